@@ -1,0 +1,60 @@
+"""The joint distribution of switch state and molecule count."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ._rates import Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Distribution:
+    """Probabilities ``p_on[n]`` and ``p_off[n]`` of each state with ``n`` molecules of R1.
+
+    ``tail_bound`` is an upper bound on the probability of all counts beyond the arrays.
+    """
+
+    p_on: Floats
+    p_off: Floats
+    tail_bound: float
+
+    @cached_property
+    def n(self) -> NDArray[np.int64]:
+        return np.arange(self.p_on.size)
+
+    @cached_property
+    def p(self) -> Floats:
+        """Probability of each count, whatever the state."""
+        return self.p_on + self.p_off
+
+    @property
+    def fraction_on(self) -> float:
+        on = self.p_on.sum()
+        return float(on / (on + self.p_off.sum()))
+
+    @property
+    def mean(self) -> float:
+        return float((self.n * self.p).sum())
+
+    @property
+    def variance(self) -> float:
+        return float(((self.n - self.mean) ** 2 * self.p).sum())
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame({"n": self.n, "p_on": self.p_on, "p_off": self.p_off, "p": self.p})
+
+    def sample(self, size: int, *, seed: Any = None) -> dict[str, NDArray[np.int64]]:
+        """Independent cells, as counts of ``R1``, ``S_on`` and ``S_off``: a solver's ``initial=``."""
+        joint = np.concatenate([self.p_on, self.p_off])
+        off, n = np.divmod(np.random.default_rng(seed).choice(joint.size, size, p=joint), self.p_on.size)
+        return {"R1": n, "S_on": 1 - off, "S_off": off}
+
+    def __repr__(self) -> str:
+        return (
+            f"Distribution(fraction_on={self.fraction_on:.6g}, mean={self.mean:.6g}, "
+            f"variance={self.variance:.6g}, n=0..{self.p_on.size - 1}, tail_bound={self.tail_bound:.1e})"
+        )

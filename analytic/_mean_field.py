@@ -1,0 +1,55 @@
+"""The deterministic rate equations, which ignore the correlation of state and count.
+
+dn/dt = k2 s - k1 n,        ds/dt = (k4_off + k3_off n)(1 - s) - (k4_on + k3_on n) s.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.integrate import solve_ivp
+
+from ._rates import Floats, Rates
+from ._steady import require_unique
+
+
+@dataclass(frozen=True)
+class MeanField:
+    """Fraction on and mean count: floats at the fixed point or at one time, arrays at several times."""
+
+    fraction_on: Any
+    mean: Any
+
+
+def fixed_point(rates: Rates) -> MeanField:
+    """The stable root of ``a s^2 + b s = k4_off``."""
+    require_unique(rates)
+    ratio = rates.k2 / rates.k1
+    a = (rates.k3_on + rates.k3_off) * ratio
+    b = rates.k4_on + rates.k4_off - rates.k3_off * ratio
+    root = math.hypot(b, 2 * math.sqrt(a) * math.sqrt(rates.k4_off))
+    s = min(1.0, 2 * rates.k4_off / (b + root) if b > 0 else (root - b) / (2 * a))
+    return MeanField(s, ratio * s)
+
+
+def time_course(rates: Rates, t: ArrayLike, state: str, n: float) -> MeanField:
+    times = np.asarray(t, dtype=float)
+    if not (np.isfinite(times) & (times >= 0)).all():
+        raise ValueError("t must be finite and not negative")
+
+    def slope(_: float, y: Floats) -> list[float]:
+        on, off, count = y
+        flux = (rates.k4_off + rates.k3_off * count) * off - (rates.k4_on + rates.k3_on * count) * on
+        return [flux, -flux, rates.k2 * on - rates.k1 * count]
+
+    start = np.array([state == "on", state == "off", n], dtype=float)
+    unique, where = np.unique(times, return_inverse=True)
+    values = np.repeat(start[:, None], unique.size, axis=1)
+    if unique.any():
+        solution = solve_ivp(slope, (0, unique[-1]), start, "LSODA", t_eval=unique, rtol=1e-11, atol=1e-20)
+        if not solution.success:
+            raise ValueError(f"the rate equations could not be integrated: {solution.message}")
+        values = solution.y
+    return MeanField(values[0][where].reshape(times.shape)[()], values[2][where].reshape(times.shape)[()])

@@ -1,0 +1,69 @@
+"""The six rates, and checks of the arguments that every calculation shares."""
+
+import math
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+# Products and ratios of two rates must stay inside the range of a double.
+SMALLEST_RATE = 1e-100
+LARGEST_RATE = 1e100
+
+
+class Rates(NamedTuple):
+    k1: float
+    k2: float
+    k3_on: float
+    k3_off: float
+    k4_on: float
+    k4_off: float
+
+    def leaving(self, state: str) -> tuple[float, float, float]:
+        """Production, catalysed flip rate and spontaneous flip rate in ``state``."""
+        if state == "on":
+            return self.k2, self.k3_on, self.k4_on
+        return 0.0, self.k3_off, self.k4_off
+
+
+def _number(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, float | int | Real | Decimal):
+        raise ValueError(f"{name} must be a number, not {value!r}")
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
+
+
+def non_negative(name: str, value: Any) -> float:
+    number = _number(name, value)
+    if not 0 <= number < math.inf:
+        raise ValueError(f"{name} must be finite and not negative, not {number}")
+    return number + 0.0
+
+
+def checked_rate(name: str, value: Any) -> float:
+    rate = non_negative(name, value)
+    if rate and not SMALLEST_RATE <= rate <= LARGEST_RATE:
+        raise ValueError(f"{name} must be 0 or between {SMALLEST_RATE:g} and {LARGEST_RATE:g}, not {rate:g}")
+    return rate
+
+
+def checked_count(name: str, value: Any) -> int:
+    if not non_negative(name, value).is_integer():
+        raise ValueError(f"{name} must be a whole number, not {value}")
+    return int(value)
+
+
+def checked_choice(name: str, value: Any, *choices: str) -> str:
+    if not isinstance(value, str) or value.lower() not in choices:
+        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
+    return value.lower()
+
+
+def checked_state(value: Any) -> str:
+    return checked_choice("state", value, "on", "off")

@@ -1,0 +1,128 @@
+"""One set of rates, and everything that is known exactly about it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _mean_field, _peak, _steady, _transient
+from ._closed_form import closed_form
+from ._distribution import Distribution
+from ._ensembles import FixedCount, ensemble_counts
+from ._flip_time import FlipTime
+from ._periods import Periods
+from ._rates import Floats, Rates, checked_choice, checked_count, checked_rate, checked_state, non_negative
+
+
+@dataclass(frozen=True, kw_only=True)
+class Switch:
+    """The switch of Visco, Allen and Evans, Phys. Rev. Lett. 101, 118104 (2008).
+
+    The recombinase R1 decays at ``k1`` and is made at ``k2`` while the switch is on. With ``n`` molecules,
+    the switch flips off at ``k4_on + n k3_on`` and on at ``k4_off + n k3_off``.
+    """
+
+    k1: float
+    k2: float
+    k3_on: float
+    k3_off: float = 0.0
+    k4_on: float
+    k4_off: float
+
+    def __post_init__(self) -> None:
+        for name in Rates._fields:
+            object.__setattr__(self, name, checked_rate(name, getattr(self, name)))
+
+    @property
+    def _rates(self) -> Rates:
+        return Rates(self.k1, self.k2, self.k3_on, self.k3_off, self.k4_on, self.k4_off)
+
+    @property
+    def rates(self) -> dict[str, float]:
+        return self._rates._asdict()
+
+    def steady_state(self, *, method: str = "recurrence") -> Distribution:
+        """The joint distribution of state and count at long times.
+
+        ``method="closed_form"`` evaluates Eq. 4 in arbitrary precision, which is far slower. Raises
+        ``ValueError`` if the steady state is not unique.
+        """
+        if checked_choice("method", method, "recurrence", "closed_form") == "closed_form":
+            return closed_form(self._rates)
+        return _steady.steady_state(self._rates)
+
+    def transient(
+        self,
+        t: float,
+        *,
+        state: str | None = None,
+        n: ArrayLike | None = None,
+        initial: Distribution | None = None,
+    ) -> Distribution:
+        """The joint distribution at time ``t``.
+
+        The start is ``state`` (default off) with ``n`` molecules (default 0), where ``n`` is a count or the
+        probabilities of 0, 1, 2, ... molecules; or it is the joint distribution ``initial``.
+        """
+        start = _transient.starting_distribution(state, n, initial)
+        return _transient.transient(self._rates, start, non_negative("t", t))
+
+    def mean_field(
+        self, t: ArrayLike | None = None, *, state: str | None = None, n: float | None = None
+    ) -> _mean_field.MeanField:
+        """The stable fixed point of the rate equations, or their solution at times ``t``."""
+        if t is not None:
+            start = checked_state("off" if state is None else state), non_negative("n", 0 if n is None else n)
+            return _mean_field.time_course(self._rates, t, *start)
+        if state is not None or n is not None:
+            raise ValueError("state and n set the start of a time course: give t as well")
+        return _mean_field.fixed_point(self._rates)
+
+    def count_modes(self) -> NDArray[np.int64]:
+        """The counts at which the steady ``p(n)`` has a local maximum higher than 1e-13."""
+        return _steady.count_modes(self._rates)
+
+    def is_bimodal(self) -> bool:
+        return self.count_modes().size > 1
+
+    def flip_time(self, state: str, ensemble: str | None = None, *, n0: int | None = None) -> FlipTime:
+        """The time until the switch leaves ``state``.
+
+        The clock starts at a flip into it (``"sce"``, the default), at an arbitrary moment in the steady
+        state (``"sse"``), or with ``n0`` molecules. Raises ``ValueError`` if the ensemble does not exist.
+        """
+        state = checked_state(state)
+        if n0 is None:
+            ensemble = checked_choice("ensemble", "sce" if ensemble is None else ensemble, "sce", "sse")
+            return FlipTime(self._rates, state, ensemble_counts(self._rates, state, ensemble), ensemble)
+        if ensemble is not None:
+            raise ValueError("give either ensemble or n0, not both")
+        return FlipTime(self._rates, state, FixedCount(checked_count("n0", n0)), "n0")
+
+    def peak_criterion(self, ensemble: str = "sce") -> float:
+        """The left side of Eq. 7: positive if the density of on times rises at first.
+
+        Minus infinity at ``k3_on = 0``, where on times are exponential.
+        """
+        return _peak.criterion(self._rates, checked_choice("ensemble", ensemble, "sce", "sse"))
+
+    def peak(self) -> _peak.Peak:
+        """Whether the density of on times (SCE) is highest after time zero, and where."""
+        dwell = self.flip_time("on")
+        time = dwell.mode()
+        return _peak.Peak(time > 0, time, float(dwell.pdf(time)))
+
+    def peak_map(self, **axes: ArrayLike) -> _peak.PeakMap:
+        """Eq. 7 over two rates, x first: ``peak_map(k2=..., k3_on=...)``. ``k4`` moves both k4 rates."""
+        return _peak.peak_map(self._rates, axes)
+
+    def period_mean(self) -> float:
+        """The mean time from one entry into the on state to the next."""
+        return Periods(self._rates).mean
+
+    def period_variance(self) -> float:
+        return Periods(self._rates).variance
+
+    def period_correlation(self, lags: ArrayLike) -> Floats:
+        """The correlation between periods ``lags`` apart: the paper's Fig. 4."""
+        return Periods(self._rates).correlation(lags)

@@ -1,0 +1,103 @@
+"""The distribution at a finite time.
+
+Where the fastest rate times the time is modest, the master equation is solved by uniformization, a sum of
+non-negative terms. Otherwise ``_stiff`` takes long steps.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from . import _stiff
+from ._compile import compiled
+from ._distribution import Distribution
+from ._rates import Floats, Rates, checked_count, checked_state
+from ._steady import KEPT_TAIL, poisson_reach
+
+LARGEST_COUNT = 200_000
+
+
+def _require_size(count: float) -> None:
+    if count > LARGEST_COUNT:
+        raise ValueError(f"this transient reaches {count:.6g} molecules; the limit is {LARGEST_COUNT:,}")
+
+
+def starting_distribution(state: Any, n: Any, initial: Distribution | None) -> Floats:
+    if initial is not None:
+        if state is not None or n is not None:
+            raise ValueError("give either initial, or state and n, not both")
+        if not isinstance(initial, Distribution):
+            raise ValueError("initial must be a result of steady_state() or transient()")
+        start = np.array([initial.p_on, initial.p_off], dtype=float)
+    else:
+        if np.ndim(n) == 0:
+            count = checked_count("n", 0 if n is None else n)
+            _require_size(count)
+            n = np.append(np.zeros(count), 1.0)
+        elif np.ndim(n) != 1:
+            raise ValueError("n must be a count, or a list of the probabilities of 0, 1, 2, ... molecules")
+        start = np.zeros((2, len(n)))
+        start[int(state is None or checked_state(state) == "off")] = n
+    if not (start >= 0).all() or not abs(start.sum() - 1) < 1e-8:
+        raise ValueError(f"starting probabilities must be non-negative and sum to 1, not {start.sum():.9g}")
+    return start[:, : np.flatnonzero(start.any(axis=0))[-1] + 1] / start.sum()
+
+
+def reach(rates: Rates, start: int, t: float) -> int:
+    """A count that a cell with at most ``start`` molecules all but never attains within ``t``."""
+    births = rates.k2 * t
+    # Of the molecules born, those alive are fewer than a Poisson count. Each birth is a chance to overshoot.
+    alive = min(births, rates.k2 / rates.k1) if rates.k1 else births
+    _require_size(max(start, alive))
+    log_tail = KEPT_TAIL + math.log1p(min(births, 1e300))
+    last = start + poisson_reach(alive, log_tail)
+    if rates.k1:
+        last = min(last, poisson_reach(max(start, rates.k2 / rates.k1), log_tail))
+    return last
+
+
+@compiled
+def _uniformized(rates: tuple[float, ...], start: Floats, weights: Floats) -> Floats:
+    """``sum(weights[j] * start P^j)``, where ``rates`` are probabilities per step of ``P``."""
+    k1, k2, k3_on, k3_off, k4_on, k4_off = rates
+    size = start.shape[1]
+    # Entry n + 1 holds count n, with a zero at each end.
+    on, off = np.zeros(size + 2), np.zeros(size + 2)
+    next_on, next_off = np.zeros(size + 2), np.zeros(size + 2)
+    result = np.zeros((2, size))
+    for n in range(size):
+        on[n + 1], off[n + 1] = start[0, n], start[1, n]
+    for weight in weights:
+        if weight > 0:
+            for n in range(size):
+                result[0, n] += weight * on[n + 1]
+                result[1, n] += weight * off[n + 1]
+        for n in range(size):
+            to_off, to_on = k4_on + n * k3_on, k4_off + n * k3_off
+            a = (1 - n * k1 - k2 - to_off) * on[n + 1] + to_on * off[n + 1] + k2 * on[n]
+            b = (1 - n * k1 - to_on) * off[n + 1] + to_off * on[n + 1]
+            a += (n + 1) * k1 * on[n + 2]
+            b += (n + 1) * k1 * off[n + 2]
+            # Subnormal numbers are slow on many processors.
+            next_on[n + 1] = a if a > 1e-250 else 0.0
+            next_off[n + 1] = b if b > 1e-250 else 0.0
+        on, next_on, off, next_off = next_on, on, next_off, off
+    return result
+
+
+def transient(rates: Rates, start: Floats, t: float) -> Distribution:
+    last = reach(rates, start.shape[1] - 1, t)
+    p = np.zeros((2, last + 1))
+    p[:, : start.shape[1]] = start
+    flips = max(rates.k4_on + last * rates.k3_on, rates.k4_off + last * rates.k3_off)
+    fastest = 1.001 * (last * rates.k1 + rates.k2 + flips)
+    steps = fastest * t
+    if steps * last > 3e8 or steps > 2e5:
+        p = _stiff.evolve(rates, p, t, 1 / fastest)
+    elif steps > 0:
+        weights = stats.poisson.pmf(np.arange(poisson_reach(steps, KEPT_TAIL)), steps)
+        p = _uniformized(tuple(rate / fastest for rate in rates), p, weights)
+        p /= p.sum()
+    return Distribution(p[0], p[1], math.exp(-KEPT_TAIL))
