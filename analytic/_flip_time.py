@@ -86,11 +86,11 @@ class FlipTime:
 
     def logsf(self, t: ArrayLike) -> Any:
         values = self._at(t, lambda terms: terms.log_sf, 0.0)
-        return np.where(np.isposinf(t), -np.inf, values)[()] if self._final_hazard else values
+        return np.where(np.equal(t, np.inf), -np.inf, values)[()] if self._final_hazard else values
 
     def logpdf(self, t: ArrayLike) -> Any:
         values = self._at(t, lambda terms: terms.log_sf + terms.log_hazard, -np.inf)
-        return np.where(np.isposinf(t), -np.inf, values)[()]
+        return np.where(np.equal(t, np.inf), -np.inf, values)[()]
 
     def hazard(self, t: ArrayLike) -> Any:
         """Rate of flipping at time ``t``, given no flip so far. Constant for a Poissonian switch."""

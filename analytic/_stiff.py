@@ -10,6 +10,7 @@ Arrays have shape (2, N + 1): on, then off. There are no births at ``N``.
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -25,7 +26,8 @@ def _partial_fractions() -> tuple[Complexes, Complexes]:
     """Poles in the upper half plane, and weights with ``exp(z) ~ Re sum(weight / (pole - z))``."""
     above = Polynomial([math.comb(5, j) / math.perm(11, j) for j in range(6)])
     below = Polynomial([(-1) ** j * math.comb(6, j) / math.perm(11, j) for j in range(7)])
-    poles = np.array([root for root in below.roots() if root.imag > 0])
+    roots: Any = below.roots()
+    poles = roots[roots.imag > 0]
     weights = -above(poles) / below.deriv()(poles)
     return poles, weights / (weights / poles).real.sum()
 

@@ -1,0 +1,22 @@
+"""The DNA-inversion switch as a GillesPy2 plugin: the model, two exact solvers, flip records and files."""
+
+from ._builtin_solvers import c_build_environment
+from ._exchange import load, save
+from ._flips import dwell_times, periods, simulate_flips
+from ._model import FimSwitch
+from ._scheme import rates_of, species_of
+from ._solvers import FlipSolver, NumbaSSASolver
+
+__all__ = [
+    "FimSwitch",
+    "FlipSolver",
+    "NumbaSSASolver",
+    "c_build_environment",
+    "dwell_times",
+    "load",
+    "periods",
+    "rates_of",
+    "save",
+    "simulate_flips",
+    "species_of",
+]

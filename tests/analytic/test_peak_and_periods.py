@@ -31,7 +31,9 @@ def test_peak_is_the_highest_point(k):
 def test_sse_criterion_is_eq_7():
     steady, k = Switch(**ASYMMETRIC).steady_state(), ASYMMETRIC
     first, second = (np.average(steady.n**power, weights=steady.p_on) for power in (1, 2))
-    expected = k["k2"] - k["k4_on"] ** 2 / k["k3_on"] - (k["k1"] + 2 * k["k4_on"]) * first - k["k3_on"] * second
+    expected = (
+        k["k2"] - k["k4_on"] ** 2 / k["k3_on"] - (k["k1"] + 2 * k["k4_on"]) * first - k["k3_on"] * second
+    )
     assert_allclose(Switch(**k).peak_criterion("sse"), expected, rtol=1e-10)
 
 

@@ -1,0 +1,110 @@
+"""Records of every flip, and the dwell times and periods between them."""
+
+import math
+from typing import Any
+
+import gillespy2
+import numpy as np
+import pandas as pd
+
+from ._checks import finite, require_memory, state_name, whole
+from ._ensemble import BYTES_PER_FLIP, Ensemble, Floats
+from ._network import Network, from_model
+from ._scheme import Scheme, recognise
+from ._solvers import ExactSolver, NumbaSSASolver
+from ._start import ensemble_size, starting_counts
+
+
+def _scheme(network: Network) -> Scheme:
+    """The switch's species. A variant of the switch has no rates, and is followed by its names."""
+    try:
+        return recognise(network)
+    except ValueError:
+        if {"S_on", "S_off", "R1"} <= network.species.keys():
+            return Scheme("S_on", "S_off", "R1")
+        raise
+
+
+def _is_stuck(rates: dict[str, float], on: bool, n: int) -> bool:
+    state = "on" if on else "off"
+    catalysed = rates[f"k3_{state}"] and (n or (on and rates["k2"]))
+    return not (catalysed or rates[f"k4_{state}"])
+
+
+def simulate_flips(
+    model: gillespy2.Model,
+    flips: int | None = None,
+    *,
+    t: float | None = None,
+    seed: int | None = None,
+    solver: Any = NumbaSSASolver,
+    number_of_trajectories: int | None = None,
+    initial: Any = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """The exact ``time`` of each flip, the ``state`` entered and the count ``R1`` then.
+
+    The record ends after ``flips`` flips or at time ``t``, whichever comes first. ``solver`` is
+    ``NumbaSSASolver`` or ``FlipSolver``. With ``number_of_trajectories``, or an ``initial`` state per
+    trajectory, there is one record for each and a ``trajectory`` column.
+    """
+    kind = solver if isinstance(solver, type) else type(solver)
+    if not issubclass(kind, ExactSolver):
+        raise ValueError(f"{kind.__name__} keeps no flip records; use NumbaSSASolver or FlipSolver")
+    if flips is None and t is None:
+        raise ValueError("give flips, t or both, to say where the record ends")
+    flips = None if flips is None else whole("flips", flips, 1)
+    size = ensemble_size(number_of_trajectories, initial)
+    require_memory(size * (1 + (flips if flips and t is None else 0)) * BYTES_PER_FLIP, "ask for fewer flips")
+
+    instance = kind(model=model)
+    network = from_model(instance.model)
+    scheme = _scheme(network)
+    counts = starting_counts(network, size, initial)
+    on, off, n = map(list(network.species).index, (scheme.on, scheme.off, scheme.recombinase))
+    if (counts[:, on] + counts[:, off] != 1).any():
+        raise ValueError(f"a flip record needs one copy of the switch: {scheme.on} + {scheme.off} = 1")
+    engine = instance._engine(network, counts, (scheme.on, scheme.recombinase))
+    end = np.array([math.inf if t is None else finite("t", t)])
+    ensemble = Ensemble(engine, counts, np.zeros(size), end, seed, flips)
+
+    def stop_if_stuck(i: int) -> None:
+        if scheme.rates and _is_stuck(scheme.rates, bool(counts[i, on]), counts[i, n]):
+            ensemble.filled[i] = 1
+
+    ensemble.on_pause = stop_if_stuck
+    ensemble.run(threads, progress)
+    if flips and t is None and ensemble.wanted.any():
+        i = int(np.argmax(ensemble.wanted))
+        raise ValueError(
+            f"the switch stays {'on' if counts[i, on] else 'off'} for ever after "
+            f"{flips - ensemble.wanted[i]} of the {flips} flips asked for; give t to record those that happen"
+        )
+
+    times = np.concatenate([np.empty(0), *(chunk[0] for chunk in ensemble.logs)])
+    log = np.concatenate([np.empty((0, 3), np.int64), *(chunk[1] for chunk in ensemble.logs)])
+    ensemble.logs.clear()
+    order = np.argsort(log[:, 0], kind="stable")
+    states = pd.Categorical.from_codes((log[order, 1] > 0).astype(np.int8), categories=["off", "on"])
+    record = pd.DataFrame({"time": times[order], "state": states, "R1": log[order, 2]})
+    if size > 1 or number_of_trajectories is not None:
+        record.insert(0, "trajectory", log[order, 0])
+    return record
+
+
+def _gaps(record: pd.DataFrame) -> pd.Series:
+    """The time from each row to the next of the same trajectory, and NaN for the last."""
+    times = record.groupby("trajectory")["time"] if "trajectory" in record else record["time"]
+    return times.shift(-1) - record["time"]
+
+
+def dwell_times(record: pd.DataFrame, state: str) -> Floats:
+    """The lengths of the complete stays in ``state``: the stays before the first flip and after the last
+    are censored, and left out."""
+    return _gaps(record)[record["state"] == state_name(state)].dropna().to_numpy(copy=True)
+
+
+def periods(record: pd.DataFrame) -> Floats:
+    """The times from each entry into the on state to the next."""
+    return _gaps(record[record["state"] == "on"]).dropna().to_numpy(copy=True)

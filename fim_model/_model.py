@@ -1,0 +1,55 @@
+"""The switch as a GillesPy2 model."""
+
+from typing import Any
+
+import gillespy2
+
+from ._builtin_solvers import GuardedModel
+from ._checks import RATE_NAMES, finite, state_name, whole
+
+_REACTIONS: tuple[tuple[str, list[str], list[str], str], ...] = (
+    ("decay", ["R1"], [], "k1"),
+    ("production", ["S_on"], ["S_on", "R1"], "k2"),
+    ("catalysed_on_to_off", ["S_on", "R1"], ["S_off", "R1"], "k3_on"),
+    ("catalysed_off_to_on", ["S_off", "R1"], ["S_on", "R1"], "k3_off"),
+    ("spontaneous_on_to_off", ["S_on"], ["S_off"], "k4_on"),
+    ("spontaneous_off_to_on", ["S_off"], ["S_on"], "k4_off"),
+)
+
+
+class FimSwitch(GuardedModel):
+    """Eq. 1 of Visco, Allen and Evans, Phys. Rev. Lett. 101, 118104 (2008).
+
+    The species are ``R1``, ``S_on`` and ``S_off``, and the parameters are the six rates. The switch starts
+    in ``state`` with ``n`` molecules of R1. Add species and reactions as to any ``gillespy2.Model``.
+    """
+
+    def __init__(
+        self,
+        *,
+        k1: float,
+        k2: float,
+        k3_on: float,
+        k3_off: float = 0.0,
+        k4_on: float,
+        k4_off: float,
+        state: str = "off",
+        n: int = 0,
+    ) -> None:
+        super().__init__(name="fim_switch")
+        on = int(state_name(state) == "on")
+        for name, count in {"R1": whole("n", n), "S_on": on, "S_off": 1 - on}.items():
+            # Any other mode can make GillesPy2 choose a deterministic run.
+            self.add_species(gillespy2.Species(name, count, mode="discrete"))
+        for name, rate in zip(RATE_NAMES, (k1, k2, k3_on, k3_off, k4_on, k4_off), strict=True):
+            self.add_parameter(gillespy2.Parameter(name, repr(finite(name, rate))))
+        for name, reactants, products, constant in _REACTIONS:
+            sides = dict.fromkeys(reactants, 1), dict.fromkeys(products, 1)
+            self.add_reaction(gillespy2.Reaction(name, *sides, rate=constant))
+
+    def run(self, *args: Any, **options: Any) -> gillespy2.Results:
+        """``gillespy2.Model.run``, which also checks any rates given in ``variables``."""
+        for name in RATE_NAMES:
+            if name in (options.get("variables") or {}):
+                finite(name, options["variables"][name])
+        return super().run(*args, **options)

@@ -1,0 +1,128 @@
+"""Writing SBML Level 3 Version 1.
+
+Species are amounts in the compartment ``vol``, and each kinetic law is the propensity. The XML is built here
+because libSBML rounds numbers to 15 digits; libSBML then checks it. What SBML has no place for goes in one
+versioned annotation, which other tools can ignore.
+"""
+
+import json
+import re
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import libsbml
+
+from ._expression import Tree, names, to_text
+from ._network import Network, Reaction
+from ._sbml_read import ANNOTATION, ANNOTATION_VERSION, first_error
+
+_MATHML = {
+    **{"+": "plus", "-": "minus", "neg": "minus", "*": "times", "/": "divide"},
+    **{"pow": "power", "log": "ln", "log10": "log", "sqrt": "root", "ceil": "ceiling"},
+}
+
+
+def _add(parent: Element, tag: str, **attributes: Any) -> Element:
+    text = {
+        key: str(value).lower() if isinstance(value, bool) else str(value)
+        for key, value in attributes.items()
+    }
+    return SubElement(parent, tag, text)
+
+
+def _mathml(parent: Element, tree: Tree, network: Network) -> None:
+    if tree == "pi" and "pi" not in network.parameters and "pi" not in network.species:
+        _add(parent, "pi")
+    elif not isinstance(tree, tuple):
+        _add(parent, "ci" if isinstance(tree, str) else "cn").text = to_text(tree)
+    elif tree[0] in ("min", "max"):
+        # Version 1 has no min or max.
+        choice = _add(parent, "piecewise")
+        piece = _add(choice, "piece")
+        _mathml(piece, tree[1], network)
+        _mathml(piece, ("lt" if tree[0] == "min" else "gt", *tree[1:]), network)
+        _mathml(_add(choice, "otherwise"), tree[2], network)
+    else:
+        node = _add(parent, "apply")
+        _add(node, _MATHML.get(tree[0]) or tree[0])
+        for operand in tree[1:]:
+            _mathml(node, operand, network)
+
+
+def _math(parent: Element, tree: Tree, network: Network) -> None:
+    _mathml(_add(parent, "math", xmlns="http://www.w3.org/1998/Math/MathML"), tree, network)
+
+
+def _reaction(parent: Element, reaction: Reaction, network: Network) -> None:
+    node = _add(parent, "reaction", id=reaction.name, reversible=False, fast=False)
+    for tag, side in (("listOfReactants", reaction.reactants), ("listOfProducts", reaction.products)):
+        listing = _add(node, tag)
+        for name, amount in side.items():
+            _add(listing, "speciesReference", species=name, stoichiometry=amount, constant=True)
+    modifiers = _add(node, "listOfModifiers")
+    for name in network.species:
+        if name in names(reaction.law) and name not in reaction.reactants and name not in reaction.products:
+            _add(modifiers, "modifierSpeciesReference", species=name)
+    _math(_add(node, "kineticLaw"), reaction.law, network)
+
+
+def _extras(network: Network) -> dict[str, Any]:
+    fields = ("mode", "boundary_condition", "allow_negative_populations", "switch_min", "switch_tol")
+    return {
+        "name": network.name,
+        "annotation": network.annotation,
+        "times": None if network.times is None else network.times.tolist(),
+        "species": {name: {f: getattr(s, f) for f in fields} for name, s in network.species.items()},
+        "reactions": {
+            r.name: {"rate": r.rate} if r.rate else {"law": to_text(r.law), "ode_law": to_text(r.ode_law)}
+            for r in network.reactions
+        },
+    }
+
+
+def write(network: Network) -> str:
+    root = Element("sbml", xmlns="http://www.sbml.org/sbml/level3/version1/core", level="3", version="1")
+    title = re.sub(r"[\x00-\x1f]", " ", str(network.name))
+    model = _add(root, "model", name=title, substanceUnits="item", extentUnits="item")
+    extras = _add(_add(model, "annotation"), "gillespy2", xmlns=ANNOTATION, version=ANNOTATION_VERSION)
+    extras.text = json.dumps(_extras(network))
+    compartments = _add(model, "listOfCompartments")
+    _add(
+        compartments, "compartment", id="vol", spatialDimensions=3, size=float(network.volume), constant=True
+    )
+
+    species = _add(model, "listOfSpecies")
+    for name, item in network.species.items():
+        if float(item.initial_value) != item.initial_value:
+            raise ValueError(f"SBML holds amounts as doubles, which would round the count of {name!r}")
+        _add(
+            species,
+            "species",
+            id=name,
+            compartment="vol",
+            initialAmount=item.initial_value,
+            hasOnlySubstanceUnits=True,
+            # SBML lets a constant species take part in reactions only as a boundary species.
+            boundaryCondition=item.boundary_condition or item.constant,
+            constant=item.constant,
+        )
+    parameters, links = _add(model, "listOfParameters"), _add(model, "listOfInitialAssignments")
+    for name, tree in network.parameters.items():
+        _add(parameters, "parameter", id=name, value=network.values[name], constant=True)
+        if names(tree):
+            _math(_add(links, "initialAssignment", symbol=name), tree, network)
+    reactions = _add(model, "listOfReactions")
+    for reaction in network.reactions:
+        _reaction(reactions, reaction, network)
+
+    for parent in list(root.iter()):
+        for empty in [child for child in parent if child.tag.startswith("listOf") and not len(child)]:
+            parent.remove(empty)
+    indent(root)
+    text = f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
+    document = libsbml.readSBMLFromString(text)
+    document.setConsistencyChecks(libsbml.LIBSBML_CAT_UNITS_CONSISTENCY, False)
+    document.checkConsistency()
+    if problem := first_error(document):
+        raise ValueError(f"SBML cannot hold this model: {problem}")
+    return text

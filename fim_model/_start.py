@@ -1,0 +1,84 @@
+"""Where trajectories start, and the times at which they are reported."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ._checks import LARGEST_COUNT, finite, require_memory, whole
+from ._ensemble import Counts, Floats
+from ._network import Network, checked_times
+
+BYTES_PER_TRAJECTORY = 1200
+
+
+def ensemble_size(requested: Any, initial: Any, resume: Any = None) -> int:
+    sizes = (
+        {} if requested is None else {"number_of_trajectories": whole("number_of_trajectories", requested, 1)}
+    )
+    if resume is not None:
+        sizes["resume"] = len(resume)
+    if initial is not None:
+        if not hasattr(initial, "keys"):
+            raise ValueError("initial must map species to counts: one count, or one per trajectory")
+        sizes |= {f"initial[{name!r}]": len(initial[name]) for name in initial if np.ndim(initial[name])}
+    if len(set(sizes.values())) > 1 or 0 in sizes.values():
+        listed = ", ".join(f"{size} from {source}" for source, size in sizes.items())
+        raise ValueError(f"the number of trajectories must be one positive number, but it is {listed}")
+    return next(iter(sizes.values()), 1)
+
+
+def starting_counts(network: Network, size: int, initial: Any) -> Counts:
+    given = {} if initial is None else dict(initial)
+    for name in given.keys() - network.species.keys():
+        raise ValueError(f"initial names {name!r}, but the species are {', '.join(network.species)}")
+    counts = np.empty((size, len(network.species)), np.int64)
+    for s, (name, species) in enumerate(network.species.items()):
+        least = -LARGEST_COUNT if species.allow_negative_populations else 0
+        values = np.asarray(given.get(name, species.initial_value))
+        if values.ndim > 1:
+            raise ValueError(f"initial[{name!r}] must be one count, or one per trajectory")
+        for value in np.unique(values).tolist() if values.dtype.kind in "iuf" else values.ravel().tolist():
+            whole(f"the initial count of {name}", value, least)
+        counts[:, s] = values
+    return counts
+
+
+def output_times(
+    span: Floats | None, t: Any, increment: Any, times: Any, start: float | None, bytes_per_time: int
+) -> Floats:
+    """The output times: ``times``, or the model's timespan with its end and step overridden.
+
+    ``start`` is the time from which a run is resumed.
+    """
+    advice = "ask for fewer trajectories or output times"
+    if times is not None and (t is not None or increment is not None):
+        raise ValueError("give either times, or t and increment, not both")
+    if times is None and t is None and increment is None:
+        times = span
+    if times is not None:
+        require_memory(np.size(times) * bytes_per_time, advice)
+        grid = checked_times(times)
+    else:
+        if increment is None:
+            steps = np.diff([] if span is None else span)
+            if not steps.size or not np.allclose(steps, steps[0], atol=0):
+                raise ValueError(
+                    "set an evenly spaced model.timespan, or give t and increment, or give times"
+                )
+            increment = steps.mean()
+        if t is None:
+            t = 20.0 if span is None else span[-1]  # GillesPy2's default
+        first = start if start is not None else 0.0 if span is None else float(span[0])
+        end, step = finite("t", t), finite("increment", increment)
+        if step == 0 or end <= first:
+            raise ValueError(f"increment must be positive, and t must be later than {first:g}")
+        intervals = (end - first) / step
+        require_memory(intervals * (bytes_per_time + 8), advice)
+        if math.isclose(intervals, round(intervals), rel_tol=1e-9):
+            grid = np.linspace(first, end, round(intervals) + 1)
+        else:
+            grid = np.append(first + step * np.arange(math.ceil(intervals)), end)
+    if start is not None and grid[-1] <= start:
+        raise ValueError(f"the run to resume ends at {start:g}: give a later t")
+    return grid
