@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 
-from ._rates import Floats, Rates
+from ._rates import Floats, Rates, checked_times
 from ._steady import require_unique
 
 
@@ -35,9 +35,7 @@ def fixed_point(rates: Rates) -> MeanField:
 
 
 def time_course(rates: Rates, t: ArrayLike, state: str, n: float) -> MeanField:
-    times = np.asarray(t, dtype=float)
-    if not (np.isfinite(times) & (times >= 0)).all():
-        raise ValueError("t must be finite and not negative")
+    times = checked_times(t)
 
     def slope(_: float, y: Floats) -> list[float]:
         on, off, count = y

@@ -59,6 +59,13 @@ def checked_count(name: str, value: Any) -> int:
     return int(value)
 
 
+def checked_times(t: Any) -> Floats:
+    times = np.asarray(t, dtype=float)
+    if not (np.isfinite(times) & (times >= 0)).all():
+        raise ValueError("t must be finite and not negative")
+    return times
+
+
 def checked_choice(name: str, value: Any, *choices: str) -> str:
     if not isinstance(value, str) or value.lower() not in choices:
         raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")

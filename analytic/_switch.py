@@ -10,8 +10,18 @@ from ._closed_form import closed_form
 from ._distribution import Distribution
 from ._ensembles import FixedCount, ensemble_counts
 from ._flip_time import FlipTime
+from ._likelihood import chance_on
 from ._periods import Periods
-from ._rates import Floats, Rates, checked_choice, checked_count, checked_rate, checked_state, non_negative
+from ._rates import (
+    Floats,
+    Rates,
+    checked_choice,
+    checked_count,
+    checked_rate,
+    checked_state,
+    checked_times,
+    non_negative,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +87,15 @@ class Switch:
         if state is not None or n is not None:
             raise ValueError("state and n set the start of a time course: give t as well")
         return _mean_field.fixed_point(self._rates)
+
+    def plating_curve(self, t: ArrayLike, *, start: str) -> Floats:
+        """The fraction on at times ``t``, among cells picked in state ``start`` from the steady state.
+
+        This is what a plating assay measures. It is accurate to 1e-8, absolute.
+        """
+        times = checked_times(t)
+        started_on = np.full(times.size, int(checked_state(start) == "on"))
+        return chance_on(self._rates, started_on, times.ravel()).reshape(times.shape)[()]
 
     def count_modes(self) -> NDArray[np.int64]:
         """The counts at which the steady ``p(n)`` has a local maximum higher than 1e-13."""

@@ -105,6 +105,7 @@ class _Recogniser:
         in_flips = {name for reaction in flips for name in names(reaction.law)}
         others = [name for name in self.network.species if name not in (on, off)]
         tiers = (
+            [name for name in others if name == "R1" and name in in_flips],
             [name for name in others if name in in_flips and name in self.changing],
             [name for name in others if name == "R1"],
             [name for name in others if name in self.changing],
@@ -124,7 +125,7 @@ class _Recogniser:
                 removals.append(repr(reaction.name))
         if not math.isclose(scheme.rates.pop("k1 while off"), scheme.rates["k1"], rel_tol=1e-14):
             scheme.problems.append(
-                f"reaction {' and '.join(removals)} removes {recombinase} at different rates in the two states"
+                f"reaction {' and '.join(removals)} removes {recombinase} faster in one state"
             )
         species = self.network.species
         for name in (on, off, recombinase):

@@ -16,7 +16,8 @@ from ._expression import FUNCTIONS, Tree, evaluate, names, to_text
 from ._kernel_cache import kernel
 from ._network import Network
 
-LARGEST_NETWORK = 500
+# Compilation takes half a minute at 100 reactions, and grows faster than the network.
+LARGEST_NETWORK = 200
 _BAD_PROPENSITY = -1
 
 _TEMPLATE = """\

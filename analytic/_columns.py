@@ -1,0 +1,79 @@
+"""Checked columns of measurements. A bad cell is named by its column and its row's index label."""
+
+import warnings
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ._rates import Floats
+
+MOST_ROWS = 10_000_000
+
+STATES = {"on": 1, "off": 0, "1": 1, "0": 0, "true": 1, "false": 0}
+FLAGS = {"true": 1, "false": 0, "yes": 1, "no": 0, "y": 1, "n": 0, "1": 1, "0": 0}
+ENSEMBLES = {"sce": 1, "sse": 0}
+
+
+class Columns:
+    def __init__(
+        self, kind: str, table: Any, required: tuple[str, ...], optional: tuple[str, ...] = ()
+    ) -> None:
+        self._kind = kind
+        try:
+            frame = pd.DataFrame(table)
+        except (ValueError, TypeError) as error:
+            raise ValueError(
+                f"{kind} must be a table with the columns {', '.join(required)}: {error}"
+            ) from None
+        self._frame = frame.rename(columns=lambda name: str(name).strip().lower())
+        if not 0 < len(frame) <= MOST_ROWS:
+            raise ValueError(f"{kind} must have between 1 and {MOST_ROWS:,} rows, not {len(frame):,}")
+        for name in (*required, *optional):
+            found = list(self._frame.columns).count(name)
+            if found > 1 or (name in required and not found):
+                raise ValueError(f"{kind} needs one column {name!r}, but has {list(frame.columns)}")
+        absent = [name for name in optional if name not in self]
+        if absent and (unused := [name for name in self._frame if name not in (*required, *optional)]):
+            warnings.warn(
+                f"{kind}: the columns {unused} are not used, and {absent} take defaults", stacklevel=5
+            )
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._frame
+
+    def require(self, name: str, valid: NDArray[np.bool_], expected: str) -> None:
+        if not valid.all():
+            row = int(np.argmin(valid))
+            value = self._frame[name].iloc[row : row + 1].tolist()[0]
+            raise ValueError(
+                f"{self._kind}, row {self._frame.index[row]}: {name} must be {expected}, not {value!r}"
+            )
+
+    def numbers(self, name: str) -> Floats:
+        column = self._frame[name]
+        if column.dtype.kind not in "iuf":
+            is_number = [isinstance(value, Real) and not isinstance(value, bool) for value in column]
+            self.require(name, np.array(is_number), "a number")
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+        self.require(name, np.isfinite(values) & (values >= 0), "finite and not negative")
+        return values
+
+    def counts(self, name: str, most: float) -> NDArray[np.int64]:
+        values = self.numbers(name)
+        self.require(name, values % 1 == 0, "a whole number")
+        self.require(name, values <= most, f"at most {most:g}")
+        return values.astype(np.int64)
+
+    def coded(self, name: str, codes: Mapping[str, int], absent: int = -1) -> NDArray[np.int64]:
+        """Words as numbers, with ``absent`` in every row if there is no such column."""
+        if name not in self:
+            return np.full(len(self._frame), absent)
+        index, words = pd.factorize(self._frame[name])
+        spelled = [*(str(word).strip().lower().removesuffix(".0") for word in words), ""]
+        values = np.array([codes.get(word, -2) for word in spelled])[index]
+        self.require(name, values != -2, " or ".join(list(codes)[:2]))
+        return values

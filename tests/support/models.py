@@ -1,0 +1,54 @@
+"""Small GillesPy2 models for the tests."""
+
+import gillespy2
+import numpy as np
+
+import fim_model
+
+
+def switch(rates, end=4.0, points=5, **start):
+    model = fim_model.FimSwitch(**rates, **start)
+    model.timespan(np.linspace(0, end, points))
+    return model
+
+
+def with_reporter(model, source="S_on"):
+    model.add_species(gillespy2.Species("F", 0, mode="discrete"))
+    model.add_parameter([gillespy2.Parameter("make", 3.0), gillespy2.Parameter("lose", 0.5)])
+    model.add_reaction(gillespy2.Reaction("make_F", {source: 1}, {source: 1, "F": 1}, rate="make"))
+    model.add_reaction(gillespy2.Reaction("lose_F", {"F": 1}, {}, rate="lose"))
+    return model
+
+
+def network(species, parameters, reactions, volume=1.0):
+    """``reactions`` holds (reactants, products, law); a law that names a parameter is mass action."""
+    model = gillespy2.Model(name="network", volume=volume, tspan=np.linspace(0, 2, 3))
+    for name, value in species.items():
+        model.add_species(value if isinstance(value, gillespy2.Species) else gillespy2.Species(name, value))
+    for name, value in parameters.items():
+        model.add_parameter(gillespy2.Parameter(name, value))
+    for index, (reactants, products, law) in enumerate(reactions):
+        kind = "rate" if law in parameters else "propensity_function"
+        model.add_reaction(gillespy2.Reaction(f"step{index}", reactants, products, **{kind: law}))
+    return model
+
+
+def hand_drawn():
+    """Rates (1, 5, 1, 0, 0.1, 0.1), with other names, custom laws, a volume, FimB and a reporter."""
+    return network(
+        {"pili": 0, "down": 0, "FimE": 0, "up": 1, "FimB": 4},
+        {"a": 5.0, "b": 2.0, "c": 0.025, "g": 1.0},
+        [
+            ({"up": 1}, {"up": 1, "pili": 1}, "b"),
+            ({"pili": 1}, {}, "g"),
+            ({"down": 1}, {"up": 1}, "c*FimB*(1-up)"),
+            ({"up": 1}, {"down": 1}, "up*(c*FimB + b*FimE/vol)"),
+            ({}, {"FimE": 1}, "up*a"),
+            ({"FimE": 1}, {}, "g"),
+        ],
+        volume=2.0,
+    )
+
+
+def final(results, name):
+    return np.array([run[name][-1] for run in results])
