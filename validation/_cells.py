@@ -1,0 +1,100 @@
+"""A text or Excel file as rows of cells, whatever its encoding and separator."""
+
+import codecs
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+
+LARGEST_FILE = 200_000_000
+SEPARATORS = ("\t", ";", ",", "|", " ")
+
+Row = tuple[int, list[Any]]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    with path.open("rb") as file:
+        data = file.read(LARGEST_FILE + 1)
+    if len(data) > LARGEST_FILE:
+        raise ValueError(f"{path} is larger than the limit of {LARGEST_FILE // 10**6} MB")
+    return data
+
+
+def decode(data: bytes, path: Path, encoding: str | None) -> str:
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if marked is None and b"\0" in data[:200]:
+        marked = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or marked or "utf-8")
+    except LookupError:
+        raise ValueError(f"{encoding!r} is not a known encoding") from None
+    except UnicodeDecodeError as error:
+        if encoding or marked:
+            raise ValueError(f"{path} is not {error.encoding} text") from None
+        text = data.decode("cp1252", errors="replace")
+        warnings.warn(
+            f"{path} is not UTF-8 and was read as Windows-1252. Numbers are unaffected; if names look wrong, "
+            "give the code page with --encoding",
+            stacklevel=2,
+        )
+    if "\0" in text:
+        raise ValueError(f"{path} is not a text file or an .xlsx workbook")
+    return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+
+
+def _tidy(rows: Iterator[Row]) -> Iterator[Row]:
+    """Cells trimmed, with blank rows and blank row ends removed."""
+    for number, cells in rows:
+        cells = ["" if cell is None else cell.strip() if isinstance(cell, str) else cell for cell in cells]
+        while cells and cells[-1] == "":
+            cells.pop()
+        if cells:
+            yield number, cells
+
+
+def text_rows(text: str, separator: str, path: Path) -> Iterator[Row]:
+    def rows() -> Iterator[Row]:
+        # A quote in a comment must not open a cell that swallows the rows below it.
+        source = re.sub(r"(?m)^ *#.*$", lambda line: line[0] if line[0].count('"') % 2 == 0 else "", text)
+        if separator == " ":
+            source = re.sub(r"(?m)^ +", "", source)
+        reader = csv.reader(io.StringIO(source), delimiter=separator, skipinitialspace=True)
+        number = 1
+        try:
+            for cells in reader:
+                yield number, cells
+                number = reader.line_num + 1
+        except csv.Error as error:
+            raise ValueError(f"{path}, row {number}: {error}") from None
+
+    return _tidy(rows())
+
+
+def workbook_sheets(data: bytes, path: Path) -> dict[str, list[Row]]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(item.file_size for item in archive.infolist()) > LARGEST_FILE:
+                raise ValueError(f"it unpacks to more than {LARGEST_FILE // 10**6} MB")
+        with warnings.catch_warnings(action="ignore"):  # openpyxl lists the formatting that it skips
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            sheets = {}
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()
+                sheets[sheet.title] = list(_tidy(enumerate(map(list, sheet.iter_rows(values_only=True)), 1)))
+        return sheets
+    except Exception as error:  # a damaged archive fails in many ways
+        raise ValueError(f"{path} is not a readable .xlsx workbook: {error}") from None

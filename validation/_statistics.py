@@ -1,0 +1,143 @@
+"""Tests of independent samples against exact values, each with an effect size and its own sensitivity.
+
+A run tests far out in the tail (its false-alarm level is shared among all its rows), where chi-squared and
+z tests reject too often. These tests are exact, or likelihood ratios, which stay calibrated there.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize, special, stats
+
+Floats = NDArray[np.float64]
+
+POWER = 0.8
+_SPARSEST_BIN = 20
+_Z95 = float(special.ndtri(0.975))
+
+
+class Comparison(NamedTuple):
+    """``low`` to ``high`` is a 95% interval for ``effect``. An effect of ``detectable`` is caught with
+    probability ``POWER``."""
+
+    samples: int
+    effect: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+    detectable: float = math.nan
+    p_value: float = math.nan
+    observed: float = math.nan
+    expected: float = math.nan
+
+
+def _z_needed(alpha: float) -> float:
+    return float(special.ndtri(POWER) - special.ndtri(alpha / 2))
+
+
+def share(hits: int, size: int, p: float, alpha: float) -> Comparison:
+    """An exact binomial test. The effect is relative to the rarer outcome, or absolute if that is impossible."""
+    rare = min(p, 1 - p)
+    scale = rare or 1.0
+    low = special.betaincinv(hits, size - hits + 1, 0.025) if hits else 0.0
+    high = special.betaincinv(hits + 1, size - hits, 0.975) if hits < size else 1.0
+    critical = stats.binom.isf(alpha / 2, size, rare) if rare else 0
+    caught = special.betaincinv(critical + 1, size - critical, POWER) if critical < size else math.nan
+    tail = min(stats.binom.cdf(hits, size, p), stats.binom.sf(hits - 1, size, p))
+    effect, low, high = ((value - p) / scale for value in (hits / size, low, high))
+    return Comparison(size, effect, low, high, (caught - rare) / scale, min(1.0, 2 * tail), hits / size, p)
+
+
+def _pooled(p: Floats, size: int) -> NDArray[np.int64]:
+    """A bin number for each cell. Bins are runs of one row, chosen from the exact probabilities alone."""
+    sparsest = _SPARSEST_BIN / size
+    wanted = max(sparsest, (1 - p.max()) / np.clip(size // 250, 3, 16))
+    bins = np.full(p.shape, -1)
+    count = 0
+    for row, labels in zip(p, bins, strict=True):
+        total = np.cumsum(row)
+        start, used = 0, 0.0
+        while total[-1] - used >= sparsest:
+            end = min(int(np.searchsorted(total, used + wanted)), row.size - 1)
+            labels[start:] = count
+            count, start, used = count + 1, end + 1, total[end]
+    return np.maximum(bins, 0).ravel()
+
+
+def _noncentrality(statistic: float, df: int, probability: float) -> float:
+    if statistic > 1e4:
+        return (math.sqrt(statistic - df) - float(special.ndtri(probability))) ** 2
+    if special.chdtr(df, statistic) <= probability:
+        return 0.0
+    return float(special.chndtrinc(statistic, df, probability))
+
+
+def histogram(counts: NDArray[Any], p: Floats, alpha: float) -> Comparison:
+    """A G-test on pooled bins of a table of counts.
+
+    The effect is the root-mean-square relative error of the bin probabilities, scaled to the probability
+    outside the fullest bin, so that a sample which nearly all falls in one bin does not seem informative.
+    """
+    size = int(counts.sum())
+    bins = _pooled(p, size)
+    observed, expected = np.bincount(bins, counts.ravel()), size * np.bincount(bins, p.ravel())
+    df = observed.size - 1
+    if df == 0:
+        elsewhere = size - int(counts.flat[p.argmax()])
+        result = share(elsewhere, size, max(0.0, 1 - float(p.max())), alpha)
+        result = result._replace(observed=math.nan, expected=math.nan)
+    else:
+        pearson = float(((observed - expected) ** 2 / expected).sum())
+        g = max(0.0, 2 * float(special.xlogy(observed, observed / expected).sum()))
+        noncentralities = (
+            max(0.0, pearson - df),
+            _noncentrality(pearson, df, 0.975),
+            _noncentrality(pearson, df, 0.025),
+            _noncentrality(float(special.chdtri(df, alpha)), df, 1 - POWER),
+        )
+        effect, low, high, detectable = (math.sqrt(x / (size - expected.max())) for x in noncentralities)
+        result = Comparison(size, effect, low, high, detectable, float(special.chdtrc(df, g)))
+    return result._replace(p_value=0.0) if counts[p == 0].any() else result
+
+
+def _tilted_p_value(scores: Floats, p: Floats, mean: float, size: int) -> float:
+    """The likelihood ratio against the exact distribution tilted to have the observed mean."""
+    log_p = np.log(p / p.sum())
+    if not scores.min() < mean < scores.max():
+        return min(1.0, 2 * float(p[np.isclose(scores, mean)].sum()) ** size)
+
+    def loss(tilt: float) -> float:
+        exponents = log_p + tilt * (scores - mean)
+        return float(exponents.max() + np.log(np.exp(exponents - exponents.max()).sum()))
+
+    rate = -optimize.minimize_scalar(loss, bracket=(-1e-3, 1e-3)).fun
+    return float(special.chdtrc(1, 2 * size * max(0.0, rate)))
+
+
+def average(total: float, squares: float, size: int, values: Floats, p: Floats, alpha: float) -> Comparison:
+    """The mean of a quantity that takes ``values`` with probabilities ``p``. The effect is relative."""
+    observed, expected = total / size, float((values * p).sum())
+    spread = math.sqrt(((values - expected) ** 2 * p).sum())
+    possible = p > 1e-16
+    scale = expected if possible.sum() > 1 and spread > 0 else 1.0
+    effect = (observed - expected) / scale
+    margin = _Z95 * max(spread, math.sqrt(max(0.0, squares / size - observed**2))) / math.sqrt(size) / scale
+    if possible.sum() > 1 and spread > 0:
+        detectable = _z_needed(alpha) * spread / math.sqrt(size) / scale
+        scores = (values[possible] - expected) / spread
+        p_value = _tilted_p_value(scores, p[possible], (observed - expected) / spread, size)
+    else:
+        detectable, p_value = -math.log(1 - POWER) / size, float(abs(effect) < 1e-9)
+    return Comparison(size, effect, effect - margin, effect + margin, detectable, p_value, observed, expected)
+
+
+def sample_mean(values: Floats, expected: float, alpha: float) -> Comparison:
+    """A t test with Hall's correction for skewness (J. R. Statist. Soc. B 54, 221, 1992). Absolute effect."""
+    size, observed, spread = values.size, float(values.mean()), float(values.std())
+    effect, error = observed - expected, spread / math.sqrt(size)
+    t, skew = effect / spread, float(stats.skew(values))
+    z = math.sqrt(size) * (t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / (6 * size))
+    interval = effect - _Z95 * error, effect + _Z95 * error
+    p_value = 2 * float(special.stdtr(size - 1, -abs(z)))
+    return Comparison(size, effect, *interval, _z_needed(alpha) * error, p_value, observed, expected)

@@ -1,0 +1,109 @@
+"""Plots of the switch at any rates. Each takes a Matplotlib Axes, or makes one, and returns it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+import analytic
+
+from ._style import BLUE, GREY, SKY, SYMBOLS
+
+__all__ = ["plot_correlation", "plot_counts", "plot_flip_times", "plot_peak_map", "plot_trajectory"]
+
+Rates = analytic.Switch | Mapping[str, float]
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt  # pyplot chooses a backend, which a given Axes does not need
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def _switch(rates: Rates) -> analytic.Switch:
+    return rates if isinstance(rates, analytic.Switch) else analytic.Switch(**rates)
+
+
+def plot_trajectory(
+    trajectory: Mapping[str, Any], ax: Axes | None = None, *, flips: pd.DataFrame | None = None, **style: Any
+) -> Axes:
+    """R1 against time, with the on periods shaded: exactly if the ``flips`` of the same run are given."""
+    ax = _axes(ax)
+    time, on = np.asarray(trajectory["time"]), np.asarray(trajectory["S_on"]) > 0.5
+    ax.plot(time, trajectory["R1"], **{"color": BLUE, "lw": 0.8, **style})
+    changes = time[1:][on[1:] != on[:-1]] if flips is None else flips["time"].to_numpy()
+    edges = np.concatenate([time[:1], changes[(changes > time[0]) & (changes <= time[-1])], time[-1:]])
+    spans = np.column_stack([edges[:-1], np.diff(edges)])[0 if on[0] else 1 :: 2]
+    ax.broken_barh(
+        list(map(tuple, spans)), (0, 1), transform=ax.get_xaxis_transform(), color=SKY, alpha=0.3, lw=0
+    )
+    ax.set(xlabel="time $t$", ylabel="molecules of $R_1$, $n$", xlim=(time[0], time[-1]), ylim=(0, None))
+    return ax
+
+
+def plot_counts(
+    rates: Rates, ax: Axes | None = None, *, samples: ArrayLike | None = None, **style: Any
+) -> Axes:
+    """The exact steady ``p(n)``, with the frequencies of any simulated ``samples`` as points over it."""
+    ax, steady = _axes(ax), _switch(rates).steady_state()
+    last = max(3, int(np.searchsorted(np.cumsum(steady.p), 1 - 1e-5)))
+    (line,) = ax.plot(steady.n[: last + 1], steady.p[: last + 1], **{"color": BLUE, **style})
+    if samples is not None:
+        values, counts = np.unique(np.asarray(samples), return_counts=True)
+        ax.plot(values, counts / counts.sum(), "o", color=line.get_color(), mfc="none", mew=0.6, ms=3)
+    ax.set(xlabel="molecules of $R_1$, $n$", ylabel="$p(n)$")
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    return ax
+
+
+def plot_flip_times(
+    rates: Rates, ax: Axes | None = None, *, state: str = "on", t: ArrayLike | None = None, **style: Any
+) -> Axes:
+    """The density of the time to leave ``state``: solid in the SCE, and dotted in the SSE."""
+    ax, switch = _axes(ax), _switch(rates)
+    times = np.linspace(0, switch.flip_time(state).ppf(0.99), 400) if t is None else np.asarray(t)
+    for ensemble, dashes in (("sce", "-"), ("sse", ":")):
+        density = switch.flip_time(state, ensemble).pdf(times)
+        ax.plot(times, density, **{"color": BLUE, "ls": dashes, "label": ensemble.upper(), **style})
+    ax.set(
+        xlabel="time $T$", ylabel=rf"$F_\mathrm{{{state}}}(T)$", xlim=(times[0], times[-1]), ylim=(0, None)
+    )
+    return ax
+
+
+def plot_peak_map(
+    peak_map: analytic.PeakMap, ax: Axes | None = None, *, shade: bool = True, **style: Any
+) -> Axes:
+    """The region of ``Switch.peak_map`` in which on times are peaked, and its boundary."""
+    ax = _axes(ax)
+    x, y = peak_map.x, peak_map.y
+    if shade and peak_map.peaked.any():
+        values = np.clip(peak_map.criterion, -1e100, None)
+        ax.contourf(x, y, values, levels=[0, np.nanmax(values)], colors=[SKY], alpha=0.3)
+    for index, curve in enumerate(peak_map.boundary):
+        ax.plot(*curve.T, **{"color": BLUE, **style, **({"label": None} if index else {})})
+    scales = [
+        "log" if axis[0] > 0 and axis[1] - axis[0] < 0.5 * (axis[-1] - axis[-2]) else "linear"
+        for axis in (x, y)
+    ]
+    ax.set(xscale=scales[0], yscale=scales[1], xlim=x[[0, -1]], ylim=y[[0, -1]])
+    ax.set(xlabel=SYMBOLS[peak_map.x_name], ylabel=SYMBOLS[peak_map.y_name])
+    return ax
+
+
+def plot_correlation(
+    rates: Rates, ax: Axes | None = None, *, lags: ArrayLike = range(1, 11), **style: Any
+) -> Axes:
+    """The exact correlation between periods ``lags`` apart."""
+    ax = _axes(ax)
+    ax.axhline(0, color=GREY, lw=0.5)
+    ax.plot(np.asarray(lags), _switch(rates).period_correlation(lags), **{"color": BLUE, **style})
+    ax.set(xlabel="lag $j - i$", ylabel=r"correlation of $\tau_i$ and $\tau_j$")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return ax
