@@ -16,9 +16,10 @@ from numpy.typing import ArrayLike, NDArray
 from ._compile import compiled
 from ._ensembles import ensemble_counts
 from ._rates import Floats, Rates, checked_rate
-from ._steady import extent, probabilities
+from ._steady import CUT_TAIL, KEPT_TAIL, extent, poisson_reach, probabilities
 
 LARGEST_MAP = 4_000_000
+_reach = compiled(poisson_reach)
 
 
 @dataclass(frozen=True)
@@ -86,17 +87,24 @@ def _at_points(rates: Rates, axes: dict[str, Floats]) -> Floats:
     result = np.full(flipping.shape, np.nan)
     points = table[flipping]
     if points.size:
-        extent(Rates(*points[np.argmax(points[:, 1] / points[:, 0])]))  # refuse before the work, not during
-        result[flipping] = [_at_point(tuple(row), *extent(Rates(*row))) for row in points.tolist()]
+        _, longest = extent(Rates(*points[np.argmax(points[:, 1] / points[:, 0])]))
+        # In pieces, between which Ctrl-C gets through.
+        pieces = np.array_split(points, min(len(points), 1 + len(points) * longest // 20_000_000))
+        result[flipping] = np.concatenate([_at_rows(piece) for piece in pieces])
     return result
 
 
 @compiled
-def _at_point(rates: tuple[float, ...], last: int, cut: int) -> float:
-    _, weights = probabilities(rates, last, cut)
-    for n in range(weights.size):
-        weights[n] *= rates[5] + n * rates[3]
-    return _left_side(rates, weights)
+def _at_rows(points: Floats) -> Floats:
+    values = np.empty(len(points))
+    for i, row in enumerate(points):
+        rates = (row[0], row[1], row[2], row[3], row[4], row[5])
+        last, cut = _reach(row[1] / row[0], KEPT_TAIL), _reach(row[1] / row[0], CUT_TAIL)
+        _, weights = probabilities(rates, last, cut)
+        for n in range(weights.size):
+            weights[n] *= row[5] + n * row[3]
+        values[i] = _left_side(rates, weights)
+    return values
 
 
 def _meaning(name: str) -> tuple[str, ...]:

@@ -47,6 +47,8 @@ def non_negative(name: str, value: Any) -> float:
 
 
 def checked_rate(name: str, value: Any) -> float:
+    if type(value) in (float, int) and (value == 0 or SMALLEST_RATE <= value <= LARGEST_RATE):
+        return value + 0.0  # the full check would take a third of the time of a small steady state
     rate = non_negative(name, value)
     if rate and not SMALLEST_RATE <= rate <= LARGEST_RATE:
         raise ValueError(f"{name} must be 0 or between {SMALLEST_RATE:g} and {LARGEST_RATE:g}, not {rate:g}")

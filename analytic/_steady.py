@@ -24,7 +24,7 @@ LARGEST_RATIO = 1e7
 
 # Minus the logarithm of the Poisson tail beyond the last count returned, and beyond the cut.
 KEPT_TAIL = 70.0
-_CUT_TAIL = 110.0
+CUT_TAIL = 110.0
 _SMALLEST_RESOLVED = 1e-13
 
 
@@ -51,7 +51,7 @@ def extent(rates: Rates, at_least: int = 0) -> tuple[int, int]:
     if ratio > LARGEST_RATIO * (1 + 1e-12):
         raise ValueError(f"k2/k1 = {ratio:.8g} is above the limit of {LARGEST_RATIO:g} molecules")
     last = poisson_reach(ratio, KEPT_TAIL)
-    margin = poisson_reach(ratio, _CUT_TAIL) - last
+    margin = poisson_reach(ratio, CUT_TAIL) - last
     last = max(last, at_least)
     return last, last + margin
 

@@ -40,8 +40,9 @@ class Switch:
     k4_off: float
 
     def __post_init__(self) -> None:
-        for name in Rates._fields:
-            object.__setattr__(self, name, checked_rate(name, getattr(self, name)))
+        fields = vars(self)
+        for name, value in fields.items():
+            fields[name] = checked_rate(name, value)
 
     @property
     def _rates(self) -> Rates:

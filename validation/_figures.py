@@ -114,7 +114,7 @@ def figure_3(seed: int) -> Drawn:
         for number, curve in enumerate(region.boundary):
             curves.append(pd.DataFrame({"k4": k4, "curve": number, "k2": curve[:, 0], "k3_on": curve[:, 1]}))
     ax.legend(loc="lower left", title="boundary")
-    ax.text(0.45, 0.36, "peak", transform=ax.transAxes, size=11)
+    ax.text(0.56, 0.44, "peak", transform=ax.transAxes, size=11)
     ax.text(0.06, 0.3, "no peak", transform=ax.transAxes, size=11)
 
     densities = []

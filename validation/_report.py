@@ -15,7 +15,7 @@ from ._output import plain, replacing, write_csv
 from ._run_folder import FORMAT, RunFolder, read_json
 
 VERDICTS = ("error", "fail", "biased", "inconclusive", "pass")
-MOST_DETAILS = 24
+MOST_DETAILS = 12
 _WORDS = ("solver", "check", "verdict", "note")
 _COSTS = ["point", "solver", "seconds_per_trajectory"]
 

@@ -14,7 +14,7 @@ from scipy.special import xlogy
 from ._grids import RATES
 from ._style import BLUE, COLOURS, GREY, MARKERS, SYMBOLS, VERMILION
 
-_SMALLEST_SHOWN = 1e-3
+_SMALLEST_SHOWN = 1e-2
 _NAMED_POINTS = 20
 
 
@@ -38,6 +38,7 @@ def _joint(top: Axes, bottom: Axes, panel: dict[str, Any]) -> None:
     top.set_ylim(0.3 / size / width, 3 * max(p.max(), counts.max() / size) / width)
     top.set(yscale="log", title=f"{panel['check']}, t = {panel['time']:g}")
     top.yaxis.set_minor_locator(NullLocator())
+    top.yaxis.set_major_formatter("{x:.0e}")  # mathtext would take most of the drawing time
     top.legend(handletextpad=0, borderpad=0)
     bottom.set_xlabel("molecules of R1")
     bottom.xaxis.set_major_locator(MaxNLocator(5, integer=True))
@@ -70,7 +71,7 @@ def detail(panels: list[dict[str, Any]]) -> Figure:
     if panels[0]["check"] == "mean_field":
         return _mean_field(panels[0])
     figure = Figure(figsize=(10, 3.1))
-    spacing = {"left": 0.065, "right": 0.985, "bottom": 0.15, "top": 0.91, "hspace": 0.12, "wspace": 0.27}
+    spacing = {"left": 0.07, "right": 0.985, "bottom": 0.15, "top": 0.91, "hspace": 0.12, "wspace": 0.3}
     axes = figure.subplots(
         2, 4, sharex="col", height_ratios=(2.4, 1), width_ratios=(3, 3, 2, 2), gridspec_kw=spacing
     )
@@ -107,7 +108,7 @@ def _heat_map(errors: pd.DataFrame, grid: pd.DataFrame, solvers: list[str], norm
     figure = Figure(figsize=(min(10, 4 + 0.9 * len(grid)), 1.6 + 0.33 * len(solvers)), layout="constrained")
     ax = figure.subplots()
     image = ax.imshow(
-        values.clip(lower=_SMALLEST_SHOWN).to_numpy(float), norm=norm, cmap="cividis_r", aspect="auto"
+        values.clip(lower=_SMALLEST_SHOWN).to_numpy(float), norm=norm, cmap="Purples", aspect="auto"
     )
     for (j, i), value in np.ndenumerate(values.to_numpy(float)):
         text = "\u2013" if math.isnan(value) else f"{value:.2f}" + "*" * (wrong.iat[j, i] in (True,))
@@ -118,7 +119,7 @@ def _heat_map(errors: pd.DataFrame, grid: pd.DataFrame, solvers: list[str], norm
             ha="center",
             va="center",
             size=8 if len(grid) < 13 else 6,
-            color="white" if value > 0.04 else "black",
+            color="white" if value > 0.2 else "black",
         )
     ax.set_xticks(grid.index, [name[:18] for name in grid["name"]], parse_math=False, rotation=30, ha="right")
     ax.set_yticks(range(len(solvers)), [name[-28:] for name in solvers], parse_math=False)
@@ -154,7 +155,9 @@ def error_map(errors: pd.DataFrame, grid: pd.DataFrame, solvers: list[str]) -> F
         unknown, wrong = own[own["error"].isna()], own[own["wrong"]]
         ax.scatter(unknown["x"], unknown["y"], size, facecolors="none", edgecolors="#bbbbbb", linewidths=0.5)
         colours = own["error"].clip(lower=_SMALLEST_SHOWN)
-        dots = ax.scatter(own["x"], own["y"], size, colours, norm=norm, cmap="cividis_r", linewidths=0)
+        dots = ax.scatter(
+            own["x"], own["y"], size, colours, norm=norm, cmap="Purples", edgecolors="#bbbbbb", linewidths=0.3
+        )
         ax.scatter(wrong["x"], wrong["y"], 1.3 * size, facecolors="none", edgecolors=VERMILION, linewidths=1)
         ax.set(xlabel=SYMBOLS[x], ylabel=SYMBOLS[y])
         ax.set_title(solver[-28:], parse_math=False)

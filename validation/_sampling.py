@@ -21,6 +21,8 @@ from ._solvers import Solver
 from ._statistics import Floats
 
 FULL_SIZE = 10_000
+# A grid of more points than this takes longer, instead of getting fewer samples still.
+_SHARED_AMONG = 6
 _BATCH_EVENTS = 5e6
 # An output row costs about as much as this many events.
 _OVERHEAD = 30
@@ -38,6 +40,7 @@ class Task:
     alpha: float
     trajectories: int | None
     timeout: float
+    points: int
     model: gillespy2.Model | None = None
 
 
@@ -69,7 +72,8 @@ class Sampler:
         return "on" if on else "off", int(n)
 
     def size(self, events: float, weight: float = 1.0) -> int:
-        affordable = weight * self.task.solver.affordable_events / (events + _OVERHEAD)
+        budget = self.task.solver.affordable_events / min(self.task.points, _SHARED_AMONG)
+        affordable = weight * budget / (events + _OVERHEAD)
         return self.task.trajectories or int(float(f"{np.clip(affordable, 20, FULL_SIZE):.2g}"))
 
     def seed(self, *labels: Any) -> int:

@@ -15,18 +15,18 @@ import gillespy2
 
 import fim_model
 
-# Kind; nominal seconds per event; and nominal seconds to spend on one rate set. The last two set default
+# Kind; nominal seconds per event; and nominal seconds to spend on a grid. The last two set default
 # sample sizes, which must not depend on the clock if a seed is to give the same numbers everywhere.
 _KNOWN: dict[type, tuple[str, float, float]] = {
-    gillespy2.NumPySSASolver: ("exact", 13e-6, 6),
-    gillespy2.SSACSolver: ("exact", 0.25e-6, 30),
-    fim_model.NumbaSSASolver: ("exact", 0.02e-6, 30),
-    fim_model.FlipSolver: ("exact", 0.02e-6, 30),
-    gillespy2.TauLeapingSolver: ("approximate", 30e-6, 15),
-    gillespy2.TauLeapingCSolver: ("approximate", 14e-6, 15),
-    gillespy2.TauHybridSolver: ("approximate", 75e-6, 15),
-    gillespy2.TauHybridCSolver: ("approximate", 8e-6, 15),
-    gillespy2.CLESolver: ("approximate", 30e-6, 15),
+    gillespy2.NumPySSASolver: ("exact", 13e-6, 24),
+    gillespy2.SSACSolver: ("exact", 0.25e-6, 48),
+    fim_model.NumbaSSASolver: ("exact", 0.02e-6, 180),
+    fim_model.FlipSolver: ("exact", 0.02e-6, 180),
+    gillespy2.TauLeapingSolver: ("approximate", 30e-6, 60),
+    gillespy2.TauLeapingCSolver: ("approximate", 14e-6, 60),
+    gillespy2.TauHybridSolver: ("approximate", 75e-6, 60),
+    gillespy2.TauHybridCSolver: ("approximate", 8e-6, 60),
+    gillespy2.CLESolver: ("approximate", 30e-6, 60),
     gillespy2.ODESolver: ("deterministic", 0, 0),
     gillespy2.ODECSolver: ("deterministic", 0, 0),
 }

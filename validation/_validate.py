@@ -111,7 +111,7 @@ class Run:
         }
         # Bonferroni's bound holds however the checks depend on each other, and needs no other row's result.
         row_alpha = float(alpha) / max(1, len(self.grid) * sum(map(tests_per_point, self.solvers)))
-        self._arguments = (seed, row_alpha, trajectories, float(timeout), model)
+        self._arguments = (seed, row_alpha, trajectories, float(timeout), len(self.grid), model)
         self.description: dict[str, Any] = {
             "settings": settings,
             "row_alpha": row_alpha,
