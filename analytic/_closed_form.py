@@ -19,7 +19,7 @@ import numpy as np
 
 from ._distribution import Distribution
 from ._rates import Rates
-from ._steady import extent, tail_bound
+from ._steady import extent, require_solvable, tail_bound
 
 LARGEST_RATIO = 3e4
 
@@ -40,7 +40,8 @@ def _ladder(mp: Any, alpha: Any, beta: Any, u: Any, last: int) -> list[Any]:
 
 
 def closed_form(rates: Rates) -> Distribution:
-    last, _ = extent(rates)
+    require_solvable(rates)
+    last, _ = extent(rates.k2 / rates.k1, 0)
     if rates.k2 / rates.k1 > LARGEST_RATIO:
         raise ValueError(
             f"k2/k1 = {rates.k2 / rates.k1:g} is above the closed form's limit of {LARGEST_RATIO:g}; "
@@ -74,4 +75,4 @@ def closed_form(rates: Rates) -> Distribution:
         p_on[n] = on
         p_off[n] = p - on if p - on > noise * p else 0
         term *= slope / (n + 1)
-    return Distribution(p_on, p_off, tail_bound(rates, last, float(p_on[-1] + p_off[-1])))
+    return Distribution(p_on, p_off, tail_bound(rates.k2 / rates.k1, p_on, p_off))

@@ -1,8 +1,8 @@
 """The test for orientational control: a likelihood ratio against ``k3_on = k3_off = 0``.
 
 The null lies on the boundary, and there k1 and k2 may have no effect at all, so the ratio is not chi-squared.
-It is calibrated by parametric bootstrap, stopped early once it is clearly not significant (Besag and Clifford,
-Biometrika 78, 301, 1991).
+It is calibrated by parametric bootstrap, stopped early once it is clearly not significant (Besag and
+Clifford, Biometrika 78, 301, 1991).
 """
 
 from collections.abc import Callable

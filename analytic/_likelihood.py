@@ -116,7 +116,7 @@ class Dwells:
                 terms = FlipTime(rates, state, ensemble_counts(rates, state, ensemble), ensemble)._terms(
                     times
                 )
-                total += rows @ terms.log_sf + flips @ terms.log_hazard[ended]
+                total += float(rows @ terms.log_sf + flips @ terms.log_hazard[ended])
         return float(total)
 
     def _limits(self, rows: Integers, rng: np.random.Generator) -> Floats:

@@ -16,10 +16,9 @@ from numpy.typing import ArrayLike, NDArray
 from ._compile import compiled
 from ._ensembles import ensemble_counts
 from ._rates import Floats, Rates, checked_rate
-from ._steady import CUT_TAIL, KEPT_TAIL, extent, poisson_reach, probabilities
+from ._steady import extent, probabilities, require_solvable
 
 LARGEST_MAP = 4_000_000
-_reach = compiled(poisson_reach)
 
 
 @dataclass(frozen=True)
@@ -87,7 +86,9 @@ def _at_points(rates: Rates, axes: dict[str, Floats]) -> Floats:
     result = np.full(flipping.shape, np.nan)
     points = table[flipping]
     if points.size:
-        _, longest = extent(Rates(*points[np.argmax(points[:, 1] / points[:, 0])]))
+        largest = Rates(*points[np.argmax(points[:, 1] / points[:, 0])])
+        require_solvable(largest)
+        _, longest = extent(largest.k2 / largest.k1, 0)
         # In pieces, between which Ctrl-C gets through.
         pieces = np.array_split(points, min(len(points), 1 + len(points) * longest // 20_000_000))
         result[flipping] = np.concatenate([_at_rows(piece) for piece in pieces])
@@ -99,8 +100,7 @@ def _at_rows(points: Floats) -> Floats:
     values = np.empty(len(points))
     for i, row in enumerate(points):
         rates = (row[0], row[1], row[2], row[3], row[4], row[5])
-        last, cut = _reach(row[1] / row[0], KEPT_TAIL), _reach(row[1] / row[0], CUT_TAIL)
-        _, weights = probabilities(rates, last, cut)
+        weights = probabilities(rates)[1]
         for n in range(weights.size):
             weights[n] *= row[5] + n * row[3]
         values[i] = _left_side(rates, weights)

@@ -24,10 +24,11 @@ LARGEST_RATIO = 1e7
 
 # Minus the logarithm of the Poisson tail beyond the last count returned, and beyond the cut.
 KEPT_TAIL = 70.0
-CUT_TAIL = 110.0
+_CUT_TAIL = 110.0
 _SMALLEST_RESOLVED = 1e-13
 
 
+@compiled
 def poisson_reach(mean: float, log_tail: float) -> int:
     """A count that a Poisson variable exceeds with probability below ``exp(-log_tail)`` (Bernstein)."""
     third = log_tail / 3
@@ -44,21 +45,27 @@ def require_unique(rates: Rates) -> None:
         )
 
 
-def extent(rates: Rates, at_least: int = 0) -> tuple[int, int]:
-    """The last count to return and the cut, after checking that the steady state can be computed."""
+def require_solvable(rates: Rates) -> None:
     require_unique(rates)
-    ratio = rates.k2 / rates.k1
-    if ratio > LARGEST_RATIO * (1 + 1e-12):
-        raise ValueError(f"k2/k1 = {ratio:.8g} is above the limit of {LARGEST_RATIO:g} molecules")
+    if rates.k2 / rates.k1 > LARGEST_RATIO * (1 + 1e-12):
+        raise ValueError(
+            f"k2/k1 = {rates.k2 / rates.k1:.8g} is above the limit of {LARGEST_RATIO:g} molecules"
+        )
+
+
+@compiled
+def extent(ratio: float, at_least: int) -> tuple[int, int]:
+    """The last count to return when ``k2/k1 = ratio``, and the cut."""
     last = poisson_reach(ratio, KEPT_TAIL)
-    margin = poisson_reach(ratio, CUT_TAIL) - last
+    margin = poisson_reach(ratio, _CUT_TAIL) - last
     last = max(last, at_least)
     return last, last + margin
 
 
-def tail_bound(rates: Rates, last: int, p_last: float) -> float:
-    ratio = rates.k2 / rates.k1 / (last + 1)
-    return p_last * ratio / (1 - ratio)
+@compiled
+def tail_bound(ratio: float, on: Floats, off: Floats) -> float:
+    """Beyond the arrays, each probability is at most ``ratio / n`` times the one before."""
+    return (on[-1] + off[-1]) * ratio / (on.size - ratio)
 
 
 @compiled
@@ -101,7 +108,8 @@ def _scaled(rates: tuple[float, ...], cut: int) -> tuple[Floats, Floats, NDArray
 
 
 @compiled
-def probabilities(rates: tuple[float, ...], last: int, cut: int) -> tuple[Floats, Floats]:
+def probabilities(rates: tuple[float, ...]) -> tuple[Floats, Floats, float]:
+    last, cut = extent(rates[1] / rates[0], 0)
     on, off, exponent, total = _scaled(rates, cut)
     factor = 0.0
     for n in range(last + 1):
@@ -109,7 +117,8 @@ def probabilities(rates: tuple[float, ...], last: int, cut: int) -> tuple[Floats
             factor = math.ldexp(1 / total, exponent[n])
         on[n] *= factor
         off[n] *= factor
-    return on[: last + 1], off[: last + 1]
+    on, off = on[: last + 1], off[: last + 1]
+    return on, off, tail_bound(rates[1] / rates[0], on, off)
 
 
 @compiled
@@ -125,14 +134,14 @@ def _logarithms(rates: tuple[float, ...], counts: NDArray[np.int64], cut: int) -
 
 
 def steady_state(rates: Rates) -> Distribution:
-    last, cut = extent(rates)
-    on, off = probabilities(tuple(rates), last, cut)
-    return Distribution(on, off, tail_bound(rates, last, float(on[-1] + off[-1])))
+    require_solvable(rates)
+    return Distribution(*probabilities(tuple(rates)))
 
 
 def log_steady_state(rates: Rates, counts: NDArray[np.int64] | None = None) -> tuple[Floats, Floats]:
     """Logarithms of ``p_on`` and ``p_off`` at increasing ``counts``, however small the probabilities."""
-    last, cut = extent(rates, 0 if counts is None else int(counts[-1]))
+    require_solvable(rates)
+    last, cut = extent(rates.k2 / rates.k1, 0 if counts is None else int(counts[-1]))
     return _logarithms(tuple(rates), np.arange(last + 1) if counts is None else counts, cut)
 
 

@@ -58,9 +58,11 @@ class Switch:
         ``method="closed_form"`` evaluates Eq. 4 in arbitrary precision, which is far slower. Raises
         ``ValueError`` if the steady state is not unique.
         """
-        if checked_choice("method", method, "recurrence", "closed_form") == "closed_form":
+        if method == "recurrence":
+            return _steady.steady_state(self._rates)
+        if method == "closed_form":
             return closed_form(self._rates)
-        return _steady.steady_state(self._rates)
+        raise ValueError(f"method must be 'recurrence' or 'closed_form', not {method!r}")
 
     def transient(
         self,

@@ -53,8 +53,8 @@ def reach(rates: Rates, start: int, t: float) -> int:
     _require_size(max(start, alive))
     log_tail = KEPT_TAIL + math.log1p(min(births, 1e300))
     last = start + poisson_reach(alive, log_tail)
-    if rates.k1:
-        last = min(last, poisson_reach(max(start, rates.k2 / rates.k1), log_tail))
+    if rates.k2 < rates.k1 * last:
+        last = min(last, poisson_reach(max(float(start), rates.k2 / rates.k1), log_tail))
     return last
 
 

@@ -76,7 +76,7 @@ def peak_map() -> None:
     points = [
         analytic.Switch(**FIG1 | {"k2": k2, "k3_on": k3}) for k2 in axes["k2"] for k3 in axes["k3_on"][::10]
     ]
-    peer = 10 * once(lambda: [sparse_steady_state(s.rates, extent(s._rates)[0] + 1) for s in points])
+    peer = 10 * once(lambda: [sparse_steady_state(s.rates, extent(s.k2 / s.k1, 0)[0] + 1) for s in points])
     compare(
         "Peak map, 200 x 200", best(lambda: analytic.Switch(**FIG1).peak_map(**axes)), {"sparse solves": peer}
     )
@@ -84,7 +84,9 @@ def peak_map() -> None:
 
 class SparseCounts(Counts):
     def log_likelihood(self, rates) -> float:
-        p = sparse_steady_state(rates._asdict(), extent(rates, int(self.n.max()))[0] + 1).sum(axis=0)
+        p = sparse_steady_state(rates._asdict(), extent(rates.k2 / rates.k1, int(self.n.max()))[0] + 1).sum(
+            axis=0
+        )
         return float(np.log(np.maximum(p[self.n], 1e-300)).sum())
 
 

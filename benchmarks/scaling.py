@@ -18,7 +18,8 @@ def timed(side: int, workers: int, trajectories: int) -> float:
         size = Path(out, "report.html").stat().st_size / 1e6
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
     print(
-        f"{10 * side} points x {trajectories}, {workers} worker(s): {seconds:.1f} s; report {size:.1f} MB; peak {peak:.0f} MB",
+        f"{10 * side} points x {trajectories}, {workers} worker(s): {seconds:.1f} s;",
+        f"report {size:.1f} MB; peak {peak:.0f} MB",
         flush=True,
     )
     return seconds

@@ -24,7 +24,7 @@ CELLS = 100_000
 RECORDS, PERIODS = 100, 20_000
 
 
-def _paper(name: str, **changes: float) -> dict[str, float]:
+def _paper(name: str, **changes: float) -> dict[str, Any]:
     return {**expand_grid(name).iloc[0][list(RATES)].to_dict(), **changes}
 
 
@@ -147,7 +147,7 @@ def figure_4(seed: int) -> Drawn:
     lags, tables = np.arange(1, 9), []
     for index, k3_off in enumerate((0, 0.2, 1, 5)):
         rates = _paper("peaked", k3_off=k3_off)
-        options = {"number_of_trajectories": RECORDS, "seed": 4 * seed + index}
+        options: dict[str, Any] = {"number_of_trajectories": RECORDS, "seed": 4 * seed + index}
         record = fim_model.simulate_flips(fim_model.FimSwitch(**rates), 2 * (PERIODS + 100) + 1, **options)
         periods = fim_model.periods(record).reshape(RECORDS, -1)[:, 100:]
         scores = (periods - periods.mean()) / periods.std()

@@ -53,7 +53,8 @@ def control_sentence(fit: analytic.Fit) -> str:
     finding = "k3 = 0, a Poissonian switch, is " + ("rejected" if test.p_value <= 0.05 else "not rejected")
     return (
         f"Orientational control: likelihood ratio {test.statistic:.2f}, p = {test.p_value:.3g}"
-        f"{', the smallest possible' if at_floor else ''} with {count} bootstrap replicates. At the 5% level, {finding}."
+        f"{', the smallest possible' if at_floor else ''} with {count} bootstrap replicates. "
+        f"At the 5% level, {finding}."
     )
 
 

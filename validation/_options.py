@@ -37,7 +37,7 @@ Seed = Annotated[int, Option(min=0, help="The same seed gives the same numbers."
 Encoding = Annotated[str | None, Option(help="Code page of a table that is not Unicode, such as cp1251.")]
 
 
-def given_rates(arguments: dict[str, Any]) -> dict[str, float] | None:
+def given_rates(arguments: dict[str, Any]) -> dict[str, Any] | None:
     """The rates on the command line, or None if a model file takes their place."""
     names = ("k1", "k2", "k3_on", "k3_off", "k4_on", "k4_off", "k4")
     rates = {name: arguments[name] for name in names if arguments[name] is not None}

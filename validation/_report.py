@@ -122,7 +122,8 @@ class Report:
 
     def _repr_html_(self) -> str:
         # A frame keeps the page's styles away from the notebook's.
-        return f'<iframe sandbox srcdoc="{html.escape(self._html())}" style="width:100%;height:760px;border:0"></iframe>'
+        style = "width:100%;height:760px;border:0"
+        return f'<iframe sandbox srcdoc="{html.escape(self._html())}" style="{style}"></iframe>'
 
     def __repr__(self) -> str:
         return "\n".join([": ".join(self._headline), *self.notes, self.summary().to_string()])

@@ -37,7 +37,7 @@ def _z_needed(alpha: float) -> float:
 
 
 def share(hits: int, size: int, p: float, alpha: float) -> Comparison:
-    """An exact binomial test. The effect is relative to the rarer outcome, or absolute if that is impossible."""
+    """An exact binomial test. The effect is relative to the rarer outcome, unless that is impossible."""
     rare = min(p, 1 - p)
     scale = rare or 1.0
     low = special.betaincinv(hits, size - hits + 1, 0.025) if hits else 0.0
