@@ -65,5 +65,6 @@ class Profile:
         return max(self._points.values())
 
     def table(self) -> pd.DataFrame:
-        rows = [(math.exp(x), self._points[x].log_likelihood) for x in sorted(self._points)]
+        points = sorted(self._points.items())
+        rows = [(math.exp(x), optimum.log_likelihood) for x, optimum in points if not optimum.confined]
         return pd.DataFrame(rows, columns=["value", "log_likelihood"])

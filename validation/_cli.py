@@ -71,7 +71,12 @@ def validate(
     print(
         f"{len(run.grid):,} rate set(s); {', '.join(item.name for item in run.solvers)}; in {out}", flush=True
     )
-    _conclude(run.execute(out, workers, scheduler, progress=True), out)
+    try:
+        finished = run.execute(out, workers, scheduler, progress=True)
+    except KeyboardInterrupt:
+        print(f"Interrupted. What finished is in {out}: repeat the command to go on.", file=sys.stderr)
+        raise
+    _conclude(finished, out)
 
 
 @app.command()

@@ -113,10 +113,8 @@ def simulate(
     chosen = Solver(cls.__name__, cls)
     options: dict[str, Any] = {"solver": cls}
     if chosen.kind != "deterministic":
-        if seed is None:
-            seed = secrets.randbelow(2**31 - 2) + 1
-            print(f"seed: {seed}", file=sys.stderr)
-        options |= {"seed": seed, "number_of_trajectories": trajectories}
+        fresh = secrets.randbelow(2**31 - 2) + 1
+        options |= {"seed": fresh if seed is None else seed, "number_of_trajectories": trajectories}
         options |= {"progress": sys.stderr.isatty()} if chosen.is_plugin else {}
     elif seed is not None or trajectories > 1:
         raise ValueError(f"{chosen.name} is deterministic, so it takes neither --seed nor --trajectories")
@@ -124,6 +122,8 @@ def simulate(
     table = (
         fim_model.simulate_flips(network, flips, t=t, **options) if flips else _table(network.run(**options))
     )
+    if seed is None and "seed" in options:
+        print(f"seed: {options['seed']}", file=sys.stderr)
     if out is None:
         table.to_csv(sys.stdout, index=False)
     else:

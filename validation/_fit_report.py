@@ -50,11 +50,14 @@ def control_sentence(fit: analytic.Fit) -> str:
         return "Orientational control was not tested."
     count = len(test.replicates)
     at_floor = test.statistic > max(test.replicates)
-    finding = "k3 = 0, a Poissonian switch, is " + ("rejected" if test.p_value <= 0.05 else "not rejected")
+    finding = (
+        f"At the 5% level, k3 = 0 (a Poissonian switch) is {'' if test.p_value <= 0.05 else 'not '}rejected."
+    )
+    if at_floor and test.p_value > 0.05:
+        finding = "That is too few to reject anything at the 5% level."
     return (
         f"Orientational control: likelihood ratio {test.statistic:.2f}, p = {test.p_value:.3g}"
-        f"{', the smallest possible' if at_floor else ''} with {count} bootstrap replicates. "
-        f"At the 5% level, {finding}."
+        f"{', the smallest possible' if at_floor else ''} with {count} bootstrap replicates. {finding}"
     )
 
 
@@ -146,6 +149,8 @@ def _profile_figure(fit: analytic.Fit) -> Figure:
             ax.set_xscale("log")
             ax.xaxis.set_major_locator(LogLocator(numticks=5))
             ax.xaxis.set_minor_formatter(NullFormatter())
+        else:
+            ax.locator_params(axis="x", nbins=4)
     return figure
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import analytic
@@ -88,6 +89,13 @@ def lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
     return [*rows, ("Mean field", f"fraction on {field['fraction_on']:.6g}, R1 {field['mean']:.6g}{error}")]
 
 
+def _fit_the_tail(ax: Axes, mean: float, median: float) -> None:
+    """Quick flips with a long tail would be a spike and a flat line on a linear scale."""
+    if mean > 3 * median:
+        ax.set_yscale("log")
+        ax.autoscale(axis="y")
+
+
 def summary_figure(switch: analytic.Switch, flipping: bool) -> Figure:
     figure = Figure(figsize=(7, 5) if flipping else (4, 3), layout="constrained")
     axes = figure.subplots(2, 2).ravel() if flipping else [figure.subplots()]
@@ -96,6 +104,7 @@ def summary_figure(switch: analytic.Switch, flipping: bool) -> Figure:
         plots.plot_correlation(switch, axes[1], marker="o").set_title("Periods")
         for ax, state, colour in ((axes[2], "on", BLUE), (axes[3], "off", VERMILION)):
             plots.plot_flip_times(switch, ax, state=state, color=colour).set_title(f"Time {state}")
+            _fit_the_tail(ax, switch.flip_time(state).mean(), switch.flip_time(state).median())
             ax.legend()
     return figure
 
@@ -133,5 +142,6 @@ def dwell_figure(dwells: dict[str, Any], switch: analytic.Switch | None) -> Figu
             if switch is not None:
                 t = np.linspace(0, end, 401)
                 ax.plot(t, switch.flip_time(state).pdf(t), color=colour, label="exact")
+            _fit_the_tail(ax, float(np.mean(values)), float(np.median(values)))
             ax.legend()
     return figure

@@ -14,6 +14,7 @@ import pandas as pd
 from ._cells import SEPARATORS, Row, decode, read_bytes, text_rows, workbook_sheets
 
 _HEADER_WITHIN = 200
+_SUMMARIES = ("total", "totals", "sum", "mean", "average")
 _GROUPING = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _EXCEL_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
@@ -143,6 +144,10 @@ def _body(path: Path, header: Row, rows: Iterable[Row], most: int) -> Iterator[R
                 continue
             warnings.warn(
                 f"{path}, row {number}: {cells[0]!r} is read as a name, not a comment", stacklevel=2
+            )
+        if isinstance(cells[0], str) and cells[0].lower().rstrip(":") in _SUMMARIES:
+            raise ValueError(
+                f"{path}, row {number}: {cells[0]!r} looks like a summary, not data; remove or rename it"
             )
         if len(cells) > len(names):
             raise ValueError(f"{path}, row {number}: there are {len(cells)} cells under {len(names)} headers")

@@ -1,10 +1,11 @@
 import math
 
+import mpmath
 import numpy as np
 import pytest
 from hypothesis import given
 from numpy.testing import assert_allclose
-from oracles import ASYMMETRIC, PEAKED, REFERENCE, rate_sets, rates
+from oracles import ASYMMETRIC, PEAKED, REFERENCE, generator, rate_sets, rates
 
 from analytic import Switch
 
@@ -63,6 +64,26 @@ def test_periods_agree_with_flip_times(k):
     if k["k3_off"] == 0:
         assert_allclose(switch.period_variance(), on.var() + off.var(), rtol=1e-9)
     assert np.abs(switch.period_correlation([1, 2, 5])).max() < 1
+
+
+@pytest.mark.parametrize("values", [(1, 0.5, 1e-9, 3e-10, 1e-9, 2e-9), (1e-6, 5e-7, 1e5, 1e4, 1e3, 1e2)])
+def test_extreme_rates_against_fifty_digits(values):
+    size = 16
+    with mpmath.workdps(50):
+        q = generator(rates(*values), size, mpmath.mpf)
+        entries = np.zeros_like(q)
+        entries[:size, size:] = q[:size, size:]
+        wait = mpmath.matrix((entries - q).tolist()) ** -1
+        step = mpmath.matrix(entries.tolist()) * wait
+        balance, unit = step - mpmath.eye(2 * size), mpmath.zeros(2 * size, 1)
+        balance[0, :], unit[0] = mpmath.ones(1, 2 * size), 1
+        time = wait * mpmath.lu_solve(balance, unit)
+        mean = sum(time)
+        variance = 2 * sum(wait * time) - mean**2
+        expected = [float(x) for x in (mean, variance, (sum(wait * (step * time)) - mean**2) / variance)]
+    switch = Switch(**rates(*values))
+    assert_allclose([switch.period_mean(), switch.period_variance()], expected[:2], rtol=1e-10)
+    assert_allclose(switch.period_correlation(1), expected[2], atol=1e-12)
 
 
 def test_lags():

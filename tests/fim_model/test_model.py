@@ -2,6 +2,7 @@ import copy
 import math
 import os
 import pickle
+import pydoc
 import random
 import shutil
 import subprocess
@@ -47,7 +48,8 @@ def test_import_leaves_the_environment_alone():
 def test_copies_keep_the_rates_and_run(clone, solver):
     model = clone(switch({name: np.float32(0.5) for name in NAMES}, n=np.int64(4)))
     assert fim_model.rates_of(model) == dict.fromkeys(NAMES, 0.5)
-    assert gillespy2.Model.run(model, solver=pickle.loads(pickle.dumps(solver)), seed=1)["R1"][0] == 4
+    located = pydoc.locate(f"{solver.__module__}.{solver.__qualname__}")  # as stochss-compute finds it
+    assert gillespy2.Model.run(model, solver=located, seed=1)["R1"][0] == 4
 
 
 @pytest.mark.parametrize("name", NAMES)

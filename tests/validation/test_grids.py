@@ -68,6 +68,7 @@ def test_workbook(tmp_path):
         (CLEAN.replace("k4_off", "k4_of"), "'k4_of' is not a rate"),
         ("k1;k2;k3_on;k4\n1;1.000;1;1\n", "could be 1000 or a decimal"),
         ("k1;k2;k3_on;k4\n1;0,5;0.5;1\n", "decimal mark"),
+        (CLEAN + "Total,2,105,1.001,0.2,0.2\n", "row 4: 'Total' looks like a summary"),
         ("k1,k2,k3_on,k4\n", "no rows"),
         (b"\x89PNG\x00\x00\x00\x00", "not"),
     ],
