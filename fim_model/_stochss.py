@@ -19,7 +19,9 @@ def _reaction(item: dict[str, Any]) -> Reaction:
         stoichiometry(name, [(entry["specie"]["name"].strip(), entry["ratio"]) for entry in item[side]])
         for side in ("reactants", "products")
     )
-    if item["massaction"]:
+    # Older files leave massaction false on the editor's standard reaction types, and give only a rate.
+    is_standard = item.get("reactionType", "custom-propensity") != "custom-propensity"
+    if item["massaction"] or (is_standard and not item.get("propensity")):
         return mass_action(name, reactants, products, item["rate"]["name"])
     law, ode_law = (
         parsed(f"the propensity of reaction {name!r}", str(text).replace("^", "**"))

@@ -113,6 +113,20 @@ def test_mdl_has_what_stochss_reads(tmp_path):
     assert sorted(ids) == list(range(1, document["defaultID"]))
 
 
+def test_mdl_from_older_stochss(tmp_path):
+    save(hand_drawn(), tmp_path / "m.mdl")
+    document = json.loads((tmp_path / "m.mdl").read_text())
+    document["modelSettings"]["volume"] = document.pop("volume")
+    for parameter in document["parameters"]:
+        parameter["expression"] = str(parameter["expression"])
+    for reaction in document["reactions"]:
+        reaction["reactionType"] = "destruction" if reaction["massaction"] else "custom-propensity"
+        reaction["massaction"] = False
+        del reaction["odePropensity"]
+    (tmp_path / "m.mdl").write_text(json.dumps(document))
+    assert rates_of(load(tmp_path / "m.mdl")) == PEAKED
+
+
 FOREIGN = """<?xml version="1.0"?>
 <sbml xmlns="http://www.sbml.org/sbml/level2/version4" level="2" version="4"><model id="m">
 <listOfFunctionDefinitions><functionDefinition id="f"><math xmlns="http://www.w3.org/1998/Math/MathML">
