@@ -108,7 +108,9 @@ class Sampler:
                 model.listOfSpecies[self._names[name]].set_initial_value(count)
             stopped = [self._names[name] for name in (("S_on",) if state == "on" else ("S_off", "R1"))]
             for reaction in model.listOfReactions.values():
-                if any(_net_change(reaction, name) > 0 for name in stopped):
+                # A reporter cannot affect the first flip, and would run on through the whole of a long wait.
+                downstream = not any(_net_change(reaction, name) for name in self._names.values())
+                if downstream or any(_net_change(reaction, name) > 0 for name in stopped):
                     reaction.set_propensities("0.0")
         return model
 
