@@ -78,7 +78,7 @@ class Report:
         phrases = {
             "fail": "Disagrees with the exact solution",
             "error": "Could not be run",
-            "biased": "Biased",
+            "biased": "Measurably off, as approximations",
         }
         found = " ".join(
             f"{phrase}: {those(verdict)}." for verdict, phrase in phrases.items() if those(verdict)

@@ -94,7 +94,10 @@ def worst_errors(table: pd.DataFrame) -> pd.DataFrame:
         .where(wrong | (table["verdict"] == "pass"))
         .where(wrong | (table["check"] != "invariants"))
     )
-    rows = table[["point", "solver"]].assign(error=measured, wrong=wrong)
+    gap = table["mean_field_gap"].abs()
+    rows = table[["point", "solver"]].assign(
+        error=np.fmax(measured, gap), wrong=wrong | (gap > _SMALLEST_SHOWN)
+    )
     return rows.groupby(["point", "solver"], sort=False).max().reset_index()
 
 

@@ -97,6 +97,10 @@ def histogram(counts: NDArray[Any], p: Floats, alpha: float) -> Comparison:
             _noncentrality(float(special.chdtri(df, alpha)), df, 1 - POWER),
         )
         effect, low, high, detectable = (math.sqrt(x / (size - expected.max())) for x in noncentralities)
+        # The noncentral chi-squared holds for small effects. A large one varies more, by the delta method.
+        spread = float((observed * (observed / expected - 1 - pearson / size) ** 2).sum())
+        widening = math.sqrt(max(1.0, spread / pearson)) if pearson else 1.0
+        low, high = (max(0.0, effect + widening * (end - effect)) for end in (low, high))
         result = Comparison(size, effect, low, high, detectable, float(special.chdtrc(df, g)))
     return result._replace(p_value=0.0) if counts[p == 0].any() else result
 

@@ -51,6 +51,14 @@ def test_level_power_and_coverage(test):
     assert stats.binom.cdf(sum(r.low <= effect <= r.high for r in wrong), REPEATS, 0.95) > LEVEL
 
 
+def test_interval_of_a_large_effect_covers_it():
+    rng, p, q = np.random.default_rng(1), np.array([[0.05, 0.45, 0.5]]), np.array([0.4, 0.3, 0.3])
+    effect = np.sqrt(((q - p) ** 2 / p).sum() / 0.5)
+    results = [histogram(rng.multinomial(SIZE, q)[None], p, ALPHA) for _ in range(REPEATS)]
+    covers = [sum(r.low <= value <= r.high for r in results) for value in (effect, 1.05 * effect)]
+    assert stats.binom.cdf(covers[0], REPEATS, 0.95) > LEVEL > stats.binom.cdf(covers[1], REPEATS, 0.95)
+
+
 def test_share_matches_scipy():
     result, peer = share(30, 100, 0.2, ALPHA), stats.binomtest(30, 100).proportion_ci()
     np.testing.assert_allclose([result.effect, result.low, result.high], np.array([0.3, *peer]) / 0.2 - 1)
