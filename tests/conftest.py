@@ -1,8 +1,11 @@
 import os
+import signal
 
 import matplotlib
 from hypothesis import settings
 
+# A background job inherits an ignored SIGINT, and the tests of Ctrl-C would then never be interrupted.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 matplotlib.use("Agg")
 os.environ["COLUMNS"] = "200"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
