@@ -208,7 +208,10 @@ class _Checker:
             self._waits(f"flip_time_{state}_sse", first, switch.flip_time(state, "sse"))
         scores = (dwells[:, ::2] + dwells[:, 1::2] - period) / spread
         products = (scores[:, 1:] * scores[:, :-1]).mean(axis=1)
-        result = _statistics.sample_mean(products, float(switch.period_correlation(1)), self.task.alpha)
+        # A small sample misses the rare long periods and understates the spread, so that of independent
+        # periods is a floor.
+        exact, floor = float(switch.period_correlation(1)), (_PERIODS - 1) ** -0.5
+        result = _statistics.sample_mean(products, exact, self.task.alpha, floor)
         self.add("period_correlation", result, tolerance=CORRELATION_TOLERANCE)
 
     def mean_field(self) -> None:

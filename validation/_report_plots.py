@@ -135,6 +135,7 @@ def _rate_axis(ax: Axes, which: str, values: pd.Series) -> None:
     if len(positive) and positive.max() > 20 * positive.min():
         options = {} if len(positive) == len(values) else {"linthresh": positive.min()}
         getattr(ax, f"set_{which}scale")("symlog" if options else "log", **options)
+        getattr(ax, f"set_{which}lim")(positive.min() * (-0.3 if options else 0.7), positive.max() / 0.7)
 
 
 def error_map(errors: pd.DataFrame, grid: pd.DataFrame, solvers: list[str]) -> Figure:

@@ -136,12 +136,13 @@ def average(total: float, squares: float, size: int, values: Floats, p: Floats, 
     return Comparison(size, effect, effect - margin, effect + margin, detectable, p_value, observed, expected)
 
 
-def sample_mean(values: Floats, expected: float, alpha: float) -> Comparison:
+def sample_mean(values: Floats, expected: float, alpha: float, least_spread: float = 0.0) -> Comparison:
     """A t test with Hall's correction for skewness (J. R. Statist. Soc. B 54, 221, 1992). Absolute effect."""
-    size, observed, spread = values.size, float(values.mean()), float(values.std())
+    size, observed, spread = values.size, float(values.mean()), max(float(values.std()), least_spread)
     effect, error = observed - expected, spread / math.sqrt(size)
     t, skew = effect / spread, float(stats.skew(values))
     z = math.sqrt(size) * (t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / (6 * size))
     interval = effect - _Z95 * error, effect + _Z95 * error
-    p_value = 2 * float(special.stdtr(size - 1, -abs(z)))
+    # One outlier can inflate the correction, so the uncorrected test must reject as well.
+    p_value = 2 * float(special.stdtr(size - 1, -min(abs(z), abs(effect) / error)))
     return Comparison(size, effect, *interval, _z_needed(alpha) * error, p_value, observed, expected)

@@ -111,3 +111,8 @@ def test_assertion_for_solver_authors():
 def test_bad_settings(options, message):
     with pytest.raises(ValueError, match=message):
         validation.validate(**options)
+
+
+def test_heavy_tailed_periods_raise_no_alarm_in_small_samples():
+    points = rows([rates(1, 20, 2, 1, 0.1, 0.1)] * 20, "FlipSolver", 200)
+    assert {point["period_correlation"]["verdict"] for point in points} == {"inconclusive"}
