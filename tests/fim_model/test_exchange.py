@@ -56,10 +56,13 @@ def test_other_encodings_and_line_ends(suffix, encoding, tmp_path):
     assert rates_of(load(path)) == PEAKED
 
 
-def test_version_1_sbml_opens_whole():
-    model = load(DATA / "version1" / "model.xml")
+@each_format
+def test_version_1_model_opens_whole(suffix):
+    model = load(DATA / "version1" / f"model{suffix}")
     assert rates_of(model) == rates_of(elaborate())
     assert_array_equal(model.tspan.items, elaborate().tspan.items)
+    options = {"solver": NumbaSSASolver, "seed": 1, "number_of_trajectories": 30, "variables": {"lose": 9.0}}
+    assert_array_equal(model.run(**options).to_array(), elaborate().run(**options).to_array())
 
 
 def test_sbml_is_valid_and_roadrunner_agrees_with_the_exact_solution(tmp_path):

@@ -1,0 +1,83 @@
+"""The public interface as data, so that today's can be compared with a release's."""
+
+import dataclasses
+import inspect
+
+import numpy as np
+import typer
+from models import switch, with_reporter
+from oracles import FIG1, TWO_WAY
+
+import analytic
+import fim_model
+import validation
+from validation._cli import app
+
+OURS = ("analytic", "fim_model", "validation")
+
+
+def _parameters(function):
+    return [
+        {
+            "name": parameter.name,
+            "kind": parameter.kind.name,
+            "default": "required"
+            if parameter.default is parameter.empty
+            else getattr(parameter.default, "__name__", repr(parameter.default)),
+        }
+        for parameter in inspect.signature(function).parameters.values()
+    ]
+
+
+def _members(cls):
+    """What the class and its bases in this project define, without what GillesPy2 does."""
+    names = {field.name for field in dataclasses.fields(cls)} if dataclasses.is_dataclass(cls) else set()
+    for base in cls.__mro__:
+        if base.__module__.partition(".")[0] in OURS:
+            names |= set(vars(base))
+    return sorted(name for name in names if not name.startswith("_"))
+
+
+def names():
+    """Each public name, with its parameters if it can be called, and otherwise None."""
+    found = {}
+    for module in (analytic, fim_model, validation, validation.plots):
+        for name in module.__all__:
+            item = getattr(module, name)
+            path = f"{module.__name__}.{name}"
+            found[path] = _parameters(item) if callable(item) else None
+            for member in _members(item) if isinstance(item, type) else ():
+                value = getattr(item, member, None)
+                found[f"{path}.{member}"] = _parameters(value) if callable(value) else None
+    return found
+
+
+def flags():
+    """For each command, its flags and arguments, with their defaults."""
+    root = typer.main.get_command(app)
+    return {
+        name: {
+            flag: {"default": str(option.default), "required": option.required, "multiple": option.multiple}
+            for option in command.params
+            for flag in option.opts
+        }
+        for name, command in {"": root, **root.commands}.items()
+    }
+
+
+def seeded_results(solver):
+    """Seeded output of each route through a solver, as lists."""
+    busy = switch(FIG1, 400, 9, state="on", n=2)
+    first = busy.run(solver=solver, number_of_trajectories=70, seed=1)
+    initial = {"R1": [0, 7, 300], "S_on": [1, 0, 1], "S_off": [0, 1, 0]}
+    runs = {
+        "ensemble": first,
+        "resumed": busy.run(solver=solver, resume=first, t=450, variables={"k2": 30}, seed=1),
+        "uneven": switch(TWO_WAY).run(solver=solver, times=[0.3, 1, 70], initial=initial, seed=2**80),
+    }
+    if solver is fim_model.NumbaSSASolver:
+        model = with_reporter(switch(TWO_WAY, 30, state="on"))
+        runs["reporter"] = model.run(solver=solver, number_of_trajectories=40, seed=0)
+    results = {name: np.array(run.to_array())[:, -4:, 1:].astype(int).tolist() for name, run in runs.items()}
+    record = fim_model.simulate_flips(switch(TWO_WAY), 12, number_of_trajectories=3, seed=5, solver=solver)
+    return results | {"flips": record.astype({"state": str}).to_dict("list")}
