@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
 # Products and ratios of two rates must stay inside the range of a double.
 SMALLEST_RATE = 1e-100

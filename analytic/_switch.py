@@ -10,8 +10,8 @@ from ._closed_form import closed_form
 from ._distribution import Distribution
 from ._ensembles import FixedCount, ensemble_counts
 from ._flip_time import FlipTime
-from ._likelihood import chance_on
 from ._periods import Periods
+from ._plating import chance_on
 from ._rates import (
     Floats,
     Rates,

@@ -1,11 +1,10 @@
 """The DNA-inversion switch as a GillesPy2 plugin: the model, two exact solvers, flip records and files."""
 
 from ._builtin_solvers import c_build_environment
-from ._exchange import load, save
-from ._flips import dwell_times, periods, simulate_flips
+from ._formats import load, save
 from ._model import FimSwitch
-from ._scheme import rates_of, species_of
-from ._solvers import FlipSolver, NumbaSSASolver
+from ._network import rates_of, species_of
+from ._solvers import FlipSolver, NumbaSSASolver, dwell_times, periods, simulate_flips
 
 __all__ = [
     "FimSwitch",

@@ -17,7 +17,7 @@ import gillespy2
 import numpy as np
 from gillespy2.solvers.cpp.c_solver import CSolver
 
-from ._checks import finite, whole
+from ._arguments import finite, whole
 from ._network import require_known
 
 # The built-in solvers refuse the seed 0, and the C solvers give one stream for all seeds above this.

@@ -4,8 +4,8 @@ from typing import Any
 
 import gillespy2
 
+from ._arguments import RATE_NAMES, finite, state_name, whole
 from ._builtin_solvers import GuardedModel
-from ._checks import RATE_NAMES, finite, state_name, whole
 
 _REACTIONS: tuple[tuple[str, list[str], list[str], str], ...] = (
     ("decay", ["R1"], [], "k1"),

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ._likelihood import Counts
-from ._rates import Rates
-from ._search import Optimum, Problem
+from .._rates import Rates
+from .likelihood import Counts
+from .search import Optimum, Problem
 
 _ENOUGH_EXCEEDANCES = 10
 _TOLERANCE = 1e-3

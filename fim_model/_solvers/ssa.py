@@ -11,10 +11,9 @@ from textwrap import indent
 
 import numpy as np
 
-from ._ensemble import ARGUMENTS, SIGNATURE, Counts, Engine
-from ._expression import FUNCTIONS, Tree, evaluate, names, to_text
-from ._kernel_cache import kernel
-from ._network import Network
+from .._network import FUNCTIONS, Network, Tree, evaluate, names, to_text
+from .ensemble import ARGUMENTS, SIGNATURE, Counts, Engine
+from .kernel_cache import kernel
 
 # Compilation takes half a minute at 100 reactions, and grows faster than the network.
 LARGEST_NETWORK = 200
@@ -22,7 +21,7 @@ _BAD_PROPENSITY = -1
 
 _TEMPLATE = """\
 import numpy as np
-from fim_model._random import exponential, uniform
+from fim_model._solvers.random import exponential, uniform
 
 
 def advance({arguments}):

@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 from scipy import stats
 
-from ._control import ControlTest, control_test, require_testable
-from ._likelihood import Counts, Data, Dwells, Plating
-from ._profile import Profile
-from ._rates import Rates, checked_count, checked_rate, non_negative
-from ._search import Optimum, Problem, Scales
-from ._switch import Switch
+from .._rates import Rates, checked_count, checked_rate, non_negative
+from .._switch import Switch
+from .control import ControlTest, control_test, require_testable
+from .likelihood import Counts, Data, Dwells, Plating
+from .profile import Profile
+from .search import Optimum, Problem, Scales
 
 _TOLERANCE = 1e-6
 MOST_STARTS = 1000

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ._rates import Floats
+from .._rates import Floats
 
 MOST_ROWS = 10_000_000
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import libsbml
 
-from ._checks import finite
-from ._expression import Tree, call
+from .._arguments import finite
+from .._network import Tree, call
 
 # Function definitions that call each other can expand without bound.
 _LARGEST_FORMULA = 5000

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import pandas as pd
 from scipy import optimize
 
-from ._search import Optimum, Problem
+from .search import Optimum, Problem
 
 _TOLERANCE = 1e-4
 

@@ -7,12 +7,11 @@ import gillespy2
 import numpy as np
 import pandas as pd
 
-from ._checks import finite, require_memory, state_name, whole
-from ._ensemble import BYTES_PER_FLIP, Ensemble, Floats
-from ._network import Network, from_model
-from ._scheme import Scheme, recognise
-from ._solvers import ExactSolver, NumbaSSASolver
-from ._start import ensemble_size, starting_counts
+from .._arguments import finite, require_memory, state_name, whole
+from .._network import Network, Scheme, from_model, recognise
+from .classes import ExactSolver, NumbaSSASolver
+from .ensemble import BYTES_PER_FLIP, Ensemble, Floats
+from .start import ensemble_size, starting_counts
 
 
 def _scheme(network: Network) -> Scheme:

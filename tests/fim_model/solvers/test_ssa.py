@@ -11,7 +11,8 @@ from models import final, network
 from oracles import LEVEL, chi_square
 from scipy import stats
 
-from fim_model import NumbaSSASolver, _kernel_cache
+from fim_model import NumbaSSASolver
+from fim_model._solvers import kernel_cache
 
 HELD = gillespy2.Species("S", 3, boundary_condition=True)
 CONSTANT = gillespy2.Species("S", 3, constant=True)
@@ -55,9 +56,9 @@ def test_closed_form(name):
 def test_variables_reach_linked_parameters_without_compiling():
     model = network({"A": 0}, {"k": 50, "linked": "2*k"}, [({}, {"A": 1}, "linked")])
     assert model.run(solver=NumbaSSASolver, seed=1)["A"][-1] > 0
-    compiled = _kernel_cache.kernel.cache_info().misses
+    compiled = kernel_cache.kernel.cache_info().misses
     assert model.run(solver=NumbaSSASolver, variables={"k": 0, "A": 7})["A"][-1] == 7
-    assert _kernel_cache.kernel.cache_info().misses == compiled
+    assert kernel_cache.kernel.cache_info().misses == compiled
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,8 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import libsbml
 
-from ._expression import Tree, names, to_text
-from ._network import Network, Reaction
-from ._sbml_read import ANNOTATION, ANNOTATION_VERSION, first_error
+from .._network import Network, Reaction, Tree, names, to_text
+from .sbml_read import ANNOTATION, ANNOTATION_VERSION, first_error
 
 _MATHML = {
     **{"+": "plus", "-": "minus", "neg": "minus", "*": "times", "/": "divide"},

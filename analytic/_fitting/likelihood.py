@@ -7,17 +7,15 @@ from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import special, stats
 
-from . import _stiff
-from ._columns import ENSEMBLES, FLAGS, STATES, Columns
-from ._ensembles import ensemble_counts
-from ._flip_time import FlipTime
-from ._rates import Floats, Rates
-from ._steady import log_steady_state, steady_state
+from .._ensembles import ensemble_counts
+from .._flip_time import FlipTime
+from .._plating import chance_on
+from .._rates import Floats, Integers, Rates
+from .._steady import log_steady_state, steady_state
+from .columns import ENSEMBLES, FLAGS, STATES, Columns
 
-Integers = NDArray[np.int64]
 LARGEST_COUNT = 1e6
 _UNKNOWN = -1
 
@@ -139,25 +137,6 @@ class Dwells:
             limits = self._limits(rows, rng)
             duration[rows], censored[rows] = np.minimum(waits, limits), waits > limits
         return replace(self, duration=duration, censored=censored)
-
-
-def chance_on(rates: Rates, started_on: Integers, time: Floats) -> Floats:
-    """The probability of being on at ``time``, for a cell picked on or off from the steady state."""
-    if rates.k3_on == rates.k3_off == 0:
-        total = rates.k4_on + rates.k4_off
-        mixed = time * special.exprel(-total * time)
-        return np.where(started_on, 1 - rates.k4_on * mixed, rates.k4_off * mixed)
-    starts = {
-        code: ensemble_counts(rates, "on" if code else "off", "sse").weights
-        for code in np.unique(started_on).tolist()
-    }
-    times, index = np.unique(time, return_inverse=True)
-    size = next(iter(starts.values())).size
-    table = np.zeros((2, times.size))
-    for j, chance in enumerate(_stiff.chance_on(rates, size - 1, times)):
-        for code, weights in starts.items():
-            table[code, j] = weights @ chance[1 - code]
-    return np.clip(table[started_on, index], 0, 1)
 
 
 @dataclass(frozen=True, eq=False)

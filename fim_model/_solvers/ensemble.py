@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 from rich.console import Console
 from rich.progress import Progress
 
-from ._checks import LARGEST_COUNT, require_memory, whole
-from ._random import streams
+from .._arguments import LARGEST_COUNT, require_memory, whole
+from .random import streams
 
 Counts = NDArray[np.int64]
 Floats = NDArray[np.float64]

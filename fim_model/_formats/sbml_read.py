@@ -11,17 +11,20 @@ from xml.parsers import expat
 
 import libsbml
 
-from ._expression import Tree, evaluate, names, parse
-from ._network import (
+from .._network import (
     Network,
     Reaction,
     Species,
+    Tree,
     as_mass_action,
     checked_times,
+    evaluate,
+    names,
+    parse,
     refuse_features,
     stoichiometry,
 )
-from ._sbml_math import to_tree
+from .sbml_math import to_tree
 
 ANNOTATION = "urn:fim-switch:gillespy2"
 ANNOTATION_VERSION = 1

@@ -12,7 +12,7 @@ from oracles import ASYMMETRIC, LEVEL, PEAKED, joint_p_value, rates
 import analytic
 from fim_model import NumbaSSASolver, load, rates_of, save
 
-DATA = Path(__file__).parents[1] / "support"
+DATA = Path(__file__).parents[2] / "support"
 each_format = pytest.mark.parametrize("suffix", [".xml", ".mdl", ".json"])
 
 

@@ -20,7 +20,7 @@ from typing import Any
 import numba
 import platformdirs
 
-from ._files import write_atomically
+from .._files import write_atomically
 
 _lock = threading.Lock()
 
@@ -52,7 +52,7 @@ def _stored(name: str, source: str) -> Path | None:
 @cache
 def _helpers_digest() -> bytes:
     """Numba notices changes only in a kernel's own file, so the helpers it inlines are part of its name."""
-    files = ("_random.py", "_leap.py", "_ensemble.py")
+    files = ("random.py", "leap.py", "ensemble.py")
     return hashlib.sha256(b"".join(Path(__file__).with_name(name).read_bytes() for name in files)).digest()
 
 

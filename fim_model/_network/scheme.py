@@ -12,9 +12,9 @@ from dataclasses import dataclass, field
 
 import gillespy2
 
-from ._checks import RATE_NAMES
-from ._expression import Tree, evaluate, names
-from ._network import Network, Reaction, from_model
+from .._arguments import RATE_NAMES
+from .expression import Tree, evaluate, names
+from .network import Network, Reaction, from_model
 
 # Coefficients by power of the recombinase count, without zeros. None stands for anything else.
 Polynomial = dict[int, float] | None

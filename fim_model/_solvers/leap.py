@@ -17,19 +17,18 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import RATE_NAMES
-from ._ensemble import ARGUMENTS, SIGNATURE, Counts, Engine, Floats
-from ._kernel_cache import kernel
-from ._network import Network
-from ._random import Stream, binomial, exponential, helper, poisson
-from ._scheme import Scheme
+from .._arguments import RATE_NAMES
+from .._network import Network, Scheme
+from .ensemble import ARGUMENTS, SIGNATURE, Counts, Engine, Floats
+from .kernel_cache import kernel
+from .random import Stream, binomial, exponential, helper, poisson
 
 # Counts pass through doubles, which hold whole numbers only to 9e15.
 LARGEST_COUNT = 1e15
 _NO_FLIP, _SPONTANEOUS, _OLD, _NEW = range(4)
 
 _SOURCE = f"""\
-from fim_model._leap import leap
+from fim_model._solvers.leap import leap
 
 
 def advance({ARGUMENTS}):

@@ -11,11 +11,10 @@ from pathlib import Path
 
 import gillespy2
 
-from . import _gillespy2_json, _sbml_read, _sbml_write, _stochss
-from ._builtin_solvers import GuardedModel
-from ._expression import FUNCTIONS, Tree, names, substitute, to_text
-from ._files import write_atomically
-from ._network import Network, from_model
+from .._builtin_solvers import GuardedModel
+from .._files import write_atomically
+from .._network import FUNCTIONS, Network, Tree, from_model, names, substitute, to_text
+from . import gillespy2_json, sbml_read, sbml_write, stochss
 
 LARGEST_FILE = 50_000_000
 _FORMATS = {".xml": "SBML", ".sbml": "SBML", ".mdl": "StochSS", ".json": "GillesPy2 JSON"}
@@ -92,9 +91,9 @@ def save(model: gillespy2.Model, path: str | os.PathLike[str]) -> None:
         network = from_model(model)
         _check_names(network, kind == "GillesPy2 JSON")
         if kind == "SBML":
-            text = _sbml_write.write(network)
+            text = sbml_write.write(network)
         elif kind == "StochSS":
-            text = _stochss.write(
+            text = stochss.write(
                 network, {name: _parameter_text(network, name) for name in network.parameters}
             )
         else:
@@ -131,11 +130,11 @@ def load(path: str | os.PathLike[str]) -> gillespy2.Model:
             raise ValueError(f"it is larger than {LARGEST_FILE // 10**6} MB")
         text = _decoded(data)
         if kind == "SBML":
-            network = _sbml_read.read(text)
+            network = sbml_read.read(text)
         else:
             document = json.loads(text)
             network = (
-                _stochss.read(document, path.stem) if kind == "StochSS" else _gillespy2_json.read(document)
+                stochss.read(document, path.stem) if kind == "StochSS" else gillespy2_json.read(document)
             )
         _check_names(network, kind == "GillesPy2 JSON")
         return _to_model(network)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import LARGEST_COUNT, finite, require_memory, whole
-from ._ensemble import Counts, Floats
-from ._network import Network, checked_times
+from .._arguments import LARGEST_COUNT, finite, require_memory, whole
+from .._network import Network, checked_times
+from .ensemble import Counts, Floats
 
 BYTES_PER_TRAJECTORY = 1200
 

@@ -5,7 +5,7 @@
 
 from typing import Any
 
-from ._network import (
+from .._network import (
     Network,
     Reaction,
     Species,

@@ -11,8 +11,8 @@ import gillespy2
 import numpy as np
 from numpy.typing import NDArray
 
-from ._checks import finite, whole
-from ._expression import Tree, evaluate, names, parse
+from .._arguments import finite, whole
+from .expression import Tree, evaluate, names, parse
 
 LARGEST_STOICHIOMETRY = 10**9
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, stats
 
-from ._likelihood import Counts, Data, Dwells, Plating, log_likelihood
-from ._rates import Floats, Rates
-from ._steady import LARGEST_RATIO
+from .._rates import Floats, Rates
+from .._steady import LARGEST_RATIO
+from .likelihood import Counts, Data, Dwells, Plating, log_likelihood
 
 _STEP = 1e-6
 _IMPOSSIBLE = -1e15

@@ -6,9 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import finite
-from ._expression import to_text
-from ._network import Network, Reaction, Species, mass_action, parsed, refuse_features, stoichiometry
+from .._arguments import finite
+from .._network import (
+    Network,
+    Reaction,
+    Species,
+    mass_action,
+    parsed,
+    refuse_features,
+    stoichiometry,
+    to_text,
+)
 
 LONGEST_TIMESPAN = 10_000_000
 

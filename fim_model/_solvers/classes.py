@@ -7,13 +7,12 @@ from typing import Any
 import gillespy2
 import numpy as np
 
-from ._checks import finite, require_memory
-from ._ensemble import Counts, Engine, Ensemble
-from ._leap import leap_engine
-from ._network import Network, from_model
-from ._scheme import recognise
-from ._ssa import ssa_engine
-from ._start import BYTES_PER_TRAJECTORY, ensemble_size, output_times, starting_counts
+from .._arguments import finite, require_memory
+from .._network import Network, from_model, recognise
+from .ensemble import Counts, Engine, Ensemble
+from .leap import leap_engine
+from .ssa import ssa_engine
+from .start import BYTES_PER_TRAJECTORY, ensemble_size, output_times, starting_counts
 
 _TIMED_OUT = 33
 
