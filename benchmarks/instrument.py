@@ -12,9 +12,8 @@ import numpy as np
 from _faulty import OneEventLate, RecombinaseConsumed, wrong_rate
 
 import fim_model
-from validation._checks import run_checks
-from validation._solvers import Solver
-from validation._validate import ALPHA, TIMEOUT, Run
+from validation._checks import Solver, run_checks
+from validation._runs.run import ALPHA, TIMEOUT, Run
 
 SEEDS, FAULT_SEEDS = 200, 10
 ERRORS = {"k1": 0.05, "k2": 0.05, "k3_on": 0.1, "k3_off": 0.1, "k4_on": 0.1, "k4_off": 0.1}

@@ -5,8 +5,6 @@ from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
 
-import psutil
-
 RATE_NAMES = ("k1", "k2", "k3_on", "k3_off", "k4_on", "k4_off")
 
 # Half the range of a 64-bit integer: a kernel returns for a check long before it could cross the other half.
@@ -36,10 +34,3 @@ def state_name(value: Any) -> str:
     if not isinstance(value, str) or value.lower() not in ("on", "off"):
         raise ValueError(f"state must be 'on' or 'off', not {value!r}")
     return value.lower()
-
-
-def require_memory(size: float, advice: str) -> None:
-    if size > 50e6 and size > (free := psutil.virtual_memory().available):
-        raise ValueError(
-            f"the output needs {size / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB is free: {advice}"
-        )

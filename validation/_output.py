@@ -1,43 +1,30 @@
 """Writing files: atomically, and with users' text kept as text."""
 
+import dataclasses
 import json
 import math
-import os
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
-
-@contextmanager
-def replacing(path: Path, *, binary: bool = False) -> Iterator[IO[Any]]:
-    """A file that takes the place of ``path`` only once it is complete."""
-    text: dict[str, Any] = {} if binary else {"encoding": "utf-8", "newline": ""}
-    if path.exists() and not path.is_file():  # a device or a pipe, such as /dev/stdout
-        with path.open("wb" if binary else "w", **text) as file:
-            yield file
-        return
-    path = path.resolve()
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        with draft.open("xb" if binary else "x", **text) as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
+from fim_model import _files
 
 
-def plain(value: Any) -> Any:
+def replacing(path: Path, *, binary: bool = False) -> AbstractContextManager[IO[Any]]:
+    """A file that takes the place of ``path`` only once it is complete. Missing folders are made."""
+    path.resolve().parent.mkdir(parents=True, exist_ok=True)
+    return _files.replacing(path, binary=binary)
+
+
+def plain(value: object) -> Any:
     """The value as strict JSON holds it: no NumPy types, and null for anything not finite."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if dataclasses.is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -45,12 +32,12 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def write_json(path: Path, value: Any, indent: int | None = 2) -> None:
+def write_json(path: Path, value: object, indent: int | None = 2) -> None:
     with replacing(path) as file:
         file.write(json.dumps(plain(value), indent=indent) + "\n")
 
 
-def _as_text(value: Any) -> Any:
+def _as_text(value: object) -> object:
     """A spreadsheet would run a cell that starts like a formula."""
     is_formula = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
     return f"'{value}" if is_formula else value

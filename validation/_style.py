@@ -1,18 +1,13 @@
-"""Colours, labels and page rendering shared by the figures and the reports."""
+"""Colours and labels shared by the figures and the reports."""
 
-import base64
-import io
-from pathlib import Path
 from typing import Any
-
-import jinja2
-from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which stays distinct under every common colour blindness.
 BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7"
 COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 MARKERS = "osD^vP"
 GREY = "#666666"
+STATE_COLOURS = {"on": BLUE, "off": VERMILION}
 
 SYMBOLS = {
     "k1": "$k_1$",
@@ -35,26 +30,3 @@ STYLE: Any = {
     "lines.markersize": 3.5,
     "pdf.fonttype": 42,
 }
-
-
-def embedded(figure: Figure) -> str:
-    """The figure as the address of an image that needs no other file."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=120)
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
-
-
-def number(value: Any, spec: str = ".3g") -> str:
-    return "\u2013" if value is None or value != value else format(value, spec)
-
-
-def page(template: str, **values: Any) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["number"] = number
-    return environment.get_template(template).render(**values)

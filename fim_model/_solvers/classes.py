@@ -7,7 +7,8 @@ from typing import Any
 import gillespy2
 import numpy as np
 
-from .._arguments import finite, require_memory
+from .._arguments import finite
+from .._machine import require_memory
 from .._network import Network, from_model, recognise
 from .ensemble import Counts, Engine, Ensemble
 from .leap import leap_engine

@@ -5,7 +5,6 @@ the arrays it is given. It can therefore stop and go on anywhere without changin
 """
 
 import math
-import os
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -19,7 +18,8 @@ from numpy.typing import NDArray
 from rich.console import Console
 from rich.progress import Progress
 
-from .._arguments import LARGEST_COUNT, require_memory, whole
+from .._arguments import LARGEST_COUNT, whole
+from .._machine import cores, require_memory
 from .random import streams
 
 Counts = NDArray[np.int64]
@@ -107,8 +107,7 @@ class Ensemble:
     def run(self, threads: Any, progress: bool, timeout: float = 0.0) -> bool:
         """Simulate, and say whether every trajectory reached its end."""
         size = self.clocks.size
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        workers = min(size, cores if threads is None else whole("threads", threads, 1, 1024))
+        workers = min(size, cores() if threads is None else whole("threads", threads, 1, 1024))
         step = max(1, min(1024, size // (8 * workers)))
         blocks = iter([(first, min(first + step, size)) for first in range(0, size, step)])
         deadline = time.monotonic() + (timeout or math.inf)

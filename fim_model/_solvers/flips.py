@@ -7,7 +7,8 @@ import gillespy2
 import numpy as np
 import pandas as pd
 
-from .._arguments import finite, require_memory, state_name, whole
+from .._arguments import finite, state_name, whole
+from .._machine import require_memory
 from .._network import Network, Scheme, from_model, recognise
 from .classes import ExactSolver, NumbaSSASolver
 from .ensemble import BYTES_PER_FLIP, Ensemble, Floats

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import LARGEST_COUNT, finite, require_memory, whole
+from .._arguments import LARGEST_COUNT, finite, whole
+from .._machine import require_memory
 from .._network import Network, checked_times
 from .ensemble import Counts, Floats
 

@@ -1,0 +1,73 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from oracles import PEAKED, TWO_WAY
+
+import validation
+
+NAME = '=1+1 <script>document.title="ran"</script> $\\x$'
+VERSION_1 = Path(__file__).parents[2] / "support" / "version1"
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    grid = [{"name": NAME, **PEAKED}, TWO_WAY]
+    report = validation.validate(grid, ["FlipSolver", "faulty:WrongRate", "ODESolver"], workers=1)
+    folder = tmp_path_factory.mktemp("report")
+    report.save(folder)
+    return report, folder
+
+
+def test_files_hold_the_table_and_names_stay_text(saved):
+    report, folder = saved
+    table = pd.read_csv(folder / "results.csv")
+    assert table["name"][0] == "'" + NAME
+    pd.testing.assert_series_equal(table["effect"], report.table["effect"], rtol=1e-12)
+    document = json.loads((folder / "results.json").read_text(), parse_constant=pytest.fail)
+    assert (document["format"], document["passed"], len(document["rows"])) == (1, False, len(table))
+    pd.testing.assert_frame_equal(validation.load_report(folder).table, report.table)
+    assert len(validation.expand_grid(folder / "run-grid.csv")) == 2
+
+
+def test_page_is_self_contained_with_the_worst_first(saved):
+    page = (saved[1] / "report.html").read_text(encoding="utf-8")
+    assert "<script" not in page
+    assert all(target.startswith(("data:", "#")) for target in re.findall(r'(?:src|href)="([^"]*)', page))
+    assert re.findall(r"<h3>(\w+)", page)[0] == "WrongRate"
+    assert "--solver faulty:WrongRate" in page
+
+
+def test_page_in_chromium(saved, tmp_path):
+    browser = shutil.which("chromium") or shutil.which("google-chrome") or pytest.skip("needs Chromium")
+    probe = "<script>onload = () => document.title += ` ${[...document.images].every(i => i.naturalWidth)} "
+    probe += "${document.documentElement.scrollWidth <= innerWidth} ${document.images.length}`</script>"
+    (tmp_path / "page.html").write_text((saved[1] / "report.html").read_text("utf-8") + probe, "utf-8")
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+    flags += ["--disable-background-networking", "--disable-component-update", f"--user-data-dir={tmp_path}"]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = [browser, *flags, "--dump-dom", (tmp_path / "page.html").as_uri()]
+    page = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    assert "<title>Solvers against the exact fim switch true true 8</title>" in page
+    assert page.index('id="verdict"') < page.index('id="matrix"') < page.index("<img")
+
+
+def test_version_1_folder_opens_and_displays_in_jupyter():
+    report = validation.load_report(VERSION_1 / "run")
+    assert report.passed
+    assert len(report.table) == 14
+    assert report._repr_html_().startswith("<iframe")
+
+
+def test_other_folders_are_refused(saved, tmp_path):
+    (tmp_path / "results.csv").write_text("mine")
+    with pytest.raises(ValueError, match="belongs to no run"):
+        saved[0].save(tmp_path)
+    (tmp_path / "run.json").write_text('{"format": 2}')
+    with pytest.raises(ValueError, match="upgrade"):
+        validation.load_report(tmp_path)

@@ -1,0 +1,118 @@
+import shutil
+
+import faulty
+import gillespy2
+import pytest
+from models import hand_drawn, switch, with_reporter
+from oracles import NAMES, PEAKED, TWO_WAY, rates
+
+import validation
+from validation._checks import run_checks
+from validation._runs import Run
+
+
+def rows(grid, solver, trajectories=None, model=None):
+    """The checks of each rate set, run in this process."""
+    run = Run(grid, [solver], model, trajectories, 1, 1e-3, 60)
+    tasks = run.tasks((point, 0) for point in range(len(run.grid)))
+    return [{row["check"]: row for row in run_checks(task)["rows"]} for task in tasks]
+
+
+def verdicts(*arguments, **options):
+    return {row["verdict"] for point in rows(*arguments, **options) for row in point.values()}
+
+
+@pytest.mark.skipif(shutil.which("g++") is None, reason="needs g++")
+def test_c_solver_passes_and_a_wrong_rate_fails():
+    report = validation.validate(
+        [PEAKED, TWO_WAY], [gillespy2.SSACSolver, "faulty:WrongRate"], seed=1, workers=1
+    )
+    assert {*NAMES, "solver", "check", "samples", "effect", "p_value", "verdict"} <= set(report.table)
+    assert report.summary().loc["SSACSolver", "pass"] == 16
+    assert report.summary().loc["WrongRate", "fail"] > 0
+    assert not report.passed
+
+
+@pytest.mark.parametrize("solver", ["numbassasolver", "FlipSolver"])
+def test_our_solvers_pass_every_check(solver):
+    (point,) = rows([TWO_WAY], solver)
+    assert len(point) == 13
+    assert {row["verdict"] for row in point.values()} == {"pass"}
+
+
+def test_tau_leaping_is_biased():
+    (point,) = rows([PEAKED], "TauLeapingSolver", 1500)
+    assert point["early_joint"]["verdict"] == "biased"
+    assert "fail" not in {row["verdict"] for row in point.values()}
+
+
+def test_ode_solver_matches_the_mean_field_which_is_wrong():
+    ((row,),) = (point.values() for point in rows([PEAKED], "ODESolver"))
+    assert row["verdict"] == "pass"
+    assert row["mean_field_gap"] == pytest.approx(0.123 / 0.062 - 1, abs=0.03)
+
+
+def test_one_impossible_state_fails():
+    (point,) = rows([PEAKED], faulty.LosesTheSwitch, 300)
+    assert point["invariants"]["verdict"] == "fail"
+    assert "S_on + S_off" in point["invariants"]["note"]
+
+
+@pytest.mark.parametrize("size", [1, 30])
+def test_a_small_sample_never_passes(size):
+    assert verdicts("quick", "NumbaSSASolver", size) == {"inconclusive"}
+
+
+def test_degenerate_and_slow_rates_raise_no_alarm():
+    values = [
+        (1, 0, 0, 0, 1, 1),
+        (1, 5, 0, 0, 0, 1),
+        (1, 5, 1, 0, 0, 0),
+        (0, 1, 1, 1, 0, 0),
+        (0, 0, 0, 0, 0, 0),
+    ]
+    assert verdicts([rates(*k) for k in values], "FlipSolver", 1000) == {"pass", "inconclusive"}
+    (point,) = rows([rates(1, 5, 0, 0, 1e-9, 1e-9)], "NumbaSSASolver", 300)
+    assert "too slow to relax" in point["steady_joint"]["note"]
+
+
+def test_a_model_is_simulated_itself():
+    assert verdicts(None, "NumbaSSASolver", model=hand_drawn()) == {"pass"}
+    assert verdicts(None, faulty.NeedsTheReporter, model=with_reporter(switch(TWO_WAY))) == {"pass"}
+
+
+def test_default_leaves_out_what_cannot_run(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    run = Run(None, None, None, None, 1, 0.01, 60)
+    assert [solver.name for solver in run.solvers] == ["NumPySSASolver", "NumbaSSASolver", "FlipSolver"]
+    assert "g++" in run.description["notes"][0]
+    assert len(Run(None, "ALL", None, None, 1, 0.01, 60).solvers) == 11
+
+
+def test_assertion_for_solver_authors():
+    class Local(faulty.Correct):
+        pass
+
+    assert validation.assert_exact(Local, workers=1).passed
+    with pytest.raises(AssertionError, match="WrongRate is not shown to be exact"):
+        validation.assert_exact(faulty.WrongRate, workers=1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"solvers": ["Nope"]}, "unknown solver"),
+        ({"solvers": ["no_such_module:X"]}, "cannot import"),
+        ({"trajectories": 0}, "trajectories"),
+        ({"grid": "papers"}, "built-in grid"),
+        ({"grid": "paper", "model": hand_drawn()}, "not both"),
+    ],
+)
+def test_bad_settings(options, message):
+    with pytest.raises(ValueError, match=message):
+        validation.validate(**options)
+
+
+def test_heavy_tailed_periods_raise_no_alarm_in_small_samples():
+    points = rows([rates(1, 20, 2, 1, 0.1, 0.1)] * 20, "FlipSolver", 200)
+    assert {point["period_correlation"]["verdict"] for point in points} == {"inconclusive"}

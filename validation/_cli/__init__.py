@@ -1,0 +1,5 @@
+"""The command line: one file per command, which parses, calls and prints."""
+
+from .application import app, main
+
+__all__ = ["app", "main"]

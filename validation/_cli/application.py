@@ -1,0 +1,59 @@
+"""The ``fim-switch`` command. Each subcommand imports what it needs, so that help and mistakes are quick."""
+
+import sys
+import warnings
+from importlib import metadata
+from typing import Annotated
+
+from typer import Exit, Option, Typer
+
+from .export import export
+from .figures import figures
+from .fit import fit
+from .report import report
+from .simulate import simulate
+from .solve import solve
+from .validate import validate
+
+app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"fim-switch {metadata.version('fim-switch')}")
+        raise Exit
+
+
+@app.callback()
+def _root(version: Annotated[bool, Option("--version", callback=_version, is_eager=True)] = False) -> None:
+    """The exactly solved DNA-inversion switch: solve it, simulate it, fit it, and test solvers against it."""
+
+
+for _command in (validate, report, figures, solve, simulate, export, fit):
+    app.command()(_command)
+
+
+def _explained(error: Exception) -> str | None:
+    """The message for errors that are the input's or the solver's and not a fault here."""
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    if isinstance(error, ValueError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "there is not enough memory for this"
+    if type(error).__module__.startswith("gillespy2."):
+        return str(error.__cause__ or error)
+    return None
+
+
+def main() -> None:
+    warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="fim-switch")
+    except Exception as error:
+        if (explained := _explained(error)) is None:
+            raise
+        print(f"error: {' '.join(explained.split())}", file=sys.stderr)
+        sys.exit(2)

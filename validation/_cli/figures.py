@@ -1,0 +1,20 @@
+"""The figures command."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from . import options as o
+
+
+def figures(
+    out: Annotated[Path, Option(help="The folder to write in.")] = Path("fim-figures"), seed: o.Seed = 1
+) -> None:
+    """Redraw the paper's four figures as PNG and PDF, with their numbers as CSV."""
+    from .._pages import draw_all
+    from .._progress import showing_progress
+
+    with showing_progress() as update:
+        draw_all(out, seed, update)
+    print(f"Wrote fig1 to fig4 in {out}")

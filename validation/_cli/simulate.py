@@ -1,0 +1,87 @@
+"""The simulate command."""
+
+import secrets
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from . import options as o
+from .switch_choice import SwitchChoice, check_end, set_times
+
+if TYPE_CHECKING:
+    import gillespy2
+    import pandas as pd
+
+
+def simulate(
+    k1: o.K1 = None,
+    k2: o.K2 = None,
+    k3_on: o.K3On = None,
+    k3_off: o.K3Off = None,
+    k4_on: o.K4On = None,
+    k4_off: o.K4Off = None,
+    k4: o.K4 = None,
+    model: o.ModelFile = None,
+    state: o.State = None,
+    n: o.Count = None,
+    t: o.End = None,
+    points: o.Points = None,
+    solver: Annotated[str, Option(help="A solver's name, or module:Class.")] = "NumbaSSASolver",
+    trajectories: Annotated[int, Option(min=1)] = 1,
+    flips: Annotated[int | None, Option(min=1, help="Record this many flips instead of a time grid.")] = None,
+    seed: Annotated[int | None, Option(min=0, help="Default: a fresh one, which is printed.")] = None,
+    out: Annotated[Path | None, Option(help="The CSV file. Default: standard output.")] = None,
+    plot: o.Plot = None,
+) -> None:
+    """Simulate with any solver, and write trajectories or flip records as CSV."""
+    choice = SwitchChoice.of(locals())
+    check_end(t)
+    o.check_outputs(plot, out, source=model)
+    if flips and points:
+        raise ValueError("--points sets a time grid, so it cannot go with --flips")
+    import fim_model
+
+    from .._checks import Solver, solver_class
+    from .._output import write_csv
+    from .._pages import draw, dwell_figure, trajectory_figure
+
+    network, cls = choice.model(), solver_class(solver)
+    chosen = Solver(cls.__name__, cls)
+    options: dict[str, Any] = {"solver": cls}
+    if chosen.kind != "deterministic":
+        fresh = secrets.randbelow(2**31 - 2) + 1
+        options |= {"seed": fresh if seed is None else seed, "number_of_trajectories": trajectories}
+        options |= {"progress": sys.stderr.isatty()} if chosen.is_plugin else {}
+    elif seed is not None or trajectories > 1:
+        raise ValueError(f"{chosen.name} is deterministic, so it takes neither --seed nor --trajectories")
+
+    if flips:
+        table = fim_model.simulate_flips(network, flips, t=t, **options)
+    else:
+        set_times(network, t, points)
+        table = _table(network.run(**options))
+    if seed is None and "seed" in options:
+        print(f"seed: {options['seed']}", file=sys.stderr)
+    if out is None:
+        table.to_csv(sys.stdout, index=False)
+    else:
+        write_csv(out, table)
+    if plot:
+        figure = dwell_figure if flips else trajectory_figure
+        draw(lambda: figure(table, network), plot)
+
+
+def _table(results: "gillespy2.Results") -> "pd.DataFrame":
+    import numpy as np
+    import pandas as pd
+
+    runs = list(results)
+    if "trajectory" in runs[0]:
+        raise ValueError(
+            "a species cannot be called 'trajectory': the table uses that name for its first column"
+        )
+    index = np.repeat(np.arange(len(runs)), [len(run["time"]) for run in runs])
+    columns = {name: np.concatenate([run[name] for run in runs]) for name in runs[0]}
+    return pd.DataFrame({"trajectory": index, **columns})

@@ -1,0 +1,68 @@
+"""The switch that a command works on: rates from its flags, or a model file."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import gillespy2
+
+_REQUIRED = ("k1", "k2", "k3_on", "k4_on", "k4_off")
+_RATE_FLAGS = ("k1", "k2", "k3_on", "k3_off", "k4_on", "k4_off", "k4")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+@dataclass(frozen=True)
+class SwitchChoice:
+    """``rates`` is empty if a model ``file`` takes their place."""
+
+    rates: dict[str, float]
+    file: Path | None
+    state: str | None
+    n: int | None
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> "SwitchChoice":
+        """From a command's arguments, by name."""
+        given = [name for name in (*_RATE_FLAGS, "state", "n") if arguments.get(name) is not None]
+        if arguments["model"] is not None:
+            if given:
+                raise ValueError(f"{_flag(given[0])} cannot go with --model, which has its own")
+            return cls({}, arguments["model"], None, None)
+        rates = {name: arguments[name] for name in given if name in _RATE_FLAGS}
+        if "k4" in rates:
+            if "k4_on" in rates or "k4_off" in rates:
+                raise ValueError("--k4 sets both --k4-on and --k4-off, so they cannot be given as well")
+            rates["k4_on"] = rates["k4_off"] = rates.pop("k4")
+        if missing := [name for name in _REQUIRED if name not in rates]:
+            raise ValueError(f"give {', '.join(map(_flag, missing))}, or --model FILE")
+        return cls(rates, None, arguments.get("state"), arguments.get("n"))
+
+    def model(self) -> "gillespy2.Model":
+        import fim_model
+
+        if self.file is not None:
+            return fim_model.load(self.file)
+        state = "off" if self.state is None else self.state
+        return fim_model.FimSwitch(**self.rates, state=state, n=self.n or 0)
+
+
+def check_end(end: float | None) -> None:
+    if end is not None and not 0 < end < math.inf:
+        raise ValueError(f"--t must be positive and finite, not {end}")
+
+
+def set_times(model: "gillespy2.Model", end: float | None, points: int | None) -> None:
+    """Give the model a timespan, keeping whatever the flags leave of the one it has."""
+    import numpy as np
+
+    span = model.tspan
+    if span is None:
+        model.timespan(np.linspace(0, end or 100, points or 1001))
+    elif end or points:
+        model.timespan(np.linspace(0, end or span[-1], points or max(2, len(span))))

@@ -1,0 +1,48 @@
+"""The validate command."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from . import options as o
+from .outcome import conclude
+
+
+def validate(
+    grid: Annotated[
+        str | None, Option(help="paper (the default), quick, peak-map, ..., or a TOML, CSV or xlsx file.")
+    ] = None,
+    model: Annotated[Path | None, Option(help="Validate this model file instead of a grid.")] = None,
+    solver: Annotated[
+        list[str] | None,
+        Option(help="A name, module:Class or all; repeat for more. Default: the exact ones."),
+    ] = None,
+    trajectories: Annotated[
+        int | None, Option(help="Per check. Default 10,000, or fewer for slow solvers.")
+    ] = None,
+    seed: o.Seed = 1,
+    out: Annotated[
+        Path | None, Option(help="The run folder. Default: fim-validation, numbered if taken.")
+    ] = None,
+    alpha: Annotated[float, Option(help="The chance of any false alarm in the whole run.")] = 0.01,
+    timeout: Annotated[float, Option(help="Seconds before one call to a solver counts as hung.")] = 300,
+    workers: Annotated[int | None, Option(help="Local processes. Default: one per core.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    encoding: o.Encoding = None,
+) -> None:
+    """Compare solvers with the exact solution, and write a report. Repeat the command to resume."""
+    from .._runs import Run
+
+    run = Run(grid, solver or None, model, trajectories, seed, alpha, timeout, encoding)
+    out = out or next(filter(run.fits, o.numbered("fim-validation")))
+    print(
+        f"{len(run.grid):,} rate set(s); {', '.join(item.name for item in run.solvers)}; in {out}", flush=True
+    )
+    try:
+        finished = run.execute(out, workers, scheduler, progress=True)
+    except KeyboardInterrupt:
+        print(f"Interrupted. What finished is in {out}: repeat the command to go on.", file=sys.stderr)
+        raise
+    conclude(finished, out)

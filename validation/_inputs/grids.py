@@ -1,0 +1,197 @@
+"""Grids of rate sets: built in, products of lists and ranges, tables and files."""
+
+import math
+import os
+import re
+import tomllib
+import warnings
+from collections.abc import Mapping
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import analytic
+from analytic._rates import Rates
+
+from .cells import decode, read_bytes
+from .tables import key, read_table
+
+RATES = Rates._fields
+MOST_POINTS = 100_000
+LARGEST_RATIO = 1e5
+
+_COLUMNS = {key(name): name for name in ("name", *RATES, "k4")}
+_FIG1 = {"k1": 1, "k2": 100, "k3_on": 0.001, "k4": 0.1}
+_FIG3 = {"k1": 1, "k2": 5, "k3_on": 1, "k4": 0.1}
+PAPER: dict[str, dict[str, float]] = {
+    "fig1": _FIG1,
+    "slow": _FIG1 | {"k4": 0.01},
+    "fast": _FIG1 | {"k4": 1000},
+    "peaked": _FIG3,
+    "no-peak": _FIG3 | {"k2": 0.2, "k3_on": 4},
+    "two-way": _FIG3 | {"k3_off": 1},
+}
+BUILT_IN: dict[str, Any] = {
+    "paper": [{"name": name, **rates} for name, rates in PAPER.items()],
+    "quick": [{"name": name, **PAPER[name]} for name in ("peaked", "two-way")],
+    "peak-map": _FIG3 | {"k2": np.geomspace(0.2, 20, 6), "k3_on": np.geomspace(0.05, 5, 6)},
+    **{name: [{"name": name, **rates}] for name, rates in PAPER.items()},
+}
+
+
+def _named(names: Any) -> dict[Any, str]:
+    """The standard name of each column or key. Something that looks like a misspelt rate is an error."""
+    found: dict[Any, str] = {}
+    for name in names:
+        if key(name) in _COLUMNS:
+            if _COLUMNS[key(name)] in found.values():
+                raise ValueError(f"{_COLUMNS[key(name)]} is given twice")
+            found[name] = _COLUMNS[key(name)]
+        elif re.match(r"k\d", key(name)):
+            raise ValueError(f"{name!r} is not a rate; the rates are {', '.join(RATES)}, or k4 for both")
+    given = set(found.values())
+    if "k4" in given:
+        if given & {"k4_on", "k4_off"}:
+            raise ValueError("k4 sets both k4_on and k4_off, so they cannot be given as well")
+        given |= {"k4_on", "k4_off"}
+    if missing := [name for name in RATES if name not in given and name != "k3_off"]:
+        raise ValueError(f"{' and '.join(missing)} must be given")
+    return found
+
+
+def _length(name: str, values: Any) -> int:
+    if isinstance(values, Mapping):
+        if not {"from", "to", "points"} <= values.keys() <= {"from", "to", "points", "scale"}:
+            raise ValueError(
+                f"a range of {name} has from, to, points and an optional scale, not {list(values)}"
+            )
+        if not isinstance(values["points"], int | np.integer) or values["points"] < 2:
+            raise ValueError(f"points must be a whole number of at least 2 in the range of {name}")
+        return int(values["points"])
+    return len(values) if hasattr(values, "__len__") and not isinstance(values, str) else 1
+
+
+def _values(name: str, values: Any) -> list[Any]:
+    if not isinstance(values, Mapping):
+        return list(values) if hasattr(values, "__len__") and not isinstance(values, str) else [values]
+    scale, ends = str(values.get("scale", "linear")).lower(), (values["from"], values["to"])
+    if scale not in ("linear", "log"):
+        raise ValueError(f"the scale of {name} must be 'linear' or 'log', not {scale!r}")
+    if not all(
+        isinstance(end, Real) and math.isfinite(end) and (scale != "log" or float(end) > 0) for end in ends
+    ):
+        raise ValueError(f"the range of {name} needs finite numbers at both ends, above 0 on a log scale")
+    return (np.geomspace if scale == "log" else np.linspace)(*ends, values["points"]).tolist()
+
+
+def _require_size(size: int) -> None:
+    if not 0 < size <= MOST_POINTS:
+        raise ValueError(f"the grid has {size:,} points; it must have between 1 and {MOST_POINTS:,}")
+
+
+def _products(blocks: list[Any]) -> pd.DataFrame:
+    """Each block is the product of its values, and the grid is all the blocks."""
+    named = []
+    for number, block in enumerate(blocks, 1):
+        if not isinstance(block, Mapping):
+            raise ValueError(f"rate set {number} must map rate names to values, not be {block!r}")
+        names = _named(block)
+        if unknown := [name for name in block if name not in names]:
+            raise ValueError(
+                f"{unknown[0]!r} is not a rate; the rates are {', '.join(RATES)}, or k4 for both"
+            )
+        named.append({names[name]: values for name, values in block.items()})
+    _require_size(sum(math.prod(_length(*axis) for axis in block.items()) for block in named))
+    rows = []
+    for block in named:
+        points: list[dict[str, Any]] = [{}]
+        for name, values in block.items():
+            listed = _values(name, values)
+            points = [point | {name: value} for point in points for value in listed]
+        rows += points
+    return _checked(range(1, len(rows) + 1), rows, "rate set")
+
+
+def _checked(labels: Any, rows: list[Any], unit: str) -> pd.DataFrame:
+    points = []
+    for index, (label, row) in enumerate(zip(labels, rows, strict=True)):
+        name = row.pop("name", "")
+        if "k4" in row:
+            row["k4_on"] = row["k4_off"] = row.pop("k4")
+        try:
+            switch = analytic.Switch(**row)
+            if switch.k2 > LARGEST_RATIO * switch.k1 > 0:
+                raise ValueError(f"k2/k1 must be at most {LARGEST_RATIO:g} for validation")
+        except ValueError as error:
+            raise ValueError(f"{unit} {label}: {error}") from None
+        points.append(
+            {"name": f"point {index + 1}" if pd.isna(name) or name == "" else str(name), **switch.rates}
+        )
+    return pd.DataFrame(points)
+
+
+def _from_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    _require_size(len(frame))
+    names = _named(frame.columns)
+    if unused := [name for name in frame if name not in names]:
+        warnings.warn(f"the grid's columns {unused} are not used", stacklevel=3)
+    return _checked(frame.index, frame[list(names)].rename(columns=names).to_dict("records"), "row")
+
+
+def _from_toml(text: str) -> pd.DataFrame:
+    shared = {_COLUMNS.get(key(name), name): value for name, value in tomllib.loads(text).items()}
+    points = shared.pop("points", [{}])
+    if not isinstance(points, list) or not all(isinstance(point, dict) for point in points):
+        raise ValueError("points must be a list of tables, each headed [[points]]")
+    return _products([shared | {_COLUMNS.get(key(k), k): v for k, v in point.items()} for point in points])
+
+
+def _from_file(path: Path, encoding: str | None) -> pd.DataFrame:
+    if not path.exists():
+        raise ValueError(f"{str(path)!r} is neither a file nor a built-in grid ({', '.join(BUILT_IN)})")
+    if path.suffix.lower() == ".toml":
+        text = decode(read_bytes(path), path, encoding)
+    else:
+        table = read_table(
+            path,
+            lambda names: sum(key(name) in _COLUMNS for name in names) >= 3,
+            f"the rates {', '.join(RATES)}",
+            encoding=encoding,
+            most=MOST_POINTS,
+        )
+    try:
+        if path.suffix.lower() == ".toml":
+            return _from_toml(text)
+        _named(table.cells.columns)
+        return _from_frame(table.frame([*RATES, "k4"], ["name"]))
+    except ValueError as error:
+        raise ValueError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+
+
+def is_built_in(grid: Any) -> bool:
+    return isinstance(grid, str) and grid.lower() in BUILT_IN
+
+
+def expand_grid(grid: Any = "paper", *, encoding: str | None = None) -> pd.DataFrame:
+    """The rate sets that ``validate`` would run, one per row, with their names.
+
+    ``grid`` is a built-in name; the path of a TOML, CSV, TSV or xlsx file; a DataFrame; a dict from rates to
+    values, lists or ranges, whose product is taken; or a list of such dicts.
+    """
+    if isinstance(grid, str | os.PathLike) and not is_built_in(grid):
+        return _from_file(Path(grid), encoding)
+    if encoding is not None:
+        raise ValueError("an encoding applies only to a grid read from a file")
+    if isinstance(grid, str):
+        grid = BUILT_IN[grid.lower()]
+    if isinstance(grid, pd.DataFrame):
+        return _from_frame(grid)
+    if isinstance(grid, Mapping):
+        return _products([grid])
+    if not hasattr(grid, "__len__"):
+        raise ValueError(f"a grid is a name, a path, a DataFrame, a dict or a list of dicts, not {grid!r}")
+    _require_size(len(grid))
+    return _products(list(grid))

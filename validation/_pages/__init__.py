@@ -1,0 +1,21 @@
+"""What people look at: the HTML reports, printed summaries, plots and the paper's figures."""
+
+from .figures import draw_all
+from .fit_page import control_sentence, rate_rows, save_fit
+from .rendering import draw
+from .summary import Summary
+from .switch_plots import dwell_figure, summary_figure, trajectory_figure
+from .validation_page import validation_page
+
+__all__ = [
+    "Summary",
+    "control_sentence",
+    "draw",
+    "draw_all",
+    "dwell_figure",
+    "rate_rows",
+    "save_fit",
+    "summary_figure",
+    "trajectory_figure",
+    "validation_page",
+]

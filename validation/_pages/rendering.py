@@ -1,0 +1,47 @@
+"""Turning figures into files, and figures and templates into pages that need no other file."""
+
+import base64
+import io
+from collections.abc import Callable
+from pathlib import Path
+
+import jinja2
+import matplotlib
+from matplotlib.figure import Figure
+
+from .._output import replacing
+from .._style import STYLE
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    with replacing(path, binary=True) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=300)
+
+
+def draw(make: Callable[[], Figure], path: Path) -> None:
+    """Make a figure in the project's style, and save it."""
+    with matplotlib.rc_context(STYLE):
+        save_figure(make(), path)
+
+
+def embedded(figure: Figure) -> str:
+    """The figure as the address of an image that needs no other file."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=120)
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def number(value: float | None, spec: str = ".3g") -> str:
+    return "\u2013" if value is None or value != value else format(value, spec)
+
+
+def page(template: str, **values: object) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["number"] = number
+    return environment.get_template(template).render(**values)

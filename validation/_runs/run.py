@@ -1,0 +1,212 @@
+"""Running solvers over a grid and collecting the verdicts."""
+
+import contextlib
+import hashlib
+import itertools
+import math
+import os
+import platform
+import shlex
+from collections.abc import Iterator
+from importlib import metadata
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import gillespy2
+import pandas as pd
+
+import fim_model
+from fim_model._machine import cores
+
+from .._checks import Solver, Task, choose, tests_per_point
+from .._inputs import RATES, expand_grid, is_built_in
+from .._progress import showing_progress
+from .executors import connected, run_locally, run_on_cluster
+from .folder import RunFolder
+from .report import Collector, Report
+
+MOST_TRAJECTORIES = 10**8
+ALPHA = 0.01
+TIMEOUT = 300.0
+_PACKAGES = ("fim-switch", "gillespy2", "numpy", "scipy", "numba", "pandas")
+
+
+def _whole(name: str, value: Any, least: int, most: float) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        limit = f"from {least} to {most:,}" if most < math.inf else f"of at least {least}"
+        raise ValueError(f"{name} must be a whole number {limit}, not {value!r}")
+    return int(value)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _model_digest(model: gillespy2.Model) -> str:
+    """Everything that affects a simulation. The timespan does not, since the checks set their own."""
+    species = [item.public_vars() for item in model.listOfSpecies.values()]
+    laws = [(str(item), item.ode_propensity_function) for item in model.listOfReactions.values()]
+    return _digest(repr((model.volume, species, list(map(str, model.listOfParameters.values())), laws)))
+
+
+def _command(source: list[str], solvers: list[Solver], settings: dict[str, Any]) -> str:
+    words = ["fim-switch", "validate", *source]
+    for solver in solvers:
+        words += ["--solver", solver.option]
+    if settings["trajectories"]:
+        words += ["--trajectories", str(settings["trajectories"])]
+    if settings["alpha"] != ALPHA:
+        words += ["--alpha", str(settings["alpha"])]
+    return shlex.join([*words, "--seed", str(settings["seed"])])
+
+
+class Run:
+    """Checked settings, ready to execute."""
+
+    def __init__(
+        self,
+        grid: Any,
+        solvers: Any,
+        model: Any,
+        trajectories: int | None,
+        seed: int,
+        alpha: float,
+        timeout: float,
+        encoding: str | None = None,
+    ) -> None:
+        for name, value, most in (("alpha", alpha, 1), ("timeout", timeout, math.inf)):
+            if not (isinstance(value, Real) and 0 < float(value) < most):
+                raise ValueError(f"{name} must be above 0 and below {most}, not {value!r}")
+        seed = _whole("seed", seed, 0, math.inf)
+        if trajectories is not None:
+            trajectories = _whole("trajectories", trajectories, 1, MOST_TRAJECTORIES)
+        grid_file = None
+        if model is None:
+            grid = "paper" if grid is None else grid
+            grid_file = None if is_built_in(grid) or isinstance(grid, str | os.PathLike) else "run-grid.csv"
+            source = ["--grid", grid_file or os.fspath(grid), *(["--encoding", encoding] if encoding else [])]
+        elif grid is not None:
+            raise ValueError("give either a grid or a model, not both: a model has its own rates")
+        else:
+            is_file = isinstance(model, str | os.PathLike)
+            source = ["--model", os.fspath(model) if is_file else "SAVED_MODEL_FILE"]
+            model = fim_model.load(model) if is_file else model
+            grid = [fim_model.rates_of(model) | {"name": model.name}]
+        self.grid: pd.DataFrame = expand_grid(grid, encoding=encoding)
+        self.solvers, notes = choose(solvers, model)
+
+        versions = {name: metadata.version(name) for name in _PACKAGES} | {
+            "python": platform.python_version()
+        }
+        settings = {
+            "grid": _digest(self.grid.to_csv(lineterminator="\n")),
+            "model": None if model is None else _model_digest(model),
+            "solvers": [{"name": s.name, "kind": s.kind, "source": s.source_digest} for s in self.solvers],
+            "trajectories": trajectories,
+            "seed": seed,
+            "alpha": float(alpha),
+            "versions": {name: versions[name] for name in _PACKAGES[:2]},
+        }
+        # Bonferroni's bound holds however the checks depend on each other, and needs no other row's result.
+        row_alpha = float(alpha) / max(1, len(self.grid) * sum(map(tests_per_point, self.solvers)))
+        self._arguments = (seed, row_alpha, trajectories, float(timeout), len(self.grid), model)
+        self.description: dict[str, Any] = {
+            "settings": settings,
+            "row_alpha": row_alpha,
+            "versions": versions,
+            "command": _command(source, self.solvers, settings),
+            "grid_file": grid_file,
+            "notes": notes,
+        }
+
+    def fits(self, folder: Path) -> bool:
+        """Whether the folder holds this run or none."""
+        return not RunFolder(folder).conflict(self.description["settings"])
+
+    def tasks(self, pairs: Any) -> Iterator[Task]:
+        rates = self.grid[list(RATES)].to_numpy()
+        for point, solver in pairs:
+            values = dict(zip(RATES, rates[point].tolist(), strict=True))
+            yield Task(point, values, self.solvers[solver], *self._arguments)
+
+    def execute(
+        self, out: str | os.PathLike[str] | None, workers: int | None, client: Any, progress: bool
+    ) -> Report:
+        if workers is not None and client is not None:
+            raise ValueError("workers sets the number of local processes, so it cannot go with a scheduler")
+        workers = cores() if workers is None else _whole("workers", workers, 1, 1024)
+        collector = Collector(self.description, self.grid)
+        folder = None if out is None else RunFolder(out)
+        with connected(client) as cluster, showing_progress(progress) as update:
+            if folder:
+                folder.claim(self.description, self.grid)
+            missing = []
+            for pair in itertools.product(range(len(self.grid)), range(len(self.solvers))):
+                result = folder.stored(*pair) if folder else None
+                # An error is no result: its cause, such as a missing compiler, may be gone.
+                if result and result["rows"][0]["verdict"] != "error":
+                    collector.add(*pair, result)
+                else:
+                    missing.append(pair)
+            total = len(self.grid) * len(self.solvers)
+            update("Validating", 1 - len(missing) / total)
+            tasks = self.tasks(missing)
+            finished = run_locally(tasks, workers) if cluster is None else run_on_cluster(tasks, cluster)
+            with contextlib.closing(finished):
+                for done, (task, result) in enumerate(finished, total - len(missing) + 1):
+                    pair = task.point, self.solvers.index(task.solver)
+                    if folder:
+                        folder.store(*pair, result)
+                    collector.add(*pair, result)
+                    update("Validating", done / total)
+        report = collector.report()
+        if out is not None:
+            report.save(out)
+        return report
+
+
+def validate(
+    grid: Any = None,
+    solvers: Any = None,
+    *,
+    model: gillespy2.Model | str | os.PathLike[str] | None = None,
+    trajectories: int | None = None,
+    seed: int = 1,
+    alpha: float = ALPHA,
+    timeout: float = TIMEOUT,
+    workers: int | None = None,
+    client: Any = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+) -> Report:
+    """Compare solvers with the exact solution, over a ``grid`` (see ``expand_grid``) or on one ``model``.
+
+    ``solvers`` are classes or names; by default, the four exact ones. ``alpha`` bounds the chance of any
+    false alarm in the whole run. ``timeout`` is the most seconds for one call to a solver. Tasks run on
+    ``workers`` local processes, or on the Dask ``client`` (or address). With ``out``, each result is stored
+    as it finishes, a repeated call does only what is missing, and the report is saved there.
+    """
+    return Run(grid, solvers, model, trajectories, seed, alpha, timeout).execute(
+        out, workers, client, progress
+    )
+
+
+def assert_exact(solver: Any, grid: Any = "quick", **options: Any) -> Report:
+    """For a solver's own test suite: raise ``AssertionError`` unless it agrees with the exact solution.
+
+    Every check must also be conclusive at some rate set. ``options`` are those of ``validate``.
+    """
+    __tracebackhide__ = True
+    report = validate(None if "model" in options else grid, [solver], **options)
+    table = report.table
+    settled = table["check"].isin(table.loc[table["verdict"] == "pass", "check"])
+    wrong = table[~table["verdict"].isin(["pass", "inconclusive"])]
+    if len(wrong) or not settled.all():
+        rows = (wrong if len(wrong) else table[~settled])[
+            ["name", "check", "verdict", "effect", "p_value", "note"]
+        ]
+        raise AssertionError(
+            f"{table['solver'][0]} is not shown to be exact:\n{rows.head(20).to_string(index=False)}"
+        )
+    return report
