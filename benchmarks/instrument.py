@@ -29,16 +29,16 @@ def rows(cls: type, seed: int, solvers: list[type] | None):
     run = Run("paper", solvers, None, None, seed, ALPHA, TIMEOUT)
     # The cheap rate sets come last in the grid, and go first here: one failure settles a detection.
     for task in run.tasks((point, 0) for point in reversed(range(len(run.grid)))):
-        yield from run_checks(dataclasses.replace(task, solver=SizedLikeSSAC(cls.__name__, cls)))["rows"]
+        yield from run_checks(dataclasses.replace(task, solver=SizedLikeSSAC(cls.__name__, cls))).rows
 
 
 def correct(seed: int) -> list[tuple[str, float]]:
     found = rows(fim_model.NumbaSSASolver, seed, [fim_model.NumbaSSASolver])
-    return [(row["verdict"], row["p_value"]) for row in found if row["check"] != "invariants"]
+    return [(row.verdict, row.p_value) for row in found if row.check != "invariants"]
 
 
 def caught(fault: int, seed: int) -> bool:
-    return any(row["verdict"] == "fail" for row in rows(FAULTS[fault], seed, None))
+    return any(row.verdict == "fail" for row in rows(FAULTS[fault], seed, None))
 
 
 def main() -> None:

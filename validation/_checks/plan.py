@@ -16,12 +16,18 @@ RELAXED = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """Trajectories from one start, reported at ``STEPS`` even steps. ``events`` is expected of each."""
+    """Trajectories from one start, reported at ``STEPS`` even steps. ``events`` is expected of each.
+
+    If ``trapped``, the switch cannot return to ``state``, and makes no R1 once it has left. ``weight`` is the
+    share of a solver's budget that the experiment may take.
+    """
 
     state: str
     n: int
     end: float
     events: float
+    trapped: bool = False
+    weight: float = 1.0
 
     @property
     def times(self) -> Floats:
@@ -63,10 +69,10 @@ def _survival(switch: analytic.Switch, state: str, most_events: float) -> Experi
     end = float(dwell.ppf(0.9 * dwell.cdf(math.inf)))
     if not 0 < end < math.inf:
         end = 1 / (switch.k1 or max(switch.rates.values()) or 1.0)
-    if state == "off":
-        return Experiment(state, n, _rounded(end), n)
-    end = min(end, most_events / (2 * switch.k2)) if switch.k2 else end
-    return Experiment(state, n, _rounded(end), 2 * switch.k2 * min(end, dwell.mean()))
+    if state == "on" and switch.k2:
+        end = min(end, most_events / (2 * switch.k2))
+    events = 2 * switch.k2 * min(end, dwell.mean()) if state == "on" else n
+    return Experiment(state, n, _rounded(end), events, trapped=True, weight=0.25)
 
 
 @lru_cache(maxsize=4)

@@ -8,11 +8,13 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import gillespy2
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 import fim_model
 
@@ -28,11 +30,16 @@ _BATCH_EVENTS = 5e6
 _OVERHEAD = 30
 _SPECIES = ("R1", "S_on", "S_off")
 
-_built: dict[type, Any] = {}
+_built: dict[type, gillespy2.GillesPySolver] = {}
+
+# Is told how long the next step may take, or None once the solver has returned.
+Allow = Callable[[float | None], None]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Task:
+    """One solver at rate set number ``point``, of ``points`` in the grid."""
+
     point: int
     rates: dict[str, float]
     solver: Solver
@@ -44,6 +51,39 @@ class Task:
     model: gillespy2.Model | None = None
 
 
+@dataclass(frozen=True)
+class Start:
+    state: str
+    n: int
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Some trajectories of an experiment. ``reported`` is R1, S_on and S_off, each by trajectory and time."""
+
+    experiment: Experiment
+    reported: Floats
+
+    def __len__(self) -> int:
+        return self.reported.shape[1]
+
+    def _finite(self, species: str) -> Floats:
+        """Values that are safe to add up. The invariants see those that were not."""
+        return np.clip(np.nan_to_num(self.reported[_SPECIES.index(species)]), -1e30, 1e30)
+
+    @cached_property
+    def n(self) -> Floats:
+        return self._finite("R1")
+
+    @cached_property
+    def on(self) -> Floats:
+        return self._finite("S_on")
+
+    @cached_property
+    def off(self) -> Floats:
+        return self._finite("S_off")
+
+
 def _net_change(reaction: gillespy2.Reaction, name: str) -> int:
     made, used = (
         sum(amount for species, amount in side.items() if getattr(species, "name", species) == name)
@@ -53,9 +93,7 @@ def _net_change(reaction: gillespy2.Reaction, name: str) -> int:
 
 
 class Sampler:
-    """``allow`` is told how long the next step may take, or None once the solver has returned."""
-
-    def __init__(self, task: Task, allow: Callable[[float | None], None]) -> None:
+    def __init__(self, task: Task, allow: Allow) -> None:
         self.task = task
         self.seconds = 0.0
         self._allow = allow
@@ -65,18 +103,18 @@ class Sampler:
         if task.solver.compiled and shutil.which("g++") is None:
             raise RuntimeError(f"{task.solver.name} is unavailable: it needs g++, which is not installed")
 
-    def start(self) -> tuple[str, int]:
+    def start(self) -> Start:
         if self.task.model is None:
-            return "on", 0
-        n, on = (self.task.model.listOfSpecies[self._names[name]].initial_value for name in _SPECIES[:2])
-        return "on" if on else "off", int(n)
+            return Start("on", 0)
+        n, on = (self.task.model.listOfSpecies[self._names[name]].initial_value for name in ("R1", "S_on"))
+        return Start("on" if on else "off", int(n))
 
     def size(self, events: float, weight: float = 1.0) -> int:
         budget = self.task.solver.affordable_events / min(self.task.points, _SHARED_AMONG)
         affordable = weight * budget / (events + _OVERHEAD)
         return self.task.trajectories or int(float(f"{np.clip(affordable, 20, FULL_SIZE):.2g}"))
 
-    def seed(self, *labels: Any) -> int:
+    def seed(self, *labels: str | int) -> int:
         """A seed that every solver accepts, from nothing that depends on workers or order."""
         label = zlib.crc32(repr((self.task.solver.name, *labels)).encode())
         sequence = np.random.SeedSequence(self.task.seed, spawn_key=(self.task.point, label))
@@ -91,7 +129,6 @@ class Sampler:
         self._allow(None)
 
     def _model(self, state: str, n: int, trapped: bool) -> gillespy2.Model:
-        """With ``trapped``, the switch cannot return to ``state``, and makes no R1 once it has left."""
         if self.task.model is None:
             stopped_rates = ("k3_off", "k4_off") if state == "on" else ("k3_on", "k4_on", "k2")
             blocked = dict.fromkeys(stopped_rates if trapped else (), 0.0)
@@ -131,9 +168,8 @@ class Sampler:
         variables |= {name: species.initial_value for name, species in model.listOfSpecies.items()}
         return {"solver": _built[solver.cls], "variables": variables}
 
-    def batches(self, experiment: Experiment, size: int, *, trapped: bool = False) -> Iterator[Floats]:
-        """Arrays of R1, S_on and S_off, each by trajectory and time."""
-        model, times = self._model(experiment.state, experiment.n, trapped), experiment.times
+    def batches(self, experiment: Experiment, size: int) -> Iterator[Batch]:
+        model, times = self._model(experiment.state, experiment.n, experiment.trapped), experiment.times
         model.timespan(times)
         options = self._options(model)
         step = int(np.clip(_BATCH_EVENTS / (experiment.events + _OVERHEAD), 1, FULL_SIZE))
@@ -142,7 +178,7 @@ class Sampler:
             if self.task.solver.kind != "deterministic":
                 options |= {
                     "number_of_trajectories": count,
-                    "seed": self.seed(experiment.state, trapped, first),
+                    "seed": self.seed(experiment.state, experiment.trapped, first),
                 }
             with self._timed():
                 runs = list(model.run(**options))
@@ -151,11 +187,13 @@ class Sampler:
             reported = np.asarray(runs[0]["time"])
             if reported.shape != times.shape or not np.allclose(reported, times, rtol=1e-4, atol=0):
                 raise RuntimeError(f"the solver reported the times {reported[:20]} when asked for {times}")
-            yield np.array([[run[self._names[name]] for run in runs] for name in _SPECIES], dtype=float)
+            columns = [[run[self._names[name]] for run in runs] for name in _SPECIES]
+            yield Batch(experiment, np.array(columns, dtype=float))
 
-    def flips(self, state: str, n: Any, flips: int, label: str, events: float) -> Floats:
+    def flips(self, state: str, n: NDArray[np.int64], flips: int, label: str, events: float) -> Floats:
         """The first flip times of records that start in ``state`` with each of the counts ``n``."""
-        model = self._model(*self.start(), False)
+        start = self.start()
+        model = self._model(start.state, start.n, trapped=False)
         step = int(np.clip(40 * _BATCH_EVENTS / (events + _OVERHEAD), 1, FULL_SIZE))
         records = []
         for first in range(0, len(n), step):

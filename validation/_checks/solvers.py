@@ -9,28 +9,38 @@ import shutil
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import gillespy2
 
 import fim_model
 
-# Kind; nominal seconds per event; and nominal seconds to spend on a grid. The last two set default
-# sample sizes, which must not depend on the clock if a seed is to give the same numbers everywhere.
-_KNOWN: dict[type, tuple[str, float, float]] = {
-    gillespy2.NumPySSASolver: ("exact", 13e-6, 24),
-    gillespy2.SSACSolver: ("exact", 0.25e-6, 48),
-    fim_model.NumbaSSASolver: ("exact", 0.02e-6, 180),
-    fim_model.FlipSolver: ("exact", 0.02e-6, 180),
-    gillespy2.TauLeapingSolver: ("approximate", 30e-6, 60),
-    gillespy2.TauLeapingCSolver: ("approximate", 14e-6, 60),
-    gillespy2.TauHybridSolver: ("approximate", 75e-6, 60),
-    gillespy2.TauHybridCSolver: ("approximate", 8e-6, 60),
-    gillespy2.CLESolver: ("approximate", 30e-6, 60),
-    gillespy2.ODESolver: ("deterministic", 0, 0),
-    gillespy2.ODECSolver: ("deterministic", 0, 0),
+Kind = Literal["exact", "approximate", "deterministic"]
+
+
+@dataclass(frozen=True)
+class _Profile:
+    """Nominal costs set default sample sizes. The clock must not, if a seed is to give the same numbers."""
+
+    kind: Kind
+    seconds_per_event: float = 1.0
+    seconds_per_grid: float = 60.0
+
+
+_KNOWN: dict[type, _Profile] = {
+    gillespy2.NumPySSASolver: _Profile("exact", seconds_per_event=13e-6, seconds_per_grid=24),
+    gillespy2.SSACSolver: _Profile("exact", seconds_per_event=0.25e-6, seconds_per_grid=48),
+    fim_model.NumbaSSASolver: _Profile("exact", seconds_per_event=0.02e-6, seconds_per_grid=180),
+    fim_model.FlipSolver: _Profile("exact", seconds_per_event=0.02e-6, seconds_per_grid=180),
+    gillespy2.TauLeapingSolver: _Profile("approximate", seconds_per_event=30e-6),
+    gillespy2.TauLeapingCSolver: _Profile("approximate", seconds_per_event=14e-6),
+    gillespy2.TauHybridSolver: _Profile("approximate", seconds_per_event=75e-6),
+    gillespy2.TauHybridCSolver: _Profile("approximate", seconds_per_event=8e-6),
+    gillespy2.CLESolver: _Profile("approximate", seconds_per_event=30e-6),
+    gillespy2.ODESolver: _Profile("deterministic"),
+    gillespy2.ODECSolver: _Profile("deterministic"),
 }
-DEFAULT = tuple(_KNOWN)[:4]
+DEFAULT = tuple(cls for cls, profile in _KNOWN.items() if profile.kind == "exact")
 
 
 @dataclass(frozen=True)
@@ -43,8 +53,8 @@ class Solver:
         return self.cls in _KNOWN
 
     @property
-    def kind(self) -> str:
-        return _KNOWN[self.cls][0] if self.known else "exact"
+    def kind(self) -> Kind:
+        return _KNOWN[self.cls].kind if self.known else "exact"
 
     @property
     def compiled(self) -> bool:
@@ -57,7 +67,8 @@ class Solver:
 
     @property
     def affordable_events(self) -> float:
-        return _KNOWN[self.cls][2] / _KNOWN[self.cls][1] if self.known else float("inf")
+        profile = _KNOWN.get(self.cls)
+        return profile.seconds_per_grid / profile.seconds_per_event if profile else float("inf")
 
     @property
     def option(self) -> str:
@@ -81,12 +92,12 @@ class Solver:
         return digest.hexdigest()[:16]
 
 
-def _imported(option: str) -> Any:
+def _imported(option: str) -> object:
     module, _, name = option.partition(":")
     if os.getcwd() not in sys.path and "" not in sys.path:
         sys.path.append(os.getcwd())
     try:
-        found: Any = importlib.import_module(module)
+        found: object = importlib.import_module(module)
         for part in name.split("."):
             found = getattr(found, part)
     except Exception as error:  # whatever the module raises

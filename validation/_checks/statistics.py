@@ -5,7 +5,7 @@ z tests reject too often. These tests are exact, or likelihood ratios, which sta
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,7 +73,7 @@ def _noncentrality(statistic: float, df: int, probability: float) -> float:
     return float(special.chndtrinc(statistic, df, probability))
 
 
-def histogram(counts: NDArray[Any], p: Floats, alpha: float) -> Comparison:
+def histogram(counts: NDArray[np.int64] | Floats, p: Floats, alpha: float) -> Comparison:
     """A G-test on pooled bins of a table of counts.
 
     The effect is the root-mean-square relative error of the bin probabilities, scaled to the probability
@@ -90,13 +90,11 @@ def histogram(counts: NDArray[Any], p: Floats, alpha: float) -> Comparison:
     else:
         pearson = float(((observed - expected) ** 2 / expected).sum())
         g = max(0.0, 2 * float(special.xlogy(observed, observed / expected).sum()))
-        noncentralities = (
-            max(0.0, pearson - df),
-            _noncentrality(pearson, df, 0.975),
-            _noncentrality(pearson, df, 0.025),
-            _noncentrality(float(special.chdtri(df, alpha)), df, 1 - POWER),
-        )
-        effect, low, high, detectable = (math.sqrt(x / (size - expected.max())) for x in noncentralities)
+        informative = size - expected.max()
+        effect = math.sqrt(max(0.0, pearson - df) / informative)
+        low = math.sqrt(_noncentrality(pearson, df, 0.975) / informative)
+        high = math.sqrt(_noncentrality(pearson, df, 0.025) / informative)
+        detectable = math.sqrt(_noncentrality(float(special.chdtri(df, alpha)), df, 1 - POWER) / informative)
         # The noncentral chi-squared holds for small effects. A large one varies more, by the delta method.
         spread = float((observed * (observed / expected - 1 - pearson / size) ** 2).sum())
         widening = math.sqrt(max(1.0, spread / pearson)) if pearson else 1.0
@@ -142,7 +140,7 @@ def sample_mean(values: Floats, expected: float, alpha: float, least_spread: flo
     effect, error = observed - expected, spread / math.sqrt(size)
     t, skew = effect / spread, float(stats.skew(values))
     z = math.sqrt(size) * (t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / (6 * size))
-    interval = effect - _Z95 * error, effect + _Z95 * error
+    low, high = effect - _Z95 * error, effect + _Z95 * error
     # One outlier can inflate the correction, so the uncorrected test must reject as well.
     p_value = 2 * float(special.stdtr(size - 1, -min(abs(z), abs(effect) / error)))
-    return Comparison(size, effect, *interval, _z_needed(alpha) * error, p_value, observed, expected)
+    return Comparison(size, effect, low, high, _z_needed(alpha) * error, p_value, observed, expected)

@@ -2,12 +2,16 @@
 
 from .figures import draw_all
 from .fit_page import control_sentence, rate_rows, save_fit
+from .outcome import Detail, Headline, Outcome
 from .rendering import draw
 from .summary import Summary
 from .switch_plots import dwell_figure, summary_figure, trajectory_figure
 from .validation_page import validation_page
 
 __all__ = [
+    "Detail",
+    "Headline",
+    "Outcome",
     "Summary",
     "control_sentence",
     "draw",

@@ -1,49 +1,78 @@
 """The validation report as one self-contained page."""
 
 import warnings
-from typing import Any
+from dataclasses import dataclass
 
 import matplotlib
 import numpy as np
 import pandas as pd
 
-from .._checks import case
+from .._checks import CHECKS, CORRELATION_TOLERANCE, DISAGREEMENTS, FEWEST_SAMPLES, RUN, TOLERANCE, VERDICTS
 from .._inputs import RATES
-from .._runs.report import VERDICTS, Report
 from .._style import STYLE
 from . import validation_plots
+from .outcome import Detail, Outcome
 from .rendering import embedded, page
 
 _MOST_LISTED = 40
 
 
-def _matrix(table: pd.DataFrame, solvers: list[str]) -> dict[str, list[Any]]:
+@dataclass(frozen=True)
+class _Cell:
+    verdict: str
+    count: int
+    total: int
+
+
+@dataclass(frozen=True, eq=False)
+class _Listing:
+    rows: pd.DataFrame
+    more: int
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame) -> "_Listing":
+        return cls(rows.head(_MOST_LISTED), max(0, len(rows) - _MOST_LISTED))
+
+
+@dataclass(frozen=True, eq=False)
+class _Section:
+    solver: str
+    point: pd.Series
+    image: str
+    rows: pd.DataFrame
+
+    @classmethod
+    def of(cls, detail: Detail, outcome: Outcome) -> "_Section":
+        table = outcome.table
+        rows = table[(table["point"] == detail.point) & (table["solver"] == detail.solver)]
+        image = embedded(validation_plots.detail(detail.panels))
+        return cls(detail.solver, outcome.grid.iloc[detail.point], image, rows)
+
+
+def _matrix(table: pd.DataFrame, solvers: list[str]) -> dict[str, list[_Cell | None]]:
     """For each check and solver: the worst verdict that settles anything, and how many rows have it."""
     counts = table.groupby(["check", "solver", "verdict"]).size().to_dict()
-    order = ("error", "fail", "biased", "pass", "inconclusive")
-    matrix: dict[str, list[Any]] = {}
-    for check in case.CHECKS:
-        tallies = [
-            {verdict: counts.get((check, solver, verdict), 0) for verdict in order} for solver in solvers
-        ]
-        cells = [next(((v, t[v], sum(t.values())) for v in order if t[v]), None) for t in tallies]
-        if any(cells):
-            matrix[check] = cells
-    return matrix
+
+    def cell(check: str, solver: str) -> _Cell | None:
+        tally = {verdict: counts.get((check, solver, verdict), 0) for verdict in VERDICTS}
+        for verdict in ("error", "fail", "biased", "pass", "inconclusive"):
+            if tally[verdict]:
+                return _Cell(verdict, tally[verdict], sum(tally.values()))
+        return None
+
+    matrix = {check: [cell(check, solver) for solver in solvers] for check in (*CHECKS, RUN)}
+    return {check: cells for check, cells in matrix.items() if any(cells)}
 
 
-def _by_solver(report: Report, solvers: list[str]) -> pd.DataFrame:
+def _by_solver(outcome: Outcome) -> pd.DataFrame:
     """Cost, and accuracy: the largest error that was measured, or else the largest that could be hiding."""
     rows = {}
-    for solver in solvers:
-        own = report.table[report.table["solver"] == solver]
-        found = (
-            pd.concat([own.loc[own["verdict"].isin(["fail", "biased"]), "effect"], own["mean_field_gap"]])
-            .abs()
-            .max()
-        )
+    for solver in outcome.solvers:
+        own = outcome.table[outcome.table["solver"] == solver]
+        errors = pd.concat([own.loc[own["verdict"].isin(DISAGREEMENTS), "effect"], own["mean_field_gap"]])
+        found = errors.abs().max()
         bound = own[["effect_low", "effect_high"]].abs().max().max()
-        seconds = report.costs.loc[report.costs["solver"] == solver, "seconds_per_trajectory"].dropna()
+        seconds = outcome.costs.loc[outcome.costs["solver"] == solver, "seconds_per_trajectory"].dropna()
         rows[solver] = {
             "seconds": np.exp(np.log(seconds).mean()),
             "measured": bool(found > 0),
@@ -52,51 +81,32 @@ def _by_solver(report: Report, solvers: list[str]) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def _listed(rows: pd.DataFrame) -> dict[str, Any]:
-    return {"rows": rows.head(_MOST_LISTED).to_dict("records"), "more": max(0, len(rows) - _MOST_LISTED)}
-
-
-def validation_page(report: Report) -> str:
-    table, grid, run = report.table, report._grid, report._run
-    solvers = [solver["name"] for solver in run["settings"]["solvers"]]
-    ranked = table[table["verdict"].isin(VERDICTS[:3])].assign(
+def validation_page(outcome: Outcome) -> str:
+    table = outcome.table
+    problems = table[table["verdict"].isin(["error", *DISAGREEMENTS])].assign(
         rank=lambda rows: rows["verdict"].map(VERDICTS.index), size=lambda rows: -rows["effect"].abs()
     )
     field = table[table["check"] == "mean_field"].drop_duplicates("point")
-    summary = _by_solver(report, solvers)
+    summary = _by_solver(outcome)
     # A name may hold characters that the font lacks; it stands as text in the tables.
     with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore", category=UserWarning):
-        details = [
-            {
-                "solver": detail["solver"],
-                "point": grid.iloc[detail["point"]].to_dict(),
-                "image": embedded(validation_plots.detail(detail["panels"])),
-                "rows": table[
-                    (table["point"] == detail["point"]) & (table["solver"] == detail["solver"])
-                ].to_dict("records"),
-            }
-            for detail in report._details
-        ]
+        sections = [_Section.of(detail, outcome) for detail in outcome.details]
         images = {}
-        if details:
-            images["map"] = embedded(
-                validation_plots.error_map(validation_plots.worst_errors(table), grid, solvers)
-            )
+        if sections:
+            errors = validation_plots.worst_errors(table)
+            images["map"] = embedded(validation_plots.error_map(errors, outcome.grid, outcome.solvers))
             images["cost"] = embedded(validation_plots.accuracy_against_cost(summary))
     return page(
         "validation.html",
-        headline=report._headline,
-        notes=report.notes,
-        run=run,
-        points=len(grid),
-        solvers=solvers,
+        outcome=outcome,
         rates=RATES,
-        matrix=_matrix(table, solvers),
-        problems=_listed(ranked.sort_values(["rank", "size"])),
-        mean_field=_listed(field.sort_values("mean_field_gap", key=abs, ascending=False)),
-        summary=summary.to_dict("index"),
+        matrix=_matrix(table, outcome.solvers),
+        problems=_Listing.of(problems.sort_values(["rank", "size"])),
+        mean_field=_Listing.of(field.sort_values("mean_field_gap", key=abs, ascending=False)),
+        summary=summary,
         images=images,
-        details=details,
-        results=len(report.costs),
-        limits=case,
+        sections=sections,
+        fewest_samples=FEWEST_SAMPLES,
+        tolerance=TOLERANCE,
+        correlation_tolerance=CORRELATION_TOLERANCE,
     )

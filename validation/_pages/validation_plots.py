@@ -1,7 +1,6 @@
 """The figures of the validation report."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,8 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
+from numpy.typing import NDArray
 from scipy.special import xlogy
 
+from .._checks import DISAGREEMENTS, JointPanel, MeanFieldPanel, Panel, SurvivalPanel
 from .._inputs import RATES
 from .._style import BLUE, COLOURS, GREY, MARKERS, SYMBOLS, VERMILION
 
@@ -18,7 +19,7 @@ _SMALLEST_SHOWN = 1e-2
 _NAMED_POINTS = 20
 
 
-def _residuals(counts: Any, p: Any, size: float) -> Any:
+def _residuals(counts: NDArray[np.float64], p: NDArray[np.float64], size: float) -> NDArray[np.float64]:
     """Signed binomial deviances, which are near standard normal even in sparse bins."""
     expected = np.clip(size * p, 1e-12, size - 1e-9)
     deviance = xlogy(counts, counts / expected) + xlogy(size - counts, (size - counts) / (size - expected))
@@ -27,16 +28,16 @@ def _residuals(counts: Any, p: Any, size: float) -> Any:
     )
 
 
-def _joint(top: Axes, bottom: Axes, panel: dict[str, Any]) -> None:
-    counts, p = np.array(panel["counts"]), np.array(panel["p"])
-    size, width = counts.sum(), panel["width"]
+def _joint(top: Axes, bottom: Axes, panel: JointPanel) -> None:
+    counts, p = np.array(panel.counts), np.array(panel.p)
+    size, width = counts.sum(), panel.width
     for row, (state, colour, marker) in enumerate((("on", BLUE, "o"), ("off", VERMILION, "s"))):
-        top.plot(panel["x"], np.maximum(p[row] / width, 1e-300), color=colour, lw=1)
+        top.plot(panel.x, np.maximum(p[row] / width, 1e-300), color=colour, lw=1)
         seen = np.where(counts[row], counts[row], np.nan) / size / width
-        top.plot(panel["x"], seen, marker, color=colour, mfc="none", label=state)
-        bottom.plot(panel["x"], _residuals(counts[row], p[row], size), marker, color=colour, ms=2.5)
+        top.plot(panel.x, seen, marker, color=colour, mfc="none", label=state)
+        bottom.plot(panel.x, _residuals(counts[row], p[row], size), marker, color=colour, ms=2.5)
     top.set_ylim(0.3 / size / width, 3 * max(p.max(), counts.max() / size) / width)
-    top.set(yscale="log", title=f"{panel['check']}, t = {panel['time']:g}")
+    top.set(yscale="log", title=f"{panel.check}, t = {panel.time:g}")
     top.yaxis.set_minor_locator(NullLocator())
     top.yaxis.set_major_formatter("{x:.0e}")  # mathtext would take most of the drawing time
     top.legend(handletextpad=0, borderpad=0)
@@ -44,31 +45,31 @@ def _joint(top: Axes, bottom: Axes, panel: dict[str, Any]) -> None:
     bottom.xaxis.set_major_locator(MaxNLocator(5, integer=True))
 
 
-def _survival(top: Axes, bottom: Axes, panel: dict[str, Any]) -> None:
-    counts, p = np.array(panel["counts"]), np.array(panel["p"])
-    colour = BLUE if panel["check"].endswith("_on") else VERMILION
-    top.plot(panel["x"], p[::-1].cumsum()[::-1], color=colour, lw=1)
-    top.plot(panel["x"], counts[::-1].cumsum()[::-1] / counts.sum(), "o", color=colour, mfc="none")
-    top.set(title=panel["check"], ylim=(0, 1.05))
-    bottom.plot(panel["x"][1:], _residuals(counts, p, counts.sum())[:-1], "o", color=colour, ms=2.5)
+def _survival(top: Axes, bottom: Axes, panel: SurvivalPanel) -> None:
+    counts, p = np.array(panel.counts), np.array(panel.p)
+    colour = BLUE if panel.check.endswith("_on") else VERMILION
+    top.plot(panel.x, p[::-1].cumsum()[::-1], color=colour, lw=1)
+    top.plot(panel.x, counts[::-1].cumsum()[::-1] / counts.sum(), "o", color=colour, mfc="none")
+    top.set(title=panel.check, ylim=(0, 1.05))
+    bottom.plot(panel.x[1:], _residuals(counts, p, counts.sum())[:-1], "o", color=colour, ms=2.5)
     bottom.set_xlabel("time")
     bottom.xaxis.set_major_locator(MaxNLocator(4))
 
 
-def _mean_field(panel: dict[str, Any]) -> Figure:
+def _mean_field(panel: MeanFieldPanel) -> Figure:
     figure = Figure(figsize=(10, 2.4))
     ax = figure.subplots(gridspec_kw={"left": 0.06, "right": 0.45, "bottom": 0.2, "top": 0.95})
-    ax.plot(panel["x"], panel["exact"], color=GREY, ls="--", label="exact")
-    ax.plot(panel["x"], panel["field"], color=BLUE, label="mean field")
-    ax.plot(panel["x"], np.array(panel["solver"], dtype=float), "o", color=BLUE, mfc="none", label="solver")
+    ax.plot(panel.x, panel.exact, color=GREY, ls="--", label="exact")
+    ax.plot(panel.x, panel.field, color=BLUE, label="mean field")
+    ax.plot(panel.x, np.array(panel.solver, dtype=float), "o", color=BLUE, mfc="none", label="solver")
     ax.set(xlabel="time", ylabel="fraction on", ylim=(0, 1.05))
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     return figure
 
 
-def detail(panels: list[dict[str, Any]]) -> Figure:
+def detail(panels: list[Panel]) -> Figure:
     """Simulated points over exact curves, with residuals below."""
-    if panels[0]["check"] == "mean_field":
+    if isinstance(panels[0], MeanFieldPanel):
         return _mean_field(panels[0])
     figure = Figure(figsize=(10, 3.1))
     spacing = {"left": 0.07, "right": 0.985, "bottom": 0.15, "top": 0.91, "hspace": 0.12, "wspace": 0.3}
@@ -77,7 +78,10 @@ def detail(panels: list[dict[str, Any]]) -> Figure:
     )
     for panel, (top, bottom) in zip(panels, axes.T, strict=True):
         bottom.axhspan(-2, 2, color="#eeeeee", lw=0)
-        (_joint if "joint" in panel["check"] else _survival)(top, bottom, panel)
+        if isinstance(panel, JointPanel):
+            _joint(top, bottom, panel)
+        elif isinstance(panel, SurvivalPanel):
+            _survival(top, bottom, panel)
         limit = max(4, *map(abs, bottom.get_ylim()))
         bottom.set_ylim(-limit, limit)
     axes[0, 0].set_ylabel("probability")
@@ -87,7 +91,7 @@ def detail(panels: list[dict[str, Any]]) -> Figure:
 
 def worst_errors(table: pd.DataFrame) -> pd.DataFrame:
     """For each rate set and solver, the largest effect among the rows that can be trusted to measure one."""
-    wrong = table["verdict"].isin(["fail", "biased"])
+    wrong = table["verdict"].isin(DISAGREEMENTS)
     measured = (
         table["effect"]
         .abs()

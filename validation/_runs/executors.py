@@ -7,15 +7,18 @@ import sys
 import threading
 import uuid
 from collections.abc import Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
-from typing import Any
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from typing import TYPE_CHECKING
 
 import cloudpickle
 
-from .._checks import Task, error_result
+from .._checks import Result, Task
 from .worker import Worker
 
-Finished = Generator[tuple[Task, dict[str, Any]], None, None]
+if TYPE_CHECKING:
+    from distributed import Client
+
+Finished = Generator[tuple[Task, Result], None, None]
 _IDLE_SECONDS = 120
 
 
@@ -29,10 +32,10 @@ class _Pool:
         self._all: list[Worker] = []
         self._closed = False
 
-    def run(self, payload: bytes) -> dict[str, Any]:
+    def run(self, payload: bytes) -> Result:
         with self._lock:
             if self._closed:
-                return error_result("the run was stopped")
+                return Result.error("the run was stopped")
             if self._idle:
                 worker, timer = self._idle.popitem()
                 timer.cancel()
@@ -78,7 +81,7 @@ def _payload(task: Task) -> bytes:
 def run_locally(tasks: Iterator[Task], workers: int) -> Finished:
     pool = _Pool([])
     with ThreadPoolExecutor(workers) as threads:
-        running: dict[Any, Task] = {}
+        running: dict[Future[Result], Task] = {}
         try:
             while True:
                 for task in itertools.islice(tasks, 2 * workers - len(running)):
@@ -94,7 +97,7 @@ def run_locally(tasks: Iterator[Task], workers: int) -> Finished:
 _remote_pools: dict[str, _Pool] = {}
 
 
-def _run_remotely(run: str, paths: list[str], payload: bytes) -> dict[str, Any]:
+def _run_remotely(run: str, paths: list[str], payload: bytes) -> Result:
     return _remote_pools.setdefault(run, _Pool(paths)).run(payload)
 
 
@@ -103,7 +106,7 @@ def _close_remotely(run: str) -> None:
 
 
 @contextlib.contextmanager
-def connected(client: Any) -> Iterator[Any]:
+def connected(client: "Client | str | None") -> Iterator["Client | None"]:
     """The client itself, or one connected to an address for the length of the block."""
     if not isinstance(client, str):
         yield client
@@ -120,11 +123,11 @@ def connected(client: Any) -> Iterator[Any]:
         yield opened
 
 
-def run_on_cluster(tasks: Iterator[Task], client: Any) -> Finished:
+def run_on_cluster(tasks: Iterator[Task], client: "Client") -> Finished:
     import distributed
 
     run, paths = uuid.uuid4().hex, [os.path.abspath(path) for path in sys.path]
-    running: dict[Any, Task] = {}
+    running: dict[distributed.Future, Task] = {}
     try:
         while True:
             room = max(16, 3 * sum(client.nthreads().values())) - len(running)
@@ -136,7 +139,7 @@ def run_on_cluster(tasks: Iterator[Task], client: Any) -> Finished:
                 if future.cancelled():
                     raise ConnectionError("the Dask scheduler cancelled the run or was lost")
                 failure = future.exception()
-                result = future.result() if failure is None else error_result(f"Dask: {failure!r}")
+                result = future.result() if failure is None else Result.error(f"Dask: {failure!r}")
                 yield running.pop(future), result
     finally:
         with contextlib.suppress(Exception):  # the cluster may be gone

@@ -1,5 +1,6 @@
 """A run on disk: its settings in ``run.json``, and one file for each finished rate set and solver."""
 
+import dataclasses
 import json
 import os
 import uuid
@@ -8,7 +9,9 @@ from typing import Any
 
 import pandas as pd
 
+from .._checks import Result
 from .._output import write_json
+from .records import Description, Settings, structured
 
 FORMAT = 1
 OUTPUTS = ("report.html", "results.csv", "results.json")
@@ -27,32 +30,42 @@ def read_json(path: Path) -> dict[str, Any]:
     return document
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class Manifest:
+    description: Description
+    grid: pd.DataFrame
+
+
 class RunFolder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
         self._manifest = self.path / "run.json"
 
-    def manifest(self) -> dict[str, Any]:
+    def manifest(self) -> Manifest:
         if not self._manifest.is_file():
             raise ValueError(f"{self.path} is not a run folder: it has no run.json")
-        return read_json(self._manifest)
+        document = read_json(self._manifest)
+        try:
+            return Manifest(structured(document, Description), pd.DataFrame(document["grid"]))
+        except (KeyError, TypeError) as error:
+            raise ValueError(f"the run folder {self.path} is damaged: {error!r}") from None
 
-    def conflict(self, settings: dict[str, Any]) -> str:
+    def conflict(self, settings: Settings) -> str:
         """Why a run with these settings cannot use the folder, if it cannot."""
         if self._manifest.exists():
-            stored = self.manifest()["settings"]
-            different = [name for name in settings if settings[name] != stored.get(name)]
+            stored = self.manifest().description.settings
+            different = [name for name, value in vars(settings).items() if value != getattr(stored, name)]
             return f"holds a run with different settings ({', '.join(different)})" if different else ""
         if self.path.exists() and not self.path.is_dir():
             return "is not a folder"
         taken = [name for name in (*OUTPUTS, "points") if (self.path / name).exists()]
         return f"already has a {taken[0]} that belongs to no run" if taken else ""
 
-    def claim(self, run: dict[str, Any], grid: pd.DataFrame) -> None:
+    def claim(self, run: Description, grid: pd.DataFrame) -> None:
         """Start the run here, or confirm that this is its folder."""
-        if not self.conflict(run["settings"]) and not self._manifest.exists():
+        if not self.conflict(run.settings) and not self._manifest.exists():
             draft = self.path / f".{uuid.uuid4().hex}.tmp"
-            write_json(draft, {"format": FORMAT, **run, "grid": grid.to_dict("list")}, indent=None)
+            write_json(draft, {"format": FORMAT, **vars(run), "grid": grid.to_dict("list")}, indent=None)
             try:
                 os.link(draft, self._manifest)  # unlike a rename, this fails if another run got there first
             except FileExistsError:
@@ -60,19 +73,18 @@ class RunFolder:
             except OSError:  # a file system with no links
                 os.replace(draft, self._manifest)
             draft.unlink(missing_ok=True)
-        if problem := self.conflict(run["settings"]):
+        if problem := self.conflict(run.settings):
             raise ValueError(f"{self.path} {problem}; choose another folder")
 
     def _file(self, point: int, solver: int) -> Path:
         return self.path / "points" / f"{point // 1000:03d}" / f"{point:06d}-{solver}.json"
 
-    def store(self, point: int, solver: int, result: dict[str, Any]) -> None:
+    def store(self, point: int, solver: int, result: Result) -> None:
         write_json(self._file(point, solver), result, indent=None)
 
-    def stored(self, point: int, solver: int) -> dict[str, Any] | None:
+    def stored(self, point: int, solver: int) -> Result | None:
         """The result, or None if it is missing or damaged."""
         try:
-            result = json.loads(self._file(point, solver).read_bytes())
-        except (FileNotFoundError, ValueError):
+            return structured(json.loads(self._file(point, solver).read_bytes()), Result)
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
             return None
-        return result if isinstance(result, dict) and {"rows", "seconds", "panels"} <= result.keys() else None

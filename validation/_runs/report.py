@@ -2,36 +2,28 @@
 
 import html
 import json
-import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO
 
 import pandas as pd
 
-from .._checks import FIELDS
+from .._checks import VERDICTS
 from .._output import plain, replacing, write_csv
-from .folder import FORMAT, RunFolder, read_json
-
-VERDICTS = ("error", "fail", "biased", "inconclusive", "pass")
-MOST_DETAILS = 12
-_WORDS = ("solver", "check", "verdict", "note")
-_COSTS = ["point", "solver", "seconds_per_trajectory"]
+from .._pages import Detail, Headline, Outcome, validation_page
+from .folder import FORMAT, RunFolder
+from .records import Description, structured
 
 
-def _typed(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    columns = ["point", "solver", *FIELDS]
-    kinds = {
-        name: str if name in _WORDS else int if name in ("point", "samples") else float for name in columns
-    }
-    return pd.DataFrame(rows, columns=columns).astype(kinds)
-
-
-def _with_rates(rows: pd.DataFrame, grid: pd.DataFrame) -> pd.DataFrame:
-    rows = rows.reset_index(drop=True)
-    rates = grid.iloc[rows["point"]].reset_index(drop=True)
-    return pd.concat([rows[["point"]], rates, rows.drop(columns="point")], axis=1)
+def _write_rows(file: IO[str], name: str, table: pd.DataFrame) -> None:
+    """A key of a JSON object, row by row: a large grid's table would not fit in memory as text."""
+    file.write(f',\n"{name}": [')
+    columns = list(table)
+    for index, values in enumerate(table.itertuples(index=False, name=None)):
+        file.write(",\n" if index else "\n")
+        file.write(json.dumps(plain(dict(zip(columns, values, strict=True)))))
+    file.write("\n]")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,13 +32,19 @@ class Report:
 
     table: pd.DataFrame
     costs: pd.DataFrame
-    _run: dict[str, Any]
+    _run: Description
     _grid: pd.DataFrame
-    _details: list[dict[str, Any]]
+    _details: list[Detail]
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        if isinstance(state["_run"], dict):  # pickled by release 0.1
+            vars(self)["_run"] = structured(state["_run"], Description)
+            vars(self)["_details"] = structured(state["_details"], list[Detail])
 
     @property
     def _missing(self) -> int:
-        return len(self._grid) * len(self._run["settings"]["solvers"]) - len(self.costs)
+        return len(self._grid) * len(self._run.solvers) - len(self.costs)
 
     @property
     def passed(self) -> bool:
@@ -56,20 +54,20 @@ class Report:
 
     @property
     def notes(self) -> list[str]:
-        unfinished = (
-            f"The run is unfinished: {self._missing:,} results are missing. Repeat its command to go on."
-        )
-        return [*self._run["notes"], *[unfinished] * bool(self._missing)]
+        notes = list(self._run.notes)
+        if self._missing:
+            notes.append(
+                f"The run is unfinished: {self._missing:,} results are missing. Repeat its command to go on."
+            )
+        return notes
 
     def summary(self) -> pd.DataFrame:
         """The number of rows with each verdict, by solver."""
         counts = self.table.groupby(["solver", "verdict"]).size().unstack(fill_value=0)
-        solvers = [solver["name"] for solver in self._run["settings"]["solvers"]]
-        return counts.reindex(index=solvers, columns=VERDICTS[::-1], fill_value=0)
+        return counts.reindex(index=self._run.solvers, columns=VERDICTS[::-1], fill_value=0)
 
     @property
-    def _headline(self) -> tuple[str, str]:
-        """One word, and a sentence."""
+    def _headline(self) -> Headline:
         counts = self.summary()
 
         def those(verdict: str) -> str:
@@ -92,30 +90,38 @@ class Report:
         )
         if word == "pass" and found:
             word = "biased"
-        return word, f"{found or 'No solver disagrees with the exact solution.'} {tally}."
+        return Headline(word, f"{found or 'No solver disagrees with the exact solution.'} {tally}.")
 
     def _html(self) -> str:
-        from .._pages import validation_page  # Matplotlib is slow to import, and workers never need it
-
-        return validation_page(self)
+        run = self._run
+        outcome = Outcome(
+            headline=self._headline,
+            notes=self.notes,
+            table=self.table,
+            costs=self.costs,
+            grid=self._grid,
+            solvers=run.solvers,
+            details=self._details,
+            alpha=run.settings.alpha,
+            row_alpha=run.row_alpha,
+            seed=run.settings.seed,
+            command=run.command,
+            grid_file=run.grid_file,
+            versions=run.versions,
+        )
+        return validation_page(outcome)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write ``report.html``, ``results.csv`` and ``results.json``. Another run's folder is refused."""
         RunFolder(folder).claim(self._run, self._grid)
         write_csv(Path(folder, "results.csv"), self.table)
-        if self._run["grid_file"]:
-            write_csv(Path(folder, self._run["grid_file"]), self._grid)
-        head = {"format": FORMAT, "passed": self.passed, **self._run, "details": self._details}
+        if self._run.grid_file:
+            write_csv(Path(folder, self._run.grid_file), self._grid)
+        head = {"format": FORMAT, "passed": self.passed, **vars(self._run), "details": self._details}
         with replacing(Path(folder, "results.json")) as file:
             file.write(json.dumps(plain(head))[:-1])
-            for name, frame in (("costs", self.costs), ("rows", self.table)):
-                file.write(f',\n"{name}": [')
-                columns = list(frame)
-                for index, values in enumerate(frame.itertuples(index=False, name=None)):
-                    file.write(
-                        "," * bool(index) + "\n" + json.dumps(plain(dict(zip(columns, values, strict=True))))
-                    )
-                file.write("\n]")
+            _write_rows(file, "costs", self.costs)
+            _write_rows(file, "rows", self.table)
             file.write("}\n")
         with replacing(Path(folder, "report.html")) as file:
             file.write(self._html())
@@ -126,72 +132,7 @@ class Report:
         return f'<iframe sandbox srcdoc="{html.escape(self._html())}" style="{style}"></iframe>'
 
     def __repr__(self) -> str:
-        return "\n".join([": ".join(self._headline), *self.notes, self.summary().to_string()])
-
-
-def _severity(rows: list[dict[str, Any]]) -> tuple[float, float]:
-    """Sorts the worst first: by verdict, then by the size of a disagreement or the smallest p-value."""
-    return min(
-        (VERDICTS.index(row["verdict"]), -abs(row["effect"] or 0))
-        if row["verdict"] in ("fail", "biased")
-        else (len(VERDICTS), math.inf if row["p_value"] is None else row["p_value"])
-        for row in rows
-    )
-
-
-class Collector:
-    """Gathers results in any order, and keeps plot data only for the worst of them."""
-
-    def __init__(self, run: dict[str, Any], grid: pd.DataFrame) -> None:
-        self._run, self._grid = run, grid
-        self._solvers = [solver["name"] for solver in run["settings"]["solvers"]]
-        self._frames: list[pd.DataFrame] = []
-        self._rows: list[dict[str, Any]] = []
-        self._costs: list[tuple[int, int, float | None]] = []
-        self._details: list[tuple[Any, dict[str, Any]]] = []
-
-    def add(self, point: int, solver: int, result: dict[str, Any]) -> None:
-        label = {"point": point, "solver": self._solvers[solver]}
-        self._rows += [label | row | {"note": row["note"] or ""} for row in result["rows"]]
-        if len(self._rows) > 20_000:
-            self._frames.append(_typed(self._rows))
-            self._rows = []
-        self._costs.append((point, solver, result["seconds"]))
-        if result["panels"]:
-            self._details.append(
-                ((_severity(result["rows"]), point, solver), label | {"panels": result["panels"]})
-            )
-            self._details = sorted(self._details, key=lambda item: item[0])[:MOST_DETAILS]
-
-    def report(self) -> Report:
-        rows = pd.concat([*self._frames, _typed(self._rows)], ignore_index=True)
-        order = rows["point"] * len(self._solvers) + rows["solver"].map(self._solvers.index).astype(int)
-        table = _with_rates(rows.iloc[order.argsort(kind="stable")], self._grid)
-        costs = [
-            (point, self._solvers[solver], seconds)
-            for point, solver, seconds in sorted(self._costs, key=lambda c: c[:2])
-        ]
-        frame = pd.DataFrame(costs, columns=_COSTS).astype({_COSTS[-1]: float})
-        return Report(table, frame, self._run, self._grid, [detail for _, detail in self._details])
-
-
-def load_report(folder: str | os.PathLike[str]) -> Report:
-    """Rebuild the report of a run folder, finished or not, without simulating."""
-    store = RunFolder(folder)
-    try:
-        run = store.manifest()
-        grid = pd.DataFrame(run.pop("grid"))
-        del run["format"]
-        saved = Path(folder, "results.json")
-        if saved.exists() and not Path(folder, "points").exists():
-            document = read_json(saved)
-            costs = pd.DataFrame(document["costs"], columns=_COSTS).astype({_COSTS[-1]: float})
-            return Report(_with_rates(_typed(document["rows"]), grid), costs, run, grid, document["details"])
-        collector = Collector(run, grid)
-        for point in range(len(grid)):
-            for solver in range(len(run["settings"]["solvers"])):
-                if result := store.stored(point, solver):
-                    collector.add(point, solver, result)
-        return collector.report()
-    except (KeyError, TypeError) as error:
-        raise ValueError(f"the run folder {folder} is damaged: {error!r}") from None
+        headline = self._headline
+        return "\n".join(
+            [f"{headline.verdict}: {headline.sentence}", *self.notes, self.summary().to_string()]
+        )

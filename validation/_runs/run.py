@@ -7,7 +7,7 @@ import math
 import os
 import platform
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib import metadata
 from numbers import Integral, Real
 from pathlib import Path
@@ -22,17 +22,20 @@ from fim_model._machine import cores
 from .._checks import Solver, Task, choose, tests_per_point
 from .._inputs import RATES, expand_grid, is_built_in
 from .._progress import showing_progress
+from .collecting import Collector
 from .executors import connected, run_locally, run_on_cluster
 from .folder import RunFolder
-from .report import Collector, Report
+from .records import Description, Settings, SolverEntry
+from .report import Report
 
 MOST_TRAJECTORIES = 10**8
 ALPHA = 0.01
 TIMEOUT = 300.0
-_PACKAGES = ("fim-switch", "gillespy2", "numpy", "scipy", "numba", "pandas")
+_DECISIVE = ("fim-switch", "gillespy2")
+_PACKAGES = (*_DECISIVE, "numpy", "scipy", "numba", "pandas")
 
 
-def _whole(name: str, value: Any, least: int, most: float) -> int:
+def _whole(name: str, value: object, least: int, most: float) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         limit = f"from {least} to {most:,}" if most < math.inf else f"of at least {least}"
         raise ValueError(f"{name} must be a whole number {limit}, not {value!r}")
@@ -50,15 +53,15 @@ def _model_digest(model: gillespy2.Model) -> str:
     return _digest(repr((model.volume, species, list(map(str, model.listOfParameters.values())), laws)))
 
 
-def _command(source: list[str], solvers: list[Solver], settings: dict[str, Any]) -> str:
+def _command(source: list[str], solvers: list[Solver], settings: Settings) -> str:
     words = ["fim-switch", "validate", *source]
     for solver in solvers:
         words += ["--solver", solver.option]
-    if settings["trajectories"]:
-        words += ["--trajectories", str(settings["trajectories"])]
-    if settings["alpha"] != ALPHA:
-        words += ["--alpha", str(settings["alpha"])]
-    return shlex.join([*words, "--seed", str(settings["seed"])])
+    if settings.trajectories:
+        words += ["--trajectories", str(settings.trajectories)]
+    if settings.alpha != ALPHA:
+        words += ["--alpha", str(settings.alpha)]
+    return shlex.join([*words, "--seed", str(settings.seed)])
 
 
 class Run:
@@ -96,39 +99,48 @@ class Run:
         self.grid: pd.DataFrame = expand_grid(grid, encoding=encoding)
         self.solvers, notes = choose(solvers, model)
 
-        versions = {name: metadata.version(name) for name in _PACKAGES} | {
-            "python": platform.python_version()
-        }
-        settings = {
-            "grid": _digest(self.grid.to_csv(lineterminator="\n")),
-            "model": None if model is None else _model_digest(model),
-            "solvers": [{"name": s.name, "kind": s.kind, "source": s.source_digest} for s in self.solvers],
-            "trajectories": trajectories,
-            "seed": seed,
-            "alpha": float(alpha),
-            "versions": {name: versions[name] for name in _PACKAGES[:2]},
-        }
-        # Bonferroni's bound holds however the checks depend on each other, and needs no other row's result.
-        row_alpha = float(alpha) / max(1, len(self.grid) * sum(map(tests_per_point, self.solvers)))
-        self._arguments = (seed, row_alpha, trajectories, float(timeout), len(self.grid), model)
-        self.description: dict[str, Any] = {
-            "settings": settings,
-            "row_alpha": row_alpha,
-            "versions": versions,
-            "command": _command(source, self.solvers, settings),
-            "grid_file": grid_file,
-            "notes": notes,
-        }
+        self._model, self._timeout = model, float(timeout)
+
+        versions = {name: metadata.version(name) for name in _PACKAGES}
+        settings = Settings(
+            grid=_digest(self.grid.to_csv(lineterminator="\n")),
+            model=None if model is None else _model_digest(model),
+            solvers=[SolverEntry(solver.name, solver.kind, solver.source_digest) for solver in self.solvers],
+            trajectories=trajectories,
+            seed=seed,
+            alpha=float(alpha),
+            versions={name: versions[name] for name in _DECISIVE},
+        )
+        tests = len(self.grid) * sum(map(tests_per_point, self.solvers))
+        self.description = Description(
+            settings=settings,
+            # Bonferroni's bound holds however the checks depend on each other, and needs no other result.
+            row_alpha=settings.alpha / max(1, tests),
+            versions=versions | {"python": platform.python_version()},
+            command=_command(source, self.solvers, settings),
+            grid_file=grid_file,
+            notes=notes,
+        )
 
     def fits(self, folder: Path) -> bool:
         """Whether the folder holds this run or none."""
-        return not RunFolder(folder).conflict(self.description["settings"])
+        return not RunFolder(folder).conflict(self.description.settings)
 
-    def tasks(self, pairs: Any) -> Iterator[Task]:
-        rates = self.grid[list(RATES)].to_numpy()
+    def tasks(self, pairs: Iterable[tuple[int, int]]) -> Iterator[Task]:
+        rates, settings = self.grid[list(RATES)].to_numpy(), self.description.settings
         for point, solver in pairs:
             values = dict(zip(RATES, rates[point].tolist(), strict=True))
-            yield Task(point, values, self.solvers[solver], *self._arguments)
+            yield Task(
+                point=point,
+                points=len(self.grid),
+                rates=values,
+                solver=self.solvers[solver],
+                seed=settings.seed,
+                alpha=self.description.row_alpha,
+                trajectories=settings.trajectories,
+                timeout=self._timeout,
+                model=self._model,
+            )
 
     def execute(
         self, out: str | os.PathLike[str] | None, workers: int | None, client: Any, progress: bool
@@ -145,7 +157,7 @@ class Run:
             for pair in itertools.product(range(len(self.grid)), range(len(self.solvers))):
                 result = folder.stored(*pair) if folder else None
                 # An error is no result: its cause, such as a missing compiler, may be gone.
-                if result and result["rows"][0]["verdict"] != "error":
+                if result and result.ran:
                     collector.add(*pair, result)
                 else:
                     missing.append(pair)

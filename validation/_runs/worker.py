@@ -11,37 +11,12 @@ import tempfile
 import threading
 import time
 from pathlib import Path
-from typing import Any
 
-import fim_model
-
-from .._checks import error_result, run_checks
+from .._checks import Result
 from . import guard
 
 # The limit on anything but a call to the solver: starting up, compiling and the exact solution.
 _OTHER_WORK = 3600.0
-
-
-def serve() -> None:
-    """The worker's side: read tasks, and answer each with time limits and then a result."""
-    tasks, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-
-    def send(message: Any) -> None:
-        pickle.dump(message, replies)
-        replies.flush()
-
-    with fim_model.c_build_environment():
-        while tasks.peek(1):
-            payload = pickle.load(tasks)
-            try:
-                result = run_checks(pickle.loads(payload), lambda seconds: send(seconds or _OTHER_WORK))
-            except BaseException as error:  # a solver may even call sys.exit
-                wrapped = error.__cause__ is not None and "Reason Given" in str(error)
-                cause = error.__cause__ if wrapped else error
-                result = error_result(f"{type(cause).__name__}: {cause}")
-            send(result)
 
 
 class Worker:
@@ -50,7 +25,7 @@ class Worker:
     def __init__(self, paths: list[str]) -> None:
         folder = tempfile.mkdtemp(prefix="fim-switch-worker-")
         self._log = Path(folder, "log")
-        self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._replies: queue.SimpleQueue[Result | float | None] = queue.SimpleQueue()
         self.closed = False
         # In their own sessions, the two do not see the terminal's Ctrl-C: the parent decides when they end.
         self._guard = subprocess.Popen(
@@ -63,7 +38,7 @@ class Worker:
         changes = {guard.MARK: folder, "GILLESPY2_TMPDIR": folder, "PYTHONPATH": os.pathsep.join(search)}
         with self._log.open("wb") as log:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", "from validation._runs.worker import serve; serve()"],
+                [sys.executable, "-P", "-c", "from validation._checks import serve; serve()"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
@@ -86,7 +61,7 @@ class Worker:
             ending += f" {log.read().decode(errors='replace')}"
         return f"the solver crashed with {ending}"
 
-    def run(self, payload: bytes) -> dict[str, Any]:
+    def run(self, payload: bytes) -> Result:
         assert self._process.stdin
         with contextlib.suppress(OSError, ValueError):
             pickle.dump(payload, self._process.stdin)
@@ -100,11 +75,11 @@ class Worker:
                 if crashed or time.monotonic() - since > allowed:
                     reason = self._crash() if crashed else f"the solver timed out after {allowed:g} s"
                     self.close()
-                    return error_result(reason)
+                    return Result.error(reason)
                 continue
-            if isinstance(reply, dict):
+            if isinstance(reply, Result):
                 return reply
-            allowed, since = reply, time.monotonic()
+            allowed, since = reply or _OTHER_WORK, time.monotonic()
 
     def close(self) -> None:
         self.closed = True

@@ -15,7 +15,7 @@ def rows(grid, solver, trajectories=None, model=None):
     """The checks of each rate set, run in this process."""
     run = Run(grid, [solver], model, trajectories, 1, 1e-3, 60)
     tasks = run.tasks((point, 0) for point in range(len(run.grid)))
-    return [{row["check"]: row for row in run_checks(task)["rows"]} for task in tasks]
+    return [{row.check: vars(row) for row in run_checks(task).rows} for task in tasks]
 
 
 def verdicts(*arguments, **options):
@@ -85,7 +85,7 @@ def test_default_leaves_out_what_cannot_run(monkeypatch):
     monkeypatch.setenv("PATH", "")
     run = Run(None, None, None, None, 1, 0.01, 60)
     assert [solver.name for solver in run.solvers] == ["NumPySSASolver", "NumbaSSASolver", "FlipSolver"]
-    assert "g++" in run.description["notes"][0]
+    assert "g++" in run.description.notes[0]
     assert len(Run(None, "ALL", None, None, 1, 0.01, 60).solvers) == 11
 
 

@@ -1,0 +1,59 @@
+"""An ODE solver against the rate equations, and those against the true mean."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..family import Family, Finding
+from ..results import MeanFieldPanel
+from ..sampling import Batch
+from ..solvers import Solver
+from ..statistics import Comparison, Floats
+
+_TOLERANCE = 1e-3
+
+
+def _largest_error(found: Floats, wanted: Floats) -> float:
+    return float(np.abs(found - wanted).max() / (wanted.max() or 1.0))
+
+
+class MeanField(Family):
+    checks = ("mean_field",)
+    place = 90
+    statistical = False
+
+    @classmethod
+    def applies(cls, solver: Solver) -> bool:
+        return solver.kind == "deterministic"
+
+    def observe(self, batch: Batch) -> None:
+        self._n, self._on, _ = batch.reported[:, 0]
+
+    def findings(self) -> Iterator[Finding]:
+        main, switch = self.case.plan.main, self.case.plan.switch
+        field = switch.mean_field(main.times, state=main.state, n=main.n)
+        exact = [switch.transient(t, state=main.state, n=main.n).fraction_on for t in main.times]
+        error = float(
+            np.maximum(_largest_error(self._on, field.fraction_on), _largest_error(self._n, field.mean))
+        )
+        field_on, exact_on = field.fraction_on[-1], exact[-1]
+        yield Finding(
+            "mean_field",
+            Comparison(
+                samples=1,
+                effect=error,
+                low=error,
+                high=error,
+                detectable=_TOLERANCE,
+                observed=self._on[-1],
+                expected=field_on,
+            ),
+            main.end,
+            note=f"the mean field has {field_on:.4g} on; the exact value is {exact_on:.4g}",
+            panel=MeanFieldPanel(
+                "mean_field", main.times.tolist(), self._on.tolist(), field.fraction_on.tolist(), exact
+            ),
+            mean_field_gap=field_on / exact_on - 1 if exact_on else math.nan,
+            agrees=error <= _TOLERANCE,
+        )

@@ -1,0 +1,35 @@
+"""With the way back closed, the share not yet flipped at each output time is exactly ``sf(t | n0)``."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .. import statistics
+from ..family import Case, Family, Finding
+from ..plan import STEPS
+from ..results import SurvivalCheck, SurvivalPanel
+from ..sampling import Batch
+
+
+class Survival(Family):
+    checks = ("survival_on", "survival_off")
+    place = 30
+
+    def __init__(self, case: Case) -> None:
+        super().__init__(case)
+        self._counts = {experiment: np.zeros(STEPS + 1) for experiment in case.plan.survival}
+
+    def observe(self, batch: Batch) -> None:
+        if batch.experiment in self._counts:
+            home = (batch.on if batch.experiment.state == "on" else batch.off) > 0.5
+            steps_survived = home[:, 1:].cumprod(axis=1).sum(axis=1)
+            self._counts[batch.experiment] += np.bincount(steps_survived, minlength=STEPS + 1)
+
+    def findings(self) -> Iterator[Finding]:
+        for experiment, counts in self._counts.items():
+            check: SurvivalCheck = "survival_on" if experiment.state == "on" else "survival_off"
+            dwell = self.case.plan.switch.flip_time(experiment.state, n0=experiment.n)
+            p = np.append(np.maximum(np.diff(dwell.cdf(experiment.times)), 0), dwell.sf(experiment.end))
+            comparison = statistics.histogram(counts[None], p[None], self.case.alpha)
+            panel = SurvivalPanel(check, experiment.times.tolist(), counts.tolist(), p.tolist())
+            yield Finding(check, comparison, experiment.end, panel=panel)

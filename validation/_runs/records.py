@@ -1,0 +1,60 @@
+"""The description of a run as it is stored, and reading any stored record back from JSON."""
+
+import math
+from dataclasses import dataclass
+from typing import TypeVar
+
+import cattrs
+
+T = TypeVar("T")
+
+_converter = cattrs.Converter(detailed_validation=False)
+# JSON has null for a number that is not finite, and format 1 has it for an empty note too.
+_converter.register_structure_hook(float, lambda value, _: math.nan if value is None else float(value))
+_converter.register_structure_hook(str, lambda value, _: "" if value is None else str(value))
+
+
+def structured(value: object, kind: type[T]) -> T:
+    """JSON as a record of that kind. Raises ``KeyError`` or ``TypeError`` if it is not one."""
+    try:
+        return _converter.structure(value, kind)
+    except (ValueError, AttributeError) as error:
+        raise TypeError(error) from None
+
+
+@dataclass(frozen=True)
+class SolverEntry:
+    """``source`` is a digest of a third party's code."""
+
+    name: str
+    kind: str
+    source: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """All that decides a run's numbers, with digests for the grid and the model."""
+
+    grid: str
+    model: str | None
+    solvers: list[SolverEntry]
+    trajectories: int | None
+    seed: int
+    alpha: float
+    versions: dict[str, str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Description:
+    """``grid_file`` is where to save a grid that was given in Python, so that ``command`` can name it."""
+
+    settings: Settings
+    row_alpha: float
+    versions: dict[str, str]
+    command: str
+    grid_file: str | None
+    notes: list[str]
+
+    @property
+    def solvers(self) -> list[str]:
+        return [solver.name for solver in self.settings.solvers]
