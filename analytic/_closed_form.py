@@ -12,7 +12,6 @@ raised until the last one reached agrees with its direct evaluation.
 """
 
 import math
-from typing import Any
 
 import mpmath
 import numpy as np
@@ -24,14 +23,16 @@ from ._steady import extent, require_solvable, tail_bound
 LARGEST_RATIO = 3e4
 
 
-def _kummer(mp: Any, a: Any, b: Any, u: Any) -> Any:
+def _kummer(mp: mpmath.MPContext, a: mpmath.mpf, b: mpmath.mpf, u: mpmath.mpf) -> mpmath.mpf:
     if u < 0:
         # Kummer's transformation avoids an alternating series with thousands of cancelling digits.
         return mp.exp(u) * _kummer(mp, b - a, b, -u)
     return mp.hyp1f1(a, b, u, force_series=True, maxterms=10**7, maxprec=10**6)
 
 
-def _ladder(mp: Any, alpha: Any, beta: Any, u: Any, last: int) -> list[Any]:
+def _ladder(
+    mp: mpmath.MPContext, alpha: mpmath.mpf, beta: mpmath.mpf, u: mpmath.mpf, last: int
+) -> list[mpmath.mpf]:
     values = [_kummer(mp, alpha + n, beta + n, u) for n in (last + 1, last)]
     for n in range(last - 1, -1, -1):
         above = u * (alpha + n + 1) / (beta + n + 1) * values[-2]

@@ -22,7 +22,7 @@ from scipy.optimize import brentq, elementwise
 from scipy.special import exprel
 
 from ._ensembles import FixedCount, RandomCount
-from ._rates import Floats, Rates
+from ._rates import Floats, Rates, Values
 
 
 class _Terms(NamedTuple):
@@ -78,34 +78,34 @@ class FlipTime:
                 self._r * c * np.exp(-x) - new * new - each * ((k + 2 * new) * first + each * second),
             )
 
-    def _at(self, t: ArrayLike, pick: Callable[[_Terms], Floats], before_zero: float) -> Any:
+    def _at(self, t: ArrayLike, pick: Callable[[_Terms], Floats], before_zero: float) -> Values:
         times = np.asarray(t, dtype=float)
         inside = np.clip(np.nan_to_num(times.ravel()), 0, None)
         values = pick(self._terms(inside)).reshape(times.shape)
         return np.where(times >= 0, values, np.where(times < 0, before_zero, np.nan))[()]
 
-    def logsf(self, t: ArrayLike) -> Any:
+    def logsf(self, t: ArrayLike) -> Values:
         values = self._at(t, lambda terms: terms.log_sf, 0.0)
         return np.where(np.equal(t, np.inf), -np.inf, values)[()] if self._final_hazard else values
 
-    def logpdf(self, t: ArrayLike) -> Any:
+    def logpdf(self, t: ArrayLike) -> Values:
         values = self._at(t, lambda terms: terms.log_sf + terms.log_hazard, -np.inf)
         return np.where(np.equal(t, np.inf), -np.inf, values)[()]
 
-    def hazard(self, t: ArrayLike) -> Any:
+    def hazard(self, t: ArrayLike) -> Values:
         """Rate of flipping at time ``t``, given no flip so far. Constant for a Poissonian switch."""
         return np.exp(self._at(t, lambda terms: terms.log_hazard, -np.inf))
 
-    def pdf(self, t: ArrayLike) -> Any:
+    def pdf(self, t: ArrayLike) -> Values:
         return np.exp(self.logpdf(t))
 
-    def sf(self, t: ArrayLike) -> Any:
+    def sf(self, t: ArrayLike) -> Values:
         return np.exp(self.logsf(t))
 
-    def cdf(self, t: ArrayLike) -> Any:
+    def cdf(self, t: ArrayLike) -> Values:
         return 0.0 - np.expm1(self.logsf(t))
 
-    def generating_function(self, z: ArrayLike, t: ArrayLike) -> Any:
+    def generating_function(self, z: ArrayLike, t: ArrayLike) -> Values:
         """Eq. 6: the sum over ``n`` of ``z^n`` times the probability of ``n`` molecules and no flip by ``t``.
 
         ``z`` may be complex, with ``|z| <= 1``. At ``z = 1`` this is ``sf(t)``.
@@ -118,7 +118,7 @@ class FlipTime:
         exponent = self._r * (points - 1) * lifetime - times * (self._d + self._plateau * _ramp(x))
         return (np.exp(exponent) * self._start(self._k1 * lifetime + points * np.exp(-x)))[()]
 
-    def _bracket(self, level: Any) -> tuple[Any, Any]:
+    def _bracket(self, level: Floats | float) -> tuple[Values, Values]:
         """Logarithms of times before and after the cumulative hazard reaches ``level``."""
         with np.errstate(divide="ignore"):
             linear = np.log(level) - np.log(self._d + self._c * self._start.mean)
@@ -126,7 +126,7 @@ class FlipTime:
         delay = 1 / self._k if self._c else 0.0
         return np.minimum(linear, quadratic) - 2, np.log(level / self._final_hazard + delay) + 1
 
-    def _invert(self, level: Floats) -> Any:
+    def _invert(self, level: Floats) -> Values:
         """The time at which the cumulative hazard, ``-logsf``, reaches ``level``."""
         times = np.where(level == 0, 0.0, np.where(level > 0, np.inf, np.nan))
         inside = (level > 0) & (level < np.inf)
@@ -148,15 +148,15 @@ class FlipTime:
                 times[inside] = -np.log1p(-np.minimum(grown, 1)) / self._k
         return times[()]
 
-    def ppf(self, q: ArrayLike) -> Any:
+    def ppf(self, q: ArrayLike) -> Values:
         with np.errstate(divide="ignore", invalid="ignore"):
             return self._invert(-np.log1p(-np.asarray(q, dtype=float)))
 
-    def isf(self, q: ArrayLike) -> Any:
+    def isf(self, q: ArrayLike) -> Values:
         with np.errstate(divide="ignore", invalid="ignore"):
             return self._invert(-np.log(np.asarray(q, dtype=float)))
 
-    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Values:
         """Independent draws. ``random_state`` is a seed or a NumPy generator."""
         if not isinstance(random_state, np.random.RandomState):
             random_state = np.random.default_rng(random_state)

@@ -5,13 +5,12 @@ dn/dt = k2 s - k1 n,        ds/dt = (k4_off + k3_off n)(1 - s) - (k4_on + k3_on 
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 
-from ._rates import Floats, Rates, checked_times
+from ._rates import Floats, Rates, Values, checked_times
 from ._steady import require_unique
 
 
@@ -19,8 +18,8 @@ from ._steady import require_unique
 class MeanField:
     """Fraction on and mean count: floats at the fixed point or at one time, arrays at several times."""
 
-    fraction_on: Any
-    mean: Any
+    fraction_on: Values
+    mean: Values
 
 
 def fixed_point(rates: Rates) -> MeanField:

@@ -3,12 +3,14 @@
 import math
 from decimal import Decimal
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+# A float for one argument, and an array for several, as NumPy's functions return.
+Values: TypeAlias = Any
 Integers = NDArray[np.int64]
 
 # Products and ratios of two rates must stay inside the range of a double.

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from functools import reduce
-from typing import Any
 
 import libsbml
 
@@ -26,7 +25,7 @@ def _size(tree: Tree, limit: int) -> int:
     return size
 
 
-def _apply(node: Any, operands: list[Tree]) -> Tree:
+def _apply(node: libsbml.ASTNode, operands: list[Tree]) -> Tree:
     kind = node.getType()
     if kind == libsbml.AST_MINUS and len(operands) == 1:
         return ("neg", operands[0])
@@ -47,11 +46,15 @@ def _apply(node: Any, operands: list[Tree]) -> Tree:
     return call(_SPELLING.get(name, name), operands)
 
 
-def to_tree(formula: Any, symbols: Mapping[str, Tree], functions: Mapping[str, Any]) -> Tree:
+def to_tree(
+    formula: libsbml.ASTNode | None,
+    symbols: Mapping[str, Tree],
+    functions: Mapping[str, libsbml.FunctionDefinition],
+) -> Tree:
     """``symbols`` gives the meaning of each identifier, and ``functions`` the definitions to expand."""
     visits = 0
 
-    def convert(node: Any, scope: Mapping[str, Tree]) -> Tree:
+    def convert(node: libsbml.ASTNode, scope: Mapping[str, Tree]) -> Tree:
         nonlocal visits
         visits += 1
         if visits > _LARGEST_FORMULA:
@@ -79,7 +82,7 @@ def to_tree(formula: Any, symbols: Mapping[str, Tree], functions: Mapping[str, A
             return convert(definition.getBody(), dict(zip(arguments, operands, strict=True)))
         return _apply(node, operands)
 
-    def extremum(children: list[Any], scope: Mapping[str, Tree]) -> Tree:
+    def extremum(children: list[libsbml.ASTNode], scope: Mapping[str, Tree]) -> Tree:
         """The one piecewise form that is supported: the smaller or larger of two values."""
         kinds = {libsbml.AST_RELATIONAL_LT: "min", libsbml.AST_RELATIONAL_GT: "max"}
         if len(children) == 3 and children[1].getType() in kinds and children[1].getNumChildren() == 2:

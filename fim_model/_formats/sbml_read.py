@@ -1,12 +1,10 @@
 """Reading SBML as a stochastic model: amounts are counts, and kinetic laws are propensities."""
 
-import json
 import keyword
 import math
 import re
 import warnings
 from dataclasses import replace
-from typing import Any
 from xml.parsers import expat
 
 import libsbml
@@ -24,26 +22,25 @@ from .._network import (
     refuse_features,
     stoichiometry,
 )
+from .sbml_annotation import NAMESPACE, VERSION, Annotation
 from .sbml_math import to_tree
 
-ANNOTATION = "urn:fim-switch:gillespy2"
-ANNOTATION_VERSION = 1
 _DEEPEST_XML = 200
 
 
-def first_error(document: Any) -> str:
+def first_error(document: libsbml.SBMLDocument) -> str:
     errors = (document.getError(i) for i in range(document.getNumErrors()))
     serious = (error for error in errors if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR)
     return next((f"{error.getShortMessage()} (line {error.getLine()})" for error in serious), "")
 
 
-def _screen(text: str) -> dict[str, Any]:
+def _screen(text: str) -> Annotation:
     """Refuse XML that could make libSBML fetch entities or overflow its stack, and return our annotation."""
     path: list[str] = []
     chunks: list[str] = []
-    ours = f"{ANNOTATION} gillespy2"
+    ours = f"{NAMESPACE} gillespy2"
 
-    def doctype(*_: Any) -> None:
+    def doctype(*_: object) -> None:
         raise ValueError("it has a DOCTYPE, which SBML does not use")
 
     def start(tag: str, attributes: dict[str, str]) -> None:
@@ -52,7 +49,7 @@ def _screen(text: str) -> dict[str, Any]:
         path.append(tag)
         if len(path) > _DEEPEST_XML:
             raise ValueError(f"its XML is nested more than {_DEEPEST_XML} deep")
-        if tag == ours and attributes.get("version") != str(ANNOTATION_VERSION):
+        if tag == ours and attributes.get("version") != str(VERSION):
             raise ValueError(f"its annotation has version {attributes.get('version')}; upgrade fim-switch")
         for name, value in attributes.items():
             if len(path) == 1 and name.endswith(" required") and value in ("true", "1"):
@@ -67,7 +64,7 @@ def _screen(text: str) -> dict[str, Any]:
         parser.Parse(text, True)
     except expat.ExpatError as error:
         raise ValueError(f"it is not valid XML: {error}") from None
-    return json.loads("".join(chunks) or "{}")
+    return Annotation.from_json("".join(chunks))
 
 
 def _is_net_rate(tree: Tree) -> bool:
@@ -81,7 +78,7 @@ def _is_net_rate(tree: Tree) -> bool:
 
 
 class _Reader:
-    def __init__(self, model: Any, extras: dict[str, Any]) -> None:
+    def __init__(self, model: libsbml.Model, extras: Annotation) -> None:
         self.model = model
         self.extras = extras
         self.functions = {item.getId(): item for item in model.getListOfFunctionDefinitions()}
@@ -115,7 +112,7 @@ class _Reader:
         self.symbols[name] = self.renamed[name] = new
         return new
 
-    def _tree(self, owner: str, formula: Any, symbols: dict[str, Tree]) -> Tree:
+    def _tree(self, owner: str, formula: libsbml.ASTNode, symbols: dict[str, Tree]) -> Tree:
         try:
             return to_tree(formula, symbols, self.functions)
         except ValueError as error:
@@ -136,7 +133,7 @@ class _Reader:
                 # In a formula, such a species stands for its concentration.
                 self.symbols[item.getId()] = ("/", name, self.symbols[item.getCompartment()])
 
-    def _species(self, item: Any, assigned: Tree | None, values: dict[str, float]) -> Species:
+    def _species(self, item: libsbml.Species, assigned: Tree | None, values: dict[str, float]) -> Species:
         size = values[str(self.symbols[item.getCompartment()])]
         if assigned is not None:
             if not names(assigned) <= values.keys():
@@ -148,7 +145,7 @@ class _Reader:
             amount = item.getInitialAmount() if item.isSetInitialAmount() else math.nan
         if not math.isfinite(amount):
             raise ValueError(f"species {item.getId()!r} has no initial amount")
-        saved = {"mode": "discrete", **self.extras.get("species", {}).get(item.getId(), {})}
+        saved = {"mode": "discrete", **self.extras.species.get(item.getId(), {})}
         if not item.getConstant() or "boundary_condition" not in saved:
             saved["boundary_condition"] = item.getBoundaryCondition()
         if saved["mode"] != "continuous":
@@ -157,7 +154,7 @@ class _Reader:
             amount = round(amount)
         return Species(self.renamed[item.getId()], amount, constant=item.getConstant(), **saved)
 
-    def _reaction(self, item: Any) -> Reaction:
+    def _reaction(self, item: libsbml.Reaction) -> Reaction:
         name, kinetics = item.getId(), item.getKineticLaw()
         if kinetics is None:
             raise ValueError(f"reaction {name!r} has no kinetic law")
@@ -179,7 +176,7 @@ class _Reader:
             ]
             sides.append(stoichiometry(name, pairs))
         # Another tool may have edited the law and kept the annotation, which counts only if they agree.
-        saved = self.extras.get("reactions", {}).get(name, {})
+        saved = self.extras.reactions.get(name, {})
         ode_law = parse(saved["ode_law"]) if "law" in saved and parse(saved["law"]) == law else law
         return as_mass_action(Reaction(name, sides[0], sides[1], law, ode_law), saved.get("rate"))
 
@@ -197,15 +194,15 @@ class _Reader:
             else:
                 raise ValueError(f"the initial assignment to {target!r} is not supported")
         reactions = [self._reaction(item) for item in model.getListOfReactions()]
-        times = self.extras.get("times")
+        times = self.extras.times
         bare = Network(
-            str(self.extras.get("name", model.getName() or model.getId())),
+            (model.getName() or model.getId()) if self.extras.name is None else str(self.extras.name),
             self.volume,
             {},
             self.parameters,
             [],
             None if times is None else checked_times(times),
-            str(self.extras.get("annotation") or ""),
+            str(self.extras.annotation or ""),
         )
         species = [self._species(s, amounts.get(s.getId()), bare.values) for s in model.getListOfSpecies()]
         return replace(bare, species={item.name: item for item in species}, reactions=reactions)

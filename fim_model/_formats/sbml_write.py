@@ -1,19 +1,17 @@
 """Writing SBML Level 3 Version 1.
 
 Species are amounts in the compartment ``vol``, and each kinetic law is the propensity. The XML is built here
-because libSBML rounds numbers to 15 digits; libSBML then checks it. What SBML has no place for goes in one
-versioned annotation, which other tools can ignore.
+because libSBML rounds numbers to 15 digits; libSBML then checks it.
 """
 
-import json
 import re
-from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import libsbml
 
 from .._network import Network, Reaction, Tree, names, to_text
-from .sbml_read import ANNOTATION, ANNOTATION_VERSION, first_error
+from .sbml_annotation import NAMESPACE, VERSION, Annotation
+from .sbml_read import first_error
 
 _MATHML = {
     **{"+": "plus", "-": "minus", "neg": "minus", "*": "times", "/": "divide"},
@@ -21,7 +19,7 @@ _MATHML = {
 }
 
 
-def _add(parent: Element, tag: str, **attributes: Any) -> Element:
+def _add(parent: Element, tag: str, **attributes: object) -> Element:
     text = {
         key: str(value).lower() if isinstance(value, bool) else str(value)
         for key, value in attributes.items()
@@ -65,26 +63,12 @@ def _reaction(parent: Element, reaction: Reaction, network: Network) -> None:
     _math(_add(node, "kineticLaw"), reaction.law, network)
 
 
-def _extras(network: Network) -> dict[str, Any]:
-    fields = ("mode", "boundary_condition", "allow_negative_populations", "switch_min", "switch_tol")
-    return {
-        "name": network.name,
-        "annotation": network.annotation,
-        "times": None if network.times is None else network.times.tolist(),
-        "species": {name: {f: getattr(s, f) for f in fields} for name, s in network.species.items()},
-        "reactions": {
-            r.name: {"rate": r.rate} if r.rate else {"law": to_text(r.law), "ode_law": to_text(r.ode_law)}
-            for r in network.reactions
-        },
-    }
-
-
 def write(network: Network) -> str:
     root = Element("sbml", xmlns="http://www.sbml.org/sbml/level3/version1/core", level="3", version="1")
     title = re.sub(r"[\x00-\x1f]", " ", str(network.name))
     model = _add(root, "model", name=title, substanceUnits="item", extentUnits="item")
-    extras = _add(_add(model, "annotation"), "gillespy2", xmlns=ANNOTATION, version=ANNOTATION_VERSION)
-    extras.text = json.dumps(_extras(network))
+    extras = _add(_add(model, "annotation"), "gillespy2", xmlns=NAMESPACE, version=VERSION)
+    extras.text = Annotation.of(network).to_json()
     compartments = _add(model, "listOfCompartments")
     _add(
         compartments, "compartment", id="vol", spatialDimensions=3, size=float(network.volume), constant=True

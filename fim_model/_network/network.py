@@ -43,7 +43,7 @@ class Reaction:
     rate: str | None = None
 
 
-def parsed(owner: str, text: Any) -> Tree:
+def parsed(owner: str, text: object) -> Tree:
     try:
         return parse(str(text))
     except ValueError as error:
@@ -174,7 +174,7 @@ def require_known(variables: Any, known: list[str]) -> None:
             raise ValueError(f"unknown variable {name!r}; the model has {', '.join(known)}")
 
 
-def _reaction(source: Any) -> Reaction:
+def _reaction(source: gillespy2.Reaction) -> Reaction:
     owner = f"the propensity of reaction {source.name!r}"
     reaction = Reaction(
         source.name,

@@ -9,13 +9,15 @@ import numpy as np
 
 from .._arguments import finite
 from .._machine import require_memory
-from .._network import Network, from_model, recognise
+from .._network import Network, Scheme, from_model, recognise
 from .ensemble import Counts, Engine, Ensemble
 from .leap import leap_engine
 from .ssa import ssa_engine
 from .start import BYTES_PER_TRAJECTORY, ensemble_size, output_times, starting_counts
 
 _TIMED_OUT = 33
+
+Columns = dict[str, np.ndarray]
 
 
 def _snapshot(model: gillespy2.Model) -> gillespy2.Model:
@@ -26,7 +28,7 @@ def _snapshot(model: gillespy2.Model) -> gillespy2.Model:
         return copy.deepcopy(model)
 
 
-def _last_states(resume: Any, network: Network) -> dict[str, list[Any]]:
+def _last_states(resume: Any, network: Network) -> dict[str, list[float]]:
     """The end of each earlier trajectory. One that a time-out left empty starts from the model's state."""
     if not isinstance(resume, gillespy2.Results):
         raise ValueError("resume must be the Results of an earlier run")
@@ -47,7 +49,7 @@ class ExactSolver(gillespy2.GillesPySolver):
         self.model = _snapshot(model)
         self.is_instantiated = True
 
-    def _engine(self, network: Network, counts: Counts, watch: tuple[str, str] | None) -> Engine:
+    def _engine(self, network: Network, counts: Counts, watch: Scheme | None) -> Engine:
         raise NotImplementedError
 
     @classmethod
@@ -118,7 +120,7 @@ class ExactSolver(gillespy2.GillesPySolver):
         return gillespy2.Results([gillespy2.Trajectory(data, source, self.name, code) for data in columns])
 
 
-def _columns(ensemble: Ensemble, species: list[str], finished: bool, keep_all: bool) -> list[dict[str, Any]]:
+def _columns(ensemble: Ensemble, species: list[str], finished: bool, keep_all: bool) -> list[Columns]:
     times, out = ensemble.times, ensemble.out
     if finished:
         keys = ["time", *species]
@@ -134,7 +136,7 @@ def _columns(ensemble: Ensemble, species: list[str], finished: bool, keep_all: b
     ]
 
 
-def _joined(before: Any, after: dict[str, Any]) -> dict[str, Any]:
+def _joined(before: gillespy2.Trajectory, after: Columns) -> Columns:
     # An output time that differs from the old end only by rounding is the same time.
     new = after["time"] > (before["time"][-1] * (1 + 1e-14) if len(before["time"]) else -1)
     return {name: np.concatenate([before[name], values[new]]) for name, values in after.items()}
@@ -145,7 +147,7 @@ class NumbaSSASolver(ExactSolver):
 
     name = "NumbaSSASolver"
 
-    def _engine(self, network: Network, counts: Counts, watch: tuple[str, str] | None) -> Engine:
+    def _engine(self, network: Network, counts: Counts, watch: Scheme | None) -> Engine:
         return ssa_engine(network, watch)
 
 
@@ -154,7 +156,7 @@ class FlipSolver(ExactSolver):
 
     name = "FlipSolver"
 
-    def _engine(self, network: Network, counts: Counts, watch: tuple[str, str] | None) -> Engine:
+    def _engine(self, network: Network, counts: Counts, watch: Scheme | None) -> Engine:
         network = network.with_values(dict(zip(network.species, counts[0].tolist(), strict=True)))
         scheme = recognise(network)
         columns = dict(zip(network.species, counts.T, strict=True))

@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,10 +37,20 @@ _LOG_ROWS = 16_384
 class Engine:
     """A kernel with its data. The kernel returns a fault (0 for none), where it stopped, and rows logged."""
 
-    advance: Any
+    advance: Callable[..., tuple[int, int, int]]
     data: Floats
     budget: int
     explain: Callable[[int, Counts], str]
+
+
+@dataclass(frozen=True, eq=False)
+class Flips:
+    """Logged flips: when, in which trajectory, the count of the on state after, and that of R1."""
+
+    time: Floats
+    trajectory: Counts
+    on: Counts
+    n: Counts
 
 
 @contextmanager
@@ -63,7 +72,7 @@ class Ensemble:
         counts: Counts,
         clocks: Floats,
         times: Floats,
-        seed: Any,
+        seed: int | None,
         flips: int | None = None,
     ) -> None:
         self.engine = engine
@@ -75,7 +84,7 @@ class Ensemble:
         self.filled = np.searchsorted(times, clocks).astype(np.int64)
         self.out = np.empty((*counts.shape, times.size), np.int64)
         self.wanted = np.full(clocks.size, LARGEST_COUNT if flips is None else flips, np.int64)
-        self.logs: list[tuple[Floats, Counts]] = []
+        self.logs: list[Flips] = []
         self.on_pause: Callable[[int], None] = lambda index: None
         self._stop = threading.Event()
 
@@ -94,7 +103,8 @@ class Ensemble:
                 if np.abs(self.counts[before : first + 1]).max(initial=0) > LARGEST_COUNT:
                     raise ValueError(f"a count has passed the limit of {LARGEST_COUNT:.3g}")
                 if rows:
-                    self.logs.append((log_times[:rows].copy(), log[:rows].copy()))
+                    trajectory, on, n = log[:rows].T.copy()
+                    self.logs.append(Flips(log_times[:rows].copy(), trajectory, on, n))
                     if self.flips is None:
                         require_memory(len(self.logs) * rows * BYTES_PER_FLIP, "simulate a shorter time")
                 if first < last:
@@ -104,7 +114,7 @@ class Ensemble:
         by_time = np.where(self.filled == self.times.size, 1.0, self.clocks / (self.times[-1] or 1.0))
         return float(np.maximum(by_time, 1 - self.wanted / (self.flips or LARGEST_COUNT)).mean())
 
-    def run(self, threads: Any, progress: bool, timeout: float = 0.0) -> bool:
+    def run(self, threads: int | None, progress: bool, timeout: float = 0.0) -> bool:
         """Simulate, and say whether every trajectory reached its end."""
         size = self.clocks.size
         workers = min(size, cores() if threads is None else whole("threads", threads, 1, 1024))

@@ -31,6 +31,10 @@ def _is_stuck(rates: dict[str, float], on: bool, n: int) -> bool:
     return not (catalysed or rates[f"k4_{state}"])
 
 
+def _joined(chunks: list[np.ndarray], dtype: type) -> np.ndarray:
+    return np.concatenate([np.empty(0, dtype), *chunks])
+
+
 def simulate_flips(
     model: gillespy2.Model,
     flips: int | None = None,
@@ -65,7 +69,7 @@ def simulate_flips(
     on, off, n = map(list(network.species).index, (scheme.on, scheme.off, scheme.recombinase))
     if (counts[:, on] + counts[:, off] != 1).any():
         raise ValueError(f"a flip record needs one copy of the switch: {scheme.on} + {scheme.off} = 1")
-    engine = instance._engine(network, counts, (scheme.on, scheme.recombinase))
+    engine = instance._engine(network, counts, scheme)
     end = np.array([math.inf if t is None else finite("t", t)])
     ensemble = Ensemble(engine, counts, np.zeros(size), end, seed, flips)
 
@@ -82,14 +86,19 @@ def simulate_flips(
             f"{flips - ensemble.wanted[i]} of the {flips} flips asked for; give t to record those that happen"
         )
 
-    times = np.concatenate([np.empty(0), *(chunk[0] for chunk in ensemble.logs)])
-    log = np.concatenate([np.empty((0, 3), np.int64), *(chunk[1] for chunk in ensemble.logs)])
-    ensemble.logs.clear()
-    order = np.argsort(log[:, 0], kind="stable")
-    states = pd.Categorical.from_codes((log[order, 1] > 0).astype(np.int8), categories=["off", "on"])
-    record = pd.DataFrame({"time": times[order], "state": states, "R1": log[order, 2]})
+    trajectory = _joined([chunk.trajectory for chunk in ensemble.logs], np.int64)
+    order = np.argsort(trajectory, kind="stable")
+    entered_on = _joined([chunk.on for chunk in ensemble.logs], np.int64)[order] > 0
+    record = pd.DataFrame(
+        {
+            "time": _joined([chunk.time for chunk in ensemble.logs], np.float64)[order],
+            "state": pd.Categorical.from_codes(entered_on.astype(np.int8), categories=["off", "on"]),
+            "R1": _joined([chunk.n for chunk in ensemble.logs], np.int64)[order],
+        },
+        copy=False,
+    )
     if size > 1 or number_of_trajectories is not None:
-        record.insert(0, "trajectory", log[order, 0])
+        record.insert(0, "trajectory", trajectory[order])
     return record
 
 

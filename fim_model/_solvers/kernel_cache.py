@@ -12,10 +12,9 @@ import sys
 import tempfile
 import threading
 import types
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numba
 import platformdirs
@@ -57,7 +56,7 @@ def _helpers_digest() -> bytes:
 
 
 @cache
-def kernel(source: str, signature: str) -> Any:
+def kernel(source: str, signature: str) -> Callable[..., tuple[int, int, int]]:
     """The function ``advance`` that ``source`` defines, compiled."""
     name = "fim_kernel_" + hashlib.sha256(_helpers_digest() + source.encode()).hexdigest()[:24]
     with _lock:

@@ -13,9 +13,9 @@ wait that ends with no flip.
 """
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._arguments import RATE_NAMES
 from .._network import Network, Scheme
@@ -25,6 +25,8 @@ from .random import Stream, binomial, exponential, helper, poisson
 
 # Counts pass through doubles, which hold whole numbers only to 9e15.
 LARGEST_COUNT = 1e15
+# The places in ``data`` of the rates, of the species' columns, and of whether to log flips.
+_K1, _K2, _K3_ON, _K3_OFF, _K4_ON, _K4_OFF, _ON, _OFF, _RECOMBINASE, _LOGGING = range(10)
 _NO_FLIP, _SPONTANEOUS, _OLD, _NEW = range(4)
 
 _SOURCE = f"""\
@@ -114,7 +116,7 @@ def leap(
     data: Floats,
     counts: Counts,
     clocks: Floats,
-    streams: Any,
+    streams: NDArray[np.uint64],
     times: Floats,
     filled: Counts,
     out: Counts,
@@ -122,15 +124,18 @@ def leap(
     log_times: Floats,
     log: Counts,
 ) -> tuple[int, int, int]:
-    k1, logging = data[0], data[9] > 0
-    on, off, recombinase = int(data[6]), int(data[7]), int(data[8])
+    k1, logging = data[_K1], data[_LOGGING] > 0
+    on, off, recombinase = int(data[_ON]), int(data[_OFF]), int(data[_RECOMBINASE])
     rows = 0
     for i in range(first, last):
         stream = (streams[i, 0], streams[i, 1], streams[i, 2], streams[i, 3])
         while filled[i] < times.size and budget > 0 and rows < log_times.size:
             budget -= 1
             n, j = counts[i, recombinase], filled[i]
-            r, c, d = (data[1], data[2], data[4]) if counts[i, on] else (0.0, data[3], data[5])
+            if counts[i, on]:
+                r, c, d = data[_K2], data[_K3_ON], data[_K4_ON]
+            else:
+                r, c, d = 0.0, data[_K3_OFF], data[_K4_OFF]
             stream, wait, cause = _next_flip(stream, times[j] - clocks[i], n, k1, r, c, d)
             if 0 < wait < math.inf:
                 stream, alive = _count_after(stream, wait, n - (cause == _OLD), k1, r, c)

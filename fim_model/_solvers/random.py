@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-Stream = tuple[Any, Any, Any, Any]
+Stream = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 _U = np.uint64
 
 
@@ -39,7 +39,7 @@ def streams(seed: int | None, clocks: NDArray[np.float64]) -> NDArray[np.uint64]
 
 
 @helper
-def _bits(stream: Stream) -> tuple[Stream, Any]:
+def _bits(stream: Stream) -> tuple[Stream, np.uint64]:
     a, b, c, d = stream
     total = a + d
     result = ((total << _U(23)) | (total >> _U(41))) + a

@@ -11,7 +11,7 @@ from textwrap import indent
 
 import numpy as np
 
-from .._network import FUNCTIONS, Network, Tree, evaluate, names, to_text
+from .._network import FUNCTIONS, Network, Scheme, Tree, evaluate, names, to_text
 from .ensemble import ARGUMENTS, SIGNATURE, Counts, Engine
 from .kernel_cache import kernel
 
@@ -187,8 +187,8 @@ def _explain(network: Network, fault: int, counts: Counts) -> str:
     return "the propensities are too large to add up"
 
 
-def ssa_engine(network: Network, watch: tuple[str, str] | None) -> Engine:
-    """``watch`` names the on state and the recombinase, if flips are to be logged."""
+def ssa_engine(network: Network, watch: Scheme | None) -> Engine:
+    """``watch`` is the switch, if flips are to be logged."""
     if max(len(network.reactions), len(network.species)) > LARGEST_NETWORK:
         raise ValueError(f"NumbaSSASolver takes at most {LARGEST_NETWORK} species and as many reactions")
     index = {name: s for s, name in enumerate(network.species)}
@@ -197,7 +197,7 @@ def ssa_engine(network: Network, watch: tuple[str, str] | None) -> Engine:
         tuple(species.allow_negative_populations for species in network.species.values()),
         tuple(reaction.law for reaction in network.reactions),
         tuple(tuple((index[s], n) for s, n in network.change(r).items()) for r in network.reactions),
-        (index[watch[0]], index[watch[1]]) if watch else None,
+        (index[watch.on], index[watch.recombinase]) if watch else None,
     )
     return Engine(
         kernel(source, SIGNATURE),

@@ -6,16 +6,22 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import openpyxl
 
 LARGEST_FILE = 200_000_000
 SEPARATORS = ("\t", ";", ",", "|", " ")
 
-Row = tuple[int, list[Any]]
+
+class Row(NamedTuple):
+    """``number`` counts from 1, as an editor does. A workbook's cells may be numbers or dates."""
+
+    number: int
+    cells: list[object]
+
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -56,18 +62,18 @@ def decode(data: bytes, path: Path, encoding: str | None) -> str:
     return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
 
 
-def _tidy(rows: Iterator[Row]) -> Iterator[Row]:
+def _tidy(rows: Iterator[tuple[int, Sequence[object]]]) -> Iterator[Row]:
     """Cells trimmed, with blank rows and blank row ends removed."""
     for number, cells in rows:
-        cells = ["" if cell is None else cell.strip() if isinstance(cell, str) else cell for cell in cells]
-        while cells and cells[-1] == "":
-            cells.pop()
-        if cells:
-            yield number, cells
+        kept = ["" if cell is None else cell.strip() if isinstance(cell, str) else cell for cell in cells]
+        while kept and kept[-1] == "":
+            kept.pop()
+        if kept:
+            yield Row(number, kept)
 
 
 def text_rows(text: str, separator: str, path: Path) -> Iterator[Row]:
-    def rows() -> Iterator[Row]:
+    def rows() -> Iterator[tuple[int, list[str]]]:
         # A quote in a comment must not open a cell that swallows the rows below it.
         source = re.sub(r"(?m)^ *#.*$", lambda line: line[0] if line[0].count('"') % 2 == 0 else "", text)
         if separator == " ":
@@ -94,7 +100,7 @@ def workbook_sheets(data: bytes, path: Path) -> dict[str, list[Row]]:
             sheets = {}
             for sheet in book.worksheets:
                 sheet.reset_dimensions()
-                sheets[sheet.title] = list(_tidy(enumerate(map(list, sheet.iter_rows(values_only=True)), 1)))
+                sheets[sheet.title] = list(_tidy(enumerate(sheet.iter_rows(values_only=True), 1)))
         return sheets
     except Exception as error:  # a damaged archive fails in many ways
         raise ValueError(f"{path} is not a readable .xlsx workbook: {error}") from None

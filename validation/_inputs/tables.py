@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -21,7 +20,7 @@ _EXCEL_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def key(name: Any) -> str:
+def key(name: object) -> str:
     """A header with its case, spacing and punctuation removed: "K3 on" and "k3_on" are one column."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", str(name)).casefold())
 
@@ -125,19 +124,19 @@ def _find_header(rows: Iterable[Row], accepts: Accepts, spaced: bool = False) ->
         names = [str(cell) for cell in cells]
         if not names[0].startswith("#"):
             if accepts(names):
-                return number, names
+                return Row(number, list(names))
         elif accepts(
             names := names[1:] if spaced and names[0] == "#" else [names[0].lstrip("# "), *names[1:]]
         ):
-            commented = number, names
+            commented = Row(number, list(names))
     return commented
 
 
 def _body(path: Path, header: Row, rows: Iterable[Row], most: int) -> Iterator[Row]:
-    names = header[1]
+    names = header.cells
     count = 0
     for number, cells in rows:
-        if number <= header[0]:
+        if number <= header.number:
             continue
         if str(cells[0]).startswith("#") and not _EXCEL_ERROR.fullmatch(str(cells[0])):
             if key(names[0]) != "name" or len(cells) != len(names):
@@ -153,7 +152,7 @@ def _body(path: Path, header: Row, rows: Iterable[Row], most: int) -> Iterator[R
             raise ValueError(f"{path}, row {number}: there are {len(cells)} cells under {len(names)} headers")
         if (count := count + 1) > most:
             raise ValueError(f"{path} has more than the limit of {most:,} rows")
-        yield number, cells + [""] * (len(names) - len(cells))
+        yield Row(number, cells + [""] * (len(names) - len(cells)))
 
 
 def read_table(
@@ -183,7 +182,7 @@ def read_table(
         }
         if len(headers) > 1:
             headers.pop(" ", None)
-        separator = max(headers, key=lambda s: len(headers[s][1]), default=",")
+        separator = max(headers, key=lambda s: len(headers[s].cells), default=",")
         header, rows = headers.get(separator), text_rows(text, separator, path)
     if header is None:
         raise ValueError(f"{path} has no header row with {expected}")
@@ -191,8 +190,8 @@ def read_table(
     body = dict(_body(path, header, rows, most))
     if not body:
         raise ValueError(f"{path} has no rows below its header")
-    cells = pd.DataFrame(list(body.values()), index=list(body), columns=header[1], dtype=object)
-    return Table(path, cells.loc[:, [name != "" for name in header[1]]], separator)
+    cells = pd.DataFrame(list(body.values()), index=list(body), columns=header.cells, dtype=object)
+    return Table(path, cells.loc[:, [name != "" for name in header.cells]], separator)
 
 
 def having(*required: str) -> Accepts:

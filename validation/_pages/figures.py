@@ -29,7 +29,9 @@ def _paper(name: str, **changes: float) -> dict[str, Any]:
     return {**expand_grid(name).iloc[0][list(RATES)].to_dict(), **changes}
 
 
-def _trajectory(model: fim_model.FimSwitch, times: Any, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _trajectory(
+    model: fim_model.FimSwitch, times: np.ndarray, seed: int
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """With one seed, the SSA follows one path, whether it reports a grid or the flips."""
     (run,) = model.run(solver=fim_model.NumbaSSASolver, times=times, seed=seed)
     return pd.DataFrame(run.data), fim_model.simulate_flips(model, t=times[-1], seed=seed)
