@@ -1,21 +1,99 @@
-"""Agreement between the packages is evidence only while they share no code."""
+"""Who may import whom. Agreement between the packages is evidence only while they share no code."""
 
 import ast
+import importlib
+import importlib.util
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 
+ROOT = Path(__file__).parents[1]
 FORBIDDEN = {"analytic": {"fim_model", "validation", "gillespy2"}, "fim_model": {"analytic", "validation"}}
+
+# Each part imports only those after it. Files that are not listed come last, and may import each other.
+ORDER = {
+    "validation": ["__init__", "_cli", "_runs", "_pages", "_checks", "_inputs", "plots"],
+    "fim_model": ["__init__", "_formats", "_solvers", "_model", "_builtin_solvers", "_network"],
+    "analytic": ["__init__", "_fitting", "_switch"],
+}
+
+
+@dataclass(frozen=True)
+class Import:
+    module: str
+    name: str | None = None
+
+
+def imports(source, path):
+    """What the file at ``path``, relative to the root, imports anywhere in its text."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (Import(alias.name) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = importlib.util.resolve_name(
+                "." * node.level + (node.module or ""), ".".join(path.parent.parts)
+            )
+            yield from (Import(module, alias.name) for alias in node.names)
+
+
+def files(package):
+    return {
+        path.relative_to(ROOT): path.read_text(encoding="utf-8") for path in (ROOT / package).rglob("*.py")
+    }
+
+
+def breaches(source, path):
+    """Imports from a part that is not below this file's, or of a name that its folder does not offer."""
+    package, own = path.with_suffix("").parts[:2]
+    order = ORDER[package]
+
+    def place(part):
+        return order.index(part) if part in order else len(order)
+
+    for item in imports(source, path):
+        top, *below = item.module.split(".")
+        if top != package:
+            continue
+        part = below[0] if below else item.name
+        if part is None or not any((ROOT / package).glob(f"{part}*")):
+            part = "__init__"
+        if part == own:
+            continue
+        if place(part) < place(own):
+            yield f"{part} is above {own}"
+        elif (ROOT / package / part).is_dir():
+            offered = importlib.import_module(f"{package}.{part}").__all__
+            if len(below) != 1 or item.name not in offered:
+                yield f"{part} does not offer {item.name}"
 
 
 @pytest.mark.parametrize("package", FORBIDDEN)
 def test_package_imports_nothing_from_the_other_side(package):
-    imported = set()
-    for path in (Path(__file__).parents[1] / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                imported |= {alias.name.split(".")[0] for alias in node.names}
-            elif isinstance(node, ast.ImportFrom) and node.level == 0:
-                imported.add(node.module.split(".")[0])
+    imported = {
+        item.module.split(".")[0] for path, text in files(package).items() for item in imports(text, path)
+    }
     assert "numpy" in imported
     assert not imported & FORBIDDEN[package]
+
+
+@pytest.mark.parametrize("package", ORDER)
+def test_each_part_imports_only_what_those_below_it_offer(package):
+    assert [
+        (str(path), breach) for path, text in files(package).items() for breach in breaches(text, path)
+    ] == []
+    folders = {path.parent.name for path in (ROOT / package).glob("*/__init__.py")}
+    assert folders <= set(ORDER[package])
+
+
+@pytest.mark.parametrize(
+    ("line", "breach"),
+    [
+        ("from .._runs import Report", "_runs is above _pages"),
+        ("def late():\n import validation._cli", "_cli is above _pages"),
+        ("from .. import Report", "__init__ is above _pages"),
+        ("from .._checks.plan import STEPS", "_checks does not offer STEPS"),
+    ],
+)
+def test_a_breach_would_be_noticed(line, breach):
+    assert list(breaches(line, Path("validation/_pages/new.py"))) == [breach]
