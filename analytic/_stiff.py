@@ -32,7 +32,7 @@ def _partial_fractions() -> tuple[Complexes, Complexes]:
     return poles, weights / (weights / poles).real.sum()
 
 
-_POLES, _WEIGHTS = _partial_fractions()
+POLES, WEIGHTS = _partial_fractions()
 
 
 @compiled
@@ -42,8 +42,8 @@ def _step(rates: tuple[float, ...], values: Floats, h: float, forward: bool) -> 
     result = np.zeros((2, size))
     partial = np.empty((size, 2), np.complex128)
     inverse = np.empty((size, 4), np.complex128)
-    for j in range(_POLES.size):
-        sigma = _POLES[j] / h
+    for j in range(POLES.size):
+        sigma = POLES[j] / h
         returns_off = lost = x_on = x_off = 0j
         for n in range(size - 1, -1, -1):
             death = n * k1
@@ -68,7 +68,7 @@ def _step(rates: tuple[float, ...], values: Floats, h: float, forward: bool) -> 
             x_on, x_off = a * s_on + b * s_off, c * s_on + d * s_off
             partial[n, 0], partial[n, 1] = x_on, x_off
             inverse[n, 0], inverse[n, 1], inverse[n, 2], inverse[n, 3] = a, b, c, d
-        weight = _WEIGHTS[j] / h
+        weight = WEIGHTS[j] / h
         x_on = x_off = 0j
         for n in range(size):
             s_on = (k2 if forward else n * k1) * x_on

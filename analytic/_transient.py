@@ -45,14 +45,16 @@ def starting_distribution(state: Any, n: Any, initial: Distribution | None) -> F
     return start[:, : np.flatnonzero(start.any(axis=0))[-1] + 1] / start.sum()
 
 
-def reach(rates: Rates, start: int, t: float) -> int:
+def most_born(rates: Rates, t: float) -> float:
+    """Of the molecules born within ``t``, those alive are fewer than a Poisson count with this mean."""
+    return min(rates.k2 * t, rates.k2 / rates.k1) if rates.k1 else rates.k2 * t
+
+
+def reach(rates: Rates, start: int, t: float, log_tail: float = KEPT_TAIL) -> int:
     """A count that a cell with at most ``start`` molecules all but never attains within ``t``."""
-    births = rates.k2 * t
-    # Of the molecules born, those alive are fewer than a Poisson count. Each birth is a chance to overshoot.
-    alive = min(births, rates.k2 / rates.k1) if rates.k1 else births
-    _require_size(max(start, alive))
-    log_tail = KEPT_TAIL + math.log1p(min(births, 1e300))
-    last = start + poisson_reach(alive, log_tail)
+    # Each birth is a chance to overshoot.
+    log_tail += math.log1p(min(rates.k2 * t, 1e300))
+    last = start + poisson_reach(most_born(rates, t), log_tail)
     if rates.k2 < rates.k1 * last:
         last = min(last, poisson_reach(max(float(start), rates.k2 / rates.k1), log_tail))
     return last
@@ -88,6 +90,7 @@ def _uniformized(rates: tuple[float, ...], start: Floats, weights: Floats) -> Fl
 
 
 def transient(rates: Rates, start: Floats, t: float) -> Distribution:
+    _require_size(max(start.shape[1] - 1, most_born(rates, t)))
     last = reach(rates, start.shape[1] - 1, t)
     p = np.zeros((2, last + 1))
     p[:, : start.shape[1]] = start
