@@ -5,6 +5,7 @@ z tests reject too often. These tests are exact, or likelihood ratios, which sta
 """
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ Floats = NDArray[np.float64]
 
 POWER = 0.8
 _SPARSEST_BIN = 20
-_Z95 = float(special.ndtri(0.975))
+Z95 = float(special.ndtri(0.975))
 
 
 class Comparison(NamedTuple):
@@ -32,7 +33,7 @@ class Comparison(NamedTuple):
     expected: float = math.nan
 
 
-def _z_needed(alpha: float) -> float:
+def z_needed(alpha: float) -> float:
     return float(special.ndtri(POWER) - special.ndtri(alpha / 2))
 
 
@@ -73,6 +74,18 @@ def _noncentrality(statistic: float, df: int, probability: float) -> float:
     return float(special.chndtrinc(statistic, df, probability))
 
 
+def chi_squared(samples: int, statistic: float, df: int, informative: float, alpha: float) -> Comparison:
+    """The root-mean-square relative error behind Pearson's statistic, from that many informative counts."""
+    return Comparison(
+        samples=samples,
+        effect=math.sqrt(max(0.0, statistic - df) / informative),
+        low=math.sqrt(_noncentrality(statistic, df, 0.975) / informative),
+        high=math.sqrt(_noncentrality(statistic, df, 0.025) / informative),
+        detectable=math.sqrt(_noncentrality(float(special.chdtri(df, alpha)), df, 1 - POWER) / informative),
+        p_value=float(special.chdtrc(df, statistic)),
+    )
+
+
 def histogram(counts: NDArray[np.int64] | Floats, p: Floats, alpha: float) -> Comparison:
     """A G-test on pooled bins of a table of counts.
 
@@ -90,16 +103,14 @@ def histogram(counts: NDArray[np.int64] | Floats, p: Floats, alpha: float) -> Co
     else:
         pearson = float(((observed - expected) ** 2 / expected).sum())
         g = max(0.0, 2 * float(special.xlogy(observed, observed / expected).sum()))
-        informative = size - expected.max()
-        effect = math.sqrt(max(0.0, pearson - df) / informative)
-        low = math.sqrt(_noncentrality(pearson, df, 0.975) / informative)
-        high = math.sqrt(_noncentrality(pearson, df, 0.025) / informative)
-        detectable = math.sqrt(_noncentrality(float(special.chdtri(df, alpha)), df, 1 - POWER) / informative)
+        result = chi_squared(size, pearson, df, size - expected.max(), alpha)
         # The noncentral chi-squared holds for small effects. A large one varies more, by the delta method.
         spread = float((observed * (observed / expected - 1 - pearson / size) ** 2).sum())
         widening = math.sqrt(max(1.0, spread / pearson)) if pearson else 1.0
-        low, high = (max(0.0, effect + widening * (end - effect)) for end in (low, high))
-        result = Comparison(size, effect, low, high, detectable, float(special.chdtrc(df, g)))
+        low, high = (
+            max(0.0, result.effect + widening * (end - result.effect)) for end in (result.low, result.high)
+        )
+        result = result._replace(low=low, high=high, p_value=float(special.chdtrc(df, g)))
     return result._replace(p_value=0.0) if counts[p == 0].any() else result
 
 
@@ -124,9 +135,9 @@ def average(total: float, squares: float, size: int, values: Floats, p: Floats, 
     possible = p > 1e-16
     scale = expected if possible.sum() > 1 and spread > 0 else 1.0
     effect = (observed - expected) / scale
-    margin = _Z95 * max(spread, math.sqrt(max(0.0, squares / size - observed**2))) / math.sqrt(size) / scale
+    margin = Z95 * max(spread, math.sqrt(max(0.0, squares / size - observed**2))) / math.sqrt(size) / scale
     if possible.sum() > 1 and spread > 0:
-        detectable = _z_needed(alpha) * spread / math.sqrt(size) / scale
+        detectable = z_needed(alpha) * spread / math.sqrt(size) / scale
         scores = (values[possible] - expected) / spread
         p_value = _tilted_p_value(scores, p[possible], (observed - expected) / spread, size)
     else:
@@ -140,7 +151,25 @@ def sample_mean(values: Floats, expected: float, alpha: float, least_spread: flo
     effect, error = observed - expected, spread / math.sqrt(size)
     t, skew = effect / spread, float(stats.skew(values))
     z = math.sqrt(size) * (t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / (6 * size))
-    low, high = effect - _Z95 * error, effect + _Z95 * error
+    low, high = effect - Z95 * error, effect + Z95 * error
     # One outlier can inflate the correction, so the uncorrected test must reject as well.
     p_value = 2 * float(special.stdtr(size - 1, -min(abs(z), abs(effect) / error)))
-    return Comparison(size, effect, low, high, _z_needed(alpha) * error, p_value, observed, expected)
+    return Comparison(size, effect, low, high, z_needed(alpha) * error, p_value, observed, expected)
+
+
+@dataclass(frozen=True)
+class Worst:
+    label: str
+    comparison: Comparison
+
+
+def worst_of(parts: dict[str, Comparison], alpha: float) -> Worst:
+    """Bonferroni's test over parts that were each made at the level ``alpha / len(parts)``.
+
+    If they disagree, it is described by the part that disagrees most, and otherwise by the most sensitive.
+    """
+    label = min(parts, key=lambda name: parts[name].p_value)
+    p_value = min(1.0, len(parts) * parts[label].p_value)
+    if p_value >= alpha:
+        label = min(parts, key=lambda name: np.nan_to_num(parts[name].detectable, nan=math.inf))
+    return Worst(label, parts[label]._replace(p_value=p_value))

@@ -1,0 +1,46 @@
+"""Exact values for the checks, by methods that stay quick up to the largest counts."""
+
+import contextlib
+from functools import lru_cache
+
+import numpy as np
+
+import analytic
+from analytic import _even_steps, _stiff, _transient
+from analytic._rates import Rates
+
+from .statistics import Floats
+
+LARGEST_COUNT = 100_000
+# Up to this count, ``Switch.transient`` is quick, and keeps the relative accuracy of small probabilities.
+_SMALL = 2000
+_LOG_TAIL = 35.0
+
+
+def highest_count(rates: Rates, n: int, t: float) -> int:
+    """A count that a cell with ``n`` molecules passes within ``t`` less than once in 1e15."""
+    return _transient.reach(rates, n, t, _LOG_TAIL)
+
+
+def certainly(state: str, n: int, size: int) -> Floats:
+    """The distribution with all its weight on one start, as a column for ``_even_steps``."""
+    start = np.zeros((size, 2, 1))
+    start[n, int(state == "off")] = 1
+    return start
+
+
+@lru_cache(maxsize=8)
+def distribution_at(rates: Rates, state: str, n: int, t: float) -> analytic.Distribution:
+    last = _transient.reach(rates, n, t)
+    if last <= _SMALL:
+        with contextlib.suppress(ValueError):  # rates too far apart for its control of each step
+            return analytic.Switch(**rates._asdict()).transient(t, state=state, n=n)
+    p_on, p_off = _even_steps.distributions_after(rates, certainly(state, n, last + 1), t)[:, :, 0].T
+    return analytic.Distribution(p_on, p_off, 0.0)
+
+
+def fractions_on(rates: Rates, state: str, n: int, times: Floats) -> list[float]:
+    last = _transient.reach(rates, n, times[-1])
+    if last <= _SMALL:
+        return [distribution_at(rates, state, n, t).fraction_on for t in times]
+    return [float(chance[int(state == "off"), n]) for chance in _stiff.chance_on(rates, last, times)]

@@ -1,0 +1,95 @@
+"""Tests of sums whose terms each have mean zero, given everything before them.
+
+A term may be a rare, large jump, and then the sum is far from normal. So it is divided by the root of
+``(observed + 2 predicted) / 3``, from its terms' squares and their predicted variances. With that variance
+the Gaussian tail bound holds for any martingale (B. Delyon, Electron. Commun. Probab. 14, 146, 2009), and in
+large samples it is the ordinary z.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import special
+
+from .statistics import Z95, Comparison, Floats, z_needed
+
+Number = TypeVar("Number", float, Floats)
+
+
+def robust_variance(observed: Number, predicted: Number) -> Number:
+    return (observed + 2 * predicted) / 3
+
+
+@dataclass(eq=False)
+class Sums:
+    """An array of such sums, whose terms are of order 1 when they are not 0."""
+
+    total: Floats
+    observed: Floats
+    predicted: Floats
+
+    @classmethod
+    def zeros(cls, *shape: int) -> "Sums":
+        return cls(np.zeros(shape), np.zeros(shape), np.zeros(shape))
+
+    @classmethod
+    def joined(cls, parts: list["Sums"]) -> "Sums":
+        return cls(
+            np.concatenate([part.total for part in parts]),
+            np.concatenate([part.observed for part in parts]),
+            np.concatenate([part.predicted for part in parts]),
+        )
+
+    def add(self, other: "Sums") -> None:
+        """Add to the first entries of the last axis."""
+        size = other.total.shape[-1]
+        self.total[..., :size] += other.total
+        self.observed[..., :size] += other.observed
+        self.predicted[..., :size] += other.predicted
+
+    def __getitem__(self, index: Any) -> "Sums":
+        return Sums(self.total[index], self.observed[index], self.predicted[index])
+
+    @property
+    def z(self) -> Floats:
+        # The 1 keeps rounding errors from seeming significant where nothing is random.
+        return self.total / np.sqrt(robust_variance(self.observed, self.predicted) + 1)
+
+
+@dataclass(frozen=True)
+class Largest:
+    """The sum that is described, by its place in the table."""
+
+    comparison: Comparison
+    row: int
+    column: int
+
+
+def largest(sums: Sums, samples: int, alpha: float) -> Largest:
+    """Bonferroni's test of a table of sums. The effect is the mean term, in standard deviations.
+
+    If they disagree, it describes the sum furthest from 0. Otherwise it describes the limit of what was
+    shown: the most sensitive column of the least sensitive row in which anything is random.
+    """
+    z, random = np.abs(sums.z), sums.predicted + sums.observed > 0.1
+    if not random.any():
+        return Largest(Comparison(samples), 0, 0)
+    tests = int(random.sum())
+    p_value = min(1.0, tests * 2 * float(special.ndtr(-z.max())))
+    if p_value < alpha:
+        row, column = map(int, np.unravel_index(np.argmax(z), z.shape))
+    else:
+        row = int(np.argmin(np.where(random.any(axis=1), sums.predicted.max(axis=1), np.inf)))
+        column = int(np.argmax(sums.predicted[row]))
+
+    size = sums.predicted[row, column] + 1
+    effect, margin = (
+        sums.total[row, column] / size,
+        Z95 * math.sqrt(max(size, sums.observed[row, column])) / size,
+    )
+    detectable = z_needed(alpha / tests) / math.sqrt(size)
+    return Largest(
+        Comparison(samples, effect, effect - margin, effect + margin, detectable, p_value), row, column
+    )
