@@ -4,16 +4,17 @@ These records are stored as JSON under their field names, so a field can be adde
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 # From the worst to the best.
 VERDICTS = ("error", "fail", "biased", "inconclusive", "pass")
 DISAGREEMENTS = ("fail", "biased")
-# The one row of a solver that could not be run.
+# The one row of a solver that could not be run, or could not be judged.
 RUN = "run"
 
 JointCheck = Literal["early_joint", "steady_joint"]
+DwellCheck = Literal["frame_dwell_on", "frame_dwell_off"]
 SurvivalCheck = Literal["survival_on", "survival_off"]
 
 
@@ -69,7 +70,44 @@ class MeanFieldPanel:
     exact: list[float]
 
 
-Panel = JointPanel | SurvivalPanel | MeanFieldPanel
+@dataclass(frozen=True)
+class DwellPanel:
+    """Of the dwells that reached 1, 2, ... frames: how many, how many ended, and how many should have."""
+
+    check: DwellCheck
+    frame: float
+    at_risk: list[float]
+    ended: list[float]
+    expected: list[float]
+
+
+@dataclass(frozen=True)
+class RankPanel:
+    """The ranks of the steps' counts, in equal bins."""
+
+    check: Literal["step_distribution"]
+    counts: list[float]
+
+
+Panel = JointPanel | SurvivalPanel | MeanFieldPanel | DwellPanel | RankPanel
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What one rate set says of one ``rate``, in a form that adds up over a grid. See ``scores``.
+
+    ``score`` and its variance are at the stated rates. ``ratio`` is the fitted multiple of this rate alone,
+    if there is one, and ``misfit`` the chi-squared that it leaves in all the scores.
+    """
+
+    rate: str
+    score: float = 0.0
+    score_variance: float = 0.0
+    information: float = 0.0
+    ratio: float = math.nan
+    ratio_variance: float = math.nan
+    misfit: float = 0.0
+    df: int = 0
 
 
 @dataclass(frozen=True)
@@ -79,10 +117,19 @@ class Result:
     rows: list[Row]
     seconds: float = math.nan
     panels: list[Panel] = field(default_factory=list)
+    evidence: list[Evidence] = field(default_factory=list)
 
     @classmethod
     def error(cls, reason: str) -> "Result":
         return cls([Row(check=RUN, verdict="error", note=" ".join(reason.split())[:600])])
+
+    @classmethod
+    def unjudged(cls, reason: str) -> "Result":
+        """No result, through a limit or a fault here and not the solver's."""
+        row = cls.error(f"fim-switch could not judge this, which says nothing of the solver: {reason}").rows[
+            0
+        ]
+        return cls([replace(row, verdict="inconclusive")])
 
     @property
     def ran(self) -> bool:
