@@ -3,16 +3,12 @@
 import secrets
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
 from . import options as o
 from .switch_choice import SwitchChoice, check_end, set_times
-
-if TYPE_CHECKING:
-    import gillespy2
-    import pandas as pd
 
 
 def simulate(
@@ -44,6 +40,7 @@ def simulate(
     import fim_model
 
     from .._checks import Solver, solver_class
+    from .._inputs import results_table
     from .._output import write_csv
     from .._pages import draw, dwell_figure, trajectory_figure
 
@@ -61,7 +58,7 @@ def simulate(
         table = fim_model.simulate_flips(network, flips, t=t, **options)
     else:
         set_times(network, t, points)
-        table = _table(network.run(**options))
+        table = results_table(network.run(**options))
     if seed is None and "seed" in options:
         print(f"seed: {options['seed']}", file=sys.stderr)
     if out is None:
@@ -71,17 +68,3 @@ def simulate(
     if plot:
         figure = dwell_figure if flips else trajectory_figure
         draw(lambda: figure(table, network), plot)
-
-
-def _table(results: "gillespy2.Results") -> "pd.DataFrame":
-    import numpy as np
-    import pandas as pd
-
-    runs = list(results)
-    if "trajectory" in runs[0]:
-        raise ValueError(
-            "a species cannot be called 'trajectory': the table uses that name for its first column"
-        )
-    index = np.repeat(np.arange(len(runs)), [len(run["time"]) for run in runs])
-    columns = {name: np.concatenate([run[name] for run in runs]) for name in runs[0]}
-    return pd.DataFrame({"trajectory": index, **columns})

@@ -1,0 +1,152 @@
+"""Output times as other programs write them: rounded, repeated, or one for every event."""
+
+import hashlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analytic._rates import Floats, Integers
+
+# An event record is read at one output time for every so many of its rows.
+_EVENTS_PER_OUTPUT = 4
+
+
+def counted_from(first: NDArray[np.bool_]) -> Integers:
+    """0, 1, 2, ..., starting again wherever ``first`` is true."""
+    place = np.arange(first.size)
+    return place - np.maximum.accumulate(np.where(first, place, 0))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Trajectories:
+    """One entry per output time, in order of trajectory and time. ``index`` counts from 0 in each trajectory.
+
+    ``notes`` say what was done to get there from what was given.
+    """
+
+    index: Integers
+    time: Floats
+    n: Floats
+    on: Floats
+    off: Floats
+    notes: tuple[str, ...] = ()
+
+    @property
+    def firsts(self) -> Integers:
+        return np.flatnonzero(self.index == 0)
+
+    @property
+    def lasts(self) -> Integers:
+        return np.flatnonzero(np.append(self.index[1:] == 0, True))
+
+    @property
+    def start_time(self) -> Floats:
+        """For each entry, when its trajectory began."""
+        return self.time[np.arange(self.index.size) - self.index]
+
+    @property
+    def digest(self) -> str:
+        values = np.array([self.index, self.time, self.n, self.on, self.off])
+        return hashlib.sha256(values.tobytes()).hexdigest()[:16]
+
+    def at(self, rows: Integers, index: Integers, time: Floats) -> "Trajectories":
+        return replace(self, index=index, time=time, n=self.n[rows], on=self.on[rows], off=self.off[rows])
+
+    def noting(self, note: str) -> "Trajectories":
+        return replace(self, notes=(*self.notes, note))
+
+
+def _is_event_record(given: Trajectories) -> bool:
+    """Whether nearly every row is one reaction after the last, which on a grid under half of them can be."""
+    # A trajectory's last row may be the end of the run, and Julia writes a row before each event as well.
+    is_inner = given.index > 0
+    is_inner[given.lasts] = False
+    inner = np.flatnonzero(is_inner)
+    lengths = given.time[inner] - given.time[inner - 1]
+    lengths = lengths[lengths > 0]
+    if lengths.size < 10 or np.std(lengths) < 0.3 * np.mean(lengths):
+        return False
+    change = np.abs(given.n[inner] - given.n[inner - 1]) + np.abs(given.on[inner] - given.on[inner - 1])
+    return bool((change == 1).sum() > 0.9 * lengths.size and (change > 1).mean() < 0.05)
+
+
+def _sampled(given: Trajectories, source: str) -> Trajectories:
+    """An event record at even times. Its own times depend on its path, so its rows are not steps."""
+    firsts, lasts = given.firsts, given.lasts
+    span = float((given.time[lasts] - given.time[firsts]).min())
+    within = given.time - given.start_time <= span
+    if within.mean() < 0.2 or span == 0:
+        raise ValueError(
+            f"{source} has a row for every event, and one trajectory ends after only {span:g}: "
+            "add a last row at the end time to each, or save them on a grid of times"
+        )
+    steps = int(np.clip(within.sum() / firsts.size / _EVENTS_PER_OUTPUT, 10, 1e6))
+    # The grid stops short of the shortest trajectory's end, which is an event and so no arbitrary moment.
+    grid = span * np.arange(steps + 1) / (steps + 0.01)
+    rows = [
+        first + np.searchsorted(given.time[first : last + 1], given.time[first] + grid, "right") - 1
+        for first, last in zip(firsts, lasts, strict=True)
+    ]
+    index = np.tile(np.arange(steps + 1), firsts.size)
+    note = f"The rows are single events, so each trajectory was read every {grid[1]:.4g} for {span:.4g}."
+    if later := int((~within).sum()):
+        note += f" The shortest ends there, and {later:,} later rows of the others were not used."
+    return given.at(np.concatenate(rows), index, grid[index]).noting(note)
+
+
+def _without_ties(given: Trajectories, source: str) -> Trajectories:
+    """A row that repeats the one before, as where a run was resumed, is left out with a note."""
+    tied = (given.index > 0) & (np.diff(given.time, prepend=np.nan) == 0)
+    if not tied.any():
+        return given
+    same = (np.diff(given.n, prepend=np.nan) == 0) & (np.diff(given.on, prepend=np.nan) == 0)
+    if not same[tied].all():
+        time = given.time[np.argmax(tied & ~same)]
+        raise ValueError(
+            f"{source} has two different states at the time {time:g} of one trajectory: "
+            "write the times with more digits, or give each trajectory its own label"
+        )
+    rows = np.flatnonzero(~tied)
+    kept = given.at(rows, counted_from(given.index[rows] == 0), given.time[rows])
+    return kept.noting(f"{tied.sum():,} row(s) that repeat the row before were left out.")
+
+
+def _rounding(times: Floats) -> float:
+    """Half a unit in the last place written of the largest time, or its error in single precision."""
+    largest = np.abs(times).max()
+    leading = 10 ** np.floor(np.log10(largest))
+    large = times[np.abs(times) >= leading]
+    for digits in range(1, 12):
+        unit = leading * 10.0 ** (1 - digits)
+        if np.abs(large / unit - np.rint(large / unit)).max() < 1e-3:
+            return float(unit / 2)
+    return float(largest * (2.0**-24 if (times.astype(np.float32) == times).all() else 1e-11))
+
+
+def _unrounded(given: Trajectories) -> Trajectories:
+    """Times that are even but for the digits they were written with, made even."""
+    last = np.argmax(given.index)
+    step = (given.time[last] - given.start_time[last]) / given.index[last]
+    even = given.start_time + step * given.index
+    error = np.abs(even - given.time).max()
+    # Whole numbers such as 0, 1, 3, 4 are more likely meant than rounded.
+    if error > min(2.01 * _rounding(given.time), 1e-3 * np.abs(given.time).max(), 0.4 * step):
+        return given
+    given = replace(given, time=even)
+    return (
+        given
+        if error < 1e-7 * step
+        else given.noting(f"The times are taken as steps of {step:.8g}, rounded.")
+    )
+
+
+def on_a_grid(given: Trajectories, source: str) -> Trajectories:
+    if _is_event_record(given):
+        return _sampled(given, source)
+    given = _without_ties(given, source)
+    if not given.index.any():
+        raise ValueError(f"{source} has only one time for each trajectory: include the start, to make a step")
+    if alone := int((given.index[given.lasts] == 0).sum()):
+        given = given.noting(f"{alone:,} of the trajectories have one row, and so no step to check.")
+    return _unrounded(given)
