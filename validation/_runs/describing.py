@@ -1,0 +1,43 @@
+"""Checking a run's settings, and recording them with the versions that ran it."""
+
+import hashlib
+import math
+import platform
+from importlib import metadata
+from numbers import Integral, Real
+
+import pandas as pd
+
+ALPHA = 0.01
+# The packages whose versions decide a run's numbers, and others that are only recorded.
+_DECISIVE = ("fim-switch", "gillespy2")
+_RECORDED = ("numpy", "scipy", "numba", "pandas")
+
+
+def whole(name: str, value: object, least: int, most: float) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        limit = f"from {least} to {most:,}" if most < math.inf else f"of at least {least}"
+        raise ValueError(f"{name} must be a whole number {limit}, not {value!r}")
+    return int(value)
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def positive(name: str, value: object, below: float) -> float:
+    if not (isinstance(value, Real) and 0 < float(value) < below):
+        raise ValueError(f"{name} must be above 0 and below {below}, not {value!r}")
+    return float(value)
+
+
+def grid_digest(grid: pd.DataFrame) -> str:
+    return digest(grid.to_csv(lineterminator="\n"))
+
+
+def decisive_versions(*others: str) -> dict[str, str]:
+    return {name: metadata.version(name) for name in (*_DECISIVE, *others)}
+
+
+def recorded_versions(*others: str) -> dict[str, str]:
+    return decisive_versions(*others, *_RECORDED) | {"python": platform.python_version()}
