@@ -1,0 +1,130 @@
+"""Spreading tasks over a Dask cluster, whose workers each keep a pool of ``Worker`` processes."""
+
+import contextlib
+import itertools
+import os
+import queue
+import sys
+import uuid
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from importlib import metadata
+from typing import TYPE_CHECKING
+
+from .._checks import Result, Task
+from .local import Finished, Pool, payload_of
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+_LOST = "the Dask scheduler was lost"
+_pools: dict[str, Pool] = {}
+
+
+def run_here(run: str, paths: list[str], payload: bytes) -> Result:
+    return _pools.setdefault(run, Pool(paths)).run(payload)
+
+
+def _close_here(run: str) -> None:
+    _pools.setdefault(run, Pool([])).close()
+
+
+def _remote(versions: dict[str, str], run: str) -> Callable[[bytes | None], Result | str | None]:
+    """What a worker is sent. It returns a reason if the worker's versions differ, and else runs any task.
+
+    Being nested, it travels by value, so it runs where fim-switch is another version or is not installed.
+    """
+    paths = [os.path.abspath(path) for path in sys.path]
+
+    def fim_switch_task(payload: bytes | None) -> "Result | str | None":
+        for name, wanted in versions.items():
+            try:
+                found = f"{name} {metadata.version(name)}"
+            except metadata.PackageNotFoundError:
+                found = f"no {name}"
+            if found != f"{name} {wanted}":
+                return f"has {found}, and this machine has {name} {wanted}: install the same version on both"
+        from validation._runs.cluster import run_here
+
+        return None if payload is None else run_here(run, paths, payload)
+
+    return fim_switch_task
+
+
+@contextlib.contextmanager
+def connected(client: "Client | str | None") -> Iterator["Client | None"]:
+    """The client itself, or one connected to an address for the length of the block."""
+    if not isinstance(client, str):
+        yield client
+        return
+    try:
+        import distributed
+    except ImportError:
+        raise ValueError("a scheduler needs Dask: install fim-switch with its [dask] extra") from None
+    try:
+        opened = distributed.Client(client, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"cannot reach a Dask scheduler at {client}: {error}") from None
+    try:
+        yield opened
+    finally:
+        with contextlib.suppress(Exception):  # the scheduler may be gone
+            opened.close(timeout=5)
+
+
+@contextlib.contextmanager
+def _noticing_loss(client: "Client") -> Iterator[None]:
+    """Dask reports a lost scheduler in many ways, depending on what it was doing."""
+    try:
+        yield
+    except Exception as error:
+        if client.status != "running" or isinstance(error, OSError | CancelledError):
+            raise ConnectionError(_LOST) from error
+        raise
+
+
+def require_same_versions(client: "Client", versions: dict[str, str]) -> None:
+    with _noticing_loss(client):
+        answers = client.run(_remote(versions, ""), None)
+    for address, problem in answers.items():
+        if problem:
+            raise ValueError(f"the Dask worker at {address} {problem}")
+    if not answers:
+        warnings.warn("the Dask scheduler has no workers yet; waiting for one", stacklevel=2)
+
+
+def _result(future: "Future") -> Result:
+    if future.status == "error":
+        return Result.unjudged(f"Dask: {future.exception()!r}")
+    answer: Result | str = future.result()
+    if isinstance(answer, str):
+        raise ValueError(f"a Dask worker that joined during the run {answer}")
+    return answer
+
+
+def run_on_cluster(tasks: Iterator[Task], client: "Client", versions: dict[str, str]) -> Finished:
+    run = uuid.uuid4().hex
+    remote = _remote(versions, run)
+    running: dict[Future, Task] = {}
+    finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+    try:
+        with _noticing_loss(client):
+            while True:
+                room = max(16, 3 * sum(client.nthreads().values())) - len(running)
+                for task in itertools.islice(tasks, max(0, room)):
+                    future = client.submit(remote, payload_of(task), pure=False)
+                    running[future] = task
+                    future.add_done_callback(finished.put)
+                if not running:
+                    return
+                try:
+                    future = finished.get(timeout=1)
+                except queue.Empty:
+                    continue
+                yield running.pop(future), _result(future)
+    finally:
+        if client.status == "running":
+            with contextlib.suppress(Exception):  # the cluster may be gone
+                client.cancel(list(running))
+                client.run(_close_here, run, on_error="ignore")
