@@ -1,0 +1,121 @@
+"""Judging trajectories that were made elsewhere, from any start and on any grid."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analytic._rates import Integers, Rates
+from analytic._transient import most_born
+
+from .._inputs import Trajectories
+from .batches import Batch
+from .case import concluded
+from .exact import LARGEST_COUNT, highest_count
+from .families import FAMILIES
+from .family import Case, PlannedFamily
+from .results import Result
+from .solvers import Kind
+from .statistics import Floats
+from .steps import Steps, capped, coded, judge
+
+_FAMILIES = [family for family in FAMILIES if not issubclass(family, PlannedFamily)]
+_TESTS = sum(len(family.checks) for family in _FAMILIES if family.statistical)
+
+# Each length of step needs its own exact law. Beyond this many, steps are lengthened to share them.
+_MOST_LENGTHS = 128
+_SAME_LENGTH = 1e-6
+_MOST_ADDED_EVENTS = 3e8
+
+
+def _top(rates: Rates, starts: Integers, counts: Integers, duration: float) -> int:
+    """The highest count that a correct trajectory could reach, or at least well above any that did."""
+    first, most = int(starts.max()), int(counts.max())
+    top = highest_count(rates, first, duration) if most_born(rates, duration) < 1e15 else math.inf
+    if min(top, most) > 1.1 * LARGEST_COUNT:
+        raise ValueError(f"R1 reaches {most:,}, and trajectories can be checked up to {LARGEST_COUNT:,}")
+    return int(min(top, max(2 * most + 100, 1000)))
+
+
+def _carried_on(codes: Integers, extra: Floats, rates: Rates, rng: np.random.Generator) -> Integers:
+    """The states after a further time each, by Gillespie's direct method."""
+    n, off, left = codes >> 1, codes & 1, extra.copy()
+    going = np.flatnonzero(left > 0)
+    while going.size:
+        count, is_off = n[going], off[going]
+        flip = np.where(is_off, rates.k4_off + rates.k3_off * count, rates.k4_on + rates.k3_on * count)
+        birth = rates.k2 * (1 - is_off)
+        total = flip + birth + rates.k1 * count
+        with np.errstate(divide="ignore"):
+            left[going] -= rng.standard_exponential(going.size) / total
+        u, fires = rng.random(going.size) * total, left[going] > 0
+        off[going] ^= fires & (u < flip)
+        n[going] += fires * np.where(u < flip, 0, np.where(u < flip + birth, 1, -1))
+        going = going[fires]
+    return 2 * n + off
+
+
+def _lengthened(steps: Steps, lengths: Floats, count: int, rates: Rates, rng: np.random.Generator) -> Steps:
+    """Each step carried on exactly to the next of ``count`` lengths. A right step stays right."""
+    ordered = np.sort(lengths)
+    shares = np.cumsum(ordered)
+    ladder = np.unique(ordered[np.searchsorted(shares, shares[-1] * (np.arange(1, count + 1) / count))])
+    kind = np.searchsorted(ladder, lengths)
+    extra, end = ladder[kind] - lengths, capped(steps.end, steps.top)
+    per_molecule = rates.k1 + max(rates.k3_on, rates.k3_off)
+    events = extra * (2 * (rates.k2 + max(rates.k4_on, rates.k4_off)) + per_molecule * (end >> 1))
+    if events.sum() > _MOST_ADDED_EVENTS or events.max() > _MOST_ADDED_EVENTS / 300:
+        raise ValueError(f"the steps have too many different lengths: at these rates, use at most {count}")
+    end = np.where(end == steps.end, _carried_on(end, extra, rates, rng), steps.end)
+    return replace(steps, end=end, kind=kind, lengths=ladder, contiguous=False)
+
+
+@dataclass(frozen=True)
+class Judgement:
+    result: Result
+    row_alpha: float
+    notes: list[str]
+
+
+def judge_recorded(recorded: Trajectories, rates: Rates, kind: Kind, alpha: float, seed: int) -> Judgement:
+    rows = Batch(None, np.array([recorded.n, recorded.on, recorded.off])[:, :, None])
+    codes = coded(rows.n[:, 0], rows.on[:, 0])
+    ends = np.flatnonzero(recorded.index > 0)
+    lengths, index = recorded.time[ends] - recorded.time[ends - 1], recorded.index[ends] - 1
+    duration = float((recorded.time[ends] - recorded.time[ends - index - 1]).max())
+    if most_born(rates, float(lengths.max())) > LARGEST_COUNT:
+        raise ValueError(f"one step could make more than the limit of {LARGEST_COUNT:,} molecules of R1")
+    top = _top(rates, codes[recorded.index == 0] >> 1, codes >> 1, duration)
+
+    _, kinds = np.unique(np.rint(np.log(lengths / np.median(lengths)) / _SAME_LENGTH), return_inverse=True)
+    times = np.empty(index.max() + 1)
+    times[index] = recorded.time[ends]
+    steps = Steps(
+        series="given",
+        index=index,
+        start=codes[ends - 1],
+        end=codes[ends],
+        kind=kinds,
+        lengths=np.bincount(kinds, lengths) / np.bincount(kinds),
+        top=top,
+        longest=times.size,
+        times=times if (times[index] == recorded.time[ends]).all() else None,
+    )
+    rng, notes = np.random.default_rng(seed), []
+    most = int(np.clip(300_000 / top, 12, _MOST_LENGTHS))
+    if (distinct := steps.lengths.size) > most:
+        steps = _lengthened(steps, lengths, most, rates, rng)
+        added = 1 - lengths.sum() / steps.lengths[steps.kind].sum()
+        notes.append(
+            f"The steps have {distinct:,} different lengths, so each was carried on exactly to one of "
+            f"{steps.lengths.size}. That supplied {added:.1%} of the time, and an error in a rate appears "
+            "about that much smaller. The output times must not depend on the trajectory."
+        )
+
+    case = Case(rates, kind, alpha / _TESTS)
+    families = [family(case) for family in _FAMILIES]
+    judged = judge(steps, rates, rng)
+    for family in families:
+        family.observe(rows)
+        family.observe_steps(judged)
+    return Judgement(concluded(case, families, math.nan), case.alpha, notes)

@@ -1,0 +1,46 @@
+"""The check command."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from . import options as o
+from .outcome import conclude
+from .switch_choice import SwitchChoice
+
+
+def check(
+    file: Annotated[Path, Argument(help="CSV or xlsx with the columns trajectory, time, R1 and S_on.")],
+    k1: o.K1 = None,
+    k2: o.K2 = None,
+    k3_on: o.K3On = None,
+    k3_off: o.K3Off = None,
+    k4_on: o.K4On = None,
+    k4_off: o.K4Off = None,
+    k4: o.K4 = None,
+    model: o.ModelFile = None,
+    approximate: Annotated[
+        bool, Option("--approximate", help="The simulator is an approximation: a disagreement is no failure.")
+    ] = False,
+    alpha: o.Alpha = 0.01,
+    seed: o.Seed = 1,
+    out: Annotated[
+        Path | None, Option(help="The report's folder. Default: fim-check, numbered if taken.")
+    ] = None,
+    encoding: o.Encoding = None,
+) -> None:
+    """Compare trajectories made by another program with the exact solution, and write a report."""
+    choice = SwitchChoice.of(locals())
+    from .._runs import check
+
+    report = check(
+        file, choice.file or choice.rates, approximate=approximate, alpha=alpha, seed=seed, encoding=encoding
+    )
+    out = out or next(filter(report._fits, o.numbered("fim-check")))
+    try:
+        report.save(out)
+    except (ValueError, OSError):
+        print(report)
+        raise
+    conclude(report, out)

@@ -1,0 +1,109 @@
+"""A report on trajectories that were made elsewhere."""
+
+import math
+import os
+import shlex
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import gillespy2
+import pandas as pd
+
+import analytic
+import fim_model
+from analytic._rates import Rates
+
+from .._checks import Kind, judge_recorded
+from .._inputs import RATES, expand_grid, read_trajectories
+from .collecting import Collector
+from .describing import ALPHA, decisive_versions, grid_digest, positive, recorded_versions, whole
+from .records import Description, Settings, SolverEntry
+from .report import Report
+
+
+def _one_point(rates: Any) -> pd.DataFrame:
+    if isinstance(rates, analytic.Switch):
+        rates = rates.rates
+    if isinstance(rates, pd.Series):
+        rates = rates.to_dict()
+    if not isinstance(rates, Mapping):
+        raise ValueError(f"rates must be a dict, an analytic.Switch, a model or its file, not {rates!r}")
+    grid = expand_grid({"name": "given rates", **rates})
+    if len(grid) > 1:
+        raise ValueError("give one value for each rate: the one that the trajectories were made with")
+    return grid
+
+
+def _options(grid: pd.DataFrame, model_file: str | None, kind: Kind, alpha: float, seed: int) -> list[str]:
+    words = ["--model", model_file] if model_file else []
+    for name in () if model_file else RATES:
+        words += ["--" + name.replace("_", "-"), repr(float(grid[name].iloc[0]))]
+    if kind == "approximate":
+        words.append("--approximate")
+    if alpha != ALPHA:
+        words += ["--alpha", str(alpha)]
+    return [*words, "--seed", str(seed)]
+
+
+def check(
+    table: Any,
+    rates: Any,
+    *,
+    approximate: bool = False,
+    alpha: float = ALPHA,
+    seed: int = 1,
+    encoding: str | None = None,
+) -> Report:
+    """Judge trajectories made elsewhere against the exact solution at ``rates``.
+
+    ``table`` is a DataFrame or a file with the columns ``trajectory``, ``time``, ``R1`` and ``S_on``; an
+    xarray Dataset of those; or GillesPy2's ``Results``. Trajectories may have any starts and output times.
+    ``rates`` is a dict, an ``analytic.Switch``, or a model or model file, whose species name the columns.
+
+    With ``approximate``, a disagreement is ``biased`` instead of ``fail``. ``alpha`` bounds the chance of any
+    false alarm. ``seed`` breaks the ties between equal counts.
+    """
+    alpha, seed = positive("alpha", alpha, 1), whole("seed", seed, 0, math.inf)
+    model_file = os.fspath(rates) if isinstance(rates, str | os.PathLike) else None
+    model = (
+        fim_model.load(model_file) if model_file else rates if isinstance(rates, gillespy2.Model) else None
+    )
+    grid = _one_point(rates if model is None else fim_model.rates_of(model))
+    recorded = read_trajectories(table, model, encoding)
+    kind: Kind = "approximate" if approximate else "exact"
+    judgement = judge_recorded(recorded, Rates(*grid[list(RATES)].iloc[0].tolist()), kind, alpha, seed)
+
+    file = os.fspath(table) if isinstance(table, str | os.PathLike) else None
+    words = [
+        "fim-switch",
+        "check",
+        file or "TRAJECTORIES.csv",
+        *_options(grid, model_file, kind, alpha, seed),
+    ]
+    trajectories = recorded.firsts.size
+    size = f"{trajectories:,} trajectories" if trajectories > 1 else "one trajectory"
+    settings = Settings(
+        grid=grid_digest(grid),
+        model=None,
+        solvers=[SolverEntry(Path(file).name if file else "trajectories", kind, recorded.digest)],
+        trajectories=trajectories,
+        seed=seed,
+        alpha=alpha,
+        versions=decisive_versions(),
+    )
+    description = Description(
+        settings=settings,
+        row_alpha=judgement.row_alpha,
+        versions=recorded_versions(),
+        command=shlex.join([*words, *(["--encoding", encoding] if encoding else [])]),
+        grid_file=None,
+        notes=[
+            f"Checked {recorded.index.size - trajectories:,} steps of {size}.",
+            *recorded.notes,
+            *judgement.notes,
+        ],
+    )
+    collector = Collector(description, grid)
+    collector.add(0, 0, judgement.result)
+    return collector.report()
