@@ -1,4 +1,4 @@
-"""Compares GillesPy2 solvers with the exact solution. Plots of the switch are in ``validation.plots``."""
+"""Compares simulators with the exact solution. Plots of the switch are in ``validation.plots``."""
 
 import importlib
 import sys
@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from . import plots
     from ._inputs import expand_grid
-    from ._runs import Report, assert_exact, load_report, validate
+    from ._runs import Report, assert_exact, check, load_report, validate
 
-__all__ = ["Report", "assert_exact", "expand_grid", "load_report", "plots", "validate"]
+__all__ = ["Report", "assert_exact", "check", "expand_grid", "load_report", "plots", "validate"]
 
 # Importing these takes seconds, which `fim-switch --help` should not wait for.
 _HOMES = {
@@ -17,6 +17,7 @@ _HOMES = {
     "load_report": "_runs",
     "expand_grid": "_inputs",
     "assert_exact": "_runs",
+    "check": "_runs",
     "validate": "_runs",
     "plots": "plots",
 }

@@ -1,36 +1,64 @@
 """Running every family of checks on one solver at one rate set."""
 
-import analytic
+import math
+from dataclasses import replace
 
-from .families import FAMILIES
-from .family import Case
+import numpy as np
+
+from .families import DECISIVE, FAMILIES
+from .family import Case, Family, PlannedCase
 from .plan import plan
-from .results import Result
-from .sampling import Allow, Sampler, Task
+from .results import DISAGREEMENTS, Result, Row
+from .sampling import Allow, Sampler, Start, Task
 from .solvers import Solver
+from .steps import judge
 
 
-def tests_per_point(solver: Solver) -> int:
-    """The most rows that can raise a false alarm."""
-    return sum(len(family.checks) for family in FAMILIES if family.statistical and family.applies(solver))
+def tests_of(solver: Solver, points: int) -> int:
+    """The most rows that can raise a false alarm, over a grid of that many points."""
+    each = sum(len(family.checks) for family in FAMILIES if family.statistical and family.applies(solver))
+    pooled = each > 0 and points > 1
+    return each * points + pooled
+
+
+def _qualified(row: Row) -> Row:
+    """Checks between trajectories take chance from the exact law, which this solver does not follow."""
+    if row.verdict not in DISAGREEMENTS or row.check in (*DECISIVE, "invariants"):
+        return row
+    return replace(row, note=f"{row.note} (wrong dynamics alone can cause this)")
+
+
+def concluded(case: Case, families: list[Family], seconds: float) -> Result:
+    findings = [finding for family in families for finding in family.findings()]
+    rows = [finding.row(case.kind, case.alpha) for finding in findings]
+    if any(row.check in DECISIVE and row.verdict in DISAGREEMENTS for row in rows):
+        rows = [_qualified(row) for row in rows]
+    return Result(
+        rows=rows,
+        seconds=seconds,
+        panels=[finding.panel for finding in findings if finding.panel],
+        evidence=[evidence for finding in findings for evidence in finding.evidence],
+    )
 
 
 def run_checks(task: Task, allow: Allow = lambda seconds: None) -> Result:
-    sampler = Sampler(task, allow)
-    start = sampler.start()
-    case = Case(task.solver, task.alpha, plan(analytic.Switch(**task.rates), start.state, start.n), sampler)
+    sampler, start = Sampler(task, allow), Start.of(task.model)
+    planned = plan(task.rates, start.state, start.n)
+    case = PlannedCase(task.rates, task.solver.kind, task.alpha, planned, sampler)
     families = [family(case) for family in FAMILIES if family.applies(task.solver)]
 
-    stochastic = task.solver.kind != "deterministic"
-    main = case.plan.main
-    for experiment in (main, *case.plan.survival) if stochastic else (main,):
-        size = sampler.size(experiment.events, experiment.weight) if stochastic else 1
+    stochastic = case.kind != "deterministic"
+    rng = np.random.default_rng(sampler.seed("ranks"))
+    seconds = math.nan
+    for experiment in (planned.main, *planned.survival, planned.film) if stochastic else (planned.main,):
+        size = sampler.size(experiment.work, experiment.steps, experiment.weight) if stochastic else 1
         for batch in sampler.batches(experiment, size):
             for family in families:
                 family.observe(batch)
-        if experiment is main:
+            if stochastic and not experiment.trapped:
+                judged = judge(batch.steps(task.rates), task.rates, rng)
+                for family in families:
+                    family.observe_steps(judged)
+        if experiment is planned.main and size:
             seconds = sampler.seconds / size
-
-    findings = [finding for family in families for finding in family.findings()]
-    panels = [finding.panel for finding in findings if finding.panel]
-    return Result([finding.row(case) for finding in findings], seconds, panels)
+    return concluded(case, families, seconds)

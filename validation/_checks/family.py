@@ -5,14 +5,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
-from .plan import Plan
-from .results import Panel, Row
-from .sampling import Batch, Sampler
-from .solvers import Solver
-from .statistics import Comparison
+from analytic._rates import Rates
 
-# A check passes only with this many samples, and only if it could have detected an error this small.
+from .batches import Batch
+from .plan import Plan
+from .results import Evidence, Panel, Row
+from .sampling import Sampler
+from .solvers import Kind, Solver
+from .statistics import Comparison
+from .steps import Judged
+
+# A check passes only with this many samples or steps, and if it could have detected an error this small.
 FEWEST_SAMPLES = 200
+FEWEST_STEPS = 2000
 TOLERANCE = 0.25
 CORRELATION_TOLERANCE = 0.05
 
@@ -21,37 +26,49 @@ CORRELATION_TOLERANCE = 0.05
 class Case:
     """One solver at one rate set. A row disagrees if its p-value is below ``alpha``."""
 
-    solver: Solver
+    rates: Rates
+    kind: Kind
     alpha: float
+
+
+@dataclass(frozen=True, eq=False)
+class PlannedCase(Case):
+    """A case whose solver is run here, in experiments of our choosing."""
+
     plan: Plan
     sampler: Sampler
 
 
 @dataclass(frozen=True)
 class Finding:
-    """``doubt`` is a reason why agreement would not settle the check. A ``note`` is shown in any case."""
+    """``doubt`` is a reason why agreement would not settle the check. A ``fault`` says what disagreed,
+    and is shown only then; a ``note`` is shown in any case."""
 
     check: str
     comparison: Comparison
     time: float = math.nan
     doubt: str = ""
+    fault: str = ""
     note: str = ""
     tolerance: float = TOLERANCE
+    fewest: int = FEWEST_SAMPLES
     panel: Panel | None = None
+    evidence: tuple[Evidence, ...] = ()
     mean_field_gap: float = math.nan
     # Set only by a check that involves no chance, and so has no p-value.
     agrees: bool | None = None
 
-    def row(self, case: Case) -> Row:
-        found, doubt = self.comparison, ""
+    def row(self, kind: Kind, alpha: float) -> Row:
+        found, reason = self.comparison, ""
         if self.agrees is not None:
             verdict = "pass" if self.agrees else "fail"
-        elif found.p_value < case.alpha:
-            verdict = "biased" if case.solver.kind == "approximate" else "fail"
+        elif found.p_value < alpha:
+            verdict = "biased" if kind == "approximate" else "fail"
+            reason = self.fault
         else:
-            sensitive = found.samples >= FEWEST_SAMPLES and found.detectable <= self.tolerance
-            doubt = self.doubt or ("" if sensitive else "too few samples to tell")
-            verdict = "inconclusive" if doubt else "pass"
+            sensitive = found.samples >= self.fewest and found.detectable <= self.tolerance
+            reason = self.doubt or ("" if sensitive else "too few samples to tell")
+            verdict = "inconclusive" if reason else "pass"
         return Row(
             check=self.check,
             samples=found.samples,
@@ -65,15 +82,14 @@ class Finding:
             expected=found.expected,
             time=self.time,
             mean_field_gap=self.mean_field_gap,
-            note=self.note or doubt,
+            note="; ".join(text for text in (reason, self.note) if text),
         )
 
 
 class Family:
     """Checks that share their work. Every subclass in ``families/`` is run wherever it applies.
 
-    It is shown each batch of the planned experiments in turn, and keeps only sums. It is then asked for its
-    findings, and may run experiments of its own through ``case.sampler``.
+    It is shown each batch of trajectories in turn, and keeps only sums. It is then asked for its findings.
     """
 
     # The checks that it reports, and their place in the table among other families'.
@@ -81,6 +97,11 @@ class Family:
     place: ClassVar[int]
     # Whether a correct solver can fail by chance. If so, each check takes a share of the run's alpha.
     statistical: ClassVar[bool] = True
+    # Whether a pass shows that the solver follows the switch's dynamics, and not just that it looks sane.
+    decisive: ClassVar[bool] = True
+    # Whether ``assert_exact`` needs each check to be conclusive somewhere. To set this on a new family would
+    # break solver authors' tests.
+    required: ClassVar[bool] = False
 
     def __init__(self, case: Case) -> None:
         self.case = case
@@ -90,7 +111,16 @@ class Family:
         return solver.kind != "deterministic"
 
     def observe(self, batch: Batch) -> None:
-        """Take in some trajectories."""
+        """Take in some trajectories, as they were reported."""
+
+    def observe_steps(self, judged: Judged) -> None:
+        """Take in their output steps. Those of the survival experiments are not shown."""
 
     def findings(self) -> Iterator[Finding]:
         raise NotImplementedError
+
+
+class PlannedFamily(Family):
+    """Checks that need our own experiments, and so cannot judge trajectories made elsewhere."""
+
+    case: PlannedCase

@@ -2,48 +2,88 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 import analytic
+from analytic._even_steps import stepped
+from analytic._rates import Rates
+from analytic._transient import most_born
 
+from .exact import LARGEST_COUNT, certainly, distribution_at, highest_count
 from .statistics import Floats
 
 STEPS = 10
+FRAMES = 40
 RELAXED = 0.01
 
+_FRAMES_PER_DWELL = 4
+_GROWTH = 1.4
+# A clock in double precision loses the fastest events if it runs this much longer than they take.
+_CLOCK_RANGE = 1e12
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True)
+class Work:
+    """Expected numbers of reactions, and of flips among them."""
+
+    events: float
+    flips: float
+
+    def __mul__(self, factor: float) -> "Work":
+        return Work(self.events * factor, self.flips * factor)
+
+    def __add__(self, other: "Work") -> "Work":
+        return Work(self.events + other.events, self.flips + other.flips)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Experiment:
-    """Trajectories from one start, reported at ``STEPS`` even steps. ``events`` is expected of each.
+    """Trajectories from one start, reported at even ``steps``. ``work`` is expected of each.
 
     If ``trapped``, the switch cannot return to ``state``, and makes no R1 once it has left. ``weight`` is the
-    share of a solver's budget that the experiment may take.
+    experiment's share of a solver's budget, relative to the main one's.
     """
 
+    name: str
     state: str
     n: int
     end: float
-    events: float
+    work: Work
+    steps: int = STEPS
     trapped: bool = False
-    weight: float = 1.0
+    weight: float
 
     @property
     def times(self) -> Floats:
-        return np.linspace(0, self.end, STEPS + 1)
+        return np.linspace(0, self.end, self.steps + 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """``distance`` is the total variation between ``late`` and the steady state, or NaN if there is none."""
+    """``main`` runs until the switch has relaxed, and ``film`` has steps short enough to show a dwell.
 
-    switch: analytic.Switch
+    ``distance`` is the total variation between ``late`` and the steady state, or NaN if there is none.
+    """
+
+    rates: Rates
     main: Experiment
-    early: analytic.Distribution
-    late: analytic.Distribution
-    distance: float
+    film: Experiment
     survival: tuple[Experiment, Experiment]
+    distance: float
+
+    @cached_property
+    def switch(self) -> analytic.Switch:
+        return analytic.Switch(**self.rates._asdict())
+
+    @property
+    def early(self) -> analytic.Distribution:
+        return distribution_at(self.rates, self.main.state, self.main.n, self.main.end / STEPS)
+
+    @property
+    def late(self) -> analytic.Distribution:
+        return distribution_at(self.rates, self.main.state, self.main.n, self.main.end)
 
 
 def _rounded(time: float) -> float:
@@ -51,15 +91,53 @@ def _rounded(time: float) -> float:
     return float(f"{time:.2g}")
 
 
-def event_rate(switch: analytic.Switch, p: analytic.Distribution) -> float:
-    on = switch.k2 + switch.k4_on + (switch.k1 + switch.k3_on) * p.n
-    return float((on * p.p_on + (switch.k4_off + (switch.k1 + switch.k3_off) * p.n) * p.p_off).sum())
+def work_rate(rates: Rates, p_on: Floats, p_off: Floats) -> Work:
+    """The work in a unit of time, for cells with that distribution."""
+    n = np.arange(p_on.size)
+    flips = (rates.k4_on + rates.k3_on * n) @ p_on + (rates.k4_off + rates.k3_off * n) @ p_off
+    others = rates.k2 * p_on.sum() + rates.k1 * (n @ (p_on + p_off))
+    return Work(max(0.0, float(flips + others)), max(0.0, float(flips)))
 
 
-def _distance(a: analytic.Distribution, b: analytic.Distribution) -> float:
-    size = min(a.n.size, b.n.size)
-    shared = np.minimum(a.p_on[:size], b.p_on[:size]) + np.minimum(a.p_off[:size], b.p_off[:size])
-    return max(0.0, 1 - float(shared.sum()))
+def _most_events(rates: Rates, n: int) -> float:
+    return max(2e4, 60 * (rates.k2 / rates.k1 if rates.k1 else 0), 60 * n)
+
+
+class _Course:
+    """A rough distribution, carried forward in growing strides to see how long a run should be.
+
+    A stride takes a few fixed steps. They blur a wave of counts that is still travelling, but give means
+    well, and give the whole distribution by the time that it nears the steady state.
+    """
+
+    def __init__(self, rates: Rates, state: str, n: int) -> None:
+        self._rates, self._n = rates, n
+        self._p = certainly(state, n, n + 1)
+        self._rate = work_rate(rates, *self._p[:, :, 0].T)
+        self.time, self.work = 0.0, Work(0.0, 0.0)
+        fastest = rates.k2 + rates.k4_on + rates.k4_off + (rates.k3_on + rates.k3_off) * max(n, 1)
+        self._first = _rounded(min(1 / rates.k1 if rates.k1 else math.inf, 1000 / (fastest or 1.0)))
+        self._last = _CLOCK_RANGE / fastest if fastest else math.inf
+
+    def advance(self, latest: float = math.inf) -> None:
+        end = min(latest, _rounded(self.time * _GROWTH) or self._first)
+        added = max(0, highest_count(self._rates, self._n, end) + 1 - len(self._p))
+        padded = np.pad(self._p, ((0, added), (0, 0), (0, 0)))
+        self._p = stepped(self._rates, padded, end - self.time, 4, forward=True)
+        before, self._rate = self._rate, work_rate(self._rates, *self._p[:, :, 0].T)
+        self.work += (before + self._rate) * ((end - self.time) / 2)
+        self.time = end
+
+    def can_go_on(self, most_events: float) -> bool:
+        # With no decay, nothing but the length of the run bounds the count.
+        unbounded = not self._rates.k1 and most_born(self._rates, self.time) > LARGEST_COUNT / 10
+        return self.work.events <= most_events / 1.5 and self.time <= self._last and not unbounded
+
+    def distance(self, steady: analytic.Distribution) -> float:
+        gap = np.zeros((max(len(self._p), steady.n.size), 2))
+        gap[: len(self._p)] = self._p[:, :, 0]
+        gap[: steady.n.size] -= np.column_stack([steady.p_on, steady.p_off])
+        return min(1.0, float(np.abs(gap).sum() / 2))
 
 
 def _survival(switch: analytic.Switch, state: str, most_events: float) -> Experiment:
@@ -72,35 +150,48 @@ def _survival(switch: analytic.Switch, state: str, most_events: float) -> Experi
     if state == "on" and switch.k2:
         end = min(end, most_events / (2 * switch.k2))
     events = 2 * switch.k2 * min(end, dwell.mean()) if state == "on" else n
-    return Experiment(state, n, _rounded(end), events, trapped=True, weight=0.25)
+    return Experiment(
+        name=f"survival_{state}",
+        state=state,
+        n=n,
+        end=_rounded(end),
+        work=Work(events, 1),
+        trapped=True,
+        weight=0.15,
+    )
+
+
+def ideal_frame(switch: analytic.Switch) -> float:
+    """A step short enough to show the shape of the on dwells. It is infinite if they need never end."""
+    return switch.flip_time("on", n0=0).median() / _FRAMES_PER_DWELL
+
+
+def _film(rates: Rates, latest: float) -> Experiment:
+    end = min(latest, FRAMES * ideal_frame(analytic.Switch(**rates._asdict())))
+    course = _Course(rates, "on", 0)
+    while course.time < end and course.can_go_on(_most_events(rates, 0) / 4):
+        course.advance(end)
+    end = float(f"{FRAMES * _rounded(course.time / FRAMES):.4g}")
+    return Experiment(name="film", state="on", n=0, end=end, work=course.work, steps=FRAMES, weight=0.5)
 
 
 @lru_cache(maxsize=4)
-def plan(switch: analytic.Switch, state: str, n: int) -> Plan:
+def plan(rates: Rates, state: str, n: int) -> Plan:
     """The main experiment runs until the switch has relaxed, or a trajectory has become too long."""
+    switch = analytic.Switch(**rates._asdict())
     try:
         steady = switch.steady_state()
     except ValueError:
         steady = None
-    most_events = max(2e4, 60 * (switch.k2 / switch.k1 if switch.k1 else 0), 60 * n)
-    fastest = switch.k2 + switch.k4_on + switch.k4_off + (switch.k3_on + switch.k3_off) * max(n, 1)
-    end = _rounded(min(1 / switch.k1 if switch.k1 else math.inf, 1000 / (fastest or 1.0)))
-    slowest = min((rate for rate in switch.rates.values() if rate), default=1.0)
-    elapsed = events = 0.0
-    rate = event_rate(switch, switch.transient(0, state=state, n=n))
+    most_events = _most_events(rates, n)
+    slowest = min((rate for rate in rates if rate), default=1.0)
+    longest = (5 if steady is None else 1e3) / slowest
+    course = _Course(rates, state, n)
     while True:
-        late = switch.transient(end, state=state, n=n)
-        before, rate = rate, event_rate(switch, late)
-        events += (end - elapsed) * (before + rate) / 2
-        distance = math.nan if steady is None else _distance(late, steady)
-        if distance < RELAXED or events > most_events / 1.5 or end > (5 if steady is None else 1e3) / slowest:
+        course.advance()
+        distance = math.nan if steady is None else course.distance(steady)
+        if distance < RELAXED or course.time > longest or not course.can_go_on(most_events):
             break
-        elapsed, end = end, _rounded(end * 1.4)
-    return Plan(
-        switch,
-        Experiment(state, n, end, events),
-        switch.transient(end / STEPS, state=state, n=n),
-        late,
-        distance,
-        (_survival(switch, "on", most_events), _survival(switch, "off", most_events)),
-    )
+    main = Experiment(name="main", state=state, n=n, end=course.time, work=course.work, weight=1.0)
+    survival = _survival(switch, "on", most_events), _survival(switch, "off", most_events)
+    return Plan(rates, main, _film(rates, 2 * main.end), survival, distance)

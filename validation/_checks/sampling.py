@@ -1,39 +1,45 @@
 """Running one solver at one rate set, in seeded batches of bounded size."""
 
-import copy
-import re
-import shutil
+import math
 import time
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import gillespy2
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
 import fim_model
+from analytic._rates import Integers, Rates
 
-from .plan import Experiment
+from .batches import Batch
+from .drivers import ModelDriver, Simulate, function_simulation
+from .plan import Experiment, Work
 from .solvers import Solver
 from .statistics import Floats
 
-FULL_SIZE = 10_000
+TOO_SLOW = "this solver would take too long here by default; set trajectories to run it anyway"
+
+# What a solver of unknown cost gets, and what a cheap one gets however large the grid.
+_USUAL_SIZE = 10_000
+_FEWEST, _MOST = 20, 200_000
 # A grid of more points than this takes longer, instead of getting fewer samples still.
-_SHARED_AMONG = 6
-_BATCH_EVENTS = 5e6
-# An output row costs about as much as this many events.
-_OVERHEAD = 30
-_SPECIES = ("R1", "S_on", "S_off")
+_SHARED_AMONG = 7
+# The nominal seconds of one call to a solver, and the most output steps that it returns.
+_BATCH_SECONDS = 1.0
+_BATCH_STEPS = 100_000
+# The nominal seconds beyond which an experiment is not run unless its size was asked for.
+_LONGEST = 60.0
 
-_built: dict[type, gillespy2.GillesPySolver] = {}
-
-# Is told how long the next step may take, or None once the solver has returned.
+# Is told how long the solver may now take, or None once it has returned.
 Allow = Callable[[float | None], None]
+_COMPILING = 3600.0
+
+
+class SolverError(Exception):
+    """The solver, and not this package, raised the error that is its cause."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,7 +47,7 @@ class Task:
     """One solver at rate set number ``point``, of ``points`` in the grid."""
 
     point: int
-    rates: dict[str, float]
+    rates: Rates
     solver: Solver
     seed: int
     alpha: float
@@ -56,40 +62,13 @@ class Start:
     state: str
     n: int
 
-
-@dataclass(frozen=True, eq=False)
-class Batch:
-    """Some trajectories of an experiment. ``reported`` is R1, S_on and S_off, each by trajectory and time."""
-
-    experiment: Experiment
-    reported: Floats
-
-    def __len__(self) -> int:
-        return self.reported.shape[1]
-
-    def _finite(self, species: str) -> Floats:
-        """Values that are safe to add up. The invariants see those that were not."""
-        return np.clip(np.nan_to_num(self.reported[_SPECIES.index(species)]), -1e30, 1e30)
-
-    @cached_property
-    def n(self) -> Floats:
-        return self._finite("R1")
-
-    @cached_property
-    def on(self) -> Floats:
-        return self._finite("S_on")
-
-    @cached_property
-    def off(self) -> Floats:
-        return self._finite("S_off")
-
-
-def _net_change(reaction: gillespy2.Reaction, name: str) -> int:
-    made, used = (
-        sum(amount for species, amount in side.items() if getattr(species, "name", species) == name)
-        for side in (reaction.products, reaction.reactants)
-    )
-    return made - used
+    @classmethod
+    def of(cls, model: gillespy2.Model | None) -> "Start":
+        if model is None:
+            return cls("on", 0)
+        names = fim_model.species_of(model)
+        n, on = (model.listOfSpecies[names[name]].initial_value for name in ("R1", "S_on"))
+        return cls("on" if on else "off", int(n))
 
 
 class Sampler:
@@ -97,22 +76,34 @@ class Sampler:
         self.task = task
         self.seconds = 0.0
         self._allow = allow
-        self._names = (
-            {name: name for name in _SPECIES} if task.model is None else fim_model.species_of(task.model)
-        )
-        if task.solver.compiled and shutil.which("g++") is None:
-            raise RuntimeError(f"{task.solver.name} is unavailable: it needs g++, which is not installed")
+        self._experiment: Experiment | None = None
 
-    def start(self) -> Start:
-        if self.task.model is None:
-            return Start("on", 0)
-        n, on = (self.task.model.listOfSpecies[self._names[name]].initial_value for name in ("R1", "S_on"))
-        return Start("on" if on else "off", int(n))
+    def size(self, work: Work, steps: int, weight: float) -> int:
+        """The trajectories for an experiment with that share of the budget: 0 if even a few take too long."""
+        task, profile = self.task, self.task.solver.profile
+        if task.trajectories:
+            return task.trajectories
+        if profile.seconds == math.inf:
+            return _USUAL_SIZE
+        cost = profile.cost(work, steps)
+        if _FEWEST * cost > _LONGEST:
+            return 0
+        # The weights of a point's experiments add up to about two.
+        affordable = profile.seconds * weight / 2 / cost
+        usual = np.clip(affordable / min(task.points, _SHARED_AMONG), _FEWEST, _USUAL_SIZE)
+        larger = min(affordable / max(task.points, _SHARED_AMONG), weight * _MOST)
+        return int(float(f"{max(usual, larger):.2g}"))
 
-    def size(self, events: float, weight: float = 1.0) -> int:
-        budget = self.task.solver.affordable_events / min(self.task.points, _SHARED_AMONG)
-        affordable = weight * budget / (events + _OVERHEAD)
-        return self.task.trajectories or int(float(f"{np.clip(affordable, 20, FULL_SIZE):.2g}"))
+    def most_records(self, work: Work) -> int:
+        """The flip records of that much work each that are worth waiting for."""
+        solver = self.task.solver
+        profile = solver.profile if solver.known else Solver("", fim_model.NumbaSSASolver).profile
+        seconds = 3 * max(1.0, (self.task.trajectories or 0) / _USUAL_SIZE)
+        return int(seconds / profile.cost(work, 0))
+
+    def batch_size(self, work: Work, steps: int) -> int:
+        cost = self.task.solver.profile.cost(work, steps)
+        return int(np.clip(_BATCH_SECONDS / cost, 1, min(_USUAL_SIZE, _BATCH_STEPS // steps)))
 
     def seed(self, *labels: str | int) -> int:
         """A seed that every solver accepts, from nothing that depends on workers or order."""
@@ -121,86 +112,54 @@ class Sampler:
         return int(sequence.generate_state(1)[0]) % (2**31 - 2) + 1
 
     @contextmanager
-    def _timed(self) -> Iterator[None]:
-        self._allow(self.task.timeout)
-        start = time.perf_counter()
-        yield
-        self.seconds += time.perf_counter() - start
+    def _solver_at_work(self, seconds: float) -> Iterator[None]:
+        self._allow(seconds)
+        try:
+            yield
+        except BaseException as error:  # a solver may even call sys.exit
+            raise SolverError from error
         self._allow(None)
 
-    def _model(self, state: str, n: int, trapped: bool) -> gillespy2.Model:
-        if self.task.model is None:
-            stopped_rates = ("k3_off", "k4_off") if state == "on" else ("k3_on", "k4_on", "k2")
-            blocked = dict.fromkeys(stopped_rates if trapped else (), 0.0)
-            return fim_model.FimSwitch(**(self.task.rates | blocked), state=state, n=n)
-        model = copy.deepcopy(self.task.model)
-        for parameter in model.listOfParameters.values():
-            # The C solvers cannot compile a parameter that refers to another.
-            if not model.listOfParameters.keys().isdisjoint(
-                re.findall(r"\b[^\W\d]\w*", parameter.expression)
-            ):
-                parameter.expression = repr(parameter.value)
-        if trapped:
-            for name, count in zip(_SPECIES, (n, int(state == "on"), int(state == "off")), strict=True):
-                model.listOfSpecies[self._names[name]].set_initial_value(count)
-            stopped = [self._names[name] for name in (("S_on",) if state == "on" else ("S_off", "R1"))]
-            for reaction in model.listOfReactions.values():
-                # A reporter cannot affect the first flip, and would run on through the whole of a long wait.
-                downstream = not any(_net_change(reaction, name) for name in self._names.values())
-                if downstream or any(_net_change(reaction, name) > 0 for name in stopped):
-                    reaction.set_propensities("0.0")
-        return model
+    @cached_property
+    def _driver(self) -> ModelDriver:
+        return ModelDriver(self.task.solver, self.task.rates, self.task.model)
 
-    def _options(self, model: gillespy2.Model) -> dict[str, Any]:
-        """Compile beforehand. For a grid, one build of a C solver serves all the points of a worker."""
-        solver = self.task.solver
-        if solver.known and solver.is_plugin:
-            model.run(solver=solver.cls, times=[0.0])
-            return {"solver": solver.cls, "threads": 1}
-        if not solver.compiled:
-            return {"solver": solver.cls}
-        if self.task.model is not None:
-            return {"solver": solver.cls(model=model)}
-        if solver.cls not in _built:
-            _built[solver.cls] = solver.cls(model=model, variable=True)
-        _built[solver.cls].model.timespan(model.tspan)
-        variables = {name: parameter.value for name, parameter in model.listOfParameters.items()}
-        variables |= {name: species.initial_value for name, species in model.listOfSpecies.items()}
-        return {"solver": _built[solver.cls], "variables": variables}
+    def _simulation(self, experiment: Experiment) -> Simulate:
+        """Only the last is kept, because a compiled solver holds one timespan at a time."""
+        if experiment is not self._experiment:
+            with self._solver_at_work(_COMPILING):
+                if self.task.solver.is_function:
+                    self._simulate = function_simulation(self.task.solver, self.task.rates, experiment)
+                else:
+                    self._simulate = self._driver.simulation(experiment)
+            self._experiment = experiment
+        return self._simulate
+
+    def batch(self, experiment: Experiment, size: int, seed: int) -> Batch:
+        simulate = self._simulation(experiment)
+        with self._solver_at_work(self.task.timeout):
+            start = time.perf_counter()
+            reported = simulate(size, seed)
+            self.seconds += time.perf_counter() - start
+        return Batch(experiment, reported)
+
+    def _seeds(self, label: str, batches: int) -> Iterator[int]:
+        """All different: two batches with one seed would be equal, and that would be our doing."""
+        first = self.seed(label)
+        # The stride is prime to the number of seeds, and keeps clear of a solver that counts up from each.
+        return ((first + 1_327_217_887 * batch) % (2**31 - 2) + 1 for batch in range(batches))
 
     def batches(self, experiment: Experiment, size: int) -> Iterator[Batch]:
-        model, times = self._model(experiment.state, experiment.n, experiment.trapped), experiment.times
-        model.timespan(times)
-        options = self._options(model)
-        step = int(np.clip(_BATCH_EVENTS / (experiment.events + _OVERHEAD), 1, FULL_SIZE))
-        for first in range(0, size, step):
-            count = min(step, size - first)
-            if self.task.solver.kind != "deterministic":
-                options |= {
-                    "number_of_trajectories": count,
-                    "seed": self.seed(experiment.state, experiment.trapped, first),
-                }
-            with self._timed():
-                runs = list(model.run(**options))
-            if len(runs) != count:
-                raise RuntimeError(f"the solver returned {len(runs)} trajectories when asked for {count}")
-            reported = np.asarray(runs[0]["time"])
-            if reported.shape != times.shape or not np.allclose(reported, times, rtol=1e-4, atol=0):
-                raise RuntimeError(f"the solver reported the times {reported[:20]} when asked for {times}")
-            columns = [[run[self._names[name]] for run in runs] for name in _SPECIES]
-            yield Batch(experiment, np.array(columns, dtype=float))
+        step = self.batch_size(experiment.work, experiment.steps)
+        firsts = range(0, size, step)
+        for first, seed in zip(firsts, self._seeds(experiment.name, len(firsts)), strict=True):
+            yield self.batch(experiment, min(step, size - first), seed)
 
-    def flips(self, state: str, n: NDArray[np.int64], flips: int, label: str, events: float) -> Floats:
+    def flips(self, state: str, n: Integers, flips: int, label: str, work: Work) -> Floats:
         """The first flip times of records that start in ``state`` with each of the counts ``n``."""
-        start = self.start()
-        model = self._model(start.state, start.n, trapped=False)
-        step = int(np.clip(40 * _BATCH_EVENTS / (events + _OVERHEAD), 1, FULL_SIZE))
-        records = []
-        for first in range(0, len(n), step):
-            counts = (n[first : first + step], int(state == "on"), int(state == "off"))
-            initial = {self._names[name]: count for name, count in zip(_SPECIES, counts, strict=True)}
-            with self._timed():
-                seed = self.seed(label, state, first)
-                options: dict[str, Any] = {"solver": self.task.solver.cls, "initial": initial, "threads": 1}
-                records.append(fim_model.simulate_flips(model, flips, seed=seed, **options))
-        return pd.concat(records)["time"].to_numpy().reshape(len(n), flips)
+        step = self.batch_size(work, flips)
+        firsts, records = range(0, len(n), step), []
+        for first, seed in zip(firsts, self._seeds(f"{label} {state}", len(firsts)), strict=True):
+            with self._solver_at_work(self.task.timeout):
+                records.append(self._driver.flip_times(state, n[first : first + step], flips, seed))
+        return np.concatenate(records)

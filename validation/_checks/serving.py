@@ -7,6 +7,27 @@ import fim_model
 
 from .case import run_checks
 from .results import Result
+from .sampling import Allow, SolverError
+
+
+def _described(error: BaseException) -> str:
+    # GillesPy2 wraps a solver's error in one that says it is not a valid solver.
+    cause = error.__cause__ if error.__cause__ is not None and "Reason Given" in str(error) else error
+    return f"{type(cause).__name__}: {cause}"
+
+
+def _answer(payload: bytes, allow: Allow) -> Result:
+    try:
+        task = pickle.loads(payload)
+    except BaseException as error:  # this imports the solver's module, which may even call sys.exit
+        return Result.error(_described(error))
+    allow(None)
+    try:
+        return run_checks(task, allow)
+    except SolverError as error:
+        return Result.error(_described(error.__cause__ or error))
+    except Exception as error:
+        return Result.unjudged(_described(error))
 
 
 def serve() -> None:
@@ -21,11 +42,4 @@ def serve() -> None:
 
     with fim_model.c_build_environment():
         while tasks.peek(1):
-            payload = pickle.load(tasks)
-            try:
-                result = run_checks(pickle.loads(payload), send)
-            except BaseException as error:  # a solver may even call sys.exit
-                wrapped = error.__cause__ is not None and "Reason Given" in str(error)
-                cause = error.__cause__ if wrapped else error
-                result = Result.error(f"{type(cause).__name__}: {cause}")
-            send(result)
+            send(_answer(pickle.load(tasks), send))

@@ -1,60 +1,96 @@
 """The solvers that can be validated, and what to expect of each."""
 
-import contextlib
-import hashlib
-import importlib
-import inspect
-import os
-import shutil
-import sys
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Literal
 
 import gillespy2
 
 import fim_model
 
+from . import adapters
+from .digests import source_digest
+from .plan import Work
+
 Kind = Literal["exact", "approximate", "deterministic"]
+# A GillesPy2 solver class, or a function of these arguments.
+Engine = Callable[..., Any]
+ARGUMENTS = ("rates", "state", "n", "times", "trajectories", "seed")
 
 
-@dataclass(frozen=True)
-class _Profile:
-    """Nominal costs set default sample sizes. The clock must not, if a seed is to give the same numbers."""
+@dataclass(frozen=True, kw_only=True)
+class Profile:
+    """Nominal costs in microseconds, of simulating and of our checks, and the ``seconds`` to spend on a grid.
 
-    kind: Kind
-    seconds_per_event: float = 1.0
-    seconds_per_grid: float = 60.0
+    These set default sample sizes. The clock must not, if a seed is to give the same numbers everywhere.
+    """
+
+    kind: Kind = "exact"
+    per_event: float = 0.0
+    per_flip: float = 0.0
+    per_output: float
+    seconds: float = 60.0
+
+    def cost(self, work: Work, steps: int) -> float:
+        """The seconds that one trajectory takes."""
+        return 1e-6 * (
+            self.per_event * work.events + self.per_flip * work.flips + self.per_output * (steps + 1)
+        )
 
 
-_KNOWN: dict[type, _Profile] = {
-    gillespy2.NumPySSASolver: _Profile("exact", seconds_per_event=13e-6, seconds_per_grid=24),
-    gillespy2.SSACSolver: _Profile("exact", seconds_per_event=0.25e-6, seconds_per_grid=48),
-    fim_model.NumbaSSASolver: _Profile("exact", seconds_per_event=0.02e-6, seconds_per_grid=180),
-    fim_model.FlipSolver: _Profile("exact", seconds_per_event=0.02e-6, seconds_per_grid=180),
-    gillespy2.TauLeapingSolver: _Profile("approximate", seconds_per_event=30e-6),
-    gillespy2.TauLeapingCSolver: _Profile("approximate", seconds_per_event=14e-6),
-    gillespy2.TauHybridSolver: _Profile("approximate", seconds_per_event=75e-6),
-    gillespy2.TauHybridCSolver: _Profile("approximate", seconds_per_event=8e-6),
-    gillespy2.CLESolver: _Profile("approximate", seconds_per_event=30e-6),
-    gillespy2.ODESolver: _Profile("deterministic"),
-    gillespy2.ODECSolver: _Profile("deterministic"),
+GILLESPY2_SOLVERS: dict[type, Profile] = {
+    gillespy2.NumPySSASolver: Profile(per_event=13, per_output=5, seconds=24),
+    gillespy2.SSACSolver: Profile(per_event=0.25, per_output=4, seconds=30),
+    fim_model.NumbaSSASolver: Profile(per_event=0.015, per_output=0.8, seconds=18),
+    fim_model.FlipSolver: Profile(per_flip=0.08, per_output=0.9, seconds=14),
+    gillespy2.TauLeapingSolver: Profile(kind="approximate", per_event=30, per_output=70),
+    gillespy2.TauLeapingCSolver: Profile(kind="approximate", per_event=14, per_output=30),
+    gillespy2.TauHybridSolver: Profile(kind="approximate", per_event=75, per_output=250),
+    gillespy2.TauHybridCSolver: Profile(kind="approximate", per_event=8, per_output=30),
+    gillespy2.CLESolver: Profile(kind="approximate", per_event=30, per_output=150),
+    gillespy2.ODESolver: Profile(kind="deterministic", per_output=1),
+    gillespy2.ODECSolver: Profile(kind="deterministic", per_output=1),
 }
-DEFAULT = tuple(cls for cls, profile in _KNOWN.items() if profile.kind == "exact")
+ADAPTERS: dict[Engine, Profile] = {
+    adapters.rebop: Profile(per_event=0.025, per_output=1.2, seconds=30),
+    adapters.roadrunner: Profile(per_event=0.15, per_output=8, seconds=30),
+}
+_PACKAGES = {"rebop": "rebop", "roadrunner": "libroadrunner"}
+# A solver of unknown cost is called with batches that would suit one as slow as this.
+_UNKNOWN = Profile(per_event=0.2, per_output=0.5, seconds=math.inf)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Solver:
     name: str
-    cls: type
+    engine: Engine
+    declared_approximate: bool = False
+
+    @property
+    def is_function(self) -> bool:
+        return not isinstance(self.engine, type)
+
+    def extends(self, *classes: type) -> bool:
+        return isinstance(self.engine, type) and issubclass(self.engine, classes)
 
     @property
     def known(self) -> bool:
-        return self.cls in _KNOWN
+        return any(self.engine is engine for engine in (*GILLESPY2_SOLVERS, *ADAPTERS))
+
+    @property
+    def profile(self) -> Profile:
+        """A subclass of a known approximation is one too, and about as slow."""
+        if self.known:
+            return GILLESPY2_SOLVERS[self.engine] if isinstance(self.engine, type) else ADAPTERS[self.engine]
+        inherited = (
+            item for cls, item in GILLESPY2_SOLVERS.items() if item.kind != "exact" and self.extends(cls)
+        )
+        return next(inherited, _UNKNOWN)
 
     @property
     def kind(self) -> Kind:
-        return _KNOWN[self.cls].kind if self.known else "exact"
+        return "approximate" if self.declared_approximate else self.profile.kind
 
     @property
     def compiled(self) -> bool:
@@ -63,85 +99,20 @@ class Solver:
     @property
     def is_plugin(self) -> bool:
         """Whether it is one of ours, or built on one: these keep flip records."""
-        return issubclass(self.cls, fim_model.NumbaSSASolver | fim_model.FlipSolver)
+        return self.extends(fim_model.NumbaSSASolver, fim_model.FlipSolver)
 
     @property
-    def affordable_events(self) -> float:
-        profile = _KNOWN.get(self.cls)
-        return profile.seconds_per_grid / profile.seconds_per_event if profile else float("inf")
+    def package(self) -> str | None:
+        """The distribution behind an adapter."""
+        return _PACKAGES[self.name] if self.known and self.is_function else None
 
     @property
     def option(self) -> str:
-        return self.name if self.known else f"{self.cls.__module__}:{self.cls.__qualname__}"
+        """How the command line names it."""
+        if self.known:
+            return self.name
+        return f"{self.engine.__module__}:{getattr(self.engine, '__qualname__', self.name)}"
 
     @property
     def source_digest(self) -> str:
-        """Changes when a third-party solver is edited, so that its old results are not taken for new ones."""
-        if self.known:
-            return ""
-        digest = hashlib.sha256()
-        for base in self.cls.__mro__[:-1]:
-            try:
-                digest.update(Path(inspect.getfile(base)).read_bytes())
-            except (OSError, TypeError):  # defined in a notebook
-                for member in vars(base).values():
-                    with contextlib.suppress(AttributeError):
-                        code = member.__code__
-                        constants = [value for value in code.co_consts if not inspect.iscode(value)]
-                        digest.update(code.co_code + repr((code.co_names, constants)).encode())
-        return digest.hexdigest()[:16]
-
-
-def _imported(option: str) -> object:
-    module, _, name = option.partition(":")
-    if os.getcwd() not in sys.path and "" not in sys.path:
-        sys.path.append(os.getcwd())
-    try:
-        found: object = importlib.import_module(module)
-        for part in name.split("."):
-            found = getattr(found, part)
-    except Exception as error:  # whatever the module raises
-        raise ValueError(f"cannot import the solver {option!r}: {type(error).__name__}: {error}") from None
-    return found
-
-
-def solver_class(choice: Any) -> type:
-    """The class for a name in any letter case, for ``module:Class``, or for a class."""
-    if isinstance(choice, str):
-        names = {cls.__name__.lower(): cls for cls in _KNOWN}
-        if ":" not in choice and choice.lower() not in names:
-            listed = ", ".join(cls.__name__ for cls in _KNOWN)
-            raise ValueError(f"unknown solver {choice!r}; choose from {listed}, or give module:Class")
-        choice = _imported(choice) if ":" in choice else names[choice.lower()]
-    if not (isinstance(choice, type) and hasattr(choice, "run")):
-        raise ValueError(f"a solver must be a class with a run method, or its name, not {choice!r}")
-    return choice
-
-
-def choose(choices: Any, model: gillespy2.Model | None) -> tuple[list[Solver], list[str]]:
-    """The solvers to run, and notes on any that the default leaves out."""
-    notes = []
-    if choices is None:
-        choices = list(DEFAULT)
-        if shutil.which("g++") is None:
-            choices.remove(gillespy2.SSACSolver)
-            notes.append("SSACSolver was left out: it needs g++, which is not installed.")
-        if model is not None and len(model.listOfSpecies) > 3:
-            choices.remove(fim_model.FlipSolver)
-            notes.append(
-                "FlipSolver was left out: it simulates the switch alone, and this model has more species."
-            )
-    classes: list[type] = []
-    for choice in [choices] if isinstance(choices, str) or not hasattr(choices, "__iter__") else choices:
-        classes += _KNOWN if isinstance(choice, str) and choice.lower() == "all" else [solver_class(choice)]
-    if not classes:
-        raise ValueError("give at least one solver")
-    taken = {cls.__name__ for cls in _KNOWN}
-    solvers = []
-    for cls in dict.fromkeys(classes):
-        name = cls.__name__
-        while name in taken and cls not in _KNOWN:
-            name = f"{cls.__module__}:{name}"
-        taken.add(name)
-        solvers.append(Solver(name, cls))
-    return solvers, notes
+        return "" if self.known else source_digest(self.engine)

@@ -7,6 +7,7 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
+from .check import check
 from .export import export
 from .figures import figures
 from .fit import fit
@@ -29,7 +30,7 @@ def _root(version: Annotated[bool, Option("--version", callback=_version, is_eag
     """The exactly solved DNA-inversion switch: solve it, simulate it, fit it, and test solvers against it."""
 
 
-for _command in (validate, report, figures, solve, simulate, export, fit):
+for _command in (validate, check, report, figures, solve, simulate, export, fit):
     app.command()(_command)
 
 

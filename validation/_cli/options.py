@@ -34,6 +34,7 @@ End = Annotated[float | None, Option("--t", help="End time. Default: the model's
 Points = Annotated[int | None, Option(min=2, max=10**8, help="Output times. Default: the model's, or 1001.")]
 Plot = Annotated[Path | None, Option(help="Draw a figure: .png, .pdf or .svg.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same numbers.")]
+Alpha = Annotated[float, Option(help="The chance of any false alarm in the whole run.")]
 Encoding = Annotated[str | None, Option(help="Code page of a table that is not Unicode, such as cp1251.")]
 
 

@@ -12,12 +12,10 @@ if TYPE_CHECKING:
 def conclude(report: "Report", folder: Path) -> None:
     print(report)
     problems = report.table[report.table["verdict"].isin(["fail", "error"])]
-    for row in problems.head(8).itertuples():
-        detail = (
-            row.note
-            if row.verdict == "error"
-            else f"effect {row.effect:.3g}, p = {row.p_value:.2g} {row.note}"
-        )
-        print(f"{row.verdict}: {row.solver} at {row.name!r}, {row.check}: {detail}")
+    unjudged = report.table[(report.table["check"] == "run") & (report.table["verdict"] == "inconclusive")]
+    for rows in (problems.sort_values("p_value", kind="stable", na_position="first"), unjudged):
+        for row in rows.head(8).itertuples():
+            size = "" if row.check == "run" else f"effect {row.effect:.3g}, p = {row.p_value:.2g} "
+            print(f"{row.verdict}: {row.solver} at {row.name!r}, {row.check}: {size}{row.note}".rstrip())
     print(f"Wrote {folder / 'report.html'}, results.csv and results.json")
     raise Exit(int(len(problems) > 0))

@@ -1,5 +1,6 @@
 """The validate command."""
 
+import logging
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -17,16 +18,22 @@ def validate(
     model: Annotated[Path | None, Option(help="Validate this model file instead of a grid.")] = None,
     solver: Annotated[
         list[str] | None,
-        Option(help="A name, module:Class or all; repeat for more. Default: the exact ones."),
+        Option(help="A name, module:Class, module:function or all; repeatable. Default: four exact ones."),
+    ] = None,
+    approximate: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME", help="One of the solvers is an approximation: it can be biased, but not fail."
+        ),
     ] = None,
     trajectories: Annotated[
-        int | None, Option(help="Per check. Default 10,000, or fewer for slow solvers.")
+        int | None, Option(help="Per experiment. Default: by the solver's speed, or 10,000.")
     ] = None,
     seed: o.Seed = 1,
     out: Annotated[
         Path | None, Option(help="The run folder. Default: fim-validation, numbered if taken.")
     ] = None,
-    alpha: Annotated[float, Option(help="The chance of any false alarm in the whole run.")] = 0.01,
+    alpha: o.Alpha = 0.01,
     timeout: Annotated[float, Option(help="Seconds before one call to a solver counts as hung.")] = 300,
     workers: Annotated[int | None, Option(help="Local processes. Default: one per core.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
@@ -35,7 +42,9 @@ def validate(
     """Compare solvers with the exact solution, and write a report. Repeat the command to resume."""
     from .._runs import Run
 
-    run = Run(grid, solver or None, model, trajectories, seed, alpha, timeout, encoding)
+    run = Run(grid, solver or None, model, trajectories, seed, alpha, timeout, encoding, approximate)
+    if scheduler:
+        logging.disable()  # Dask logs pages of tracebacks as it loses a scheduler
     out = out or next(filter(run.fits, o.numbered("fim-validation")))
     print(
         f"{len(run.grid):,} rate set(s); {', '.join(item.name for item in run.solvers)}; in {out}", flush=True
@@ -45,4 +54,6 @@ def validate(
     except KeyboardInterrupt:
         print(f"Interrupted. What finished is in {out}: repeat the command to go on.", file=sys.stderr)
         raise
+    except ConnectionError as error:
+        raise ConnectionError(f"{error}. What finished is in {out}: repeat the command to go on.") from None
     conclude(finished, out)

@@ -33,6 +33,8 @@ PAPER: dict[str, dict[str, float]] = {
     "peaked": _FIG3,
     "no-peak": _FIG3 | {"k2": 0.2, "k3_on": 4},
     "two-way": _FIG3 | {"k3_off": 1},
+    # One event in 100,000 is a flip, which coarse random numbers miss or overdo.
+    "rare": _FIG1 | {"k3_on": 1e-5, "k4": 0.001},
 }
 BUILT_IN: dict[str, Any] = {
     "paper": [{"name": name, **rates} for name, rates in PAPER.items()],

@@ -2,17 +2,20 @@
 
 from .figures import draw_all
 from .fit_page import control_sentence, rate_rows, save_fit
-from .outcome import Detail, Headline, Outcome
+from .outcome import Detail, Headline, Outcome, SolverVerdict
 from .rendering import draw
 from .summary import Summary
 from .switch_plots import dwell_figure, summary_figure, trajectory_figure
 from .validation_page import validation_page
+from .validation_plots import comparable_error
 
 __all__ = [
     "Detail",
     "Headline",
     "Outcome",
+    "SolverVerdict",
     "Summary",
+    "comparable_error",
     "control_sentence",
     "draw",
     "draw_all",

@@ -1,10 +1,11 @@
 """What the validation page is given. It knows nothing else of the run."""
 
+import math
 from dataclasses import dataclass
 
 import pandas as pd
 
-from .._checks import Panel
+from .._checks import Apparent, Panel
 
 
 @dataclass(frozen=True)
@@ -17,9 +18,21 @@ class Detail:
 
 
 @dataclass(frozen=True)
+class SolverVerdict:
+    """After a pass, ``resolution`` is the largest relative error in one rate that the data allow."""
+
+    solver: str
+    verdict: str
+    sentence: str
+    resolution: float = math.nan
+    culprits: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Headline:
     verdict: str
     sentence: str
+    solvers: list[SolverVerdict]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +44,7 @@ class Outcome:
     grid: pd.DataFrame
     solvers: list[str]
     details: list[Detail]
+    apparent: dict[str, list[Apparent]]
     alpha: float
     row_alpha: float
     seed: int

@@ -1,5 +1,6 @@
 """The validation report as one self-contained page."""
 
+import math
 import warnings
 from dataclasses import dataclass
 
@@ -7,10 +8,21 @@ import matplotlib
 import numpy as np
 import pandas as pd
 
-from .._checks import CHECKS, CORRELATION_TOLERANCE, DISAGREEMENTS, FEWEST_SAMPLES, RUN, TOLERANCE, VERDICTS
+from .._checks import (
+    CHECKS,
+    CORRELATION_TOLERANCE,
+    DISAGREEMENTS,
+    FEWEST_SAMPLES,
+    FEWEST_STEPS,
+    RUN,
+    SUSPECTS,
+    TOLERANCE,
+    VERDICTS,
+    Apparent,
+)
 from .._inputs import RATES
 from .._style import STYLE
-from . import validation_plots
+from . import detail_plots, validation_plots
 from .outcome import Detail, Outcome
 from .rendering import embedded, page
 
@@ -45,7 +57,7 @@ class _Section:
     def of(cls, detail: Detail, outcome: Outcome) -> "_Section":
         table = outcome.table
         rows = table[(table["point"] == detail.point) & (table["solver"] == detail.solver)]
-        image = embedded(validation_plots.detail(detail.panels))
+        image = embedded(detail_plots.detail(detail.panels))
         return cls(detail.solver, outcome.grid.iloc[detail.point], image, rows)
 
 
@@ -64,16 +76,14 @@ def _matrix(table: pd.DataFrame, solvers: list[str]) -> dict[str, list[_Cell | N
     return {check: cells for check, cells in matrix.items() if any(cells)}
 
 
-def _by_solver(outcome: Outcome) -> pd.DataFrame:
-    """Cost, and accuracy: the largest error that was measured, or else the largest that could be hiding."""
+def _by_solver(outcome: Outcome, errors: pd.DataFrame) -> pd.DataFrame:
+    """Cost, and accuracy: the largest significant error, or else the resolution."""
     rows = {}
-    for solver in outcome.solvers:
-        own = outcome.table[outcome.table["solver"] == solver]
-        errors = pd.concat([own.loc[own["verdict"].isin(DISAGREEMENTS), "effect"], own["mean_field_gap"]])
-        found = errors.abs().max()
-        bound = own[["effect_low", "effect_high"]].abs().max().max()
-        seconds = outcome.costs.loc[outcome.costs["solver"] == solver, "seconds_per_trajectory"].dropna()
-        rows[solver] = {
+    for item in outcome.headline.solvers:
+        found = errors.loc[errors["solver"] == item.solver, "error"].max()
+        seconds = outcome.costs.loc[outcome.costs["solver"] == item.solver, "seconds_per_trajectory"].dropna()
+        bound = item.resolution if math.isfinite(item.resolution) else math.nan
+        rows[item.solver] = {
             "seconds": np.exp(np.log(seconds).mean()),
             "measured": bool(found > 0),
             "error": found if found > 0 else bound,
@@ -81,19 +91,46 @@ def _by_solver(outcome: Outcome) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
+@dataclass(frozen=True)
+class _Ratio:
+    ratio: str
+    interval: str
+    significant: bool
+
+
+def _ratios(found: list[Apparent], culprits: tuple[str, ...]) -> list[_Ratio]:
+    """A cell for each suspect."""
+    by_rate, cells = {item.rate: item for item in found}, []
+    for rate in SUSPECTS:
+        item = by_rate.get(rate)
+        if item is None:
+            cells.append(_Ratio("\u2013", "stated as 0", False))
+        elif math.isnan(item.ratio):
+            cells.append(_Ratio("\u2013", "no value fits" if item.information else "has no effect", False))
+        elif item.high > 100:
+            cells.append(_Ratio("\u2013", "not resolved", False))
+        else:
+            cells.append(_Ratio(item.written(item.ratio), item.interval, rate in culprits))
+    return cells
+
+
 def validation_page(outcome: Outcome) -> str:
     table = outcome.table
     problems = table[table["verdict"].isin(["error", *DISAGREEMENTS])].assign(
-        rank=lambda rows: rows["verdict"].map(VERDICTS.index), size=lambda rows: -rows["effect"].abs()
+        rank=lambda rows: rows["verdict"].map(VERDICTS.index),
+        size=lambda rows: [
+            -validation_plots.comparable_error(row.check, row.effect) for row in rows.itertuples()
+        ],
     )
     field = table[table["check"] == "mean_field"].drop_duplicates("point")
-    summary = _by_solver(outcome)
+    errors = validation_plots.significant_errors(table)
+    summary = _by_solver(outcome, errors)
     # A name may hold characters that the font lacks; it stands as text in the tables.
     with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore", category=UserWarning):
         sections = [_Section.of(detail, outcome) for detail in outcome.details]
         images = {}
-        if sections:
-            errors = validation_plots.worst_errors(table)
+        # Trajectories made elsewhere have one rate set and no cost, and so nothing to compare.
+        if sections and summary["seconds"].notna().any():
             images["map"] = embedded(validation_plots.error_map(errors, outcome.grid, outcome.solvers))
             images["cost"] = embedded(validation_plots.accuracy_against_cost(summary))
     return page(
@@ -106,6 +143,13 @@ def validation_page(outcome: Outcome) -> str:
         summary=summary,
         images=images,
         sections=sections,
+        suspects=SUSPECTS,
+        ratios={
+            item.solver: _ratios(outcome.apparent[item.solver], item.culprits)
+            for item in outcome.headline.solvers
+            if item.solver in outcome.apparent
+        },
+        fewest_steps=FEWEST_STEPS,
         fewest_samples=FEWEST_SAMPLES,
         tolerance=TOLERANCE,
         correlation_tolerance=CORRELATION_TOLERANCE,

@@ -1,7 +1,8 @@
 """Running the checks over a grid, on local or Dask workers, and keeping the results."""
 
+from .checking import check
 from .collecting import load_report
 from .report import Report
 from .run import Run, assert_exact, validate
 
-__all__ = ["Report", "Run", "assert_exact", "load_report", "validate"]
+__all__ = ["Report", "Run", "assert_exact", "check", "load_report", "validate"]

@@ -8,16 +8,28 @@ from pathlib import Path
 
 import pandas as pd
 
-from .._checks import DISAGREEMENTS, VERDICTS, Result, Row
-from .._pages import Detail
-from .folder import RunFolder, read_json
-from .records import Description, structured
+from .._checks import (
+    DISAGREEMENTS,
+    POOLED,
+    VERDICTS,
+    Apparent,
+    Evidence,
+    Result,
+    Row,
+    apparent_rates,
+    rate_finding,
+)
+from .._pages import Detail, comparable_error
+from .folder import RESULTS_FORMAT, RunFolder, read_json
+from .records import Description, SolverEntry, structured
 from .report import Report
 
 MOST_DETAILS = 12
 _ROWS_PER_FRAME = 20_000
-_COLUMNS = {"point": int, "solver": str} | {field.name: field.type for field in dataclasses.fields(Row)}
-_COSTS = {"point": int, "solver": str, "seconds_per_trajectory": float}
+_LABEL = {"point": int, "solver": str}
+_COLUMNS = _LABEL | {field.name: field.type for field in dataclasses.fields(Row)}
+_EVIDENCE = _LABEL | {field.name: field.type for field in dataclasses.fields(Evidence)}
+_COSTS = _LABEL | {"seconds_per_trajectory": float}
 
 
 def _frame(rows: Sequence[Mapping[str, object]], columns: Mapping[str, object]) -> pd.DataFrame:
@@ -42,10 +54,28 @@ class _Ranked:
     @classmethod
     def of(cls, row: Row, solver: int, detail: Detail) -> "_Ranked":
         if row.verdict in DISAGREEMENTS:
-            rank, score = VERDICTS.index(row.verdict), -abs(row.effect) if math.isfinite(row.effect) else 0
+            rank, score = VERDICTS.index(row.verdict), -comparable_error(row.check, row.effect)
         else:
             rank, score = len(VERDICTS), math.inf if math.isnan(row.p_value) else row.p_value
         return cls(rank, score, detail.point, solver, detail)
+
+
+class _GrowingTable:
+    """Rows, packed into frames as they come so that a large grid's stay small."""
+
+    def __init__(self, columns: Mapping[str, object]) -> None:
+        self._columns = columns
+        self._frames: list[pd.DataFrame] = []
+        self._rows: list[Mapping[str, object]] = []
+
+    def add(self, row: Mapping[str, object]) -> None:
+        self._rows.append(row)
+        if len(self._rows) == _ROWS_PER_FRAME:
+            self._frames.append(_frame(self._rows, self._columns))
+            self._rows = []
+
+    def frame(self) -> pd.DataFrame:
+        return pd.concat([*self._frames, _frame(self._rows, self._columns)], ignore_index=True)
 
 
 class Collector:
@@ -54,18 +84,18 @@ class Collector:
     def __init__(self, run: Description, grid: pd.DataFrame) -> None:
         self._run, self._grid = run, grid
         self._solvers = run.solvers
-        self._frames: list[pd.DataFrame] = []
-        self._rows: list[Mapping[str, object]] = []
-        self._costs: list[Mapping[str, object]] = []
+        self._rows = _GrowingTable(_COLUMNS)
+        self._costs = _GrowingTable(_COSTS)
+        self._evidence = _GrowingTable(_EVIDENCE)
         self._worst: list[_Ranked] = []
 
     def add(self, point: int, solver: int, result: Result) -> None:
         label = {"point": point, "solver": self._solvers[solver]}
-        self._rows += [label | vars(row) for row in result.rows]
-        if len(self._rows) > _ROWS_PER_FRAME:
-            self._frames.append(_frame(self._rows, _COLUMNS))
-            self._rows = []
-        self._costs.append(label | {"seconds_per_trajectory": result.seconds})
+        for row in result.rows:
+            self._rows.add(label | vars(row))
+        for evidence in result.evidence:
+            self._evidence.add(label | vars(evidence))
+        self._costs.add(label | {"seconds_per_trajectory": result.seconds})
         if result.panels:
             detail = Detail(point, self._solvers[solver], result.panels)
             ranked = min(_Ranked.of(row, solver, detail) for row in result.rows)
@@ -75,19 +105,44 @@ class Collector:
         place = rows["point"] * len(self._solvers) + rows["solver"].map(self._solvers.index).astype(int)
         return rows.iloc[place.argsort(kind="stable")].reset_index(drop=True)
 
+    def _pooled_row(
+        self, solver: SolverEntry, rows: pd.DataFrame, evidence: pd.DataFrame, found: list[Apparent]
+    ) -> dict[str, object]:
+        """Every row belongs to a rate set, so this one stands at the set whose own evidence is strongest."""
+        steps = rows.loc[(rows["solver"] == solver.name) & (rows["check"] == "rates"), "samples"].sum()
+        row = rate_finding(POOLED, found, int(steps), self._run.row_alpha).row(
+            solver.kind, self._run.row_alpha
+        )
+        strength = (evidence["score"] ** 2 / evidence["score_variance"]).fillna(0)
+        return {"point": evidence.loc[strength.idxmax(), "point"], "solver": solver.name} | vars(row)
+
     def report(self) -> Report:
-        rows = pd.concat([*self._frames, _frame(self._rows, _COLUMNS)], ignore_index=True)
-        table = _with_rates(self._in_order(rows), self._grid)
-        costs = self._in_order(_frame(self._costs, _COSTS))
-        return Report(table, costs, self._run, self._grid, [ranked.detail for ranked in self._worst])
+        rows, evidence = self._rows.frame(), self._in_order(self._evidence.frame())
+        apparent, pooled = {}, []
+        for solver in self._run.settings.solvers:
+            own = evidence[evidence["solver"] == solver.name]
+            if len(own):
+                apparent[solver.name] = apparent_rates(own)
+                if len(self._grid) > 1:
+                    pooled.append(self._pooled_row(solver, rows, own, apparent[solver.name]))
+        rows = pd.concat([rows, _frame(pooled, _COLUMNS)], ignore_index=True)
+        table, costs = _with_rates(self._in_order(rows), self._grid), self._in_order(self._costs.frame())
+        return Report(
+            table, costs, self._run, self._grid, [ranked.detail for ranked in self._worst], apparent
+        )
 
 
 def _saved_report(path: Path, run: Description, grid: pd.DataFrame) -> Report:
-    document = read_json(path)
+    document = read_json(path, RESULTS_FORMAT)
     try:
         table = _with_rates(_frame(document["rows"], _COLUMNS), grid)
         details = structured(document["details"], list[Detail])
-        return Report(table, _frame(document["costs"], _COSTS), run, grid, details)
+        apparent: dict[str, list[Apparent]] = {}
+        for row in document.get("apparent_rates", []):
+            # JSON has no infinity for the top of an interval about which nothing is known.
+            item = structured(row if row["information"] else row | {"high": math.inf}, Apparent)
+            apparent.setdefault(row["solver"], []).append(item)
+        return Report(table, _frame(document["costs"], _COSTS), run, grid, details, apparent)
     except (KeyError, TypeError) as error:
         raise ValueError(f"the run folder {path.parent} is damaged: {error!r}") from None
 

@@ -13,19 +13,22 @@ from .._checks import Result
 from .._output import write_json
 from .records import Description, Settings, structured
 
-FORMAT = 1
+# Format 2 added each result's evidence on the rates. A release that cannot add that up over the grid would
+# miss a failure, and so must refuse the folder. Format 1 is read as having none.
+FORMAT = 2
+RESULTS_FORMAT = 1
 OUTPUTS = ("report.html", "results.csv", "results.json")
 
 
-def read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path, newest: int) -> dict[str, Any]:
     try:
         document = json.loads(path.read_text(encoding="utf-8-sig"))
         version = document["format"]
     except (ValueError, KeyError, TypeError):
         raise ValueError(f"{path} is damaged, or was not written by fim-switch") from None
-    if version != FORMAT:
+    if version not in range(1, newest + 1):
         raise ValueError(
-            f"{path} has format {version}, and this release reads format {FORMAT}: upgrade fim-switch"
+            f"{path} has format {version}, and this release reads up to {newest}: upgrade fim-switch"
         )
     return document
 
@@ -44,7 +47,7 @@ class RunFolder:
     def manifest(self) -> Manifest:
         if not self._manifest.is_file():
             raise ValueError(f"{self.path} is not a run folder: it has no run.json")
-        document = read_json(self._manifest)
+        document = read_json(self._manifest, FORMAT)
         try:
             return Manifest(structured(document, Description), pd.DataFrame(document["grid"]))
         except (KeyError, TypeError) as error:

@@ -6,6 +6,8 @@ from typing import TypeVar
 
 import cattrs
 
+from .._checks import Kind
+
 T = TypeVar("T")
 
 _converter = cattrs.Converter(detailed_validation=False)
@@ -24,10 +26,10 @@ def structured(value: object, kind: type[T]) -> T:
 
 @dataclass(frozen=True)
 class SolverEntry:
-    """``source`` is a digest of a third party's code."""
+    """``source`` is a digest of a third party's code, or of the trajectories that were given."""
 
     name: str
-    kind: str
+    kind: Kind
     source: str
 
 

@@ -3,17 +3,18 @@
 import html
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import IO
 
 import pandas as pd
 
-from .._checks import VERDICTS
+from .._checks import RUN, VERDICTS, Apparent
 from .._output import plain, replacing, write_csv
 from .._pages import Detail, Headline, Outcome, validation_page
-from .folder import FORMAT, RunFolder
+from .folder import RESULTS_FORMAT, RunFolder
 from .records import Description, structured
+from .verdicts import headline, solver_verdict
 
 
 def _write_rows(file: IO[str], name: str, table: pd.DataFrame) -> None:
@@ -35,12 +36,14 @@ class Report:
     _run: Description
     _grid: pd.DataFrame
     _details: list[Detail]
+    _apparent: dict[str, list[Apparent]] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
         if isinstance(state["_run"], dict):  # pickled by release 0.1
             vars(self)["_run"] = structured(state["_run"], Description)
             vars(self)["_details"] = structured(state["_details"], list[Detail])
+            vars(self)["_apparent"] = {}
 
     @property
     def _missing(self) -> int:
@@ -48,9 +51,28 @@ class Report:
 
     @property
     def passed(self) -> bool:
-        """True if the run is complete, no row is ``fail`` or ``error``, and not all are ``inconclusive``."""
-        verdicts = set(self.table["verdict"])
-        return not self._missing and not verdicts & {"fail", "error"} and bool(verdicts - {"inconclusive"})
+        """True if the run is complete, nothing is ``fail`` or ``error``, and no solver is ``inconclusive``.
+
+        A solver is inconclusive unless some check against the exact solution had the samples to tell.
+        """
+        complete = not self._missing and not (self.table["check"] == RUN).any()
+        return complete and self._headline.verdict in ("pass", "biased")
+
+    @property
+    def apparent_rates(self) -> pd.DataFrame:
+        """The rates that each solver appears to use, each fitted alone over the whole grid.
+
+        ``ratio`` is the apparent rate over the stated one, and ``low`` to ``high`` its 95% interval. The rate
+        ``clock`` multiplies all six. The ratio is NaN if no value of that rate fits, or nothing depends on
+        it.
+        """
+        columns = {"solver": str, "rate": str, "ratio": float, "low": float, "high": float}
+        return self._apparent_table[list(columns)].astype(columns)
+
+    @property
+    def _apparent_table(self) -> pd.DataFrame:
+        rows = [{"solver": solver} | vars(item) for solver, found in self._apparent.items() for item in found]
+        return pd.DataFrame(rows, columns=["solver", *(item.name for item in fields(Apparent))])
 
     @property
     def notes(self) -> list[str]:
@@ -68,29 +90,13 @@ class Report:
 
     @property
     def _headline(self) -> Headline:
-        counts = self.summary()
-
-        def those(verdict: str) -> str:
-            return ", ".join(counts.index[counts[verdict] > 0])
-
-        phrases = {
-            "fail": "Disagrees with the exact solution",
-            "error": "Could not be run",
-            "biased": "Measurably off, as approximations",
-        }
-        found = " ".join(
-            f"{phrase}: {those(verdict)}." for verdict, phrase in phrases.items() if those(verdict)
-        )
-        tally = f"{counts['pass'].sum():,} of {len(self.table):,} checks pass"
-        if unsure := counts["inconclusive"].sum():
-            tally += f", and {unsure:,} are inconclusive"
-        word = next(
-            (verdict for verdict in ("fail", "error") if those(verdict)),
-            "pass" if self.passed else "inconclusive",
-        )
-        if word == "pass" and found:
-            word = "biased"
-        return Headline(word, f"{found or 'No solver disagrees with the exact solution.'} {tally}.")
+        verdicts = []
+        for solver in self._run.solvers:
+            rows = self.table[self.table["solver"] == solver]
+            complete = (self.costs["solver"] == solver).sum() == len(self._grid)
+            apparent = self._apparent.get(solver, [])
+            verdicts.append(solver_verdict(solver, rows, complete, apparent, self._run.settings.alpha))
+        return headline(verdicts, self.table)
 
     def _html(self) -> str:
         run = self._run
@@ -102,6 +108,7 @@ class Report:
             grid=self._grid,
             solvers=run.solvers,
             details=self._details,
+            apparent=self._apparent,
             alpha=run.settings.alpha,
             row_alpha=run.row_alpha,
             seed=run.settings.seed,
@@ -111,15 +118,19 @@ class Report:
         )
         return validation_page(outcome)
 
+    def _fits(self, folder: Path) -> bool:
+        return not RunFolder(folder).conflict(self._run.settings)
+
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write ``report.html``, ``results.csv`` and ``results.json``. Another run's folder is refused."""
         RunFolder(folder).claim(self._run, self._grid)
         write_csv(Path(folder, "results.csv"), self.table)
         if self._run.grid_file:
             write_csv(Path(folder, self._run.grid_file), self._grid)
-        head = {"format": FORMAT, "passed": self.passed, **vars(self._run), "details": self._details}
+        head = {"format": RESULTS_FORMAT, "passed": self.passed, **vars(self._run), "details": self._details}
         with replacing(Path(folder, "results.json")) as file:
             file.write(json.dumps(plain(head))[:-1])
+            _write_rows(file, "apparent_rates", self._apparent_table)
             _write_rows(file, "costs", self.costs)
             _write_rows(file, "rows", self.table)
             file.write("}\n")
@@ -132,7 +143,8 @@ class Report:
         return f'<iframe sandbox srcdoc="{html.escape(self._html())}" style="{style}"></iframe>'
 
     def __repr__(self) -> str:
-        headline = self._headline
-        return "\n".join(
-            [f"{headline.verdict}: {headline.sentence}", *self.notes, self.summary().to_string()]
-        )
+        top = self._headline
+        width = max(len(item.solver) for item in top.solvers)
+        lines = [f"{top.verdict}: {top.sentence}"]
+        lines += [f"  {item.solver:<{width}}  {item.verdict}: {item.sentence}" for item in top.solvers]
+        return "\n".join([*lines, *self.notes, self.summary().to_string()])

@@ -1,15 +1,11 @@
 """Running solvers over a grid and collecting the verdicts."""
 
 import contextlib
-import hashlib
 import itertools
 import math
 import os
-import platform
 import shlex
 from collections.abc import Iterable, Iterator
-from importlib import metadata
-from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -17,46 +13,37 @@ import gillespy2
 import pandas as pd
 
 import fim_model
+from analytic._rates import Rates
 from fim_model._machine import cores
 
-from .._checks import Solver, Task, choose, tests_per_point
+from .._checks import LARGEST_COUNT, REQUIRED, RUN, Solver, Start, Task, choose, tests_of
 from .._inputs import RATES, expand_grid, is_built_in
 from .._progress import showing_progress
+from .cluster import connected, require_same_versions, run_on_cluster
 from .collecting import Collector
-from .executors import connected, run_locally, run_on_cluster
+from .describing import ALPHA, decisive_versions, digest, grid_digest, positive, recorded_versions, whole
 from .folder import RunFolder
+from .local import run_locally
 from .records import Description, Settings, SolverEntry
 from .report import Report
 
 MOST_TRAJECTORIES = 10**8
-ALPHA = 0.01
 TIMEOUT = 300.0
-_DECISIVE = ("fim-switch", "gillespy2")
-_PACKAGES = (*_DECISIVE, "numpy", "scipy", "numba", "pandas")
-
-
-def _whole(name: str, value: object, least: int, most: float) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
-        limit = f"from {least} to {most:,}" if most < math.inf else f"of at least {least}"
-        raise ValueError(f"{name} must be a whole number {limit}, not {value!r}")
-    return int(value)
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def _model_digest(model: gillespy2.Model) -> str:
     """Everything that affects a simulation. The timespan does not, since the checks set their own."""
     species = [item.public_vars() for item in model.listOfSpecies.values()]
     laws = [(str(item), item.ode_propensity_function) for item in model.listOfReactions.values()]
-    return _digest(repr((model.volume, species, list(map(str, model.listOfParameters.values())), laws)))
+    return digest(repr((model.volume, species, list(map(str, model.listOfParameters.values())), laws)))
 
 
 def _command(source: list[str], solvers: list[Solver], settings: Settings) -> str:
     words = ["fim-switch", "validate", *source]
     for solver in solvers:
         words += ["--solver", solver.option]
+        if solver.declared_approximate:
+            words += ["--approximate", solver.option]
     if settings.trajectories:
         words += ["--trajectories", str(settings.trajectories)]
     if settings.alpha != ALPHA:
@@ -77,13 +64,12 @@ class Run:
         alpha: float,
         timeout: float,
         encoding: str | None = None,
+        approximate: Any = None,
     ) -> None:
-        for name, value, most in (("alpha", alpha, 1), ("timeout", timeout, math.inf)):
-            if not (isinstance(value, Real) and 0 < float(value) < most):
-                raise ValueError(f"{name} must be above 0 and below {most}, not {value!r}")
-        seed = _whole("seed", seed, 0, math.inf)
+        alpha, timeout = positive("alpha", alpha, 1), positive("timeout", timeout, math.inf)
+        seed = whole("seed", seed, 0, math.inf)
         if trajectories is not None:
-            trajectories = _whole("trajectories", trajectories, 1, MOST_TRAJECTORIES)
+            trajectories = whole("trajectories", trajectories, 1, MOST_TRAJECTORIES)
         grid_file = None
         if model is None:
             grid = "paper" if grid is None else grid
@@ -96,30 +82,35 @@ class Run:
             source = ["--model", os.fspath(model) if is_file else "SAVED_MODEL_FILE"]
             model = fim_model.load(model) if is_file else model
             grid = [fim_model.rates_of(model) | {"name": model.name}]
+            if (n := Start.of(model).n) > LARGEST_COUNT:
+                raise ValueError(
+                    f"the model starts with {n:,} molecules, and validation takes at most {LARGEST_COUNT:,}"
+                )
         self.grid: pd.DataFrame = expand_grid(grid, encoding=encoding)
-        self.solvers, notes = choose(solvers, model)
+        selection = choose(solvers, approximate, model)
+        self.solvers = selection.solvers
 
-        self._model, self._timeout = model, float(timeout)
+        self._model, self._timeout = model, timeout
 
-        versions = {name: metadata.version(name) for name in _PACKAGES}
+        packages = [solver.package for solver in self.solvers if solver.package]
         settings = Settings(
-            grid=_digest(self.grid.to_csv(lineterminator="\n")),
+            grid=grid_digest(self.grid),
             model=None if model is None else _model_digest(model),
             solvers=[SolverEntry(solver.name, solver.kind, solver.source_digest) for solver in self.solvers],
             trajectories=trajectories,
             seed=seed,
-            alpha=float(alpha),
-            versions={name: versions[name] for name in _DECISIVE},
+            alpha=alpha,
+            versions=decisive_versions(*packages),
         )
-        tests = len(self.grid) * sum(map(tests_per_point, self.solvers))
+        tests = sum(tests_of(solver, len(self.grid)) for solver in self.solvers)
         self.description = Description(
             settings=settings,
             # Bonferroni's bound holds however the checks depend on each other, and needs no other result.
             row_alpha=settings.alpha / max(1, tests),
-            versions=versions | {"python": platform.python_version()},
+            versions=recorded_versions(*packages),
             command=_command(source, self.solvers, settings),
             grid_file=grid_file,
-            notes=notes,
+            notes=selection.notes,
         )
 
     def fits(self, folder: Path) -> bool:
@@ -129,11 +120,10 @@ class Run:
     def tasks(self, pairs: Iterable[tuple[int, int]]) -> Iterator[Task]:
         rates, settings = self.grid[list(RATES)].to_numpy(), self.description.settings
         for point, solver in pairs:
-            values = dict(zip(RATES, rates[point].tolist(), strict=True))
             yield Task(
                 point=point,
                 points=len(self.grid),
-                rates=values,
+                rates=Rates(*rates[point].tolist()),
                 solver=self.solvers[solver],
                 seed=settings.seed,
                 alpha=self.description.row_alpha,
@@ -147,10 +137,13 @@ class Run:
     ) -> Report:
         if workers is not None and client is not None:
             raise ValueError("workers sets the number of local processes, so it cannot go with a scheduler")
-        workers = cores() if workers is None else _whole("workers", workers, 1, 1024)
+        workers = cores() if workers is None else whole("workers", workers, 1, 1024)
         collector = Collector(self.description, self.grid)
         folder = None if out is None else RunFolder(out)
         with connected(client) as cluster, showing_progress(progress) as update:
+            versions = self.description.settings.versions
+            if cluster is not None:
+                require_same_versions(cluster, versions)
             if folder:
                 folder.claim(self.description, self.grid)
             missing = []
@@ -164,7 +157,9 @@ class Run:
             total = len(self.grid) * len(self.solvers)
             update("Validating", 1 - len(missing) / total)
             tasks = self.tasks(missing)
-            finished = run_locally(tasks, workers) if cluster is None else run_on_cluster(tasks, cluster)
+            finished = (
+                run_locally(tasks, workers) if cluster is None else run_on_cluster(tasks, cluster, versions)
+            )
             with contextlib.closing(finished):
                 for done, (task, result) in enumerate(finished, total - len(missing) + 1):
                     pair = task.point, self.solvers.index(task.solver)
@@ -191,15 +186,20 @@ def validate(
     client: Any = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
+    approximate: Any = None,
 ) -> Report:
     """Compare solvers with the exact solution, over a ``grid`` (see ``expand_grid``) or on one ``model``.
 
-    ``solvers`` are classes or names; by default, the four exact ones. ``alpha`` bounds the chance of any
+    ``solvers`` are GillesPy2 solver classes, names, or functions of ``(rates, state, n, times, trajectories,
+    seed)`` that return arrays ``R1`` and ``S_on`` by trajectory and time; by default, the four exact solvers.
+    Those also listed in ``approximate`` are ``biased`` where they disagree, instead of ``fail``.
+
+    ``alpha`` bounds the chance of any
     false alarm in the whole run. ``timeout`` is the most seconds for one call to a solver. Tasks run on
     ``workers`` local processes, or on the Dask ``client`` (or address). With ``out``, each result is stored
     as it finishes, a repeated call does only what is missing, and the report is saved there.
     """
-    return Run(grid, solvers, model, trajectories, seed, alpha, timeout).execute(
+    return Run(grid, solvers, model, trajectories, seed, alpha, timeout, approximate=approximate).execute(
         out, workers, client, progress
     )
 
@@ -207,18 +207,17 @@ def validate(
 def assert_exact(solver: Any, grid: Any = "quick", **options: Any) -> Report:
     """For a solver's own test suite: raise ``AssertionError`` unless it agrees with the exact solution.
 
-    Every check must also be conclusive at some rate set. ``options`` are those of ``validate``.
+    Each check of distributions, survival and flip records must also be conclusive at some rate set.
+    ``options`` are those of ``validate``.
     """
     __tracebackhide__ = True
     report = validate(None if "model" in options else grid, [solver], **options)
     table = report.table
-    settled = table["check"].isin(table.loc[table["verdict"] == "pass", "check"])
+    required = table["check"].isin(REQUIRED - set(table.loc[table["verdict"] == "pass", "check"]))
+    unsettled = table[required | (table["check"] == RUN)]
     wrong = table[~table["verdict"].isin(["pass", "inconclusive"])]
-    if len(wrong) or not settled.all():
-        rows = (wrong if len(wrong) else table[~settled])[
-            ["name", "check", "verdict", "effect", "p_value", "note"]
-        ]
-        raise AssertionError(
-            f"{table['solver'][0]} is not shown to be exact:\n{rows.head(20).to_string(index=False)}"
-        )
+    if len(wrong) or len(unsettled):
+        rows = (wrong if len(wrong) else unsettled)[["name", "check", "verdict", "effect", "p_value", "note"]]
+        listing = rows.head(20).to_string(index=False)
+        raise AssertionError(f"{table['solver'][0]} is not shown to be exact:\n{report}\n{listing}")
     return report

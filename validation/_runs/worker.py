@@ -15,7 +15,7 @@ from pathlib import Path
 from .._checks import Result
 from . import guard
 
-# The limit on anything but a call to the solver: starting up, compiling and the exact solution.
+# The limit on anything but a call to the solver: starting up, and the exact solution.
 _OTHER_WORK = 3600.0
 
 
@@ -59,13 +59,14 @@ class Worker:
         with contextlib.suppress(OSError), self._log.open("rb") as log:
             log.seek(max(0, self._log.stat().st_size - 300))
             ending += f" {log.read().decode(errors='replace')}"
-        return f"the solver crashed with {ending}"
+        return f"crashed with {ending}"
 
     def run(self, payload: bytes) -> Result:
         assert self._process.stdin
         with contextlib.suppress(OSError, ValueError):
             pickle.dump(payload, self._process.stdin)
             self._process.stdin.flush()
+        solver_at_work = True  # the task begins by importing it
         allowed, since = _OTHER_WORK, time.monotonic()
         while True:
             try:
@@ -73,12 +74,15 @@ class Worker:
             except queue.Empty:
                 crashed = self._process.poll() is not None
                 if crashed or time.monotonic() - since > allowed:
-                    reason = self._crash() if crashed else f"the solver timed out after {allowed:g} s"
+                    reason = self._crash() if crashed else f"timed out after {allowed:g} s"
                     self.close()
-                    return Result.error(reason)
+                    if solver_at_work:
+                        return Result.error(f"the solver {reason}")
+                    return Result.unjudged(f"its own calculation {reason}")
                 continue
             if isinstance(reply, Result):
                 return reply
+            solver_at_work = reply is not None
             allowed, since = reply or _OTHER_WORK, time.monotonic()
 
     def close(self) -> None:

@@ -18,7 +18,9 @@ VERSION_1 = Path(__file__).parents[2] / "support" / "version1"
 @pytest.fixture(scope="module")
 def saved(tmp_path_factory):
     grid = [{"name": NAME, **PEAKED}, TWO_WAY]
-    report = validation.validate(grid, ["FlipSolver", "faulty:WrongRate", "ODESolver"], workers=1)
+    report = validation.validate(
+        grid, ["FlipSolver", "faulty:WrongRate", "ODESolver"], trajectories=3000, workers=1
+    )
     folder = tmp_path_factory.mktemp("report")
     report.save(folder)
     return report, folder
@@ -68,6 +70,6 @@ def test_other_folders_are_refused(saved, tmp_path):
     (tmp_path / "results.csv").write_text("mine")
     with pytest.raises(ValueError, match="belongs to no run"):
         saved[0].save(tmp_path)
-    (tmp_path / "run.json").write_text('{"format": 2}')
+    (tmp_path / "run.json").write_text('{"format": 3}')
     with pytest.raises(ValueError, match="upgrade"):
         validation.load_report(tmp_path)

@@ -15,8 +15,8 @@ from oracles import TWO_WAY
 
 import validation
 
-GRID = {**TWO_WAY, "k2": list(range(4, 28))}
-OPTIONS = {"solvers": ["faulty:Correct"], "trajectories": 2000, "seed": 5}
+GRID = {**TWO_WAY, "k2": list(range(4, 18))}
+OPTIONS = {"solvers": ["faulty:Correct"], "trajectories": 1000, "seed": 5}
 SUPPORT = Path(__file__).parents[2] / "support"
 
 

@@ -25,18 +25,18 @@ def verdicts(*arguments, **options):
 @pytest.mark.skipif(shutil.which("g++") is None, reason="needs g++")
 def test_c_solver_passes_and_a_wrong_rate_fails():
     report = validation.validate(
-        [PEAKED, TWO_WAY], [gillespy2.SSACSolver, "faulty:WrongRate"], seed=1, workers=1
+        [PEAKED, TWO_WAY], [gillespy2.SSACSolver, "faulty:WrongRate"], trajectories=10_000, seed=1, workers=1
     )
     assert {*NAMES, "solver", "check", "samples", "effect", "p_value", "verdict"} <= set(report.table)
-    assert report.summary().loc["SSACSolver", "pass"] == 16
+    assert report.summary().loc["SSACSolver", "pass"] == 37
     assert report.summary().loc["WrongRate", "fail"] > 0
     assert not report.passed
 
 
 @pytest.mark.parametrize("solver", ["numbassasolver", "FlipSolver"])
 def test_our_solvers_pass_every_check(solver):
-    (point,) = rows([TWO_WAY], solver)
-    assert len(point) == 13
+    (point,) = rows([TWO_WAY], solver, 10_000)
+    assert len(point) == 23
     assert {row["verdict"] for row in point.values()} == {"pass"}
 
 
@@ -77,7 +77,7 @@ def test_degenerate_and_slow_rates_raise_no_alarm():
 
 
 def test_a_model_is_simulated_itself():
-    assert verdicts(None, "NumbaSSASolver", model=hand_drawn()) == {"pass"}
+    assert verdicts(None, "NumbaSSASolver", 10_000, model=hand_drawn()) == {"pass"}
     assert verdicts(None, faulty.NeedsTheReporter, model=with_reporter(switch(TWO_WAY))) == {"pass"}
 
 

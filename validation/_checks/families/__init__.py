@@ -5,7 +5,10 @@ import pkgutil
 
 from ..family import Family
 
-__all__ = ["CHECKS", "FAMILIES"]
+__all__ = ["CHECKS", "DECISIVE", "FAMILIES", "POOLED", "REQUIRED"]
+
+# The one check that spans rate sets: that of the family ``rates``, with its evidence added over the grid.
+POOLED = "rates_over_grid"
 
 
 def _discover() -> list[type[Family]]:
@@ -19,4 +22,6 @@ def _discover() -> list[type[Family]]:
 
 
 FAMILIES = _discover()
-CHECKS = tuple(check for family in FAMILIES for check in family.checks)
+CHECKS = (*(check for family in FAMILIES for check in family.checks), POOLED)
+DECISIVE = {POOLED} | {check for family in FAMILIES if family.decisive for check in family.checks}
+REQUIRED = {check for family in FAMILIES if family.required for check in family.checks}

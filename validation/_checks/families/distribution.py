@@ -9,11 +9,12 @@ import numpy as np
 import analytic
 
 from .. import statistics
-from ..family import Case, Family, Finding
+from ..batches import Batch
+from ..family import Finding, PlannedCase, PlannedFamily
 from ..plan import RELAXED, STEPS
 from ..results import JointCheck, JointPanel
-from ..sampling import Batch
-from ..statistics import Floats
+from ..sampling import TOO_SLOW
+from ..statistics import Comparison, Floats
 
 _MOST_BINS_SHOWN = 60
 
@@ -55,11 +56,12 @@ class _Sums:
         self.squares += (values**2).sum()
 
 
-class Distribution(Family):
+class Distribution(PlannedFamily):
     checks = ("early_joint", "steady_joint", "fraction_on", "mean", "variance")
     place = 20
+    required = True
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: PlannedCase) -> None:
         super().__init__(case)
         self._joints = (
             _Joint("early_joint", 1, case.plan.early),
@@ -87,6 +89,9 @@ class Distribution(Family):
         return ""
 
     def findings(self) -> Iterator[Finding]:
+        if not self._size:
+            yield from (Finding(check, Comparison(0), doubt=TOO_SLOW) for check in self.checks)
+            return
         main, late, alpha = self.case.plan.main, self.case.plan.late, self.case.alpha
         doubt = self._late_doubt()
         for joint in self._joints:

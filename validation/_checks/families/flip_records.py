@@ -11,17 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import statistics
-from ..family import CORRELATION_TOLERANCE, FEWEST_SAMPLES, Family, Finding
-from ..plan import event_rate
+from ..family import CORRELATION_TOLERANCE, FEWEST_SAMPLES, Finding, PlannedFamily
+from ..plan import Work, work_rate
 from ..solvers import Solver
 from ..statistics import Comparison, Floats
 
 _PERIODS = 5
 _QUANTILES = 64
-_MOST_EVENTS = 2e9
+_WEIGHT = 0.3
 
 
-class FlipRecords(Family):
+class FlipRecords(PlannedFamily):
     checks = (
         "flip_time_on_sce",
         "flip_time_off_sce",
@@ -30,29 +30,35 @@ class FlipRecords(Family):
         "period_correlation",
     )
     place = 40
+    required = True
 
     @classmethod
     def applies(cls, solver: Solver) -> bool:
         return solver.is_plugin
 
-    def _waits(self, state: str, ensemble: str, waits: Floats) -> Finding:
+    def _waits(self, state: str, ensemble: str, waits: Floats, latest: float = 0.0) -> Finding:
+        """``latest`` is the time, in the records, by which nearly all these waits had begun."""
+        check = f"flip_time_{state}_{ensemble}"
         edges = self.case.plan.switch.flip_time(state, ensemble).ppf(np.arange(1, _QUANTILES) / _QUANTILES)
+        if np.spacing(latest) > 1e-4 * edges[0]:
+            return Finding(check, Comparison(0), doubt="these dwells are too short to time beside the others")
         counts = np.bincount(np.searchsorted(edges, waits), minlength=_QUANTILES)
         even = np.full((1, _QUANTILES), 1 / _QUANTILES)
-        return Finding(
-            f"flip_time_{state}_{ensemble}", statistics.histogram(counts[None], even, self.case.alpha)
-        )
+        return Finding(check, statistics.histogram(counts[None], even, self.case.alpha))
 
     def _correlation(self, periods: Floats) -> Finding:
         switch = self.case.plan.switch
         scores = (periods - switch.period_mean()) / math.sqrt(switch.period_variance())
+        variance, exact = float((scores**2).mean()), float(switch.period_correlation(1))
+        if variance < 0.5:
+            doubt = "the sample lacks the rare long periods that carry the correlation"
+            return Finding("period_correlation", Comparison(len(periods)), doubt=doubt)
+        # A sample that is short of long periods understates the spread of the products. So it has a floor:
+        # that of independent periods, or that of the pairs of long ones which the correlation implies.
+        kurtosis = float((scores**4).mean()) / variance**2
+        floor = math.sqrt(max(1.0, abs(exact) * kurtosis / 2) / (_PERIODS - 1))
         products = (scores[:, 1:] * scores[:, :-1]).mean(axis=1)
-        # A small sample misses the rare long periods and understates the spread, so that of independent
-        # periods is a floor.
-        floor = (_PERIODS - 1) ** -0.5
-        comparison = statistics.sample_mean(
-            products, float(switch.period_correlation(1)), self.case.alpha, floor
-        )
+        comparison = statistics.sample_mean(products, exact, self.case.alpha, floor)
         return Finding("period_correlation", comparison, tolerance=CORRELATION_TOLERANCE)
 
     def findings(self) -> Iterator[Finding]:
@@ -62,9 +68,12 @@ class FlipRecords(Family):
         except ValueError:
             return  # the switch does not keep flipping, so there are no such ensembles
         steady = switch.steady_state()
-        events = period * event_rate(switch, steady)
-        wanted = sampler.size(0)
-        size = int(min(wanted, max(_MOST_EVENTS, 1e5 * wanted) / (_PERIODS * events)))
+        work = work_rate(self.case.rates, steady.p_on, steady.p_off) * period
+        wanted = sampler.size(Work(0, 0), 1, _WEIGHT)
+        # Unlike a trajectory, a record cannot be cut short, so even a size that was asked for has its limit.
+        size = min(
+            sampler.size(work * _PERIODS, 2 * _PERIODS, _WEIGHT), sampler.most_records(work * _PERIODS)
+        )
         if size < FEWEST_SAMPLES:
             doubt = "" if size == wanted else "flips are too rare to sample"
             yield from (Finding(check, Comparison(0), doubt=doubt) for check in self.checks)
@@ -76,11 +85,13 @@ class FlipRecords(Family):
             return rng.choice(weights.size, size, p=weights / weights.sum())
 
         entering = counts(steady.p_off * (switch.k4_off + switch.k3_off * steady.n))
-        dwells = np.diff(sampler.flips("on", entering, 2 * _PERIODS, "sce", _PERIODS * events), prepend=0)
+        times = sampler.flips("on", entering, 2 * _PERIODS, "sce", work * _PERIODS)
+        dwells = np.diff(times, prepend=0)
         on_dwells, off_dwells = dwells[:, ::2], dwells[:, 1::2]
+        off_begins, on_begins = np.quantile(times[:, :2], 0.999, axis=0)
         # The first on dwell began from our draw; the second, from the solver's own flip.
-        yield self._waits("on", "sce", on_dwells[:, 1])
-        yield self._waits("off", "sce", off_dwells[:, 0])
+        yield self._waits("on", "sce", on_dwells[:, 1], on_begins)
+        yield self._waits("off", "sce", off_dwells[:, 0], off_begins)
         for state, weights in (("on", steady.p_on), ("off", steady.p_off)):
-            yield self._waits(state, "sse", sampler.flips(state, counts(weights), 1, "sse", events)[:, 0])
+            yield self._waits(state, "sse", sampler.flips(state, counts(weights), 1, "sse", work)[:, 0])
         yield self._correlation(on_dwells + off_dwells)

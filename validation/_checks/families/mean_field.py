@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..family import Family, Finding
+from ..batches import Batch
+from ..exact import fractions_on
+from ..family import Finding, PlannedFamily
 from ..results import MeanFieldPanel
-from ..sampling import Batch
 from ..solvers import Solver
 from ..statistics import Comparison, Floats
 
@@ -18,9 +19,10 @@ def _largest_error(found: Floats, wanted: Floats) -> float:
     return float(np.abs(found - wanted).max() / (wanted.max() or 1.0))
 
 
-class MeanField(Family):
+class MeanField(PlannedFamily):
     checks = ("mean_field",)
     place = 90
+    required = True
     statistical = False
 
     @classmethod
@@ -33,7 +35,7 @@ class MeanField(Family):
     def findings(self) -> Iterator[Finding]:
         main, switch = self.case.plan.main, self.case.plan.switch
         field = switch.mean_field(main.times, state=main.state, n=main.n)
-        exact = [switch.transient(t, state=main.state, n=main.n).fraction_on for t in main.times]
+        exact = fractions_on(self.case.rates, main.state, main.n, main.times)
         error = float(
             np.maximum(_largest_error(self._on, field.fraction_on), _largest_error(self._n, field.mean))
         )

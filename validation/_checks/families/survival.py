@@ -5,22 +5,24 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import statistics
-from ..family import Case, Family, Finding
+from ..batches import Batch
+from ..family import Finding, PlannedCase, PlannedFamily
 from ..plan import STEPS
 from ..results import SurvivalCheck, SurvivalPanel
-from ..sampling import Batch
+from ..sampling import TOO_SLOW
 
 
-class Survival(Family):
+class Survival(PlannedFamily):
     checks = ("survival_on", "survival_off")
     place = 30
+    required = True
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: PlannedCase) -> None:
         super().__init__(case)
         self._counts = {experiment: np.zeros(STEPS + 1) for experiment in case.plan.survival}
 
     def observe(self, batch: Batch) -> None:
-        if batch.experiment in self._counts:
+        if batch.experiment is not None and batch.experiment.trapped:
             home = (batch.on if batch.experiment.state == "on" else batch.off) > 0.5
             steps_survived = home[:, 1:].cumprod(axis=1).sum(axis=1)
             self._counts[batch.experiment] += np.bincount(steps_survived, minlength=STEPS + 1)
@@ -28,6 +30,9 @@ class Survival(Family):
     def findings(self) -> Iterator[Finding]:
         for experiment, counts in self._counts.items():
             check: SurvivalCheck = "survival_on" if experiment.state == "on" else "survival_off"
+            if not counts.any():
+                yield Finding(check, statistics.Comparison(0), doubt=TOO_SLOW)
+                continue
             dwell = self.case.plan.switch.flip_time(experiment.state, n0=experiment.n)
             p = np.append(np.maximum(np.diff(dwell.cdf(experiment.times)), 0), dwell.sf(experiment.end))
             comparison = statistics.histogram(counts[None], p[None], self.case.alpha)

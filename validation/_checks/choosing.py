@@ -1,0 +1,157 @@
+"""From the solvers that a user names to those that are run."""
+
+import importlib
+import importlib.util
+import inspect
+import os
+import shutil
+import sys
+from dataclasses import dataclass, replace
+from typing import Any
+
+import gillespy2
+
+import fim_model
+
+from .solvers import ADAPTERS, ARGUMENTS, GILLESPY2_SOLVERS, Engine, Solver
+
+_ENGINES: list[Engine] = [*GILLESPY2_SOLVERS, *ADAPTERS]
+_BUILT_IN = {engine.__name__: engine for engine in _ENGINES}
+_BY_NAME = {name.lower(): engine for name, engine in _BUILT_IN.items()} | {
+    "libroadrunner": _BUILT_IN["roadrunner"]
+}
+
+
+def _imported(option: str) -> object:
+    module, _, name = option.partition(":")
+    if os.getcwd() not in sys.path and "" not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        found: object = importlib.import_module(module)
+        for part in name.split("."):
+            found = getattr(found, part)
+    except Exception as error:  # whatever the module raises
+        raise ValueError(f"cannot import the solver {option!r}: {type(error).__name__}: {error}") from None
+    return found
+
+
+def _engine(choice: Any) -> Engine:
+    """For a name in any letter case, for ``module:name``, or for a class or function itself."""
+    if isinstance(choice, str):
+        if ":" not in choice and choice.lower() not in _BY_NAME:
+            raise ValueError(
+                f"unknown solver {choice!r}; choose from {', '.join(_BUILT_IN)}, "
+                "or give module:Class or module:function"
+            )
+        choice = _imported(choice) if ":" in choice else _BY_NAME[choice.lower()]
+    if not (hasattr(choice, "run") if isinstance(choice, type) else callable(choice)):
+        raise ValueError(f"a solver must be a class with a run method, a function, or a name, not {choice!r}")
+    return choice
+
+
+def solver_class(choice: str) -> type:
+    engine = _engine(choice)
+    if not isinstance(engine, type):
+        raise ValueError(f"{choice} is a function, which only validate can run; give a GillesPy2 solver")
+    return engine
+
+
+def _name(engine: Engine) -> str:
+    if not hasattr(engine, "__name__"):
+        engine = getattr(engine, "func", engine)  # a functools.partial
+    return getattr(engine, "__name__", type(engine).__name__).strip("<>")
+
+
+def _require_usable(function: Engine) -> None:
+    name = _name(function)
+    if any(function is adapter for adapter in ADAPTERS) and importlib.util.find_spec(name) is None:
+        raise ValueError(f"{name} is not installed: install fim-switch with its [simulators] extra")
+    try:
+        signature = inspect.signature(function)
+    except ValueError:
+        return  # a compiled function need not say what it takes
+    try:
+        signature.bind(*ARGUMENTS)
+    except TypeError:
+        raise ValueError(f"the simulator {name} must take the arguments ({', '.join(ARGUMENTS)})") from None
+
+
+def _listed(choices: Any) -> list[Any]:
+    single = isinstance(choices, str) or callable(choices) or not hasattr(choices, "__iter__")
+    return [choices] if single else list(choices)
+
+
+def _named(engines: list[Engine]) -> list[Solver]:
+    """Each engine once. A third party's name gains its module, and then a number, if it is taken."""
+    solvers: list[Solver] = []
+    for engine in engines:
+        if any(engine == solver.engine for solver in solvers):
+            continue
+        solver = Solver(_name(engine), engine)
+        taken = {*_BUILT_IN, *(other.name for other in solvers)}
+        if solver.name in taken and not solver.known:
+            solver = replace(solver, name=f"{engine.__module__}:{solver.name}")
+            if solver.name in taken:
+                solver = replace(solver, name=f"{solver.name} ({len(solvers) + 1})")
+        if solver.is_function:
+            _require_usable(engine)
+        solvers.append(solver)
+    return solvers
+
+
+def _declared(solvers: list[Solver], choice: Any) -> list[Solver]:
+    """With the solver that ``choice`` names marked as approximate."""
+
+    def meant(solver: Solver) -> bool:
+        if not isinstance(choice, str):
+            return bool(choice == solver.engine)
+        if ":" in choice and choice != solver.name:
+            return _imported(choice) == solver.engine
+        return choice.lower() == solver.name.lower() or _BY_NAME.get(choice.lower()) is solver.engine
+
+    chosen = [solver for solver in solvers if meant(solver)]
+    if not chosen:
+        name = choice if isinstance(choice, str) else _name(choice)
+        listed = ", ".join(solver.name for solver in solvers)
+        raise ValueError(f"{name!r} is declared approximate, but the solvers being validated are {listed}")
+    if chosen[0].kind == "deterministic":
+        raise ValueError(f"{chosen[0].name} is deterministic, so it cannot be declared approximate")
+    return [replace(solver, declared_approximate=True) if solver in chosen else solver for solver in solvers]
+
+
+@dataclass(frozen=True)
+class Selection:
+    solvers: list[Solver]
+    notes: list[str]
+
+
+def choose(choices: Any, approximate: Any, model: gillespy2.Model | None) -> Selection:
+    notes = []
+    has_more_species = model is not None and len(model.listOfSpecies) > 3
+    if choices is None:
+        choices = [cls for cls, profile in GILLESPY2_SOLVERS.items() if profile.kind == "exact"]
+        if shutil.which("g++") is None:
+            choices.remove(gillespy2.SSACSolver)
+            notes.append("SSACSolver was left out: it needs g++, which is not installed.")
+        if has_more_species:
+            choices.remove(fim_model.FlipSolver)
+            notes.append(
+                "FlipSolver was left out: it simulates the switch alone, and this model has more species."
+            )
+    engines: list[Engine] = []
+    for choice in _listed(choices):
+        engines += (
+            GILLESPY2_SOLVERS if isinstance(choice, str) and choice.lower() == "all" else [_engine(choice)]
+        )
+    if not engines:
+        raise ValueError("give at least one solver")
+    solvers = _named(engines)
+    for choice in [] if approximate is None else _listed(approximate):
+        solvers = _declared(solvers, choice)
+    if model is not None:
+        notes += [
+            f"{solver.name} was given the model's rates and start, not the model."
+            for solver in solvers
+            if solver.is_function
+        ]
+    return Selection(solvers, notes)

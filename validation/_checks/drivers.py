@@ -1,0 +1,151 @@
+"""Calling a GillesPy2 solver or a plain function, and checking the form of what it returns."""
+
+import copy
+import re
+import shutil
+from collections.abc import Callable
+from typing import Any
+
+import gillespy2
+import numpy as np
+
+import fim_model
+from analytic._rates import Integers, Rates
+
+from .batches import SPECIES
+from .plan import Experiment
+from .solvers import Solver
+from .statistics import Floats
+
+# From a number of trajectories and a seed, to R1, S_on and S_off by trajectory and time.
+Simulate = Callable[[int, int], Floats]
+
+_built: dict[object, gillespy2.GillesPySolver] = {}
+
+
+def _trapped(rates: Rates, state: str) -> Rates:
+    if state == "on":
+        return rates._replace(k3_off=0.0, k4_off=0.0)
+    return rates._replace(k2=0.0, k3_on=0.0, k4_on=0.0)
+
+
+def _returned(output: Any, name: str, shape: tuple[int, int]) -> Floats:
+    try:
+        values = output[name]
+    except (KeyError, TypeError, IndexError):
+        raise ValueError(
+            f"the simulator must return a dict with R1 and S_on; its {type(output).__name__} has no {name}"
+        ) from None
+    if getattr(values, "dims", None) == ("time", "trajectory"):
+        values = values.T
+    array = np.asarray(values, dtype=float)
+    if array.shape != shape:
+        raise ValueError(
+            f"the simulator's {name} has the shape {array.shape}, not (trajectory, time) = {shape}"
+        )
+    return array
+
+
+def function_simulation(solver: Solver, rates: Rates, experiment: Experiment) -> Simulate:
+    rates = _trapped(rates, experiment.state) if experiment.trapped else rates
+
+    def simulate(count: int, seed: int) -> Floats:
+        output = solver.engine(rates._asdict(), experiment.state, experiment.n, experiment.times, count, seed)
+        shape = (count, experiment.steps + 1)
+        n, on = _returned(output, "R1", shape), _returned(output, "S_on", shape)
+        return np.array([n, on, _returned(output, "S_off", shape) if "S_off" in output else 1 - on])
+
+    return simulate
+
+
+def _net_change(reaction: gillespy2.Reaction, name: str) -> int:
+    made, used = (
+        sum(amount for species, amount in side.items() if getattr(species, "name", species) == name)
+        for side in (reaction.products, reaction.reactants)
+    )
+    return made - used
+
+
+class ModelDriver:
+    """Runs a GillesPy2 solver on the switch, or on a user's ``model`` that holds it."""
+
+    def __init__(self, solver: Solver, rates: Rates, model: gillespy2.Model | None) -> None:
+        self._solver, self._rates, self._given = solver, rates, model
+        self._names = {name: name for name in SPECIES} if model is None else fim_model.species_of(model)
+        if solver.compiled and shutil.which("g++") is None:
+            raise RuntimeError(f"{solver.name} is unavailable: it needs g++, which is not installed")
+
+    def _model(self, state: str, n: int, trapped: bool) -> gillespy2.Model:
+        if self._given is None:
+            rates = _trapped(self._rates, state) if trapped else self._rates
+            return fim_model.FimSwitch(**rates._asdict(), state=state, n=n)
+        model = copy.deepcopy(self._given)
+        for parameter in model.listOfParameters.values():
+            # The C solvers cannot compile a parameter that refers to another.
+            if not model.listOfParameters.keys().isdisjoint(
+                re.findall(r"\b[^\W\d]\w*", parameter.expression)
+            ):
+                parameter.expression = repr(parameter.value)
+        for name, count in zip(SPECIES, (n, int(state == "on"), int(state == "off")), strict=True):
+            model.listOfSpecies[self._names[name]].set_initial_value(count)
+        if trapped:
+            stopped = [self._names[name] for name in (("S_on",) if state == "on" else ("S_off", "R1"))]
+            for reaction in model.listOfReactions.values():
+                # A reporter cannot affect the first flip, and would run on through the whole of a long wait.
+                downstream = not any(_net_change(reaction, name) for name in self._names.values())
+                if downstream or any(_net_change(reaction, name) > 0 for name in stopped):
+                    reaction.set_propensities("0.0")
+        return model
+
+    def _options(self, model: gillespy2.Model) -> dict[str, Any]:
+        """Compile beforehand. For a grid, one build of a C solver serves all the points of a worker."""
+        solver = self._solver
+        if solver.known and solver.is_plugin:
+            model.run(solver=solver.engine, times=[0.0])
+            return {"solver": solver.engine, "threads": 1}
+        if not solver.compiled:
+            return {"solver": solver.engine}
+        if self._given is not None:
+            return {"solver": solver.engine(model=model)}
+        if solver.engine not in _built:
+            _built[solver.engine] = solver.engine(model=model, variable=True)
+        _built[solver.engine].model.timespan(model.tspan)
+        variables = {name: parameter.value for name, parameter in model.listOfParameters.items()}
+        variables |= {name: species.initial_value for name, species in model.listOfSpecies.items()}
+        return {"solver": _built[solver.engine], "variables": variables}
+
+    def simulation(self, experiment: Experiment) -> Simulate:
+        model, times = self._model(experiment.state, experiment.n, experiment.trapped), experiment.times
+        model.timespan(times)
+        options = self._options(model)
+
+        def simulate(count: int, seed: int) -> Floats:
+            ensemble = (
+                {}
+                if self._solver.kind == "deterministic"
+                else {"number_of_trajectories": count, "seed": seed}
+            )
+            runs = list(model.run(**options, **ensemble))
+            if len(runs) != count:
+                raise RuntimeError(f"the solver returned {len(runs)} trajectories when asked for {count}")
+            reported = np.asarray(runs[0]["time"])
+            if reported.shape != times.shape or not np.allclose(reported, times, rtol=1e-4, atol=0):
+                raise RuntimeError(f"the solver reported the times {reported[:20]} when asked for {times}")
+            values = np.array([[run[self._names[name]] for run in runs] for name in SPECIES], dtype=float)
+            if values.shape[2:] != times.shape:
+                raise RuntimeError(
+                    f"the solver reported counts of shape {values.shape[2:]} for {times.size} times"
+                )
+            return values
+
+        return simulate
+
+    def flip_times(self, state: str, n: Integers, flips: int, seed: int) -> Floats:
+        """The first flip times of records that start in ``state`` with each of the counts ``n``."""
+        counts = (n, int(state == "on"), int(state == "off"))
+        initial = {self._names[name]: count for name, count in zip(SPECIES, counts, strict=True)}
+        model = self._model(state, 0, trapped=False)
+        record = fim_model.simulate_flips(
+            model, flips, seed=seed, solver=self._solver.engine, initial=initial, threads=1
+        )
+        return record["time"].to_numpy().reshape(len(n), flips)
