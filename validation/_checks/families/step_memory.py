@@ -1,0 +1,50 @@
+"""Whether a step depends on those before it, which in a Markov process it cannot."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..family import FEWEST_STEPS, Case, Family, Finding
+from ..martingales import Sums, largest
+from ..statistics import Floats
+from ..steps import RESIDUALS, Judged
+
+_LAGS = (1, 2, 3, 5, 8)
+# A trajectory with a rate of its own shows in the sum of this many earlier steps.
+_WINDOW = 40
+_PAIRS = [f"the {now} and the earlier {past}" for past in RESIDUALS for now in RESIDUALS]
+
+
+def _pasts(judged: Judged) -> Iterator[Floats]:
+    """The residuals at each lag before each step, and then their recent sum; 0 before a trajectory starts."""
+    residuals, index = judged.residuals, judged.steps.index
+    for lag in _LAGS:
+        yield np.roll(residuals, lag, axis=1) * (index >= lag)
+    sums = np.cumsum(residuals, axis=1) - residuals
+    terms = np.minimum(index, _WINDOW)
+    yield (sums - sums[:, np.arange(index.size) - terms]) / np.sqrt(np.maximum(terms, 1))
+
+
+class StepMemory(Family):
+    checks = ("step_memory",)
+    place = 56
+
+    def __init__(self, case: Case) -> None:
+        super().__init__(case)
+        self._sums = Sums.zeros(len(_LAGS) + 1, len(_PAIRS))
+        self._steps = 0
+
+    def observe_steps(self, judged: Judged) -> None:
+        squares = judged.residuals**2
+        for row, past in enumerate(_pasts(judged)):
+            self._sums.total[row] += (past @ judged.residuals.T).ravel()
+            past *= past
+            self._sums.observed[row] += (past @ squares.T).ravel()
+            self._sums.predicted[row] += (past @ judged.variances.T).ravel()
+        self._steps += int(np.count_nonzero(judged.steps.index))
+
+    def findings(self) -> Iterator[Finding]:
+        worst = largest(self._sums, self._steps, self.case.alpha)
+        when = f"{_LAGS[worst.row]} step(s) apart" if worst.row < len(_LAGS) else "over many steps"
+        fault = f"worst between {_PAIRS[worst.column]}, {when}"
+        yield Finding("step_memory", worst.comparison, fault=fault, fewest=FEWEST_STEPS)
