@@ -1,0 +1,136 @@
+"""Trajectories made elsewhere."""
+
+import gillespy2
+import numpy as np
+import pandas as pd
+import pytest
+import simulators
+from judging import failed
+from models import hand_drawn
+from oracles import LEVEL, PEAKED, TWO_WAY
+
+import fim_model
+import validation
+
+EVEN = np.linspace(0, 10, 21)
+
+
+def table(times, size=1, n=0, seed=1, simulate=simulators.direct):
+    output = simulate(TWO_WAY, "on", n, np.asarray(times) - times[0], size, seed)
+    columns = {name: values.ravel() for name, values in output.items()}
+    return pd.DataFrame(
+        {"trajectory": np.arange(size).repeat(len(times)), "time": np.tile(times, size), **columns}
+    )
+
+
+def events(size, end):
+    """A row for each event, as a hand-written direct method saves them."""
+    rng, rows = np.random.default_rng(1), []
+    for trajectory in range(size):
+        t, n, on = 0.0, 0, 1
+        while t < end:
+            rows.append((trajectory, t, n, on))
+            total = n + 5 * on + n + 0.1
+            t, u = t + rng.exponential(1 / total), rng.random() * total
+            n, on = (n - 1, on) if u < n else (n + 1, on) if u < n + 5 * on else (n, 1 - on)
+        rows.append((trajectory, end, *rows[-1][2:]))
+    return pd.DataFrame(rows, columns=["trajectory", "time", "R1", "S_on"])
+
+
+def check(given, rates=TWO_WAY, **options):
+    return validation.check(given, rates, alpha=LEVEL, **options)
+
+
+DESIGNS = {
+    "one long run": lambda: table(np.arange(40_001) * 0.3).drop(columns="trajectory"),
+    "any start, late": lambda: pd.concat(
+        table(EVEN + n, 100, n, seed=n).eval(f"trajectory = trajectory + 100 * {n}") for n in range(0, 60, 3)
+    ),
+    "ragged": lambda: table(EVEN, 3000).query("time <= trajectory % 11"),
+    "logarithmic": lambda: table(np.geomspace(0.01, 30, 25), 1500),
+    "random times": lambda: table(np.cumsum(np.random.default_rng(1).exponential(0.3, 40_000))),
+    "rounded times": lambda: table(np.arange(3000) / 3, 10).round({"time": 2}),
+    "every event": lambda: events(300, 40),
+}
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+def test_right_rates_pass_and_a_wrong_one_is_named(design):
+    given = DESIGNS[design]()
+    assert check(given).passed
+    assert "best explained by k2 at 0.8" in str(check(given, TWO_WAY | {"k2": 5 / 0.85}))
+
+
+def test_every_container_gives_the_same_report(tmp_path):
+    xarray = pytest.importorskip("xarray")
+    model = fim_model.FimSwitch(**TWO_WAY)
+    results = model.run(solver=fim_model.NumbaSSASolver, times=EVEN, number_of_trajectories=150, seed=1)
+    frame = pd.concat(
+        pd.DataFrame(run.data).assign(trajectory=f"cell {i:03}") for i, run in enumerate(results)
+    )
+    indexed = frame.set_index(["trajectory", "time"])
+    frame.astype({"S_on": bool}).drop(columns="S_off").rename(columns=str.upper).to_csv(
+        tmp_path / "t.csv", sep=";", decimal=",", index=False
+    )
+    expected = check(results, model).table.drop(columns="solver")
+    for given in (
+        frame.sort_values("time", kind="stable"),
+        indexed,
+        xarray.Dataset.from_dataframe(indexed).transpose(),
+        tmp_path / "t.csv",
+    ):
+        pd.testing.assert_frame_equal(check(given).table.drop(columns="solver"), expected)
+
+
+def test_species_are_found_by_their_roles():
+    model = hand_drawn()
+    results = model.run(solver=fim_model.NumbaSSASolver, times=EVEN, number_of_trajectories=300, seed=1)
+    assert check(results, PEAKED).passed
+    assert check(pd.DataFrame(results[0].data), model).notes == ["Checked 20 steps of one trajectory."]
+
+
+def test_faults_that_are_not_rates():
+    assert "step_memory" in failed(check(table(EVEN, 500, simulate=simulators.counts_shuffled_within_states)))
+    once = table(EVEN, 500)
+    assert "repeats" in failed(check(pd.concat([once, once.eval("trajectory = trajectory + 500")])))
+    once.loc[7, "R1"] = np.nan
+    assert "invariants" in failed(check(once))
+    late = check(table(EVEN, 500, simulate=simulators.one_event_late), approximate=True)
+    assert str(late).startswith("biased")
+
+
+def test_a_single_precision_clock_shows_in_one_long_run():
+    times = np.append(0, 1e7 + np.arange(20_000) * 0.5)
+    assert not check(table(times, simulate=simulators.single_precision_clock)).passed
+
+
+def test_too_little_is_inconclusive_and_a_report_is_stored_whole(tmp_path):
+    report = check(table(EVEN, 3))
+    assert str(report).startswith("inconclusive")
+    assert not report.passed
+    report.save(tmp_path)
+    again = validation.load_report(tmp_path)
+    pd.testing.assert_frame_equal(again.apparent_rates, report.apparent_rates)
+    assert str(again) == str(report)
+    with pytest.raises(ValueError, match="different settings"):
+        check(table(EVEN, 3, seed=2)).save(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        (table(EVEN, 2).drop(columns="R1"), "no column 'R1'; it has trajectory, time, S_on"),
+        (table(EVEN, 2).drop(columns="trajectory"), "row 21: the time goes back"),
+        (table(EVEN, 9).assign(trajectory=0), "two different states at the time"),
+        (table(EVEN, 2).assign(R1="many"), "row 0, column R1: 'many' is not a number"),
+        (table(EVEN, 2).query("time == 10"), "only one time"),
+        (table(EVEN, 2).assign(R1=10**7), "up to 100,000"),
+        (pd.DataFrame({"time": [1], "state": ["on"], "R1": [0]}), "record of flips"),
+        (gillespy2.Results([gillespy2.Trajectory({"time": EVEN}, None, "SSACSolver", 33)]), "timed out"),
+        ([1, 2], "not list"),
+    ],
+    ids=range(9),
+)
+def test_bad_input(given, message):
+    with pytest.raises(ValueError, match=message):
+        check(given)
