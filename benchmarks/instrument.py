@@ -1,58 +1,130 @@
 """Does validation work? False alarms with a correct solver, and detections of planted faults.
 
-Every solver gets the default grid and the sample sizes of SSACSolver. The faults face the threshold of the
-default run, whose false-alarm level is shared among four solvers.
+Every solver gets 10,000 trajectories on the default grid. The faults face the threshold of the default run,
+whose false-alarm level is shared among four solvers. Name any of faults, rates and alarms to run only those.
 """
 
-import dataclasses
-from concurrent.futures import ProcessPoolExecutor
+import os
 
-import gillespy2
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
 import numpy as np
-from _faulty import OneEventLate, RecombinaseConsumed, wrong_rate
+import pandas as pd
 
 import fim_model
-from validation._checks import Solver, run_checks
+from validation._checks import Result, run_checks
+from validation._runs.collecting import Collector
 from validation._runs.run import ALPHA, TIMEOUT, Run
 
-SEEDS, FAULT_SEEDS = 200, 10
-ERRORS = {"k1": 0.05, "k2": 0.05, "k3_on": 0.1, "k3_off": 0.1, "k4_on": 0.1, "k4_off": 0.1}
-FAULTS = [wrong_rate(rate, 1 + sign * error) for rate, error in ERRORS.items() for sign in (1, -1)]
-FAULTS += [RecombinaseConsumed, OneEventLate]
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
+import simulators
+
+SIZE = 10_000
+ALARM_SEEDS, RATE_SEEDS, FAULT_SEEDS = 200, 10, 3
+ERRORS = {"k1": 0.003, "k2": 0.003, "k3_on": 0.04, "k3_off": 0.04, "k4_on": 0.01, "k4_off": 0.01}
+# The cheap rate sets first, because one failure settles a detection.
+POINTS = (3, 5, 4, 0, 6, 1, 2)
 
 
-class SizedLikeSSAC(Solver):
-    affordable_events = Solver("SSACSolver", gillespy2.SSACSolver).affordable_events
+class Cheapest(fim_model.NumbaSSASolver):
+    """Whichever of the two exact solvers is faster at these rates."""
+
+    def _engine(self, network, counts, watch):
+        leaps = network.values["k2"] > network.values["k4_on"]
+        return (fim_model.FlipSolver if leaps else fim_model.NumbaSSASolver)._engine(
+            self, network, counts, watch
+        )
 
 
-def rows(cls: type, seed: int, solvers: list[type] | None):
-    run = Run("paper", solvers, None, None, seed, ALPHA, TIMEOUT)
-    # The cheap rate sets come last in the grid, and go first here: one failure settles a detection.
-    for task in run.tasks((point, 0) for point in reversed(range(len(run.grid)))):
-        yield from run_checks(dataclasses.replace(task, solver=SizedLikeSSAC(cls.__name__, cls))).rows
+def scaled(rate, factor, rates, state, n, times, trajectories, seed):
+    model = fim_model.FimSwitch(**rates | {rate: rates[rate] * factor}, state=state, n=n)
+    runs = model.run(solver=Cheapest, times=times, number_of_trajectories=trajectories, seed=seed, threads=1)
+    return {name: np.array([run[name] for run in runs]) for name in ("R1", "S_on")}
 
 
-def correct(seed: int) -> list[tuple[str, float]]:
-    found = rows(fim_model.NumbaSSASolver, seed, [fim_model.NumbaSSASolver])
-    return [(row.verdict, row.p_value) for row in found if row.check != "invariants"]
+def run_of(solver, seed: int, alone: bool) -> Run:
+    run = Run("paper", [solver], None, SIZE, seed, ALPHA, TIMEOUT)
+    if alone:
+        return run
+    share = (
+        Run(None, None, None, None, seed, ALPHA, TIMEOUT).description.row_alpha / run.description.row_alpha
+    )
+    return Run("paper", [solver], None, SIZE, seed, ALPHA * share, TIMEOUT)
 
 
-def caught(fault: int, seed: int) -> bool:
-    return any(row.verdict == "fail" for row in rows(FAULTS[fault], seed, None))
+def result(solver, alone: bool, point: int, seed: int) -> Result:
+    return run_checks(next(run_of(solver, seed, alone).tasks([(point, 0)])))
 
 
-def main() -> None:
-    with ProcessPoolExecutor() as pool:
-        for index, fault in enumerate(FAULTS):
-            hits = sum(pool.map(caught, [index] * FAULT_SEEDS, range(FAULT_SEEDS)))
-            print(f"{fault.__name__}: caught with {hits} of {FAULT_SEEDS} seeds", flush=True)
-        runs = list(pool.map(correct, range(SEEDS)))
-    alarms = sum(any(verdict == "fail" for verdict, _ in run) for run in runs)
-    print(f"Correct solver: {alarms} false alarms in {SEEDS} runs, at a stated level of {ALPHA}")
-    p = np.array([p_value for run in runs for _, p_value in run])
-    for level in (0.1, 0.01, 0.001):
-        print(f"  rows with p < {level}: {(p < level).mean():.4f} of {p.size:,}")
+def reports(pool, solver, seeds: range, alone: bool) -> list:
+    """A rate set at a time, so that its exact laws are computed once in each process."""
+    runs = [run_of(solver, seed, alone) for seed in seeds]
+    collectors = [Collector(run.description, run.grid) for run in runs]
+    for point in POINTS:
+        for collector, found in zip(
+            collectors, pool.map(partial(result, solver, alone, point), seeds), strict=True
+        ):
+            collector.add(point, 0, found)
+    return [collector.report() for collector in collectors]
+
+
+def first_failure(fault: str, seed: int) -> str:
+    for point in POINTS:
+        rows = result(simulators.FAULTS[fault], False, point, seed).rows
+        if failed := [row for row in rows if row.verdict == "fail"]:
+            return min(failed, key=lambda row: row.p_value).check
+    return "MISSED"
+
+
+def faults(pool) -> None:
+    jobs = {
+        name: [pool.submit(first_failure, name, seed) for seed in range(FAULT_SEEDS)]
+        for name in simulators.FAULTS
+    }
+    for name, futures in jobs.items():
+        print(f"{name}: {', '.join(future.result() for future in futures)}", flush=True)
+
+
+def rates(pool) -> None:
+    for rate, error in ERRORS.items():
+        caught = named = covered = 0
+        for first, factor in ((0, 1 + error), (RATE_SEEDS, 1 - error)):
+            for report in reports(
+                pool, partial(scaled, rate, factor), range(first, first + RATE_SEEDS), False
+            ):
+                verdict, apparent = (
+                    report._headline.solvers[0],
+                    report.apparent_rates.set_index("rate").loc[rate],
+                )
+                caught += verdict.verdict == "fail"
+                named += verdict.culprits[:1] == (rate,)
+                covered += apparent["low"] <= factor <= apparent["high"]
+        tally = f"caught {caught}, named first {named}, covered {covered}"
+        print(f"{rate} off by {error:.1%}, in {2 * RATE_SEEDS} runs: {tally}", flush=True)
+
+
+def alarms(pool) -> None:
+    found = reports(pool, Cheapest, range(ALARM_SEEDS), True)
+    print(f"Correct solver: {sum(not report.passed for report in found)} false alarms in {ALARM_SEEDS} runs")
+    table = (
+        pd.concat([report.table for report in found]).dropna(subset="p_value").query("check != 'invariants'")
+    )
+    shares = pd.DataFrame({f"p < {level}": table["p_value"] < level for level in (0.1, 0.01, 0.001)})
+    print(shares.groupby(table["check"].to_numpy()).mean().round(4).to_string())
+    print(f"All {len(shares):,} rows:", shares.mean().round(5).to_dict())
+    print(table[table["verdict"] == "fail"][["name", "check", "p_value", "note"]].to_string())
+    apparent = pd.concat([report.apparent_rates for report in found])
+    covered = (apparent["low"] < 1) & (apparent["high"] > 1)
+    print(f"The 95% intervals of the apparent rates cover 1 in {covered.mean():.1%}")
 
 
 if __name__ == "__main__":
-    main()
+    parts = {part.__name__: part for part in (faults, rates, alarms)}
+    with ProcessPoolExecutor() as processes:
+        for name in sys.argv[1:] or parts:
+            parts[name](processes)
