@@ -8,6 +8,7 @@ from typing import Any
 
 import gillespy2
 import numpy as np
+from gillespy2.solvers.cpp.c_solver import CSolver
 
 import fim_model
 from analytic._rates import Integers, Rates
@@ -103,9 +104,9 @@ class ModelDriver:
         if solver.known and solver.is_plugin:
             model.run(solver=solver.engine, times=[0.0])
             return {"solver": solver.engine, "threads": 1}
-        if not solver.compiled:
+        if not solver.extends(CSolver):
             return {"solver": solver.engine}
-        if self._given is not None:
+        if self._given is not None or not solver.known:
             return {"solver": solver.engine(model=model)}
         if solver.engine not in _built:
             _built[solver.engine] = solver.engine(model=model, variable=True)

@@ -1,9 +1,9 @@
 """Tests of sums whose terms each have mean zero, given everything before them.
 
 A term may be a rare, large jump, and then the sum is far from normal. So it is divided by the root of
-``(observed + 2 predicted) / 3``, from its terms' squares and their predicted variances. With that variance
-the Gaussian tail bound holds for any martingale (B. Delyon, Electron. Commun. Probab. 14, 146, 2009), and in
-large samples it is the ordinary z.
+``(observed + 2 predicted) / 3``, from its terms' squares and their predicted variances. Because
+``exp(x - x^2/6) <= 1 + x + x^2/3`` for every ``x``, the Gaussian tail bound then holds for any martingale. In
+large samples this is the ordinary z.
 """
 
 import math

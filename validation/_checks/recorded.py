@@ -101,7 +101,8 @@ def judge_recorded(recorded: Trajectories, rates: Rates, kind: Kind, alpha: floa
         longest=times.size,
         times=times if (times[index] == recorded.time[ends]).all() else None,
     )
-    rng, notes = np.random.default_rng(seed), []
+    # The trajectories may well have been made with this very seed, and our numbers must not be theirs.
+    rng, notes = np.random.default_rng([seed, int(recorded.digest, 16)]), []
     most = int(np.clip(300_000 / top, 12, _MOST_LENGTHS))
     if (distinct := steps.lengths.size) > most:
         steps = _lengthened(steps, lengths, most, rates, rng)

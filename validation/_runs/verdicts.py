@@ -93,6 +93,6 @@ def headline(solvers: list[SolverVerdict], table: pd.DataFrame) -> Headline:
     sentence = " ".join(f"{phrases[verdict]}: {', '.join(named[verdict])}." for verdict in found)
     tally = f"{(table['verdict'] == 'pass').sum():,} of {len(table):,} checks pass"
     if unsure := (table["verdict"] == "inconclusive").sum():
-        tally += f", and {unsure:,} are inconclusive"
+        tally += f", and {unsure:,} {'is' if unsure == 1 else 'are'} inconclusive"
     sentence = f"{sentence or 'No solver disagrees with the exact solution.'} {tally}."
     return Headline(found[0] if found else "pass", sentence, solvers)

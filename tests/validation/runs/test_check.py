@@ -9,6 +9,7 @@ from judging import failed
 from models import hand_drawn
 from oracles import LEVEL, PEAKED, TWO_WAY
 
+import analytic
 import fim_model
 import validation
 
@@ -80,6 +81,12 @@ def test_every_container_gives_the_same_report(tmp_path):
         tmp_path / "t.csv",
     ):
         pd.testing.assert_frame_equal(check(given).table.drop(columns="solver"), expected)
+
+
+def test_data_made_with_the_checks_own_seed_raise_no_alarm():
+    exact = analytic.Switch(**TWO_WAY).transient(1, state="on").sample(20_000, seed=1)
+    ends = pd.DataFrame(exact).assign(time=1).reset_index(names="trajectory")
+    assert check(pd.concat([ends.assign(time=0, R1=0, S_on=1, S_off=0), ends]), seed=1).passed
 
 
 def test_species_are_found_by_their_roles():
