@@ -27,5 +27,5 @@ def timed(side: int, workers: int, trajectories: int) -> float:
 
 if __name__ == "__main__":
     validation.validate("peaked", ["NumbaSSASolver"], trajectories=200)  # fill the kernel cache
-    print(f"Two workers give {timed(30, 1, 10_000) / timed(30, 2, 10_000):.2f}x")
+    print(f"Two workers give {timed(10, 1, 10_000) / timed(10, 2, 10_000):.2f}x")
     print(f"1,000 points take {timed(100, 2, 1000) / timed(10, 2, 1000):.1f}x the time of 100")

@@ -101,7 +101,7 @@ def detail(panels: list[Panel]) -> Figure:
         return _mean_field(panels[0])
     rows = math.ceil(len(panels) / _COLUMNS)
     figure = Figure(figsize=(10, 2.9 * rows))
-    margins = {"left": 0.085, "right": 0.985, "bottom": 0.16 / rows, "top": 1 - 0.09 / rows}
+    margins = {"left": 0.085, "right": 0.975, "bottom": 0.16 / rows, "top": 1 - 0.09 / rows}
     cells = figure.add_gridspec(rows, _COLUMNS, hspace=0.36, wspace=0.32, **margins)
     for index, panel in enumerate(panels):
         pair = cells[index].subgridspec(2, 1, height_ratios=(2.4, 1), hspace=0.12)

@@ -61,6 +61,8 @@ def _heat_map(errors: pd.DataFrame, grid: pd.DataFrame, solvers: list[str], norm
     for (j, i), value in np.ndenumerate(values.to_numpy(float)):
         if math.isnan(value):
             text, colour = "pass" if judged.iat[j, i] in (True,) else "\u2013", GREY
+        elif value == _SMALLEST_SHOWN:
+            text, colour = "slight", "black"
         else:
             text, colour = f"{value:.2g}" if value < 10 else ">10", "white" if value > 0.05 else "black"
         ax.text(i, j, text, ha="center", va="center", size=8 if len(grid) < 13 else 6, color=colour)
