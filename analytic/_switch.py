@@ -10,6 +10,7 @@ from ._closed_form import closed_form
 from ._distribution import Distribution
 from ._ensembles import FixedCount, ensemble_counts
 from ._flip_time import FlipTime
+from ._frame_dwell import FrameDwell
 from ._periods import Periods
 from ._plating import chance_on
 from ._rates import (
@@ -120,6 +121,16 @@ class Switch:
         if ensemble is not None:
             raise ValueError("give either ensemble or n0, not both")
         return FlipTime(self._rates, state, FixedCount(checked_count("n0", n0)), "n0")
+
+    def frame_dwell(self, state: str, frame: float, ensemble: str = "sce") -> FrameDwell:
+        """The number of frames in a run of ``state``, in a film with that time between frames.
+
+        The run begins at a flip that the film shows (``"sce"``), or with the film itself (``"sse"``).
+        """
+        if not non_negative("frame", frame):
+            raise ValueError("frame must be above 0; flip_time gives dwells that are timed exactly")
+        ensemble = checked_choice("ensemble", ensemble, "sce", "sse")
+        return FrameDwell(self._rates, checked_state(state), float(frame), ensemble)
 
     def peak_criterion(self, ensemble: str = "sce") -> float:
         """The left side of Eq. 7: positive if the density of on times rises at first.
