@@ -221,7 +221,7 @@ class Filmed:
         return RunChances(*_runs(step, self.steady, state, from_flip, lengths))
 
     def log_chance_of_tracks(self, step: Floats, seen: Integers, frames: Integers, opens: Integers) -> float:
-        """Of stretches of ``frames`` that are on, off or a ``GAP``, given the state that ``opens`` a track."""
+        """Of stretches of ``frames`` that are on, off or a ``GAP``, given the state that ``opens`` each."""
         return float(_tracks(step, self.steady, seen, frames, opens))
 
     def chance_on(self, t: float) -> Floats:
