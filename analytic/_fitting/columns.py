@@ -1,5 +1,6 @@
 """Checked columns of measurements. A bad cell is named by its column and its row's index label."""
 
+import difflib
 import warnings
 from collections.abc import Mapping
 from numbers import Real
@@ -14,8 +15,21 @@ from .._rates import Floats
 MOST_ROWS = 10_000_000
 
 STATES = {"on": 1, "off": 0, "1": 1, "0": 0, "true": 1, "false": 0}
-FLAGS = {"true": 1, "false": 0, "yes": 1, "no": 0, "y": 1, "n": 0, "1": 1, "0": 0}
+FLAGS = {"true": 1, "false": 0, "yes": 1, "no": 0, "y": 1, "n": 0, "1": 1, "0": 0, "x": 1, "": 0}
 ENSEMBLES = {"sce": 1, "sse": 0}
+
+
+def refuse_misspelt(source: str, unused: list[str], absent: list[str]) -> None:
+    """An optional column that is ignored changes the result, so a near miss is an error."""
+    for header in unused:
+        spelt = header.strip().lower()
+        for name in absent:
+            if difflib.SequenceMatcher(None, spelt, name).ratio() >= 0.8 or (
+                len(name) > 5 and name[:4] in spelt
+            ):
+                raise ValueError(
+                    f"{source}: the column {header!r} looks like a misspelling of {name!r}; rename it"
+                )
 
 
 class Columns:
@@ -38,8 +52,9 @@ class Columns:
                 raise ValueError(f"{kind} needs one column {name!r}, but has {list(frame.columns)}")
         absent = [name for name in optional if name not in self]
         if absent and (unused := [name for name in self._frame if name not in (*required, *optional)]):
+            refuse_misspelt(kind, unused, absent)
             warnings.warn(
-                f"{kind}: the columns {unused} are not used, and {absent} take defaults", stacklevel=5
+                f"{kind}: the columns {unused} are not used, and {absent} take defaults", stacklevel=7
             )
 
     def __contains__(self, name: str) -> bool:
@@ -53,14 +68,24 @@ class Columns:
                 f"{self._kind}, row {self._frame.index[row]}: {name} must be {expected}, not {value!r}"
             )
 
-    def numbers(self, name: str) -> Floats:
+    def numbers(self, name: str, *, signed: bool = False) -> Floats:
         column = self._frame[name]
         if column.dtype.kind not in "iuf":
             is_number = [isinstance(value, Real) and not isinstance(value, bool) for value in column]
             self.require(name, np.array(is_number), "a number")
         values = column.to_numpy(dtype=float, na_value=np.nan)
-        self.require(name, np.isfinite(values) & (values >= 0), "finite and not negative")
+        self.require(
+            name,
+            np.isfinite(values) & (signed | (values >= 0)),
+            "finite" if signed else "finite and not negative",
+        )
         return values
+
+    def labels(self, name: str) -> NDArray[np.int64]:
+        """A number for each distinct value."""
+        codes = pd.factorize(self._frame[name])[0]
+        self.require(name, codes >= 0, "given")
+        return codes
 
     def counts(self, name: str, most: float) -> NDArray[np.int64]:
         values = self.numbers(name)

@@ -3,50 +3,31 @@
 import math
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import pandas as pd
 from scipy import stats
+from threadpoolctl import ThreadpoolController
 
 from .._rates import Rates, checked_count, checked_rate, non_negative
 from .._switch import Switch
-from .control import ControlTest, control_test, require_testable
-from .likelihood import Counts, Data, Dwells, Plating
+from .assembling import assembled, in_words, observations, timed_part
+from .control import control_test, require_testable
+from .films import FramedDwells
+from .goodness import Goodness
+from .likelihood import Counts, Data
+from .plating import FEWEST_SPARE_ROWS, Plating
 from .profile import Profile
-from .search import Optimum, Problem, Scales
+from .result import Fit, Product, status_of
+from .search import PRODUCT, Optimum, Problem, Scales
 
 _TOLERANCE = 1e-6
 MOST_STARTS = 1000
 MOST_REPLICATES = 100_000
 
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """``intervals`` and ``profiles`` cover the fitted rates. An open end of an interval is 0 or infinity."""
-
-    switch: Switch
-    log_likelihood: float
-    aic: float
-    level: float
-    intervals: dict[str, tuple[float, float]]
-    profiles: dict[str, pd.DataFrame] = field(repr=False)
-    converged: bool
-    notes: tuple[str, ...]
-    control_test: ControlTest | None
-
-    @property
-    def rates(self) -> dict[str, float]:
-        return self.switch.rates
-
-    @property
-    def status(self) -> dict[str, str]:
-        """For each rate: "fixed", "identified", "lower bound", "upper bound" or "not identified"."""
-        words = ("not identified", "lower bound", "upper bound", "identified")
-        found = {
-            name: words[(low > 0) + 2 * (high < math.inf)] for name, (low, high) in self.intervals.items()
-        }
-        return {name: found.get(name, "fixed") for name in Rates._fields}
+_thread_pools = cache(ThreadpoolController)
 
 
 def _checked_fixed(fixed: Mapping[str, float] | None, tied: bool) -> dict[str, float]:
@@ -85,6 +66,26 @@ def _profiled(
     return optima[0], intervals, tables
 
 
+def _product(
+    problem: Problem, best: Optimum, intervals: dict[str, tuple[float, float]], level: float, seed: int
+) -> Product | None:
+    if not all(name in intervals and status_of(*intervals[name]) != "identified" for name in ("k2", "k3_on")):
+        return None
+    low, high = Profile(problem, PRODUCT, [best], float(stats.norm.isf((1 - level) / 2)), seed).interval()
+    return (
+        Product(best.rates.k2 * best.rates.k3_on, low, high) if status_of(low, high) == "identified" else None
+    )
+
+
+def _poor_fits(goodness: dict[str, Goodness]) -> list[str]:
+    return [
+        f"Warning: even the best fit is a poor one for the {kind} (p = {found.p_value:.2g}). The model "
+        "does not describe these data, so do not rely on its rates or intervals."
+        for kind, found in goodness.items()
+        if found.poor
+    ]
+
+
 def fit(
     *,
     dwells: Any = None,
@@ -98,6 +99,8 @@ def fit(
     bootstrap: int = 0,
     seed: int = 1,
     progress: Callable[[str, float], None] | None = None,
+    frame: float | None = None,
+    tracks: Any = None,
 ) -> Fit:
     """Fit every rate that is not ``fixed`` to any of three kinds of data, taken as independent.
 
@@ -106,16 +109,14 @@ def fit(
     molecules per cell in the steady state, and ``states`` may give each cell's state. ``plating`` is a table
     with ``start`` (on or off), ``time``, ``on`` and ``total``.
 
+    ``frame`` is the time between the frames of the film that the dwells were read off, or 0 if they are
+    exact. By default, durations that are all multiples of one time are taken as frames. In place of dwells,
+    ``tracks`` is a table with the ``cell``, ``time`` and ``state`` of each frame.
+
     ``bootstrap`` is the most replicates to use in testing against k3 = 0; with 0 there is no test.
     ``progress`` is called with the name of each stage and the fraction of it that is done.
     """
-    if states is not None and counts is None:
-        raise ValueError("states belong to counts, and there are no counts")
-    data: list[Data] = [] if counts is None else [Counts.of(counts, states)]
-    data += [] if dwells is None else [Dwells.of(dwells)]
-    data += [] if plating is None else [Plating.of(plating)]
-    if not data:
-        raise ValueError("give at least one of dwells, counts and plating")
+    given = assembled(dwells, tracks, frame, counts, states, plating)
     if not 0 < non_negative("level", level) < 1:
         raise ValueError(f"level must be between 0 and 1, not {level}")
     starts, bootstrap = checked_count("starts", starts), checked_count("bootstrap", bootstrap)
@@ -124,7 +125,11 @@ def fit(
     values = _checked_fixed(fixed, tie_k4)
     if bootstrap:
         require_testable(values)
-    return fit_data(data, values, tie_k4, level, starts, bootstrap, checked_count("seed", seed), progress)
+    seed = checked_count("seed", seed)
+    # The matrices are small, and on a busy machine BLAS's threads would mostly wait for each other.
+    with _thread_pools().limit(limits=1):
+        result = fit_data(given.data, values, tie_k4, level, starts, bootstrap, seed, progress)
+    return replace(result, notes=(*result.notes, *given.notes))
 
 
 def fit_data(
@@ -146,19 +151,22 @@ def fit_data(
             "Counts alone do not fix the time unit, so no rate is identified. The rates shown are in units "
             "of k1; fix k1 to get intervals for them."
         )
-    if any(isinstance(part, Dwells) for part in data):
-        notes.append(
-            "Dwells are treated as independent. Successive dwells of one cell are correlated if k3 > 0."
-        )
     problem = Problem(data, fixed, tied, Scales.of(data, fixed))
 
     progress("search", 0.0)
     optima = problem.optima(starts, seed, _TOLERANCE)
+    unweighted, product = problem, None
+    problem, best = problem.settled(optima[0], level, _TOLERANCE)
+    if problem is not unweighted:
+        optima = sorted(
+            [best, *(problem.climb(other.rates, _TOLERANCE) for other in optima[1:])], reverse=True
+        )
     if timeless:
         best, tables = optima[0], dict[str, pd.DataFrame]()
         intervals = dict.fromkeys(["k1", *problem.free], (0.0, math.inf))
     else:
         best, intervals, tables = _profiled(problem, optima, level, seed, progress)
+        product = _product(problem, best, intervals, level, seed)
         if any(low == 0 or high == math.inf for low, high in intervals.values()):
             notes.append("Where an interval is open, the fitted value is one of many that fit about as well.")
     if tied and "k4_on" in intervals:
@@ -169,6 +177,31 @@ def fit_data(
         cause = "was still rising at the edge of the range searched" if best.confined else "kept rising"
         notes.insert(0, f"The fit did not converge: the likelihood {cause}. Do not use these rates.")
         warnings.warn(notes[0], RuntimeWarning, stacklevel=3)
+    # A rate that the data leave open uses up no degree of freedom, unless through the product.
+    used = sum(status_of(*intervals[name]) == "identified" for name in problem.free) + (product is not None)
+    if timeless:
+        used = len(problem.free)
+    # Several kinds of data share the rates, and it is safer to charge them to none than to each.
+    goodness = {part.kind: part.goodness(best.rates, used * (len(data) == 1)) for part in problem.data}
+    notes += _poor_fits(goodness)
+    plating = next((part for part in problem.data if isinstance(part, Plating)), None)
+    caveat = ""
+    if plating and plating.spare_rows(len(problem.free)) < FEWEST_SPARE_ROWS:
+        caveat = "binomial: too few plating rows to estimate their spread"
+        notes.append(
+            "Jackpots would make the intervals too narrow, and the test of k3 = 0 too ready to reject."
+        )
+    elif plating and plating.allowed:
+        excess = plating.excess(plating.correlation).mean()
+        notes.append(
+            f"Plating rows vary {excess:.3g} times as much as binomial draws. "
+            "The intervals and the test allow for that, and the log-likelihood is scaled down by it."
+        )
+    if bootstrap and (tied or fixed.keys() & {"k4_on", "k4_off"}):
+        notes.append(
+            "The k4 rates are tied or fixed in the null too, so the test also rejects if that is wrong."
+        )
+    timed = timed_part(data)
     return Fit(
         switch=Switch(**best.rates._asdict()),
         log_likelihood=best.log_likelihood,
@@ -178,5 +211,11 @@ def fit_data(
         profiles=tables,
         converged=converged,
         notes=tuple(notes),
-        control_test=control_test(problem, bootstrap, seed, progress) if bootstrap else None,
+        control_test=control_test(unweighted, bootstrap, seed, progress) if bootstrap else None,
+        observations=observations(data),
+        fitted=in_words(data),
+        frame=timed.frame if isinstance(timed, FramedDwells) else 0.0,
+        goodness=goodness,
+        product=product,
+        caveat=caveat,
     )

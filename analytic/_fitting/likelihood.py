@@ -1,4 +1,4 @@
-"""Three kinds of measurement, each with its exact likelihood and a way to draw another like it."""
+"""Counts and exactly timed dwells, each with its likelihood and a way to draw another sample like it."""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,16 +11,29 @@ from scipy import special, stats
 
 from .._ensembles import ensemble_counts
 from .._flip_time import FlipTime
-from .._plating import chance_on
 from .._rates import Floats, Integers, Rates
 from .._steady import log_steady_state, steady_state
 from .columns import ENSEMBLES, FLAGS, STATES, Columns
+from .goodness import Goodness, LifeTable, pooled_residuals
 
 LARGEST_COUNT = 1e6
 _UNKNOWN = -1
 
 
+def _flip_time(rates: Rates, state: str, ensemble: str) -> FlipTime:
+    return FlipTime(rates, state, ensemble_counts(rates, state, ensemble), ensemble)
+
+
 class Data(Protocol):
+    @property
+    def kind(self) -> str: ...
+
+    @property
+    def times(self) -> Floats:
+        """Times that set the scale of the rates."""
+
+    def goodness(self, rates: Rates, fitted: int) -> Goodness: ...
+
     def log_likelihood(self, rates: Rates) -> float: ...
 
     def resample(self, rates: Rates, rng: np.random.Generator) -> "Data": ...
@@ -32,6 +45,8 @@ class Counts:
 
     n: Integers
     state: Integers
+    kind = "counts"
+    times = np.empty(0)
 
     @classmethod
     def of(cls, counts: Any, states: Any) -> "Counts":
@@ -64,6 +79,29 @@ class Counts:
         cells = steady_state(rates).sample(self.n.size, seed=rng)
         return Counts(cells["R1"], np.where(self.state == _UNKNOWN, _UNKNOWN, cells["S_on"]))
 
+    def goodness(self, rates: Rates, fitted: int) -> Goodness:
+        steady, residuals = steady_state(rates), []
+        known = self.state != _UNKNOWN
+        for rows, p in ((~known, steady.p), (known, np.concatenate([steady.p_off, steady.p_on]))):
+            if rows.any():
+                cells = np.minimum(self.n[rows], steady.n.size - 1) + steady.n.size * (self.state[rows] == 1)
+                expected = rows.sum() * p
+                residuals.append(
+                    pooled_residuals(np.bincount(cells, minlength=p.size).astype(float), expected, expected)
+                )
+        return Goodness.of(np.concatenate(residuals), fitted + len(residuals))
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Distinct durations. ``ended`` and ``cut`` index them, with so many ``flips`` and censored ``cuts``."""
+
+    times: Floats
+    ended: Integers
+    flips: Floats
+    cut: Integers
+    cuts: Floats
+
 
 @dataclass(frozen=True, eq=False)
 class Dwells:
@@ -73,6 +111,7 @@ class Dwells:
     duration: Floats
     censored: Integers
     from_flip: Integers
+    kind = "dwells"
 
     @classmethod
     def of(cls, table: Any) -> "Dwells":
@@ -94,30 +133,55 @@ class Dwells:
         }
         return {key: index for key, index in rows.items() if index.size}
 
+    @property
+    def times(self) -> Floats:
+        return self.duration
+
     @cached_property
-    def _tally(self) -> dict[tuple[str, str], tuple[Floats, Floats, Integers, Floats]]:
-        """Distinct durations and how many rows have each; then which of them saw flips, and how many."""
-        tally = {}
+    def tallies(self) -> dict[tuple[str, str], Tally]:
+        tallies = {}
         for key, rows in self.groups.items():
             times, index = np.unique(self.duration[rows], return_inverse=True)
             ended, flips = np.unique(index[self.censored[rows] == 0], return_counts=True)
-            tally[key] = times, np.bincount(index).astype(float), ended, flips.astype(float)
-        return tally
+            cut, cuts = np.unique(index[self.censored[rows] == 1], return_counts=True)
+            tallies[key] = Tally(times, ended, flips.astype(float), cut, cuts.astype(float))
+        return tallies
 
     def log_likelihood(self, rates: Rates) -> float:
         total = 0.0
-        for (state, ensemble), (times, rows, ended, flips) in self._tally.items():
+        for (state, ensemble), tally in self.tallies.items():
             _, catalysed, spontaneous = rates.leaving(state)
             if catalysed == 0:
-                total += special.xlogy(flips.sum(), spontaneous) - spontaneous * (rows @ times)
-            else:
-                terms = FlipTime(rates, state, ensemble_counts(rates, state, ensemble), ensemble)._terms(
-                    times
+                log_sf, log_hazards = (
+                    -spontaneous * tally.times,
+                    special.xlogy(tally.flips.sum(), spontaneous),
                 )
-                total += float(rows @ terms.log_sf + flips @ terms.log_hazard[ended])
+            else:
+                terms = _flip_time(rates, state, ensemble)._terms(tally.times)
+                log_sf, log_hazards = terms.log_sf, tally.flips @ terms.log_hazard[tally.ended]
+            total += tally.flips @ log_sf[tally.ended] + tally.cuts @ log_sf[tally.cut] + log_hazards
         return float(total)
 
-    def _limits(self, rows: Integers, rng: np.random.Generator) -> Floats:
+    def life_table(self, rows: Integers) -> LifeTable:
+        """At the end of each distinct duration."""
+        ends, index = np.unique(self.duration[rows], return_inverse=True)
+        at_risk, widths = np.bincount(index)[::-1].cumsum()[::-1], np.diff(ends, prepend=0)
+        return LifeTable(
+            ends, np.bincount(index, 1 - self.censored[rows]).astype(float), at_risk * widths, discrete=False
+        )
+
+    def goodness(self, rates: Rates, fitted: int) -> Goodness:
+        residuals = []
+        for (state, ensemble), rows in self.groups.items():
+            table = self.life_table(rows)
+            widths = np.diff(table.age, prepend=0)
+            if table.flips.sum() >= 5:
+                hazards = -np.diff(_flip_time(rates, state, ensemble).logsf(table.age), prepend=0)
+                expected = table.exposure * hazards / np.where(widths, widths, 1)
+                residuals.append(pooled_residuals(table.flips, expected, expected))
+        return Goodness.of(np.concatenate([[], *residuals]), fitted)
+
+    def limits(self, rows: Integers, rng: np.random.Generator) -> Floats:
         """When each observation would have ended: known if it was censored, and otherwise drawn from the
         Kaplan-Meier estimate of the censoring times, given that it outlasted the flip."""
         duration, censored = self.duration[rows], self.censored[rows] == 1
@@ -131,51 +195,10 @@ class Dwells:
     def resample(self, rates: Rates, rng: np.random.Generator) -> "Dwells":
         duration, censored = np.empty_like(self.duration), np.empty_like(self.censored)
         for (state, ensemble), rows in self.groups.items():
-            waits = FlipTime(rates, state, ensemble_counts(rates, state, ensemble), ensemble).rvs(
-                rows.size, rng
-            )
-            limits = self._limits(rows, rng)
+            waits = _flip_time(rates, state, ensemble).rvs(rows.size, rng)
+            limits = self.limits(rows, rng)
             duration[rows], censored[rows] = np.minimum(waits, limits), waits > limits
         return replace(self, duration=duration, censored=censored)
-
-
-@dataclass(frozen=True, eq=False)
-class Plating:
-    """Colonies found on among those counted, as binomial draws."""
-
-    started_on: Integers
-    time: Floats
-    on: Integers
-    total: Integers
-
-    @classmethod
-    def of(cls, table: Any) -> "Plating":
-        columns = Columns("plating", table, ("start", "time", "on", "total"))
-        data = cls(
-            columns.coded("start", STATES),
-            columns.numbers("time"),
-            columns.counts("on", 1e12),
-            columns.counts("total", 1e12),
-        )
-        columns.require("on", data.on <= data.total, "at most the total")
-        pure = data.on == data.total * data.started_on
-        columns.require(
-            "on", pure | (data.time > 0), "all or none at time 0, as the culture starts in one state"
-        )
-        return data
-
-    @cached_property
-    def _log_ways(self) -> float:
-        return float(-(np.log1p(self.total) + special.betaln(self.on + 1, self.total - self.on + 1)).sum())
-
-    def log_likelihood(self, rates: Rates) -> float:
-        chance = chance_on(rates, self.started_on, self.time)
-        return self._log_ways + float(
-            (special.xlogy(self.on, chance) + special.xlog1py(self.total - self.on, -chance)).sum()
-        )
-
-    def resample(self, rates: Rates, rng: np.random.Generator) -> "Plating":
-        return replace(self, on=rng.binomial(self.total, chance_on(rates, self.started_on, self.time)))
 
 
 def log_likelihood(data: list[Data], rates: Rates) -> float:

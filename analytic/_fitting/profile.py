@@ -6,7 +6,7 @@ from collections.abc import Callable
 import pandas as pd
 from scipy import optimize
 
-from .search import Optimum, Problem
+from .search import PRODUCT, Optimum, Problem
 
 _TOLERANCE = 1e-4
 
@@ -21,7 +21,8 @@ class Profile:
         self._points = {self._place(o): o for o in reversed(optima) if self._depth(o) < reach}
 
     def _place(self, optimum: Optimum) -> float:
-        return math.log(getattr(optimum.rates, self._name))
+        rates = optimum.rates
+        return math.log(rates.k2 * rates.k3_on if self._name == PRODUCT else getattr(rates, self._name))
 
     def _depth(self, optimum: Optimum) -> float:
         """The signed root of the likelihood ratio, which is nearly linear in the log rate."""
@@ -55,7 +56,8 @@ class Profile:
             end = optimize.brentq(lambda u: self._at(u) - self._reach, x, after, xtol=2e-3 * abs(after - x))
             self._at(end)
             # A fall that is due to another rate meeting the edge of the search says nothing about this one.
-            return unbounded if self._points[end].confined else math.exp(end)
+            reached = self._points[end]
+            return unbounded if reached.confined or self._problem.near_limit(reached.rates) else math.exp(end)
         return unbounded
 
     def interval(self) -> tuple[float, float]:

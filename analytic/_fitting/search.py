@@ -10,7 +10,11 @@ from scipy import optimize, stats
 
 from .._rates import Floats, Rates
 from .._steady import LARGEST_RATIO
-from .likelihood import Counts, Data, Dwells, Plating, log_likelihood
+from .films import FramedDwells, Tracks, near_limit
+from .likelihood import Counts, Data, log_likelihood
+from .plating import Plating
+
+PRODUCT = "k2*k3_on"
 
 _STEP = 1e-6
 _IMPOSSIBLE = -1e15
@@ -37,16 +41,7 @@ class Scales:
 
     @classmethod
     def of(cls, data: list[Data], fixed: dict[str, float]) -> "Scales":
-        times = np.concatenate(
-            [
-                [],
-                *(
-                    d.duration if isinstance(d, Dwells) else d.time
-                    for d in data
-                    if isinstance(d, Dwells | Plating)
-                ),
-            ]
-        )
+        times = np.concatenate([part.times for part in data])
         times = times[times > 0]
         known = [rate for rate in fixed.values() if rate]
         most = max((int(d.n.max()) for d in data if isinstance(d, Counts)), default=None)
@@ -60,12 +55,23 @@ class Scales:
             )
             ratio = max(1e4, 300.0 * (most or 0))
         span = [typical, *known, *([1 / times.max()] if times.size else [])]
-        return cls(typical, 1e-9 * min(span), 1e7 * max(span), most, min(ratio, LARGEST_RATIO * 0.99))
+        # Rates far faster than a film's frames all look alike, and would only add rounding errors.
+        filmed = any(isinstance(part, FramedDwells | Tracks) for part in data)
+        return cls(
+            typical,
+            1e-9 * min(span),
+            (1e4 if filmed else 1e7) * max(span),
+            most,
+            min(ratio, LARGEST_RATIO * 0.99),
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """With ``tied``, ``k4_off`` follows ``k4_on``. While both are free, k2's coordinate is ``log(k2/k1)``."""
+    """With ``tied``, ``k4_off`` follows ``k4_on``. While both are free, k2's coordinate is ``log(k2/k1)``.
+
+    If ``PRODUCT`` is fixed, ``k3_on`` follows ``k2``.
+    """
 
     data: list[Data]
     fixed: dict[str, float]
@@ -74,7 +80,8 @@ class Problem:
 
     @cached_property
     def free(self) -> list[str]:
-        return [n for n in Rates._fields if n not in self.fixed and not (self.tied and n == "k4_off")]
+        following = {"k4_off": self.tied, "k3_on": PRODUCT in self.fixed}
+        return [name for name in Rates._fields if name not in self.fixed and not following.get(name)]
 
     @cached_property
     def _relative(self) -> bool:
@@ -83,9 +90,23 @@ class Problem:
     def fixing(self, **values: float) -> "Problem":
         return replace(self, fixed=self.fixed | values)
 
+    def near_limit(self, rates: Rates) -> bool:
+        """Whether these rates are almost beyond what the likelihood of a film can compute."""
+        return any(isinstance(part, FramedDwells | Tracks) for part in self.data) and near_limit(rates)
+
+    def with_spread(self, rates: Rates, level: float) -> "Problem":
+        """With the spread of any plating rows estimated about these rates."""
+        data = [
+            part.with_spread(rates, len(self.free), level) if isinstance(part, Plating) else part
+            for part in self.data
+        ]
+        return replace(self, data=data)
+
     def limits(self, name: str) -> tuple[float, float]:
         """The range searched for one rate."""
         low, high, ratio = self.scales.lowest, self.scales.highest, self.scales.largest_ratio
+        if name == PRODUCT:
+            return low * self.scales.typical, high * self.scales.typical
         if name == "k1" and "k2" in self.fixed:
             low = max(low, self.fixed["k2"] / ratio)
         if name == "k2" and "k1" in self.fixed:
@@ -103,6 +124,8 @@ class Problem:
         values = self.fixed | dict(zip(self.free, np.exp(x).tolist(), strict=True))
         if self._relative:
             values["k2"] *= values["k1"]
+        if PRODUCT in values:
+            values["k3_on"] = values.pop(PRODUCT) / values["k2"]
         if self.tied:
             values["k4_off"] = values["k4_on"]
         return Rates(**values)
@@ -174,6 +197,14 @@ class Problem:
         if max(values) <= _IMPOSSIBLE:
             raise ValueError("the data are impossible with the fixed rates: their likelihood is zero")
         return [self._rates(points[i]) for i in np.argsort(values)[::-1][:count]]
+
+    def settled(self, best: Optimum, level: float, tolerance: float) -> tuple["Problem", Optimum]:
+        """The problem and its maximum, once the rates and the spread of plating rows agree."""
+        problem = self
+        for _ in range(2 * any(isinstance(part, Plating) for part in self.data)):
+            problem = problem.with_spread(best.rates, level)
+            best = problem.climb(best.rates, tolerance)
+        return problem, best
 
     def optima(self, count: int, seed: int, tolerance: float) -> list[Optimum]:
         """Local maxima from ``count`` starts, the highest first."""
