@@ -1,0 +1,90 @@
+"""Rows that sum up a table, which must never be taken for its data."""
+
+import math
+import re
+from collections import Counter
+
+from .cells import Row
+from .numbers import is_number, parsed
+
+
+def _words(text: str) -> set[str]:
+    return set(text.split())
+
+
+_TOTALS = _words(
+    "total totals totale totaal subtotal subtotals sum sums gesamt summe somme suma 合計 合计 итого"
+)
+_STATISTICS = _TOTALS | _words(
+    "mean means average averages avg ave median sd std stdev stddev stdv sem stderr deviation variance iqr "
+    "quartile percentile geomean minimum maximum mittelwert durchschnitt standardabweichung moyenne médiane "
+    "promedio mediana summary fano 平均"
+)
+# These are also the names of genes, strains and flags.
+_AMBIGUOUS = _words("n min max count counts se var cv range mode dev error media q1 q3 ci")
+_FILLERS = _words("of all the grand overall column cells cell rows standard st sample size value factor per")
+
+
+def _is_label(cell: object, ambiguous: bool) -> bool:
+    text = re.sub(r"(?<=\b\w)\.", "", str(cell).casefold())  # S.D.
+    words = re.findall(r"[^\W\d_]+", text)
+    if not words or len(text) > 60:
+        return False
+    vocabulary = _STATISTICS | _AMBIGUOUS if ambiguous else _STATISTICS
+    # A number in a label, as in "SD1" or "N2", makes it a name.
+    if re.search(r"[^\W\d_][-_]?\d", text):
+        return False
+    said = set(words) <= _STATISTICS | _AMBIGUOUS | _FILLERS and bool(set(words) & vocabulary)
+    return said or words[-1] in _TOTALS | {"mean", "average", "median"} or words[0] in _TOTALS
+
+
+def _labelled(rows: list[Row], names_are_free: bool) -> tuple[Row, object] | None:
+    """A label that fills much of its column, or a block of it, is a category such as the medium SD."""
+    uses: Counter[tuple[int, object]] = Counter(
+        (place, cell)
+        for row in rows
+        for place, cell in enumerate(row.cells)
+        if isinstance(cell, str) and cell
+    )
+    texts = Counter(
+        place for (place, cell), count in uses.items() for _ in range(count * (not is_number(cell)))
+    )
+    suspects = set()
+    for (place, cell), count in uses.items():
+        if is_number(cell) or (count > 2 and count > len(rows) / 4):
+            continue
+        # In a column of names or flags, only the first two cells of a row can be its label.
+        odd = texts[place] <= max(len(rows) / 2, min(8, len(rows) - 2))
+        if (odd or place < 2) and _is_label(cell, ambiguous=odd and not names_are_free):
+            suspects.add((place, cell))
+    for index, row in enumerate(rows if suspects else ()):
+        for place, cell in enumerate(row.cells):
+            if (place, cell) in suspects:
+                if sum(other.cells[place : place + 1] == [cell] for other in rows[index : index + 3]) < 3:
+                    return row, cell
+                suspects.discard((place, cell))
+    return None
+
+
+def _bare_total(rows: list[Row]) -> Row | None:
+    """A last row, with no label, whose every number is the sum of the many above it."""
+    last = rows[-1]
+    totals = {place: parsed(cell) for place, cell in enumerate(last.cells) if cell != ""}
+    for place, total in totals.items():
+        above = [parsed(row.cells[place]) or 0.0 for row in rows[:-1] if place < len(row.cells)]
+        enough = sum(value > 0 for value in above) >= (2 if last.cells[0] == "" else 6)
+        if total is None or not enough or not math.isclose(total, sum(above), rel_tol=1e-6):
+            return None
+    return last
+
+
+def refuse_summaries(source: str, rows: list[Row], names_are_free: bool) -> None:
+    if found := _labelled(rows, names_are_free):
+        row, label = found
+        raise ValueError(
+            f"{source}, row {row.number}: {label!r} looks like a summary, not data; remove or rename it"
+        )
+    if total := _bare_total(rows):
+        raise ValueError(
+            f"{source}, row {total.number} is the sum of those above it, and looks like a summary; remove it"
+        )
