@@ -1,0 +1,176 @@
+"""The figures of a fit: the data over the fitted curves, residuals, profiles, and groups side by side."""
+
+import math
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from scipy import stats
+
+import analytic
+from analytic._fitting import dwells_of_tracks
+
+from .._inputs import Measurements
+from .._style import BLUE, GREY, STATE_COLOURS, SYMBOLS
+
+_STATE_COLOURS = STATE_COLOURS | {"": GREY}
+
+
+def _counts(ax: Axes, switch: analytic.Switch, cells: pd.DataFrame) -> None:
+    steady, top = switch.steady_state(), int(cells["count"].max())
+    width = math.ceil((top + 1) / 35)
+    edges = np.arange(0, top + width + 1, width)
+    curves = {"on": steady.p_on, "off": steady.p_off, "": steady.p}
+    for state, group in cells.groupby("state"):
+        total = len(group) if state == "" else (cells["state"] != "").sum()
+        seen, colour = np.histogram(group["count"], edges - 0.5)[0], _STATE_COLOURS[state]
+        x, scale = edges[:-1] + (width - 1) / 2, total * width
+        ax.errorbar(
+            x, seen / scale, np.sqrt(seen) / scale, fmt="o", color=colour, lw=0.7, label=state or "cells"
+        )
+        p = np.pad(curves[state][: edges[-1]], (0, max(0, edges[-1] - curves[state].size)))
+        ax.plot(x, p.reshape(-1, width).mean(axis=1), color=colour if state else BLUE)
+    ax.set(xlabel="molecules per cell", ylabel="probability", title="Counts", ylim=(0, None))
+    ax.legend()
+
+
+def _framed_dwells(ax: Axes, switch: analytic.Switch, state: str, rows: pd.DataFrame, frame: float) -> None:
+    """The share of dwells of each length, which shows a peak. Censoring is allowed for."""
+    ensemble = rows["ensemble"].mode()[0]
+    rows = rows[rows["ensemble"] == ensemble]
+    frames = np.rint(rows["duration"] / frame)
+    width = math.ceil(frames.quantile(0.97) / 25)
+    edges = np.arange(0, frames.quantile(0.97) + width, width)
+    lengths = stats.CensoredData.right_censored(frames - 0.5 * rows["censored"], rows["censored"])
+    seen, colour = -np.diff(stats.ecdf(lengths).sf.evaluate(edges)), _STATE_COLOURS[state]
+    centres = (edges[:-1] + (width + 1) / 2) * frame
+    ax.bar(
+        centres, seen, 0.9 * width * frame, color=colour, alpha=0.35, label=f"{ensemble.upper()}, measured"
+    )
+    ax.plot(
+        centres,
+        -np.diff(switch.frame_dwell(state, frame, ensemble).sf(edges)),
+        "o-",
+        color=colour,
+        ms=2.5,
+        lw=1,
+        label="fitted",
+    )
+    ax.set(xlabel="duration", ylabel="share of dwells", title=f"Dwells, {state}, in frames of {frame:.4g}")
+    ax.legend()
+
+
+def _dwells(ax: Axes, switch: analytic.Switch, state: str, rows: pd.DataFrame) -> None:
+    t = np.linspace(0, rows["duration"].max() or 1, 300)
+    for ensemble, group in rows.groupby("ensemble"):
+        colour = _STATE_COLOURS[state] if ensemble == "sce" else GREY
+        curve = stats.ecdf(stats.CensoredData.right_censored(group["duration"], group["censored"])).sf
+        ax.step(
+            t,
+            curve.evaluate(t),
+            where="post",
+            color=colour,
+            lw=2.5,
+            alpha=0.4,
+            label=f"{ensemble.upper()}, Kaplan\u2013Meier",
+        )
+        ax.plot(
+            t,
+            switch.flip_time(state, ensemble).sf(t),
+            color=colour,
+            lw=1,
+            label=f"{ensemble.upper()}, fitted",
+        )
+    ax.set(xlabel="duration", ylabel="share not yet flipped", title=f"Dwells, {state}", ylim=(0, 1.03))
+    ax.legend()
+
+
+def _plating(ax: Axes, switch: analytic.Switch, rows: pd.DataFrame) -> None:
+    t = np.linspace(0, rows["time"].max(), 80)
+    for start, group in rows[rows["total"] > 0].groupby("start"):
+        share, colour = group["on"] / group["total"], _STATE_COLOURS[start]
+        error = np.sqrt(share * (1 - share) / group["total"])
+        ax.errorbar(group["time"], share, error, fmt="o", color=colour, lw=0.7, label=f"started {start}")
+        ax.plot(t, switch.plating_curve(t, start=start), color=colour, lw=1)
+    ax.set(xlabel="time", ylabel="fraction of colonies on", title="Plating", ylim=(0, 1.03))
+    ax.legend()
+
+
+def _panels(count: int, most_columns: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
+    columns = 2 if count == 4 else min(count, most_columns)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def data_figure(fit: analytic.Fit, data: Measurements) -> Figure:
+    tables = dict(data.tables)
+    if "tracks" in tables:
+        tables["dwells"] = dwells_of_tracks(tables["tracks"], fit.frame)
+    painters = []
+    if "dwells" in tables:
+        paint = partial(_framed_dwells, frame=fit.frame) if fit.frame else partial(_dwells)
+        for state, rows in reversed(list(tables["dwells"].astype({"censored": bool}).groupby("state"))):
+            painters.append(partial(paint, state=state, rows=rows))
+    if "counts" in tables:
+        painters.append(partial(_counts, cells=tables["counts"]))
+    if "plating" in tables:
+        painters.append(partial(_plating, rows=tables["plating"]))
+    figure, axes = _panels(len(painters), 2, (4.4, 3))
+    for painter, ax in zip(painters, axes, strict=True):
+        painter(ax, fit.switch)
+        if data.unit and ax.get_xlabel() in ("duration", "time"):
+            ax.set_xlabel(f"{ax.get_xlabel()} ({data.unit})", parse_math=False)
+    return figure
+
+
+def residual_figure(fit: analytic.Fit) -> Figure:
+    figure, axes = _panels(len(fit.goodness), 3, (4.4, 2.2))
+    for ax, (kind, goodness) in zip(axes, fit.goodness.items(), strict=True):
+        ax.axhspan(-2, 2, color="#eeeeee", lw=0)
+        ax.plot(np.arange(len(goodness.residuals)) + 1, goodness.residuals, "o", color=BLUE)
+        limit = 1.1 * max([3, *map(abs, goodness.residuals)])
+        ax.set(xlabel="bin", ylabel="residual (z)", title=kind.capitalize(), ylim=(-limit, limit))
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure
+
+
+def comparison_figure(fits: dict[str, analytic.Fit], rates: list[str]) -> Figure:
+    """An arrow marks an interval that is open on that side."""
+    figure, axes = _panels(len(rates), 3, (3.4, 1.1 + 0.3 * len(fits)))
+    for ax, rate in zip(axes, rates, strict=True):
+        for row, fit in enumerate(fits.values()):
+            low, high = fit.intervals[rate]
+            if fit.status[rate] == "identified":
+                ax.plot([low, fit.rates[rate], high], [row] * 3, "o-", color=BLUE, markevery=[1])
+            elif low > 0 or high < math.inf:
+                ax.plot(low or high, row, ">" if low else "<", color=GREY, ms=6)
+        ax.set(xlabel=SYMBOLS[rate], ylim=(len(fits) - 0.5, -0.5))
+        ax.set_yticks(range(len(fits)), [name[:20] for name in fits], parse_math=False)
+        if ax.lines and ax.dataLim.xmax > 20 * ax.dataLim.xmin:
+            ax.set_xscale("log")
+    return figure
+
+
+def profile_figure(fit: analytic.Fit) -> Figure:
+    figure, axes = _panels(len(fit.profiles), 3, (3, 2.3))
+    drop = stats.chi2.ppf(fit.level, 1) / 2
+    for ax, (name, profile) in zip(axes, fit.profiles.items(), strict=True):
+        ax.plot(profile["value"], profile["log_likelihood"] - fit.log_likelihood, "o-", color=BLUE, ms=2.5)
+        ax.axhline(-drop, color=GREY, ls="--", lw=1)
+        ax.set(
+            xlabel=SYMBOLS[name],
+            ylabel="log-likelihood",
+            title=fit.status[name],
+            ylim=(-2 * drop, 0.15 * drop),
+        )
+        if profile["value"].max() > 10 * profile["value"].min():
+            ax.set_xscale("log")
+            ax.xaxis.set_major_locator(LogLocator(numticks=5))
+            ax.xaxis.set_minor_formatter(NullFormatter())
+        else:
+            ax.locator_params(axis="x", nbins=4)
+    return figure
