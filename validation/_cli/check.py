@@ -29,13 +29,20 @@ def check(
         Path | None, Option(help="The report's folder. Default: fim-check, numbered if taken.")
     ] = None,
     encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
 ) -> None:
     """Compare trajectories made by another program with the exact solution, and write a report."""
     choice = SwitchChoice.of(locals())
     from .._runs import check
 
     report = check(
-        file, choice.file or choice.rates, approximate=approximate, alpha=alpha, seed=seed, encoding=encoding
+        file,
+        choice.file or choice.rates,
+        approximate=approximate,
+        alpha=alpha,
+        seed=seed,
+        encoding=encoding,
+        sheet=sheet,
     )
     out = out or next(filter(report._fits, o.numbered("fim-check")))
     try:

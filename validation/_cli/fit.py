@@ -1,8 +1,10 @@
 """The fit command."""
 
+import contextlib
 import shlex
 import sys
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +13,7 @@ from typer import Exit, Option
 from . import options as o
 
 _REPLICATES = 99
-_EXAMPLE = Path(__file__).parents[1] / "examples" / "simulated_dwells.csv"
+_EXAMPLE = Path(__file__).parents[1] / "examples" / "simulated_film.csv"
 
 
 def _fixed(settings: list[str]) -> dict[str, float]:
@@ -28,15 +30,48 @@ def _fixed(settings: list[str]) -> dict[str, float]:
     return fixed
 
 
+@contextlib.contextmanager
+def _kept_warnings() -> Iterator[list[str]]:
+    """Each warning once, so that the page and the JSON can carry them too."""
+    kept: list[str] = []
+
+    def keep(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in kept:
+            kept.append(str(message))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        warnings.filterwarnings("ignore", "The fit did not converge")  # the notes say so
+        warnings.showwarning = keep
+        yield kept
+
+
 def fit(
     dwells: Annotated[
         Path | None, Option(help="Table: state, duration, and optionally censored, ensemble.")
     ] = None,
+    frame: Annotated[
+        float | None,
+        Option(
+            metavar="DT", help="The time between a film's frames; 0 if dwells are exact. Default: noticed."
+        ),
+    ] = None,
+    tracks: Annotated[Path | None, Option(help="Table with a row for each frame: cell, time, state.")] = None,
     counts: Annotated[Path | None, Option(help="Table: count, and optionally state.")] = None,
-    column: Annotated[str | None, Option(help="The column of --counts to fit, if it is not 'count'.")] = None,
+    column: Annotated[
+        str | None, Option(help="The name or number of the column of --counts, if it is not 'count'.")
+    ] = None,
     plating: Annotated[Path | None, Option(help="Table: start, time, on, total.")] = None,
+    weights: Annotated[
+        str | None, Option(metavar="COLUMN", help="How many times each row was seen, as in a histogram.")
+    ] = None,
+    where: Annotated[
+        list[str] | None, Option(metavar="COLUMN=VALUE", help="Use only these rows; repeatable.")
+    ] = None,
+    by: Annotated[str | None, Option(metavar="COLUMN", help="Fit each group, and compare them.")] = None,
+    sheet: o.Sheet = None,
     example: Annotated[
-        bool, Option("--example", help="Use the simulated dwell times that come with fim-switch.")
+        bool, Option("--example", help="Use the simulated film that comes with fim-switch.")
     ] = False,
     fix: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE", help="Fix a rate; repeat for others.")
@@ -58,49 +93,84 @@ def fit(
     fixed = _fixed(fix or [])
     if column is not None and counts is None:
         raise ValueError("--column picks a column of --counts, which was not given")
-    if example and (dwells or counts or plating):
+    if example and (dwells or tracks or counts or plating):
         raise ValueError("--example is simulated, and cannot be mixed with measurements")
-    if not (example or dwells or counts or plating):
-        raise ValueError("give at least one of --dwells, --counts and --plating, or try --example")
+    if not (example or dwells or tracks or counts or plating):
+        raise ValueError("give at least one of --dwells, --tracks, --counts and --plating, or try --example")
     out = out or next(path for path in o.numbered("fim-fit") if not path.exists())
     if out.is_file() or ((out / "report.html").exists() and not (out / "fit.json").exists()):
         raise ValueError(f"{out} holds something other than a fit; choose another folder")
     import analytic
 
-    from .._inputs import Measurements, read_counts, read_dwells, read_plating
-    from .._pages import control_sentence, rate_rows, save_fit
+    from .._inputs import Measurements, Reading, read_measurements
+    from .._pages import FitReport
     from .._progress import showing_progress
 
-    data = Measurements(
-        dwells=read_dwells(dwells or _EXAMPLE, encoding) if dwells or example else None,
-        plating=read_plating(plating, encoding) if plating else None,
-        counts=read_counts(counts, column, encoding) if counts else None,
-    )
     if bootstrap is None:
         k3 = [fixed.get(name) for name in ("k3_on", "k3_off")]
         bootstrap = _REPLICATES if None in k3 and not any(k3) else 0
 
-    with showing_progress() as update, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The fit did not converge")  # the notes say so
-        result = analytic.fit(
-            dwells=data.dwells,
-            counts=None if data.counts is None else data.counts["count"],
-            states=None if data.counts is None else data.counts["state"],
-            plating=data.plating,
-            fixed=fixed,
-            tie_k4=tie_k4,
-            level=level,
-            starts=starts,
-            bootstrap=bootstrap,
-            seed=seed,
-            progress=update,
-        )
-    print(f"{'rate':<8}{'estimate':<14}{100 * level:g}% interval")
-    for row in rate_rows(result):
-        print(f"{row.name:<8}{row.estimate:<14}{row.interval}")
-    print(f"Log-likelihood {result.log_likelihood:.3f}, AIC {result.aic:.2f}.")
-    print(control_sentence(result), *result.notes, sep="\n")
-    save_fit(out, result, data, shlex.join(["fim-switch", *sys.argv[1:]]))
+    def fitted(data: Measurements, replicates: int) -> analytic.Fit:
+        tables, cells = data.tables, data.tables.get("counts")
+        with showing_progress() as update:
+            return analytic.fit(
+                dwells=tables.get("dwells"),
+                tracks=tables.get("tracks"),
+                frame=frame,
+                counts=None if cells is None else cells["count"],
+                states=None if cells is None else cells["state"],
+                plating=tables.get("plating"),
+                fixed=fixed,
+                tie_k4=tie_k4,
+                level=level,
+                starts=starts,
+                bootstrap=replicates,
+                seed=seed,
+                progress=update,
+            )
+
+    files = {
+        "dwells": dwells,
+        "tracks": _EXAMPLE if example else tracks,
+        "counts": counts,
+        "plating": plating,
+    }
+    reading = Reading(
+        column=column, weights=weights, where=tuple(where or ()), by=by, sheet=sheet, encoding=encoding
+    )
+    with _kept_warnings() as warned:
+        data = read_measurements({kind: path for kind, path in files.items() if path}, reading)
+        if example:
+            warned.clear()
+            warned.append(
+                "These data are simulated, with k1 = 1, k2 = 5, k3_on = 1, k3_off = 0 and k4 = 0.1."
+            )
+        for message in warned:
+            print(f"warning: {message}", file=sys.stderr)
+        shown = len(warned)
+        fits, pooled = {}, None
+        for name in data.groups or [""]:
+            try:
+                fits[name] = fitted(data.of_group(name), bootstrap)
+            except ValueError as error:
+                raise ValueError(f"{by} = {name}: {error}" if by else str(error)) from None
+        # Plating rows are weighted by each fit's own spread, and a frame changes the likelihood's units.
+        frames = {result.frame for result in fits.values()}
+        if len(fits) > 1 and not plating and len(frames) == 1:
+            pooled = fitted(data.of_group(None), 0)
+    for message in warned[shown:]:
+        print(f"warning: {message}", file=sys.stderr)
+
+    report = FitReport(
+        fits=fits,
+        data=data,
+        by=by,
+        pooled=pooled if pooled and pooled.frame in frames else None,
+        warnings=warned,
+        command=shlex.join(["fim-switch", *sys.argv[1:]]),
+    )
+    print(*report.lines(), sep="\n")
+    report.save(out)
     print(f"Wrote {out / 'report.html'} and fit.json")
-    if not result.converged:
+    if not all(result.converged for result in fits.values()):
         raise Exit(1)

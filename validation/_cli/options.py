@@ -35,6 +35,7 @@ Points = Annotated[int | None, Option(min=2, max=10**8, help="Output times. Defa
 Plot = Annotated[Path | None, Option(help="Draw a figure: .png, .pdf or .svg.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same numbers.")]
 Alpha = Annotated[float, Option(help="The chance of any false alarm in the whole run.")]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet to read, of a workbook with several.")]
 Encoding = Annotated[str | None, Option(help="Code page of a table that is not Unicode, such as cp1251.")]
 
 

@@ -38,11 +38,12 @@ def validate(
     workers: Annotated[int | None, Option(help="Local processes. Default: one per core.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
 ) -> None:
     """Compare solvers with the exact solution, and write a report. Repeat the command to resume."""
     from .._runs import Run
 
-    run = Run(grid, solver or None, model, trajectories, seed, alpha, timeout, encoding, approximate)
+    run = Run(grid, solver or None, model, trajectories, seed, alpha, timeout, encoding, approximate, sheet)
     if scheduler:
         logging.disable()  # Dask logs pages of tracebacks as it loses a scheduler
     out = out or next(filter(run.fits, o.numbered("fim-validation")))

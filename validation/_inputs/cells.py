@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import itertools
 import re
 import warnings
 import zipfile
@@ -13,6 +14,7 @@ from typing import NamedTuple
 import openpyxl
 
 LARGEST_FILE = 200_000_000
+_MOST_CELLS = 20_000_000
 SEPARATORS = ("\t", ";", ",", "|", " ")
 
 
@@ -34,7 +36,8 @@ _MARKS = (
 
 def read_bytes(path: Path) -> bytes:
     with path.open("rb") as file:
-        data = file.read(LARGEST_FILE + 1)
+        # In pieces, because one read would set aside the whole limit.
+        data = b"".join(itertools.islice(iter(lambda: file.read(10**6), b""), LARGEST_FILE // 10**6 + 1))
     if len(data) > LARGEST_FILE:
         raise ValueError(f"{path} is larger than the limit of {LARGEST_FILE // 10**6} MB")
     return data
@@ -72,21 +75,46 @@ def _tidy(rows: Iterator[tuple[int, Sequence[object]]]) -> Iterator[Row]:
             yield Row(number, kept)
 
 
-def text_rows(text: str, separator: str, path: Path) -> Iterator[Row]:
+def _swallows_rows(lines: list[str], separator: str) -> bool:
+    """Whether a cell that spans these lines comes of a stray quote: its first and a later one are rows."""
+    widths = [line.count(separator) for line in lines if line.strip()]
+    if not widths[0]:
+        return len(set(widths)) == 1 and any(
+            re.fullmatch(r'[\s"\d.,+-]*\d[\s"]*', line) for line in lines[1:]
+        )
+    return any(width >= widths[0] for width in widths[1:]) and any(
+        re.search(rf"(^|{re.escape(separator)})\s*[+-]?\.?\d", line) for line in lines[:1] + lines[1:-1]
+    )
+
+
+def text_rows(text: str, separator: str, path: Path, *, strict: bool = True) -> Iterator[Row]:
+    """Unless ``strict``, each line is a row, whatever its quotes: that is for trying out a separator."""
+
+    def lines() -> Iterator[str]:
+        for line in io.StringIO(text):
+            # A quote in a comment must not open a cell.
+            if line.count('"') % 2 and (not strict or line.lstrip(" ").startswith("#")):
+                line = line.replace('"', "'")
+            record.append(line)
+            yield line.lstrip(" ") if separator == " " else line
+        record.append("")  # only a cell that is still open asks for more
+
     def rows() -> Iterator[tuple[int, list[str]]]:
-        # A quote in a comment must not open a cell that swallows the rows below it.
-        source = re.sub(r"(?m)^ *#.*$", lambda line: line[0] if line[0].count('"') % 2 == 0 else "", text)
-        if separator == " ":
-            source = re.sub(r"(?m)^ +", "", source)
-        reader = csv.reader(io.StringIO(source), delimiter=separator, skipinitialspace=True)
+        reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
         number = 1
         try:
             for cells in reader:
+                if strict and len(record) > 1 and (record[-1] == "" or _swallows_rows(record, separator)):
+                    raise csv.Error("a quote opens here and swallows the rows below; close or remove it")
                 yield number, cells
                 number = reader.line_num + 1
+                record.clear()
         except csv.Error as error:
-            raise ValueError(f"{path}, row {number}: {error}") from None
+            if strict:
+                reason = "a quote opens here and is never closed" if len(record) > 100 else error
+                raise ValueError(f"{path}, row {number}: {reason}") from None
 
+    record: list[str] = []
     return _tidy(rows())
 
 
@@ -97,10 +125,15 @@ def workbook_sheets(data: bytes, path: Path) -> dict[str, list[Row]]:
                 raise ValueError(f"it unpacks to more than {LARGEST_FILE // 10**6} MB")
         with warnings.catch_warnings(action="ignore"):  # openpyxl lists the formatting that it skips
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheets = {}
+            sheets: dict[str, list[Row]] = {}
+            cells = 0
             for sheet in book.worksheets:
                 sheet.reset_dimensions()
-                sheets[sheet.title] = list(_tidy(enumerate(sheet.iter_rows(values_only=True), 1)))
+                sheets[sheet.title] = []
+                for row in _tidy(enumerate(sheet.iter_rows(values_only=True), 1)):
+                    if (cells := cells + len(row.cells)) > _MOST_CELLS:
+                        raise ValueError(f"it spans more than {_MOST_CELLS:,} cells")
+                    sheets[sheet.title].append(row)
         return sheets
     except Exception as error:  # a damaged archive fails in many ways
         raise ValueError(f"{path} is not a readable .xlsx workbook: {error}") from None

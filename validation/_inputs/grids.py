@@ -17,7 +17,8 @@ import analytic
 from analytic._rates import Rates
 
 from .cells import decode, read_bytes
-from .tables import key, read_table
+from .headers import bare, key, unit_of
+from .tables import listed, read_table
 
 RATES = Rates._fields
 MOST_POINTS = 100_000
@@ -151,7 +152,7 @@ def _from_toml(text: str) -> pd.DataFrame:
     return _products([shared | {_COLUMNS.get(key(k), k): v for k, v in point.items()} for point in points])
 
 
-def _from_file(path: Path, encoding: str | None) -> pd.DataFrame:
+def _from_file(path: Path, encoding: str | None, sheet: str | None) -> pd.DataFrame:
     if not path.exists():
         raise ValueError(f"{str(path)!r} is neither a file nor a built-in grid ({', '.join(BUILT_IN)})")
     if path.suffix.lower() == ".toml":
@@ -159,15 +160,26 @@ def _from_file(path: Path, encoding: str | None) -> pd.DataFrame:
     else:
         table = read_table(
             path,
-            lambda names: sum(key(name) in _COLUMNS for name in names) >= 3,
-            f"the rates {', '.join(RATES)}",
+            lambda names: sum(bare(name) in _COLUMNS for name in names) >= 3,
+            sheet=sheet,
             encoding=encoding,
             most=MOST_POINTS,
         )
     try:
         if path.suffix.lower() == ".toml":
             return _from_toml(text)
-        _named(table.cells.columns)
+        rates = [name for name in table.names if bare(name) in _COLUMNS]
+        if not rates:
+            raise ValueError(
+                f"there is no header with the rates {', '.join(RATES)}; found {listed(table.names)}"
+            )
+        if len(units := {unit_of(name) for name in rates} - {""}) > 1:
+            raise ValueError(
+                f"the rates are in different units ({', '.join(sorted(units))}): convert them to one"
+            )
+        if table.cut_short:
+            raise ValueError(f"row {table.rows[-1].number} is cut short")
+        _named([name if bare(name) == key(name) else bare(name) for name in table.names])
         return _from_frame(table.frame([*RATES, "k4"], ["name"]))
     except ValueError as error:
         raise ValueError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
@@ -177,14 +189,19 @@ def is_built_in(grid: Any) -> bool:
     return isinstance(grid, str) and grid.lower() in BUILT_IN
 
 
-def expand_grid(grid: Any = "paper", *, encoding: str | None = None) -> pd.DataFrame:
+def expand_grid(
+    grid: Any = "paper", *, encoding: str | None = None, sheet: str | None = None
+) -> pd.DataFrame:
     """The rate sets that ``validate`` would run, one per row, with their names.
 
     ``grid`` is a built-in name; the path of a TOML, CSV, TSV or xlsx file; a DataFrame; a dict from rates to
-    values, lists or ranges, whose product is taken; or a list of such dicts.
+    values, lists or ranges, whose product is taken; or a list of such dicts. ``sheet`` picks a workbook's.
     """
-    if isinstance(grid, str | os.PathLike) and not is_built_in(grid):
-        return _from_file(Path(grid), encoding)
+    is_file = isinstance(grid, str | os.PathLike) and not is_built_in(grid)
+    if sheet is not None and not (is_file and Path(grid).suffix.lower() in (".xlsx", ".xlsm")):
+        raise ValueError("a sheet applies only to a grid read from a workbook")
+    if is_file:
+        return _from_file(Path(grid), encoding, sheet)
     if encoding is not None:
         raise ValueError("an encoding applies only to a grid read from a file")
     if isinstance(grid, str):

@@ -1,88 +1,144 @@
-"""The one table reader: it finds the header, and reads numbers in the file's own convention."""
+"""The one table reader. Every row of a file is data, or is named as something else."""
 
 import itertools
 import re
-import unicodedata
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from .cells import SEPARATORS, Row, decode, read_bytes, text_rows, workbook_sheets
+from .headers import (
+    HEADER_WITHIN,
+    Accepts,
+    Header,
+    bare,
+    evenness,
+    guessed_header,
+    has_number,
+    is_comment,
+    key,
+    named_header,
+)
+from .numbers import compact, is_number, with_mark
+from .summaries import refuse_summaries
 
-_HEADER_WITHIN = 200
-_SUMMARIES = ("total", "totals", "sum", "mean", "average")
-_GROUPING = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _EXCEL_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def key(name: object) -> str:
-    """A header with its case, spacing and punctuation removed: "K3 on" and "k3_on" are one column."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", str(name)).casefold())
+def listed(items: Sequence[object], most: int = 12) -> str:
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(str(item)[:40] for item in items[:most]) + more
 
 
-def _compact(cell: str) -> str:
-    return _GROUPING.sub("", unicodedata.normalize("NFKC", cell)).replace("\u2212", "-").removeprefix("'")
-
-
-def _parse(text: str, decimal: str) -> float | None:
-    group = "," if decimal == "." else "."
-    if group in text:
-        if not re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{group}]\d{{3}})+([{decimal}]\d*)?", text):
-            return None
-        text = text.replace(group, "")
-    text = text.replace(decimal, ".")
-    return float(text) if _NUMBER.fullmatch(text) else None
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
-    """Cells under their headers, indexed by row number in the file."""
+    """Rows are kept as short as they were written. ``separator`` is None for a workbook.
+
+    ``cut_short`` says that the file ends in the middle of its last row.
+    """
 
     path: Path
-    cells: pd.DataFrame
+    names: list[str]
+    rows: list[Row]
     separator: str | None
+    has_header: bool
+    cut_short: bool = False
 
-    def header(self, name: str) -> str | None:
-        """The file's spelling of a column, if it has one."""
-        found = [column for column in self.cells if key(column) == key(name)]
-        if len(found) > 1:
-            raise ValueError(f"{self.path} has more than one column {name!r}")
-        return found[0] if found else None
+    def find(self, name: str, *, by_number: bool = False) -> int | None:
+        """The place of a column, whatever its spelling and unit; failing that, by its number from 1."""
+        for spelling in (str, key, bare):
+            wanted = name if spelling is str else key(name)
+            found = [
+                place for place, header in enumerate(self.names) if header and spelling(header) == wanted
+            ]
+            if found and spelling is str:
+                found = [
+                    place for place, header in enumerate(self.names) if header.casefold() == name.casefold()
+                ]
+            if len(found) > 1:
+                raise ValueError(f"{self.path} has more than one column {name!r}")
+            if found:
+                return found[0]
+        return int(name) - 1 if by_number and name.isdecimal() and 0 < int(name) <= len(self.names) else None
 
-    def frame(
-        self, numbers: Collection[str], words: Collection[str] = (), *, warn: bool = True
-    ) -> pd.DataFrame:
-        """Those of the named columns that the file has, with a warning about any others."""
-        present = {name: header for name in (*words, *numbers) if (header := self.header(name)) is not None}
-        unused = [column for column in self.cells if column not in present.values()]
-        if unused and warn:
-            warnings.warn(f"{self.path}: the columns {unused} are not used", stacklevel=2)
-        numeric = [header for name, header in present.items() if name in numbers]
-        decimal = self._decimal_mark(numeric)
-        return pd.DataFrame(
-            {
-                name: self._numbers(header, decimal) if name in numbers else self.cells[header].map(str)
-                for name, header in present.items()
-            }
+    def require(self, name: str, advice: str = "") -> int:
+        place = self.find(name, by_number=True)
+        if place is None:
+            found = (
+                f"its headers are {listed(self.names, 30)}"
+                if self.has_header
+                else f"it has no header row, and {len(self.names)} column(s)"
+            )
+            raise ValueError(f"{self.path} has no column {name!r}: {found}{advice}")
+        return place
+
+    def with_numbers_as_header(self, wanted: str) -> "Table":
+        """The first row as the header, if it counts the columns, or alone can give the ``wanted`` one."""
+        first = [str(cell) for cell in self.rows[0].cells]
+        tail = first[1:]
+        counts_columns = len(tail) > 1 and any(
+            tail == [str(start + i) for i in range(len(tail))] for start in (1, 2)
+        )
+        names_it = wanted in first and self.find(wanted, by_number=True) is None
+        if self.has_header or len(self.rows) < 2 or not (counts_columns or names_it):
+            return self
+        warnings.warn(
+            f"{self.path}: the numbers in row {self.rows[0].number} are read as headers", stacklevel=2
+        )
+        return replace(
+            self, names=first + [""] * (len(self.names) - len(first)), rows=self.rows[1:], has_header=True
         )
 
-    def _decimal_mark(self, headers: list[str]) -> str | None:
-        """The decimal mark, if some cell can be read with only one of the two."""
-        for header in headers:
-            for cell in self.cells[header].unique():
-                if isinstance(cell, str) and ("." in cell or "," in cell):
-                    marks = [mark for mark in ".," if _parse(_compact(cell), mark) is not None]
-                    if len(marks) == 1:
-                        return marks[0]
-        return None
+    def row_named(self, name: str) -> "Table | None":
+        """For a transposed table: the row that starts with a name which no column has, as a column."""
+        if name.isdecimal() or self.find(name) is not None:
+            return None
+        found = [row for row in self.rows if key(row.cells[0]) == key(name)]
+        if len(found) != 1:
+            return None
+        warnings.warn(
+            f"{self.path} is transposed: row {found[0].number} is read, "
+            "and any rows named below are its columns",
+            stacklevel=2,
+        )
+        rows = [Row(number, [cell]) for number, cell in enumerate(found[0].cells[1:], 2)]
+        headers = [Row(number, [header]) for number, header in enumerate(self.names[1:], 2)]
+        refuse_summaries(f"{self.path} (transposed)", headers or rows, names_are_free=False)
+        return replace(self, names=[name], rows=rows, has_header=True, cut_short=False)
 
-    def _numbers(self, header: str, decimal: str | None) -> pd.Series:
-        column = self.cells[header]
+    def keeping(self, kept: np.ndarray) -> "Table":
+        return replace(self, rows=list(itertools.compress(self.rows, kept)), cut_short=False)
+
+    def cells(self, place: int) -> pd.Series:
+        """One column, indexed by row number in the file."""
+        values = [row.cells[place] if place < len(row.cells) else "" for row in self.rows]
+        return pd.Series(values, [row.number for row in self.rows], dtype=object, name=self.names[place])
+
+    def warn_of_unused(self, used: Collection[int]) -> None:
+        if unused := [repr(name) for place, name in enumerate(self.names) if name and place not in used]:
+            warnings.warn(f"{self.path}: the columns {listed(unused)} are not used", stacklevel=2)
+
+    def frame(self, numbers: Collection[str], words: Collection[str] = ()) -> pd.DataFrame:
+        """Those of the named columns that the file has, with a warning about any others."""
+        places = {name: place for name in (*words, *numbers) if (place := self.find(name)) is not None}
+        self.warn_of_unused(set(places.values()))
+        table = self.numbers({name: place for name, place in places.items() if name in numbers})
+        return table.assign(
+            **{name: self.cells(place).map(str) for name, place in places.items() if name in words}
+        )
+
+    def numbers(self, places: Mapping[str, int]) -> pd.DataFrame:
+        """Columns of numbers, which share one decimal mark."""
+        columns = {name: self.cells(place) for name, place in places.items()}
+        decimal = _decimal_mark(columns.values())
+        return pd.DataFrame({name: self._numbers(cells, decimal) for name, cells in columns.items()})
+
+    def _numbers(self, column: pd.Series, decimal: str | None) -> pd.Series:
         known: dict[str, float] = {}
         values = []
         for row, cell in column.items():
@@ -90,12 +146,14 @@ class Table:
                 values.append(float(cell))
                 continue
             if cell not in known:
-                known[cell] = self._number(str(cell), decimal, f"{self.path}, row {row}, column {header}")
+                known[cell] = self._number(
+                    str(cell), decimal, f"{self.path}, row {row}, column {column.name}"
+                )
             values.append(known[cell])
         return pd.Series(values, index=column.index, dtype=float)
 
     def _number(self, cell: str, decimal: str | None, place: str) -> float:
-        text = _compact(cell)
+        text = compact(cell)
         if _EITHER_WAY.fullmatch(text) and decimal != text[-4]:
             # A point is a decimal mark, unless the file gives some sign of using commas for that.
             doubtful = decimal is None and (text[-4] == "," or self.separator == ";")
@@ -104,9 +162,9 @@ class Table:
                     f"{place}: {cell!r} could be {text[:-4]}{text[-3:]} or a decimal; write it with no "
                     "thousands mark, or with a fourth decimal"
                 )
-        value = _parse(text, decimal or ".")
+        value = with_mark(text, decimal or ".")
         if value is None:
-            mixed = _parse(text, "," if decimal == "." else ".") is not None
+            mixed = with_mark(text, "," if decimal == "." else ".") is not None
             reason = (
                 f"does not use the decimal mark {decimal!r} of other cells" if mixed else "is not a number"
             )
@@ -114,85 +172,132 @@ class Table:
         return value
 
 
-Accepts = Callable[[list[str]], bool]
+def _decimal_mark(columns: Iterable[pd.Series]) -> str | None:
+    """The decimal mark, if some cell can be read with only one of the two."""
+    for column in columns:
+        for cell in column.unique():
+            if isinstance(cell, str) and ("." in cell or "," in cell):
+                marks = [mark for mark in ".," if with_mark(compact(cell), mark) is not None]
+                if len(marks) == 1:
+                    return marks[0]
+    return None
 
 
-def _find_header(rows: Iterable[Row], accepts: Accepts, spaced: bool = False) -> Row | None:
-    """The first acceptable row; or a commented one, as ``numpy.savetxt`` writes, if there is no other."""
-    commented = None
-    for number, cells in itertools.islice(rows, _HEADER_WITHIN):
-        names = [str(cell) for cell in cells]
-        if not names[0].startswith("#"):
-            if accepts(names):
-                return Row(number, list(names))
-        elif accepts(
-            names := names[1:] if spaced and names[0] == "#" else [names[0].lstrip("# "), *names[1:]]
-        ):
-            commented = Row(number, list(names))
-    return commented
+def _is_note(row: Row, header: Header) -> bool:
+    """Whether a row that is marked as a comment, or that stands above the header, is no row of data."""
+    width = len(header.names)
+    if _EXCEL_ERROR.fullmatch(str(row.cells[0])):
+        return False
+    if row.number > header.number:
+        is_prose = re.match(r"#+(\s|$)", str(row.cells[0])) or not any(map(is_number, row.cells[1:]))
+        return not has_number(row) or (len(row.cells) != width and bool(is_prose))
+    return is_comment(row) or len(row.cells) != width or not has_number(row)
 
 
-def _body(path: Path, header: Row, rows: Iterable[Row], most: int) -> Iterator[Row]:
-    names = header.cells
-    count = 0
-    for number, cells in rows:
-        if number <= header.number:
+def _like(row: Row, other: Row) -> bool:
+    return list(map(is_number, row.cells)) == list(map(is_number, other.cells))
+
+
+def _body(path: Path, header: Header, rows: Iterable[Row], most: int) -> list[Row]:
+    body: list[Row] = []
+    above, notes = [], []
+    for row in rows:
+        if row.number == header.number and header.given:
             continue
-        if str(cells[0]).startswith("#") and not _EXCEL_ERROR.fullmatch(str(cells[0])):
-            if key(names[0]) != "name" or len(cells) != len(names):
-                continue
-            warnings.warn(
-                f"{path}, row {number}: {cells[0]!r} is read as a name, not a comment", stacklevel=2
-            )
-        if isinstance(cells[0], str) and cells[0].lower().rstrip(":") in _SUMMARIES:
+        if (row.number <= header.number or is_comment(row)) and _is_note(row, header):
+            notes.append(row.number)
+        elif row.number <= header.number:
+            above.append(row)
+        elif len(row.cells) > len(header.names):
             raise ValueError(
-                f"{path}, row {number}: {cells[0]!r} looks like a summary, not data; remove or rename it"
+                f"{path}, row {row.number}: there are {len(row.cells)} cells "
+                f"under {len(header.names)} headers"
             )
-        if len(cells) > len(names):
-            raise ValueError(f"{path}, row {number}: there are {len(cells)} cells under {len(names)} headers")
-        if (count := count + 1) > most:
+        elif len(body) == most:
             raise ValueError(f"{path} has more than the limit of {most:,} rows")
-        yield Row(number, cells + [""] * (len(names) - len(cells)))
+        else:
+            body.append(row)
+    for row in above:
+        if not body or any(_like(row, other) for other in body[:HEADER_WITHIN]):
+            raise ValueError(
+                f"{path}, row {row.number} looks like data, "
+                f"but stands above the header in row {header.number}"
+            )
+        notes.append(row.number)
+    if not body:
+        raise ValueError(f"{path} has no rows below its header")
+    if marked := [row.number for row in body if is_comment(row)]:
+        warnings.warn(
+            f"{path}: rows that start with # but are like the rest are read as data: {listed(marked)}",
+            stacklevel=2,
+        )
+    if notes:
+        warnings.warn(
+            f"{path}: rows read as titles or comments, and not as data: {listed(sorted(notes))}", stacklevel=2
+        )
+    return body
+
+
+def _sheet(path: Path, sheets: Mapping[str, list[Row]], accepts: Accepts, wanted: str | None) -> list[Row]:
+    if wanted is not None:
+        for name in sorted(sheets, key=lambda name: name != wanted):
+            if name.strip().casefold() == wanted.strip().casefold():
+                return sheets[name]
+        raise ValueError(f"{path} has no sheet {wanted!r}; it has {listed(list(sheets))}")
+    filled = [name for name, rows in sheets.items() if rows]
+    found = [name for name in filled if named_header(sheets[name][:HEADER_WITHIN], accepts, False)] or filled
+    if len(found) > 1:
+        raise ValueError(f"{path} has a table on several sheets ({listed(found)}): pick one with --sheet")
+    if others := [name for name in filled if name not in found]:
+        warnings.warn(f"{path}: the sheet {found[0]!r} is read, and not {listed(others)}", stacklevel=2)
+    return sheets[found[0]] if found else []
+
+
+def _separator(text: str, path: Path, accepts: Accepts) -> str:
+    """The one that gives the widest acceptable header, or failing that, the most even rows of numbers."""
+    tops = {
+        mark: list(itertools.islice(text_rows(text, mark, path, strict=False), HEADER_WITHIN))
+        for mark in SEPARATORS
+    }
+    headers = {
+        mark: found for mark, rows in tops.items() if (found := named_header(rows, accepts, mark == " "))
+    }
+    if len(headers) > 1:
+        headers.pop(" ", None)
+    if headers:
+        return max(headers, key=lambda mark: len(headers[mark].names))
+    return max(tops, key=lambda mark: evenness(tops[mark]))
 
 
 def read_table(
-    path: Path, accepts: Accepts, expected: str, *, encoding: str | None = None, most: int = 2_000_000
+    path: Path,
+    accepts: Accepts,
+    *,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    most: int = 2_000_000,
 ) -> Table:
-    """Read CSV, TSV or xlsx. ``accepts`` recognises the header row, which ``expected`` describes."""
+    """Read CSV, TSV or xlsx. ``accepts`` recognises the header; if none is accepted, one is guessed."""
     data = read_bytes(path)
     separator: str | None = None
-    rows: Iterable[Row] = []
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{path} is an old or encrypted Excel workbook: save it as .xlsx or CSV")
     if data.startswith(b"PK\x03\x04"):
         if encoding:
             raise ValueError(f"{path} is a workbook, which takes no --encoding")
-        sheets = workbook_sheets(data, path)
-        headers = {name: found for name in sheets if (found := _find_header(sheets[name], accepts))}
-        if len(headers) > 1:
-            raise ValueError(f"{path} has the table on several sheets ({', '.join(headers)}): keep one")
-        header = next(iter(headers.values()), None)
-        rows = sheets[next(iter(headers))] if headers else []
+        rows, unended = iter(_sheet(path, workbook_sheets(data, path), accepts, sheet)), ""
     else:
         text = decode(data, path, encoding)
-        headers = {
-            s: found
-            for s in SEPARATORS
-            if (found := _find_header(text_rows(text, s, path), accepts, s == " "))
-        }
-        if len(headers) > 1:
-            headers.pop(" ", None)
-        separator = max(headers, key=lambda s: len(headers[s].cells), default=",")
-        header, rows = headers.get(separator), text_rows(text, separator, path)
+        separator = _separator(text, path, accepts)
+        rows, unended = text_rows(text, separator, path), text.rpartition("\n")[2]
+    top = list(itertools.islice(rows, HEADER_WITHIN))
+    header = named_header(top, accepts, separator == " ") or guessed_header(top)
     if header is None:
-        raise ValueError(f"{path} has no header row with {expected}")
-
-    body = dict(_body(path, header, rows, most))
-    if not body:
-        raise ValueError(f"{path} has no rows below its header")
-    cells = pd.DataFrame(list(body.values()), index=list(body), columns=header.cells, dtype=object)
-    return Table(path, cells.loc[:, [name != "" for name in header.cells]], separator)
-
-
-def having(*required: str) -> Accepts:
-    return lambda names: set(map(key, required)) <= set(map(key, names))
+        raise ValueError(f"{path} holds no table")
+    body = _body(path, header, itertools.chain(top, rows), most)
+    refuse_summaries(str(path), body, names_are_free="name" in map(key, header.names))
+    full_before = len(body) > 3 and all(len(row.cells) == len(header.names) for row in body[:-1])
+    cut_short = (
+        bool(unended.strip()) and full_before and unended.count(separator or "") + 1 < len(header.names)
+    )
+    return Table(path, header.names, body, separator, header.given, cut_short)

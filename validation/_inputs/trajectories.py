@@ -14,8 +14,9 @@ import fim_model
 from analytic._fitting import STATES
 from analytic._rates import Floats
 
+from .headers import having, key
 from .output_times import Trajectories, counted_from, on_a_grid
-from .tables import key, read_table
+from .tables import read_table
 
 MOST_ROWS = 20_000_000
 _COLUMNS = ("trajectory", "time", "R1", "S_on", "S_off")
@@ -23,16 +24,20 @@ _REQUIRED = ("time", "R1", "S_on")
 _TIMED_OUT = 33
 
 
-def _from_file(path: Path, names: Mapping[str, str], encoding: str | None) -> pd.DataFrame:
-    def is_header(cells: list[str]) -> bool:
-        return {key(names["time"]), key(names["R1"])} <= set(map(key, cells))
-
-    expected = f"the columns {', '.join(names[name] for name in ('trajectory', *_REQUIRED))}"
-    table = read_table(path, is_header, expected, encoding=encoding)
-    words = [names["trajectory"]] if table.header(names["S_on"]) else [names["trajectory"], "state"]
+def _from_file(
+    path: Path, names: Mapping[str, str], encoding: str | None, sheet: str | None = None
+) -> pd.DataFrame:
+    table = read_table(path, having(names["time"], names["R1"]), encoding=encoding, sheet=sheet)
+    if sheet is not None and table.separator is not None:
+        raise ValueError(f"a sheet applies only to a workbook, and {path} is not one")
+    if table.cut_short:
+        raise ValueError(f"{path}, row {table.rows[-1].number} is cut short: remove it")
+    for name in ("time", "R1"):
+        table.require(names[name])
+    words = [names["trajectory"]] if table.find(names["S_on"]) is not None else [names["trajectory"], "state"]
     # Julia writes a switch that it holds as a Bool as true and false.
     for name in (names["S_on"], names["S_off"]):
-        if (header := table.header(name)) and str(table.cells[header].iloc[0]).strip().isalpha():
+        if (place := table.find(name)) is not None and str(table.cells(place).iloc[0]).isalpha():
             words.append(name)
     return table.frame([names[name] for name in _COLUMNS if names[name] not in words], words)
 
@@ -134,7 +139,9 @@ def _ordered(table: pd.DataFrame, names: Mapping[str, str], source: str) -> Traj
     return Trajectories(index=counted_from(first), time=time[order], n=n[order], on=on[order], off=off[order])
 
 
-def read_trajectories(given: Any, model: gillespy2.Model | None, encoding: str | None) -> Trajectories:
+def read_trajectories(
+    given: Any, model: gillespy2.Model | None, encoding: str | None, sheet: str | None = None
+) -> Trajectories:
     """The species are named as in ``model``, or in the model of ``Results``, if that has other names."""
     names = {name: name for name in _COLUMNS}
     is_results = isinstance(given, gillespy2.Results) and len(given) > 0
@@ -146,9 +153,9 @@ def read_trajectories(given: Any, model: gillespy2.Model | None, encoding: str |
 
     source = "the table"
     if isinstance(given, str | os.PathLike):
-        source, table = os.fspath(given), _from_file(Path(given), names, encoding)
-    elif encoding is not None:
-        raise ValueError("an encoding applies only to trajectories read from a file")
+        source, table = os.fspath(given), _from_file(Path(given), names, encoding, sheet)
+    elif encoding is not None or sheet is not None:
+        raise ValueError("an encoding or a sheet applies only to trajectories read from a file")
     elif is_results:
         table = _from_results(given)
     elif isinstance(given, pd.DataFrame):

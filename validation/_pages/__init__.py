@@ -1,7 +1,7 @@
 """What people look at: the HTML reports, printed summaries, plots and the paper's figures."""
 
 from .figures import draw_all
-from .fit_page import control_sentence, rate_rows, save_fit
+from .fit_page import FitReport
 from .outcome import Detail, Headline, Outcome, SolverVerdict
 from .rendering import draw
 from .summary import Summary
@@ -11,17 +11,15 @@ from .validation_plots import comparable_error
 
 __all__ = [
     "Detail",
+    "FitReport",
     "Headline",
     "Outcome",
     "SolverVerdict",
     "Summary",
     "comparable_error",
-    "control_sentence",
     "draw",
     "draw_all",
     "dwell_figure",
-    "rate_rows",
-    "save_fit",
     "summary_figure",
     "trajectory_figure",
     "validation_page",

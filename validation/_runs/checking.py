@@ -54,6 +54,7 @@ def check(
     alpha: float = ALPHA,
     seed: int = 1,
     encoding: str | None = None,
+    sheet: str | None = None,
 ) -> Report:
     """Judge trajectories made elsewhere against the exact solution at ``rates``.
 
@@ -70,7 +71,7 @@ def check(
         fim_model.load(model_file) if model_file else rates if isinstance(rates, gillespy2.Model) else None
     )
     grid = _one_point(rates if model is None else fim_model.rates_of(model))
-    recorded = read_trajectories(table, model, encoding)
+    recorded = read_trajectories(table, model, encoding, sheet)
     kind: Kind = "approximate" if approximate else "exact"
     judgement = judge_recorded(recorded, Rates(*grid[list(RATES)].iloc[0].tolist()), kind, alpha, seed)
 
@@ -81,6 +82,7 @@ def check(
         file or "TRAJECTORIES.csv",
         *_options(grid, model_file, kind, alpha, seed),
     ]
+    words += ["--sheet", sheet] if sheet else []
     trajectories = recorded.firsts.size
     size = f"{trajectories:,} trajectories" if trajectories > 1 else "one trajectory"
     settings = Settings(

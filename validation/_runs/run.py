@@ -65,6 +65,7 @@ class Run:
         timeout: float,
         encoding: str | None = None,
         approximate: Any = None,
+        sheet: str | None = None,
     ) -> None:
         alpha, timeout = positive("alpha", alpha, 1), positive("timeout", timeout, math.inf)
         seed = whole("seed", seed, 0, math.inf)
@@ -75,6 +76,7 @@ class Run:
             grid = "paper" if grid is None else grid
             grid_file = None if is_built_in(grid) or isinstance(grid, str | os.PathLike) else "run-grid.csv"
             source = ["--grid", grid_file or os.fspath(grid), *(["--encoding", encoding] if encoding else [])]
+            source += ["--sheet", sheet] if sheet else []
         elif grid is not None:
             raise ValueError("give either a grid or a model, not both: a model has its own rates")
         else:
@@ -86,7 +88,7 @@ class Run:
                 raise ValueError(
                     f"the model starts with {n:,} molecules, and validation takes at most {LARGEST_COUNT:,}"
                 )
-        self.grid: pd.DataFrame = expand_grid(grid, encoding=encoding)
+        self.grid: pd.DataFrame = expand_grid(grid, encoding=encoding, sheet=sheet)
         selection = choose(solvers, approximate, model)
         self.solvers = selection.solvers
 
