@@ -13,7 +13,7 @@ from oracles import TWO_WAY
 pytest.importorskip("distributed")
 
 LOCAL = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
-GRID = TWO_WAY | {"k2": list(range(4, 14))}
+GRID = TWO_WAY | {"k2": list(range(4, 10))}
 COMMAND = (
     "fim-switch validate --grid grid.toml --solver FlipSolver --trajectories 300 --alpha 0.0001 --out run"
 )

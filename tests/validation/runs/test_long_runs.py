@@ -14,10 +14,17 @@ import pytest
 from oracles import TWO_WAY
 
 import validation
+from validation._runs import collecting
 
 GRID = {**TWO_WAY, "k2": list(range(4, 18))}
 OPTIONS = {"solvers": ["faulty:Correct"], "trajectories": 1000, "seed": 5}
 SUPPORT = Path(__file__).parents[2] / "support"
+
+
+@pytest.fixture(autouse=True)
+def short_page(monkeypatch):
+    """Drawing the details would take longer than the runs."""
+    monkeypatch.setattr(collecting, "MOST_DETAILS", 1)
 
 
 @pytest.fixture(scope="module")
