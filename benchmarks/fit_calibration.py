@@ -1,12 +1,15 @@
 """Coverage of the 95% intervals, and the level of the test for orientational control.
 
-All data come from the SSA of `fim_model`, which shares no code with the likelihoods.
+All data come from the SSA of `fim_model`, which shares no code with the likelihoods. Name any of ideal,
+films, jackpots and culture_power to run only those.
 """
 
+import sys
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
+from _experiments import controlled_cultures, cultures, dwells_in, film
 
 import analytic
 import fim_model
@@ -72,14 +75,86 @@ def p_value(repeat: int, k3_on: float) -> float:
     return test.p_value
 
 
-def main() -> None:
-    with ProcessPoolExecutor() as pool:
-        coverage = pd.DataFrame(pool.map(covered, range(REPEATS))).mean()
-        print(f"Coverage over {REPEATS} repeats:\n{coverage.to_string()}", flush=True)
-        for k3_on, repeats in ((0.0, REPEATS), (1.0, 20)):
-            rejected = sum(p <= 0.05 for p in pool.map(p_value, range(repeats), [k3_on] * repeats))
-            print(f"k3_on = {k3_on}: k3 = 0 rejected at 5% in {rejected} of {repeats}", flush=True)
+def ideal(pool) -> None:
+    coverage = pd.DataFrame(pool.map(covered, range(REPEATS))).mean()
+    print(f"Coverage over {REPEATS} repeats:\n{coverage.to_string()}", flush=True)
+    for k3_on, repeats in ((0.0, REPEATS), (1.0, 20)):
+        rejected = sum(p <= 0.05 for p in pool.map(p_value, range(repeats), [k3_on] * repeats))
+        print(f"k3_on = {k3_on}: k3 = 0 rejected at 5% in {rejected} of {repeats}", flush=True)
+
+
+def covers(fit: analytic.Fit, truth: dict[str, float], label: str) -> dict[str, bool]:
+    return {f"{label} {name}": low <= truth[name] <= high for name, (low, high) in fit.intervals.items()}
+
+
+def filmed(frames: int, repeat: int) -> dict[str, bool]:
+    """Films with that many frames to a mean on dwell, and about 600 dwells. The frame is not given."""
+    known, found = {"k1": 1, "k2": 5, "k3_off": 0}, {}
+    for number, (label, truth) in enumerate(
+        (("null", TRUTH | {"k3_on": 0.0, "k4_on": 1.0}), ("control", TRUTH))
+    ):
+        frame = analytic.Switch(**truth).flip_time("on").mean() / frames
+        tracks = film(truth, frame, 60, 20, 10**6 * frames + 2 * repeat + number)
+        tested = label == "null" or repeat < 20
+        fit = analytic.fit(
+            dwells=dwells_in(tracks, frame), fixed=known, starts=3, bootstrap=19 * tested, seed=repeat
+        )
+        found |= covers(fit, truth, f"{label}, dwells:")
+        if tested:
+            found[f"{label}: rejected"] = fit.control_test.p_value <= 0.05
+    # Few cells, watched for long, of a switch whose dwells are strongly correlated.
+    truth = TRUTH | {"k3_off": 1.0, "k4_on": 0.1, "k4_off": 0.1}
+    tracks = film(truth, 0.45 / frames, 5, 140, 10**9 + 10**6 * frames + repeat)
+    fit = analytic.fit(tracks=tracks, fixed={"k1": 1, "k2": 5}, tie_k4=True, starts=3)
+    return found | covers(fit, truth, "two-way, tracks:")
+
+
+def films(pool) -> None:
+    for frames in (3, 7, 30, 300):
+        shares = pd.DataFrame(pool.map(filmed, [frames] * 100, range(100))).astype(float).mean()
+        print(f"{frames} frames a dwell, 100 repeats:\n{shares.to_string()}", flush=True)
+
+
+def plated(each: int, repeat: int) -> dict[str, bool]:
+    truth = {"k4_on": 0.02, "k4_off": 0.005}
+    rows = cultures(**truth, generations=(10, 15, 20), each=each, seed=1000 * each + repeat)
+    found = covers(
+        analytic.fit(plating=rows, fixed={"k1": 1, "k2": 5, "k3_on": 0, "k3_off": 0}, starts=2),
+        truth,
+        "covered",
+    )
+    if each == 4 and repeat < 100:
+        fit = analytic.fit(
+            plating=rows, fixed={"k1": 1, "k2": 5, "k3_off": 0}, starts=2, bootstrap=19, seed=repeat
+        )
+        found["null rejected, of 100"] = fit.control_test.p_value <= 0.05
+    return found
+
+
+def found_in_cultures(k3_on: float, repeat: int) -> bool:
+    """The k4 rates are known, as from a strain with no recombinase."""
+    known = {"k1": 1, "k2": 5, "k3_off": 0, "k4_on": 0.02, "k4_off": 0.005}
+    rows = controlled_cultures(known | {"k3_on": k3_on}, 10, 12, repeat)
+    return (
+        analytic.fit(plating=rows, fixed=known, starts=2, bootstrap=19, seed=repeat).control_test.p_value
+        <= 0.05
+    )
+
+
+def culture_power(pool) -> None:
+    for k3_on in (0.0, 0.008):
+        rejected = sum(pool.map(found_in_cultures, [k3_on] * 40, range(40)))
+        print(f"24 single-founder cultures, k3_on = {k3_on}: k3 = 0 rejected in {rejected} of 40", flush=True)
+
+
+def jackpots(pool) -> None:
+    for each in (1, 4, 10):
+        shares = pd.DataFrame(pool.map(plated, [each] * REPEATS, range(REPEATS))).astype(float).mean()
+        print(f"{6 * each} single-founder cultures, {REPEATS} repeats:\n{shares.to_string()}", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    parts = {part.__name__: part for part in (ideal, films, jackpots, culture_power)}
+    with ProcessPoolExecutor() as processes:
+        for name in sys.argv[1:] or parts:
+            parts[name](processes)
