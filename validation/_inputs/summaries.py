@@ -5,6 +5,7 @@ import re
 from collections import Counter
 
 from .cells import Row
+from .headers import key
 from .numbers import is_number, parsed
 
 
@@ -38,7 +39,7 @@ def _is_label(cell: object, ambiguous: bool) -> bool:
     return said or words[-1] in _TOTALS | {"mean", "average", "median"} or words[0] in _TOTALS
 
 
-def _labelled(rows: list[Row], names_are_free: bool) -> tuple[Row, object] | None:
+def _labelled(rows: list[Row]) -> tuple[Row, object] | None:
     """A label that fills much of its column, or a block of it, is a category such as the medium SD."""
     uses: Counter[tuple[int, object]] = Counter(
         (place, cell)
@@ -55,7 +56,7 @@ def _labelled(rows: list[Row], names_are_free: bool) -> tuple[Row, object] | Non
             continue
         # In a column of names or flags, only the first two cells of a row can be its label.
         odd = texts[place] <= max(len(rows) / 2, min(8, len(rows) - 2))
-        if (odd or place < 2) and _is_label(cell, ambiguous=odd and not names_are_free):
+        if (odd or place < 2) and _is_label(cell, ambiguous=odd):
             suspects.add((place, cell))
     for index, row in enumerate(rows if suspects else ()):
         for place, cell in enumerate(row.cells):
@@ -63,6 +64,22 @@ def _labelled(rows: list[Row], names_are_free: bool) -> tuple[Row, object] | Non
                 if sum(other.cells[place : place + 1] == [cell] for other in rows[index : index + 3]) < 3:
                     return row, cell
                 suspects.discard((place, cell))
+    return None
+
+
+def _trailing(rows: list[Row]) -> tuple[Row, object] | None:
+    """Below a column of distinct names, even an ambiguous word is a label if it ends the table."""
+    label, names = rows[-1].cells[0], {row.cells[0] for row in rows}
+    return (rows[-1], label) if len(names) == len(rows) > 3 and _is_label(label, ambiguous=True) else None
+
+
+def _among_names(rows: list[Row]) -> tuple[Row, object] | None:
+    """A grid's rate sets may be called "max" or "low mean", so only the plainest labels count."""
+    for row in rows:
+        text = str(row.cells[0]).casefold().rstrip(":")
+        plain = text in _TOTALS | {"mean", "average", "grand total"}
+        if plain or (row is rows[-1] and len(rows) > 2 and key(text) in _STATISTICS - {"minimum", "maximum"}):
+            return row, row.cells[0]
     return None
 
 
@@ -79,7 +96,7 @@ def _bare_total(rows: list[Row]) -> Row | None:
 
 
 def refuse_summaries(source: str, rows: list[Row], names_are_free: bool) -> None:
-    if found := _labelled(rows, names_are_free):
+    if found := _among_names(rows) if names_are_free else _labelled(rows) or _trailing(rows):
         row, label = found
         raise ValueError(
             f"{source}, row {row.number}: {label!r} looks like a summary, not data; remove or rename it"

@@ -295,7 +295,7 @@ def read_table(
     if header is None:
         raise ValueError(f"{path} holds no table")
     body = _body(path, header, itertools.chain(top, rows), most)
-    refuse_summaries(str(path), body, names_are_free="name" in map(key, header.names))
+    refuse_summaries(str(path), body, names_are_free={"name", "k1"} <= set(map(bare, header.names)))
     full_before = len(body) > 3 and all(len(row.cells) == len(header.names) for row in body[:-1])
     cut_short = (
         bool(unended.strip()) and full_before and unended.count(separator or "") + 1 < len(header.names)

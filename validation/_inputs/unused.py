@@ -80,7 +80,7 @@ def warn_of_unused(
         elif (
             not weighted
             and counts is not None
-            and not _IDENTITY.fullmatch(bare(name))
+            and not (table.has_header and _IDENTITY.fullmatch(bare(table.names[place])))
             and cells[0] in ("0", 0)
             and _are_bins(np.array([parsed(cell) for cell in cells], dtype=float))
         ):

@@ -78,6 +78,14 @@ def test_bad_tables(tmp_path, content, message):
         read(tmp_path, content)
 
 
+def test_names_that_only_sound_like_summaries(tmp_path):
+    names = ["median", "low mean", "max"]
+    text = "name,k1 (1/min),k2,k3_on,k4\n" + "".join(f"{name},1,5,1,1\n" for name in names)
+    assert list(read(tmp_path, text)["name"]) == names
+    with pytest.raises(ValueError, match="different units"):
+        read(tmp_path, text.replace("k4", "k4 (1/h)"))
+
+
 def test_products_ranges_and_points(tmp_path):
     text = """
         k1 = 1

@@ -101,8 +101,9 @@ def test_blank_and_x_flags(read):
     ],
 )
 def test_a_summary_is_never_data(read, label):
-    with pytest.raises(ValueError, match=r"row 6: .* looks like a summary"):
-        read("counts", f"{COUNTS}{label},5\n")
+    for table in (COUNTS, "name,count\n" + "".join(f"c{i},{i % 7}\n" for i in range(30))):
+        with pytest.raises(ValueError, match="looks like a summary"):
+            read("counts", f"{table}{label},5\n")
 
 
 @pytest.mark.parametrize(
