@@ -69,6 +69,8 @@ def control_sentence(fit: analytic.Fit) -> str:
     )
     if test.p_value <= 0.05:
         finding += " " + _SHAPES[test.shape]
+    elif not at_floor:
+        finding += " Fix k3_on and k3_off at 0 for that switch's own rates."
     if at_floor and test.p_value > 0.05:
         finding = "That is too few to reject anything at the 5% level."
     return (
