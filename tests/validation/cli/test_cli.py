@@ -85,7 +85,8 @@ def test_fit_reads_all_three_tables(run):
         fixed={name: value for name, value in PEAKED.items() if name != "k4_off"},
     )
     assert json.loads(Path("fim-fit/fit.json").read_text())["rates"] == pytest.approx(direct.rates)
-    assert Path("fim-fit/report.html").read_text(encoding="utf-8").count("<img") == 2
+    page = Path("fim-fit/report.html").read_text(encoding="utf-8")
+    assert page.count("<img") == 3  # the data, the profiles and the residuals
     Path("c.csv").write_text("count\n\n1\n2.5\n")
     assert "row 4" in run("fit --counts c.csv", 2)
 
