@@ -2,6 +2,7 @@
 
 from .expression import FUNCTIONS, Tree, call, evaluate, names, parse, substitute, to_text
 from .network import (
+    LARGEST_STOICHIOMETRY,
     Network,
     Reaction,
     Species,
@@ -18,6 +19,7 @@ from .scheme import Scheme, rates_of, recognise, species_of
 
 __all__ = [
     "FUNCTIONS",
+    "LARGEST_STOICHIOMETRY",
     "Network",
     "Reaction",
     "Scheme",

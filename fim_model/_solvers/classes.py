@@ -10,7 +10,8 @@ import numpy as np
 from .._arguments import finite
 from .._machine import require_memory
 from .._network import Network, Scheme, from_model, recognise
-from .ensemble import Counts, Engine, Ensemble
+from .engine import Counts, Engine
+from .ensemble import Ensemble
 from .leap import leap_engine
 from .ssa import ssa_engine
 from .start import BYTES_PER_TRAJECTORY, ensemble_size, output_times, starting_counts

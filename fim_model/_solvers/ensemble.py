@@ -1,8 +1,4 @@
-"""Driving a kernel over many trajectories, on threads, with a time-out and prompt interruption.
-
-A kernel advances trajectories ``first`` to ``last`` by at most ``budget`` events, and keeps all its state in
-the arrays it is given. It can therefore stop and go on anywhere without changing a single random number.
-"""
+"""Driving kernels over many trajectories, on threads, with a time-out and prompt interruption."""
 
 import math
 import threading
@@ -11,6 +7,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,28 +17,14 @@ from rich.progress import Progress
 
 from .._arguments import LARGEST_COUNT, whole
 from .._machine import cores, require_memory
-from .random import streams
+from .engine import GAVE_UP, Advance, Block, Counts, Engine, Floats
+from .random import seed_key, streams
 
-Counts = NDArray[np.int64]
-Floats = NDArray[np.float64]
-
-ARGUMENTS = "first, last, budget, data, counts, clocks, streams, times, filled, out, wanted, log_times, log"
-SIGNATURE = (
-    "UniTuple(i8, 3)(i8, i8, i8, f8[::1], i8[:, ::1], f8[::1], u8[:, ::1], f8[::1], i8[::1], i8[:, :, ::1], "
-    "i8[::1], f8[::1], i8[:, ::1])"
-)
 BYTES_PER_FLIP = 120
 _LOG_ROWS = 16_384
-
-
-@dataclass(frozen=True)
-class Engine:
-    """A kernel with its data. The kernel returns a fault (0 for none), where it stopped, and rows logged."""
-
-    advance: Callable[..., tuple[int, int, int]]
-    data: Floats
-    budget: int
-    explain: Callable[[int, Counts], str]
+_LARGEST_BLOCK = 4096
+# Smaller blocks would share the work more evenly among threads, but leave lanes empty.
+_BLOCK_FOR_LANES = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,50 +64,74 @@ class Ensemble:
         self.clocks = clocks
         self.times = times
         self.flips = flips
-        self.streams = streams(None if seed is None else whole("seed", seed, 0, math.inf), clocks)
-        self.filled = np.searchsorted(times, clocks).astype(np.int64)
+        self.filled = np.searchsorted(times, clocks).astype(np.int64, copy=False)
         self.out = np.empty((*counts.shape, times.size), np.int64)
         self.wanted = np.full(clocks.size, LARGEST_COUNT if flips is None else flips, np.int64)
         self.logs: list[Flips] = []
         self.on_pause: Callable[[int], None] = lambda index: None
+        self._key = seed_key(None if seed is None else whole("seed", seed, 0, math.inf))
+        # Streams exist only for blocks in progress: for short trajectories they outweigh the output.
+        self._streams: dict[int, NDArray[np.uint64]] = {}
         self._stop = threading.Event()
 
-    def _work(self, blocks: Iterator[tuple[int, int]]) -> None:
-        engine = self.engine
-        log_times, log = np.empty(_LOG_ROWS), np.empty((_LOG_ROWS, 3), np.int64)
-        state = (self.counts, self.clocks, self.streams, self.times, self.filled, self.out, self.wanted)
-        for first, last in blocks:
-            while first < last and not self._stop.is_set():
+    @property
+    def finished(self) -> bool:
+        return bool((self.filled == self.times.size).all())
+
+    def _block(self, part: slice) -> Block:
+        if part.start not in self._streams:
+            self._streams[part.start] = streams(self._key, part.start, self.clocks[part])
+        return Block(
+            counts=self.counts[part],
+            clocks=self.clocks[part],
+            streams=self._streams[part.start],
+            times=self.times,
+            filled=self.filled[part],
+            out=self.out[part],
+            wanted=self.wanted[part],
+            log_times=np.empty(_LOG_ROWS),
+            log=np.empty((_LOG_ROWS, 3), np.int64),
+        )
+
+    def _keep_flips(self, block: Block, rows: int, offset: int) -> None:
+        trajectory, on, n = block.log[:rows].T.copy()
+        self.logs.append(Flips(block.log_times[:rows].copy(), trajectory + offset, on, n))
+        if self.flips is None:
+            require_memory(len(self.logs) * rows * BYTES_PER_FLIP, "simulate a shorter time")
+
+    def _work(self, advance: Advance, budget: int, parts: Iterator[slice]) -> None:
+        for part in parts:
+            block = self._block(part)
+            first, last = 0, block.clocks.size
+            while first < last:
+                if self._stop.is_set():
+                    return
                 before = first
-                fault, first, rows = engine.advance(
-                    first, last, engine.budget, engine.data, *state, log_times, log
-                )
-                if fault:
-                    raise ValueError(engine.explain(fault, self.counts[first]))
-                if np.abs(self.counts[before : first + 1]).max(initial=0) > LARGEST_COUNT:
+                fault, first, rows = advance(first, last, budget, self.engine.data, *block)
+                if fault and fault != GAVE_UP:
+                    raise ValueError(self.engine.explain(fault, block.counts[first]))
+                if np.abs(block.counts[before : first + 1]).max(initial=0) > LARGEST_COUNT:
                     raise ValueError(f"a count has passed the limit of {LARGEST_COUNT:.3g}")
                 if rows:
-                    trajectory, on, n = log[:rows].T.copy()
-                    self.logs.append(Flips(log_times[:rows].copy(), trajectory, on, n))
-                    if self.flips is None:
-                        require_memory(len(self.logs) * rows * BYTES_PER_FLIP, "simulate a shorter time")
-                if first < last:
-                    self.on_pause(first)
+                    self._keep_flips(block, rows, part.start)
+                if fault:
+                    self._stop.set()
+                elif first < last:
+                    self.on_pause(part.start + first)
+            del self._streams[part.start]
 
     def _fraction_done(self) -> float:
         by_time = np.where(self.filled == self.times.size, 1.0, self.clocks / (self.times[-1] or 1.0))
         return float(np.maximum(by_time, 1 - self.wanted / (self.flips or LARGEST_COUNT)).mean())
 
-    def run(self, threads: int | None, progress: bool, timeout: float = 0.0) -> bool:
-        """Simulate, and say whether every trajectory reached its end."""
-        size = self.clocks.size
-        workers = min(size, cores() if threads is None else whole("threads", threads, 1, 1024))
-        step = max(1, min(1024, size // (8 * workers)))
-        blocks = iter([(first, min(first + step, size)) for first in range(0, size, step)])
-        deadline = time.monotonic() + (timeout or math.inf)
-        with _progress_bar(progress) as show, ThreadPoolExecutor(workers) as pool:
+    def _on_threads(
+        self, work: Callable[[], None], workers: int, seconds: float, show: Callable[[float], None] | None
+    ) -> None:
+        deadline = time.monotonic() + seconds
+        self._stop.clear()
+        with ThreadPoolExecutor(workers) as pool:
             try:
-                running = {pool.submit(self._work, blocks) for _ in range(workers)}
+                running = {pool.submit(work) for _ in range(workers)}
                 while running and (left := deadline - time.monotonic()) > 0:
                     done, running = wait(running, min(0.1, left), FIRST_EXCEPTION)
                     for future in done:
@@ -134,4 +142,29 @@ class Ensemble:
                 self._stop.set()
         for future in running:
             future.result()
-        return bool((self.filled == self.times.size).all())
+
+    def run(self, threads: int | None, progress: bool, timeout: float = 0.0) -> bool:
+        """Simulate, and say whether every trajectory reached its end."""
+        size = self.clocks.size
+        workers = min(size, cores() if threads is None else whole("threads", threads, 1, 1024))
+        kernels = [kernel for kernel in self.engine.kernels if size // workers >= kernel.fewest]
+        parts = _parts(size, workers, _BLOCK_FOR_LANES if kernels[0].lanes else 1)
+        seconds = timeout or math.inf
+        with _progress_bar(progress) as show:
+            for kernel in kernels:
+                left = iter([part for part in parts if self.filled[part].min() < self.times.size])
+                work = partial(self._work, kernel.compile(), kernel.budget, left)
+                start = time.monotonic()
+                self._on_threads(work, workers, seconds, show)
+                seconds -= time.monotonic() - start
+                if self.finished or seconds <= 0:
+                    break
+        return self.finished
+
+
+def _parts(size: int, workers: int, preferred: int) -> list[slice]:
+    """Equal blocks, the same number for each worker: eight each, unless that makes them too small."""
+    share = size / workers
+    each = max(math.ceil(share / _LARGEST_BLOCK), min(8, int(share / preferred)), 1)
+    edges = [size * k // (workers * each) for k in range(workers * each + 1)]
+    return [slice(start, stop) for start, stop in pairwise(edges)]

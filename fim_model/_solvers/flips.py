@@ -11,7 +11,8 @@ from .._arguments import finite, state_name, whole
 from .._machine import require_memory
 from .._network import Network, Scheme, from_model, recognise
 from .classes import ExactSolver, NumbaSSASolver
-from .ensemble import BYTES_PER_FLIP, Ensemble, Floats
+from .engine import Floats
+from .ensemble import BYTES_PER_FLIP, Ensemble
 from .start import ensemble_size, starting_counts
 
 

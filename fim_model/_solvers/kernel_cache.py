@@ -13,13 +13,15 @@ import tempfile
 import threading
 import types
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import numba
 import platformdirs
 
 from .._files import write_atomically
+from .engine import Advance
 
 _lock = threading.Lock()
 
@@ -51,12 +53,11 @@ def _stored(name: str, source: str) -> Path | None:
 @cache
 def _helpers_digest() -> bytes:
     """Numba notices changes only in a kernel's own file, so the helpers it inlines are part of its name."""
-    files = ("random.py", "leap.py", "ensemble.py")
-    return hashlib.sha256(b"".join(Path(__file__).with_name(name).read_bytes() for name in files)).digest()
+    files = sorted(Path(__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()
 
 
-@cache
-def kernel(source: str, signature: str) -> Callable[..., tuple[int, int, int]]:
+def _compiled(source: str, compiler: Callable[..., Any]) -> Any:
     """The function ``advance`` that ``source`` defines, compiled."""
     name = "fim_kernel_" + hashlib.sha256(_helpers_digest() + source.encode()).hexdigest()[:24]
     with _lock:
@@ -66,8 +67,22 @@ def kernel(source: str, signature: str) -> Callable[..., tuple[int, int, int]]:
         if path is not None:
             # A damaged, full or unwritable cache fails in many ways, and none is a reason not to run.
             with contextlib.suppress(Exception):
-                return numba.njit(signature, nogil=True, error_model="numpy", cache=True)(module.advance)
+                return compiler(error_model="numpy", cache=True)(module.advance)
             for damaged in path.parent.glob(f"__pycache__/{name}.*"):
                 with contextlib.suppress(OSError):
                     damaged.unlink()
-        return numba.njit(signature, nogil=True, error_model="numpy")(module.advance)
+        return compiler(error_model="numpy")(module.advance)
+
+
+@cache
+def kernel(source: str, argument_types: str) -> Advance:
+    """A function to call from Python."""
+    return _compiled(
+        source, partial(numba.njit, f"UniTuple(i8, 3)({argument_types})", nogil=True, _nrt=False)
+    )
+
+
+@cache
+def callback(source: str, signature: Any) -> Any:
+    """A function for kernels to call by its ``address``, which stays valid since this cache keeps it."""
+    return _compiled(source, partial(numba.cfunc, signature))

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from .._arguments import RATE_NAMES
 from .._network import Network, Scheme
-from .ensemble import ARGUMENTS, SIGNATURE, Counts, Engine, Floats
+from .engine import ARGUMENT_TYPES, ARGUMENTS, Counts, Engine, Floats, Kernel
 from .kernel_cache import kernel
 from .random import Stream, binomial, exponential, helper, poisson
 
@@ -173,8 +173,7 @@ def leap_engine(network: Network, scheme: Scheme, logging: bool) -> Engine:
             )
     data = [*(scheme.rates[name] for name in RATE_NAMES), *map(list(network.species).index, roles), logging]
     return Engine(
-        kernel(_SOURCE, SIGNATURE),
+        [Kernel(lambda: kernel(_SOURCE, ARGUMENT_TYPES), budget=200_000)],
         np.array(data, dtype=float),
-        200_000,
         lambda fault, counts: f"{scheme.recombinase} has passed FlipSolver's limit of {LARGEST_COUNT:g}",
     )

@@ -8,8 +8,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Stream = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
@@ -17,12 +17,19 @@ _U = np.uint64
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call; it is cached as part of them."""
-    return numba.njit(error_model="numpy", forceinline=True)(function)
+    """Compile a function that only kernels call; it is cached as part of them.
+
+    It cannot allocate, and so counts no references to the arrays that it is handed.
+    """
+    return register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function)
 
 
-def streams(seed: int | None, clocks: NDArray[np.float64]) -> NDArray[np.uint64]:
-    """One state per trajectory, from the seed, its index and its starting time.
+def seed_key(seed: int | None) -> NDArray[np.uint64]:
+    return np.random.SeedSequence(seed).generate_state(4, np.uint64).astype(np.uint64)
+
+
+def streams(key: NDArray[np.uint64], first: int, clocks: NDArray[np.float64]) -> NDArray[np.uint64]:
+    """One state for each trajectory from ``first`` on, from the seed's key, its index and its starting time.
 
     The time is mixed in so that resuming with the same seed does not replay the same numbers.
     """
@@ -33,13 +40,12 @@ def streams(seed: int | None, clocks: NDArray[np.float64]) -> NDArray[np.uint64]
         z = (z ^ (z >> _U(27))) * _U(0x94D049BB133111EB)
         return z ^ (z >> _U(31))
 
-    key = np.random.SeedSequence(seed).generate_state(4, np.uint64)
-    index = np.arange(clocks.size, dtype=np.uint64)[:, None]
+    index = np.arange(first, first + clocks.size, dtype=np.uint64)[:, None]
     return mix(mix(key + index * _U(0x9E3779B97F4A7C15)) + clocks.view(np.uint64)[:, None])
 
 
 @helper
-def _bits(stream: Stream) -> tuple[Stream, np.uint64]:
+def next_bits(stream: Stream) -> tuple[Stream, np.uint64]:
     a, b, c, d = stream
     total = a + d
     result = ((total << _U(23)) | (total >> _U(41))) + a
@@ -51,7 +57,7 @@ def _bits(stream: Stream) -> tuple[Stream, np.uint64]:
 @helper
 def uniform(stream: Stream) -> tuple[Stream, float]:
     """Uniform on [0, 1)."""
-    stream, bits = _bits(stream)
+    stream, bits = next_bits(stream)
     return stream, np.int64(bits >> _U(11)) * 2.0**-53
 
 
@@ -66,7 +72,7 @@ def _ziggurat() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     return table, np.exp(-table)
 
 
-_WIDTH, _FLOOR = _ziggurat()
+WIDTHS, _FLOOR = _ziggurat()
 
 
 @helper
@@ -74,14 +80,14 @@ def exponential(stream: Stream) -> tuple[Stream, float]:
     """Exponential with mean one, and never zero."""
     offset = 0.0
     while True:
-        stream, bits = _bits(stream)
+        stream, bits = next_bits(stream)
         layer = bits & _U(255)
-        x = np.int64((bits >> _U(11)) | _U(1)) * 2.0**-53 * _WIDTH[layer]
+        x = np.int64((bits >> _U(11)) | _U(1)) * 2.0**-53 * WIDTHS[layer]
         above = layer + _U(1)
-        if x < _WIDTH[above]:
+        if x < WIDTHS[above]:
             return stream, offset + x
         if layer == 0:
-            offset += _WIDTH[1]
+            offset += WIDTHS[1]
         else:
             stream, u = uniform(stream)
             if _FLOOR[layer] + u * (_FLOOR[above] - _FLOOR[layer]) < math.exp(-x):

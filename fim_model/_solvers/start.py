@@ -8,7 +8,7 @@ import numpy as np
 from .._arguments import LARGEST_COUNT, finite, whole
 from .._machine import require_memory
 from .._network import Network, checked_times
-from .ensemble import Counts, Floats
+from .engine import Counts, Floats
 
 BYTES_PER_TRAJECTORY = 1200
 

@@ -1,0 +1,80 @@
+"""A network's structure with none of its names or numbers, which is all that a kernel is compiled for.
+
+Species become ``x0, x1, ...``, and each part of a propensity that involves no species becomes one of the
+constants ``c0, c1, ...``. So new rates need no new kernel.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+from .._network import Network, Scheme, Tree, names
+
+Changes = tuple[tuple[tuple[int, int], ...], ...]
+
+
+@dataclass(frozen=True)
+class Kinetics:
+    """``changes`` holds each reaction's pairs of species and amount, and ``signed`` says which species may
+    be negative. ``watch`` is the on state and the recombinase, if flips are to be logged."""
+
+    signed: tuple[bool, ...]
+    laws: tuple[Tree, ...]
+    changes: Changes
+    watch: tuple[int, int] | None
+
+
+def _factors(tree: Tree) -> tuple[list[Tree], list[Tree]]:
+    """The numerators and denominators of a chain of products and quotients."""
+    if not (isinstance(tree, tuple) and tree[0] in ("*", "/")):
+        return [tree], []
+    (above, below), right = _factors(tree[1]), _factors(tree[2]) if tree[0] == "*" else ([], [tree[2]])
+    return above + right[0], below + right[1]
+
+
+def _hoist(tree: Tree, species: dict[str, str], constants: list[Tree]) -> Tree:
+    """The tree in the kernel's names, with each part that is free of species moved to ``constants``."""
+
+    def fixed(part: Tree) -> bool:
+        return names(part).isdisjoint(species)
+
+    if fixed(tree):
+        constants.append(tree)
+        return f"c{len(constants) - 1}"
+    if not isinstance(tree, tuple):
+        return species[str(tree)]
+    if tree[0] not in ("*", "/"):
+        return (tree[0], *(_hoist(operand, species, constants) for operand in tree[1:]))
+    above, below = _factors(tree)
+    parts = [("*", part) for part in above] + [("/", part) for part in below]
+    coefficient: Tree = 1.0
+    for operator, part in parts:
+        if fixed(part):
+            coefficient = (operator, coefficient, part)
+    result = _hoist(coefficient, species, constants)
+    for operator, part in parts:
+        if not fixed(part):
+            result = (operator, result, _hoist(part, species, constants))
+    return result
+
+
+@lru_cache(maxsize=256)
+def _hoisted(species: tuple[str, ...], laws: tuple[Tree, ...]) -> tuple[tuple[Tree, ...], tuple[Tree, ...]]:
+    constants: list[Tree] = []
+    spelling = {name: f"x{s}" for s, name in enumerate(species)}
+    return tuple(_hoist(law, spelling, constants) for law in laws), tuple(constants)
+
+
+def kinetics_of(network: Network, watch: Scheme | None) -> tuple[Kinetics, tuple[Tree, ...]]:
+    """The structure, and its constants in the model's names."""
+    index = {name: s for s, name in enumerate(network.species)}
+    laws, constants = _hoisted(tuple(index), tuple(reaction.law for reaction in network.reactions))
+    kinetics = Kinetics(
+        signed=tuple(bool(species.allow_negative_populations) for species in network.species.values()),
+        laws=laws,
+        changes=tuple(
+            tuple((index[name], amount) for name, amount in network.change(reaction).items())
+            for reaction in network.reactions
+        ),
+        watch=(index[watch.on], index[watch.recombinase]) if watch else None,
+    )
+    return kinetics, constants

@@ -1,0 +1,54 @@
+"""Compiling the driver and a network's step, and deciding when they are worth it."""
+
+from functools import partial
+
+from ..._network import FUNCTIONS, LARGEST_STOICHIOMETRY, Tree
+from ..engine import ARGUMENT_TYPES, ARGUMENTS, Advance, Block, Floats, Kernel
+from ..kernel_cache import callback, kernel
+from ..kinetics import Kinetics
+from .step import SIGNATURE, coefficients
+from .table import LARGEST_COUNT, count_row, new_table
+
+# The trajectories on a thread from which lanes are faster. Functions are called even for empty lanes.
+_FEWEST, _FEWEST_WITH_FUNCTIONS = 8, 32
+
+_DRIVER = f"""\
+from fim_model._solvers.engine import Block
+from fim_model._solvers.lanes.driver import drive
+from fim_model._solvers.lanes.table import Table
+
+
+def advance(step, on, recombinase, reals, whole, words, {ARGUMENTS}):
+    block = Block({", ".join(Block._fields)})
+    return drive(step, on, recombinase, first, budget, data, Table(reals, whole, words), block)
+"""
+_STEP = """\
+from fim_model._solvers.kinetics import Kinetics
+from fim_model._solvers.lanes.step import vector_step
+
+step = vector_step({kinetics!r})
+
+
+def advance(table, data, live, end):
+    return step(table, data, live, end)
+"""
+
+
+def _compile(kinetics: Kinetics) -> Advance:
+    driver = kernel(_DRIVER, f"i8, i8, i8, f8[:, ::1], i8[:, ::1], u8[:, ::1], {ARGUMENT_TYPES}")
+    step = callback(_STEP.format(kinetics=kinetics), SIGNATURE)
+    watch, rows = kinetics.watch or (-1, -1), count_row(len(kinetics.signed))
+    return lambda *arguments: driver(step.address, *watch, *new_table(rows), *arguments)
+
+
+def _calls_functions(tree: Tree) -> bool:
+    return isinstance(tree, tuple) and (tree[0] in FUNCTIONS or any(map(_calls_functions, tree[1:])))
+
+
+def lane_kernels(kinetics: Kinetics, data: Floats, budget: int) -> list[Kernel]:
+    """One kernel, or none if lanes cannot run this network."""
+    if not kinetics.laws or not (data[coefficients(kinetics)] >= 0).all():
+        return []
+    fewest = _FEWEST_WITH_FUNCTIONS if any(map(_calls_functions, kinetics.laws)) else _FEWEST
+    budget = min(budget, LARGEST_COUNT // LARGEST_STOICHIOMETRY)
+    return [Kernel(partial(_compile, kinetics), budget, fewest, lanes=True)]

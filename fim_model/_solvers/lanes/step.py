@@ -1,0 +1,120 @@
+"""One reaction in every lane, generated for the structure of one network."""
+
+import math
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+
+from ..._network import FUNCTIONS, Tree
+from ..kinetics import Kinetics
+from .firing import fired
+from .layout import CHOICE, CLOCK, COUNTS, DUE, WAIT
+from .vectors import REAL, WORD, Group, Vector, each_group, intrinsic, packed
+
+_POINTER = types.CPointer(types.float64)
+# The table, the constants, the live lanes and the last output time. It returns the marked lanes.
+SIGNATURE = types.uint64(_POINTER, _POINTER, types.int64, types.float64)
+
+_OPERATORS: dict[str, Callable[..., Vector]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "neg": operator.neg,
+}
+
+
+def _value(tree: Tree, context: Any, look_up: Callable[[str], Vector]) -> Vector:
+    if not isinstance(tree, tuple):
+        return look_up(str(tree))
+    operands = [_value(operand, context, look_up) for operand in tree[1:]]
+    if tree[0] in _OPERATORS:
+        return _OPERATORS[tree[0]](*operands)
+    # A function is called lane by lane, since a vector version would round differently.
+    builder = operands[0].builder
+    function = context.get_function(FUNCTIONS[tree[0]], types.float64(*[types.float64] * len(operands)))
+    by_lane = zip(*(operand.elements() for operand in operands), strict=True)
+    return packed(builder, [function(builder, arguments) for arguments in by_lane])
+
+
+def _is_product(tree: Tree, kinetics: Kinetics) -> bool:
+    """Whether this is a constant times counts that cannot be negative."""
+    if not isinstance(tree, tuple):
+        return str(tree).startswith("c")
+    if tree[0] != "*" or not isinstance(tree[2], str):
+        return False
+    return (
+        tree[2].startswith("x") and not kinetics.signed[int(tree[2][1:])] and _is_product(tree[1], kinetics)
+    )
+
+
+def coefficients(kinetics: Kinetics) -> list[int]:
+    """The constants that must not be negative, since the step does not check the sign of their products."""
+    found = []
+    for law in kinetics.laws:
+        if _is_product(law, kinetics):
+            while isinstance(law, tuple):
+                law = law[1]
+            found.append(int(str(law)[1:]))
+    return found
+
+
+def _step(kinetics: Kinetics, context: Any, group: Group, data: ir.Value, end: ir.Value) -> None:
+    builder = group.builder
+    counts = [group.load(COUNTS + 2 * s) for s in range(len(kinetics.signed))]
+
+    def look_up(name: str) -> Vector:
+        index = int(name[1:])
+        if name.startswith("x"):
+            return counts[index]
+        return packed(builder, [builder.load(builder.gep(data, [WORD(index)]))] * group.width)
+
+    sums: list[Vector] = []
+    checks = []
+    for law in kinetics.laws:
+        propensity = _value(law, context, look_up)
+        sums.append(sums[-1] + propensity if sums else propensity)
+        if not _is_product(law, kinetics):
+            checks.append(propensity.compare(">=", 0))
+    total = sums[-1]
+    checks.append(total.compare("<", math.inf))
+    magnitude = (total.view(WORD) & 2**63 - 1).view(REAL)
+    clock = group.load(CLOCK) + group.load(WAIT) / magnitude
+
+    after = fired(kinetics, counts, sums, group.load(CHOICE) * total)
+    for s, count in enumerate(counts):
+        group.store(COUNTS + 2 * s, after[s])
+        group.store(COUNTS + 2 * s + 1, count)
+
+    falling = {s for change in kinetics.changes for s, amount in change if amount < 0}
+    if unsigned := [after[s].view(WORD) for s in sorted(falling) if not kinetics.signed[s]]:
+        negative = Vector(
+            builder, builder.icmp_signed("<", reduce(operator.or_, unsigned).value, unsigned[0].like(0).value)
+        )
+        # A reaction after the last output time does not happen.
+        checks.append(~negative | clock.compare(">=", end))
+    clock = clock.where(reduce(operator.and_, checks), math.nan)
+    group.store(CLOCK, clock)
+
+    ordinary = clock.compare("<", group.load(DUE))
+    if kinetics.watch:
+        on = kinetics.watch[0]
+        ordinary &= after[on].compare("==", counts[on])
+    group.mark(~ordinary)
+
+
+def vector_step(kinetics: Kinetics) -> Any:
+    """A function of ``SIGNATURE`` for compiled code. It marks the lanes that reach an output time or flip,
+    and those with a fault, whose clocks it sets to NaN."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[ir.Value]) -> ir.Value:
+        table, data, live, end = arguments
+        with each_group(context, builder, table, live) as group:
+            _step(kinetics, context, group, data, end)
+        return builder.load(group.marks)
+
+    return intrinsic(lambda typing, table, data, live, end: (SIGNATURE, generate))

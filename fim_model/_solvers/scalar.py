@@ -1,0 +1,119 @@
+"""The direct method for one trajectory at a time, as source generated for the structure of one network."""
+
+from functools import lru_cache
+from textwrap import indent
+
+from .._network import FUNCTIONS, names, substitute, to_text
+from .engine import ARGUMENT_TYPES, ARGUMENTS, Advance
+from .kernel_cache import kernel
+from .kinetics import Kinetics
+
+# Any other fault is one more than the index of a reaction that made a count negative.
+BAD_PROPENSITY = -1
+
+_TEMPLATE = """\
+import numpy as np
+from fim_model._solvers.random import exponential, uniform
+
+
+def advance({arguments}):
+{constants}
+    rows = 0
+    for i in range(first, last):
+        j = filled[i]
+        if j == times.size:
+            continue
+{load}
+        t = clocks[i]
+        stream = (streams[i, 0], streams[i, 1], streams[i, 2], streams[i, 3])
+        due = times[j]
+        fault = 0
+        while budget > 0:
+            budget -= 1
+{propensities}
+            if not (valid & (total < np.inf)):
+                fault = {bad}
+                break
+            stream, wait = exponential(stream)
+            t += wait / abs(total)
+            if t >= due:
+                while j < times.size and times[j] <= t:
+{output}
+                    j += 1
+                    budget -= 1
+                if j == times.size:
+                    break
+                due = times[j]
+            stream, u = uniform(stream)
+            u *= total
+{firing}
+{store}
+        clocks[i] = t
+        streams[i, 0], streams[i, 1], streams[i, 2], streams[i, 3] = stream
+        filled[i] = j
+        if fault or j < times.size or rows == log_times.size:
+            return fault, i, rows
+    return 0, last, rows
+"""
+
+_LOG_FLIP = """\
+log_times[rows] = t
+log[rows, 0], log[rows, 1], log[rows, 2] = i, x{0}, x{1}
+rows += 1
+wanted[i] -= 1
+if wanted[i] == 0:
+    j = times.size
+    break
+if rows == log_times.size:
+    break"""
+
+
+def _firing(kinetics: Kinetics) -> list[str]:
+    """One branch per reaction, found by bisection while there are many."""
+    changes, signed, watch = kinetics.changes, kinetics.signed, kinetics.watch
+
+    def fire(r: int) -> list[str]:
+        lines = [f"x{s} += {amount}" for s, amount in changes[r]]
+        for s, amount in changes[r]:
+            if amount < 0 and not signed[s]:
+                lines += [f"if x{s} < 0:", f"    fault = {r + 1}", "    break"]
+        if watch and watch[0] in dict(changes[r]):
+            lines += _LOG_FLIP.format(*watch).splitlines()
+        return lines or ["pass"]
+
+    def choose(low: int, high: int) -> list[str]:
+        if high - low == 1:
+            return fire(low)
+        split = low + 1 if high - low <= 8 else (low + high) // 2
+        below, above = ([f"    {line}" for line in choose(*span)] for span in ((low, split), (split, high)))
+        return [f"if u < b{split - 1}:", *below, "else:", *above]
+
+    return choose(0, len(changes)) if changes else []
+
+
+@lru_cache(maxsize=256)
+def scalar_kernel(kinetics: Kinetics) -> Advance:
+    indices = range(len(kinetics.signed))
+    as_doubles = {f"x{s}": f"np.float64(x{s})" for s in indices}
+    constants = sorted(frozenset().union(*map(names, kinetics.laws)) - as_doubles.keys())
+    propensities = []
+    for r, law in enumerate(kinetics.laws):
+        text = to_text(substitute(law, as_doubles), lambda name: f"np.{FUNCTIONS[name].__name__}")
+        propensities += [f"a{r} = {text}", f"b{r} = {f'b{r - 1} + ' if r else ''}a{r}"]
+        propensities.append(f"valid &= a{r} >= 0")
+    total = f"b{len(kinetics.laws) - 1}" if kinetics.laws else "0.0"
+
+    def block(depth: int, lines: list[str]) -> str:
+        return indent("\n".join(lines), "    " * depth)
+
+    source = _TEMPLATE.format(
+        arguments=ARGUMENTS,
+        bad=BAD_PROPENSITY,
+        constants=block(1, [f"{name} = data[{name[1:]}]" for name in constants]),
+        load=block(2, [f"x{s} = counts[i, {s}]" for s in indices]),
+        propensities=block(3, ["valid = True", *propensities, f"total = {total}"]),
+        output=block(5, [f"out[i, {s}, j] = x{s}" for s in indices]),
+        firing=block(3, _firing(kinetics)),
+        store=block(2, [f"counts[i, {s}] = x{s}" for s in indices]),
+    )
+    return kernel(source, ARGUMENT_TYPES)
