@@ -49,7 +49,13 @@ class FimSwitch(GuardedModel):
 
     def run(self, *args: Any, **options: Any) -> gillespy2.Results:
         """``gillespy2.Model.run``, which also checks any rates given in ``variables``."""
-        for name in RATE_NAMES:
-            if name in (options.get("variables") or {}):
-                finite(name, options["variables"][name])
+        check_rates(self, options.get("variables") or {})
         return super().run(*args, **options)
+
+
+def check_rates(model: gillespy2.Model, variables: Any) -> None:
+    """The rates of a ``FimSwitch`` cannot be negative, though other models' parameters can."""
+    if isinstance(model, FimSwitch):
+        for name in RATE_NAMES:
+            if name in variables:
+                finite(name, variables[name])

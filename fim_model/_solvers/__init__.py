@@ -1,6 +1,7 @@
 """The two exact solvers: their classes, kernels, random numbers, ensembles and flip records."""
 
+from .arrays import simulate
 from .classes import FlipSolver, NumbaSSASolver
 from .flips import dwell_times, periods, simulate_flips
 
-__all__ = ["FlipSolver", "NumbaSSASolver", "dwell_times", "periods", "simulate_flips"]
+__all__ = ["FlipSolver", "NumbaSSASolver", "dwell_times", "periods", "simulate", "simulate_flips"]

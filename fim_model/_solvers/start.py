@@ -10,8 +10,6 @@ from .._machine import require_memory
 from .._network import Network, checked_times
 from .engine import Counts, Floats
 
-BYTES_PER_TRAJECTORY = 1200
-
 
 def ensemble_size(requested: Any, initial: Any, resume: Any = None) -> int:
     sizes = (

@@ -1,0 +1,48 @@
+"""Trajectories as ``gillespy2.Results``: one object for each."""
+
+from typing import Any
+
+import gillespy2
+import numpy as np
+
+from .._network import Network
+from .simulation import SAME_TIME, Earlier, Paths, require_same_columns
+
+TIMED_OUT = 33
+
+Columns = dict[str, np.ndarray]
+
+
+def earlier_results(resume: Any, network: Network) -> Earlier:
+    """A trajectory that a time-out left empty starts from the model's state."""
+    if not isinstance(resume, gillespy2.Results):
+        raise ValueError("resume must be the Results of an earlier run")
+    for run in resume:
+        require_same_columns(list(run), network)
+    start = {"time": 0.0} | {name: species.initial_value for name, species in network.species.items()}
+    last = {name: [run[name][-1] if len(run[name]) else start[name] for run in resume] for name in start}
+    times = np.asarray(resume[0]["time"] if len(resume) else [], dtype=float)
+    return Earlier(times, np.array(last.pop("time"), dtype=float), last)
+
+
+def _separate(paths: Paths) -> list[Columns]:
+    # Each trajectory has times of its own, so that editing one leaves the others alone.
+    arrays = {"time": np.tile(paths.times, (paths.ends.size, 1)), **paths.columns}
+    if paths.finished:
+        return [dict(zip(arrays, rows, strict=True)) for rows in zip(*arrays.values(), strict=True)]
+    return [{name: array[i, :end] for name, array in arrays.items()} for i, end in enumerate(paths.ends)]
+
+
+def _joined(before: gillespy2.Trajectory, after: Columns) -> Columns:
+    new = after["time"] > (before["time"][-1] * (1 + SAME_TIME) if len(before["time"]) else -1)
+    return {name: np.concatenate([before[name], values[new]]) for name, values in after.items()}
+
+
+def as_results(
+    paths: Paths, resume: gillespy2.Results | None, model: gillespy2.Model, solver: str
+) -> gillespy2.Results:
+    runs = _separate(paths)
+    if resume is not None:
+        runs = [_joined(before, after) for before, after in zip(resume, runs, strict=True)]
+    code = 0 if paths.finished else TIMED_OUT
+    return gillespy2.Results([gillespy2.Trajectory(data, model, solver, code) for data in runs])

@@ -1,0 +1,104 @@
+"""From a model and the options of a run, to arrays of counts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import gillespy2
+import numpy as np
+
+from .._arguments import finite
+from .._machine import require_memory
+from .._network import Network, Scheme
+from .engine import Counts, Engine, Floats
+from .ensemble import Ensemble
+from .start import ensemble_size, output_times, starting_counts
+
+EngineMaker = Callable[[Network, Counts, Scheme | None], Engine]
+# An output time that differs from the end of an earlier run only by rounding is the same time.
+SAME_TIME = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Earlier:
+    """A run to resume: its output times, and when and in what state each trajectory ended."""
+
+    times: Floats
+    clocks: Floats
+    counts: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Options:
+    """The options of ``ExactSolver.run``, which says what they mean."""
+
+    t: float | None
+    number_of_trajectories: int | None
+    increment: float | None
+    seed: int | None
+    timeout: float | None
+    variables: dict[str, float] | None
+    times: Any
+    initial: Any
+    threads: int | None
+    progress: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """Each variable by trajectory and time. Trajectory ``i`` holds nothing from ``ends[i]`` on."""
+
+    times: Floats
+    columns: dict[str, np.ndarray]
+    ends: Counts
+    finished: bool
+
+
+def require_same_columns(found: list[str], network: Network) -> None:
+    wanted = ["time", *network.species]
+    if set(found) != set(wanted):
+        raise ValueError(f"the run to resume has the columns {found}, but this model has {wanted}")
+
+
+def _initial(options: Options, earlier: Earlier | None) -> Any:
+    changed = options.variables or {}
+    if twice := [name for name in changed if options.initial is not None and name in options.initial]:
+        raise ValueError(f"{twice[0]} is set by both variables and initial")
+    if earlier is None:
+        return options.initial
+    kept = {name: values for name, values in earlier.counts.items() if name not in changed}
+    return kept | ({} if options.initial is None else dict(options.initial))
+
+
+def simulate_paths(
+    name: str,
+    make: EngineMaker,
+    network: Network,
+    options: Options,
+    earlier: Earlier | None,
+    as_objects: bool,
+) -> Paths:
+    """``name`` is the solver's. ``as_objects`` allows for the memory that ``gillespy2.Results`` will take."""
+    size = ensemble_size(
+        options.number_of_trajectories, options.initial, None if earlier is None else earlier.clocks
+    )
+    width = len(network.species)
+    require_memory(size * (1200 if as_objects else 24 + 8 * width), "ask for fewer trajectories")
+    initial = _initial(options, earlier)
+    clocks, span, start, per_time = np.zeros(size), network.times, None, 8 * size * (width + as_objects)
+    if earlier is not None:
+        clocks, start, per_time = earlier.clocks.copy(), float(earlier.clocks.min()), 2 * per_time
+        span = earlier.times if span is None else span
+    grid = output_times(span, options.t, options.increment, options.times, start, per_time)
+    counts = starting_counts(network, size, initial)
+    ensemble = Ensemble(make(network, counts, None), counts, clocks, grid, options.seed)
+    finished = ensemble.run(options.threads, options.progress, finite("timeout", options.timeout or 0))
+
+    kept = size
+    if not finished:
+        gillespy2.log.warning("%s timed out: the results hold only what was simulated.", name)
+        if earlier is None and ensemble.filled.min() == 0:
+            # Stopping at the first trajectory with no output keeps every trajectory at its own index.
+            kept = max(1, int(ensemble.filled.argmin()))
+    columns = dict(zip(network.species, ensemble.out[:kept].swapaxes(0, 1), strict=True))
+    return Paths(grid, columns, ensemble.filled[:kept], finished)
