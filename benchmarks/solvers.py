@@ -1,108 +1,107 @@
-"""The two plug-in solvers beside SSACSolver, NumPySSASolver, rebop and libroadrunner."""
+"""The two plug-in solvers beside rebop, libroadrunner, SSACSolver and NumPySSASolver, all on one thread."""
 
 import os
 import subprocess
 import sys
 import tempfile
 from functools import partial
-from pathlib import Path
 
+import _peers
 import gillespy2
+import llvmlite.binding
 import numpy as np
-import rebop
-import roadrunner
+from _networks import reporter, ring, switch
 from _timing import FIG1, FIG4, best, compare, once
 
-import analytic
 import fim_model
+
+SSA, LEAPING = fim_model.NumbaSSASolver, fim_model.FlipSolver
+PEERS = {
+    "rebop": _peers.rebop_seconds,
+    "libroadrunner": _peers.roadrunner_seconds,
+    "SSACSolver": _peers.c_solver_seconds,
+    "NumPySSASolver": _peers.numpy_solver_seconds,
+}
 
 FIRST_RUN = f"""
 import time, fim_model
 model = fim_model.FimSwitch(**{FIG1})
 start = time.perf_counter()
-model.run(solver=fim_model.%s, t=1, increment=1)
+model.run(solver=fim_model.%s, t=1, increment=1, number_of_trajectories=%d, threads=1)
 print(time.perf_counter() - start)
+"""
+A_MILLION = f"""
+import re, time, numpy, fim_model
+model = fim_model.FimSwitch(**{FIG4})
+model.timespan(numpy.linspace(0, 1, 11))
+def peak():
+    return 1024 * int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1])
+def work(size):
+    start = time.perf_counter()
+    kept = %s(model, solver=fim_model.NumbaSSASolver, number_of_trajectories=size, seed=1, threads=1)
+    return time.perf_counter() - start
+work(100)
+before = peak()
+print(min(work(10**6) for _ in range(3)), peak() - before)
 """
 
 
-def model_of(rates: dict[str, float], end: float, points: int) -> gillespy2.Model:
-    model = fim_model.FimSwitch(**rates)
-    model.timespan(np.linspace(0, end, points))
-    return model
+def ours(solver: type, model: gillespy2.Model, runs: int, threads: int = 1) -> float:
+    return best(partial(model.run, solver=solver, number_of_trajectories=runs, seed=1, threads=threads), 3)
 
 
-def time_rebop(rates: dict[str, float], end: float, points: int, runs: int) -> float:
-    network = rebop.Gillespie()
-    for reaction in fim_model.FimSwitch(**rates).listOfReactions.values():
-        sides = ([species.name for species in side] for side in (reaction.reactants, reaction.products))
-        network.add_reaction(rates[reaction.marate.name], *sides)
-    return best(lambda: [network.run({"S_off": 1}, end, points - 1, rng=seed) for seed in range(runs)])
+def against_peers(label: str, solver: type, model: gillespy2.Model, runs: int) -> None:
+    seconds = ours(solver, model, runs)
+    # A peer's events can be lost in the noise of its cost per call.
+    measured = {name: net for name, peer in PEERS.items() if (net := peer(model, runs)) > seconds / 10}
+    compare(f"{solver.name}, {label}", seconds, measured)
 
 
-def time_roadrunner(model: gillespy2.Model, end: float, points: int, runs: int) -> float:
-    with tempfile.TemporaryDirectory() as folder:
-        fim_model.save(model, Path(folder, "fim.xml"))
-        runner = roadrunner.RoadRunner(str(Path(folder, "fim.xml")))
-    runner.setIntegrator("gillespie")
-    runner.integrator.variable_step_size = False
-    runner.integrator.seed = 1
-
-    def work() -> None:
-        for _ in range(runs):
-            runner.reset()
-            runner.simulate(0, end, points)
-
-    return best(work)
+def printed(code: str, **environment: str) -> list[float]:
+    output = subprocess.check_output([sys.executable, "-c", code], env=os.environ | environment)
+    return [float(word) for word in output.split()]
 
 
-def peers(rates: dict[str, float], end: float, points: int, runs: int) -> dict[str, float]:
-    model = model_of(rates, end, points)
-    with fim_model.c_build_environment():
-        compiled = gillespy2.SSACSolver(model=model)
-    # NumPySSASolver would take minutes, so it does a fiftieth of the work and its time is scaled.
-    short = model_of(rates, end / 50, points) if runs == 1 else model
-    python = partial(short.run, solver=gillespy2.NumPySSASolver, number_of_trajectories=max(1, runs // 50))
-    return {
-        "SSACSolver": best(lambda: model.run(solver=compiled, number_of_trajectories=runs, seed=1)),
-        "NumPySSASolver": 50 * once(partial(python, seed=1)),
-        "rebop": time_rebop(rates, end, points, runs),
-        "libroadrunner": time_roadrunner(model, end, points, runs),
-    }
-
-
-def ours(solver: type, rates: dict[str, float], end: float, points: int, runs: int, threads: int) -> float:
-    model = model_of(rates, end, points)
-    return best(lambda: model.run(solver=solver, number_of_trajectories=runs, seed=1, threads=threads))
+def arrays() -> None:
+    own = 10**6 * 3 * 11 * 8
+    as_arrays, as_objects = (printed(A_MILLION % call) for call in ("fim_model.simulate", "type(model).run"))
+    compare("simulate, a million short trajectories", as_arrays[0], {"model.run": as_objects[0]})
+    print(f"  memory over the arrays' own: {as_arrays[1] / own:.2f} against {as_objects[1] / own:.2f}")
 
 
 def start_up() -> None:
     with fim_model.c_build_environment():
-        compiles = once(lambda: gillespy2.SSACSolver(model=model_of(FIG1, 1, 2)))
-    with tempfile.TemporaryDirectory() as cache:
-        for name in ("NumbaSSASolver", "FlipSolver"):
+        compiles = once(lambda: gillespy2.SSACSolver(model=switch(FIG1, 1, 2)))
+    for solver, runs in ((SSA, 1), (SSA, 1000), (LEAPING, 1)):
+        with tempfile.TemporaryDirectory() as cache:
             for state in ("cold", "warm"):
-                command = [sys.executable, "-c", FIRST_RUN % name]
-                seconds = float(
-                    subprocess.check_output(command, env={**os.environ, "FIM_SWITCH_CACHE": cache})
-                )
-                compare(f"{name}, first run, cache {state}", seconds, {"SSACSolver's compilation": compiles})
+                (seconds,) = printed(FIRST_RUN % (solver.name, runs), FIM_SWITCH_CACHE=cache)
+                label = f"{solver.name}, first run of {runs}, cache {state}"
+                compare(label, seconds, {"SSACSolver's compilation": compiles})
 
 
 def main() -> None:
-    ssa, leaping = fim_model.NumbaSSASolver, fim_model.FlipSolver
-    for name, rates in (("Fig. 1", FIG1), ("Fig. 4", FIG4)):
-        switch = analytic.Switch(**rates)
-        end = 1e7 / (2 * rates["k1"] * switch.steady_state().mean + 2 / switch.period_mean())
-        work = (rates, end, 101, 1)
-        compare(f"NumbaSSASolver, {name}, 1e7 events, one thread", ours(ssa, *work, 1), peers(*work))
-        work = (rates, 100, 101, 1000)
-        compare(f"NumbaSSASolver, {name}, 1,000 x 101, two threads", ours(ssa, *work, 2), peers(*work))
-    work = (FIG1, 2e5, 1001, 1)
-    compare("FlipSolver, Fig. 1, t = 2e5", ours(leaping, *work, 1), peers(*work))
+    features = llvmlite.binding.get_host_cpu_features()
+    print("vectors:", [name for name in ("avx2", "avx512f") if features.get(name)])
+    ensembles = {
+        "Fig. 1": switch(FIG1, 200, 11),
+        "Fig. 4": switch(FIG4, 10_000, 11),
+        "reporter": reporter(FIG1, 200, 11),
+        "50 reactions": ring(10, 11),
+        "Fig. 4, short": switch(FIG4, 100, 101),
+    }
+    for name, model in ensembles.items():
+        against_peers(f"1,000 trajectories, {name}", SSA, model, 1000)
+    against_peers("one trajectory, Fig. 1", SSA, switch(FIG1, 1e5, 101), 1)
+    against_peers("one trajectory, Fig. 1", LEAPING, switch(FIG1, 2e5, 1001), 1)
+    one, two = (ours(SSA, ensembles["Fig. 1"], 1000, threads) for threads in (1, 2))
+    compare("two threads, Fig. 1", two, {"one": one})
     times = [
-        ours(leaping, {**FIG1, "k2": k2, "k3_on": 0.1 / k2}, *work[1:], 1) for k2 in np.logspace(2, 6, 5)
+        ours(LEAPING, switch({**FIG1, "k2": k2, "k3_on": 0.1 / k2}, 2e5, 1001), 1)
+        for k2 in np.logspace(2, 6, 5)
     ]
     print(f"FlipSolver, k2 from 1e2 to 1e6: slowest over fastest {max(times) / min(times):.2f}")
+    arrays()
     start_up()
 
 

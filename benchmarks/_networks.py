@@ -1,0 +1,43 @@
+"""The models that the solvers are timed on."""
+
+import gillespy2
+import numpy as np
+
+import fim_model
+
+
+def switch(rates: dict[str, float], end: float, points: int) -> gillespy2.Model:
+    model = fim_model.FimSwitch(**rates)
+    model.timespan(np.linspace(0, end, points))
+    return model
+
+
+def _add(model: gillespy2.Model, reactants: list[str], products: list[str], rate: float) -> None:
+    index = len(model.listOfReactions)
+    for name in sorted({*reactants, *products} - model.listOfSpecies.keys()):
+        model.add_species(gillespy2.Species(name, 0, mode="discrete"))
+    model.add_parameter(gillespy2.Parameter(f"rate{index}", repr(rate)))
+    sides = ({name: side.count(name) for name in side} for side in (reactants, products))
+    model.add_reaction(gillespy2.Reaction(f"step{index}", *sides, rate=f"rate{index}"))
+
+
+def reporter(rates: dict[str, float], end: float, points: int) -> gillespy2.Model:
+    """Ten reactions: the on state also makes an mRNA, which makes a protein."""
+    model = switch(rates, end, points)
+    _add(model, ["S_on"], ["S_on", "mRNA"], 10.0)
+    _add(model, ["mRNA"], [], 2.0)
+    _add(model, ["mRNA"], ["mRNA", "protein"], 5.0)
+    _add(model, ["protein"], [], 0.2)
+    return model
+
+
+def ring(end: float, points: int) -> gillespy2.Model:
+    """Fifty reactions among 25 species in a ring. Half are bimolecular, and all fire about equally often."""
+    model = gillespy2.Model(name="ring", tspan=np.linspace(0, end, points))
+    names = [f"A{index}" for index in range(25)]
+    model.add_species([gillespy2.Species(name, 20, mode="discrete") for name in names])
+    for index in range(25):
+        ahead = names[index:] + names[:index]
+        _add(model, [ahead[0]], [ahead[1]], 1.0)
+        _add(model, [ahead[0], ahead[3]], [ahead[7], ahead[11]], 0.05)
+    return model
