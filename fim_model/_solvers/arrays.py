@@ -102,7 +102,7 @@ def simulate(
     (1000, 3)
     """
     kind = solver if isinstance(solver, type) else type(solver)
-    if not issubclass(kind, ExactSolver):
+    if not issubclass(kind, ExactSolver) or kind.run is not ExactSolver.run:
         raise ValueError(f"simulate takes NumbaSSASolver or FlipSolver; give {kind.__name__} to model.run")
     network = from_model(model)
     if variables is not None:

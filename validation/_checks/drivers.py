@@ -1,6 +1,7 @@
 """Calling a GillesPy2 solver or a plain function, and checking the form of what it returns."""
 
 import copy
+import math
 import re
 import shutil
 from collections.abc import Callable
@@ -20,6 +21,9 @@ from .statistics import Floats
 
 # From a number of trajectories and a seed, to R1, S_on and S_off by trajectory and time.
 Simulate = Callable[[int, int], Floats]
+
+# An ensemble this large compiles the vector kernel, before anything is timed.
+_ENOUGH_FOR_LANES = 64
 
 _built: dict[object, gillespy2.GillesPySolver] = {}
 
@@ -101,9 +105,6 @@ class ModelDriver:
     def _options(self, model: gillespy2.Model) -> dict[str, Any]:
         """Compile beforehand. For a grid, one build of a C solver serves all the points of a worker."""
         solver = self._solver
-        if solver.known and solver.is_plugin:
-            model.run(solver=solver.engine, times=[0.0])
-            return {"solver": solver.engine, "threads": 1}
         if not solver.extends(CSolver):
             return {"solver": solver.engine}
         if self._given is not None or not solver.known:
@@ -118,8 +119,28 @@ class ModelDriver:
     def simulation(self, experiment: Experiment) -> Simulate:
         model, times = self._model(experiment.state, experiment.n, experiment.trapped), experiment.times
         model.timespan(times)
-        options = self._options(model)
+        if self._solver.is_ours:
+            return self._through_arrays(model, times)
+        return self._through_run(model, times, self._options(model))
 
+    def _through_arrays(self, model: gillespy2.Model, times: Floats) -> Simulate:
+        """Our solvers' arrays. Users call ``model.run``, so it must repeat a tenth of every batch exactly."""
+        options: dict[str, Any] = {"solver": self._solver.engine, "threads": 1}
+        for size in (1, _ENOUGH_FOR_LANES):
+            fim_model.simulate(model, times=[0.0], number_of_trajectories=size, **options)
+        run = self._through_run(model, times, options)
+
+        def simulate(count: int, seed: int) -> Floats:
+            paths = fim_model.simulate(model, number_of_trajectories=count, seed=seed, **options)
+            values = np.array([paths[self._names[name]].to_numpy() for name in SPECIES], dtype=float)
+            repeated = math.ceil(count / 10)
+            if not np.array_equal(run(repeated, seed), values[:, :repeated]):
+                raise RuntimeError(f"model.run and simulate give different trajectories for the seed {seed}")
+            return values
+
+        return simulate
+
+    def _through_run(self, model: gillespy2.Model, times: Floats, options: dict[str, Any]) -> Simulate:
         def simulate(count: int, seed: int) -> Floats:
             ensemble = (
                 {}

@@ -24,7 +24,7 @@ TOO_SLOW = "this solver would take too long here by default; set trajectories to
 
 # What a solver of unknown cost gets, and what a cheap one gets however large the grid.
 _USUAL_SIZE = 10_000
-_FEWEST, _MOST = 20, 200_000
+_FEWEST, _MOST = 20, 300_000
 # A grid of more points than this takes longer, instead of getting fewer samples still.
 _SHARED_AMONG = 7
 # The nominal seconds of one call to a solver, and the most output steps that it returns.
@@ -102,8 +102,9 @@ class Sampler:
         return int(seconds / profile.cost(work, 0))
 
     def batch_size(self, work: Work, steps: int) -> int:
-        cost = self.task.solver.profile.cost(work, steps)
-        return int(np.clip(_BATCH_SECONDS / cost, 1, min(_USUAL_SIZE, _BATCH_STEPS // steps)))
+        profile = self.task.solver.profile
+        affordable = _BATCH_SECONDS / profile.cost(work, steps)
+        return int(np.clip(affordable, profile.together, min(_USUAL_SIZE, _BATCH_STEPS // steps)))
 
     def seed(self, *labels: str | int) -> int:
         """A seed that every solver accepts, from nothing that depends on workers or order."""

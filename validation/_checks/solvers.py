@@ -31,6 +31,8 @@ class Profile:
     per_flip: float = 0.0
     per_output: float
     seconds: float = 60.0
+    # The fewest trajectories in one call for which these costs hold.
+    together: int = 1
 
     def cost(self, work: Work, steps: int) -> float:
         """The seconds that one trajectory takes."""
@@ -42,8 +44,8 @@ class Profile:
 GILLESPY2_SOLVERS: dict[type, Profile] = {
     gillespy2.NumPySSASolver: Profile(per_event=13, per_output=5, seconds=24),
     gillespy2.SSACSolver: Profile(per_event=0.25, per_output=4, seconds=30),
-    fim_model.NumbaSSASolver: Profile(per_event=0.015, per_output=0.8, seconds=18),
-    fim_model.FlipSolver: Profile(per_flip=0.08, per_output=0.9, seconds=14),
+    fim_model.NumbaSSASolver: Profile(per_event=0.005, per_output=0.55, seconds=18, together=16),
+    fim_model.FlipSolver: Profile(per_flip=0.08, per_output=0.6, seconds=14),
     gillespy2.TauLeapingSolver: Profile(kind="approximate", per_event=30, per_output=70),
     gillespy2.TauLeapingCSolver: Profile(kind="approximate", per_event=14, per_output=30),
     gillespy2.TauHybridSolver: Profile(kind="approximate", per_event=75, per_output=250),
@@ -100,6 +102,11 @@ class Solver:
     def is_plugin(self) -> bool:
         """Whether it is one of ours, or built on one: these keep flip records."""
         return self.extends(fim_model.NumbaSSASolver, fim_model.FlipSolver)
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether ``fim_model.simulate`` stands for its ``run``, which a subclass may have changed."""
+        return self.known and self.is_plugin
 
     @property
     def package(self) -> str | None:

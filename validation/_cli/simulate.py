@@ -58,7 +58,11 @@ def simulate(
         table = fim_model.simulate_flips(network, flips, t=t, **options)
     else:
         set_times(network, t, points)
-        table = results_table(network.run(**options))
+        if chosen.is_ours:
+            paths = fim_model.simulate(network, **options)
+            table = paths.to_dataframe(["trajectory", "time"]).reset_index()
+        else:
+            table = results_table(network.run(**options))
     if seed is None and "seed" in options:
         print(f"seed: {options['seed']}", file=sys.stderr)
     if out is None:

@@ -73,12 +73,12 @@ def figure_2(seed: int) -> Drawn:
         rates = _paper("fig1", k4_on=k4, k4_off=k4)
         switch, model = analytic.Switch(**rates), fim_model.FimSwitch(**rates)
         # Independent cells, each run for a dozen relaxation times from the off state.
-        options = {
+        options: dict[str, Any] = {
             "times": [12 + 12 / (2 * k4 + 0.1)],
             "number_of_trajectories": CELLS,
             "seed": 4 * seed + index,
         }
-        counts = np.array([run["R1"][0] for run in model.run(solver=fim_model.NumbaSSASolver, **options)])
+        counts = fim_model.simulate(model, **options)["R1"].to_numpy()[:, 0]
         plots.plot_counts(rates, ax, samples=counts, color=BLUE)
         exact = switch.steady_state()
         table = pd.DataFrame({"k4": k4, "n": exact.n, "exact": exact.p})

@@ -126,6 +126,11 @@ class Group:
         builder.store(builder.or_(builder.load(self.marks), builder.shl(bits, self.first)), self.marks)
 
 
+def _width(context: Any) -> int:
+    features = context.codegen().magic_tuple()[2].split(",")
+    return 8 if "+avx512f" in features else 4
+
+
 def _align_stack(builder: ir.IRBuilder) -> None:
     """Keep spilled vectors from straddling cache lines, by holding on to one aligned stack slot."""
     slot = cgutils.alloca_once(builder, WORD)
@@ -136,8 +141,7 @@ def _align_stack(builder: ir.IRBuilder) -> None:
 @contextmanager
 def each_group(context: Any, builder: ir.IRBuilder, table: ir.Value, live: ir.Value) -> Iterator[Group]:
     """A loop over the groups that hold the first ``live`` lanes. Afterwards, ``marks`` can be loaded."""
-    features = context.codegen().magic_tuple()[2].split(",")
-    width = 8 if "+avx512f" in features else 4
+    width = _width(context)
     _align_stack(builder)
     marks = cgutils.alloca_once_value(builder, WORD(0))
     with cgutils.for_range_slice(builder, WORD(0), live, WORD(width)) as (first, _):

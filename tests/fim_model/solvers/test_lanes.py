@@ -159,13 +159,15 @@ def test_a_round_is_vector_code():
     assert arithmetic(lambda table, data: table[0] * data[0]) == (set(), {"vmulsd"})
 
 
-def test_same_numbers_on_a_processor_without_avx():
+def test_same_numbers_without_avx_and_at_the_width_of_avx512(tmp_path):
     code = (
         "from models import hand_drawn; import fim_model as f;"
+        "f._solvers.lanes.vectors._width = lambda context: 8;"
         "r = hand_drawn().run(solver=f.NumbaSSASolver, number_of_trajectories=99, seed=1, threads=1);"
         "print(r.to_array().tolist())"
     )
     plain = {"NUMBA_CPU_NAME": "generic", "PYTHONPATH": str(Path(__file__).parents[2] / "support")}
+    plain["FIM_SWITCH_CACHE"] = str(tmp_path)
     printed = subprocess.check_output([sys.executable, "-c", code], env=os.environ | plain, text=True)
     here = hand_drawn().run(solver=NumbaSSASolver, number_of_trajectories=99, seed=1, threads=99)
     assert printed.strip() == str(here.to_array().tolist())

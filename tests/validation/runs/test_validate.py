@@ -1,13 +1,19 @@
 import shutil
+from types import SimpleNamespace
 
 import faulty
 import gillespy2
+import numpy as np
 import pytest
 from models import hand_drawn, switch, with_reporter
 from oracles import NAMES, PEAKED, TWO_WAY, rates
 
+import fim_model
 import validation
+from analytic._rates import Rates
+from fim_model._solvers.results import as_results
 from validation._checks import run_checks
+from validation._checks.drivers import ModelDriver
 from validation._runs import Run
 
 
@@ -38,6 +44,16 @@ def test_our_solvers_pass_every_check(solver):
     (point,) = rows([TWO_WAY], solver, 10_000)
     assert len(point) == 23
     assert {row["verdict"] for row in point.values()} == {"pass"}
+
+
+def test_a_fault_in_run_alone_is_seen(monkeypatch):
+    solver = validation._checks.Solver("NumbaSSASolver", fim_model.NumbaSSASolver)
+    experiment = SimpleNamespace(state="on", n=0, trapped=False, times=np.linspace(0, 5, 6))
+    simulate = ModelDriver(solver, Rates(**TWO_WAY), None).simulation(experiment)
+    assert simulate(100, 1).shape == (3, 100, 6)
+    monkeypatch.setattr("fim_model._solvers.classes.as_results", lambda *parts: as_results(*parts).data[::-1])
+    with pytest.raises(RuntimeError, match="different trajectories"):
+        simulate(100, 1)
 
 
 def test_tau_leaping_is_biased():
