@@ -40,7 +40,8 @@ def rebop_seconds(model: gillespy2.Model, runs: int) -> float:
         for seed in range(runs):
             engine.run(end, steps, params={}, seed=seed, sparse=sparse)
 
-    return min(_net(partial(work, sparse), model) for sparse in (True, False))
+    sparse = min((True, False), key=lambda mode: best(partial(work, mode, model.tspan.items[-1] / 10), 0))
+    return _net(partial(work, sparse), model)
 
 
 def roadrunner_seconds(model: gillespy2.Model, runs: int) -> float:
