@@ -89,6 +89,8 @@ def save(model: gillespy2.Model, path: str | os.PathLike[str]) -> None:
     try:
         kind = _format(path)
         network = from_model(model)
+        if network.events or network.rules:
+            raise ValueError("events and rules cannot be saved")
         _check_names(network, kind == "GillesPy2 JSON")
         if kind == "SBML":
             text = sbml_write.write(network)

@@ -1,6 +1,25 @@
-"""A model as checked data: expressions, reactions, and recognising the switch."""
+"""A model as checked data: expressions, reactions, events, rules, and recognising the switch."""
 
-from .expression import FUNCTIONS, Tree, call, evaluate, names, parse, substitute, to_text
+from .events import Event, Rule, event_from_text, rule_from_text, unique_assignments
+from .expression import (
+    COMPARISONS,
+    FUNCTIONS,
+    LOGIC,
+    TIME,
+    UNDEFINED,
+    Tree,
+    as_truth,
+    bounded,
+    evaluate,
+    evaluate_arrays,
+    factors,
+    has_choices,
+    is_truth,
+    names,
+    substitute,
+    to_text,
+    uses,
+)
 from .network import (
     LARGEST_STOICHIOMETRY,
     Network,
@@ -8,38 +27,62 @@ from .network import (
     Species,
     as_mass_action,
     checked_times,
-    from_model,
     mass_action,
-    parsed,
     refuse_features,
     require_known,
     stoichiometry,
+    written_out,
 )
+from .parsing import Function, call, in_python, parse, parsed
+from .process import Process, process_of
+from .reading import from_model, function_from_text
 from .scheme import Scheme, rates_of, recognise, species_of
 
 __all__ = [
+    "COMPARISONS",
     "FUNCTIONS",
     "LARGEST_STOICHIOMETRY",
+    "LOGIC",
+    "TIME",
+    "UNDEFINED",
+    "Event",
+    "Function",
     "Network",
+    "Process",
     "Reaction",
+    "Rule",
     "Scheme",
     "Species",
     "Tree",
     "as_mass_action",
+    "as_truth",
+    "bounded",
     "call",
     "checked_times",
     "evaluate",
+    "evaluate_arrays",
+    "event_from_text",
+    "factors",
     "from_model",
+    "function_from_text",
+    "has_choices",
+    "in_python",
+    "is_truth",
     "mass_action",
     "names",
     "parse",
     "parsed",
+    "process_of",
     "rates_of",
     "recognise",
     "refuse_features",
     "require_known",
+    "rule_from_text",
     "species_of",
     "stoichiometry",
     "substitute",
     "to_text",
+    "unique_assignments",
+    "uses",
+    "written_out",
 ]

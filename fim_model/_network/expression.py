@@ -1,11 +1,11 @@
-"""Arithmetic from a model's text, as a checked tree that is never run as code.
+"""A model's formula, as a checked tree that is never run as code.
 
-A tree is a number, a name, or a tuple of an operator and its operands.
+A tree is a number, a name, or a tuple of an operator and its operands. Comparisons and logic give 1 or 0.
+``("if", condition, a, b)`` is ``a`` where the condition is true, and else ``b``.
 """
 
-import ast
-import math
-from collections.abc import Callable, Mapping
+import operator
+from collections.abc import Callable, Container, Mapping
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -13,7 +13,7 @@ import numpy as np
 
 Tree: TypeAlias = float | str | tuple[Any, ...]
 
-LONGEST_TEXT = 20_000
+LARGEST_TREE = 20_000
 DEEPEST_TREE = 150
 
 OPERATORS: dict[str, np.ufunc] = {
@@ -46,51 +46,19 @@ FUNCTIONS: dict[str, np.ufunc] = {
         )
     },
 }
-_BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "pow"}
-_SYNONYMS = {"ln": "log", "fabs": "abs"}
+COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
+LOGIC = ("and", "or", "not")
+# The clock's name in a checked network, where no species or parameter can have it.
+TIME = "time"
+UNDEFINED: Tree = ("/", 0.0, 0.0)
 
-
-def call(function: str, operands: list[Tree]) -> Tree:
-    if function in ("min", "max") and len(operands) > 2:
-        return (function, call(function, operands[:-1]), operands[-1])
-    if function not in FUNCTIONS:
-        raise ValueError(f"the function {function!r} is not supported")
-    if len(operands) != FUNCTIONS[function].nin:
-        raise ValueError(f"{function} takes {FUNCTIONS[function].nin} argument(s), not {len(operands)}")
-    return (function, *operands)
-
-
-def _convert(node: ast.expr, depth: int) -> Tree:
-    if depth > DEEPEST_TREE:
-        raise ValueError(f"the expression is nested more than {DEEPEST_TREE} deep")
-    match node:
-        case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
-            if not math.isfinite(value):
-                raise ValueError("a number is too large")
-            return float(value)
-        case ast.Name(id=name):
-            return name
-        case ast.UnaryOp(op=ast.UAdd(), operand=operand):
-            return _convert(operand, depth + 1)
-        case ast.UnaryOp(op=ast.USub(), operand=operand):
-            return ("neg", _convert(operand, depth + 1))
-        case ast.BinOp(left=left, op=op, right=right) if type(op) in _BINARY:
-            return (_BINARY[type(op)], _convert(left, depth + 1), _convert(right, depth + 1))
-        case ast.BinOp(op=ast.BitXor()):
-            raise ValueError("GillesPy2 reads ^ in a parameter as exclusive or; write ** for a power")
-        case ast.Call(func=ast.Name(id=name), args=operands, keywords=[]):
-            return call(_SYNONYMS.get(name, name), [_convert(operand, depth + 1) for operand in operands])
-    raise ValueError(f"{ast.unparse(node)[:60]!r} is not plain arithmetic")
-
-
-@lru_cache(maxsize=4096)
-def parse(text: str) -> Tree:
-    if len(text) > LONGEST_TEXT:
-        raise ValueError(f"the expression is longer than {LONGEST_TEXT:,} characters")
-    try:
-        return _convert(ast.parse(text.strip(), mode="eval").body, 0)
-    except (SyntaxError, RecursionError, MemoryError, OverflowError):
-        raise ValueError(f"{text[:60]!r} is not an arithmetic expression") from None
+_NUMPY: dict[str, Callable[..., Any]] = {
+    **OPERATORS,
+    **FUNCTIONS,
+    **{name: getattr(operator, name) for name in COMPARISONS},
+    **{name: getattr(np, f"logical_{name}") for name in LOGIC},
+    "if": np.where,
+}
 
 
 @lru_cache(maxsize=4096)
@@ -100,26 +68,73 @@ def names(tree: Tree) -> frozenset[str]:
     return frozenset([tree] if isinstance(tree, str) else [])
 
 
+def uses(tree: Tree, operators: Container[str]) -> bool:
+    return isinstance(tree, tuple) and (
+        tree[0] in operators or any(uses(operand, operators) for operand in tree[1:])
+    )
+
+
+def has_choices(tree: Tree) -> bool:
+    return uses(tree, (*COMPARISONS, *LOGIC, "if"))
+
+
 def substitute(tree: Tree, replacements: Mapping[str, Tree]) -> Tree:
     if isinstance(tree, tuple):
         return (tree[0], *(substitute(operand, replacements) for operand in tree[1:]))
     return replacements.get(tree, tree) if isinstance(tree, str) else tree
 
 
-def evaluate(tree: Tree, values: Mapping[str, float]) -> float:
+def bounded(tree: Tree) -> Tree:
+    """The tree, unless definitions that refer to each other have expanded it beyond use."""
+    left, level = LARGEST_TREE, [tree]
+    for _ in range(DEEPEST_TREE + 2):
+        left -= len(level)
+        if left < 0:
+            raise ValueError(f"the formula has more than {LARGEST_TREE:,} terms")
+        level = [operand for part in level if isinstance(part, tuple) for operand in part[1:]]
+        if not level:
+            return tree
+    raise ValueError(f"the expression is nested more than {DEEPEST_TREE} deep")
+
+
+def factors(tree: Tree) -> tuple[list[Tree], list[Tree]]:
+    """The numerators and denominators of a chain of products and quotients."""
+    if not (isinstance(tree, tuple) and tree[0] in ("*", "/")):
+        return [tree], []
+    (above, below), right = factors(tree[1]), factors(tree[2]) if tree[0] == "*" else ([], [tree[2]])
+    return above + right[0], below + right[1]
+
+
+def evaluate_arrays(tree: Tree, values: Mapping[str, Any]) -> Any:
     """The value in floating point: an undefined operation gives NaN or infinity, never an exception."""
     if not isinstance(tree, tuple):
-        return float(values[tree]) if isinstance(tree, str) else tree
-    operands = [evaluate(operand, values) for operand in tree[1:]]
+        return np.asarray(values[tree] if isinstance(tree, str) else tree, dtype=float)
+    operands = [evaluate_arrays(operand, values) for operand in tree[1:]]
     with np.errstate(all="ignore"):
-        return float((OPERATORS.get(tree[0]) or FUNCTIONS[tree[0]])(*operands))
+        return np.asarray(_NUMPY[tree[0]](*operands), dtype=float)
 
 
-def to_text(tree: Tree, spell: Callable[[str], str] = str) -> str:
-    """Python source for the tree. ``spell`` gives the name to write for each function."""
+def evaluate(tree: Tree, values: Mapping[str, float]) -> float:
+    return float(evaluate_arrays(tree, values))
+
+
+def is_truth(tree: Tree) -> bool:
+    return isinstance(tree, tuple) and (tree[0] in COMPARISONS or tree[0] in LOGIC)
+
+
+def as_truth(tree: Tree) -> Tree:
+    return tree if is_truth(tree) else ("ne", tree, 0.0)
+
+
+def to_text(tree: Tree) -> str:
+    """The tree as GillesPy2 writes formulas, which is Python with ``piecewise``."""
     if not isinstance(tree, tuple):
         return tree if isinstance(tree, str) else repr(tree)
-    operands = [to_text(operand, spell) for operand in tree[1:]]
-    if tree[0] in FUNCTIONS:
-        return f"{spell(tree[0])}({', '.join(operands)})"
-    return f"(-{operands[0]})" if tree[0] == "neg" else f"({operands[0]} {tree[0]} {operands[1]})"
+    head, operands = tree[0], [to_text(operand) for operand in tree[1:]]
+    if head in FUNCTIONS:
+        return f"{head}({', '.join(operands)})"
+    if head == "if":
+        return f"piecewise({operands[1]}, {operands[0]}, {operands[2]})"
+    if head in ("neg", "not"):
+        return f"(-{operands[0]})" if head == "neg" else f"(not {operands[0]})"
+    return f"({operands[0]} {COMPARISONS.get(head, head)} {operands[1]})"

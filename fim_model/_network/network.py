@@ -2,17 +2,18 @@
 
 import graphlib
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-import gillespy2
 import numpy as np
 from numpy.typing import NDArray
 
 from .._arguments import finite, whole
-from .expression import Tree, evaluate, names, parse
+from .events import Event, Rule
+from .expression import TIME, Tree, bounded, evaluate, names, substitute
 
 LARGEST_STOICHIOMETRY = 10**9
 
@@ -41,13 +42,6 @@ class Reaction:
     law: Tree
     ode_law: Tree
     rate: str | None = None
-
-
-def parsed(owner: str, text: object) -> Tree:
-    try:
-        return parse(str(text))
-    except ValueError as error:
-        raise ValueError(f"{owner}: {error}") from None
 
 
 def stoichiometry(reaction: str, pairs: Iterable[tuple[Any, Any]]) -> dict[str, int]:
@@ -98,13 +92,34 @@ def checked_times(times: Any) -> NDArray[np.float64]:
 def refuse_features(found: Mapping[str, Iterable[str]]) -> None:
     listed = [f"{kind} {name!r}" for kind, items in found.items() for name in items]
     if listed:
-        raise ValueError(
-            f"only species, parameters and reactions are supported, not {', '.join(listed[:10])}"
-        )
+        raise ValueError(f"{', '.join(listed[:10])} {'is' if len(listed) == 1 else 'are'} not supported")
+
+
+def written_out(formulas: Mapping[str, Tree]) -> dict[str, Tree]:
+    """Formulas for variables, in terms of the names that have none."""
+    needs = {name: sorted(names(tree) & formulas.keys()) for name, tree in formulas.items()}
+    done: dict[str, Tree] = {}
+    try:
+        for name in graphlib.TopologicalSorter(needs).static_order():
+            done[name] = bounded(substitute(formulas[name], done))
+    except graphlib.CycleError as error:
+        raise ValueError(f"{error.args[1][0]!r} is defined in terms of itself") from None
+    return done
+
+
+def _lost_comparison(name: str, known: set[str]) -> str:
+    """``gillespy2.Reaction`` turns ``t < 5`` into ``t5``."""
+    for start in known:
+        rest = name.removeprefix(start)
+        if rest != name and (rest in known or re.fullmatch(r"\d+", rest)):
+            return ". If that was a comparison, GillesPy2 has dropped its sign: use lt, le, gt or ge"
+    return ""
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
+    """A rule's variable keeps its place among the species or parameters, but not its value."""
+
     name: str
     volume: float
     species: dict[str, Species]
@@ -112,19 +127,69 @@ class Network:
     reactions: list[Reaction]
     times: NDArray[np.float64] | None = None
     annotation: str = "model"
+    rules: list[Rule] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if finite("the volume", self.volume) == 0:
             raise ValueError("the volume must be positive")
         if "time" in self.species:
             raise ValueError("a species cannot be called 'time': results use that name for the clock")
-        known = {*self.values, *self.species}
         for reaction in self.reactions:
             for name in sorted({*reaction.reactants, *reaction.products} - self.species.keys()):
                 raise ValueError(f"reaction {reaction.name!r} uses the undeclared species {name!r}")
-            for name in sorted((names(reaction.law) | names(reaction.ode_law)) - known):
-                what = "time, which is not supported" if name in ("t", "time") else f"the undeclared {name!r}"
-                raise ValueError(f"the propensity of reaction {reaction.name!r} depends on {what}")
+        known = {*self.values, *self.species, *self.built_in}
+        for owner, tree in self.formulas():
+            for name in sorted(names(tree) - known):
+                raise ValueError(f"{owner} depends on the undeclared {name!r}{_lost_comparison(name, known)}")
+        self._check_targets()
+
+    def _check_targets(self) -> None:
+        ruled: set[str] = set()
+        targets = [(f"rule {rule.name!r}", rule.variable, True) for rule in self.rules]
+        targets += [(f"event {e.name!r}", name, False) for e in self.events for name in e.assignments]
+        for owner, name, is_rule in targets:
+            if name not in self.species and name not in self.parameters:
+                raise ValueError(f"{owner} sets {name!r}, which is not a species or parameter")
+            if name in ruled:
+                raise ValueError(f"{owner} sets {name!r}, which another rule already sets")
+            if name in self.species and self.species[name].constant:
+                raise ValueError(f"{owner} sets the constant species {name!r}")
+            if is_rule:
+                ruled.add(name)
+        for reaction in self.reactions if ruled else ():
+            for name in sorted(ruled & self.change(reaction).keys()):
+                raise ValueError(f"reaction {reaction.name!r} changes {name!r}, which a rule sets")
+
+    def formulas(self) -> Iterator[tuple[str, Tree]]:
+        """Each formula that can change during a run, after the words for its owner."""
+        for reaction in self.reactions:
+            owner = f"the propensity of reaction {reaction.name!r}"
+            yield from ((owner, reaction.law), (owner, reaction.ode_law))
+        yield from ((f"the rule for {rule.variable!r}", rule.formula) for rule in self.rules)
+        yield from ((f"event {event.name!r}", tree) for event in self.events for tree in event.formulas())
+
+    def mapped(self, change: Callable[[Tree], Tree]) -> "Network":
+        """A copy with each of those formulas changed."""
+        return replace(
+            self,
+            reactions=[replace(r, law=change(r.law), ode_law=change(r.ode_law)) for r in self.reactions],
+            rules=[replace(rule, formula=change(rule.formula)) for rule in self.rules],
+            events=[event.mapped(change) for event in self.events],
+        )
+
+    @cached_property
+    def built_in(self) -> dict[str, Tree]:
+        """What GillesPy2 means by the names that the model does not declare."""
+        meanings: dict[str, Tree] = {"t": TIME, TIME: TIME, "e": math.e, "true": 1.0, "false": 0.0}
+        return {
+            name: tree for name, tree in meanings.items() if name not in (*self.species, *self.parameters)
+        }
+
+    @cached_property
+    def definitions(self) -> dict[str, Tree]:
+        """Each rule's formula, with the other rules written out."""
+        return written_out({rule.variable: rule.formula for rule in self.rules})
 
     @cached_property
     def values(self) -> dict[str, float]:
@@ -156,6 +221,8 @@ class Network:
     def with_values(self, variables: Mapping[str, Any]) -> "Network":
         """A copy with new parameter values, initial counts or ``vol``."""
         require_known(variables, [*self.parameters, *self.species, "vol"])
+        for name in sorted(self.definitions.keys() & variables.keys()):
+            raise ValueError(f"variables cannot set {name!r}, because a rule does")
         species, parameters = dict(self.species), dict(self.parameters)
         for name, value in variables.items():
             if name in species:
@@ -172,44 +239,3 @@ def require_known(variables: Any, known: list[str]) -> None:
     for name in variables:
         if name not in known:
             raise ValueError(f"unknown variable {name!r}; the model has {', '.join(known)}")
-
-
-def _reaction(source: gillespy2.Reaction) -> Reaction:
-    owner = f"the propensity of reaction {source.name!r}"
-    reaction = Reaction(
-        source.name,
-        stoichiometry(source.name, source.reactants.items()),
-        stoichiometry(source.name, source.products.items()),
-        parsed(owner, source.propensity_function),
-        parsed(owner, source.ode_propensity_function),
-    )
-    return as_mass_action(reaction, getattr(source.marate, "name", source.marate))
-
-
-def from_model(model: gillespy2.Model) -> Network:
-    """Read a model without ``compile_prep``, which would pass its parameters to ``eval``."""
-    if not isinstance(model, gillespy2.Model):
-        raise ValueError(f"expected a gillespy2.Model, not {type(model).__name__}")
-    refuse_features(
-        {
-            "the event": model.listOfEvents,
-            "the rate rule": model.listOfRateRules,
-            "the assignment rule": model.listOfAssignmentRules,
-            "the function definition": model.listOfFunctionDefinitions,
-        }
-    )
-    return Network(
-        name=model.name,
-        volume=model.volume,
-        species={
-            name: Species(**{field: getattr(species, field) for field in Species.__dataclass_fields__})
-            for name, species in model.listOfSpecies.items()
-        },
-        parameters={
-            name: parsed(f"parameter {name!r}", parameter.expression)
-            for name, parameter in model.listOfParameters.items()
-        },
-        reactions=[_reaction(reaction) for reaction in model.listOfReactions.values()],
-        times=None if model.tspan is None else checked_times(getattr(model.tspan, "items", model.tspan)),
-        annotation=model.annotation,
-    )

@@ -7,14 +7,16 @@ species has the effect and the polynomial of one of the paper's reactions.
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import gillespy2
 
 from .._arguments import RATE_NAMES
-from .expression import Tree, evaluate, names
-from .network import Network, Reaction, from_model
+from .expression import TIME, Tree, evaluate, names
+from .network import Network, Reaction
+from .process import process_of
+from .reading import from_model
 
 # Coefficients by power of the recombinase count, without zeros. None stands for anything else.
 Polynomial = dict[int, float] | None
@@ -30,11 +32,22 @@ _TERMS = {
 
 @dataclass
 class Scheme:
+    """``off`` is None if the promoter is one species, which is 1 when on and 0 when off."""
+
     on: str
-    off: str
+    off: str | None
     recombinase: str
     rates: dict[str, float] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
+
+    @property
+    def species(self) -> list[str]:
+        return [name for name in (self.on, self.off, self.recombinase) if name is not None]
+
+    @property
+    def one_copy(self) -> str:
+        """The condition on the counts, in words."""
+        return f"{self.on} = 0 or 1" if self.off is None else f"{self.on} + {self.off} = 1"
 
 
 def _product(a: dict[int, float], b: dict[int, float]) -> dict[int, float]:
@@ -52,6 +65,9 @@ def _polynomial(tree: Tree, known: Mapping[str, Polynomial]) -> Polynomial:
     operator, operands = tree[0], [_polynomial(operand, known) for operand in tree[1:]]
     if (operator == "*" and {} in operands) or (operator == "/" and operands[0] == {} != operands[1]):
         return {}
+    if operator == "if":
+        decided = operands[0] is not None and operands[0].keys() <= {0}
+        return operands[1 if operands[0] else 2] if decided else None
     a, b = operands[0], operands[-1]
     if a is None or b is None:
         return None
@@ -78,10 +94,18 @@ class _Recogniser:
         self.network = network
         self.changes = [(reaction, network.change(reaction)) for reaction in network.reactions]
         self.changing = {name for _, change in self.changes for name in change}
+        self.set_by = {name: event.name for event in network.events for name in event.assignments}
         fixed = {name: s.initial_value for name, s in network.species.items() if name not in self.changing}
         self.known: dict[str, Polynomial] = {
-            name: {0: float(value)} if value else {} for name, value in {**network.values, **fixed}.items()
+            name: {0: float(value)} if value else {}
+            for name, value in {**network.values, **fixed}.items()
+            if name not in self.set_by
         }
+
+    def singles(self) -> list[tuple[str, None]]:
+        """Species that could be a promoter on their own."""
+        species = self.network.species
+        return [(name, None) for name in sorted(self.changing) if species[name].initial_value in (0, 1)]
 
     def pairs(self) -> list[tuple[str, str]]:
         """Ordered pairs of species that could be the on and off states."""
@@ -99,7 +123,7 @@ class _Recogniser:
         ]
         return sorted(linked or itertools.permutations(still[:20], 2))
 
-    def recombinases(self, on: str, off: str) -> list[str]:
+    def recombinases(self, on: str, off: str | None) -> list[str]:
         """The species that could be the recombinase; a reporter with the same kinetics must not be taken."""
         flips = [reaction for reaction, change in self.changes if on in change or off in change]
         in_flips = {name for reaction in flips for name in names(reaction.law)}
@@ -114,11 +138,12 @@ class _Recogniser:
         )
         return next((tier for tier in tiers if tier), [])
 
-    def attempt(self, on: str, off: str, recombinase: str) -> Scheme:
+    def attempt(self, on: str, off: str | None, recombinase: str) -> Scheme:
         scheme = Scheme(on, off, recombinase, dict.fromkeys([*RATE_NAMES, "k1 while off"], 0.0))
         removals = []
         for reaction, change in self.changes:
-            effect = (change.get(on, 0), change.get(off, 0), change.get(recombinase, 0))
+            flip = change.get(on, 0)
+            effect = (flip, -flip if off is None else change.get(off, 0), change.get(recombinase, 0))
             if any(effect) and (problem := self._add(scheme, reaction, effect, change)):
                 scheme.problems.append(f"reaction {reaction.name!r} {problem}")
             if effect == (0, 0, -1):
@@ -128,10 +153,12 @@ class _Recogniser:
                 f"reaction {' and '.join(removals)} removes {recombinase} faster in one state"
             )
         species = self.network.species
-        for name in (on, off, recombinase):
+        for name in scheme.species:
+            if name in self.set_by:
+                scheme.problems.insert(0, f"event {self.set_by[name]!r} sets {name}")
             if species[name].constant or species[name].boundary_condition:
                 scheme.problems.insert(0, f"{name} is held constant")
-        if {species[on].initial_value, species[off].initial_value} != {0, 1}:
+        if off is not None and {species[on].initial_value, species[off].initial_value} != {0, 1}:
             scheme.problems.append(f"{on} + {off} must be 1, for one copy of the switch")
         return scheme
 
@@ -139,15 +166,20 @@ class _Recogniser:
         self, scheme: Scheme, reaction: Reaction, effect: tuple[int, int, int], change: dict[str, int]
     ) -> str:
         """Add the reaction to the scheme's rates, or say how it differs from every reaction of the switch."""
-        roles = (scheme.on, scheme.off, scheme.recombinase)
+        roles, off = scheme.species, scheme.off or f"1 - {scheme.on}"
         for is_on in (True, False):
-            state = {roles[not is_on]: {0: 1.0}, roles[is_on]: {}, scheme.recombinase: {1: 1.0}}
+            present, absent = (scheme.on, off) if is_on else (off, scheme.on)
+            state = {present: {0: 1.0}, absent: {}, scheme.recombinase: {1: 1.0}}
             terms = _polynomial(reaction.law, {**self.known, **state})
             if terms == {}:
                 continue
             if effect not in _TERMS:
                 changed = " and ".join(f"{name} by {change[name]:+d}" for name in roles if name in change)
                 return f"changes {changed}, which no reaction of the switch does"
+            if terms is None and (varied := sorted(names(reaction.law) & self.set_by.keys())):
+                return f"depends on {varied[0]}, which event {self.set_by[varied[0]]!r} sets"
+            if terms is None and TIME in names(reaction.law) - self.known.keys():
+                return "depends on time"
             if terms is None and (feedback := sorted(names(reaction.law) & self.changing - set(roles))):
                 return f"depends on {', '.join(feedback)}, which feeds back on the switch"
             if terms is None:
@@ -160,7 +192,7 @@ class _Recogniser:
                     action = f"{verb} {scheme.recombinase}" if effect[2] else verb
                     return (
                         f"{action} at a rate of order {power} in {scheme.recombinase} while "
-                        f"{roles[not is_on]} = 1, which no reaction of the switch does"
+                        f"{present} = 1, which no reaction of the switch does"
                     )
                 if not 0 < value < math.inf:
                     return f"has the rate {value}"
@@ -178,27 +210,44 @@ class _Recogniser:
         return (
             scheme.on in made_by and scheme.off not in made_by,
             scheme.rates["k3_on"] + scheme.rates["k3_off"] > 0,
-            "off" in scheme.off.lower() and "off" not in scheme.on.lower(),
+            "off" in (scheme.off or "").lower() and "off" not in scheme.on.lower(),
         )
+
+    def attempts(self, promoters: Iterable[tuple[str, str | None]]) -> list[Scheme]:
+        return [
+            self.attempt(on, off, recombinase)
+            for on, off in promoters
+            for recombinase in self.recombinases(on, off)
+        ]
+
+
+def _through_rules(network: Network, problems: list[str]) -> str:
+    """The rules behind the reactions that the problems name."""
+    named = [r for r in network.reactions if any(f"reaction {r.name!r}" in problem for problem in problems)]
+    rules = [rule for rule in network.rules if any(rule.variable in names(r.law) for r in named)]
+    return "".join(f"; the rule {rule.name!r} sets {rule.variable}" for rule in rules[:5])
 
 
 def recognise(network: Network) -> Scheme:
-    recogniser = _Recogniser(network)
-    attempts = [
-        recogniser.attempt(on, off, recombinase)
-        for on, off in recogniser.pairs()
-        for recombinase in recogniser.recombinases(on, off)
-    ]
+    recogniser = _Recogniser(process_of(network).network)
+    attempts = recogniser.attempts(recogniser.pairs())
+    has_named_pair = {"S_on", "S_off"} <= recogniser.network.species.keys()
+    if all(scheme.problems for scheme in attempts) and not has_named_pair:
+        singles = recogniser.attempts(recogniser.singles())
+        # One of a pair of states would pass for a promoter, whatever became of the other.
+        paired = {name for pair in recogniser.pairs() for name in pair if set(pair) <= recogniser.changing}
+        attempts += [scheme for scheme in singles if scheme.on not in paired]
     if not attempts:
-        raise ValueError(
-            "the model is not the switch: it needs two species that flip into each other, and a third"
-        )
+        raise ValueError("the model is not the switch: it needs a promoter that flips, and a recombinase")
     attempts.sort(
         key=lambda scheme: (not scheme.problems, recogniser.plausibility(scheme), -len(scheme.problems))
     )
     best = attempts.pop()
     if best.problems:
-        raise ValueError(f"the model is not the switch: {'; '.join(best.problems[:5])}")
+        problems = best.problems[:5]
+        raise ValueError(
+            f"the model is not the switch: {'; '.join(problems)}{_through_rules(network, problems)}"
+        )
     for other in attempts:
         tied = not other.problems and recogniser.plausibility(other) == recogniser.plausibility(best)
         if tied and other.rates != best.rates:
@@ -213,12 +262,16 @@ def rates_of(model: gillespy2.Model) -> dict[str, float]:
     """The six rates of the switch in ``model``, per cell: the volume is already divided out.
 
     Names, order and the form of the propensities do not matter, and downstream reactions are allowed.
-    Anything that changes the switch's dynamics raises ``ValueError``, naming the reaction.
+    Anything that changes the switch's dynamics raises ``ValueError``, naming the reaction or event.
     """
     return recognise(from_model(model)).rates
 
 
 def species_of(model: gillespy2.Model) -> dict[str, str]:
-    """The names that ``model`` uses for the species ``R1``, ``S_on`` and ``S_off``."""
+    """The names that ``model`` uses for the species ``R1``, ``S_on`` and ``S_off``.
+
+    There is no ``S_off`` if the promoter is written as one species.
+    """
     scheme = recognise(from_model(model))
-    return {"R1": scheme.recombinase, "S_on": scheme.on, "S_off": scheme.off}
+    found = {"R1": scheme.recombinase, "S_on": scheme.on}
+    return found if scheme.off is None else found | {"S_off": scheme.off}

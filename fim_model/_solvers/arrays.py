@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import json
 from typing import TYPE_CHECKING, Any
 
 import gillespy2
 import numpy as np
 
 from .._model import check_rates
-from .._network import Network, from_model
+from .._network import Process, from_model, process_of
 from .classes import ExactSolver, NumbaSSASolver
 from .simulation import SAME_TIME, Earlier, Options, Paths, require_same_columns, simulate_paths
 
@@ -18,24 +19,40 @@ if TYPE_CHECKING:
 _DIMENSIONS = ("trajectory", "time")
 
 
-def _earlier(resume: Any, network: Network) -> Earlier:
+def _packed(endings: list[str]) -> str:
+    """The states of the events by trajectory, as one attribute that holds each distinct state once."""
+    numbers = {text: number for number, text in enumerate(dict.fromkeys(endings))}
+    return json.dumps({"states": list(numbers), "of": [numbers[text] for text in endings]})
+
+
+def _endings(resume: xarray.Dataset, process: Process) -> list[str] | None:
+    if "event_state" in resume.attrs:
+        packed = json.loads(resume.attrs["event_state"])
+        return [packed["states"][packed["of"][i]] for i in resume["trajectory"].to_numpy().tolist()]
+    if process.network.events and "solver" not in resume.attrs:
+        raise ValueError("the Dataset to resume has lost its attributes, which hold the state of any events")
+    return None
+
+
+def _earlier(resume: Any, process: Process) -> Earlier:
     """A trajectory that a time-out left empty starts from the model's state."""
     import xarray
 
     if not isinstance(resume, xarray.Dataset) or set(resume.dims) != set(_DIMENSIONS):
         raise ValueError("resume must be the Dataset of an earlier simulate, by trajectory and time")
-    require_same_columns(["time", *map(str, resume.data_vars)], network)
+    require_same_columns(["time", *map(str, resume.data_vars)], process)
+    network = process.network
     times = np.asarray(resume["time"], dtype=float)
     if not times.size:
         return Earlier(times, np.zeros(resume.sizes["trajectory"]), {})
     columns = {name: resume[name].transpose(*_DIMENSIONS).to_numpy() for name in network.species}
-    reached = ~np.isnan(next(iter(columns.values())))
+    reached = resume.notnull().to_dataarray().any("variable").transpose(*_DIMENSIONS).to_numpy()
     last = times.size - 1 - reached[:, ::-1].argmax(axis=1)
     started, rows = reached.any(axis=1), np.arange(last.size)
     counts = {name: values[rows, last] for name, values in columns.items()}
     for name, species in network.species.items():
         counts[name][~started] = species.initial_value
-    return Earlier(times, np.where(started, times[last], 0.0), counts)
+    return Earlier(times, np.where(started, times[last], 0.0), counts, _endings(resume, process))
 
 
 def _dataset(paths: Paths, starts: np.ndarray | None) -> xarray.Dataset:
@@ -58,20 +75,20 @@ def _dataset(paths: Paths, starts: np.ndarray | None) -> xarray.Dataset:
     )
 
 
-def _joined(before: xarray.Dataset, after: xarray.Dataset) -> xarray.Dataset:
+def _joined(before: xarray.Dataset, after: xarray.Dataset, species: list[str]) -> xarray.Dataset:
     import xarray
 
     old, new = before["time"].to_numpy(), after["time"].to_numpy()
     nearest = old[np.searchsorted(old, new * (1 - SAME_TIME)).clip(max=old.size - 1)]
     new = np.where(np.abs(new - nearest) <= SAME_TIME * new, nearest, new)
-    before = before.transpose(*_DIMENSIONS)
-    after = after.assign_coords(time=new, trajectory=before["trajectory"])
-    if not before.isnull().any().to_dataarray().any():
+    before = before.transpose(*_DIMENSIONS).assign_coords(trajectory=after["trajectory"])
+    after = after.assign_coords(time=new)
+    if not any(before[name].isnull().any() for name in species):
         return xarray.concat([before, after.isel(time=new > old[-1])], "time")
     joined = before.combine_first(after)
-    if joined.isnull().any().to_dataarray().any():
-        return joined
-    return joined.astype(np.int64)
+    return joined.assign(
+        {name: joined[name].astype(np.int64) for name in species if joined[name].notnull().all()}
+    )
 
 
 def simulate(
@@ -108,7 +125,8 @@ def simulate(
     if variables is not None:
         network = network.with_values(variables)
         check_rates(model, variables)
-    if "trajectory" in network.species:
+    process = process_of(network)
+    if "trajectory" in process.columns:
         raise ValueError("a species cannot be called 'trajectory': the arrays use that name for a dimension")
     options = Options(
         t=t,
@@ -122,10 +140,12 @@ def simulate(
         threads=threads,
         progress=progress,
     )
-    earlier = None if resume is None else _earlier(resume, network)
-    paths = simulate_paths(kind.name, kind._engine, network, options, earlier, as_objects=False)
+    earlier = None if resume is None else _earlier(resume, process)
+    paths = simulate_paths(kind.name, kind._engine, process, options, earlier, as_objects=False)
     dataset = _dataset(paths, None if earlier is None else earlier.clocks)
     if resume is not None and resume.sizes["time"]:
-        dataset = _joined(resume, dataset)
+        dataset = _joined(resume, dataset, list(process.network.species))
     dataset.attrs = {"solver": kind.name, "timed_out": int(not paths.finished)}
+    if paths.endings:
+        dataset.attrs["event_state"] = _packed(paths.endings)
     return dataset

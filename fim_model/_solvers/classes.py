@@ -6,8 +6,8 @@ from typing import Any
 
 import gillespy2
 
-from .._network import Network, Scheme, from_model, recognise
-from .engine import Counts, Engine
+from .._network import from_model, process_of
+from .engine import Engine, Setting
 from .leap import leap_engine
 from .results import as_results, earlier_results
 from .simulation import Options, simulate_paths
@@ -31,7 +31,7 @@ class ExactSolver(gillespy2.GillesPySolver):
         self.is_instantiated = True
 
     @staticmethod
-    def _engine(network: Network, counts: Counts, watch: Scheme | None) -> Engine:
+    def _engine(setting: Setting) -> Engine:
         raise NotImplementedError
 
     @classmethod
@@ -85,40 +85,23 @@ class ExactSolver(gillespy2.GillesPySolver):
             network = from_model(source)
             if variables is not None:
                 network = network.with_values(variables)
-            earlier = None if resume is None else earlier_results(resume, network)
-            paths = simulate_paths(self.name, self._engine, network, options, earlier, as_objects=True)
+            process = process_of(network)
+            earlier = None if resume is None else earlier_results(resume, process)
+            paths = simulate_paths(self.name, self._engine, process, options, earlier, as_objects=True)
         except ValueError as error:
             raise gillespy2.SimulationError(f"{self.name}: {error}") from None
         return as_results(paths, resume, source, self.name)
 
 
 class NumbaSSASolver(ExactSolver):
-    """Gillespie's direct method for any model made of reactions, compiled with Numba."""
+    """Gillespie's direct method, compiled with Numba, for reactions, events, rules and changing rates."""
 
     name = "NumbaSSASolver"
-
-    @staticmethod
-    def _engine(network: Network, counts: Counts, watch: Scheme | None) -> Engine:
-        return ssa_engine(network, watch)
+    _engine = staticmethod(ssa_engine)
 
 
 class FlipSolver(ExactSolver):
     """Exact for the switch alone. It leaps from flip to flip, whatever the number of molecules."""
 
     name = "FlipSolver"
-
-    @staticmethod
-    def _engine(network: Network, counts: Counts, watch: Scheme | None) -> Engine:
-        network = network.with_values(dict(zip(network.species, counts[0].tolist(), strict=True)))
-        scheme = recognise(network)
-        columns = dict(zip(network.species, counts.T, strict=True))
-        on, off, n = (columns.pop(name) for name in (scheme.on, scheme.off, scheme.recombinase))
-        if (on + off != 1).any() or min(on.min(), off.min(), n.min()) < 0:
-            raise ValueError(
-                f"every trajectory must start with {scheme.on} + {scheme.off} = 1 and no negative count"
-            )
-        engine = leap_engine(network, scheme, watch is not None)
-        for name, values in columns.items():
-            if (values != values[0]).any():
-                raise ValueError(f"{name} must be the same in every trajectory; use NumbaSSASolver")
-        return engine
+    _engine = staticmethod(leap_engine)

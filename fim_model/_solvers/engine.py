@@ -5,19 +5,23 @@ arrays. It can therefore stop and go on anywhere without changing a single rando
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .._network import Process, Scheme
+from .carried import EventState
 
 Counts = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
 
 class Block(NamedTuple):
-    """Neighbouring trajectories, a row each. One is finished when it has ``filled`` all the ``times``."""
+    """Trajectories from number ``offset`` on, a row each. One ends when it has ``filled`` all ``times``."""
 
+    offset: int
     counts: Counts
     clocks: Floats
     streams: NDArray[np.uint64]
@@ -29,10 +33,17 @@ class Block(NamedTuple):
     log_times: Floats
     log: Counts
 
+    @classmethod
+    def empty(cls, species: int) -> "Block":
+        """No trajectories, but the types that a kernel is compiled for."""
+        whole, reals = np.empty(0, np.int64), np.empty(0)
+        rows, streams = whole.reshape(0, species), np.empty((0, 4), np.uint64)
+        return cls(0, rows, reals, streams, reals, whole, whole.reshape(0, species, 0), whole, reals, rows)
 
-ARGUMENTS = "first, last, budget, data, counts, clocks, streams, times, filled, out, wanted, log_times, log"
+
+ARGUMENTS = "first, budget, data, offset, counts, clocks, streams, times, filled, out, wanted, log_times, log"
 ARGUMENT_TYPES = (
-    "i8, i8, i8, f8[::1], i8[:, ::1], f8[::1], u8[:, ::1], f8[::1], i8[::1], i8[:, :, ::1], "
+    "i8, i8, f8[::1], i8, i8[:, ::1], f8[::1], u8[:, ::1], f8[::1], i8[::1], i8[:, :, ::1], "
     "i8[::1], f8[::1], i8[:, ::1]"
 )
 # Returns a fault (0 for none), the first unfinished trajectory, and the rows logged.
@@ -49,6 +60,7 @@ class Kernel:
     budget: int
     fewest: int = 1
     lanes: bool = False
+    largest_block: int = 4096
 
 
 @dataclass(frozen=True)
@@ -57,4 +69,18 @@ class Engine:
 
     kernels: list[Kernel]
     data: Floats
-    explain: Callable[[int, Counts], str]
+    explain: Callable[[int, Counts], str] = lambda fault, counts: f"fault {fault}"
+    # Filled as it runs: parameters by trajectory and time, and the final state of each trajectory's events.
+    levels: dict[str, Floats] = field(default_factory=dict)
+    endings: list[str] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What an engine is made for: starting counts by trajectory, and the switch if flips are to be logged."""
+
+    process: Process
+    counts: Counts
+    times: Floats
+    watch: Scheme | None = None
+    earlier: list[EventState] | None = None

@@ -17,12 +17,11 @@ from rich.progress import Progress
 
 from .._arguments import LARGEST_COUNT, whole
 from .._machine import cores, require_memory
-from .engine import GAVE_UP, Advance, Block, Counts, Engine, Floats
+from .engine import GAVE_UP, Advance, Block, Counts, Engine, Floats, Kernel
 from .random import seed_key, streams
 
 BYTES_PER_FLIP = 120
 _LOG_ROWS = 16_384
-_LARGEST_BLOCK = 4096
 # Smaller blocks would share the work more evenly among threads, but leave lanes empty.
 _BLOCK_FOR_LANES = 256
 
@@ -82,6 +81,7 @@ class Ensemble:
         if part.start not in self._streams:
             self._streams[part.start] = streams(self._key, part.start, self.clocks[part])
         return Block(
+            offset=part.start,
             counts=self.counts[part],
             clocks=self.clocks[part],
             streams=self._streams[part.start],
@@ -93,9 +93,9 @@ class Ensemble:
             log=np.empty((_LOG_ROWS, 3), np.int64),
         )
 
-    def _keep_flips(self, block: Block, rows: int, offset: int) -> None:
+    def _keep_flips(self, block: Block, rows: int) -> None:
         trajectory, on, n = block.log[:rows].T.copy()
-        self.logs.append(Flips(block.log_times[:rows].copy(), trajectory + offset, on, n))
+        self.logs.append(Flips(block.log_times[:rows].copy(), trajectory + block.offset, on, n))
         if self.flips is None:
             require_memory(len(self.logs) * rows * BYTES_PER_FLIP, "simulate a shorter time")
 
@@ -107,13 +107,13 @@ class Ensemble:
                 if self._stop.is_set():
                     return
                 before = first
-                fault, first, rows = advance(first, last, budget, self.engine.data, *block)
+                fault, first, rows = advance(first, budget, self.engine.data, *block)
                 if fault and fault != GAVE_UP:
                     raise ValueError(self.engine.explain(fault, block.counts[first]))
                 if np.abs(block.counts[before : first + 1]).max(initial=0) > LARGEST_COUNT:
                     raise ValueError(f"a count has passed the limit of {LARGEST_COUNT:.3g}")
                 if rows:
-                    self._keep_flips(block, rows, part.start)
+                    self._keep_flips(block, rows)
                 if fault:
                     self._stop.set()
                 elif first < last:
@@ -148,7 +148,7 @@ class Ensemble:
         size = self.clocks.size
         workers = min(size, cores() if threads is None else whole("threads", threads, 1, 1024))
         kernels = [kernel for kernel in self.engine.kernels if size // workers >= kernel.fewest]
-        parts = _parts(size, workers, _BLOCK_FOR_LANES if kernels[0].lanes else 1)
+        parts = _parts(size, workers, kernels[0])
         seconds = timeout or math.inf
         with _progress_bar(progress) as show:
             for kernel in kernels:
@@ -162,9 +162,9 @@ class Ensemble:
         return self.finished
 
 
-def _parts(size: int, workers: int, preferred: int) -> list[slice]:
+def _parts(size: int, workers: int, kernel: Kernel) -> list[slice]:
     """Equal blocks, the same number for each worker: eight each, unless that makes them too small."""
-    share = size / workers
-    each = max(math.ceil(share / _LARGEST_BLOCK), min(8, int(share / preferred)), 1)
+    share, preferred = size / workers, _BLOCK_FOR_LANES if kernel.lanes else 1
+    each = max(math.ceil(share / kernel.largest_block), min(8, int(share / preferred)), 1)
     edges = [size * k // (workers * each) for k in range(workers * each + 1)]
     return [slice(start, stop) for start, stop in pairwise(edges)]

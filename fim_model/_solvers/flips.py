@@ -9,11 +9,11 @@ import pandas as pd
 
 from .._arguments import finite, state_name, whole
 from .._machine import require_memory
-from .._network import Network, Scheme, from_model, recognise
+from .._network import Network, Scheme, from_model, process_of, recognise
 from .classes import ExactSolver, NumbaSSASolver
-from .engine import Floats
+from .engine import Floats, Setting
 from .ensemble import BYTES_PER_FLIP, Ensemble
-from .start import ensemble_size, starting_counts
+from .start import ensemble_size, require_one_copy, starting_counts
 
 
 def _scheme(network: Network) -> Scheme:
@@ -64,14 +64,14 @@ def simulate_flips(
     require_memory(size * (1 + (flips if flips and t is None else 0)) * BYTES_PER_FLIP, "ask for fewer flips")
 
     instance = kind(model=model)
-    network = from_model(instance.model)
+    process = process_of(from_model(instance.model))
+    network = process.network
     scheme = _scheme(network)
     counts = starting_counts(network, size, initial)
-    on, off, n = map(list(network.species).index, (scheme.on, scheme.off, scheme.recombinase))
-    if (counts[:, on] + counts[:, off] != 1).any():
-        raise ValueError(f"a flip record needs one copy of the switch: {scheme.on} + {scheme.off} = 1")
-    engine = instance._engine(network, counts, scheme)
+    require_one_copy(network, scheme, counts)
+    on, n = map(list(network.species).index, (scheme.on, scheme.recombinase))
     end = np.array([math.inf if t is None else finite("t", t)])
+    engine = instance._engine(Setting(process, counts, end, watch=scheme))
     ensemble = Ensemble(engine, counts, np.zeros(size), end, seed, flips)
 
     def stop_if_stuck(i: int) -> None:

@@ -75,11 +75,10 @@ def _compiled(source: str, compiler: Callable[..., Any]) -> Any:
 
 
 @cache
-def kernel(source: str, argument_types: str) -> Advance:
+def kernel(source: str, argument_types: str | tuple[Any, ...]) -> Advance:
     """A function to call from Python."""
-    return _compiled(
-        source, partial(numba.njit, f"UniTuple(i8, 3)({argument_types})", nogil=True, _nrt=False)
-    )
+    signature = f"({argument_types})" if isinstance(argument_types, str) else argument_types
+    return _compiled(source, partial(numba.njit, signature, nogil=True, _nrt=False))
 
 
 @cache

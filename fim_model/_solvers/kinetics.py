@@ -7,32 +7,36 @@ constants ``c0, c1, ...``. So new rates need no new kernel.
 from dataclasses import dataclass
 from functools import lru_cache
 
-from .._network import Network, Scheme, Tree, names
+from .._network import COMPARISONS, Network, Scheme, Tree, factors, names
 
 Changes = tuple[tuple[tuple[int, int], ...], ...]
+
+
+# The last digit of an operand can decide these, so their arithmetic is never rearranged.
+STEPS = (*COMPARISONS, "floor", "ceil")
 
 
 @dataclass(frozen=True)
 class Kinetics:
     """``changes`` holds each reaction's pairs of species and amount, and ``signed`` says which species may
-    be negative. ``watch`` is the on state and the recombinase, if flips are to be logged."""
+    be negative. ``watch`` is the on state and the recombinase, if flips are to be logged.
+
+    A network with a timeline has ``sentinels``: formulas whose change its driver must hear of. Each of its
+    trajectories has constants of its own.
+    """
 
     signed: tuple[bool, ...]
     laws: tuple[Tree, ...]
     changes: Changes
     watch: tuple[int, int] | None
+    sentinels: tuple[Tree, ...] | None = None
 
 
-def _factors(tree: Tree) -> tuple[list[Tree], list[Tree]]:
-    """The numerators and denominators of a chain of products and quotients."""
-    if not (isinstance(tree, tuple) and tree[0] in ("*", "/")):
-        return [tree], []
-    (above, below), right = _factors(tree[1]), _factors(tree[2]) if tree[0] == "*" else ([], [tree[2]])
-    return above + right[0], below + right[1]
+def hoist(tree: Tree, species: dict[str, str], constants: list[Tree], regroup: bool = True) -> Tree:
+    """The tree in the kernel's names, with each part that is free of species moved to ``constants``.
 
-
-def _hoist(tree: Tree, species: dict[str, str], constants: list[Tree]) -> Tree:
-    """The tree in the kernel's names, with each part that is free of species moved to ``constants``."""
+    With ``regroup``, all such factors of a product become one constant.
+    """
 
     def fixed(part: Tree) -> bool:
         return names(part).isdisjoint(species)
@@ -42,18 +46,19 @@ def _hoist(tree: Tree, species: dict[str, str], constants: list[Tree]) -> Tree:
         return f"c{len(constants) - 1}"
     if not isinstance(tree, tuple):
         return species[str(tree)]
-    if tree[0] not in ("*", "/"):
-        return (tree[0], *(_hoist(operand, species, constants) for operand in tree[1:]))
-    above, below = _factors(tree)
+    if tree[0] not in ("*", "/") or not regroup:
+        regroup = regroup and tree[0] not in STEPS
+        return (tree[0], *(hoist(operand, species, constants, regroup) for operand in tree[1:]))
+    above, below = factors(tree)
     parts = [("*", part) for part in above] + [("/", part) for part in below]
     coefficient: Tree = 1.0
     for operator, part in parts:
         if fixed(part):
             coefficient = (operator, coefficient, part)
-    result = _hoist(coefficient, species, constants)
+    result = hoist(coefficient, species, constants)
     for operator, part in parts:
         if not fixed(part):
-            result = (operator, result, _hoist(part, species, constants))
+            result = (operator, result, hoist(part, species, constants))
     return result
 
 
@@ -61,7 +66,7 @@ def _hoist(tree: Tree, species: dict[str, str], constants: list[Tree]) -> Tree:
 def _hoisted(species: tuple[str, ...], laws: tuple[Tree, ...]) -> tuple[tuple[Tree, ...], tuple[Tree, ...]]:
     constants: list[Tree] = []
     spelling = {name: f"x{s}" for s, name in enumerate(species)}
-    return tuple(_hoist(law, spelling, constants) for law in laws), tuple(constants)
+    return tuple(hoist(law, spelling, constants) for law in laws), tuple(constants)
 
 
 def kinetics_of(network: Network, watch: Scheme | None) -> tuple[Kinetics, tuple[Tree, ...]]:

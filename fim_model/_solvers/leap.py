@@ -18,10 +18,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arguments import RATE_NAMES
-from .._network import Network, Scheme
-from .engine import ARGUMENT_TYPES, ARGUMENTS, Counts, Engine, Floats, Kernel
+from .._network import Network, Scheme, recognise
+from .engine import ARGUMENT_TYPES, ARGUMENTS, Counts, Engine, Floats, Kernel, Setting
 from .kernel_cache import kernel
 from .random import Stream, binomial, exponential, helper, poisson
+from .start import require_one_copy
 
 # Counts pass through doubles, which hold whole numbers only to 9e15.
 LARGEST_COUNT = 1e15
@@ -111,9 +112,9 @@ def _count_after(stream: Stream, wait: float, old: int, k1: float, r: float, c: 
 @helper
 def leap(
     first: int,
-    last: int,
     budget: int,
     data: Floats,
+    offset: int,
     counts: Counts,
     clocks: Floats,
     streams: NDArray[np.uint64],
@@ -126,7 +127,7 @@ def leap(
 ) -> tuple[int, int, int]:
     k1, logging = data[_K1], data[_LOGGING] > 0
     on, off, recombinase = int(data[_ON]), int(data[_OFF]), int(data[_RECOMBINASE])
-    rows = 0
+    rows, last = 0, clocks.size
     for i in range(first, last):
         stream = (streams[i, 0], streams[i, 1], streams[i, 2], streams[i, 3])
         while filled[i] < times.size and budget > 0 and rows < log_times.size:
@@ -149,7 +150,9 @@ def leap(
                 filled[i] += 1
                 continue
             clocks[i] = min(clocks[i] + wait, times[j])
-            counts[i, on], counts[i, off] = counts[i, off], counts[i, on]
+            if off >= 0:
+                counts[i, off] = counts[i, on]
+            counts[i, on] = 1 - counts[i, on]
             if logging:
                 log_times[rows] = clocks[i]
                 log[rows, 0], log[rows, 1], log[rows, 2] = i, counts[i, on], counts[i, recombinase]
@@ -163,15 +166,30 @@ def leap(
     return 0, last, rows
 
 
-def leap_engine(network: Network, scheme: Scheme, logging: bool) -> Engine:
-    roles = (scheme.on, scheme.off, scheme.recombinase)
+def _require_switch_alone(network: Network, scheme: Scheme, counts: Counts) -> None:
+    advice = "use NumbaSSASolver"
+    for event in network.events:
+        raise ValueError(f"FlipSolver does not follow the event {event.name!r}; {advice}")
+    require_one_copy(network, scheme, counts)
     for reaction in network.reactions:
-        for name in sorted(network.change(reaction).keys() - set(roles)):
+        for name in sorted(network.change(reaction).keys() - set(scheme.species)):
             raise ValueError(
                 f"FlipSolver simulates the switch alone, but reaction {reaction.name!r} changes {name}; "
-                "use NumbaSSASolver"
+                + advice
             )
-    data = [*(scheme.rates[name] for name in RATE_NAMES), *map(list(network.species).index, roles), logging]
+    for name, values in zip(network.species, counts.T, strict=True):
+        if name not in scheme.species and (values != values[0]).any():
+            raise ValueError(f"{name} must be the same in every trajectory; {advice}")
+
+
+def leap_engine(setting: Setting) -> Engine:
+    network = setting.process.network
+    network = network.with_values(dict(zip(network.species, setting.counts[0].tolist(), strict=True)))
+    scheme = recognise(network)
+    _require_switch_alone(network, scheme, setting.counts)
+    column: dict[str | None, int] = {None: -1, **{name: s for s, name in enumerate(network.species)}}
+    roles = [column[name] for name in (scheme.on, scheme.off, scheme.recombinase)]
+    data = [*(scheme.rates[name] for name in RATE_NAMES), *roles, setting.watch is not None]
     return Engine(
         [Kernel(lambda: kernel(_SOURCE, ARGUMENT_TYPES), budget=200_000)],
         np.array(data, dtype=float),

@@ -24,6 +24,11 @@ def helper(function: Callable[..., Any]) -> Any:
     return register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function)
 
 
+def routine(function: Callable[..., Any]) -> Any:
+    """A helper that is too large to be copied into each of its callers."""
+    return register_jitable(error_model="numpy", _nrt=False)(function)
+
+
 def seed_key(seed: int | None) -> NDArray[np.uint64]:
     return np.random.SeedSequence(seed).generate_state(4, np.uint64).astype(np.uint64)
 

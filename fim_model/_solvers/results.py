@@ -5,7 +5,7 @@ from typing import Any
 import gillespy2
 import numpy as np
 
-from .._network import Network
+from .._network import Process
 from .simulation import SAME_TIME, Earlier, Paths, require_same_columns
 
 TIMED_OUT = 33
@@ -13,16 +13,20 @@ TIMED_OUT = 33
 Columns = dict[str, np.ndarray]
 
 
-def earlier_results(resume: Any, network: Network) -> Earlier:
+def earlier_results(resume: Any, process: Process) -> Earlier:
     """A trajectory that a time-out left empty starts from the model's state."""
     if not isinstance(resume, gillespy2.Results):
         raise ValueError("resume must be the Results of an earlier run")
     for run in resume:
-        require_same_columns(list(run), network)
-    start = {"time": 0.0} | {name: species.initial_value for name, species in network.species.items()}
+        require_same_columns(list(run), process)
+    start = {"time": 0.0} | {name: species.initial_value for name, species in process.network.species.items()}
     last = {name: [run[name][-1] if len(run[name]) else start[name] for run in resume] for name in start}
     times = np.asarray(resume[0]["time"] if len(resume) else [], dtype=float)
-    return Earlier(times, np.array(last.pop("time"), dtype=float), last)
+    had_events = any(
+        hasattr(run, "event_state") or getattr(run.model, "listOfEvents", None) for run in resume
+    )
+    endings = [getattr(run, "event_state", "") for run in resume] if had_events else None
+    return Earlier(times, np.array(last.pop("time"), dtype=float), last, endings)
 
 
 def _separate(paths: Paths) -> list[Columns]:
@@ -45,4 +49,7 @@ def as_results(
     if resume is not None:
         runs = [_joined(before, after) for before, after in zip(resume, runs, strict=True)]
     code = 0 if paths.finished else TIMED_OUT
-    return gillespy2.Results([gillespy2.Trajectory(data, model, solver, code) for data in runs])
+    trajectories = [gillespy2.Trajectory(data, model, solver, code) for data in runs]
+    for trajectory, ending in zip(trajectories, paths.endings or [], strict=False):
+        trajectory.event_state = ending
+    return gillespy2.Results(trajectories)

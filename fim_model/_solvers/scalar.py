@@ -3,7 +3,7 @@
 from functools import lru_cache
 from textwrap import indent
 
-from .._network import FUNCTIONS, names, substitute, to_text
+from .._network import COMPARISONS, FUNCTIONS, Tree, names, substitute
 from .engine import ARGUMENT_TYPES, ARGUMENTS, Advance
 from .kernel_cache import kernel
 from .kinetics import Kinetics
@@ -18,7 +18,7 @@ from fim_model._solvers.random import exponential, uniform
 
 def advance({arguments}):
 {constants}
-    rows = 0
+    rows, last = 0, clocks.size
     for i in range(first, last):
         j = filled[i]
         if j == times.size:
@@ -68,6 +68,26 @@ if rows == log_times.size:
     break"""
 
 
+_FORMS = {
+    **{sign: f"({{0}} {sign} {{1}})" for sign in "+-*/"},
+    **{name: f"np.float64({{0}} {sign} {{1}})" for name, sign in COMPARISONS.items()},
+    "neg": "(-{0})",
+    "and": "np.float64({0} != 0 and {1} != 0)",
+    "or": "np.float64({0} != 0 or {1} != 0)",
+    "not": "np.float64({0} == 0)",
+    "if": "({1} if {0} != 0 else {2})",
+}
+
+
+def _source(tree: Tree) -> str:
+    if not isinstance(tree, tuple):
+        return str(tree)
+    operands = [_source(operand) for operand in tree[1:]]
+    if tree[0] in FUNCTIONS:
+        return f"np.{FUNCTIONS[tree[0]].__name__}({', '.join(operands)})"
+    return _FORMS[tree[0]].format(*operands)
+
+
 def _firing(kinetics: Kinetics) -> list[str]:
     """One branch per reaction, found by bisection while there are many."""
     changes, signed, watch = kinetics.changes, kinetics.signed, kinetics.watch
@@ -98,7 +118,7 @@ def scalar_kernel(kinetics: Kinetics) -> Advance:
     constants = sorted(frozenset().union(*map(names, kinetics.laws)) - as_doubles.keys())
     propensities = []
     for r, law in enumerate(kinetics.laws):
-        text = to_text(substitute(law, as_doubles), lambda name: f"np.{FUNCTIONS[name].__name__}")
+        text = _source(substitute(law, as_doubles))
         propensities += [f"a{r} = {text}", f"b{r} = {f'b{r - 1} + ' if r else ''}a{r}"]
         propensities.append(f"valid &= a{r} >= 0")
     total = f"b{len(kinetics.laws) - 1}" if kinetics.laws else "0.0"

@@ -1,7 +1,7 @@
 """From a model and the options of a run, to arrays of counts."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import gillespy2
@@ -9,23 +9,28 @@ import numpy as np
 
 from .._arguments import finite
 from .._machine import require_memory
-from .._network import Network, Scheme
-from .engine import Counts, Engine, Floats
+from .._network import TIME, Process, evaluate_arrays
+from .carried import EventState
+from .engine import Counts, Engine, Floats, Setting
 from .ensemble import Ensemble
 from .start import ensemble_size, output_times, starting_counts
 
-EngineMaker = Callable[[Network, Counts, Scheme | None], Engine]
+EngineMaker = Callable[[Setting], Engine]
 # An output time that differs from the end of an earlier run only by rounding is the same time.
 SAME_TIME = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
 class Earlier:
-    """A run to resume: its output times, and when and in what state each trajectory ended."""
+    """A run to resume: its output times, and when and in what state each trajectory ended.
+
+    ``endings`` are the states of its events, if it had any. They are empty where they are not known.
+    """
 
     times: Floats
     clocks: Floats
     counts: dict[str, Any]
+    endings: list[str] | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,10 +57,11 @@ class Paths:
     columns: dict[str, np.ndarray]
     ends: Counts
     finished: bool
+    endings: list[str] | None
 
 
-def require_same_columns(found: list[str], network: Network) -> None:
-    wanted = ["time", *network.species]
+def require_same_columns(found: list[str], process: Process) -> None:
+    wanted = ["time", *process.columns]
     if set(found) != set(wanted):
         raise ValueError(f"the run to resume has the columns {found}, but this model has {wanted}")
 
@@ -70,10 +76,44 @@ def _initial(options: Options, earlier: Earlier | None) -> Any:
     return kept | ({} if options.initial is None else dict(options.initial))
 
 
+def _event_states(process: Process, options: Options, earlier: Earlier | None) -> list[EventState] | None:
+    if earlier is None or earlier.endings is None:
+        return None
+    events = {event.name for event in process.network.events}
+    states = {}
+    for text in set(earlier.endings):
+        if not text:
+            raise ValueError(
+                "the run to resume lacks the state of its events: it timed out, or another solver made it"
+            )
+        state = EventState.from_json(text)
+        for name in sorted({pending.event for pending in state.pending} - events):
+            raise ValueError(
+                f"event {name!r} is waiting in the run to resume, but this model does not have it"
+            )
+        kept = {name: x for name, x in state.variables.items() if name not in (options.variables or {})}
+        states[text] = replace(state, variables=kept)
+    return [states[text] for text in earlier.endings]
+
+
+def _columns(
+    process: Process, known: dict[str, np.ndarray], times: Floats, size: int
+) -> dict[str, np.ndarray]:
+    """``known`` holds what was simulated, and rules give the rest."""
+    values = {TIME: times, **process.network.values, **known}
+    columns = {}
+    for name, tree in process.columns.items():
+        if tree == name:
+            columns[name] = known[name]
+        else:
+            columns[name] = np.broadcast_to(evaluate_arrays(tree, values), (size, times.size)).copy()
+    return columns
+
+
 def simulate_paths(
     name: str,
     make: EngineMaker,
-    network: Network,
+    process: Process,
     options: Options,
     earlier: Earlier | None,
     as_objects: bool,
@@ -82,7 +122,7 @@ def simulate_paths(
     size = ensemble_size(
         options.number_of_trajectories, options.initial, None if earlier is None else earlier.clocks
     )
-    width = len(network.species)
+    network, width = process.network, len(process.columns) + len(process.variables)
     require_memory(size * (1200 if as_objects else 24 + 8 * width), "ask for fewer trajectories")
     initial = _initial(options, earlier)
     clocks, span, start, per_time = np.zeros(size), network.times, None, 8 * size * (width + as_objects)
@@ -91,7 +131,8 @@ def simulate_paths(
         span = earlier.times if span is None else span
     grid = output_times(span, options.t, options.increment, options.times, start, per_time)
     counts = starting_counts(network, size, initial)
-    ensemble = Ensemble(make(network, counts, None), counts, clocks, grid, options.seed)
+    engine = make(Setting(process, counts, grid, earlier=_event_states(process, options, earlier)))
+    ensemble = Ensemble(engine, counts, clocks, grid, options.seed)
     finished = ensemble.run(options.threads, options.progress, finite("timeout", options.timeout or 0))
 
     kept = size
@@ -100,5 +141,6 @@ def simulate_paths(
         if earlier is None and ensemble.filled.min() == 0:
             # Stopping at the first trajectory with no output keeps every trajectory at its own index.
             kept = max(1, int(ensemble.filled.argmin()))
-    columns = dict(zip(network.species, ensemble.out[:kept].swapaxes(0, 1), strict=True))
-    return Paths(grid, columns, ensemble.filled[:kept], finished)
+    known = dict(zip(network.species, ensemble.out.swapaxes(0, 1), strict=True)) | engine.levels
+    columns = _columns(process, {name: values[:kept] for name, values in known.items()}, grid, kept)
+    return Paths(grid, columns, ensemble.filled[:kept], finished, engine.endings and engine.endings[:kept])

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arguments import LARGEST_COUNT, finite, whole
 from .._machine import require_memory
-from .._network import Network, checked_times
+from .._network import Network, Scheme, checked_times
 from .engine import Counts, Floats
 
 
@@ -41,6 +41,16 @@ def starting_counts(network: Network, size: int, initial: Any) -> Counts:
             whole(f"the initial count of {name}", value, least)
         counts[:, s] = values
     return counts
+
+
+def require_one_copy(network: Network, scheme: Scheme, counts: Counts) -> None:
+    columns = dict(zip(network.species, counts.T, strict=True))
+    on = columns[scheme.on]
+    off = 1 - on if scheme.off is None else columns[scheme.off]
+    if (on + off != 1).any() or min(on.min(), off.min(), columns[scheme.recombinase].min()) < 0:
+        raise ValueError(
+            f"every trajectory must start with {scheme.one_copy}, for one copy, and no negative count"
+        )
 
 
 def output_times(

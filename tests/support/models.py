@@ -33,6 +33,27 @@ def network(species, parameters, reactions, volume=1.0):
     return model
 
 
+def with_event(model, trigger, assignments, *, initially=False, persistent=True, name=None, **options):
+    model.add_event(
+        gillespy2.Event(
+            name=name or f"event{len(model.listOfEvents)}",
+            trigger=gillespy2.EventTrigger(trigger, initial_value=initially, persistent=persistent),
+            assignments=[gillespy2.EventAssignment(variable=v, expression=x) for v, x in assignments.items()],
+            **options,
+        )
+    )
+    return model
+
+
+def with_rule(model, variable, formula):
+    if variable not in model.listOfSpecies and variable not in model.listOfParameters:
+        model.add_parameter(gillespy2.Parameter(variable, 0.0))
+    model.add_assignment_rule(
+        gillespy2.AssignmentRule(name=f"{variable}_rule", variable=variable, formula=formula)
+    )
+    return model
+
+
 def hand_drawn():
     """Rates (1, 5, 1, 0, 0.1, 0.1), with other names, custom laws, a volume, FimB and a reporter."""
     return network(

@@ -5,39 +5,10 @@ The driver names no faults. It leaves a faulty trajectory as it found it, for th
 
 import math
 
-import numpy as np
-
 from ..engine import GAVE_UP, Block, Floats
 from ..random import helper
-from .instructions import prefetch
-from .layout import CLOCK, DUE, FILLED, LANES, OTHER_STREAM, STREAM, TRAJECTORY, WANTED
-from .table import Table, count_row, enter, log_flip, move, play_round, save, take_last
-
-
-@helper
-def _report(table: Table, lane: int, block: Block) -> int:
-    """Write the outputs that the lane's clock has passed, and return how many."""
-    i, first = table.whole[TRAJECTORY, lane], table.whole[FILLED, lane]
-    j = first
-    while j < block.times.size and block.times[j] <= table.reals[CLOCK, lane]:
-        for s in range(block.counts.shape[1]):
-            block.out[i, s, j] = np.int64(table.reals[count_row(s) + 1, lane])
-        j += 1
-    # The processor cannot foresee writes that are spread over so many trajectories.
-    for s in range(block.counts.shape[1]):
-        prefetch(block.out[i, s], j + 8)
-    table.whole[FILLED, lane] = j
-    table.reals[DUE, lane] = block.times[min(j, block.times.size - 1)]
-    return j - first
-
-
-@helper
-def _finish(table: Table, lane: int, block: Block) -> None:
-    i = table.whole[TRAJECTORY, lane]
-    block.filled[i] = block.times.size
-    block.wanted[i] = table.whole[WANTED, lane]
-    for s in range(block.counts.shape[1]):
-        block.counts[i, s] = np.int64(table.reals[count_row(s) + 1, lane])
+from .layout import CLOCK, FILLED, LANES, OTHER_STREAM, STREAM, WANTED
+from .table import Table, count_row, enter, finish, log_flip, move, play_round, save, take_last, write_outputs
 
 
 @helper
@@ -66,7 +37,7 @@ def drive(
             if math.isnan(table.reals[CLOCK, lane]):
                 fault = GAVE_UP
             else:
-                budget -= _report(table, lane, block)
+                budget -= write_outputs(table, lane, block, table.reals[CLOCK, lane])
                 going = table.whole[FILLED, lane] < outputs
                 flipped = on >= 0 and table.reals[count_row(on), lane] != table.reals[count_row(on) + 1, lane]
                 if going and flipped:
@@ -74,7 +45,7 @@ def drive(
                     rows += 1
                 if going and table.whole[WANTED, lane]:
                     continue
-                _finish(table, lane, block)
+                finish(table, lane, block)
             live -= 1
             move(table, live, lane)
     for lane in range(live):

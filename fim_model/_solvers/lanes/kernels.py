@@ -2,12 +2,12 @@
 
 from functools import partial
 
-from ..._network import FUNCTIONS, LARGEST_STOICHIOMETRY, Tree
+from ..._network import FUNCTIONS, uses
 from ..engine import ARGUMENT_TYPES, ARGUMENTS, Advance, Block, Floats, Kernel
 from ..kernel_cache import callback, kernel
 from ..kinetics import Kinetics
 from .step import SIGNATURE, coefficients
-from .table import LARGEST_COUNT, count_row, new_table
+from .table import LARGEST_BUDGET, count_row, new_table
 
 # The trajectories on a thread from which lanes are faster. Functions are called even for empty lanes.
 _FEWEST, _FEWEST_WITH_FUNCTIONS = 8, 32
@@ -34,21 +34,20 @@ def advance(table, data, live, end):
 """
 
 
+def step_address(kinetics: Kinetics) -> int:
+    return callback(_STEP.format(kinetics=kinetics), SIGNATURE).address
+
+
 def _compile(kinetics: Kinetics) -> Advance:
     driver = kernel(_DRIVER, f"i8, i8, i8, f8[:, ::1], i8[:, ::1], u8[:, ::1], {ARGUMENT_TYPES}")
-    step = callback(_STEP.format(kinetics=kinetics), SIGNATURE)
+    step = step_address(kinetics)
     watch, rows = kinetics.watch or (-1, -1), count_row(len(kinetics.signed))
-    return lambda *arguments: driver(step.address, *watch, *new_table(rows), *arguments)
-
-
-def _calls_functions(tree: Tree) -> bool:
-    return isinstance(tree, tuple) and (tree[0] in FUNCTIONS or any(map(_calls_functions, tree[1:])))
+    return lambda *arguments: driver(step, *watch, *new_table(rows), *arguments)
 
 
 def lane_kernels(kinetics: Kinetics, data: Floats, budget: int) -> list[Kernel]:
     """One kernel, or none if lanes cannot run this network."""
     if not kinetics.laws or not (data[coefficients(kinetics)] >= 0).all():
         return []
-    fewest = _FEWEST_WITH_FUNCTIONS if any(map(_calls_functions, kinetics.laws)) else _FEWEST
-    budget = min(budget, LARGEST_COUNT // LARGEST_STOICHIOMETRY)
-    return [Kernel(partial(_compile, kinetics), budget, fewest, lanes=True)]
+    fewest = _FEWEST_WITH_FUNCTIONS if any(uses(law, FUNCTIONS) for law in kinetics.laws) else _FEWEST
+    return [Kernel(partial(_compile, kinetics), min(budget, LARGEST_BUDGET), fewest, lanes=True)]

@@ -11,5 +11,8 @@ TRAJECTORY, FILLED, WANTED = range(3)
 CLOCK, DUE, WAIT, CHOICE = range(3, 7)
 # Two copies of the four words of the stream. Each round reads one and writes the other.
 STREAM, OTHER_STREAM = 7, 11
+# With a timeline: 1 if this round's reaction changed a sentinel.
+STIRRED = 15
 # Two rows of doubles for each species: its count, and its count before this round's reaction.
-COUNTS = 15
+# With a timeline, the constants follow.
+COUNTS = 16

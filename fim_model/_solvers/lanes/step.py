@@ -9,10 +9,10 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from ..._network import FUNCTIONS, Tree
+from ..._network import COMPARISONS, FUNCTIONS, Tree
 from ..kinetics import Kinetics
 from .firing import fired
-from .layout import CHOICE, CLOCK, COUNTS, DUE, WAIT
+from .layout import CHOICE, CLOCK, COUNTS, DUE, STIRRED, WAIT
 from .vectors import REAL, WORD, Group, Vector, each_group, intrinsic, packed
 
 _POINTER = types.CPointer(types.float64)
@@ -28,12 +28,32 @@ _OPERATORS: dict[str, Callable[..., Vector]] = {
 }
 
 
+def _true(vector: Vector) -> Vector:
+    return ~vector.compare("==", 0)
+
+
+def _comparison(sign: str) -> Callable[[Vector, Vector], Vector]:
+    return lambda a, b: ~a.compare("==", b) if sign == "!=" else a.compare(sign, b)
+
+
+_CONDITIONS: dict[str, Callable[..., Vector]] = {
+    **{name: _comparison(sign) for name, sign in COMPARISONS.items()},
+    "and": lambda a, b: _true(a) & _true(b),
+    "or": lambda a, b: _true(a) | _true(b),
+    "not": lambda a: ~_true(a),
+}
+
+
 def _value(tree: Tree, context: Any, look_up: Callable[[str], Vector]) -> Vector:
     if not isinstance(tree, tuple):
         return look_up(str(tree))
     operands = [_value(operand, context, look_up) for operand in tree[1:]]
     if tree[0] in _OPERATORS:
         return _OPERATORS[tree[0]](*operands)
+    if tree[0] == "if":
+        return operands[1].where(_true(operands[0]), operands[2])
+    if tree[0] in _CONDITIONS:
+        return operands[0].like(1).where(_CONDITIONS[tree[0]](*operands), 0)
     # A function is called lane by lane, since a vector version would round differently.
     builder = operands[0].builder
     function = context.get_function(FUNCTIONS[tree[0]], types.float64(*[types.float64] * len(operands)))
@@ -63,22 +83,34 @@ def coefficients(kinetics: Kinetics) -> list[int]:
     return found
 
 
+def _any_negative(kinetics: Kinetics, counts: list[Vector], zero: Vector) -> Vector:
+    falling = {s for change in kinetics.changes for s, amount in change if amount < 0}
+    unsigned = [counts[s].view(WORD) for s in sorted(falling) if not kinetics.signed[s]]
+    signs = reduce(operator.or_, unsigned, zero.view(WORD))
+    return Vector(zero.builder, zero.builder.icmp_signed("<", signs.value, signs.like(0).value))
+
+
 def _step(kinetics: Kinetics, context: Any, group: Group, data: ir.Value, end: ir.Value) -> None:
-    builder = group.builder
+    builder, sentinels = group.builder, kinetics.sentinels
     counts = [group.load(COUNTS + 2 * s) for s in range(len(kinetics.signed))]
 
-    def look_up(name: str) -> Vector:
-        index = int(name[1:])
-        if name.startswith("x"):
-            return counts[index]
-        return packed(builder, [builder.load(builder.gep(data, [WORD(index)]))] * group.width)
+    def value(tree: Tree, state: list[Vector]) -> Vector:
+        def look_up(name: str) -> Vector:
+            index = int(name[1:])
+            if name.startswith("x"):
+                return state[index]
+            if sentinels is not None:
+                return group.load(COUNTS + 2 * len(counts) + index)
+            return packed(builder, [builder.load(builder.gep(data, [WORD(index)]))] * group.width)
+
+        return _value(tree, context, look_up)
 
     sums: list[Vector] = []
     checks = []
     for law in kinetics.laws:
-        propensity = _value(law, context, look_up)
+        propensity = value(law, counts)
         sums.append(sums[-1] + propensity if sums else propensity)
-        if not _is_product(law, kinetics):
+        if sentinels is not None or not _is_product(law, kinetics):
             checks.append(propensity.compare(">=", 0))
     total = sums[-1]
     checks.append(total.compare("<", math.inf))
@@ -90,11 +122,8 @@ def _step(kinetics: Kinetics, context: Any, group: Group, data: ir.Value, end: i
         group.store(COUNTS + 2 * s, after[s])
         group.store(COUNTS + 2 * s + 1, count)
 
-    falling = {s for change in kinetics.changes for s, amount in change if amount < 0}
-    if unsigned := [after[s].view(WORD) for s in sorted(falling) if not kinetics.signed[s]]:
-        negative = Vector(
-            builder, builder.icmp_signed("<", reduce(operator.or_, unsigned).value, unsigned[0].like(0).value)
-        )
+    negative = _any_negative(kinetics, after, total.like(0))
+    if sentinels is None:
         # A reaction after the last output time does not happen.
         checks.append(~negative | clock.compare(">=", end))
     clock = clock.where(reduce(operator.and_, checks), math.nan)
@@ -104,6 +133,12 @@ def _step(kinetics: Kinetics, context: Any, group: Group, data: ir.Value, end: i
     if kinetics.watch:
         on = kinetics.watch[0]
         ordinary &= after[on].compare("==", counts[on])
+    if sentinels is not None:
+        same = [value(tree, after).compare("==", value(tree, counts)) for tree in sentinels]
+        calm = reduce(operator.and_, same, ~negative)
+        group.store(STIRRED, total.like(0).where(calm, 1))
+        # The last count says which reaction fired, if it was one to be thinned.
+        ordinary &= calm & after[-1].compare("==", 0)
     group.mark(~ordinary)
 
 

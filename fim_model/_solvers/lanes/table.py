@@ -5,14 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._network import LARGEST_STOICHIOMETRY
 from ..engine import Block, Counts, Floats
 from ..random import Stream, exponential, helper, uniform
 from .draws import draw
-from .instructions import call_step, leading_zeros, pointer
+from .instructions import call_step, leading_zeros, pointer, prefetch
 from .layout import CHOICE, CLOCK, COUNTS, DUE, FILLED, LANES, STRIDE, TRAJECTORY, WAIT, WANTED
 
 # Lanes hold counts as doubles, which are exact up to 2**53. No call has the budget to get there from here.
 LARGEST_COUNT = 2**52
+LARGEST_BUDGET = LARGEST_COUNT // LARGEST_STOICHIOMETRY
 _U = np.uint64
 
 
@@ -76,6 +78,32 @@ def save(table: Table, lane: int, stream_row: int, block: Block) -> None:
         block.streams[i, word] = table.words[stream_row + word, lane]
     for s in range(block.counts.shape[1]):
         block.counts[i, s] = table.reals[count_row(s), lane]
+
+
+@helper
+def write_outputs(table: Table, lane: int, block: Block, until: float) -> int:
+    """Write the outputs up to that time, and return how many."""
+    i, first = table.whole[TRAJECTORY, lane], table.whole[FILLED, lane]
+    j = first
+    while j < block.times.size and block.times[j] <= until:
+        for s in range(block.counts.shape[1]):
+            block.out[i, s, j] = np.int64(table.reals[count_row(s) + 1, lane])
+        j += 1
+    # The processor cannot foresee writes that are spread over so many trajectories.
+    for s in range(block.counts.shape[1]):
+        prefetch(block.out[i, s], j + 8)
+    table.whole[FILLED, lane] = j
+    table.reals[DUE, lane] = block.times[min(j, block.times.size - 1)]
+    return j - first
+
+
+@helper
+def finish(table: Table, lane: int, block: Block) -> None:
+    i = table.whole[TRAJECTORY, lane]
+    block.filled[i] = block.times.size
+    block.wanted[i] = table.whole[WANTED, lane]
+    for s in range(block.counts.shape[1]):
+        block.counts[i, s] = np.int64(table.reals[count_row(s) + 1, lane])
 
 
 @helper

@@ -67,7 +67,7 @@ def test_variables_reach_linked_parameters_without_compiling():
         ("A - 5", "'step0' is negative at A = 2"),
         ("sqrt(A - 5)", "'step0' is NaN"),
         ("100", "'step0' made A negative"),
-        ("t", "time"),
+        ("x", "undeclared 'x'"),
         ("open(A)", "'open' is not supported"),
     ],
 )

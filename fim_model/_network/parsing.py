@@ -1,0 +1,152 @@
+"""From the text of a formula to a tree."""
+
+import ast
+import itertools
+import math
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+
+from .expression import (
+    COMPARISONS,
+    DEEPEST_TREE,
+    FUNCTIONS,
+    LARGEST_TREE,
+    UNDEFINED,
+    Tree,
+    as_truth,
+    bounded,
+    substitute,
+)
+
+LONGEST_TEXT = 20_000
+
+_BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "pow"}
+_RELATIONS = {ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge", ast.Eq: "eq", ast.NotEq: "ne"}
+_SYNONYMS = {
+    **{"ln": "log", "fabs": "abs", "ceiling": "ceil", "power": "pow"},
+    **{"leq": "le", "geq": "ge", "neq": "ne"},
+}
+
+
+@dataclass(frozen=True)
+class Function:
+    """A function definition, which is written out wherever it is called."""
+
+    name: str
+    arguments: tuple[str, ...]
+    body: str
+
+
+def _piecewise(operands: list[Tree]) -> Tree:
+    """Value, condition, value, condition, ..., and perhaps a value for when none holds."""
+    if len(operands) < 2:
+        return operands[0] if operands else UNDEFINED
+    return ("if", as_truth(operands[1]), operands[0], _piecewise(operands[2:]))
+
+
+def call(function: str, operands: list[Tree]) -> Tree:
+    """The tree for a function by its name in Python or in MathML."""
+    function = _SYNONYMS.get(function, function)
+    if function == "piecewise":
+        return _piecewise(operands)
+    if function in ("and", "or", "xor") and operands:
+        joint = "ne" if function == "xor" else function
+        return reduce(lambda a, b: (joint, a, b), map(as_truth, operands))
+    if function in COMPARISONS and len(operands) > 1:
+        return call("and", [(function, *pair) for pair in itertools.pairwise(operands)])
+    if function == "not" and len(operands) == 1:
+        return ("not", as_truth(operands[0]))
+    if function in ("min", "max") and len(operands) > 2:
+        return (function, call(function, operands[:-1]), operands[-1])
+    if function in ("quotient", "rem") and len(operands) == 2:
+        ratio = ("/", *operands)
+        quotient = ("if", ("lt", ratio, 0.0), ("ceil", ratio), ("floor", ratio))
+        return quotient if function == "quotient" else ("-", operands[0], ("*", operands[1], quotient))
+    if function not in FUNCTIONS:
+        raise ValueError(f"the function {function!r} is not supported")
+    if len(operands) != FUNCTIONS[function].nin:
+        raise ValueError(f"{function} takes {FUNCTIONS[function].nin} argument(s), not {len(operands)}")
+    return (function, *operands)
+
+
+class _Converter:
+    def __init__(self, functions: tuple[Function, ...]) -> None:
+        self.functions = {function.name: function for function in functions}
+        self.visits = 0
+
+    def text(self, text: str, depth: int) -> Tree:
+        if len(text) > LONGEST_TEXT:
+            raise ValueError(f"the expression is longer than {LONGEST_TEXT:,} characters")
+        try:
+            return self._node(ast.parse(text.strip(), mode="eval").body, depth)
+        except (SyntaxError, RecursionError, MemoryError, OverflowError):
+            raise ValueError(f"{text[:60]!r} is not an arithmetic expression") from None
+
+    def _call(self, name: str, operands: list[Tree], depth: int) -> Tree:
+        if name not in self.functions:
+            return call(name, operands)
+        function = self.functions[name]
+        if len(operands) != len(function.arguments):
+            raise ValueError(f"{name} takes {len(function.arguments)} argument(s), not {len(operands)}")
+        body = self.text(function.body, depth + 1)
+        return bounded(substitute(body, dict(zip(function.arguments, operands, strict=True))))
+
+    def _node(self, node: ast.expr, depth: int) -> Tree:
+        self.visits += 1
+        if depth > DEEPEST_TREE:
+            raise ValueError(f"the expression is nested more than {DEEPEST_TREE} deep")
+        if self.visits > LARGEST_TREE:
+            raise ValueError(f"the formula has more than {LARGEST_TREE:,} terms")
+
+        def trees(*nodes: ast.expr) -> list[Tree]:
+            return [self._node(child, depth + 1) for child in nodes]
+
+        match node:
+            case ast.Constant(value=int() | float() as value):
+                if not math.isfinite(value):
+                    raise ValueError("a number is too large")
+                return float(value)
+            case ast.Name(id=name):
+                return name
+            case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+                return trees(operand)[0]
+            case ast.UnaryOp(op=ast.USub(), operand=operand):
+                return ("neg", *trees(operand))
+            case ast.UnaryOp(op=ast.Not(), operand=operand):
+                return call("not", trees(operand))
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _BINARY:
+                return (_BINARY[type(op)], *trees(left, right))
+            case ast.BinOp(left=left, op=ast.Mod() | ast.FloorDiv() as op, right=right):
+                a, b = trees(left, right)
+                whole = ("floor", ("/", a, b))
+                return bounded(("-", a, ("*", b, whole)) if isinstance(op, ast.Mod) else whole)
+            case ast.BinOp(op=ast.BitXor()):
+                raise ValueError("GillesPy2 reads ^ in a parameter as exclusive or; write ** for a power")
+            case ast.BoolOp(op=op, values=values):
+                return call("and" if isinstance(op, ast.And) else "or", trees(*values))
+            case ast.Compare(left=left, ops=ops, comparators=rest) if set(map(type, ops)) <= set(_RELATIONS):
+                pairs = zip(ops, itertools.pairwise(trees(left, *rest)), strict=True)
+                return call("and", [(_RELATIONS[type(op)], *pair) for op, pair in pairs])
+            case ast.IfExp(test=test, body=body, orelse=otherwise):
+                return call("piecewise", trees(body, test, otherwise))
+            case ast.Call(func=ast.Name(id=name), args=operands, keywords=[]):
+                return self._call(name, trees(*operands), depth)
+        raise ValueError(f"{ast.unparse(node)[:60]!r} is not plain arithmetic")
+
+
+@lru_cache(maxsize=4096)
+def parse(text: str, functions: tuple[Function, ...] = ()) -> Tree:
+    return bounded(_Converter(functions).text(text, 0))
+
+
+def parsed(owner: str, text: object, functions: tuple[Function, ...] = ()) -> Tree:
+    """``owner`` says whose formula it is, if it is refused."""
+    try:
+        return parse(str(text), functions)
+    except ValueError as error:
+        raise ValueError(f"{owner}: {error}") from None
+
+
+def in_python(text: object) -> str:
+    """Formulas from SBML tools and StochSS's editor can hold ``^``, ``&&`` and ``||``."""
+    return str(text).replace("^", "**").replace("&&", " and ").replace("||", " or ")

@@ -1,0 +1,74 @@
+"""A network as the random process that it defines: its rules written out, and its clock under one name."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from .expression import TIME, Tree, bounded, names, substitute
+from .network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """``network`` has no rules, and its species are counts. ``columns`` are what the results report."""
+
+    network: Network
+    columns: dict[str, Tree]
+
+    @cached_property
+    def variables(self) -> list[str]:
+        """The parameters that events set."""
+        assigned = {name for event in self.network.events for name in event.assignments}
+        return [name for name in self.network.parameters if name in assigned]
+
+    @cached_property
+    def is_steady(self) -> bool:
+        """Whether the propensities change only when a reaction fires."""
+        timed = TIME in self.network.built_in and any(TIME in names(r.law) for r in self.network.reactions)
+        return not (self.network.events or timed)
+
+
+def process_of(network: Network) -> Process:
+    reported = [*network.species, *(name for name in network.parameters if name in network.definitions)]
+    used = frozenset().union(*(names(tree) for _, tree in network.formulas()))
+    if not (network.rules or network.events or used & network.built_in.keys()):
+        return Process(network, {name: name for name in reported})
+    if TIME in network.parameters:
+        raise ValueError(
+            "a parameter cannot be called 'time' in a model with events, rules or changing rates"
+        )
+
+    def plain(tree: Tree) -> Tree:
+        return bounded(substitute(substitute(tree, network.definitions), network.built_in))
+
+    # GillesPy2's SBML importer makes a continuous species of each parameter that an event sets.
+    assigned = {name for event in network.events for name in event.assignments}
+    reacting = {name for reaction in network.reactions for name in network.change(reaction)}
+    levels = {
+        name: float(species.initial_value)
+        for name, species in network.species.items()
+        if species.mode == "continuous" and name in assigned - reacting
+    }
+    counted = {
+        name: species
+        for name, species in network.species.items()
+        if name not in levels and name not in network.definitions
+    }
+    reactions = [
+        replace(
+            reaction,
+            reactants={name: n for name, n in reaction.reactants.items() if name in counted},
+            products={name: n for name, n in reaction.products.items() if name in counted},
+        )
+        for reaction in network.reactions
+    ]
+    parameters: dict[str, Tree] = {name: network.values[name] for name in network.parameters}
+    written = replace(network, reactions=reactions, rules=[]).mapped(plain)
+    return Process(
+        replace(
+            written,
+            species=counted,
+            parameters=parameters | levels,
+            events=sorted(written.events, key=lambda event: event.name),
+        ),
+        {name: plain(name) for name in reported},
+    )

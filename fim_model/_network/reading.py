@@ -1,0 +1,76 @@
+"""A ``gillespy2.Model`` as a network."""
+
+from typing import Any
+
+import gillespy2
+
+from .events import Event, event_from_text, rule_from_text
+from .network import Network, Reaction, Species, as_mass_action, checked_times, refuse_features, stoichiometry
+from .parsing import Function, in_python, parsed
+
+
+def _name(item: Any) -> Any:
+    return getattr(item, "name", item)
+
+
+def function_from_text(name: str, arguments: Any, body: object) -> Function:
+    """GillesPy2 and StochSS leave commas inside the list of arguments, or keep it as one text."""
+    listed = arguments if isinstance(arguments, str) else ",".join(arguments)
+    return Function(name, tuple(listed.replace(",", " ").split()), in_python(body))
+
+
+def _reaction(source: gillespy2.Reaction, functions: tuple[Function, ...]) -> Reaction:
+    owner = f"the propensity of reaction {source.name!r}"
+    reaction = Reaction(
+        source.name,
+        stoichiometry(source.name, source.reactants.items()),
+        stoichiometry(source.name, source.products.items()),
+        parsed(owner, in_python(source.propensity_function), functions),
+        parsed(owner, in_python(source.ode_propensity_function), functions),
+    )
+    return as_mass_action(reaction, _name(source.marate))
+
+
+def _event(source: gillespy2.Event, functions: tuple[Function, ...]) -> Event:
+    return event_from_text(
+        source.name,
+        functions,
+        trigger=source.trigger.expression,
+        assignments=[(_name(item.variable), item.expression) for item in source.assignments],
+        delay=source.delay,
+        priority=source.priority,
+        initially=source.trigger.value,
+        persistent=source.trigger.persistent,
+        frozen=source.use_values_from_trigger_time,
+    )
+
+
+def from_model(model: gillespy2.Model) -> Network:
+    """Read a model without ``compile_prep``, which would pass its parameters to ``eval``."""
+    if not isinstance(model, gillespy2.Model):
+        raise ValueError(f"expected a gillespy2.Model, not {type(model).__name__}")
+    refuse_features({"the rate rule": model.listOfRateRules})
+    functions = tuple(
+        function_from_text(name, item.args, item.function_string)
+        for name, item in model.listOfFunctionDefinitions.items()
+    )
+    return Network(
+        name=model.name,
+        volume=model.volume,
+        species={
+            name: Species(**{field: getattr(species, field) for field in Species.__dataclass_fields__})
+            for name, species in model.listOfSpecies.items()
+        },
+        parameters={
+            name: parsed(f"parameter {name!r}", parameter.expression)
+            for name, parameter in model.listOfParameters.items()
+        },
+        reactions=[_reaction(reaction, functions) for reaction in model.listOfReactions.values()],
+        times=None if model.tspan is None else checked_times(getattr(model.tspan, "items", model.tspan)),
+        annotation=model.annotation,
+        rules=[
+            rule_from_text(name, _name(rule.variable), rule.formula, functions)
+            for name, rule in model.listOfAssignmentRules.items()
+        ],
+        events=[_event(event, functions) for event in model.listOfEvents.values()],
+    )
