@@ -9,6 +9,7 @@ from .engine import Counts, Engine, Kernel, Setting
 from .kinetics import kinetics_of
 from .lanes import lane_kernels
 from .scalar import BAD_PROPENSITY, scalar_kernel
+from .timeline import Timeline
 from .wording import bad_propensity, made_negative
 
 # The scalar kernel takes half a minute to compile at 100 reactions, and that grows faster than the network.
@@ -28,7 +29,7 @@ def ssa_engine(setting: Setting) -> Engine:
     if max(len(network.reactions), len(network.species)) > LARGEST_NETWORK:
         raise ValueError(f"NumbaSSASolver takes at most {LARGEST_NETWORK} species and as many reactions")
     if not setting.process.is_steady:
-        raise ValueError("events and propensities that depend on time are not supported")
+        return Timeline(setting).engine()
     kinetics, constants = kinetics_of(network, setting.watch)
     data = np.array([evaluate(constant, network.values) for constant in constants])
     budget = 20_000_000 // (4 + len(constants))
