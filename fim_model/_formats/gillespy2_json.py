@@ -6,13 +6,19 @@
 from typing import Any
 
 from .._network import (
+    Event,
+    Function,
     Network,
     Reaction,
     Species,
     as_mass_action,
     checked_times,
+    event_from_text,
+    function_from_text,
+    in_python,
     parsed,
     refuse_features,
+    rule_from_text,
     stoichiometry,
 )
 
@@ -37,29 +43,40 @@ def _in_declared_order(document: dict[str, Any], key: str) -> list[dict[str, Any
     return [document[key][name] for name in sorted(document[key], key=place)]
 
 
-def _reaction(item: dict[str, Any]) -> Reaction:
+def _reaction(item: dict[str, Any], functions: tuple[Function, ...]) -> Reaction:
     name = item["name"]
     reactants, products = (
         stoichiometry(name, [(_name(entry["key"]), _plain(entry["value"])) for entry in item[side]])
         for side in ("reactants", "products")
     )
     law, ode_law = (
-        parsed(f"the propensity of reaction {name!r}", item[key])
+        parsed(f"the propensity of reaction {name!r}", in_python(item[key]), functions)
         for key in ("propensity_function", "ode_propensity_function")
     )
     return as_mass_action(Reaction(name, reactants, products, law, ode_law), _name(item["marate"]))
 
 
+def _event(item: dict[str, Any], functions: tuple[Function, ...]) -> Event:
+    return event_from_text(
+        item["name"],
+        functions,
+        trigger=item["trigger"]["expression"],
+        assignments=[(_name(change["variable"]), change["expression"]) for change in item["assignments"]],
+        delay=item["delay"],
+        priority=item["priority"],
+        initially=item["trigger"]["value"],
+        persistent=item["trigger"]["persistent"],
+        frozen=item["use_values_from_trigger_time"],
+    )
+
+
 def read(document: Any) -> Network:
     if not isinstance(document, dict) or document.get("_type") != "gillespy2.core.model.Model":
         raise ValueError("it is JSON, but not a GillesPy2 model")
-    refuse_features(
-        {
-            "the event": document["listOfEvents"],
-            "the rate rule": document["listOfRateRules"],
-            "the assignment rule": document["listOfAssignmentRules"],
-            "the function definition": document["listOfFunctionDefinitions"],
-        }
+    refuse_features({"the rate rule": document["listOfRateRules"]})
+    functions = tuple(
+        function_from_text(item["name"], item["args"], item["function_string"])
+        for item in document["listOfFunctionDefinitions"].values()
     )
     span = document["tspan"]
     if isinstance(span, dict):
@@ -75,7 +92,12 @@ def read(document: Any) -> Network:
             item["name"]: parsed(f"parameter {item['name']!r}", item["expression"])
             for item in _in_declared_order(document, "listOfParameters")
         },
-        reactions=[_reaction(item) for item in _in_declared_order(document, "listOfReactions")],
+        reactions=[_reaction(item, functions) for item in _in_declared_order(document, "listOfReactions")],
         times=None if span is None else checked_times(span),
         annotation=str(document["annotation"] or ""),
+        rules=[
+            rule_from_text(item["name"], _name(item["variable"]), item["formula"], functions)
+            for item in document["listOfAssignmentRules"].values()
+        ],
+        events=[_event(item, functions) for item in document["listOfEvents"].values()],
     )

@@ -7,22 +7,34 @@ from functools import reduce
 import libsbml
 
 from .._arguments import finite
-from .._network import Tree, call
+from .._network import Tree, bounded, call
 
+# GillesPy2's name for the time. The reader renames anything else that has it.
+CLOCK = "t"
 # Function definitions that call each other can expand without bound.
-_LARGEST_FORMULA = 5000
+_MOST_TERMS = 5000
 
 _ARITHMETIC = {libsbml.AST_PLUS: "+", libsbml.AST_MINUS: "-", libsbml.AST_TIMES: "*", libsbml.AST_DIVIDE: "/"}
-_CONSTANTS = {libsbml.AST_CONSTANT_E: math.e, libsbml.AST_CONSTANT_PI: math.pi}
-_SPELLING = {"power": "pow", "ln": "log", "ceiling": "ceil"}
+_SYMBOLS: dict[int, Tree] = {
+    libsbml.AST_CONSTANT_E: math.e,
+    libsbml.AST_CONSTANT_PI: math.pi,
+    libsbml.AST_CONSTANT_TRUE: 1.0,
+    libsbml.AST_CONSTANT_FALSE: 0.0,
+    libsbml.AST_NAME_AVOGADRO: 6.02214179e23,
+    libsbml.AST_NAME_TIME: CLOCK,
+}
+# A file may call these what it likes.
+_REFUSED = {libsbml.AST_FUNCTION_DELAY: "delay", libsbml.AST_FUNCTION_RATE_OF: "rateOf"}
 
 
-def _size(tree: Tree, limit: int) -> int:
-    size = 1
-    for operand in tree[1:] if isinstance(tree, tuple) else ():
-        if size <= limit:
-            size += _size(operand, limit - size)
-    return size
+def _simplest(choice: Tree) -> Tree:
+    """SBML Version 1 has to spell min, max and a comparison used as a number with piecewise."""
+    match choice:
+        case ("if", ("lt" | "gt" as relation, a, b), first, second) if (a, b) == (first, second):
+            return ("min" if relation == "lt" else "max", a, b)
+        case ("if", condition, 1.0, 0.0):
+            return condition
+    return choice
 
 
 def _apply(node: libsbml.ASTNode, operands: list[Tree]) -> Tree:
@@ -34,6 +46,10 @@ def _apply(node: libsbml.ASTNode, operands: list[Tree]) -> Tree:
             raise ValueError(f"{_ARITHMETIC[kind]} needs two operands")
         empty = float(kind == libsbml.AST_TIMES)
         return reduce(lambda a, b: (_ARITHMETIC[kind], a, b), operands or [empty])
+    if kind in (libsbml.AST_FUNCTION_ROOT, libsbml.AST_FUNCTION_LOG) and len(operands) not in (1, 2):
+        raise ValueError(f"{node.getName()} has {len(operands)} operands")
+    if kind in _REFUSED or kind == libsbml.AST_CSYMBOL_FUNCTION:
+        raise ValueError(f"the function {_REFUSED.get(kind, node.getName())!r} is not supported")
     if kind == libsbml.AST_FUNCTION_ROOT:
         degree, value = [2.0, *operands][-2:]
         return ("sqrt", value) if degree == 2 else ("pow", value, ("/", 1.0, degree))
@@ -43,7 +59,7 @@ def _apply(node: libsbml.ASTNode, operands: list[Tree]) -> Tree:
     if kind == libsbml.AST_FUNCTION:
         raise ValueError(f"the function {node.getName()!r} is not defined")
     name = "pow" if kind == libsbml.AST_POWER else node.getName()
-    return call(_SPELLING.get(name, name), operands)
+    return _simplest(call(name, operands))
 
 
 def to_tree(
@@ -57,43 +73,31 @@ def to_tree(
     def convert(node: libsbml.ASTNode, scope: Mapping[str, Tree]) -> Tree:
         nonlocal visits
         visits += 1
-        if visits > _LARGEST_FORMULA:
-            raise ValueError(f"the formula has more than {_LARGEST_FORMULA:,} terms")
+        if visits > _MOST_TERMS:
+            raise ValueError(f"the formula has more than {_MOST_TERMS:,} terms")
         kind, children = node.getType(), [node.getChild(i) for i in range(node.getNumChildren())]
         if node.isNumber():
             exact = f"{node.getMantissa()!r}e{node.getExponent()}"
             has_exponent = kind == libsbml.AST_REAL_E and "e" not in repr(node.getMantissa())
             value = finite("a number", float(exact) if has_exponent else node.getValue(), signed=True)
             return value if value >= 0 else ("neg", -value)
-        if kind in _CONSTANTS:
-            return _CONSTANTS[kind]
-        if kind == libsbml.AST_NAME_TIME:
-            raise ValueError("dependence on time is not supported")
+        if kind in _SYMBOLS:
+            return _SYMBOLS[kind]
         if kind == libsbml.AST_NAME:
             if node.getName() not in scope:
                 raise ValueError(f"{node.getName()!r} is not a species, parameter or compartment")
             return scope[node.getName()]
-        if kind == libsbml.AST_FUNCTION_PIECEWISE:
-            return extremum(children, scope)
         operands = [convert(child, scope) for child in children]
         if kind == libsbml.AST_FUNCTION and node.getName() in functions:
             definition = functions[node.getName()]
             arguments = [definition.getArgument(i).getName() for i in range(definition.getNumArguments())]
-            return convert(definition.getBody(), dict(zip(arguments, operands, strict=True)))
+            if definition.getBody() is None or len(arguments) != len(operands):
+                raise ValueError(
+                    f"the function {node.getName()!r} is not defined for {len(operands)} argument(s)"
+                )
+            return bounded(convert(definition.getBody(), dict(zip(arguments, operands, strict=True))))
         return _apply(node, operands)
-
-    def extremum(children: list[libsbml.ASTNode], scope: Mapping[str, Tree]) -> Tree:
-        """The one piecewise form that is supported: the smaller or larger of two values."""
-        kinds = {libsbml.AST_RELATIONAL_LT: "min", libsbml.AST_RELATIONAL_GT: "max"}
-        if len(children) == 3 and children[1].getType() in kinds and children[1].getNumChildren() == 2:
-            values = [convert(children[i], scope) for i in (0, 2)]
-            if values == [convert(children[1].getChild(i), scope) for i in (0, 1)]:
-                return (kinds[children[1].getType()], *values)
-        raise ValueError("piecewise formulas are not supported")
 
     if formula is None:
         raise ValueError("there is no formula")
-    tree = convert(formula, symbols)
-    if _size(tree, _LARGEST_FORMULA) > _LARGEST_FORMULA:
-        raise ValueError(f"the formula has more than {_LARGEST_FORMULA:,} terms")
-    return tree
+    return bounded(convert(formula, symbols))

@@ -1,234 +1,183 @@
 """Reading SBML as a stochastic model: amounts are counts, and kinetic laws are propensities."""
 
-import keyword
 import math
-import re
-import warnings
-from dataclasses import replace
-from xml.parsers import expat
+from collections.abc import Mapping
 
 import libsbml
 
 from .._network import (
+    Event,
     Network,
     Reaction,
+    Rule,
     Species,
     Tree,
     as_mass_action,
+    as_truth,
     checked_times,
-    evaluate,
     names,
     parse,
-    refuse_features,
     stoichiometry,
+    unique_assignments,
+    uses,
 )
-from .sbml_annotation import NAMESPACE, VERSION, Annotation
-from .sbml_math import to_tree
-
-_DEEPEST_XML = 200
-
-
-def first_error(document: libsbml.SBMLDocument) -> str:
-    errors = (document.getError(i) for i in range(document.getNumErrors()))
-    serious = (error for error in errors if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR)
-    return next((f"{error.getShortMessage()} (line {error.getLine()})" for error in serious), "")
-
-
-def _screen(text: str) -> Annotation:
-    """Refuse XML that could make libSBML fetch entities or overflow its stack, and return our annotation."""
-    path: list[str] = []
-    chunks: list[str] = []
-    ours = f"{NAMESPACE} gillespy2"
-
-    def doctype(*_: object) -> None:
-        raise ValueError("it has a DOCTYPE, which SBML does not use")
-
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        if not path and tag.split()[-1] != "sbml":
-            raise ValueError("it is XML, but not SBML")
-        path.append(tag)
-        if len(path) > _DEEPEST_XML:
-            raise ValueError(f"its XML is nested more than {_DEEPEST_XML} deep")
-        if tag == ours and attributes.get("version") != str(VERSION):
-            raise ValueError(f"its annotation has version {attributes.get('version')}; upgrade fim-switch")
-        for name, value in attributes.items():
-            if len(path) == 1 and name.endswith(" required") and value in ("true", "1"):
-                raise ValueError(f"it requires the SBML package {name.split()[0]}, which is not supported")
-
-    parser = expat.ParserCreate(namespace_separator=" ")
-    parser.StartDoctypeDeclHandler = doctype
-    parser.StartElementHandler = start
-    parser.EndElementHandler = lambda tag: path.pop()
-    parser.CharacterDataHandler = lambda data: chunks.append(data) if path[-1] == ours else None
-    try:
-        parser.Parse(text, True)
-    except expat.ExpatError as error:
-        raise ValueError(f"it is not valid XML: {error}") from None
-    return Annotation.from_json("".join(chunks))
-
-
-def _is_net_rate(tree: Tree) -> bool:
-    """Whether a law is one flux minus another, perhaps times or over something."""
-    if not isinstance(tree, tuple):
-        return False
-    if tree[0] in ("-", "+"):
-        opposed = tree[0] == "-" or any(isinstance(term, tuple) and term[0] == "neg" for term in tree[1:])
-        return opposed and all(names(term) for term in tree[1:])
-    return tree[0] in ("*", "/") and any(map(_is_net_rate, tree[1 : 3 if tree[0] == "*" else 2]))
+from .reversible import with_directions
+from .sbml_annotation import Annotation
+from .sbml_document import Document, open_document
+from .sbml_symbols import Symbols
 
 
 class _Reader:
-    def __init__(self, model: libsbml.Model, extras: Annotation) -> None:
-        self.model = model
-        self.extras = extras
-        self.functions = {item.getId(): item for item in model.getListOfFunctionDefinitions()}
-        self.volume = 1.0
-        self.parameters: dict[str, Tree] = {}
-        self.symbols: dict[str, Tree] = {}
-        self.renamed: dict[str, str] = {}
-        lists = (
-            *(model.getListOfCompartments(), model.getListOfParameters()),
-            *(model.getListOfSpecies(), model.getListOfReactions()),
-        )
-        self.taken: set[str] = set()
-        for name in (item.getId() for items in lists for item in items):
-            if name in self.taken:
-                raise ValueError(f"the name {name!r} is used twice")
-            self.taken.add(name)
+    def __init__(self, document: Document) -> None:
+        self.model, self.extras = document.model, document.extras or Annotation()
+        self.is_ours, self.from_gillespy2 = document.extras is not None, document.from_gillespy2
+        self.notes = [
+            f"its data for the SBML package {name!r} is not read" for name in document.unread_packages
+        ]
+        self.symbols = Symbols(document, self.notes)
 
-    def _fresh(self, name: str) -> str:
-        while name in self.taken:
-            name += "_"
-        self.taken.add(name)
-        return name
-
-    def _declare(self, name: str) -> str:
-        new = name
-        if keyword.iskeyword(name) or name in ("e", "t", "time", "vol"):
-            new = self._fresh(name)
-            warnings.warn(
-                f"{name!r} has another meaning in GillesPy2, and is loaded as {new!r}", stacklevel=5
-            )
-        self.symbols[name] = self.renamed[name] = new
-        return new
-
-    def _tree(self, owner: str, formula: libsbml.ASTNode, symbols: dict[str, Tree]) -> Tree:
-        try:
-            return to_tree(formula, symbols, self.functions)
-        except ValueError as error:
-            raise ValueError(f"{owner}: {error}") from None
-
-    def _declare_all(self) -> None:
-        for item in self.model.getListOfCompartments():
-            size = item.getSize() if item.isSetSize() else 1.0
-            if item.getId() == "vol":
-                self.volume, self.symbols["vol"] = size, "vol"
-            else:
-                self.parameters[self._declare(item.getId())] = size
-        for item in self.model.getListOfParameters():
-            self.parameters[self._declare(item.getId())] = item.getValue()
-        for item in self.model.getListOfSpecies():
-            name = self._declare(item.getId())
-            if not item.getHasOnlySubstanceUnits():
-                # In a formula, such a species stands for its concentration.
-                self.symbols[item.getId()] = ("/", name, self.symbols[item.getCompartment()])
-
-    def _species(self, item: libsbml.Species, assigned: Tree | None, values: dict[str, float]) -> Species:
-        size = values[str(self.symbols[item.getCompartment()])]
-        if assigned is not None:
-            if not names(assigned) <= values.keys():
-                raise ValueError(f"the initial amount of {item.getId()!r} depends on another species")
-            amount = evaluate(assigned, values) * (1 if item.getHasOnlySubstanceUnits() else size)
-        elif item.isSetInitialConcentration():
-            amount = item.getInitialConcentration() * size
-        else:
-            amount = item.getInitialAmount() if item.isSetInitialAmount() else math.nan
+    def _species(self, item: libsbml.Species, amount: float, reacting: set[str]) -> Species:
+        name = self.symbols.renamed[item.getId()]
+        ruled, saved = name in self.symbols.rules, dict(self.extras.species.get(item.getId(), {}))
+        if ruled and saved and item.isSetInitialAmount():
+            amount = item.getInitialAmount()
         if not math.isfinite(amount):
             raise ValueError(f"species {item.getId()!r} has no initial amount")
-        saved = {"mode": "discrete", **self.extras.species.get(item.getId(), {})}
-        if not item.getConstant() or "boundary_condition" not in saved:
+        is_level = item.getId() in self.symbols.set_by_events and (
+            item.getBoundaryCondition() or name not in reacting
+        )
+        saved.setdefault("mode", "continuous" if ruled or is_level else "discrete")
+        if ruled and amount < 0:
+            saved["allow_negative_populations"] = True
+        if not (item.getConstant() or ruled) or "boundary_condition" not in saved:
             saved["boundary_condition"] = item.getBoundaryCondition()
         if saved["mode"] != "continuous":
             if not math.isclose(amount, round(amount), rel_tol=1e-12):
                 raise ValueError(f"species {item.getId()!r} starts at {amount:g}, which is not a whole count")
             amount = round(amount)
-        return Species(self.renamed[item.getId()], amount, constant=item.getConstant(), **saved)
+        return Species(name, amount, constant=item.getConstant(), **saved)
+
+    def _side(self, reaction: str, references: libsbml.ListOfSpeciesReferences) -> dict[str, int]:
+        pairs = []
+        for reference in references:
+            if reference.isSetStoichiometryMath():
+                raise ValueError(f"reaction {reaction!r} has a variable stoichiometry")
+            # libSBML keeps the denominator of a fraction apart.
+            amount = reference.getStoichiometry() / (reference.getDenominator() or math.nan)
+            pairs.append((self.symbols.renamed.get(reference.getSpecies(), reference.getSpecies()), amount))
+        return stoichiometry(reaction, pairs)
 
     def _reaction(self, item: libsbml.Reaction) -> Reaction:
-        name, kinetics = item.getId(), item.getKineticLaw()
+        name, kinetics, symbols = item.getId(), item.getKineticLaw(), self.symbols
         if kinetics is None:
             raise ValueError(f"reaction {name!r} has no kinetic law")
-        symbols = dict(self.symbols)
-        for local in map(kinetics.getParameter, range(kinetics.getNumParameters())):
-            symbols[local.getId()] = new = self._fresh(f"{name}_{local.getId()}")
-            self.parameters[new] = local.getValue()
-        law = self._tree(f"the kinetic law of reaction {name!r}", kinetics.getMath(), symbols)
-        if item.getReversible() and _is_net_rate(law):
-            raise ValueError(
-                f"reaction {name!r} is reversible, and a net rate is no propensity: split it in two"
-            )
-        sides = []
-        for references in (item.getListOfReactants(), item.getListOfProducts()):
-            if any(reference.isSetStoichiometryMath() for reference in references):
-                raise ValueError(f"reaction {name!r} has a variable stoichiometry")
-            pairs = [
-                (self.renamed.get(r.getSpecies(), r.getSpecies()), r.getStoichiometry()) for r in references
-            ]
-            sides.append(stoichiometry(name, pairs))
+        local: dict[str, Tree] = {
+            own.getId(): symbols.add_parameter(symbols.fresh(f"{name}_{own.getId()}"), own.getValue())
+            for own in map(kinetics.getParameter, range(kinetics.getNumParameters()))
+        }
+        law = symbols.tree(f"the kinetic law of reaction {name!r}", kinetics.getMath(), local)
         # Another tool may have edited the law and kept the annotation, which counts only if they agree.
         saved = self.extras.reactions.get(name, {})
         ode_law = parse(saved["ode_law"]) if "law" in saved and parse(saved["law"]) == law else law
-        return as_mass_action(Reaction(name, sides[0], sides[1], law, ode_law), saved.get("rate"))
+        sides = (self._side(name, side) for side in (item.getListOfReactants(), item.getListOfProducts()))
+        return as_mass_action(Reaction(name, next(sides), next(sides), law, ode_law), saved.get("rate"))
+
+    def _rule(self, item: libsbml.Rule) -> Rule:
+        variable = self.symbols.renamed[item.getVariable()]
+        name = item.getIdAttribute() or (item.getMetaId() if self.is_ours else "")
+        return Rule(name or self.symbols.fresh(f"{variable}_rule"), variable, self.symbols.rules[variable])
+
+    def _event(self, item: libsbml.Event) -> Event:
+        symbols, name = self.symbols, item.getId() or self.symbols.fresh("event")
+
+        def part(kind: str, element: libsbml.SBase | None) -> Tree | None:
+            return (
+                None if element is None else symbols.tree(f"the {kind} of event {name!r}", element.getMath())
+            )
+
+        trigger, priority = part("trigger", item.getTrigger()), part("priority", item.getPriority())
+        if trigger is None:
+            raise ValueError(f"event {name!r} has no trigger")
+        pairs = [
+            symbols.assigned(f"the assignment in event {name!r} to", change.getVariable(), change.getMath())
+            for change in item.getListOfEventAssignments()
+        ]
+        assignments = unique_assignments(name, pairs)
+        for species, size in symbols.sizes.items():
+            # The amount is the concentration times the size at the event, which a frozen value cannot know.
+            early = item.isSetDelay() and item.getUseValuesFromTriggerTime() and self._can_change(size)
+            if species in assignments and (size in assignments or early):
+                raise ValueError(
+                    f"event {name!r} sets the concentration of {species!r} while its volume changes"
+                )
+        return Event(
+            name=name,
+            trigger=as_truth(trigger),
+            assignments=assignments,
+            delay=part("delay", item.getDelay()),
+            priority=None if self.from_gillespy2 and priority == 0 else priority,
+            initially=item.getTrigger().getInitialValue(),
+            persistent=item.getTrigger().getPersistent(),
+            frozen=item.getUseValuesFromTriggerTime(),
+        )
+
+    def _can_change(self, name: str) -> bool:
+        return name in self.symbols.rules or name in map(self.symbols.renamed.get, self.symbols.set_by_events)
 
     def network(self) -> Network:
-        model = self.model
-        self._declare_all()
-        amounts = {}
-        for item in model.getListOfInitialAssignments():
-            target = item.getSymbol()
-            tree = self._tree(f"the initial assignment to {target!r}", item.getMath(), self.symbols)
-            if self.renamed.get(target) in self.parameters:
-                self.parameters[self.renamed[target]] = tree
-            elif model.getSpecies(target) is not None:
-                amounts[target] = tree
-            else:
-                raise ValueError(f"the initial assignment to {target!r} is not supported")
+        model, symbols, extras = self.model, self.symbols, self.extras
         reactions = [self._reaction(item) for item in model.getListOfReactions()]
-        times = self.extras.times
-        bare = Network(
-            (model.getName() or model.getId()) if self.extras.name is None else str(self.extras.name),
-            self.volume,
-            {},
-            self.parameters,
-            [],
-            None if times is None else checked_times(times),
-            str(self.extras.annotation or ""),
-        )
-        species = [self._species(s, amounts.get(s.getId()), bare.values) for s in model.getListOfSpecies()]
-        return replace(bare, species={item.name: item for item in species}, reactions=reactions)
-
-
-def read(text: str) -> Network:
-    # The text is already decoded, whatever its declaration says.
-    text = '<?xml version="1.0" encoding="UTF-8"?>' + re.sub(r"^<\?xml[^>]*\?>", "", text)
-    extras = _screen(text)
-    document = libsbml.readSBMLFromString(text)
-    model = document.getModel()
-    if (problem := first_error(document)) or model is None:
-        raise ValueError(f"it is not valid SBML: {problem or 'there is no model'}")
-    refuse_features(
-        {
-            "the event": [item.getId() for item in model.getListOfEvents()],
-            "the rule for": [item.getVariable() or item.getFormula() for item in model.getListOfRules()],
-            "the constraint": [
-                libsbml.formulaToL3String(item.getMath()) for item in model.getListOfConstraints()
-            ],
-            "the fast reaction": [item.getId() for item in model.getListOfReactions() if item.getFast()],
-            "the conversion factor": [
-                item.getConversionFactor()
-                for item in (model, *model.getListOfSpecies())
-                if item.isSetConversionFactor()
-            ],
+        reacting = {
+            name
+            for item in reactions
+            for name in (*item.reactants, *item.products)
+            if item.reactants.get(name) != item.products.get(name)
         }
-    )
-    return _Reader(model, extras).network()
+        values = symbols.values()
+        species = [
+            self._species(s, values[symbols.renamed[s.getId()]], reacting) for s in model.getListOfSpecies()
+        ]
+        return Network(
+            name=(model.getName() or model.getId()) if extras.name is None else str(extras.name),
+            volume=values["vol"],
+            species={item.name: item for item in species},
+            parameters=symbols.links(values),
+            reactions=reactions,
+            times=None if extras.times is None else checked_times(extras.times),
+            annotation=str(extras.annotation or ""),
+            rules=[self._rule(item) for item in model.getListOfRules()],
+            events=[self._event(item) for item in model.getListOfEvents()],
+        )
+
+    def note_assumptions(self, network: Network) -> None:
+        if self.from_gillespy2 and network.volume != 1:
+            self.notes.append(
+                "it was exported by GillesPy2 or StochSS, which mark counts as concentrations: its "
+                f"formulas are read in counts, as they were meant, at the volume {network.volume:g}"
+            )
+        for owner in dict(network.formulas()) if self.from_gillespy2 else ():
+            if any(uses(tree, ["log10"]) for words, tree in network.formulas() if words == owner):
+                self.notes.append(
+                    f"{owner} is read with log10, but GillesPy2 exports the natural log as that too"
+                )
+        used = frozenset().union(*(names(tree) for _, tree in network.formulas()))
+        for item in self.model.getListOfCompartments():
+            name = str(self.symbols.meanings[item.getId()])
+            if not item.isSetSize() and name in used and self.symbols.start[name] == 1:
+                self.notes.append(f"compartment {item.getId()!r} has no size, and is given the size 1")
+
+
+def read(text: str, reversible: Mapping[str, bool]) -> tuple[Network, list[str]]:
+    """The network, and notes on how it was read. ``reversible`` overrides the flags of reactions."""
+    reader = _Reader(open_document(text))
+    network = reader.network()
+    reader.note_assumptions(network)
+    # GillesPy2 marks every reaction reversible, and we know that ours are not.
+    marked = {
+        item.getId(): item.getReversible()
+        for item in reader.model.getListOfReactions()
+        if not reader.from_gillespy2 and (item.getReversible() or not reader.is_ours)
+    }
+    sizes = [str(reader.symbols.meanings[item.getId()]) for item in reader.model.getListOfCompartments()]
+    network, notes = with_directions(network, marked, reversible, sizes)
+    return network, reader.notes + notes

@@ -9,14 +9,16 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import libsbml
 
-from .._network import Network, Reaction, Tree, names, to_text
+from .._network import LOGIC, TIME, Event, Network, Reaction, Tree, is_truth, names, substitute, to_text
 from .sbml_annotation import NAMESPACE, VERSION, Annotation
-from .sbml_read import first_error
+from .sbml_document import first_error
 
 _MATHML = {
     **{"+": "plus", "-": "minus", "neg": "minus", "*": "times", "/": "divide"},
     **{"pow": "power", "log": "ln", "log10": "log", "sqrt": "root", "ceil": "ceiling"},
+    **{"le": "leq", "ge": "geq", "ne": "neq"},
 }
+_TIME_SYMBOL = {"encoding": "text", "definitionURL": "http://www.sbml.org/sbml/symbols/time"}
 
 
 def _add(parent: Element, tag: str, **attributes: object) -> Element:
@@ -27,27 +29,45 @@ def _add(parent: Element, tag: str, **attributes: object) -> Element:
     return SubElement(parent, tag, text)
 
 
-def _mathml(parent: Element, tree: Tree, network: Network) -> None:
+def _mathml(parent: Element, tree: Tree, network: Network, as_condition: bool = False) -> None:
     if tree == "pi" and "pi" not in network.parameters and "pi" not in network.species:
         _add(parent, "pi")
+    elif isinstance(tree, str) and tree in network.built_in:
+        _add(parent, "csymbol", **_TIME_SYMBOL).text = "t"
     elif not isinstance(tree, tuple):
         _add(parent, "ci" if isinstance(tree, str) else "cn").text = to_text(tree)
     elif tree[0] in ("min", "max"):
-        # Version 1 has no min or max.
+        # Version 1 has no min or max, and does not take conditions for numbers.
+        _mathml(parent, ("if", ("lt" if tree[0] == "min" else "gt", *tree[1:]), *tree[1:]), network)
+    elif is_truth(tree) and not as_condition:
+        _mathml(parent, ("if", tree, 1.0, 0.0), network)
+    elif tree[0] == "if":
         choice = _add(parent, "piecewise")
         piece = _add(choice, "piece")
-        _mathml(piece, tree[1], network)
-        _mathml(piece, ("lt" if tree[0] == "min" else "gt", *tree[1:]), network)
-        _mathml(_add(choice, "otherwise"), tree[2], network)
+        _mathml(piece, tree[2], network)
+        _mathml(piece, tree[1], network, as_condition=True)
+        _mathml(_add(choice, "otherwise"), tree[3], network)
     else:
         node = _add(parent, "apply")
         _add(node, _MATHML.get(tree[0]) or tree[0])
         for operand in tree[1:]:
-            _mathml(node, operand, network)
+            _mathml(node, operand, network, as_condition=tree[0] in LOGIC)
 
 
-def _math(parent: Element, tree: Tree, network: Network) -> None:
-    _mathml(_add(parent, "math", xmlns="http://www.w3.org/1998/Math/MathML"), tree, network)
+def _math(parent: Element, tree: Tree, network: Network, as_condition: bool = False) -> None:
+    _mathml(_add(parent, "math", xmlns="http://www.w3.org/1998/Math/MathML"), tree, network, as_condition)
+
+
+def _event(parent: Element, event: Event, network: Network) -> None:
+    node = _add(parent, "event", id=event.name, useValuesFromTriggerTime=event.frozen)
+    trigger = _add(node, "trigger", initialValue=event.initially, persistent=event.persistent)
+    _math(trigger, event.trigger, network, as_condition=True)
+    for tag, tree in (("delay", event.delay), ("priority", event.priority)):
+        if tree is not None:
+            _math(_add(node, tag), tree, network)
+    assignments = _add(node, "listOfEventAssignments")
+    for name, tree in event.assignments.items():
+        _math(_add(assignments, "eventAssignment", variable=name), tree, network)
 
 
 def _reaction(parent: Element, reaction: Reaction, network: Network) -> None:
@@ -64,6 +84,10 @@ def _reaction(parent: Element, reaction: Reaction, network: Network) -> None:
 
 
 def write(network: Network) -> str:
+    constants = {name: tree for name, tree in network.built_in.items() if tree != TIME}
+    network = network.mapped(lambda tree: substitute(tree, constants))
+    ruled = network.definitions.keys()
+    varied = ruled | {name for event in network.events for name in event.assignments}
     root = Element("sbml", xmlns="http://www.sbml.org/sbml/level3/version1/core", level="3", version="1")
     title = re.sub(r"[\x00-\x1f]", " ", str(network.name))
     model = _add(root, "model", name=title, substanceUnits="item", extentUnits="item")
@@ -85,18 +109,25 @@ def write(network: Network) -> str:
             compartment="vol",
             initialAmount=item.initial_value,
             hasOnlySubstanceUnits=True,
-            # SBML lets a constant species take part in reactions only as a boundary species.
-            boundaryCondition=item.boundary_condition or item.constant,
+            # SBML lets a constant or ruled species take part in reactions only as a boundary species.
+            boundaryCondition=item.boundary_condition or item.constant or name in ruled,
             constant=item.constant,
         )
     parameters, links = _add(model, "listOfParameters"), _add(model, "listOfInitialAssignments")
     for name, tree in network.parameters.items():
-        _add(parameters, "parameter", id=name, value=network.values[name], constant=True)
-        if names(tree):
+        _add(parameters, "parameter", id=name, value=network.values[name], constant=name not in varied)
+        # In GillesPy2, a link to a rule's variable means its declared value.
+        if names(tree) and ruled.isdisjoint({name, *names(tree)}):
             _math(_add(links, "initialAssignment", symbol=name), tree, network)
+    rules = _add(model, "listOfRules")
+    for rule in network.rules:
+        _math(_add(rules, "assignmentRule", metaid=rule.name, variable=rule.variable), rule.formula, network)
     reactions = _add(model, "listOfReactions")
     for reaction in network.reactions:
         _reaction(reactions, reaction, network)
+    events = _add(model, "listOfEvents")
+    for event in network.events:
+        _event(events, event, network)
 
     for parent in list(root.iter()):
         for empty in [child for child in parent if child.tag.startswith("listOf") and not len(child)]:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from . import options as o
 from .switch_choice import SwitchChoice, check_end, set_times
@@ -25,14 +25,25 @@ def export(
     n: o.Count = None,
     t: o.End = None,
     points: o.Points = None,
+    net_rate: Annotated[
+        list[str] | None, Option(help="A reaction of an SBML --model to split into its two directions.")
+    ] = None,
+    one_way: Annotated[
+        list[str] | None, Option(help="A reaction of an SBML --model whose law is one propensity.")
+    ] = None,
 ) -> None:
     """Save the switch for StochSS, SBML tools or GillesPy2, or convert a model file."""
     choice = SwitchChoice.of(locals())
     check_end(t)
     o.check_outputs(None, file, source=model)
+    reversible = dict.fromkeys(net_rate or [], True) | dict.fromkeys(one_way or [], False)
+    if both := set(net_rate or []) & set(one_way or []):
+        raise ValueError(f"{min(both)} cannot be both --net-rate and --one-way")
+    if reversible and model is None:
+        raise ValueError("--net-rate and --one-way need --model")
     import fim_model
 
-    network = choice.model()
+    network = choice.model() if model is None else fim_model.load(model, reversible=reversible)
     if model is None or t is not None or points is not None:
         set_times(network, t, points)
     fim_model.save(network, file)

@@ -1,0 +1,150 @@
+"""Opening an SBML document, and refusing whatever in it the reader would otherwise pass over."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from xml.parsers import expat
+
+import libsbml
+
+from .._network import refuse_features
+from .sbml_annotation import NAMESPACE, VERSION, Annotation
+
+# Packages that only describe or draw a model.
+_HARMLESS = ("layout", "render", "groups", "l3v2extendedmath")
+_DEEPEST_XML = 200
+
+
+def first_error(document: libsbml.SBMLDocument) -> str:
+    errors = (document.getError(i) for i in range(document.getNumErrors()))
+    serious = (error for error in errors if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR)
+    return next((f"{error.getShortMessage()} (line {error.getLine()})" for error in serious), "")
+
+
+def _screen(text: str) -> Annotation | None:
+    """Refuse XML that could make libSBML fetch entities or overflow its stack, and return our annotation."""
+    path: list[str] = []
+    chunks: list[str] = []
+    ours = f"{NAMESPACE} gillespy2"
+
+    def doctype(*_: object) -> None:
+        raise ValueError("it has a DOCTYPE, which SBML does not use")
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        if not path and tag.split()[-1] != "sbml":
+            raise ValueError("it is XML, but not SBML")
+        path.append(tag)
+        if len(path) > _DEEPEST_XML:
+            raise ValueError(f"its XML is nested more than {_DEEPEST_XML} deep")
+        if tag == ours and attributes.get("version") != str(VERSION):
+            raise ValueError(f"its annotation has version {attributes.get('version')}; upgrade fim-switch")
+        for name, value in attributes.items():
+            if len(path) == 1 and name.endswith(" required") and value in ("true", "1"):
+                raise ValueError(f"it requires the SBML package {name.split()[0]}, which is not supported")
+
+    parser = expat.ParserCreate(namespace_separator=" ")
+    parser.StartDoctypeDeclHandler = doctype
+    parser.StartElementHandler = start
+    parser.EndElementHandler = lambda tag: path.pop()
+    parser.CharacterDataHandler = lambda data: chunks.append(data) if path[-1] == ours else None
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
+        raise ValueError(f"it is not valid XML: {error}") from None
+    return Annotation.from_json("".join(chunks)) if chunks else None
+
+
+@dataclass(frozen=True)
+class Document:
+    """``extras`` is our annotation, if we wrote the file."""
+
+    sbml: libsbml.SBMLDocument
+    extras: Annotation | None
+
+    @property
+    def model(self) -> libsbml.Model:
+        return self.sbml.getModel()
+
+    @property
+    def from_gillespy2(self) -> bool:
+        """GillesPy2 and StochSS write propensities in counts, but leave libSBML's defaults, which deny it."""
+        model = self.model
+        return (
+            (self.sbml.getLevel(), self.sbml.getVersion()) == (3, 2)
+            and [item.getId() for item in model.getListOfCompartments()] == ["vol"]
+            and not (model.isSetSubstanceUnits() or model.isSetExtentUnits())
+            and all(
+                item.getSubstanceUnits() == "mole"
+                and item.isSetInitialAmount()
+                and not item.getHasOnlySubstanceUnits()
+                for item in model.getListOfSpecies()
+            )
+            and all(
+                item.getReversible() and not item.getNumModifiers() for item in model.getListOfReactions()
+            )
+        )
+
+    @property
+    def unread_packages(self) -> list[str]:
+        plugins = (self.model.getPlugin(i) for i in range(self.model.getNumPlugins()))
+        known = {plugin.getPackageName() for plugin in plugins}
+        unknown = {self.sbml.getUnknownPackagePrefix(i) for i in range(self.sbml.getNumUnknownPackages())}
+        return sorted((known | unknown) - set(_HARMLESS))
+
+
+def _refuse_repeats(model: libsbml.Model) -> None:
+    lists = (
+        *(model.getListOfCompartments(), model.getListOfParameters(), model.getListOfSpecies()),
+        *(model.getListOfReactions(), model.getListOfFunctionDefinitions(), model.getListOfEvents()),
+    )
+    scopes = [[item.getId() for items in lists for item in items]]
+    for law in filter(None, (item.getKineticLaw() for item in model.getListOfReactions())):
+        scopes.append([law.getParameter(i).getId() for i in range(law.getNumParameters())])
+    for scope in scopes:
+        for name, count in Counter(scope).items():
+            if name and count > 1:
+                raise ValueError(f"the name {name!r} is used twice")
+    targets = [item.getSymbol() for item in model.getListOfInitialAssignments()]
+    for name, count in Counter(targets + [item.getVariable() for item in model.getListOfRules()]).items():
+        if count > 1:
+            raise ValueError(f"{name!r} has more than one rule or initial assignment")
+
+
+def _refuse_unsupported(model: libsbml.Model) -> None:
+    rules, reactions, species = model.getListOfRules(), model.getListOfReactions(), model.getListOfSpecies()
+    laws = {item.getId(): item.getKineticLaw() for item in reactions if item.isSetKineticLaw()}
+    refuse_features(
+        {
+            "the rate rule for": [item.getVariable() for item in rules if item.isRate()],
+            "the algebraic rule": [item.getFormula() for item in rules if item.isAlgebraic()],
+            "the constraint": [
+                libsbml.formulaToL3String(item.getMath()) for item in model.getListOfConstraints()
+            ],
+            "the fast reaction": [item.getId() for item in reactions if item.getFast()],
+            "the conversion factor": [
+                item.getConversionFactor() for item in (model, *species) if item.isSetConversionFactor()
+            ],
+            "the change of units in": [
+                *(name for name, law in laws.items() if law.isSetTimeUnits() or law.isSetSubstanceUnits()),
+                *(item.getId() for item in model.getListOfEvents() if item.isSetTimeUnits()),
+                *(item.getId() for item in species if item.isSetSpatialSizeUnits()),
+            ],
+            "giving both an amount and a concentration for": [
+                item.getId()
+                for item in species
+                if item.isSetInitialAmount() and item.isSetInitialConcentration()
+            ],
+        }
+    )
+
+
+def open_document(text: str) -> Document:
+    # The text is already decoded, whatever its declaration says.
+    text = '<?xml version="1.0" encoding="UTF-8"?>' + re.sub(r"^<\?xml[^>]*\?>", "", text)
+    extras = _screen(text)
+    sbml = libsbml.readSBMLFromString(text)
+    if (problem := first_error(sbml)) or sbml.getModel() is None:
+        raise ValueError(f"it is not valid SBML: {problem or 'there is no model'}")
+    _refuse_unsupported(sbml.getModel())
+    _refuse_repeats(sbml.getModel())
+    return Document(sbml, extras)
