@@ -8,6 +8,7 @@ import random
 import shutil
 import sysconfig
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +19,8 @@ import numpy as np
 from gillespy2.solvers.cpp.c_solver import CSolver
 
 from ._arguments import finite, whole
+from ._callers import solver_is_copying
+from ._copies import contents, derived_values, replace_derived, with_variables
 from ._network import require_known
 
 # The built-in solvers refuse the seed 0, and the C solvers give one stream for all seeds above this.
@@ -77,7 +80,23 @@ def _usable_seed(seed: Any) -> int:
 
 
 class GuardedModel(gillespy2.Model):
-    """A ``gillespy2.Model`` on which seeds and ``variables`` work with every built-in solver."""
+    """A ``gillespy2.Model`` on which seeds, ``variables`` and linked parameters work with every solver."""
+
+    @classmethod
+    def from_json(cls, json_str: Any) -> Any:
+        """GillesPy2's JSON does not record the class of a model, so it is restored here."""
+        model = super().from_json(json_str)
+        if type(model) is gillespy2.Model:
+            model.__class__ = cls
+        return model
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "GuardedModel":
+        """GillesPy2's solvers begin by copying the model, and their copy must have no derived parameters."""
+        twin = memo[id(self)] = type(self).__new__(type(self))
+        twin.__dict__ = copy.deepcopy(vars(self), memo)
+        if solver_is_copying():
+            replace_derived(twin)
+        return twin
 
     def run(
         self,
@@ -90,21 +109,38 @@ class GuardedModel(gillespy2.Model):
     ) -> gillespy2.Results:
         if solver is None:
             solver = self.get_best_solver() if algorithm is None else self.get_best_solver_algo(algorithm)
+            if algorithm is None and "Hybrid" in solver.name and self._is_discrete():
+                warnings.warn(
+                    f"GillesPy2 has chosen {solver.name}, which is biased on a switch; "
+                    "for exact results, pass solver=fim_model.NumbaSSASolver",
+                    stacklevel=2,
+                )
         kind = solver if isinstance(solver, type) else type(solver)
         if not kind.__module__.startswith("gillespy2."):
             if issubclass(kind, CSolver):
                 with c_build_environment():
                     return super().run(solver, timeout, t, increment, **options)
-            return super().run(solver, timeout, t, increment, **options)
+            try:
+                return super().run(solver, timeout, t, increment, **options)
+            except gillespy2.SimulationError as error:
+                # Our solvers' messages say all there is to say, and GillesPy2 puts its own in front.
+                is_ours = kind.__module__.startswith("fim_model.")
+                if is_ours and isinstance(error.__cause__, gillespy2.SimulationError):
+                    raise error.__cause__ from None
+                raise
 
         model = self
         variables = options.pop("variables", None)
+        if solver is not kind and not variables and contents(solver.model) != contents(self):
+            # An instance would run the model that it was made for, in silence.
+            solver = kind
         if variables and getattr(solver, "variable", False):
-            options["variables"] = self._checked(variables)
+            variables = self._checked(variables)
+            options["variables"] = variables | derived_values(with_variables(self, variables))
         elif variables and solver is not kind:
             raise ValueError(f"this {kind.__name__} cannot take variables: pass the class, not an instance")
         elif variables:
-            model = self._with(self._checked(variables))
+            model = with_variables(self, self._checked(variables))
         if not kind.__name__.startswith("ODE"):
             options["seed"] = _usable_seed(options.get("seed"))
         if issubclass(kind, CSolver):
@@ -123,13 +159,7 @@ class GuardedModel(gillespy2.Model):
                 whole(name, variables[name])
         return {name: finite(name, value, signed=True) for name, value in variables.items()}
 
-    def _with(self, variables: dict[str, float]) -> "GuardedModel":
-        model = copy.deepcopy(self)
-        for name, value in variables.items():
-            if name in model.listOfSpecies:
-                model.listOfSpecies[name].set_initial_value(value)
-            elif name == "vol":
-                model.volume = value
-            else:
-                model.listOfParameters[name].expression = repr(value)
-        return model
+    def _is_discrete(self) -> bool:
+        return not self.listOfRateRules and all(
+            item.mode == "discrete" for item in self.listOfSpecies.values()
+        )

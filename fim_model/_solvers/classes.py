@@ -1,11 +1,11 @@
 """Two exact solvers that plug into ``gillespy2.Model.run``."""
 
-import copy
-import pickle
 from typing import Any
 
 import gillespy2
 
+from .._callers import asking_model
+from .._copies import snapshot, with_variables
 from .._network import from_model, process_of
 from .engine import Engine, Setting
 from .leap import leap_engine
@@ -14,21 +14,31 @@ from .simulation import Options, simulate_paths
 from .ssa import ssa_engine
 
 
-def _snapshot(model: gillespy2.Model) -> gillespy2.Model:
-    """A copy, so that results keep the model they came from. Pickling is several times faster."""
-    try:
-        return pickle.loads(pickle.dumps(model))
-    except (pickle.PicklingError, AttributeError, TypeError):
-        return copy.deepcopy(model)
-
-
 class ExactSolver(gillespy2.GillesPySolver):
     """What the two solvers share: everything but the kernel."""
 
-    def __init__(self, model: gillespy2.Model) -> None:
-        from_model(model)  # refuse an unsupported model at once
-        self.model = _snapshot(model)
+    _for_one_run = False
+
+    def __init__(self, model: gillespy2.Model, delete_directory: bool = True) -> None:
+        """StochSS's notebooks pass ``delete_directory``. There is no build folder for it to apply to."""
+        # Inside ``model.run``, an error from here would be reported as "not a valid solver".
+        self._for_one_run = asking_model(type(self)) is not None
+        if not self._for_one_run:
+            from_model(model)
+        self.model = snapshot(model)
         self.is_instantiated = True
+
+    def __repr__(self) -> str:
+        return self.name
+
+    def _model_to_run(self, given: gillespy2.Model | None) -> gillespy2.Model:
+        """``model.run`` does not pass the model on, so a sweep over edited copies would come out flat.
+
+        A subclass with a constructor of its own may have changed its model on purpose, and keeps it.
+        """
+        if given is None and type(self).__init__ is ExactSolver.__init__ and not self._for_one_run:
+            given = asking_model(self)
+        return self.model if given is None else snapshot(given)
 
     @staticmethod
     def _engine(setting: Setting) -> Engine:
@@ -81,7 +91,7 @@ class ExactSolver(gillespy2.GillesPySolver):
             progress=progress,
         )
         try:
-            source = self.model if model is None else _snapshot(model)
+            source = self._model_to_run(model)
             network = from_model(source)
             if variables is not None:
                 network = network.with_values(variables)
@@ -90,6 +100,10 @@ class ExactSolver(gillespy2.GillesPySolver):
             paths = simulate_paths(self.name, self._engine, process, options, earlier, as_objects=True)
         except ValueError as error:
             raise gillespy2.SimulationError(f"{self.name}: {error}") from None
+        if variables:
+            source = with_variables(source, variables)
+        for name, parameter in source.listOfParameters.items():
+            parameter.value = network.values[name]
         return as_results(paths, resume, source, self.name)
 
 

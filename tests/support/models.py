@@ -71,5 +71,11 @@ def hand_drawn():
     )
 
 
+def one_species(rates):
+    """The switch with G for on, and 1 - G for off."""
+    flips = [({}, {"G": 1}, "(k4_off + k3_off*M)*(1-G)"), ({"G": 1}, {}, "G*(k4_on + k3_on*M)")]
+    return network({"M": 0, "G": 1}, rates, [*flips, ({}, {"M": 1}, "k2*G"), ({"M": 1}, {}, "k1")])
+
+
 def final(results, name):
     return np.array([run[name][-1] for run in results])

@@ -12,6 +12,8 @@ from typing import Any
 import gillespy2
 
 import fim_model
+from fim_model._copies import derived_values
+from fim_model._network import from_model, process_of
 
 from .solvers import ADAPTERS, ARGUMENTS, GILLESPY2_SOLVERS, Engine, Solver
 
@@ -125,15 +127,25 @@ class Selection:
     notes: list[str]
 
 
+def _has_events_or_rules(model: gillespy2.Model) -> bool:
+    """A rule that only derives one rate from others is no obstacle to any solver."""
+    network = from_model(model)
+    beyond = network.definitions.keys() - derived_values(model).keys()
+    return bool(beyond or model.listOfFunctionDefinitions) or not process_of(network).is_steady
+
+
 def choose(choices: Any, approximate: Any, model: gillespy2.Model | None) -> Selection:
     notes = []
-    has_more_species = model is not None and len(model.listOfSpecies) > 3
+    has_more_species = model is not None and len(model.listOfSpecies) > len(fim_model.species_of(model))
     if choices is None:
         choices = [cls for cls, profile in GILLESPY2_SOLVERS.items() if profile.kind == "exact"]
         if shutil.which("g++") is None:
             choices.remove(gillespy2.SSACSolver)
             notes.append("SSACSolver was left out: it needs g++, which is not installed.")
-        if has_more_species:
+        if model is not None and _has_events_or_rules(model):
+            choices = [fim_model.NumbaSSASolver]
+            notes.append("The other exact solvers were left out: this model has events, rules or functions.")
+        elif has_more_species:
             choices.remove(fim_model.FlipSolver)
             notes.append(
                 "FlipSolver was left out: it simulates the switch alone, and this model has more species."

@@ -2,7 +2,6 @@
 
 import copy
 import math
-import re
 import shutil
 from collections.abc import Callable
 from typing import Any
@@ -13,6 +12,7 @@ from gillespy2.solvers.cpp.c_solver import CSolver
 
 import fim_model
 from analytic._rates import Integers, Rates
+from fim_model._copies import replace_derived
 
 from .batches import SPECIES
 from .plan import Experiment
@@ -80,25 +80,32 @@ class ModelDriver:
         if solver.compiled and shutil.which("g++") is None:
             raise RuntimeError(f"{solver.name} is unavailable: it needs g++, which is not installed")
 
+    def _start(self, state: str, n: Any) -> dict[str, Any]:
+        counts = {"R1": n, "S_on": int(state == "on"), "S_off": int(state == "off")}
+        return {name: counts[role] for role, name in self._names.items()}
+
+    def _by_role(self, counts: Callable[[str], Any]) -> Floats:
+        """R1, S_on and S_off, from the counts by the model's names. It may have no species for S_off."""
+        values = [
+            np.asarray(counts(self._names[role]), dtype=float) for role in SPECIES if role in self._names
+        ]
+        return np.array(values if "S_off" in self._names else [*values, 1 - values[1]])
+
     def _model(self, state: str, n: int, trapped: bool) -> gillespy2.Model:
         if self._given is None:
             rates = _trapped(self._rates, state) if trapped else self._rates
             return fim_model.FimSwitch(**rates._asdict(), state=state, n=n)
         model = copy.deepcopy(self._given)
-        for parameter in model.listOfParameters.values():
-            # The C solvers cannot compile a parameter that refers to another.
-            if not model.listOfParameters.keys().isdisjoint(
-                re.findall(r"\b[^\W\d]\w*", parameter.expression)
-            ):
-                parameter.expression = repr(parameter.value)
-        for name, count in zip(SPECIES, (n, int(state == "on"), int(state == "off")), strict=True):
-            model.listOfSpecies[self._names[name]].set_initial_value(count)
+        replace_derived(model)
+        for name, count in self._start(state, n).items():
+            model.listOfSpecies[name].set_initial_value(count)
         if trapped:
-            stopped = [self._names[name] for name in (("S_on",) if state == "on" else ("S_off", "R1"))]
+            on, recombinase = self._names["S_on"], self._names["R1"]
             for reaction in model.listOfReactions.values():
                 # A reporter cannot affect the first flip, and would run on through the whole of a long wait.
                 downstream = not any(_net_change(reaction, name) for name in self._names.values())
-                if downstream or any(_net_change(reaction, name) > 0 for name in stopped):
+                flip, makes = _net_change(reaction, on), _net_change(reaction, recombinase) > 0
+                if downstream or (flip > 0 if state == "on" else flip < 0 or makes):
                     reaction.set_propensities("0.0")
         return model
 
@@ -132,7 +139,7 @@ class ModelDriver:
 
         def simulate(count: int, seed: int) -> Floats:
             paths = fim_model.simulate(model, number_of_trajectories=count, seed=seed, **options)
-            values = np.array([paths[self._names[name]].to_numpy() for name in SPECIES], dtype=float)
+            values = self._by_role(lambda name: paths[name])
             repeated = math.ceil(count / 10)
             if not np.array_equal(run(repeated, seed), values[:, :repeated]):
                 raise RuntimeError(f"model.run and simulate give different trajectories for the seed {seed}")
@@ -153,7 +160,7 @@ class ModelDriver:
             reported = np.asarray(runs[0]["time"])
             if reported.shape != times.shape or not np.allclose(reported, times, rtol=1e-4, atol=0):
                 raise RuntimeError(f"the solver reported the times {reported[:20]} when asked for {times}")
-            values = np.array([[run[self._names[name]] for run in runs] for name in SPECIES], dtype=float)
+            values = self._by_role(lambda name: [run[name] for run in runs])
             if values.shape[2:] != times.shape:
                 raise RuntimeError(
                     f"the solver reported counts of shape {values.shape[2:]} for {times.size} times"
@@ -164,10 +171,8 @@ class ModelDriver:
 
     def flip_times(self, state: str, n: Integers, flips: int, seed: int) -> Floats:
         """The first flip times of records that start in ``state`` with each of the counts ``n``."""
-        counts = (n, int(state == "on"), int(state == "off"))
-        initial = {self._names[name]: count for name, count in zip(SPECIES, counts, strict=True)}
         model = self._model(state, 0, trapped=False)
         record = fim_model.simulate_flips(
-            model, flips, seed=seed, solver=self._solver.engine, initial=initial, threads=1
+            model, flips, seed=seed, solver=self._solver.engine, initial=self._start(state, n), threads=1
         )
         return record["time"].to_numpy().reshape(len(n), flips)

@@ -15,6 +15,7 @@ import pandas as pd
 import fim_model
 from analytic._rates import Rates
 from fim_model._machine import cores
+from fim_model._network import from_model
 
 from .._checks import LARGEST_COUNT, REQUIRED, RUN, Solver, Start, Task, choose, tests_of
 from .._inputs import RATES, expand_grid, is_built_in
@@ -35,7 +36,11 @@ def _model_digest(model: gillespy2.Model) -> str:
     """Everything that affects a simulation. The timespan does not, since the checks set their own."""
     species = [item.public_vars() for item in model.listOfSpecies.values()]
     laws = [(str(item), item.ode_propensity_function) for item in model.listOfReactions.values()]
-    return digest(repr((model.volume, species, list(map(str, model.listOfParameters.values())), laws)))
+    parts = (model.volume, species, list(map(str, model.listOfParameters.values())), laws)
+    network = from_model(model)
+    # Function definitions are written out in the network's reactions.
+    more = (network.rules, network.events, network.reactions if model.listOfFunctionDefinitions else [])
+    return digest(repr((*parts, *more) if any(more) else parts))
 
 
 def _command(source: list[str], solvers: list[Solver], settings: Settings) -> str:

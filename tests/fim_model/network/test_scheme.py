@@ -1,7 +1,7 @@
 import gillespy2
 import pytest
-from models import hand_drawn, network, switch, with_reporter
-from oracles import ASYMMETRIC, PEAKED, rates
+from models import hand_drawn, network, one_species, switch, with_event, with_reporter, with_rule
+from oracles import ASYMMETRIC, PEAKED, TWO_WAY, rates
 
 from fim_model import rates_of, species_of
 
@@ -59,3 +59,32 @@ def test_two_equal_candidates_are_not_guessed_between():
     reactions = [({"a": 1}, {"b": 1}, "k"), ({}, {"X": 1}, "2*a"), ({}, {"Y": 1}, "3*a")]
     with pytest.raises(ValueError, match="two ways"):
         rates_of(network({"a": 1, "b": 0, "X": 0, "Y": 0}, {"k": 1}, reactions))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda m: with_event(m, "t > 1", {"k2": "1"}), "k2, which event 'event0' sets"),
+        (lambda m: with_event(m, "F > 1", {"k3_off": "1"}), "k3_off, which event 'event0' sets"),
+        (lambda m: with_event(m, "t > 1", {"R1": "0"}), "event 'event0' sets R1"),
+        (lambda m: with_rule(m, "k4_on", "F"), "depends on F.*the rule 'k4_on_rule'"),
+        (lambda m: with_rule(m, "k1", "piecewise(1, t < 9, 2)"), "depends on time.*the rule 'k1_rule'"),
+    ],
+)
+def test_events_and_rules_that_touch_the_switch_are_refused(change, message):
+    with pytest.raises(ValueError, match=message):
+        rates_of(change(with_reporter(switch(PEAKED))))
+
+
+def test_events_and_rules_downstream_are_accepted():
+    model = with_event(with_reporter(switch(PEAKED)), "R1 > 3", {"F": "0", "make": "1"})
+    assert rates_of(with_rule(with_rule(model, "lose", "t"), "k2", "piecewise(5, k1 > 0, 9)")) == PEAKED
+
+
+def test_promoter_as_one_species():
+    model = one_species(TWO_WAY)
+    assert rates_of(model) == pytest.approx(TWO_WAY)
+    assert species_of(model) == {"R1": "M", "S_on": "G"}
+    model.listOfSpecies["G"].initial_value = 2
+    with pytest.raises(ValueError, match="not the switch"):
+        rates_of(model)

@@ -5,7 +5,7 @@ import faulty
 import gillespy2
 import numpy as np
 import pytest
-from models import hand_drawn, switch, with_reporter
+from models import hand_drawn, one_species, switch, with_event, with_reporter
 from oracles import NAMES, PEAKED, TWO_WAY, rates
 
 import fim_model
@@ -95,6 +95,16 @@ def test_degenerate_and_slow_rates_raise_no_alarm():
 def test_a_model_is_simulated_itself():
     assert verdicts(None, "NumbaSSASolver", 10_000, model=hand_drawn()) == {"pass"}
     assert verdicts(None, faulty.NeedsTheReporter, model=with_reporter(switch(TWO_WAY))) == {"pass"}
+
+
+def test_a_promoter_of_one_species_and_a_model_with_events():
+    assert verdicts(None, "FlipSolver", 10_000, model=one_species(TWO_WAY)) == {"pass"}
+    runs = [
+        Run(None, None, with_event(with_reporter(switch(PEAKED)), trigger, {"F": "0"}), None, 1, 0.01, 60)
+        for trigger in ("t > 1", "t > 2")
+    ]
+    assert [solver.name for solver in runs[0].solvers] == ["NumbaSSASolver"]
+    assert runs[0].description.settings != runs[1].description.settings
 
 
 def test_default_leaves_out_what_cannot_run(monkeypatch):

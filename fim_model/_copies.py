@@ -1,0 +1,79 @@
+"""Copies of a model, and the values that its derived parameters take."""
+
+import copy
+import pickle
+from collections.abc import Mapping
+from contextlib import suppress
+
+import gillespy2
+
+from ._network import Network, evaluate, from_model, names
+
+
+def with_variables(model: gillespy2.Model, variables: Mapping[str, float]) -> gillespy2.Model:
+    """A copy with those parameter values, initial counts or ``vol``."""
+    model = snapshot(model)
+    for name, value in variables.items():
+        if name in model.listOfSpecies:
+            species = model.listOfSpecies[name]
+            species.initial_value = float(value) if species.mode == "continuous" else int(value)
+        elif name == "vol":
+            model.volume = float(value)
+        else:
+            model.listOfParameters[name].expression = repr(float(value))
+    return model
+
+
+def snapshot(model: gillespy2.Model) -> gillespy2.Model:
+    """A copy, so that results keep the model they came from. Pickling is several times faster."""
+    try:
+        return pickle.loads(pickle.dumps(model))
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return copy.deepcopy(model)
+
+
+def contents(model: gillespy2.Model) -> object:
+    """What decides a model's dynamics, with parameters as numbers; or None if we cannot read it."""
+    try:
+        network = from_model(model)
+    except ValueError:
+        return None
+    varied = [rule for rule in network.rules if rule.variable not in _constant_rules(network)]
+    return (
+        network.values | _constant_rules(network),
+        network.species,
+        network.reactions,
+        varied,
+        network.events,
+    )
+
+
+def _constant_rules(network: Network) -> dict[str, float]:
+    """The values of the parameters whose rules involve nothing that changes."""
+    fixed = network.values.keys() - {name for event in network.events for name in event.assignments}
+    return {
+        name: evaluate(tree, network.values)
+        for name, tree in network.definitions.items()
+        if name in network.parameters and names(tree) <= fixed
+    }
+
+
+def replace_derived(model: gillespy2.Model) -> None:
+    """Give derived parameters their numbers, since the C solvers cannot compile a link or a rule."""
+    derived = derived_values(model)
+    for name, value in derived.items():
+        model.listOfParameters[name].expression = repr(value)
+    for name, rule in list(model.listOfAssignmentRules.items()):
+        if getattr(rule.variable, "name", rule.variable) in derived:
+            model.delete_assignment_rule(name)
+
+
+def derived_values(model: gillespy2.Model) -> dict[str, float]:
+    """The values of the parameters that follow from others, by a link or by a rule."""
+    with suppress(ValueError):
+        network = from_model(model)
+        linked = {
+            name for name, tree in network.parameters.items() if names(tree)
+        } - network.definitions.keys()
+        return {name: network.values[name] for name in linked} | _constant_rules(network)
+    return {}
