@@ -41,3 +41,16 @@ def ring(end: float, points: int) -> gillespy2.Model:
         _add(model, [ahead[0]], [ahead[1]], 1.0)
         _add(model, [ahead[0], ahead[3]], [ahead[7], ahead[11]], 0.05)
     return model
+
+
+def with_event(model: gillespy2.Model, trigger: str, variable: str, value: str) -> gillespy2.Model:
+    assignment = gillespy2.EventAssignment(variable=variable, expression=value)
+    model.add_event(
+        gillespy2.Event("change", trigger=gillespy2.EventTrigger(trigger), assignments=[assignment])
+    )
+    return model
+
+
+def with_rule(model: gillespy2.Model, variable: str, formula: str) -> gillespy2.Model:
+    model.add_assignment_rule(gillespy2.AssignmentRule(variable, formula, "cycle"))
+    return model

@@ -16,6 +16,8 @@ from _timing import best, once
 import fim_model
 
 _NO_TIME = 1e-12
+# It warns at every step that its events on time are not exact.
+roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
 
 
 def _net(work: Callable[[float], object], model: gillespy2.Model) -> float:

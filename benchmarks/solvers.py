@@ -10,7 +10,7 @@ import _peers
 import gillespy2
 import llvmlite.binding
 import numpy as np
-from _networks import reporter, ring, switch
+from _networks import reporter, ring, switch, with_event, with_rule
 from _timing import FIG1, FIG4, best, compare, once
 
 import fim_model
@@ -63,6 +63,20 @@ def printed(code: str, **environment: str) -> list[float]:
     return [float(word) for word in output.split()]
 
 
+def events() -> None:
+    """libroadrunner freezes a changing rate between reactions, so for those it is a peer only in cost."""
+    models = {
+        "a shift at one time": with_event(switch(FIG1, 200, 11), "t >= 100", "k4_on", "0.11"),
+        "a trigger on a count": with_event(switch(FIG1, 200, 11), "R1 > 125", "R1", "100"),
+        "a smooth k4_on": with_rule(switch(FIG1, 200, 11), "k4_on", "0.1 + 0.05 * sin(t)"),
+        "a smooth k2": with_rule(switch(FIG1, 200, 11), "k2", "100 + 50 * sin(t)"),
+    }
+    for name, model in models.items():
+        peers = {"no event": ours(SSA, switch(FIG1, 200, 11), 1000)}
+        peers["libroadrunner"] = 10 * _peers.roadrunner_seconds(model, 100)
+        compare(f"NumbaSSASolver, Fig. 1 with {name}", ours(SSA, model, 1000), peers)
+
+
 def arrays() -> None:
     own = 10**6 * 3 * 11 * 8
     as_arrays, as_objects = (printed(A_MILLION % call) for call in ("fim_model.simulate", "type(model).run"))
@@ -102,6 +116,7 @@ def main() -> None:
         for k2 in np.logspace(2, 6, 5)
     ]
     print(f"FlipSolver, k2 from 1e2 to 1e6: slowest over fastest {max(times) / min(times):.2f}")
+    events()
     arrays()
     start_up()
 

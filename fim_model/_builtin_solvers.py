@@ -93,7 +93,7 @@ class GuardedModel(gillespy2.Model):
     def __deepcopy__(self, memo: dict[int, Any]) -> "GuardedModel":
         """GillesPy2's solvers begin by copying the model, and their copy must have no derived parameters."""
         twin = memo[id(self)] = type(self).__new__(type(self))
-        twin.__dict__ = copy.deepcopy(vars(self), memo)
+        twin.__dict__ = copy.deepcopy(self.__dict__, memo)
         if solver_is_copying():
             replace_derived(twin)
         return twin

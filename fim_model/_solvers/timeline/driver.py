@@ -20,7 +20,7 @@ from ..lanes.table import (
     take_last,
     write_outputs,
 )
-from ..random import helper, routine, uniform
+from ..random import helper, uniform
 from .formulas import value
 from .plan import Plan
 from .settling import blamed, put, settle
@@ -70,7 +70,7 @@ def _thin(plan: Plan, state: State, table: Table, lane: int, row: int) -> tuple[
     return 0, u * state.constants[table.whole[TRAJECTORY, lane], thinned.constant] < factor
 
 
-@routine
+@helper
 def _serve(plan: Plan, state: State, table: Table, lane: int, row: int, block: Block) -> tuple[int, int]:
     """Complete a marked lane's step, with its stream in ``row``. Returns a fault and the work done."""
     i, t = table.whole[TRAJECTORY, lane], table.reals[CLOCK, lane]
