@@ -37,7 +37,10 @@ class Annotation:
 
     @classmethod
     def from_json(cls, text: str) -> "Annotation":
-        return cls(**json.loads(text or "{}"))
+        try:
+            return cls(**json.loads(text))
+        except (json.JSONDecodeError, TypeError):
+            raise ValueError(f"its annotation from fim-switch ({NAMESPACE}) is damaged") from None
 
     def to_json(self) -> str:
         return json.dumps(vars(self))
