@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from ._compile import compiled
 from ._rates import Floats, Rates
 
+_NO_LOSS = (0.0, 0.0)
 Complexes = NDArray[np.complex128]
 
 
@@ -36,28 +37,31 @@ POLES, WEIGHTS = _partial_fractions()
 
 
 @compiled
-def _step(rates: tuple[float, ...], values: Floats, h: float, forward: bool) -> Floats:
+def pade_step(
+    rates: tuple[float, ...], losses: tuple[float, float], values: Floats, h: float, forward: bool
+) -> Floats:
+    """``losses`` are rates at which on and off cells leave the population."""
     k1, k2, k3_on, k3_off, k4_on, k4_off = rates
     size = values.shape[1]
     result = np.zeros((2, size))
     partial = np.empty((size, 2), np.complex128)
     inverse = np.empty((size, 4), np.complex128)
     for j in range(POLES.size):
-        sigma = POLES[j] / h
+        sigma_on, sigma_off = POLES[j] / h + losses[0], POLES[j] / h + losses[1]
         returns_off = lost = x_on = x_off = 0j
         for n in range(size - 1, -1, -1):
             death = n * k1
             to_off = k4_on + n * k3_on + k2 * returns_off
             to_on = k4_off + n * k3_off
-            loss = sigma + k2 * lost
+            loss = sigma_on + k2 * lost
             exit_on = death + loss
-            exit_off = death + sigma
+            exit_off = death + sigma_off
             determinant = exit_on * (exit_off + to_on) + to_off * exit_off
             scale = determinant.conjugate() * (1 / (determinant.real**2 + determinant.imag**2))
             a, b = (exit_off + to_on) * scale, to_off * scale
             c, d = to_on * scale, (exit_on + to_off) * scale
             returns_off = death * b
-            lost = a * loss + b * sigma
+            lost = a * loss + b * sigma_off
             if forward:
                 b, c = c, b
                 s_on = values[0, n] + (death + k1) * x_on
@@ -97,8 +101,10 @@ def _march(
         while now < end:
             step = min(h, end - now)
             half = step * unit / 2
-            rough = _step(scaled, values, 2 * half, forward)
-            fine = _step(scaled, _step(scaled, values, half, forward), half, forward)
+            rough = pade_step(scaled, _NO_LOSS, values, 2 * half, forward)
+            fine = pade_step(
+                scaled, _NO_LOSS, pade_step(scaled, _NO_LOSS, values, half, forward), half, forward
+            )
             error = excess(rough, fine)
             if not math.isfinite(error) or now + step == now:
                 raise ValueError("the rates and the time are too far apart for double precision")

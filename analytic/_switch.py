@@ -1,6 +1,7 @@
 """One set of rates, and everything that is known exactly about it."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,6 +10,7 @@ from . import _mean_field, _peak, _steady, _transient
 from ._closed_form import closed_form
 from ._distribution import Distribution
 from ._ensembles import FixedCount, ensemble_counts
+from ._environment import Growth, checked_phases, growth, time_course
 from ._flip_time import FlipTime
 from ._frame_dwell import FrameDwell
 from ._periods import Periods
@@ -23,6 +25,9 @@ from ._rates import (
     checked_times,
     non_negative,
 )
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,6 +85,59 @@ class Switch:
         """
         start = _transient.starting_distribution(state, n, initial)
         return _transient.transient(self._rates, start, non_negative("t", t))
+
+    def time_course(
+        self,
+        times: ArrayLike,
+        phases: Any,
+        *,
+        state: str | None = None,
+        n: ArrayLike | None = None,
+        initial: Distribution | None = None,
+    ) -> "pd.DataFrame":
+        """A population in a changing environment, to 1e-8.
+
+        ``phases`` is a list of dicts, which repeats unless the last duration is infinite. Each has a
+        ``duration``, and may have ``growth_on``, ``growth_off`` (default 0) and any rates that differ from
+        this switch's, with ``k4`` for both. The start is given as for ``transient``.
+
+        The table has a row for each ``time``: the ``fraction_on``, the ``mean`` and ``variance`` of R1 over
+        the population, and ``log_size``, the natural logarithm of its expected growth since time 0.
+
+        >>> switch = Switch(k1=1, k2=5, k3_on=1, k4_on=0.1, k4_off=0.1)
+        >>> shift = [dict(duration=10), dict(duration=float("inf"), k4=1)]
+        >>> switch.time_course([10, 12], shift, state="on")["fraction_on"].round(3).tolist()
+        [0.062, 0.28]
+        """
+        if np.ndim(times) > 1:
+            raise ValueError("times must be one time or a list of times")
+        checked = checked_phases(self._rates, phases)
+        start = _transient.starting_distribution(state, n, initial)
+        return time_course(checked, start, np.atleast_1d(checked_times(times)))
+
+    def growth(
+        self, phases: Any, *, random: bool = False, seed: int | None = None, cycles: int | None = None
+    ) -> Growth:
+        """The long-run growth rate in those ``phases``, which are as for ``time_course``, to 1e-8.
+
+        With ``random``, each duration is exponential with the given mean, and the rate is estimated from a
+        history of that many ``cycles``, drawn with the ``seed``. The result has the ``rate``, its standard
+        ``error``, and two switches to compare with: ``best_poissonian`` and ``matched_poissonian``.
+
+        >>> switch = Switch(k1=1, k2=20, k3_on=0.0168, k4_on=0, k4_off=0.2595)
+        >>> growth = switch.growth([dict(duration=5, growth_on=1), dict(duration=5, growth_off=1)])
+        >>> round(growth.rate, 4), round(growth.best_poissonian.rate, 4)
+        (0.6613, 0.6519)
+        """
+        checked = checked_phases(self._rates, phases)
+        if not random:
+            if seed is not None or cycles is not None:
+                raise ValueError("seed and cycles apply only with random=True")
+            return growth(checked, None, None)
+        if cycles is not None and not 100 <= checked_count("cycles", cycles) <= 2e7 / len(checked):
+            raise ValueError(f"cycles must be between 100 and {2e7 // len(checked):,.0f} for these phases")
+        seed = int(np.random.default_rng().integers(2**63)) if seed is None else checked_count("seed", seed)
+        return growth(checked, seed, None if cycles is None else int(cycles))
 
     def mean_field(
         self, t: ArrayLike | None = None, *, state: str | None = None, n: float | None = None

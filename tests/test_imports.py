@@ -15,7 +15,7 @@ FORBIDDEN = {"analytic": {"fim_model", "validation", "gillespy2"}, "fim_model": 
 ORDER = {
     "validation": ["__init__", "_cli", "_runs", "_pages", "_checks", "_inputs", "plots"],
     "fim_model": ["__init__", "_formats", "_solvers", "_model", "_builtin_solvers", "_copies", "_network"],
-    "analytic": ["__init__", "_fitting", "_switch"],
+    "analytic": ["__init__", "_fitting", "_switch", "_environment"],
 }
 
 

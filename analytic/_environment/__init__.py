@@ -1,0 +1,12 @@
+"""Populations in an environment that changes in phases.
+
+On and off cells multiply at ``growth_on`` and ``growth_off``, and daughters keep their mother's state and
+count. Expected numbers then follow ``dx/dt = (Q + G) x``, where ``Q`` is the switch's generator and ``G`` the
+diagonal of growth rates.
+"""
+
+from .course import time_course
+from .growth import Growth, growth
+from .phases import Phase, checked_phases
+
+__all__ = ["Growth", "Phase", "checked_phases", "growth", "time_course"]
