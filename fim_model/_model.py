@@ -1,11 +1,13 @@
 """The switch as a GillesPy2 model."""
 
+import warnings
 from typing import Any
 
 import gillespy2
 
 from ._arguments import RATE_NAMES, finite, state_name, whole
 from ._builtin_solvers import GuardedModel
+from ._phases import add_phases, checked_phases
 
 _REACTIONS: tuple[tuple[str, list[str], list[str], str], ...] = (
     ("decay", ["R1"], [], "k1"),
@@ -22,6 +24,9 @@ class FimSwitch(GuardedModel):
 
     The species are ``R1``, ``S_on`` and ``S_off``, and the parameters are the six rates. The switch starts
     in ``state`` with ``n`` molecules of R1. Add species and reactions as to any ``gillespy2.Model``.
+
+    ``phases`` is a changing environment: a list of dicts, each with a ``duration`` and any rates that differ
+    during it, with ``k4`` for both. It repeats unless the last duration is infinite, and becomes events.
     """
 
     def __init__(
@@ -35,6 +40,7 @@ class FimSwitch(GuardedModel):
         k4_off: float,
         state: str = "off",
         n: int = 0,
+        phases: Any = None,
     ) -> None:
         super().__init__(name="fim_switch")
         on = int(state_name(state) == "on")
@@ -46,6 +52,14 @@ class FimSwitch(GuardedModel):
         for name, reactants, products, constant in _REACTIONS:
             sides = dict.fromkeys(reactants, 1), dict.fromkeys(products, 1)
             self.add_reaction(gillespy2.Reaction(name, *sides, rate=constant))
+        if phases is not None:
+            checked = checked_phases(phases)
+            add_phases(self, checked)
+            if any(phase.growth_on != phase.growth_off for phase in checked):
+                warnings.warn(
+                    "a model follows single cells, so growth_on and growth_off have no effect on it",
+                    stacklevel=2,
+                )
 
     def run(self, *args: Any, **options: Any) -> gillespy2.Results:
         """``gillespy2.Model.run``, which also checks any rates given in ``variables``."""

@@ -14,7 +14,16 @@ FORBIDDEN = {"analytic": {"fim_model", "validation", "gillespy2"}, "fim_model": 
 # Each part imports only those after it. Files that are not listed come last, and may import each other.
 ORDER = {
     "validation": ["__init__", "_cli", "_runs", "_pages", "_checks", "_inputs", "plots"],
-    "fim_model": ["__init__", "_formats", "_solvers", "_model", "_builtin_solvers", "_copies", "_network"],
+    "fim_model": [
+        "__init__",
+        "_formats",
+        "_solvers",
+        "_model",
+        "_phases",
+        "_builtin_solvers",
+        "_copies",
+        "_network",
+    ],
     "analytic": ["__init__", "_fitting", "_switch", "_environment"],
 }
 

@@ -36,7 +36,7 @@ from .network import (
 from .parsing import Function, call, in_python, parse, parsed
 from .process import Process, process_of
 from .reading import from_model, function_from_text
-from .scheme import Scheme, rates_of, recognise, species_of
+from .scheme import Scheme, rates_of, recognise, recognise_as, species_of
 
 __all__ = [
     "COMPARISONS",
@@ -75,6 +75,7 @@ __all__ = [
     "process_of",
     "rates_of",
     "recognise",
+    "recognise_as",
     "refuse_features",
     "require_known",
     "rule_from_text",

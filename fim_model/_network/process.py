@@ -1,5 +1,6 @@
 """A network as the random process that it defines: its rules written out, and its clock under one name."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -25,6 +26,11 @@ class Process:
         """Whether the propensities change only when a reaction fires."""
         timed = TIME in self.network.built_in and any(TIME in names(r.law) for r in self.network.reactions)
         return not (self.network.events or timed)
+
+    def at(self, time: float, values: Mapping[str, float]) -> Network:
+        """The reactions as they are at one moment, with those values of the parameters that events set."""
+        network = replace(self.network, parameters={**self.network.parameters, **values}, events=[])
+        return network.mapped(lambda tree: substitute(tree, {TIME: time}))
 
 
 def process_of(network: Network) -> Process:

@@ -258,6 +258,14 @@ def recognise(network: Network) -> Scheme:
     return best
 
 
+def recognise_as(network: Network, roles: Scheme) -> Scheme:
+    """The switch in a network with no rules or events, whose species have the same roles as in another."""
+    scheme = _Recogniser(network).attempt(roles.on, roles.off, roles.recombinase)
+    if scheme.problems:
+        raise ValueError(f"the model is not the switch: {'; '.join(scheme.problems[:5])}")
+    return scheme
+
+
 def rates_of(model: gillespy2.Model) -> dict[str, float]:
     """The six rates of the switch in ``model``, per cell: the volume is already divided out.
 

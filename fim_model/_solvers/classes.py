@@ -8,7 +8,7 @@ from .._callers import asking_model
 from .._copies import snapshot, with_variables
 from .._network import from_model, process_of
 from .engine import Engine, Setting
-from .leap import leap_engine
+from .leap_engine import leap_engine
 from .results import as_results, earlier_results
 from .simulation import Options, simulate_paths
 from .ssa import ssa_engine
@@ -51,6 +51,11 @@ class ExactSolver(gillespy2.GillesPySolver):
             *("model", "t", "number_of_trajectories", "increment", "seed", "timeout"),
             *("variables", "resume", "times", "initial", "threads", "progress"),
         )
+
+    @classmethod
+    def get_supported_features(cls) -> set[type]:
+        """What GillesPy2 calls the SBML features that a solver takes."""
+        return {gillespy2.Event, gillespy2.AssignmentRule, gillespy2.FunctionDefinition}
 
     def run(
         self,
@@ -115,7 +120,7 @@ class NumbaSSASolver(ExactSolver):
 
 
 class FlipSolver(ExactSolver):
-    """Exact for the switch alone. It leaps from flip to flip, whatever the number of molecules."""
+    """Exact for the switch alone, also if its rates change at set times. It leaps from flip to flip."""
 
     name = "FlipSolver"
     _engine = staticmethod(leap_engine)

@@ -81,6 +81,7 @@ class Setting:
 
     process: Process
     counts: Counts
+    clocks: Floats
     times: Floats
     watch: Scheme | None = None
     earlier: list[EventState] | None = None

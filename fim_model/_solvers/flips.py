@@ -1,6 +1,7 @@
 """Records of every flip, and the dwell times and periods between them."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import gillespy2
@@ -9,21 +10,23 @@ import pandas as pd
 
 from .._arguments import finite, state_name, whole
 from .._machine import require_memory
-from .._network import Network, Scheme, from_model, process_of, recognise
+from .._network import Process, Scheme, from_model, process_of, recognise
 from .classes import ExactSolver, NumbaSSASolver
 from .engine import Floats, Setting
 from .ensemble import BYTES_PER_FLIP, Ensemble
 from .start import ensemble_size, require_one_copy, starting_counts
 
 
-def _scheme(network: Network) -> Scheme:
+def _scheme(process: Process) -> Scheme:
     """The switch's species. A variant of the switch has no rates, and is followed by its names."""
     try:
-        return recognise(network)
+        return recognise(process.network)
     except ValueError:
-        if {"S_on", "S_off", "R1"} <= network.species.keys():
+        if {"S_on", "S_off", "R1"} <= process.network.species.keys():
             return Scheme("S_on", "S_off", "R1")
-        raise
+        if process.is_steady:
+            raise
+    return replace(recognise(process.at(0.0, {})), rates={})
 
 
 def _is_stuck(rates: dict[str, float], on: bool, n: int) -> bool:
@@ -66,12 +69,12 @@ def simulate_flips(
     instance = kind(model=model)
     process = process_of(from_model(instance.model))
     network = process.network
-    scheme = _scheme(network)
+    scheme = _scheme(process)
     counts = starting_counts(network, size, initial)
     require_one_copy(network, scheme, counts)
     on, n = map(list(network.species).index, (scheme.on, scheme.recombinase))
     end = np.array([math.inf if t is None else finite("t", t)])
-    engine = instance._engine(Setting(process, counts, end, watch=scheme))
+    engine = instance._engine(Setting(process, counts, np.zeros(size), end, watch=scheme))
     ensemble = Ensemble(engine, counts, np.zeros(size), end, seed, flips)
 
     def stop_if_stuck(i: int) -> None:

@@ -8,8 +8,8 @@ spontaneous flip rate ``d``, with ``K = k1 + c`` and ``e = exp(-K t)``, the next
 3. one by a molecule born since, a Poisson process of intensity ``r (c/K)(1 - e)``.
 
 The count after the wait is the catalyst, if any, plus a binomial number of old molecules, each alive with
-chance ``K e / (k1 + c e)``, plus a Poisson number of new ones with mean ``(r/K)(1 - e)``. An output time is a
-wait that ends with no flip.
+chance ``K e / (k1 + c e)``, plus a Poisson number of new ones with mean ``(r/K)(1 - e)``. An output time, or
+a change in the rates, is a wait that ends with no flip.
 """
 
 import math
@@ -17,17 +17,16 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arguments import RATE_NAMES
-from .._network import Network, Scheme, recognise
-from .engine import ARGUMENT_TYPES, ARGUMENTS, Counts, Engine, Floats, Kernel, Setting
+from .engine import ARGUMENT_TYPES, ARGUMENTS, Counts, Floats, Kernel
 from .kernel_cache import kernel
 from .random import Stream, binomial, exponential, helper, poisson
-from .start import require_one_copy
 
 # Counts pass through doubles, which hold whole numbers only to 9e15.
 LARGEST_COUNT = 1e15
-# The places in ``data`` of the rates, of the species' columns, and of whether to log flips.
-_K1, _K2, _K3_ON, _K3_OFF, _K4_ON, _K4_OFF, _ON, _OFF, _RECOMBINASE, _LOGGING = range(10)
+# ``data`` starts with the species' columns and whether to log flips. A row follows for each span of time.
+_ON, _OFF, _RECOMBINASE, _LOGGING, _HEAD = range(5)
+# A row holds the time at which its span ends, and the six rates.
+_WIDTH = 7
 _NO_FLIP, _SPONTANEOUS, _OLD, _NEW = range(4)
 
 _SOURCE = f"""\
@@ -110,6 +109,21 @@ def _count_after(stream: Stream, wait: float, old: int, k1: float, r: float, c: 
 
 
 @helper
+def step(stream: Stream, rates: Floats, is_on: bool, n: int, limit: float) -> tuple[Stream, float, bool, int]:
+    """Go on to the next flip, or for the time ``limit``, at the six ``rates``.
+
+    Returns the wait, whether it ended in a flip, and the count, which is negative if it is too large.
+    """
+    k1 = rates[0]
+    r, c, d = (rates[1], rates[2], rates[4]) if is_on else (0.0, rates[3], rates[5])
+    stream, wait, cause = _next_flip(stream, limit, n, k1, r, c, d)
+    if 0 < wait < math.inf:
+        stream, alive = _count_after(stream, wait, n - (cause == _OLD), k1, r, c)
+        n = -1 if alive < 0 or n > LARGEST_COUNT else alive + (cause >= _OLD)
+    return stream, wait, cause != _NO_FLIP, n
+
+
+@helper
 def leap(
     first: int,
     budget: int,
@@ -125,31 +139,34 @@ def leap(
     log_times: Floats,
     log: Counts,
 ) -> tuple[int, int, int]:
-    k1, logging = data[_K1], data[_LOGGING] > 0
+    logging = data[_LOGGING] > 0
     on, off, recombinase = int(data[_ON]), int(data[_OFF]), int(data[_RECOMBINASE])
     rows, last = 0, clocks.size
     for i in range(first, last):
         stream = (streams[i, 0], streams[i, 1], streams[i, 2], streams[i, 3])
+        span = _HEAD
         while filled[i] < times.size and budget > 0 and rows < log_times.size:
             budget -= 1
-            n, j = counts[i, recombinase], filled[i]
-            if counts[i, on]:
-                r, c, d = data[_K2], data[_K3_ON], data[_K4_ON]
-            else:
-                r, c, d = 0.0, data[_K3_OFF], data[_K4_OFF]
-            stream, wait, cause = _next_flip(stream, times[j] - clocks[i], n, k1, r, c, d)
-            if 0 < wait < math.inf:
-                stream, alive = _count_after(stream, wait, n - (cause == _OLD), k1, r, c)
-                if alive < 0 or n > LARGEST_COUNT:
-                    return 1, i, rows
-                counts[i, recombinase] = alive + (cause >= _OLD)
-            if cause == _NO_FLIP:
-                clocks[i] = times[j]
+            while data[span] <= clocks[i] and span + _WIDTH < data.size:
+                span += _WIDTH
+            j = filled[i]
+            stop = min(times[j], data[span])
+            rates = data[span + 1 : span + _WIDTH]
+            stream, wait, flipped, n = step(
+                stream, rates, counts[i, on] > 0, counts[i, recombinase], stop - clocks[i]
+            )
+            if n < 0:
+                return 1, i, rows
+            counts[i, recombinase] = n
+            if not flipped:
+                clocks[i] = stop
+                if stop < times[j]:
+                    continue
                 for s in range(counts.shape[1]):
                     out[i, s, j] = counts[i, s]
                 filled[i] += 1
                 continue
-            clocks[i] = min(clocks[i] + wait, times[j])
+            clocks[i] = min(clocks[i] + wait, stop)
             if off >= 0:
                 counts[i, off] = counts[i, on]
             counts[i, on] = 1 - counts[i, on]
@@ -166,32 +183,5 @@ def leap(
     return 0, last, rows
 
 
-def _require_switch_alone(network: Network, scheme: Scheme, counts: Counts) -> None:
-    advice = "use NumbaSSASolver"
-    for event in network.events:
-        raise ValueError(f"FlipSolver does not follow the event {event.name!r}; {advice}")
-    require_one_copy(network, scheme, counts)
-    for reaction in network.reactions:
-        for name in sorted(network.change(reaction).keys() - set(scheme.species)):
-            raise ValueError(
-                f"FlipSolver simulates the switch alone, but reaction {reaction.name!r} changes {name}; "
-                + advice
-            )
-    for name, values in zip(network.species, counts.T, strict=True):
-        if name not in scheme.species and (values != values[0]).any():
-            raise ValueError(f"{name} must be the same in every trajectory; {advice}")
-
-
-def leap_engine(setting: Setting) -> Engine:
-    network = setting.process.network
-    network = network.with_values(dict(zip(network.species, setting.counts[0].tolist(), strict=True)))
-    scheme = recognise(network)
-    _require_switch_alone(network, scheme, setting.counts)
-    column: dict[str | None, int] = {None: -1, **{name: s for s, name in enumerate(network.species)}}
-    roles = [column[name] for name in (scheme.on, scheme.off, scheme.recombinase)]
-    data = [*(scheme.rates[name] for name in RATE_NAMES), *roles, setting.watch is not None]
-    return Engine(
-        [Kernel(lambda: kernel(_SOURCE, ARGUMENT_TYPES), budget=200_000)],
-        np.array(data, dtype=float),
-        lambda fault, counts: f"{scheme.recombinase} has passed FlipSolver's limit of {LARGEST_COUNT:g}",
-    )
+def leap_kernel() -> Kernel:
+    return Kernel(lambda: kernel(_SOURCE, ARGUMENT_TYPES), budget=200_000)

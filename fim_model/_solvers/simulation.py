@@ -131,7 +131,7 @@ def simulate_paths(
         span = earlier.times if span is None else span
     grid = output_times(span, options.t, options.increment, options.times, start, per_time)
     counts = starting_counts(network, size, initial)
-    engine = make(Setting(process, counts, grid, earlier=_event_states(process, options, earlier)))
+    engine = make(Setting(process, counts, clocks, grid, earlier=_event_states(process, options, earlier)))
     ensemble = Ensemble(engine, counts, clocks, grid, options.seed)
     finished = ensemble.run(options.threads, options.progress, finite("timeout", options.timeout or 0))
 
@@ -143,4 +143,5 @@ def simulate_paths(
             kept = max(1, int(ensemble.filled.argmin()))
     known = dict(zip(network.species, ensemble.out.swapaxes(0, 1), strict=True)) | engine.levels
     columns = _columns(process, {name: values[:kept] for name, values in known.items()}, grid, kept)
-    return Paths(grid, columns, ensemble.filled[:kept], finished, engine.endings and engine.endings[:kept])
+    endings = engine.endings and (engine.endings if finished else [""] * kept)
+    return Paths(grid, columns, ensemble.filled[:kept], finished, endings)

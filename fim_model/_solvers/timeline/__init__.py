@@ -12,5 +12,6 @@ interval arithmetic guarantees up to the horizon, and accepted with the ratio of
 """
 
 from .kernel import Timeline
+from .schedule import schedule_of
 
-__all__ = ["Timeline"]
+__all__ = ["Timeline", "schedule_of"]

@@ -45,7 +45,7 @@ class Timeline:
         levels = dict(zip(self.design.reported, self.levels.swapaxes(0, 1), strict=True))
         return Engine([lanes], np.empty(0), levels=levels, endings=self.endings)
 
-    def _new_state(self, block: Block) -> State:
+    def new_state(self, block: Block) -> State:
         size, values = block.clocks.size, self._process.network.values
         earlier = self._earlier[block.offset : block.offset + size] if self._earlier else []
         progress = np.zeros(size, PROGRESS)
@@ -86,7 +86,7 @@ class Timeline:
         frozen = dict(zip(event.assignments, row[FROZEN:].tolist(), strict=False)) if event.frozen else {}
         return Pending(float(row[WHEN]), event.name, frozen)
 
-    def _ending(self, state: State, i: int, pending: int) -> str:
+    def ending(self, state: State, i: int, pending: int) -> str:
         key = state.variables[i].tobytes() + state.triggers[i].tobytes() + state.queue[i, :pending].tobytes()
         if key not in self._texts:
             self._texts[key] = EventState(
@@ -98,7 +98,7 @@ class Timeline:
 
     def _compile(self) -> Advance:
         block = Block.empty(self.design.plan.species)
-        examples = (0, 0, 0, 0, 0, self.design.plan, self._new_state(block), new_table(2), block)
+        examples = (0, 0, 0, 0, 0, self.design.plan, self.new_state(block), new_table(2), block)
         driver = kernel(_SOURCE, tuple(map(numba.typeof, examples)))
         watch = self.design.kinetics.watch or (-1, -1)
         return partial(self._advance, partial(driver, step_address(self.design.kinetics), *watch))
@@ -107,17 +107,17 @@ class Timeline:
         self, driver: Advance, first: int, budget: int, data: Floats, *arrays: np.ndarray
     ) -> tuple[int, int, int]:
         block, plan = Block._make(arrays), self.design.plan
-        state = self._states.pop(block.offset, None) or self._new_state(block)
+        state = self._states.pop(block.offset, None) or self.new_state(block)
         table = new_table(count_row(plan.species + 1) + plan.constants.size)
         own_memory = plan.program._replace(low=plan.program.low.copy(), high=plan.program.high.copy())
         fault, first, rows = driver(first, budget, plan._replace(program=own_memory), state, table, block)
         if fault == NO_ROOM and state.queue.shape[1] < MOST_PENDING:
-            state = state._replace(queue=np.concatenate([state.queue, np.zeros_like(state.queue)], axis=1))
+            state = state.with_more_room()
         elif fault:
             raise ValueError(explain(self._process.network, self.design, fault, state, table))
         if first < block.clocks.size:
             self._states[block.offset] = state
         elif self.endings:
             for i, pending in enumerate(state.progress["pending"].tolist()):
-                self.endings[block.offset + i] = self._ending(state, i, pending)
+                self.endings[block.offset + i] = self.ending(state, i, pending)
         return 0, first, rows

@@ -42,3 +42,6 @@ class State(NamedTuple):
     queue: Floats
     levels: Floats
     blame: Floats
+
+    def with_more_room(self) -> "State":
+        return self._replace(queue=np.concatenate([self.queue, np.zeros_like(self.queue)], axis=1))

@@ -1,0 +1,86 @@
+"""An environment as a checked list of phases, and the events that give a model its changing rates."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import gillespy2
+
+from ._arguments import RATE_NAMES, finite
+
+MOST_PHASES = 1000
+_KEYS = ("duration", "growth_on", "growth_off", *RATE_NAMES, "k4")
+
+
+@dataclass(frozen=True)
+class Phase:
+    """``changed`` holds the rates that differ from the switch's own."""
+
+    duration: float
+    changed: dict[str, float]
+    growth_on: float
+    growth_off: float
+
+
+def _phase(given: Any, is_last: bool) -> Phase:
+    if not isinstance(given, Mapping) or "duration" not in given:
+        raise ValueError(f"it must be a dict with a duration, not {given!r}")
+    for name in given:
+        if name not in _KEYS:
+            raise ValueError(f"{name!r} is not one of {', '.join(_KEYS)}")
+    endless = given["duration"] == math.inf
+    duration = math.inf if endless else finite("duration", given["duration"])
+    if duration == 0 or (endless and not is_last):
+        raise ValueError("duration must be above 0, and only the last can be infinite")
+    changed = {name: finite(name, given[name]) for name in RATE_NAMES if name in given}
+    if "k4" in given:
+        if "k4_on" in given or "k4_off" in given:
+            raise ValueError("k4 sets both k4_on and k4_off, so they cannot be given as well")
+        changed |= dict.fromkeys(("k4_on", "k4_off"), finite("k4", given["k4"]))
+    on, off = (finite(name, given.get(name, 0), signed=True) for name in ("growth_on", "growth_off"))
+    return Phase(duration, changed, on, off)
+
+
+def checked_phases(phases: Any) -> list[Phase]:
+    """From a list of dicts, or a DataFrame whose blanks leave a value out."""
+    if hasattr(phases, "columns"):
+        phases = [dict(row.dropna()) for _, row in phases.iterrows()]
+    if not isinstance(phases, list | tuple) or not 0 < len(phases) <= MOST_PHASES:
+        raise ValueError(f"phases must be a list of 1 to {MOST_PHASES:,} dicts, each with a duration")
+    checked = []
+    for number, given in enumerate(phases, 1):
+        try:
+            checked.append(_phase(given, number == len(phases)))
+        except ValueError as error:
+            raise ValueError(f"phase {number}: {error}") from None
+    return checked
+
+
+def add_phases(model: gillespy2.Model, phases: list[Phase]) -> None:
+    """One event starts each phase. If the phases repeat, it also counts how often it has done so."""
+    period, start = sum(phase.duration for phase in phases), 0.0
+    repeats = period < math.inf and len(phases) > 1
+    previous = phases[-1].changed if repeats else {}
+    for number, phase in enumerate(phases, 1):
+        values = {name: repr(value) for name, value in phase.changed.items()}
+        for name in sorted(previous.keys() - values.keys()):
+            # A link keeps its first value, and follows ``variables``.
+            values[name] = f"{name}_base"
+            if values[name] not in model.listOfParameters:
+                model.add_parameter(gillespy2.Parameter(values[name], name))
+        trigger = f"t >= {start!r}"
+        if values and repeats:
+            count = f"phase{number}_count"
+            model.add_parameter(gillespy2.Parameter(count, "0.0"))
+            trigger, values[count] = f"{trigger} + {period!r} * {count}", f"{count} + 1"
+        if values:
+            assignments = [
+                gillespy2.EventAssignment(variable=name, expression=values[name]) for name in sorted(values)
+            ]
+            model.add_event(
+                gillespy2.Event(
+                    f"phase{number}", trigger=gillespy2.EventTrigger(trigger), assignments=assignments
+                )
+            )
+        previous, start = phase.changed, start + phase.duration
