@@ -55,3 +55,13 @@ class Unreliable(Correct):
             Path(os.environ["PID_FILE"]).write_text(f"{os.getpid()} {child.pid}")
             time.sleep(99)
         return super().run(**options)
+
+
+class LateEvents(fim_model.NumbaSSASolver):
+    """Notices an event only at the next output time."""
+
+    def __init__(self, model):
+        super().__init__(model)
+        for event in self.model.listOfEvents.values():
+            event.delay = repr(float(model.tspan[1]) / 2)
+            event.trigger.persistent = True

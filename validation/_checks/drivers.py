@@ -15,7 +15,7 @@ from analytic._rates import Integers, Rates
 from fim_model._copies import replace_derived
 
 from .batches import SPECIES
-from .plan import Experiment
+from .plan import Experiment, Shift
 from .solvers import Solver
 from .statistics import Floats
 
@@ -109,6 +109,22 @@ class ModelDriver:
                     reaction.set_propensities("0.0")
         return model
 
+    def _shifted(self, experiment: Experiment, shift: Shift) -> gillespy2.Model:
+        """The event's numbers are parameters, so that one build of a C solver serves every rate set."""
+        model = self._model(experiment.state, experiment.n, trapped=False)
+        after = shift.after(self._rates)
+        for name, value in {
+            "shift_time": shift.time,
+            "new_k4_on": after.k4_on,
+            "new_k4_off": after.k4_off,
+        }.items():
+            model.add_parameter(gillespy2.Parameter(name, repr(value)))
+        changes = [gillespy2.EventAssignment(variable=k, expression=f"new_{k}") for k in ("k4_on", "k4_off")]
+        model.add_event(
+            gillespy2.Event("shift", trigger=gillespy2.EventTrigger("t >= shift_time"), assignments=changes)
+        )
+        return model
+
     def _options(self, model: gillespy2.Model) -> dict[str, Any]:
         """Compile beforehand. For a grid, one build of a C solver serves all the points of a worker."""
         solver = self._solver
@@ -116,15 +132,23 @@ class ModelDriver:
             return {"solver": solver.engine}
         if self._given is not None or not solver.known:
             return {"solver": solver.engine(model=model)}
-        if solver.engine not in _built:
-            _built[solver.engine] = solver.engine(model=model, variable=True)
-        _built[solver.engine].model.timespan(model.tspan)
+        build = solver.engine, bool(model.listOfEvents)
+        if build not in _built:
+            _built[build] = solver.engine(model=model, variable=True)
+        _built[build].model.timespan(model.tspan)
         variables = {name: parameter.value for name, parameter in model.listOfParameters.items()}
         variables |= {name: species.initial_value for name, species in model.listOfSpecies.items()}
-        return {"solver": _built[solver.engine], "variables": variables}
+        return {"solver": _built[build], "variables": variables}
 
     def simulation(self, experiment: Experiment) -> Simulate:
-        model, times = self._model(experiment.state, experiment.n, experiment.trapped), experiment.times
+        if experiment.shift and self._given is not None:
+            # A user's model need not have parameters for the rates that are shifted.
+            return ModelDriver(self._solver, self._rates, None).simulation(experiment)
+        times = experiment.times
+        if experiment.shift:
+            model = self._shifted(experiment, experiment.shift)
+        else:
+            model = self._model(experiment.state, experiment.n, experiment.trapped)
         model.timespan(times)
         if self._solver.is_ours:
             return self._through_arrays(model, times)

@@ -44,3 +44,11 @@ def fractions_on(rates: Rates, state: str, n: int, times: Floats) -> list[float]
     if last <= _SMALL:
         return [distribution_at(rates, state, n, t).fraction_on for t in times]
     return [float(chance[int(state == "off"), n]) for chance in _stiff.chance_on(rates, last, times)]
+
+
+def fraction_on_after(before: Rates, state: str, n: int, change: float, after: Rates, t: float) -> float:
+    """At ``t``, when the flip rates were changed at the time ``change``."""
+    start = distribution_at(before, state, n, change)
+    last = max(start.n.size - 1, _transient.reach(before, n, t))
+    chance_on, chance_off = next(_stiff.chance_on(after, last, np.array([t - change])))[:, : start.n.size]
+    return float(np.clip(start.p_on @ chance_on + start.p_off @ chance_off, 0, 1))

@@ -38,6 +38,17 @@ class Work:
         return Work(self.events + other.events, self.flips + other.flips)
 
 
+@dataclass(frozen=True)
+class Shift:
+    """At that ``time``, an event raises both k4 rates by ``rise``, as more FimB would."""
+
+    time: float
+    rise: float
+
+    def after(self, rates: Rates) -> Rates:
+        return rates._replace(k4_on=rates.k4_on + self.rise, k4_off=rates.k4_off + self.rise)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Experiment:
     """Trajectories from one start, reported at even ``steps``. ``work`` is expected of each.
@@ -53,6 +64,7 @@ class Experiment:
     work: Work
     steps: int = STEPS
     trapped: bool = False
+    shift: Shift | None = None
     weight: float
 
     @property

@@ -1,5 +1,6 @@
 """The solvers that can be validated, and what to expect of each."""
 
+import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -102,6 +103,12 @@ class Solver:
     def is_plugin(self) -> bool:
         """Whether it is one of ours, or built on one: these keep flip records."""
         return self.extends(fim_model.NumbaSSASolver, fim_model.FlipSolver)
+
+    @property
+    def features(self) -> set[type]:
+        """What it declares that it supports, such as ``gillespy2.Event``."""
+        declare = getattr(self.engine, "get_supported_features", None)
+        return set(declare() or ()) if inspect.ismethod(declare) else set()
 
     @property
     def is_ours(self) -> bool:

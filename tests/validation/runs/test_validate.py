@@ -42,18 +42,23 @@ def test_c_solver_passes_and_a_wrong_rate_fails():
 @pytest.mark.parametrize("solver", ["numbassasolver", "FlipSolver"])
 def test_our_solvers_pass_every_check(solver):
     (point,) = rows([TWO_WAY], solver, 10_000)
-    assert len(point) == 23
+    assert len(point) == 24
     assert {row["verdict"] for row in point.values()} == {"pass"}
 
 
 def test_a_fault_in_run_alone_is_seen(monkeypatch):
     solver = validation._checks.Solver("NumbaSSASolver", fim_model.NumbaSSASolver)
-    experiment = SimpleNamespace(state="on", n=0, trapped=False, times=np.linspace(0, 5, 6))
+    experiment = SimpleNamespace(state="on", n=0, trapped=False, shift=None, times=np.linspace(0, 5, 6))
     simulate = ModelDriver(solver, Rates(**TWO_WAY), None).simulation(experiment)
     assert simulate(100, 1).shape == (3, 100, 6)
     monkeypatch.setattr("fim_model._solvers.classes.as_results", lambda *parts: as_results(*parts).data[::-1])
     with pytest.raises(RuntimeError, match="different trajectories"):
         simulate(100, 1)
+
+
+def test_a_late_event_is_caught_by_the_shift_alone():
+    table = validation.validate([PEAKED], solvers=[faulty.LateEvents], trajectories=5000).table
+    assert table["check"][table["verdict"] == "fail"].tolist() == ["shift"]
 
 
 def test_tau_leaping_is_biased():
