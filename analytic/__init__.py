@@ -3,7 +3,7 @@
 import sys
 
 from ._distribution import Distribution
-from ._environment import Growth
+from ._environment import Growth, Rival
 from ._fitting import ControlTest, Fit, fit
 from ._flip_time import FlipTime
 from ._mean_field import MeanField
@@ -19,6 +19,7 @@ __all__ = [
     "MeanField",
     "Peak",
     "PeakMap",
+    "Rival",
     "Switch",
     "fit",
 ]

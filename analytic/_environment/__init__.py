@@ -6,7 +6,7 @@ diagonal of growth rates.
 """
 
 from .course import time_course
-from .growth import Growth, growth
+from .growth import Growth, Rival, growth
 from .phases import Phase, checked_phases
 
-__all__ = ["Growth", "Phase", "checked_phases", "growth", "time_course"]
+__all__ = ["Growth", "Phase", "Rival", "checked_phases", "growth", "time_course"]

@@ -19,6 +19,7 @@ _SETTLED = 1e-11
 class _Population:
     def __init__(self, phases: list[Phase], start: Floats) -> None:
         self.values, self.log_size = start, 0.0
+        self._phases = phases
         self._stages = [Stage(phases, index, forward=True) for index in range(len(phases))]
         self._ends = np.cumsum([phase.duration for phase in phases])
         self._cycle, self._index, self._time = 0, 0, 0.0
@@ -30,9 +31,10 @@ class _Population:
     def _advance(self, time: float) -> None:
         """To that time within the cycle, which is in the current phase."""
         if time > self._time:
-            passage = self._stages[self._index].through(self.values, time - self._time, self._step)
+            phase, span = self._phases[self._index], time - self._time
+            passage = self._stages[self._index].through(self.values, span, self._step)
             self.values, self._step, self._time = passage.values, passage.next_step, time
-            self.log_size += passage.log_scale
+            self.log_size += passage.log_scale if phase.selection else phase.growth_on * span
 
     def _end_cycle(self, wanted: int) -> None:
         """Once every cycle is like the last, those before cycle ``wanted`` only add to the size."""
