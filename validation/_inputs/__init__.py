@@ -1,12 +1,14 @@
-"""What users give as files: tables, grids of rate sets, measurements and trajectories."""
+"""What users give as files: tables, grids of rate sets, measurements, phases and trajectories."""
 
 from .grids import RATES, expand_grid, is_built_in
 from .measurements import LeftOut, Measurements, Reading, read_measurements
 from .output_times import Trajectories
+from .phases import Environment, read_phases
 from .trajectories import read_trajectories, results_table
 
 __all__ = [
     "RATES",
+    "Environment",
     "LeftOut",
     "Measurements",
     "Reading",
@@ -14,6 +16,7 @@ __all__ = [
     "expand_grid",
     "is_built_in",
     "read_measurements",
+    "read_phases",
     "read_trajectories",
     "results_table",
 ]

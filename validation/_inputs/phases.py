@@ -1,0 +1,121 @@
+"""The phases of an environment, from TOML or a table."""
+
+import math
+import tomllib
+import warnings
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from analytic._environment import checked_phases
+from analytic._rates import Rates
+
+from .cells import Row, decode, read_bytes
+from .headers import bare, having, is_missing, key, unit_of
+from .numbers import is_number
+from .tables import Table, read_table
+
+_NUMBERS = ("duration", "growth_on", "growth_off", *Rates._fields, "k4")
+_KEYS = {key(name): name for name in _NUMBERS} | {"name": "name", "phase": "name"}
+_ENDLESS = ("inf", "+inf", "infinite", "infinity", "forever", "for ever", "\u221e")
+
+
+@dataclass(frozen=True)
+class Environment:
+    """``phases`` are as ``Switch.growth`` takes them. ``unit`` is that of time, if the file gives one."""
+
+    phases: list[dict[str, float]]
+    names: list[str]
+    unit: str = ""
+
+    @property
+    def period(self) -> float:
+        return sum(phase["duration"] for phase in self.phases)
+
+    @property
+    def is_cyclic(self) -> bool:
+        return len(self.phases) > 1 and self.period < math.inf
+
+
+def _from_toml(text: str) -> dict[str, dict[str, Any]]:
+    document = tomllib.loads(text)
+    if [key(name) for name in document] not in (["phases"], ["phase"]):
+        raise ValueError(f"it must hold only tables headed [[phases]], and has {list(document)}")
+    (tables,) = document.values()
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise ValueError("each phase must be headed [[phases]], with two brackets")
+    phases = {}
+    for number, table in enumerate(tables, 1):
+        phase = {_KEYS.get(key(name), name): value for name, value in table.items()}
+        if len(phase) < len(table):
+            raise ValueError(f"phase {number} gives one value twice, among {list(table)}")
+        if str(phase.get("duration")).lower() in _ENDLESS:
+            phase["duration"] = math.inf
+        phases[f"phase {number}"] = phase
+    return phases
+
+
+def _columns(table: Table) -> dict[str, int]:
+    """A column of numbers that is not known is an error: a misspelt growth rate would count as 0."""
+    table.require("duration")
+    places = {name: place for name in _NUMBERS if (place := table.find(name)) is not None}
+    labels = [place for place, header in enumerate(table.names) if _KEYS.get(key(header)) == "name"]
+    for place, header in enumerate(table.names):
+        cells = table.cells(place).tolist()
+        counts_rows = place == 0 and not header
+        if place not in (*places.values(), *labels) and not counts_rows and any(map(is_number, cells)):
+            raise ValueError(f"the column {header or place + 1!r} is not one of {', '.join(_NUMBERS)}, name")
+    return places | ({"name": labels[-1]} if labels else {})
+
+
+def _from_table(table: Table) -> dict[str, dict[str, Any]]:
+    if table.cut_short:
+        raise ValueError(f"row {table.rows[-1].number} is cut short")
+    places = _columns(table)
+    table.warn_of_unused(places.values())
+    # Blank and endless cells are set aside, so that the rest are read with one decimal mark.
+    plain_rows = []
+    for row in table.rows:
+        cells = [0 if is_missing(cell) or str(cell).lower() in _ENDLESS else cell for cell in row.cells]
+        plain_rows.append(Row(row.number, cells + [0] * (len(table.names) - len(cells))))
+    numeric = {name: place for name, place in places.items() if name != "name"}
+    numbers = replace(table, rows=plain_rows).numbers(numeric)
+    phases: dict[int, dict[str, Any]] = {row.number: {} for row in table.rows}
+    for name, place in places.items():
+        for row, cell in table.cells(place).items():
+            if name == "name":
+                phases[row][name] = cell
+            elif str(cell).lower() in _ENDLESS:
+                phases[row][name] = math.inf
+            elif not is_missing(cell):
+                phases[row][name] = float(numbers[name][row])
+            elif cell:
+                warnings.warn(
+                    f"{table.path}, row {row}: {name} is {cell!r}, and is read as blank", stacklevel=2
+                )
+    return {f"row {row}": phase for row, phase in phases.items()}
+
+
+def _unit(table: Table) -> str:
+    units = {unit_of(name) for name in table.names if bare(name) in _KEYS and key(name) not in _KEYS} - {""}
+    if len(units) > 1:
+        raise ValueError(f"the columns are in different units ({', '.join(sorted(units))}): convert them")
+    return min(units, default="")
+
+
+def read_phases(path: Path, rates: Rates, *, encoding: str | None, sheet: str | None) -> Environment:
+    """A phase that is not valid for a switch with those ``rates`` is named by its row."""
+    if sheet is not None and path.suffix.lower() not in (".xlsx", ".xlsm"):
+        raise ValueError("--sheet applies only to a workbook")
+    try:
+        if path.suffix.lower() == ".toml":
+            labelled, unit = _from_toml(decode(read_bytes(path), path, encoding)), ""
+        else:
+            table = read_table(path, having("duration"), encoding=encoding, sheet=sheet)
+            labelled, unit = _from_table(table), _unit(table)
+        phases = list(labelled.values())
+        names = [str(phase.pop("name", "")) or f"phase {i}" for i, phase in enumerate(phases, 1)]
+        checked_phases(rates, phases, list(labelled))
+    except ValueError as error:
+        raise ValueError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+    return Environment(phases, names, unit)
