@@ -11,6 +11,7 @@ from .check import check
 from .export import export
 from .figures import figures
 from .fit import fit
+from .grow import grow
 from .report import report
 from .simulate import simulate
 from .solve import solve
@@ -30,7 +31,7 @@ def _root(version: Annotated[bool, Option("--version", callback=_version, is_eag
     """The exactly solved DNA-inversion switch: solve it, simulate it, fit it, and test solvers against it."""
 
 
-for _command in (validate, check, report, figures, solve, simulate, export, fit):
+for _command in (validate, check, report, figures, solve, simulate, export, fit, grow):
     app.command()(_command)
 
 

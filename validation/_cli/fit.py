@@ -97,9 +97,7 @@ def fit(
         raise ValueError("--example is simulated, and cannot be mixed with measurements")
     if not (example or dwells or tracks or counts or plating):
         raise ValueError("give at least one of --dwells, --tracks, --counts and --plating, or try --example")
-    out = out or next(path for path in o.numbered("fim-fit") if not path.exists())
-    if out.is_file() or ((out / "report.html").exists() and not (out / "fit.json").exists()):
-        raise ValueError(f"{out} holds something other than a fit; choose another folder")
+    out = o.report_folder(out, "fim-fit", "fit.json")
     import analytic
 
     from .._inputs import Measurements, Reading, read_measurements

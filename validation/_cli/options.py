@@ -51,3 +51,11 @@ def check_outputs(plot: Path | None, *others: Path | None, source: Path | None) 
 def numbered(stem: str) -> Iterator[Path]:
     """``stem``, ``stem-2``, ``stem-3``, ...: default folders, so that no run replaces another."""
     return (Path(stem if number == 1 else f"{stem}-{number}") for number in itertools.count(1))
+
+
+def report_folder(given: Path | None, stem: str, marker: str) -> Path:
+    """A new folder, or the one given unless it holds another kind of report, which lacks that ``marker``."""
+    folder = given or next(path for path in numbered(stem) if not path.exists())
+    if folder.is_file() or ((folder / "report.html").exists() and not (folder / marker).exists()):
+        raise ValueError(f"{folder} holds something other than this command's results; choose another folder")
+    return folder

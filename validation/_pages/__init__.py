@@ -2,6 +2,7 @@
 
 from .figures import draw_all
 from .fit_page import FitReport
+from .growth_page import GrowthReport
 from .outcome import Detail, Headline, Outcome, SolverVerdict
 from .rendering import draw
 from .summary import Summary
@@ -12,6 +13,7 @@ from .validation_plots import comparable_error
 __all__ = [
     "Detail",
     "FitReport",
+    "GrowthReport",
     "Headline",
     "Outcome",
     "SolverVerdict",

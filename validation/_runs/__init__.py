@@ -1,8 +1,9 @@
-"""Running the checks over a grid, on local or Dask workers, and keeping the results."""
+"""Running the checks over a grid, on local or Dask workers, and keeping the results; studies of growth."""
 
 from .checking import check
 from .collecting import load_report
+from .growing import GrowthStudy
 from .report import Report
 from .run import Run, assert_exact, validate
 
-__all__ = ["Report", "Run", "assert_exact", "check", "load_report", "validate"]
+__all__ = ["GrowthStudy", "Report", "Run", "assert_exact", "check", "load_report", "validate"]

@@ -1,0 +1,65 @@
+"""The grow command."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from . import options as o
+from .switch_choice import SwitchChoice, check_end
+
+
+def grow(
+    phases: Annotated[
+        Path, Option(help="TOML or a table: duration, growth_on, growth_off, and any rates that change.")
+    ],
+    k1: o.K1 = None,
+    k2: o.K2 = None,
+    k3_on: o.K3On = None,
+    k3_off: o.K3Off = None,
+    k4_on: o.K4On = None,
+    k4_off: o.K4Off = None,
+    k4: o.K4 = None,
+    model: o.ModelFile = None,
+    random: Annotated[bool, Option("--random", help="Durations are exponential, with those means.")] = False,
+    state: o.State = None,
+    n: o.Count = None,
+    t: Annotated[float | None, Option("--t", help="End of the time course. Default: four periods.")] = None,
+    points: Annotated[int, Option(min=2, max=100_000, help="Times in the time course.")] = 401,
+    seed: o.Seed = 1,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+    out: Annotated[Path | None, Option(help="The folder to write in. Default: a new fim-growth.")] = None,
+) -> None:
+    """Find how fast a population grows in a changing environment, and compare Poissonian switches."""
+    choice = SwitchChoice.of(locals())
+    check_end(t)
+    out = o.report_folder(out, "fim-growth", "growth.json")
+    import analytic
+    import fim_model
+
+    from .._checks import Start
+    from .._inputs import read_phases
+    from .._progress import showing_progress
+    from .._runs import GrowthStudy
+
+    network = choice.model()
+    switch = analytic.Switch(**(choice.rates or fim_model.rates_of(network)))
+    study = GrowthStudy(
+        switch=switch,
+        environment=read_phases(phases, switch._rates, encoding=encoding, sheet=sheet),
+        random=random,
+        seed=seed,
+        start=Start.of(network),
+        end=t,
+        points=points,
+    )
+    if phases.resolve() in [(out / name).resolve() for name in ("course.csv", "periods.csv")]:
+        raise ValueError(f"{phases} would be replaced by a result; choose another --out")
+    with showing_progress() as update:
+        report = study.report(update, shlex.join(["fim-switch", *sys.argv[1:]]))
+    print(*report.lines(), sep="\n")
+    page, *others = report.save(out)
+    print(f"Wrote {out / page}, {', '.join(others)}")

@@ -1,0 +1,159 @@
+"""A growth rate beside those of Poissonian switches, as terminal lines, as JSON and CSV, and as a page."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+
+import matplotlib
+import pandas as pd
+
+import analytic
+
+from .._inputs import RATES, Environment
+from .._output import replacing, write_csv, write_json
+from .._style import STYLE
+from .growth_plots import advantage_figure, course_figure
+from .rendering import embedded, page
+
+FORMAT = 1
+_EXACT_TO = 2e-8
+
+
+@dataclass(frozen=True)
+class _Line:
+    switch: str
+    rate: str
+    remark: str
+
+
+def _with_error(value: float, error: float) -> str:
+    if not error:
+        return f"{value:.6g}"
+    decimals = min(12, max(0, 1 - math.floor(math.log10(error))))
+    return f"{value:.{decimals}f} +/- {error:.{decimals}f}"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GrowthReport:
+    """``course`` is the population at each time of the ``history`` of phases, from that ``start``."""
+
+    switch: analytic.Switch
+    environment: Environment
+    random: bool
+    seed: int
+    growth: analytic.Growth
+    start: str
+    history: pd.DataFrame
+    course: pd.DataFrame
+    simulated: str
+    by_period: pd.DataFrame
+    notes: list[str]
+    command: str
+
+    @property
+    def setting(self) -> str:
+        environment = self.environment
+        count, unit = len(environment.phases), f" ({environment.unit})" if environment.unit else ""
+        if not environment.is_cyclic:
+            return "A fixed environment." if count == 1 else "The last phase never ends, and sets the rate."
+        if self.random:
+            return f"{count} phases of random length, with a mean period of {environment.period:g}{unit}."
+        return f"{count} phases, with a period of {environment.period:g}{unit}."
+
+    @property
+    def _rivals(self) -> dict[str, analytic.Rival | None]:
+        return {"best": self.growth.best_poissonian, "matched": self.growth.matched_poissonian}
+
+    def _lead(self, rival: analytic.Rival) -> str:
+        lead, error = self.growth.rate - rival.rate, math.hypot(self.growth.error, rival.error)
+        if error and abs(lead) <= 2 * error:
+            return "no difference is shown, at two standard errors"
+        if abs(lead) <= _EXACT_TO * max(1.0, abs(rival.rate)):
+            return "the same"
+        share = f" ({abs(lead) / rival.rate:.2%})" if min(rival.rate, self.growth.rate) > 0 else ""
+        return f"this switch is {'ahead' if lead > 0 else 'behind'} by {abs(lead):.3g}{share}"
+
+    @property
+    def rows(self) -> list[_Line]:
+        rows = [_Line("this switch", _with_error(self.growth.rate, self.growth.error), "")]
+        for name, rival in self._rivals.items():
+            label = f"{name} Poissonian"
+            if rival is None:
+                rows.append(_Line(label, "-", "none: in some phase, the switch has no mean dwells"))
+            else:
+                rows.append(_Line(label, _with_error(rival.rate, rival.error), self._lead(rival)))
+        return rows
+
+    @property
+    def sentences(self) -> list[str]:
+        best, last = self.growth.best_poissonian, self.course.iloc[-1]
+        sentences = [
+            f"The best Poissonian switch has k4_on = {best.k4_on[0]:.3g} and k4_off = {best.k4_off[0]:.3g}. "
+            "The matched one has this switch's mean dwells."
+        ]
+        if self.environment.is_cyclic and any(name.startswith("k") for name in self._given):
+            sentences.append(
+                "The phases change this switch's rates and not the best Poissonian one's, so a lead over "
+                "that may come from responding to the environment. Compare with the matched one."
+            )
+        column, label = "log_size", "ln(size)"
+        if all(p.get("growth_on", 0) == p.get("growth_off", 0) for p in self.environment.phases):
+            sentences = ["On and off cells grow equally fast in every phase, so all switches do."]
+            column, label = "fraction_on", "the fraction on"
+        if self.simulated:
+            simulated = _with_error(last[f"simulated_{column}"], round(last[f"simulated_{column}_error"], 12))
+            sentences.append(
+                f"At t = {last['time']:g}, {label} is {last[column]:.6g} exactly, "
+                f"and {simulated} in {self.simulated}."
+            )
+        return sentences + self.notes
+
+    @property
+    def _given(self) -> list[str]:
+        names = ("duration", "growth_on", "growth_off", *RATES, "k4")
+        return [name for name in names if any(name in phase for phase in self.environment.phases)]
+
+    def lines(self) -> list[str]:
+        table = [_Line("switch", "growth rate", ""), *self.rows]
+        rows = [f"{row.switch:<20}{row.rate:<24}{row.remark}".rstrip() for row in table]
+        return [self.setting, *rows, *self.sentences]
+
+    def save(self, folder: Path) -> list[str]:
+        """Returns the names of the files."""
+        version, environment = metadata.version("fim-switch"), self.environment
+        named = list(zip(environment.names, environment.phases, strict=True))
+        document = {
+            "format": FORMAT,
+            "version": version,
+            "command": self.command,
+            "rates": self.switch.rates,
+            "phases": [{"name": name, **phase} for name, phase in named],
+            "unit": environment.unit,
+            "random": self.random,
+            "seed": self.seed,
+            "rate": self.growth.rate,
+            "error": self.growth.error,
+            **{f"{name}_poissonian": rival for name, rival in self._rivals.items()},
+            "notes": self.sentences,
+        }
+        write_json(folder / "growth.json", document)
+        during = self.history["phase"].iloc[
+            self.history["start"].searchsorted(self.course["time"], "right") - 1
+        ]
+        write_csv(folder / "course.csv", self.course.assign(phase=[environment.names[i] for i in during]))
+        advantage = None
+        # A name may hold characters that the font lacks; it stands as text in the table of phases.
+        with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore", category=UserWarning):
+            course = embedded(course_figure(self.course, self.history, environment.names, environment.unit))
+            if len(self.by_period):
+                advantage = embedded(advantage_figure(self.by_period, environment.period, environment.unit))
+        if advantage:
+            write_csv(folder / "periods.csv", self.by_period)
+        else:
+            (folder / "periods.csv").unlink(missing_ok=True)
+        values = {"course": course, "advantage": advantage, "phases": named, "columns": self._given}
+        with replacing(folder / "report.html") as file:
+            file.write(page("growth.html", report=self, version=version, **values))
+        return ["report.html", "growth.json", "course.csv", *(["periods.csv"] if advantage else [])]
