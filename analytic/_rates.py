@@ -1,6 +1,7 @@
 """The six rates, and checks of the arguments that every calculation shares."""
 
 import math
+from collections.abc import Mapping
 from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
@@ -16,6 +17,7 @@ Integers = NDArray[np.int64]
 # Products and ratios of two rates must stay inside the range of a double.
 SMALLEST_RATE = 1e-100
 LARGEST_RATE = 1e100
+K4_TWICE = "k4 sets both k4_on and k4_off, so they cannot be given as well"
 
 
 class Rates(NamedTuple):
@@ -56,6 +58,21 @@ def checked_rate(name: str, value: Any) -> float:
     if rate and not SMALLEST_RATE <= rate <= LARGEST_RATE:
         raise ValueError(f"{name} must be 0 or between {SMALLEST_RATE:g} and {LARGEST_RATE:g}, not {rate:g}")
     return rate
+
+
+def checked_rates(given: Mapping[str, Any]) -> dict[str, float]:
+    """Some of the rates, by name, with ``k4`` spelt out as both."""
+    for name in given:
+        if name != "k4" and name not in Rates._fields:
+            raise ValueError(
+                f"{name!r} is not a rate; the rates are {', '.join(Rates._fields)}, or k4 for both"
+            )
+    rates = {name: checked_rate(name, value) for name, value in given.items()}
+    if "k4" in rates:
+        if "k4_on" in rates or "k4_off" in rates:
+            raise ValueError(K4_TWICE)
+        rates["k4_on"] = rates["k4_off"] = rates.pop("k4")
+    return rates
 
 
 def checked_count(name: str, value: Any) -> int:

@@ -16,6 +16,7 @@ from ._frame_dwell import FrameDwell
 from ._periods import Periods
 from ._plating import chance_on
 from ._rates import (
+    K4_TWICE,
     Floats,
     Rates,
     checked_choice,
@@ -29,8 +30,10 @@ from ._rates import (
 if TYPE_CHECKING:
     import pandas as pd
 
+_UNSET: Any = ...
 
-@dataclass(frozen=True, kw_only=True)
+
+@dataclass(frozen=True, init=False, match_args=False)
 class Switch:
     """The switch of Visco, Allen and Evans, Phys. Rev. Lett. 101, 118104 (2008).
 
@@ -41,14 +44,29 @@ class Switch:
     k1: float
     k2: float
     k3_on: float
-    k3_off: float = 0.0
+    k3_off: float
     k4_on: float
     k4_off: float
 
-    def __post_init__(self) -> None:
-        fields = vars(self)
-        for name, value in fields.items():
-            fields[name] = checked_rate(name, value)
+    def __init__(
+        self,
+        *,
+        k1: float,
+        k2: float,
+        k3_on: float,
+        k3_off: float = 0.0,
+        k4_on: float = _UNSET,
+        k4_off: float = _UNSET,
+        k4: float | None = None,
+    ) -> None:
+        if k4 is not None:
+            if k4_on is not _UNSET or k4_off is not _UNSET:
+                raise ValueError(K4_TWICE)
+            k4_on = k4_off = checked_rate("k4", k4)
+        elif k4_on is _UNSET or k4_off is _UNSET:
+            raise TypeError("Switch needs k4_on and k4_off, or k4 for both")
+        for name, value in zip(Rates._fields, (k1, k2, k3_on, k3_off, k4_on, k4_off), strict=True):
+            vars(self)[name] = checked_rate(name, value)
 
     @property
     def _rates(self) -> Rates:

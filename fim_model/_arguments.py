@@ -1,9 +1,12 @@
 """Checks of the numbers that users pass in."""
 
 import math
+from collections.abc import Mapping
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
+
+import gillespy2
 
 RATE_NAMES = ("k1", "k2", "k3_on", "k3_off", "k4_on", "k4_off")
 
@@ -28,6 +31,23 @@ def whole(name: str, value: Any, least: int = 0, most: float = LARGEST_COUNT) ->
     if int(value) > most:
         raise ValueError(f"{name} must be at most {most:.3g}, not {value!r}")
     return int(value)
+
+
+def with_k4_spelt_out(given: Mapping[str, Any]) -> dict[str, Any]:
+    values = dict(given)
+    if "k4" in values:
+        if "k4_on" in values or "k4_off" in values:
+            raise ValueError("k4 sets both k4_on and k4_off, so they cannot be given as well")
+        values["k4_on"] = values["k4_off"] = finite("k4", values.pop("k4"))
+    return values
+
+
+def variables_for(model: gillespy2.Model, variables: Any) -> Any:
+    """``k4`` stands for both rates in a model that has them, unless it has its own use for the name."""
+    names = {*model.listOfParameters, *model.listOfSpecies}
+    if isinstance(variables, Mapping) and names & {"k4", "k4_on", "k4_off"} == {"k4_on", "k4_off"}:
+        return with_k4_spelt_out(variables)
+    return variables
 
 
 def state_name(value: Any) -> str:

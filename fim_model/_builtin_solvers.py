@@ -18,7 +18,7 @@ import gillespy2
 import numpy as np
 from gillespy2.solvers.cpp.c_solver import CSolver
 
-from ._arguments import finite, whole
+from ._arguments import finite, variables_for, whole
 from ._callers import solver_is_copying
 from ._copies import contents, derived_values, replace_derived, with_variables
 from ._network import require_known
@@ -130,7 +130,7 @@ class GuardedModel(gillespy2.Model):
                 raise
 
         model = self
-        variables = options.pop("variables", None)
+        variables = variables_for(self, options.pop("variables", None))
         if solver is not kind and not variables and contents(solver.model) != contents(self):
             # An instance would run the model that it was made for, in silence.
             solver = kind

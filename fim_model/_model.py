@@ -5,10 +5,11 @@ from typing import Any
 
 import gillespy2
 
-from ._arguments import RATE_NAMES, finite, state_name, whole
+from ._arguments import RATE_NAMES, finite, state_name, whole, with_k4_spelt_out
 from ._builtin_solvers import GuardedModel
 from ._phases import add_phases, checked_phases
 
+_UNSET: Any = ...
 _REACTIONS: tuple[tuple[str, list[str], list[str], str], ...] = (
     ("decay", ["R1"], [], "k1"),
     ("production", ["S_on"], ["S_on", "R1"], "k2"),
@@ -36,19 +37,25 @@ class FimSwitch(GuardedModel):
         k2: float,
         k3_on: float,
         k3_off: float = 0.0,
-        k4_on: float,
-        k4_off: float,
+        k4_on: float = _UNSET,
+        k4_off: float = _UNSET,
+        k4: float | None = None,
         state: str = "off",
         n: int = 0,
         phases: Any = None,
     ) -> None:
         super().__init__(name="fim_switch")
+        spontaneous = {"k4_on": k4_on, "k4_off": k4_off, "k4": _UNSET if k4 is None else k4}
+        spontaneous = with_k4_spelt_out({name: k for name, k in spontaneous.items() if k is not _UNSET})
+        if len(spontaneous) < 2:
+            raise TypeError("FimSwitch needs k4_on and k4_off, or k4 for both")
+        rates = {"k1": k1, "k2": k2, "k3_on": k3_on, "k3_off": k3_off} | spontaneous
         on = int(state_name(state) == "on")
         for name, count in {"R1": whole("n", n), "S_on": on, "S_off": 1 - on}.items():
             # Any other mode can make GillesPy2 choose a deterministic run.
             self.add_species(gillespy2.Species(name, count, mode="discrete"))
-        for name, rate in zip(RATE_NAMES, (k1, k2, k3_on, k3_off, k4_on, k4_off), strict=True):
-            self.add_parameter(gillespy2.Parameter(name, repr(finite(name, rate))))
+        for name in RATE_NAMES:
+            self.add_parameter(gillespy2.Parameter(name, repr(finite(name, rates[name]))))
         for name, reactants, products, constant in _REACTIONS:
             sides = dict.fromkeys(reactants, 1), dict.fromkeys(products, 1)
             self.add_reaction(gillespy2.Reaction(name, *sides, rate=constant))

@@ -7,7 +7,7 @@ from typing import Any
 
 import gillespy2
 
-from ._arguments import RATE_NAMES, finite
+from ._arguments import RATE_NAMES, finite, with_k4_spelt_out
 
 MOST_PHASES = 1000
 _KEYS = ("duration", "growth_on", "growth_off", *RATE_NAMES, "k4")
@@ -33,11 +33,8 @@ def _phase(given: Any, is_last: bool) -> Phase:
     duration = math.inf if endless else finite("duration", given["duration"])
     if duration == 0 or (endless and not is_last):
         raise ValueError("duration must be above 0, and only the last can be infinite")
+    given = with_k4_spelt_out(given)
     changed = {name: finite(name, given[name]) for name in RATE_NAMES if name in given}
-    if "k4" in given:
-        if "k4_on" in given or "k4_off" in given:
-            raise ValueError("k4 sets both k4_on and k4_off, so they cannot be given as well")
-        changed |= dict.fromkeys(("k4_on", "k4_off"), finite("k4", given["k4"]))
     on, off = (finite(name, given.get(name, 0), signed=True) for name in ("growth_on", "growth_off"))
     return Phase(duration, changed, on, off)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from .._rates import LARGEST_RATE, Rates, checked_rate
+from .._rates import LARGEST_RATE, Rates, checked_rates
 from .._steady import poisson_reach
 
 MOST_PHASES = 1000
@@ -53,11 +53,7 @@ def _phase(base: Rates, given: Any, is_last: bool) -> Phase:
     growth_on, growth_off = (_real(name, given.get(name, 0)) for name in ("growth_on", "growth_off"))
     if max(abs(growth_on), abs(growth_off)) > LARGEST_RATE:
         raise ValueError("growth_on and growth_off must be finite")
-    changed = {name: checked_rate(name, value) for name, value in given.items() if name.startswith("k")}
-    if "k4" in changed:
-        if "k4_on" in changed or "k4_off" in changed:
-            raise ValueError("k4 sets both k4_on and k4_off, so they cannot be given as well")
-        changed["k4_on"] = changed["k4_off"] = changed.pop("k4")
+    changed = checked_rates({name: value for name, value in given.items() if name.startswith("k")})
     return Phase(duration, base._replace(**changed), growth_on, growth_off)
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import stats
 from threadpoolctl import ThreadpoolController
 
-from .._rates import Rates, checked_count, checked_rate, non_negative
+from .._rates import checked_count, checked_rates, non_negative
 from .._switch import Switch
 from .assembling import assembled, in_words, observations, timed_part
 from .control import control_test, require_testable
@@ -31,11 +31,10 @@ _thread_pools = cache(ThreadpoolController)
 
 
 def _checked_fixed(fixed: Mapping[str, float] | None, tied: bool) -> dict[str, float]:
-    values = {}
-    for name, value in dict(fixed or {}).items():
-        if name not in Rates._fields:
-            raise ValueError(f"fixed names {name!r}, but the rates are {', '.join(Rates._fields)}")
-        values[name] = checked_rate(name, value)
+    try:
+        values = checked_rates(dict(fixed or {}))
+    except ValueError as error:
+        raise ValueError(f"fixed: {error}") from None
     if values.get("k1") == 0:
         raise ValueError("k1 cannot be fixed at 0: there would be no steady state")
     if tied and (given := {values[name] for name in ("k4_on", "k4_off") if name in values}):

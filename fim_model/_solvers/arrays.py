@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import gillespy2
 import numpy as np
 
+from .._arguments import variables_for
 from .._model import check_rates
 from .._network import Process, from_model, process_of
 from .classes import ExactSolver, NumbaSSASolver
@@ -121,7 +122,7 @@ def simulate(
     kind = solver if isinstance(solver, type) else type(solver)
     if not issubclass(kind, ExactSolver) or kind.run is not ExactSolver.run:
         raise ValueError(f"simulate takes NumbaSSASolver or FlipSolver; give {kind.__name__} to model.run")
-    network = from_model(model)
+    network, variables = from_model(model), variables_for(model, variables)
     if variables is not None:
         network = network.with_values(variables)
         check_rates(model, variables)

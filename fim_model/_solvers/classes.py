@@ -4,6 +4,7 @@ from typing import Any
 
 import gillespy2
 
+from .._arguments import variables_for
 from .._callers import asking_model
 from .._copies import snapshot, with_variables
 from .._network import from_model, process_of
@@ -83,21 +84,21 @@ class ExactSolver(gillespy2.GillesPySolver):
         for option, value in unsupported.items():
             if value or option not in ("debug", "profile", "live_output", "live_output_options"):
                 raise gillespy2.SimulationError(f"{self.name} has no option {option!r}")
-        options = Options(
-            t=t,
-            number_of_trajectories=number_of_trajectories,
-            increment=increment,
-            seed=seed,
-            timeout=timeout,
-            variables=variables,
-            times=times,
-            initial=initial,
-            threads=threads,
-            progress=progress,
-        )
         try:
             source = self._model_to_run(model)
-            network = from_model(source)
+            network, variables = from_model(source), variables_for(source, variables)
+            options = Options(
+                t=t,
+                number_of_trajectories=number_of_trajectories,
+                increment=increment,
+                seed=seed,
+                timeout=timeout,
+                variables=variables,
+                times=times,
+                initial=initial,
+                threads=threads,
+                progress=progress,
+            )
             if variables is not None:
                 network = network.with_values(variables)
             process = process_of(network)

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import analytic
-from analytic._rates import Rates
+from analytic._rates import K4_TWICE, Rates
 
 from .cells import decode, read_bytes
 from .headers import bare, key, unit_of
@@ -58,7 +58,7 @@ def _named(names: Any) -> dict[Any, str]:
     given = set(found.values())
     if "k4" in given:
         if given & {"k4_on", "k4_off"}:
-            raise ValueError("k4 sets both k4_on and k4_off, so they cannot be given as well")
+            raise ValueError(K4_TWICE)
         given |= {"k4_on", "k4_off"}
     if missing := [name for name in RATES if name not in given and name != "k3_off"]:
         raise ValueError(f"{' and '.join(missing)} must be given")
