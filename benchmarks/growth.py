@@ -1,0 +1,101 @@
+"""Growth rates: their speed and memory, the bias of the population simulator, and whether control pays."""
+
+import math
+import resource
+import sys
+from collections.abc import Callable
+
+import numpy as np
+from _timing import FIG1, best, compare, once
+from scipy import linalg, optimize
+from threadpoolctl import threadpool_limits
+
+import analytic
+from fim_model._solvers import simulate_population
+
+CONTROLLED = {"k1": 1.0, "k2": 20.0, "k3_on": 0.0168, "k3_off": 0.0, "k4_on": 0.0, "k4_off": 0.2595}
+SLOWER = {"k1": 0.1, "k2": 2.0, "k3_on": 0.0045, "k3_off": 0.0, "k4_on": 0.0, "k4_off": 0.0542}
+Phases = list[dict[str, float]]
+
+
+def alternating(duration: float) -> Phases:
+    return [{"duration": duration, "growth_on": 1}, {"duration": duration, "growth_off": 1}]
+
+
+def dense_rate(k: dict[str, float], phases: Phases) -> float:
+    """With only as many counts as the accuracy needs."""
+    mean = k["k2"] / k["k1"]
+    n = np.arange(int(mean + 7 * math.sqrt(mean)))
+    decay, birth = np.diag(k["k1"] * n[1:], 1), np.diag(np.full(n.size - 1, k["k2"]), -1)
+    to_off, to_on = np.diag(k["k4_on"] + k["k3_on"] * n), np.diag(k["k4_off"] + k["k3_off"] * n)
+    flows = np.block([[decay + birth, to_on], [to_off, decay]])
+    cycle = None
+    for phase in phases:
+        growth = np.repeat([phase.get("growth_on", 0), phase.get("growth_off", 0)], n.size)
+        step = linalg.expm(phase["duration"] * (flows + np.diag(growth - flows.sum(axis=0))))
+        cycle = step if cycle is None else step @ cycle
+    return math.log(np.abs(linalg.eigvals(cycle)).max()) / sum(phase["duration"] for phase in phases)
+
+
+def speed() -> None:
+    phases = alternating(5)
+    largest = analytic.Switch(**FIG1 | {"k2": 1e4, "k3_on": 1e-5})
+    seconds = best(lambda: largest.growth(phases))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    print(f"Periodic rate, k2/k1 = 1e4: {seconds:.3g} s; the process has peaked at {peak:.0f} MB")
+    rates = FIG1 | {"k2": 1000.0, "k3_on": 1e-4}
+    switch, found = analytic.Switch(**rates), []
+    with threadpool_limits(1):
+        dense = once(lambda: found.append(dense_rate(rates, phases)))
+        compare("Periodic rate, k2/k1 = 1,000", best(lambda: switch.growth(phases)), {"expm and eig": dense})
+    print(f"They differ by {abs(found[0] - switch.growth(phases).rate):.1e}")
+
+
+def bias() -> None:
+    phases = alternating(5)
+    exact = analytic.Switch(**CONTROLLED).growth(phases).rate
+    for cells in (10, 100, 1000):
+        runs = [simulate_population(CONTROLLED, phases, [50, 2050], cells=cells, seed=i) for i in range(100)]
+        rates = np.array([run["log_size"].diff().iloc[1] / 2000 for run in runs])
+        print(
+            f"{cells:,} cells: bias {rates.mean() - exact:.2g} +/- {rates.std(ddof=1) / 10:.1g}", flush=True
+        )
+
+
+def tuned(rates: dict[str, float], rate_of: Callable[[analytic.Switch], float]) -> analytic.Switch:
+    """The best k3_on and k4_off, with the other rates kept."""
+
+    def switch(logarithms: np.ndarray) -> analytic.Switch:
+        k3_on, k4_off = np.exp(logarithms)
+        return analytic.Switch(**rates | {"k3_on": k3_on, "k4_off": k4_off})
+
+    start = np.log([rates["k3_on"], rates["k4_off"]])
+    options = {"initial_simplex": [start, *(start - 0.7 * np.eye(2))], "xatol": 0.02, "fatol": 1.0}
+    found = optimize.minimize(lambda x: -rate_of(switch(x)), start, method="Nelder-Mead", options=options)
+    return switch(found.x)
+
+
+def show(label: str, switch: analytic.Switch, growth: analytic.Growth) -> None:
+    rivals = {"best": growth.best_poissonian, "matched": growth.matched_poissonian}
+    text = "; ".join(f"{name} {rival.rate:.5f} +/- {rival.error:.1g}" for name, rival in rivals.items())
+    rates = f"k3_on = {switch.k3_on:.3g}, k4_off = {switch.k4_off:.3g}"
+    print(f"{label}, {rates}: {growth.rate:.5f} +/- {growth.error:.1g}; {text}", flush=True)
+
+
+def advantage() -> None:
+    for duration, rates in ((5, CONTROLLED), (20, SLOWER)):
+        phases, switch = alternating(duration), analytic.Switch(**rates)
+        show(f"Phases of {duration}", switch, switch.growth(phases))
+        show(f"Random phases of {duration}", switch, switch.growth(phases, random=True, seed=1))
+        # Tuned on one history, and measured on another.
+        switch = tuned(
+            rates, lambda s, phases=phases: s.growth(phases, random=True, seed=2, cycles=3000).rate
+        )
+        growth = switch.growth(phases, random=True, seed=1, cycles=200_000)
+        show(f"Random phases of {duration}, tuned", switch, growth)
+
+
+if __name__ == "__main__":
+    speed()
+    bias()
+    advantage()
