@@ -2,27 +2,10 @@
 
 import sys
 
-from ._distribution import Distribution
-from ._environment import Growth, Rival
-from ._fitting import ControlTest, Fit, fit
-from ._flip_time import FlipTime
-from ._mean_field import MeanField
-from ._peak import Peak, PeakMap
-from ._switch import Switch
+import lazy_loader
 
-__all__ = [
-    "ControlTest",
-    "Distribution",
-    "Fit",
-    "FlipTime",
-    "Growth",
-    "MeanField",
-    "Peak",
-    "PeakMap",
-    "Rival",
-    "Switch",
-    "fit",
-]
+# Each name in __init__.pyi is imported when it is first used, so that commands start quickly.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 # Pickles written by release 0.1 look for Fit and ControlTest in these modules.
 sys.modules["analytic._fit"] = sys.modules["analytic._control"] = sys.modules[__name__]

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from ._rates import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +46,9 @@ class Distribution:
     def variance(self) -> float:
         return float(((self.n - self.mean) ** 2 * self.p).sum())
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
         return pd.DataFrame({"n": self.n, "p_on": self.p_on, "p_off": self.p_off, "p": self.p})
 
     def sample(self, size: int, *, seed: Any = None) -> dict[str, NDArray[np.int64]]:

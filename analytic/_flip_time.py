@@ -17,8 +17,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.integrate import trapezoid
-from scipy.optimize import brentq, elementwise
 from scipy.special import exprel
 
 from ._ensembles import FixedCount, RandomCount
@@ -134,6 +132,8 @@ class FlipTime:
         if self._c == 0 and self._d:
             times[inside] = target / self._d
         elif self._final_hazard and target.size:
+            from scipy.optimize import elementwise
+
             found = elementwise.find_root(
                 lambda u, wanted: np.log(np.maximum(-self.logsf(np.exp(u)), 5e-324)) - wanted,
                 self._bracket(target),
@@ -177,8 +177,8 @@ class FlipTime:
         # rounding, at any spread of time scales.
         u = self._log_times(0.1)
         log_sf = self.logsf(np.exp(u))
-        mean = float(trapezoid(np.exp(log_sf + u), dx=0.1))
-        return mean, 2 * float(trapezoid(np.exp(log_sf + 2 * u), dx=0.1)) - mean**2
+        mean = float(np.trapezoid(np.exp(log_sf + u), dx=0.1))
+        return mean, 2 * float(np.trapezoid(np.exp(log_sf + 2 * u), dx=0.1)) - mean**2
 
     def mean(self) -> float:
         return self._moments[0]
@@ -192,15 +192,20 @@ class FlipTime:
     def median(self) -> float:
         return float(self.ppf(0.5))
 
+    def _top(self, rising: float, falling: float) -> float:
+        """Where the slope changes sign. Importing SciPy's root finders takes a fifth of ``solve``'s time."""
+        while falling - rising > 1e-15 * falling and falling > 1e-300:
+            times = np.linspace(rising, falling, 65)
+            first = 1 + int(np.argmin(np.append(self._terms(times[1:-1]).slope > 0, False)))
+            rising, falling = times[first - 1], times[first]
+        return float(falling)
+
     def mode(self) -> float:
         """The time at which the density is highest: zero unless it has a peak."""
         if self._falling or not self._plateau:
             return 0.0
         grid = np.append(0.0, np.exp(self._log_times(0.05)))
         rising = self._terms(grid).slope > 0
-        tops = [
-            brentq(lambda t: self._terms(np.array([t])).slope[0], grid[i], grid[i + 1], xtol=1e-300)
-            for i in np.flatnonzero(rising[:-1] & ~rising[1:])
-        ]
+        tops = [self._top(grid[i], grid[i + 1]) for i in np.flatnonzero(rising[:-1] & ~rising[1:])]
         candidates = tops if rising[0] else [0.0, *tops]
         return float(candidates[int(np.argmax(self.logpdf(candidates)))])

@@ -7,8 +7,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.integrate import solve_ivp
 
 from ._rates import Floats, Rates, Values, checked_times
 from ._steady import require_unique
@@ -45,7 +45,9 @@ def time_course(rates: Rates, t: ArrayLike, state: str, n: float) -> MeanField:
     unique, where = np.unique(times, return_inverse=True)
     values = np.repeat(start[:, None], unique.size, axis=1)
     if unique.any():
-        solution = solve_ivp(slope, (0, unique[-1]), start, "LSODA", t_eval=unique, rtol=1e-11, atol=1e-20)
+        solution = scipy.integrate.solve_ivp(
+            slope, (0, unique[-1]), start, "LSODA", t_eval=unique, rtol=1e-11, atol=1e-20
+        )
         if not solution.success:
             raise ValueError(f"the rate equations could not be integrated: {solution.message}")
         values = solution.y

@@ -9,7 +9,6 @@ the start of the waiting time.
 import math
 from dataclasses import dataclass
 
-import contourpy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -124,6 +123,8 @@ def _axis(name: str, values: ArrayLike) -> Floats:
 
 def _boundary(rates: Rates, axes: dict[str, Floats], values: Floats) -> list[Floats]:
     """Trace the change of sign between grid points, then bisect each crossing along its grid edge."""
+    import contourpy
+
     x, y = axes.values()
     signs = np.ma.array(np.where(values > 0, 1.0, -1.0), mask=np.isnan(values))
     lines = contourpy.contour_generator(z=signs, line_type="Separate", corner_mask=False).lines(0.0)

@@ -1,7 +1,7 @@
 """The fraction on over time among cells picked in one state, which is what a plating assay measures."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from . import _stiff
 from ._ensembles import ensemble_counts
@@ -12,7 +12,7 @@ def chance_on(rates: Rates, started_on: Integers, time: Floats) -> Floats:
     """The probability of being on at ``time``, for a cell picked on or off from the steady state."""
     if rates.k3_on == rates.k3_off == 0:
         total = rates.k4_on + rates.k4_off
-        mixed = time * special.exprel(-total * time)
+        mixed = time * scipy.special.exprel(-total * time)
         return np.where(started_on, 1 - rates.k4_on * mixed, rates.k4_off * mixed)
     starts = {
         code: ensemble_counts(rates, "on" if code else "off", "sse").weights

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _mean_field, _peak, _steady, _transient
-from ._closed_form import closed_form
 from ._distribution import Distribution
 from ._ensembles import FixedCount, ensemble_counts
 from ._environment import Growth, checked_phases, growth, time_course
@@ -85,6 +84,8 @@ class Switch:
         if method == "recurrence":
             return _steady.steady_state(self._rates)
         if method == "closed_form":
+            from ._closed_form import closed_form
+
             return closed_form(self._rates)
         raise ValueError(f"method must be 'recurrence' or 'closed_form', not {method!r}")
 

@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from . import _stiff
 from ._compile import compiled
@@ -100,7 +100,7 @@ def transient(rates: Rates, start: Floats, t: float) -> Distribution:
     if steps * last > 3e8 or steps > 2e5:
         p = _stiff.evolve(rates, p, t, 1 / fastest)
     elif steps > 0:
-        weights = stats.poisson.pmf(np.arange(poisson_reach(steps, KEPT_TAIL)), steps)
+        weights = scipy.stats.poisson.pmf(np.arange(poisson_reach(steps, KEPT_TAIL)), steps)
         p = _uniformized(tuple(rate / fastest for rate in rates), p, weights)
         p /= p.sum()
     return Distribution(p[0], p[1], math.exp(-KEPT_TAIL))

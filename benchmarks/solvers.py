@@ -25,14 +25,16 @@ PEERS = {
 FIRST_RUN = f"""
 import time, fim_model
 model = fim_model.FimSwitch(**{FIG1})
+solver = fim_model.%s
 start = time.perf_counter()
-model.run(solver=fim_model.%s, t=1, increment=1, number_of_trajectories=%d, threads=1)
+model.run(solver=solver, t=1, increment=1, number_of_trajectories=%d, threads=1)
 print(time.perf_counter() - start)
 """
 A_MILLION = f"""
 import re, time, numpy, fim_model
 model = fim_model.FimSwitch(**{FIG4})
 model.timespan(numpy.linspace(0, 1, 11))
+fim_model.simulate
 def peak():
     return 1024 * int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1])
 def work(size):

@@ -1,22 +1,6 @@
 """The DNA-inversion switch as a GillesPy2 plugin: the model, two exact solvers, flip records and files."""
 
-from ._builtin_solvers import c_build_environment
-from ._formats import load, save
-from ._model import FimSwitch
-from ._network import rates_of, species_of
-from ._solvers import FlipSolver, NumbaSSASolver, dwell_times, periods, simulate, simulate_flips
+import lazy_loader
 
-__all__ = [
-    "FimSwitch",
-    "FlipSolver",
-    "NumbaSSASolver",
-    "c_build_environment",
-    "dwell_times",
-    "load",
-    "periods",
-    "rates_of",
-    "save",
-    "simulate",
-    "simulate_flips",
-    "species_of",
-]
+# Each name in __init__.pyi is imported when it is first used, so that commands start quickly.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -3,6 +3,8 @@
 import ast
 import importlib
 import importlib.util
+import subprocess
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -48,7 +50,9 @@ def imports(source, path):
 
 def files(package):
     return {
-        path.relative_to(ROOT): path.read_text(encoding="utf-8") for path in (ROOT / package).rglob("*.py")
+        path.relative_to(ROOT): path.read_text(encoding="utf-8")
+        for path in (ROOT / package).rglob("*.py*")
+        if path.suffix in (".py", ".pyi")
     }
 
 
@@ -106,3 +110,14 @@ def test_each_part_imports_only_what_those_below_it_offer(package):
 )
 def test_a_breach_would_be_noticed(line, breach):
     assert list(breaches(line, Path("validation/_pages/new.py"))) == [breach]
+
+
+def test_solve_leaves_the_slow_imports_alone():
+    script = (
+        "import sys; from validation._cli import app;"
+        "app('solve --k1 1 --k2 5 --k3-on 1 --k4 0.1'.split(), standalone_mode=False);"
+        "print(*sys.modules, file=sys.stderr)"
+    )
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stderr
+    assert "numba" in loaded.split()
+    assert not {"gillespy2", "matplotlib", "pandas", "scipy.optimize", "scipy.stats"} & set(loaded.split())

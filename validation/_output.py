@@ -5,12 +5,14 @@ import json
 import math
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from fim_model import _files
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def replacing(path: Path, *, binary: bool = False) -> AbstractContextManager[IO[Any]]:
@@ -43,7 +45,7 @@ def _as_text(value: object) -> object:
     return f"'{value}" if is_formula else value
 
 
-def write_csv(path: Path, table: pd.DataFrame) -> None:
+def write_csv(path: Path, table: "pd.DataFrame") -> None:
     words = {name: table[name].map(_as_text) for name in table if table[name].dtype.kind == "O"}
     with replacing(path) as file:
         table.assign(**words).rename(columns=_as_text).to_csv(file, index=False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from .._ensembles import ensemble_counts
 from .._flip_time import FlipTime
@@ -116,7 +116,7 @@ def _best_rates(phases: list[Phase], random: np.random.Generator | None) -> tupl
     start = min((np.array(point) for point in itertools.product(axis, axis)), key=loss)
     simplex = [start, start + np.array([0.5, 0]), start + np.array([0, 0.5])]
     options = {"initial_simplex": simplex, "xatol": 1e-6 if history is None else 1e-2, "fatol": math.inf}
-    found = optimize.minimize(loss, start, method="Nelder-Mead", options=options)
+    found = scipy.optimize.minimize(loss, start, method="Nelder-Mead", options=options)
     # Rates that only tend to zero are no better than never flipping.
     if found.fun >= loss(np.full(2, -200.0)) - 1e-12:
         return 0.0, 0.0

@@ -9,7 +9,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import linalg
+import scipy
 
 from .._rates import Floats
 from .marching import Passage, Stage
@@ -49,9 +49,9 @@ class _Cycle:
                 log_scale += change
             return (values / scale).ravel() * math.exp(log_scale)
 
-        operator = linalg.LinearOperator((scale.size, scale.size), product, dtype=float)
+        operator = scipy.sparse.linalg.LinearOperator((scale.size, scale.size), product, dtype=float)
         start = (guess / scale).ravel()
-        value, vector = linalg.eigs(
+        value, vector = scipy.sparse.linalg.eigs(
             operator, 1, which="LR", v0=start, ncv=min(30, scale.size), tol=1e-13, maxiter=200
         )
         values = np.abs(vector.reshape(scale.shape)) * scale
@@ -79,7 +79,7 @@ def periodic_rate(phases: list[Phase]) -> float:
     for _ in range(_ROUNDS):
         try:
             values, log_value = cycle.leading(values, log_scale)
-        except linalg.ArpackError:
+        except scipy.sparse.linalg.ArpackError:
             break
         # The steps were chosen for an earlier vector, so the answer is checked with fresh ones.
         values, log_scale = cycle.apply(values)

@@ -32,7 +32,7 @@ def solve(
     import fim_model
 
     from .._output import plain, write_csv, write_json
-    from .._pages import Summary, draw, summary_figure
+    from .._pages import Summary
 
     switch = analytic.Switch(**(choice.rates or fim_model.rates_of(choice.model())))
     summary = Summary.of(switch)
@@ -46,4 +46,6 @@ def solve(
     if csv_file:
         write_csv(csv_file, switch.steady_state().to_frame())
     if plot:
+        from .._pages import draw, summary_figure
+
         draw(lambda: summary_figure(switch, summary.period is not None), plot)

@@ -1,28 +1,6 @@
 """What people look at: the HTML reports, printed summaries, plots and the paper's figures."""
 
-from .figures import draw_all
-from .fit_page import FitReport
-from .growth_page import GrowthReport
-from .outcome import Detail, Headline, Outcome, SolverVerdict
-from .rendering import draw
-from .summary import Summary
-from .switch_plots import dwell_figure, summary_figure, trajectory_figure
-from .validation_page import validation_page
-from .validation_plots import comparable_error
+import lazy_loader
 
-__all__ = [
-    "Detail",
-    "FitReport",
-    "GrowthReport",
-    "Headline",
-    "Outcome",
-    "SolverVerdict",
-    "Summary",
-    "comparable_error",
-    "draw",
-    "draw_all",
-    "dwell_figure",
-    "summary_figure",
-    "trajectory_figure",
-    "validation_page",
-]
+# Each name in __init__.pyi is imported when it is first used, so that commands start quickly.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

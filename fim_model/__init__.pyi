@@ -1,0 +1,20 @@
+from ._builtin_solvers import c_build_environment
+from ._formats import load, save
+from ._model import FimSwitch
+from ._network import rates_of, species_of
+from ._solvers import FlipSolver, NumbaSSASolver, dwell_times, periods, simulate, simulate_flips
+
+__all__ = [
+    "FimSwitch",
+    "FlipSolver",
+    "NumbaSSASolver",
+    "c_build_environment",
+    "dwell_times",
+    "load",
+    "periods",
+    "rates_of",
+    "save",
+    "simulate",
+    "simulate_flips",
+    "species_of",
+]

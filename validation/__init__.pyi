@@ -1,0 +1,5 @@
+from . import plots
+from ._inputs import expand_grid
+from ._runs import Report, assert_exact, check, load_report, validate
+
+__all__ = ["Report", "assert_exact", "check", "expand_grid", "load_report", "plots", "validate"]
