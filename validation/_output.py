@@ -3,27 +3,31 @@
 import dataclasses
 import json
 import math
-from contextlib import AbstractContextManager
+import sys
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
-
-import numpy as np
 
 from fim_model import _files
 
 if TYPE_CHECKING:
     import pandas as pd
 
+SCREEN = Path("-")
+_ROWS_OF_A_SHEET = 2**20 - 1
+
 
 def replacing(path: Path, *, binary: bool = False) -> AbstractContextManager[IO[Any]]:
     """A file that takes the place of ``path`` only once it is complete. Missing folders are made."""
+    if path == SCREEN:
+        return nullcontext(sys.stdout)
     path.resolve().parent.mkdir(parents=True, exist_ok=True)
     return _files.replacing(path, binary=binary)
 
 
 def plain(value: object) -> Any:
     """The value as strict JSON holds it: no NumPy types, and null for anything not finite."""
-    if isinstance(value, np.ndarray | np.generic):
+    if hasattr(value, "tolist"):
         value = value.tolist()
     if dataclasses.is_dataclass(value):
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
@@ -45,7 +49,18 @@ def _as_text(value: object) -> object:
     return f"'{value}" if is_formula else value
 
 
-def write_csv(path: Path, table: "pd.DataFrame") -> None:
+def require_room(path: Path, rows: int) -> None:
+    if path.suffix.lower() == ".xlsx" and rows > _ROWS_OF_A_SHEET:
+        raise ValueError(f"{path}: a sheet holds {_ROWS_OF_A_SHEET:,} rows, not {rows:,}; write .csv instead")
+
+
+def write_table(path: Path, table: "pd.DataFrame") -> None:
+    """As a workbook or with tabs if the ending says so, and otherwise as CSV."""
+    require_room(path, len(table))
     words = {name: table[name].map(_as_text) for name in table if table[name].dtype.kind == "O"}
-    with replacing(path) as file:
-        table.assign(**words).rename(columns=_as_text).to_csv(file, index=False)
+    table, ending = table.assign(**words).rename(columns=_as_text), path.suffix.lower()
+    with replacing(path, binary=ending == ".xlsx") as file:
+        if ending == ".xlsx":
+            table.to_excel(file, index=False, engine="openpyxl")
+        else:
+            table.to_csv(file, index=False, sep="\t" if ending == ".tsv" else ",")

@@ -17,7 +17,14 @@ from .simulate import simulate
 from .solve import solve
 from .validate import validate
 
-app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+_HELP = (
+    "The exactly solved DNA-inversion switch: solve it, simulate it, fit it, and test solvers against it.\n\n"
+    "A switch such as fim in E. coli flips between on and off. While on, it makes a recombinase, R1 (FimE), "
+    "at the rate k2. Each molecule decays at k1, and flips the switch off at k3_on or on at k3_off. Without "
+    "R1, the switch flips off at k4_on and on at k4_off. Use any one unit of time for all rates and times."
+)
+
+app = Typer(help=_HELP, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 
 def _version(asked: bool) -> None:
@@ -27,8 +34,12 @@ def _version(asked: bool) -> None:
 
 
 @app.callback()
-def _root(version: Annotated[bool, Option("--version", callback=_version, is_eager=True)] = False) -> None:
-    """The exactly solved DNA-inversion switch: solve it, simulate it, fit it, and test solvers against it."""
+def _root(
+    version: Annotated[
+        bool, Option("--version", help="Show the version.", callback=_version, is_eager=True)
+    ] = False,
+) -> None:
+    """The flags that come before a command."""
 
 
 for _command in (validate, check, report, figures, solve, simulate, export, fit, grow):

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from . import options as o
+from .destinations import check_folder, new_folder, numbered
 from .outcome import conclude
 from .switch_choice import SwitchChoice
 
@@ -33,7 +34,9 @@ def check(
 ) -> None:
     """Compare trajectories made by another program with the exact solution, and write a report."""
     choice = SwitchChoice.of(locals())
-    from .._runs import check
+    from .._runs import OUTPUTS, check
+
+    check_folder(out or new_folder("fim-check"), OUTPUTS)
 
     report = check(
         file,
@@ -44,7 +47,7 @@ def check(
         encoding=encoding,
         sheet=sheet,
     )
-    out = out or next(filter(report._fits, o.numbered("fim-check")))
+    out = out or next(filter(report._fits, numbered("fim-check")))
     try:
         report.save(out)
     except (ValueError, OSError):

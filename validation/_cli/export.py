@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from . import options as o
+from .destinations import check_files
 from .switch_choice import SwitchChoice, check_end, set_times
 
 
@@ -35,7 +36,7 @@ def export(
     """Save the switch for StochSS, SBML tools or GillesPy2, or convert a model file."""
     choice = SwitchChoice.of(locals())
     check_end(t)
-    o.check_outputs(None, file, source=model)
+    check_files({"model": file}, model)
     reversible = dict.fromkeys(net_rate or [], True) | dict.fromkeys(one_way or [], False)
     if both := set(net_rate or []) & set(one_way or []):
         raise ValueError(f"{min(both)} cannot be both --net-rate and --one-way")

@@ -6,12 +6,14 @@ from typing import Annotated
 from typer import Option
 
 from . import options as o
+from .destinations import check_folder
 
 
 def figures(
     out: Annotated[Path, Option(help="The folder to write in.")] = Path("fim-figures"), seed: o.Seed = 1
 ) -> None:
     """Redraw the paper's four figures as PNG and PDF, with their numbers as CSV."""
+    check_folder(out, ["fig1.png", *(path.name for path in out.glob("fig[1-4]*.*"))])
     from .._pages import draw_all
     from .._progress import showing_progress
 

@@ -11,6 +11,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from . import options as o
+from .destinations import report_folder
 
 _REPLICATES = 99
 _EXAMPLE = Path(__file__).parents[1] / "examples" / "simulated_film.csv"
@@ -74,7 +75,10 @@ def fit(
         bool, Option("--example", help="Use the simulated film that comes with fim-switch.")
     ] = False,
     fix: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="Fix a rate; repeat for others.")
+        list[str] | None,
+        Option(
+            metavar="NAME=VALUE", help="Fix a rate, as in k1=1, or both k4 rates, as in k4=0.1; repeatable."
+        ),
     ] = None,
     tie_k4: Annotated[bool, Option("--tie-k4", help="Fit one value for k4_on and k4_off.")] = False,
     level: Annotated[float, Option(help="Level of the intervals.")] = 0.95,
@@ -97,7 +101,7 @@ def fit(
         raise ValueError("--example is simulated, and cannot be mixed with measurements")
     if not (example or dwells or tracks or counts or plating):
         raise ValueError("give at least one of --dwells, --tracks, --counts and --plating, or try --example")
-    out = o.report_folder(out, "fim-fit", "fit.json")
+    out = report_folder(out, "fim-fit", "fit.json")
     import analytic
 
     from .._inputs import Measurements, Reading, read_measurements

@@ -8,7 +8,10 @@ from typing import Annotated
 from typer import Option
 
 from . import options as o
+from .destinations import report_folder
 from .switch_choice import SwitchChoice, check_end
+
+_TABLES = ("course.csv", "periods.csv")
 
 
 def grow(
@@ -36,7 +39,7 @@ def grow(
     """Find how fast a population grows in a changing environment, and compare Poissonian switches."""
     choice = SwitchChoice.of(locals())
     check_end(t)
-    out = o.report_folder(out, "fim-growth", "growth.json")
+    out = report_folder(out, "fim-growth", "growth.json", *_TABLES)
     import analytic
     import fim_model
 
@@ -56,7 +59,7 @@ def grow(
         end=t,
         points=points,
     )
-    if phases.resolve() in [(out / name).resolve() for name in ("course.csv", "periods.csv")]:
+    if phases.resolve() in [(out / name).resolve() for name in _TABLES]:
         raise ValueError(f"{phases} would be replaced by a result; choose another --out")
     with showing_progress() as update:
         report = study.report(update, shlex.join(["fim-switch", *sys.argv[1:]]))

@@ -7,7 +7,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from .._output import SCREEN, require_room, write_table
 from . import options as o
+from .destinations import check_files
 from .switch_choice import SwitchChoice, check_end, set_times
 
 
@@ -25,23 +27,25 @@ def simulate(
     t: o.End = None,
     points: o.Points = None,
     solver: Annotated[str, Option(help="A solver's name, or module:Class.")] = "NumbaSSASolver",
-    trajectories: Annotated[int, Option(min=1)] = 1,
+    trajectories: Annotated[int, Option(min=1, help="The number of independent cells.")] = 1,
     flips: Annotated[int | None, Option(min=1, help="Record this many flips instead of a time grid.")] = None,
     seed: Annotated[int | None, Option(min=0, help="Default: a fresh one, which is printed.")] = None,
-    out: Annotated[Path | None, Option(help="The CSV file. Default: standard output.")] = None,
+    out: Annotated[
+        Path | None, Option(help="The table: .csv, .tsv or .xlsx. Default: -, the screen.")
+    ] = None,
     plot: o.Plot = None,
 ) -> None:
-    """Simulate with any solver, and write trajectories or flip records as CSV."""
+    """Simulate with any solver, and write trajectories or flip records as a table."""
     choice = SwitchChoice.of(locals())
     check_end(t)
-    o.check_outputs(plot, out, source=model)
+    check_files({"table": out, "plot": plot}, model)
+    out = out or SCREEN
     if flips and points:
         raise ValueError("--points sets a time grid, so it cannot go with --flips")
     import fim_model
 
     from .._checks import Solver, solver_class
     from .._inputs import results_table
-    from .._output import write_csv
     from .._pages import draw, dwell_figure, trajectory_figure
 
     network, cls = choice.model(), solver_class(solver)
@@ -55,9 +59,11 @@ def simulate(
         raise ValueError(f"{chosen.name} is deterministic, so it takes neither --seed nor --trajectories")
 
     if flips:
+        require_room(out, 0 if t else flips * trajectories)
         table = fim_model.simulate_flips(network, flips, t=t, **options)
     else:
         set_times(network, t, points)
+        require_room(out, len(network.tspan) * trajectories)
         if chosen.is_ours:
             paths = fim_model.simulate(network, **options)
             table = paths.to_dataframe(["trajectory", "time"]).reset_index()
@@ -65,10 +71,7 @@ def simulate(
             table = results_table(network.run(**options))
     if seed is None and "seed" in options:
         print(f"seed: {options['seed']}", file=sys.stderr)
-    if out is None:
-        table.to_csv(sys.stdout, index=False)
-    else:
-        write_csv(out, table)
+    write_table(out, table)
     if plot:
         figure = dwell_figure if flips else trajectory_figure
         draw(lambda: figure(table, network), plot)

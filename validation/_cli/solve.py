@@ -1,12 +1,13 @@
 """The solve command."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
+from .._output import SCREEN, write_json, write_table
 from . import options as o
+from .destinations import check_files
 from .switch_choice import SwitchChoice
 
 
@@ -22,29 +23,29 @@ def solve(
     json_file: Annotated[
         Path | None, Option("--json", help="Write the summary as JSON; - for the screen.")
     ] = None,
-    csv_file: Annotated[Path | None, Option("--csv", help="Write the steady distribution as CSV.")] = None,
+    csv_file: Annotated[
+        Path | None,
+        Option("--csv", help="Write the steady distribution: .csv, .tsv or .xlsx; - for the screen."),
+    ] = None,
     plot: o.Plot = None,
 ) -> None:
     """Print the exact properties of one rate set."""
     choice = SwitchChoice.of(locals())
-    o.check_outputs(plot, json_file, csv_file, source=model)
+    check_files({"JSON": json_file, "table": csv_file, "plot": plot}, model)
     import analytic
     import fim_model
 
-    from .._output import plain, write_csv, write_json
     from .._pages import Summary
 
     switch = analytic.Switch(**(choice.rates or fim_model.rates_of(choice.model())))
     summary = Summary.of(switch)
-    if json_file == Path("-"):
-        print(json.dumps(plain(summary), indent=2))
-    else:
+    if SCREEN not in (json_file, csv_file):
         for label, text in summary.lines().items():
             print(f"{label:<20}{text}")
-        if json_file:
-            write_json(json_file, summary)
+    if json_file:
+        write_json(json_file, summary)
     if csv_file:
-        write_csv(csv_file, switch.steady_state().to_frame())
+        write_table(csv_file, switch.steady_state().to_frame())
     if plot:
         from .._pages import draw, summary_figure
 

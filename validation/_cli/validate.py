@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from . import options as o
+from .destinations import check_folder, numbered
 from .outcome import conclude
 
 
@@ -41,12 +42,13 @@ def validate(
     sheet: o.Sheet = None,
 ) -> None:
     """Compare solvers with the exact solution, and write a report. Repeat the command to resume."""
-    from .._runs import Run
+    from .._runs import OUTPUTS, Run
 
     run = Run(grid, solver or None, model, trajectories, seed, alpha, timeout, encoding, approximate, sheet)
     if scheduler:
         logging.disable()  # Dask logs pages of tracebacks as it loses a scheduler
-    out = out or next(filter(run.fits, o.numbered("fim-validation")))
+    out = out or next(filter(run.fits, numbered("fim-validation")))
+    check_folder(out, OUTPUTS)
     print(
         f"{len(run.grid):,} rate set(s); {', '.join(item.name for item in run.solvers)}; in {out}", flush=True
     )

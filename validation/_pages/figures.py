@@ -15,7 +15,7 @@ import fim_model
 
 from .. import plots
 from .._inputs import RATES, expand_grid
-from .._output import write_csv
+from .._output import write_table
 from .._progress import Update
 from .._style import BLUE, COLOURS, GREY, MARKERS, STYLE, SYMBOLS, VERMILION
 from .rendering import save_figure
@@ -192,4 +192,4 @@ def draw_all(folder: Path, seed: int, update: Update) -> None:
             for suffix in ("png", "pdf"):
                 save_figure(figure, folder / f"{name}.{suffix}")
             for part, table in tables.items():
-                write_csv(folder / f"{name}{part}.csv", table)
+                write_table(folder / f"{name}{part}.csv", table)

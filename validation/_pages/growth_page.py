@@ -12,7 +12,7 @@ import pandas as pd
 import analytic
 
 from .._inputs import RATES, Environment
-from .._output import replacing, write_csv, write_json
+from .._output import replacing, write_json, write_table
 from .._style import STYLE
 from .growth_plots import advantage_figure, course_figure
 from .rendering import embedded, page
@@ -142,7 +142,7 @@ class GrowthReport:
         during = self.history["phase"].iloc[
             self.history["start"].searchsorted(self.course["time"], "right") - 1
         ]
-        write_csv(folder / "course.csv", self.course.assign(phase=[environment.names[i] for i in during]))
+        write_table(folder / "course.csv", self.course.assign(phase=[environment.names[i] for i in during]))
         advantage = None
         # A name may hold characters that the font lacks; it stands as text in the table of phases.
         with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore", category=UserWarning):
@@ -150,7 +150,7 @@ class GrowthReport:
             if len(self.by_period):
                 advantage = embedded(advantage_figure(self.by_period, environment.period, environment.unit))
         if advantage:
-            write_csv(folder / "periods.csv", self.by_period)
+            write_table(folder / "periods.csv", self.by_period)
         else:
             (folder / "periods.csv").unlink(missing_ok=True)
         values = {"course": course, "advantage": advantage, "phases": named, "columns": self._given}

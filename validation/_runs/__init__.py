@@ -2,8 +2,9 @@
 
 from .checking import check
 from .collecting import load_report
+from .folder import OUTPUTS
 from .growing import GrowthStudy
 from .report import Report
 from .run import Run, assert_exact, validate
 
-__all__ = ["GrowthStudy", "Report", "Run", "assert_exact", "check", "load_report", "validate"]
+__all__ = ["OUTPUTS", "GrowthStudy", "Report", "Run", "assert_exact", "check", "load_report", "validate"]

@@ -9,6 +9,8 @@ from typing import Any
 
 import pandas as pd
 
+from fim_model._files import require_writable
+
 from .._checks import Result
 from .._output import write_json
 from .records import Description, Settings, structured
@@ -66,6 +68,9 @@ class RunFolder:
 
     def claim(self, run: Description, grid: pd.DataFrame) -> None:
         """Start the run here, or confirm that this is its folder."""
+        if not self.path.is_file():
+            for name in OUTPUTS:
+                require_writable(self.path / name)
         if not self.conflict(run.settings) and not self._manifest.exists():
             draft = self.path / f".{uuid.uuid4().hex}.tmp"
             write_json(draft, {"format": FORMAT, **vars(run), "grid": grid.to_dict("list")}, indent=None)

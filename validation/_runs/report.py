@@ -10,7 +10,7 @@ from typing import IO
 import pandas as pd
 
 from .._checks import RUN, VERDICTS, Apparent
-from .._output import plain, replacing, write_csv
+from .._output import plain, replacing, write_table
 from .._pages import Detail, Headline, Outcome, validation_page
 from .folder import RESULTS_FORMAT, RunFolder
 from .records import Description, structured
@@ -124,9 +124,9 @@ class Report:
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write ``report.html``, ``results.csv`` and ``results.json``. Another run's folder is refused."""
         RunFolder(folder).claim(self._run, self._grid)
-        write_csv(Path(folder, "results.csv"), self.table)
+        write_table(Path(folder, "results.csv"), self.table)
         if self._run.grid_file:
-            write_csv(Path(folder, self._run.grid_file), self._grid)
+            write_table(Path(folder, self._run.grid_file), self._grid)
         head = {"format": RESULTS_FORMAT, "passed": self.passed, **vars(self._run), "details": self._details}
         with replacing(Path(folder, "results.json")) as file:
             file.write(json.dumps(plain(head))[:-1])

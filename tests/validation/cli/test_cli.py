@@ -1,7 +1,5 @@
 import json
 import re
-import shlex
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -12,25 +10,9 @@ from oracles import LEVEL, PEAKED, REFERENCE
 from scipy import stats
 
 import analytic
-from validation import _cli
 from validation._pages import figures
 
 RATES = "--k1 1 --k2 5 --k3-on 1 --k4 0.1"
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def command(line, status=0):
-        monkeypatch.setattr(sys, "argv", ["fim-switch", *shlex.split(line)])
-        with pytest.raises(SystemExit) as ending:
-            _cli.main()
-        captured = capsys.readouterr()
-        assert ending.value.code == status, captured.err
-        return captured.err if status == 2 else captured.out
-
-    return command
 
 
 @pytest.mark.parametrize("suffix", ["xml", "mdl", "json"])
