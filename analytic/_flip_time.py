@@ -39,11 +39,15 @@ def _ramp(x: Floats) -> Floats:
 class FlipTime:
     """The distribution of a waiting time, used like a frozen ``scipy.stats`` distribution.
 
-    Made by ``Switch.flip_time``. If the state may never be left, ``sf`` levels off above zero, and the
+    Made by ``Switch.flip_time``. Times are in the unit of the switch's rates. Methods take a number or an
+    array, and return the same shape. If the state may never be left, ``sf`` levels off above zero, and the
     mean, the variance and the quantiles that are never reached are infinite.
     """
 
+    _name = "state not stored"  # in a pickle from release 0.1
+
     def __init__(self, rates: Rates, state: str, start: FixedCount | RandomCount, ensemble: str) -> None:
+        self._name = f"{state}, n0={start.mean:.0f}" if ensemble == "n0" else f"{state}, {ensemble.upper()}"
         self._k1 = rates.k1
         self._r, self._c, self._d = rates.leaving(state)
         self._k = self._k1 + self._c
@@ -52,6 +56,9 @@ class FlipTime:
         self._falling = ensemble == "sse"
         self._plateau = self._r * (self._c / self._k) if self._c else 0.0
         self._final_hazard = self._d + self._plateau + (self._c * start.mean if self._k1 == 0 else 0)
+
+    def __repr__(self) -> str:
+        return f"FlipTime({self._name}, mean={self.mean():.6g}, std={self.std():.6g}, mode={self.mode():.6g})"
 
     def _terms(self, t: Floats) -> _Terms:
         c, d, k = self._c, self._d, self._k
@@ -83,30 +90,40 @@ class FlipTime:
         return np.where(times >= 0, values, np.where(times < 0, before_zero, np.nan))[()]
 
     def logsf(self, t: ArrayLike) -> Values:
+        """The natural logarithm of ``sf`` at time ``t``, accurate far into the tail."""
         values = self._at(t, lambda terms: terms.log_sf, 0.0)
         return np.where(np.equal(t, np.inf), -np.inf, values)[()] if self._final_hazard else values
 
     def logpdf(self, t: ArrayLike) -> Values:
+        """The natural logarithm of ``pdf`` at time ``t``, accurate far into the tail."""
         values = self._at(t, lambda terms: terms.log_sf + terms.log_hazard, -np.inf)
         return np.where(np.equal(t, np.inf), -np.inf, values)[()]
 
     def hazard(self, t: ArrayLike) -> Values:
-        """Rate of flipping at time ``t``, given no flip so far. Constant for a Poissonian switch."""
+        """The rate of flipping at time ``t``, given no flip so far. Constant for a Poissonian switch."""
         return np.exp(self._at(t, lambda terms: terms.log_hazard, -np.inf))
 
     def pdf(self, t: ArrayLike) -> Values:
+        """The probability density of flipping at time ``t``, per unit of time."""
         return np.exp(self.logpdf(t))
 
     def sf(self, t: ArrayLike) -> Values:
+        """The probability of no flip by time ``t``."""
         return np.exp(self.logsf(t))
 
     def cdf(self, t: ArrayLike) -> Values:
+        """The probability of a flip by time ``t``."""
         return 0.0 - np.expm1(self.logsf(t))
 
     def generating_function(self, z: ArrayLike, t: ArrayLike) -> Values:
-        """Eq. 6: the sum over ``n`` of ``z^n`` times the probability of ``n`` molecules and no flip by ``t``.
+        """Eq. 6: the sum over ``n`` of ``z^n`` times the probability of ``n`` molecules and no flip so far.
 
-        ``z`` may be complex, with ``|z| <= 1``. At ``z = 1`` this is ``sf(t)``.
+        Args:
+            z: Real or complex, with ``|z| <= 1``.
+            t: The time, which is broadcast against ``z``.
+
+        Returns:
+            The sum. At ``z = 1`` it is ``sf(t)``.
         """
         points, times = np.broadcast_arrays(np.asarray(z) * 1.0, np.asarray(t, dtype=float))
         if not ((np.abs(points) <= 1 + 1e-12) & (times >= 0) & np.isfinite(times)).all():
@@ -149,15 +166,25 @@ class FlipTime:
         return times[()]
 
     def ppf(self, q: ArrayLike) -> Values:
+        """The time by which a flip has the probability ``q``: the inverse of ``cdf``."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return self._invert(-np.log1p(-np.asarray(q, dtype=float)))
 
     def isf(self, q: ArrayLike) -> Values:
+        """The time at which the probability of no flip has fallen to ``q``: the inverse of ``sf``."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return self._invert(-np.log(np.asarray(q, dtype=float)))
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Values:
-        """Independent draws. ``random_state`` is a seed or a NumPy generator."""
+        """Draw independent waiting times.
+
+        Args:
+            size: The number of draws, or the shape of their array. By default there is one.
+            random_state: A seed or a NumPy generator.
+
+        Returns:
+            A time, or an array of times.
+        """
         if not isinstance(random_state, np.random.RandomState):
             random_state = np.random.default_rng(random_state)
         return self._invert(np.asarray(random_state.standard_exponential(size)))
@@ -181,15 +208,19 @@ class FlipTime:
         return mean, 2 * float(np.trapezoid(np.exp(log_sf + 2 * u), dx=0.1)) - mean**2
 
     def mean(self) -> float:
+        """The mean waiting time."""
         return self._moments[0]
 
     def var(self) -> float:
+        """The variance of the waiting time, in the square of the unit of time."""
         return self._moments[1]
 
     def std(self) -> float:
+        """The standard deviation of the waiting time."""
         return math.sqrt(self.var())
 
     def median(self) -> float:
+        """The time by which a flip is as likely as not."""
         return float(self.ppf(0.5))
 
     def _top(self, rising: float, falling: float) -> float:

@@ -21,6 +21,10 @@ class MeanField:
     fraction_on: Values
     mean: Values
 
+    def __repr__(self) -> str:
+        with np.printoptions(threshold=6, edgeitems=2, precision=6):
+            return f"MeanField(fraction_on={np.asarray(self.fraction_on)}, mean={np.asarray(self.mean)})"
+
 
 def fixed_point(rates: Rates) -> MeanField:
     """The stable root of ``a s^2 + b s = k4_off``."""

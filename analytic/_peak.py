@@ -22,7 +22,10 @@ LARGEST_MAP = 4_000_000
 
 @dataclass(frozen=True)
 class Peak:
-    """The highest point of the density of on times (SCE). Without a peak, that is at time zero."""
+    """The highest point of the density of on dwells (SCE): its ``time``, and its ``height`` per unit of time.
+
+    If no peak ``exists``, the highest point is at time zero.
+    """
 
     exists: bool
     time: float
@@ -45,7 +48,17 @@ class PeakMap:
 
     @property
     def peaked(self) -> NDArray[np.bool_]:
+        """True where on dwells are peaked, in an array shaped like ``criterion``."""
         return self.criterion > 0
+
+    def __repr__(self) -> str:
+        axes = [
+            f"{name}: {values.size} values from {values[0]:g} to {values[-1]:g}"
+            for name, values in ((self.x_name, self.x), (self.y_name, self.y))
+        ]
+        return (
+            f"PeakMap({'; '.join(axes)}; peaked at {self.peaked.sum():,} of {self.criterion.size:,} points)"
+        )
 
 
 @compiled

@@ -21,6 +21,7 @@ from gillespy2.solvers.cpp.c_solver import CSolver
 from ._arguments import finite, variables_for, whole
 from ._callers import solver_is_copying
 from ._copies import contents, derived_values, replace_derived, with_variables
+from ._display import described
 from ._network import require_known
 
 # The built-in solvers refuse the seed 0, and the C solvers give one stream for all seeds above this.
@@ -82,9 +83,15 @@ def _usable_seed(seed: Any) -> int:
 class GuardedModel(gillespy2.Model):
     """A ``gillespy2.Model`` on which seeds, ``variables`` and linked parameters work with every solver."""
 
+    def __repr__(self) -> str:
+        return described(self)
+
     @classmethod
     def from_json(cls, json_str: Any) -> Any:
-        """GillesPy2's JSON does not record the class of a model, so it is restored here."""
+        """The model in ``json_str``, the text that ``to_json`` wrote, as an instance of this class.
+
+        GillesPy2's reader imports any module that the text names. For others' files, use ``fim_model.load``.
+        """
         model = super().from_json(json_str)
         if type(model) is gillespy2.Model:
             model.__class__ = cls

@@ -96,6 +96,8 @@ def test_pickled_results_open():
     assert objects["dwell"].sf(1) == pytest.approx(switch.flip_time("on").sf(1))
     assert objects["fit"].status["k1"] == "fixed"
     assert len(objects["fit"].control_test.replicates) == 3
+    assert "3 bootstrap replicates" in repr(objects["fit"])
+    assert "mean=" in repr(objects["dwell"])
     report = pickle.loads((RELEASED / "report.pickle").read_bytes())
     assert report._html() == validation.load_report(RELEASED / "run")._html()
 

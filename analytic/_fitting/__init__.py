@@ -5,5 +5,20 @@ from .columns import ENSEMBLES, FLAGS, STATES, refuse_misspelt
 from .control import ControlTest
 from .estimate import fit
 from .result import Fit
+from .words import RateRow, control_sentence, fit_lines, goodness_sentence, rate_rows
 
-__all__ = ["ENSEMBLES", "FLAGS", "STATES", "ControlTest", "Fit", "dwells_of_tracks", "fit", "refuse_misspelt"]
+__all__ = [
+    "ENSEMBLES",
+    "FLAGS",
+    "STATES",
+    "ControlTest",
+    "Fit",
+    "RateRow",
+    "control_sentence",
+    "dwells_of_tracks",
+    "fit",
+    "fit_lines",
+    "goodness_sentence",
+    "rate_rows",
+    "refuse_misspelt",
+]

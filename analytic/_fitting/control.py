@@ -34,6 +34,12 @@ class ControlTest:
     replicates: tuple[float, ...]
     shape: str = ""
 
+    def __repr__(self) -> str:
+        return (
+            f"ControlTest(statistic={self.statistic:.4g}, p_value={self.p_value:.3g}, "
+            f"{len(self.replicates)} replicates, shape={self.shape!r})"
+        )
+
 
 def require_testable(fixed: dict[str, float]) -> None:
     if fixed.get("k3_on") or fixed.get("k3_off") or {"k3_on", "k3_off"} <= fixed.keys():

@@ -1,7 +1,7 @@
 """How well the best fit matches the data, and which way dwells depart from the exponential."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import special
@@ -22,7 +22,7 @@ class Goodness:
     statistic: float
     df: int
     p_value: float
-    residuals: tuple[float, ...]
+    residuals: tuple[float, ...] = field(repr=False)
 
     @property
     def poor(self) -> bool:

@@ -9,6 +9,7 @@ from .._rates import Rates
 from .._switch import Switch
 from .control import ControlTest
 from .goodness import Goodness
+from .words import fit_lines
 
 
 def status_of(low: float, high: float) -> str:
@@ -26,13 +27,26 @@ class Product:
     high: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """``intervals`` and ``profiles`` cover the fitted rates. An open end of an interval is 0 or infinity.
+    """The result of ``fit``. Rates are per the unit of time of the data.
 
-    ``observations`` counts the dwells, cells and plating rows that were used, and ``fitted`` says so in
-    words. ``frame`` is the time between frames, or 0 for exact times. ``product`` is given where the data fix
-    ``k2 * k3_on`` but neither factor. ``caveat`` belongs beside every interval.
+    Attributes:
+        switch: The ``Switch`` with the best rates.
+        log_likelihood: The natural logarithm of the likelihood there.
+        aic: Akaike's information criterion.
+        level: The confidence level of the intervals.
+        intervals: ``(low, high)`` for each fitted rate. An open end is 0 or infinity.
+        profiles: A DataFrame of the profile likelihood for each fitted rate.
+        converged: False if the search did not reach a maximum. Do not use the rates then.
+        notes: What a reader of the result should know.
+        control_test: The ``ControlTest``, or None if ``bootstrap`` was 0.
+        observations: The numbers of ``dwells``, ``counts`` and ``plating`` rows used.
+        fitted: The same in words.
+        frame: The time between frames, or 0 for exact times.
+        goodness: For each kind of data, Pearson's ``statistic``, ``df``, ``p_value`` and ``residuals``.
+        product: The ``value``, ``low`` and ``high`` of ``k2 * k3_on``, if the data fix it but neither factor.
+        caveat: Words that belong beside every interval, if any.
     """
 
     switch: Switch
@@ -40,14 +54,14 @@ class Fit:
     aic: float
     level: float
     intervals: dict[str, tuple[float, float]]
-    profiles: dict[str, pd.DataFrame] = field(repr=False)
+    profiles: dict[str, pd.DataFrame]
     converged: bool
     notes: tuple[str, ...]
     control_test: ControlTest | None
     observations: dict[str, int] = field(default_factory=dict)
     fitted: str = ""
     frame: float = 0.0
-    goodness: dict[str, Goodness] = field(default_factory=dict, repr=False)
+    goodness: dict[str, Goodness] = field(default_factory=dict)
     product: Product | None = None
     caveat: str = ""
 
@@ -56,6 +70,10 @@ class Fit:
 
     @property
     def rates(self) -> dict[str, float]:
+        """The six best rates by name, per unit of time.
+
+        Read ``status`` first: a rate that is not identified is only one of many that fit about as well.
+        """
         return self.switch.rates
 
     @property
@@ -65,3 +83,8 @@ class Fit:
             name: status_of(*self.intervals[name]) if name in self.intervals else "fixed"
             for name in Rates._fields
         }
+
+    def __repr__(self) -> str:
+        title = f"Fit to {self.fitted}" if self.fitted else "Fit"
+        ending = "converged" if self.converged else "DID NOT CONVERGE"
+        return "\n".join([f"{title} ({ending})", *fit_lines(self, unit="")])

@@ -10,11 +10,12 @@ import matplotlib
 from scipy import stats
 
 import analytic
+from analytic._fitting import RateRow, control_sentence, fit_lines, goodness_sentence, rate_rows
 
 from .._inputs import Measurements
 from .._output import replacing, write_json
 from .._style import STYLE
-from . import fit_plots, fit_words
+from . import fit_plots
 from .rendering import embedded, page
 
 FORMAT = 1
@@ -38,7 +39,7 @@ class _Section:
     title: str
     fit: analytic.Fit
     fitted: str
-    rows: list[fit_words.RateRow]
+    rows: list[RateRow]
     sentences: list[str]
     images: dict[str, str]
 
@@ -90,7 +91,7 @@ class FitReport:
         lines = []
         for name, fit in self.fits.items():
             lines += [f"{self.by} = {name}"] if self.by else []
-            lines += [self._fitted(fit), *fit_words.fit_lines(fit, self.data.unit), *[""] * bool(self.by)]
+            lines += [self._fitted(fit), *fit_lines(fit, self.data.unit), *[""] * bool(self.by)]
         return [*lines, *filter(None, [self.comparison]), *map(str, self.data.left_out)]
 
     def _section(self, name: str, fit: analytic.Fit) -> _Section:
@@ -103,8 +104,8 @@ class FitReport:
             title=f"{self.by} = {name}" if self.by else "",
             fit=fit,
             fitted=self._fitted(fit),
-            rows=fit_words.rate_rows(fit),
-            sentences=[fit_words.goodness_sentence(fit), fit_words.control_sentence(fit), *fit.notes],
+            rows=rate_rows(fit),
+            sentences=[goodness_sentence(fit), control_sentence(fit), *fit.notes],
             images={kind: embedded(figure) for kind, figure in figures.items()},
         )
 

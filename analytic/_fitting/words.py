@@ -1,9 +1,11 @@
-"""A fit in words, for the terminal and the page."""
+"""A fit in words, for a notebook, the terminal and the page."""
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-import analytic
+if TYPE_CHECKING:
+    from .result import Fit
 
 _REGULAR = "dwells more regular than exponential, which differences between cells cannot cause"
 _VARIABLE = "dwells more variable than exponential, which differences between cells can also cause"
@@ -26,7 +28,7 @@ class RateRow:
     interval: str
 
 
-def rate_rows(fit: analytic.Fit) -> list[RateRow]:
+def rate_rows(fit: "Fit") -> list[RateRow]:
     rows, caveat = [], f" ({fit.caveat})" if fit.caveat else ""
     # With no time unit nothing is identified, but the ratios to k1 are still the result.
     relative = not fit.profiles
@@ -47,7 +49,7 @@ def rate_rows(fit: analytic.Fit) -> list[RateRow]:
     return rows
 
 
-def goodness_sentence(fit: analytic.Fit) -> str:
+def goodness_sentence(fit: "Fit") -> str:
     parts = [
         f"{kind}, too few to test"
         if math.isnan(found.p_value)
@@ -58,7 +60,7 @@ def goodness_sentence(fit: analytic.Fit) -> str:
     return f"Goodness of fit: {'; '.join(parts)}."
 
 
-def control_sentence(fit: analytic.Fit) -> str:
+def control_sentence(fit: "Fit") -> str:
     test = fit.control_test
     if test is None:
         return "Orientational control was not tested."
@@ -79,11 +81,13 @@ def control_sentence(fit: analytic.Fit) -> str:
     )
 
 
-def fit_lines(fit: analytic.Fit, unit: str) -> list[str]:
+def fit_lines(fit: "Fit", unit: str) -> list[str]:
     lines = [
         f"{'rate':<12}{'estimate':<12}{100 * fit.level:g}% interval"
         + (f"; rates are per {unit}" if unit else "")
     ]
     lines += [f"{row.name:<12}{row.estimate:<12}{row.interval}" for row in rate_rows(fit)]
     lines.append(f"Log-likelihood {fit.log_likelihood:.3f}, AIC {fit.aic:.2f}.")
-    return [*lines, goodness_sentence(fit), control_sentence(fit), *fit.notes]
+    if fit.goodness:
+        lines.append(goodness_sentence(fit))
+    return [*lines, control_sentence(fit), *fit.notes]
