@@ -26,6 +26,7 @@ class Distribution:
 
     @cached_property
     def n(self) -> NDArray[np.int64]:
+        """The counts of R1 that the arrays cover: 0, 1, 2, ..."""
         return np.arange(self.p_on.size)
 
     @cached_property
@@ -35,24 +36,37 @@ class Distribution:
 
     @property
     def fraction_on(self) -> float:
+        """The probability that the switch is on."""
         on = self.p_on.sum()
         return float(on / (on + self.p_off.sum()))
 
     @property
     def mean(self) -> float:
+        """The mean count of R1, in molecules."""
         return float((self.n * self.p).sum())
 
     @property
     def variance(self) -> float:
+        """The variance of the count of R1."""
         return float(((self.n - self.mean) ** 2 * self.p).sum())
 
     def to_frame(self) -> "pd.DataFrame":
+        """A DataFrame with a row for each count ``n``, and the columns ``p_on``, ``p_off`` and ``p``."""
         import pandas as pd
 
         return pd.DataFrame({"n": self.n, "p_on": self.p_on, "p_off": self.p_off, "p": self.p})
 
     def sample(self, size: int, *, seed: Any = None) -> dict[str, NDArray[np.int64]]:
-        """Independent cells, as counts of ``R1``, ``S_on`` and ``S_off``: a solver's ``initial=``."""
+        """Draw independent cells.
+
+        Args:
+            size: The number of cells.
+            seed: A seed or a NumPy generator.
+
+        Returns:
+            A dict of arrays of the counts ``R1``, ``S_on`` and ``S_off``, which a solver takes as
+            ``initial=``.
+        """
         joint = np.concatenate([self.p_on, self.p_off])
         off, n = np.divmod(np.random.default_rng(seed).choice(joint.size, size, p=joint), self.p_on.size)
         return {"R1": n, "S_on": 1 - off, "S_off": off}

@@ -43,11 +43,13 @@ class FrameDwell:
         return np.minimum(found.ends if exactly else found.reaches, 0)[where].reshape(lengths.shape)
 
     def logpmf(self, k: ArrayLike) -> Values:
+        """The natural logarithm of the probability of exactly ``k`` frames."""
         k = np.asarray(k, dtype=float)
         possible = (k >= 1) & (k == np.floor(k)) & np.isfinite(k)
         return np.where(possible, self._logs(k, True), np.where(np.isnan(k), np.nan, -np.inf))[()]
 
     def logsf(self, k: ArrayLike) -> Values:
+        """The natural logarithm of the probability of more than ``k`` frames."""
         k = np.asarray(k, dtype=float)
         return np.where(np.isnan(k), np.nan, self._logs(np.floor(k) + 1, False))[()]
 
@@ -60,6 +62,7 @@ class FrameDwell:
         return np.exp(self.logsf(k))
 
     def cdf(self, k: ArrayLike) -> Values:
+        """The probability of at most ``k`` frames."""
         return 0.0 - np.expm1(self.logsf(k))
 
     def _first_below(self, log_level: Floats) -> Values:
@@ -74,15 +77,25 @@ class FrameDwell:
         return np.where(log_level <= 0, np.where(high < 2.0**52, high, np.inf), np.nan)[()]
 
     def ppf(self, q: ArrayLike) -> Values:
+        """The fewest frames at which ``cdf`` reaches the probability ``q``."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return self._first_below(np.asarray(np.log1p(-np.asarray(q, dtype=float)) * (1 - 1e-12)))
 
     def isf(self, q: ArrayLike) -> Values:
+        """The fewest frames at which ``sf`` falls to the probability ``q``."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return self._first_below(np.asarray(np.log(np.asarray(q, dtype=float)) * (1 - 1e-12)))
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Values:
-        """Independent draws. ``random_state`` is a seed or a NumPy generator."""
+        """Draw independent runs.
+
+        Args:
+            size: The number of draws, or the shape of their array. By default there is one.
+            random_state: A seed or a NumPy generator.
+
+        Returns:
+            A number of frames, or an array of them.
+        """
         if not isinstance(random_state, np.random.RandomState):
             random_state = np.random.default_rng(random_state)
         draws = self._first_below(-np.asarray(random_state.standard_exponential(size)))
@@ -101,19 +114,24 @@ class FrameDwell:
         return float(once[0]), float(np.linalg.solve(leaving, once)[0])
 
     def mean(self) -> float:
+        """The mean length of a run, in frames."""
         return self._sums()[0]
 
     def var(self) -> float:
+        """The variance of the number of frames."""
         mean, weighted = self._sums()
         return max(0.0, 2 * weighted - mean - mean**2) if mean < math.inf else math.inf
 
     def std(self) -> float:
+        """The standard deviation of a run's length, in frames."""
         return math.sqrt(self.var())
 
     def median(self) -> float:
+        """The median length of a run, in frames."""
         return float(self.ppf(0.5))
 
     def support(self) -> tuple[int, float]:
+        """The least and the greatest number of frames: 1 and infinity."""
         return 1, math.inf
 
     def __repr__(self) -> str:

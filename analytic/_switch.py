@@ -34,10 +34,24 @@ _UNSET: Any = ...
 
 @dataclass(frozen=True, init=False, match_args=False)
 class Switch:
-    """The switch of Visco, Allen and Evans, Phys. Rev. Lett. 101, 118104 (2008).
+    """The exact solution of the switch of Visco, Allen and Evans, Phys. Rev. Lett. 101, 118104 (2008).
 
-    The recombinase R1 decays at ``k1`` and is made at ``k2`` while the switch is on. With ``n`` molecules,
-    the switch flips off at ``k4_on + n k3_on`` and on at ``k4_off + n k3_off``.
+    The switch is on or off, and makes the recombinase R1 only while on. With ``n`` molecules of R1, it flips
+    off at ``k4_on + n k3_on`` and on at ``k4_off + n k3_off``. Give all rates per one unit of time, such as a
+    generation or an hour. Every time that a method takes or returns is then in that unit.
+
+    Args:
+        k1: The rate at which each molecule of R1 decays or is diluted.
+        k2: The molecules of R1 made per unit of time, while the switch is on.
+        k3_on: The rate of flipping from on to off, per molecule of R1.
+        k3_off: The rate of flipping from off to on, per molecule of R1.
+        k4_on: The rate of flipping from on to off without R1.
+        k4_off: The rate of flipping from off to on without R1.
+        k4: One value for both ``k4_on`` and ``k4_off``, in their place.
+
+    >>> switch = Switch(k1=1, k2=5, k3_on=1, k4=0.1)
+    >>> round(switch.steady_state().fraction_on, 3)
+    0.062
     """
 
     k1: float
@@ -73,13 +87,21 @@ class Switch:
 
     @property
     def rates(self) -> dict[str, float]:
+        """The six rates by name, per unit of time."""
         return self._rates._asdict()
 
     def steady_state(self, *, method: str = "recurrence") -> Distribution:
         """The joint distribution of state and count at long times.
 
-        ``method="closed_form"`` evaluates Eq. 4 in arbitrary precision, which is far slower. Raises
-        ``ValueError`` if the steady state is not unique.
+        Args:
+            method: "recurrence", or "closed_form" for Eq. 4 in arbitrary precision, which is far slower.
+
+        Returns:
+            A ``Distribution``. If the steady state is not unique, ``ValueError`` is raised.
+
+        >>> steady = Switch(k1=1, k2=10, k3_on=0, k4=1).steady_state()
+        >>> round(steady.fraction_on, 6), round(steady.mean, 6)
+        (0.5, 5.0)
         """
         if method == "recurrence":
             return _steady.steady_state(self._rates)
@@ -97,10 +119,19 @@ class Switch:
         n: ArrayLike | None = None,
         initial: Distribution | None = None,
     ) -> Distribution:
-        """The joint distribution at time ``t``.
+        """The joint distribution of state and count at one time.
 
-        The start is ``state`` (default off) with ``n`` molecules (default 0), where ``n`` is a count or the
-        probabilities of 0, 1, 2, ... molecules; or it is the joint distribution ``initial``.
+        Args:
+            t: The time since the start.
+            state: The starting state, "on" or "off" (the default).
+            n: The starting count of R1 (default 0), or the probabilities of 0, 1, 2, ... molecules.
+            initial: A ``Distribution`` to start from, in place of ``state`` and ``n``.
+
+        Returns:
+            A ``Distribution``, accurate to 1e-8.
+
+        >>> round(Switch(k1=1, k2=5, k3_on=1, k4=0.1).transient(10, state="on").fraction_on, 3)
+        0.062
         """
         start = _transient.starting_distribution(state, n, initial)
         return _transient.transient(self._rates, start, non_negative("t", t))
@@ -116,14 +147,20 @@ class Switch:
     ) -> "pd.DataFrame":
         """A population in a changing environment, to 1e-8.
 
-        ``phases`` is a list of dicts, which repeats unless the last duration is infinite. Each has a
-        ``duration``, and may have ``growth_on``, ``growth_off`` (default 0) and any rates that differ from
-        this switch's, with ``k4`` for both. The start is given as for ``transient``.
+        Args:
+            times: The times to report.
+            phases: A list of dicts, which repeats unless the last duration is infinite. Each has a
+                ``duration``. It may have the growth rates ``growth_on`` and ``growth_off`` (per unit of time,
+                default 0), and any rates that differ from this switch's, with ``k4`` for both.
+            state: The starting state, "on" or "off" (the default).
+            n: The starting count of R1 (default 0), or the probabilities of 0, 1, 2, ... molecules.
+            initial: A ``Distribution`` to start from, in place of ``state`` and ``n``.
 
-        The table has a row for each ``time``: the ``fraction_on``, the ``mean`` and ``variance`` of R1 over
-        the population, and ``log_size``, the natural logarithm of its expected growth since time 0.
+        Returns:
+            A DataFrame with a row for each ``time``: the ``fraction_on``, the ``mean`` and ``variance`` of R1
+            over the population, and ``log_size``, the natural logarithm of its expected growth since time 0.
 
-        >>> switch = Switch(k1=1, k2=5, k3_on=1, k4_on=0.1, k4_off=0.1)
+        >>> switch = Switch(k1=1, k2=5, k3_on=1, k4=0.1)
         >>> shift = [dict(duration=10), dict(duration=float("inf"), k4=1)]
         >>> switch.time_course([10, 12], shift, state="on")["fraction_on"].round(3).tolist()
         [0.062, 0.28]
@@ -137,11 +174,18 @@ class Switch:
     def growth(
         self, phases: Any, *, random: bool = False, seed: int | None = None, cycles: int | None = None
     ) -> Growth:
-        """The long-run growth rate in those ``phases``, which are as for ``time_course``, to 1e-8.
+        """The long-run growth rate of a population in a changing environment.
 
-        With ``random``, each duration is exponential with the given mean, and the rate is estimated from a
-        history of that many ``cycles``, drawn with the ``seed``. The result has the ``rate``, its standard
-        ``error``, and two switches to compare with: ``best_poissonian`` and ``matched_poissonian``.
+        Args:
+            phases: As for ``time_course``.
+            random: If true, each duration is exponential with the given mean, and the rate is an estimate.
+                Otherwise it is accurate to 1e-8.
+            seed: The seed of the random history.
+            cycles: The length of the random history, in passes through the phases.
+
+        Returns:
+            A ``Growth``, with the ``rate`` per unit of time, its standard ``error``, and two switches to
+            compare with: ``best_poissonian`` and ``matched_poissonian``.
 
         >>> switch = Switch(k1=1, k2=20, k3_on=0.0168, k4_on=0, k4_off=0.2595)
         >>> growth = switch.growth([dict(duration=5, growth_on=1), dict(duration=5, growth_off=1)])
@@ -161,7 +205,16 @@ class Switch:
     def mean_field(
         self, t: ArrayLike | None = None, *, state: str | None = None, n: float | None = None
     ) -> _mean_field.MeanField:
-        """The stable fixed point of the rate equations, or their solution at times ``t``."""
+        """What the deterministic rate equations predict. This is the true mean only if flips are fast.
+
+        Args:
+            t: One time or several. Without it, the result is the stable fixed point.
+            state: The state at time 0, "on" or "off" (the default).
+            n: The amount of R1 at time 0, in molecules (default 0).
+
+        Returns:
+            A ``MeanField``, with the ``fraction_on`` and the ``mean`` count.
+        """
         if t is not None:
             start = checked_state("off" if state is None else state), non_negative("n", 0 if n is None else n)
             return _mean_field.time_course(self._rates, t, *start)
@@ -170,26 +223,43 @@ class Switch:
         return _mean_field.fixed_point(self._rates)
 
     def plating_curve(self, t: ArrayLike, *, start: str) -> Floats:
-        """The fraction on at times ``t``, among cells picked in state ``start`` from the steady state.
+        """What a plating assay measures: the fraction on, some time after cells were picked by state.
 
-        This is what a plating assay measures. It is accurate to 1e-8, absolute.
+        Args:
+            t: One time or several, since the cells were picked from the steady state.
+            start: The state in which they were picked, "on" or "off".
+
+        Returns:
+            The fraction on at each time, to 1e-8 absolute.
         """
         times = checked_times(t)
         started_on = np.full(times.size, int(checked_state(start) == "on"))
         return chance_on(self._rates, started_on, times.ravel()).reshape(times.shape)[()]
 
     def count_modes(self) -> NDArray[np.int64]:
-        """The counts at which the steady ``p(n)`` has a local maximum higher than 1e-13."""
+        """The counts of R1 at which the steady ``p(n)`` has a local maximum higher than 1e-13."""
         return _steady.count_modes(self._rates)
 
     def is_bimodal(self) -> bool:
+        """Whether the steady distribution of R1 has more than one of the maxima of ``count_modes``."""
         return self.count_modes().size > 1
 
     def flip_time(self, state: str, ensemble: str | None = None, *, n0: int | None = None) -> FlipTime:
-        """The time until the switch leaves ``state``.
+        """The distribution of the time until the switch leaves a state.
 
-        The clock starts at a flip into it (``"sce"``, the default), at an arbitrary moment in the steady
-        state (``"sse"``), or with ``n0`` molecules. Raises ``ValueError`` if the ensemble does not exist.
+        Args:
+            state: "on" or "off".
+            ensemble: When the clock starts. With "sce" (the default), at a flip into the state, so that the
+                time is a whole dwell. With "sse", at an arbitrary moment in the steady state.
+            n0: In place of an ensemble, the count of R1 when the clock starts.
+
+        Returns:
+            A ``FlipTime``. If the switch stops flipping, so that the ensemble does not exist, ``ValueError``
+            is raised.
+
+        >>> dwell = Switch(k1=1, k2=100, k3_on=0.001, k4=0.1).flip_time("on")
+        >>> round(dwell.mean(), 3)
+        5.402
         """
         state = checked_state(state)
         if n0 is None:
@@ -200,9 +270,20 @@ class Switch:
         return FlipTime(self._rates, state, FixedCount(checked_count("n0", n0)), "n0")
 
     def frame_dwell(self, state: str, frame: float, ensemble: str = "sce") -> FrameDwell:
-        """The number of frames in a run of ``state``, in a film with that time between frames.
+        """The distribution of a dwell's length in whole frames, as a film shows it.
 
-        The run begins at a flip that the film shows (``"sce"``), or with the film itself (``"sse"``).
+        Args:
+            state: "on" or "off".
+            frame: The time between frames.
+            ensemble: "sce" if the run of frames begins at a flip that the film shows, or "sse" if it begins
+                with the film.
+
+        Returns:
+            A distribution over 1, 2, 3, ... frames, used like a frozen discrete one of ``scipy.stats``.
+
+        >>> frames = Switch(k1=1, k2=5, k3_on=1, k4=0.1).frame_dwell("on", frame=0.2)
+        >>> frames.pmf([1, 2, 3]).round(3).tolist()
+        [0.183, 0.213, 0.187]
         """
         if not non_negative("frame", frame):
             raise ValueError("frame must be above 0; flip_time gives dwells that are timed exactly")
@@ -210,29 +291,60 @@ class Switch:
         return FrameDwell(self._rates, checked_state(state), float(frame), ensemble)
 
     def peak_criterion(self, ensemble: str = "sce") -> float:
-        """The left side of Eq. 7: positive if the density of on times rises at first.
+        """The left side of Eq. 7, which is positive if the density of on times rises at first.
 
-        Minus infinity at ``k3_on = 0``, where on times are exponential.
+        Args:
+            ensemble: "sce" or "sse", as for ``flip_time``.
+
+        Returns:
+            A rate per unit of time. It is minus infinity at ``k3_on = 0``, where on times are exponential.
         """
         return _peak.criterion(self._rates, checked_choice("ensemble", ensemble, "sce", "sse"))
 
     def peak(self) -> _peak.Peak:
-        """Whether the density of on times (SCE) is highest after time zero, and where."""
+        """The highest point of the density of on dwells (SCE).
+
+        Returns:
+            A ``Peak``: whether it ``exists`` after time zero, its ``time``, and its ``height`` per unit of
+            time.
+
+        >>> round(Switch(k1=1, k2=5, k3_on=1, k4=0.1).peak().time, 3)
+        0.364
+        """
         dwell = self.flip_time("on")
         time = dwell.mode()
         return _peak.Peak(time > 0, time, float(dwell.pdf(time)))
 
     def peak_map(self, **axes: ArrayLike) -> _peak.PeakMap:
-        """Eq. 7 over two rates, x first: ``peak_map(k2=..., k3_on=...)``. ``k4`` moves both k4 rates."""
+        """Where on dwells are peaked, by Eq. 7, as two rates vary and the others stay as they are.
+
+        Args:
+            axes: Two rates by name, x first, each with a list of increasing values. ``k4`` moves both k4
+                rates.
+
+        Returns:
+            A ``PeakMap``, which ``validation.plots.plot_peak_map`` draws.
+
+        >>> Switch(k1=1, k2=5, k3_on=1, k4=0.1).peak_map(k2=[0.2, 5], k3_on=[1, 4]).peaked.tolist()
+        [[True, True], [False, True]]
+        """
         return _peak.peak_map(self._rates, axes)
 
     def period_mean(self) -> float:
-        """The mean time from one entry into the on state to the next."""
+        """The mean period: the time from one entry into the on state to the next."""
         return Periods(self._rates).mean
 
     def period_variance(self) -> float:
+        """The variance of the period, in the square of the unit of time."""
         return Periods(self._rates).variance
 
     def period_correlation(self, lags: ArrayLike) -> Floats:
-        """The correlation between periods ``lags`` apart: the paper's Fig. 4."""
+        """The correlation between periods, as in the paper's Fig. 4.
+
+        Args:
+            lags: How many periods apart: one whole number or several.
+
+        Returns:
+            A correlation coefficient for each lag.
+        """
         return Periods(self._rates).correlation(lags)

@@ -21,13 +21,30 @@ _REACTIONS: tuple[tuple[str, list[str], list[str], str], ...] = (
 
 
 class FimSwitch(GuardedModel):
-    """Eq. 1 of Visco, Allen and Evans, Phys. Rev. Lett. 101, 118104 (2008).
+    """The switch as a ``gillespy2.Model``: Eq. 1 of Visco, Allen and Evans, Phys. Rev. Lett. 101, 118104.
 
-    The species are ``R1``, ``S_on`` and ``S_off``, and the parameters are the six rates. The switch starts
-    in ``state`` with ``n`` molecules of R1. Add species and reactions as to any ``gillespy2.Model``.
+    Its species are the recombinase ``R1``, ``S_on`` and ``S_off``, and its parameters are the six rates. Give
+    all rates per one unit of time, in which times are then measured. Add species and reactions as to any
+    model.
 
-    ``phases`` is a changing environment: a list of dicts, each with a ``duration`` and any rates that differ
-    during it, with ``k4`` for both. It repeats unless the last duration is infinite, and becomes events.
+    Args:
+        k1: The rate at which each molecule of R1 decays or is diluted.
+        k2: The molecules of R1 made per unit of time, while the switch is on.
+        k3_on: The rate of flipping from on to off, per molecule of R1.
+        k3_off: The rate of flipping from off to on, per molecule of R1.
+        k4_on: The rate of flipping from on to off without R1.
+        k4_off: The rate of flipping from off to on without R1.
+        k4: One value for both ``k4_on`` and ``k4_off``, in their place.
+        state: The starting state, "on" or "off".
+        n: The starting count of R1.
+        phases: A changing environment, which becomes events. It is a list of dicts, each with a ``duration``
+            and any rates that differ during it. It repeats unless the last duration is infinite.
+
+    >>> from fim_model import NumbaSSASolver
+    >>> model = FimSwitch(k1=1, k2=5, k3_on=1, k4=0.1, state="on", n=3)
+    >>> results = model.run(solver=NumbaSSASolver, t=10, increment=1, seed=1)
+    >>> int(results[0]["R1"][0]), len(results[0]["time"])
+    (3, 11)
     """
 
     def __init__(
@@ -69,7 +86,17 @@ class FimSwitch(GuardedModel):
                 )
 
     def run(self, *args: Any, **options: Any) -> gillespy2.Results:
-        """``gillespy2.Model.run``, which also checks any rates given in ``variables``."""
+        """Simulate the model, as ``gillespy2.Model.run`` does.
+
+        Args:
+            args: ``solver``, ``timeout`` in seconds, the end time ``t``, the output ``increment``, and
+                ``algorithm``. Each may be given by name.
+            options: The solver's options, such as ``number_of_trajectories``, ``seed`` and ``variables``.
+                ``NumbaSSASolver.run`` lists those of the two solvers here.
+
+        Returns:
+            ``gillespy2.Results``, with the ``time`` and the count of each species for each trajectory.
+        """
         check_rates(self, options.get("variables") or {})
         return super().run(*args, **options)
 

@@ -33,7 +33,17 @@ def _switch(rates: Rates) -> analytic.Switch:
 def plot_trajectory(
     trajectory: Mapping[str, Any], ax: Axes | None = None, *, flips: pd.DataFrame | None = None, **style: Any
 ) -> Axes:
-    """R1 against time, with the on periods shaded: exactly if the ``flips`` of the same run are given."""
+    """Plot the count of R1 against time, with the on periods shaded.
+
+    Args:
+        trajectory: One trajectory, with ``time``, ``R1`` and ``S_on``.
+        ax: The Matplotlib Axes to draw on. By default a new figure is made.
+        flips: The flip record of the same run, which makes the shading exact between output times.
+        style: Options for Matplotlib's lines, such as ``color``.
+
+    Returns:
+        The Axes.
+    """
     ax = _axes(ax)
     time, on = np.asarray(trajectory["time"]), np.asarray(trajectory["S_on"]) > 0.5
     ax.plot(time, trajectory["R1"], **{"color": BLUE, "lw": 0.8, **style})
@@ -50,7 +60,19 @@ def plot_trajectory(
 def plot_counts(
     rates: Rates, ax: Axes | None = None, *, samples: ArrayLike | None = None, **style: Any
 ) -> Axes:
-    """The exact steady ``p(n)``, with the frequencies of any simulated ``samples`` as points over it."""
+    """Plot the exact steady distribution of the count of R1.
+
+    Args:
+        rates: An ``analytic.Switch``, or a dict of its rates.
+        ax: The Matplotlib Axes to draw on. By default a new figure is made.
+        samples: Simulated or measured counts, whose frequencies are drawn as points.
+        style: Options for Matplotlib's lines, such as ``color``.
+
+    Returns:
+        The Axes.
+
+    >>> plot_counts(dict(k1=1, k2=100, k3_on=0.001, k4=0.1)).figure.savefig("counts.png")
+    """
     ax, steady = _axes(ax), _switch(rates).steady_state()
     last = max(3, int(np.searchsorted(np.cumsum(steady.p), 1 - 1e-5)))
     (line,) = ax.plot(steady.n[: last + 1], steady.p[: last + 1], **{"color": BLUE, **style})
@@ -65,7 +87,18 @@ def plot_counts(
 def plot_flip_times(
     rates: Rates, ax: Axes | None = None, *, state: str = "on", t: ArrayLike | None = None, **style: Any
 ) -> Axes:
-    """The density of the time to leave ``state``: solid in the SCE, and dotted in the SSE."""
+    """Plot the density of the time to leave a state: solid in the SCE, and dotted in the SSE.
+
+    Args:
+        rates: An ``analytic.Switch``, or a dict of its rates.
+        ax: The Matplotlib Axes to draw on. By default a new figure is made.
+        state: "on" or "off".
+        t: The times to draw, in the unit of the rates. By default they cover 99% of dwells.
+        style: Options for Matplotlib's lines, such as ``color``.
+
+    Returns:
+        The Axes.
+    """
     ax, switch = _axes(ax), _switch(rates)
     times = np.linspace(0, switch.flip_time(state).ppf(0.99), 400) if t is None else np.asarray(t)
     for ensemble, dashes in (("sce", "-"), ("sse", ":")):
@@ -80,7 +113,17 @@ def plot_flip_times(
 def plot_peak_map(
     peak_map: analytic.PeakMap, ax: Axes | None = None, *, shade: bool = True, **style: Any
 ) -> Axes:
-    """The region of ``Switch.peak_map`` in which on times are peaked, and its boundary."""
+    """Plot the boundary of the region in which on dwells are peaked.
+
+    Args:
+        peak_map: The result of ``Switch.peak_map``.
+        ax: The Matplotlib Axes to draw on. By default a new figure is made.
+        shade: Fill the region too.
+        style: Options for Matplotlib's lines, such as ``color``.
+
+    Returns:
+        The Axes.
+    """
     ax = _axes(ax)
     x, y = peak_map.x, peak_map.y
     if shade and peak_map.peaked.any():
@@ -100,7 +143,17 @@ def plot_peak_map(
 def plot_correlation(
     rates: Rates, ax: Axes | None = None, *, lags: ArrayLike = range(1, 11), **style: Any
 ) -> Axes:
-    """The exact correlation between periods ``lags`` apart."""
+    """Plot the exact correlation between periods.
+
+    Args:
+        rates: An ``analytic.Switch``, or a dict of its rates.
+        ax: The Matplotlib Axes to draw on. By default a new figure is made.
+        lags: How many periods apart.
+        style: Options for Matplotlib's lines, such as ``color``.
+
+    Returns:
+        The Axes.
+    """
     ax = _axes(ax)
     ax.axhline(0, color=GREY, lw=0.5)
     ax.plot(np.asarray(lags), _switch(rates).period_correlation(lags), **{"color": BLUE, **style})

@@ -101,19 +101,36 @@ def fit(
     frame: float | None = None,
     tracks: Any = None,
 ) -> Fit:
-    """Fit every rate that is not ``fixed`` to any of three kinds of data, taken as independent.
+    """Fit the rates to measurements by maximum likelihood.
 
-    ``dwells`` is a table with ``state`` and ``duration``, and optionally ``censored`` (default false) and
-    ``ensemble`` ("sce", the default, if observation began at a flip; "sse" otherwise). ``counts`` lists
-    molecules per cell in the steady state, and ``states`` may give each cell's state. ``plating`` is a table
-    with ``start`` (on or off), ``time``, ``on`` and ``total``.
+    Give one kind of data or several, which are taken as independent. A table is a DataFrame or a dict of
+    columns. All times must be in one unit, and the rates are then per that unit.
 
-    ``frame`` is the time between the frames of the film that the dwells were read off, or 0 if they are
-    exact. By default, durations that are all multiples of one time are taken as frames. In place of dwells,
-    ``tracks`` is a table with the ``cell``, ``time`` and ``state`` of each frame.
+    Args:
+        dwells: A table with ``state`` ("on" or "off") and ``duration``. It may have ``censored`` (default
+            false) and ``ensemble`` ("sce", the default, if observation began at a flip; "sse" otherwise).
+        tracks: In place of dwells, a table with the ``cell``, ``time`` and ``state`` of each frame of a film.
+        frame: The time between frames, or 0 if the dwells are exact. By default, durations that are all
+            multiples of one time are taken as frames.
+        counts: Molecules of R1 in each cell, in the steady state.
+        states: The state of each of those cells, or None where it is unknown.
+        plating: A table with ``start`` ("on" or "off"), ``time``, and the colonies ``on`` out of ``total``.
+        fixed: Rates to hold at given values, with ``k4`` for both k4 rates. All others are fitted, ``k3_off``
+            included.
+        tie_k4: Fit one value for both k4 rates.
+        level: The confidence level of the intervals.
+        starts: The number of starting points for the search.
+        bootstrap: The most replicates to use in testing against k3 = 0. With 0 there is no test.
+        seed: The seed of the starting points and the replicates.
+        progress: A function, called with the name of each stage and the fraction of it that is done.
 
-    ``bootstrap`` is the most replicates to use in testing against k3 = 0; with 0 there is no test.
-    ``progress`` is called with the name of each stage and the fraction of it that is done.
+    Returns:
+        A ``Fit``, with the rates, their intervals, and whether the data identify each.
+
+    >>> dwells = {"state": ["on", "off", "on", "off"], "duration": [1.3, 12.2, 2.7, 7.8]}
+    >>> result = fit(dwells=dwells, fixed=dict(k1=1, k2=1, k3_on=0, k3_off=0))
+    >>> round(result.rates["k4_on"], 3), result.status["k4_on"]
+    (0.5, 'identified')
     """
     given = assembled(dwells, tracks, frame, counts, states, plating)
     if not 0 < non_negative("level", level) < 1:

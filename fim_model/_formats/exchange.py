@@ -44,9 +44,19 @@ def _check_names(network: Network, spaces_allowed: bool) -> None:
 
 
 def save(model: gillespy2.Model, path: str | os.PathLike[str]) -> None:
-    """Write SBML Level 3 (``.xml``, ``.sbml``), StochSS (``.mdl``) or GillesPy2 JSON (``.json``).
+    """Write a model to a file, so that ``load`` gives the same stochastic model back.
 
     What the format cannot hold raises ``ValueError``, and leaves any existing file as it was.
+
+    Args:
+        model: A ``gillespy2.Model``.
+        path: Its ending chooses SBML Level 3 (``.xml``, ``.sbml``), StochSS (``.mdl``) or GillesPy2 JSON
+            (``.json``).
+
+    >>> from fim_model import FimSwitch, rates_of
+    >>> save(FimSwitch(k1=1, k2=5, k3_on=1, k4=0.1), "fim.xml")
+    >>> rates_of(load("fim.xml"))["k2"]
+    5.0
     """
     path = Path(path)
     try:
@@ -89,10 +99,15 @@ def _read(kind: str, text: str, name: str, reversible: Mapping[str, bool]) -> tu
 
 
 def load(path: str | os.PathLike[str], *, reversible: Mapping[str, bool] | None = None) -> gillespy2.Model:
-    """Read a model from SBML, StochSS or GillesPy2 JSON. None of the file's text is run as code.
+    """Read a model from a file. None of the file's text is run as code.
 
-    ``reversible`` says how to read SBML reactions, by name: ``True`` splits a net rate into two reactions,
-    and ``False`` keeps one. A damaged file, or one with something unsupported, raises ``ValueError``.
+    Args:
+        path: SBML (``.xml``, ``.sbml``), StochSS (``.mdl``) or GillesPy2 JSON (``.json``).
+        reversible: How to read SBML reactions, by name. True splits a net rate into two reactions, and False
+            keeps one.
+
+    Returns:
+        A ``gillespy2.Model``. A damaged file, or one with something unsupported, raises ``ValueError``.
     """
     path = Path(path)
     with path.open("rb") as file:

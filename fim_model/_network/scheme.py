@@ -267,16 +267,21 @@ def recognise_as(network: Network, roles: Scheme) -> Scheme:
 
 
 def rates_of(model: gillespy2.Model) -> dict[str, float]:
-    """The six rates of the switch in ``model``, per cell: the volume is already divided out.
+    """Find the switch in a model by what its reactions do, and read its rates.
 
-    Names, order and the form of the propensities do not matter, and downstream reactions are allowed.
-    Anything that changes the switch's dynamics raises ``ValueError``, naming the reaction or event.
+    Args:
+        model: A ``gillespy2.Model``. Names, order and the form of the propensities do not matter, and
+            downstream reactions are allowed. Anything that changes the switch's dynamics raises
+            ``ValueError``, naming the reaction or event.
+
+    Returns:
+        The six rates by name, per unit of time and per cell: the volume is already divided out.
     """
     return recognise(from_model(model)).rates
 
 
 def species_of(model: gillespy2.Model) -> dict[str, str]:
-    """The names that ``model`` uses for the species ``R1``, ``S_on`` and ``S_off``.
+    """A dict from ``R1``, ``S_on`` and ``S_off`` to the names that ``model`` uses for those species.
 
     There is no ``S_off`` if the promoter is written as one species.
     """

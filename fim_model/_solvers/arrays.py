@@ -108,14 +108,30 @@ def simulate(
     threads: int | None = None,
     progress: bool = False,
 ) -> xarray.Dataset:
-    """The numbers of ``model.run``, as one array for each species, by ``trajectory`` and ``time``.
+    """Simulate many trajectories, and return arrays in place of one object for each.
 
-    ``solver`` is ``NumbaSSASolver`` or ``FlipSolver``, and the other options are those of its ``run``.
-    ``resume`` is the Dataset of an earlier call. After a ``timeout``, what was not reached is NaN, and the
-    attribute ``timed_out`` is 1. Bad input raises ``ValueError``.
+    The numbers are those of ``model.run`` with the same options. Bad input raises ``ValueError``.
+
+    Args:
+        model: A ``gillespy2.Model``.
+        solver: ``NumbaSSASolver`` or ``FlipSolver``.
+        t: The end time, in the unit of the model's rates. By default, that of its timespan.
+        number_of_trajectories: Default 1, or as many as ``initial`` or ``resume`` has.
+        increment: The time between outputs. By default, that of the timespan.
+        times: Any increasing output times, in place of ``t`` and ``increment``.
+        seed: A non-negative integer. With None, each run differs.
+        variables: New values of parameters, initial counts or ``vol``, for this run.
+        initial: A dict or DataFrame from species to one starting count, or one for each trajectory.
+        threads: By default, one for each core.
+        progress: Show a progress bar.
+        resume: The Dataset of an earlier call, to extend.
+        timeout: Seconds, after which what was not reached is NaN and the attribute ``timed_out`` is 1.
+
+    Returns:
+        An ``xarray.Dataset`` with the counts of each species, by ``trajectory`` and ``time``.
 
     >>> from fim_model import FimSwitch
-    >>> model = FimSwitch(k1=1, k2=5, k3_on=1, k4_on=0.1, k4_off=0.1)
+    >>> model = FimSwitch(k1=1, k2=5, k3_on=1, k4=0.1)
     >>> simulate(model, times=[1, 2, 5], number_of_trajectories=1000, seed=1)["R1"].shape
     (1000, 3)
     """

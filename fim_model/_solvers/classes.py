@@ -21,7 +21,6 @@ class ExactSolver(gillespy2.GillesPySolver):
     _for_one_run = False
 
     def __init__(self, model: gillespy2.Model, delete_directory: bool = True) -> None:
-        """StochSS's notebooks pass ``delete_directory``. There is no build folder for it to apply to."""
         # Inside ``model.run``, an error from here would be reported as "not a valid solver".
         self._for_one_run = asking_model(type(self)) is not None
         if not self._for_one_run:
@@ -75,11 +74,26 @@ class ExactSolver(gillespy2.GillesPySolver):
         progress: bool = False,
         **unsupported: Any,
     ) -> gillespy2.Results:
-        """Simulate from time zero, or from the end of ``resume``.
+        """Simulate from time zero, or from the end of an earlier run.
 
-        ``times`` lists any increasing output times. ``variables`` overrides parameters, initial counts and
-        ``vol`` for this run. ``initial`` maps species to a count per trajectory. After ``timeout`` seconds,
-        the results hold only the trajectories and times that were reached.
+        Args:
+            model: By default, the model that the solver was made for.
+            t: The end time, in the unit of the model's rates. By default, that of its timespan.
+            number_of_trajectories: Default 1, or as many as ``initial`` or ``resume`` has.
+            increment: The time between outputs. By default, that of the timespan.
+            times: Any increasing output times, in place of ``t`` and ``increment``.
+            seed: A non-negative integer. With None, each run differs.
+            variables: New values of parameters, initial counts or ``vol``, for this run.
+            initial: A dict or DataFrame from species to one starting count, or one for each trajectory.
+            threads: By default, one for each core.
+            progress: Show a progress bar.
+            resume: Earlier ``Results`` to extend.
+            timeout: Seconds, after which only the trajectories and times that were reached are returned. With
+                0 there is no limit.
+            unsupported: Any other option is an error, and so is bad input: ``gillespy2.SimulationError``.
+
+        Returns:
+            ``gillespy2.Results``, with the ``time`` and the count of each species for each trajectory.
         """
         for option, value in unsupported.items():
             if value or option not in ("debug", "profile", "live_output", "live_output_options"):
@@ -114,14 +128,31 @@ class ExactSolver(gillespy2.GillesPySolver):
 
 
 class NumbaSSASolver(ExactSolver):
-    """Gillespie's direct method, compiled with Numba, for reactions, events, rules and changing rates."""
+    """Gillespie's exact direct method, for reactions, events, rules and changing rates.
+
+    Pass the class as ``model.run(solver=...)``, with the options of ``run``.
+
+    Args:
+        model: The ``gillespy2.Model`` to simulate.
+        delete_directory: Accepted because StochSS's notebooks pass it. There is no build folder to delete.
+    """
 
     name = "NumbaSSASolver"
     _engine = staticmethod(ssa_engine)
 
 
 class FlipSolver(ExactSolver):
-    """Exact for the switch alone, also if its rates change at set times. It leaps from flip to flip."""
+    """An exact solver that leaps from flip to flip, so that its cost does not depend on the count of R1.
+
+    It takes the switch alone, whose rates may change at set times. The path that a seed gives depends on the
+    output times.
+
+    Pass the class as ``model.run(solver=...)``, with the options of ``run``.
+
+    Args:
+        model: The ``gillespy2.Model`` to simulate.
+        delete_directory: Accepted because StochSS's notebooks pass it. There is no build folder to delete.
+    """
 
     name = "FlipSolver"
     _engine = staticmethod(leap_engine)

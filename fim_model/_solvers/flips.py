@@ -51,11 +51,27 @@ def simulate_flips(
     threads: int | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """The exact ``time`` of each flip, the ``state`` entered and the count ``R1`` then.
+    """Simulate the switch, and record the exact time of each flip.
 
-    The record ends after ``flips`` flips or at time ``t``, whichever comes first. ``solver`` is
-    ``NumbaSSASolver`` or ``FlipSolver``. With ``number_of_trajectories``, or an ``initial`` state per
-    trajectory, there is one record for each and a ``trajectory`` column.
+    Args:
+        model: A ``gillespy2.Model`` that contains the switch.
+        flips: The number of flips after which a record ends.
+        t: The time at which it ends, in the unit of the model's rates. With both, it ends at the first.
+        seed: A non-negative integer. With None, each run differs.
+        solver: ``NumbaSSASolver`` or ``FlipSolver``.
+        number_of_trajectories: The number of records.
+        initial: A dict or DataFrame from species to one starting count, or one for each record.
+        threads: By default, one for each core.
+        progress: Show a progress bar.
+
+    Returns:
+        A DataFrame with a row for each flip: its ``time``, the ``state`` entered, and the count ``R1`` then.
+        With several records, or with ``number_of_trajectories``, it also has a ``trajectory`` column.
+
+    >>> from fim_model import FimSwitch
+    >>> record = simulate_flips(FimSwitch(k1=1, k2=5, k3_on=1, k4=0.1), flips=4, seed=1)
+    >>> record["state"].tolist()
+    ['on', 'off', 'on', 'off']
     """
     kind = solver if isinstance(solver, type) else type(solver)
     if not issubclass(kind, ExactSolver):
@@ -113,11 +129,22 @@ def _gaps(record: pd.DataFrame) -> pd.Series:
 
 
 def dwell_times(record: pd.DataFrame, state: str) -> Floats:
-    """The lengths of the complete stays in ``state``: the stays before the first flip and after the last
-    are censored, and left out."""
+    """The lengths of the complete stays in one state.
+
+    Args:
+        record: The result of ``simulate_flips``.
+        state: "on" or "off".
+
+    Returns:
+        An array of times. The unfinished stays before the first flip and after the last are left out.
+
+    >>> record = pd.DataFrame({"time": [1.0, 3.0, 7.0, 7.5], "state": ["on", "off", "on", "off"]})
+    >>> dwell_times(record, "on").tolist()
+    [2.0, 0.5]
+    """
     return _gaps(record)[record["state"] == state_name(state)].dropna().to_numpy(copy=True)
 
 
 def periods(record: pd.DataFrame) -> Floats:
-    """The times from each entry into the on state to the next."""
+    """An array of the times between entries into the on state, in a ``record`` from ``simulate_flips``."""
     return _gaps(record[record["state"] == "on"]).dropna().to_numpy(copy=True)

@@ -192,10 +192,19 @@ def is_built_in(grid: Any) -> bool:
 def expand_grid(
     grid: Any = "paper", *, encoding: str | None = None, sheet: str | None = None
 ) -> pd.DataFrame:
-    """The rate sets that ``validate`` would run, one per row, with their names.
+    """The rate sets that ``validate`` would run.
 
-    ``grid`` is a built-in name; the path of a TOML, CSV, TSV or xlsx file; a DataFrame; a dict from rates to
-    values, lists or ranges, whose product is taken; or a list of such dicts. ``sheet`` picks a workbook's.
+    Args:
+        grid: A built-in name; the path of a TOML, CSV, TSV or xlsx file; a DataFrame; a dict from rates to
+            values, lists or ranges, whose product is taken; or a list of such dicts.
+        encoding: The code page of a text file that is not Unicode.
+        sheet: The sheet of a workbook.
+
+    Returns:
+        A DataFrame with a row for each rate set: its ``name``, and its six rates per unit of time.
+
+    >>> expand_grid(dict(k1=1, k2=[5, 50], k3_on=1, k4=0.1))["k2"].tolist()
+    [5.0, 50.0]
     """
     is_file = isinstance(grid, str | os.PathLike) and not is_built_in(grid)
     if sheet is not None and not (is_file and Path(grid).suffix.lower() in (".xlsx", ".xlsm")):

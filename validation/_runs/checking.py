@@ -56,14 +56,28 @@ def check(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Report:
-    """Judge trajectories made elsewhere against the exact solution at ``rates``.
+    """Compare trajectories made elsewhere with the exact solution.
 
-    ``table`` is a DataFrame or a file with the columns ``trajectory``, ``time``, ``R1`` and ``S_on``; an
-    xarray Dataset of those; or GillesPy2's ``Results``. Trajectories may have any starts and output times.
-    ``rates`` is a dict, an ``analytic.Switch``, or a model or model file, whose species name the columns.
+    Args:
+        table: A DataFrame or a file with the columns ``trajectory``, ``time``, ``R1`` and ``S_on``; an xarray
+            Dataset of those; or GillesPy2's ``Results``. Trajectories may have any starts and output times.
+        rates: The rates that they were made with, per the table's unit of time. A dict, an
+            ``analytic.Switch``, or a model or model file, whose species then name the columns.
+        approximate: If true, a disagreement is ``biased`` instead of ``fail``.
+        alpha: The most that the chance of any false alarm may be.
+        seed: Breaks the ties between equal counts.
+        encoding: The code page of a text file that is not Unicode.
+        sheet: The sheet of a workbook.
 
-    With ``approximate``, a disagreement is ``biased`` instead of ``fail``. ``alpha`` bounds the chance of any
-    false alarm. ``seed`` breaks the ties between equal counts.
+    Returns:
+        A ``Report``.
+
+    >>> import fim_model
+    >>> rates = dict(k1=1, k2=5, k3_on=1, k4=0.5)
+    >>> model = fim_model.FimSwitch(**rates)
+    >>> paths = fim_model.simulate(model, t=10, increment=1, number_of_trajectories=2000, seed=1)
+    >>> check(paths, rates).passed, check(paths, rates | {"k2": 6}).passed
+    (True, False)
     """
     alpha, seed = positive("alpha", alpha, 1), whole("seed", seed, 0, math.inf)
     model_file = os.fspath(rates) if isinstance(rates, str | os.PathLike) else None

@@ -148,7 +148,7 @@ def _saved_report(path: Path, run: Description, grid: pd.DataFrame) -> Report:
 
 
 def load_report(folder: str | os.PathLike[str]) -> Report:
-    """Rebuild the report of a run folder, finished or not, without simulating."""
+    """The ``Report`` of the run stored in ``folder``, finished or not. Nothing is simulated."""
     store = RunFolder(folder)
     manifest = store.manifest()
     run, grid = manifest.description, manifest.grid

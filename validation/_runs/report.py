@@ -29,7 +29,13 @@ def _write_rows(file: IO[str], name: str, table: pd.DataFrame) -> None:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Report:
-    """``table`` has one row per rate set, solver and check. Timings vary, so they are apart, in ``costs``."""
+    """The result of ``validate`` or ``check``. It prints as a summary, and displays as a page in Jupyter.
+
+    Attributes:
+        table: A DataFrame with a row for each rate set, solver and check: its ``verdict``, ``effect`` and
+            ``p_value``.
+        costs: A DataFrame of the seconds that each solver took. They vary, so they are not in ``table``.
+    """
 
     table: pd.DataFrame
     costs: pd.DataFrame
@@ -76,6 +82,7 @@ class Report:
 
     @property
     def notes(self) -> list[str]:
+        """Remarks on the whole run, such as a solver that was left out or results that are missing."""
         notes = list(self._run.notes)
         if self._missing:
             notes.append(
@@ -84,7 +91,7 @@ class Report:
         return notes
 
     def summary(self) -> pd.DataFrame:
-        """The number of rows with each verdict, by solver."""
+        """A DataFrame of the number of rows with each verdict, by solver."""
         counts = self.table.groupby(["solver", "verdict"]).size().unstack(fill_value=0)
         return counts.reindex(index=self._run.solvers, columns=VERDICTS[::-1], fill_value=0)
 
@@ -122,7 +129,10 @@ class Report:
         return not RunFolder(folder).conflict(self._run.settings)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write ``report.html``, ``results.csv`` and ``results.json``. Another run's folder is refused."""
+        """Write ``report.html``, ``results.csv`` and ``results.json`` in ``folder``.
+
+        The folder is made if need be. One that holds another run is refused.
+        """
         RunFolder(folder).claim(self._run, self._grid)
         write_table(Path(folder, "results.csv"), self.table)
         if self._run.grid_file:

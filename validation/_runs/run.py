@@ -195,16 +195,31 @@ def validate(
     progress: bool = False,
     approximate: Any = None,
 ) -> Report:
-    """Compare solvers with the exact solution, over a ``grid`` (see ``expand_grid``) or on one ``model``.
+    """Run solvers on the switch, and compare them with the exact solution.
 
-    ``solvers`` are GillesPy2 solver classes, names, or functions of ``(rates, state, n, times, trajectories,
-    seed)`` that return arrays ``R1`` and ``S_on`` by trajectory and time; by default, the four exact solvers.
-    Those also listed in ``approximate`` are ``biased`` where they disagree, instead of ``fail``.
+    Args:
+        grid: The rate sets, as for ``expand_grid``. The default is "paper".
+        solvers: GillesPy2 solver classes, their names, "rebop", "roadrunner", or functions of ``(rates,
+            state, n, times, trajectories, seed)`` that return arrays ``R1`` and ``S_on`` by trajectory and
+            time. By default, the four exact GillesPy2 solvers.
+        approximate: Those of the solvers that are ``biased`` where they disagree, and do not ``fail``.
+        model: In place of a grid, a ``gillespy2.Model`` or a model file that contains the switch.
+        trajectories: The number in each experiment. By default it is chosen by each solver's speed.
+        seed: The same seed gives the same table.
+        alpha: The most that the chance of any false alarm in the whole run may be.
+        timeout: The most seconds for one call to a solver.
+        workers: The number of local processes. By default, one for each core.
+        client: A Dask client or a scheduler's address, to use in place of local processes.
+        out: A folder. Each result is stored there as it finishes, so that a repeated call does only what is
+            missing, and the report is saved there.
+        progress: Show a progress bar.
 
-    ``alpha`` bounds the chance of any
-    false alarm in the whole run. ``timeout`` is the most seconds for one call to a solver. Tasks run on
-    ``workers`` local processes, or on the Dask ``client`` (or address). With ``out``, each result is stored
-    as it finishes, a repeated call does only what is missing, and the report is saved there.
+    Returns:
+        A ``Report``.
+
+    >>> report = validate("two-way", ["FlipSolver"], trajectories=2000)
+    >>> report.passed
+    True
     """
     return Run(grid, solvers, model, trajectories, seed, alpha, timeout, approximate=approximate).execute(
         out, workers, client, progress
@@ -215,7 +230,14 @@ def assert_exact(solver: Any, grid: Any = "quick", **options: Any) -> Report:
     """For a solver's own test suite: raise ``AssertionError`` unless it agrees with the exact solution.
 
     Each check of distributions, survival and flip records must also be conclusive at some rate set.
-    ``options`` are those of ``validate``.
+
+    Args:
+        solver: One solver, in any form that ``validate`` takes.
+        grid: The rate sets, as for ``expand_grid``.
+        options: Any others of ``validate``.
+
+    Returns:
+        The ``Report``.
     """
     __tracebackhide__ = True
     report = validate(None if "model" in options else grid, [solver], **options)
