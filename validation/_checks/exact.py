@@ -50,5 +50,8 @@ def fraction_on_after(before: Rates, state: str, n: int, change: float, after: R
     """At ``t``, when the flip rates were changed at the time ``change``."""
     start = distribution_at(before, state, n, change)
     last = max(start.n.size - 1, _transient.reach(before, n, t))
-    chance_on, chance_off = next(_stiff.chance_on(after, last, np.array([t - change])))[:, : start.n.size]
+    is_on = np.zeros((last + 1, 2, 1))
+    is_on[:, 0] = 1
+    chances = _even_steps.means_after(after, is_on, t - change, start.n.size - 1).values
+    chance_on, chance_off = chances[: start.n.size, :, 0].T
     return float(np.clip(start.p_on @ chance_on + start.p_off @ chance_off, 0, 1))

@@ -162,7 +162,7 @@ def test_a_round_is_vector_code():
 def test_same_numbers_without_avx_and_at_the_width_of_avx512(tmp_path):
     code = (
         "from models import hand_drawn; import fim_model as f;"
-        "f._solvers.lanes.vectors._width = lambda context: 8;"
+        "from fim_model._solvers.lanes import vectors; vectors._width = lambda context: 8;"
         "r = hand_drawn().run(solver=f.NumbaSSASolver, number_of_trajectories=99, seed=1, threads=1);"
         "print(r.to_array().tolist())"
     )

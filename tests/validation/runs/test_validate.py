@@ -12,7 +12,7 @@ import fim_model
 import validation
 from analytic._rates import Rates
 from fim_model._solvers.results import as_results
-from validation._checks import run_checks
+from validation._checks import Solver, run_checks
 from validation._checks.drivers import ModelDriver
 from validation._runs import Run
 
@@ -47,7 +47,7 @@ def test_our_solvers_pass_every_check(solver):
 
 
 def test_a_fault_in_run_alone_is_seen(monkeypatch):
-    solver = validation._checks.Solver("NumbaSSASolver", fim_model.NumbaSSASolver)
+    solver = Solver("NumbaSSASolver", fim_model.NumbaSSASolver)
     experiment = SimpleNamespace(state="on", n=0, trapped=False, shift=None, times=np.linspace(0, 5, 6))
     simulate = ModelDriver(solver, Rates(**TWO_WAY), None).simulation(experiment)
     assert simulate(100, 1).shape == (3, 100, 6)
