@@ -12,7 +12,7 @@ from analytic._fitting import ENSEMBLES, FLAGS, STATES, refuse_misspelt
 
 from .headers import bare, having, is_missing, key, unit_of
 from .numbers import parsed
-from .tables import listed, read_table
+from .tables import by_number, listed, read_table
 from .unused import warn_of_unused
 
 MOST_GROUPS = 50
@@ -62,7 +62,7 @@ class LeftOut:
     rows: list[int]
 
     def __str__(self) -> str:
-        return f"{self.file}: {len(self.rows):,} row(s) left out, {self.reason}: {listed(self.rows)}"
+        return f"{self.file}: {len(self.rows):,} row(s) left out, {self.reason}: {by_number(self.rows)}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,6 +35,11 @@ def listed(items: Sequence[object], most: int = 12) -> str:
     return ", ".join(str(item)[:40] for item in items[:most]) + more
 
 
+def by_number(rows: Sequence[int]) -> str:
+    """With the word, so that a row's number is not taken for a count."""
+    return f"{'row' if len(rows) == 1 else 'rows'} {listed(rows)}"
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """Rows are kept as short as they were written. ``separator`` is None for a workbook.
@@ -228,12 +233,13 @@ def _body(path: Path, header: Header, rows: Iterable[Row], most: int) -> list[Ro
         raise ValueError(f"{path} has no rows below its header")
     if marked := [row.number for row in body if is_comment(row)]:
         warnings.warn(
-            f"{path}: rows that start with # but are like the rest are read as data: {listed(marked)}",
+            f"{path}: rows that start with # but are like the rest are read as data: {by_number(marked)}",
             stacklevel=2,
         )
     if notes:
         warnings.warn(
-            f"{path}: rows read as titles or comments, and not as data: {listed(sorted(notes))}", stacklevel=2
+            f"{path}: rows read as titles or comments, and not as data: {by_number(sorted(notes))}",
+            stacklevel=2,
         )
     return body
 
