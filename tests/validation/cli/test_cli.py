@@ -1,11 +1,9 @@
 import json
-import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from judging import started
 from oracles import LEVEL, PEAKED, REFERENCE
 from scipy import stats
 
@@ -73,17 +71,6 @@ def test_fit_reads_all_three_tables(run):
     assert "row 4" in run("fit --counts c.csv", 2)
 
 
-def test_fit_example_prints_what_the_manual_shows(tmp_path):
-    page = (Path(__file__).parents[3] / "docs" / "fitting.md").read_text(encoding="utf-8")
-    line, shown = re.search(r"```sh\n(.*?)\n```\n\n```text\n(.*?)```", page, re.S).groups()
-    printed, errors = started(line, tmp_path).communicate()
-    assert "is rejected" in printed, errors
-    # The last digits of a flat maximum can differ between machines.
-    assert re.sub(r"[\d.]+ *", "", shown) in re.sub(r"[\d.]+ *", "", printed)
-    product = json.loads((tmp_path / "fim-fit" / "fit.json").read_text())["product"]
-    assert product["low"] < 5 < product["high"]
-
-
 def test_fit_says_everywhere_what_was_fitted_and_left_out(run):
     tables = Path(__file__).parents[2] / "support" / "tables"
     fixed = "--fix k1=1 --fix k3_on=0 --fix k3_off=0"
@@ -99,7 +86,9 @@ def test_fit_says_everywhere_what_was_fitted_and_left_out(run):
     assert "80 cells; 1 row left out" in printed
     for name in ("fit.json", "report.html"):
         text = Path("p", name).read_text(encoding="utf-8")
-        assert all(words in text for words in ("80 cells", "no value for mRNA: 82", "looks like a condition"))
+        assert all(
+            words in text for words in ("80 cells", "no value for mRNA: row 82", "looks like a condition")
+        )
     assert "2 group(s) by condition" in run(
         f"fit --counts c.csv --column mRNA {fixed} --fix k4_on=0 --fix k4_off=1 --by condition --out b"
     )

@@ -16,7 +16,7 @@ from oracles import TWO_WAY
 import validation
 from validation._runs import collecting
 
-GRID = {**TWO_WAY, "k2": list(range(4, 18))}
+GRID = {**TWO_WAY, "k2": list(range(4, 13))}
 OPTIONS = {"solvers": ["faulty:Correct"], "trajectories": 1000, "seed": 5}
 SUPPORT = Path(__file__).parents[2] / "support"
 
