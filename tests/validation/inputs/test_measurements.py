@@ -47,7 +47,7 @@ def read(tmp_path):
         ("counts", "3\n0\n7\n", {}, 3, "row 1 is read as data"),
         ("counts", "0,10,100\n4,5,6\n7,8,9\n", {"column": "10"}, 2, "row 1 are read as headers"),
         ("counts", "0,1,2\n4,5,6\n7,8,9\n", {"column": "1"}, 2, "row 1 are read as headers"),
-        ("counts", "ragged.csv", {"column": "mutant"}, 4, "no value for mutant: 6, 7"),
+        ("counts", "ragged.csv", {"column": "mutant"}, 4, "no value for mutant: rows 6, 7"),
         ("counts", "sheets.xlsx", {"sheet": "Mutant"}, 20, ""),
         ("counts", "genes_in_rows.csv", {"column": "geneA"}, 4, "transposed"),
         (
@@ -55,7 +55,7 @@ def read(tmp_path):
             "area,count,x\n3,10,1\n4,11,1\n5,12,1\n6,13,1\n7,1",
             {},
             4,
-            "cut short at the end of the file: 6",
+            "cut short at the end of the file: row 6",
         ),
         (
             "counts",
