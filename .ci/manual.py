@@ -77,7 +77,7 @@ def run_page(page):
             printed = run_python(body, variables)
         elif language == "text":
             require_shown(body.splitlines(), printed)
-        else:
+        elif language != "console":  # a transcript of timings, which differ on every machine
             sys.exit(f"A block of {language or 'no language'} would go unchecked")
 
 
