@@ -8,5 +8,7 @@ from hypothesis import settings
 signal.signal(signal.SIGINT, signal.default_int_handler)
 matplotlib.use("Agg")
 os.environ["COLUMNS"] = "200"
+# The test processes already fill the cores, so BLAS's own threads would only wait for each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
