@@ -15,12 +15,11 @@ from ._frame_dwell import FrameDwell
 from ._periods import Periods
 from ._plating import chance_on
 from ._rates import (
-    K4_TWICE,
     Floats,
     Rates,
     checked_choice,
     checked_count,
-    checked_rate,
+    checked_rates,
     checked_state,
     checked_times,
     non_negative,
@@ -72,14 +71,11 @@ class Switch:
         k4_off: float = _UNSET,
         k4: float | None = None,
     ) -> None:
-        if k4 is not None:
-            if k4_on is not _UNSET or k4_off is not _UNSET:
-                raise ValueError(K4_TWICE)
-            k4_on = k4_off = checked_rate("k4", k4)
-        elif k4_on is _UNSET or k4_off is _UNSET:
+        spontaneous = {"k4_on": k4_on, "k4_off": k4_off, "k4": _UNSET if k4 is None else k4}
+        given = {name: value for name, value in spontaneous.items() if value is not _UNSET}
+        if k4 is None and len(given) < 2:
             raise TypeError("Switch needs k4_on and k4_off, or k4 for both")
-        for name, value in zip(Rates._fields, (k1, k2, k3_on, k3_off, k4_on, k4_off), strict=True):
-            vars(self)[name] = checked_rate(name, value)
+        vars(self).update(checked_rates({"k1": k1, "k2": k2, "k3_on": k3_on, "k3_off": k3_off} | given))
 
     @property
     def _rates(self) -> Rates:

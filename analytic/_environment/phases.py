@@ -11,7 +11,7 @@ from .._steady import poisson_reach
 
 MOST_PHASES = 1000
 LARGEST_COUNT = 200_000
-_KEYS = ("duration", "growth_on", "growth_off", *Rates._fields, "k4")
+PHASE_KEYS = ("duration", "growth_on", "growth_off", *Rates._fields, "k4")
 _LOG_TAIL = 50.0
 
 
@@ -41,8 +41,8 @@ def _phase(base: Rates, given: Any, is_last: bool) -> Phase:
     if not isinstance(given, Mapping):
         raise ValueError(f"it must be a dict with a duration, not {given!r}")
     for name in given:
-        if name not in _KEYS:
-            raise ValueError(f"{name!r} is not one of {', '.join(_KEYS)}")
+        if name not in PHASE_KEYS:
+            raise ValueError(f"{name!r} is not one of {', '.join(PHASE_KEYS)}")
     if "duration" not in given:
         raise ValueError("it needs a duration")
     duration = _real("duration", given["duration"])

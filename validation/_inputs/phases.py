@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from analytic._environment import checked_phases
+from analytic._environment import PHASE_KEYS, checked_phases
 from analytic._rates import Rates
 
 from .cells import Row, decode, read_bytes
@@ -15,8 +15,7 @@ from .headers import bare, having, is_missing, key, unit_of
 from .numbers import is_number
 from .tables import Table, read_table
 
-_NUMBERS = ("duration", "growth_on", "growth_off", *Rates._fields, "k4")
-_KEYS = {key(name): name for name in _NUMBERS} | {"name": "name", "phase": "name"}
+_KEYS = {key(name): name for name in PHASE_KEYS} | {"name": "name", "phase": "name"}
 _ENDLESS = ("inf", "+inf", "infinite", "infinity", "forever", "for ever", "\u221e")
 
 
@@ -58,13 +57,15 @@ def _from_toml(text: str) -> dict[str, dict[str, Any]]:
 def _columns(table: Table) -> dict[str, int]:
     """A column of numbers that is not known is an error: a misspelt growth rate would count as 0."""
     table.require("duration")
-    places = {name: place for name in _NUMBERS if (place := table.find(name)) is not None}
+    places = {name: place for name in PHASE_KEYS if (place := table.find(name)) is not None}
     labels = [place for place, header in enumerate(table.names) if _KEYS.get(key(header)) == "name"]
     for place, header in enumerate(table.names):
         cells = table.cells(place).tolist()
         counts_rows = place == 0 and not header
         if place not in (*places.values(), *labels) and not counts_rows and any(map(is_number, cells)):
-            raise ValueError(f"the column {header or place + 1!r} is not one of {', '.join(_NUMBERS)}, name")
+            raise ValueError(
+                f"the column {header or place + 1!r} is not one of {', '.join(PHASE_KEYS)}, name"
+            )
     return places | ({"name": labels[-1]} if labels else {})
 
 

@@ -10,8 +10,9 @@ import matplotlib
 import pandas as pd
 
 import analytic
+from analytic._environment import PHASE_KEYS
 
-from .._inputs import RATES, Environment
+from .._inputs import Environment
 from .._output import replacing, write_json, write_table
 from .._style import STYLE
 from .growth_plots import advantage_figure, course_figure
@@ -112,8 +113,7 @@ class GrowthReport:
 
     @property
     def _given(self) -> list[str]:
-        names = ("duration", "growth_on", "growth_off", *RATES, "k4")
-        return [name for name in names if any(name in phase for phase in self.environment.phases)]
+        return [name for name in PHASE_KEYS if any(name in phase for phase in self.environment.phases)]
 
     def lines(self) -> list[str]:
         table = [_Line("switch", "growth rate", ""), *self.rows]
