@@ -54,6 +54,10 @@ def run_shell(line):
     shows_failure = "\nfail: " in "\n" + done.stdout
     if done.returncode != int(shows_failure):
         sys.exit(f"{done.stdout}Exit status {done.returncode}")
+    if re.match(r"fim-switch (validate|check|report|fit|grow) ", line):
+        written = re.search(r"^Wrote (\S+/report\.html)", done.stdout, re.M)
+        if not (written and Path(written[1]).is_file()):
+            sys.exit(f"{done.stdout}No report was written")
     return done.stdout
 
 

@@ -16,6 +16,7 @@ RUNNER = Path(__file__).parents[1] / ".ci" / "manual.py"
         ("```sh\necho mean 1.1 of k1\n```\n```text\nmean 1 of k1\n```", 1),
         ("```sh\necho mean 1 of k2\n```\n```text\nmean 1 of k1\n```", 1),
         ("```sh\nexit 2\n```", 1),
+        ("```sh\nfim-switch fit --help\n```", 1),  # succeeds, but writes no report
         ("```csv a.csv\n7\n```\n```python\nprint(open('a.csv').read())  # 7\n```", 0),
         ("```python\nprint(1 > 2)  # True\n```", 1),
     ],
