@@ -34,7 +34,7 @@ A_MILLION = f"""
 import re, time, numpy, fim_model
 model = fim_model.FimSwitch(**{FIG4})
 model.timespan(numpy.linspace(0, 1, 11))
-fim_model.simulate
+fim_model.simulate  # imported on first use, which must not count as its memory
 def peak():
     return 1024 * int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1])
 def work(size):
