@@ -1,14 +1,19 @@
-"""What release 0.1.0 promised. Everything in ``support/version1`` was written by it: never edit it."""
+"""What the releases promised. 0.1.0 wrote ``support/version1``, and 0.2.0 ``version2``: never edit them."""
 
 import json
 import pickle
 import pydoc
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import interface
+import numpy as np
 import pandas as pd
 import pytest
+import xarray
+from models import eventful, linked
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import TWO_WAY
 
@@ -16,13 +21,14 @@ import analytic
 import fim_model
 import validation
 
-RELEASED = Path(__file__).parent / "support" / "version1"
+FIRST, SECOND = (Path(__file__).parent / "support" / name for name in ("version1", "version2"))
+each_release = pytest.mark.parametrize("release", [FIRST, SECOND], ids=["0.1.0", "0.2.0"])
 SOLVERS = (fim_model.NumbaSSASolver, fim_model.FlipSolver)
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
-def stored(name):
-    return json.loads((RELEASED / name).read_text(encoding="utf-8"))
+def stored(path):
+    return json.loads(path.read_text(encoding="utf-8"))
 
 
 def broken_calls(before, now):
@@ -42,16 +48,17 @@ def broken_calls(before, now):
     return broken + [name for name, new in today.items() if new["default"] == "required"]
 
 
-def test_every_released_name_takes_the_released_arguments():
+@each_release
+def test_every_released_name_takes_the_released_arguments(release):
     today = interface.names()
-    for name, parameters in stored("names.json").items():
+    for name, parameters in stored(release / "names.json").items():
         assert name in today
         if parameters is not None:
             assert broken_calls(parameters, today[name]) == [], name
 
 
 def test_a_breaking_change_would_be_noticed():
-    before = stored("names.json")["validation.validate"]
+    before = stored(FIRST / "names.json")["validation.validate"]
     grid, solvers, *rest = before
     assert broken_calls(before, [solvers, grid, *rest]) == ["grid", "solvers"]
     assert broken_calls(before, [grid | {"default": "'quick'"}, solvers, *rest]) == ["grid"]
@@ -59,9 +66,10 @@ def test_a_breaking_change_would_be_noticed():
     assert broken_calls(before, [*before, rest[0] | {"name": "new", "default": "required"}]) == ["new"]
 
 
-def test_every_released_flag_keeps_its_default():
+@each_release
+def test_every_released_flag_keeps_its_default(release):
     today = interface.flags()
-    for command, flags in stored("flags.json").items():
+    for command, flags in stored(release / "flags.json").items():
         assert {flag: today[command].get(flag) for flag in flags} == flags
         assert not [
             flag for flag, option in today[command].items() if option["required"] and flag not in flags
@@ -70,14 +78,14 @@ def test_every_released_flag_keeps_its_default():
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_seed_gives_the_released_trajectories(solver):
-    released, today = stored("seeded.json")[solver.name], interface.seeded_results(solver)
+    released, today = stored(FIRST / "seeded.json")[solver.name], interface.seeded_results(solver)
     # Flip times pass through the platform's exp and log, whose last bit may differ.
     assert_allclose(today["flips"].pop("time"), released["flips"].pop("time"), rtol=1e-13)
     assert today == released
 
 
 def test_pickled_models_and_solvers_run():
-    objects = pickle.loads((RELEASED / "objects.pickle").read_bytes())
+    objects = pickle.loads((FIRST / "objects.pickle").read_bytes())
     assert objects["classes"] == SOLVERS
     assert tuple(pydoc.locate(f"fim_model._solvers.{solver.name}") for solver in SOLVERS) == SOLVERS
     assert type(objects["model"]) is fim_model.FimSwitch
@@ -89,7 +97,7 @@ def test_pickled_models_and_solvers_run():
 
 
 def test_pickled_results_open():
-    objects = pickle.loads((RELEASED / "objects.pickle").read_bytes())
+    objects = pickle.loads((FIRST / "objects.pickle").read_bytes())
     switch = analytic.Switch(**TWO_WAY)
     assert objects["switch"] == switch
     assert objects["steady"].mean == pytest.approx(switch.steady_state().mean)
@@ -98,18 +106,104 @@ def test_pickled_results_open():
     assert len(objects["fit"].control_test.replicates) == 3
     assert "3 bootstrap replicates" in repr(objects["fit"])
     assert "mean=" in repr(objects["dwell"])
-    report = pickle.loads((RELEASED / "report.pickle").read_bytes())
-    assert report._html() == validation.load_report(RELEASED / "run")._html()
+    report = pickle.loads((FIRST / "report.pickle").read_bytes())
+    assert report._html() == validation.load_report(FIRST / "run")._html()
 
 
+@each_release
 @pytest.mark.parametrize("name", ["run", "saved"])
-def test_a_released_folder_opens_whole_and_is_not_resumed(name, tmp_path):
-    folder = shutil.copytree(RELEASED / name, tmp_path / name)
+def test_a_released_folder_opens_whole_and_is_not_resumed(release, name, tmp_path):
+    folder = shutil.copytree(release / name, tmp_path / name)
     validation.load_report(folder).save(folder)
     pd.testing.assert_frame_equal(
-        pd.read_csv(folder / "results.csv"), pd.read_csv(RELEASED / "saved" / "results.csv")
+        pd.read_csv(folder / "results.csv"), pd.read_csv(release / "saved" / "results.csv")
     )
-    released, today = stored("saved/results.json"), json.loads((folder / "results.json").read_text())
+    released, today = stored(release / "saved" / "results.json"), stored(folder / "results.json")
     assert {key: today[key] for key in released} == released
     with pytest.raises(ValueError, match=r"different settings \(.*versions\)"):
         validation.validate("two-way", ["FlipSolver", "ODESolver"], out=folder)
+
+
+def test_a_seed_gives_the_released_trajectories_with_events():
+    assert interface.seeded_with_events() == stored(SECOND / "seeded.json")["with events"]
+
+
+@pytest.mark.parametrize("name", ["NumPySSASolver", "TauLeapingSolver", "TauHybridSolver", "SSACSolver"])
+def test_a_right_run_of_a_gillespy2_solver_keeps_its_numbers(name):
+    if name == "SSACSolver" and not shutil.which("g++"):
+        pytest.skip("needs g++")
+    assert interface.seeded_under_gillespy2(name) == stored(SECOND / "seeded.json")[name]
+
+
+@pytest.mark.parametrize(
+    ("name", "make"),
+    [("events.xml", eventful), ("events.mdl", eventful), ("events.json", eventful), ("linked.mdl", linked)],
+)
+def test_released_models_with_events_and_links_load_whole(name, make):
+    variables = {"half": 4} if make is linked else None
+    paths = [
+        fim_model.simulate(model, variables=variables, number_of_trajectories=12, seed=3)
+        for model in (fim_model.load(SECOND / name), make())
+    ]
+    xarray.testing.assert_allclose(*paths)
+
+
+def test_released_runs_with_events_resume():
+    expected = stored(SECOND / "seeded.json")["with events"]["events"]
+    objects = pickle.loads((SECOND / "objects.pickle").read_bytes())
+    dataset = xarray.Dataset.from_dict(stored(SECOND / "dataset.json"))
+    resumed = fim_model.simulate(eventful(), resume=dataset, t=9, seed=3)
+    results = eventful().run(solver=SOLVERS[0], resume=objects["results"], t=9, seed=3)
+    for name, values in expected.items():
+        assert_allclose(resumed[name], values, atol=1e-9)
+        assert_allclose([run[name] for run in results], values, atol=1e-9)
+
+
+def test_objects_pickled_by_the_second_release_work():
+    objects = pickle.loads((SECOND / "objects.pickle").read_bytes())
+    assert objects["loaded"].run(seed=1)[0].solver_name == "NumbaSSASolver"
+    assert len(objects["plain"].run(solver=SOLVERS[0], seed=1)) == 1
+    assert_array_equal(
+        objects["instance"].run(seed=1).to_array(), linked().run(solver=SOLVERS[1], seed=1).to_array()
+    )
+    assert objects["switch"] == analytic.Switch(**TWO_WAY)
+    for name in ("growth", "frame_dwell", "dwell", "peak", "mean_field", "peak_map", "transient", "fit"):
+        assert type(objects[name]).__module__.startswith("analytic")
+        assert repr(objects[name])
+    report = pickle.loads((SECOND / "report.pickle").read_bytes())
+    assert report._html() == validation.load_report(SECOND / "run")._html()
+
+
+def changed_fields(before, now, path=""):
+    """Where a JSON document has lost a released field, or gives it another value. Words may change."""
+    if isinstance(before, dict):
+        parts = [(f"{path}.{key}", value, now.get(key)) for key, value in before.items()]
+    elif isinstance(before, list) and not all(isinstance(item, str) for item in before):
+        parts = [(f"{path}[{i}]", *pair) for i, pair in enumerate(zip(before, now, strict=True))]
+    elif isinstance(before, float):
+        return [] if now is not None and np.isclose(before, now, rtol=1e-3, atol=1e-5) else [path]
+    else:
+        same = type(before) is type(now) and (isinstance(before, str | list) or before == now)
+        return [] if same else [path]
+    return [found for where, old, new in parts for found in changed_fields(old, new, where)]
+
+
+def test_a_changed_field_would_be_noticed():
+    before = stored(SECOND / "solve.json")
+    assert changed_fields(before, before | {"mean": 0.3, "bimodal": None}) == [".mean", ".bimodal"]
+
+
+@pytest.mark.parametrize(
+    ("name", "command"),
+    [
+        ("solve.json", "solve --k1 1 --k2 5 --k3-on 1 --k4 0.1 --json -"),
+        ("growth.json", "grow --phases phases.csv --k1 1 --k2 5 --k3-on 0.1 --k4 0.1 --points 3 --t 1"),
+        ("fit.json", "fit --dwells dwells.csv --fix k1=1 --fix k2=5 --fix k3_off=0 --bootstrap 3"),
+    ],
+)
+def test_released_json_keeps_its_fields_and_their_meaning(name, command, tmp_path):
+    out = [] if "--json" in command else ["--out", tmp_path]
+    program = Path(sys.executable).with_name("fim-switch")
+    done = subprocess.run([program, *command.split(), *out], cwd=SECOND, capture_output=True, check=True)
+    today = stored(tmp_path / name) if out else json.loads(done.stdout)
+    assert changed_fields(stored(SECOND / name), today) == []

@@ -3,9 +3,10 @@
 import dataclasses
 import inspect
 
+import gillespy2
 import numpy as np
 import typer
-from models import switch, with_reporter
+from models import eventful, linked, switch, with_reporter
 from oracles import FIG1, TWO_WAY
 
 import analytic
@@ -81,3 +82,27 @@ def seeded_results(solver):
     results = {name: np.array(run.to_array())[:, -4:, 1:].astype(int).tolist() for name, run in runs.items()}
     record = fim_model.simulate_flips(switch(TWO_WAY), 12, number_of_trajectories=3, seed=5, solver=solver)
     return results | {"flips": record.astype({"state": str}).to_dict("list")}
+
+
+def seeded_with_events():
+    """Seeded output of events, rules, thinning and phases, each also resumed, as lists."""
+    runs = {
+        "events": (eventful(), fim_model.NumbaSSASolver),
+        "phases": (linked(), fim_model.NumbaSSASolver),
+        "phases by flips": (linked(), fim_model.FlipSolver),
+    }
+    results = {}
+    for name, (model, solver) in runs.items():
+        first = fim_model.simulate(model, solver=solver, number_of_trajectories=12, seed=3)
+        resumed = fim_model.simulate(model, solver=solver, resume=first, t=9, seed=3)
+        results[name] = {key: resumed[key].to_numpy().round(9).tolist() for key in resumed}
+    return results
+
+
+def seeded_under_gillespy2(name):
+    """A custom propensity that GillesPy2 reads correctly as it stands."""
+    model = with_reporter(switch(TWO_WAY, 6, 7, state="on"))
+    law = "make * R1 / (2.5 + pow(F, 2)) + 1 / (1.0 + R1)"
+    model.add_reaction(gillespy2.Reaction("boost", {}, {"F": 1}, propensity_function=law))
+    results = model.run(solver=getattr(gillespy2, name), number_of_trajectories=3, seed=7)
+    return results.to_array()[:, :, 1:].round(6).tolist()

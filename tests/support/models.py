@@ -2,6 +2,7 @@
 
 import gillespy2
 import numpy as np
+from oracles import TWO_WAY
 
 import fim_model
 
@@ -51,6 +52,25 @@ def with_rule(model, variable, formula):
     model.add_assignment_rule(
         gillespy2.AssignmentRule(name=f"{variable}_rule", variable=variable, formula=formula)
     )
+    return model
+
+
+def eventful():
+    model = with_reporter(switch(TWO_WAY, 6, 7))
+    model.add_species(gillespy2.Species("total", 0, mode="discrete"))
+    model.add_function_definition(gillespy2.FunctionDefinition("hill", "x^2 / (K + x^2)", ["x", "K"]))
+    with_event(model, "R1 > 1 and not xor(S_on, F > 2)", {"F": "F + 2 * R1"}, delay="t / 3", persistent=False)
+    with_event(model, "time % 2 >= 1", {"make": "make + 1", "k4_on": "e"}, priority="R1", initially=True)
+    with_event(model, "t % 2 >= 1", {"make": "2 * make"}, delay="0", use_values_from_trigger_time=True)
+    with_rule(model, "lose", "piecewise(1 + sin(t), t < 4, 2) * (1 + (F >= 3)) * hill(F, 2)")
+    return with_rule(model, "total", "R1 + F")
+
+
+def linked():
+    """The two-way switch through two phases, with k2 defined from another parameter."""
+    model = switch(TWO_WAY, 6, 7, phases=[{"duration": 1.5, "k4": 1}, {"duration": 0.75, "k1": 3}])
+    model.add_parameter(gillespy2.Parameter("half", 2.5))
+    model.listOfParameters["k2"].expression = "2 * half"
     return model
 
 

@@ -6,8 +6,8 @@ import gillespy2
 import libsbml
 import numpy as np
 import pytest
-from models import final, network, switch, with_event, with_reporter, with_rule
-from oracles import LEVEL, PEAKED, TWO_WAY, rates
+from models import eventful, final, network, switch, with_event, with_rule
+from oracles import LEVEL, PEAKED, rates
 from sbml_files import SAVED, add_event, add_rule, document, formula, written
 from scipy import stats
 
@@ -16,17 +16,6 @@ from fim_model._network import from_model
 
 each_format = pytest.mark.parametrize("suffix", [".xml", ".mdl", ".json"])
 SOME = {"number_of_trajectories": 50, "seed": 1}
-
-
-def eventful():
-    model = with_reporter(switch(TWO_WAY, 6, 7))
-    model.add_species(gillespy2.Species("total", 0, mode="discrete"))
-    model.add_function_definition(gillespy2.FunctionDefinition("hill", "x^2 / (K + x^2)", ["x", "K"]))
-    with_event(model, "R1 > 1 and not xor(S_on, F > 2)", {"F": "F + 2 * R1"}, delay="t / 3", persistent=False)
-    with_event(model, "time % 2 >= 1", {"make": "make + 1", "k4_on": "e"}, priority="R1", initially=True)
-    with_event(model, "t % 2 >= 1", {"make": "2 * make"}, delay="0", use_values_from_trigger_time=True)
-    with_rule(model, "lose", "piecewise(1 + sin(t), t < 4, 2) * (1 + (F >= 3)) * hill(F, 2)")
-    return with_rule(model, "total", "R1 + F")
 
 
 @each_format
