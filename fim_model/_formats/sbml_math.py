@@ -56,7 +56,8 @@ def _apply(node: libsbml.ASTNode, operands: list[Tree]) -> Tree:
     if kind == libsbml.AST_FUNCTION_LOG:
         base, value = [10.0, *operands][-2:]
         return ("log10", value) if base == 10 else ("/", ("log", value), ("log", base))
-    if kind == libsbml.AST_FUNCTION:
+    # MathML has no round, so tools write it as a function that they do not define.
+    if kind == libsbml.AST_FUNCTION and node.getName() != "round":
         raise ValueError(f"the function {node.getName()!r} is not defined")
     name = "pow" if kind == libsbml.AST_POWER else node.getName()
     return _simplest(call(name, operands))

@@ -9,13 +9,26 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import libsbml
 
-from .._network import LOGIC, TIME, Event, Network, Reaction, Tree, is_truth, names, substitute, to_text
+from .._network import (
+    LOGIC,
+    TIME,
+    TRIGONOMETRIC,
+    Event,
+    Network,
+    Reaction,
+    Tree,
+    is_truth,
+    names,
+    substitute,
+    to_text,
+)
 from .sbml_annotation import NAMESPACE, VERSION, Annotation
 from .sbml_document import first_error
 
 _MATHML = {
     **{"+": "plus", "-": "minus", "neg": "minus", "*": "times", "/": "divide"},
     **{"pow": "power", "log": "ln", "log10": "log", "sqrt": "root", "ceil": "ceiling"},
+    **{f"a{name}": f"arc{name}" for name in TRIGONOMETRIC},
     **{"le": "leq", "ge": "geq", "ne": "neq"},
 }
 _TIME_SYMBOL = {"encoding": "text", "definitionURL": "http://www.sbml.org/sbml/symbols/time"}

@@ -23,28 +23,15 @@ OPERATORS: dict[str, np.ufunc] = {
     "/": np.divide,
     "neg": np.negative,
 }
+TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 FUNCTIONS: dict[str, np.ufunc] = {
     "pow": np.power,
     "min": np.minimum,
     "max": np.maximum,
     "abs": np.fabs,
-    **{
-        name: getattr(np, name)
-        for name in (
-            "exp",
-            "log",
-            "log10",
-            "sqrt",
-            "floor",
-            "ceil",
-            "sin",
-            "cos",
-            "tan",
-            "sinh",
-            "cosh",
-            "tanh",
-        )
-    },
+    **{name: getattr(np, name) for name in ("exp", "log", "log10", "sqrt", "floor", "ceil")},
+    **{name: getattr(np, name) for name in TRIGONOMETRIC},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in TRIGONOMETRIC},
 }
 COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
 LOGIC = ("and", "or", "not")
@@ -126,15 +113,20 @@ def as_truth(tree: Tree) -> Tree:
     return tree if is_truth(tree) else ("ne", tree, 0.0)
 
 
-def to_text(tree: Tree) -> str:
-    """The tree as GillesPy2 writes formulas, which is Python with ``piecewise``."""
+def rounded(tree: Tree) -> Tree:
+    """The nearest whole number. A half goes away from zero, as in StochSS's C solvers."""
+    return ("if", ("lt", tree, 0.0), ("ceil", ("-", tree, 0.5)), ("floor", ("+", tree, 0.5)))
+
+
+def to_text(tree: Tree, choice: str = "piecewise({1}, {0}, {2})") -> str:
+    """The tree as GillesPy2 writes formulas, which is Python with a ``choice`` of two values."""
     if not isinstance(tree, tuple):
         return tree if isinstance(tree, str) else repr(tree)
-    head, operands = tree[0], [to_text(operand) for operand in tree[1:]]
-    if head in FUNCTIONS:
-        return f"{head}({', '.join(operands)})"
+    head, operands = tree[0], [to_text(operand, choice) for operand in tree[1:]]
     if head == "if":
-        return f"piecewise({operands[1]}, {operands[0]}, {operands[2]})"
+        return choice.format(*operands)
     if head in ("neg", "not"):
         return f"(-{operands[0]})" if head == "neg" else f"(not {operands[0]})"
+    if head.isidentifier() and not is_truth(tree):
+        return f"{head}({', '.join(operands)})"
     return f"({operands[0]} {COMPARISONS.get(head, head)} {operands[1]})"

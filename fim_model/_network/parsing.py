@@ -11,10 +11,12 @@ from .expression import (
     DEEPEST_TREE,
     FUNCTIONS,
     LARGEST_TREE,
+    TRIGONOMETRIC,
     UNDEFINED,
     Tree,
     as_truth,
     bounded,
+    rounded,
     substitute,
 )
 
@@ -25,7 +27,10 @@ _RELATIONS = {ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge", ast.Eq: 
 _SYNONYMS = {
     **{"ln": "log", "fabs": "abs", "ceiling": "ceil", "power": "pow"},
     **{"leq": "le", "geq": "ge", "neq": "ne"},
+    **{f"arc{name}": f"a{name}" for name in TRIGONOMETRIC},
 }
+_RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh", "coth": "tanh"}
+_INVERSE_RECIPROCALS = {f"arc{name}": f"a{other}" for name, other in _RECIPROCALS.items()}
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,14 @@ def call(function: str, operands: list[Tree]) -> Tree:
         ratio = ("/", *operands)
         quotient = ("if", ("lt", ratio, 0.0), ("ceil", ratio), ("floor", ratio))
         return quotient if function == "quotient" else ("-", operands[0], ("*", operands[1], quotient))
+    if function == "round" and len(operands) == 1:
+        return bounded(rounded(operands[0]))
+    if function in _RECIPROCALS and len(operands) == 1:
+        return ("/", 1.0, (_RECIPROCALS[function], *operands))
+    if function in _INVERSE_RECIPROCALS and len(operands) == 1:
+        return (_INVERSE_RECIPROCALS[function], ("/", 1.0, *operands))
+    if function == "round":
+        raise ValueError(f"round takes 1 argument, not {len(operands)}")
     if function not in FUNCTIONS:
         raise ValueError(f"the function {function!r} is not supported")
     if len(operands) != FUNCTIONS[function].nin:

@@ -15,11 +15,13 @@ from ..random import routine
 _OPERATIONS = (
     *("+", "-", "*", "/", "neg", "pow", "min", "max", "abs", "floor", "ceil"),
     *("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh"),
+    *("asin", "acos", "atan", "asinh", "acosh", "atanh"),
     *("lt", "le", "gt", "ge", "eq", "ne", "and", "or", "not", "if"),
 )
 ADD, SUBTRACT, MULTIPLY, DIVIDE, NEGATE, POWER, MIN, MAX, ABS, FLOOR, CEIL = range(11)
 EXP, LOG, LOG10, SQRT, SIN, COS, TAN, SINH, COSH, TANH = range(11, 21)
-LT, LE, GT, GE, EQ, NE, AND, OR, NOT, IF = range(21, 31)
+ASIN, ACOS, ATAN, ASINH, ACOSH, ATANH = range(21, 27)
+LT, LE, GT, GE, EQ, NE, AND, OR, NOT, IF = range(27, 37)
 
 
 class Program(NamedTuple):
@@ -122,7 +124,22 @@ def apply(operation: int, a: float, b: float, c: float) -> float:
         return math.tanh(a)
     if operation == IF:
         return b if a != 0 else c
+    if operation <= ATANH:
+        return _inverse_trigonometric(operation, a)
     return 1.0 if _holds(operation, a, b) else 0.0
+
+
+@routine
+def _inverse_trigonometric(operation: int, a: float) -> float:
+    if operation == ASIN:
+        return math.asin(a)
+    if operation == ACOS:
+        return math.acos(a)
+    if operation == ATAN:
+        return math.atan(a)
+    if operation == ASINH:
+        return math.asinh(a)
+    return math.acosh(a) if operation == ACOSH else math.atanh(a)
 
 
 @routine

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from models import network
+from models import network, with_event, with_rule
 from oracles import LEVEL, chi_square
 from scipy import integrate, special, stats
 
@@ -116,3 +116,23 @@ def test_bounds_hold_every_value(tree, start, width):
     (low, high), values = measured(assembler.program(), times)
     assert math.isnan(low) or all(low <= x <= high for x in values)
     np.testing.assert_allclose(values[7], evaluate(tree, {TIME: times[7]}), rtol=1e-6, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("round(2.5) + 10 * round(-2.5) + 100 * round(0.49)", -27),
+        ("asin(0.5) + arccos(0.5) + atan(1)", 0.75 * math.pi),
+        ("asinh(0.75) + arccosh(1.25) + atanh(0.6)", 3 * math.log(2)),
+        ("sec(pi / 3) + cot(pi / 4) + arcsec(2)", 3 + math.pi / 3),
+    ],
+)
+def test_rounding_and_inverse_functions_in_an_event(formula, expected):
+    model = with_event(network({"A": 0}, {"x": 0}, []), "t >= 1", {"x": formula})
+    assert simulate(with_rule(model, "y", "x"), times=[2])["y"].item() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("size", [1, 2000])
+def test_rounding_and_inverse_functions_in_a_propensity(size):
+    model = model_of("1e4 * round(atan(5 - A) / asin(B / 2))", {}, {"A": 1}, 0)
+    assert (simulate(model, times=[3], number_of_trajectories=size, seed=1)["A"] == 5).all()
