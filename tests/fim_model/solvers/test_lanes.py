@@ -27,7 +27,10 @@ from fim_model._solvers.kinetics import kinetics_of
 from fim_model._solvers.lanes import draws, instructions, step
 
 SIGNED = gillespy2.Species("B", 0, allow_negative_populations=True)
-ONE_ARGUMENT = " + ".join(f"abs({name}(1 + A/70))" for name in FUNCTIONS if FUNCTIONS[name].nin == 1)
+BELOW_ONE = dict.fromkeys(["asin", "acos", "atanh"], "1/(2 + A)")
+ONE_ARGUMENT = " + ".join(
+    f"abs({name}({BELOW_ONE.get(name, '1 + A/70')}))" for name in FUNCTIONS if FUNCTIONS[name].nin == 1
+)
 MODELS = {
     "switch": switch(FIG1, 20),
     "absorbed": switch(rates(1, 5, 1, 0, 0.1, 0), 12, state="on"),
