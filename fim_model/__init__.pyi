@@ -1,5 +1,5 @@
-from ._builtin_solvers import c_build_environment
 from ._formats import load, save
+from ._guards import c_build_environment
 from ._model import FimSwitch
 from ._network import rates_of, species_of
 from ._solvers import FlipSolver, NumbaSSASolver, dwell_times, periods, simulate, simulate_flips

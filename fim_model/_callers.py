@@ -22,10 +22,11 @@ def asking_model(solver: object) -> gillespy2.Model | None:
     return None
 
 
-def solver_is_copying() -> bool:
-    """Whether the copy that is being made is for one of GillesPy2's own solvers to keep."""
+def calling_solver() -> gillespy2.GillesPySolver | None:
+    """GillesPy2's own solver, if it is the one that has called a method of the model, or is copying it."""
     for frame in _callers():
         module = frame.f_globals.get("__name__", "")
         if module != "copy" and not module.startswith("fim_model."):
-            return module.startswith("gillespy2.solvers.")
-    return False
+            solver = frame.f_locals.get("self") if module.startswith("gillespy2.solvers.") else None
+            return solver if isinstance(solver, gillespy2.GillesPySolver) else None
+    return None

@@ -33,24 +33,18 @@ def snapshot(model: gillespy2.Model) -> gillespy2.Model:
 
 
 def contents(model: gillespy2.Model) -> object:
-    """What decides a model's dynamics, with parameters as numbers; or None if we cannot read it."""
+    """What decides the dynamics of a model with no derived parameters; or None if we cannot read it."""
     try:
-        network = from_model(model)
+        network = from_model(model, foreign=True)
     except ValueError:
         return None
-    varied = [rule for rule in network.rules if rule.variable not in _constant_rules(network)]
-    return (
-        network.values | _constant_rules(network),
-        network.species,
-        network.reactions,
-        varied,
-        network.events,
-    )
+    rate_rules = [(str(rule.variable), rule.formula) for rule in model.listOfRateRules.values()]
+    return network.values, network.species, network.reactions, network.rules, network.events, rate_rules
 
 
-def _constant_rules(network: Network) -> dict[str, float]:
+def _constant_rules(network: Network, varied: set[str]) -> dict[str, float]:
     """The values of the parameters whose rules involve nothing that changes."""
-    fixed = network.values.keys() - {name for event in network.events for name in event.assignments}
+    fixed = network.values.keys() - {name for event in network.events for name in event.assignments} - varied
     return {
         name: evaluate(tree, network.values)
         for name, tree in network.definitions.items()
@@ -70,10 +64,11 @@ def replace_derived(model: gillespy2.Model) -> None:
 
 def derived_values(model: gillespy2.Model) -> dict[str, float]:
     """The values of the parameters that follow from others, by a link or by a rule."""
-    with suppress(ValueError):
-        network = from_model(model)
+    with suppress(ValueError, KeyError):
+        network = from_model(model, foreign=True)
+        drifting = {getattr(rule.variable, "name", rule.variable) for rule in model.listOfRateRules.values()}
         linked = {
             name for name, tree in network.parameters.items() if names(tree)
         } - network.definitions.keys()
-        return {name: network.values[name] for name in linked} | _constant_rules(network)
+        return {name: network.values[name] for name in linked} | _constant_rules(network, drifting)
     return {}

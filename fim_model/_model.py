@@ -6,7 +6,7 @@ from typing import Any
 import gillespy2
 
 from ._arguments import RATE_NAMES, finite, state_name, whole, with_k4_spelt_out
-from ._builtin_solvers import GuardedModel
+from ._guards import GuardedModel
 from ._phases import add_phases, checked_phases
 
 _UNSET: Any = ...

@@ -23,6 +23,7 @@ ORDER = {
         "_model",
         "_phases",
         "_builtin_solvers",
+        "_guards",
         "_copies",
         "_network",
     ],

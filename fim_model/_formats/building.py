@@ -5,7 +5,7 @@ import dataclasses
 
 import gillespy2
 
-from .._builtin_solvers import GuardedModel
+from .._guards import GuardedModel
 from .._network import (
     FUNCTIONS,
     Event,

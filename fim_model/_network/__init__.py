@@ -35,9 +35,9 @@ from .network import (
     stoichiometry,
     written_out,
 )
-from .parsing import Function, call, in_python, parse, parsed
+from .parsing import MATH_MODULE, Function, call, in_python, parse, parsed
 from .process import Process, process_of
-from .reading import from_model, function_from_text
+from .reading import from_model, function_from_text, functions_of
 from .scheme import Scheme, rates_of, recognise, recognise_as, species_of
 
 __all__ = [
@@ -45,6 +45,7 @@ __all__ = [
     "FUNCTIONS",
     "LARGEST_STOICHIOMETRY",
     "LOGIC",
+    "MATH_MODULE",
     "TIME",
     "TRIGONOMETRIC",
     "UNDEFINED",
@@ -68,6 +69,7 @@ __all__ = [
     "factors",
     "from_model",
     "function_from_text",
+    "functions_of",
     "has_choices",
     "in_python",
     "is_truth",

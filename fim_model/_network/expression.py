@@ -127,6 +127,6 @@ def to_text(tree: Tree, choice: str = "piecewise({1}, {0}, {2})") -> str:
         return choice.format(*operands)
     if head in ("neg", "not"):
         return f"(-{operands[0]})" if head == "neg" else f"(not {operands[0]})"
-    if head.isidentifier() and not is_truth(tree):
+    if head not in OPERATORS and not is_truth(tree):
         return f"{head}({', '.join(operands)})"
     return f"({operands[0]} {COMPARISONS.get(head, head)} {operands[1]})"

@@ -3,6 +3,7 @@
 import graphlib
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -190,6 +191,11 @@ class Network:
     def definitions(self) -> dict[str, Tree]:
         """Each rule's formula, with the other rules written out."""
         return written_out({rule.variable: rule.formula for rule in self.rules})
+
+    @cached_property
+    def times_assigned(self) -> Counter[str]:
+        """How many events set each variable."""
+        return Counter(name for event in self.events for name in event.assignments)
 
     @cached_property
     def values(self) -> dict[str, float]:

@@ -21,6 +21,8 @@ from .expression import (
 )
 
 LONGEST_TEXT = 20_000
+# How a formula reaches Python's functions under the solvers that import none. We never run it.
+MATH_MODULE = "__import__('math')"
 
 _BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "pow"}
 _RELATIONS = {ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge", ast.Eq: "eq", ast.NotEq: "ne"}
@@ -35,11 +37,11 @@ _INVERSE_RECIPROCALS = {f"arc{name}": f"a{other}" for name, other in _RECIPROCAL
 
 @dataclass(frozen=True)
 class Function:
-    """A function definition, which is written out wherever it is called."""
+    """A function definition, which is written out wherever it is called. With no body, the call is kept."""
 
     name: str
     arguments: tuple[str, ...]
-    body: str
+    body: str | None
 
 
 def _piecewise(operands: list[Tree]) -> Tree:
@@ -99,6 +101,8 @@ class _Converter:
         if name not in self.functions:
             return call(name, operands)
         function = self.functions[name]
+        if function.body is None:
+            return (name, *operands)
         if len(operands) != len(function.arguments):
             raise ValueError(f"{name} takes {len(function.arguments)} argument(s), not {len(operands)}")
         body = self.text(function.body, depth + 1)
@@ -143,6 +147,10 @@ class _Converter:
             case ast.IfExp(test=test, body=body, orelse=otherwise):
                 return call("piecewise", trees(body, test, otherwise))
             case ast.Call(func=ast.Name(id=name), args=operands, keywords=[]):
+                return self._call(name, trees(*operands), depth)
+            case ast.Call(func=ast.Attribute(value=module, attr=name), args=operands, keywords=[]) if (
+                ast.unparse(module) == MATH_MODULE
+            ):
                 return self._call(name, trees(*operands), depth)
         raise ValueError(f"{ast.unparse(node)[:60]!r} is not plain arithmetic")
 

@@ -1,12 +1,21 @@
 """A ``gillespy2.Model`` as a network."""
 
+import math
 from typing import Any
 
 import gillespy2
 
 from .events import Event, event_from_text, rule_from_text
+from .expression import FUNCTIONS
 from .network import Network, Reaction, Species, as_mass_action, checked_times, refuse_features, stoichiometry
 from .parsing import Function, in_python, parsed
+
+# Importing GillesPy2's hybrid solver adds its own piecewise and xor to ``math``.
+_FOREIGN = tuple(
+    Function(name, (), None)
+    for name, item in vars(math).items()
+    if isinstance(item, type(math.exp)) and name not in (*FUNCTIONS, "fabs")
+)
 
 
 def _name(item: Any) -> Any:
@@ -45,15 +54,24 @@ def _event(source: gillespy2.Event, functions: tuple[Function, ...]) -> Event:
     )
 
 
-def from_model(model: gillespy2.Model) -> Network:
-    """Read a model without ``compile_prep``, which would pass its parameters to ``eval``."""
-    if not isinstance(model, gillespy2.Model):
-        raise ValueError(f"expected a gillespy2.Model, not {type(model).__name__}")
-    refuse_features({"the rate rule": model.listOfRateRules})
-    functions = tuple(
+def functions_of(model: gillespy2.Model, foreign: bool = False) -> tuple[Function, ...]:
+    """The model's function definitions, after those that only GillesPy2 has if ``foreign``."""
+    return (_FOREIGN if foreign else ()) + tuple(
         function_from_text(name, item.args, item.function_string)
         for name, item in model.listOfFunctionDefinitions.items()
     )
+
+
+def from_model(model: gillespy2.Model, foreign: bool = False) -> Network:
+    """Read a model without ``compile_prep``, which would pass its parameters to ``eval``.
+
+    With ``foreign`` the network is for GillesPy2 to run: it may call any function of ``math``, and rate rules
+    are left to the caller.
+    """
+    if not isinstance(model, gillespy2.Model):
+        raise ValueError(f"expected a gillespy2.Model, not {type(model).__name__}")
+    refuse_features({"the rate rule": () if foreign else model.listOfRateRules})
+    functions = functions_of(model, foreign)
     return Network(
         name=model.name,
         volume=model.volume,

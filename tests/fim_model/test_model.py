@@ -1,10 +1,8 @@
 import copy
 import math
-import os
 import pickle
 import pydoc
 import random
-import shutil
 import subprocess
 import sys
 
@@ -12,27 +10,9 @@ import gillespy2
 import numpy as np
 import pytest
 from models import final, switch, with_reporter
-from oracles import FIG1, NAMES, PEAKED
+from oracles import FIG1, NAMES
 
 import fim_model
-
-needs_compiler = pytest.mark.skipif(shutil.which("g++") is None, reason="needs g++")
-BUILT_IN = [
-    pytest.param(name, marks=[needs_compiler] * name.endswith("CSolver"))
-    for name in dir(gillespy2)
-    if name.endswith("Solver") and name.lower() != "gillespysolver"
-]
-
-
-@pytest.mark.parametrize("name", BUILT_IN)
-def test_runs_under_every_built_in_solver_without_activation(name, monkeypatch):
-    compiler = shutil.which("g++")
-    monkeypatch.setenv("PATH", os.path.dirname(compiler) + os.pathsep + os.defpath if compiler else "")
-    before = dict(os.environ)
-    (run,) = switch(PEAKED, state="on", n=3).run(solver=getattr(gillespy2, name))
-    assert run["R1"][0] == 3
-    np.testing.assert_allclose(run["S_on"] + run["S_off"], 1, atol=1e-4)
-    assert dict(os.environ) == before
 
 
 def test_import_leaves_the_environment_alone():

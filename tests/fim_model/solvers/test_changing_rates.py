@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from models import network, with_event, with_rule
 from oracles import LEVEL, chi_square
 from scipy import integrate, special, stats
+from trees import grown
 
 from fim_model import simulate
-from fim_model._network import COMPARISONS, FUNCTIONS, TIME, evaluate
+from fim_model._network import TIME, evaluate
 from fim_model._solvers.timeline.bounds import bounds
 from fim_model._solvers.timeline.formulas import Assembler, value
 
@@ -85,18 +86,6 @@ def test_comparisons_of_counts_need_no_timeline(size):
         "step0"
     ].propensity_function = "500 * (A < 3 or A != 7 and not A > 9 if B == 2 else 0)"
     assert (simulate(model, times=[3], number_of_trajectories=size, seed=1, threads=1)["A"] == 7).all()
-
-
-def grown(trees):
-    unary = st.sampled_from([name for name in FUNCTIONS if FUNCTIONS[name].nin == 1] + ["neg"])
-    binary = st.sampled_from([*"+-*/", "pow", "min", "max"])
-    test = st.tuples(st.sampled_from(list(COMPARISONS)), trees, trees)
-    logic = test | st.tuples(st.sampled_from(["and", "or"]), test, test) | st.tuples(st.just("not"), test)
-    return (
-        st.tuples(unary, trees)
-        | st.tuples(binary, trees, trees)
-        | st.tuples(st.just("if"), logic, trees, trees)
-    )
 
 
 @numba.njit(error_model="numpy")
