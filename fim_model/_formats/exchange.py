@@ -12,11 +12,13 @@ from pathlib import Path
 import gillespy2
 
 from .._files import write_atomically
+from .._guards import as_saved, misread, portable
 from .._network import Network, from_model
 from . import gillespy2_json, sbml_read, sbml_write, stochss_read, stochss_write
 from .building import to_model
 
 LARGEST_FILE = 50_000_000
+_MOST_FAULTS = 20
 _FORMATS = {".xml": "SBML", ".sbml": "SBML", ".mdl": "StochSS", ".json": "GillesPy2 JSON"}
 
 
@@ -46,7 +48,9 @@ def _check_names(network: Network, spaces_allowed: bool) -> None:
 def save(model: gillespy2.Model, path: str | os.PathLike[str]) -> None:
     """Write a model to a file, so that ``load`` gives the same stochastic model back.
 
-    What the format cannot hold raises ``ValueError``, and leaves any existing file as it was.
+    What the format cannot hold raises ``ValueError``, and leaves any existing file as it was. StochSS
+    runs a file on GillesPy2's own solvers, so formulas are written in a form that they read correctly, and a
+    warning names whatever has no such form.
 
     Args:
         model: A ``gillespy2.Model``.
@@ -63,6 +67,7 @@ def save(model: gillespy2.Model, path: str | os.PathLike[str]) -> None:
         kind = _format(path)
         network = from_model(model)
         _check_names(network, kind == "GillesPy2 JSON")
+        network = portable(network, is_for_stochss=kind == "StochSS")
         if kind == "SBML":
             text = sbml_write.write(network)
         elif kind == "StochSS":
@@ -72,6 +77,13 @@ def save(model: gillespy2.Model, path: str | os.PathLike[str]) -> None:
     except (ValueError, gillespy2.ModelError) as error:
         raise ValueError(f"cannot save {path}: {' '.join(str(error).split())}") from None
     write_atomically(path, text)
+    if faults := misread(network, kind):
+        more = f"; and {len(faults) - _MOST_FAULTS} more" if len(faults) > _MOST_FAULTS else ""
+        warnings.warn(
+            f"{path} is right, but GillesPy2's own solvers, which StochSS uses, will not run it as written: "
+            f"{'; '.join(faults[:_MOST_FAULTS])}{more}",
+            stacklevel=2,
+        )
 
 
 def _decoded(data: bytes) -> str:
@@ -119,7 +131,7 @@ def load(path: str | os.PathLike[str], *, reversible: Mapping[str, bool] | None 
             raise ValueError(f"it is larger than {LARGEST_FILE // 10**6} MB")
         network, notes = _read(kind, _decoded(data), path.stem, {} if reversible is None else reversible)
         _check_names(network, kind == "GillesPy2 JSON")
-        model = to_model(network)
+        model = to_model(as_saved(network))
         for note in notes:
             warnings.warn(f"{path}: {note}", stacklevel=2)
         return model

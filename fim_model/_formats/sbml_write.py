@@ -11,7 +11,6 @@ import libsbml
 
 from .._network import (
     LOGIC,
-    TIME,
     TRIGONOMETRIC,
     Event,
     Network,
@@ -19,7 +18,6 @@ from .._network import (
     Tree,
     is_truth,
     names,
-    substitute,
     to_text,
 )
 from .sbml_annotation import NAMESPACE, VERSION, Annotation
@@ -42,13 +40,24 @@ def _add(parent: Element, tag: str, **attributes: object) -> Element:
     return SubElement(parent, tag, text)
 
 
+def _number(parent: Element, number: float) -> None:
+    """libSBML prints 2.0 as 2, so that GillesPy2's C solvers would divide whole numbers. It keeps 2e0."""
+    node = _add(parent, "cn")
+    node.text = to_text(number)
+    if number and f"{abs(number):.15g}".isdecimal():
+        node.set("type", "e-notation")
+        _add(node, "sep").tail = "0"
+
+
 def _mathml(parent: Element, tree: Tree, network: Network, as_condition: bool = False) -> None:
     if tree == "pi" and "pi" not in network.parameters and "pi" not in network.species:
         _add(parent, "pi")
     elif isinstance(tree, str) and tree in network.built_in:
         _add(parent, "csymbol", **_TIME_SYMBOL).text = "t"
-    elif not isinstance(tree, tuple):
-        _add(parent, "ci" if isinstance(tree, str) else "cn").text = to_text(tree)
+    elif isinstance(tree, str):
+        _add(parent, "ci").text = tree
+    elif isinstance(tree, float):
+        _number(parent, tree)
     elif tree[0] in ("min", "max"):
         # Version 1 has no min or max, and does not take conditions for numbers.
         _mathml(parent, ("if", ("lt" if tree[0] == "min" else "gt", *tree[1:]), *tree[1:]), network)
@@ -97,8 +106,6 @@ def _reaction(parent: Element, reaction: Reaction, network: Network) -> None:
 
 
 def write(network: Network) -> str:
-    constants = {name: tree for name, tree in network.built_in.items() if tree != TIME}
-    network = network.mapped(lambda tree: substitute(tree, constants))
     ruled = network.definitions.keys()
     varied = ruled | {name for event in network.events for name in event.assignments}
     root = Element("sbml", xmlns="http://www.sbml.org/sbml/level3/version1/core", level="3", version="1")

@@ -6,8 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._network import Event, Network, has_choices, names, to_text
+from .._network import Event, Network, names, to_text, uses
 from .stochss_read import LINK
+
+_REPEATED_TRIGGER = (
+    "pow(a, fabs(condition)) * pow(b, 1 - fabs(condition)) is a where the condition holds, and b elsewhere. "
+    "The C solver also fires an event when its trigger turns false, so an assignment may repeat the trigger "
+    "as its condition. If you change one, change the other."
+)
 
 
 def _settings(network: Network) -> dict[str, float]:
@@ -22,7 +28,7 @@ def _settings(network: Network) -> dict[str, float]:
 def _event(event: Event, variables: dict[str, Any]) -> dict[str, Any]:
     return {
         "name": event.name,
-        "annotation": "",
+        "annotation": _REPEATED_TRIGGER if any(uses(x, ["fabs"]) for x in event.assignments.values()) else "",
         "triggerExpression": to_text(event.trigger),
         "delay": None if event.delay is None else to_text(event.delay),
         "priority": "0" if event.priority is None else to_text(event.priority),
@@ -37,12 +43,6 @@ def _event(event: Event, variables: dict[str, Any]) -> dict[str, Any]:
 
 
 def write(network: Network) -> str:
-    for reaction in network.reactions:
-        if has_choices(reaction.law) or has_choices(reaction.ode_law):
-            raise ValueError(
-                f"StochSS would garble the comparison in the propensity of reaction {reaction.name!r}: "
-                "move it to an assignment rule"
-            )
     ids = itertools.count(1)
     species = {}
     for name, item in network.species.items():

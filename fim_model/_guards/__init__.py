@@ -1,5 +1,6 @@
 """Making GillesPy2's own solvers safe: on our models, and on the files that we write."""
 
+from .files import as_saved, misread, portable
 from .model import GuardedModel, c_build_environment
 
-__all__ = ["GuardedModel", "c_build_environment"]
+__all__ = ["GuardedModel", "as_saved", "c_build_environment", "misread", "portable"]

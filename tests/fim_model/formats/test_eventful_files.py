@@ -30,14 +30,10 @@ def test_round_trip(suffix, tmp_path):
 
 
 @each_format
-def test_a_comparison_in_a_propensity_is_kept_or_refused_by_name(suffix, tmp_path):
+def test_a_comparison_in_a_propensity_is_kept(suffix, tmp_path):
     model = network({"A": 0}, {}, [({}, {"A": 1}, "piecewise(9, lt(t, 1), 1)")])
-    if suffix == ".mdl":
-        with pytest.raises(ValueError, match="comparison in the propensity of reaction 'step0'"):
-            save(model, tmp_path / "m.mdl")
-    else:
-        save(model, tmp_path / f"m{suffix}")
-        assert simulate(load(tmp_path / f"m{suffix}"), **SOME).equals(simulate(model, **SOME))
+    save(model, tmp_path / f"m{suffix}")
+    assert simulate(load(tmp_path / f"m{suffix}"), **SOME).equals(simulate(model, **SOME))
 
 
 def test_roadrunner_agrees_on_our_events(tmp_path):

@@ -1,0 +1,162 @@
+"""A network as it should be saved, since StochSS runs a file on GillesPy2's solvers with no guards."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from .._network import (
+    COMPARISONS,
+    TIME,
+    Event,
+    Network,
+    Reaction,
+    Tree,
+    as_mass_action,
+    bounded,
+    has_choices,
+    names,
+    substitute,
+    uses,
+)
+from . import events
+from .formulas import (
+    bracketed,
+    in_floating_point,
+    plain_form,
+    stepped,
+    trigger_for_c,
+    with_plain_powers,
+    without_brackets,
+    without_choices,
+)
+
+
+def _spelt_out(network: Network, is_for_stochss: bool) -> Network:
+    """The time as ``t``, and constants as numbers. StochSS also needs its species' rules written out."""
+    meanings = {name: "t" if tree == TIME else tree for name, tree in network.built_in.items()}
+    if "t" not in meanings:
+        meanings.pop(TIME, None)
+    if "pi" not in (*network.species, *network.parameters):
+        meanings["pi"] = network.values["pi"]
+    rules = {
+        name: tree for name, tree in network.definitions.items() if is_for_stochss and name in network.species
+    }
+    return network.mapped(lambda tree: bounded(substitute(substitute(tree, rules), meanings)))
+
+
+def portable(network: Network, is_for_stochss: bool) -> Network:
+    """The same model, in formulas that GillesPy2 reads correctly.
+
+    Only StochSS's own format has its choices written as arithmetic. SBML and JSON are also read by programs
+    that are better served by a plain ``piecewise`` or ``min``.
+    """
+    network = _spelt_out(network, is_for_stochss)
+    # GillesPy2's SBML importer makes a whole number of zero, however it is written.
+    counts: set[Tree] = {*network.species, 0.0}
+
+    def law(tree: Tree) -> Tree:
+        return in_floating_point(
+            without_choices(tree, stepped) if is_for_stochss else with_plain_powers(tree), counts
+        )
+
+    def value(tree: Tree) -> Tree:
+        return in_floating_point(
+            without_choices(tree, bracketed) if is_for_stochss else with_plain_powers(tree), ()
+        )
+
+    def reaction(item: Reaction) -> Reaction:
+        item = as_mass_action(replace(item, rate=None), item.rate)
+        return item if item.rate else replace(item, law=law(item.law), ode_law=law(item.ode_law))
+
+    def event(item: Event) -> Event:
+        trigger = without_brackets(item.trigger)
+        trigger = in_floating_point(trigger_for_c(trigger), ()) if is_for_stochss else value(trigger)
+        only_timed = names(trigger) <= {"t"} & network.built_in.keys()
+        initially = item.initially and not (only_timed and events.fires_at_the_start(item, network))
+        item = events.for_c(item, network) if is_for_stochss else events.in_sequence(item) or item
+        return replace(item.mapped(value), trigger=trigger, initially=initially)
+
+    return replace(
+        network, reactions=[*map(reaction, network.reactions)], events=[*map(event, network.events)]
+    )
+
+
+def as_saved(network: Network) -> Network:
+    """The network that ``portable`` was given, as nearly as can be told."""
+
+    def unconditional(event: Event, name: str) -> Tree:
+        match event.assignments[name]:
+            case ("*", ("pow", tree, holds), ("pow", kept, ("-", 1.0, _))) if (
+                kept == name and event.delay is None
+            ):
+                if without_brackets(plain_form(holds)) == plain_form(event.trigger):
+                    return tree
+        return event.assignments[name]
+
+    plain = [
+        replace(event, assignments={name: unconditional(event, name) for name in event.assignments})
+        for event in network.events
+    ]
+    return replace(network, events=plain).mapped(plain_form)
+
+
+def _needs_brackets(trigger: Tree, inside_and: bool = False) -> bool:
+    match trigger:
+        case ("and" | "or" as head, a, b) if head == "and" or not inside_and:
+            return _needs_brackets(a, head == "and") or _needs_brackets(b, head == "and")
+        case (head, a, b) if head in COMPARISONS:
+            return _chooses(a) or _chooses(b)
+    return True
+
+
+def _chooses(tree: Tree) -> bool:
+    return has_choices(tree) or uses(tree, ("min", "max"))
+
+
+def _formula_faults(network: Network, kind: str) -> Iterator[str]:
+    triggers = {event.trigger for event in network.events}
+    for owner, tree in network.formulas():
+        is_rule, used = owner.startswith("the rule"), names(tree)
+        is_timed = bool(used & {"t", TIME} & network.built_in.keys())
+        if kind != "StochSS" and not is_rule and (_needs_brackets if tree in triggers else _chooses)(tree):
+            yield f"{owner} has a comparison, piecewise, min, max or round, which only a .mdl file can carry"
+        if is_timed and owner.startswith("the propensity"):
+            yield f"{owner} depends on the time, which the C solvers cannot compile"
+        elif is_timed and kind == "SBML" and not is_rule:
+            yield f"{owner} uses the time, which TauHybridCSolver can read from a .mdl file but not from SBML"
+        if "t" in used and "t" not in network.built_in:
+            yield f"{owner} uses 't', which they take for the time"
+        if kind != "StochSS" and (ruled := used & network.definitions.keys()):
+            yield f"{owner} does not follow the rule for {min(ruled)!r}"
+        if kind == "SBML" and uses(tree, ("asinh", "acosh", "atanh", *(["log"] if tree in triggers else []))):
+            yield f"{owner} has a function that GillesPy2's importer does not know"
+        if network.rules and uses(tree, ["round"]):
+            yield f"{owner} rounds a half to the even number, as a model with rules runs in Python"
+
+
+def _model_faults(network: Network, kind: str) -> Iterator[str]:
+    for rule in network.rules if kind != "SBML" else ():
+        if rule.variable in network.parameters:
+            yield f"none of them can run the rule for the parameter {rule.variable!r}"
+    for reaction in network.reactions:
+        for name in sorted({*reaction.reactants, *reaction.products} - network.change(reaction).keys()):
+            if reaction.reactants.get(name) != reaction.products.get(name):
+                yield f"reaction {reaction.name!r} changes the constant or boundary species {name!r}"
+    for event in network.events:
+        if events.fires_at_the_start(event, network):
+            yield f"event {event.name!r} also fires at the start, because its trigger's initial value is true"
+        if kind != "StochSS" and not network.rules and events.fires_again_on_turning_false(event, network):
+            yield f"event {event.name!r} also fires if its trigger turns false"
+        if not (event.frozen or events.in_sequence(event)):
+            yield f"the assignments of event {event.name!r} are made in turn, and depend on each other"
+        if kind == "SBML" and event.priority is not None:
+            yield f"event {event.name!r} loses its priority in GillesPy2's importer"
+    if network.rules:
+        yield from (
+            f"TauHybridSolver alone takes rules, and {fault}" for fault in events.faults_in_python(network)
+        )
+    yield from (events.doubts_in_python if network.rules else events.doubts_in_c)(network)
+
+
+def misread(network: Network, kind: str) -> list[str]:
+    """What GillesPy2's solvers would still get wrong in a ``portable`` network, in a ``kind`` of file."""
+    return list(dict.fromkeys([*_formula_faults(network, kind), *_model_faults(network, kind)]))
