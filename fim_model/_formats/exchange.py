@@ -1,6 +1,5 @@
 """Saving and loading models. A file is read into a checked ``Network``, and a model is built from that."""
 
-import codecs
 import json
 import keyword
 import os
@@ -15,9 +14,11 @@ from .._files import write_atomically
 from .._guards import as_saved, misread, portable
 from .._network import Network, from_model
 from . import gillespy2_json, sbml_read, sbml_write, stochss_read, stochss_write
+from .amounts import molecules_per_amount
+from .as_counts import with_combinatorial_laws, with_rounded_events
 from .building import to_model
+from .decoding import read_text
 
-LARGEST_FILE = 50_000_000
 _MOST_FAULTS = 20
 _FORMATS = {".xml": "SBML", ".sbml": "SBML", ".mdl": "StochSS", ".json": "GillesPy2 JSON"}
 
@@ -86,52 +87,65 @@ def save(model: gillespy2.Model, path: str | os.PathLike[str]) -> None:
         )
 
 
-def _decoded(data: bytes) -> str:
-    encoding: str = json.detect_encoding(data)
-    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)", data)
-    if declared and not declared[1].lower().startswith(b"utf"):
-        encoding = codecs.lookup(declared[1].decode()).name
-    try:
-        return data.decode(encoding).strip()
-    except UnicodeDecodeError:
-        # Names and formulas are ASCII, so a legacy code page can affect only titles and annotations.
-        return data.decode("cp1252", errors="replace").strip()
-
-
-def _read(kind: str, text: str, name: str, reversible: Mapping[str, bool]) -> tuple[Network, list[str]]:
-    """The network, and notes on how it was read."""
+def _check_options(reversible: object, combinatorial: object, round_counts: object) -> None:
     if not isinstance(reversible, Mapping) or not all(isinstance(flag, bool) for flag in reversible.values()):
         raise ValueError("reversible must be a dict from the names of reactions to True or False")
+    if not isinstance(combinatorial, bool | None) or not isinstance(round_counts, bool):
+        raise ValueError("combinatorial and round_counts must be True or False")
+
+
+def _read(
+    kind: str, path: Path, reversible: Mapping[str, bool], amounts: str | float | None, round_counts: bool
+) -> tuple[Network, list[str]]:
+    """The network, and notes on how it was read."""
+    text = read_text(path)
     if kind == "SBML":
-        return sbml_read.read(text, reversible)
+        return sbml_read.read(text, path, reversible, amounts, round_counts)
     if reversible:
         raise ValueError("only SBML has reversible reactions to choose a reading for")
+    if molecules_per_amount(amounts) != 1:
+        raise ValueError("only SBML has amounts that can be converted to molecules")
     document = json.loads(text)
-    return stochss_read.read(document, name) if kind == "StochSS" else (gillespy2_json.read(document), [])
+    network, notes = (
+        stochss_read.read(document, path.stem) if kind == "StochSS" else (gillespy2_json.read(document), [])
+    )
+    return with_rounded_events(as_saved(network)) if round_counts else network, notes
 
 
-def load(path: str | os.PathLike[str], *, reversible: Mapping[str, bool] | None = None) -> gillespy2.Model:
+def load(
+    path: str | os.PathLike[str],
+    *,
+    reversible: Mapping[str, bool] | None = None,
+    amounts: str | float | None = None,
+    combinatorial: bool | None = None,
+    round_counts: bool = False,
+) -> gillespy2.Model:
     """Read a model from a file. None of the file's text is run as code.
 
     Args:
         path: SBML (``.xml``, ``.sbml``), StochSS (``.mdl``) or GillesPy2 JSON (``.json``).
         reversible: How to read SBML reactions, by name. True splits a net rate into two reactions, and False
             keeps one.
+        amounts: What an SBML amount of 1 means: "molecules", "moles", "mmol", "umol", "nmol", "pmol", "fmol",
+            "declared" for the file's own unit, or a number of molecules. The model is converted to whole
+            molecules. By default they are molecules, with a warning or an error if they look like moles.
+        combinatorial: If true, ``k * A^2`` for a reaction of 2 A is read as ``k * A * (A - 1)``. By default
+            it is kept, with a warning, and if false without one.
+        round_counts: Round each count that an event sets, or that an SBML model starts with, to a whole one.
 
     Returns:
         A ``gillespy2.Model``. A damaged file, or one with something unsupported, raises ``ValueError``.
     """
-    path = Path(path)
-    with path.open("rb") as file:
-        data = file.read(LARGEST_FILE + 1)
-    kind = "model"
+    path, kind, reversible = Path(path), "model", {} if reversible is None else reversible
     try:
+        path.stat()
         kind = _format(path)
-        if len(data) > LARGEST_FILE:
-            raise ValueError(f"it is larger than {LARGEST_FILE // 10**6} MB")
-        network, notes = _read(kind, _decoded(data), path.stem, {} if reversible is None else reversible)
+        _check_options(reversible, combinatorial, round_counts)
+        network, notes = _read(kind, path, reversible, amounts, round_counts)
         _check_names(network, kind == "GillesPy2 JSON")
-        model = to_model(as_saved(network))
+        network, law_notes = with_combinatorial_laws(as_saved(network), combinatorial)
+        model = to_model(network)
+        notes += law_notes
         for note in notes:
             warnings.warn(f"{path}: {note}", stacklevel=2)
         return model

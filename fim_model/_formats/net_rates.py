@@ -28,7 +28,7 @@ class Directions:
     certain: bool
 
 
-def _product(above: list[Tree], below: list[Tree]) -> Tree:
+def product(above: list[Tree], below: list[Tree]) -> Tree:
     """Equal factors cancel, so that ``A * B / A`` is defined where ``A`` is zero."""
     shared = Counter(above) & Counter(below)
     kept = [part for part in (Counter(above) - shared).elements() if part != 1.0]
@@ -36,20 +36,20 @@ def _product(above: list[Tree], below: list[Tree]) -> Tree:
     return reduce(lambda a, b: ("/", a, b), (Counter(below) - shared).elements(), tree)
 
 
-def _flattened(tree: Tree) -> tuple[int, list[Tree], list[Tree]]:
+def flattened(tree: Tree) -> tuple[int, list[Tree], list[Tree]]:
     """A sign, and the factors above and below the line, with small whole powers written out."""
     match tree:
         case ("neg", operand):
-            sign, above, below = _flattened(operand)
+            sign, above, below = flattened(operand)
             return -sign, above, below
         case ("*" | "/" as operator, left, right):
-            (sign, above, below), (other, over, under) = _flattened(left), _flattened(right)
+            (sign, above, below), (other, over, under) = flattened(left), flattened(right)
             over, under = (over, under) if operator == "*" else (under, over)
             return sign * other, above + over, below + under
         case ("pow", base, ("neg", exponent)):
-            return _flattened(("/", 1.0, ("pow", base, exponent)))
+            return flattened(("/", 1.0, ("pow", base, exponent)))
         case ("pow", base, float(power)) if power in (1, 2, 3, 4) and len(_summands(base)) == 1:
-            sign, above, below = _flattened(base)
+            sign, above, below = flattened(base)
             if len(above + below) < _MOST_TERMS:
                 return sign ** int(power), above * int(power), below * int(power)
     return 1, [tree], []
@@ -91,10 +91,10 @@ class _Analysis:
 
     def goes_negative(self) -> bool:
         """Whether the factors that depend on what the reaction changes can change the law's sign."""
-        _, above, below = _flattened(self.reaction.law)
+        _, above, below = flattened(self.reaction.law)
         own = [part for part in above + below if not names(part).isdisjoint(self.changed)]
         whole = self.signs(self.reaction.law)
-        return -1 in whole and len(self.signs(_product(own, []))) == 2
+        return -1 in whole and len(self.signs(product(own, []))) == 2
 
     def _differences(self, parts: list[Tree]) -> list[Tree]:
         """The sums that change sign, with those like the ``A - 1`` of ``A * (A - 1)`` last."""
@@ -106,19 +106,19 @@ class _Analysis:
 
     def terms(self, tree: Tree, depth: int) -> list[tuple[int, Tree]]:
         """Signed terms that add up to the tree, from multiplying out sums ``depth`` deep."""
-        sign, above, below = _flattened(tree)
+        sign, above, below = flattened(tree)
         mixed = self._differences(above)
         if depth and mixed and len(self.signs(tree)) == 2:
             rest = list(above)
             rest.remove(mixed[0])
-            parts = [("*", _product(rest, below), part) for part in _summands(mixed[0])]
+            parts = [("*", product(rest, below), part) for part in _summands(mixed[0])]
             found = [(sign * s, term) for part in parts for s, term in self.terms(part, depth - 1)]
             if len(found) > _MOST_TERMS:
                 raise ValueError(
                     f"the kinetic law of reaction {self.reaction.name!r} has too many terms to split"
                 )
             return found
-        term = _product(above, below)
+        term = product(above, below)
         # A sum is taken as its author grouped it, so ``N - B`` counts as positive.
         if sum(self.signs(part) == {-1} for part in above + below) % 2:
             return [(-sign, ("neg", term))]
@@ -190,3 +190,11 @@ def short_of(reaction: Reaction, network: Network) -> list[str]:
 def only_with_enough(law: Tree, species: str, amount: int) -> Tree:
     """The law times 1, or times 0 below that count, in functions that GillesPy2's C solvers have."""
     return ("*", law, ("ceil", ("tanh", ("floor", ("/", species, float(amount))))))
+
+
+def waits_for_enough(reaction: Reaction) -> bool:
+    """Whether the law came from ``only_with_enough``."""
+    law = reaction.law
+    return isinstance(law, tuple) and any(
+        law == only_with_enough(law[1], name, amount) for name, amount in reaction.reactants.items()
+    )

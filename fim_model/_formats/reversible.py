@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from .._network import Network, Reaction, bounded, substitute, to_text
+from .as_counts import HOW_TO_COUNT_PAIRS
 from .net_rates import Directions, directions_of, may_be_net, only_with_enough, short_of
 
 
@@ -77,6 +78,7 @@ def with_directions(
             raise ValueError(_in_doubt(reaction, directions))
     if guarded:
         notes.append(
-            f"these reactions wait for enough molecules, though their laws do not: {', '.join(guarded)}"
+            f"these reactions wait for enough molecules, though their laws do not: {', '.join(guarded)}. "
+            f"Such laws are deterministic. {HOW_TO_COUNT_PAIRS}"
         )
     return replace(network, reactions=reactions), notes

@@ -3,12 +3,16 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from pathlib import Path
 from xml.parsers import expat
 
 import libsbml
 
 from .._network import refuse_features
+from . import sbml_hierarchy
+from .decoding import read_text
 from .sbml_annotation import NAMESPACE, VERSION, Annotation
+from .sbml_repairs import repaired
 
 # Packages that only describe or draw a model.
 _HARMLESS = ("layout", "render", "groups", "l3v2extendedmath")
@@ -38,9 +42,10 @@ def _screen(text: str) -> Annotation | None:
             raise ValueError(f"its XML is nested more than {_DEEPEST_XML} deep")
         if tag == ours and attributes.get("version") != str(VERSION):
             raise ValueError(f"its annotation has version {attributes.get('version')}; upgrade fim-switch")
-        for name, value in attributes.items():
-            if len(path) == 1 and name.endswith(" required") and value in ("true", "1"):
-                raise ValueError(f"it requires the SBML package {name.split()[0]}, which is not supported")
+        for name, value in attributes.items() if len(path) == 1 else ():
+            package, _, flag = name.partition(" ")
+            if flag == "required" and value in ("true", "1") and package != sbml_hierarchy.NAMESPACE:
+                raise ValueError(f"it requires the SBML package {package}, which is not supported")
 
     parser = expat.ParserCreate(namespace_separator=" ")
     parser.StartDoctypeDeclHandler = doctype
@@ -56,10 +61,11 @@ def _screen(text: str) -> Annotation | None:
 
 @dataclass(frozen=True)
 class Document:
-    """``extras`` is our annotation, if we wrote the file."""
+    """``extras`` is our annotation, if we wrote the file. ``notes`` say what had to be repaired."""
 
     sbml: libsbml.SBMLDocument
     extras: Annotation | None
+    notes: list[str]
 
     @property
     def model(self) -> libsbml.Model:
@@ -138,13 +144,29 @@ def _refuse_unsupported(model: libsbml.Model) -> None:
     )
 
 
-def open_document(text: str) -> Document:
-    # The text is already decoded, whatever its declaration says.
-    text = '<?xml version="1.0" encoding="UTF-8"?>' + re.sub(r"^<\?xml[^>]*\?>", "", text)
+def _in_utf8(text: str) -> str:
+    """The text is already decoded, whatever its declaration says."""
+    return '<?xml version="1.0" encoding="UTF-8"?>' + re.sub(r"^<\?xml[^>]*\?>", "", text)
+
+
+def _screened_file(path: Path) -> str:
+    text = _in_utf8(read_text(path))
+    _screen(text)
+    return text
+
+
+def open_document(text: str, path: Path) -> Document:
+    text = _in_utf8(text)
     extras = _screen(text)
+    notes: list[str] = []
     sbml = libsbml.readSBMLFromString(text)
+    if first_error(sbml):
+        text, notes = repaired(text)
+        sbml = libsbml.readSBMLFromString(text) if notes else sbml
     if (problem := first_error(sbml)) or sbml.getModel() is None:
         raise ValueError(f"it is not valid SBML: {problem or 'there is no model'}")
+    if sbml.isPackageEnabled("comp") and not sbml_hierarchy.flatten(sbml, path, _screened_file):
+        raise ValueError(f"its submodels cannot be made into one model: {first_error(sbml)}")
     _refuse_unsupported(sbml.getModel())
     _refuse_repeats(sbml.getModel())
-    return Document(sbml, extras)
+    return Document(sbml, extras, notes)

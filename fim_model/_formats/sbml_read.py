@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from pathlib import Path
 
 import libsbml
 
@@ -15,26 +16,35 @@ from .._network import (
     as_mass_action,
     as_truth,
     checked_times,
+    evaluate,
     names,
     parse,
+    rounded,
     stoichiometry,
     unique_assignments,
     uses,
 )
+from .amounts import HOW_TO_CONVERT, doubts_about_counts, molecules_per_amount
+from .as_counts import with_rounded_events
 from .reversible import with_directions
 from .sbml_annotation import Annotation
 from .sbml_document import Document, open_document
 from .sbml_symbols import Symbols
+from .sbml_volumes import with_current_volumes
+
+# Rounding a starting count by more than this share of it gets a note.
+_NOTED_ROUNDING = 0.01
 
 
 class _Reader:
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, molecules: float, round_counts: bool) -> None:
+        self.round_counts = round_counts
         self.model, self.extras = document.model, document.extras or Annotation()
         self.is_ours, self.from_gillespy2 = document.extras is not None, document.from_gillespy2
-        self.notes = [
+        self.notes = document.notes + [
             f"its data for the SBML package {name!r} is not read" for name in document.unread_packages
         ]
-        self.symbols = Symbols(document, self.notes)
+        self.symbols = Symbols(document, self.notes, molecules)
 
     def _species(self, item: libsbml.Species, amount: float, reacting: set[str]) -> Species:
         name = self.symbols.renamed[item.getId()]
@@ -53,18 +63,43 @@ class _Reader:
             saved["boundary_condition"] = item.getBoundaryCondition()
         if saved["mode"] != "continuous":
             if not math.isclose(amount, round(amount), rel_tol=1e-12):
-                raise ValueError(f"species {item.getId()!r} starts at {amount:g}, which is not a whole count")
-            amount = round(amount)
+                self._note_rounding(item.getId(), amount)
+            amount = int(evaluate(rounded(amount), {}))
         return Species(name, amount, constant=item.getConstant(), **saved)
 
-    def _side(self, reaction: str, references: libsbml.ListOfSpeciesReferences) -> dict[str, int]:
-        pairs = []
-        for reference in references:
-            if reference.isSetStoichiometryMath():
-                raise ValueError(f"reaction {reaction!r} has a variable stoichiometry")
+    def _note_rounding(self, species: str, amount: float) -> None:
+        if not self.round_counts:
+            raise ValueError(
+                f"species {species!r} starts at {amount:g}, which is not a whole count. {HOW_TO_CONVERT}. "
+                "To round it, pass round_counts=True, or --round-counts to fim-switch export or simulate"
+            )
+        if abs(amount - round(amount)) > _NOTED_ROUNDING * abs(amount):
+            self.notes.append(f"species {species!r} starts at {amount:.3g} molecules, which is rounded")
+
+    def _stoichiometry(self, reaction: str, reference: libsbml.SpeciesReference) -> float:
+        symbols, label = self.symbols, f"{reference.getSpecies()} in {reaction}"
+        if reference.isSetStoichiometryMath():
+            tree = symbols.tree(f"the stoichiometry {label!r}", reference.getStoichiometryMath().getMath())
+            return symbols.constant(label, tree, holds_always=True)
+        if reference.getLevel() < 3:
             # libSBML keeps the denominator of a fraction apart.
-            amount = reference.getStoichiometry() / (reference.getDenominator() or math.nan)
-            pairs.append((self.symbols.renamed.get(reference.getSpecies(), reference.getSpecies()), amount))
+            return reference.getStoichiometry() / (reference.getDenominator() or math.nan)
+        name = reference.getId()
+        if not (
+            reference.isSetStoichiometry()
+            or self.model.getInitialAssignment(name)
+            or self.model.getRule(name)
+        ):
+            self.notes.append(f"it omits the stoichiometry of {label}, which is taken as 1")
+            return 1
+        return evaluate(symbols.meanings[name], {}) if name else reference.getStoichiometry()
+
+    def _side(self, reaction: str, references: libsbml.ListOfSpeciesReferences) -> dict[str, int]:
+        renamed = self.symbols.renamed
+        pairs = [
+            (renamed.get(item.getSpecies(), item.getSpecies()), self._stoichiometry(reaction, item))
+            for item in references
+        ]
         return stoichiometry(reaction, pairs)
 
     def _reaction(self, item: libsbml.Reaction) -> Reaction:
@@ -75,7 +110,9 @@ class _Reader:
             own.getId(): symbols.add_parameter(symbols.fresh(f"{name}_{own.getId()}"), own.getValue())
             for own in map(kinetics.getParameter, range(kinetics.getNumParameters()))
         }
-        law = symbols.tree(f"the kinetic law of reaction {name!r}", kinetics.getMath(), local)
+        law = symbols.in_molecules(
+            symbols.tree(f"the kinetic law of reaction {name!r}", kinetics.getMath(), local)
+        )
         # Another tool may have edited the law and kept the annotation, which counts only if they agree.
         saved = self.extras.reactions.get(name, {})
         ode_law = parse(saved["ode_law"]) if "law" in saved and parse(saved["law"]) == law else law
@@ -102,27 +139,16 @@ class _Reader:
             symbols.assigned(f"the assignment in event {name!r} to", change.getVariable(), change.getMath())
             for change in item.getListOfEventAssignments()
         ]
-        assignments = unique_assignments(name, pairs)
-        for species, size in symbols.sizes.items():
-            # The amount is the concentration times the size at the event, which a frozen value cannot know.
-            early = item.isSetDelay() and item.getUseValuesFromTriggerTime() and self._can_change(size)
-            if species in assignments and (size in assignments or early):
-                raise ValueError(
-                    f"event {name!r} sets the concentration of {species!r} while its volume changes"
-                )
         return Event(
             name=name,
             trigger=as_truth(trigger),
-            assignments=assignments,
+            assignments=unique_assignments(name, pairs),
             delay=part("delay", item.getDelay()),
             priority=None if self.from_gillespy2 and priority == 0 else priority,
             initially=item.getTrigger().getInitialValue(),
             persistent=item.getTrigger().getPersistent(),
             frozen=item.getUseValuesFromTriggerTime(),
         )
-
-    def _can_change(self, name: str) -> bool:
-        return name in self.symbols.rules or name in map(self.symbols.renamed.get, self.symbols.set_by_events)
 
     def network(self) -> Network:
         model, symbols, extras = self.model, self.symbols, self.extras
@@ -133,6 +159,8 @@ class _Reader:
             for name in (*item.reactants, *item.products)
             if item.reactants.get(name) != item.products.get(name)
         }
+        events = [self._event(item) for item in model.getListOfEvents()]
+        events = with_current_volumes(events, symbols)
         values = symbols.values()
         species = [
             self._species(s, values[symbols.renamed[s.getId()]], reacting) for s in model.getListOfSpecies()
@@ -145,8 +173,10 @@ class _Reader:
             reactions=reactions,
             times=None if extras.times is None else checked_times(extras.times),
             annotation=str(extras.annotation or ""),
-            rules=[self._rule(item) for item in model.getListOfRules()],
-            events=[self._event(item) for item in model.getListOfEvents()],
+            rules=[
+                self._rule(item) for item in model.getListOfRules() if item.getVariable() in symbols.renamed
+            ],
+            events=events,
         )
 
     def note_assumptions(self, network: Network) -> None:
@@ -167,11 +197,19 @@ class _Reader:
                 self.notes.append(f"compartment {item.getId()!r} has no size, and is given the size 1")
 
 
-def read(text: str, reversible: Mapping[str, bool]) -> tuple[Network, list[str]]:
-    """The network, and notes on how it was read. ``reversible`` overrides the flags of reactions."""
-    reader = _Reader(open_document(text))
+def read(
+    text: str, path: Path, reversible: Mapping[str, bool], amounts: str | float | None, round_counts: bool
+) -> tuple[Network, list[str]]:
+    """The network, and notes on how it was read. The last three arguments are the options of ``load``."""
+    document = open_document(text, path)
+    molecules = molecules_per_amount(amounts, document.model)
+    reader = _Reader(document, molecules, round_counts or molecules != 1)
     network = reader.network()
     reader.note_assumptions(network)
+    if amounts is None and not (reader.is_ours or reader.from_gillespy2):
+        reader.notes += doubts_about_counts(network, document.model)
+    if reader.round_counts:
+        network = with_rounded_events(network)
     # GillesPy2 marks every reaction reversible, and we know that ours are not.
     marked = {
         item.getId(): item.getReversible()

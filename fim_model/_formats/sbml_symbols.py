@@ -15,10 +15,11 @@ class Symbols:
     """Species are amounts, and a compartment is a parameter unless it is GillesPy2's fixed volume ``vol``.
 
     ``start`` has a formula for each name at time zero, and ``rules`` one for those that have it always.
+    Species are counts, of which ``molecules`` make one of the file's amounts.
     """
 
-    def __init__(self, document: Document, notes: list[str]) -> None:
-        self._model, self._notes = document.model, notes
+    def __init__(self, document: Document, notes: list[str], molecules: float) -> None:
+        self._model, self._notes, self._molecules = document.model, notes, molecules
         model = document.model
         self._functions = {item.getId(): item for item in model.getListOfFunctionDefinitions()}
         self._taken = {item.getId() for item in model.getListOfAllElements() if item.isSetIdAttribute()}
@@ -33,7 +34,9 @@ class Symbols:
         self.parameters: list[str] = []
         # The compartment of each species that stands for its concentration.
         self.sizes: dict[str, str] = {}
+        self._species: set[str] = set()
         self._declare_all(document.from_gillespy2)
+        references = self._declare_stoichiometries()
         self.rules: dict[str, Tree] = {}
         for item in model.getListOfRules():
             name, tree = self.assigned("the rule for", item.getVariable(), item.getMath())
@@ -41,6 +44,47 @@ class Symbols:
         for item in model.getListOfInitialAssignments():
             name, tree = self.assigned("the initial assignment to", item.getSymbol(), item.getMath())
             self.start[name] = tree
+        self._fix_stoichiometries(references)
+
+    def _declare_stoichiometries(self) -> list[str]:
+        """In Level 3, a formula can use a stoichiometry by its identifier, or set it."""
+        references = [
+            item
+            for reaction in self._model.getListOfReactions()
+            for item in (*reaction.getListOfReactants(), *reaction.getListOfProducts())
+            if item.isSetId() and item.getLevel() == 3
+        ]
+        for item in references:
+            if item.getId() in self.set_by_events:
+                raise ValueError(f"an event sets the stoichiometry {item.getId()!r}, which must be constant")
+            self.meanings[item.getId()] = self.renamed[item.getId()] = item.getId()
+            self.start[item.getId()] = item.getStoichiometry() if item.isSetStoichiometry() else 1.0
+        return [item.getId() for item in references]
+
+    def _fix_stoichiometries(self, references: list[str]) -> None:
+        numbers = {name: self.constant(name, self.start[name], name in self.rules) for name in references}
+        for name in references:
+            del self.start[name], self.renamed[name]
+            self.rules.pop(name, None)
+        self.meanings |= numbers
+        for formulas in (self.start, self.rules) if numbers else ():
+            formulas.update({name: substitute(tree, numbers) for name, tree in formulas.items()})
+
+    def constant(self, label: str, stoichiometry: Tree, holds_always: bool) -> float:
+        """The value at the start of a formula for a stoichiometry, which must not change afterwards."""
+        if not (used := names(substitute(stoichiometry, written_out(self.rules)))):
+            return evaluate(stoichiometry, self.values() if names(stoichiometry) else {})
+        changing = {CLOCK, *self._species, *map(self.renamed.get, self.set_by_events)}
+        if holds_always and not used.isdisjoint(changing):
+            raise ValueError(f"the stoichiometry {label!r} changes during a run, which is not supported")
+        value = evaluate(stoichiometry, self.values())
+        self._notes.append(
+            f"the stoichiometry {label!r} is fixed at {value:g}, and does not follow {min(used)}"
+        )
+        return value
+
+    def in_molecules(self, amount: Tree) -> Tree:
+        return amount if self._molecules == 1 else ("*", amount, self._molecules)
 
     def fresh(self, name: str) -> str:
         while name in self._taken:
@@ -83,13 +127,17 @@ class Symbols:
             self.start[name] = item.getInitialAmount() if item.isSetInitialAmount() else math.nan
             if item.isSetInitialConcentration():
                 self.start[name] = ("*", item.getInitialConcentration(), size_name)
+            self.start[name] = self.in_molecules(self.start[name])
+            self._species.add(name)
+            if self._molecules != 1:
+                self.meanings[item.getId()] = ("/", name, self._molecules)
             if not (
                 item.getHasOnlySubstanceUnits()
                 or in_counts
                 or compartment.getSpatialDimensionsAsDouble() == 0
             ):
                 self.sizes[name] = size_name
-                self.meanings[item.getId()] = ("/", name, size_name)
+                self.meanings[item.getId()] = ("/", self.meanings[item.getId()], size_name)
         if in_counts:
             self.meanings.setdefault("t", CLOCK)
 
@@ -100,12 +148,13 @@ class Symbols:
             raise ValueError(f"{owner}: {error}") from None
 
     def assigned(self, kind: str, target: str, formula: libsbml.ASTNode) -> tuple[str, Tree]:
-        """The name that is set, and its value, which for a species is an amount."""
+        """The name that is set, and its value, which for a species is a count."""
         if target not in self.renamed:
             raise ValueError(
                 f"{kind} {target!r} is not supported: it is not a species, parameter or compartment"
             )
         name, tree = self.renamed[target], self.tree(f"{kind} {target!r}", formula)
+        tree = self.in_molecules(tree) if name in self._species else tree
         return name, ("*", tree, self.sizes[name]) if name in self.sizes else tree
 
     def values(self) -> dict[str, float]:

@@ -21,6 +21,10 @@ from .state import (
 )
 
 MOST_PENDING = 16_384
+_HOW_TO_ROUND = (
+    "use round, floor or ceil; for a file, load(..., round_counts=True), or --round-counts in fim-switch "
+    "simulate or export"
+)
 
 
 def _in_lane(network: Network, design: Design, fault: int, table: Table, lane: int) -> str:
@@ -47,7 +51,7 @@ def explain(network: Network, design: Design, fault: int, state: State, table: T
     if fault == BAD_VALUE:
         event, name = [(event.name, name) for event in network.events for name in event.assignments][culprit]
         fraction = name in network.species and math.isfinite(number) and not number.is_integer()
-        kind = "a whole count: use floor or ceil" if fraction else "a value that it can have"
+        kind = f"a whole count: {_HOW_TO_ROUND}" if fraction else "a value that it can have"
         return f"event {event!r} sets {name} to {number:.12g} {when}, which is not {kind}"
     if fault in (BAD_DELAY, BAD_PRIORITY):
         part = "delay" if fault == BAD_DELAY else "priority"

@@ -1,0 +1,105 @@
+"""What an amount in an SBML file stands for: a molecule, or a number of moles."""
+
+import contextlib
+import math
+from numbers import Real
+from typing import Any
+
+import libsbml
+
+from .._network import TIME, Network, evaluate, process_of
+
+AVOGADRO = 6.02214076e23
+_PREFIXES = {"": 1, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
+_UNITS = {
+    **dict.fromkeys(["molecules", "molecule", "items", "item", "counts", "count"], 1.0),
+    **dict.fromkeys(["moles", "mole"], AVOGADRO),
+    **{f"{prefix}mol": AVOGADRO * scale for prefix, scale in _PREFIXES.items()},
+}
+HOW_TO_CONVERT = (
+    "If its amounts are moles, pass amounts='moles' to load, or --amounts moles to a command; 'declared' "
+    "takes the file's own unit, and 'molecules' keeps them as counts"
+)
+
+# A compartment this small is a cell measured in litres, whose amounts are seldom counts.
+_TINY_COMPARTMENT = 1e-6
+# No experiment lasts long enough to see a reaction this slow, in any usual unit of time.
+_NEVER, _HARDLY_EVER = 1e-12, 1e-6
+
+
+def _molecules_in(unit: str, model: libsbml.Model) -> float | None:
+    """None if the unit is not given, or is no amount of substance."""
+    definition = model.getUnitDefinition(unit)
+    if definition is None:
+        return {"mole": AVOGADRO, "substance": AVOGADRO, "item": 1.0, "avogadro": AVOGADRO}.get(unit)
+    if definition.getNumUnits() != 1 or definition.getUnit(0).getExponentAsDouble() != 1:
+        return None
+    part = definition.getUnit(0)
+    each = {
+        libsbml.UNIT_KIND_MOLE: AVOGADRO,
+        libsbml.UNIT_KIND_AVOGADRO: AVOGADRO,
+        libsbml.UNIT_KIND_ITEM: 1.0,
+    }
+    size = part.getMultiplier() * 10.0 ** part.getScale()
+    return each[part.getKind()] * size if part.getKind() in each else None
+
+
+def _declared(model: libsbml.Model) -> set[float | None]:
+    """The molecules in the unit of each species. Before Level 3, that is a mole unless it is redefined."""
+    default = model.getSubstanceUnits() if model.getLevel() == 3 else "substance"
+    return {_molecules_in(item.getSubstanceUnits() or default, model) for item in model.getListOfSpecies()}
+
+
+def molecules_per_amount(amounts: Any, model: libsbml.Model | None = None) -> float:
+    """``amounts`` is the option of ``load``."""
+    if amounts is None:
+        return 1.0
+    word = amounts.strip().lower() if isinstance(amounts, str) else None
+    if word == "declared" and model is not None:
+        extent = {_molecules_in(model.getExtentUnits(), model)} if model.isSetExtentUnits() else set()
+        if len(units := _declared(model) | extent) != 1 or (unit := units.pop()) is None:
+            raise ValueError(
+                "it does not declare one unit of substance for all species: say what amounts are"
+            )
+        return unit
+    if word in _UNITS:
+        return _UNITS[word]
+    if word is not None or (isinstance(amounts, Real) and not isinstance(amounts, bool)):
+        with contextlib.suppress(ValueError):
+            if 0 < float(amounts) < math.inf:
+                return float(amounts)
+    raise ValueError(
+        "amounts must be 'molecules', 'moles', 'mmol', 'umol', 'nmol', 'pmol', 'fmol', 'declared' (in SBML), "
+        f"or the number of molecules in one unit, not {amounts!r}"
+    )
+
+
+def doubts_about_counts(network: Network, model: libsbml.Model) -> list[str]:
+    """Notes if amounts that were read as counts look like moles; an error if nothing could happen."""
+    units = _declared(model) - {None, 1.0}
+    tiny = [x for x in model.getListOfCompartments() if x.isSetSize() and x.getSize() < _TINY_COMPARTMENT]
+    if not (units or tiny):
+        return []
+    cause = "it declares its amounts in moles" if units else "its amounts may be moles"
+    cause += f", in a compartment of size {tiny[0].getSize():g}" if tiny else ""
+    counted = process_of(network).network
+    start = {name: species.initial_value for name, species in counted.species.items()}
+    values = {TIME: 0.0, **counted.values, **start}
+    at_start = sum(abs(evaluate(reaction.law, values)) for reaction in counted.reactions)
+    doses = [
+        abs(evaluate(tree, values))
+        for event in counted.events
+        for name, tree in event.assignments.items()
+        if name in start
+    ]
+    if any(0 < dose < _NEVER for dose in doses) or (0 < at_start < _NEVER and not counted.events):
+        raise ValueError(
+            f"{cause}. Read as molecules, they are too small for anything to happen. {HOW_TO_CONVERT}"
+        )
+    stocked = values | {name: max(count, 3) for name, count in start.items()}
+    slowest = min((x for r in counted.reactions if (x := abs(evaluate(r.law, stocked))) > 0), default=1)
+    is_scaled = any(unit is not None and not math.isclose(unit, AVOGADRO) for unit in units)
+    is_empty = not any(start.values()) and 0 < at_start < _HARDLY_EVER
+    if is_scaled or is_empty or (tiny and slowest < _HARDLY_EVER):
+        return [f"{cause}, and they are read as molecules. {HOW_TO_CONVERT}"]
+    return []
