@@ -21,6 +21,7 @@ def check(
     k4_off: o.K4Off = None,
     k4: o.K4 = None,
     model: o.ModelFile = None,
+    amounts: o.Amounts = None,
     approximate: Annotated[
         bool, Option("--approximate", help="The simulator is an approximation: a disagreement is no failure.")
     ] = False,

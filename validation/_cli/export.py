@@ -22,6 +22,9 @@ def export(
     k4_off: o.K4Off = None,
     k4: o.K4 = None,
     model: o.ModelFile = None,
+    amounts: o.Amounts = None,
+    combinatorial: o.Combinatorial = False,
+    round_counts: o.RoundCounts = False,
     state: o.State = None,
     n: o.Count = None,
     t: o.End = None,
@@ -44,7 +47,7 @@ def export(
         raise ValueError("--net-rate and --one-way need --model")
     import fim_model
 
-    network = choice.model() if model is None else fim_model.load(model, reversible=reversible)
+    network = choice.model() if choice.file is None else choice.file.load(reversible=reversible)
     if model is None or t is not None or points is not None:
         set_times(network, t, points)
     fim_model.save(network, file)

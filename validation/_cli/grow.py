@@ -26,6 +26,7 @@ def grow(
     k4_off: o.K4Off = None,
     k4: o.K4 = None,
     model: o.ModelFile = None,
+    amounts: o.Amounts = None,
     random: Annotated[bool, Option("--random", help="Durations are exponential, with those means.")] = False,
     state: o.State = None,
     n: o.Count = None,

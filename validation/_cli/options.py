@@ -33,6 +33,27 @@ ModelFile = Annotated[
         rich_help_panel=_SWITCH,
     ),
 ]
+Amounts = Annotated[
+    str | None,
+    Option(
+        metavar="UNIT",
+        help="What an amount in an SBML --model is: molecules, moles, mmol, umol, nmol, pmol, fmol, declared "
+        "(the file's own unit), or a number of molecules.",
+        rich_help_panel=_SWITCH,
+    ),
+]
+Combinatorial = Annotated[
+    bool,
+    Option("--combinatorial", help="Read the --model's k*A^2 for 2 A as k*A*(A-1).", rich_help_panel=_SWITCH),
+]
+RoundCounts = Annotated[
+    bool,
+    Option(
+        "--round-counts",
+        help="Round the counts that the --model sets or starts with.",
+        rich_help_panel=_SWITCH,
+    ),
+]
 State = Annotated[str | None, Option(help="Start on or off. Default off.")]
 Count = Annotated[int | None, Option("--n", help="Starting molecules of R1. Default 0.")]
 End = Annotated[

@@ -20,6 +20,7 @@ def solve(
     k4_off: o.K4Off = None,
     k4: o.K4 = None,
     model: o.ModelFile = None,
+    amounts: o.Amounts = None,
     json_file: Annotated[
         Path | None, Option("--json", help="Write the summary as JSON; - for the screen.")
     ] = None,

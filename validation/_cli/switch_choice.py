@@ -3,8 +3,9 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from .._model_file import ModelFile
 
 if TYPE_CHECKING:
     import gillespy2
@@ -22,7 +23,7 @@ class SwitchChoice:
     """``rates`` is empty if a model ``file`` takes their place."""
 
     rates: dict[str, float]
-    file: Path | None
+    file: ModelFile | None
     state: str | None
     n: int | None
 
@@ -30,10 +31,10 @@ class SwitchChoice:
     def of(cls, arguments: Mapping[str, Any]) -> "SwitchChoice":
         """From a command's arguments, by name."""
         given = [name for name in (*_RATE_FLAGS, "state", "n") if arguments.get(name) is not None]
-        if arguments["model"] is not None:
+        if file := ModelFile.from_flags(arguments):
             if given:
                 raise ValueError(f"{_flag(given[0])} cannot go with --model, which has its own")
-            return cls({}, arguments["model"], None, None)
+            return cls({}, file, None, None)
         rates = {name: arguments[name] for name in given if name in _RATE_FLAGS}
         if "k4" in rates:
             if "k4_on" in rates or "k4_off" in rates:
@@ -47,7 +48,7 @@ class SwitchChoice:
         import fim_model
 
         if self.file is not None:
-            return fim_model.load(self.file)
+            return self.file.load()
         state = "off" if self.state is None else self.state
         return fim_model.FimSwitch(**self.rates, state=state, n=self.n or 0)
 

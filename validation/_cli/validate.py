@@ -7,6 +7,7 @@ from typing import Annotated
 
 from typer import Option
 
+from .._model_file import ModelFile
 from . import options as o
 from .destinations import check_folder, numbered
 from .outcome import conclude
@@ -17,6 +18,7 @@ def validate(
         str | None, Option(help="paper (the default), quick, peak-map, ..., or a TOML, CSV or xlsx file.")
     ] = None,
     model: Annotated[Path | None, Option(help="Validate this model file instead of a grid.")] = None,
+    amounts: o.Amounts = None,
     solver: Annotated[
         list[str] | None,
         Option(help="A name, module:Class, module:function or all; repeatable. Default: four exact ones."),
@@ -42,9 +44,10 @@ def validate(
     sheet: o.Sheet = None,
 ) -> None:
     """Compare solvers with the exact solution, and write a report. Repeat the command to resume."""
+    file = ModelFile.from_flags(locals())
     from .._runs import OUTPUTS, Run
 
-    run = Run(grid, solver or None, model, trajectories, seed, alpha, timeout, encoding, approximate, sheet)
+    run = Run(grid, solver or None, file, trajectories, seed, alpha, timeout, encoding, approximate, sheet)
     if scheduler:
         logging.disable()  # Dask logs pages of tracebacks as it loses a scheduler
     out = out or next(filter(run.fits, numbered("fim-validation")))

@@ -16,6 +16,7 @@ from analytic._rates import Rates
 
 from .._checks import Kind, judge_recorded
 from .._inputs import RATES, expand_grid, read_trajectories
+from .._model_file import ModelFile
 from .collecting import Collector
 from .describing import ALPHA, decisive_versions, grid_digest, positive, recorded_versions, whole
 from .records import Description, Settings, SolverEntry
@@ -35,8 +36,10 @@ def _one_point(rates: Any) -> pd.DataFrame:
     return grid
 
 
-def _options(grid: pd.DataFrame, model_file: str | None, kind: Kind, alpha: float, seed: int) -> list[str]:
-    words = ["--model", model_file] if model_file else []
+def _options(
+    grid: pd.DataFrame, model_file: ModelFile | None, kind: Kind, alpha: float, seed: int
+) -> list[str]:
+    words = model_file.flags() if model_file else []
     for name in () if model_file else RATES:
         words += ["--" + name.replace("_", "-"), repr(float(grid[name].iloc[0]))]
     if kind == "approximate":
@@ -80,10 +83,8 @@ def check(
     (True, False)
     """
     alpha, seed = positive("alpha", alpha, 1), whole("seed", seed, 0, math.inf)
-    model_file = os.fspath(rates) if isinstance(rates, str | os.PathLike) else None
-    model = (
-        fim_model.load(model_file) if model_file else rates if isinstance(rates, gillespy2.Model) else None
-    )
+    model_file = ModelFile.of(rates)
+    model = model_file.load() if model_file else rates if isinstance(rates, gillespy2.Model) else None
     grid = _one_point(rates if model is None else fim_model.rates_of(model))
     recorded = read_trajectories(table, model, encoding, sheet)
     kind: Kind = "approximate" if approximate else "exact"

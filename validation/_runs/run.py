@@ -19,6 +19,7 @@ from fim_model._network import from_model
 
 from .._checks import LARGEST_COUNT, REQUIRED, RUN, Solver, Start, Task, choose, tests_of
 from .._inputs import RATES, expand_grid, is_built_in
+from .._model_file import ModelFile
 from .._progress import showing_progress
 from .cluster import connected, require_same_versions, run_on_cluster
 from .collecting import Collector
@@ -85,9 +86,9 @@ class Run:
         elif grid is not None:
             raise ValueError("give either a grid or a model, not both: a model has its own rates")
         else:
-            is_file = isinstance(model, str | os.PathLike)
-            source = ["--model", os.fspath(model) if is_file else "SAVED_MODEL_FILE"]
-            model = fim_model.load(model) if is_file else model
+            file = ModelFile.of(model)
+            source = file.flags() if file else ["--model", "SAVED_MODEL_FILE"]
+            model = file.load() if file else model
             grid = [fim_model.rates_of(model) | {"name": model.name}]
             if (n := Start.of(model).n) > LARGEST_COUNT:
                 raise ValueError(
