@@ -96,7 +96,7 @@ def text_rows(text: str, separator: str, path: Path, *, strict: bool = True) -> 
             if line.count('"') % 2 and (not strict or line.lstrip(" ").startswith("#")):
                 line = line.replace('"', "'")
             record.append(line)
-            yield line.lstrip(" ") if separator == " " else line
+            yield line.replace("\t", " ").lstrip(" ") if separator == " " else line
         record.append("")  # only a cell that is still open asks for more
 
     def rows() -> Iterator[tuple[int, list[str]]]:

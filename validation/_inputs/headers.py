@@ -22,6 +22,10 @@ _TIME_UNITS = {
     "frame": "frame frames",
 }
 _UNITS = {word: unit for unit, words in _TIME_UNITS.items() for word in words.split()}
+_OTHER_UNITS = re.compile(
+    r"(?i:molecules?|counts?|copies|items?|particles?|cells?|number|dimensionless|a\.?u\.?|time units?)"
+    r"|[mμunpf]?(M|mol(es?)?(/m?[lL])?)|%"
+)
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]\s*")
 _SUFFIXED = re.compile(rf"(.+?)[\s_/.]+(?:in[\s_]|per[\s_])?({'|'.join(_UNITS)})\.?", re.IGNORECASE)
 
@@ -67,17 +71,48 @@ class Header:
 
 def named_header(rows: list[Row], accepts: Accepts, spaced: bool) -> Header | None:
     """The first acceptable row; or a commented one, as ``numpy.savetxt`` writes, if there is no other."""
-    commented = None
+    commented, has_begun = None, False
     for row in rows:
+        # Files that were joined repeat their header further down.
+        has_begun |= commented is not None and not is_comment(row)
         names = [str(cell) for cell in row.cells]
         if is_comment(row):
             uncommented = names[1:] if spaced and names[0] == "#" else [names[0].lstrip("# "), *names[1:]]
-            if accepts(uncommented):
+            if accepts(uncommented) and not has_begun:
                 commented = Header(row.number, uncommented)
         # A name followed by nothing but numbers is a row of a transposed table.
         elif accepts(names) and not all(map(is_number, names[1:] or names)):
             return Header(row.number, names)
     return commented
+
+
+def _is_unit(cell: object) -> bool:
+    text = unicodedata.normalize("NFKC", str(cell)).strip()
+    bracketed = re.fullmatch(r"[(\[][^\d()\[\]][^()\[\]]*[)\]]|[(\[]1/\w+[)\]]", text)
+    return bool(bracketed or text.lower().removeprefix("1/") in _UNITS or _OTHER_UNITS.fullmatch(text))
+
+
+def row_of_units(rows: list[Row], header: Header) -> Row | None:
+    """The row under the header, if it has no data, and names a unit over a column of numbers."""
+    below = [row for row in rows if row.number > header.number][:2]
+    if not header.given or len(below) < 2 or len(below[0].cells) > len(header.names):
+        return None
+    units, first = below
+    pairs = list(zip(units.cells, first.cells, strict=False))
+    has_data = any(is_number(cell) and str(cell) != "1" for cell in units.cells)
+    return (
+        None if has_data or not any(_is_unit(unit) and is_number(value) for unit, value in pairs) else units
+    )
+
+
+def with_units(header: Header, units: Row) -> Header:
+    """A unit of time joins its column's name, as if it had been written there."""
+    names = list(header.names)
+    for place, cell in enumerate(units.cells):
+        text = str(cell).strip("()[] ")
+        if text.lower().removeprefix("1/") in _UNITS and not unit_of(names[place]):
+            names[place] += f" ({text})"
+    return Header(header.number, names)
 
 
 def guessed_header(rows: list[Row]) -> Header | None:

@@ -22,11 +22,14 @@ from .headers import (
     is_comment,
     key,
     named_header,
+    row_of_units,
+    with_units,
 )
 from .numbers import compact, is_number, with_mark
 from .summaries import refuse_summaries
 
 _EXCEL_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_LINE_OF_DATA = re.compile(r"^(?![ \t]*#)[^\n\w]*\w", re.MULTILINE)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -206,10 +209,13 @@ def _like(row: Row, other: Row) -> bool:
 def _body(path: Path, header: Header, rows: Iterable[Row], most: int) -> list[Row]:
     body: list[Row] = []
     above, notes = [], []
+    first_header: list[object] = []
     for row in rows:
         if row.number == header.number and header.given:
+            first_header = row.cells
             continue
-        if (row.number <= header.number or is_comment(row)) and _is_note(row, header):
+        is_repeat = header.given and row.cells == first_header
+        if is_repeat or ((row.number <= header.number or is_comment(row)) and _is_note(row, header)):
             notes.append(row.number)
         elif row.number <= header.number:
             above.append(row)
@@ -259,8 +265,11 @@ def _sheet(path: Path, sheets: Mapping[str, list[Row]], accepts: Accepts, wanted
     return sheets[found[0]] if found else []
 
 
-def _separator(text: str, path: Path, accepts: Accepts) -> str:
-    """The one that gives the widest acceptable header, or failing that, the most even rows of numbers."""
+def _separators(text: str, path: Path, accepts: Accepts) -> tuple[str, Header | None]:
+    """The separator of the rows, and the widest acceptable header, which may have a separator of its own.
+
+    With no such header, the separator is the one that gives the most even rows of numbers.
+    """
     tops = {
         mark: list(itertools.islice(text_rows(text, mark, path, strict=False), HEADER_WITHIN))
         for mark in SEPARATORS
@@ -270,9 +279,24 @@ def _separator(text: str, path: Path, accepts: Accepts) -> str:
     }
     if len(headers) > 1:
         headers.pop(" ", None)
-    if headers:
-        return max(headers, key=lambda mark: len(headers[mark].names))
-    return max(tops, key=lambda mark: evenness(tops[mark]))
+    if not headers:
+        return max(tops, key=lambda mark: evenness(tops[mark])), None
+    own, header = max(headers.items(), key=lambda item: len(item[1].names))
+
+    def widths(mark: str) -> set[int]:
+        return {len(row.cells) for row in tops[mark] if row.number > header.number and not is_comment(row)}
+
+    if len(header.names) > 1 and widths(own) == {1}:
+        for mark in (mark for mark in SEPARATORS if widths(mark) == {len(header.names)}):
+            return mark, header
+    return own, None
+
+
+def _refuse_too_long(text: str, path: Path, most: int) -> None:
+    """Before any row is parsed, which takes far more time and memory than counting them."""
+    limit = most + HEADER_WITHIN
+    if text.count("\n") > limit and next(itertools.islice(_LINE_OF_DATA.finditer(text), limit, None), None):
+        raise ValueError(f"{path} has more than the limit of {most:,} rows")
 
 
 def read_table(
@@ -286,6 +310,7 @@ def read_table(
     """Read CSV, TSV or xlsx. ``accepts`` recognises the header; if none is accepted, one is guessed."""
     data = read_bytes(path)
     separator: str | None = None
+    header: Header | None = None
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{path} is an old or encrypted Excel workbook: save it as .xlsx or CSV")
     if data.startswith(b"PK\x03\x04"):
@@ -294,12 +319,17 @@ def read_table(
         rows, unended = iter(_sheet(path, workbook_sheets(data, path), accepts, sheet)), ""
     else:
         text = decode(data, path, encoding)
-        separator = _separator(text, path, accepts)
+        _refuse_too_long(text, path, most)
+        separator, header = _separators(text, path, accepts)
         rows, unended = text_rows(text, separator, path), text.rpartition("\n")[2]
     top = list(itertools.islice(rows, HEADER_WITHIN))
-    header = named_header(top, accepts, separator == " ") or guessed_header(top)
+    header = header or named_header(top, accepts, separator == " ") or guessed_header(top)
     if header is None:
         raise ValueError(f"{path} holds no table")
+    if units := row_of_units(top, header):
+        warnings.warn(f"{path}: row {units.number} is read as the units of the columns", stacklevel=2)
+        header = with_units(header, units)
+        top.remove(units)
     body = _body(path, header, itertools.chain(top, rows), most)
     refuse_summaries(str(path), body, names_are_free={"name", "k1"} <= set(map(bare, header.names)))
     full_before = len(body) > 3 and all(len(row.cells) == len(header.names) for row in body[:-1])
