@@ -8,6 +8,7 @@ from typing import ClassVar
 from analytic._rates import Rates
 
 from .batches import Batch
+from .event_paths import EventTally
 from .plan import Plan
 from .results import Evidence, Panel, Row
 from .sampling import Sampler
@@ -115,6 +116,9 @@ class Family:
 
     def observe_steps(self, judged: Judged) -> None:
         """Take in their output steps. Those of the survival experiments are not shown."""
+
+    def observe_events(self, tally: EventTally) -> None:
+        """Take in every event, if a file has them all. Its steps are then those of an even grid."""
 
     def findings(self) -> Iterator[Finding]:
         raise NotImplementedError

@@ -11,6 +11,7 @@ from analytic._transient import most_born
 from .._inputs import Trajectories
 from .batches import Batch
 from .case import concluded
+from .event_paths import EventTally
 from .exact import LARGEST_COUNT, highest_count
 from .families import FAMILIES
 from .family import Case, PlannedFamily
@@ -77,8 +78,12 @@ class Judgement:
     notes: list[str]
 
 
+def _as_batch(recorded: Trajectories) -> Batch:
+    return Batch(None, np.array([recorded.n, recorded.on, recorded.off])[:, :, None])
+
+
 def judge_recorded(recorded: Trajectories, rates: Rates, kind: Kind, alpha: float, seed: int) -> Judgement:
-    rows = Batch(None, np.array([recorded.n, recorded.on, recorded.off])[:, :, None])
+    rows = _as_batch(recorded)
     codes = coded(rows.n[:, 0], rows.on[:, 0])
     ends = np.flatnonzero(recorded.index > 0)
     lengths, index = recorded.time[ends] - recorded.time[ends - 1], recorded.index[ends] - 1
@@ -116,7 +121,10 @@ def judge_recorded(recorded: Trajectories, rates: Rates, kind: Kind, alpha: floa
     case = Case(rates, kind, alpha / _TESTS)
     families = [family(case) for family in _FAMILIES]
     judged = judge(steps, rates, rng)
+    events = recorded.events and EventTally(recorded.events, rates)
     for family in families:
-        family.observe(rows)
+        family.observe(_as_batch(recorded.events or recorded))
+        if events:
+            family.observe_events(events)
         family.observe_steps(judged)
     return Judgement(concluded(case, families, math.nan), case.alpha, notes)

@@ -13,6 +13,7 @@ information estimates a small relative error. A large one is found by repeating 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -70,15 +71,15 @@ def _products(sums: Floats, degree: int) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class _Score:
+class Score:
     """The six sums, with the observed and predicted sums of their terms' products."""
 
     total: Floats
     observed: Floats
     predicted: Floats
 
-    def __add__(self, other: "_Score") -> "_Score":
-        return _Score(
+    def __add__(self, other: "Score") -> "Score":
+        return Score(
             self.total + other.total, self.observed + other.observed, self.predicted + other.predicted
         )
 
@@ -131,7 +132,7 @@ class _Scorer:
         ridge = _RIDGE * np.eye(mean.shape[1]) * (1 + np.abs(squares))
         return _Moments(mean, squares - mean[:, :, None] * mean[:, None, :] + ridge)
 
-    def score(self) -> _Score:
+    def score(self) -> Score:
         moments, visits = self._moments, self._visits[:, None]
         weights = np.linalg.solve(moments.covariance, self._slopes)
 
@@ -142,7 +143,7 @@ class _Scorer:
         expected = np.einsum("sf,sfk->sk", moments.mean, weights)
         cross = seen.T @ expected
         squares = weighted(_products(self._sums, self._tally.degree))
-        return _Score(
+        return Score(
             total=(seen - visits * expected).sum(axis=0),
             observed=squares - cross - cross.T + (visits * expected).T @ expected,
             predicted=weighted(visits[:, :, None] * moments.covariance),
@@ -156,7 +157,7 @@ class _Scorer:
         return float((self._visits[:, None] * predicted**2 - 2 * seen * predicted).sum())
 
 
-def _total(scorers: list[_Scorer]) -> _Score:
+def _total(scorers: list[_Scorer]) -> Score:
     first, *rest = (scorer.score() for scorer in scorers)
     return sum(rest, first)
 
@@ -167,7 +168,7 @@ class _Misfit:
     df: int
 
 
-def _misfit(score: _Score, slope: Floats | None) -> _Misfit:
+def _misfit(score: Score, slope: Floats | None) -> _Misfit:
     """The chi-squared of all six scores, less what a further move along ``slope`` would remove."""
     covariance = robust_variance(score.observed, score.predicted)
     spread = np.sqrt(np.maximum(np.diag(covariance), 1e-12))
@@ -196,28 +197,33 @@ class _Line:
         return self.total / self.information
 
 
+# The scores if those were the rates, and a measure of error that is least near the true ones.
+ScoreAt = Callable[[Rates], Score]
+ErrorAt = Callable[[Rates], float]
+
+
 class _Suspect:
     """One rate, or the clock, fitted alone."""
 
-    def __init__(self, name: str, rates: Rates, tallies: list[Tally]) -> None:
-        self._name, self._rates, self._tallies = name, rates, tallies
+    def __init__(self, name: str, rates: Rates, score_at: ScoreAt, error_at: ErrorAt) -> None:
+        self._name, self._rates, self._score_at, self._error_at = name, rates, score_at, error_at
         self._moved = np.array([name in (rate, CLOCK) for rate in Rates._fields], dtype=float)
 
     def _times(self, ratio: float) -> Rates:
         return Rates(*(np.where(self._moved, ratio, 1.0) * self._rates).tolist())
 
-    def _along(self, score: _Score) -> _Line:
+    def _along(self, score: Score) -> _Line:
         moved = self._moved
         variance = moved @ robust_variance(score.observed, score.predicted) @ moved
         return _Line(
             float(moved @ score.total), max(1e-300, float(variance)), float(moved @ score.predicted @ moved)
         )
 
-    def _rough_ratio(self, scorers: list[_Scorer]) -> float:
-        """By least squares. Far from the truth, the scores' high powers can point the wrong way."""
+    def _rough_ratio(self) -> float:
+        """By the least error. Far from the truth, the scores' high powers can point the wrong way."""
 
         def error(log_ratio: float) -> float:
-            return sum(scorer.squared_error(self._times(math.exp(log_ratio))) for scorer in scorers)
+            return self._error_at(self._times(math.exp(log_ratio)))
 
         widest = math.log(_LARGEST_RATIO)
         places = np.linspace(-widest, widest, 7)
@@ -227,7 +233,7 @@ class _Suspect:
             optimize.minimize_scalar(error, bounds=bounds, method="bounded", options={"xatol": 0.01}).x
         )
 
-    def evidence(self, scorers: list[_Scorer], stated: _Score) -> Evidence:
+    def evidence(self, stated: Score) -> Evidence:
         first = self._along(stated)
         if first.information < 1e-9:
             return Evidence(self._name)
@@ -239,10 +245,10 @@ class _Suspect:
             if line.z < 3 or line.z * abs(line.step) < 0.1 * ratio:
                 break
             if attempt == 0 and line.z > 15 and abs(line.step) > 0.1:
-                ratio = self._rough_ratio(scorers)
+                ratio = self._rough_ratio()
             else:
                 ratio = float(np.clip(ratio + line.step, ratio / 20, min(4 * ratio + 0.1, _LARGEST_RATIO)))
-            score = _total([_Scorer(tally, self._times(ratio), self._rates) for tally in self._tallies])
+            score = self._score_at(self._times(ratio))
             line = self._along(score)
             if line.information < 1e-9:
                 break
@@ -256,9 +262,17 @@ class _Suspect:
         )
 
 
-def weigh(tallies: list[Tally], rates: Rates) -> list[Evidence]:
+def evidence_from(rates: Rates, stated: Score, score_at: ScoreAt, error_at: ErrorAt) -> list[Evidence]:
     """The evidence against the clock, and against each rate that is not 0."""
-    scorers = [_Scorer(tally, rates, rates) for tally in tallies]
-    stated = _total(scorers)
     names = [name for name in SUSPECTS if name == CLOCK or getattr(rates, name)]
-    return [_Suspect(name, rates, tallies).evidence(scorers, stated) for name in names]
+    return [_Suspect(name, rates, score_at, error_at).evidence(stated) for name in names]
+
+
+def weigh(tallies: list[Tally], rates: Rates) -> list[Evidence]:
+    scorers = [_Scorer(tally, rates, rates) for tally in tallies]
+    return evidence_from(
+        rates,
+        _total(scorers),
+        lambda other: _total([_Scorer(tally, other, rates) for tally in tallies]),
+        lambda other: sum(scorer.squared_error(other) for scorer in scorers),
+    )

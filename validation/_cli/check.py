@@ -22,6 +22,7 @@ def check(
     k4: o.K4 = None,
     model: o.ModelFile = None,
     amounts: o.Amounts = None,
+    use: o.Use = None,
     approximate: Annotated[
         bool, Option("--approximate", help="The simulator is an approximation: a disagreement is no failure.")
     ] = False,
@@ -35,6 +36,7 @@ def check(
 ) -> None:
     """Compare trajectories made by another program with the exact solution, and write a report."""
     choice = SwitchChoice.of(locals())
+    uses = o.assignments("--use", use)
     from .._runs import OUTPUTS, check
 
     check_folder(out or new_folder("fim-check"), OUTPUTS)
@@ -47,6 +49,7 @@ def check(
         seed=seed,
         encoding=encoding,
         sheet=sheet,
+        use=uses,
     )
     out = out or next(filter(report._fits, numbered("fim-check")))
     try:

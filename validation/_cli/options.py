@@ -65,5 +65,22 @@ Points = Annotated[
 Plot = Annotated[Path | None, Option(help="Draw a figure: .png, .pdf or .svg.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same numbers.")]
 Alpha = Annotated[float, Option(help="The chance of any false alarm in the whole run.")]
+Use = Annotated[
+    list[str] | None,
+    Option(metavar="ROLE=COLUMN", help="Take a column, by name or number, for a role; repeatable."),
+]
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet to read, of a workbook with several.")]
 Encoding = Annotated[str | None, Option(help="Code page of a table that is not Unicode, such as cp1251.")]
+
+
+def assignments(flag: str, items: list[str] | None) -> dict[str, str]:
+    """From a repeated flag whose values are NAME=VALUE."""
+    found: dict[str, str] = {}
+    for item in items or []:
+        name, sign, value = (part.strip() for part in item.partition("="))
+        if not (name and sign and value):
+            raise ValueError(f"{flag} takes NAME=VALUE, not {item!r}")
+        if name in found:
+            raise ValueError(f"{flag} gives {name} twice")
+        found[name] = value
+    return found

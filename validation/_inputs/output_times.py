@@ -10,6 +10,8 @@ from analytic._rates import Floats, Integers
 
 # An event record is read at one output time for every so many of its rows.
 _EVENTS_PER_OUTPUT = 4
+# With this many changes and never two at once, the rows are as good as events.
+_FEWEST_SINGLE_CHANGES = 100
 
 
 def counted_from(first: NDArray[np.bool_]) -> Integers:
@@ -22,7 +24,8 @@ def counted_from(first: NDArray[np.bool_]) -> Integers:
 class Trajectories:
     """One entry per output time, in order of trajectory and time. ``index`` counts from 0 in each trajectory.
 
-    ``notes`` say what was done to get there from what was given.
+    ``notes`` say what was done to get there from what was given. If that had a row for every event, those
+    rows are ``events``, whose times may each be out by ``time_rounding``.
     """
 
     index: Integers
@@ -31,6 +34,8 @@ class Trajectories:
     on: Floats
     off: Floats
     notes: tuple[str, ...] = ()
+    events: "Trajectories | None" = None
+    time_rounding: float = 0.0
 
     @property
     def firsts(self) -> Integers:
@@ -48,7 +53,7 @@ class Trajectories:
     @property
     def digest(self) -> str:
         values = np.array([self.index, self.time, self.n, self.on, self.off])
-        return hashlib.sha256(values.tobytes()).hexdigest()[:16]
+        return (self.events and self.events.digest) or hashlib.sha256(values.tobytes()).hexdigest()[:16]
 
     def at(self, rows: Integers, index: Integers, time: Floats) -> "Trajectories":
         return replace(self, index=index, time=time, n=self.n[rows], on=self.on[rows], off=self.off[rows])
@@ -68,7 +73,31 @@ def _is_event_record(given: Trajectories) -> bool:
     if lengths.size < 10 or np.std(lengths) < 0.3 * np.mean(lengths):
         return False
     change = np.abs(given.n[inner] - given.n[inner - 1]) + np.abs(given.on[inner] - given.on[inner - 1])
+    # The other reactions of a larger model give rows in which the switch does not change.
+    has_own_times = np.unique(given.time).size > given.time.size / 2
+    if has_own_times and (change == 1).sum() >= _FEWEST_SINGLE_CHANGES and not (change > 1).any():
+        return True
     return bool((change == 1).sum() > 0.9 * lengths.size and (change > 1).mean() < 0.05)
+
+
+def _whole_path(given: Trajectories, span: float) -> Trajectories | None:
+    """The events up to an end that does not depend on what came after it; or None if some are missing.
+
+    A run that stops at its last event before the end time has lost a stay in which nothing happened. Over
+    many runs that looks like faster rates, so such runs are all cut at the ``span`` of the shortest.
+    """
+    later = given.index > 0
+    change = np.abs(np.diff(given.n, prepend=np.nan)) + np.abs(np.diff(given.on, prepend=np.nan))
+    if not np.isin(change[later], (0, 1)).all():
+        return None
+    path = replace(given, time_rounding=_rounding(given.time))
+    lasts = given.lasts
+    if (change[lasts] == 0).all() or np.ptp(given.index[lasts]) == 0:
+        return path
+    end = given.start_time + span
+    is_past = given.time > end
+    rows = np.flatnonzero(~(is_past & np.roll(is_past, 1)))
+    return path.at(rows - is_past[rows], given.index[rows], np.minimum(given.time, end)[rows])
 
 
 def _sampled(given: Trajectories, source: str) -> Trajectories:
@@ -89,10 +118,16 @@ def _sampled(given: Trajectories, source: str) -> Trajectories:
         for first, last in zip(firsts, lasts, strict=True)
     ]
     index = np.tile(np.arange(steps + 1), firsts.size)
-    note = f"The rows are single events, so each trajectory was read every {grid[1]:.4g} for {span:.4g}."
+    path, reading = _whole_path(given, span), f"each trajectory was read every {grid[1]:.4g} for {span:.4g}"
+    if path is None:
+        note = f"Most rows are single events, but some are not, so {reading}, which is a weaker test."
+    else:
+        note = "The rows are single events, so the rates were tested on the exact path. "
+        note += f"For the other checks, {reading}."
     if later := int((~within).sum()):
-        note += f" The shortest ends there, and {later:,} later rows of the others were not used."
-    return given.at(np.concatenate(rows), index, grid[index]).noting(note)
+        which = "by those" if path is not None and path.index.size == given.index.size else "at all"
+        note += f" The shortest ends there, and {later:,} later rows of the others were not used {which}."
+    return replace(given.at(np.concatenate(rows), index, grid[index]), events=path).noting(note)
 
 
 def _without_ties(given: Trajectories, source: str) -> Trajectories:

@@ -2,7 +2,8 @@
 
 import contextlib
 import os
-from collections.abc import Mapping
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,32 +15,124 @@ import fim_model
 from analytic._fitting import STATES
 from analytic._rates import Floats
 
-from .headers import having, key
+from .concentrations import as_counts
+from .headers import key
 from .output_times import Trajectories, counted_from, on_a_grid
-from .tables import read_table
+from .roles import checked_uses, column_named, columns_by_role, spellings
+from .tables import listed, read_table
 
 MOST_ROWS = 20_000_000
-_COLUMNS = ("trajectory", "time", "R1", "S_on", "S_off")
+_ROLES = ("trajectory", "time", "R1", "S_on", "S_off")
 _REQUIRED = ("time", "R1", "S_on")
+_OTHER_NAMES = {
+    "trajectory": ("run", "replicate", "realization", "realisation"),
+    "time": ("timestamp", "t", "Model.Time"),
+}
 _TIMED_OUT = 33
 
 
-def _from_file(
-    path: Path, names: Mapping[str, str], encoding: str | None, sheet: str | None = None
-) -> pd.DataFrame:
-    table = read_table(path, having(names["time"], names["R1"]), encoding=encoding, sheet=sheet)
+@dataclass(frozen=True)
+class _Naming:
+    """The ``usual`` names of each role's column, and the columns that the user ``uses`` instead."""
+
+    usual: dict[str, tuple[str, ...]]
+    uses: dict[str, str]
+
+    def places(self, headers: Sequence[str], source: str) -> dict[str, list[int]]:
+        try:
+            found = columns_by_role(headers, self.usual, self.uses)
+        except ValueError as error:
+            raise ValueError(f"{source}: {error}") from None
+        if "S_on" not in found and column_named(headers, "state") is not None:
+            raise ValueError(
+                f"{source} looks like a record of flips, which cannot be checked: give the columns "
+                "trajectory, time, R1 and S_on at output times, as simulate writes them without --flips. "
+                "If it has those times, add --use S_on=state"
+            )
+        for role in [role for role in _REQUIRED if role not in found]:
+            raise ValueError(
+                f"{source} has no column {self.usual[role][0]!r}; it has {listed(headers, 30)}. "
+                f"Name the one to take with --use {role}=COLUMN"
+            )
+        for role in [role for role in found if len(found[role]) > 1 and role != "trajectory"]:
+            raise ValueError(f"{role} takes one column: only those that name a trajectory can be joined")
+        return found
+
+    def accepts(self, headers: list[str]) -> bool:
+        """Whether a row names R1, and the time or the switch."""
+
+        def has(role: str) -> bool:
+            names = [self.uses[role]] if role in self.uses else self.usual[role]
+            return any(
+                key(name) in spellings(header) for name in names for header in headers if not name.isdecimal()
+            )
+
+        return has("R1") and (has("time") or has("S_on"))
+
+
+@dataclass(frozen=True, eq=False)
+class _Columns:
+    """Values and their ``headers``, by role."""
+
+    values: pd.DataFrame
+    headers: dict[str, str]
+
+
+def _labels(columns: Sequence[pd.Series]) -> pd.Series:
+    """A number for each combination of values, and -1 where one is missing."""
+    table = pd.concat([column.mask(column == "") for column in columns], axis=1, ignore_index=True)
+    return table.groupby(list(table), sort=False).ngroup().fillna(-1).astype(int)
+
+
+def _from_file(path: Path, naming: _Naming, encoding: str | None, sheet: str | None) -> _Columns:
+    table = read_table(path, naming.accepts, encoding=encoding, sheet=sheet)
     if sheet is not None and table.separator is not None:
         raise ValueError(f"a sheet applies only to a workbook, and {path} is not one")
     if table.cut_short:
         raise ValueError(f"{path}, row {table.rows[-1].number} is cut short: remove it")
-    for name in ("time", "R1"):
-        table.require(names[name])
-    words = [names["trajectory"]] if table.find(names["S_on"]) is not None else [names["trajectory"], "state"]
+    found = naming.places(table.names, str(path))
+    table.warn_of_unused({place for places in found.values() for place in places})
+    labels = [table.cells(place).map(str) for place in found.pop("trajectory", [])]
+    places = {role: place for role, (place,) in found.items()}
     # Julia writes a switch that it holds as a Bool as true and false.
-    for name in (names["S_on"], names["S_off"]):
-        if (place := table.find(name)) is not None and str(table.cells(place).iloc[0]).isalpha():
-            words.append(name)
-    return table.frame([names[name] for name in _COLUMNS if names[name] not in words], words)
+    words = {
+        role: table.cells(place).map(str)
+        for role, place in places.items()
+        if role in ("S_on", "S_off") and str(table.cells(place).iloc[0]).isalpha()
+    }
+    values = table.numbers({role: place for role, place in places.items() if role not in words})
+    values = values.assign(**words)
+    # COPASI and gnuplot part runs with blank lines, and joined files with their headers.
+    starts_again = (values["time"].diff() < 0) & (values.index.to_series().diff() > 1)
+    if labels or starts_again.any():
+        values["trajectory"] = _labels(labels) if labels else starts_again.cumsum()
+    if not labels:
+        _require_rising(values, str(path), starts_again)
+    return _Columns(values, {role: table.names[place] for role, place in places.items()})
+
+
+def _require_rising(values: pd.DataFrame, source: str, starts_again: Any = False) -> None:
+    goes_back = (np.diff(_numbers(values["time"], "time", source), prepend=-np.inf) < 0) & ~np.asarray(
+        starts_again
+    )
+    for row in values.index[goes_back][:1]:
+        raise ValueError(
+            f"{source}, row {row}: the time goes back; part the runs with blank lines or a trajectory column"
+        )
+
+
+def _from_table(table: pd.DataFrame, naming: _Naming, source: str) -> _Columns:
+    if not 0 < len(table) <= MOST_ROWS:
+        raise ValueError(f"{source} has {len(table):,} rows; it must have between 1 and {MOST_ROWS:,}")
+    headers = list(map(str, table))
+    found = naming.places(headers, source)
+    labels = [table.iloc[:, place].reset_index(drop=True) for place in found.pop("trajectory", [])]
+    values = table.iloc[:, [place for (place,) in found.values()]].set_axis(list(found), axis=1)
+    if labels:
+        values = values.assign(trajectory=_labels(labels).to_numpy())
+    else:
+        _require_rising(values, source)
+    return _Columns(values, {role: headers[place] for role, (place,) in found.items()})
 
 
 def results_table(results: gillespy2.Results) -> pd.DataFrame:
@@ -67,14 +160,14 @@ def _from_frame(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index() if indexed - set(map(key, frame)) else frame
 
 
-def _from_dataset(dataset: Any, names: Mapping[str, str]) -> pd.DataFrame:
+def _from_dataset(dataset: Any, naming: _Naming) -> pd.DataFrame:
     if "time" not in dataset.variables:
         raise ValueError("the Dataset needs a time coordinate, with the output times")
-    wanted = dataset[[name for name in dataset.data_vars if key(name) in map(key, names.values())]]
-    if not wanted.data_vars:
-        raise ValueError(
-            f"the Dataset needs {names['R1']} and {names['S_on']}; it has {list(dataset.data_vars)}"
-        )
+    variables = list(dataset.data_vars)
+    found = naming.places([*map(str, variables), *map(str, dataset.coords)], "the Dataset")
+    wanted = dataset[
+        [variables[place] for places in found.values() for place in places if place < len(variables)]
+    ]
     along = dataset["time"].dims[-1]
     others = [dim for dim in wanted.dims if dim != along]
     if len(others) > 1:
@@ -96,32 +189,10 @@ def _numbers(column: pd.Series, name: str, source: str) -> Floats:
     return values.to_numpy()
 
 
-def _columns(table: pd.DataFrame, names: Mapping[str, str], source: str) -> dict[str, pd.Series]:
-    columns = {}
-    for name in _COLUMNS:
-        found = [header for header in table if key(header) == key(names[name])]
-        if len(found) > 1:
-            raise ValueError(f"{source} has more than one column {names[name]!r}")
-        if found:
-            columns[name] = table[found[0]]
-    if "S_on" not in columns and "state" in map(key, table):
-        raise ValueError(
-            f"{source} looks like a record of flips, which cannot be checked: give the columns trajectory, "
-            "time, R1 and S_on at output times, as simulate writes them without --flips"
-        )
-    if missing := [names[name] for name in _REQUIRED if name not in columns]:
-        raise ValueError(f"{source} has no column {missing[0]!r}; it has {', '.join(map(str, table))}")
-    if not 0 < len(table) <= MOST_ROWS:
-        raise ValueError(f"{source} has {len(table):,} rows; it must have between 1 and {MOST_ROWS:,}")
-    return columns
-
-
-def _ordered(table: pd.DataFrame, names: Mapping[str, str], source: str) -> Trajectories:
-    columns = _columns(table, names, source)
-    time, n, on = (_numbers(columns[name], name, source) for name in _REQUIRED)
-    off = _numbers(columns["S_off"], "S_off", source) if "S_off" in columns else 1 - on
-    labels = columns.get("trajectory", pd.Series(0, table.index))
-    trajectory = pd.factorize(labels.mask(labels == ""))[0]
+def _ordered(table: pd.DataFrame, source: str) -> Trajectories:
+    time, n, on = (_numbers(table[name], name, source) for name in _REQUIRED)
+    off = _numbers(table["S_off"], "S_off", source) if "S_off" in table else 1 - on
+    trajectory = table["trajectory"].to_numpy() if "trajectory" in table else np.zeros(time.size)
 
     def require(valid: np.ndarray, problem: str) -> None:
         if not valid.all():
@@ -131,39 +202,39 @@ def _ordered(table: pd.DataFrame, names: Mapping[str, str], source: str) -> Traj
     require(trajectory >= 0, "the trajectory is not given")
     order = np.lexsort((time, trajectory))
     first = np.diff(trajectory[order], prepend=-1) != 0
-    if "trajectory" not in columns:
-        require(
-            np.diff(time, prepend=-np.inf) >= 0,
-            "the time goes back; add a trajectory column to part the runs",
-        )
     return Trajectories(index=counted_from(first), time=time[order], n=n[order], on=on[order], off=off[order])
 
 
+def _table(given: Any, naming: _Naming) -> pd.DataFrame:
+    if isinstance(given, gillespy2.Results) and len(given) > 0:
+        return _from_results(given)
+    if isinstance(given, pd.DataFrame):
+        return _from_frame(given)
+    if hasattr(given, "data_vars"):
+        return _from_dataset(given, naming)
+    raise ValueError(f"give a file, a DataFrame, a Dataset or Results to check, not {type(given).__name__}")
+
+
 def read_trajectories(
-    given: Any, model: gillespy2.Model | None, encoding: str | None, sheet: str | None = None
+    given: Any, model: gillespy2.Model | None, encoding: str | None, sheet: str | None = None, use: Any = None
 ) -> Trajectories:
     """The species are named as in ``model``, or in the model of ``Results``, if that has other names."""
-    names = {name: name for name in _COLUMNS}
-    is_results = isinstance(given, gillespy2.Results) and len(given) > 0
-    if is_results:
+    names = {role: role for role in _ROLES}
+    if isinstance(given, gillespy2.Results) and len(given) > 0:
         with contextlib.suppress(ValueError):
             names |= fim_model.species_of(given[0].model)
     if model is not None:
         names |= fim_model.species_of(model)
+    # A role can also be given by the model's own name for it.
+    roles = {name: role for role, name in names.items()} | {role: role for role in _ROLES}
+    uses = {roles[name]: column for name, column in checked_uses(use, roles).items()}
+    naming = _Naming({role: (name, *_OTHER_NAMES.get(role, ())) for role, name in names.items()}, uses)
 
-    source = "the table"
     if isinstance(given, str | os.PathLike):
-        source, table = os.fspath(given), _from_file(Path(given), names, encoding, sheet)
+        source, columns = os.fspath(given), _from_file(Path(given), naming, encoding, sheet)
     elif encoding is not None or sheet is not None:
         raise ValueError("an encoding or a sheet applies only to trajectories read from a file")
-    elif is_results:
-        table = _from_results(given)
-    elif isinstance(given, pd.DataFrame):
-        table = _from_frame(given)
-    elif hasattr(given, "data_vars"):
-        table = _from_dataset(given, names)
     else:
-        raise ValueError(
-            f"give a file, a DataFrame, a Dataset or Results to check, not {type(given).__name__}"
-        )
-    return on_a_grid(_ordered(table, names, source), source)
+        source, columns = "the table", _from_table(_table(given, naming), naming, "the table")
+    volume = 1.0 if model is None else float(model.volume)
+    return on_a_grid(as_counts(_ordered(columns.values, source), columns.headers, volume), source)

@@ -58,6 +58,7 @@ def check(
     seed: int = 1,
     encoding: str | None = None,
     sheet: str | None = None,
+    use: Mapping[str, str] | None = None,
 ) -> Report:
     """Compare trajectories made elsewhere with the exact solution.
 
@@ -71,6 +72,8 @@ def check(
         seed: Breaks the ties between equal counts.
         encoding: The code page of a text file that is not Unicode.
         sheet: The sheet of a workbook.
+        use: The column for a role, by name or by number from 1, such as ``{"R1": "S3"}``. Columns that are
+            joined by ``+`` together name a trajectory.
 
     Returns:
         A ``Report``.
@@ -86,7 +89,7 @@ def check(
     model_file = ModelFile.of(rates)
     model = model_file.load() if model_file else rates if isinstance(rates, gillespy2.Model) else None
     grid = _one_point(rates if model is None else fim_model.rates_of(model))
-    recorded = read_trajectories(table, model, encoding, sheet)
+    recorded = read_trajectories(table, model, encoding, sheet, use)
     kind: Kind = "approximate" if approximate else "exact"
     judgement = judge_recorded(recorded, Rates(*grid[list(RATES)].iloc[0].tolist()), kind, alpha, seed)
 
@@ -98,6 +101,7 @@ def check(
         *_options(grid, model_file, kind, alpha, seed),
     ]
     words += ["--sheet", sheet] if sheet else []
+    words += [word for role, column in (use or {}).items() for word in ("--use", f"{role}={column}")]
     trajectories = recorded.firsts.size
     size = f"{trajectories:,} trajectories" if trajectories > 1 else "one trajectory"
     settings = Settings(
@@ -116,7 +120,7 @@ def check(
         command=shlex.join([*words, *(["--encoding", encoding] if encoding else [])]),
         grid_file=None,
         notes=[
-            f"Checked {recorded.index.size - trajectories:,} steps of {size}.",
+            f"Checked {(recorded.events or recorded).index.size - trajectories:,} steps of {size}.",
             *recorded.notes,
             *judgement.notes,
         ],

@@ -43,6 +43,14 @@ def test_simulate_flips(run):
     assert list(pd.read_csv("f.csv")["state"]) == ["on", "off"] * 25
 
 
+def test_check_takes_columns_by_role(run, tmp_path):
+    run("simulate --k1 1 --k2 5 --k3-on 1 --k4 1 --t 2000 --points 4001 --seed 1 --out run.csv")
+    (tmp_path / "run.csv").write_text((tmp_path / "run.csv").read_text().replace("R1", "S3"))
+    assert run("check run.csv --k1 1 --k2 5 --k3-on 1 --k4 1 --use R1=S3").startswith("pass")
+    assert "--use R1=S3" in (tmp_path / "fim-check" / "run.json").read_text()
+    assert "--use takes NAME=VALUE" in run("check run.csv --k1 1 --k2 5 --k3-on 1 --k4 1 --use S3", 2)
+
+
 def test_validate_exit_status_and_folders(run):
     assert "fail: WrongRate" in run("validate --grid two-way --solver faulty:WrongRate", 1)
     run("validate --grid two-way --solver odesolver")

@@ -24,17 +24,17 @@ def table(times, size=1, n=0, seed=1, simulate=simulators.direct):
     )
 
 
-def events(size, end):
+def events(size, end, seed=1, k2=5, k4=0.1, end_row=True):
     """A row for each event, as a hand-written direct method saves them."""
-    rng, rows = np.random.default_rng(1), []
+    rng, rows = np.random.default_rng(seed), []
     for trajectory in range(size):
         t, n, on = 0.0, 0, 1
         while t < end:
             rows.append((trajectory, t, n, on))
-            total = n + 5 * on + n + 0.1
+            total = n + k2 * on + n + k4
             t, u = t + rng.exponential(1 / total), rng.random() * total
-            n, on = (n - 1, on) if u < n else (n + 1, on) if u < n + 5 * on else (n, 1 - on)
-        rows.append((trajectory, end, *rows[-1][2:]))
+            n, on = (n - 1, on) if u < n else (n + 1, on) if u < n + k2 * on else (n, 1 - on)
+        rows += [(trajectory, end, *rows[-1][2:])] * end_row
     return pd.DataFrame(rows, columns=["trajectory", "time", "R1", "S_on"])
 
 
@@ -60,6 +60,59 @@ def test_right_rates_pass_and_a_wrong_one_is_named(design):
     given = DESIGNS[design]()
     assert check(given).passed
     assert "best explained by k2 at 0.8" in str(check(given, TWO_WAY | {"k2": 5 / 0.85}))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_25000_events_show_an_error_of_a_tenth(seed):
+    given = events(1, 30_000, seed, k2=5.5).head(25_000)
+    assert len(given) == 25_000
+    report = validation.check(given, TWO_WAY)
+    assert "best explained by k2 at 1." in str(report)
+    # The score of k2 is the number of births, less k2 times the time spent on.
+    births = (given["R1"].diff() == 1).sum()
+    on_time = (given["time"].diff() * given["S_on"].shift()).sum()
+    ratio = report.apparent_rates.set_index("rate").loc["k2", "ratio"]
+    assert ratio == pytest.approx(births / (5 * on_time), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda given: given,
+        lambda given: given.assign(time=given["time"].round(1)),
+        lambda given: pd.concat([given, given.assign(time=given["time"].shift(-1)).dropna()]).sort_index(
+            kind="stable"
+        ),
+    ],
+    ids=["as it is", "rounded times", "a row before each event"],
+)
+def test_a_right_path_passes_however_it_is_written(spoil):
+    report = check(spoil(events(1, 20_000)))
+    assert report.passed and "exact path" in report.notes[1]
+
+
+def test_runs_that_end_at_their_last_event_raise_no_alarm():
+    """Taken whole, each run has one event too many for its time: 4% here."""
+    given, flipping = events(1500, 6, k4=2, end_row=False), TWO_WAY | {"k4_on": 2, "k4_off": 2}
+    assert check(given, flipping).passed
+    as_if_ended = pd.concat([given, given.groupby("trajectory").tail(1).eval("time = time + 1e-9")])
+    assert "rates" in failed(check(as_if_ended, flipping))
+
+
+def test_events_of_other_reactions_do_not_hide_the_path():
+    given = events(1, 10_000)
+    others = pd.DataFrame({"time": np.random.default_rng(2).uniform(0, 10_000, 30_000)})
+    report = check(pd.concat([given, others]).sort_values("time").ffill())
+    assert report.passed and "exact path" in report.notes[1]
+
+
+def test_an_impossible_event_fails_and_missing_events_are_said_to_weaken_the_test():
+    given = events(1, 5000)
+    report = check(given, TWO_WAY | {"k4_off": 0})
+    assert (
+        "a flip to on where the rate of that is zero" in report.table.set_index("check").loc["rates", "note"]
+    )
+    assert "weaker test" in check(given.drop(index=range(100, 4000, 200))).notes[1]
 
 
 def test_every_container_gives_the_same_report(tmp_path):

@@ -1,4 +1,4 @@
-"""Each rate, and the clock, tested by its score over every output step."""
+"""Each rate, and the clock, tested by its score over every output step, or over every event."""
 
 from collections.abc import Iterator
 from dataclasses import asdict, replace
@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 import pandas as pd
 
 from ..apparent import apparent_rates, rate_finding
+from ..event_paths import EventTally
 from ..family import Case, Family, Finding
 from ..scores import Tally, weigh
 from ..statistics import Comparison
@@ -20,6 +21,10 @@ class RateScores(Family):
         super().__init__(case)
         self._tallies: dict[tuple[str, float], Tally] = {}
         self._steps = 0
+        self._events: EventTally | None = None
+
+    def observe_events(self, tally: EventTally) -> None:
+        self._events = tally
 
     def observe_steps(self, judged: Judged) -> None:
         steps = judged.steps
@@ -33,6 +38,12 @@ class RateScores(Family):
         if not self._steps:
             yield Finding("rates", Comparison(0))
             return
-        evidence = weigh(list(self._tallies.values()), self.case.rates)
+        events = self._events
+        if events and events.impossible:
+            fault = f"it has {events.impossible[0]} where the rate of that is zero"
+            yield Finding("rates", Comparison(events.events, p_value=0.0), fault=fault)
+            return
+        evidence = events.evidence() if events else weigh(list(self._tallies.values()), self.case.rates)
+        samples = events.events if events else self._steps
         found = apparent_rates(pd.DataFrame(map(asdict, evidence)))
-        yield replace(rate_finding("rates", found, self._steps, self.case.alpha), evidence=tuple(evidence))
+        yield replace(rate_finding("rates", found, samples, self.case.alpha), evidence=tuple(evidence))
