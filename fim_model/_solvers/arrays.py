@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from typing import TYPE_CHECKING, Any
 
 import gillespy2
@@ -11,6 +10,7 @@ import numpy as np
 from .._arguments import variables_for
 from .._model import check_rates
 from .._network import Process, from_model, process_of
+from . import dataset_state
 from .classes import ExactSolver, NumbaSSASolver
 from .simulation import SAME_TIME, Earlier, Options, Paths, require_same_columns, simulate_paths
 
@@ -18,21 +18,6 @@ if TYPE_CHECKING:
     import xarray
 
 _DIMENSIONS = ("trajectory", "time")
-
-
-def _packed(endings: list[str]) -> str:
-    """The states of the events by trajectory, as one attribute that holds each distinct state once."""
-    numbers = {text: number for number, text in enumerate(dict.fromkeys(endings))}
-    return json.dumps({"states": list(numbers), "of": [numbers[text] for text in endings]})
-
-
-def _endings(resume: xarray.Dataset, process: Process) -> list[str] | None:
-    if "event_state" in resume.attrs:
-        packed = json.loads(resume.attrs["event_state"])
-        return [packed["states"][packed["of"][i]] for i in resume["trajectory"].to_numpy().tolist()]
-    if process.network.events and "solver" not in resume.attrs:
-        raise ValueError("the Dataset to resume has lost its attributes, which hold the state of any events")
-    return None
 
 
 def _earlier(resume: Any, process: Process) -> Earlier:
@@ -44,6 +29,8 @@ def _earlier(resume: Any, process: Process) -> Earlier:
     require_same_columns(["time", *map(str, resume.data_vars)], process)
     network = process.network
     times = np.asarray(resume["time"], dtype=float)
+    if "time" not in resume.coords or not (np.diff(times) >= 0).all():
+        raise ValueError("the Dataset to resume must have its times, in rising order")
     if not times.size:
         return Earlier(times, np.zeros(resume.sizes["trajectory"]), {})
     columns = {name: resume[name].transpose(*_DIMENSIONS).to_numpy() for name in network.species}
@@ -53,7 +40,9 @@ def _earlier(resume: Any, process: Process) -> Earlier:
     counts = {name: values[rows, last] for name, values in columns.items()}
     for name, species in network.species.items():
         counts[name][~started] = species.initial_value
-    return Earlier(times, np.where(started, times[last], 0.0), counts, _endings(resume, process))
+    return Earlier(
+        times, np.where(started, times[last], 0.0), counts, dataset_state.states_of(resume, network)
+    )
 
 
 def _dataset(paths: Paths, starts: np.ndarray | None) -> xarray.Dataset:
@@ -124,7 +113,7 @@ def simulate(
         initial: A dict or DataFrame from species to one starting count, or one for each trajectory.
         threads: By default, one for each core.
         progress: Show a progress bar.
-        resume: The Dataset of an earlier call, to extend.
+        resume: The Dataset of an earlier call, or some of its trajectories, to extend.
         timeout: Seconds, after which what was not reached is NaN and the attribute ``timed_out`` is 1.
 
     Returns:
@@ -164,5 +153,5 @@ def simulate(
         dataset = _joined(resume, dataset, list(process.network.species))
     dataset.attrs = {"solver": kind.name, "timed_out": int(not paths.finished)}
     if paths.endings:
-        dataset.attrs["event_state"] = _packed(paths.endings)
+        dataset_state.attach(dataset, paths.endings)
     return dataset

@@ -1,5 +1,6 @@
 """Trajectories as ``gillespy2.Results``: one object for each."""
 
+import warnings
 from typing import Any
 
 import gillespy2
@@ -11,6 +12,42 @@ from .simulation import SAME_TIME, Earlier, Paths, require_same_columns
 TIMED_OUT = 33
 
 Columns = dict[str, np.ndarray]
+
+
+class TimedOutResults(gillespy2.Results):
+    """Trajectories of different lengths, which GillesPy2's own methods take to be equal."""
+
+    def _as_far_as_all_reached(self) -> gillespy2.Results:
+        """A later average would be biased, because trajectories with few reactions get further."""
+        lengths = [len(run["time"]) for run in self.data]
+        if min(lengths) < max(lengths):
+            message = (
+                "the run timed out, so this covers only the %d output time(s) that every trajectory reached"
+            )
+            warnings.warn(message % min(lengths), stacklevel=3)
+        return gillespy2.Results(
+            [
+                gillespy2.Trajectory(
+                    {name: run[name][: min(lengths)] for name in run}, run.model, run.solver_name, run.rc
+                )
+                for run in self.data
+            ]
+        )
+
+    def average_ensemble(self) -> gillespy2.Results:
+        return self._as_far_as_all_reached().average_ensemble()
+
+    def stddev_ensemble(self, ddof: int = 0) -> gillespy2.Results:
+        return self._as_far_as_all_reached().stddev_ensemble(ddof)
+
+    def to_array(self) -> np.ndarray:
+        """By trajectory, time and variable. What a trajectory did not reach is NaN."""
+        array = np.full(
+            (len(self.data), max(len(run["time"]) for run in self.data), len(self.data[0])), np.nan
+        )
+        for rows, run in zip(array, self.data, strict=True):
+            rows[: len(run["time"])] = np.transpose(list(run.values()))
+        return array
 
 
 def earlier_results(resume: Any, process: Process) -> Earlier:
@@ -52,4 +89,5 @@ def as_results(
     trajectories = [gillespy2.Trajectory(data, model, solver, code) for data in runs]
     for trajectory, ending in zip(trajectories, paths.endings or [], strict=False):
         trajectory.event_state = ending
-    return gillespy2.Results(trajectories)
+    is_even = len({len(run["time"]) for run in runs}) == 1
+    return (gillespy2.Results if is_even else TimedOutResults)(trajectories)
