@@ -17,8 +17,12 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
+import numpy as np
 import platformdirs
+from numba.core.caching import FunctionCache
+from numba.core.registry import cpu_target
 
 from .._files import write_atomically
 from .engine import Advance
@@ -51,26 +55,59 @@ def _stored(name: str, source: str) -> Path | None:
 
 
 @cache
-def _helpers_digest() -> bytes:
-    """Numba notices changes only in a kernel's own file, so the helpers it inlines are part of its name."""
-    files = sorted(Path(__file__).parent.rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()
+def _toolchain_digest() -> bytes:
+    """What a kernel's code depends on besides its own file, which is all that Numba's file names tell apart.
+
+    Two kinds of processor that wrote under one name could leave each other instructions that they lack.
+    """
+    helpers = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    compiler = numba.__version__, llvmlite.__version__, np.__version__, sys.implementation.cache_tag
+    return hashlib.sha256(b"".join(helpers) + repr((processor, compiler)).encode()).digest()
+
+
+class _CachedCode:
+    """Numba's files for one kernel, with a checksum, since damaged machine code would load and then crash."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._folder, self._name = Path(FunctionCache(function).cache_path), function.__module__
+        self._seal = self._folder / f"{self._name}.sha256"
+
+    def _files(self) -> list[Path]:
+        return sorted(self._folder.glob(f"{self._name}.*.nb[ic]"))
+
+    def _checksum(self) -> str:
+        return hashlib.sha256(b"".join(path.read_bytes() for path in self._files())).hexdigest()
+
+    def _is_sealed(self) -> bool:
+        with contextlib.suppress(OSError):
+            return self._seal.read_bytes() == self._checksum().encode()
+        return False
+
+    def remove_if_damaged(self) -> None:
+        for path in () if self._is_sealed() else self._files():
+            path.unlink(missing_ok=True)
+
+    def seal(self) -> None:
+        with contextlib.suppress(OSError):
+            if not self._is_sealed():
+                write_atomically(self._seal, self._checksum())
 
 
 def _compiled(source: str, compiler: Callable[..., Any]) -> Any:
     """The function ``advance`` that ``source`` defines, compiled."""
-    name = "fim_kernel_" + hashlib.sha256(_helpers_digest() + source.encode()).hexdigest()[:24]
+    name = "fim_kernel_" + hashlib.sha256(_toolchain_digest() + source.encode()).hexdigest()[:24]
     with _lock:
         path = _stored(name, source)
         module = sys.modules[name] = types.ModuleType(name)
         exec(compile(source, str(path or f"<{name}>"), "exec"), module.__dict__)
-        if path is not None:
-            # A damaged, full or unwritable cache fails in many ways, and none is a reason not to run.
-            with contextlib.suppress(Exception):
-                return compiler(error_model="numpy", cache=True)(module.advance)
-            for damaged in path.parent.glob(f"__pycache__/{name}.*"):
-                with contextlib.suppress(OSError):
-                    damaged.unlink()
+        # A full or unwritable cache fails in many ways, and none is a reason not to run.
+        with contextlib.suppress(Exception):
+            code = _CachedCode(module.advance)
+            code.remove_if_damaged()
+            compiled = compiler(error_model="numpy", cache=True)(module.advance)
+            code.seal()
+            return compiled
         return compiler(error_model="numpy")(module.advance)
 
 

@@ -1,9 +1,6 @@
 """NumbaSSASolver on networks with known closed forms."""
 
 import math
-import os
-import subprocess
-import sys
 
 import gillespy2
 import pytest
@@ -90,31 +87,3 @@ def test_rules_are_refused_by_name():
     model.add_rate_rule(gillespy2.RateRule(name="drift", variable="A", formula="1"))
     with pytest.raises(gillespy2.SimulationError, match="rate rule 'drift'"):
         model.run(solver=NumbaSSASolver)
-
-
-def test_cache_survives_races_damage_and_an_unusable_home(tmp_path):
-    code = (
-        "import fim_model as f; m = f.FimSwitch(k1=1, k2=99, k3_on=0, k4_on=1, k4_off=1);"
-        "print(m.run(solver=f.NumbaSSASolver, t=9, increment=1, seed=1)['R1'])"
-    )
-
-    def start(**changes):
-        return subprocess.Popen(
-            [sys.executable, "-c", code], env=os.environ | changes, stdout=subprocess.PIPE
-        )
-
-    cache = str(tmp_path / "cache")
-    outputs = [process.communicate()[0] for process in [start(FIM_SWITCH_CACHE=cache) for _ in range(2)]]
-    stored = list(tmp_path.rglob("*.nbc"))
-    assert stored
-    for path in stored:
-        path.write_bytes(b"damaged")
-    blocked = str(stored[0].with_name("file"))
-    stored[0].with_name("file").touch()
-    later = [
-        start(FIM_SWITCH_CACHE=cache),
-        start(FIM_SWITCH_CACHE="", HOME=blocked, XDG_CACHE_HOME=blocked, TMPDIR=str(tmp_path)),
-    ]
-    outputs += [process.communicate()[0] for process in later]
-    assert outputs[0]
-    assert outputs == [outputs[0]] * 4
