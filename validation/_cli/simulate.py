@@ -10,7 +10,10 @@ from typer import Option
 from .._output import SCREEN, require_room, write_table
 from . import options as o
 from .destinations import check_files
-from .switch_choice import SwitchChoice, check_end, set_times
+from .switch_choice import SwitchChoice, check_end, count_times, set_times
+
+# The simulation's arrays, and the table that is made of them.
+_BYTES_PER_CELL = 24
 
 
 def simulate(
@@ -46,6 +49,7 @@ def simulate(
     if flips and points:
         raise ValueError("--points sets a time grid, so it cannot go with --flips")
     import fim_model
+    from fim_model._machine import require_memory
 
     from .._checks import Solver, solver_class
     from .._inputs import results_table
@@ -65,8 +69,11 @@ def simulate(
         require_room(out, 0 if t else flips * trajectories)
         table = fim_model.simulate_flips(network, flips, t=t, **options)
     else:
+        rows = count_times(network, points) * trajectories
+        require_room(out, rows)
+        columns = 2 + len(network.listOfSpecies) + len(network.listOfAssignmentRules)
+        require_memory(rows * columns * _BYTES_PER_CELL, "ask for fewer --trajectories or --points")
         set_times(network, t, points)
-        require_room(out, len(network.tspan) * trajectories)
         if chosen.is_ours:
             paths = fim_model.simulate(network, **options)
             table = paths.to_dataframe(["trajectory", "time"]).reset_index()

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     import gillespy2
 
 _REQUIRED = ("k1", "k2", "k3_on", "k4_on", "k4_off")
+# GillesPy2 checks a timespan, and a model file holds it, as a list of Python numbers.
+_BYTES_PER_TIME = 100
 _RATE_FLAGS = ("k1", "k2", "k3_on", "k3_off", "k4_on", "k4_off", "k4")
 
 
@@ -58,12 +60,17 @@ def check_end(end: float | None) -> None:
         raise ValueError(f"--t must be positive and finite, not {end}")
 
 
+def count_times(model: "gillespy2.Model", points: int | None) -> int:
+    return points or (1001 if model.tspan is None else max(2, len(model.tspan)))
+
+
 def set_times(model: "gillespy2.Model", end: float | None, points: int | None) -> None:
     """Give the model a timespan, keeping whatever the flags leave of the one it has."""
     import numpy as np
 
-    span = model.tspan
-    if span is None:
-        model.timespan(np.linspace(0, end or 100, points or 1001))
-    elif end or points:
-        model.timespan(np.linspace(0, end or span[-1], points or max(2, len(span))))
+    from fim_model._machine import require_memory
+
+    if model.tspan is None or end or points:
+        require_memory(count_times(model, points) * _BYTES_PER_TIME, "ask for fewer --points")
+        last = 100 if model.tspan is None else model.tspan[-1]
+        model.timespan(np.linspace(0, end or last, count_times(model, points)))
