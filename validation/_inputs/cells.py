@@ -62,7 +62,7 @@ def decode(data: bytes, path: Path, encoding: str | None) -> str:
         )
     if "\0" in text:
         raise ValueError(f"{path} is not a text file or an .xlsx workbook")
-    return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
 
 
 def _tidy(rows: Iterator[tuple[int, Sequence[object]]]) -> Iterator[Row]:

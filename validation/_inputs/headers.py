@@ -98,6 +98,8 @@ def row_of_units(rows: list[Row], header: Header) -> Row | None:
     if not header.given or len(below) < 2 or len(below[0].cells) > len(header.names):
         return None
     units, first = below
+    if len(units.cells) > 1 and set(units.cells) == {"-"}:
+        return units
     pairs = list(zip(units.cells, first.cells, strict=False))
     has_data = any(is_number(cell) and str(cell) != "1" for cell in units.cells)
     return (

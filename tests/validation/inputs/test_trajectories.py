@@ -44,6 +44,7 @@ FILES = {
         "text": "Time,[R1{cell}],R1.ParticleNumber,S_on.ParticleNumber\n"
         + lines("{t},0.123,{n:g},{on:g}", ",,,\n")
     },
+    "old Mac line ends": {"text": ("Time\tR1\tS_on\n" + lines(TABS, "\n")).replace("\n", "\r")},
     "NFsim": {"text": "#    time    R1    S_on\n" + lines("{t:e}\t{n:e}\t{on:e}", "\n")},
     "joined BioNetGen files": {
         "text": "# time R1() @cell::S_on()\n" + lines(" {t:e}  {n:e}  {on:e}", "# time R1 S_on\n")
@@ -51,6 +52,7 @@ FILES = {
     "joined files": {"text": "time\tR1\tS_on\n" + lines(TABS, "time\tR1\tS_on\n")},
     "savetxt": {"text": "# run time R1 S_on\n" + lines(CSV)},
     "units": {"text": "trajectory,time,R1,S_on\n,s,molecules,1\n" + lines(CSV)},
+    "no units": {"text": "trajectory,time,R1,S_on\n-,-,-,-\n" + lines(CSV)},
     "bracketed units": {"text": "trajectory,time,R1,S_on\n-,(min),[nM],[nM]\n" + lines(CSV, volume=0.602214)},
     "a volume": {
         "text": "run,time,[R1],[S_on],[S_off]\n" + lines(CSV + ",{off:g}", volume=3),
