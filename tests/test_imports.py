@@ -1,7 +1,6 @@
 """Who may import whom. Agreement between the packages is evidence only while they share no code."""
 
 import ast
-import importlib
 import importlib.util
 import subprocess
 import sys
@@ -77,7 +76,10 @@ def breaches(source, path):
         if place(part) < place(own):
             yield f"{part} is above {own}"
         elif (ROOT / package / part).is_dir():
-            offered = importlib.import_module(f"{package}.{part}").__all__
+            doors = (ROOT / package / part).glob("__init__.py*")
+            offered = {
+                item.name for door in doors for item in imports(door.read_text(), door.relative_to(ROOT))
+            }
             if len(below) != 1 or item.name not in offered:
                 yield f"{part} does not offer {item.name}"
 

@@ -8,5 +8,3 @@ diagonal of growth rates.
 from .course import time_course
 from .growth import Growth, Rival, growth
 from .phases import PHASE_KEYS, Phase, checked_phases
-
-__all__ = ["PHASE_KEYS", "Growth", "Phase", "Rival", "checked_phases", "growth", "time_course"]

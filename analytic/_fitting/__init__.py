@@ -6,19 +6,3 @@ from .control import ControlTest
 from .estimate import fit
 from .result import Fit
 from .words import RateRow, control_sentence, fit_lines, goodness_sentence, rate_rows
-
-__all__ = [
-    "ENSEMBLES",
-    "FLAGS",
-    "STATES",
-    "ControlTest",
-    "Fit",
-    "RateRow",
-    "control_sentence",
-    "dwells_of_tracks",
-    "fit",
-    "fit_lines",
-    "goodness_sentence",
-    "rate_rows",
-    "refuse_misspelt",
-]

@@ -1,5 +1,3 @@
 """Model files: SBML, StochSS and GillesPy2 JSON."""
 
 from .exchange import load, save
-
-__all__ = ["load", "save"]

@@ -10,7 +10,7 @@ from .._arguments import finite
 from .._network import Tree, bounded, call
 
 # GillesPy2's name for the time. The reader renames anything else that has it.
-CLOCK = "t"
+TIME_NAME = "t"
 # Function definitions that call each other can expand without bound.
 _MOST_TERMS = 5000
 
@@ -21,7 +21,7 @@ _SYMBOLS: dict[int, Tree] = {
     libsbml.AST_CONSTANT_TRUE: 1.0,
     libsbml.AST_CONSTANT_FALSE: 0.0,
     libsbml.AST_NAME_AVOGADRO: 6.02214179e23,
-    libsbml.AST_NAME_TIME: CLOCK,
+    libsbml.AST_NAME_TIME: TIME_NAME,
 }
 # A file may call these what it likes.
 _REFUSED = {libsbml.AST_FUNCTION_DELAY: "delay", libsbml.AST_FUNCTION_RATE_OF: "rateOf"}

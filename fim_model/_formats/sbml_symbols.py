@@ -8,7 +8,7 @@ import libsbml
 
 from .._network import Tree, bounded, evaluate, names, substitute, written_out
 from .sbml_document import Document
-from .sbml_math import CLOCK, to_tree
+from .sbml_math import TIME_NAME, to_tree
 
 
 class Symbols:
@@ -74,7 +74,7 @@ class Symbols:
         """The value at the start of a formula for a stoichiometry, which must not change afterwards."""
         if not (used := names(substitute(stoichiometry, written_out(self.rules)))):
             return evaluate(stoichiometry, self.values() if names(stoichiometry) else {})
-        changing = {CLOCK, *self._species, *map(self.renamed.get, self.set_by_events)}
+        changing = {TIME_NAME, *self._species, *map(self.renamed.get, self.set_by_events)}
         if holds_always and not used.isdisjoint(changing):
             raise ValueError(f"the stoichiometry {label!r} changes during a run, which is not supported")
         value = evaluate(stoichiometry, self.values())
@@ -139,7 +139,7 @@ class Symbols:
                 self.sizes[name] = size_name
                 self.meanings[item.getId()] = ("/", self.meanings[item.getId()], size_name)
         if in_counts:
-            self.meanings.setdefault("t", CLOCK)
+            self.meanings.setdefault("t", TIME_NAME)
 
     def tree(self, owner: str, formula: libsbml.ASTNode, local: dict[str, Tree] | None = None) -> Tree:
         try:
@@ -158,8 +158,8 @@ class Symbols:
         return name, ("*", tree, self.sizes[name]) if name in self.sizes else tree
 
     def values(self) -> dict[str, float]:
-        values = {CLOCK: 0.0}
-        needs = {name: sorted(names(tree) - {CLOCK}) for name, tree in self.start.items()}
+        values = {TIME_NAME: 0.0}
+        needs = {name: sorted(names(tree) - {TIME_NAME}) for name, tree in self.start.items()}
         try:
             for name in graphlib.TopologicalSorter(needs).static_order():
                 values[name] = evaluate(self.start[name], values)

@@ -7,7 +7,7 @@ volume must be left out of them, since a delay or another event can change it be
 from dataclasses import replace
 
 from .._network import Event, Tree, names, substitute, written_out
-from .sbml_math import CLOCK
+from .sbml_math import TIME_NAME
 from .sbml_symbols import Symbols
 
 _FIRST_OF_ALL = 1e300
@@ -51,7 +51,11 @@ def with_current_volumes(events: list[Event], symbols: Symbols) -> list[Event]:
         # What can change between the trigger and the event.
         changing = {name for other in events if other is not event for name in other.assignments}
         if event.delay is not None:
-            changing |= {CLOCK, *event.assignments, *(symbols.start.keys() - {*symbols.parameters, "vol"})}
+            changing |= {
+                TIME_NAME,
+                *event.assignments,
+                *(symbols.start.keys() - {*symbols.parameters, "vol"}),
+            }
         # Each count is written as a product, of which the volume is the second factor.
         values = {
             name: x[1] if name in sizes and isinstance(x, tuple) else x

@@ -2,5 +2,3 @@
 
 from .files import as_saved, misread, portable
 from .model import GuardedModel, c_build_environment
-
-__all__ = ["GuardedModel", "as_saved", "c_build_environment", "misread", "portable"]

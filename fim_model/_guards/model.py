@@ -19,7 +19,7 @@ import numpy as np
 from gillespy2.solvers.cpp.c_solver import CSolver
 
 from .._arguments import finite, variables_for, whole
-from .._callers import calling_solver
+from .._call_stack import calling_solver
 from .._copies import contents, derived_values, snapshot, with_variables
 from .._display import described
 from .._network import require_known

@@ -22,6 +22,7 @@ from .expression import (
     to_text,
     uses,
 )
+from .from_gillespy2 import from_model, function_from_text, functions_of
 from .network import (
     LARGEST_STOICHIOMETRY,
     Network,
@@ -37,59 +38,4 @@ from .network import (
 )
 from .parsing import MATH_MODULE, Function, call, in_python, parse, parsed
 from .process import Process, process_of
-from .reading import from_model, function_from_text, functions_of
 from .scheme import Scheme, rates_of, recognise, recognise_as, species_of
-
-__all__ = [
-    "COMPARISONS",
-    "FUNCTIONS",
-    "LARGEST_STOICHIOMETRY",
-    "LOGIC",
-    "MATH_MODULE",
-    "TIME",
-    "TRIGONOMETRIC",
-    "UNDEFINED",
-    "Event",
-    "Function",
-    "Network",
-    "Process",
-    "Reaction",
-    "Rule",
-    "Scheme",
-    "Species",
-    "Tree",
-    "as_mass_action",
-    "as_truth",
-    "bounded",
-    "call",
-    "checked_times",
-    "evaluate",
-    "evaluate_arrays",
-    "event_from_text",
-    "factors",
-    "from_model",
-    "function_from_text",
-    "functions_of",
-    "has_choices",
-    "in_python",
-    "is_truth",
-    "mass_action",
-    "names",
-    "parse",
-    "parsed",
-    "process_of",
-    "rates_of",
-    "recognise",
-    "recognise_as",
-    "refuse_features",
-    "require_known",
-    "rounded",
-    "rule_from_text",
-    "species_of",
-    "stoichiometry",
-    "substitute",
-    "to_text",
-    "unique_assignments",
-    "uses",
-    "written_out",
-]

@@ -14,9 +14,9 @@ import gillespy2
 
 from .._arguments import RATE_NAMES
 from .expression import TIME, Tree, evaluate, names
+from .from_gillespy2 import from_model
 from .network import Network, Reaction
 from .process import process_of
-from .reading import from_model
 
 # Coefficients by power of the recombinase count, without zeros. None stands for anything else.
 Polynomial = dict[int, float] | None

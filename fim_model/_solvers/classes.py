@@ -5,14 +5,14 @@ from typing import Any
 import gillespy2
 
 from .._arguments import variables_for
-from .._callers import asking_model
+from .._call_stack import asking_model
 from .._copies import snapshot, with_variables
 from .._network import from_model, process_of
-from .engine import Engine, Setting
-from .leap_engine import leap_engine
+from .direct import ssa_engine
+from .flip_solver import leap_engine
+from .kernels.interface import Engine, Setting
 from .results import as_results, earlier_results
 from .simulation import Options, simulate_paths
-from .ssa import ssa_engine
 
 
 class ExactSolver(gillespy2.GillesPySolver):

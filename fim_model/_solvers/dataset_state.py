@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._network import TIME, Network, evaluate, names
-from .carried import EventState
+from .kernels.event_state import EventState
 
 if TYPE_CHECKING:
     import xarray

@@ -17,8 +17,8 @@ from rich.progress import Progress
 
 from .._arguments import LARGEST_COUNT, whole
 from .._machine import cores, require_memory
-from .engine import GAVE_UP, Advance, Block, Counts, Engine, Floats, Kernel
-from .random import seed_key, streams
+from .kernels.interface import GAVE_UP, Advance, Block, Counts, Engine, Floats, Kernel
+from .kernels.random import seed_key, streams
 
 BYTES_PER_FLIP = 120
 _LOG_ROWS = 16_384

@@ -17,10 +17,10 @@ import pandas as pd
 from .._arguments import RATE_NAMES, finite, state_name, whole
 from .._network import checked_times
 from .._phases import Phase, checked_phases
-from .engine import Counts, Floats
-from .kernel_cache import kernel
-from .leap import step
-from .random import helper, seed_key, streams, uniform
+from .flip_solver.kernel import step
+from .kernels.cache import kernel
+from .kernels.interface import Counts, Floats
+from .kernels.random import helper, seed_key, streams, uniform
 
 _MOST_SPANS = 2_000_000
 # The columns of a span of time, after the six rates.

@@ -7,7 +7,7 @@ import gillespy2
 import numpy as np
 
 from .._network import Process
-from .simulation import SAME_TIME, Earlier, Paths, require_same_columns
+from .simulation import SAME_TIME, Paths, ResumedRun, require_same_columns
 
 TIMED_OUT = 33
 
@@ -50,7 +50,7 @@ class TimedOutResults(gillespy2.Results):
         return array
 
 
-def earlier_results(resume: Any, process: Process) -> Earlier:
+def earlier_results(resume: Any, process: Process) -> ResumedRun:
     """A trajectory that a time-out left empty starts from the model's state."""
     if not isinstance(resume, gillespy2.Results):
         raise ValueError("resume must be the Results of an earlier run")
@@ -62,8 +62,8 @@ def earlier_results(resume: Any, process: Process) -> Earlier:
     had_events = any(
         hasattr(run, "event_state") or getattr(run.model, "listOfEvents", None) for run in resume
     )
-    endings = [getattr(run, "event_state", "") for run in resume] if had_events else None
-    return Earlier(times, np.array(last.pop("time"), dtype=float), last, endings)
+    event_states = [getattr(run, "event_state", "") for run in resume] if had_events else None
+    return ResumedRun(times, np.array(last.pop("time"), dtype=float), last, event_states)
 
 
 def _separate(paths: Paths) -> list[Columns]:
@@ -87,7 +87,7 @@ def as_results(
         runs = [_joined(before, after) for before, after in zip(resume, runs, strict=True)]
     code = 0 if paths.finished else TIMED_OUT
     trajectories = [gillespy2.Trajectory(data, model, solver, code) for data in runs]
-    for trajectory, ending in zip(trajectories, paths.endings or [], strict=False):
-        trajectory.event_state = ending
+    for trajectory, event_state in zip(trajectories, paths.event_states or [], strict=False):
+        trajectory.event_state = event_state
     is_even = len({len(run["time"]) for run in runs}) == 1
     return (gillespy2.Results if is_even else TimedOutResults)(trajectories)

@@ -10,9 +10,9 @@ import numpy as np
 from .._arguments import finite
 from .._machine import require_memory
 from .._network import TIME, Process, evaluate_arrays
-from .carried import EventState
-from .engine import Counts, Engine, Floats, Setting
 from .ensemble import Ensemble
+from .kernels.event_state import EventState
+from .kernels.interface import Counts, Engine, Floats, Setting
 from .start import ensemble_size, output_times, starting_counts
 
 EngineMaker = Callable[[Setting], Engine]
@@ -21,16 +21,16 @@ SAME_TIME = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
-class Earlier:
+class ResumedRun:
     """A run to resume: its output times, and when and in what state each trajectory ended.
 
-    ``endings`` are the states of its events, if it had any. They are empty where they are not known.
+    ``event_states`` are the states of its events, if it had any. They are empty where they are not known.
     """
 
     times: Floats
     clocks: Floats
     counts: dict[str, Any]
-    endings: list[str] | None = None
+    event_states: list[str] | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,7 +57,7 @@ class Paths:
     columns: dict[str, np.ndarray]
     ends: Counts
     finished: bool
-    endings: list[str] | None
+    event_states: list[str] | None
 
 
 def require_same_columns(found: list[str], process: Process) -> None:
@@ -66,7 +66,7 @@ def require_same_columns(found: list[str], process: Process) -> None:
         raise ValueError(f"the run to resume has the columns {found}, but this model has {wanted}")
 
 
-def _initial(options: Options, earlier: Earlier | None) -> Any:
+def _initial(options: Options, earlier: ResumedRun | None) -> Any:
     changed = options.variables or {}
     if twice := [name for name in changed if options.initial is not None and name in options.initial]:
         raise ValueError(f"{twice[0]} is set by both variables and initial")
@@ -76,12 +76,12 @@ def _initial(options: Options, earlier: Earlier | None) -> Any:
     return kept | ({} if options.initial is None else dict(options.initial))
 
 
-def _event_states(process: Process, options: Options, earlier: Earlier | None) -> list[EventState] | None:
-    if earlier is None or earlier.endings is None:
+def _event_states(process: Process, options: Options, earlier: ResumedRun | None) -> list[EventState] | None:
+    if earlier is None or earlier.event_states is None:
         return None
     events = {event.name for event in process.network.events}
     states = {}
-    for text in set(earlier.endings):
+    for text in set(earlier.event_states):
         if not text:
             raise ValueError(
                 "the run to resume lacks the state of its events: it timed out, or another solver made it"
@@ -93,7 +93,7 @@ def _event_states(process: Process, options: Options, earlier: Earlier | None) -
             )
         kept = {name: x for name, x in state.variables.items() if name not in (options.variables or {})}
         states[text] = replace(state, variables=kept)
-    return [states[text] for text in earlier.endings]
+    return [states[text] for text in earlier.event_states]
 
 
 def _columns(
@@ -115,7 +115,7 @@ def simulate_paths(
     make: EngineMaker,
     process: Process,
     options: Options,
-    earlier: Earlier | None,
+    earlier: ResumedRun | None,
     as_objects: bool,
 ) -> Paths:
     """``name`` is the solver's. ``as_objects`` allows for the memory that ``gillespy2.Results`` will take."""
@@ -143,5 +143,5 @@ def simulate_paths(
             kept = max(1, int(ensemble.filled.argmin()))
     known = dict(zip(network.species, ensemble.out.swapaxes(0, 1), strict=True)) | engine.levels
     columns = _columns(process, {name: values[:kept] for name, values in known.items()}, grid, kept)
-    endings = engine.endings and (engine.endings if finished else [""] * kept)
-    return Paths(grid, columns, ensemble.filled[:kept], finished, endings)
+    event_states = engine.event_states and (engine.event_states if finished else [""] * kept)
+    return Paths(grid, columns, ensemble.filled[:kept], finished, event_states)

@@ -8,7 +8,7 @@ import numpy as np
 from .._arguments import LARGEST_COUNT, finite, whole
 from .._machine import require_memory
 from .._network import Network, Scheme, checked_times
-from .engine import Counts, Floats
+from .kernels.interface import Counts, Floats
 
 
 def ensemble_size(requested: Any, initial: Any, resume: Any = None) -> int:

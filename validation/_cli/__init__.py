@@ -1,5 +1,3 @@
 """The command line: one file per command, which parses, calls and prints."""
 
 from .application import app, main
-
-__all__ = ["app", "main"]

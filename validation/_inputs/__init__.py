@@ -5,18 +5,3 @@ from .measurements import LeftOut, Measurements, Reading, read_measurements
 from .output_times import Trajectories
 from .phases import Environment, read_phases
 from .trajectories import read_trajectories, results_table
-
-__all__ = [
-    "RATES",
-    "Environment",
-    "LeftOut",
-    "Measurements",
-    "Reading",
-    "Trajectories",
-    "expand_grid",
-    "is_built_in",
-    "read_measurements",
-    "read_phases",
-    "read_trajectories",
-    "results_table",
-]

@@ -6,5 +6,3 @@ from .folder import OUTPUTS
 from .growing import GrowthStudy
 from .report import Report
 from .run import Run, assert_exact, validate
-
-__all__ = ["OUTPUTS", "GrowthStudy", "Report", "Run", "assert_exact", "check", "load_report", "validate"]

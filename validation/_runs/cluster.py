@@ -45,7 +45,7 @@ def _remote(versions: dict[str, str], run: str) -> Callable[[bytes | None], Resu
                 found = f"no {name}"
             if found != f"{name} {wanted}":
                 return f"has {found}, and this machine has {name} {wanted}: install the same version on both"
-        from validation._runs.cluster import run_here
+        from .cluster import run_here
 
         return None if payload is None else run_here(run, paths, payload)
 

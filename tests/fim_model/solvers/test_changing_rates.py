@@ -14,8 +14,8 @@ from trees import grown
 
 from fim_model import simulate
 from fim_model._network import TIME, evaluate
-from fim_model._solvers.timeline.bounds import bounds
-from fim_model._solvers.timeline.formulas import Assembler, value
+from fim_model._solvers.direct.timeline.bounds import bounds
+from fim_model._solvers.direct.timeline.interpreter import Assembler, value
 
 MANY = {"number_of_trajectories": 20_000, "seed": 1}
 

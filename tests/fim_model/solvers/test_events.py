@@ -14,7 +14,7 @@ from scipy import stats
 import analytic
 import fim_model
 from fim_model import NumbaSSASolver, simulate
-from fim_model._solvers.timeline import Timeline
+from fim_model._solvers.direct.timeline import Timeline
 
 MANY = {"number_of_trajectories": 20_000, "seed": 1}
 

@@ -22,9 +22,9 @@ from oracles import FIG1, TWO_WAY, rates
 import fim_model
 from fim_model import NumbaSSASolver
 from fim_model._network import FUNCTIONS, from_model
-from fim_model._solvers import ssa
-from fim_model._solvers.kinetics import kinetics_of
-from fim_model._solvers.lanes import draws, instructions, step
+from fim_model._solvers.direct import engine as ssa
+from fim_model._solvers.direct.kinetics import kinetics_of
+from fim_model._solvers.direct.lanes import draws, instructions, step
 
 SIGNED = gillespy2.Species("B", 0, allow_negative_populations=True)
 BELOW_ONE = dict.fromkeys(["asin", "acos", "atanh"], "1/(2 + A)")
@@ -140,7 +140,9 @@ def test_one_trajectory_compiles_no_lanes_and_an_ensemble_no_scalar_kernel(monke
     monkeypatch.setattr(ssa, "scalar_kernel", lambda kinetics: pytest.fail("compiled"))
     assert len(switch(FIG1).run(solver=NumbaSSASolver, number_of_trajectories=8, threads=1)) == 8
     monkeypatch.undo()
-    monkeypatch.setattr("fim_model._solvers.lanes.kernels._compile", lambda kinetics: pytest.fail("compiled"))
+    monkeypatch.setattr(
+        "fim_model._solvers.direct.lanes.kernels._compile", lambda kinetics: pytest.fail("compiled")
+    )
     assert len(switch(FIG1).run(solver=NumbaSSASolver)) == 1
 
 
@@ -165,7 +167,7 @@ def test_a_round_is_vector_code():
 def test_same_numbers_without_avx_and_at_the_width_of_avx512(tmp_path):
     code = (
         "from models import hand_drawn; import fim_model as f;"
-        "from fim_model._solvers.lanes import vectors; vectors._width = lambda context: 8;"
+        "from fim_model._solvers.direct.lanes import vectors; vectors._width = lambda context: 8;"
         "r = hand_drawn().run(solver=f.NumbaSSASolver, number_of_trajectories=99, seed=1, threads=1);"
         "print(r.to_array().tolist())"
     )

@@ -4,7 +4,7 @@ import pytest
 from oracles import LEVEL
 from scipy import stats
 
-from fim_model._solvers.random import binomial, exponential, poisson, seed_key, streams
+from fim_model._solvers.kernels.random import binomial, exponential, poisson, seed_key, streams
 
 
 @numba.njit

@@ -9,7 +9,7 @@ from oracles import LEVEL, chi_square
 from scipy import stats
 
 from fim_model import NumbaSSASolver
-from fim_model._solvers import kernel_cache
+from fim_model._solvers.kernels import cache as kernel_cache
 
 HELD = gillespy2.Species("S", 3, boundary_condition=True)
 CONSTANT = gillespy2.Species("S", 3, constant=True)

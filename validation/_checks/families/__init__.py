@@ -5,8 +5,6 @@ import pkgutil
 
 from ..family import Family
 
-__all__ = ["CHECKS", "DECISIVE", "FAMILIES", "POOLED", "REQUIRED"]
-
 # The one check that spans rate sets: that of the family ``rates``, with its evidence added over the grid.
 POOLED = "rates_over_grid"
 

@@ -1,0 +1,157 @@
+"""Trajectories as an ``xarray.Dataset``: one array for each species."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import gillespy2
+import numpy as np
+
+from .._arguments import variables_for
+from .._model import check_rates
+from .._network import Process, from_model, process_of
+from . import dataset_state
+from .classes import ExactSolver, NumbaSSASolver
+from .simulation import SAME_TIME, Options, Paths, ResumedRun, require_same_columns, simulate_paths
+
+if TYPE_CHECKING:
+    import xarray
+
+_DIMENSIONS = ("trajectory", "time")
+
+
+def _earlier(resume: Any, process: Process) -> ResumedRun:
+    """A trajectory that a time-out left empty starts from the model's state."""
+    import xarray
+
+    if not isinstance(resume, xarray.Dataset) or set(resume.dims) != set(_DIMENSIONS):
+        raise ValueError("resume must be the Dataset of an earlier simulate, by trajectory and time")
+    require_same_columns(["time", *map(str, resume.data_vars)], process)
+    network = process.network
+    times = np.asarray(resume["time"], dtype=float)
+    if "time" not in resume.coords or not (np.diff(times) >= 0).all():
+        raise ValueError("the Dataset to resume must have its times, in rising order")
+    if not times.size:
+        return ResumedRun(times, np.zeros(resume.sizes["trajectory"]), {})
+    columns = {name: resume[name].transpose(*_DIMENSIONS).to_numpy() for name in network.species}
+    reached = resume.notnull().to_dataarray().any("variable").transpose(*_DIMENSIONS).to_numpy()
+    last = times.size - 1 - reached[:, ::-1].argmax(axis=1)
+    started, rows = reached.any(axis=1), np.arange(last.size)
+    counts = {name: values[rows, last] for name, values in columns.items()}
+    for name, species in network.species.items():
+        counts[name][~started] = species.initial_value
+    return ResumedRun(
+        times, np.where(started, times[last], 0.0), counts, dataset_state.states_of(resume, network)
+    )
+
+
+def _dataset(paths: Paths, starts: np.ndarray | None) -> xarray.Dataset:
+    """What a trajectory did not reach, or had passed when it was resumed at ``starts``, is NaN."""
+    import xarray
+
+    first = 0 if starts is None else int(np.searchsorted(paths.times, starts.min()))
+    shown = slice(first, paths.ends.max())
+    times = paths.times[shown]
+    columns = {name: values[:, shown] for name, values in paths.columns.items()}
+    if not paths.finished or starts is not None:
+        known = np.arange(paths.times.size)[shown] < paths.ends[:, None]
+        if starts is not None:
+            known &= times >= starts[:, None]
+        if not known.all():
+            columns = {name: np.where(known, values, np.nan) for name, values in columns.items()}
+    return xarray.Dataset(
+        {name: (_DIMENSIONS, values) for name, values in columns.items()},
+        coords={"trajectory": np.arange(paths.ends.size), "time": times},
+    )
+
+
+def _joined(before: xarray.Dataset, after: xarray.Dataset, species: list[str]) -> xarray.Dataset:
+    import xarray
+
+    old, new = before["time"].to_numpy(), after["time"].to_numpy()
+    nearest = old[np.searchsorted(old, new * (1 - SAME_TIME)).clip(max=old.size - 1)]
+    new = np.where(np.abs(new - nearest) <= SAME_TIME * new, nearest, new)
+    before = before.transpose(*_DIMENSIONS).assign_coords(trajectory=after["trajectory"])
+    after = after.assign_coords(time=new)
+    if not any(before[name].isnull().any() for name in species):
+        return xarray.concat([before, after.isel(time=new > old[-1])], "time")
+    joined = before.combine_first(after)
+    return joined.assign(
+        {name: joined[name].astype(np.int64) for name in species if joined[name].notnull().all()}
+    )
+
+
+def simulate(
+    model: gillespy2.Model,
+    *,
+    solver: Any = NumbaSSASolver,
+    t: float | None = None,
+    number_of_trajectories: int | None = None,
+    increment: float | None = None,
+    seed: int | None = None,
+    timeout: float | None = 0,
+    variables: dict[str, float] | None = None,
+    resume: xarray.Dataset | None = None,
+    times: Any = None,
+    initial: Any = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> xarray.Dataset:
+    """Simulate many trajectories, and return arrays in place of one object for each.
+
+    The numbers are those of ``model.run`` with the same options. Bad input raises ``ValueError``.
+
+    Args:
+        model: A ``gillespy2.Model``.
+        solver: ``NumbaSSASolver`` or ``FlipSolver``.
+        t: The end time, in the unit of the model's rates. By default, that of its timespan.
+        number_of_trajectories: Default 1, or as many as ``initial`` or ``resume`` has.
+        increment: The time between outputs. By default, that of the timespan.
+        times: Any increasing output times, in place of ``t`` and ``increment``.
+        seed: A non-negative integer. With None, each run differs.
+        variables: New values of parameters, initial counts or ``vol``, for this run.
+        initial: A dict or DataFrame from species to one starting count, or one for each trajectory.
+        threads: By default, one for each core.
+        progress: Show a progress bar.
+        resume: The Dataset of an earlier call, or some of its trajectories, to extend.
+        timeout: Seconds, after which what was not reached is NaN and the attribute ``timed_out`` is 1.
+
+    Returns:
+        An ``xarray.Dataset`` with the counts of each species, by ``trajectory`` and ``time``.
+
+    >>> from fim_model import FimSwitch
+    >>> model = FimSwitch(k1=1, k2=5, k3_on=1, k4=0.1)
+    >>> simulate(model, times=[1, 2, 5], number_of_trajectories=1000, seed=1)["R1"].shape
+    (1000, 3)
+    """
+    kind = solver if isinstance(solver, type) else type(solver)
+    if not issubclass(kind, ExactSolver) or kind.run is not ExactSolver.run:
+        raise ValueError(f"simulate takes NumbaSSASolver or FlipSolver; give {kind.__name__} to model.run")
+    network, variables = from_model(model), variables_for(model, variables)
+    if variables is not None:
+        network = network.with_values(variables)
+        check_rates(model, variables)
+    process = process_of(network)
+    if "trajectory" in process.columns:
+        raise ValueError("a species cannot be called 'trajectory': the arrays use that name for a dimension")
+    options = Options(
+        t=t,
+        number_of_trajectories=number_of_trajectories,
+        increment=increment,
+        seed=seed,
+        timeout=timeout,
+        variables=variables,
+        times=times,
+        initial=initial,
+        threads=threads,
+        progress=progress,
+    )
+    earlier = None if resume is None else _earlier(resume, process)
+    paths = simulate_paths(kind.name, kind._engine, process, options, earlier, as_objects=False)
+    dataset = _dataset(paths, None if earlier is None else earlier.clocks)
+    if resume is not None and resume.sizes["time"]:
+        dataset = _joined(resume, dataset, list(process.network.species))
+    dataset.attrs = {"solver": kind.name, "timed_out": int(not paths.finished)}
+    if paths.event_states:
+        dataset_state.attach(dataset, paths.event_states)
+    return dataset

@@ -1,0 +1,37 @@
+"""Gillespie's direct method: the kernels that suit a network, and what their faults mean."""
+
+from functools import partial
+
+import numpy as np
+
+from ..._network import Network, evaluate
+from ..kernels.interface import Counts, Engine, Kernel, Setting
+from .faults import bad_propensity, made_negative
+from .kinetics import kinetics_of
+from .lanes import lane_kernels
+from .scalar import BAD_PROPENSITY, scalar_kernel
+from .timeline import Timeline
+
+# The scalar kernel takes half a minute to compile at 100 reactions, and that grows faster than the network.
+LARGEST_NETWORK = 200
+
+
+def _explain(network: Network, fault: int, counts: Counts) -> str:
+    state = dict(zip(network.species, counts.tolist(), strict=True))
+    if fault != BAD_PROPENSITY:
+        return made_negative(network, network.reactions[fault - 1], state)
+    propensities = [evaluate(reaction.law, network.values | state) for reaction in network.reactions]
+    return bad_propensity(network.reactions, propensities, state)
+
+
+def ssa_engine(setting: Setting) -> Engine:
+    network = setting.process.network
+    if max(len(network.reactions), len(network.species)) > LARGEST_NETWORK:
+        raise ValueError(f"NumbaSSASolver takes at most {LARGEST_NETWORK} species and as many reactions")
+    if not setting.process.is_steady:
+        return Timeline(setting).engine()
+    kinetics, constants = kinetics_of(network, setting.logged)
+    data = np.array([evaluate(constant, network.values) for constant in constants])
+    budget = 20_000_000 // (4 + len(constants))
+    kernels = [*lane_kernels(kinetics, data, budget), Kernel(partial(scalar_kernel, kinetics), budget)]
+    return Engine(kernels, data, partial(_explain, network))

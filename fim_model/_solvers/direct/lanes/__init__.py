@@ -1,0 +1,10 @@
+"""The direct method for many trajectories at once, in the lanes of the processor's vectors.
+
+A round takes one step in every lane: ``draws`` makes its two random numbers, and ``step`` fires its reaction.
+Both are free of branches, and mark the few lanes that need more, which ``driver`` attends to one by one.
+
+Every lane does the scalar kernel's arithmetic in the same order, with nothing fused, so it gives the same
+numbers on any processor. Only ``step`` depends on the network.
+"""
+
+from .kernels import lane_kernels

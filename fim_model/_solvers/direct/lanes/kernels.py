@@ -1,0 +1,53 @@
+"""Compiling the driver and a network's step, and deciding when they are worth it."""
+
+from functools import partial
+
+from ...._network import FUNCTIONS, uses
+from ...kernels.cache import callback, kernel
+from ...kernels.interface import ARGUMENT_TYPES, ARGUMENTS, Advance, Block, Floats, Kernel
+from ..kinetics import Kinetics
+from .step import SIGNATURE, coefficients
+from .table import LARGEST_BUDGET, count_row, new_table
+
+# The trajectories on a thread from which lanes are faster. Functions are called even for empty lanes.
+_FEWEST, _FEWEST_WITH_FUNCTIONS = 8, 32
+
+_DRIVER = f"""\
+from fim_model._solvers.kernels.interface import Block
+from fim_model._solvers.direct.lanes.driver import drive
+from fim_model._solvers.direct.lanes.table import LaneTable
+
+
+def advance(step, on, recombinase, reals, whole, words, {ARGUMENTS}):
+    block = Block({", ".join(Block._fields)})
+    return drive(step, on, recombinase, first, budget, data, LaneTable(reals, whole, words), block)
+"""
+_STEP = """\
+from fim_model._solvers.direct.kinetics import Kinetics
+from fim_model._solvers.direct.lanes.step import vector_step
+
+step = vector_step({kinetics!r})
+
+
+def advance(table, data, live, end):
+    return step(table, data, live, end)
+"""
+
+
+def step_address(kinetics: Kinetics) -> int:
+    return callback(_STEP.format(kinetics=kinetics), SIGNATURE).address
+
+
+def _compile(kinetics: Kinetics) -> Advance:
+    driver = kernel(_DRIVER, f"i8, i8, i8, f8[:, ::1], i8[:, ::1], u8[:, ::1], {ARGUMENT_TYPES}")
+    step = step_address(kinetics)
+    logged, rows = kinetics.logged or (-1, -1), count_row(len(kinetics.signed))
+    return lambda *arguments: driver(step, *logged, *new_table(rows), *arguments)
+
+
+def lane_kernels(kinetics: Kinetics, data: Floats, budget: int) -> list[Kernel]:
+    """One kernel, or none if lanes cannot run this network."""
+    if not kinetics.laws or not (data[coefficients(kinetics)] >= 0).all():
+        return []
+    fewest = _FEWEST_WITH_FUNCTIONS if any(uses(law, FUNCTIONS) for law in kinetics.laws) else _FEWEST
+    return [Kernel(partial(_compile, kinetics), min(budget, LARGEST_BUDGET), fewest, lanes=True)]

@@ -1,0 +1,177 @@
+"""Sorting a process into what the lanes compute at every step, and what is computed only at events."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._network import COMPARISONS, TIME, Network, Process, Scheme, Tree, factors, names
+from ...kernels.interface import Counts
+from ..kinetics import DISCONTINUOUS, Kinetics, hoist, kinetics_of
+from .interpreter import Assembler, Program
+
+
+def _records(**fields: type) -> np.dtype:
+    return np.dtype(list(fields.items()), align=True)
+
+
+# Formulas are given by number, and -1 is none. An event's assignments are those from start to stop.
+_EVENT = _records(trigger=int, delay=int, priority=int, start=int, stop=int, persistent=bool, frozen=bool)
+_ASSIGNMENT = _records(formula=int, place=int, signed=bool)
+# A propensity that is ``factor`` times ``counts``. The lanes use a bound on the factor, in ``constant``.
+_THINNED = _records(constant=int, factor=int, counts=int)
+# A formula that changes in steps as time passes. If it compares the bare clock, ``threshold`` is with what.
+_CLOCKED = _records(formula=int, threshold=int)
+
+
+class Formulas(NamedTuple):
+    """The program's places after the time are the ``species``, and then the parameters that events set.
+
+    ``constants`` are the formulas for the lanes' constants. ``reported`` are the parameters to output.
+    """
+
+    program: Program
+    species: int
+    signed: Counts
+    constants: Counts
+    events: np.ndarray
+    assignments: np.ndarray
+    thinned: np.ndarray
+    clocked: np.ndarray
+    reported: Counts
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """``thinned`` and ``reported`` name the reactions and parameters behind those parts of ``formulas``."""
+
+    kinetics: Kinetics
+    formulas: Formulas
+    thinned: list[int]
+    reported: list[str]
+
+
+def _is_timed(tree: Tree) -> bool:
+    return TIME in names(tree)
+
+
+def _steps_in(tree: Tree) -> Iterator[Tree]:
+    """The outermost comparisons and roundings that depend on time."""
+    if isinstance(tree, tuple) and _is_timed(tree):
+        if tree[0] in DISCONTINUOUS:
+            yield tree
+        else:
+            for operand in tree[1:]:
+                yield from _steps_in(operand)
+
+
+def _changes_in_steps(tree: Tree, network: Network) -> bool:
+    """Whether time enters only through steps that involve no species, which can be made constants."""
+    if not isinstance(tree, tuple) or not _is_timed(tree):
+        return tree != TIME
+    if tree[0] in DISCONTINUOUS and names(tree).isdisjoint(network.species):
+        return True
+    return all(_changes_in_steps(operand, network) for operand in tree[1:])
+
+
+def _count_parts(tree: Tree, network: Network) -> Iterator[Tree]:
+    """The largest parts that depend on counts and not on time."""
+    if not names(tree).isdisjoint(network.species):
+        if isinstance(tree, tuple) and _is_timed(tree):
+            for operand in tree[1:]:
+                yield from _count_parts(operand, network)
+        else:
+            yield tree
+
+
+def _split(law: Tree, network: Network) -> tuple[Tree, list[Tree]]:
+    """The law as a factor times counts that cannot be negative."""
+    above, below = factors(law)
+    plain = {name for name, species in network.species.items() if not species.allow_negative_populations}
+    factor = _product([part for part in above if part not in plain])
+    return reduce(lambda a, b: ("/", a, b), below, factor), [part for part in above if part in plain]
+
+
+def _product(parts: list[Tree]) -> Tree:
+    return reduce(lambda a, b: ("*", a, b), parts) if parts else 1.0
+
+
+def _threshold(step: Tree) -> Tree | None:
+    if isinstance(step, tuple) and step[0] in COMPARISONS and TIME in step[1:]:
+        other = step[2] if step[1] == TIME else step[1]
+        return None if _is_timed(other) else other
+    return None
+
+
+def _event_tables(network: Network, assembler: Assembler) -> tuple[np.ndarray, np.ndarray]:
+    events = []
+    assignments: list[tuple[int, int, bool]] = []
+    for event in network.events:
+        start = len(assignments)
+        for name, tree in event.assignments.items():
+            signed = name not in network.species or network.species[name].allow_negative_populations
+            assignments.append((assembler.add(tree), assembler.places[name], signed))
+        formulas = [assembler.add(tree) for tree in (event.trigger, event.delay, event.priority)]
+        events.append((*formulas, start, len(assignments), event.persistent, event.frozen))
+    return np.array(events, _EVENT), np.array(assignments, _ASSIGNMENT)
+
+
+def design_of(process: Process, logged: Scheme | None) -> Design:
+    """A law that changes in steps is run with new constants after each step, and any other is thinned.
+
+    A thinned reaction also adds its number to one extra count, which tells the driver that it was proposed.
+    """
+    network = process.network
+    spelling = {name: f"x{s}" for s, name in enumerate(network.species)}
+    assembler = Assembler([*network.species, *process.variables], network.values)
+    structure = kinetics_of(network, logged)[0]
+    extra_count = len(spelling)
+
+    constants: list[Tree] = []
+    laws, changes, thinned, thinned_reactions = [], list(structure.changes), [], []
+    # The formulas that must be looked at again when a count in them changes.
+    rechecked = [event.trigger for event in network.events]
+    for r, reaction in enumerate(network.reactions):
+        if _changes_in_steps(reaction.law, network):
+            laws.append(hoist(reaction.law, spelling, constants))
+            continue
+        factor, counts = _split(reaction.law, network)
+        laws.append(_product([f"c{len(constants)}", *(spelling[str(name)] for name in counts)]))
+        thinned.append((len(constants), assembler.add(factor), assembler.add(_product(counts))))
+        constants.append(0.0)
+        rechecked.append(factor)
+        thinned_reactions.append(r)
+        changes[r] += ((extra_count, len(thinned)),)
+    if not laws:
+        laws, changes = [hoist(0.0, spelling, constants)], [()]
+
+    watched = dict.fromkeys(part for tree in rechecked for part in _count_parts(tree, network))
+    timed = [*(event.trigger for event in network.events), *(r.law for r in network.reactions)]
+    steps = dict.fromkeys(step for tree in timed for step in _steps_in(tree))
+    kinetics = replace(
+        structure,
+        signed=(*structure.signed, False),
+        laws=tuple(laws),
+        has_timeline=True,
+        changes=tuple(changes),
+        watched=tuple(hoist(tree, spelling, constants, regroup=False) for tree in watched),
+    )
+    in_results = frozenset().union(*map(names, process.columns.values()))
+    reported = [name for name in process.variables if name in in_results]
+    events, assignments = _event_tables(network, assembler)
+    constant_formulas = np.array([assembler.add(tree) for tree in constants], np.int64)
+    clocked = np.array([(assembler.add(step), assembler.add(_threshold(step))) for step in steps], _CLOCKED)
+    formulas = Formulas(
+        program=assembler.program(),
+        species=len(spelling),
+        signed=np.array(structure.signed, np.int64),
+        constants=constant_formulas,
+        events=events,
+        assignments=assignments,
+        thinned=np.array(thinned, _THINNED),
+        clocked=clocked,
+        reported=np.array([process.variables.index(name) for name in reported], np.int64),
+    )
+    return Design(kinetics, formulas, thinned_reactions, reported)

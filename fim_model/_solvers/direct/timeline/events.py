@@ -1,0 +1,211 @@
+"""Carrying out the events that are due, and planning up to the next horizon.
+
+These functions find trajectory ``i``'s counts and parameters in the program's memory.
+"""
+
+import math
+
+import numpy as np
+
+from ...kernels.random import Stream, helper, routine, uniform
+from ..lanes.table import LARGEST_LANE_COUNT
+from .bounds import LONGEST_SEARCH, bounds, first_change
+from .design import Formulas
+from .interpreter import value
+from .state import BAD_DELAY, BAD_PRIORITY, BAD_VALUE, ENDLESS, EVENT, FROZEN, NO_ROOM, STALLED, WHEN, State
+
+LONGEST_CASCADE = 100_000
+_MOST_WORK_AT_INSTANT = 3 * LONGEST_CASCADE
+_LATEST = 1e300
+# Events within this share of the time count as one cascade, so that one which creeps is stopped too.
+_SAME_INSTANT = 1e-9
+# Near time zero, any step is a large share of the time, and so shows no progress.
+_NEARLY_ZERO = 1e-200
+
+
+@helper
+def record_fault(state: State, fault: int, culprit: int, t: float, number: float) -> int:
+    state.fault_details[0], state.fault_details[1], state.fault_details[2] = culprit, t, number
+    return fault
+
+
+@helper
+def set_value(formulas: Formulas, place: int, number: float) -> None:
+    formulas.program.low[place] = formulas.program.high[place] = number
+
+
+@helper
+def _remove(state: State, i: int, slot: int) -> None:
+    progress = state.progress[i]
+    progress.pending -= 1
+    for later in range(slot, progress.pending):
+        for column in range(state.queue.shape[2]):
+            state.queue[i, later, column] = state.queue[i, later + 1, column]
+
+
+@helper
+def _freeze(formulas: Formulas, state: State, i: int, slot: int, t: float) -> None:
+    event = formulas.events[int(state.queue[i, slot, EVENT])]
+    for k in range(event.start, event.stop):
+        state.queue[i, slot, FROZEN + k - event.start] = value(
+            formulas.program, formulas.assignments[k].formula, t
+        )
+
+
+@helper
+def _test_triggers(formulas: Formulas, state: State, i: int, t: float) -> int:
+    """Queue the events whose triggers have turned true, and cancel those that must not outlast theirs."""
+    progress = state.progress[i]
+    for e in range(formulas.events.size):
+        event = formulas.events[e]
+        now = value(formulas.program, event.trigger, t) != 0
+        if now and not state.triggers[i, e]:
+            if progress.pending == state.queue.shape[1]:
+                return record_fault(state, NO_ROOM, e, t, 0.0)
+            delay = 0.0 if event.delay < 0 else value(formulas.program, event.delay, t)
+            if not 0 <= delay < math.inf:
+                return record_fault(state, BAD_DELAY, e, t, delay)
+            state.queue[i, progress.pending, WHEN] = t + delay
+            state.queue[i, progress.pending, EVENT] = e
+            if event.frozen:
+                _freeze(formulas, state, i, progress.pending, t)
+            progress.pending += 1
+        elif state.triggers[i, e] and not now and not event.persistent:
+            for slot in range(progress.pending - 1, -1, -1):
+                if state.queue[i, slot, EVENT] == e:
+                    _remove(state, i, slot)
+        state.triggers[i, e] = now
+    return 0
+
+
+@helper
+def _next_due(
+    formulas: Formulas, state: State, i: int, t: float, stream: Stream
+) -> tuple[Stream, int, float]:
+    """The slot to carry out, or -1, and its priority. Equal priorities are drawn by lot, as SBML asks."""
+    chosen, best, ties = -1, 0.0, 0
+    for slot in range(state.progress[i].pending):
+        if state.queue[i, slot, WHEN] > t:
+            continue
+        formula = formulas.events[int(state.queue[i, slot, EVENT])].priority
+        priority = 0.0 if formula < 0 else value(formulas.program, formula, t)
+        if math.isnan(priority):
+            return stream, slot, priority
+        if chosen < 0 or priority > best:
+            chosen, best, ties = slot, priority, 1
+        elif priority == best and formula >= 0:
+            ties += 1
+            stream, u = uniform(stream)
+            chosen = slot if u * ties < 1 else chosen
+    return stream, chosen, best
+
+
+@helper
+def _carry_out(formulas: Formulas, state: State, i: int, slot: int, t: float) -> int:
+    event = formulas.events[int(state.queue[i, slot, EVENT])]
+    if not event.frozen:
+        _freeze(formulas, state, i, slot, t)
+    for k in range(event.start, event.stop):
+        assignment, number = formulas.assignments[k], state.queue[i, slot, FROZEN + k - event.start]
+        valid, kept = math.isfinite(number), number
+        if assignment.place <= formulas.species:
+            # A concentration times a volume can miss a whole number by rounding.
+            kept = np.rint(number) + 0.0
+            valid = (
+                abs(number - kept) <= min(1e-12 * max(1.0, abs(kept)), 1e-3)
+                and abs(kept) <= LARGEST_LANE_COUNT
+            )
+        if not valid or (kept < 0 and not assignment.signed):
+            return record_fault(state, BAD_VALUE, k, t, number)
+        set_value(formulas, assignment.place, kept)
+    _remove(state, i, slot)
+    return 0
+
+
+@helper
+def _next_stop(formulas: Formulas, state: State, i: int, t: float, end: float) -> tuple[float, int]:
+    """The next delayed event or step in time, and the work that finding it took."""
+    stop, work = math.inf, 0
+    for slot in range(state.progress[i].pending):
+        stop = min(stop, state.queue[i, slot, WHEN])
+    for k in range(formulas.clocked.size):
+        clocked = formulas.clocked[k]
+        if clocked.threshold < 0:
+            change, steps = first_change(formulas.program, clocked.formula, t, min(stop, end, _LATEST))
+            work += steps
+            if steps == LONGEST_SEARCH:
+                state.progress[i].work_at_instant += LONGEST_SEARCH
+        else:
+            change = value(formulas.program, clocked.threshold, t)
+            if not change >= t:
+                continue
+            if value(formulas.program, clocked.formula, change) == value(
+                formulas.program, clocked.formula, t
+            ):
+                change = np.nextafter(change, math.inf)
+        stop = min(stop, change)
+    return stop, work
+
+
+@helper
+def _bound_propensities(formulas: Formulas, state: State, i: int, t: float, stop: float) -> float:
+    """Bound the thinned propensities up to a horizon, near enough to waste about one proposal."""
+    progress = state.progress[i]
+    width = 2 * progress.width
+    while True:
+        horizon = max(min(t + width, stop), np.nextafter(t, math.inf))
+        last = np.nextafter(horizon, 0.0)
+        excess = 0.0
+        for k in range(formulas.thinned.size):
+            thinned = formulas.thinned[k]
+            now = value(formulas.program, thinned.factor, t)
+            low, high = bounds(formulas.program, thinned.factor, t, last)
+            if last == t or not now >= 0:
+                # If the factor is bad, the next step finds the fault.
+                low = high = now
+            state.constants[i, thinned.constant] = high
+            if now >= 0:
+                excess += (high - max(low, 0.0)) * max(1.0, value(formulas.program, thinned.counts, t))
+        if last == t or excess * (horizon - t) <= 1:
+            progress.width = width if horizon < stop else progress.width
+            return horizon if t < _LATEST else math.inf
+        width = min(width, horizon - t, _LATEST) / 2
+
+
+@routine
+def process_events(
+    formulas: Formulas, state: State, i: int, t: float, end: float, stream: Stream
+) -> tuple[Stream, int, int]:
+    """Carry out every event that is due at ``t``, and set the constants and the horizon that follow.
+
+    Returns the stream, a fault, and the work done. After ``NO_ROOM``, it can be called again.
+    """
+    progress, work = state.progress[i], 0
+    if t - progress.instant > _SAME_INSTANT * t > _NEARLY_ZERO:
+        progress.instant, progress.work_at_instant = t, 0
+    while True:
+        work += 1 + formulas.events.size + progress.pending
+        fault = _test_triggers(formulas, state, i, t)
+        if fault:
+            return stream, fault, work
+        stream, slot, priority = _next_due(formulas, state, i, t, stream)
+        if slot < 0:
+            break
+        e = int(state.queue[i, slot, EVENT])
+        progress.work_at_instant += 1
+        if progress.work_at_instant > LONGEST_CASCADE:
+            return stream, record_fault(state, ENDLESS, e, t, 0.0), work
+        if math.isnan(priority):
+            return stream, record_fault(state, BAD_PRIORITY, e, t, priority), work
+        fault = _carry_out(formulas, state, i, slot, t)
+        if fault:
+            return stream, fault, work
+
+    for k in range(formulas.constants.size):
+        state.constants[i, k] = value(formulas.program, formulas.constants[k], t)
+    progress.horizon, steps = _next_stop(formulas, state, i, t, end)
+    if formulas.thinned.size:
+        progress.horizon = _bound_propensities(formulas, state, i, t, progress.horizon)
+    progress.work_at_instant += 1
+    fault = record_fault(state, STALLED, 0, t, 0.0) if progress.work_at_instant > _MOST_WORK_AT_INSTANT else 0
+    return stream, fault, work + steps + formulas.constants.size

@@ -1,0 +1,125 @@
+"""A timeline as a kernel for an ensemble."""
+
+from functools import partial
+
+import numba
+import numpy as np
+
+from ...kernels.cache import kernel
+from ...kernels.event_state import EventState, Pending
+from ...kernels.interface import Advance, Block, Engine, Floats, Kernel, Setting
+from ..lanes.kernels import step_address
+from ..lanes.table import LARGEST_BUDGET, count_row, new_table
+from .design import design_of
+from .faults import MOST_PENDING, explain
+from .state import EVENT, FROZEN, NO_ROOM, PROGRESS, WHEN, State
+
+_SOURCE = """\
+from fim_model._solvers.direct.timeline.driver import drive
+
+
+def advance(step, on, recombinase, first, budget, formulas, state, table, block):
+    return drive(step, on, recombinase, first, budget, formulas, state, table, block)
+"""
+# Small, since each of its trajectories has room for as many waiting events as the worst needs.
+_LARGEST_BLOCK = 256
+
+
+class Timeline:
+    """``levels`` has the outputs of the parameters in ``design.reported``, by trajectory and time."""
+
+    def __init__(self, setting: Setting) -> None:
+        self._process, self._earlier = setting.process, setting.earlier
+        self._events = setting.process.network.events
+        self.design = design_of(setting.process, setting.logged)
+        size = len(setting.counts)
+        self.levels = np.empty((size, len(self.design.reported), setting.times.size))
+        # The state of each trajectory's events once it has finished. Equal ones are one string.
+        self.event_states = [""] * size if self._events and setting.logged is None else None
+        self._texts: dict[bytes, str] = {}
+        self._states: dict[int, State] = {}
+
+    def engine(self) -> Engine:
+        budget = min(2_000_000, LARGEST_BUDGET)
+        lanes = Kernel(self._compile, budget, lanes=True, largest_block=_LARGEST_BLOCK)
+        levels = dict(zip(self.design.reported, self.levels.swapaxes(0, 1), strict=True))
+        return Engine([lanes], np.empty(0), levels=levels, event_states=self.event_states)
+
+    def new_state(self, block: Block) -> State:
+        size, values = block.clocks.size, self._process.network.values
+        earlier = self._earlier[block.offset : block.offset + size] if self._earlier else []
+        progress = np.zeros(size, PROGRESS)
+        progress["width"], progress["has_events_due"] = 0.5, True
+        if logged := self.design.kinetics.logged:
+            progress["on"] = block.counts[:, logged[0]]
+        room = max([4, *(len(ended.pending) for ended in earlier)])
+        state = State(
+            progress=progress,
+            variables=np.tile(np.array([values[name] for name in self._process.variables]), (size, 1)),
+            triggers=np.tile(np.array([event.initially for event in self._events], bool), (size, 1)),
+            constants=np.zeros((size, self.design.formulas.constants.size)),
+            queue=np.zeros((size, room, FROZEN + max([0, *(len(e.assignments) for e in self._events)]))),
+            levels=self.levels[block.offset : block.offset + size],
+            fault_details=np.zeros(3),
+        )
+        for i, ended in enumerate(earlier):
+            self._restore(state, i, ended)
+        return state
+
+    def _restore(self, state: State, i: int, ended: EventState) -> None:
+        for v, name in enumerate(self._process.variables):
+            state.variables[i, v] = ended.variables.get(name, state.variables[i, v])
+        state.triggers[i] = [ended.triggers.get(event.name, event.initially) for event in self._events]
+        state.progress["pending"][i] = len(ended.pending)
+        numbers = {event.name: e for e, event in enumerate(self._events)}
+        for slot, pending in enumerate(ended.pending):
+            event = self._events[numbers[pending.event]]
+            if pending.values.keys() != (event.assignments.keys() if event.frozen else set()):
+                raise ValueError(
+                    f"event {event.name!r} has changed since it was triggered in the run to resume"
+                )
+            frozen = [pending.values[name] for name in event.assignments] if event.frozen else []
+            state.queue[i, slot, : FROZEN + len(frozen)] = pending.time, numbers[event.name], *frozen
+
+    def _pending(self, row: Floats) -> Pending:
+        event = self._events[int(row[EVENT])]
+        frozen = dict(zip(event.assignments, row[FROZEN:].tolist(), strict=False)) if event.frozen else {}
+        return Pending(float(row[WHEN]), event.name, frozen)
+
+    def event_state(self, state: State, i: int, pending: int) -> str:
+        key = state.variables[i].tobytes() + state.triggers[i].tobytes() + state.queue[i, :pending].tobytes()
+        if key not in self._texts:
+            self._texts[key] = EventState(
+                dict(zip(self._process.variables, state.variables[i].tolist(), strict=True)),
+                dict(zip([event.name for event in self._events], state.triggers[i].tolist(), strict=True)),
+                [self._pending(row) for row in state.queue[i, :pending]],
+            ).to_json()
+        return self._texts[key]
+
+    def _compile(self) -> Advance:
+        block = Block.empty(self.design.formulas.species)
+        examples = (0, 0, 0, 0, 0, self.design.formulas, self.new_state(block), new_table(2), block)
+        driver = kernel(_SOURCE, tuple(map(numba.typeof, examples)))
+        logged = self.design.kinetics.logged or (-1, -1)
+        return partial(self._advance, partial(driver, step_address(self.design.kinetics), *logged))
+
+    def _advance(
+        self, driver: Advance, first: int, budget: int, data: Floats, *arrays: np.ndarray
+    ) -> tuple[int, int, int]:
+        block, formulas = Block._make(arrays), self.design.formulas
+        state = self._states.pop(block.offset, None) or self.new_state(block)
+        table = new_table(count_row(formulas.species + 1) + formulas.constants.size)
+        own_memory = formulas.program._replace(
+            low=formulas.program.low.copy(), high=formulas.program.high.copy()
+        )
+        fault, first, rows = driver(first, budget, formulas._replace(program=own_memory), state, table, block)
+        if fault == NO_ROOM and state.queue.shape[1] < MOST_PENDING:
+            state = state.with_more_room()
+        elif fault:
+            raise ValueError(explain(self._process.network, self.design, fault, state, table))
+        if first < block.clocks.size:
+            self._states[block.offset] = state
+        elif self.event_states:
+            for i, pending in enumerate(state.progress["pending"].tolist()):
+                self.event_states[block.offset + i] = self.event_state(state, i, pending)
+        return 0, first, rows

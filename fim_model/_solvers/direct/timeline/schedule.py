@@ -1,0 +1,123 @@
+"""The timeline that every trajectory shares when nothing in it depends on a count, worked out once."""
+
+import math
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+
+from ...._network import Network, names
+from ...kernels.cache import kernel
+from ...kernels.interface import Block, Floats, Setting
+from ...kernels.random import helper
+from ..lanes.table import new_table
+from .design import Formulas
+from .events import process_events, set_value
+from .faults import MOST_PENDING, explain
+from .kernel import Timeline
+from .state import NO_ROOM, State
+
+LONGEST_SCHEDULE = 2_000_000
+_ROWS = 4096
+_RANDOM_ORDER = -1
+_U = np.uint64
+
+_SOURCE = """\
+from fim_model._solvers.direct.timeline.schedule import fill
+
+
+def advance(formulas, state, end, rows):
+    return fill(formulas, state, end, rows)
+"""
+
+
+@helper
+def fill(formulas: Formulas, state: State, end: float, rows: Floats) -> tuple[int, int, int]:
+    """Rows of a time, and the parameters and constants from then on. Returns a fault and the rows filled."""
+    progress, variables = state.progress[0], state.variables.shape[1]
+    unused = (_U(1), _U(2), _U(3), _U(4))
+    for v in range(variables):
+        set_value(formulas, 1 + formulas.species + v, state.variables[0, v])
+    for row in range(rows.shape[0]):
+        t = progress.horizon
+        if t > end or t == math.inf:
+            return 0, row, 0
+        stream, fault, _ = process_events(formulas, state, 0, t, end, unused)
+        rows[row, 0] = t
+        for v in range(variables):
+            rows[row, 1 + v] = state.variables[0, v] = formulas.program.low[1 + formulas.species + v]
+        for k in range(state.constants.shape[1]):
+            rows[row, 1 + variables + k] = state.constants[0, k]
+        if fault or stream != unused:
+            return fault or _RANDOM_ORDER, row, 0
+    return 0, rows.shape[0], 0
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """From each of the ``starts`` on, the reactions are those of ``networks[kinds[i]]``."""
+
+    starts: Floats
+    kinds: np.ndarray
+    networks: list[Network]
+    levels: dict[str, Floats]
+    event_states: list[str] | None
+
+
+def _require_shared(setting: Setting, timeline: Timeline) -> None:
+    network = setting.process.network
+    for event in network.events:
+        involved = frozenset(event.assignments).union(*map(names, event.formulas()))
+        for name in sorted(involved & network.species.keys()):
+            raise ValueError(f"event {event.name!r} involves the species {name}")
+    for r in timeline.design.thinned:
+        raise ValueError(f"the rate of reaction {network.reactions[r].name!r} does not change in steps")
+    earlier = setting.earlier or []
+    if np.ptp(setting.clocks) or any(state != earlier[0] for state in earlier):
+        raise ValueError("the trajectories to resume ended at different times, or with different events")
+
+
+def schedule_of(setting: Setting, most_kinds: int) -> Schedule:
+    timeline, process = Timeline(setting), setting.process
+    _require_shared(setting, timeline)
+    formulas = timeline.design.formulas
+    state = timeline.new_state(
+        Block.empty(formulas.species)._replace(clocks=setting.clocks[:1], counts=setting.counts[:1])
+    )
+    state.progress["horizon"] = setting.clocks[0]
+    variables, end = len(process.variables), float(setting.times[-1])
+    rows = np.empty((_ROWS, 1 + variables + formulas.constants.size))
+    advance = kernel(_SOURCE, tuple(map(numba.typeof, (formulas, state, end, rows))))
+    parts: list[Floats] = []
+    while True:
+        fault, filled, _ = advance(formulas, state, end, rows)
+        parts.append(rows[:filled].copy())
+        if fault == NO_ROOM and state.queue.shape[1] < MOST_PENDING:
+            state = state.with_more_room()
+        elif fault == _RANDOM_ORDER:
+            raise ValueError("events of equal priority are drawn by lot")
+        elif fault:
+            raise ValueError(explain(process.network, timeline.design, fault, state, new_table(1)))
+        elif filled < _ROWS:
+            break
+        if len(parts) * _ROWS > LONGEST_SCHEDULE:
+            raise ValueError(f"they change more than {LONGEST_SCHEDULE:,} times unless t is earlier")
+
+    table = np.concatenate(parts)
+    starts, values = table[:, 0], table[:, 1 : 1 + variables]
+    _, firsts, kinds = np.unique(table[:, 1 + variables :], axis=0, return_index=True, return_inverse=True)
+    if firsts.size > most_kinds:
+        raise ValueError(f"they take more than {most_kinds:,} different values")
+    networks = [
+        process.at(starts[i], dict(zip(process.variables, values[i].tolist(), strict=True))) for i in firsts
+    ]
+    at_outputs = values[np.searchsorted(starts, setting.times, side="right") - 1]
+    size = len(setting.counts)
+    levels = {
+        name: np.tile(at_outputs[:, process.variables.index(name)], (size, 1))
+        for name in timeline.design.reported
+    }
+    event_states = (
+        timeline.event_states and [timeline.event_state(state, 0, int(state.progress["pending"][0]))] * size
+    )
+    return Schedule(starts, kinds.ravel(), networks, levels, event_states)

@@ -1,0 +1,47 @@
+"""What a timeline keeps for each trajectory of a block, and the ways in which it can fail."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...kernels.interface import Floats
+
+PROGRESS = np.dtype(
+    [
+        ("horizon", float),
+        # The width of the last interval over which propensities were bounded.
+        ("width", float),
+        # The work done since the time ``instant``, while the clock has all but stood still.
+        ("instant", float),
+        ("work_at_instant", int),
+        ("pending", int),
+        ("on", float),
+        ("has_events_due", bool),
+    ],
+    align=True,
+)
+# The columns of the queue: when an event is due, its number, and from there on its frozen values.
+WHEN, EVENT, FROZEN = range(3)
+
+NO_ROOM, BAD_STEP, BAD_FACTOR, NEGATIVE, TOO_LARGE, BAD_DELAY, BAD_PRIORITY, BAD_VALUE, ENDLESS, STALLED = (
+    range(1, 11)
+)
+
+
+class State(NamedTuple):
+    """``triggers`` are their last values. ``levels`` are the outputs of parameters, by time.
+
+    After a fault, ``fault_details`` holds the number of what failed, the time, and the value.
+    """
+
+    progress: np.ndarray
+    variables: Floats
+    triggers: NDArray[np.bool_]
+    constants: Floats
+    queue: Floats
+    levels: Floats
+    fault_details: Floats
+
+    def with_more_room(self) -> "State":
+        return self._replace(queue=np.concatenate([self.queue, np.zeros_like(self.queue)], axis=1))

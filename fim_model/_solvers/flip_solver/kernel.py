@@ -1,0 +1,187 @@
+"""Exact simulation of the switch from one flip to the next.
+
+Between flips the molecules are independent. In a state with production ``r``, catalysed flip rate ``c`` and
+spontaneous flip rate ``d``, with ``K = k1 + c`` and ``e = exp(-K t)``, the next flip is the earliest of:
+
+1. a spontaneous one, at rate ``d``;
+2. one by any of the ``n`` molecules present, each of which has acted by ``t`` with chance ``(c/K)(1 - e)``;
+3. one by a molecule born since, a Poisson process of intensity ``r (c/K)(1 - e)``.
+
+The count after the wait is the catalyst, if any, plus a binomial number of old molecules, each alive with
+chance ``K e / (k1 + c e)``, plus a Poisson number of new ones with mean ``(r/K)(1 - e)``. An output time, or
+a change in the rates, is a wait that ends with no flip.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels.cache import kernel
+from ..kernels.interface import ARGUMENT_TYPES, ARGUMENTS, Counts, Floats, Kernel
+from ..kernels.random import Stream, binomial, exponential, helper, poisson
+
+# Counts pass through doubles, which hold whole numbers only to 9e15.
+LARGEST_LEAP_COUNT = 1e15
+# ``data`` starts with the species' columns and whether to log flips. A row follows for each span of time.
+_ON, _OFF, _RECOMBINASE, _LOGGING, _HEAD = range(5)
+# A row holds the time at which its span ends, and the six rates.
+_WIDTH = 7
+_NO_FLIP, _SPONTANEOUS, _OLD, _NEW = range(4)
+
+_SOURCE = f"""\
+from fim_model._solvers.flip_solver.kernel import leap
+
+
+def advance({ARGUMENTS}):
+    return leap({ARGUMENTS})
+"""
+
+
+@helper
+def _ramp(x: float) -> float:
+    """``x - 1 + exp(-x)``, which cancels for small ``x``."""
+    if x < 0.01:
+        return x * x / 2 * (1 - x / 3 * (1 - x / 4 * (1 - x / 5 * (1 - x / 6 * (1 - x / 7)))))
+    return x + math.expm1(-x)
+
+
+@helper
+def _inverse_ramp(y: float) -> float:
+    if y > 36:
+        return y + 1
+    root = math.sqrt(2 * y)
+    x = root * (1 + root * (1 / 6 + root / 36)) if y < 2 else y + 1 - math.exp(-y - 1)
+    for _ in range(20):
+        ramp = _ramp(x)
+        slope = x - ramp
+        # Halley's method triples the digits, so the error left after a step this small is rounding.
+        step = (ramp - y) / (slope - (ramp - y) * (1 - slope) / (2 * slope))
+        x -= step
+        if abs(step) <= 1e-5 * x:
+            break
+    return x
+
+
+@helper
+def _next_flip(
+    stream: Stream, limit: float, n: int, k1: float, r: float, c: float, d: float
+) -> tuple[Stream, float, int]:
+    wait, cause = limit, _NO_FLIP
+    k = k1 + c
+    if d > 0:
+        stream, level = exponential(stream)
+        if level / d < wait:
+            wait, cause = level / d, _SPONTANEOUS
+    if c > 0 and n > 0:
+        stream, level = exponential(stream)
+        if level < n * c * wait:
+            grown = -math.expm1(-level / n) * (k / c)
+            time = -math.log1p(-grown) / k if grown < 1 else math.inf
+            if time < wait:
+                wait, cause = time, _OLD
+    if c > 0 and r > 0:
+        stream, level = exponential(stream)
+        y = level * (k / r) * (k / c)
+        if y < k * wait and y < _ramp(k * wait):
+            wait, cause = min(wait, _inverse_ramp(y) / k), _NEW
+    return stream, wait, cause
+
+
+@helper
+def _count_after(stream: Stream, wait: float, old: int, k1: float, r: float, c: float) -> tuple[Stream, int]:
+    """Survivors of ``old`` molecules plus new ones, none having catalysed; -1 if there are too many."""
+    k = k1 + c
+    e = math.exp(-k * wait)
+    grown = 1 - e if e < 0.5 else -math.expm1(-k * wait)
+    n = old
+    if old > 0 and k1 > 0:
+        dead = k1 * grown / (k1 + c * e)
+        stream, drawn = binomial(stream, old, dead if dead < 0.5 else min(0.5, k * e / (k1 + c * e)))
+        n = old - drawn if dead < 0.5 else drawn
+    if r > 0:
+        mean = r * (grown / k if k > 0 else wait)
+        if n + mean > LARGEST_LEAP_COUNT:
+            return stream, -1
+        stream, born = poisson(stream, mean)
+        n += born
+    return stream, n
+
+
+@helper
+def step(stream: Stream, rates: Floats, is_on: bool, n: int, limit: float) -> tuple[Stream, float, bool, int]:
+    """Go on to the next flip, or for the time ``limit``, at the six ``rates``.
+
+    Returns the wait, whether it ended in a flip, and the count, which is negative if it is too large.
+    """
+    k1 = rates[0]
+    r, c, d = (rates[1], rates[2], rates[4]) if is_on else (0.0, rates[3], rates[5])
+    stream, wait, cause = _next_flip(stream, limit, n, k1, r, c, d)
+    if 0 < wait < math.inf:
+        stream, alive = _count_after(stream, wait, n - (cause == _OLD), k1, r, c)
+        n = -1 if alive < 0 or n > LARGEST_LEAP_COUNT else alive + (cause >= _OLD)
+    return stream, wait, cause != _NO_FLIP, n
+
+
+@helper
+def leap(
+    first: int,
+    budget: int,
+    data: Floats,
+    offset: int,
+    counts: Counts,
+    clocks: Floats,
+    streams: NDArray[np.uint64],
+    times: Floats,
+    filled: Counts,
+    out: Counts,
+    wanted: Counts,
+    log_times: Floats,
+    log: Counts,
+) -> tuple[int, int, int]:
+    logging = data[_LOGGING] > 0
+    on, off, recombinase = int(data[_ON]), int(data[_OFF]), int(data[_RECOMBINASE])
+    rows, last = 0, clocks.size
+    for i in range(first, last):
+        stream = (streams[i, 0], streams[i, 1], streams[i, 2], streams[i, 3])
+        span = _HEAD
+        while filled[i] < times.size and budget > 0 and rows < log_times.size:
+            budget -= 1
+            while data[span] <= clocks[i] and span + _WIDTH < data.size:
+                span += _WIDTH
+            j = filled[i]
+            stop = min(times[j], data[span])
+            rates = data[span + 1 : span + _WIDTH]
+            stream, wait, flipped, n = step(
+                stream, rates, counts[i, on] > 0, counts[i, recombinase], stop - clocks[i]
+            )
+            if n < 0:
+                return 1, i, rows
+            counts[i, recombinase] = n
+            if not flipped:
+                clocks[i] = stop
+                if stop < times[j]:
+                    continue
+                for s in range(counts.shape[1]):
+                    out[i, s, j] = counts[i, s]
+                filled[i] += 1
+                continue
+            clocks[i] = min(clocks[i] + wait, stop)
+            if off >= 0:
+                counts[i, off] = counts[i, on]
+            counts[i, on] = 1 - counts[i, on]
+            if logging:
+                log_times[rows] = clocks[i]
+                log[rows, 0], log[rows, 1], log[rows, 2] = i, counts[i, on], counts[i, recombinase]
+                rows += 1
+                wanted[i] -= 1
+                if wanted[i] == 0:
+                    filled[i] = times.size
+        streams[i, 0], streams[i, 1], streams[i, 2], streams[i, 3] = stream
+        if filled[i] < times.size:
+            return 0, i, rows
+    return 0, last, rows
+
+
+def leap_kernel() -> Kernel:
+    return Kernel(lambda: kernel(_SOURCE, ARGUMENT_TYPES), budget=200_000)
