@@ -20,7 +20,7 @@ from ._distribution import Distribution
 from ._rates import Rates
 from ._steady import extent, require_solvable, tail_bound
 
-LARGEST_RATIO = 3e4
+LARGEST_CLOSED_FORM_RATIO = 3e4
 
 
 def _kummer(mp: mpmath.MPContext, a: mpmath.mpf, b: mpmath.mpf, u: mpmath.mpf) -> mpmath.mpf:
@@ -43,10 +43,10 @@ def _ladder(
 def closed_form(rates: Rates) -> Distribution:
     require_solvable(rates)
     last, _ = extent(rates.k2 / rates.k1, 0)
-    if rates.k2 / rates.k1 > LARGEST_RATIO:
+    if rates.k2 / rates.k1 > LARGEST_CLOSED_FORM_RATIO:
         raise ValueError(
-            f"k2/k1 = {rates.k2 / rates.k1:g} is above the closed form's limit of {LARGEST_RATIO:g}; "
-            "the default method goes further"
+            f"k2/k1 = {rates.k2 / rates.k1:g} is above the closed form's limit of "
+            f"{LARGEST_CLOSED_FORM_RATIO:g}; the default method goes further"
         )
     positive = [rate for rate in rates if rate]
     # p_off = p - p_on cancels by at most the square of the spread of the rates.

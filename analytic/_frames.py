@@ -20,6 +20,7 @@ from functools import cache
 import numpy as np
 
 from ._compile import compiled
+from ._numerics import apply_power, exponential, powers_of_two
 from ._rates import Floats, Integers, Rates
 from ._steady import probabilities
 
@@ -88,56 +89,6 @@ def _generator(rates: tuple[float, ...], operators: Floats) -> Floats:
 
 
 @compiled
-def _exponential(q: Floats, t: float) -> Floats:
-    """By scaling and squaring ``exp(qt) - 1``, which keeps slow rates that the 1 would round away."""
-    size = len(q)
-    squarings = max(0, math.frexp(np.abs(q).sum(axis=1).max() * t)[1] + 2)
-    a = q * math.ldexp(t, -squarings)
-    square = a @ a
-    cube = square @ a
-    grown = np.zeros((size, size))
-    for power in (10, 7, 4, 1):  # Taylor's series, three terms at a time
-        first = 1 / math.gamma(power + 1)
-        grown = cube @ grown + first * (a + (square + cube / (power + 2)) / (power + 1))
-    for _ in range(squarings):
-        grown = grown @ grown + 2 * grown
-        grown[size // 2] = -grown[0]  # what one state loses, the other gains
-    return grown + np.eye(size)
-
-
-@compiled
-def _doublings(matrix: Floats, most: int) -> tuple[Floats, Floats]:
-    """The powers 1, 2, 4, ... up to ``most``, each scaled, and the logarithms of the scales."""
-    count = max(1, math.frexp(float(most))[1])
-    powers, logs = np.empty((count, *matrix.shape)), np.zeros(count)
-    powers[0] = matrix
-    for k in range(1, count):
-        square = powers[k - 1] @ powers[k - 1]
-        scale = max(np.abs(square).max(), 1e-300)
-        powers[k], logs[k] = square / scale, 2 * logs[k - 1] + math.log(scale)
-    return powers, logs
-
-
-@compiled
-def _advance(powers: Floats, logs: Floats, vector: Floats, times: int, work: Floats) -> float:
-    """Apply a matrix that many times, in place. Returns the logarithm of the factor left out."""
-    total, k = 0.0, 0
-    while times:
-        if times & 1:
-            largest = 1e-300
-            for i in range(vector.size):
-                value = 0.0
-                for j in range(vector.size):
-                    value += powers[k, i, j] * vector[j]
-                work[i], largest = value, max(largest, abs(value))
-            for i in range(vector.size):
-                vector[i] = work[i] / largest
-            total += logs[k] + math.log(largest)
-        times, k = times >> 1, k + 1
-    return total
-
-
-@compiled
 def _log(p: float) -> float:
     """Rounding can make a probability that is all but 0 negative."""
     return math.log(p) if p > 0 else -math.inf
@@ -153,10 +104,10 @@ def _runs(step: Floats, steady: Floats, state: int, from_flip: bool, lengths: In
         return found
     vector /= vector[0]
     leaving, work = step[other.start, own], np.empty(size)
-    powers, logs = _doublings(step[own, own].copy(), lengths[-1])
+    powers, logs = powers_of_two(step[own, own].copy(), lengths[-1])
     scale, reached = 0.0, 1
     for i, length in enumerate(lengths):
-        scale += _advance(powers, logs, vector, length - reached, work)
+        scale += apply_power(powers, logs, vector, length - reached, work)
         reached, ending = length, 0.0
         for j in range(size):
             ending += leaving[j] * vector[j]
@@ -167,21 +118,21 @@ def _runs(step: Floats, steady: Floats, state: int, from_flip: bool, lengths: In
 @compiled
 def _tracks(step: Floats, steady: Floats, seen: Integers, frames: Integers, opens: Integers) -> float:
     size, longest = steady.shape[1], frames.max()
-    on, on_logs = _doublings(step[:size, :size].copy(), longest)
-    off, off_logs = _doublings(step[size:, size:].copy(), longest)
-    whole, whole_logs = _doublings(step, (frames * (seen == GAP)).max())
+    on, on_logs = powers_of_two(step[:size, :size].copy(), longest)
+    off, off_logs = powers_of_two(step[size:, size:].copy(), longest)
+    whole, whole_logs = powers_of_two(step, (frames * (seen == GAP)).max())
     vector, work, total = np.zeros(2 * size), np.empty(2 * size), 0.0
     for i, state in enumerate(seen):
         if state == GAP:
-            total += _advance(whole, whole_logs, vector, frames[i], work)
+            total += apply_power(whole, whole_logs, vector, frames[i], work)
             continue
         own = vector[state * size : (state + 1) * size]
         if opens[i]:
             own[:] = steady[state] / steady[state, 0]
         else:
-            total += _advance(whole, whole_logs, vector, 1, work)
+            total += apply_power(whole, whole_logs, vector, 1, work)
         vector[(1 - state) * size : (2 - state) * size] = 0
-        total += _advance(off if state else on, off_logs if state else on_logs, own, frames[i] - 1, work)
+        total += apply_power(off if state else on, off_logs if state else on_logs, own, frames[i] - 1, work)
         if not own[0] > 0:
             return -math.inf
         total += math.log(own[0])
@@ -214,7 +165,7 @@ class Filmed:
         return self
 
     def step(self, t: float) -> Floats:
-        return _exponential(self._q, t)
+        return exponential(self._q, t)
 
     def runs(self, step: Floats, state: int, from_flip: bool, lengths: Integers) -> RunChances:
         """For increasing ``lengths`` in frames."""

@@ -3,8 +3,8 @@
 import numpy as np
 import scipy
 
-from . import _stiff
 from ._ensembles import ensemble_counts
+from ._numerics import chances_on
 from ._rates import Floats, Integers, Rates
 
 
@@ -21,7 +21,7 @@ def chance_on(rates: Rates, started_on: Integers, time: Floats) -> Floats:
     times, index = np.unique(time, return_inverse=True)
     size = next(iter(starts.values())).size
     table = np.zeros((2, times.size))
-    for j, chance in enumerate(_stiff.chance_on(rates, size - 1, times)):
+    for j, chance in enumerate(chances_on(rates, size - 1, times)):
         for code, weights in starts.items():
             table[code, j] = weights @ chance[1 - code]
     return np.clip(table[started_on, index], 0, 1)

@@ -1,7 +1,7 @@
 """The distribution at a finite time.
 
 Where the fastest rate times the time is modest, the master equation is solved by uniformization, a sum of
-non-negative terms. Otherwise ``_stiff`` takes long steps.
+non-negative terms. Otherwise it is taken in long, adaptive steps.
 """
 
 import math
@@ -10,18 +10,23 @@ from typing import Any
 import numpy as np
 import scipy
 
-from . import _stiff
-from ._compile import compiled
 from ._distribution import Distribution
+from ._numerics import distribution_after, uniformized
 from ._rates import Floats, Rates, checked_count, checked_state
 from ._steady import KEPT_TAIL, poisson_reach
 
-LARGEST_COUNT = 200_000
+LARGEST_TRANSIENT_COUNT = 200_000
+# Uniformization runs a little faster than any state is left, so that no chance to stay is negative.
+_MARGIN = 1.001
+# Beyond this many updates of one count, or terms of the sum, adaptive steps are quicker.
+_MOST_UPDATES, _MOST_TERMS = 3e8, 2e5
 
 
 def _require_size(count: float) -> None:
-    if count > LARGEST_COUNT:
-        raise ValueError(f"this transient reaches {count:.6g} molecules; the limit is {LARGEST_COUNT:,}")
+    if count > LARGEST_TRANSIENT_COUNT:
+        raise ValueError(
+            f"this transient reaches {count:.6g} molecules; the limit is {LARGEST_TRANSIENT_COUNT:,}"
+        )
 
 
 def starting_distribution(state: Any, n: Any, initial: Distribution | None) -> Floats:
@@ -60,47 +65,18 @@ def reach(rates: Rates, start: int, t: float, log_tail: float = KEPT_TAIL) -> in
     return last
 
 
-@compiled
-def _uniformized(rates: tuple[float, ...], start: Floats, weights: Floats) -> Floats:
-    """``sum(weights[j] * start P^j)``, where ``rates`` are probabilities per step of ``P``."""
-    k1, k2, k3_on, k3_off, k4_on, k4_off = rates
-    size = start.shape[1]
-    # Entry n + 1 holds count n, with a zero at each end.
-    on, off = np.zeros(size + 2), np.zeros(size + 2)
-    next_on, next_off = np.zeros(size + 2), np.zeros(size + 2)
-    result = np.zeros((2, size))
-    for n in range(size):
-        on[n + 1], off[n + 1] = start[0, n], start[1, n]
-    for weight in weights:
-        if weight > 0:
-            for n in range(size):
-                result[0, n] += weight * on[n + 1]
-                result[1, n] += weight * off[n + 1]
-        for n in range(size):
-            to_off, to_on = k4_on + n * k3_on, k4_off + n * k3_off
-            a = (1 - n * k1 - k2 - to_off) * on[n + 1] + to_on * off[n + 1] + k2 * on[n]
-            b = (1 - n * k1 - to_on) * off[n + 1] + to_off * on[n + 1]
-            a += (n + 1) * k1 * on[n + 2]
-            b += (n + 1) * k1 * off[n + 2]
-            # Subnormal numbers are slow on many processors.
-            next_on[n + 1] = a if a > 1e-250 else 0.0
-            next_off[n + 1] = b if b > 1e-250 else 0.0
-        on, next_on, off, next_off = next_on, on, next_off, off
-    return result
-
-
 def transient(rates: Rates, start: Floats, t: float) -> Distribution:
     _require_size(max(start.shape[1] - 1, most_born(rates, t)))
     last = reach(rates, start.shape[1] - 1, t)
     p = np.zeros((2, last + 1))
     p[:, : start.shape[1]] = start
     flips = max(rates.k4_on + last * rates.k3_on, rates.k4_off + last * rates.k3_off)
-    fastest = 1.001 * (last * rates.k1 + rates.k2 + flips)
+    fastest = _MARGIN * (last * rates.k1 + rates.k2 + flips)
     steps = fastest * t
-    if steps * last > 3e8 or steps > 2e5:
-        p = _stiff.evolve(rates, p, t, 1 / fastest)
+    if steps * last > _MOST_UPDATES or steps > _MOST_TERMS:
+        p = distribution_after(rates, p, t, 1 / fastest)
     elif steps > 0:
         weights = scipy.stats.poisson.pmf(np.arange(poisson_reach(steps, KEPT_TAIL)), steps)
-        p = _uniformized(tuple(rate / fastest for rate in rates), p, weights)
+        p = uniformized(tuple(rate / fastest for rate in rates), p, weights)
         p /= p.sum()
     return Distribution(p[0], p[1], math.exp(-KEPT_TAIL))

@@ -14,8 +14,8 @@ from scipy import sparse
 from scipy.sparse.linalg import expm_multiply, spsolve
 
 import analytic
-from analytic._fitting.estimate import fit_data
 from analytic._fitting.likelihood import Counts
+from analytic._fitting.maximum_likelihood import fit_data
 from analytic._steady import extent
 
 TELEGRAPH = {"k1": 1.0, "k3_on": 0.0, "k3_off": 0.0}

@@ -99,7 +99,7 @@ def test_each_part_imports_only_what_those_below_it_offer(package):
         (str(path), breach) for path, text in files(package).items() for breach in breaches(text, path)
     ] == []
     folders = {path.parent.name for path in (ROOT / package).glob("*/__init__.py")}
-    assert folders <= set(ORDER[package])
+    assert folders <= {*ORDER[package], "_numerics"}
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,6 @@ count. Expected numbers then follow ``dx/dt = (Q + G) x``, where ``Q`` is the sw
 diagonal of growth rates.
 """
 
-from .course import time_course
 from .growth import Growth, Rival, growth
 from .phases import PHASE_KEYS, Phase, checked_phases
+from .time_course import time_course

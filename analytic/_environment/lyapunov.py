@@ -13,8 +13,8 @@ import numpy as np
 
 from .._rates import Floats
 from . import two_state
-from .marching import Stage
 from .phases import Phase, last_count
+from .propagator import Propagator
 
 _FEWEST_BATCHES, _MOST_BATCHES = 30, 200
 _AGREED = 1e-3
@@ -54,13 +54,13 @@ def _of_counts(phases: list[Phase]) -> History:
     if any(phase.rates.k2 and not phase.rates.k1 for phase in phases):
         raise ValueError("with random durations, a phase that makes R1 needs k1 above 0")
     size = 1 + last_count(max(phase.rates.k2 and phase.rates.k2 / phase.rates.k1 for phase in phases))
-    stages = [Stage(phases, index, forward=False, tolerance=1e-4) for index in range(len(phases))]
+    propagators = [Propagator(phases, index, forward=False, tolerance=1e-4) for index in range(len(phases))]
 
     def carry(durations: Floats, values: Floats) -> Floats:
         growth = np.empty(durations.shape)
         for cycle, row in enumerate(durations.tolist()):
-            for index in reversed(range(len(stages))):
-                passage = stages[index].through(values, row[index])
+            for index in reversed(range(len(propagators))):
+                passage = propagators[index].through(values, row[index])
                 values[:], growth[cycle, index] = passage.values, passage.log_scale
         return growth
 

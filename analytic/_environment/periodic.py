@@ -12,8 +12,8 @@ import numpy as np
 import scipy
 
 from .._rates import Floats
-from .marching import Passage, Stage
 from .phases import Phase, highest_mean, last_count
+from .propagator import Passage, Propagator
 
 _POWER_ITERATIONS = 12
 _ROUNDS = 4
@@ -21,13 +21,15 @@ _ROUNDS = 4
 
 class _Cycle:
     def __init__(self, phases: list[Phase]) -> None:
-        self._stages = [Stage(phases, index, forward=False) for index in reversed(range(len(phases)))]
+        self._propagators = [
+            Propagator(phases, index, forward=False) for index in reversed(range(len(phases)))
+        ]
         self._passages: list[Passage] = []
 
     def apply(self, values: Floats) -> tuple[Floats, float]:
         self._passages = []
-        for stage in self._stages:
-            self._passages.append(stage.through(values, stage.phase.duration))
+        for propagator in self._propagators:
+            self._passages.append(propagator.through(values, propagator.phase.duration))
             values = self._passages[-1].values
         return values, sum(passage.log_scale for passage in self._passages)
 
@@ -35,7 +37,8 @@ class _Cycle:
     def forgets_its_start(self) -> bool:
         """Whether a phase is so long that it ends the same way from any start."""
         return any(
-            stage.was_cut_short(passage) for stage, passage in zip(self._stages, self._passages, strict=True)
+            propagator.was_cut_short(passage)
+            for propagator, passage in zip(self._propagators, self._passages, strict=True)
         )
 
     def leading(self, guess: Floats, log_guess: float) -> tuple[Floats, float]:
@@ -44,8 +47,8 @@ class _Cycle:
 
         def product(vector: Floats) -> Floats:
             values, log_scale = vector.reshape(scale.shape) * scale, -log_guess
-            for stage, passage in zip(self._stages, self._passages, strict=True):
-                values, change = stage.replay(values, passage)
+            for propagator, passage in zip(self._propagators, self._passages, strict=True):
+                values, change = propagator.replay(values, passage)
                 log_scale += change
             return (values / scale).ravel() * math.exp(log_scale)
 

@@ -10,7 +10,7 @@ from .._rates import LARGEST_RATE, Rates, checked_rates
 from .._steady import poisson_reach
 
 MOST_PHASES = 1000
-LARGEST_COUNT = 200_000
+LARGEST_GROWTH_COUNT = 200_000
 PHASE_KEYS = ("duration", "growth_on", "growth_off", *Rates._fields, "k4")
 _LOG_TAIL = 50.0
 
@@ -100,8 +100,9 @@ def highest_mean(phases: list[Phase], end: float) -> float:
 
 def last_count(mean: float, start: int = 0) -> int:
     """Where to cut the counts, for a start with at most ``start`` molecules and that many born since."""
-    if not max(mean, start) <= LARGEST_COUNT:
+    if not max(mean, start) <= LARGEST_GROWTH_COUNT:
         raise ValueError(
-            f"R1 can reach {max(mean, start):.6g} molecules in these phases; the limit is {LARGEST_COUNT:,}"
+            f"R1 can reach {max(mean, start):.6g} molecules in these phases; "
+            f"the limit is {LARGEST_GROWTH_COUNT:,}"
         )
     return start + (poisson_reach(mean, _LOG_TAIL) if mean else 0)

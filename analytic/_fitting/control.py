@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._rates import Rates
-from .assembling import dwell_rows, timed_part
+from .datasets import dwell_rows, timed_part
 from .likelihood import Counts, Data
 from .search import Problem
 

@@ -12,8 +12,8 @@ from scipy import special
 from .._frames import GAP, Filmed
 from .._rates import Floats, Integers, Rates
 from .columns import STATES, Columns
+from .frame_interval import JITTER, common_frame
 from .goodness import Goodness, LifeTable, pooled_residuals
-from .lattice import JITTER, common_frame
 from .likelihood import Dwells
 
 MOST_FRAMES = 1_000_000

@@ -16,7 +16,7 @@ from .._steady import log_steady_state, steady_state
 from .columns import ENSEMBLES, FLAGS, STATES, Columns
 from .goodness import Goodness, LifeTable, pooled_residuals
 
-LARGEST_COUNT = 1e6
+LARGEST_FITTED_COUNT = 1e6
 _UNKNOWN = -1
 
 
@@ -55,7 +55,9 @@ class Counts:
         table = pd.DataFrame({"count": counts})
         table["state"] = "" if states is None else list(states)
         columns = Columns("counts", table, ("count", "state"))
-        return cls(columns.counts("count", LARGEST_COUNT), columns.coded("state", {**STATES, "": _UNKNOWN}))
+        return cls(
+            columns.counts("count", LARGEST_FITTED_COUNT), columns.coded("state", {**STATES, "": _UNKNOWN})
+        )
 
     @cached_property
     def _tally(self) -> tuple[Integers, list[tuple[int, Integers, Floats]]]:
@@ -93,7 +95,7 @@ class Counts:
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
+class Histogram:
     """Distinct durations. ``ended`` and ``cut`` index them, with so many ``flips`` and censored ``cuts``."""
 
     times: Floats
@@ -138,13 +140,13 @@ class Dwells:
         return self.duration
 
     @cached_property
-    def tallies(self) -> dict[tuple[str, str], Tally]:
+    def tallies(self) -> dict[tuple[str, str], Histogram]:
         tallies = {}
         for key, rows in self.groups.items():
             times, index = np.unique(self.duration[rows], return_inverse=True)
             ended, flips = np.unique(index[self.censored[rows] == 0], return_counts=True)
             cut, cuts = np.unique(index[self.censored[rows] == 1], return_counts=True)
-            tallies[key] = Tally(times, ended, flips.astype(float), cut, cuts.astype(float))
+            tallies[key] = Histogram(times, ended, flips.astype(float), cut, cuts.astype(float))
         return tallies
 
     def log_likelihood(self, rates: Rates) -> float:

@@ -6,8 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 import analytic
-from analytic import _even_steps, _stiff, _transient
+from analytic._numerics import chances_on, distributions_after, means_after
 from analytic._rates import Rates
+from analytic._transient import reach
 
 from .statistics import Floats
 
@@ -19,11 +20,11 @@ _LOG_TAIL = 35.0
 
 def highest_count(rates: Rates, n: int, t: float) -> int:
     """A count that a cell with ``n`` molecules passes within ``t`` less than once in 1e15."""
-    return _transient.reach(rates, n, t, _LOG_TAIL)
+    return reach(rates, n, t, _LOG_TAIL)
 
 
 def certainly(state: str, n: int, size: int) -> Floats:
-    """The distribution with all its weight on one start, as a column for ``_even_steps``."""
+    """The distribution with all its weight on one start, as a column for ``stepped``."""
     start = np.zeros((size, 2, 1))
     start[n, int(state == "off")] = 1
     return start
@@ -31,27 +32,27 @@ def certainly(state: str, n: int, size: int) -> Floats:
 
 @lru_cache(maxsize=8)
 def distribution_at(rates: Rates, state: str, n: int, t: float) -> analytic.Distribution:
-    last = _transient.reach(rates, n, t)
+    last = reach(rates, n, t)
     if last <= _SMALL:
         with contextlib.suppress(ValueError):  # rates too far apart for its control of each step
             return analytic.Switch(**rates._asdict()).transient(t, state=state, n=n)
-    p_on, p_off = _even_steps.distributions_after(rates, certainly(state, n, last + 1), t)[:, :, 0].T
+    p_on, p_off = distributions_after(rates, certainly(state, n, last + 1), t)[:, :, 0].T
     return analytic.Distribution(p_on, p_off, 0.0)
 
 
 def fractions_on(rates: Rates, state: str, n: int, times: Floats) -> list[float]:
-    last = _transient.reach(rates, n, times[-1])
+    last = reach(rates, n, times[-1])
     if last <= _SMALL:
         return [distribution_at(rates, state, n, t).fraction_on for t in times]
-    return [float(chance[int(state == "off"), n]) for chance in _stiff.chance_on(rates, last, times)]
+    return [float(chance[int(state == "off"), n]) for chance in chances_on(rates, last, times)]
 
 
 def fraction_on_after(before: Rates, state: str, n: int, change: float, after: Rates, t: float) -> float:
     """At ``t``, when the flip rates were changed at the time ``change``."""
     start = distribution_at(before, state, n, change)
-    last = max(start.n.size - 1, _transient.reach(before, n, t))
+    last = max(start.n.size - 1, reach(before, n, t))
     is_on = np.zeros((last + 1, 2, 1))
     is_on[:, 0] = 1
-    chances = _even_steps.means_after(after, is_on, t - change, start.n.size - 1).values
+    chances = means_after(after, is_on, t - change, start.n.size - 1).values
     chance_on, chance_off = chances[: start.n.size, :, 0].T
     return float(np.clip(start.p_on @ chance_on + start.p_off @ chance_off, 0, 1))

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 import analytic
-from analytic._even_steps import stepped
+from analytic._numerics.even_steps import stepped
 from analytic._rates import Rates
 from analytic._transient import most_born
 

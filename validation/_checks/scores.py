@@ -19,7 +19,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize
 
-from analytic._even_steps import means_after, stepped
+from analytic._numerics.even_steps import means_after, stepped
 from analytic._rates import Integers, Rates
 
 from .exact import LARGEST_COUNT, highest_count

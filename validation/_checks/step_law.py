@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from analytic._even_steps import distributions_after, means_after
+from analytic._numerics.even_steps import distributions_after, means_after
 from analytic._rates import Integers, Rates
 
 from .exact import distribution_at, highest_count

@@ -22,7 +22,7 @@ from .tables import listed, read_table
 
 RATES = Rates._fields
 MOST_POINTS = 100_000
-LARGEST_RATIO = 1e5
+LARGEST_GRID_RATIO = 1e5
 
 _COLUMNS = {key(name): name for name in ("name", *RATES, "k4")}
 _FIG1 = {"k1": 1, "k2": 100, "k3_on": 0.001, "k4": 0.1}
@@ -126,8 +126,8 @@ def _checked(labels: Any, rows: list[Any], unit: str) -> pd.DataFrame:
             row["k4_on"] = row["k4_off"] = row.pop("k4")
         try:
             switch = analytic.Switch(**row)
-            if switch.k2 > LARGEST_RATIO * switch.k1 > 0:
-                raise ValueError(f"k2/k1 must be at most {LARGEST_RATIO:g} for validation")
+            if switch.k2 > LARGEST_GRID_RATIO * switch.k1 > 0:
+                raise ValueError(f"k2/k1 must be at most {LARGEST_GRID_RATIO:g} for validation")
         except ValueError as error:
             raise ValueError(f"{unit} {label}: {error}") from None
         points.append(

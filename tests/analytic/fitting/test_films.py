@@ -12,7 +12,7 @@ from scipy import linalg, stats
 import analytic
 from analytic._fitting import dwells_of_tracks
 from analytic._fitting.films import FramedDwells, Tracks
-from analytic._fitting.lattice import common_frame
+from analytic._fitting.frame_interval import common_frame
 from analytic._fitting.likelihood import Dwells
 from analytic._rates import Rates
 

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 import analytic
-from analytic._even_steps import means_after, stepped
+from analytic._numerics.even_steps import means_after, stepped
 from analytic._rates import Integers, Rates
 
 from .. import statistics

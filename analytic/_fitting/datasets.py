@@ -13,7 +13,7 @@ from .plating import Plating
 
 
 @dataclass(frozen=True, eq=False)
-class Assembled:
+class Datasets:
     data: list[Data]
     notes: list[str]
 
@@ -29,9 +29,9 @@ def _dwells(table: Any, frame: float | None, notes: list[str]) -> Data:
     return FramedDwells.of(dwells, frame, pd.DataFrame(table).index) if frame else dwells
 
 
-def assembled(
+def datasets_from(
     dwells: Any, tracks: Any, frame: float | None, counts: Any, states: Any, plating: Any
-) -> Assembled:
+) -> Datasets:
     if states is not None and counts is None:
         raise ValueError("states belong to counts, and there are no counts")
     if dwells is not None and tracks is not None:
@@ -50,7 +50,7 @@ def assembled(
         data.append(Plating.of(plating))
     if not data:
         raise ValueError("give at least one of dwells, tracks, counts and plating")
-    return Assembled(data, notes)
+    return Datasets(data, notes)
 
 
 def timed_part(data: list[Data]) -> Dwells | FramedDwells | None:
@@ -87,7 +87,7 @@ def observations(data: list[Data]) -> dict[str, int]:
     }
 
 
-def in_words(data: list[Data]) -> str:
+def description_of(data: list[Data]) -> str:
     sizes, parts = observations(data), []
     if dwells := dwell_rows(data):
         on = int(dwells.on.sum())

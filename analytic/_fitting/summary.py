@@ -2,10 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from .result import Fit
+from .estimates import Estimates
 
 _REGULAR = "dwells more regular than exponential, which differences between cells cannot cause"
 _VARIABLE = "dwells more variable than exponential, which differences between cells can also cause"
@@ -28,7 +26,7 @@ class RateRow:
     interval: str
 
 
-def rate_rows(fit: "Fit") -> list[RateRow]:
+def rate_rows(fit: Estimates) -> list[RateRow]:
     rows, caveat = [], f" ({fit.caveat})" if fit.caveat else ""
     # With no time unit nothing is identified, but the ratios to k1 are still the result.
     relative = not fit.profiles
@@ -49,7 +47,7 @@ def rate_rows(fit: "Fit") -> list[RateRow]:
     return rows
 
 
-def goodness_sentence(fit: "Fit") -> str:
+def goodness_sentence(fit: Estimates) -> str:
     parts = [
         f"{kind}, too few to test"
         if math.isnan(found.p_value)
@@ -60,7 +58,7 @@ def goodness_sentence(fit: "Fit") -> str:
     return f"Goodness of fit: {'; '.join(parts)}."
 
 
-def control_sentence(fit: "Fit") -> str:
+def control_sentence(fit: Estimates) -> str:
     test = fit.control_test
     if test is None:
         return "Orientational control was not tested."
@@ -81,7 +79,7 @@ def control_sentence(fit: "Fit") -> str:
     )
 
 
-def fit_lines(fit: "Fit", unit: str) -> list[str]:
+def fit_lines(fit: Estimates, unit: str) -> list[str]:
     lines = [
         f"{'rate':<12}{'estimate':<12}{100 * fit.level:g}% interval"
         + (f"; rates are per {unit}" if unit else "")

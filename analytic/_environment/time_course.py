@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._rates import Floats
-from .marching import Stage
 from .phases import Phase, highest_mean, last_count
+from .propagator import Propagator
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +20,7 @@ class _Population:
     def __init__(self, phases: list[Phase], start: Floats) -> None:
         self.values, self.log_size = start, 0.0
         self._phases = phases
-        self._stages = [Stage(phases, index, forward=True) for index in range(len(phases))]
+        self._propagators = [Propagator(phases, index, forward=True) for index in range(len(phases))]
         self._ends = np.cumsum([phase.duration for phase in phases])
         self._cycle, self._index, self._time = 0, 0, 0.0
         self._step: float | None = None
@@ -32,7 +32,7 @@ class _Population:
         """To that time within the cycle, which is in the current phase."""
         if time > self._time:
             phase, span = self._phases[self._index], time - self._time
-            passage = self._stages[self._index].through(self.values, span, self._step)
+            passage = self._propagators[self._index].through(self.values, span, self._step)
             self.values, self._step, self._time = passage.values, passage.next_step, time
             self.log_size += passage.log_scale if phase.selection else phase.growth_on * span
 
@@ -60,7 +60,7 @@ class _Population:
                 raise ValueError(
                     f"the population has not settled after {_MOST_PASSAGES:,} phases: ask for earlier times"
                 )
-            if self._index == len(self._stages):
+            if self._index == len(self._propagators):
                 self._end_cycle(int(cycle))
         self._advance(within)
 

@@ -13,14 +13,15 @@ from threadpoolctl import ThreadpoolController
 
 from .._rates import checked_count, checked_rates, non_negative
 from .._switch import Switch
-from .assembling import assembled, in_words, observations, timed_part
 from .control import control_test, require_testable
+from .datasets import datasets_from, description_of, observations, timed_part
+from .estimates import Product, status_of
 from .films import FramedDwells
 from .goodness import Goodness
 from .likelihood import Counts, Data
 from .plating import FEWEST_SPARE_ROWS, Plating
 from .profile import Profile
-from .result import Fit, Product, status_of
+from .result import Fit
 from .search import PRODUCT, Optimum, Problem, Scales
 
 _TOLERANCE = 1e-6
@@ -132,7 +133,7 @@ def fit(
     >>> round(result.rates["k4_on"], 3), result.status["k4_on"]
     (0.5, 'identified')
     """
-    given = assembled(dwells, tracks, frame, counts, states, plating)
+    given = datasets_from(dwells, tracks, frame, counts, states, plating)
     if not 0 < non_negative("level", level) < 1:
         raise ValueError(f"level must be between 0 and 1, not {level}")
     starts, bootstrap = checked_count("starts", starts), checked_count("bootstrap", bootstrap)
@@ -229,7 +230,7 @@ def fit_data(
         notes=tuple(notes),
         control_test=control_test(unweighted, bootstrap, seed, progress) if bootstrap else None,
         observations=observations(data),
-        fitted=in_words(data),
+        fitted=description_of(data),
         frame=timed.frame if isinstance(timed, FramedDwells) else 0.0,
         goodness=goodness,
         product=product,

@@ -1,6 +1,6 @@
 """``exp(tQ)`` applied to many columns at once, in equal steps that share one factorisation.
 
-The step is the Pade approximant of ``_stiff``. Only the result is held to a tolerance, by doubling the number
+The step is that of ``pade``. Only the result is held to a tolerance, by doubling the number
 of steps, so whatever dies away before ``t`` need not be followed. The error is absolute, not relative.
 
 Forward, a column is a distribution. Backward, it is a function ``f`` of the state, and becomes the mean of
@@ -14,34 +14,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._compile import compiled
-from ._rates import Floats, Rates
-from ._stiff import POLES, WEIGHTS, Complexes
+from .._compile import compiled
+from .._rates import Floats, Rates
+from .pade import POLES, WEIGHTS, Complexes, inverse_pivots
 
 _MOST_STEPS = 2**14
 # Columns are taken a few at a time, so that the work arrays stay in the cache.
 _BLOCK = 8
 # Added to every entry, because subnormal numbers are slow on many processors.
 _TINY = 1e-150
-
-
-@compiled
-def _inverse_pivots(rates: tuple[float, ...], size: int) -> Complexes:
-    """For each count and pole, the inverse of the 2 x 2 pivot of ``pole - Q``, built from outflows."""
-    k1, k2, k3_on, k3_off, k4_on, k4_off = rates
-    inverse = np.empty((size, POLES.size, 2, 2), np.complex128)
-    for j, pole in enumerate(POLES):
-        returns_off = lost = 0j
-        for n in range(size - 1, -1, -1):
-            to_off, to_on = k4_on + n * k3_on + k2 * returns_off, k4_off + n * k3_off
-            loss = pole + k2 * lost
-            exit_on, exit_off = n * k1 + loss, n * k1 + pole
-            scale = 1 / (exit_on * (exit_off + to_on) + to_off * exit_off)
-            inverse[n, j, 0, 0], inverse[n, j, 0, 1] = (exit_off + to_on) * scale, to_off * scale
-            inverse[n, j, 1, 0], inverse[n, j, 1, 1] = to_on * scale, (exit_on + to_off) * scale
-            returns_off = n * k1 * inverse[n, j, 0, 1]
-            lost = inverse[n, j, 0, 0] * loss + inverse[n, j, 0, 1] * pole
-    return inverse
 
 
 @compiled
@@ -82,9 +63,10 @@ def stepped(rates: Rates, values: Floats, t: float, steps: int, *, forward: bool
     """The columns after ``t``, in that many steps, with no control of the error."""
     # In units of the step. A rate this far above it is as good as infinite, and its square still fits.
     scaled = Rates(*(min(rate * t / steps, 1e120) for rate in rates))
-    inverse = _inverse_pivots(tuple(scaled), len(values))
-    if forward:
-        inverse = np.ascontiguousarray(inverse.swapaxes(2, 3))
+    inverse = np.empty((POLES.size, len(values), 2, 2), np.complex128)
+    for pole, pivots in zip(POLES, inverse, strict=True):
+        inverse_pivots(tuple(scaled), pole, pole, pivots)
+    inverse = np.ascontiguousarray(inverse.transpose((1, 0, 3, 2) if forward else (1, 0, 2, 3)))
     result = np.empty(values.shape)
     for first in range(0, values.shape[2], _BLOCK):
         block = np.array(values[:, :, first : first + _BLOCK], dtype=float, order="C")

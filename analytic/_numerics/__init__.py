@@ -1,0 +1,19 @@
+"""Every way in which ``exp(tQ)`` is applied, where ``Q`` is a master equation's generator.
+
+Choose by the fastest rate times the time, by what must be accurate, and by how many vectors there are.
+
+| module | use it for | error | cost |
+| --- | --- | --- | --- |
+| ``uniformization`` | one distribution | relative, even in the tails | states x fastest rate x time |
+| ``adaptive_steps`` | one vector, if that is too slow or cells grow | of each step | states x steps |
+| ``even_steps`` | many vectors | absolute, of the result alone | states x steps x vectors |
+| ``squaring`` | a small dense matrix, and its powers | rounding | states^3 x log(fastest rate x time) |
+
+Both kinds of step are those of ``pade``, whose length is set by the accuracy and not by the fastest rate.
+"""
+
+from .adaptive_steps import NEGLIGIBLE, TOLERANCE, adaptive_steps, chances_on, distribution_after
+from .even_steps import distributions_after, means_after, stepped
+from .pade import pade_step
+from .squaring import apply_power, exponential, powers_of_two
+from .uniformization import uniformized
