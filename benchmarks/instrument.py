@@ -18,7 +18,7 @@ import pandas as pd
 
 import fim_model
 from validation._checks import Result, run_checks
-from validation._runs.collecting import Collector
+from validation._runs.collector import Collector
 from validation._runs.run import ALPHA, TIMEOUT, Run
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))

@@ -39,7 +39,7 @@ def require_writable(path: Path) -> None:
 
 
 @contextmanager
-def replacing(path: Path, *, binary: bool = False) -> Iterator[IO[Any]]:
+def replace_atomically(path: Path, *, binary: bool = False) -> Iterator[IO[Any]]:
     """A file that takes the place of ``path``, and its permissions, only once it is complete."""
     if path.exists():
         require_writable(path)
@@ -67,5 +67,5 @@ def replacing(path: Path, *, binary: bool = False) -> Iterator[IO[Any]]:
 
 
 def write_atomically(path: Path, text: str) -> None:
-    with replacing(path) as file:
+    with replace_atomically(path) as file:
         file.write(text)

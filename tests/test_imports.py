@@ -1,7 +1,9 @@
 """Who may import whom. Agreement between the packages is evidence only while they share no code."""
 
 import ast
+import graphlib
 import importlib.util
+import re
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -14,9 +16,13 @@ FORBIDDEN = {"analytic": {"fim_model", "validation", "gillespy2"}, "fim_model": 
 
 # Each part imports only those after it. Files that are not listed come last, and may import each other.
 ORDER = {
-    "validation": ["__init__", "_cli", "_runs", "_pages", "_checks", "_inputs", "plots"],
+    "validation": [
+        *("__init__", "_cli", "_runs", "_pages", "_worker", "_checks"),
+        *("_simulators", "_experiments", "_statistics", "_inputs", "plots"),
+    ],
     "fim_model": [
         "__init__",
+        "_internal",
         "_formats",
         "_solvers",
         "_model",
@@ -26,7 +32,7 @@ ORDER = {
         "_copies",
         "_network",
     ],
-    "analytic": ["__init__", "_fitting", "_switch", "_environment"],
+    "analytic": ["__init__", "_internal", "_fitting", "_switch", "_environment"],
 }
 
 
@@ -67,6 +73,9 @@ def breaches(source, path):
     for item in imports(source, path):
         top, *below = item.module.split(".")
         if top != package:
+            is_private = any(part.startswith("_") for part in (*below, item.name or ""))
+            if top in ORDER and is_private and below != ["_internal"]:
+                yield f"{top} is entered only through _internal"
             continue
         part = below[0] if below else item.name
         if part is None or not any((ROOT / package).glob(f"{part}*")):
@@ -108,11 +117,46 @@ def test_each_part_imports_only_what_those_below_it_offer(package):
         ("from .._runs import Report", "_runs is above _pages"),
         ("def late():\n import validation._cli", "_cli is above _pages"),
         ("from .. import Report", "__init__ is above _pages"),
-        ("from .._checks.plan import STEPS", "_checks does not offer STEPS"),
+        ("from .._checks.case import Task", "_checks does not offer Task"),
+        ("from analytic._rates import Rates", "analytic is entered only through _internal"),
+        ("from fim_model import _files", "fim_model is entered only through _internal"),
     ],
 )
 def test_a_breach_would_be_noticed(line, breach):
     assert list(breaches(line, Path("validation/_pages/new.py"))) == [breach]
+
+
+def modules_imported(path, text):
+    """By their paths without an ending. A name that a folder offers counts as its ``__init__``."""
+    for item in imports(text, path):
+        module = Path(*item.module.split("."))
+        candidates = (
+            module / (item.name or ""),
+            module / (item.name or "") / "__init__",
+            module,
+            module / "__init__",
+        )
+        yield from [stem for stem in candidates if (ROOT / stem.with_suffix(".py")).is_file()][:1]
+
+
+@pytest.mark.parametrize("package", ORDER)
+def test_there_is_no_circle_of_imports(package):
+    """Those made inside functions or only for type checking count too."""
+    needs = {
+        path.with_suffix(""): set(modules_imported(path, text)) - {path.with_suffix("")}
+        for path, text in files(package).items()
+        if path.suffix == ".py"
+    }
+    assert len(list(graphlib.TopologicalSorter(needs).static_order())) >= len(needs)
+
+
+@pytest.mark.parametrize("folder", ["_simulators", "_statistics"])
+def test_calling_a_simulator_and_the_statistics_know_nothing_of_the_switch(folder):
+    words = re.compile(r"\b(analytic|Rates|FimSwitch|SwitchExperiment|species_of|rates_of|R1|S_on|Batch)\b")
+    assert [
+        path.name for path in (ROOT / "validation" / folder).glob("*.py") if words.search(path.read_text())
+    ] == []
+    assert words.search((ROOT / "validation" / "_experiments" / "plan.py").read_text())
 
 
 def test_solve_leaves_the_slow_imports_alone():

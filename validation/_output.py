@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
-from fim_model import _files
+from fim_model._internal import replace_atomically
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +22,7 @@ def replacing(path: Path, *, binary: bool = False) -> AbstractContextManager[IO[
     if path == SCREEN:
         return nullcontext(sys.stdout)
     path.resolve().parent.mkdir(parents=True, exist_ok=True)
-    return _files.replacing(path, binary=binary)
+    return replace_atomically(path, binary=binary)
 
 
 def plain(value: object) -> Any:

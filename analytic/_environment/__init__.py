@@ -6,5 +6,5 @@ diagonal of growth rates.
 """
 
 from .growth import Growth, Rival, growth
-from .phases import PHASE_KEYS, Phase, checked_phases
+from .phases import MOST_PHASES, PHASE_KEYS, Phase, checked_phases, highest_mean
 from .time_course import time_course

@@ -1,7 +1,9 @@
 """What a fit returns: its estimates, which print as their summary."""
 
-from .estimates import Estimates
-from .estimates import Product as Product  # where pickles of release 0.2 look for it
+from .estimates import (
+    Estimates,
+    Product as Product,  # where pickles of release 0.2 look for it
+)
 from .summary import fit_lines
 
 

@@ -3,8 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 from oracles import LEVEL, PEAKED, chi_square, generator, rate_sets, rates
 from scipy import linalg, stats

@@ -9,7 +9,7 @@ from oracles import LEVEL
 
 from validation._checks import run_checks
 from validation._runs import Run
-from validation._runs.collecting import Collector
+from validation._runs.collector import Collector
 
 SCRIPTS = Path(sysconfig.get_path("scripts"))
 

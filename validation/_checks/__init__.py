@@ -1,12 +1,12 @@
-"""Comparing one simulator with the exact solution at one rate set: experiments, statistics and checks."""
+"""The families of checks, and the verdicts that their findings give for one solver at one rate set."""
 
-from .apparent import Apparent, apparent_rates, culprits, explanation, rate_finding
-from .case import run_checks, tests_of
-from .choosing import choose, solver_class
-from .exact import LARGEST_COUNT
+import sys
+
+from .apparent_rates import Apparent, apparent_rates, culprits, explanation, rate_finding
+from .case import Task, run_checks, tests_of
 from .families import CHECKS, DECISIVE, POOLED, REQUIRED
 from .family import CORRELATION_TOLERANCE, FEWEST_SAMPLES, FEWEST_STEPS, TOLERANCE
-from .recorded import judge_recorded
+from .given_trajectories import judge_recorded
 from .results import (
     DISAGREEMENTS,
     RUN,
@@ -21,7 +21,7 @@ from .results import (
     Row,
     SurvivalPanel,
 )
-from .sampling import Start, Task
-from .scores import CLOCK, SUSPECTS
-from .serving import serve
-from .solvers import Kind, Solver
+from .step_scores import CLOCK, SUSPECTS
+
+# Reports pickled by release 0.2 look for Apparent in this module.
+sys.modules[f"{__name__}.apparent"] = sys.modules[__name__]

@@ -1,17 +1,27 @@
 """Running every family of checks on one solver at one rate set."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+import gillespy2
 import numpy as np
 
+from analytic._internal import Rates
+
+from .._experiments import Start, SwitchModels, plan, residuals_of
+from .._simulators import Allow, Job, Sampler, Solver
 from .families import DECISIVE, FAMILIES
 from .family import Case, Family, PlannedCase
-from .plan import plan
 from .results import DISAGREEMENTS, Result, Row
-from .sampling import Allow, Sampler, Start, Task
-from .solvers import Solver
-from .steps import judge
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Task(Job):
+    """The ``rates`` to check at, and any ``model`` that has them. A row disagrees below ``alpha``."""
+
+    rates: Rates
+    alpha: float
+    model: gillespy2.Model | None = None
 
 
 def tests_of(solver: Solver, points: int) -> int:
@@ -21,18 +31,18 @@ def tests_of(solver: Solver, points: int) -> int:
     return each * points + pooled
 
 
-def _qualified(row: Row) -> Row:
+def _with_caveat(row: Row) -> Row:
     """Checks between trajectories take chance from the exact law, which this solver does not follow."""
     if row.verdict not in DISAGREEMENTS or row.check in (*DECISIVE, "invariants"):
         return row
     return replace(row, note=f"{row.note} (wrong dynamics alone can cause this)")
 
 
-def concluded(case: Case, families: list[Family], seconds: float) -> Result:
+def result_of(case: Case, families: list[Family], seconds: float) -> Result:
     findings = [finding for family in families for finding in family.findings()]
     rows = [finding.row(case.kind, case.alpha) for finding in findings]
     if any(row.check in DECISIVE and row.verdict in DISAGREEMENTS for row in rows):
-        rows = [_qualified(row) for row in rows]
+        rows = [_with_caveat(row) for row in rows]
     return Result(
         rows=rows,
         seconds=seconds,
@@ -42,9 +52,12 @@ def concluded(case: Case, families: list[Family], seconds: float) -> Result:
 
 
 def run_checks(task: Task, allow: Allow = lambda seconds: None) -> Result:
-    sampler, start = Sampler(task, allow), Start.of(task.model)
+    """Plan the experiments, show each batch to every family that applies, and collect the findings."""
+    # A plain function is given the rates and the start, and not the user's model.
+    models = SwitchModels(task.rates, None if task.solver.is_function else task.model)
+    sampler, start = Sampler(task, models.setup, allow), Start.of(task.model)
     planned = plan(task.rates, start.state, start.n)
-    case = PlannedCase(task.rates, task.solver.kind, task.alpha, planned, sampler)
+    case = PlannedCase(task.rates, task.solver.kind, task.alpha, planned, models, sampler)
     families = [family(case) for family in FAMILIES if family.applies(task.solver)]
 
     stochastic = case.kind != "deterministic"
@@ -56,9 +69,9 @@ def run_checks(task: Task, allow: Allow = lambda seconds: None) -> Result:
             for family in families:
                 family.observe(batch)
             if stochastic and not experiment.trapped:
-                judged = judge(batch.steps(task.rates), task.rates, rng)
+                residuals = residuals_of(batch.steps(task.rates), task.rates, rng)
                 for family in families:
-                    family.observe_steps(judged)
+                    family.observe_steps(residuals)
         if experiment is planned.main and size:
             seconds = sampler.seconds / size
-    return concluded(case, families, seconds)
+    return result_of(case, families, seconds)

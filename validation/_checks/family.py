@@ -5,16 +5,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
-from analytic._rates import Rates
+from analytic._internal import Rates
 
-from .batches import Batch
-from .event_paths import EventTally
-from .plan import Plan
+from .._experiments import Batch, Plan, StepResiduals, SwitchModels
+from .._simulators import Kind, Sampler, Solver
+from .._statistics import Comparison
+from .event_scores import EventCounts
 from .results import Evidence, Panel, Row
-from .sampling import Sampler
-from .solvers import Kind, Solver
-from .statistics import Comparison
-from .steps import Judged
 
 # A check passes only with this many samples or steps, and if it could have detected an error this small.
 FEWEST_SAMPLES = 200
@@ -37,7 +34,8 @@ class PlannedCase(Case):
     """A case whose solver is run here, in experiments of our choosing."""
 
     plan: Plan
-    sampler: Sampler
+    models: SwitchModels
+    sampler: Sampler[Batch]
 
 
 @dataclass(frozen=True)
@@ -114,10 +112,10 @@ class Family:
     def observe(self, batch: Batch) -> None:
         """Take in some trajectories, as they were reported."""
 
-    def observe_steps(self, judged: Judged) -> None:
+    def observe_steps(self, residuals: StepResiduals) -> None:
         """Take in their output steps. Those of the survival experiments are not shown."""
 
-    def observe_events(self, tally: EventTally) -> None:
+    def observe_events(self, tally: EventCounts) -> None:
         """Take in every event, if a file has them all. Its steps are then those of an even grid."""
 
     def findings(self) -> Iterator[Finding]:

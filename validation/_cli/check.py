@@ -20,7 +20,7 @@ def check(
     k4_on: o.K4On = None,
     k4_off: o.K4Off = None,
     k4: o.K4 = None,
-    model: o.ModelFile = None,
+    model: o.ModelPath = None,
     amounts: o.Amounts = None,
     use: o.Use = None,
     approximate: Annotated[

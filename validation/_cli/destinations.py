@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from fim_model._files import require_writable
+from fim_model._internal import require_writable
 
 from .._output import SCREEN
 

@@ -21,7 +21,7 @@ def export(
     k4_on: o.K4On = None,
     k4_off: o.K4Off = None,
     k4: o.K4 = None,
-    model: o.ModelFile = None,
+    model: o.ModelPath = None,
     amounts: o.Amounts = None,
     combinatorial: o.Combinatorial = False,
     round_counts: o.RoundCounts = False,

@@ -25,7 +25,7 @@ def grow(
     k4_on: o.K4On = None,
     k4_off: o.K4Off = None,
     k4: o.K4 = None,
-    model: o.ModelFile = None,
+    model: o.ModelPath = None,
     amounts: o.Amounts = None,
     random: Annotated[bool, Option("--random", help="Durations are exponential, with those means.")] = False,
     state: o.State = None,
@@ -44,7 +44,7 @@ def grow(
     import analytic
     import fim_model
 
-    from .._checks import Start
+    from .._experiments import Start
     from .._inputs import read_phases
     from .._progress import showing_progress
     from .._runs import GrowthStudy

@@ -25,7 +25,7 @@ K3Off = Annotated[
 K4On = Annotated[float | None, _rate("k4_on", "Rate of flipping from on to off without R1 (by FimB).")]
 K4Off = Annotated[float | None, _rate("k4_off", "Rate of flipping from off to on without R1 (by FimB).")]
 K4 = Annotated[float | None, _rate("k4", "Sets both --k4-on and --k4-off.")]
-ModelFile = Annotated[
+ModelPath = Annotated[
     Path | None,
     Option(
         "--model",

@@ -24,7 +24,7 @@ def simulate(
     k4_on: o.K4On = None,
     k4_off: o.K4Off = None,
     k4: o.K4 = None,
-    model: o.ModelFile = None,
+    model: o.ModelPath = None,
     amounts: o.Amounts = None,
     combinatorial: o.Combinatorial = False,
     round_counts: o.RoundCounts = False,
@@ -49,11 +49,11 @@ def simulate(
     if flips and points:
         raise ValueError("--points sets a time grid, so it cannot go with --flips")
     import fim_model
-    from fim_model._machine import require_memory
+    from fim_model._internal import require_memory
 
-    from .._checks import Solver, solver_class
     from .._inputs import results_table
     from .._pages import draw, dwell_figure, trajectory_figure
+    from .._simulators import Solver, solver_class
 
     network, cls = choice.model(), solver_class(solver)
     chosen = Solver(cls.__name__, cls)

@@ -19,7 +19,7 @@ def solve(
     k4_on: o.K4On = None,
     k4_off: o.K4Off = None,
     k4: o.K4 = None,
-    model: o.ModelFile = None,
+    model: o.ModelPath = None,
     amounts: o.Amounts = None,
     json_file: Annotated[
         Path | None, Option("--json", help="Write the summary as JSON; - for the screen.")

@@ -18,7 +18,7 @@ _MOST_CELLS = 20_000_000
 SEPARATORS = ("\t", ";", ",", "|", " ")
 
 
-class Row(NamedTuple):
+class FileRow(NamedTuple):
     """``number`` counts from 1, as an editor does. A workbook's cells may be numbers or dates."""
 
     number: int
@@ -65,14 +65,14 @@ def decode(data: bytes, path: Path, encoding: str | None) -> str:
     return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
 
 
-def _tidy(rows: Iterator[tuple[int, Sequence[object]]]) -> Iterator[Row]:
+def _tidy(rows: Iterator[tuple[int, Sequence[object]]]) -> Iterator[FileRow]:
     """Cells trimmed, with blank rows and blank row ends removed."""
     for number, cells in rows:
         kept = ["" if cell is None else cell.strip() if isinstance(cell, str) else cell for cell in cells]
         while kept and kept[-1] == "":
             kept.pop()
         if kept:
-            yield Row(number, kept)
+            yield FileRow(number, kept)
 
 
 def _swallows_rows(lines: list[str], separator: str) -> bool:
@@ -87,7 +87,7 @@ def _swallows_rows(lines: list[str], separator: str) -> bool:
     )
 
 
-def text_rows(text: str, separator: str, path: Path, *, strict: bool = True) -> Iterator[Row]:
+def text_rows(text: str, separator: str, path: Path, *, strict: bool = True) -> Iterator[FileRow]:
     """Unless ``strict``, each line is a row, whatever its quotes: that is for trying out a separator."""
 
     def lines() -> Iterator[str]:
@@ -118,14 +118,14 @@ def text_rows(text: str, separator: str, path: Path, *, strict: bool = True) -> 
     return _tidy(rows())
 
 
-def workbook_sheets(data: bytes, path: Path) -> dict[str, list[Row]]:
+def workbook_sheets(data: bytes, path: Path) -> dict[str, list[FileRow]]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(item.file_size for item in archive.infolist()) > LARGEST_FILE:
                 raise ValueError(f"it unpacks to more than {LARGEST_FILE // 10**6} MB")
         with warnings.catch_warnings(action="ignore"):  # openpyxl lists the formatting that it skips
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheets: dict[str, list[Row]] = {}
+            sheets: dict[str, list[FileRow]] = {}
             cells = 0
             for sheet in book.worksheets:
                 sheet.reset_dimensions()

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analytic._rates import Floats
+from analytic._internal import Floats
 
 from .output_times import Trajectories
 from .roles import is_concentration

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import analytic
-from analytic._rates import K4_TWICE, Rates
+from analytic._internal import K4_TWICE, Rates
 
 from .cells import decode, read_bytes
 from .headers import bare, key, unit_of

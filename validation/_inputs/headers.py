@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .cells import Row
+from .cells import FileRow
 from .numbers import is_number
 
 HEADER_WITHIN = 200
@@ -52,11 +52,11 @@ def having(*required: str) -> Accepts:
     return lambda names: set(map(key, required)) <= {*map(key, names), *map(bare, names)}
 
 
-def is_comment(row: Row) -> bool:
+def is_comment(row: FileRow) -> bool:
     return str(row.cells[0]).startswith("#")
 
 
-def has_number(row: Row) -> bool:
+def has_number(row: FileRow) -> bool:
     return any(is_number(cell.lstrip("# ") if isinstance(cell, str) else cell) for cell in row.cells)
 
 
@@ -69,7 +69,7 @@ class Header:
     given: bool = True
 
 
-def named_header(rows: list[Row], accepts: Accepts, spaced: bool) -> Header | None:
+def named_header(rows: list[FileRow], accepts: Accepts, spaced: bool) -> Header | None:
     """The first acceptable row; or a commented one, as ``numpy.savetxt`` writes, if there is no other."""
     commented, has_begun = None, False
     for row in rows:
@@ -92,7 +92,7 @@ def _is_unit(cell: object) -> bool:
     return bool(bracketed or text.lower().removeprefix("1/") in _UNITS or _OTHER_UNITS.fullmatch(text))
 
 
-def row_of_units(rows: list[Row], header: Header) -> Row | None:
+def row_of_units(rows: list[FileRow], header: Header) -> FileRow | None:
     """The row under the header, if it has no data, and names a unit over a column of numbers."""
     below = [row for row in rows if row.number > header.number][:2]
     if not header.given or len(below) < 2 or len(below[0].cells) > len(header.names):
@@ -107,7 +107,7 @@ def row_of_units(rows: list[Row], header: Header) -> Row | None:
     )
 
 
-def with_units(header: Header, units: Row) -> Header:
+def with_units(header: Header, units: FileRow) -> Header:
     """A unit of time joins its column's name, as if it had been written there."""
     names = list(header.names)
     for place, cell in enumerate(units.cells):
@@ -117,7 +117,7 @@ def with_units(header: Header, units: Row) -> Header:
     return Header(header.number, names)
 
 
-def guessed_header(rows: list[Row]) -> Header | None:
+def guessed_header(rows: list[FileRow]) -> Header | None:
     """By shape alone: the row before the first of data, if it has a name over some number."""
     rows = [row for row in rows if not is_comment(row)]
     widths = Counter(len(row.cells) for row in rows if has_number(row))
@@ -155,7 +155,7 @@ def is_missing(cell: object) -> bool:
     )
 
 
-def evenness(rows: list[Row]) -> float:
+def evenness(rows: list[FileRow]) -> float:
     """How well a separator parts rows: the share of cells that are numbers, in rows of the usual width."""
     widths = Counter(len(row.cells) for row in rows)
     width = widths.most_common(1)[0][0] if rows else 0

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from analytic._fitting import ENSEMBLES, FLAGS, STATES, refuse_misspelt
+from analytic._internal import ENSEMBLES, FLAGS, STATES, refuse_misspelt
 
 from .headers import bare, having, is_missing, key, unit_of
 from .numbers import parsed
 from .tables import by_number, listed, read_table
-from .unused import warn_of_unused
+from .unused_columns import warn_of_unused
 
 MOST_GROUPS = 50
 _MOST_WEIGHT = 10_000_000

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from analytic._rates import Floats, Integers
+from analytic._internal import Floats, Integers
 
 # An event record is read at one output time for every so many of its rows.
 _EVENTS_PER_OUTPUT = 4

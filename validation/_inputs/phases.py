@@ -7,10 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from analytic._environment import PHASE_KEYS, checked_phases
-from analytic._rates import Rates
+from analytic._internal import PHASE_KEYS, Rates, checked_phases
 
-from .cells import Row, decode, read_bytes
+from .cells import FileRow, decode, read_bytes
 from .headers import bare, having, is_missing, key, unit_of
 from .numbers import is_number
 from .tables import Table, read_table
@@ -78,7 +77,7 @@ def _from_table(table: Table) -> dict[str, dict[str, Any]]:
     plain_rows = []
     for row in table.rows:
         cells = [0 if is_missing(cell) or str(cell).lower() in _ENDLESS else cell for cell in row.cells]
-        plain_rows.append(Row(row.number, cells + [0] * (len(table.names) - len(cells))))
+        plain_rows.append(FileRow(row.number, cells + [0] * (len(table.names) - len(cells))))
     numeric = {name: place for name, place in places.items() if name != "name"}
     numbers = replace(table, rows=plain_rows).numbers(numeric)
     phases: dict[int, dict[str, Any]] = {row.number: {} for row in table.rows}

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .cells import SEPARATORS, Row, decode, read_bytes, text_rows, workbook_sheets
+from .cells import SEPARATORS, FileRow, decode, read_bytes, text_rows, workbook_sheets
 from .headers import (
     HEADER_WITHIN,
     Accepts,
@@ -26,7 +26,7 @@ from .headers import (
     with_units,
 )
 from .numbers import compact, is_number, with_mark
-from .summaries import refuse_summaries
+from .summary_rows import refuse_summaries
 
 _EXCEL_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _LINE_OF_DATA = re.compile(r"^(?![ \t]*#)[^\n\w]*\w", re.MULTILINE)
@@ -52,7 +52,7 @@ class Table:
 
     path: Path
     names: list[str]
-    rows: list[Row]
+    rows: list[FileRow]
     separator: str | None
     has_header: bool
     cut_short: bool = False
@@ -114,8 +114,8 @@ class Table:
             "and any rows named below are its columns",
             stacklevel=2,
         )
-        rows = [Row(number, [cell]) for number, cell in enumerate(found[0].cells[1:], 2)]
-        headers = [Row(number, [header]) for number, header in enumerate(self.names[1:], 2)]
+        rows = [FileRow(number, [cell]) for number, cell in enumerate(found[0].cells[1:], 2)]
+        headers = [FileRow(number, [header]) for number, header in enumerate(self.names[1:], 2)]
         refuse_summaries(f"{self.path} (transposed)", headers or rows, names_are_free=False)
         return replace(self, names=[name], rows=rows, has_header=True, cut_short=False)
 
@@ -191,7 +191,7 @@ def _decimal_mark(columns: Iterable[pd.Series]) -> str | None:
     return None
 
 
-def _is_note(row: Row, header: Header) -> bool:
+def _is_note(row: FileRow, header: Header) -> bool:
     """Whether a row that is marked as a comment, or that stands above the header, is no row of data."""
     width = len(header.names)
     if _EXCEL_ERROR.fullmatch(str(row.cells[0])):
@@ -202,12 +202,12 @@ def _is_note(row: Row, header: Header) -> bool:
     return is_comment(row) or len(row.cells) != width or not has_number(row)
 
 
-def _like(row: Row, other: Row) -> bool:
+def _like(row: FileRow, other: FileRow) -> bool:
     return list(map(is_number, row.cells)) == list(map(is_number, other.cells))
 
 
-def _body(path: Path, header: Header, rows: Iterable[Row], most: int) -> list[Row]:
-    body: list[Row] = []
+def _body(path: Path, header: Header, rows: Iterable[FileRow], most: int) -> list[FileRow]:
+    body: list[FileRow] = []
     above, notes = [], []
     first_header: list[object] = []
     for row in rows:
@@ -250,7 +250,9 @@ def _body(path: Path, header: Header, rows: Iterable[Row], most: int) -> list[Ro
     return body
 
 
-def _sheet(path: Path, sheets: Mapping[str, list[Row]], accepts: Accepts, wanted: str | None) -> list[Row]:
+def _sheet(
+    path: Path, sheets: Mapping[str, list[FileRow]], accepts: Accepts, wanted: str | None
+) -> list[FileRow]:
     if wanted is not None:
         for name in sorted(sheets, key=lambda name: name != wanted):
             if name.strip().casefold() == wanted.strip().casefold():

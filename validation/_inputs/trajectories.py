@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 
 import fim_model
-from analytic._fitting import STATES
-from analytic._rates import Floats
+from analytic._internal import STATES, Floats
 
 from .concentrations import as_counts
 from .headers import key

@@ -10,7 +10,7 @@ import matplotlib
 from scipy import stats
 
 import analytic
-from analytic._fitting import RateRow, control_sentence, fit_lines, goodness_sentence, rate_rows
+from analytic._internal import RateRow, control_sentence, fit_lines, goodness_sentence, rate_rows
 
 from .._inputs import Measurements
 from .._output import replacing, write_json

@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from scipy import stats
 
 import analytic
-from analytic._fitting import dwells_of_tracks
+from analytic._internal import dwells_of_tracks
 
 from .._inputs import Measurements
 from .._style import BLUE, GREY, STATE_COLOURS, SYMBOLS

@@ -10,7 +10,7 @@ import matplotlib
 import pandas as pd
 
 import analytic
-from analytic._environment import PHASE_KEYS
+from analytic._internal import PHASE_KEYS
 
 from .._inputs import Environment
 from .._output import replacing, write_json, write_table

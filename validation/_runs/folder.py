@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from fim_model._files import require_writable
+from fim_model._internal import require_writable
 
 from .._checks import Result
 from .._output import write_json

@@ -60,8 +60,8 @@ class Pool:
 
 def payload_of(task: Task) -> bytes:
     """A solver from a module that only this process can import, such as a test file, travels by value."""
-    engine = getattr(task.solver.engine, "func", task.solver.engine)  # a functools.partial
-    name = engine.__module__ or ""
+    simulator = getattr(task.solver.simulator, "func", task.solver.simulator)  # a functools.partial
+    name = simulator.__module__ or ""
     module, top = sys.modules.get(name), name.partition(".")[0]
     if task.solver.known or module is None or any(finder.find_spec(top, None) for finder in sys.meta_path):
         return cloudpickle.dumps(task)

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import cattrs
 
-from .._checks import Kind
+from .._simulators import Kind
 
 T = TypeVar("T")
 

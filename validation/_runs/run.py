@@ -13,21 +13,22 @@ import gillespy2
 import pandas as pd
 
 import fim_model
-from analytic._rates import Rates
-from fim_model._machine import cores
-from fim_model._network import from_model
+from analytic._internal import Rates
+from fim_model._internal import cores, from_model
 
-from .._checks import LARGEST_COUNT, REQUIRED, RUN, Solver, Start, Task, choose, tests_of
+from .._checks import REQUIRED, RUN, Task, tests_of
+from .._experiments import LARGEST_CHECKED_COUNT, Start
 from .._inputs import RATES, expand_grid, is_built_in
 from .._model_file import ModelFile
 from .._progress import showing_progress
+from .._simulators import Solver, choose
 from .cluster import connected, require_same_versions, run_on_cluster
-from .collecting import Collector
-from .describing import ALPHA, decisive_versions, digest, grid_digest, positive, recorded_versions, whole
+from .collector import Collector
 from .folder import RunFolder
 from .local import run_locally
 from .records import Description, Settings, SolverEntry
 from .report import Report
+from .settings import ALPHA, decisive_versions, digest, grid_digest, positive, recorded_versions, whole
 
 MOST_TRAJECTORIES = 10**8
 TIMEOUT = 300.0
@@ -90,12 +91,14 @@ class Run:
             source = file.flags() if file else ["--model", "SAVED_MODEL_FILE"]
             model = file.load() if file else model
             grid = [fim_model.rates_of(model) | {"name": model.name}]
-            if (n := Start.of(model).n) > LARGEST_COUNT:
+            if (n := Start.of(model).n) > LARGEST_CHECKED_COUNT:
                 raise ValueError(
-                    f"the model starts with {n:,} molecules, and validation takes at most {LARGEST_COUNT:,}"
+                    f"the model starts with {n:,} molecules, and validation takes at most "
+                    f"{LARGEST_CHECKED_COUNT:,}"
                 )
         self.grid: pd.DataFrame = expand_grid(grid, encoding=encoding, sheet=sheet)
-        selection = choose(solvers, approximate, model)
+        has_more_species = model is not None and len(model.listOfSpecies) > len(fim_model.species_of(model))
+        selection = choose(solvers, approximate, model, has_more_species)
         self.solvers = selection.solvers
 
         self._model, self._timeout = model, timeout

@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 
 from .._checks import Result
-from . import guard
+from . import cleanup
 
 # The limit on anything but a call to the solver: starting up, and the exact solution.
 _OTHER_WORK = 3600.0
@@ -28,17 +28,17 @@ class Worker:
         self._replies: queue.SimpleQueue[Result | float | None] = queue.SimpleQueue()
         self.closed = False
         # In their own sessions, the two do not see the terminal's Ctrl-C: the parent decides when they end.
-        self._guard = subprocess.Popen(
-            [sys.executable, "-P", guard.__file__, folder],
+        self._cleanup = subprocess.Popen(
+            [sys.executable, "-P", cleanup.__file__, folder],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             start_new_session=True,
         )
         search = dict.fromkeys(os.path.abspath(path) for path in (*sys.path, *paths))
-        changes = {guard.MARK: folder, "GILLESPY2_TMPDIR": folder, "PYTHONPATH": os.pathsep.join(search)}
+        changes = {cleanup.MARK: folder, "GILLESPY2_TMPDIR": folder, "PYTHONPATH": os.pathsep.join(search)}
         with self._log.open("wb") as log:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", "from validation._checks import serve; serve()"],
+                [sys.executable, "-P", "-c", "from validation._worker import serve; serve()"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
@@ -87,10 +87,10 @@ class Worker:
 
     def close(self) -> None:
         self.closed = True
-        for pipe in (self._guard.stdin, self._process.stdin):
+        for pipe in (self._cleanup.stdin, self._process.stdin):
             with contextlib.suppress(OSError):
                 assert pipe
                 pipe.close()
-        self._guard.wait()
+        self._cleanup.wait()
         self._process.kill()
         self._process.wait()

@@ -8,8 +8,7 @@ import gillespy2
 import numpy as np
 import pytest
 from formulas import VALUES, misread, with_every_formula
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from models import network, switch, with_event, with_rule
 from oracles import PEAKED
 from trees import grown

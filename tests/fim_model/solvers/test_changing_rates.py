@@ -5,8 +5,7 @@ import math
 import numba
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from models import network, with_event, with_rule
 from oracles import LEVEL, chi_square
 from scipy import integrate, special, stats

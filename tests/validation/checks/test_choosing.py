@@ -11,16 +11,18 @@ from models import switch
 from oracles import PEAKED
 
 import validation
-from validation._checks import case, choose, run_checks, sampling, serving
-from validation._checks.digests import source_digest
+from validation import _worker
+from validation._checks import case, run_checks
 from validation._runs import Run
 from validation._runs.local import payload_of
+from validation._simulators import choose, sampling
+from validation._simulators.source_digest import source_digest
 
 
 def answer(solver, grid="peaked"):
     """The first row that a worker would send."""
     (task,) = Run(grid, [solver], None, 50, 1, 0.01, 60).tasks([(0, 0)])
-    return serving._answer(payload_of(task), lambda seconds: None).rows[0]
+    return _worker._answer(payload_of(task), lambda seconds: None).rows[0]
 
 
 @pytest.mark.parametrize("name", ["rebop", "roadrunner"])

@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from judging import failed, report_on
 from numpy.testing import assert_allclose
 from oracles import FIG1, LEVEL, PEAKED, TWO_WAY, generator, rate_sets, rates
@@ -11,11 +10,11 @@ from scipy import linalg, stats
 
 import analytic
 from analytic._rates import Rates
-from validation._checks import step_law
 from validation._checks.families.frame_dwell import _hazards
-from validation._checks.martingales import Sums
-from validation._checks.plan import plan
-from validation._checks.scores import Tally, weigh
+from validation._checks.step_scores import PowerSums, weigh
+from validation._experiments import step_law
+from validation._experiments.plan import plan
+from validation._statistics.martingales import Sums
 
 SIZE = 45
 
@@ -56,7 +55,7 @@ def test_scores_keep_nearly_all_of_the_fisher_information():
     start = np.repeat(np.arange(12), 500)
     p = transitions(TWO_WAY, 0.3)
     end = draw(p, start, np.random.default_rng(1))
-    tally = Tally(0.3, SIZE, end)
+    tally = PowerSums(0.3, SIZE, end)
     tally.add(start, end)
     for evidence in weigh([tally], Rates(**TWO_WAY))[:-1]:
         slope = (transitions(TWO_WAY | {evidence.rate: 1.0001 * TWO_WAY[evidence.rate]}, 0.3) - p) / 1e-4

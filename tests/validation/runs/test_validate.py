@@ -1,9 +1,7 @@
 import shutil
-from types import SimpleNamespace
 
 import faulty
 import gillespy2
-import numpy as np
 import pytest
 from models import hand_drawn, one_species, switch, with_event, with_reporter
 from oracles import NAMES, PEAKED, TWO_WAY, rates
@@ -12,9 +10,11 @@ import fim_model
 import validation
 from analytic._rates import Rates
 from fim_model._solvers.results import as_results
-from validation._checks import Solver, run_checks
-from validation._checks.drivers import ModelDriver
+from validation._checks import run_checks
+from validation._experiments import SwitchModels, plan
 from validation._runs import Run
+from validation._simulators import Solver
+from validation._simulators.calls import simulation
 
 
 def rows(grid, solver, trajectories=None, model=None):
@@ -48,9 +48,9 @@ def test_our_solvers_pass_every_check(solver):
 
 def test_a_fault_in_run_alone_is_seen(monkeypatch):
     solver = Solver("NumbaSSASolver", fim_model.NumbaSSASolver)
-    experiment = SimpleNamespace(state="on", n=0, trapped=False, shift=None, times=np.linspace(0, 5, 6))
-    simulate = ModelDriver(solver, Rates(**TWO_WAY), None).simulation(experiment)
-    assert simulate(100, 1).shape == (3, 100, 6)
+    rates = Rates(**TWO_WAY)
+    simulate = simulation(solver, SwitchModels(rates, None).setup(plan(rates, "on", 0).main))
+    assert simulate(100, 1)["R1"].shape == (100, 11)
     monkeypatch.setattr("fim_model._solvers.classes.as_results", lambda *parts: as_results(*parts).data[::-1])
     with pytest.raises(RuntimeError, match="different trajectories"):
         simulate(100, 1)

@@ -8,13 +8,11 @@ import numpy as np
 
 import analytic
 
-from .. import statistics
-from ..batches import Batch
+from ..._experiments import RELAXED, STEPS, Batch
+from ..._simulators import TOO_SLOW
+from ..._statistics import Comparison, Floats, average, histogram, share
 from ..family import Finding, PlannedCase, PlannedFamily
-from ..plan import RELAXED, STEPS
 from ..results import JointCheck, JointPanel
-from ..sampling import TOO_SLOW
-from ..statistics import Comparison, Floats
 
 _MOST_BINS_SHOWN = 60
 
@@ -96,18 +94,16 @@ class Distribution(PlannedFamily):
         doubt = self._late_doubt()
         for joint in self._joints:
             time = float(main.times[joint.step])
-            comparison = statistics.histogram(joint.counts, joint.p, alpha)
+            comparison = histogram(joint.counts, joint.p, alpha)
             yield Finding(
                 joint.check, comparison, time, doubt if joint.step == STEPS else "", panel=joint.panel(time)
             )
 
         hits = int(np.clip(round(self._on), 0, self._size))
-        yield Finding(
-            "fraction_on", statistics.share(hits, self._size, late.fraction_on, alpha), main.end, doubt
-        )
+        yield Finding("fraction_on", share(hits, self._size, late.fraction_on, alpha), main.end, doubt)
         for check, sums, values in (
             ("mean", self._counts, late.n.astype(float)),
             ("variance", self._deviations, (late.n - late.mean) ** 2),
         ):
-            comparison = statistics.average(sums.total, sums.squares, self._size, values, late.p, alpha)
+            comparison = average(sums.total, sums.squares, self._size, values, late.p, alpha)
             yield Finding(check, comparison, main.end, doubt)

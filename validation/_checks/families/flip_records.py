@@ -10,11 +10,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import statistics
+from ..._experiments import Work, work_rate
+from ..._simulators import Solver
+from ..._statistics import Comparison, Floats, histogram, sample_mean
 from ..family import CORRELATION_TOLERANCE, FEWEST_SAMPLES, Finding, PlannedFamily
-from ..plan import Work, work_rate
-from ..solvers import Solver
-from ..statistics import Comparison, Floats
 
 _PERIODS = 5
 _QUANTILES = 64
@@ -36,6 +35,16 @@ class FlipRecords(PlannedFamily):
     def applies(cls, solver: Solver) -> bool:
         return solver.is_plugin
 
+    def _flip_times(self, state: str, n: NDArray[np.int64], flips: int, label: str, work: Work) -> Floats:
+        """Of records that start in ``state`` with each of the counts ``n``."""
+        sampler = self.case.sampler
+
+        def record(part: slice, seed: int) -> Floats:
+            return self.case.models.flip_times(sampler.task.solver.simulator, state, n[part], flips, seed)
+
+        step = sampler.batch_size(work, flips)
+        return np.concatenate(list(sampler.in_parts(f"{label} {state}", len(n), step, record)))
+
     def _waits(self, state: str, ensemble: str, waits: Floats, latest: float = 0.0) -> Finding:
         """``latest`` is the time, in the records, by which nearly all these waits had begun."""
         check = f"flip_time_{state}_{ensemble}"
@@ -44,7 +53,7 @@ class FlipRecords(PlannedFamily):
             return Finding(check, Comparison(0), doubt="these dwells are too short to time beside the others")
         counts = np.bincount(np.searchsorted(edges, waits), minlength=_QUANTILES)
         even = np.full((1, _QUANTILES), 1 / _QUANTILES)
-        return Finding(check, statistics.histogram(counts[None], even, self.case.alpha))
+        return Finding(check, histogram(counts[None], even, self.case.alpha))
 
     def _correlation(self, periods: Floats) -> Finding:
         switch = self.case.plan.switch
@@ -58,7 +67,7 @@ class FlipRecords(PlannedFamily):
         kurtosis = float((scores**4).mean()) / variance**2
         floor = math.sqrt(max(1.0, abs(exact) * kurtosis / 2) / (_PERIODS - 1))
         products = (scores[:, 1:] * scores[:, :-1]).mean(axis=1)
-        comparison = statistics.sample_mean(products, exact, self.case.alpha, floor)
+        comparison = sample_mean(products, exact, self.case.alpha, floor)
         return Finding("period_correlation", comparison, tolerance=CORRELATION_TOLERANCE)
 
     def findings(self) -> Iterator[Finding]:
@@ -85,7 +94,7 @@ class FlipRecords(PlannedFamily):
             return rng.choice(weights.size, size, p=weights / weights.sum())
 
         entering = counts(steady.p_off * (switch.k4_off + switch.k3_off * steady.n))
-        times = sampler.flips("on", entering, 2 * _PERIODS, "sce", work * _PERIODS)
+        times = self._flip_times("on", entering, 2 * _PERIODS, "sce", work * _PERIODS)
         dwells = np.diff(times, prepend=0)
         on_dwells, off_dwells = dwells[:, ::2], dwells[:, 1::2]
         off_begins, on_begins = np.quantile(times[:, :2], 0.999, axis=0)
@@ -93,5 +102,5 @@ class FlipRecords(PlannedFamily):
         yield self._waits("on", "sce", on_dwells[:, 1], on_begins)
         yield self._waits("off", "sce", off_dwells[:, 0], off_begins)
         for state, weights in (("on", steady.p_on), ("off", steady.p_off)):
-            yield self._waits(state, "sse", sampler.flips(state, counts(weights), 1, "sse", work)[:, 0])
+            yield self._waits(state, "sse", self._flip_times(state, counts(weights), 1, "sse", work)[:, 0])
         yield self._correlation(on_dwells + off_dwells)

@@ -15,17 +15,12 @@ import numpy as np
 from scipy import special
 
 import analytic
-from analytic._numerics.even_steps import means_after, stepped
-from analytic._rates import Integers, Rates
+from analytic._internal import Integers, Rates, means_after, stepped
 
-from .. import statistics
-from ..exact import highest_count
+from ..._experiments import FRAMES, StepResiduals, Steps, capped, highest_count, ideal_frame
+from ..._statistics import Comparison, Floats, Sums, chi_squared
 from ..family import Case, Family, Finding
-from ..martingales import Sums
-from ..plan import FRAMES, ideal_frame
 from ..results import DwellCheck, DwellPanel
-from ..statistics import Comparison, Floats
-from ..steps import Judged, Steps, capped
 
 _CHECKS: tuple[DwellCheck, ...] = ("frame_dwell_on", "frame_dwell_off")
 # The first length, less one, in each bin of the test.
@@ -64,8 +59,8 @@ class FrameDwell(Family):
         ideal = ideal_frame(analytic.Switch(**self.case.rates._asdict())) / steps.lengths[0]
         return max(1, int(min(ideal, steps.longest / FRAMES)))
 
-    def observe_steps(self, judged: Judged) -> None:
-        steps = judged.steps
+    def observe_steps(self, residuals: StepResiduals) -> None:
+        steps = residuals.steps
         if steps.series == "main" or steps.lengths.size > 1 or not steps.contiguous:
             return
         stride = self._stride(steps) if steps.longest > FRAMES else 1
@@ -102,9 +97,7 @@ class FrameDwell(Family):
         if not df:
             return Finding(check, Comparison(dwells), doubt="too few dwells end to tell")
         pearson = float((binned.total**2 / (binned.predicted + 1)).sum())
-        found = statistics.chi_squared(
-            dwells, pearson, df, float(binned.predicted.sum()) + 1, self.case.alpha
-        )
+        found = chi_squared(dwells, pearson, df, float(binned.predicted.sum()) + 1, self.case.alpha)
         found = found._replace(p_value=float(special.chdtrc(df, (binned.z**2).sum())))
         ended = self._ended[state]
         expected = ended - sums.total[state]

@@ -8,11 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft
 
+from ..._experiments import FRAMES, RESIDUALS, StepResiduals
+from ..._statistics import Comparison, Floats, Sums, largest
 from ..family import FEWEST_STEPS, Case, Family, Finding
-from ..martingales import Sums, largest
-from ..plan import FRAMES
-from ..statistics import Comparison, Floats
-from ..steps import RESIDUALS, Judged
 
 # Pairs that share random numbers do so from the start and then drift apart, so early steps are enough.
 _MOST_STEPS = 300_000
@@ -38,8 +36,8 @@ class Independence(Family):
         self._sums: dict[str, Sums] = {}
         self._steps: dict[str, int] = {}
 
-    def observe_steps(self, judged: Judged) -> None:
-        steps = judged.steps
+    def observe_steps(self, residuals: StepResiduals) -> None:
+        steps = residuals.steps
         trajectories = min(int(steps.trajectory[-1]) + 1, _MOST_APART)
         if trajectories < 2 or self._steps.get(steps.series, 0) >= _MOST_STEPS:
             return
@@ -54,8 +52,8 @@ class Independence(Family):
             residual, variance = np.zeros((2, trajectories, columns))
             cells = steps.trajectory[chosen], steps.index[chosen]
             residual[cells], variance[cells] = (
-                judged.residuals[column, chosen],
-                judged.variances[column, chosen],
+                residuals.values[column, chosen],
+                residuals.variances[column, chosen],
             )
             sums.total[: trajectories - 1, column] += _lagged(residual, residual)
             sums.observed[: trajectories - 1, column] += _lagged(residual**2, residual**2).clip(0)

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import statistics
-from ..batches import Batch
+from ..._experiments import Batch
+from ..._statistics import Comparison, share
 from ..family import Case, Family, Finding
 
 # An approximate solver keeps its conservation laws only to rounding.
@@ -57,7 +57,7 @@ class Invariants(Family):
 
     def findings(self) -> Iterator[Finding]:
         if not self._seen:
-            yield Finding("invariants", statistics.Comparison(0))
+            yield Finding("invariants", Comparison(0))
             return
-        comparison = statistics.share(self._broken, self._seen, 0.0, self.case.alpha)
+        comparison = share(self._broken, self._seen, 0.0, self.case.alpha)
         yield Finding("invariants", comparison, fault="; ".join(sorted(self._found)))

@@ -5,12 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..batches import Batch
-from ..exact import fractions_on
+from ..._experiments import Batch, fractions_on
+from ..._simulators import Solver
+from ..._statistics import Comparison, Floats
 from ..family import Finding, PlannedFamily
 from ..results import MeanFieldPanel
-from ..solvers import Solver
-from ..statistics import Comparison, Floats
 
 _TOLERANCE = 1e-3
 

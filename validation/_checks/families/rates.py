@@ -5,12 +5,12 @@ from dataclasses import asdict, replace
 
 import pandas as pd
 
-from ..apparent import apparent_rates, rate_finding
-from ..event_paths import EventTally
+from ..._experiments import StepResiduals
+from ..._statistics import Comparison
+from ..apparent_rates import apparent_rates, rate_finding
+from ..event_scores import EventCounts
 from ..family import Case, Family, Finding
-from ..scores import Tally, weigh
-from ..statistics import Comparison
-from ..steps import Judged
+from ..step_scores import PowerSums, weigh
 
 
 class RateScores(Family):
@@ -19,20 +19,20 @@ class RateScores(Family):
 
     def __init__(self, case: Case) -> None:
         super().__init__(case)
-        self._tallies: dict[tuple[str, float], Tally] = {}
+        self._sums: dict[tuple[str, float], PowerSums] = {}
         self._steps = 0
-        self._events: EventTally | None = None
+        self._events: EventCounts | None = None
 
-    def observe_events(self, tally: EventTally) -> None:
+    def observe_events(self, tally: EventCounts) -> None:
         self._events = tally
 
-    def observe_steps(self, judged: Judged) -> None:
-        steps = judged.steps
+    def observe_steps(self, residuals: StepResiduals) -> None:
+        steps = residuals.steps
         self._steps += len(steps)
         for length, chosen in steps.by_length.items():
-            if (steps.series, length) not in self._tallies:
-                self._tallies[steps.series, length] = Tally(length, steps.top, steps.end)
-            self._tallies[steps.series, length].add(steps.start[chosen], steps.end[chosen])
+            if (steps.series, length) not in self._sums:
+                self._sums[steps.series, length] = PowerSums(length, steps.top, steps.end)
+            self._sums[steps.series, length].add(steps.start[chosen], steps.end[chosen])
 
     def findings(self) -> Iterator[Finding]:
         if not self._steps:
@@ -43,7 +43,7 @@ class RateScores(Family):
             fault = f"it has {events.impossible[0]} where the rate of that is zero"
             yield Finding("rates", Comparison(events.events, p_value=0.0), fault=fault)
             return
-        evidence = events.evidence() if events else weigh(list(self._tallies.values()), self.case.rates)
+        evidence = events.evidence() if events else weigh(list(self._sums.values()), self.case.rates)
         samples = events.events if events else self._steps
         found = apparent_rates(pd.DataFrame(map(asdict, evidence)))
         yield replace(rate_finding("rates", found, samples, self.case.alpha), evidence=tuple(evidence))

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._experiments import residuals_of
+from ..._statistics import Comparison, PathHashes, chance_of_repeats
 from ..family import Finding, PlannedFamily
-from ..paths import Paths, chance_of_repeats
-from ..statistics import Comparison
-from ..steps import judge
 
 _FEWEST, _MOST = 4, 100
 
@@ -17,9 +16,9 @@ class Seeds(PlannedFamily):
     place = 64
     decisive = False
 
-    def _paths(self, seed: int, size: int) -> Paths:
+    def _paths(self, seed: int, size: int) -> PathHashes:
         steps = self.case.sampler.batch(self.case.plan.film, size, seed).steps(self.case.rates)
-        return Paths.of(judge(steps, self.case.rates, np.random.default_rng(seed)), steps.index)
+        return residuals_of(steps, self.case.rates, np.random.default_rng(seed)).paths(steps.index)
 
     def findings(self) -> Iterator[Finding]:
         film, sampler, alpha = self.case.plan.film, self.case.sampler, self.case.alpha
@@ -34,7 +33,7 @@ class Seeds(PlannedFamily):
         first, again = self._paths(seed, size), self._paths(seed, size)
 
         def shared_with(other: int) -> Comparison:
-            both = Paths.joined([first, self._paths(other, size)])
+            both = PathHashes.joined([first, self._paths(other, size)])
             return chance_of_repeats(both, 2 * size, alpha, earlier=size)
 
         found, notes = shared_with(sampler.seed("other seed")), []

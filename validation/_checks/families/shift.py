@@ -6,12 +6,10 @@ from dataclasses import replace
 import gillespy2
 import numpy as np
 
-from .. import statistics
-from ..exact import fraction_on_after
+from ..._experiments import Shift, Work, fraction_on_after
+from ..._simulators import TOO_SLOW, Solver
+from ..._statistics import Comparison, share, worst_of
 from ..family import Finding, PlannedFamily
-from ..plan import Shift, Work
-from ..sampling import TOO_SLOW
-from ..solvers import Solver
 
 
 class AcrossShift(PlannedFamily):
@@ -30,7 +28,7 @@ class AcrossShift(PlannedFamily):
         experiment = replace(main, name="shift", shift=shift, work=main.work + Work(1, 1), weight=0.15)
         size = sampler.size(experiment.work, experiment.steps, experiment.weight)
         if not size:
-            yield Finding("shift", statistics.Comparison(0), doubt=TOO_SLOW)
+            yield Finding("shift", Comparison(0), doubt=TOO_SLOW)
             return
         on = np.zeros(main.steps + 1, int)
         for batch in sampler.batches(experiment, size):
@@ -38,7 +36,7 @@ class AcrossShift(PlannedFamily):
         rates, alpha, parts = self.case.rates, self.case.alpha, {}
         for time, hits in zip(main.times[-2:].tolist(), on[-2:].tolist(), strict=True):
             exact = fraction_on_after(rates, main.state, main.n, shift.time, shift.after(rates), time)
-            parts[repr(time)] = statistics.share(hits, size, exact, alpha / 2)
-        worst = statistics.worst_of(parts, alpha)
+            parts[repr(time)] = share(hits, size, exact, alpha / 2)
+        worst = worst_of(parts, alpha)
         note = f"both k4 rates rise by {shift.rise:.3g} at t = {shift.time:.3g}"
         yield Finding("shift", worst.comparison, float(worst.label), note=note)

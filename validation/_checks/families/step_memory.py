@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._experiments import RESIDUALS, StepResiduals
+from ..._statistics import Floats, Sums, largest
 from ..family import FEWEST_STEPS, Case, Family, Finding
-from ..martingales import Sums, largest
-from ..statistics import Floats
-from ..steps import RESIDUALS, Judged
 
 _LAGS = (1, 2, 3, 5, 8)
 # A trajectory with a rate of its own shows in the sum of this many earlier steps.
@@ -15,12 +14,12 @@ _WINDOW = 40
 _PAIRS = [f"the {now} and the earlier {past}" for past in RESIDUALS for now in RESIDUALS]
 
 
-def _pasts(judged: Judged) -> Iterator[Floats]:
+def _pasts(residuals: StepResiduals) -> Iterator[Floats]:
     """The residuals at each lag before each step, and then their recent sum; 0 before a trajectory starts."""
-    residuals, index = judged.residuals, judged.steps.index
+    values, index = residuals.values, residuals.steps.index
     for lag in _LAGS:
-        yield np.roll(residuals, lag, axis=1) * (index >= lag)
-    sums = np.cumsum(residuals, axis=1) - residuals
+        yield np.roll(values, lag, axis=1) * (index >= lag)
+    sums = np.cumsum(values, axis=1) - values
     terms = np.minimum(index, _WINDOW)
     yield (sums - sums[:, np.arange(index.size) - terms]) / np.sqrt(np.maximum(terms, 1))
 
@@ -34,14 +33,14 @@ class StepMemory(Family):
         self._sums = Sums.zeros(len(_LAGS) + 1, len(_PAIRS))
         self._steps = 0
 
-    def observe_steps(self, judged: Judged) -> None:
-        squares = judged.residuals**2
-        for row, past in enumerate(_pasts(judged)):
-            self._sums.total[row] += (past @ judged.residuals.T).ravel()
+    def observe_steps(self, residuals: StepResiduals) -> None:
+        squares = residuals.values**2
+        for row, past in enumerate(_pasts(residuals)):
+            self._sums.total[row] += (past @ residuals.values.T).ravel()
             past *= past
             self._sums.observed[row] += (past @ squares.T).ravel()
-            self._sums.predicted[row] += (past @ judged.variances.T).ravel()
-        self._steps += int(np.count_nonzero(judged.steps.index))
+            self._sums.predicted[row] += (past @ residuals.variances.T).ravel()
+        self._steps += int(np.count_nonzero(residuals.steps.index))
 
     def findings(self) -> Iterator[Finding]:
         worst = largest(self._sums, self._steps, self.case.alpha)

@@ -7,15 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from analytic._rates import Integers
+from analytic._internal import Integers
 
-from .. import statistics
+from ..._experiments import LARGEST_TABLE, StepResiduals
+from ..._statistics import Comparison, Floats, Sums, histogram, largest, share, worst_of
 from ..family import FEWEST_STEPS, Case, Family, Finding
-from ..martingales import Sums, largest
 from ..results import RankPanel
-from ..statistics import Comparison, Floats
-from ..step_law import LARGEST_TABLE
-from ..steps import Judged
 
 _BINS = 32
 _LEVELS = 10.0 ** -np.arange(9, 1, -1)
@@ -43,9 +40,7 @@ class _Tail:
         exact = stats.binom(self.size, _LEVELS)
         p_values = 2 * _LEVELS.size * np.minimum(exact.cdf(self.hits), exact.sf(self.hits - 1))
         level = int(np.argmin(p_values)) if p_values.min() < alpha else -1
-        found = statistics.share(
-            int(self.hits[level]), self.size, float(_LEVELS[level]), alpha / _LEVELS.size
-        )
+        found = share(int(self.hits[level]), self.size, float(_LEVELS[level]), alpha / _LEVELS.size)
         return found._replace(p_value=min(1.0, float(p_values.min())))
 
 
@@ -61,8 +56,8 @@ class StepRanks(Family):
         self._exceedances = Sums.zeros(LARGEST_TABLE + 1)
         self._impossible = 0
 
-    def observe_steps(self, judged: Judged) -> None:
-        steps, ranks = judged.steps, judged.ranks
+    def observe_steps(self, residuals: StepResiduals) -> None:
+        steps, ranks = residuals.steps, residuals.ranks
         known = ~np.isnan(ranks.count)
         count, move = ranks.count[known], 2 * (steps.start & 1) + (steps.end & 1)
         self._counts += _binned(count, move[known], len(_MOVES))
@@ -71,20 +66,16 @@ class StepRanks(Family):
             self._tails.values(), (count, 1 - count, 1 - ranks.state, ranks.state), strict=True
         ):
             tail.add(values)
-        self._exceedances.add(judged.exceedances)
+        self._exceedances.add(residuals.exceedances)
         self._impossible += int(np.count_nonzero(steps.end >> 1 > steps.top))
 
     def _distribution(self, note: str) -> Finding:
-        tallies = {f"the count on {move}": row for move, row in zip(_MOVES, self._counts, strict=True)}
-        tallies |= {
-            f"flips from {state}": row for state, row in zip(("on", "off"), self._states, strict=True)
-        }
-        tallies = {name: row for name, row in tallies.items() if row.any()}
+        sums = {f"the count on {move}": row for move, row in zip(_MOVES, self._counts, strict=True)}
+        sums |= {f"flips from {state}": row for state, row in zip(("on", "off"), self._states, strict=True)}
+        sums = {name: row for name, row in sums.items() if row.any()}
         even, alpha = np.full((1, _BINS), 1 / _BINS), self.case.alpha
-        parts = {
-            name: statistics.histogram(row[None], even, alpha / len(tallies)) for name, row in tallies.items()
-        }
-        worst = statistics.worst_of(parts, alpha)
+        parts = {name: histogram(row[None], even, alpha / len(sums)) for name, row in sums.items()}
+        worst = worst_of(parts, alpha)
         return Finding(
             "step_distribution",
             worst.comparison._replace(samples=int(self._counts.sum())),
@@ -103,7 +94,7 @@ class StepRanks(Family):
         passing = largest(self._exceedances[None, rare], size, each)
         if not math.isnan(passing.comparison.p_value):
             parts[f"counts above {rare[passing.column]}"] = passing.comparison
-        worst = statistics.worst_of(parts, alpha)
+        worst = worst_of(parts, alpha)
         found = worst.comparison._replace(samples=size)
         fault = f"too {'many' if found.effect > 0 else 'few'} {worst.label}"
         if self._impossible:

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._experiments import RESIDUALS, StepResiduals, Steps
+from ..._statistics import Comparison, Sums, largest
 from ..family import FEWEST_STEPS, Case, Family, Finding
-from ..martingales import Sums, largest
-from ..statistics import Comparison
-from ..steps import RESIDUALS, Judged, Steps
 
 # A longer trajectory is judged in this many stretches.
 _MOST_TIMES = 50
@@ -31,8 +30,8 @@ class StepTimes(Family):
             place = f"output step {first + 1}" if steps.times is None else f"t = {steps.times[first]:.6g}"
             self._places.append(f"at {place}" if stretch == 1 else f"from {place}")
 
-    def observe_steps(self, judged: Judged) -> None:
-        steps = judged.steps
+    def observe_steps(self, residuals: StepResiduals) -> None:
+        steps = residuals.steps
         trajectories = int(steps.trajectory[-1]) + 1
         # Few trajectories made elsewhere are pooled over more steps. Our own experiments are never that long.
         stretch = 1
@@ -43,7 +42,9 @@ class StepTimes(Family):
         sums = self._sums[steps.series]
         size = len(sums.total)
         time = np.minimum(steps.index // stretch, size - 1)
-        for column, (residual, variance) in enumerate(zip(judged.residuals, judged.variances, strict=True)):
+        for column, (residual, variance) in enumerate(
+            zip(residuals.values, residuals.variances, strict=True)
+        ):
             sums.total[:, column] += np.bincount(time, residual, size)
             sums.observed[:, column] += np.bincount(time, residual**2, size)
             sums.predicted[:, column] += np.bincount(time, variance, size)

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .. import statistics
-from ..batches import Batch
+from ..._experiments import STEPS, Batch
+from ..._simulators import TOO_SLOW
+from ..._statistics import Comparison, histogram
 from ..family import Finding, PlannedCase, PlannedFamily
-from ..plan import STEPS
 from ..results import SurvivalCheck, SurvivalPanel
-from ..sampling import TOO_SLOW
 
 
 class Survival(PlannedFamily):
@@ -31,10 +30,10 @@ class Survival(PlannedFamily):
         for experiment, counts in self._counts.items():
             check: SurvivalCheck = "survival_on" if experiment.state == "on" else "survival_off"
             if not counts.any():
-                yield Finding(check, statistics.Comparison(0), doubt=TOO_SLOW)
+                yield Finding(check, Comparison(0), doubt=TOO_SLOW)
                 continue
             dwell = self.case.plan.switch.flip_time(experiment.state, n0=experiment.n)
             p = np.append(np.maximum(np.diff(dwell.cdf(experiment.times)), 0), dwell.sf(experiment.end))
-            comparison = statistics.histogram(counts[None], p[None], self.case.alpha)
+            comparison = histogram(counts[None], p[None], self.case.alpha)
             panel = SurvivalPanel(check, experiment.times.tolist(), counts.tolist(), p.tolist())
             yield Finding(check, comparison, experiment.end, panel=panel)

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from analytic._rates import Rates
+from analytic._internal import Rates
 
+from .._statistics import Floats
 from .exact import highest_count
-from .plan import Experiment
-from .statistics import Floats
+from .plan import SwitchExperiment
 from .steps import Steps, coded
 
 SPECIES = ("R1", "S_on", "S_off")
@@ -22,7 +22,7 @@ class Batch:
     Trajectories made elsewhere have no ``experiment``, and come as one row for each output time of each.
     """
 
-    experiment: Experiment | None
+    experiment: SwitchExperiment | None
     reported: Floats
 
     def __len__(self) -> int:

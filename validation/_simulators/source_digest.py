@@ -54,5 +54,5 @@ def _parts(item: object, depth: int) -> Iterator[bytes]:
             yield from _parts(part, depth + 1)
 
 
-def source_digest(engine: object) -> str:
-    return hashlib.sha256(b"\0".join(_parts(engine, 0))).hexdigest()[:16]
+def source_digest(simulator: object) -> str:
+    return hashlib.sha256(b"\0".join(_parts(simulator, 0))).hexdigest()[:16]

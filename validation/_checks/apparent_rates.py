@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from .._statistics import Z95, Comparison, z_needed
 from .family import FEWEST_STEPS, TOLERANCE, Finding
-from .scores import CLOCK, SUSPECTS
-from .statistics import Z95, Comparison, z_needed
+from .step_scores import CLOCK, SUSPECTS
 
 # A single wrong rate explains the steps unless what it leaves is this unlikely.
 _MISFIT_LEVEL = 1e-4

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy import optimize, special, stats
 
 Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
 POWER = 0.8
 _SPARSEST_BIN = 20

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import special
 
-from .statistics import Z95, Comparison, Floats, z_needed
+from .comparisons import Z95, Comparison, Floats, z_needed
 
 Number = TypeVar("Number", float, Floats)
 

@@ -6,13 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 import analytic
-from analytic._numerics import chances_on, distributions_after, means_after
-from analytic._rates import Rates
-from analytic._transient import reach
+from analytic._internal import Rates, chances_on, distributions_after, means_after, reach
 
-from .statistics import Floats
+from .._statistics import Floats
 
-LARGEST_COUNT = 100_000
+LARGEST_CHECKED_COUNT = 100_000
 # Up to this count, ``Switch.transient`` is quick, and keeps the relative accuracy of small probabilities.
 _SMALL = 2000
 _LOG_TAIL = 35.0
@@ -23,7 +21,7 @@ def highest_count(rates: Rates, n: int, t: float) -> int:
     return reach(rates, n, t, _LOG_TAIL)
 
 
-def certainly(state: str, n: int, size: int) -> Floats:
+def point_mass(state: str, n: int, size: int) -> Floats:
     """The distribution with all its weight on one start, as a column for ``stepped``."""
     start = np.zeros((size, 2, 1))
     start[n, int(state == "off")] = 1
@@ -36,7 +34,7 @@ def distribution_at(rates: Rates, state: str, n: int, t: float) -> analytic.Dist
     if last <= _SMALL:
         with contextlib.suppress(ValueError):  # rates too far apart for its control of each step
             return analytic.Switch(**rates._asdict()).transient(t, state=state, n=n)
-    p_on, p_off = distributions_after(rates, certainly(state, n, last + 1), t)[:, :, 0].T
+    p_on, p_off = distributions_after(rates, point_mass(state, n, last + 1), t)[:, :, 0].T
     return analytic.Distribution(p_on, p_off, 0.0)
 
 

@@ -6,10 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from analytic._rates import Integers, Rates
+from analytic._internal import Integers, Rates
 
-from .martingales import Sums
-from .statistics import Floats
+from .._statistics import Floats, PathHashes, Sums
 from .step_law import LARGEST_TABLE, Ranks, step_law
 
 # The residuals of a step: whether it flipped, its count, and how far its count lay from the middle.
@@ -85,23 +84,28 @@ class Steps:
 
 
 @dataclass(frozen=True, eq=False)
-class Judged:
-    """Steps with their law applied.
+class StepResiduals:
+    """How far each step fell from what its law expects.
 
-    ``residuals`` has a row for each of ``RESIDUALS``. Whatever came before, each has mean 0 and the matching
+    ``values`` has a row for each of ``RESIDUALS``. Whatever came before, each has mean 0 and the matching
     one of ``variances``, which is at most 1. ``log_chance`` bounds each step's log probability from above.
     """
 
     steps: Steps
-    residuals: Floats
+    values: Floats
     variances: Floats
     ranks: Ranks
     log_chance: Floats
     # By count, for the steps whose law is tabulated.
     exceedances: Sums
 
+    def paths(self, position: Integers, chosen: NDArray[np.bool_] | slice = slice(None)) -> PathHashes:
+        """Of the ``chosen`` steps, among which a path begins wherever ``position`` is 0."""
+        codes = (part[chosen] for part in (self.steps.start, self.steps.end, self.steps.kind))
+        return PathHashes.of(position[chosen], codes, self.log_chance[chosen])
 
-def judge(steps: Steps, rates: Rates, rng: np.random.Generator) -> Judged:
+
+def residuals_of(steps: Steps, rates: Rates, rng: np.random.Generator) -> StepResiduals:
     inside = steps.within_top()
     residuals, variances = np.empty((2, len(RESIDUALS), len(steps)))
     state_rank, count_rank, log_chance = np.empty((3, len(steps)))
@@ -132,4 +136,4 @@ def judge(steps: Steps, rates: Rates, rng: np.random.Generator) -> Judged:
     weight = np.where(np.isnan(count_rank), 0.0, variances[1])
     u = np.nan_to_num(count_rank)
     residuals[2], variances[2] = weight * np.sqrt(5) * (6 * u * (u - 1) + 1), weight**2
-    return Judged(steps, residuals, variances, Ranks(state_rank, count_rank), log_chance, exceedances)
+    return StepResiduals(steps, residuals, variances, Ranks(state_rank, count_rank), log_chance, exceedances)

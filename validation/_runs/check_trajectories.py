@@ -12,15 +12,16 @@ import pandas as pd
 
 import analytic
 import fim_model
-from analytic._rates import Rates
+from analytic._internal import Rates
 
-from .._checks import Kind, judge_recorded
+from .._checks import judge_recorded
 from .._inputs import RATES, expand_grid, read_trajectories
 from .._model_file import ModelFile
-from .collecting import Collector
-from .describing import ALPHA, decisive_versions, grid_digest, positive, recorded_versions, whole
+from .._simulators import Kind
+from .collector import Collector
 from .records import Description, Settings, SolverEntry
 from .report import Report
+from .settings import ALPHA, decisive_versions, grid_digest, positive, recorded_versions, whole
 
 
 def _one_point(rates: Any) -> pd.DataFrame:

@@ -5,9 +5,8 @@ import pickle
 
 import fim_model
 
-from .case import run_checks
-from .results import Result
-from .sampling import Allow, SolverError
+from ._checks import Result, run_checks
+from ._simulators import Allow, SolverError
 
 
 def _described(error: BaseException) -> str:

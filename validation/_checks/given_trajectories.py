@@ -5,20 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analytic._rates import Integers, Rates
-from analytic._transient import most_born
+from analytic._internal import Integers, Rates, most_born
 
+from .._experiments import LARGEST_CHECKED_COUNT, Batch, Steps, capped, coded, highest_count, residuals_of
 from .._inputs import Trajectories
-from .batches import Batch
-from .case import concluded
-from .event_paths import EventTally
-from .exact import LARGEST_COUNT, highest_count
+from .._simulators import Kind
+from .._statistics import Floats
+from .case import result_of
+from .event_scores import EventCounts
 from .families import FAMILIES
 from .family import Case, PlannedFamily
 from .results import Result
-from .solvers import Kind
-from .statistics import Floats
-from .steps import Steps, capped, coded, judge
 
 _FAMILIES = [family for family in FAMILIES if not issubclass(family, PlannedFamily)]
 _TESTS = sum(len(family.checks) for family in _FAMILIES if family.statistical)
@@ -33,12 +30,14 @@ def _top(rates: Rates, starts: Integers, counts: Integers, duration: float) -> i
     """The highest count that a correct trajectory could reach, or at least well above any that did."""
     first, most = int(starts.max()), int(counts.max())
     top = highest_count(rates, first, duration) if most_born(rates, duration) < 1e15 else math.inf
-    if min(top, most) > 1.1 * LARGEST_COUNT:
-        raise ValueError(f"R1 reaches {most:,}, and trajectories can be checked up to {LARGEST_COUNT:,}")
+    if min(top, most) > 1.1 * LARGEST_CHECKED_COUNT:
+        raise ValueError(
+            f"R1 reaches {most:,}, and trajectories can be checked up to {LARGEST_CHECKED_COUNT:,}"
+        )
     return int(min(top, max(2 * most + 100, 1000)))
 
 
-def _carried_on(codes: Integers, extra: Floats, rates: Rates, rng: np.random.Generator) -> Integers:
+def _simulated_further(codes: Integers, extra: Floats, rates: Rates, rng: np.random.Generator) -> Integers:
     """The states after a further time each, by Gillespie's direct method."""
     n, off, left = codes >> 1, codes & 1, extra.copy()
     going = np.flatnonzero(left > 0)
@@ -67,7 +66,7 @@ def _lengthened(steps: Steps, lengths: Floats, count: int, rates: Rates, rng: np
     events = extra * (2 * (rates.k2 + max(rates.k4_on, rates.k4_off)) + per_molecule * (end >> 1))
     if events.sum() > _MOST_ADDED_EVENTS or events.max() > _MOST_ADDED_EVENTS / 300:
         raise ValueError(f"the steps have too many different lengths: at these rates, use at most {count}")
-    end = np.where(end == steps.end, _carried_on(end, extra, rates, rng), steps.end)
+    end = np.where(end == steps.end, _simulated_further(end, extra, rates, rng), steps.end)
     return replace(steps, end=end, kind=kind, lengths=ladder, contiguous=False)
 
 
@@ -88,8 +87,10 @@ def judge_recorded(recorded: Trajectories, rates: Rates, kind: Kind, alpha: floa
     ends = np.flatnonzero(recorded.index > 0)
     lengths, index = recorded.time[ends] - recorded.time[ends - 1], recorded.index[ends] - 1
     duration = float((recorded.time[ends] - recorded.time[ends - index - 1]).max())
-    if most_born(rates, float(lengths.max())) > LARGEST_COUNT:
-        raise ValueError(f"one step could make more than the limit of {LARGEST_COUNT:,} molecules of R1")
+    if most_born(rates, float(lengths.max())) > LARGEST_CHECKED_COUNT:
+        raise ValueError(
+            f"one step could make more than the limit of {LARGEST_CHECKED_COUNT:,} molecules of R1"
+        )
     top = _top(rates, codes[recorded.index == 0] >> 1, codes >> 1, duration)
 
     _, kinds = np.unique(np.rint(np.log(lengths / np.median(lengths)) / _SAME_LENGTH), return_inverse=True)
@@ -120,11 +121,11 @@ def judge_recorded(recorded: Trajectories, rates: Rates, kind: Kind, alpha: floa
 
     case = Case(rates, kind, alpha / _TESTS)
     families = [family(case) for family in _FAMILIES]
-    judged = judge(steps, rates, rng)
-    events = recorded.events and EventTally(recorded.events, rates)
+    residuals = residuals_of(steps, rates, rng)
+    events = recorded.events and EventCounts(recorded.events, rates)
     for family in families:
         family.observe(_as_batch(recorded.events or recorded))
         if events:
             family.observe_events(events)
-        family.observe_steps(judged)
-    return Judgement(concluded(case, families, math.nan), case.alpha, notes)
+        family.observe_steps(residuals)
+    return Judgement(result_of(case, families, math.nan), case.alpha, notes)

@@ -9,12 +9,10 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from analytic._numerics.even_steps import distributions_after, means_after
-from analytic._rates import Integers, Rates
+from analytic._internal import Integers, Rates, distributions_after, means_after
 
+from .._statistics import Floats, Sums
 from .exact import distribution_at, highest_count
-from .martingales import Sums
-from .statistics import Floats
 
 # The whole transition matrix is tabulated up to this count. Its cost grows as the 2.5th power.
 LARGEST_TABLE = 600

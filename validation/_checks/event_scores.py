@@ -8,13 +8,13 @@ exact score of that rate, and no test of it is more powerful.
 import numpy as np
 from scipy import special
 
-from analytic._rates import Rates
+from analytic._internal import Rates
 
+from .._experiments import coded
 from .._inputs import Trajectories
+from .._statistics import Floats
 from .results import Evidence
-from .scores import Score, evidence_from
-from .statistics import Floats
-from .steps import coded
+from .step_scores import Score, evidence_from
 
 CHANGES = ("a decay of R1", "a birth of R1", "a flip to off", "a flip to on")
 # The change that each of the six rates brings about, in the order of ``Rates``.
@@ -22,7 +22,7 @@ _CHANGE_OF_RATE = np.array([0, 1, 2, 3, 2, 3])
 _SAME_CHANGE = _CHANGE_OF_RATE[:, None] == _CHANGE_OF_RATE
 
 
-class EventTally:
+class EventCounts:
     """For each state that was visited: the time spent there, and how often each change ended a visit."""
 
     def __init__(self, record: Trajectories, rates: Rates) -> None:

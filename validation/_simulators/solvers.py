@@ -10,18 +10,18 @@ import gillespy2
 
 import fim_model
 
+from .._experiments import Work
 from . import adapters
-from .digests import source_digest
-from .plan import Work
+from .source_digest import source_digest
 
 Kind = Literal["exact", "approximate", "deterministic"]
 # A GillesPy2 solver class, or a function of these arguments.
-Engine = Callable[..., Any]
+Simulator = Callable[..., Any]
 ARGUMENTS = ("rates", "state", "n", "times", "trajectories", "seed")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Profile:
+class Costs:
     """Nominal costs in microseconds, of simulating and of our checks, and the ``seconds`` to spend on a grid.
 
     These set default sample sizes. The clock must not, if a seed is to give the same numbers everywhere.
@@ -42,50 +42,59 @@ class Profile:
         )
 
 
-GILLESPY2_SOLVERS: dict[type, Profile] = {
-    gillespy2.NumPySSASolver: Profile(per_event=13, per_output=5, seconds=24),
-    gillespy2.SSACSolver: Profile(per_event=0.25, per_output=4, seconds=30),
-    fim_model.NumbaSSASolver: Profile(per_event=0.005, per_output=0.55, seconds=18, together=16),
-    fim_model.FlipSolver: Profile(per_flip=0.08, per_output=0.6, seconds=14),
-    gillespy2.TauLeapingSolver: Profile(kind="approximate", per_event=30, per_output=70),
-    gillespy2.TauLeapingCSolver: Profile(kind="approximate", per_event=14, per_output=30),
-    gillespy2.TauHybridSolver: Profile(kind="approximate", per_event=75, per_output=250),
-    gillespy2.TauHybridCSolver: Profile(kind="approximate", per_event=8, per_output=30),
-    gillespy2.CLESolver: Profile(kind="approximate", per_event=30, per_output=150),
-    gillespy2.ODESolver: Profile(kind="deterministic", per_output=1),
-    gillespy2.ODECSolver: Profile(kind="deterministic", per_output=1),
+GILLESPY2_SOLVERS: dict[type, Costs] = {
+    gillespy2.NumPySSASolver: Costs(per_event=13, per_output=5, seconds=24),
+    gillespy2.SSACSolver: Costs(per_event=0.25, per_output=4, seconds=30),
+    fim_model.NumbaSSASolver: Costs(per_event=0.005, per_output=0.55, seconds=18, together=16),
+    fim_model.FlipSolver: Costs(per_flip=0.08, per_output=0.6, seconds=14),
+    gillespy2.TauLeapingSolver: Costs(kind="approximate", per_event=30, per_output=70),
+    gillespy2.TauLeapingCSolver: Costs(kind="approximate", per_event=14, per_output=30),
+    gillespy2.TauHybridSolver: Costs(kind="approximate", per_event=75, per_output=250),
+    gillespy2.TauHybridCSolver: Costs(kind="approximate", per_event=8, per_output=30),
+    gillespy2.CLESolver: Costs(kind="approximate", per_event=30, per_output=150),
+    gillespy2.ODESolver: Costs(kind="deterministic", per_output=1),
+    gillespy2.ODECSolver: Costs(kind="deterministic", per_output=1),
 }
-ADAPTERS: dict[Engine, Profile] = {
-    adapters.rebop: Profile(per_event=0.025, per_output=1.2, seconds=30),
-    adapters.roadrunner: Profile(per_event=0.15, per_output=8, seconds=30),
+ADAPTERS: dict[Simulator, Costs] = {
+    adapters.rebop: Costs(per_event=0.025, per_output=1.2, seconds=30),
+    adapters.roadrunner: Costs(per_event=0.15, per_output=8, seconds=30),
 }
 _PACKAGES = {"rebop": "rebop", "roadrunner": "libroadrunner"}
 # A solver of unknown cost is called with batches that would suit one as slow as this.
-_UNKNOWN = Profile(per_event=0.2, per_output=0.5, seconds=math.inf)
+_UNKNOWN = Costs(per_event=0.2, per_output=0.5, seconds=math.inf)
 
 
 @dataclass(frozen=True, eq=False)
 class Solver:
     name: str
-    engine: Engine
+    simulator: Simulator
     declared_approximate: bool = False
 
     @property
     def is_function(self) -> bool:
-        return not isinstance(self.engine, type)
+        return not isinstance(self.simulator, type)
+
+    @property
+    def takes_model(self) -> bool:
+        """Whether a function's first argument is the model itself."""
+        return self.known and self.is_function
 
     def extends(self, *classes: type) -> bool:
-        return isinstance(self.engine, type) and issubclass(self.engine, classes)
+        return isinstance(self.simulator, type) and issubclass(self.simulator, classes)
 
     @property
     def known(self) -> bool:
-        return any(self.engine is engine for engine in (*GILLESPY2_SOLVERS, *ADAPTERS))
+        return any(self.simulator is simulator for simulator in (*GILLESPY2_SOLVERS, *ADAPTERS))
 
     @property
-    def profile(self) -> Profile:
+    def costs(self) -> Costs:
         """A subclass of a known approximation is one too, and about as slow."""
         if self.known:
-            return GILLESPY2_SOLVERS[self.engine] if isinstance(self.engine, type) else ADAPTERS[self.engine]
+            return (
+                GILLESPY2_SOLVERS[self.simulator]
+                if isinstance(self.simulator, type)
+                else ADAPTERS[self.simulator]
+            )
         inherited = (
             item for cls, item in GILLESPY2_SOLVERS.items() if item.kind != "exact" and self.extends(cls)
         )
@@ -93,7 +102,7 @@ class Solver:
 
     @property
     def kind(self) -> Kind:
-        return "approximate" if self.declared_approximate else self.profile.kind
+        return "approximate" if self.declared_approximate else self.costs.kind
 
     @property
     def compiled(self) -> bool:
@@ -107,7 +116,7 @@ class Solver:
     @property
     def features(self) -> set[type]:
         """What it declares that it supports, such as ``gillespy2.Event``."""
-        declare = getattr(self.engine, "get_supported_features", None)
+        declare = getattr(self.simulator, "get_supported_features", None)
         return set(declare() or ()) if inspect.ismethod(declare) else set()
 
     @property
@@ -125,8 +134,8 @@ class Solver:
         """How the command line names it."""
         if self.known:
             return self.name
-        return f"{self.engine.__module__}:{getattr(self.engine, '__qualname__', self.name)}"
+        return f"{self.simulator.__module__}:{getattr(self.simulator, '__qualname__', self.name)}"
 
     @property
     def source_digest(self) -> str:
-        return "" if self.known else source_digest(self.engine)
+        return "" if self.known else source_digest(self.simulator)

@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 
-from .cells import Row
+from .cells import FileRow
 from .headers import key
 from .numbers import is_number, parsed
 
@@ -39,7 +39,7 @@ def _is_label(cell: object, ambiguous: bool) -> bool:
     return said or words[-1] in _TOTALS | {"mean", "average", "median"} or words[0] in _TOTALS
 
 
-def _labelled(rows: list[Row]) -> tuple[Row, object] | None:
+def _labelled(rows: list[FileRow]) -> tuple[FileRow, object] | None:
     """A label that fills much of its column, or a block of it, is a category such as the medium SD."""
     uses: Counter[tuple[int, object]] = Counter(
         (place, cell)
@@ -67,13 +67,13 @@ def _labelled(rows: list[Row]) -> tuple[Row, object] | None:
     return None
 
 
-def _trailing(rows: list[Row]) -> tuple[Row, object] | None:
+def _trailing(rows: list[FileRow]) -> tuple[FileRow, object] | None:
     """Below a column of distinct names, even an ambiguous word is a label if it ends the table."""
     label, names = rows[-1].cells[0], {row.cells[0] for row in rows}
     return (rows[-1], label) if len(names) == len(rows) > 3 and _is_label(label, ambiguous=True) else None
 
 
-def _among_names(rows: list[Row]) -> tuple[Row, object] | None:
+def _among_names(rows: list[FileRow]) -> tuple[FileRow, object] | None:
     """A grid's rate sets may be called "max" or "low mean", so only the plainest labels count."""
     for row in rows:
         text = str(row.cells[0]).casefold().rstrip(":")
@@ -83,7 +83,7 @@ def _among_names(rows: list[Row]) -> tuple[Row, object] | None:
     return None
 
 
-def _bare_total(rows: list[Row]) -> Row | None:
+def _bare_total(rows: list[FileRow]) -> FileRow | None:
     """A last row, with no label, whose every number is the sum of the many above it."""
     last = rows[-1]
     totals = {place: parsed(cell) for place, cell in enumerate(last.cells) if cell != ""}
@@ -95,7 +95,7 @@ def _bare_total(rows: list[Row]) -> Row | None:
     return last
 
 
-def refuse_summaries(source: str, rows: list[Row], names_are_free: bool) -> None:
+def refuse_summaries(source: str, rows: list[FileRow], names_are_free: bool) -> None:
     if found := _among_names(rows) if names_are_free else _labelled(rows) or _trailing(rows):
         row, label = found
         raise ValueError(

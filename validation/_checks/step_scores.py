@@ -19,15 +19,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize
 
-from analytic._numerics.even_steps import means_after, stepped
-from analytic._rates import Integers, Rates
+from analytic._internal import Integers, Rates, means_after, stepped
 
-from .exact import LARGEST_COUNT, highest_count
-from .martingales import robust_variance
+from .._experiments import LARGEST_CHECKED_COUNT, capped, highest_count, powers
+from .._statistics import Floats, robust_variance
 from .results import Evidence
-from .statistics import Floats
-from .step_law import powers
-from .steps import capped
 
 # A wrong clock multiplies every rate.
 CLOCK = "clock"
@@ -40,7 +36,7 @@ _LARGEST_RATIO = 1e3
 _MOST_STEPS = 6
 
 
-class Tally:
+class PowerSums:
     """For steps of one length: sums of the powers of the count at the end, by start and state at the end."""
 
     def __init__(self, length: float, top: int, ends: Integers) -> None:
@@ -48,7 +44,7 @@ class Tally:
         self.length = length
         # Above a thousand molecules, a step is too narrow for higher powers to stand clear of rounding.
         self.degree = 4 if top <= 1000 else 2
-        self.top = min(4 * top, 2 * LARGEST_COUNT + top // 10)
+        self.top = min(4 * top, 2 * LARGEST_CHECKED_COUNT + top // 10)
         self.scale = max(4.0, float(np.quantile(capped(ends, self.top) >> 1, 0.999)))
         self.sums = np.zeros((2 * self.degree + 1, 4 * (self.top + 1)))
 
@@ -95,7 +91,7 @@ class _Moments:
 class _Scorer:
     """The scores of one tally at ``rates``, for changes in units of the ``stated`` rates."""
 
-    def __init__(self, tally: Tally, rates: Rates, stated: Rates) -> None:
+    def __init__(self, tally: PowerSums, rates: Rates, stated: Rates) -> None:
         self._tally = tally
         sums = tally.sums.T.reshape(-1, 2, 2 * tally.degree + 1)
         visits = sums[:, :, 0].sum(axis=1)
@@ -268,11 +264,11 @@ def evidence_from(rates: Rates, stated: Score, score_at: ScoreAt, error_at: Erro
     return [_Suspect(name, rates, score_at, error_at).evidence(stated) for name in names]
 
 
-def weigh(tallies: list[Tally], rates: Rates) -> list[Evidence]:
-    scorers = [_Scorer(tally, rates, rates) for tally in tallies]
+def weigh(sums: list[PowerSums], rates: Rates) -> list[Evidence]:
+    scorers = [_Scorer(tally, rates, rates) for tally in sums]
     return evidence_from(
         rates,
         _total(scorers),
-        lambda other: _total([_Scorer(tally, other, rates) for tally in tallies]),
+        lambda other: _total([_Scorer(tally, other, rates) for tally in sums]),
         lambda other: sum(scorer.squared_error(other) for scorer in scorers),
     )

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 import analytic
-from analytic._environment.phases import MOST_PHASES, checked_phases, highest_mean
-from fim_model._solvers import simulate_population
+from analytic._internal import MOST_PHASES, checked_phases, highest_mean
+from fim_model._internal import simulate_population
 
-from .._checks import Start
+from .._experiments import Start
 from .._inputs import Environment
 from .._pages import GrowthReport
 from .._progress import Update

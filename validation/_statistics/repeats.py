@@ -4,16 +4,14 @@ A new trajectory equals an earlier one with that one's probability, so we know h
 Likely paths repeat all the time and would drown the signal: only those below a probability are counted.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from analytic._rates import Integers
-
-from .statistics import Comparison, Floats
-from .steps import Judged
+from .comparisons import Comparison, Floats, Integers
 
 # Seeding each trajectory with a random 31-bit number is harmless, and makes a pair equal this often.
 _SEED_COLLISION = 2.0**-31
@@ -25,26 +23,23 @@ def _mixed(values: NDArray[np.uint64]) -> NDArray[np.uint64]:
 
 
 @dataclass(frozen=True, eq=False)
-class Paths:
+class PathHashes:
     """A hash of each path, and a bound on its log probability given its start."""
 
     key: NDArray[np.uint64]
     log_chance: Floats
 
     @classmethod
-    def of(
-        cls, judged: Judged, position: Integers, chosen: NDArray[np.bool_] | slice = slice(None)
-    ) -> "Paths":
-        """From the ``chosen`` steps, among which a path begins wherever ``position`` is 0."""
-        steps, position = judged.steps, position[chosen]
+    def of(cls, position: Integers, codes: Iterable[Integers], log_chance: Floats) -> "PathHashes":
+        """From steps that each have several ``codes``. A path begins wherever ``position`` is 0."""
         key = _mixed(position.astype(np.uint64) + np.uint64(1))
-        for part in (steps.start, steps.end, steps.kind):
-            key = _mixed(_mixed(key) + part[chosen].astype(np.uint64))
+        for part in codes:
+            key = _mixed(_mixed(key) + part.astype(np.uint64))
         firsts = np.flatnonzero(position == 0)
-        return cls(np.add.reduceat(key, firsts), np.add.reduceat(judged.log_chance[chosen], firsts))
+        return cls(np.add.reduceat(key, firsts), np.add.reduceat(log_chance, firsts))
 
     @classmethod
-    def joined(cls, parts: list["Paths"]) -> "Paths":
+    def joined(cls, parts: list["PathHashes"]) -> "PathHashes":
         return cls(
             np.concatenate([part.key for part in parts]), np.concatenate([part.log_chance for part in parts])
         )
@@ -53,7 +48,9 @@ class Paths:
         return self.key.size
 
 
-def chance_of_repeats(paths: Paths, seeded: int, alpha: float, *, earlier: int | None = None) -> Comparison:
+def chance_of_repeats(
+    paths: PathHashes, seeded: int, alpha: float, *, earlier: int | None = None
+) -> Comparison:
     """A Poisson test of the repeats among paths from ``seeded`` trajectories. The effect is their share.
 
     With ``earlier``, it counts only the paths after that many which repeat one of those.

@@ -1,4 +1,4 @@
-"""What to simulate at one rate set, and the exact answers. Nothing here depends on the solver."""
+"""What to simulate at one rate set, and the exact answers."""
 
 import math
 from dataclasses import dataclass
@@ -7,14 +7,12 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 import analytic
-from analytic._numerics.even_steps import stepped
-from analytic._rates import Rates
-from analytic._transient import most_born
+from analytic._internal import Rates, most_born, stepped
 
-from .exact import LARGEST_COUNT, certainly, distribution_at, highest_count
-from .statistics import Floats
+from .._statistics import Floats
+from .exact import LARGEST_CHECKED_COUNT, distribution_at, highest_count, point_mass
+from .setup import STEPS, Experiment, Work
 
-STEPS = 10
 FRAMES = 40
 RELAXED = 0.01
 
@@ -22,20 +20,6 @@ _FRAMES_PER_DWELL = 4
 _GROWTH = 1.4
 # A clock in double precision loses the fastest events if it runs this much longer than they take.
 _CLOCK_RANGE = 1e12
-
-
-@dataclass(frozen=True)
-class Work:
-    """Expected numbers of reactions, and of flips among them."""
-
-    events: float
-    flips: float
-
-    def __mul__(self, factor: float) -> "Work":
-        return Work(self.events * factor, self.flips * factor)
-
-    def __add__(self, other: "Work") -> "Work":
-        return Work(self.events + other.events, self.flips + other.flips)
 
 
 @dataclass(frozen=True)
@@ -50,26 +34,13 @@ class Shift:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Experiment:
-    """Trajectories from one start, reported at even ``steps``. ``work`` is expected of each.
+class SwitchExperiment(Experiment):
+    """From ``state`` with ``n`` molecules. If ``trapped``, the switch cannot return, and then makes no R1."""
 
-    If ``trapped``, the switch cannot return to ``state``, and makes no R1 once it has left. ``weight`` is the
-    experiment's share of a solver's budget, relative to the main one's.
-    """
-
-    name: str
     state: str
     n: int
-    end: float
-    work: Work
-    steps: int = STEPS
     trapped: bool = False
     shift: Shift | None = None
-    weight: float
-
-    @property
-    def times(self) -> Floats:
-        return np.linspace(0, self.end, self.steps + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +51,9 @@ class Plan:
     """
 
     rates: Rates
-    main: Experiment
-    film: Experiment
-    survival: tuple[Experiment, Experiment]
+    main: SwitchExperiment
+    film: SwitchExperiment
+    survival: tuple[SwitchExperiment, SwitchExperiment]
     distance: float
 
     @cached_property
@@ -115,7 +86,7 @@ def _most_events(rates: Rates, n: int) -> float:
     return max(2e4, 60 * (rates.k2 / rates.k1 if rates.k1 else 0), 60 * n)
 
 
-class _Course:
+class _RoughDistribution:
     """A rough distribution, carried forward in growing strides to see how long a run should be.
 
     A stride takes a few fixed steps. They blur a wave of counts that is still travelling, but give means
@@ -124,7 +95,7 @@ class _Course:
 
     def __init__(self, rates: Rates, state: str, n: int) -> None:
         self._rates, self._n = rates, n
-        self._p = certainly(state, n, n + 1)
+        self._p = point_mass(state, n, n + 1)
         self._rate = work_rate(rates, *self._p[:, :, 0].T)
         self.time, self.work = 0.0, Work(0.0, 0.0)
         fastest = rates.k2 + rates.k4_on + rates.k4_off + (rates.k3_on + rates.k3_off) * max(n, 1)
@@ -142,7 +113,7 @@ class _Course:
 
     def can_go_on(self, most_events: float) -> bool:
         # With no decay, nothing but the length of the run bounds the count.
-        unbounded = not self._rates.k1 and most_born(self._rates, self.time) > LARGEST_COUNT / 10
+        unbounded = not self._rates.k1 and most_born(self._rates, self.time) > LARGEST_CHECKED_COUNT / 10
         return self.work.events <= most_events / 1.5 and self.time <= self._last and not unbounded
 
     def distance(self, steady: analytic.Distribution) -> float:
@@ -152,7 +123,7 @@ class _Course:
         return min(1.0, float(np.abs(gap).sum() / 2))
 
 
-def _survival(switch: analytic.Switch, state: str, most_events: float) -> Experiment:
+def _survival(switch: analytic.Switch, state: str, most_events: float) -> SwitchExperiment:
     """From no molecules when on, and from the plateau when off, until nine in ten have flipped."""
     n = 0 if state == "on" else math.ceil(switch.k2 / switch.k1) if switch.k1 else 1
     dwell = switch.flip_time(state, n0=n)
@@ -162,7 +133,7 @@ def _survival(switch: analytic.Switch, state: str, most_events: float) -> Experi
     if state == "on" and switch.k2:
         end = min(end, most_events / (2 * switch.k2))
     events = 2 * switch.k2 * min(end, dwell.mean()) if state == "on" else n
-    return Experiment(
+    return SwitchExperiment(
         name=f"survival_{state}",
         state=state,
         n=n,
@@ -178,13 +149,13 @@ def ideal_frame(switch: analytic.Switch) -> float:
     return switch.flip_time("on", n0=0).median() / _FRAMES_PER_DWELL
 
 
-def _film(rates: Rates, latest: float) -> Experiment:
+def _film(rates: Rates, latest: float) -> SwitchExperiment:
     end = min(latest, FRAMES * ideal_frame(analytic.Switch(**rates._asdict())))
-    course = _Course(rates, "on", 0)
+    course = _RoughDistribution(rates, "on", 0)
     while course.time < end and course.can_go_on(_most_events(rates, 0) / 4):
         course.advance(end)
     end = float(f"{FRAMES * _rounded(course.time / FRAMES):.4g}")
-    return Experiment(name="film", state="on", n=0, end=end, work=course.work, steps=FRAMES, weight=0.5)
+    return SwitchExperiment(name="film", state="on", n=0, end=end, work=course.work, steps=FRAMES, weight=0.5)
 
 
 @lru_cache(maxsize=4)
@@ -198,12 +169,12 @@ def plan(rates: Rates, state: str, n: int) -> Plan:
     most_events = _most_events(rates, n)
     slowest = min((rate for rate in rates if rate), default=1.0)
     longest = (5 if steady is None else 1e3) / slowest
-    course = _Course(rates, state, n)
+    course = _RoughDistribution(rates, state, n)
     while True:
         course.advance()
         distance = math.nan if steady is None else course.distance(steady)
         if distance < RELAXED or course.time > longest or not course.can_go_on(most_events):
             break
-    main = Experiment(name="main", state=state, n=n, end=course.time, work=course.work, weight=1.0)
+    main = SwitchExperiment(name="main", state=state, n=n, end=course.time, work=course.work, weight=1.0)
     survival = _survival(switch, "on", most_events), _survival(switch, "off", most_events)
     return Plan(rates, main, _film(rates, 2 * main.end), survival, distance)

@@ -12,15 +12,14 @@ from typing import Any
 import gillespy2
 
 import fim_model
-from fim_model._copies import derived_values
-from fim_model._network import from_model, process_of
+from fim_model._internal import derived_values, from_model, process_of
 
-from .solvers import ADAPTERS, ARGUMENTS, GILLESPY2_SOLVERS, Engine, Solver
+from .solvers import ADAPTERS, ARGUMENTS, GILLESPY2_SOLVERS, Simulator, Solver
 
-_ENGINES: list[Engine] = [*GILLESPY2_SOLVERS, *ADAPTERS]
-_BUILT_IN = {engine.__name__: engine for engine in _ENGINES}
-_BY_NAME = {name.lower(): engine for name, engine in _BUILT_IN.items()} | {
-    "libroadrunner": _BUILT_IN["roadrunner"]
+_SIMULATORS: list[Simulator] = [*GILLESPY2_SOLVERS, *ADAPTERS]
+_KNOWN = {simulator.__name__: simulator for simulator in _SIMULATORS}
+_BY_NAME = {name.lower(): simulator for name, simulator in _KNOWN.items()} | {
+    "libroadrunner": _KNOWN["roadrunner"]
 }
 
 
@@ -37,12 +36,12 @@ def _imported(option: str) -> object:
     return found
 
 
-def _engine(choice: Any) -> Engine:
+def _simulator(choice: Any) -> Simulator:
     """For a name in any letter case, for ``module:name``, or for a class or function itself."""
     if isinstance(choice, str):
         if ":" not in choice and choice.lower() not in _BY_NAME:
             raise ValueError(
-                f"unknown solver {choice!r}; choose from {', '.join(_BUILT_IN)}, "
+                f"unknown solver {choice!r}; choose from {', '.join(_KNOWN)}, "
                 "or give module:Class or module:function"
             )
         choice = _imported(choice) if ":" in choice else _BY_NAME[choice.lower()]
@@ -52,22 +51,24 @@ def _engine(choice: Any) -> Engine:
 
 
 def solver_class(choice: str) -> type:
-    engine = _engine(choice)
-    if not isinstance(engine, type):
+    simulator = _simulator(choice)
+    if not isinstance(simulator, type):
         raise ValueError(f"{choice} is a function, which only validate can run; give a GillesPy2 solver")
-    return engine
+    return simulator
 
 
-def _name(engine: Engine) -> str:
-    if not hasattr(engine, "__name__"):
-        engine = getattr(engine, "func", engine)  # a functools.partial
-    return getattr(engine, "__name__", type(engine).__name__).strip("<>")
+def _name(simulator: Simulator) -> str:
+    if not hasattr(simulator, "__name__"):
+        simulator = getattr(simulator, "func", simulator)  # a functools.partial
+    return getattr(simulator, "__name__", type(simulator).__name__).strip("<>")
 
 
-def _require_usable(function: Engine) -> None:
+def _require_usable(function: Simulator) -> None:
     name = _name(function)
     if any(function is adapter for adapter in ADAPTERS) and importlib.util.find_spec(name) is None:
         raise ValueError(f"{name} is not installed: install fim-switch with its [simulators] extra")
+    if Solver(name, function).takes_model:
+        return
     try:
         signature = inspect.signature(function)
     except ValueError:
@@ -78,38 +79,38 @@ def _require_usable(function: Engine) -> None:
         raise ValueError(f"the simulator {name} must take the arguments ({', '.join(ARGUMENTS)})") from None
 
 
-def _listed(choices: Any) -> list[Any]:
+def _as_list(choices: Any) -> list[Any]:
     single = isinstance(choices, str) or callable(choices) or not hasattr(choices, "__iter__")
     return [choices] if single else list(choices)
 
 
-def _named(engines: list[Engine]) -> list[Solver]:
+def _with_unique_names(simulators: list[Simulator]) -> list[Solver]:
     """Each engine once. A third party's name gains its module, and then a number, if it is taken."""
     solvers: list[Solver] = []
-    for engine in engines:
-        if any(engine == solver.engine for solver in solvers):
+    for simulator in simulators:
+        if any(simulator == solver.simulator for solver in solvers):
             continue
-        solver = Solver(_name(engine), engine)
-        taken = {*_BUILT_IN, *(other.name for other in solvers)}
+        solver = Solver(_name(simulator), simulator)
+        taken = {*_KNOWN, *(other.name for other in solvers)}
         if solver.name in taken and not solver.known:
-            solver = replace(solver, name=f"{engine.__module__}:{solver.name}")
+            solver = replace(solver, name=f"{simulator.__module__}:{solver.name}")
             if solver.name in taken:
                 solver = replace(solver, name=f"{solver.name} ({len(solvers) + 1})")
         if solver.is_function:
-            _require_usable(engine)
+            _require_usable(simulator)
         solvers.append(solver)
     return solvers
 
 
-def _declared(solvers: list[Solver], choice: Any) -> list[Solver]:
+def _declared_approximate(solvers: list[Solver], choice: Any) -> list[Solver]:
     """With the solver that ``choice`` names marked as approximate."""
 
     def meant(solver: Solver) -> bool:
         if not isinstance(choice, str):
-            return bool(choice == solver.engine)
+            return bool(choice == solver.simulator)
         if ":" in choice and choice != solver.name:
-            return _imported(choice) == solver.engine
-        return choice.lower() == solver.name.lower() or _BY_NAME.get(choice.lower()) is solver.engine
+            return _imported(choice) == solver.simulator
+        return choice.lower() == solver.name.lower() or _BY_NAME.get(choice.lower()) is solver.simulator
 
     chosen = [solver for solver in solvers if meant(solver)]
     if not chosen:
@@ -134,11 +135,13 @@ def _has_events_or_rules(model: gillespy2.Model) -> bool:
     return bool(beyond or model.listOfFunctionDefinitions) or not process_of(network).is_steady
 
 
-def choose(choices: Any, approximate: Any, model: gillespy2.Model | None) -> Selection:
+def choose(
+    choices: Any, approximate: Any, model: gillespy2.Model | None, has_more_species: bool = False
+) -> Selection:
+    """The solvers to run, and notes on any left out. FlipSolver cannot take ``has_more_species``."""
     notes = []
-    has_more_species = model is not None and len(model.listOfSpecies) > len(fim_model.species_of(model))
     if choices is None:
-        choices = [cls for cls, profile in GILLESPY2_SOLVERS.items() if profile.kind == "exact"]
+        choices = [cls for cls, costs in GILLESPY2_SOLVERS.items() if costs.kind == "exact"]
         if shutil.which("g++") is None:
             choices.remove(gillespy2.SSACSolver)
             notes.append("SSACSolver was left out: it needs g++, which is not installed.")
@@ -150,16 +153,16 @@ def choose(choices: Any, approximate: Any, model: gillespy2.Model | None) -> Sel
             notes.append(
                 "FlipSolver was left out: it simulates the switch alone, and this model has more species."
             )
-    engines: list[Engine] = []
-    for choice in _listed(choices):
-        engines += (
-            GILLESPY2_SOLVERS if isinstance(choice, str) and choice.lower() == "all" else [_engine(choice)]
+    simulators: list[Simulator] = []
+    for choice in _as_list(choices):
+        simulators += (
+            GILLESPY2_SOLVERS if isinstance(choice, str) and choice.lower() == "all" else [_simulator(choice)]
         )
-    if not engines:
+    if not simulators:
         raise ValueError("give at least one solver")
-    solvers = _named(engines)
-    for choice in [] if approximate is None else _listed(approximate):
-        solvers = _declared(solvers, choice)
+    solvers = _with_unique_names(simulators)
+    for choice in [] if approximate is None else _as_list(approximate):
+        solvers = _declared_approximate(solvers, choice)
     if model is not None:
         notes += [
             f"{solver.name} was given the model's rates and start, not the model."

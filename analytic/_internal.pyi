@@ -1,0 +1,26 @@
+from ._environment import (
+    MOST_PHASES as MOST_PHASES,
+    PHASE_KEYS as PHASE_KEYS,
+    checked_phases as checked_phases,
+    highest_mean as highest_mean,
+)
+from ._fitting import (
+    ENSEMBLES as ENSEMBLES,
+    FLAGS as FLAGS,
+    STATES as STATES,
+    RateRow as RateRow,
+    control_sentence as control_sentence,
+    dwells_of_tracks as dwells_of_tracks,
+    fit_lines as fit_lines,
+    goodness_sentence as goodness_sentence,
+    rate_rows as rate_rows,
+    refuse_misspelt as refuse_misspelt,
+)
+from ._numerics import (
+    chances_on as chances_on,
+    distributions_after as distributions_after,
+    means_after as means_after,
+    stepped as stepped,
+)
+from ._rates import K4_TWICE as K4_TWICE, Floats as Floats, Integers as Integers, Rates as Rates
+from ._transient import most_born as most_born, reach as reach

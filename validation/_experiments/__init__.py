@@ -1,0 +1,9 @@
+"""What to simulate, and the exact answers. Nothing here depends on the solver."""
+
+from .batches import Batch
+from .exact import LARGEST_CHECKED_COUNT, fraction_on_after, fractions_on, highest_count
+from .plan import FRAMES, RELAXED, STEPS, Plan, Shift, ideal_frame, plan, work_rate
+from .setup import Experiment, Sample, Setup, Work
+from .step_law import LARGEST_TABLE, powers
+from .steps import RESIDUALS, StepResiduals, Steps, capped, coded, residuals_of
+from .switch_models import Start, SwitchModels
