@@ -20,8 +20,9 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-# The one example in development.md is a part of the package, and has its own test.
-PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs" / "development.md"})]
+# The examples in these two pages have tests of their own.
+TESTED = ("api.md", "development.md")
+PAGES = [ROOT / "README.md", *sorted(page for page in ROOT.glob("docs/*.md") if page.name not in TESTED)]
 # Stand-ins for files that a page says are the reader's own.
 READERS_FILES = {"promoter.xml": ROOT / "tests" / "support" / "sbml" / "one_way_marked_reversible.xml"}
 
