@@ -1,4 +1,8 @@
-"""The long-run growth rate of a switch, and of the Poissonian switches that it is measured against."""
+"""The long-run growth rate of a switch, and of the Poissonian switches that it is measured against.
+
+The best Poissonian switch is found on a grid, and then by a local search. In a random environment it is
+chosen on one history and measured on another, so that the choice does not flatter it.
+"""
 
 import itertools
 import math

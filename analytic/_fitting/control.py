@@ -3,6 +3,9 @@
 The null lies on the boundary, and there k1 and k2 may have no effect at all, so the ratio is not chi-squared.
 It is calibrated by parametric bootstrap, stopped early once it is clearly not significant (Besag and
 Clifford, Biometrika 78, 301, 1991).
+
+Replicates copy the design of the data, and draw censoring times from their Kaplan-Meier estimate. Those of
+plating are beta-binomial, with the estimated excess. The bootstrap stops once ten reach the observed ratio.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,9 @@
-"""How well the best fit matches the data, and which way dwells depart from the exponential."""
+"""How well the best fit matches the data, and which way dwells depart from the exponential.
+
+The test is Pearson's chi-squared: over bins of counts, over flips at each age of a dwell, and over plating
+rows, whose replicates are set against their own scatter. It is approximate, because the rates were fitted to
+the same data.
+"""
 
 import math
 from dataclasses import dataclass, field

@@ -1,4 +1,7 @@
-"""Maximising a likelihood over log rates, within a box far wider than the data can resolve."""
+"""Maximising a likelihood over log rates, within a box far wider than the data can resolve.
+
+L-BFGS-B runs from the best of a quasi-random spread of points, and again if a profile finds a higher one.
+"""
 
 import math
 from dataclasses import dataclass, replace

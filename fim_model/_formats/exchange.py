@@ -1,4 +1,7 @@
-"""Saving and loading models. A file is read into a checked ``Network``, and a model is built from that."""
+"""Saving and loading models. A file is read into a checked ``Network``, and a model is built from that.
+
+Every formula is checked as plain arithmetic before GillesPy2, which passes parameters to ``eval``, sees it.
+"""
 
 import json
 import keyword

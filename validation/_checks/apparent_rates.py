@@ -1,4 +1,8 @@
-"""The rates that a solver appears to use, from the evidence of one rate set or of a whole grid."""
+"""The rates that a solver appears to use, from the evidence of one rate set or of a whole grid.
+
+A rate is named as the cause of a disagreement only if correcting it alone leaves no sign of an error in any
+rate, at any rate set, and the evidence against it is nearly as strong as the worst disagreement.
+"""
 
 import math
 from dataclasses import dataclass

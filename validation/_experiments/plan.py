@@ -1,4 +1,15 @@
-"""What to simulate at one rate set, and the exact answers."""
+"""What to simulate at one rate set, and the exact answers.
+
+The main run is compared with the exact transient, so burn-in adds no bias. It lasts until it is within
+``RELAXED`` of the steady state in total variation, or has had about 20,000 reactions (more at high counts).
+The film has the same start, and steps short enough to show the shape of a dwell.
+
+Survival sets the rates of flipping back to zero. The share not yet flipped at each output time is then
+exactly ``sf(t | n0)``, with no short visits missed. The on experiment starts with no R1, and the off one
+with ``k2/k1`` molecules, of which it makes no more.
+
+The work of an experiment counts only the switch's reactions, so a model's others add to the time.
+"""
 
 import math
 from dataclasses import dataclass

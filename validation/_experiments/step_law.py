@@ -2,6 +2,10 @@
 
 The switch is a Markov process, so each step of each trajectory is a fresh draw from this law, whatever came
 before. A state is coded as ``2 n`` if on and ``2 n + 1`` if off.
+
+A step's rank is the exact probability of an outcome below the one seen, with ties broken at random. It needs
+the whole transition matrix, which is tabulated up to ``k2/k1`` of about 400. Residuals and scores need only
+the backward equation, and so work at any count.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Running one solver at one rate set, in seeded batches of bounded size."""
+"""Running one solver at one rate set, in seeded batches of bounded size.
+
+Default sizes come from the expected number of reactions and a fixed table of solvers' costs, never from the
+clock, so that a seed gives the same table on every machine.
+"""
 
 import math
 import time

@@ -5,6 +5,10 @@ Both are free of branches, and mark the few lanes that need more, which ``driver
 
 Every lane does the scalar kernel's arithmetic in the same order, with nothing fused, so it gives the same
 numbers on any processor. Only ``step`` depends on the network.
+
+Lanes are used from eight trajectories on a thread, or 32 if a propensity calls a function. The vector units
+are the limit of their speed, since a seed's numbers must not change: that rules out fused arithmetic and a
+cheaper generator.
 """
 
 from .kernels import lane_kernels
