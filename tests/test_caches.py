@@ -36,6 +36,7 @@ def spoil_machine_code(path):
     path.write_bytes(data[:start] + b"\x0f\x0b" * 200 + data[start + 400 :])
 
 
+@pytest.mark.long
 def test_kernels_survive_races_damage_other_processors_and_an_unusable_home(tmp_path):
     shared = {"FIM_SWITCH_CACHE": str(tmp_path / "ours"), "NUMBA_CACHE_DIR": str(tmp_path / "numba")}
     generic = shared | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}

@@ -28,6 +28,7 @@ TRACKS = pd.DataFrame(
 )
 
 
+@pytest.mark.long
 def test_a_poissonian_film_is_not_mistaken_for_control():
     options = {"dwells": FILM, "fixed": KNOWN | {"k1": 0.2}, "bootstrap": 19, "starts": 2}
     found, naive = analytic.fit(**options), analytic.fit(**options, frame=0)

@@ -70,6 +70,7 @@ def test_exponential_dwells_have_the_textbook_estimate_and_interval():
     assert result.converged
 
 
+@pytest.mark.long
 def test_intervals_cover_the_truth():
     fits = [
         analytic.fit(dwells=dwells(PEAKED, 150, seed), fixed=KNOWN, tie_k4=True, starts=2)
@@ -84,6 +85,7 @@ def test_intervals_cover_the_truth():
     assert p_value(1.3) < LEVEL
 
 
+@pytest.mark.long
 def test_control_test_holds_its_level_and_has_power():
     def p_values(k, repeats):
         options = {"fixed": KNOWN | {"k4_off": 0.1, "k4_on": 0.1}, "bootstrap": 4, "starts": 1}

@@ -14,8 +14,12 @@ from oracles import rates
 import fim_model
 
 IN_PYTHON = ["NumPySSASolver", "TauLeapingSolver", "TauHybridSolver", "CLESolver", "ODESolver"]
-IN_C = ["SSACSolver", "TauLeapingCSolver", "TauHybridCSolver", "ODECSolver"]
 needs_compiler = pytest.mark.skipif(shutil.which("g++") is None, reason="needs g++")
+# All four C solvers are given the same formulas, and the others take longest to build.
+IN_C = [
+    pytest.param(name, marks=[needs_compiler, *[pytest.mark.long] * (name != "SSACSolver")])
+    for name in ("SSACSolver", "TauHybridCSolver", "TauLeapingCSolver", "ODECSolver")
+]
 
 
 def with_reservoirs_and_volume(model):
@@ -33,7 +37,7 @@ def with_reservoirs_and_volume(model):
     return model
 
 
-@pytest.mark.parametrize("name", [*IN_PYTHON, *(pytest.param(name, marks=needs_compiler) for name in IN_C)])
+@pytest.mark.parametrize("name", [*IN_PYTHON, *IN_C])
 def test_every_formula_is_right_under_every_solver_without_activation(name, monkeypatch):
     compiler = shutil.which("g++")
     monkeypatch.setenv("PATH", os.path.dirname(compiler) + os.pathsep + os.defpath if compiler else "")
@@ -79,7 +83,7 @@ def with_awkward_events(model):
     return with_event(model, "xor(t > 1.2, t > 2.2)", {"Y": "Z + 2", "Z": "Y + 1"})
 
 
-@pytest.mark.parametrize("name", ["TauHybridSolver", pytest.param("TauHybridCSolver", marks=needs_compiler)])
+@pytest.mark.parametrize("name", ["TauHybridSolver", IN_C[1]])
 def test_events_are_right_under_the_hybrid_solvers(name):
     run = with_awkward_events(still()).run(solver=getattr(gillespy2, name), seed=1)[0]
     assert [run[name][-1] for name in "VWXYZ"] == [10, 8, 2, 2, 1]

@@ -72,6 +72,7 @@ def test_stochss_reads_every_formula_of_a_mdl(tmp_path):
     assert misread(unguarded(as_in_stochss(path), gillespy2.SSACSolver)) == []
 
 
+@pytest.mark.long
 @needs_compiler
 def test_gillespy2s_importer_reads_the_formulas_of_sbml(tmp_path):
     model, _ = gillespy2.import_SBML(
@@ -81,6 +82,7 @@ def test_gillespy2s_importer_reads_the_formulas_of_sbml(tmp_path):
     assert misread(unguarded(model, gillespy2.SSACSolver), NO_CHOICES) == []
 
 
+@pytest.mark.long
 @needs_compiler
 def test_stochss_reads_the_events_of_a_mdl(tmp_path):
     model = switch(PEAKED, 4, 9)

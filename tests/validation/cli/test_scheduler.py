@@ -58,6 +58,7 @@ def cluster(tmp_path):
         process.wait()
 
 
+@pytest.mark.long
 def test_a_lost_scheduler_gets_one_line_and_the_run_resumes(cluster, tmp_path):
     command = started(cluster.start(), tmp_path)
     wait_for(lambda: any(tmp_path.glob("run/points/*/*.json")) or command.poll() is not None)
@@ -80,6 +81,7 @@ def test_a_lost_scheduler_gets_one_line_and_the_run_resumes(cluster, tmp_path):
     )
 
 
+@pytest.mark.long
 def test_a_worker_with_another_version_is_refused(cluster, tmp_path):
     record = tmp_path / "other" / "gillespy2-1.7.0.dist-info" / "METADATA"
     record.parent.mkdir(parents=True)

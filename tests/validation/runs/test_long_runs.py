@@ -58,6 +58,7 @@ def test_a_crash_or_hang_costs_one_row_and_leaves_no_process(tmp_path, monkeypat
     assert "<b>no" not in report._html()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
 def test_an_ended_run_resumes_to_the_same_numbers(tmp_path, expected, ending):
     code = f"import validation; validation.validate({GRID}, workers=1, out={str(tmp_path)!r}, **{OPTIONS})"
@@ -78,6 +79,7 @@ def test_an_ended_run_resumes_to_the_same_numbers(tmp_path, expected, ending):
         validation.validate(GRID, out=tmp_path, **{**OPTIONS, "seed": 6})
 
 
+@pytest.mark.long
 def test_dask_gives_the_same_numbers_when_a_worker_is_killed(tmp_path, expected):
     distributed = pytest.importorskip("distributed")
     settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "scheduler_port": 0}

@@ -28,6 +28,7 @@ def verdicts(*arguments, **options):
     return {row["verdict"] for point in rows(*arguments, **options) for row in point.values()}
 
 
+@pytest.mark.long
 @pytest.mark.skipif(shutil.which("g++") is None, reason="needs g++")
 def test_c_solver_passes_and_a_wrong_rate_fails():
     report = validation.validate(
@@ -84,6 +85,7 @@ def test_a_small_sample_never_passes(size):
     assert verdicts("quick", "NumbaSSASolver", size) == {"inconclusive"}
 
 
+@pytest.mark.long
 def test_degenerate_and_slow_rates_raise_no_alarm():
     values = [
         (1, 0, 0, 0, 1, 1),
@@ -144,6 +146,7 @@ def test_bad_settings(options, message):
         validation.validate(**options)
 
 
+@pytest.mark.long
 def test_heavy_tailed_periods_raise_no_alarm_in_small_samples():
     points = rows([rates(1, 20, 2, 1, 0.1, 0.1)] * 20, "FlipSolver", 200)
     assert {point["period_correlation"]["verdict"] for point in points} == {"inconclusive"}
