@@ -15,8 +15,8 @@ PAGE = Path(__file__).resolve().parents[1] / "docs" / "api.md"
 MODULES = (analytic, fim_model, validation, validation.plots)
 INTRODUCTION = """# API reference
 
-To look up what a function takes and returns, find it here, or ask Python: `help(analytic.Switch.flip_time)`. Every name on this page
-keeps working in later releases. The page is made from the docstrings by `python .ci/api.py`.
+To look up what a function takes and returns, find it here, or ask Python: `help(analytic.Switch.flip_time)`.
+Every name on this page keeps working in later releases. `python .ci/api.py` makes it from the docstrings.
 """
 
 
