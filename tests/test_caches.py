@@ -65,6 +65,7 @@ def run_function(tmp_path):
     return lambda **changes: together(FUNCTION, tmp_path, cache | changes)[0]
 
 
+@pytest.mark.long
 def test_a_damaged_function_of_analytic_is_repaired(run_function, tmp_path):
     assert run_function() == "9 0"
     (index,), (code,) = (list(tmp_path.rglob(pattern)) for pattern in ("*.nbi", "*.nbc"))
@@ -74,6 +75,7 @@ def test_a_damaged_function_of_analytic_is_repaired(run_function, tmp_path):
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names an x86 processor")
+@pytest.mark.long
 def test_analytic_never_runs_another_processors_code(run_function, tmp_path):
     run_function()
     run_function(NUMBA_CPU_NAME="x86-64", NUMBA_CPU_FEATURES="")

@@ -128,7 +128,15 @@ def test_a_seed_gives_the_released_trajectories_with_events():
     assert interface.seeded_with_events() == stored(SECOND / "seeded.json")["with events"]
 
 
-@pytest.mark.parametrize("name", ["NumPySSASolver", "TauLeapingSolver", "TauHybridSolver", "SSACSolver"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "NumPySSASolver",
+        "TauLeapingSolver",
+        "TauHybridSolver",
+        pytest.param("SSACSolver", marks=pytest.mark.long),
+    ],
+)
 def test_a_right_run_of_a_gillespy2_solver_keeps_its_numbers(name):
     if name == "SSACSolver" and not shutil.which("g++"):
         pytest.skip("needs g++")

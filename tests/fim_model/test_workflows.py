@@ -85,6 +85,7 @@ def test_a_hybrid_solver_is_not_chosen_in_silence(monkeypatch):
 
 
 @pytest.mark.skipif(shutil.which("g++") is None, reason="needs g++")
+@pytest.mark.long
 def test_derived_parameters_run_on_the_c_solvers():
     model = with_rule(fim_model.load(SAVED / "linked_parameter.xml"), "k1", "ln(2) * half / 1e9")
     with fim_model.c_build_environment():

@@ -228,6 +228,7 @@ def test_a_bad_hierarchy_is_refused(source, inner, message, tmp_path):
         load(hierarchical(tmp_path, source, inner))
 
 
+@pytest.mark.long
 def test_the_options_at_the_command_line(tmp_path):
     done = command(
         f"simulate --model {SAVED / 'molar_from_zero.xml'} --amounts moles --points 2 --seed 1", tmp_path

@@ -164,6 +164,7 @@ def test_a_round_is_vector_code():
     assert arithmetic(lambda table, data: table[0] * data[0]) == (set(), {"vmulsd"})
 
 
+@pytest.mark.long
 def test_same_numbers_without_avx_and_at_the_width_of_avx512(tmp_path):
     code = (
         "from models import hand_drawn; import fim_model as f;"

@@ -6,10 +6,12 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 ROOT = Path(__file__).parents[3]
 
 
+@pytest.mark.long
 def test_the_documented_check_needs_only_its_own_file(tmp_path):
     guide = (ROOT / "docs" / "development.md").read_text(encoding="utf-8")
     package = shutil.copytree(ROOT / "validation", tmp_path / "validation")

@@ -20,7 +20,7 @@ def test_a_correct_simulator_passes(grid, size):
         ("one_time_slightly_high", "peaked", 2000, "step_times"),
         ("count_one_step_late", "peaked", 500, "step_distribution"),
         ("counts_shuffled_within_states", "peaked", 500, "step_memory"),
-        ("counts_shuffled_within_states", [HIGH], 200, "rates"),
+        pytest.param("counts_shuffled_within_states", [HIGH], 200, "rates", marks=pytest.mark.long),
         ("each_has_its_own_rate", "fig1", 500, "step_memory"),
         ("rare_outliers", "peaked", 2000, "step_tails"),
         ("count_capped", "fig1", 4000, "step_tails"),

@@ -79,6 +79,7 @@ def test_rare_jumps_raise_no_alarm_where_a_plain_z_would():
 
 
 @given(rate_sets(decades=12), st.lists(st.booleans(), min_size=6, max_size=6))
+@pytest.mark.long
 def test_every_rate_set_gets_a_plan(k, kept):
     found = plan(Rates(*(rate * keep for rate, keep in zip(k.values(), kept, strict=True))), "on", 0)
     for experiment in (found.main, found.film, *found.survival):

@@ -128,6 +128,7 @@ def test_bad_input_gets_one_line(run, line, message):
     assert error.count("\n") == 1
 
 
+@pytest.mark.long
 def test_figures(run, monkeypatch):
     monkeypatch.setattr(figures, "CELLS", 1000)
     monkeypatch.setattr(figures, "PERIODS", 3000)

@@ -159,6 +159,7 @@ def test_faults_that_are_not_rates():
     assert str(late).startswith("biased")
 
 
+@pytest.mark.long
 def test_a_single_precision_clock_shows_in_one_long_run():
     times = np.append(0, 1e7 + np.arange(20_000) * 0.5)
     assert not check(table(times, simulate=simulators.single_precision_clock)).passed

@@ -46,6 +46,7 @@ def alive(pid):
         return False
 
 
+@pytest.mark.long
 def test_a_crash_or_hang_costs_one_row_and_leaves_no_process(tmp_path, monkeypatch):
     monkeypatch.setenv("PID_FILE", str(tmp_path / "pids"))
     report = validation.validate({**TWO_WAY, "k2": [1, 2, 3]}, ["faulty:Unreliable"], timeout=3, workers=2)

@@ -62,6 +62,7 @@ def test_a_late_event_is_caught_by_the_shift_alone():
     assert table["check"][table["verdict"] == "fail"].tolist() == ["shift"]
 
 
+@pytest.mark.long
 def test_tau_leaping_is_biased():
     (point,) = rows([PEAKED], "TauLeapingSolver", 1500)
     assert point["early_joint"]["verdict"] == "biased"
@@ -122,6 +123,7 @@ def test_default_leaves_out_what_cannot_run(monkeypatch):
     assert len(Run(None, "ALL", None, None, 1, 0.01, 60).solvers) == 11
 
 
+@pytest.mark.long
 def test_assertion_for_solver_authors():
     class Local(faulty.Correct):
         pass
