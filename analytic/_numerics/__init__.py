@@ -8,12 +8,17 @@ Choose by the fastest rate times the time, by what must be accurate, and by how 
 | ``adaptive_steps`` | one vector, if that is too slow or cells grow | of each step | states x steps |
 | ``even_steps`` | many vectors | absolute, of the result alone | states x steps x vectors |
 | ``squaring`` | a small dense matrix, and its powers | rounding | states^3 x log(fastest rate x time) |
+| ``sparse_uniformization`` | any network | rounding | transitions x fastest rate x time |
+| ``elimination`` | any network that is stiff, and long times | of each step | fill of the factors x steps |
 
-Both kinds of step are those of ``pade``, whose length is set by the accuracy and not by the fastest rate.
+The first four are for the switch alone. All steps are those of ``pade``, whose length is set by the accuracy
+and not by the fastest rate.
 """
 
 from .adaptive_steps import NEGLIGIBLE, TOLERANCE, adaptive_steps, chances_on, distribution_after
+from .elimination import Dissection, Factors, SparsePadeStep, sparse_rates
 from .even_steps import distributions_after, means_after, stepped
 from .pade import pade_step
+from .sparse_uniformization import Indices, SparseUniformization
 from .squaring import apply_power, exponential, powers_of_two
 from .uniformization import uniformized
