@@ -1,0 +1,142 @@
+"""Where the deterministic rate equations lead, as a cheap look beyond a set of states.
+
+They never enter an answer. They only show that a set must grow, or that it would have to grow too far.
+"""
+
+import itertools
+
+import numpy as np
+import scipy
+
+from .._rates import Floats
+from .kinetics import LARGEST_NETWORK_COUNT, Kinetics
+from .states import StateSet, TooManyStates
+
+# A step changes each amount by at most this share, which lets the most steps cross sixteen decades.
+_LARGEST_CHANGE, _MOST_STEPS = 0.15, 500
+# A step this much longer than the fastest relaxation is as good as endless.
+_ENDLESS = 1e13
+# The far starts have up to these multiples of the largest counts so far.
+_REACHES = (3, 30, 3000)
+_MOST_DIRECTIONS = 24
+# A forecast of the states is rough, so it must pass the limit by this factor to be believed.
+_FORECAST_MARGIN = 5
+# A count with a larger standard deviation than this is roughly normal.
+_WIDE = 1.5
+
+
+def flow(kinetics: Kinetics, starts: Floats, duration: float) -> Floats:
+    """The amounts after the duration, from each start, by implicit Euler steps. NaN where undefined."""
+    x, species = starts.astype(float), starts.shape[1]
+    left, h = np.full(len(x), duration), np.full(len(x), np.inf)
+    nudges = np.vstack([np.zeros(species), np.eye(species)])
+    for _ in range(_MOST_STEPS):
+        going = np.flatnonzero((left > 0) & (x.max(axis=1) < LARGEST_NETWORK_COUNT))
+        if not going.size:
+            break
+        sizes = 0.01 + 1e-6 * x[going]
+        points = x[going, None] + nudges * sizes[:, None]
+        drifts = (kinetics.rates(points.reshape(-1, species)).T @ kinetics.changes).reshape(points.shape)
+        is_defined = np.isfinite(drifts).all(axis=(1, 2))
+        x[going[~is_defined]] = np.nan
+        going, drifts, sizes = going[is_defined], drifts[is_defined], sizes[is_defined]
+        slopes = ((drifts[:, 1:] - drifts[:, :1]) / sizes[:, :, None]).swapaxes(1, 2)
+        speed = np.abs(slopes).max(axis=(1, 2)) + (np.abs(drifts[:, 0]) / (1 + x[going])).max(axis=1) + 1e-200
+        step = np.minimum(np.where(np.isinf(h[going]), _LARGEST_CHANGE / speed, h[going]), left[going])
+        matrices = np.eye(species) - step[:, None, None] * slopes * (1 + 1e-9)
+        change = np.linalg.solve(matrices, (step[:, None] * drifts[:, 0])[:, :, None])[:, :, 0]
+        size = (np.abs(change) / (1 + x[going])).max(axis=1) / _LARGEST_CHANGE
+        taken = going[size <= 1]
+        x[taken], left[taken] = np.maximum(x[taken] + change[size <= 1], 0), left[taken] - step[size <= 1]
+        h[going] = step * np.clip(0.8 / (size + 1e-9), 0.1, 4)
+        left[going[(step * speed > _ENDLESS) & (size < 1e-3)]] = 0
+        h[going] = np.minimum(h[going], 2 * _ENDLESS / speed)
+    return x
+
+
+def _states_around(kinetics: Kinetics, point: Floats, duration: float, tolerance: float) -> tuple[float, int]:
+    """About the fewest states that hold all but the tolerance of a mode there, and its widest species.
+
+    Each count is given the variance that it would have with the others held still, and at most a Poisson
+    count's.
+    """
+    changes, nudges = kinetics.changes, 0.01 + 1e-6 * point
+    rates = kinetics.rates(point + np.vstack([0 * nudges, np.diag(nudges)]))
+    drifts = rates.T @ changes
+    restoring = np.abs(np.diag(drifts[1:] - drifts[0])) / nudges
+    variances = rates[:, 0] @ changes**2 / np.maximum(2 * restoring + 1 / duration, 1e-200)
+    spacings = np.maximum(np.gcd.reduce(changes, axis=0), 1)
+    spreads = np.sqrt(np.nan_to_num(np.clip(variances, 0, point))) / spacings
+    free: list[int] = []
+    for s in np.argsort(-spreads):
+        if spreads[s] > _WIDE and np.linalg.matrix_rank(changes[:, [*free, s]]) > len(free):
+            free.append(s)
+    half = len(free) / 2
+    ball = (np.pi * scipy.special.chdtri(len(free), tolerance)) ** half / scipy.special.gamma(half + 1)
+    return float(ball * spreads[free].prod()), int(np.argmax(spreads))
+
+
+def refuse_if_too_wide(
+    states: StateSet, p: Floats, duration: float, significant: float, tolerance: float
+) -> None:
+    """Forecast the states that will be needed, from the flow of those that have a significant chance."""
+    kinetics, held = states.kinetics, states.counts[p >= min(significant, p.max())]
+    starts = [states.counts[[p.argmax()]], held[held.argmax(axis=0)], held[held.argmin(axis=0)]]
+    ends = flow(kinetics, np.concatenate(starts), duration)
+    if not len(ends := ends[np.isfinite(ends).all(axis=1)]):
+        return
+    # A spread grows at least as the root of the count, as a Poisson count's does.
+    widths, highest = np.ptp(held, axis=0) + 1.0, ends.max(axis=0)
+    later = np.maximum(np.ptp(ends, axis=0), widths * np.sqrt((highest + 1) / (held.max(axis=0) + 1)))
+    factors = np.sort(np.maximum(later / widths, 1))[::-1][: np.linalg.matrix_rank(kinetics.changes)]
+    fewest, s = _states_around(kinetics, ends[0], duration or np.inf, tolerance)
+    if highest.max() >= LARGEST_NETWORK_COUNT:
+        s, where = int(np.argmax(highest)), "without bound"
+    elif len(held) * factors.prod() > _FORECAST_MARGIN * states.most:
+        s = int(np.argmax(later / widths * highest))
+        where = f"to about {highest[s]:.3g}"
+    elif fewest > states.most:
+        where = f"to about {highest[s]:.3g}, which with the other species makes over {fewest:.1g} states"
+    else:
+        return
+    raise TooManyStates(
+        f"this needs more than the limit of {states.most:,} states: by the rate equations, "
+        f"{kinetics.species[s]} is growing {where}"
+    )
+
+
+def drifts_nowhere(states: StateSet) -> bool:
+    """Whether the flow leaves the widest species where it is, at its highest count in the set."""
+    s = np.argmax(np.ptp(states.counts, axis=0))
+    start = states.counts[[states.counts[:, s].argmax()]].astype(float)
+    return bool(abs(flow(states.kinetics, start, np.inf)[0, s] / start[0, s] - 1) < 0.01)
+
+
+def far_attractors(states: StateSet) -> Floats:
+    """Where the flow ends from far corners of what the conservation laws allow."""
+    kinetics, counts = states.kinetics, states.counts
+    beyond = np.concatenate([counts, counts[states.exits.state] + kinetics.changes[states.exits.reaction]])
+    low, high = counts.min(axis=0), counts.max(axis=0)
+    rises, falls = beyond.max(axis=0) > high, beyond.min(axis=0) < low
+    laws = scipy.linalg.null_space(kinetics.changes.astype(float)).T
+    varying = np.flatnonzero(high > low)
+    if 2**varying.size <= _MOST_DIRECTIONS:
+        signs = np.array(list(itertools.product((-1, 1), repeat=varying.size)))
+    else:
+        drawn = np.random.default_rng(0).choice((-1, 1), (_MOST_DIRECTIONS, varying.size))
+        signs = np.vstack([2 * np.eye(varying.size) - 1, np.ones(varying.size), drawn])
+    starts = []
+    for reach, sign in itertools.product(_REACHES if rises.any() else _REACHES[:1], signs):
+        bounds = np.column_stack([np.where(falls, 0, low), np.where(rises, (high + 1.0) * reach, high)])
+        bounds = np.minimum(bounds, LARGEST_NETWORK_COUNT / 2)
+        aim = np.zeros(low.size)
+        aim[varying] = sign
+        if not laws.size:
+            starts.append(np.where(aim > 0, bounds[:, 1], bounds[:, 0]))
+        elif (
+            corner := scipy.optimize.linprog(-aim, A_eq=laws, b_eq=laws @ counts[0], bounds=bounds)
+        ).success:
+            starts.append(corner.x)
+    ends = flow(kinetics, np.unique(np.reshape(starts, (-1, low.size)), axis=0), np.inf)
+    ends = ends[np.isfinite(ends).all(axis=1)]
+    return np.unique(np.rint(ends[~kinetics.is_target(np.rint(ends))]), axis=0)
