@@ -16,6 +16,11 @@ from ._fitting import (
     rate_rows as rate_rows,
     refuse_misspelt as refuse_misspelt,
 )
+from ._master import (
+    MOST_STATES as MOST_STATES,
+    bytes_per_state as bytes_per_state,
+    plot_marginals as plot_marginals,
+)
 from ._numerics import (
     chances_on as chances_on,
     distributions_after as distributions_after,

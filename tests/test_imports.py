@@ -32,7 +32,7 @@ ORDER = {
         "_copies",
         "_network",
     ],
-    "analytic": ["__init__", "_internal", "_fitting", "_switch", "_environment"],
+    "analytic": ["__init__", "_internal", "_fitting", "_switch", "_environment", "_master"],
 }
 
 

@@ -1,0 +1,12 @@
+"""The master equation of any small reaction network, by finite state projection.
+
+The equation is solved on a finite set of states, and probability that leaves the set is lost (B. Munsky and
+M. Khammash, J. Chem. Phys. 124, 044104, 2006). Every probability is then a lower bound, and the loss bounds
+the error of all of them together. States are found by following reactions from the start, so conservation
+laws cost nothing, and the set grows where probability leaks.
+"""
+
+from .distribution import NetworkDistribution, TimeCourse
+from .equation import MOST_STATES, MasterEquation, bytes_per_state
+from .passage import FirstPassage
+from .plots import plot_marginals

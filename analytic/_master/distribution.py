@@ -1,0 +1,156 @@
+"""The joint distribution of a network's counts, at one time or at several."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._rates import Floats
+from . import plots
+from .kinetics import Formula, Kinetics, StateCounts
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_LARGEST_TABLE = 10**8
+_MOST_SHOWN = 20
+
+
+class NetworkDistribution:
+    """The probability of each state of a network. It comes from ``MasterEquation``.
+
+    Attributes:
+        time: The time that it belongs to, which is infinite for a steady state.
+        species: The names of the columns of ``states``.
+        states: The counts, with a row for each state.
+        p: The probability of each state.
+        error: At a finite time, a bound on the probability that is missing, and so on the error of any
+            probability. It does not bound that of a moment. For a steady state it is an estimate.
+        doubts: Reasons why a steady state could be wrong by more than that. Each was also a warning.
+    """
+
+    def __init__(
+        self,
+        kinetics: Kinetics,
+        states: StateCounts,
+        p: Floats,
+        time: float,
+        error: float,
+        doubts: tuple[str, ...] = (),
+    ) -> None:
+        self.time, self.error, self.doubts = time, error, doubts
+        self.species, self.states, self.p = kinetics.species, states, p
+        derived = kinetics.evaluate(list(kinetics.derived.values()), states, time)
+        self._derived = dict(zip(kinetics.derived, derived, strict=True))
+
+    def _values(self, name: str) -> Any:
+        if name not in (*self.species, *self._derived):
+            raise ValueError(f"{name!r} is not one of {', '.join([*self.species, *self._derived])}")
+        return self._derived[name] if name in self._derived else self.states[:, self.species.index(name)]
+
+    def _average(self, values: Any) -> float:
+        return float(values[self.p > 0] @ self.p[self.p > 0] / self.p.sum())
+
+    @cached_property
+    def means(self) -> dict[str, float]:
+        """The mean of each species, and of anything derived, by name."""
+        return {name: self._average(self._values(name)) for name in (*self.species, *self._derived)}
+
+    @cached_property
+    def variances(self) -> dict[str, float]:
+        """Their variances, by name."""
+        return {name: self.covariance(name, name) for name in self.means}
+
+    def covariance(self, first: str, second: str) -> float:
+        """The covariance of the species ``first`` and ``second``."""
+        return self._average(
+            (self._values(first) - self.means[first]) * (self._values(second) - self.means[second])
+        )
+
+    def joint(self, *names: str) -> Floats:
+        """The probabilities of the species with those ``names``: an axis for each, for 0, 1, 2, ...
+
+        molecules.
+        """
+        held = self.p > 0
+        columns = [self._values(name)[held] for name in names]
+        for name, values in zip(names, columns, strict=True):
+            if not ((values >= 0) & (np.abs(values - np.rint(values)) < 1e-9)).all():
+                raise ValueError(f"{name} is not a count, so it has moments but no table of probabilities")
+        shape = [round(values.max()) + 1 for values in columns]
+        if not len(shape) > 0 or math.prod(shape) > _LARGEST_TABLE:
+            raise ValueError(f"name at least one species, for a table of at most {_LARGEST_TABLE:,} entries")
+        cells = np.ravel_multi_index(tuple(np.rint(columns).astype(np.int64)), shape)
+        return np.bincount(cells, self.p[held], math.prod(shape)).astype(float).reshape(shape)
+
+    def marginal(self, name: str) -> Floats:
+        """The probabilities of 0, 1, 2, ... molecules of the species with that ``name``."""
+        return self.joint(name)
+
+    def probability(self, condition: Callable[[Any], Any]) -> float:
+        """The probability of a ``condition`` on the counts, such as ``lambda x: x["A"] > x["B"]``."""
+        names = (*self.species, *self._derived)
+        view = Kinetics(names, [], np.empty((0, len(names)), np.int64), [])
+        values = np.column_stack([self.states, *self._derived.values()])
+        return float(self.p[view.evaluate([Formula("the condition", condition)], values)[0] > 0].sum())
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A DataFrame with a row for each state: its counts, anything derived, and its ``probability``."""
+        import pandas as pd
+
+        return pd.DataFrame({**{name: self._values(name) for name in self.means}, "probability": self.p})
+
+    def plot(self, *names: str) -> "Figure":
+        """A Matplotlib figure with the distribution of each of ``names``; by default, of all that vary."""
+        tables = {name: self.marginal(name) for name in names or self.species}
+        return plots.plot_marginals(tables, self._title, names)
+
+    def plot_joint(self, x: str, y: str) -> "Figure":
+        """A Matplotlib figure with the joint distribution of the species ``x`` and ``y``."""
+        return plots.joint(self.joint(x, y), x, y, self._title)
+
+    @property
+    def _title(self) -> str:
+        return "Steady state" if self.time == math.inf else f"At time {self.time:g}"
+
+    def __repr__(self) -> str:
+        error = (
+            f"error about {self.error:.1g}" if self.time == math.inf else f"error at most {self.error:.2g}"
+        )
+        width = max(map(len, self.means)) + 2
+        lines = [
+            f"{self._title}, on {self.p.size:,} states, with an {error}",
+            f"{'':<{width}}{'mean':<14}variance",
+        ]
+        lines += [
+            f"{name:<{width}}{self.means[name]:<14.6g}{self.variances[name]:.6g}" for name in self.means
+        ]
+        if len(self.means) > _MOST_SHOWN:
+            lines[2 + _MOST_SHOWN :] = [f"and {len(self.means) - _MOST_SHOWN} more"]
+        return "\n".join([*lines, *(f"In doubt: {doubt}." for doubt in self.doubts)])
+
+
+class TimeCourse(tuple[NetworkDistribution, ...]):
+    """A ``NetworkDistribution`` for each of several times, in the order that they were asked for."""
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A DataFrame with a row for each time and species: ``time``, ``species``, ``mean``, ``variance``."""
+        import pandas as pd
+
+        rows = [(law.time, name, law.means[name], law.variances[name]) for law in self for name in law.means]
+        return pd.DataFrame(rows, columns=["time", "species", "mean", "variance"])
+
+    def plot(self, *names: str) -> "Figure":
+        """A Matplotlib figure with the mean and standard deviation of each of ``names``, or of all."""
+        table = self.to_frame().sort_values("time", kind="stable")
+        for name in names:
+            self[0]._values(name)
+        return plots.moments({name: table[table["species"] == name] for name in names or self[0].means})
+
+    def __repr__(self) -> str:
+        times = [law.time for law in self]
+        span = f"{len(self)} times from {min(times):g} to {max(times):g}"
+        return f"Distributions at {span}. The last:\n{self[-1]!r}"

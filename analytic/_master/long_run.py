@@ -1,0 +1,301 @@
+"""The steady state and the mean first-passage time, from sparse solves on a set that grows until they settle.
+
+Both begin with the expected time in each state until the process leaks out of the set, or enters a closed
+class. If next to nothing leaks, the chance of each closed class is known, and so is the mean wait.
+
+A network with no bound on its counts has no closed class in a finite set. There a class counts as final once
+its own steady state, with the exits shut, has next to nothing on the states that have an exit.
+
+No loss bounds the error of either result: a far mode can hold nearly everything, though the way to it has a
+probability of 1e-100. So an answer must also stay the same on a larger set, and the set must reach every
+place at which the rate equations come to rest from far away. If it cannot, the answer is in doubt.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy
+
+from .._numerics import Dissection, Factors
+from .._rates import Floats, Integers
+from .evolution import Limits
+from .kinetics import Flags
+from .rate_equations import drifts_nowhere, far_attractors, refuse_if_too_wide
+from .states import StateSet, TooManyStates
+
+# Every state is also left at this share of the fastest rate, so that no expected time overflows.
+_NEVER = 1e-200
+# A probability below this has been through an underflow, or nearly.
+_VANISHING = 1e-280
+# Elimination stores at most this many numbers, and no more bytes than the most states would take.
+_MOST_ENTRIES, _ENTRIES_PER_STATE = 2.5e8, 30
+# With more than this share of the time on its edge, a set is too small to look at more closely.
+_ROUGH_EDGE = 1e-4
+# A growth goes down to this share of the weight at the exits. It goes deeper each time, down to the second.
+_DEPTH, _DEEPEST = 1e-5, 1e-40
+# The states from which the size is forecast, and up to which a far attractor is pursued.
+_FORECAST_FROM, _LONGEST_PURSUIT = 10_000, 250_000
+
+_TOO_FAR_APART = (
+    "the steady state is in doubt, since this network's probabilities are too far apart for double "
+    "precision: "
+    "ask for the transient at a late time instead"
+)
+# A set this large with no drift, whose edge loses weight no faster than this power of its size, will never be
+# large enough.
+_HOPELESS_SIZE, _HOPELESS_POWER = 30_000, 3
+
+
+class TooLargeToEliminate(Exception):
+    """The answer has to be found by following the distribution through time."""
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """``weights`` are the steady probabilities, or the times spent before a passage.
+
+    ``reached`` is the chance of ending in a target, and ``stuck`` that of ending anywhere else.
+    """
+
+    states: StateSet
+    weights: Floats
+    error: float
+    reached: float = 0.0
+    stuck: float = 0.0
+    doubts: tuple[str, ...] = ()
+
+
+def _occupancy(
+    states: StateSet, limits: Limits, inside: Flags, start: Floats, outflow: Floats, rates: Any = None
+) -> Floats:
+    """The expected time in each state that is ``inside``, which each leaves at its ``outflow``."""
+    times = np.zeros(states.size)
+    if start[inside].any():
+        most = min(_MOST_ENTRIES, _ENTRIES_PER_STATE * max(states.most, 10**6))
+        if np.count_nonzero(inside) > most / 100:
+            raise TooLargeToEliminate
+        matrix = (states.matrix if rates is None else rates)[inside][:, inside]
+        dissection = Dissection(matrix, states.counts[inside], states.kinetics.jumps)
+        if dissection.seconds > limits.eliminating or dissection.entries > most:
+            raise TooLargeToEliminate
+        with np.errstate(all="ignore"):
+            times[inside] = Factors(dissection, outflow[inside]).occupancy(start[inside])
+    return times
+
+
+class _Absorption:
+    """From the start until the process enters a ``final`` state, leaks, or has run for ever."""
+
+    def __init__(self, states: StateSet, limits: Limits, start: Floats, final: Flags) -> None:
+        self.states, never = states, _NEVER * states.total_rate.max()
+        self.times = _occupancy(
+            states, limits, ~final, start, states.leak + states.matrix @ final.astype(float) + never
+        )
+        self.arrivals = (start + states.matrix.T @ self.times) * final
+        self.leaked, self.unfinished = float(self.times @ states.leak), float(self.times.sum() * never)
+
+    def exit_weights(self) -> Floats:
+        """A slow exit from a likely state counts too, since it can lead somewhere that is hard to leave."""
+        exits = self.states.exits
+        flux, mass = self.times[exits.state] * exits.rate, self.times[exits.state]
+        return np.maximum(flux / (flux.sum() or 1), mass / (mass.sum() or 1))
+
+
+class _Classes:
+    """The strongly connected classes of a set of states."""
+
+    def __init__(self, states: StateSet, limits: Limits) -> None:
+        self._states, self._limits = states, limits
+        self.count, self.label = scipy.sparse.csgraph.connected_components(states.matrix, connection="strong")
+        self._links = states.matrix.tocoo()
+        self._crosses = self.label[self._links.row] != self.label[self._links.col]
+        self.has_exit = states.leak > 0
+        self.has_exit[self._links.row[self._crosses]] = True
+        self.is_closed = self.totals(self.has_exit) == 0
+
+    def totals(self, values: Floats | Flags) -> Floats:
+        """For each state, the sum over its class."""
+        return np.bincount(self.label, values, self.count)[self.label]
+
+    def _heaviest(self, weights: Floats) -> Integers:
+        by_weight = np.argsort(weights)
+        heaviest = np.empty(self.count, np.int64)
+        heaviest[self.label[by_weight]] = by_weight
+        return heaviest
+
+    @cached_property
+    def _within(self) -> Any:
+        links, kept = self._links, ~self._crosses
+        return scipy.sparse.csr_array(
+            (links.data[kept], (links.row[kept], links.col[kept])), shape=links.shape
+        )
+
+    def steady_states(self, guess: Floats, wanted: Flags) -> Floats:
+        """Of each wanted class by itself, from the times spent between two visits to its heaviest state."""
+        states, within = self._states, self._within
+        for _ in range(2):
+            anchors = np.zeros(states.size)
+            anchors[self._heaviest(guess)] = 1
+            others = wanted & (anchors == 0)
+            times = anchors * wanted + _occupancy(
+                states, self._limits, others, within.T @ anchors, within @ anchors, within
+            )
+            if times.max() < 1 / _VANISHING:
+                return times / np.maximum(self.totals(times), 1)
+            # The guess was a state too rare to measure the others by. Look for where they are trapped.
+            outflow = within @ anchors + _NEVER * states.total_rate.max()
+            guess = _occupancy(states, self._limits, others, others / states.size, outflow, within)
+        raise ValueError(_TOO_FAR_APART)
+
+    def last_of(self, settled: Flags) -> Flags:
+        """The settled classes that lead to no other one."""
+        links = self._links
+        steps = scipy.sparse.csgraph.dijkstra(
+            self._states.matrix.T, indices=np.flatnonzero(settled), unweighted=True, min_only=True
+        )
+        leads_on = np.zeros(settled.size)
+        leads_on[links.row[self._crosses & np.isfinite(steps[links.col])]] = 1
+        return settled & (self.totals(leads_on) == 0)
+
+
+@dataclass(frozen=True, eq=False)
+class _Attempt:
+    """An ``answer`` if the set was large enough, which ``is_certain`` if nothing outside could change it."""
+
+    exit_weights: Floats
+    presence: Floats
+    answer: Answer | None = None
+    is_certain: bool = False
+
+
+def _steady_attempt(states: StateSet, start: Floats, limits: Limits) -> _Attempt:
+    classes, tolerance = _Classes(states, limits), limits.tolerance
+    run = _Absorption(states, limits, start, final := classes.is_closed)
+    weights, guess, edge = run.exit_weights(), run.times + run.arrivals, 0.0
+    presence = guess / guess.sum()
+    if run.leaked + run.unfinished <= tolerance / 10:
+        shapes = classes.steady_states(guess, final)
+    elif presence @ (states.leak > 0) > _ROUGH_EDGE:
+        return _Attempt(weights, presence)
+    else:
+        shapes = classes.steady_states(guess, np.ones(states.size, bool))
+        on_edge = classes.totals(shapes * classes.has_exit)
+        # A mode that the start seldom reaches may be cut off by the edge, and hold most of the class.
+        mass = (shapes * classes.totals(presence))[states.exits.state]
+        weights = np.maximum(weights, mass / (mass.sum() or 1))
+        if not (settled := on_edge <= tolerance / 10).any():
+            return _Attempt(weights, shapes * classes.totals(presence))
+        run = _Absorption(states, limits, start, final := classes.last_of(settled))
+        if run.unfinished > tolerance:
+            raise ValueError(
+                "this network reaches its steady state only after more than 1e200 reactions: ask for the "
+                "transient at a late time instead"
+            )
+        if run.leaked > tolerance / 10:
+            return _Attempt(np.maximum(weights, run.exit_weights()), presence)
+        edge = float(run.arrivals @ on_edge)
+    p = shapes * classes.totals(run.arrivals)
+    is_certain = not (classes.has_exit & final).any() and shapes[final].min() > _VANISHING
+    return _Attempt(weights, p, Answer(states, p, run.leaked + edge), is_certain)
+
+
+def _passage_attempt(states: StateSet, start: Floats, limits: Limits) -> _Attempt:
+    run, tolerance = _Absorption(states, limits, start, _Classes(states, limits).is_closed), limits.tolerance
+    presence = run.times / (run.times.sum() or 1)
+    if run.leaked > tolerance / 10:
+        return _Attempt(run.exit_weights(), presence)
+    reached, stuck = (float(run.arrivals[where].sum()) for where in (states.is_target, ~states.is_target))
+    is_endless = run.unfinished > tolerance
+    doubts = ("the wait is taken as endless, because it lasts more than 1e200 reactions",) * is_endless
+    answer = Answer(states, run.times, run.leaked, reached, stuck + is_endless * run.unfinished, doubts)
+    return _Attempt(run.exit_weights(), presence, answer, bool(answer.stuck) or not states.exits.state.size)
+
+
+def unvisited(states: StateSet, presence: Floats, attractors: Floats) -> Floats:
+    """The attractors that have no state near them with any probability."""
+    held = states.counts[presence > _VANISHING]
+    near = (np.abs(held - point) <= 3 * np.sqrt(point) + states.kinetics.jumps for point in attractors)
+    return attractors[np.array([not close.all(axis=1).any() for close in near], bool)]
+
+
+def _drains(states: StateSet, limits: Limits, presence: Floats, point: Floats) -> bool:
+    """Whether that state is in the set, and so easily left for the likely ones that it can hold nothing."""
+    start = (states.counts == point).all(axis=1).astype(float)
+    run = _Absorption(states, limits, start, (presence > 1e-3 * presence.max()) | states.is_target)
+    return bool(run.arrivals.sum() > 0.5)
+
+
+def _settled(
+    attempt_on: Callable[[StateSet, Floats, Limits], _Attempt], first: StateSet, start: Floats, limits: Limits
+) -> Answer:
+    """Grow the set until its answer is the same as on the one before, and leaves no attractor out."""
+    tolerance, before, attractors = limits.tolerance, None, None
+    # A small network that is finite is listed whole.
+    states = first.grown(np.ones(first.exits.state.size), 0.0, math.inf) if first.size < first.most else first
+    depth, earlier_weight = _DEPTH, math.inf
+    forecast_size: float = _FORECAST_FROM * (8 if first.kinetics.until else 1)
+    while True:
+        limits.progress(f"Solving on {states.size:,} states", 0.0)
+        attempt = attempt_on(states, states.values_from(first, start), limits)
+        answer, is_pursuit = attempt.answer, False
+        if answer and attempt.is_certain:
+            return answer
+        edge = attempt.presence[states.exits.state].max(initial=0)
+        if answer:
+            # Where the edge has all but no probability, a larger set can give nothing else.
+            change = 0.0 if edge < tolerance**3 else math.inf
+            if before and change:
+                difference = answer.weights - states.values_from(before.states, before.weights)
+                change = float(np.abs(difference).sum() / answer.weights.sum())
+            if change <= tolerance:
+                attractors = far_attractors(states) if attractors is None else attractors
+                missed = unvisited(states, attempt.presence, attractors)
+                missed = missed[[not _drains(states, limits, attempt.presence, point) for point in missed]]
+                is_pursuit = (
+                    bool(len(missed))
+                    and edge > _VANISHING
+                    and states.size < min(_LONGEST_PURSUIT, states.most)
+                )
+                if not is_pursuit:
+                    doubts = (*answer.doubts, *(far_mode(states, point) for point in missed[:1]))
+                    return Answer(
+                        states, answer.weights, answer.error + change, answer.reached, answer.stuck, doubts
+                    )
+        elif states.size > forecast_size:
+            forecast_size = 1.9 * states.size
+            significant = 1e-3 * attempt.presence.max()
+            refuse_if_too_wide(states, attempt.presence, math.inf, significant, tolerance)
+            weight = edge * float(states.size) ** _HOPELESS_POWER
+            if states.size > _HOPELESS_SIZE and weight > earlier_weight and drifts_nowhere(states):
+                raise TooManyStates(f"this network spreads without settling: {states.widest_species()}")
+            earlier_weight = weight
+        depth = _DEEPEST if is_pursuit else _DEPTH if answer else depth
+        grown = states.grown(attempt.exit_weights, depth, math.inf)
+        if grown is states:
+            if answer:
+                return answer
+            states.grown(attempt.exit_weights, 0.0, 0.0)  # the way on is a fault, which this raises
+            raise ValueError(_TOO_FAR_APART)
+        depth = max(depth * 0.01, _DEEPEST) if grown.size < 1.5 * states.size else depth
+        before, states = answer, grown
+
+
+def far_mode(states: StateSet, point: Floats) -> str:
+    where = ", ".join(
+        f"{name} = {count:.4g}" for name, count in zip(states.kinetics.species, point, strict=True)
+    )
+    return (
+        f"the rate equations also lead to {where}, which could not be reached: a mode there would be missed"
+    )
+
+
+def steady_state(states: StateSet, start: Floats, limits: Limits) -> Answer:
+    return _settled(_steady_attempt, states, start, limits)
+
+
+def time_to_target(states: StateSet, start: Floats, limits: Limits) -> Answer:
+    return _settled(_passage_attempt, states, start, limits)

@@ -1,0 +1,90 @@
+"""Figures of a network's distributions. Matplotlib is imported only when one is drawn."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._rates import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_BLUE = "#0072B2"
+# Counts are shown as far as their probability is this share of the largest, and as bars up to this many.
+_VISIBLE, _MOST_BARS = 1e-4, 60
+_COLUMNS = 3
+
+
+def _panels(count: int, title: str | None = None) -> tuple["Figure", Any]:
+    """A figure that pyplot does not keep, so that a notebook shows it once."""
+    from matplotlib.figure import Figure
+
+    columns = 2 if count == 4 else min(count, _COLUMNS)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(1 + 2.7 * columns, 0.5 + 2.4 * rows), layout="constrained")
+    figure._repr_png_ = lambda: _as_png(figure)  # type: ignore[attr-defined]
+    if title:
+        figure.suptitle(title)
+    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def _as_png(figure: "Figure") -> bytes:
+    import io
+
+    figure.savefig(buffer := io.BytesIO(), format="png")
+    return buffer.getvalue()
+
+
+def _visible(p: Floats) -> slice:
+    first, last = np.flatnonzero(p >= _VISIBLE * p.max())[[0, -1]]
+    return slice(0 if first < last / 4 else first, max(last + 1, min(2, p.size)))
+
+
+def plot_marginals(tables: Mapping[str, Floats], title: str, names: Iterable[str] = ()) -> "Figure":
+    """By default, of the species whose count is not certain."""
+    shown = list(names) or [name for name, p in tables.items() if np.count_nonzero(p) > 1] or list(tables)
+    tables = {name: tables[name] for name in shown}
+    figure, axes = _panels(len(tables), title)
+    for ax, (name, p) in zip(axes, tables.items(), strict=True):
+        counts = np.arange(p.size)[_visible(p)]
+        if counts.size <= _MOST_BARS:
+            ax.bar(counts, p[counts], color=_BLUE)
+        else:
+            ax.fill_between(counts, p[counts], step="mid", color=_BLUE, lw=0)
+        ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1, nbins=5)
+        ax.set_xlabel(name, parse_math=False)
+        ax.set(ylabel="probability", ylim=(0, None))
+    return figure
+
+
+def joint(p: Floats, x: str, y: str, title: str) -> "Figure":
+    figure, (ax,) = _panels(1, title)
+    across, up = _visible(p.sum(axis=1)), _visible(p.sum(axis=0))
+    extent = [edge - 0.5 for edge in (across.start, across.stop, up.start, up.stop)]
+    image = ax.imshow(p[across, up].T, origin="lower", extent=extent, aspect="auto", cmap="Blues", vmin=0)
+    figure.colorbar(image, label="probability")
+    for axis, name in ((ax.xaxis, x), (ax.yaxis, y)):
+        axis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+        axis.set_label_text(name, parse_math=False)
+    return figure
+
+
+def moments(tables: Mapping[str, Any]) -> "Figure":
+    figure, axes = _panels(len(tables), "Mean, and one standard deviation either side")
+    for ax, (name, table) in zip(axes, tables.items(), strict=True):
+        mean, spread = table["mean"], np.sqrt(table["variance"])
+        ax.fill_between(table["time"], mean - spread, mean + spread, color=_BLUE, alpha=0.2, lw=0)
+        ax.plot(table["time"], mean, color=_BLUE)
+        ax.set_xlabel("time")
+        ax.set_ylabel(name, parse_math=False)
+    return figure
+
+
+def waiting_time(times: Floats, pdf: Floats, sf: Floats) -> "Figure":
+    figure, axes = _panels(2, "First passage")
+    for ax, values, label in zip(axes, (pdf, sf), ("density", "chance of still waiting"), strict=True):
+        ax.plot(times, values, color=_BLUE)
+        ax.set(xlabel="time", ylabel=label, ylim=(0, None), xlim=(0, times[-1]))
+    return figure
