@@ -1,5 +1,21 @@
 from ._copies import derived_values as derived_values, replace_derived as replace_derived
 from ._files import replace_atomically as replace_atomically, require_writable as require_writable
-from ._machine import cores as cores, require_memory as require_memory
-from ._network import from_model as from_model, process_of as process_of
+from ._machine import cores as cores, free_memory as free_memory, require_memory as require_memory
+from ._network import (
+    COMPARISONS as COMPARISONS,
+    TIME as TIME,
+    Event as Event,
+    Network as Network,
+    Process as Process,
+    Tree as Tree,
+    evaluate as evaluate,
+    evaluate_arrays as evaluate_arrays,
+    from_model as from_model,
+    functions_of as functions_of,
+    in_python as in_python,
+    names as names,
+    parsed as parsed,
+    process_of as process_of,
+    substitute as substitute,
+)
 from ._solvers import simulate_population as simulate_population

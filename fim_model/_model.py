@@ -35,8 +35,9 @@ class FimSwitch(GuardedModel):
         k4_on: The rate of flipping from on to off without R1.
         k4_off: The rate of flipping from off to on without R1.
         k4: One value for both ``k4_on`` and ``k4_off``, in their place.
-        state: The starting state, "on" or "off".
+        state: The starting state, "on" or "off", of every copy.
         n: The starting count of R1.
+        copies: The copies of the switch in a cell, which share R1. ``S_on`` is the number that are on.
         phases: A changing environment, which becomes events. It is a list of dicts, each with a ``duration``
             and any rates that differ during it. It repeats unless the last duration is infinite.
 
@@ -60,6 +61,7 @@ class FimSwitch(GuardedModel):
         state: str = "off",
         n: int = 0,
         phases: Any = None,
+        copies: int = 1,
     ) -> None:
         super().__init__(name="fim_switch")
         spontaneous = {"k4_on": k4_on, "k4_off": k4_off, "k4": _UNSET if k4 is None else k4}
@@ -67,8 +69,9 @@ class FimSwitch(GuardedModel):
         if len(spontaneous) < 2:
             raise TypeError("FimSwitch needs k4_on and k4_off, or k4 for both")
         rates = {"k1": k1, "k2": k2, "k3_on": k3_on, "k3_off": k3_off} | spontaneous
-        on = int(state_name(state) == "on")
-        for name, count in {"R1": whole("n", n), "S_on": on, "S_off": 1 - on}.items():
+        copies = whole("copies", copies, 1)
+        on = copies * (state_name(state) == "on")
+        for name, count in {"R1": whole("n", n), "S_on": on, "S_off": copies - on}.items():
             # Any other mode can make GillesPy2 choose a deterministic run.
             self.add_species(gillespy2.Species(name, count, mode="discrete"))
         for name in RATE_NAMES:

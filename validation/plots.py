@@ -33,7 +33,7 @@ def _switch(rates: Rates) -> analytic.Switch:
 def plot_trajectory(
     trajectory: Mapping[str, Any], ax: Axes | None = None, *, flips: pd.DataFrame | None = None, **style: Any
 ) -> Axes:
-    """Plot the count of R1 against time, with the on periods shaded.
+    """Plot the count of R1 against time, with the on periods shaded, more darkly if more copies are on.
 
     Args:
         trajectory: One trajectory, with ``time``, ``R1`` and ``S_on``.
@@ -45,14 +45,15 @@ def plot_trajectory(
         The Axes.
     """
     ax = _axes(ax)
-    time, on = np.asarray(trajectory["time"]), np.asarray(trajectory["S_on"]) > 0.5
+    time, copies_on = np.asarray(trajectory["time"]), np.rint(trajectory["S_on"])
     ax.plot(time, trajectory["R1"], **{"color": BLUE, "lw": 0.8, **style})
-    changes = time[1:][on[1:] != on[:-1]] if flips is None else flips["time"].to_numpy()
-    edges = np.concatenate([time[:1], changes[(changes > time[0]) & (changes <= time[-1])], time[-1:]])
-    spans = np.column_stack([edges[:-1], np.diff(edges)])[0 if on[0] else 1 :: 2]
-    ax.broken_barh(
-        list(map(tuple, spans)), (0, 1), transform=ax.get_xaxis_transform(), color=SKY, alpha=0.3, lw=0
-    )
+    copies = max(1, int(copies_on.max()))
+    for on in (np.asarray(copies_on > fewer) for fewer in range(copies)):
+        changes = time[1:][on[1:] != on[:-1]] if flips is None else flips["time"].to_numpy()
+        edges = np.concatenate([time[:1], changes[(changes > time[0]) & (changes <= time[-1])], time[-1:]])
+        spans = list(map(tuple, np.column_stack([edges[:-1], np.diff(edges)])[0 if on[0] else 1 :: 2]))
+        shade = {"color": SKY, "alpha": 0.3 / copies**0.5, "lw": 0}
+        ax.broken_barh(spans, (0, 1), transform=ax.get_xaxis_transform(), **shade)
     ax.set(xlabel="time $t$", ylabel="molecules of $R_1$, $n$", xlim=(time[0], time[-1]), ylim=(0, None))
     return ax
 

@@ -6,8 +6,7 @@ from .._network import Network, Reaction, Tree, bounded, process_of, rounded, su
 from .net_rates import flattened, product, waits_for_enough
 
 HOW_TO_COUNT_PAIRS = (
-    "To read A^2 as A*(A - 1), use load(..., combinatorial=True), or --combinatorial in fim-switch export or "
-    "simulate"
+    "To read A^2 as A*(A - 1), use load(..., combinatorial=True), or --combinatorial on the command line"
 )
 
 

@@ -159,7 +159,8 @@ class _Recogniser:
             if species[name].constant or species[name].boundary_condition:
                 scheme.problems.insert(0, f"{name} is held constant")
         if off is not None and {species[on].initial_value, species[off].initial_value} != {0, 1}:
-            scheme.problems.append(f"{on} + {off} must be 1, for one copy of the switch")
+            total = species[on].initial_value + species[off].initial_value
+            scheme.problems.append(f"{on} + {off} is {total:g}, and this handles only one copy of the switch")
         return scheme
 
     def _add(

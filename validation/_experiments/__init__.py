@@ -2,6 +2,7 @@
 
 from .batches import Batch
 from .exact import LARGEST_CHECKED_COUNT, fraction_on_after, fractions_on, highest_count
+from .master import condition, master_equation
 from .plan import FRAMES, RELAXED, STEPS, Plan, Shift, ideal_frame, plan, work_rate
 from .setup import Experiment, Sample, Setup, Work
 from .step_law import LARGEST_TABLE, powers

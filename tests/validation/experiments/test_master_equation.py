@@ -1,0 +1,140 @@
+"""Models as master equations, against closed forms, the switch's own solution and simulation."""
+
+import math
+
+import gillespy2
+import numpy as np
+import pytest
+from models import hand_drawn, network, switch, with_event, with_reporter, with_rule
+from networks import REFERENCE, assert_marginals, distance
+from oracles import LEVEL, TWO_WAY
+from scipy import stats
+
+import analytic
+import fim_model
+from validation import master_equation, plots
+
+
+def inflow(law="k", **more):
+    return network({"A": 0}, {"k": 2.0, **more}, [({}, {"A": 1}, law)])
+
+
+@pytest.mark.parametrize("ending", [".xml", ".mdl", ".json"])
+def test_several_copies_are_saved_loaded_and_solved(tmp_path, ending):
+    rates = {"k1": 1, "k2": 5, "k3_on": 0, "k4_on": 0.3, "k4_off": 0.1}
+    fim_model.save(switch(rates, copies=3, state="on"), tmp_path / f"three{ending}")
+    law = master_equation(tmp_path / f"three{ending}").transient(2)
+    assert distance(law.marginal("S_on"), stats.binom.pmf(range(4), 3, 0.25 + 0.75 * math.exp(-0.8))) < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("name", "rates"),
+    [
+        ("two_copies_together", {"k3_on": 0, "k3_off": 1, "k4_on": 1, "k4_off": 0.01}),
+        ("two_copies_apart", {"k3_on": 1, "k4_on": 0.1, "k4_off": 1}),
+    ],
+)
+def test_two_copies_have_the_reference_values(name, rates):
+    equation = master_equation(fim_model.FimSwitch(k1=1, k2=5, **rates, copies=2, state="on"))
+    assert_marginals(equation.steady_state(), REFERENCE[name]["steady"])
+    assert_marginals(equation.transient(3), REFERENCE[name]["transient"])
+
+
+def test_whatever_handles_one_copy_says_so():
+    model = switch(TWO_WAY, copies=2, state="on")
+    for call in (
+        fim_model.rates_of,
+        lambda m: m.run(solver=fim_model.FlipSolver),
+        lambda m: fim_model.simulate_flips(m, 5),
+    ):
+        with pytest.raises((ValueError, gillespy2.SimulationError), match="one copy"):
+            call(model)
+    with pytest.raises(ValueError, match="copies"):
+        switch(TWO_WAY, copies=0)
+    shades = plots.plot_trajectory({"time": [0, 1, 2], "R1": [0, 1, 1], "S_on": [2, 1, 0]}).collections
+    assert [shade.get_paths()[0].vertices[:, 0].max() for shade in shades] == [2, 1]
+
+
+def test_a_volume_custom_laws_and_phases_agree_with_the_switch():
+    own = analytic.Switch(k1=1, k2=5, k3_on=1, k4=0.1)
+    assert (
+        distance(master_equation(hand_drawn()).transient(3).marginal("FimE"), own.transient(3, state="on").p)
+        < 3e-8
+    )
+    phases = [{"duration": 1.5, "k4": 1}, {"duration": 0.75, "k1": 3}]
+    times, equation = [1, 2.25, 9], master_equation(switch(own.rates, phases=phases))
+    course = own.time_course(times, phases=phases)
+    assert [law.means["S_on"] for law in equation.transient(times)] == pytest.approx(
+        course["fraction_on"], abs=1e-7
+    )
+    with pytest.raises(ValueError, match="go on for ever"):
+        equation.steady_state()
+
+
+def test_pairs_in_a_volume_and_a_boundary_species():
+    source = gillespy2.Species("S", 6, boundary_condition=True)
+    reactions = [({"A": 2}, {}, "k"), ({"S": 1}, {"B": 1}, "k")]
+    law = master_equation(network({"A": 2, "B": 0, "S": source}, {"k": 2.0}, reactions, volume=8)).transient(
+        1
+    )
+    assert law.means == pytest.approx({"A": 2 * math.exp(-0.5), "B": 12, "S": 6})
+
+
+@pytest.mark.parametrize(
+    ("model", "means"),
+    [
+        (inflow("k * lt(t, 1.5)"), [2, 3, 3]),
+        (inflow("k * floor(t / 1.5)"), [0, 1, 7]),
+        (inflow("ceil(3 - t * 0.75)"), [3, 5 + 1 / 3, 8]),
+        (with_rule(inflow(), "k", "piecewise(3, t % 1 < 0.25, 1)"), [1.5, 3, 6]),
+        (with_event(inflow(), "t >= 2", {"A": "10"}), [2, 10, 14]),
+        (with_event(inflow(), "t > 2", {"A": "10"}), [2, 4, 14]),
+        (with_event(inflow(), "t == 1", {"A": "3 * A", "k": "k + 1"}), [6, 9, 15]),
+        (with_event(inflow(), "t >= 0", {"k": "5"}), [5, 10, 20]),
+        (with_event(inflow(), "t >= 0", {"k": "5"}, initially=True), [2, 4, 8]),
+        (with_event(inflow(), "t >= 1", {"k": "t"}, delay="2"), [2, 4, 9]),
+        (with_event(inflow(), "t >= 1", {"k": "t"}, delay="2", use_values_from_trigger_time=True), [2, 4, 7]),
+        (with_event(inflow(), "t >= 1 and t < 2", {"k": "0"}, delay="2", persistent=False), [2, 4, 8]),
+        (with_event(with_event(inflow(), "t >= 1", {"k": "1"}), "k < 2", {"A": "0"}), [0, 1, 3]),
+        (
+            with_event(with_event(inflow(), "t >= 1", {"k": "1"}), "t >= 1", {"k": "3"}, priority="1"),
+            [2, 3, 5],
+        ),
+    ],
+)
+def test_events_and_steps_at_set_times(model, means):
+    assert [law.means["A"] for law in master_equation(model).transient([1, 2, 4])] == pytest.approx(means)
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (inflow("k * (1 + sin(t))"), "propensity of reaction 'step0' does not follow the time in steps"),
+        (inflow("k * t"), "propensity of reaction 'step0'"),
+        (inflow("lt(t, A + 1)"), "propensity of reaction 'step0'"),
+        (with_event(inflow(), "A > 3", {"A": "0"}), "trigger of event 'event0' depends on the count of A"),
+        (with_event(inflow(), "t > 1", {"k": "A"}), "value for k of event 'event0' depends on the count"),
+        (with_event(inflow(), "sin(t) > 0.5", {"A": "0"}), "trigger of event 'event0' does not follow"),
+        (with_event(inflow(), "t > 1", {"A": "A / 2"}), r"is \d\.5, which is not a count"),
+        (with_event(inflow(), "t > 1", {"A": "A"}, delay="1", use_values_from_trigger_time=True), "remember"),
+        (
+            with_event(
+                with_event(inflow(), "t > 1", {"k": "1"}, priority="1"), "t > 1", {"k": "3"}, priority="1"
+            ),
+            "by lot",
+        ),
+    ],
+)
+def test_what_cannot_be_exact_is_refused_by_name(model, message):
+    with pytest.raises(ValueError, match=message):
+        master_equation(model).transient(3)
+
+
+def test_an_extended_switch_agrees_with_simulation_and_a_changed_one_does_not():
+    model = with_reporter(switch(TWO_WAY, copies=2, phases=[{"duration": 0.7, "k2": 1}, {"duration": 1}]))
+    with_rule(with_event(model, "t >= 3", {"F": "floor(F / 2)"}), "total", "R1 + F / 2")
+    law, size = master_equation(model).transient(4), 20_000
+    for variables, is_right in (({}, True), ({"make": 3.3}, False)):
+        paths = fim_model.simulate(model, times=[4], number_of_trajectories=size, seed=1, variables=variables)
+        z = [(paths[s].mean() - mean) / math.sqrt(law.variances[s] / size) for s, mean in law.means.items()]
+        assert (np.abs(z).max() < stats.norm.isf(LEVEL / 2 / len(z))) == is_right
