@@ -12,8 +12,11 @@ _SECONDS_BETWEEN_LINES = 10
 
 
 @contextmanager
-def showing_progress(shown: bool = True) -> Iterator[Update]:
-    """Yields a function that takes the name of a stage and the fraction of it that is done."""
+def showing_progress(shown: bool = True, quiet_seconds: float = 0) -> Iterator[Update]:
+    """Yields a function that takes the name of a stage and the fraction of it that is done.
+
+    A log gets no line during the ``quiet_seconds`` after the first report, or after another line.
+    """
     console = Console(stderr=True, highlight=False)
     if not shown:
         yield lambda stage, done: None
@@ -24,11 +27,13 @@ def showing_progress(shown: bool = True) -> Iterator[Update]:
             task = bar.add_task("", total=1.0)
             yield lambda stage, done: bar.update(task, description=stage, completed=done)
     else:
-        last_stage, last_time = "", 0.0
+        last_stage, last_time = "", None
 
         def log(stage: str, done: float) -> None:
             nonlocal last_stage, last_time
-            if stage != last_stage or done >= 1 or time.monotonic() - last_time > _SECONDS_BETWEEN_LINES:
+            last_time = last_time or time.monotonic()
+            is_news = stage != last_stage or done >= 1
+            if time.monotonic() - last_time >= (quiet_seconds if is_news else _SECONDS_BETWEEN_LINES):
                 last_stage, last_time = stage, time.monotonic()
                 console.print(f"{stage}: {done:.0%}")
 

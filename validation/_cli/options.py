@@ -54,6 +54,9 @@ RoundCounts = Annotated[
         rich_help_panel=_SWITCH,
     ),
 ]
+Copies = Annotated[
+    int | None, Option(min=1, help="Copies of the switch in a cell, which share R1. Default 1.")
+]
 State = Annotated[str | None, Option(help="Start on or off. Default off.")]
 Count = Annotated[int | None, Option("--n", help="Starting molecules of R1. Default 0.")]
 End = Annotated[

@@ -28,6 +28,7 @@ def simulate(
     amounts: o.Amounts = None,
     combinatorial: o.Combinatorial = False,
     round_counts: o.RoundCounts = False,
+    copies: o.Copies = None,
     state: o.State = None,
     n: o.Count = None,
     t: o.End = None,

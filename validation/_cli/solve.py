@@ -1,14 +1,108 @@
 """The solve command."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from .._output import SCREEN, write_json, write_table
+from .._output import SCREEN, plain, write_json, write_table
 from . import options as o
 from .destinations import check_files
-from .switch_choice import SwitchChoice
+from .switch_choice import SwitchChoice, check_end
+
+if TYPE_CHECKING:
+    import gillespy2
+    import pandas as pd
+
+    import analytic
+
+_FORMAT = 1
+_QUIET_SECONDS = 2
+_POINTS = 201
+
+
+@dataclass
+class _Solution:
+    """What is printed, and what each kind of file would hold."""
+
+    lines: list[str] = field(default_factory=list)
+    json: dict[str, Any] = field(default_factory=lambda: {"format": _FORMAT})
+    table: Callable[[], "pd.DataFrame"] | None = None
+    figure: Callable[[], Any] | None = None
+
+    def add_switch(self, switch: "analytic.Switch") -> None:
+        from .._pages import Summary, summary_figure
+
+        summary = Summary.of(switch)
+        self.lines += [f"{label:<20}{text}" for label, text in summary.lines().items()]
+        self.json |= plain(summary)
+        self.table = lambda: switch.steady_state().to_frame()
+        self.figure = lambda: summary_figure(switch, summary.period is not None)
+
+    def add_counts(self, counts: Any) -> None:
+        from analytic._internal import plot_marginals
+
+        earlier = self.table
+        self.lines += [""] * bool(self.lines) + counts.lines()
+        self.json["counts"] = counts
+        self.table = lambda: (
+            earlier().merge(counts.table(), "outer", on="n").fillna(0.0) if earlier else counts.table()
+        )
+        self.figure = lambda: plot_marginals(counts.marginals, counts.title)
+
+    def add_passage(self, wait: "analytic.FirstPassage", condition: str, t: float | None) -> None:
+        import numpy as np
+
+        from .._pages import Passage
+
+        passage = Passage(condition, wait.mean(), wait.probability, None if t is None else wait.cdf(t))
+        self.lines += passage.lines(t)
+        self.json["passage"] = passage
+        times = None if t is None else np.linspace(0, t, _POINTS)
+        self.table, self.figure = lambda: wait.to_frame(times), lambda: wait.plot(times)
+
+
+def _solve_model(model: "gillespy2.Model", t: float | None, until: str | None, **options: Any) -> _Solution:
+    """A model that holds the switch has the switch's summary, whatever becomes of the rest."""
+    import analytic
+    import fim_model
+
+    from .._experiments import Start, condition, master_equation
+    from .._pages import Counts
+
+    solution, tolerance = _Solution(), options.pop("tolerance")
+    accuracy = {} if tolerance is None else {"tolerance": tolerance}
+    if until is not None:
+        wait = master_equation(model, **options).first_passage(condition(model, until), **accuracy)
+        solution.add_passage(wait, until, t)
+        return solution
+    try:
+        switch, names = analytic.Switch(**fim_model.rates_of(model)), fim_model.species_of(model)
+    except ValueError:
+        switch, names = None, {}
+    is_plain = (
+        len(names) == len(model.listOfSpecies) and not model.listOfAssignmentRules and tolerance is None
+    )
+    if switch and t is None:
+        solution.add_switch(switch)
+    if switch and is_plain:
+        if t is not None:
+            start = Start.of(model)
+            solution.add_counts(Counts.of_switch(switch.transient(t, state=start.state, n=start.n), t, names))
+        return solution
+    try:
+        equation = master_equation(model, **options)
+        law = equation.steady_state(**accuracy) if t is None else equation.transient(t, **accuracy)
+        solution.add_counts(Counts.of(law))
+    except ValueError as error:
+        if not solution.lines:
+            hint = "" if t else ". That was for the steady state: --t asks for a time instead"
+            raise ValueError(f"{error}{hint}") from None
+        solution.lines += ["", f"That is the switch alone. The rest of the model was not solved: {error}."]
+        solution.json["unsolved"] = str(error)
+    return solution
 
 
 def solve(
@@ -21,33 +115,49 @@ def solve(
     k4: o.K4 = None,
     model: o.ModelPath = None,
     amounts: o.Amounts = None,
+    combinatorial: o.Combinatorial = False,
+    round_counts: o.RoundCounts = False,
+    copies: o.Copies = None,
+    state: o.State = None,
+    n: o.Count = None,
+    t: Annotated[
+        float | None, Option("--t", help="The time to solve for. Default: the steady state.")
+    ] = None,
+    until: Annotated[
+        str | None, Option(metavar="CONDITION", help='Find the wait until this holds, such as "S_on == 0".')
+    ] = None,
+    tolerance: Annotated[float | None, Option(help="The most probability to lose. Default 1e-8.")] = None,
     json_file: Annotated[
         Path | None, Option("--json", help="Write the summary as JSON; - for the screen.")
     ] = None,
     csv_file: Annotated[
         Path | None,
-        Option("--csv", help="Write the steady distribution: .csv, .tsv or .xlsx; - for the screen."),
+        Option("--csv", help="Write the distribution: .csv, .tsv or .xlsx; - for the screen."),
     ] = None,
     plot: o.Plot = None,
 ) -> None:
-    """Print the exact properties of one rate set."""
+    """Print the exact solution of the switch, or of any small model."""
     choice = SwitchChoice.of(locals())
+    check_end(t)
     check_files({"JSON": json_file, "table": csv_file, "plot": plot}, model)
+    if (state is not None or n is not None) and t is None and until is None:
+        raise ValueError("--state and --n say where to start, so they need --t or --until")
     import analytic
-    import fim_model
 
-    from .._pages import Summary
+    from .._progress import showing_progress
 
-    switch = analytic.Switch(**(choice.rates or fim_model.rates_of(choice.model())))
-    summary = Summary.of(switch)
-    if SCREEN not in (json_file, csv_file):
-        for label, text in summary.lines().items():
-            print(f"{label:<20}{text}")
-    if json_file:
-        write_json(json_file, summary)
-    if csv_file:
-        write_table(csv_file, switch.steady_state().to_frame())
-    if plot:
-        from .._pages import draw, summary_figure
+    with showing_progress(quiet_seconds=_QUIET_SECONDS) as update:
+        if choice.rates and all(given is None for given in (copies, t, until, tolerance)):
+            (solution := _Solution()).add_switch(analytic.Switch(**choice.rates))
+        else:
+            solution = _solve_model(choice.model(), t, until, tolerance=tolerance, progress=update)
+        if SCREEN not in (json_file, csv_file):
+            print(*solution.lines, sep="\n")
+        if json_file:
+            write_json(json_file, solution.json)
+        if csv_file and solution.table:
+            write_table(csv_file, solution.table())
+        if plot and solution.figure:
+            from .._pages import draw
 
-        draw(lambda: summary_figure(switch, summary.period is not None), plot)
+            draw(solution.figure, plot)

@@ -28,11 +28,12 @@ class SwitchChoice:
     file: ModelFile | None
     state: str | None
     n: int | None
+    copies: int | None = None
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "SwitchChoice":
         """From a command's arguments, by name."""
-        given = [name for name in (*_RATE_FLAGS, "state", "n") if arguments.get(name) is not None]
+        given = [name for name in (*_RATE_FLAGS, "state", "n", "copies") if arguments.get(name) is not None]
         if file := ModelFile.from_flags(arguments):
             if given:
                 raise ValueError(f"{_flag(given[0])} cannot go with --model, which has its own")
@@ -44,7 +45,7 @@ class SwitchChoice:
             rates["k4_on"] = rates["k4_off"] = rates.pop("k4")
         if missing := [name for name in _REQUIRED if name not in rates]:
             raise ValueError(f"give {', '.join(map(_flag, missing))}, or --model FILE")
-        return cls(rates, None, arguments.get("state"), arguments.get("n"))
+        return cls(rates, None, arguments.get("state"), arguments.get("n"), arguments.get("copies"))
 
     def model(self) -> "gillespy2.Model":
         import fim_model
@@ -52,7 +53,7 @@ class SwitchChoice:
         if self.file is not None:
             return self.file.load()
         state = "off" if self.state is None else self.state
-        return fim_model.FimSwitch(**self.rates, state=state, n=self.n or 0)
+        return fim_model.FimSwitch(**self.rates, state=state, n=self.n or 0, copies=self.copies or 1)
 
 
 def check_end(end: float | None) -> None:

@@ -1,6 +1,7 @@
 from .figures import draw_all
 from .fit_page import FitReport
 from .growth_page import GrowthReport
+from .network_summary import Counts, Passage
 from .outcome import Detail, Headline, Outcome, SolverVerdict
 from .rendering import draw
 from .summary import Summary
@@ -9,11 +10,13 @@ from .validation_page import validation_page
 from .validation_plots import comparable_error
 
 __all__ = [
+    "Counts",
     "Detail",
     "FitReport",
     "GrowthReport",
     "Headline",
     "Outcome",
+    "Passage",
     "SolverVerdict",
     "Summary",
     "comparable_error",
