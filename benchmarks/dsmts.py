@@ -11,14 +11,34 @@ import numpy as np
 import pandas as pd
 
 import fim_model
+import validation
 
 RUNS = 10_000
+
+
+def exact_errors(path: Path, published: pd.DataFrame) -> str:
+    """How far the master equation's means and standard deviations are from the published ones."""
+    try:
+        laws = validation.master_equation(path).transient(published.iloc[:, 0])
+    except ValueError as error:
+        return f"no exact solution: {error}"
+    ours = (
+        laws.to_frame()
+        .assign(sd=lambda table: table["variance"] ** 0.5)
+        .pivot(index="time", columns="species")
+    )
+    differences = [
+        np.abs(ours[moment, name].to_numpy() - published[f"{name}-{moment}"]).max()
+        for name, moment in (column.rsplit("-", 1) for column in published.columns[1:])
+    ]
+    return f"the exact solution differs by at most {max(differences):.1e}"
 
 
 def main(folder: Path) -> None:
     for path in sorted(folder.rglob("*-sbml-l3v1.xml")):
         case = path.name.split("-")[0]
         exact = pd.read_csv(path.with_name(f"{case}-results.csv"))
+        print(f"{case}: {exact_errors(path, exact)}")
         paths = fim_model.simulate(
             fim_model.load(path), times=exact.iloc[:, 0], number_of_trajectories=RUNS, seed=1
         )
