@@ -33,13 +33,18 @@ class _Solution:
     figure: Callable[[], Any] | None = None
 
     def add_switch(self, switch: "analytic.Switch") -> None:
-        from .._pages import Summary, summary_figure
+        from .._pages import Summary
+
+        def figure() -> Any:
+            from .._pages import summary_figure  # which is slow to import
+
+            return summary_figure(switch, summary.period is not None)
 
         summary = Summary.of(switch)
         self.lines += [f"{label:<20}{text}" for label, text in summary.lines().items()]
         self.json |= plain(summary)
         self.table = lambda: switch.steady_state().to_frame()
-        self.figure = lambda: summary_figure(switch, summary.period is not None)
+        self.figure = figure
 
     def add_counts(self, counts: Any) -> None:
         from analytic._internal import plot_marginals
