@@ -1,8 +1,11 @@
-from ._copies import derived_values as derived_values, replace_derived as replace_derived
+from ._copies import derived_values as derived_values, with_variables as with_variables
 from ._files import replace_atomically as replace_atomically, require_writable as require_writable
+from ._formats import as_written as as_written
+from ._guards import repairs as repairs, unguarded as unguarded
 from ._machine import cores as cores, free_memory as free_memory, require_memory as require_memory
 from ._network import (
     COMPARISONS as COMPARISONS,
+    FUNCTIONS as FUNCTIONS,
     TIME as TIME,
     Event as Event,
     Network as Network,
@@ -17,5 +20,7 @@ from ._network import (
     parsed as parsed,
     process_of as process_of,
     substitute as substitute,
+    to_text as to_text,
+    uses as uses,
 )
 from ._solvers import simulate_population as simulate_population

@@ -1,3 +1,3 @@
 """Model files: SBML, StochSS and GillesPy2 JSON."""
 
-from .exchange import load, save
+from .exchange import as_written, load, save

@@ -3,6 +3,7 @@
 Every formula is checked as plain arithmetic before GillesPy2, which passes parameters to ``eval``, sees it.
 """
 
+import contextlib
 import json
 import keyword
 import os
@@ -15,7 +16,7 @@ import gillespy2
 
 from .._files import write_atomically
 from .._guards import as_saved, misread, portable
-from .._network import Network, from_model
+from .._network import Network, from_model, in_python, parse
 from . import gillespy2_json, sbml_read, sbml_write, stochss_read, stochss_write
 from .amounts import molecules_per_amount
 from .as_counts import with_combinatorial_laws, with_rounded_events
@@ -161,3 +162,21 @@ def load(
     except (TypeError, AttributeError, LookupError, RecursionError, OverflowError, SyntaxError) as error:
         reason = f"it is not a well-formed {kind} file ({error})"
     raise ValueError(f"cannot load {path}: {' '.join(reason.split())[:500]}")
+
+
+def as_written(model: gillespy2.Model, path: str | os.PathLike[str]) -> gillespy2.Model:
+    """The model that was loaded from that file, with its own text for each propensity that means the same.
+
+    Loading writes ``2`` as ``2.0``, which would hide from a test what a C solver makes of the file.
+    """
+    if (kind := _format(Path(path))) == "SBML":
+        return model
+    document = json.loads(read_text(Path(path)))
+    items = document["reactions"] if kind == "StochSS" else document["listOfReactions"].values()
+    for item in items:
+        text = in_python(item.get("propensity") or item.get("propensity_function"))
+        reaction = model.listOfReactions.get(item["name"])
+        with contextlib.suppress(ValueError):
+            if reaction and not reaction.marate and parse(text) == parse(reaction.propensity_function):
+                reaction.propensity_function = " ".join(text.split())
+    return model
