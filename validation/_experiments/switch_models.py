@@ -11,7 +11,6 @@ import numpy as np
 
 import fim_model
 from analytic._internal import Integers, Rates
-from fim_model._internal import replace_derived
 
 from .._statistics import Floats
 from .batches import SPECIES, Batch
@@ -68,7 +67,6 @@ class SwitchModels:
             rates = _trapped(self._rates, state) if trapped else self._rates
             return fim_model.FimSwitch(**rates._asdict(), state=state, n=n)
         model = copy.deepcopy(self._given)
-        replace_derived(model)
         for name, count in self._start(state, n).items():
             model.listOfSpecies[name].set_initial_value(count)
         if trapped:

@@ -12,5 +12,6 @@ from .comparisons import (
     worst_of,
     z_needed,
 )
+from .exchangeable import FeatureSums, Scores, first_among
 from .martingales import Sums, largest, robust_variance
 from .repeats import PathHashes, chance_of_repeats

@@ -1,0 +1,186 @@
+"""Fresh ends for output steps, by Gillespie's direct method in plain NumPy.
+
+If a solver is right, the end of each of its steps is one more draw among those made here from the same start.
+Nothing is shared with the compiled solvers, and there is no limit on the number of states. Each draw also has
+the score of each reaction: the times that it fired, less the integral of its propensity.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fim_model._internal import Network, Process, Tree, evaluate_arrays, substitute
+
+from .._statistics import Floats
+from .schedule import Change, NotExact, Schedule, require_set_times
+
+_MOST_CHANGES, _MOST_EVENTS = 3000, 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class OutputSteps:
+    """From the ``start`` at ``time`` to the ``end`` at ``later``. Counts are by species and step."""
+
+    time: Floats
+    later: Floats
+    start: Floats
+    end: Floats
+
+    def __len__(self) -> int:
+        return self.time.size
+
+    def __getitem__(self, chosen: Any) -> "OutputSteps":
+        return OutputSteps(*(values[..., chosen] for values in vars(self).values()))
+
+    @classmethod
+    def joined(cls, parts: list["OutputSteps"]) -> "OutputSteps":
+        return cls(
+            *(np.concatenate(own, axis=-1) for own in zip(*(vars(p).values() for p in parts), strict=True))
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """The ``ends`` by draw, species and step; the ``scores`` by draw, reaction and step; the mean firings."""
+
+    ends: Floats
+    scores: Floats
+    firings: Floats
+
+
+def _terms(tree: Tree) -> int:
+    return 1 + sum(map(_terms, tree[1:])) if isinstance(tree, tuple) else 0
+
+
+def changes_of(network: Network) -> dict[str, list[int]]:
+    """For each reaction that changes anything, its change in each species."""
+    changes = {reaction.name: network.change(reaction) for reaction in network.reactions}
+    return {name: [own.get(s, 0) for s in network.species] for name, own in changes.items() if own}
+
+
+@dataclass(frozen=True, eq=False)
+class DirectMethod:
+    """``schedule`` is what happens at set times.
+
+    Each reaction's propensity is multiplied by its ``factor``.
+    """
+
+    network: Network
+    schedule: list[Change]
+    factors: dict[str, float]
+
+    @classmethod
+    def of(cls, process: Process, end: float) -> "DirectMethod":
+        """``NotExact`` unless the counts and the time say all about what happens next."""
+        require_set_times(process.network)
+        changes = itertools.takewhile(lambda change: change.time <= end, Schedule(process.network))
+        schedule = list(
+            itertools.islice((c for c in changes if c.counts or c.changes_rates or not c.time), _MOST_CHANGES)
+        )
+        if len(schedule) == _MOST_CHANGES:
+            raise NotExact(f"it has more than {_MOST_CHANGES:,} events")
+        return cls(process.network, schedule, {})
+
+    def scaled(self, reaction: str, factor: float) -> "DirectMethod":
+        return replace(self, factors={reaction: factor})
+
+    @cached_property
+    def reactions(self) -> list[str]:
+        return list(changes_of(self.network))
+
+    @cached_property
+    def changes(self) -> Floats:
+        """By reaction and species."""
+        return np.array(list(changes_of(self.network).values()), float).reshape(-1, len(self.network.species))
+
+    @cached_property
+    def terms(self) -> int:
+        """The operations in all the propensities."""
+        return sum(_terms(reaction.law) for reaction in self.network.reactions)
+
+    def _laws(self, change: Change) -> list[Tree]:
+        laws = {reaction.name: substitute(reaction.law, change.values) for reaction in self.network.reactions}
+        return [
+            ("*", self.factors[name], laws[name]) if name in self.factors else laws[name]
+            for name in self.reactions
+        ]
+
+    def _evaluated(self, trees: list[Tree], counts: Floats) -> Floats:
+        """A faulty solver can reach states where a formula is negative or undefined. It is 0 there."""
+        values, amounts = (
+            np.empty((len(trees), counts.shape[1])),
+            dict(zip(self.network.species, counts, strict=True)),
+        )
+        for row, tree in zip(values, trees, strict=True):
+            row[:] = evaluate_arrays(tree, amounts)
+        return np.fmin(np.fmax(values, 0, out=values), 1e100, out=values)
+
+    def spans(self) -> list[tuple[Change, float]]:
+        return list(
+            zip(self.schedule, [*(change.time for change in self.schedule[1:]), math.inf], strict=True)
+        )
+
+    def rates(self, counts: Floats, time: Floats) -> Floats:
+        """By reaction and state."""
+        if len(self.schedule) == 1:
+            return self._evaluated(self._laws(self.schedule[0]), counts)
+        rates = np.zeros((len(self.reactions), time.size))
+        for change, until in self.spans():
+            if (chosen := (time >= change.time) & (time < until)).any():
+                rates[:, chosen] = self._evaluated(self._laws(change), counts[:, chosen])
+        return rates
+
+    def _react(
+        self, laws: list[Tree], draws: Draws, going: np.ndarray, left: Floats, rng: np.random.Generator
+    ) -> None:
+        """Take the draws that are ``going`` on for the times ``left``. They are side by side in ``draws``."""
+        counts = draws.ends[:, going]
+        exposure = np.zeros((len(laws), going.size))
+        for _ in range(_MOST_EVENTS):
+            if not going.size:
+                return
+            rates = self._evaluated(laws, counts)
+            total = rates.sum(axis=0)
+            with np.errstate(divide="ignore"):
+                wait = rng.standard_exponential(going.size) / total
+            exposure += rates * np.minimum(wait, left)
+            fires = wait < left
+            done, kept = np.flatnonzero(~fires), np.flatnonzero(fires)
+            draws.ends[:, going[done]] = counts.take(done, axis=1)
+            draws.scores[:, going[done]] -= exposure.take(done, axis=1)
+            threshold, fired = rng.random(kept.size) * total[kept], np.zeros(kept.size, np.intp)
+            for own in rates[:-1]:
+                threshold -= own[kept]
+                fired += threshold >= 0
+            going, left, exposure = going[kept], (left - wait)[kept], exposure.take(kept, axis=1)
+            counts = counts.take(kept, axis=1) + self.changes.T.take(fired, axis=1)
+            exposure[fired, np.arange(kept.size)] -= 1
+            draws.firings[:] += np.bincount(fired, minlength=len(laws))
+        raise ValueError(f"a step between two output times has more than {_MOST_EVENTS:,} reactions")
+
+    def draws(self, steps: OutputSteps, copies: int, rng: np.random.Generator) -> Draws:
+        reactions = len(self.reactions)
+        found = Draws(
+            np.tile(steps.start, copies), np.zeros((reactions, copies * len(steps))), np.zeros(reactions)
+        )
+        begin, end = np.tile(steps.time, copies), np.tile(steps.later, copies)
+        for change, until in self.spans():
+            if (
+                change.counts
+                and (chosen := np.flatnonzero((begin < change.time) & (change.time <= end))).size
+            ):
+                rows = [list(self.network.species).index(name) for name in change.counts]
+                trees = [substitute(tree, change.before) for tree in change.counts.values()]
+                found.ends[np.array(rows)[:, None], chosen] = np.rint(
+                    self._evaluated(trees, found.ends[:, chosen])
+                )
+            left = np.minimum(end, until) - np.maximum(begin, change.time)
+            self._react(self._laws(change), found, np.flatnonzero(left > 0), left[left > 0], rng)
+        ends, scores = (
+            x.reshape(len(x), copies, len(steps)).swapaxes(0, 1) for x in (found.ends, found.scores)
+        )
+        return Draws(ends, scores, found.firings / copies)
