@@ -37,17 +37,19 @@ class Apparent:
     information: float
     misfit: float
     explains: bool
+    firings: float = math.nan
 
     @classmethod
     def of(cls, rate: str, evidence: pd.DataFrame) -> "Apparent":
         """From the fields of ``Evidence``, with a row for each rate set."""
         information, misfit = evidence["information"].sum(), evidence["misfit"].sum()
         z = evidence["score"].sum() / math.sqrt(evidence["score_variance"].sum()) if information else 0.0
+        firings = evidence["firings"].sum(min_count=1)
         fitted = evidence.dropna(subset="ratio")
         weight = fitted["information"].to_numpy()
         if not weight.sum() > information / 2:
             low, high = (math.nan, math.nan) if information else (0.0, math.inf)
-            return cls(rate, math.nan, low, high, z, information, misfit, False)
+            return cls(rate, math.nan, low, high, z, information, misfit, False, firings)
 
         ratios, variances = fitted["ratio"].to_numpy(), fitted["ratio_variance"].to_numpy()
         ratio = float(np.average(ratios, weights=weight))
@@ -65,7 +67,7 @@ class Apparent:
             misfit += float(((ratios - centre) ** 2 / variances)[telling].sum())
             df += int(telling.sum()) - 1
         explains = bool(df == 0 or special.chdtrc(df, misfit) > _MISFIT_LEVEL)
-        return cls(rate, max(ratio, 0.0), low, high, z, information, misfit, explains)
+        return cls(rate, max(ratio, 0.0), low, high, z, information, misfit, explains, firings)
 
     def detectable(self, alpha: float) -> float:
         return z_needed(alpha) / math.sqrt(self.information) if self.information else math.inf
@@ -89,8 +91,10 @@ class Apparent:
 
 
 def apparent_rates(evidence: pd.DataFrame) -> list[Apparent]:
-    groups = dict(list(evidence.groupby("rate")))
-    return [Apparent.of(rate, groups[rate]) for rate in SUSPECTS if rate in groups]
+    """The switch's rates in their usual order, or reactions in their own; and then the clock."""
+    groups = dict(list(evidence.groupby("rate", sort=False)))
+    order = SUSPECTS if evidence["firings"].isna().all() else groups
+    return [Apparent.of(rate, groups[rate]) for rate in order if rate in groups]
 
 
 def _p_value(apparent: Apparent, suspects: int) -> float:
@@ -122,7 +126,11 @@ def rate_finding(check: str, found: list[Apparent], samples: int, alpha: float) 
     else:
         shown = next(item for item in found if item.rate == CLOCK)
         vague = [item.rate for item in found if item.detectable(each) > TOLERANCE]
-        note = f"not resolved to {TOLERANCE:.0%}: {', '.join(vague)}" if vague else ""
+        note = (
+            f"not resolved to {TOLERANCE:.0%}: {', '.join(vague[:8])}{', ...' * (len(vague) > 8)}"
+            if vague
+            else ""
+        )
     effect = shown.ratio - 1
     if math.isnan(effect) and shown.information:
         effect = shown.z / math.sqrt(shown.information)

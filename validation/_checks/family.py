@@ -53,6 +53,7 @@ class Finding:
     fewest: int = FEWEST_SAMPLES
     panel: Panel | None = None
     evidence: tuple[Evidence, ...] = ()
+    reactions: tuple[Evidence, ...] = ()
     mean_field_gap: float = math.nan
     # Set only by a check that involves no chance, and so has no p-value.
     agrees: bool | None = None

@@ -11,14 +11,12 @@ from .._experiments import LARGEST_CHECKED_COUNT, Batch, Steps, capped, coded, h
 from .._inputs import Trajectories
 from .._simulators import Kind
 from .._statistics import Floats
-from .case import result_of
 from .event_scores import EventCounts
 from .families import FAMILIES
-from .family import Case, PlannedFamily
-from .results import Result
+from .family import Case, Finding, PlannedFamily
 
 _FAMILIES = [family for family in FAMILIES if not issubclass(family, PlannedFamily)]
-_TESTS = sum(len(family.checks) for family in _FAMILIES if family.statistical)
+RECORDED_TESTS = sum(len(family.checks) for family in _FAMILIES if family.statistical)
 
 # Each length of step needs its own exact law. Beyond this many, steps are lengthened to share them.
 _MOST_LENGTHS = 128
@@ -72,16 +70,16 @@ def _lengthened(steps: Steps, lengths: Floats, count: int, rates: Rates, rng: np
 
 @dataclass(frozen=True)
 class Judgement:
-    result: Result
-    row_alpha: float
+    findings: list[Finding]
     notes: list[str]
 
 
 def _as_batch(recorded: Trajectories) -> Batch:
-    return Batch(None, np.array([recorded.n, recorded.on, recorded.off])[:, :, None])
+    return Batch(None, recorded.counts[:, :, None])
 
 
 def judge_recorded(recorded: Trajectories, rates: Rates, kind: Kind, alpha: float, seed: int) -> Judgement:
+    """A row disagrees below ``alpha``."""
     rows = _as_batch(recorded)
     codes = coded(rows.n[:, 0], rows.on[:, 0])
     ends = np.flatnonzero(recorded.index > 0)
@@ -119,7 +117,7 @@ def judge_recorded(recorded: Trajectories, rates: Rates, kind: Kind, alpha: floa
             "about that much smaller. The output times must not depend on the trajectory."
         )
 
-    case = Case(rates, kind, alpha / _TESTS)
+    case = Case(rates, kind, alpha)
     families = [family(case) for family in _FAMILIES]
     residuals = residuals_of(steps, rates, rng)
     events = recorded.events and EventCounts(recorded.events, rates)
@@ -128,4 +126,4 @@ def judge_recorded(recorded: Trajectories, rates: Rates, kind: Kind, alpha: floa
         if events:
             family.observe_events(events)
         family.observe_steps(residuals)
-    return Judgement(result_of(case, families, math.nan), case.alpha, notes)
+    return Judgement([finding for family in families for finding in family.findings()], notes)

@@ -12,6 +12,15 @@ VERDICTS = ("error", "fail", "biased", "inconclusive", "pass")
 DISAGREEMENTS = ("fail", "biased")
 # The one row of a solver that could not be run, or could not be judged.
 RUN = "run"
+# The rows on any model. A species' row has its name after this, and a feature that is refused has one row.
+SPECIES, SUPPORTED = "species:", "supported"
+MODEL_CHECKS = MODEL_INVARIANTS, COVARIANCES, REACTIONS, POOLED_REACTIONS, RATE_EQUATIONS = (
+    "model_invariants",
+    "covariances",
+    "reactions",
+    "reactions_over_grid",
+    "rate_equations",
+)
 
 JointCheck = Literal["early_joint", "steady_joint"]
 DwellCheck = Literal["frame_dwell_on", "frame_dwell_off"]
@@ -35,6 +44,14 @@ class Row:
     time: float = math.nan
     mean_field_gap: float = math.nan
     note: str = ""
+
+
+TABLE_COLUMNS = {"point", "solver", *Row.__dataclass_fields__}
+
+
+def is_on_model(check: str) -> bool:
+    """Whether it is one of the checks that any model gets, and not one of the switch's."""
+    return check in (*MODEL_CHECKS, SUPPORTED) or check.startswith(SPECIES)
 
 
 @dataclass(frozen=True)
@@ -89,7 +106,22 @@ class RankPanel:
     counts: list[float]
 
 
-Panel = JointPanel | SurvivalPanel | MeanFieldPanel | DwellPanel | RankPanel
+@dataclass(frozen=True)
+class SpeciesPanel:
+    """``means`` and ``spreads`` are the solver's and then the reference's. The rest is for the last time."""
+
+    check: Literal["species"]
+    species: str
+    is_exact: bool
+    times: list[float]
+    means: list[list[float]]
+    spreads: list[list[float]]
+    x: list[float]
+    counts: list[float]
+    p: list[float]
+
+
+Panel = JointPanel | SurvivalPanel | MeanFieldPanel | DwellPanel | RankPanel | SpeciesPanel
 
 
 @dataclass(frozen=True)
@@ -97,7 +129,8 @@ class Evidence:
     """What one rate set says of one ``rate``, in a form that adds up over a grid. See ``scores``.
 
     ``score`` and its variance are at the stated rates. ``ratio`` is the fitted multiple of this rate alone,
-    if there is one, and ``misfit`` the chi-squared that it leaves in all the scores.
+    if there is one, and ``misfit`` the chi-squared that it leaves in all the scores. A reaction also has its
+    ``firings`` in what was judged.
     """
 
     rate: str
@@ -108,6 +141,7 @@ class Evidence:
     ratio_variance: float = math.nan
     misfit: float = 0.0
     df: int = 0
+    firings: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -118,6 +152,7 @@ class Result:
     seconds: float = math.nan
     panels: list[Panel] = field(default_factory=list)
     evidence: list[Evidence] = field(default_factory=list)
+    reactions: list[Evidence] = field(default_factory=list)
 
     @classmethod
     def error(cls, reason: str) -> "Result":
@@ -130,6 +165,10 @@ class Result:
             0
         ]
         return cls([replace(row, verdict="inconclusive")])
+
+    @classmethod
+    def unsupported(cls, reason: str) -> "Result":
+        return cls([replace(cls.error(reason).rows[0], check=SUPPORTED, verdict="inconclusive")])
 
     @property
     def ran(self) -> bool:
