@@ -6,27 +6,21 @@ import pickle
 import fim_model
 
 from ._checks import Result, run_checks
-from ._simulators import Allow, SolverError
-
-
-def _described(error: BaseException) -> str:
-    # GillesPy2 wraps a solver's error in one that says it is not a valid solver.
-    cause = error.__cause__ if error.__cause__ is not None and "Reason Given" in str(error) else error
-    return f"{type(cause).__name__}: {cause}"
+from ._simulators import Allow, SolverError, described
 
 
 def _answer(payload: bytes, allow: Allow) -> Result:
     try:
         task = pickle.loads(payload)
     except BaseException as error:  # this imports the solver's module, which may even call sys.exit
-        return Result.error(_described(error))
+        return Result.error(described(error))
     allow(None)
     try:
         return run_checks(task, allow)
     except SolverError as error:
-        return Result.error(_described(error.__cause__ or error))
+        return Result.error(described(error))
     except Exception as error:
-        return Result.unjudged(_described(error))
+        return Result.unjudged(described(error))
 
 
 def serve() -> None:

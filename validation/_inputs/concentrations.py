@@ -31,7 +31,7 @@ def _one_molecule(promoter: Floats) -> float:
 def as_counts(given: Trajectories, headers: Mapping[str, str], volume: float) -> Trajectories:
     """``headers`` are by role. The model's ``volume`` serves if R1 alone is marked as a concentration."""
     has_off = "S_off" in headers
-    for_switch = _one_molecule(np.append(given.on, given.off) if has_off else given.on)
+    for_switch = _one_molecule(given.counts[1:] if has_off else given.on)
     marked = {role: is_concentration(headers[role]) for role in ("R1", "S_on")}
     for_r1 = for_switch if marked["R1"] == marked["S_on"] else 1 / volume if marked["R1"] else 1.0
     if marked["R1"] and not (marked["S_on"] and given.on.any()) and for_switch == 1:
@@ -44,9 +44,8 @@ def as_counts(given: Trajectories, headers: Mapping[str, str], volume: float) ->
     if for_r1 == for_switch == 1:
         return given
     on = _counts(given.on, for_switch)
-    given = replace(
-        given, n=_counts(given.n, for_r1), on=on, off=_counts(given.off, for_switch) if has_off else 1 - on
-    )
+    off = _counts(given.counts[2], for_switch) if has_off else 1 - on
+    given = replace(given, counts=np.array([_counts(given.n, for_r1), on, off]))
     molecule = for_switch if for_r1 == 1 else for_r1
     if abs(molecule - 1) < _PRINTED:
         return given
@@ -56,3 +55,28 @@ def as_counts(given: Trajectories, headers: Mapping[str, str], volume: float) ->
     if volume != 1 and abs(molecule * volume - 1) > _PRINTED:
         note += f" In the model's volume, one molecule would be {1 / volume:.6g}."
     return given.noting(note)
+
+
+def species_as_counts(
+    columns: Mapping[str, Floats], headers: Mapping[str, str], volume: float, promoter: str | None
+) -> tuple[dict[str, Floats], list[str]]:
+    """The same for any model's counts, with any note.
+
+    A ``promoter`` of one copy shows the scale by itself.
+    """
+    marked = {name: is_concentration(headers[name]) for name in columns}
+    molecule = {name: 1 / volume if marked[name] else 1.0 for name in columns}
+    if promoter and (level := _one_molecule(columns[promoter])) != 1:
+        molecule |= {name: level for name in columns if marked[name] == marked[promoter]}
+    elif not any(marked.values()):
+        values = np.concatenate(list(columns.values()))
+        if (values % 1 > 0).any() and not (_counts(values, 1 / volume) % 1 > 0).any():
+            molecule = dict.fromkeys(columns, 1 / volume)
+    sizes = set(molecule.values()) - {1.0}
+    notes = [
+        f"The file holds concentrations, in which one molecule is {size:.6g}. They were read as counts."
+        for size in sizes
+    ]
+    return {
+        name: own if molecule[name] == 1 else _counts(own, molecule[name]) for name, own in columns.items()
+    }, notes

@@ -5,22 +5,26 @@ import os
 import re
 import tomllib
 import warnings
+from collections import Counter
 from collections.abc import Mapping
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import gillespy2
 import numpy as np
 import pandas as pd
 
 import analytic
 from analytic._internal import K4_TWICE, Rates
+from fim_model._internal import from_model, names
 
 from .cells import decode, read_bytes
 from .headers import bare, key, unit_of
 from .tables import listed, read_table
 
 RATES = Rates._fields
+FEATURES = "features"
 MOST_POINTS = 100_000
 LARGEST_GRID_RATIO = 1e5
 
@@ -45,24 +49,83 @@ BUILT_IN: dict[str, Any] = {
 }
 
 
-def _named(names: Any) -> dict[Any, str]:
-    """The standard name of each column or key. Something that looks like a misspelt rate is an error."""
-    found: dict[Any, str] = {}
-    for name in names:
-        if key(name) in _COLUMNS:
-            if _COLUMNS[key(name)] in found.values():
-                raise ValueError(f"{_COLUMNS[key(name)]} is given twice")
-            found[name] = _COLUMNS[key(name)]
-        elif re.match(r"k\d", key(name)):
-            raise ValueError(f"{name!r} is not a rate; the rates are {', '.join(RATES)}, or k4 for both")
-    given = set(found.values())
-    if "k4" in given:
-        if given & {"k4_on", "k4_off"}:
+class _Rates:
+    """What a grid over the switch may vary, and how each of its points is checked."""
+
+    columns, fewest = _COLUMNS, 3
+
+    @property
+    def listed(self) -> str:
+        return f"is not a rate; the rates are {', '.join(RATES)}, or k4 for both"
+
+    def standard(self, name: Any) -> str | None:
+        return self.columns.get(key(name))
+
+    def named(self, names: Any) -> dict[Any, str]:
+        """The standard name of each column or key. Something that looks like a misspelt rate is an error."""
+        found: dict[Any, str] = {}
+        for name in names:
+            if (standard := self.standard(name)) in found.values():
+                raise ValueError(f"{standard} is given twice")
+            if standard:
+                found[name] = standard
+            elif re.match(r"k\d", key(name)):
+                raise ValueError(f"{name!r} {self.listed}")
+        self.require(set(found.values()))
+        return found
+
+    def require(self, given: set[str]) -> None:
+        if "k4" in given:
+            if given & {"k4_on", "k4_off"}:
+                raise ValueError(K4_TWICE)
+            given |= {"k4_on", "k4_off"}
+        if missing := [name for name in RATES if name not in given and name != "k3_off"]:
+            raise ValueError(f"{' and '.join(missing)} must be given")
+
+    def point(self, row: dict[str, Any]) -> dict[str, float]:
+        switch = analytic.Switch(**row)
+        if switch.k2 > LARGEST_GRID_RATIO * switch.k1 > 0:
+            raise ValueError(f"k2/k1 must be at most {LARGEST_GRID_RATIO:g} for validation")
+        return switch.rates
+
+
+class _Variables(_Rates):
+    """What a grid over a model may vary: its parameters, its initial counts and ``vol``."""
+
+    fewest = 1
+
+    def __init__(self, model: gillespy2.Model) -> None:
+        self._network = network = from_model(model)
+        self._names = [
+            name for name in (*network.parameters, *network.species, "vol") if name not in network.definitions
+        ]
+        self._has_shorthand = {"k4_on", "k4_off"} <= set(self._names) and "k4" not in self._names
+        names = ["name", *self._names, *["k4"] * self._has_shorthand]
+        spellings = Counter(map(key, names))
+        self.columns = {key(name): name for name in names if spellings[key(name)] == 1}
+
+    @property
+    def listed(self) -> str:
+        return f"is not a parameter or species of the model, which has {listed(self._names, 30)}"
+
+    def standard(self, name: Any) -> str | None:
+        return name if name in self._names else super().standard(name)
+
+    def require(self, given: set[str]) -> None:
+        if self._has_shorthand and "k4" in given and given & {"k4_on", "k4_off"}:
             raise ValueError(K4_TWICE)
-        given |= {"k4_on", "k4_off"}
-    if missing := [name for name in RATES if name not in given and name != "k3_off"]:
-        raise ValueError(f"{' and '.join(missing)} must be given")
-    return found
+
+    def point(self, row: dict[str, Any]) -> dict[str, float]:
+        if self._has_shorthand and "k4" in row:
+            row["k4_on"] = row["k4_off"] = row.pop("k4")
+        for name, value in row.items():
+            if isinstance(value, bool) or not (isinstance(value, Real) and math.isfinite(value)):
+                raise ValueError(f"{name} must be a finite number, not {value!r}")
+            if name in self._network.species and (float(value) < 0 or float(value) % 1):
+                raise ValueError(f"the initial count of {name} must be a whole number, not {value!r}")
+            if name == "vol" and float(value) <= 0:
+                raise ValueError("vol must be positive")
+        return {name: float(value) for name, value in row.items()}
 
 
 def _length(name: str, values: Any) -> int:
@@ -95,17 +158,15 @@ def _require_size(size: int) -> None:
         raise ValueError(f"the grid has {size:,} points; it must have between 1 and {MOST_POINTS:,}")
 
 
-def _products(blocks: list[Any]) -> pd.DataFrame:
+def _products(blocks: list[Any], axes: _Rates) -> pd.DataFrame:
     """Each block is the product of its values, and the grid is all the blocks."""
     named = []
     for number, block in enumerate(blocks, 1):
         if not isinstance(block, Mapping):
             raise ValueError(f"rate set {number} must map rate names to values, not be {block!r}")
-        names = _named(block)
+        names = axes.named(block)
         if unknown := [name for name in block if name not in names]:
-            raise ValueError(
-                f"{unknown[0]!r} is not a rate; the rates are {', '.join(RATES)}, or k4 for both"
-            )
+            raise ValueError(f"{unknown[0]!r} {axes.listed}")
         named.append({names[name]: values for name, values in block.items()})
     _require_size(sum(math.prod(_length(*axis) for axis in block.items()) for block in named))
     rows = []
@@ -115,72 +176,81 @@ def _products(blocks: list[Any]) -> pd.DataFrame:
             listed = _values(name, values)
             points = [point | {name: value} for point in points for value in listed]
         rows += points
-    return _checked(range(1, len(rows) + 1), rows, "rate set")
+    return _checked(range(1, len(rows) + 1), rows, "rate set", axes)
 
 
-def _checked(labels: Any, rows: list[Any], unit: str) -> pd.DataFrame:
+def _checked(labels: Any, rows: list[Any], unit: str, axes: _Rates) -> pd.DataFrame:
     points = []
     for index, (label, row) in enumerate(zip(labels, rows, strict=True)):
         name = row.pop("name", "")
-        if "k4" in row:
-            row["k4_on"] = row["k4_off"] = row.pop("k4")
         try:
-            switch = analytic.Switch(**row)
-            if switch.k2 > LARGEST_GRID_RATIO * switch.k1 > 0:
-                raise ValueError(f"k2/k1 must be at most {LARGEST_GRID_RATIO:g} for validation")
+            values = axes.point(row)
         except ValueError as error:
             raise ValueError(f"{unit} {label}: {error}") from None
-        points.append(
-            {"name": f"point {index + 1}" if pd.isna(name) or name == "" else str(name), **switch.rates}
-        )
+        points.append({"name": f"point {index + 1}" if pd.isna(name) or name == "" else str(name), **values})
     return pd.DataFrame(points)
 
 
-def _from_frame(frame: pd.DataFrame) -> pd.DataFrame:
+def _from_frame(frame: pd.DataFrame, axes: _Rates) -> pd.DataFrame:
     _require_size(len(frame))
-    names = _named(frame.columns)
+    names = axes.named(frame.columns)
     if unused := [name for name in frame if name not in names]:
+        if not set(names.values()) - {"name"}:
+            raise ValueError(f"{unused[0]!r} {axes.listed}")
         warnings.warn(f"the grid's columns {unused} are not used", stacklevel=3)
-    return _checked(frame.index, frame[list(names)].rename(columns=names).to_dict("records"), "row")
+    return _checked(frame.index, frame[list(names)].rename(columns=names).to_dict("records"), "row", axes)
 
 
-def _from_toml(text: str) -> pd.DataFrame:
-    shared = {_COLUMNS.get(key(name), name): value for name, value in tomllib.loads(text).items()}
+def _from_toml(text: str, axes: _Rates) -> pd.DataFrame:
+    shared = {axes.standard(name) or name: value for name, value in tomllib.loads(text).items()}
     points = shared.pop("points", [{}])
     if not isinstance(points, list) or not all(isinstance(point, dict) for point in points):
         raise ValueError("points must be a list of tables, each headed [[points]]")
-    return _products([shared | {_COLUMNS.get(key(k), k): v for k, v in point.items()} for point in points])
+    return _products(
+        [shared | {axes.standard(k) or k: v for k, v in point.items()} for point in points], axes
+    )
 
 
-def _from_file(path: Path, encoding: str | None, sheet: str | None) -> pd.DataFrame:
+def _from_file(path: Path, encoding: str | None, sheet: str | None, axes: _Rates) -> pd.DataFrame:
     if not path.exists():
-        raise ValueError(f"{str(path)!r} is neither a file nor a built-in grid ({', '.join(BUILT_IN)})")
+        raise ValueError(
+            f"{str(path)!r} is neither a file nor a built-in grid ({', '.join([*BUILT_IN, FEATURES])})"
+        )
     if path.suffix.lower() == ".toml":
         text = decode(read_bytes(path), path, encoding)
     else:
         table = read_table(
             path,
-            lambda names: sum(bare(name) in _COLUMNS for name in names) >= 3,
+            lambda names: (
+                sum(bool(axes.standard(name) or axes.standard(bare(name))) for name in names) >= axes.fewest
+            ),
             sheet=sheet,
             encoding=encoding,
             most=MOST_POINTS,
         )
     try:
         if path.suffix.lower() == ".toml":
-            return _from_toml(text)
-        rates = [name for name in table.names if bare(name) in _COLUMNS]
+            return _from_toml(text, axes)
+        rates = [name for name in table.names if axes.standard(name) or axes.standard(bare(name))]
+        if not rates and isinstance(axes, _Variables):
+            raise ValueError(f"{table.names[0]!r} {axes.listed}")
         if not rates:
             raise ValueError(
                 f"there is no header with the rates {', '.join(RATES)}; found {listed(table.names)}"
             )
-        if len(units := {unit_of(name) for name in rates} - {""}) > 1:
+        if len(units := {unit_of(name) for name in rates} - {""}) > 1 and not isinstance(axes, _Variables):
             raise ValueError(
                 f"the rates are in different units ({', '.join(sorted(units))}): convert them to one"
             )
         if table.cut_short:
             raise ValueError(f"row {table.rows[-1].number} is cut short")
-        _named([name if bare(name) == key(name) else bare(name) for name in table.names])
-        return _from_frame(table.frame([*RATES, "k4"], ["name"]))
+        headers = [
+            name if axes.standard(name) or bare(name) == key(name) else bare(name) for name in table.names
+        ]
+        places = {name: headers.index(header) for header, name in axes.named(headers).items()}
+        table.warn_of_unused(set(places.values()))
+        labels = {"name": table.cells(places.pop("name")).map(str)} if "name" in places else {}
+        return _from_frame(table.numbers(places).assign(**labels), axes)
     except ValueError as error:
         raise ValueError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
 
@@ -206,20 +276,39 @@ def expand_grid(
     >>> expand_grid(dict(k1=1, k2=[5, 50], k3_on=1, k4=0.1))["k2"].tolist()
     [5.0, 50.0]
     """
+    return _expanded(grid, _Rates(), encoding, sheet)
+
+
+def parameter_grid(
+    grid: Any, model: gillespy2.Model, encoding: str | None = None, sheet: str | None = None
+) -> pd.DataFrame:
+    """The same over a model's own variables: a ``name``, and a column for each that the grid sets."""
+    points, network = _expanded(grid, _Variables(model), encoding, sheet), from_model(model)
+    for name in points.columns[points.isna().any()]:
+        if name in network.parameters and names(network.parameters[name]):
+            raise ValueError(f"{name} follows other parameters, so give it at every point or at none")
+        own = network.species[name].initial_value if name in network.species else network.values[name]
+        points[name] = points[name].fillna(own)
+    return points
+
+
+def _expanded(grid: Any, axes: _Rates, encoding: str | None, sheet: str | None) -> pd.DataFrame:
+    if isinstance(grid, str) and grid.lower() == FEATURES:
+        raise ValueError(f"the grid {FEATURES} is a set of models for validate, and has no rates")
     is_file = isinstance(grid, str | os.PathLike) and not is_built_in(grid)
     if sheet is not None and not (is_file and Path(grid).suffix.lower() in (".xlsx", ".xlsm")):
         raise ValueError("a sheet applies only to a grid read from a workbook")
     if is_file:
-        return _from_file(Path(grid), encoding, sheet)
+        return _from_file(Path(grid), encoding, sheet, axes)
     if encoding is not None:
         raise ValueError("an encoding applies only to a grid read from a file")
     if isinstance(grid, str):
         grid = BUILT_IN[grid.lower()]
     if isinstance(grid, pd.DataFrame):
-        return _from_frame(grid)
+        return _from_frame(grid, axes)
     if isinstance(grid, Mapping):
-        return _products([grid])
+        return _products([grid], axes)
     if not hasattr(grid, "__len__"):
         raise ValueError(f"a grid is a name, a path, a DataFrame, a dict or a list of dicts, not {grid!r}")
     _require_size(len(grid))
-    return _products(list(grid))
+    return _products(list(grid), axes)

@@ -24,18 +24,40 @@ def counted_from(first: NDArray[np.bool_]) -> Integers:
 class Trajectories:
     """One entry per output time, in order of trajectory and time. ``index`` counts from 0 in each trajectory.
 
+    ``counts`` has a row for each species. Those are R1, S_on and S_off, unless there are ``changes``: a row
+    for each reaction, with NaN for what is not a count.
+
     ``notes`` say what was done to get there from what was given. If that had a row for every event, those
     rows are ``events``, whose times may each be out by ``time_rounding``.
     """
 
     index: Integers
     time: Floats
-    n: Floats
-    on: Floats
-    off: Floats
+    counts: Floats
+    changes: Floats | None = None
     notes: tuple[str, ...] = ()
     events: "Trajectories | None" = None
     time_rounding: float = 0.0
+
+    @property
+    def n(self) -> Floats:
+        return self.counts[0]
+
+    @property
+    def on(self) -> Floats:
+        return self.counts[1]
+
+    @property
+    def reactions_since(self) -> Floats:
+        """For each entry: 0 if it is as the one before, 1 if one reaction would do, and otherwise more."""
+        moves = np.diff(self.counts, prepend=np.nan)
+        if self.changes is None:
+            return np.abs(moves[:2]).sum(axis=0)
+        is_count = np.isfinite(self.changes).all(axis=0)
+        moves, is_single = moves[is_count], np.zeros(self.index.size, bool)
+        for change in np.unique(self.changes[:, is_count], axis=0):
+            is_single |= (moves == change[:, None]).all(axis=0)
+        return np.where(is_single, 1.0, 2.0 * moves.any(axis=0))
 
     @property
     def firsts(self) -> Integers:
@@ -52,11 +74,11 @@ class Trajectories:
 
     @property
     def digest(self) -> str:
-        values = np.array([self.index, self.time, self.n, self.on, self.off])
+        values = np.array([self.index, self.time, *self.counts])
         return (self.events and self.events.digest) or hashlib.sha256(values.tobytes()).hexdigest()[:16]
 
     def at(self, rows: Integers, index: Integers, time: Floats) -> "Trajectories":
-        return replace(self, index=index, time=time, n=self.n[rows], on=self.on[rows], off=self.off[rows])
+        return replace(self, index=index, time=time, counts=self.counts[:, rows])
 
     def noting(self, note: str) -> "Trajectories":
         return replace(self, notes=(*self.notes, note))
@@ -72,7 +94,7 @@ def _is_event_record(given: Trajectories) -> bool:
     lengths = lengths[lengths > 0]
     if lengths.size < 10 or np.std(lengths) < 0.3 * np.mean(lengths):
         return False
-    change = np.abs(given.n[inner] - given.n[inner - 1]) + np.abs(given.on[inner] - given.on[inner - 1])
+    change = given.reactions_since[inner]
     # The other reactions of a larger model give rows in which the switch does not change.
     has_own_times = np.unique(given.time).size > given.time.size / 2
     if has_own_times and (change == 1).sum() >= _FEWEST_SINGLE_CHANGES and not (change > 1).any():
@@ -87,7 +109,7 @@ def _whole_path(given: Trajectories, span: float) -> Trajectories | None:
     many runs that looks like faster rates, so such runs are all cut at the ``span`` of the shortest.
     """
     later = given.index > 0
-    change = np.abs(np.diff(given.n, prepend=np.nan)) + np.abs(np.diff(given.on, prepend=np.nan))
+    change = given.reactions_since
     if not np.isin(change[later], (0, 1)).all():
         return None
     path = replace(given, time_rounding=_rounding(given.time))
@@ -135,7 +157,7 @@ def _without_ties(given: Trajectories, source: str) -> Trajectories:
     tied = (given.index > 0) & (np.diff(given.time, prepend=np.nan) == 0)
     if not tied.any():
         return given
-    same = (np.diff(given.n, prepend=np.nan) == 0) & (np.diff(given.on, prepend=np.nan) == 0)
+    same = given.reactions_since == 0
     if not same[tied].all():
         time = given.time[np.argmax(tied & ~same)]
         raise ValueError(

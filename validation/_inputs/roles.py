@@ -24,9 +24,10 @@ def checked_uses(use: object, roles: Collection[str]) -> dict[str, str]:
     for role in use:
         if key(role) not in by_key:
             raise ValueError(f"{role!r} is not a role for a column; the roles are {', '.join(roles)}")
-    if len(set(map(key, use))) < len(use):
+    chosen = {role if role in roles else by_key[key(role)]: str(column) for role, column in use.items()}
+    if len(chosen) < len(use):
         raise ValueError("a role is given more than one column: join them with +")
-    return {by_key[key(role)]: str(column) for role, column in use.items()}
+    return chosen
 
 
 def spellings(header: str) -> list[str]:

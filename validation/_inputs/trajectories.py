@@ -2,8 +2,9 @@
 
 import contextlib
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,9 @@ import pandas as pd
 
 import fim_model
 from analytic._internal import STATES, Floats
+from fim_model._internal import TIME, Process, evaluate_arrays, from_model, names, process_of
 
-from .concentrations import as_counts
+from .concentrations import as_counts, species_as_counts
 from .headers import key
 from .output_times import Trajectories, counted_from, on_a_grid
 from .roles import checked_uses, column_named, columns_by_role, spellings
@@ -36,19 +38,28 @@ class _Naming:
 
     usual: dict[str, tuple[str, ...]]
     uses: dict[str, str]
+    required: tuple[str, ...]
 
     def places(self, headers: Sequence[str], source: str) -> dict[str, list[int]]:
+        # A model may have both p and P, which only their exact spellings tell apart.
+        spelt = Counter(key(name) for names in self.usual.values() for name in names)
+        exact = {
+            role: str(headers.index(name) + 1)
+            for role, names in self.usual.items()
+            for name in names[::-1]
+            if spelt[key(name)] > 1 and name in headers and name not in self.uses.values()
+        }
         try:
-            found = columns_by_role(headers, self.usual, self.uses)
+            found = columns_by_role(headers, self.usual, exact | self.uses)
         except ValueError as error:
             raise ValueError(f"{source}: {error}") from None
-        if "S_on" not in found and column_named(headers, "state") is not None:
+        if "S_on" in self.required and "S_on" not in found and column_named(headers, "state") is not None:
             raise ValueError(
                 f"{source} looks like a record of flips, which cannot be checked: give the columns "
                 "trajectory, time, R1 and S_on at output times, as simulate writes them without --flips. "
                 "If it has those times, add --use S_on=state"
             )
-        for role in [role for role in _REQUIRED if role not in found]:
+        for role in [role for role in self.required if role not in found]:
             raise ValueError(
                 f"{source} has no column {self.usual[role][0]!r}; it has {listed(headers, 30)}. "
                 f"Name the one to take with --use {role}=COLUMN"
@@ -58,7 +69,7 @@ class _Naming:
         return found
 
     def accepts(self, headers: list[str]) -> bool:
-        """Whether a row names R1, and the time or the switch."""
+        """Whether a row names two of the columns that are needed."""
 
         def has(role: str) -> bool:
             names = [self.uses[role]] if role in self.uses else self.usual[role]
@@ -66,7 +77,7 @@ class _Naming:
                 key(name) in spellings(header) for name in names for header in headers if not name.isdecimal()
             )
 
-        return has("R1") and (has("time") or has("S_on"))
+        return sum(map(has, self.required)) >= min(2, len(self.required))
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,9 +199,8 @@ def _numbers(column: pd.Series, name: str, source: str) -> Floats:
     return values.to_numpy()
 
 
-def _ordered(table: pd.DataFrame, source: str) -> Trajectories:
-    time, n, on = (_numbers(table[name], name, source) for name in _REQUIRED)
-    off = _numbers(table["S_off"], "S_off", source) if "S_off" in table else 1 - on
+def _ordered(table: pd.DataFrame, counts: Sequence[Floats], source: str) -> Trajectories:
+    time = _numbers(table["time"], "time", source)
     trajectory = table["trajectory"].to_numpy() if "trajectory" in table else np.zeros(time.size)
 
     def require(valid: np.ndarray, problem: str) -> None:
@@ -201,7 +211,59 @@ def _ordered(table: pd.DataFrame, source: str) -> Trajectories:
     require(trajectory >= 0, "the trajectory is not given")
     order = np.lexsort((time, trajectory))
     first = np.diff(trajectory[order], prepend=-1) != 0
-    return Trajectories(index=counted_from(first), time=time[order], n=n[order], on=on[order], off=off[order])
+    return Trajectories(index=counted_from(first), time=time[order], counts=np.array(counts)[:, order])
+
+
+def _of_switch(columns: _Columns, volume: float, source: str) -> Trajectories:
+    table = columns.values
+    n, on = (_numbers(table[name], name, source) for name in ("R1", "S_on"))
+    off = _numbers(table["S_off"], "S_off", source) if "S_off" in table else 1 - on
+    return on_a_grid(as_counts(_ordered(table, [n, on, off], source), columns.headers, volume), source)
+
+
+def _needed(process: Process, species: Iterable[str]) -> list[str]:
+    """The species that do not follow from the others."""
+    network = process.network
+    changing = {name for reaction in network.reactions for name in network.change(reaction)}
+    changing |= {name for event in network.events for name in event.assignments}
+    return [
+        name
+        for name in species
+        if name in changing or not names(process.columns[name]).isdisjoint(process.variables)
+    ]
+
+
+def _of_model(
+    columns: _Columns, process: Process, roles: dict[str, str], promoter: str | None, source: str
+) -> Trajectories:
+    """``roles`` are by species. One that has no column is worked out from the rest."""
+    table, network = columns.values, process.network
+    given = {name: _numbers(table[role], role, source) for name, role in roles.items() if role in table}
+    headers = {name: columns.headers[roles[name]] for name in given}
+    counted = {name: own for name, own in given.items() if name in network.species}
+    counts, notes = species_as_counts(counted, headers, network.volume, promoter) if counted else ({}, [])
+    for name in network.species.keys() - counts.keys():
+        is_off = promoter and roles[name] == "S_off"
+        counts[name] = (
+            1 - counts[str(promoter)] if is_off else np.full(len(table), network.species[name].initial_value)
+        )
+    amounts = network.values | counts | {TIME: _numbers(table["time"], "time", source)}
+    known = given | counts
+    values = [
+        known[s] if s in known else evaluate_arrays(process.columns[s], amounts) + np.zeros(len(table))
+        for s in roles
+    ]
+    changes = [
+        [network.change(r).get(s, 0) if s in counts else np.nan for s in roles] for r in network.reactions
+    ]
+    ordered = replace(_ordered(table, values, source), notes=tuple(notes))
+    return on_a_grid(
+        replace(
+            ordered,
+            changes=np.array([own for own in changes if np.nansum(np.abs(own))]).reshape(-1, len(roles)),
+        ),
+        source,
+    )
 
 
 def _table(given: Any, naming: _Naming) -> pd.DataFrame:
@@ -214,20 +276,49 @@ def _table(given: Any, naming: _Naming) -> pd.DataFrame:
     raise ValueError(f"give a file, a DataFrame, a Dataset or Results to check, not {type(given).__name__}")
 
 
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """The trajectories of the ``switch``, if there is one, and of the ``whole`` model, if they are all there.
+
+    ``missing`` are the model's species that have no column.
+    """
+
+    switch: Trajectories | None
+    whole: Trajectories | None
+    missing: list[str]
+
+
+def _switch_names(given: Any, model: gillespy2.Model | None) -> dict[str, str]:
+    """The name for each of the switch's roles, or nothing if the model does not hold it."""
+    own = {role: role for role in _ROLES[2:]}
+    if model is None and isinstance(given, gillespy2.Results) and len(given) > 0:
+        with contextlib.suppress(ValueError):
+            return own | fim_model.species_of(given[0].model)
+    with contextlib.suppress(ValueError):
+        return own if model is None else own | fim_model.species_of(model)
+    return {}
+
+
 def read_trajectories(
     given: Any, model: gillespy2.Model | None, encoding: str | None, sheet: str | None = None, use: Any = None
-) -> Trajectories:
+) -> Recording:
     """The species are named as in ``model``, or in the model of ``Results``, if that has other names."""
-    names = {role: role for role in _ROLES}
-    if isinstance(given, gillespy2.Results) and len(given) > 0:
-        with contextlib.suppress(ValueError):
-            names |= fim_model.species_of(given[0].model)
-    if model is not None:
-        names |= fim_model.species_of(model)
+    switch, process = _switch_names(given, model), None if model is None else process_of(from_model(model))
+    taken = {name: role for role, name in switch.items()}
+    # Each other species is a role of its own.
+    roles = {
+        name: taken.get(name) or (f"species {name}" if name in (*_ROLES[:2], *switch) else name)
+        for name in (model.listOfSpecies if model is not None else ())
+    }
+    usual = {role: (role, *_OTHER_NAMES[role]) for role in _ROLES[:2]}
+    usual |= {role: (name,) for role, name in switch.items()} | {
+        role: (name,) for name, role in roles.items()
+    }
+    needed = [roles[name] for name in _needed(process, roles)] if process else []
     # A role can also be given by the model's own name for it.
-    roles = {name: role for role, name in names.items()} | {role: role for role in _ROLES}
-    uses = {roles[name]: column for name, column in checked_uses(use, roles).items()}
-    naming = _Naming({role: (name, *_OTHER_NAMES.get(role, ())) for role, name in names.items()}, uses)
+    by_name = taken | {role: role for role in usual}
+    uses = {by_name[name]: column for name, column in checked_uses(use, by_name).items()}
+    naming = _Naming(usual, uses, _REQUIRED if switch else ("time", *needed))
 
     if isinstance(given, str | os.PathLike):
         source, columns = os.fspath(given), _from_file(Path(given), naming, encoding, sheet)
@@ -235,5 +326,10 @@ def read_trajectories(
         raise ValueError("an encoding or a sheet applies only to trajectories read from a file")
     else:
         source, columns = "the table", _from_table(_table(given, naming), naming, "the table")
-    volume = 1.0 if model is None else float(model.volume)
-    return on_a_grid(as_counts(_ordered(columns.values, source), columns.headers, volume), source)
+    of_switch = _of_switch(columns, process.network.volume if process else 1.0, source) if switch else None
+    whole = None
+    if process and all(role in columns.headers or (switch and role == "S_off") for role in needed):
+        whole = _of_model(columns, process, roles, switch.get("S_on"), source)
+        # Rows for the switch's events alone are neither a grid nor a path of the whole model.
+        whole = None if of_switch and of_switch.events and not whole.events else whole
+    return Recording(of_switch, whole, [name for name, role in roles.items() if role not in columns.headers])

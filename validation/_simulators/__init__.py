@@ -1,5 +1,5 @@
 """What is under test: choosing solvers, calling one on any model, and the form of what it returns."""
 
-from .sampling import TOO_SLOW, Allow, Job, Sampler, SolverError
+from .sampling import TOO_SLOW, Allow, Job, Sampler, SolverError, described
 from .selection import choose, solver_class
 from .solvers import Kind, Solver

@@ -1,26 +1,53 @@
 """Other packages' exact simulators, as the plain functions that ``validate`` takes."""
 
 import tempfile
+import warnings
+from collections import Counter
 from pathlib import Path
 
 import gillespy2
 import numpy as np
 
 import fim_model
+from fim_model._internal import Tree, from_model, names, process_of, substitute
 
 from .._statistics import Floats
+
+
+def _for_rebop(tree: Tree) -> str:
+    """rebop reads arithmetic, ``^`` and ``exp``, and no sign in front of a name."""
+    if not isinstance(tree, tuple):
+        return tree if isinstance(tree, str) else f"({tree!r})"
+    head, (first, *rest) = tree[0], map(_for_rebop, tree[1:])
+    if head in ("+", "-", "*", "/", "pow"):
+        return f"({first} {head.replace('pow', '^')} {rest[0]})"
+    if head not in (forms := {"neg": f"(0 - {first})", "sqrt": f"({first} ^ 0.5)", "exp": f"exp({first})"}):
+        raise ValueError(f"rebop has nothing for {head!r} in a formula")
+    return forms[head]
 
 
 def rebop(model: gillespy2.Model, times: Floats, trajectories: int, seed: int) -> dict[str, Floats]:
     """rebop's direct method. Its output times are always even and start at 0, as ours do."""
     from rebop import Gillespie
 
+    process = process_of(from_model(model))
+    given = process.network
+    if not process.is_steady or given.species.keys() != model.listOfSpecies.keys():
+        raise ValueError("rebop has no events, rules for species, or rates that change with time")
     network = Gillespie()
-    for reaction in model.listOfReactions.values():
-        reactants, products = (
-            [item.name for item in side] for side in (reaction.reactants, reaction.products)
-        )
-        network.add_reaction(reaction.marate.value, reactants, products)
+    for reaction in given.reactions:
+        # It has no constant species either, so what a reaction takes of one is given back.
+        after = Counter(reaction.reactants)
+        after.update(given.change(reaction))
+        reactants, products = (list(Counter(side).elements()) for side in (reaction.reactants, after))
+        if reaction.rate and reaction.rate in names(reaction.law):
+            network.add_reaction(
+                given.values[reaction.rate] * given.volume ** (1 - len(reactants)), reactants, products
+            )
+        else:
+            network.add_reaction(_for_rebop(substitute(reaction.law, given.values)), reactants, products)
+    for name in given.species.keys() - {s for r in given.reactions for s in (*r.reactants, *r.products)}:
+        network.add_reaction(0.0, [name], [])
     # The engine itself: `Gillespie.run` makes the same call, and spends milliseconds on wrapping the result.
     simulator = network.gillespie
     simulator.set_init({name: int(species.initial_value) for name, species in model.listOfSpecies.items()})
@@ -35,7 +62,8 @@ def roadrunner(model: gillespy2.Model, times: Floats, trajectories: int, seed: i
     """libroadrunner's Gillespie integrator, on the SBML that ``fim_model.save`` writes."""
     from roadrunner import RoadRunner
 
-    with tempfile.TemporaryDirectory() as folder:
+    # What saving warns of is how GillesPy2 would read the file.
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         path = Path(folder, "model.xml")
         fim_model.save(model, path)
         runner = RoadRunner(str(path))

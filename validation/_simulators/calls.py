@@ -2,7 +2,6 @@
 
 import copy
 import math
-import shutil
 from collections.abc import Callable
 from typing import Any
 
@@ -30,12 +29,15 @@ _built: dict[object, gillespy2.GillesPySolver] = {}
 def _through_function(solver: Solver, setup: Setup) -> Simulate:
     required = [name for name in setup.species if name not in setup.optional]
 
+    takes_model = solver.takes_model
+
     def returned(output: Any, name: str, shape: tuple[int, int]) -> Floats:
         try:
             values = output[name]
         except (KeyError, TypeError, IndexError):
             raise ValueError(
-                f"the simulator must return a dict with {' and '.join(required)}; "
+                "the simulator must return a dict with "
+                f"{', '.join(required[:-1])}{' and ' * (len(required) > 1)}{required[-1]}; "
                 f"its {type(output).__name__} has no {name}"
             ) from None
         is_transposed = getattr(values, "dims", None) == ("time", "trajectory")
@@ -47,7 +49,7 @@ def _through_function(solver: Solver, setup: Setup) -> Simulate:
         return array
 
     def simulate(count: int, seed: int) -> dict[str, Floats]:
-        given = [setup.model] if solver.takes_model else copy.deepcopy(setup.arguments)
+        given = copy.deepcopy((setup.model,) if takes_model else setup.arguments)
         output, shape = solver.simulator(*given, setup.times.copy(), count, seed), (count, setup.times.size)
         counts = {name: returned(output, name, shape) for name in required}
         return counts | {name: returned(output, name, shape) for name in setup.optional if name in output}
@@ -110,7 +112,7 @@ def _through_arrays(solver: Solver, setup: Setup) -> Simulate:
 
 def simulation(solver: Solver, setup: Setup) -> Simulate:
     """Whatever has to be compiled is compiled here, and not when the result is called."""
-    if solver.compiled and shutil.which("g++") is None:
+    if solver.is_missing:
         raise RuntimeError(f"{solver.name} is unavailable: it needs g++, which is not installed")
     if solver.is_function:
         return _through_function(solver, setup)

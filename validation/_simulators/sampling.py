@@ -5,6 +5,7 @@ clock, so that a seed gives the same table on every machine.
 """
 
 import math
+import re
 import time
 import zlib
 from collections.abc import Callable, Iterator
@@ -43,6 +44,13 @@ _SEEDS, _SEED_STRIDE = 2**31 - 2, 1_327_217_887
 
 class SolverError(Exception):
     """The solver, and not this package, raised the error that is its cause."""
+
+
+def described(error: BaseException) -> str:
+    """GillesPy2 wraps a solver's error in one that says it is not a valid solver, or gives a return code."""
+    while error.__cause__ is not None and re.search("^$|Reason Given|Return code: 0", str(error)):
+        error = error.__cause__
+    return f"{type(error).__name__}: {error}"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -107,14 +115,14 @@ class Sampler(Generic[Sample]):
             raise SolverError from error
         self._allow(None)
 
-    def batch(self, experiment: Experiment, size: int, seed: int) -> Sample:
+    def batch(self, experiment: Experiment, size: int, seed: int, timeout: float = math.inf) -> Sample:
         # Only the last is kept, because a compiled solver holds one timespan at a time.
         if experiment is not self._experiment:
             with self._solver_at_work(_COMPILING):
                 self._setup = self._setup_of(experiment)
                 self._simulate = simulation(self.task.solver, self._setup)
             self._experiment = experiment
-        with self._solver_at_work(self.task.timeout):
+        with self._solver_at_work(min(timeout, self.task.timeout)):
             start = time.perf_counter()
             counts = self._simulate(size, seed)
             self.seconds += time.perf_counter() - start

@@ -7,16 +7,17 @@ import os
 import shutil
 import sys
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import gillespy2
 
 import fim_model
-from fim_model._internal import derived_values, from_model, process_of
+from fim_model._internal import FUNCTIONS, derived_values, from_model, process_of, repairs, uses
 
-from .solvers import ADAPTERS, ARGUMENTS, GILLESPY2_SOLVERS, Simulator, Solver
+from .solvers import ADAPTERS, ARGUMENTS, GILLESPY2_SOLVERS, MODEL_ARGUMENTS, Simulator, Solver, accepts
 
 _SIMULATORS: list[Simulator] = [*GILLESPY2_SOLVERS, *ADAPTERS]
+_GUARDED = [cls for cls in GILLESPY2_SOLVERS if cls.__module__.startswith("gillespy2.")]
 _KNOWN = {simulator.__name__: simulator for simulator in _SIMULATORS}
 _BY_NAME = {name.lower(): simulator for name, simulator in _KNOWN.items()} | {
     "libroadrunner": _KNOWN["roadrunner"]
@@ -67,16 +68,15 @@ def _require_usable(function: Simulator) -> None:
     name = _name(function)
     if any(function is adapter for adapter in ADAPTERS) and importlib.util.find_spec(name) is None:
         raise ValueError(f"{name} is not installed: install fim-switch with its [simulators] extra")
-    if Solver(name, function).takes_model:
-        return
     try:
         signature = inspect.signature(function)
     except ValueError:
         return  # a compiled function need not say what it takes
-    try:
-        signature.bind(*ARGUMENTS)
-    except TypeError:
-        raise ValueError(f"the simulator {name} must take the arguments ({', '.join(ARGUMENTS)})") from None
+    if not (accepts(signature, ARGUMENTS) or accepts(signature, MODEL_ARGUMENTS)):
+        raise ValueError(
+            f"the simulator {name} must take the arguments ({', '.join(ARGUMENTS)}), or "
+            f"({', '.join(MODEL_ARGUMENTS)})"
+        )
 
 
 def _as_list(choices: Any) -> list[Any]:
@@ -135,10 +135,16 @@ def _has_events_or_rules(model: gillespy2.Model) -> bool:
     return bool(beyond or model.listOfFunctionDefinitions) or not process_of(network).is_steady
 
 
+def _calls_functions(model: gillespy2.Model) -> bool:
+    """Other than Python's own."""
+    beyond = FUNCTIONS.keys() - {"pow", "abs", "min", "max"}
+    return any(uses(reaction.law, beyond) for reaction in from_model(model).reactions)
+
+
 def choose(
-    choices: Any, approximate: Any, model: gillespy2.Model | None, has_more_species: bool = False
+    choices: Any, approximate: Any, model: gillespy2.Model | None, is_switch_alone: bool = True
 ) -> Selection:
-    """The solvers to run, and notes on any left out. FlipSolver cannot take ``has_more_species``."""
+    """The solvers to run, and notes on any left out. FlipSolver needs ``is_switch_alone``."""
     notes = []
     if choices is None:
         choices = [cls for cls, costs in GILLESPY2_SOLVERS.items() if costs.kind == "exact"]
@@ -148,11 +154,14 @@ def choose(
         if model is not None and _has_events_or_rules(model):
             choices = [fim_model.NumbaSSASolver]
             notes.append("The other exact solvers were left out: this model has events, rules or functions.")
-        elif has_more_species:
+        elif not is_switch_alone:
             choices.remove(fim_model.FlipSolver)
             notes.append(
-                "FlipSolver was left out: it simulates the switch alone, and this model has more species."
+                "FlipSolver was left out: it simulates the switch alone, and here there is more to simulate."
             )
+        if gillespy2.NumPySSASolver in choices and model is not None and _calls_functions(model):
+            choices.remove(gillespy2.NumPySSASolver)
+            notes.append("NumPySSASolver was left out: by itself, it lacks functions that this model uses.")
     simulators: list[Simulator] = []
     for choice in _as_list(choices):
         simulators += (
@@ -163,10 +172,13 @@ def choose(
     solvers = _with_unique_names(simulators)
     for choice in [] if approximate is None else _as_list(approximate):
         solvers = _declared_approximate(solvers, choice)
-    if model is not None:
-        notes += [
-            f"{solver.name} was given the model's rates and start, not the model."
-            for solver in solvers
-            if solver.is_function
-        ]
+    for solver in solvers if model is not None else ():
+        if not solver.takes_model:
+            notes.append(f"{solver.name} was given the model's rates and start, not the model.")
+        elif solver.extends(*_GUARDED) and (found := repairs(cast(type, solver.simulator), model)):
+            notes.append(
+                f"{solver.name} was given the model as it is written. When it runs a model from fim_model, "
+                "the "
+                f"guards {' and '.join(found[:3])}{', among other things' * (len(found) > 3)}."
+            )
     return Selection(solvers, notes)

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -15,9 +16,10 @@ from . import adapters
 from .source_digest import source_digest
 
 Kind = Literal["exact", "approximate", "deterministic"]
-# A GillesPy2 solver class, or a function of these arguments.
+# A GillesPy2 solver class, or a function of either of these lists of arguments.
 Simulator = Callable[..., Any]
 ARGUMENTS = ("rates", "state", "n", "times", "trajectories", "seed")
+MODEL_ARGUMENTS = ("model", *ARGUMENTS[3:])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +66,14 @@ _PACKAGES = {"rebop": "rebop", "roadrunner": "libroadrunner"}
 _UNKNOWN = Costs(per_event=0.2, per_output=0.5, seconds=math.inf)
 
 
+def accepts(signature: inspect.Signature, arguments: tuple[str, ...]) -> bool:
+    try:
+        signature.bind(*arguments)
+    except TypeError:
+        return False
+    return True
+
+
 @dataclass(frozen=True, eq=False)
 class Solver:
     name: str
@@ -76,8 +86,20 @@ class Solver:
 
     @property
     def takes_model(self) -> bool:
-        """Whether a function's first argument is the model itself."""
-        return self.known and self.is_function
+        """Whether it is given the model itself, as all are but a function of the switch's rates."""
+        if not self.is_function:
+            return True
+        try:
+            signature = inspect.signature(self.simulator)
+        except ValueError:
+            return False  # a compiled function need not say what it takes
+        return accepts(signature, MODEL_ARGUMENTS) and (
+            next(iter(signature.parameters)) == "model" or not accepts(signature, ARGUMENTS)
+        )
+
+    @property
+    def is_missing(self) -> bool:
+        return self.compiled and shutil.which("g++") is None
 
     def extends(self, *classes: type) -> bool:
         return isinstance(self.simulator, type) and issubclass(self.simulator, classes)

@@ -27,7 +27,7 @@ def lines(form, between="", volume=1):
 
 def read(text, folder, model=None, use=None):
     (folder / "runs.txt").write_text(text, encoding="utf-8")
-    return read_trajectories(folder / "runs.txt", model, None, use=use)
+    return read_trajectories(folder / "runs.txt", model, None, use=use).switch
 
 
 def in_volume(volume):
@@ -80,7 +80,7 @@ FILES = {
 def test_every_layout_gives_the_same_trajectories(name, tmp_path):
     found = read(folder=tmp_path, **FILES[name])
     assert_array_equal(np.transpose([found.time, found.n, found.on]), np.concatenate(RUNS))
-    assert_array_equal([found.index, found.off], [[0, 1, 2] * 2, 1 - found.on])
+    assert_array_equal([found.index, found.counts[2]], [[0, 1, 2] * 2, 1 - found.on])
     is_scaled = name in ("bracketed units", "a volume", "moles per litre", "R1 alone")
     assert ("holds concentrations" in " ".join(found.notes)) == is_scaled
 
@@ -96,10 +96,10 @@ def test_a_fraction_of_a_molecule_is_not_rounded_away(tmp_path):
 
 def test_use_applies_to_tables_and_datasets():
     paths = fim_model.simulate(switch(PEAKED, state="on"), number_of_trajectories=3, seed=1)
-    expected = read_trajectories(paths, None, None).digest
+    expected = read_trajectories(paths, None, None).switch.digest
     renamed = paths.rename(R1="FimE")
     for given in (renamed, renamed.to_dataframe()):
-        assert read_trajectories(given, None, None, use={"R1": "FimE"}).digest == expected
+        assert read_trajectories(given, None, None, use={"R1": "FimE"}).switch.digest == expected
 
 
 @pytest.mark.parametrize(
