@@ -14,8 +14,8 @@ from validation._runs.collector import Collector
 SCRIPTS = Path(sysconfig.get_path("scripts"))
 
 
-def report_on(solver, grid, trajectories, approximate=None, seed=1):
-    run = Run(grid, [solver], None, trajectories, seed, LEVEL, 60, approximate=approximate)
+def report_on(solver, grid, trajectories, approximate=None, seed=1, model=None):
+    run = Run(grid, [solver], model, trajectories, seed, LEVEL, 60, approximate=approximate)
     collector = Collector(run.description, run.grid)
     for task in run.tasks((point, 0) for point in range(len(run.grid))):
         collector.add(task.point, 0, run_checks(task))

@@ -12,7 +12,7 @@ from .switch_choice import SwitchChoice
 
 
 def check(
-    file: Annotated[Path, Argument(help="CSV or xlsx with the columns trajectory, time, R1 and S_on.")],
+    file: Annotated[Path, Argument(help="CSV or xlsx with the columns trajectory, time, and each species.")],
     k1: o.K1 = None,
     k2: o.K2 = None,
     k3_on: o.K3On = None,
@@ -22,6 +22,8 @@ def check(
     k4: o.K4 = None,
     model: o.ModelPath = None,
     amounts: o.Amounts = None,
+    combinatorial: o.Combinatorial = False,
+    round_counts: o.RoundCounts = False,
     use: o.Use = None,
     approximate: Annotated[
         bool, Option("--approximate", help="The simulator is an approximation: a disagreement is no failure.")

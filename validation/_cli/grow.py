@@ -27,6 +27,8 @@ def grow(
     k4: o.K4 = None,
     model: o.ModelPath = None,
     amounts: o.Amounts = None,
+    combinatorial: o.Combinatorial = False,
+    round_counts: o.RoundCounts = False,
     random: Annotated[bool, Option("--random", help="Durations are exponential, with those means.")] = False,
     state: o.State = None,
     n: o.Count = None,

@@ -1,5 +1,6 @@
 """How the commands that judge solvers end: a summary, and the exit status."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,7 @@ def conclude(report: "Report", folder: Path) -> None:
     unjudged = report.table[(report.table["check"] == "run") & (report.table["verdict"] == "inconclusive")]
     for rows in (problems.sort_values("p_value", kind="stable", na_position="first"), unjudged):
         for row in rows.head(8).itertuples():
-            size = "" if row.check == "run" else f"effect {row.effect:.3g}, p = {row.p_value:.2g} "
+            size = "" if math.isnan(row.p_value) else f"effect {row.effect:.3g}, p = {row.p_value:.2g} "
             print(f"{row.verdict}: {row.solver} at {row.name!r}, {row.check}: {size}{row.note}".rstrip())
     print(f"Wrote {folder / 'report.html'}, results.csv and results.json")
     raise Exit(int(len(problems) > 0))

@@ -15,10 +15,15 @@ from .outcome import conclude
 
 def validate(
     grid: Annotated[
-        str | None, Option(help="paper (the default), quick, peak-map, ..., or a TOML, CSV or xlsx file.")
+        str | None, Option(help="paper (the default), quick, features, ..., or a TOML, CSV or xlsx file.")
     ] = None,
-    model: Annotated[Path | None, Option(help="Validate this model file instead of a grid.")] = None,
+    model: Annotated[
+        Path | None,
+        Option(help="Any model file, in place of the switch. A --grid then varies its parameters."),
+    ] = None,
     amounts: o.Amounts = None,
+    combinatorial: o.Combinatorial = False,
+    round_counts: o.RoundCounts = False,
     solver: Annotated[
         list[str] | None,
         Option(help="A name, module:Class, module:function or all; repeatable. Default: four exact ones."),

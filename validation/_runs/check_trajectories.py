@@ -5,23 +5,35 @@ import os
 import shlex
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import gillespy2
+import numpy as np
 import pandas as pd
 
 import analytic
 import fim_model
 from analytic._internal import Rates
+from fim_model._internal import unguarded
 
-from .._checks import judge_recorded
-from .._inputs import RATES, expand_grid, read_trajectories
+from .._checks import (
+    RECORDED_TESTS,
+    SPECIES,
+    Finding,
+    judge_given,
+    judge_recorded,
+    model_tests,
+    not_judged,
+    result_of,
+)
+from .._inputs import RATES, Recording, Trajectories, expand_grid, read_trajectories
 from .._model_file import ModelFile
 from .._simulators import Kind
 from .collector import Collector
 from .records import Description, Settings, SolverEntry
 from .report import Report
 from .settings import ALPHA, decisive_versions, grid_digest, positive, recorded_versions, whole
+from .subject import formulas_of, model_digest, model_name, switch_rates
 
 
 def _one_point(rates: Any) -> pd.DataFrame:
@@ -41,7 +53,9 @@ def _options(
     grid: pd.DataFrame, model_file: ModelFile | None, kind: Kind, alpha: float, seed: int
 ) -> list[str]:
     words = model_file.flags() if model_file else []
-    for name in () if model_file else RATES:
+    if not model_file and "k1" not in grid:
+        words += ["--model", "SAVED_MODEL_FILE"]
+    for name in () if words else RATES:
         words += ["--" + name.replace("_", "-"), repr(float(grid[name].iloc[0]))]
     if kind == "approximate":
         words.append("--approximate")
@@ -50,10 +64,38 @@ def _options(
     return [*words, "--seed", str(seed)]
 
 
+def _judged(
+    recording: Recording,
+    grid: pd.DataFrame,
+    model: gillespy2.Model | None,
+    kind: Kind,
+    alpha: float,
+    seed: int,
+) -> tuple[list[Finding], list[str]]:
+    findings, notes = [], []
+    if recording.switch:
+        judgement = judge_recorded(
+            recording.switch, Rates(*grid[list(RATES)].iloc[0].tolist()), kind, alpha, seed
+        )
+        findings, notes = judgement.findings, judgement.notes
+    if model is not None and (own := recording.whole):
+        rng, absent = (
+            np.random.default_rng([seed, int(own.digest, 16)]),
+            [SPECIES + name for name in recording.missing],
+        )
+        findings += [item for item in judge_given(own, model, kind, alpha, rng) if item.check not in absent]
+        notes += own.notes if not recording.switch else ()
+    elif model is not None:
+        present = model.listOfSpecies.keys() - {*recording.missing, *fim_model.species_of(model).values()}
+        findings += not_judged(sorted(present), "the table lacks some species, or some of their changes")
+    return findings + not_judged(recording.missing, "it has no column"), notes
+
+
 def check(
     table: Any,
-    rates: Any,
+    rates: Any = None,
     *,
+    model: gillespy2.Model | str | os.PathLike[str] | None = None,
     approximate: bool = False,
     alpha: float = ALPHA,
     seed: int = 1,
@@ -68,6 +110,8 @@ def check(
             Dataset of those; or GillesPy2's ``Results``. Trajectories may have any starts and output times.
         rates: The rates that they were made with, per the table's unit of time. A dict, an
             ``analytic.Switch``, or a model or model file, whose species then name the columns.
+        model: In place of the rates, any ``gillespy2.Model`` or model file. Each species has a column, and is
+            judged.
         approximate: If true, a disagreement is ``biased`` instead of ``fail``.
         alpha: The most that the chance of any false alarm may be.
         seed: Breaks the ties between equal counts.
@@ -87,12 +131,20 @@ def check(
     (True, False)
     """
     alpha, seed = positive("alpha", alpha, 1), whole("seed", seed, 0, math.inf)
-    model_file = ModelFile.of(rates)
-    model = model_file.load() if model_file else rates if isinstance(rates, gillespy2.Model) else None
-    grid = _one_point(rates if model is None else fim_model.rates_of(model))
-    recorded = read_trajectories(table, model, encoding, sheet, use)
+    if (rates is None) == (model is None):
+        raise ValueError("give either the switch's rates or a model")
+    model_file = ModelFile.of(given := rates if model is None else model)
+    given = model_file.load() if model_file else given
+    network = unguarded(given) if model is not None or isinstance(given, gillespy2.Model) else None
+    rates = given if network is None else switch_rates(network)
+    grid = _one_point(rates) if network is None or rates else pd.DataFrame({"name": [model_name(network)]})
+    recording = read_trajectories(table, network, encoding, sheet, use)
     kind: Kind = "approximate" if approximate else "exact"
-    judgement = judge_recorded(recorded, Rates(*grid[list(RATES)].iloc[0].tolist()), kind, alpha, seed)
+    row_alpha = alpha / (
+        RECORDED_TESTS * bool(recording.switch) + (model_tests(network) if network and recording.whole else 0)
+    )
+    findings, notes = _judged(recording, grid, network, kind, row_alpha, seed)
+    recorded = cast(Trajectories, recording.switch or recording.whole)
 
     file = os.fspath(table) if isinstance(table, str | os.PathLike) else None
     words = [
@@ -107,7 +159,7 @@ def check(
     size = f"{trajectories:,} trajectories" if trajectories > 1 else "one trajectory"
     settings = Settings(
         grid=grid_digest(grid),
-        model=None,
+        model=None if network is None else model_digest(network),
         solvers=[SolverEntry(Path(file).name if file else "trajectories", kind, recorded.digest)],
         trajectories=trajectories,
         seed=seed,
@@ -116,16 +168,17 @@ def check(
     )
     description = Description(
         settings=settings,
-        row_alpha=judgement.row_alpha,
+        row_alpha=row_alpha,
         versions=recorded_versions(),
         command=shlex.join([*words, *(["--encoding", encoding] if encoding else [])]),
         grid_file=None,
         notes=[
             f"Checked {(recorded.events or recorded).index.size - trajectories:,} steps of {size}.",
-            *recorded.notes,
-            *judgement.notes,
+            *dict.fromkeys([*recorded.notes, *notes]),
         ],
+        topic="switch" if network is None else "model",
+        formulas={} if network is None else formulas_of(network),
     )
     collector = Collector(description, grid)
-    collector.add(0, 0, judgement.result)
+    collector.add(0, 0, result_of(findings, kind, row_alpha, math.nan))
     return collector.report()

@@ -5,12 +5,15 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from .._checks import (
     DISAGREEMENTS,
     POOLED,
+    POOLED_REACTIONS,
+    REACTIONS,
     VERDICTS,
     Apparent,
     Evidence,
@@ -29,6 +32,8 @@ _ROWS_PER_FRAME = 20_000
 _LABEL = {"point": int, "solver": str}
 _COLUMNS = _LABEL | {field.name: field.type for field in dataclasses.fields(Row)}
 _EVIDENCE = _LABEL | {field.name: field.type for field in dataclasses.fields(Evidence)}
+# The checks whose evidence adds up over a grid, and the rows that it then gives.
+_POOLED = {"rates": POOLED, REACTIONS: POOLED_REACTIONS}
 _COSTS = _LABEL | {"seconds_per_trajectory": float}
 
 
@@ -86,15 +91,16 @@ class Collector:
         self._solvers = run.solvers
         self._rows = _GrowingTable(_COLUMNS)
         self._costs = _GrowingTable(_COSTS)
-        self._evidence = _GrowingTable(_EVIDENCE)
+        self._evidence = {check: _GrowingTable(_EVIDENCE) for check in _POOLED}
         self._worst: list[_Ranked] = []
 
     def add(self, point: int, solver: int, result: Result) -> None:
         label = {"point": point, "solver": self._solvers[solver]}
         for row in result.rows:
             self._rows.add(label | vars(row))
-        for evidence in result.evidence:
-            self._evidence.add(label | vars(evidence))
+        for check, found in (("rates", result.evidence), (REACTIONS, result.reactions)):
+            for evidence in found if self._run.topic != "features" else ():
+                self._evidence[check].add(label | vars(evidence))
         self._costs.add(label | {"seconds_per_trajectory": result.seconds})
         if result.panels:
             detail = Detail(point, self._solvers[solver], result.panels)
@@ -106,30 +112,45 @@ class Collector:
         return rows.iloc[place.argsort(kind="stable")].reset_index(drop=True)
 
     def _pooled_row(
-        self, solver: SolverEntry, rows: pd.DataFrame, evidence: pd.DataFrame, found: list[Apparent]
+        self,
+        check: str,
+        solver: SolverEntry,
+        rows: pd.DataFrame,
+        evidence: pd.DataFrame,
+        found: list[Apparent],
     ) -> dict[str, object]:
         """Every row belongs to a rate set, so this one stands at the set whose own evidence is strongest."""
-        steps = rows.loc[(rows["solver"] == solver.name) & (rows["check"] == "rates"), "samples"].sum()
-        row = rate_finding(POOLED, found, int(steps), self._run.row_alpha).row(
+        steps = rows.loc[(rows["solver"] == solver.name) & (rows["check"] == check), "samples"].sum()
+        row = rate_finding(_POOLED[check], found, int(steps), self._run.row_alpha).row(
             solver.kind, self._run.row_alpha
         )
         strength = (evidence["score"] ** 2 / evidence["score_variance"]).fillna(0)
         return {"point": evidence.loc[strength.idxmax(), "point"], "solver": solver.name} | vars(row)
 
     def report(self) -> Report:
-        rows, evidence = self._rows.frame(), self._in_order(self._evidence.frame())
-        apparent, pooled = {}, []
-        for solver in self._run.settings.solvers:
-            own = evidence[evidence["solver"] == solver.name]
-            if len(own):
-                apparent[solver.name] = apparent_rates(own)
-                if len(self._grid) > 1:
-                    pooled.append(self._pooled_row(solver, rows, own, apparent[solver.name]))
+        rows, pooled = self._rows.frame(), []
+        apparent: dict[str, dict[str, list[Apparent]]] = {check: {} for check in _POOLED}
+        for check, found in apparent.items():
+            evidence = self._in_order(self._evidence[check].frame())
+            for solver in self._run.settings.solvers:
+                if len(own := evidence[evidence["solver"] == solver.name]):
+                    found[solver.name] = apparent_rates(own)
+                    if len(self._grid) > 1:
+                        pooled.append(self._pooled_row(check, solver, rows, own, found[solver.name]))
         rows = pd.concat([rows, _frame(pooled, _COLUMNS)], ignore_index=True)
         table, costs = _with_rates(self._in_order(rows), self._grid), self._in_order(self._costs.frame())
         return Report(
-            table, costs, self._run, self._grid, [ranked.detail for ranked in self._worst], apparent
+            table, costs, self._run, self._grid, [ranked.detail for ranked in self._worst], *apparent.values()
         )
+
+
+def _saved_apparent(rows: list[dict[str, Any]]) -> dict[str, list[Apparent]]:
+    apparent: dict[str, list[Apparent]] = {}
+    for row in rows:
+        # JSON has no infinity for the top of an interval about which nothing is known.
+        item = structured(row if row["information"] else row | {"high": math.inf}, Apparent)
+        apparent.setdefault(row["solver"], []).append(item)
+    return apparent
 
 
 def _saved_report(path: Path, run: Description, grid: pd.DataFrame) -> Report:
@@ -137,12 +158,10 @@ def _saved_report(path: Path, run: Description, grid: pd.DataFrame) -> Report:
     try:
         table = _with_rates(_frame(document["rows"], _COLUMNS), grid)
         details = structured(document["details"], list[Detail])
-        apparent: dict[str, list[Apparent]] = {}
-        for row in document.get("apparent_rates", []):
-            # JSON has no infinity for the top of an interval about which nothing is known.
-            item = structured(row if row["information"] else row | {"high": math.inf}, Apparent)
-            apparent.setdefault(row["solver"], []).append(item)
-        return Report(table, _frame(document["costs"], _COSTS), run, grid, details, apparent)
+        apparent = (
+            _saved_apparent(document.get(key, [])) for key in ("apparent_rates", "apparent_reactions")
+        )
+        return Report(table, _frame(document["costs"], _COSTS), run, grid, details, *apparent)
     except (KeyError, TypeError) as error:
         raise ValueError(f"the run folder {path.parent} is damaged: {error!r}") from None
 

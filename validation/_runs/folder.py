@@ -16,8 +16,9 @@ from .._output import write_json
 from .records import Description, Settings, structured
 
 # Format 2 added each result's evidence on the rates. A release that cannot add that up over the grid would
-# miss a failure, and so must refuse the folder. Format 1 is read as having none.
-FORMAT = 2
+# miss a failure, and so must refuse the folder. Format 1 is read as having none. Format 3 added the checks
+# of any model, which earlier folders are read as lacking.
+FORMAT = 3
 RESULTS_FORMAT = 1
 OUTPUTS = ("report.html", "results.csv", "results.json")
 

@@ -1,14 +1,15 @@
 """The description of a run as it is stored, and reading any stored record back from JSON."""
 
 import math
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import dataclass, field
+from typing import Literal, TypeVar
 
 import cattrs
 
 from .._simulators import Kind
 
 T = TypeVar("T")
+Topic = Literal["switch", "model", "features"]
 
 _converter = cattrs.Converter(detailed_validation=False)
 # JSON has null for a number that is not finite, and format 1 has it for an empty note too.
@@ -48,7 +49,10 @@ class Settings:
 
 @dataclass(frozen=True, kw_only=True)
 class Description:
-    """``grid_file`` is where to save a grid that was given in Python, so that ``command`` can name it."""
+    """``grid_file`` is where to save a grid that was given in Python, so that ``command`` can name it.
+
+    ``formulas`` are the propensities of a model's reactions.
+    """
 
     settings: Settings
     row_alpha: float
@@ -56,6 +60,8 @@ class Description:
     command: str
     grid_file: str | None
     notes: list[str]
+    topic: Topic = "switch"
+    formulas: dict[str, str] = field(default_factory=dict)
 
     @property
     def solvers(self) -> list[str]:

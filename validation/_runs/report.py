@@ -3,7 +3,7 @@
 import html
 import json
 import os
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import IO
 
@@ -13,6 +13,7 @@ from .._checks import RUN, VERDICTS, Apparent
 from .._output import plain, replacing, write_table
 from .._pages import Detail, Headline, Outcome, validation_page
 from .folder import RESULTS_FORMAT, RunFolder
+from .model_verdicts import feature_sentence, feature_table
 from .records import Description, structured
 from .verdicts import headline, solver_verdict
 
@@ -25,6 +26,11 @@ def _write_rows(file: IO[str], name: str, table: pd.DataFrame) -> None:
         file.write(",\n" if index else "\n")
         file.write(json.dumps(plain(dict(zip(columns, values, strict=True)))))
     file.write("\n]")
+
+
+def _apparent_table(apparent: dict[str, list[Apparent]]) -> pd.DataFrame:
+    rows = [{"solver": solver} | vars(item) for solver, found in apparent.items() for item in found]
+    return pd.DataFrame(rows, columns=["solver", *(item.name for item in fields(Apparent))])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,13 +49,15 @@ class Report:
     _grid: pd.DataFrame
     _details: list[Detail]
     _apparent: dict[str, list[Apparent]] = field(default_factory=dict)
+    _reactions: dict[str, list[Apparent]] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(state)
+        vars(self).update({"_reactions": {}} | state)
         if isinstance(state["_run"], dict):  # pickled by release 0.1
             vars(self)["_run"] = structured(state["_run"], Description)
             vars(self)["_details"] = structured(state["_details"], list[Detail])
             vars(self)["_apparent"] = {}
+        vars(self._run).setdefault("formulas", {})
 
     @property
     def _missing(self) -> int:
@@ -73,12 +81,25 @@ class Report:
         it.
         """
         columns = {"solver": str, "rate": str, "ratio": float, "low": float, "high": float}
-        return self._apparent_table[list(columns)].astype(columns)
+        return _apparent_table(self._apparent)[list(columns)].astype(columns)
 
     @property
-    def _apparent_table(self) -> pd.DataFrame:
-        rows = [{"solver": solver} | vars(item) for solver, found in self._apparent.items() for item in found]
-        return pd.DataFrame(rows, columns=["solver", *(item.name for item in fields(Apparent))])
+    def apparent_reactions(self) -> pd.DataFrame:
+        """The same for each ``reaction`` of a model, with its ``formula`` and the ``firings`` judged."""
+        table = _apparent_table(self._reactions).rename(columns={"rate": "reaction"})
+        table["formula"] = table["reaction"].map(self._run.formulas)
+        return table[["solver", "reaction", "formula", "firings", "ratio", "low", "high"]]
+
+    @property
+    def features(self) -> pd.DataFrame:
+        """For the grid "features", a DataFrame of feature by solver; and otherwise an empty one.
+
+        Each is "right", "wrong", "approximate" or "not supported"; or "not shown" if the sample could not
+        tell.
+        """
+        if self._run.topic != "features":
+            return pd.DataFrame()
+        return feature_table(self.table, list(self._grid["name"]), self._run.solvers)
 
     @property
     def notes(self) -> list[str]:
@@ -97,13 +118,16 @@ class Report:
 
     @property
     def _headline(self) -> Headline:
-        verdicts = []
+        verdicts, features = [], self.features
         for solver in self._run.solvers:
             rows = self.table[self.table["solver"] == solver]
             complete = (self.costs["solver"] == solver).sum() == len(self._grid)
-            apparent = self._apparent.get(solver, [])
-            verdicts.append(solver_verdict(solver, rows, complete, apparent, self._run.settings.alpha))
-        return headline(verdicts, self.table)
+            apparent, reactions = self._apparent.get(solver, []), self._reactions.get(solver, [])
+            verdict = solver_verdict(solver, rows, complete, apparent, reactions, self._run)
+            if len(features):
+                verdict = replace(verdict, sentence=feature_sentence(features[solver]))
+            verdicts.append(verdict)
+        return headline(verdicts, self.table, self._run)
 
     def _html(self) -> str:
         run = self._run
@@ -116,6 +140,9 @@ class Report:
             solvers=run.solvers,
             details=self._details,
             apparent=self._apparent,
+            reactions=self._reactions,
+            formulas=run.formulas,
+            features=self.features,
             alpha=run.settings.alpha,
             row_alpha=run.row_alpha,
             seed=run.settings.seed,
@@ -140,7 +167,8 @@ class Report:
         head = {"format": RESULTS_FORMAT, "passed": self.passed, **vars(self._run), "details": self._details}
         with replacing(Path(folder, "results.json")) as file:
             file.write(json.dumps(plain(head))[:-1])
-            _write_rows(file, "apparent_rates", self._apparent_table)
+            _write_rows(file, "apparent_rates", _apparent_table(self._apparent).drop(columns="firings"))
+            _write_rows(file, "apparent_reactions", _apparent_table(self._reactions))
             _write_rows(file, "costs", self.costs)
             _write_rows(file, "rows", self.table)
             file.write("}\n")
@@ -157,4 +185,5 @@ class Report:
         width = max(len(item.solver) for item in top.solvers)
         lines = [f"{top.verdict}: {top.sentence}"]
         lines += [f"  {item.solver:<{width}}  {item.verdict}: {item.sentence}" for item in top.solvers]
-        return "\n".join([*lines, *self.notes, self.summary().to_string()])
+        table = self.features if len(self.features) else self.summary()
+        return "\n".join([*lines, top.scope, *self.notes, table.to_string()])

@@ -10,16 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import gillespy2
-import pandas as pd
 
 import fim_model
 from analytic._internal import Rates
-from fim_model._internal import cores, from_model
+from fim_model._internal import cores
 
-from .._checks import REQUIRED, RUN, Task, tests_of
-from .._experiments import LARGEST_CHECKED_COUNT, Start
-from .._inputs import RATES, expand_grid, is_built_in
-from .._model_file import ModelFile
+from .._checks import REQUIRED, RUN, Task, model_tests, switch_tests
+from .._inputs import RATES
 from .._progress import showing_progress
 from .._simulators import Solver, choose
 from .cluster import connected, require_same_versions, run_on_cluster
@@ -28,21 +25,11 @@ from .folder import RunFolder
 from .local import run_locally
 from .records import Description, Settings, SolverEntry
 from .report import Report
-from .settings import ALPHA, decisive_versions, digest, grid_digest, positive, recorded_versions, whole
+from .settings import ALPHA, decisive_versions, grid_digest, positive, recorded_versions, whole
+from .subject import Subject, formulas_of, model_digest, switch_rates
 
 MOST_TRAJECTORIES = 10**8
 TIMEOUT = 300.0
-
-
-def _model_digest(model: gillespy2.Model) -> str:
-    """Everything that affects a simulation. The timespan does not, since the checks set their own."""
-    species = [item.public_vars() for item in model.listOfSpecies.values()]
-    laws = [(str(item), item.ode_propensity_function) for item in model.listOfReactions.values()]
-    parts = (model.volume, species, list(map(str, model.listOfParameters.values())), laws)
-    network = from_model(model)
-    # Function definitions are written out in the network's reactions.
-    more = (network.rules, network.events, network.reactions if model.listOfFunctionDefinitions else [])
-    return digest(repr((*parts, *more) if any(more) else parts))
 
 
 def _command(source: list[str], solvers: list[Solver], settings: Settings) -> str:
@@ -78,69 +65,79 @@ class Run:
         seed = whole("seed", seed, 0, math.inf)
         if trajectories is not None:
             trajectories = whole("trajectories", trajectories, 1, MOST_TRAJECTORIES)
-        grid_file = None
-        if model is None:
-            grid = "paper" if grid is None else grid
-            grid_file = None if is_built_in(grid) or isinstance(grid, str | os.PathLike) else "run-grid.csv"
-            source = ["--grid", grid_file or os.fspath(grid), *(["--encoding", encoding] if encoding else [])]
-            source += ["--sheet", sheet] if sheet else []
-        elif grid is not None:
-            raise ValueError("give either a grid or a model, not both: a model has its own rates")
-        else:
-            file = ModelFile.of(model)
-            source = file.flags() if file else ["--model", "SAVED_MODEL_FILE"]
-            model = file.load() if file else model
-            grid = [fim_model.rates_of(model) | {"name": model.name}]
-            if (n := Start.of(model).n) > LARGEST_CHECKED_COUNT:
-                raise ValueError(
-                    f"the model starts with {n:,} molecules, and validation takes at most "
-                    f"{LARGEST_CHECKED_COUNT:,}"
-                )
-        self.grid: pd.DataFrame = expand_grid(grid, encoding=encoding, sheet=sheet)
-        has_more_species = model is not None and len(model.listOfSpecies) > len(fim_model.species_of(model))
-        selection = choose(solvers, approximate, model, has_more_species)
+        self._subject = subject = Subject.of(grid, model, encoding, sheet)
+        self.grid, self._timeout, model = subject.grid, timeout, subject.model
+        is_switch_alone = subject.has_switch and (
+            model is None or len(model.listOfSpecies) == len(fim_model.species_of(model))
+        )
+        selection = choose(solvers, approximate, model, is_switch_alone)
         self.solvers = selection.solvers
-
-        self._model, self._timeout = model, timeout
+        for solver in self.solvers:
+            if not (solver.takes_model or subject.has_switch):
+                raise ValueError(
+                    f"{solver.name} takes the switch's rates, and this is not the switch: to simulate any "
+                    "model, a "
+                    "function takes (model, times, trajectories, seed)"
+                )
 
         packages = [solver.package for solver in self.solvers if solver.package]
         settings = Settings(
             grid=grid_digest(self.grid),
-            model=None if model is None else _model_digest(model),
+            model=None if model is None else model_digest(model),
             solvers=[SolverEntry(solver.name, solver.kind, solver.source_digest) for solver in self.solvers],
             trajectories=trajectories,
             seed=seed,
             alpha=alpha,
             versions=decisive_versions(*packages),
         )
-        tests = sum(tests_of(solver, len(self.grid)) for solver in self.solvers)
         self.description = Description(
             settings=settings,
             # Bonferroni's bound holds however the checks depend on each other, and needs no other result.
-            row_alpha=settings.alpha / max(1, tests),
+            row_alpha=settings.alpha / max(1, sum(map(self._tests, self.solvers))),
             versions=recorded_versions(*packages),
-            command=_command(source, self.solvers, settings),
-            grid_file=grid_file,
-            notes=selection.notes,
+            command=_command(subject.source, self.solvers, settings),
+            grid_file=subject.grid_file,
+            notes=[*subject.notes, *selection.notes],
+            topic=subject.topic,
+            formulas={} if model is None else formulas_of(model),
         )
+
+    def _tests(self, solver: Solver) -> int:
+        """The most rows that can raise a false alarm."""
+        subject, points = self._subject, len(self.grid)
+        tests = switch_tests(solver, points) * subject.has_switch
+        if subject.model_at and solver.takes_model and solver.kind != "deterministic":
+            if subject.model is None:
+                return sum(model_tests(subject.model_at(point)) for point in range(points))
+            tests += model_tests(subject.model) * points + (points > 1)
+        return tests
 
     def fits(self, folder: Path) -> bool:
         """Whether the folder holds this run or none."""
         return not RunFolder(folder).conflict(self.description.settings)
 
     def tasks(self, pairs: Iterable[tuple[int, int]]) -> Iterator[Task]:
-        rates, settings = self.grid[list(RATES)].to_numpy(), self.description.settings
+        subject, settings = self._subject, self.description.settings
         for point, solver in pairs:
+            model, rates = subject.model_at and subject.model_at(point), None
+            if subject.has_switch:
+                rates = (
+                    Rates(**switch_rates(model))
+                    if model
+                    else Rates(*self.grid.iloc[point][list(RATES)].astype(float).tolist())
+                )
             yield Task(
                 point=point,
                 points=len(self.grid),
-                rates=Rates(*rates[point].tolist()),
+                rates=rates,
                 solver=self.solvers[solver],
                 seed=settings.seed,
                 alpha=self.description.row_alpha,
                 trajectories=settings.trajectories,
                 timeout=self._timeout,
-                model=self._model,
+                model=model,
+                digest=model_digest(model) if model else "",
+                is_feature=subject.topic == "features",
             )
 
     def execute(
@@ -199,15 +196,18 @@ def validate(
     progress: bool = False,
     approximate: Any = None,
 ) -> Report:
-    """Run solvers on the switch, and compare them with the exact solution.
+    """Run solvers on the switch or on any model, and compare them with the exact solution.
 
     Args:
-        grid: The rate sets, as for ``expand_grid``. The default is "paper".
-        solvers: GillesPy2 solver classes, their names, "rebop", "roadrunner", or functions of ``(rates,
-            state, n, times, trajectories, seed)`` that return arrays ``R1`` and ``S_on`` by trajectory and
-            time. By default, the four exact GillesPy2 solvers.
+        grid: The rate sets, as for ``expand_grid``. The default is "paper". With a model, it may vary any of
+            its parameters and initial counts. "features" tries one modelling feature at a time.
+        solvers: GillesPy2 solver classes, their names, "rebop", "roadrunner", or functions of ``(model,
+            times, trajectories, seed)`` that return a dict with an array for each species, by trajectory and
+            time. A function of ``(rates, state, n, times, trajectories, seed)`` simulates the switch alone.
+            By default, the exact GillesPy2 solvers that can run the model.
         approximate: Those of the solvers that are ``biased`` where they disagree, and do not ``fail``.
-        model: In place of a grid, a ``gillespy2.Model`` or a model file that contains the switch.
+        model: Any ``gillespy2.Model`` or model file. Every species is judged, over its own time span. If it
+            has too many states for the exact solution, the reference is NumbaSSASolver.
         trajectories: The number in each experiment. By default it is chosen by each solver's speed.
         seed: The same seed gives the same table.
         alpha: The most that the chance of any false alarm in the whole run may be.
@@ -244,10 +244,15 @@ def assert_exact(solver: Any, grid: Any = "quick", **options: Any) -> Report:
         The ``Report``.
     """
     __tracebackhide__ = True
-    report = validate(None if "model" in options else grid, [solver], **options)
+    report = validate(
+        None if "model" in options and isinstance(grid, str) and grid == "quick" else grid,
+        [solver],
+        **options,
+    )
     table = report.table
     required = table["check"].isin(REQUIRED - set(table.loc[table["verdict"] == "pass", "check"]))
     unsettled = table[required | (table["check"] == RUN)]
+    unsettled = unsettled if len(unsettled) or report.passed else table[table["verdict"] == "inconclusive"]
     wrong = table[~table["verdict"].isin(["pass", "inconclusive"])]
     if len(wrong) or len(unsettled):
         rows = (wrong if len(wrong) else unsettled)[["name", "check", "verdict", "effect", "p_value", "note"]]

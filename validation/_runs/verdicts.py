@@ -1,32 +1,49 @@
 """From a table of checks to a verdict on each solver, in words that claim no more than was shown."""
 
 import math
+from dataclasses import replace
+from typing import cast
 
 import pandas as pd
 
-from .._checks import CLOCK, DECISIVE, DISAGREEMENTS, RUN, SUSPECTS, Apparent, culprits, explanation
+from .._checks import (
+    CLOCK,
+    DECISIVE,
+    DISAGREEMENTS,
+    OWN_WORD,
+    RATE_EQUATIONS,
+    RUN,
+    SUSPECTS,
+    Apparent,
+    culprits,
+    explanation,
+    is_decisive,
+    is_on_model,
+)
 from .._pages import Headline, SolverVerdict
+from .model_verdicts import WIDEST_BOUND, blame, percent, reference_of, resolution, species_rows
+from .records import Description
 
-# A rate that could be out by more than this is called unresolved.
-_WIDEST_BOUND = 0.9
 _MOST_NAMED = 4
-
-
-def _percent(bound: float) -> str:
-    """Two digits, rounded up."""
-    unit = 10 ** (math.floor(math.log10(100 * bound)) - 1)
-    return f"{math.ceil(100 * bound / unit) * unit:.3g}%"
+_OWN_MODEL = "To try your own model, give it with --model."
+_SCOPES = {
+    "switch": "Not looked at: anything but the switch's six reactions. --grid features tries other kinds. "
+    + _OWN_MODEL,
+    "model": "Not looked at: other parameter values, later times, or what happens between output times.",
+    "features": f"Not looked at: these features together, or in other forms. {_OWN_MODEL}",
+}
+_NO_SWITCH = " Whether trajectories and seeds are independent is tested only on the switch."
 
 
 def _resolution(apparent: list[Apparent]) -> str:
     bounds = {item.rate: item.bound for item in apparent if item.rate != CLOCK}
-    resolved = {rate: bound for rate, bound in bounds.items() if bound <= _WIDEST_BOUND}
+    resolved = {rate: bound for rate, bound in bounds.items() if bound <= WIDEST_BOUND}
     if not resolved:
         return "no disagreement, but no rate is resolved"
-    each = ", ".join(f"{rate} {_percent(bound)}" for rate, bound in resolved.items())
+    each = ", ".join(f"{rate} {percent(bound)}" for rate, bound in resolved.items())
     vague = [rate for rate in bounds if rate not in resolved]
     absent = [rate for rate in SUSPECTS if rate not in (*bounds, CLOCK)]
-    text = f"every rate right to within {_percent(max(resolved.values()))} ({each})"
+    text = f"every rate right to within {percent(max(resolved.values()))} ({each})"
     if vague:
         text = f"right to within {each}; {', '.join(vague)} not resolved"
     return f"{text}; {', '.join(absent)} only tried at 0" if absent else text
@@ -52,22 +69,8 @@ def _disagreement(name: str, wrong: pd.DataFrame, apparent: list[Apparent], alph
     )
 
 
-def solver_verdict(
-    name: str, rows: pd.DataFrame, complete: bool, apparent: list[Apparent], alpha: float
-) -> SolverVerdict:
-    verdicts, wrong = set(rows["verdict"]), rows[rows["verdict"].isin(DISAGREEMENTS)]
-    if "error" in verdicts and "fail" not in verdicts:
-        return SolverVerdict(name, "error", rows.loc[rows["verdict"] == "error", "note"].iloc[0])
-    if len(wrong):
-        return _disagreement(name, wrong, apparent, alpha)
-    if not complete or (rows["check"] == RUN).any():
-        return SolverVerdict(
-            name, "inconclusive", "no disagreement so far, but some rate sets have no result"
-        )
-    if not (rows["check"].isin(DECISIVE) & (rows["verdict"] == "pass")).any():
-        return SolverVerdict(
-            name, "inconclusive", "no check against the exact solution had the samples to tell"
-        )
+def _agreement(name: str, rows: pd.DataFrame, apparent: list[Apparent]) -> SolverVerdict:
+    """What the switch's own rows show, if none disagrees."""
     if (rows["check"] == "mean_field").any():
         gap = rows["mean_field_gap"].abs().max()
         caveat = "" if math.isnan(gap) else f", whose fraction on is off by up to {gap:.0%}"
@@ -81,9 +84,73 @@ def solver_verdict(
     return SolverVerdict(name, "pass", sentence, max(bounds, default=math.nan))
 
 
-def headline(solvers: list[SolverVerdict], table: pd.DataFrame) -> Headline:
+def _has_decisive_pass(rows: pd.DataFrame) -> bool:
+    return any(map(is_decisive, rows.loc[rows["verdict"] == "pass", "check"].unique()))
+
+
+def _model_agreement(name: str, rows: pd.DataFrame, reactions: list[Apparent]) -> SolverVerdict:
+    if len(field := rows[rows["check"] == RATE_EQUATIONS]):
+        note = field.sort_values("mean_field_gap", na_position="first")["note"].iloc[-1]
+        lead = (
+            "matches the rate equations, and has no noise"
+            if "pass" in set(field["verdict"])
+            else "not compared with the rate equations"
+        )
+        return SolverVerdict(name, "pass", f"{lead}; {note or 'the true mean was not worked out'}")
+    bounds = [item.bound for item in reactions if item.bound <= WIDEST_BOUND]
+    return SolverVerdict(name, "pass", resolution(rows, reactions), max(bounds, default=math.nan))
+
+
+def _joined(on_model: SolverVerdict | None, on_switch: SolverVerdict | None) -> SolverVerdict:
+    if on_model and on_switch:
+        sentence = f"{on_model.sentence}. As a switch: {on_switch.sentence}"
+        return replace(on_switch, sentence=sentence, culprits=on_switch.culprits + on_model.culprits)
+    return cast(SolverVerdict, on_model or on_switch)
+
+
+def solver_verdict(
+    name: str,
+    rows: pd.DataFrame,
+    complete: bool,
+    apparent: list[Apparent],
+    reactions: list[Apparent],
+    run: Description,
+) -> SolverVerdict:
+    verdicts, alpha = set(rows["verdict"]), run.settings.alpha
+    if "error" in verdicts and "fail" not in verdicts:
+        return SolverVerdict(name, "error", rows.loc[rows["verdict"] == "error", "note"].iloc[0])
+    on_model = rows["check"].map(is_on_model).astype(bool)
+    is_wrong = rows["verdict"].isin(DISAGREEMENTS)
+    if is_wrong.any():
+        model, switch = rows[is_wrong & on_model], rows[is_wrong & ~on_model]
+        sentence, blamed = blame(model, reactions, run.formulas, alpha) if len(model) else ("", ())
+        return _joined(
+            SolverVerdict(name, model["verdict"].iloc[0], sentence, culprits=blamed) if len(model) else None,
+            _disagreement(name, switch, apparent, alpha) if len(switch) else None,
+        )
+    if not complete or (rows["check"] == RUN).any():
+        return SolverVerdict(
+            name, "inconclusive", "no disagreement so far, but some rate sets have no result"
+        )
+    model, switch = rows[on_model], rows[~on_model]
+    if model["note"].str.contains(OWN_WORD).any():
+        return SolverVerdict(name, "inconclusive", f"no disagreement, but {OWN_WORD}")
+    if not _has_decisive_pass(rows):
+        reasons = species_rows(model)["note"].str.split("; ").str[0].unique()
+        sentence = "no check against the exact solution had the samples to tell"
+        return SolverVerdict(
+            name, "inconclusive", "; ".join(reasons) or "; ".join(model["note"].unique()) or sentence
+        )
+    return _joined(
+        _model_agreement(name, model, reactions) if len(model) else None,
+        _agreement(name, switch, apparent) if _has_decisive_pass(switch) else None,
+    )
+
+
+def headline(solvers: list[SolverVerdict], table: pd.DataFrame, run: Description) -> Headline:
+    reference = reference_of(table)
     phrases = {
-        "fail": "Disagrees with the exact solution",
+        "fail": f"Disagrees with {reference}",
         "error": "Could not be run",
         "inconclusive": "Not shown to be right or wrong",
         "biased": "Measurably off, as approximations",
@@ -94,5 +161,8 @@ def headline(solvers: list[SolverVerdict], table: pd.DataFrame) -> Headline:
     tally = f"{(table['verdict'] == 'pass').sum():,} of {len(table):,} checks pass"
     if unsure := (table["verdict"] == "inconclusive").sum():
         tally += f", and {unsure:,} {'is' if unsure == 1 else 'are'} inconclusive"
-    sentence = f"{sentence or 'No solver disagrees with the exact solution.'} {tally}."
-    return Headline(found[0] if found else "pass", sentence, solvers)
+    sentence = f"{sentence or f'No solver disagrees with {reference}.'} {tally}."
+    scope = _SCOPES[run.topic] + _NO_SWITCH * all(map(is_on_model, set(table["check"]) - {RUN})) * (
+        run.topic != "switch"
+    )
+    return Headline(found[0] if found else "pass", sentence, solvers, scope)

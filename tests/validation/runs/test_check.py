@@ -126,7 +126,7 @@ def test_every_container_gives_the_same_report(tmp_path):
     frame.astype({"S_on": bool}).drop(columns="S_off").rename(columns=str.upper).to_csv(
         tmp_path / "t.csv", sep=";", decimal=",", index=False
     )
-    expected = check(results, model).table.drop(columns="solver")
+    expected = check(results).table.drop(columns="solver")
     for given in (
         frame.sort_values("time", kind="stable"),
         indexed,

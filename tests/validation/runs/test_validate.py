@@ -140,7 +140,7 @@ def test_assertion_for_solver_authors():
         ({"solvers": ["no_such_module:X"]}, "cannot import"),
         ({"trajectories": 0}, "trajectories"),
         ({"grid": "papers"}, "built-in grid"),
-        ({"grid": "paper", "model": hand_drawn()}, "not both"),
+        ({"grid": "paper", "model": hand_drawn()}, "'k1' is not a parameter or species of the model"),
     ],
 )
 def test_bad_settings(options, message):
