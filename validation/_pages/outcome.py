@@ -30,9 +30,12 @@ class SolverVerdict:
 
 @dataclass(frozen=True)
 class Headline:
+    """``scope`` says what was not looked at."""
+
     verdict: str
     sentence: str
     solvers: list[SolverVerdict]
+    scope: str
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,6 +48,9 @@ class Outcome:
     solvers: list[str]
     details: list[Detail]
     apparent: dict[str, list[Apparent]]
+    reactions: dict[str, list[Apparent]]
+    formulas: dict[str, str]
+    features: pd.DataFrame
     alpha: float
     row_alpha: float
     seed: int

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import matplotlib
@@ -14,17 +15,23 @@ from .._checks import (
     DISAGREEMENTS,
     FEWEST_SAMPLES,
     FEWEST_STEPS,
+    MODEL_CHECKS,
     RUN,
+    SPECIES,
+    SUPPORTED,
     SUSPECTS,
     TOLERANCE,
     VERDICTS,
     Apparent,
+    Panel,
+    SpeciesPanel,
+    is_on_model,
 )
-from .._inputs import RATES
 from .._style import STYLE
 from . import detail_plots, validation_plots
 from .outcome import Detail, Outcome
 from .rendering import embedded, page
+from .species_plots import MOST_SPECIES, species_figure
 
 _MOST_LISTED = 40
 
@@ -51,14 +58,28 @@ class _Section:
     solver: str
     point: pd.Series
     image: str
+    species_image: str
+    more_species: int
     rows: pd.DataFrame
 
     @classmethod
     def of(cls, detail: Detail, outcome: Outcome) -> "_Section":
         table = outcome.table
         rows = table[(table["point"] == detail.point) & (table["solver"] == detail.solver)]
-        image = embedded(detail_plots.detail(detail.panels))
-        return cls(detail.solver, outcome.grid.iloc[detail.point], image, rows)
+        of_switch: list[Panel] = [panel for panel in detail.panels if not isinstance(panel, SpeciesPanel)]
+        p_values = dict(
+            zip(rows["check"], rows["p_value"].where(rows["verdict"].isin(DISAGREEMENTS), 1), strict=True)
+        )
+        species = [panel for panel in detail.panels if isinstance(panel, SpeciesPanel)]
+        species.sort(key=lambda panel: (p_values[SPECIES + panel.species], not np.any(panel.spreads)))
+        return cls(
+            detail.solver,
+            outcome.grid.iloc[detail.point],
+            embedded(detail_plots.detail(of_switch)) if of_switch else "",
+            embedded(species_figure(species[:MOST_SPECIES])) if species else "",
+            max(0, len(species) - MOST_SPECIES),
+            rows,
+        )
 
 
 def _matrix(table: pd.DataFrame, solvers: list[str]) -> dict[str, list[_Cell | None]]:
@@ -72,7 +93,11 @@ def _matrix(table: pd.DataFrame, solvers: list[str]) -> dict[str, list[_Cell | N
                 return _Cell(verdict, tally[verdict], sum(tally.values()))
         return None
 
-    matrix = {check: [cell(check, solver) for solver in solvers] for check in (*CHECKS, RUN)}
+    species = [check for check in table["check"].unique() if check.startswith(SPECIES)]
+    matrix = {
+        check: [cell(check, solver) for solver in solvers]
+        for check in (*species, *MODEL_CHECKS, *CHECKS, RUN)
+    }
     return {check: cells for check, cells in matrix.items() if any(cells)}
 
 
@@ -98,15 +123,25 @@ class _Ratio:
     significant: bool
 
 
-def _ratios(found: list[Apparent], culprits: tuple[str, ...]) -> list[_Ratio]:
+def _ratios(found: list[Apparent], culprits: tuple[str, ...], suspects: Iterable[str]) -> list[_Ratio]:
     """A cell for each suspect."""
     by_rate, cells = {item.rate: item for item in found}, []
-    for rate in SUSPECTS:
+    for rate in suspects:
         item = by_rate.get(rate)
         if item is None:
             cells.append(_Ratio("\u2013", "stated as 0", False))
         elif math.isnan(item.ratio):
-            cells.append(_Ratio("\u2013", "no value fits" if item.information else "has no effect", False))
+            cells.append(
+                _Ratio(
+                    "\u2013",
+                    "no value fits"
+                    if item.information
+                    else "has no effect"
+                    if math.isnan(item.firings)
+                    else "not seen",
+                    False,
+                )
+            )
         elif item.high > 100:
             cells.append(_Ratio("\u2013", "not resolved", False))
         else:
@@ -129,15 +164,28 @@ def validation_page(outcome: Outcome) -> str:
     with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore", category=UserWarning):
         sections = [_Section.of(detail, outcome) for detail in outcome.details]
         images = {}
-        # Trajectories made elsewhere have one rate set and no cost, and so nothing to compare.
-        if sections and summary["seconds"].notna().any():
+        # A plot of one point would say less than the verdict does.
+        if sections and len(outcome.grid) > 1 and outcome.features.empty:
             images["map"] = embedded(validation_plots.error_map(errors, outcome.grid, outcome.solvers))
+        if len(summary.dropna()) > 1 and outcome.features.empty:
             images["cost"] = embedded(validation_plots.accuracy_against_cost(summary))
+    matrix = _matrix(table, outcome.solvers)
+    reactions = [item.rate for item in next(iter(outcome.reactions.values()), [])]
     return page(
         "validation.html",
         outcome=outcome,
-        rates=RATES,
-        matrix=_matrix(table, outcome.solvers),
+        species={
+            check.removeprefix(SPECIES): cells for check, cells in matrix.items() if check.startswith(SPECIES)
+        },
+        reactions=reactions,
+        reaction_ratios={
+            item.solver: _ratios(outcome.reactions[item.solver], item.culprits, reactions)
+            for item in outcome.headline.solvers
+            if item.solver in outcome.reactions
+        },
+        is_on_model=any(map(is_on_model, matrix)),
+        unsupported=table[table["check"] == SUPPORTED],
+        matrix={check: cells for check, cells in matrix.items() if not check.startswith(SPECIES)},
         problems=_Listing.of(problems.sort_values(["rank", "size"])),
         mean_field=_Listing.of(field.sort_values("mean_field_gap", key=abs, ascending=False)),
         summary=summary,
@@ -145,7 +193,7 @@ def validation_page(outcome: Outcome) -> str:
         sections=sections,
         suspects=SUSPECTS,
         ratios={
-            item.solver: _ratios(outcome.apparent[item.solver], item.culprits)
+            item.solver: _ratios(outcome.apparent[item.solver], item.culprits, SUSPECTS)
             for item in outcome.headline.solvers
             if item.solver in outcome.apparent
         },

@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, ListedColormap, LogNorm
 from matplotlib.figure import Figure
 
-from .._checks import DECISIVE, DISAGREEMENTS
-from .._inputs import RATES
+from .._checks import DISAGREEMENTS, is_decisive
 from .._style import COLOURS, GREY, MARKERS, SYMBOLS
 
 _SMALLEST_SHOWN = 1e-3
@@ -36,7 +35,7 @@ def significant_errors(table: pd.DataFrame) -> pd.DataFrame:
         error=np.fmax(measured.reindex(table.index), gap.where(gap > _SMALLEST_GAP)).clip(
             lower=_SMALLEST_SHOWN
         ),
-        judged=table["check"].isin(DECISIVE) & (table["verdict"] == "pass"),
+        judged=table["check"].map(is_decisive).astype(bool) & (table["verdict"] == "pass"),
     )
     return rows.groupby(["point", "solver"], sort=False).max().reset_index()
 
@@ -85,8 +84,10 @@ def error_map(errors: pd.DataFrame, grid: pd.DataFrame, solvers: list[str]) -> F
     norm = LogNorm(_SMALLEST_SHOWN, 1)
     if len(grid) <= _NAMED_POINTS:
         return _heat_map(errors, grid, solvers, norm)
-    distinct = grid[list(RATES)].T.drop_duplicates().T.nunique()
-    x, y = [*distinct.sort_values(ascending=False, kind="stable").index, "k2"][:2]
+    numbers = grid.drop(columns="name")
+    distinct = numbers.T.drop_duplicates().T.nunique()
+    grid = numbers.assign(point=grid.index)
+    x, y = [*distinct.sort_values(ascending=False, kind="stable").index, "point", "point"][:2]
     rates = grid.loc[errors["point"], [x, y]].to_numpy()
     places = errors.assign(x=rates[:, 0], y=rates[:, 1]).groupby(["solver", "x", "y"]).max().reset_index()
     columns = min(3, len(solvers))
@@ -103,7 +104,7 @@ def error_map(errors: pd.DataFrame, grid: pd.DataFrame, solvers: list[str]) -> F
         ax.scatter(passed["x"], passed["y"], size, facecolors="none", edgecolors="#999999", linewidths=0.5)
         ax.scatter(unknown["x"], unknown["y"], size, "#999999", marker="_", linewidths=0.8)
         dots = ax.scatter(wrong["x"], wrong["y"], size, wrong["error"], norm=norm, cmap=_colours())
-        ax.set(xlabel=SYMBOLS[x], ylabel=SYMBOLS[y])
+        ax.set(xlabel=SYMBOLS.get(x, x), ylabel=SYMBOLS.get(y, y))
         ax.set_title(solver[-28:], parse_math=False)
         _rate_axis(ax, "x", grid[x])
         _rate_axis(ax, "y", grid[y])
