@@ -1,6 +1,7 @@
 """Checked columns of measurements. A bad cell is named by its column and its row's index label."""
 
 import difflib
+import re
 import warnings
 from collections.abc import Mapping
 from numbers import Real
@@ -32,9 +33,24 @@ def refuse_misspelt(source: str, unused: list[str], absent: list[str]) -> None:
                 )
 
 
+def plain_id(value: object) -> str:
+    """An id is the same whatever kind of space it has, and 7.0 is 7."""
+    text = " ".join(re.sub("[\u200b\u2060\ufeff]", "", str(value)).split())
+    return re.sub(r"(?<![\w.])(\d+)\.0(?![\w.])", r"\1", text)
+
+
+def _as_ids(column: pd.Series) -> pd.Series:
+    return column.map({value: plain_id(value) for value in column.dropna().unique()})
+
+
 class Columns:
     def __init__(
-        self, kind: str, table: Any, required: tuple[str, ...], optional: tuple[str, ...] = ()
+        self,
+        kind: str,
+        table: Any,
+        required: tuple[str, ...],
+        optional: tuple[str, ...] = (),
+        quiet: bool = False,
     ) -> None:
         self._kind = kind
         try:
@@ -51,7 +67,11 @@ class Columns:
             if found > 1 or (name in required and not found):
                 raise ValueError(f"{kind} needs one column {name!r}, but has {list(frame.columns)}")
         absent = [name for name in optional if name not in self]
-        if absent and (unused := [name for name in self._frame if name not in (*required, *optional)]):
+        if (
+            absent
+            and not quiet
+            and (unused := [name for name in self._frame if name not in (*required, *optional)])
+        ):
             refuse_misspelt(kind, unused, absent)
             warnings.warn(
                 f"{kind}: the columns {unused} are not used, and {absent} take defaults", stacklevel=7
@@ -68,24 +88,30 @@ class Columns:
                 f"{self._kind}, row {self._frame.index[row]}: {name} must be {expected}, not {value!r}"
             )
 
-    def numbers(self, name: str, *, signed: bool = False) -> Floats:
+    def numbers(self, name: str, *, signed: bool = False, blanks: bool = False) -> Floats:
+        """With ``blanks``, a missing value is NaN."""
         column = self._frame[name]
+        column = column.where(column.notna() & (column != ""), np.nan) if blanks else column
         if column.dtype.kind not in "iuf":
             is_number = [isinstance(value, Real) and not isinstance(value, bool) for value in column]
             self.require(name, np.array(is_number), "a number")
         values = column.to_numpy(dtype=float, na_value=np.nan)
         self.require(
             name,
-            np.isfinite(values) & (signed | (values >= 0)),
+            np.isfinite(values) & (signed | (values >= 0)) | blanks & np.isnan(values),
             "finite" if signed else "finite and not negative",
         )
         return values
 
     def labels(self, name: str) -> NDArray[np.int64]:
         """A number for each distinct value."""
-        codes = pd.factorize(self._frame[name])[0]
+        codes = pd.factorize(_as_ids(self._frame[name]))[0]
         self.require(name, codes >= 0, "given")
         return codes
+
+    def references(self, name: str, labelled: str) -> NDArray[np.int64]:
+        """The number that ``labels`` gives to each of these values in the other column, or -1."""
+        return pd.Index(_as_ids(self._frame[labelled]).unique()).get_indexer(_as_ids(self._frame[name]))
 
     def counts(self, name: str, most: float) -> NDArray[np.int64]:
         values = self.numbers(name)

@@ -1,27 +1,13 @@
-"""Counts and exactly timed dwells, each with its likelihood and a way to draw another sample like it."""
+"""What every kind of data offers. Each has a file of its own, with its likelihood and its simulation."""
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
-import pandas as pd
-from scipy import special, stats
 
-from .._ensembles import ensemble_counts
-from .._flip_time import FlipTime
-from .._rates import Floats, Integers, Rates
-from .._steady import log_steady_state, steady_state
-from .columns import ENSEMBLES, FLAGS, STATES, Columns
-from .goodness import Goodness, LifeTable, pooled_residuals
-
-LARGEST_FITTED_COUNT = 1e6
-_UNKNOWN = -1
-
-
-def _flip_time(rates: Rates, state: str, ensemble: str) -> FlipTime:
-    return FlipTime(rates, state, ensemble_counts(rates, state, ensemble), ensemble)
+from .._rates import Floats, Rates
+from .goodness import Goodness
+from .instrument import Held, Setting
 
 
 class Data(Protocol):
@@ -32,177 +18,18 @@ class Data(Protocol):
     def times(self) -> Floats:
         """Times that set the scale of the rates."""
 
-    def goodness(self, rates: Rates, fitted: int) -> Goodness: ...
-
-    def log_likelihood(self, rates: Rates) -> float: ...
-
-    def resample(self, rates: Rates, rng: np.random.Generator) -> "Data": ...
-
-
-@dataclass(frozen=True, eq=False)
-class Counts:
-    """Molecule counts of cells in the steady state. ``state`` is 1 for on, 0 for off, or unknown."""
-
-    n: Integers
-    state: Integers
-    kind = "counts"
-    times = np.empty(0)
-
-    @classmethod
-    def of(cls, counts: Any, states: Any) -> "Counts":
-        if np.ndim(counts) != 1 or (states is not None and np.shape(states) != np.shape(counts)):
-            raise ValueError("counts must be a list with one number per cell, and states a list as long")
-        table = pd.DataFrame({"count": counts})
-        table["state"] = "" if states is None else list(states)
-        columns = Columns("counts", table, ("count", "state"))
-        return cls(
-            columns.counts("count", LARGEST_FITTED_COUNT), columns.coded("state", {**STATES, "": _UNKNOWN})
-        )
-
-    @cached_property
-    def _tally(self) -> tuple[Integers, list[tuple[int, Integers, Floats]]]:
-        values, index = np.unique(self.n, return_inverse=True)
-        groups = []
-        for state in np.unique(self.state).tolist():
-            where, cells = np.unique(index[self.state == state], return_counts=True)
-            groups.append((state, where, cells.astype(float)))
-        return values, groups
-
-    def log_likelihood(self, rates: Rates) -> float:
-        values, groups = self._tally
-        on, off = log_steady_state(rates, values)
-        total = 0.0
-        for state, where, cells in groups:
-            log_p = np.logaddexp(on, off) if state == _UNKNOWN else on if state else off
-            total += float(cells @ log_p[where])
-        return total
-
-    def resample(self, rates: Rates, rng: np.random.Generator) -> "Counts":
-        cells = steady_state(rates).sample(self.n.size, seed=rng)
-        return Counts(cells["R1"], np.where(self.state == _UNKNOWN, _UNKNOWN, cells["S_on"]))
-
-    def goodness(self, rates: Rates, fitted: int) -> Goodness:
-        steady, residuals = steady_state(rates), []
-        known = self.state != _UNKNOWN
-        for rows, p in ((~known, steady.p), (known, np.concatenate([steady.p_off, steady.p_on]))):
-            if rows.any():
-                cells = np.minimum(self.n[rows], steady.n.size - 1) + steady.n.size * (self.state[rows] == 1)
-                expected = rows.sum() * p
-                residuals.append(
-                    pooled_residuals(np.bincount(cells, minlength=p.size).astype(float), expected, expected)
-                )
-        return Goodness.of(np.concatenate(residuals), fitted + len(residuals))
-
-
-@dataclass(frozen=True, eq=False)
-class Histogram:
-    """Distinct durations. ``ended`` and ``cut`` index them, with so many ``flips`` and censored ``cuts``."""
-
-    times: Floats
-    ended: Integers
-    flips: Floats
-    cut: Integers
-    cuts: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Dwells:
-    """Waiting times, taken as independent. A censored one contributes its survival, any other its density."""
-
-    on: Integers
-    duration: Floats
-    censored: Integers
-    from_flip: Integers
-    kind = "dwells"
-
-    @classmethod
-    def of(cls, table: Any) -> "Dwells":
-        columns = Columns("dwells", table, ("state", "duration"), ("censored", "ensemble"))
-        return cls(
-            columns.coded("state", STATES),
-            columns.numbers("duration"),
-            columns.coded("censored", FLAGS, 0),
-            columns.coded("ensemble", ENSEMBLES, 1),
-        )
-
-    @cached_property
-    def groups(self) -> dict[tuple[str, str], Integers]:
-        """The rows of each state and ensemble."""
-        rows = {
-            (state, ensemble): np.flatnonzero((self.on == STATES[state]) & (self.from_flip == code))
-            for state in ("on", "off")
-            for ensemble, code in ENSEMBLES.items()
-        }
-        return {key: index for key, index in rows.items() if index.size}
-
     @property
-    def times(self) -> Floats:
-        return self.duration
+    def settings(self) -> dict[str, Setting]:
+        """What its likelihood depends on besides the rates. Their values are ``held``."""
 
-    @cached_property
-    def tallies(self) -> dict[tuple[str, str], Histogram]:
-        tallies = {}
-        for key, rows in self.groups.items():
-            times, index = np.unique(self.duration[rows], return_inverse=True)
-            ended, flips = np.unique(index[self.censored[rows] == 0], return_counts=True)
-            cut, cuts = np.unique(index[self.censored[rows] == 1], return_counts=True)
-            tallies[key] = Histogram(times, ended, flips.astype(float), cut, cuts.astype(float))
-        return tallies
+    def log_likelihood(self, rates: Rates, held: Held) -> float: ...
 
-    def log_likelihood(self, rates: Rates) -> float:
-        total = 0.0
-        for (state, ensemble), tally in self.tallies.items():
-            _, catalysed, spontaneous = rates.leaving(state)
-            if catalysed == 0:
-                log_sf, log_hazards = (
-                    -spontaneous * tally.times,
-                    special.xlogy(tally.flips.sum(), spontaneous),
-                )
-            else:
-                terms = _flip_time(rates, state, ensemble)._terms(tally.times)
-                log_sf, log_hazards = terms.log_sf, tally.flips @ terms.log_hazard[tally.ended]
-            total += tally.flips @ log_sf[tally.ended] + tally.cuts @ log_sf[tally.cut] + log_hazards
-        return float(total)
+    def resample(self, rates: Rates, held: Held, rng: np.random.Generator) -> "Data":
+        """Other data of the same design. The rates need only be those of a Poissonian switch."""
 
-    def life_table(self, rows: Integers) -> LifeTable:
-        """At the end of each distinct duration."""
-        ends, index = np.unique(self.duration[rows], return_inverse=True)
-        at_risk, widths = np.bincount(index)[::-1].cumsum()[::-1], np.diff(ends, prepend=0)
-        return LifeTable(
-            ends, np.bincount(index, 1 - self.censored[rows]).astype(float), at_risk * widths, discrete=False
-        )
-
-    def goodness(self, rates: Rates, fitted: int) -> Goodness:
-        residuals = []
-        for (state, ensemble), rows in self.groups.items():
-            table = self.life_table(rows)
-            widths = np.diff(table.age, prepend=0)
-            if table.flips.sum() >= 5:
-                hazards = -np.diff(_flip_time(rates, state, ensemble).logsf(table.age), prepend=0)
-                expected = table.exposure * hazards / np.where(widths, widths, 1)
-                residuals.append(pooled_residuals(table.flips, expected, expected))
-        return Goodness.of(np.concatenate([[], *residuals]), fitted)
-
-    def limits(self, rows: Integers, rng: np.random.Generator) -> Floats:
-        """When each observation would have ended: known if it was censored, and otherwise drawn from the
-        Kaplan-Meier estimate of the censoring times, given that it outlasted the flip."""
-        duration, censored = self.duration[rows], self.censored[rows] == 1
-        if not censored.any():
-            return np.full(rows.size, np.inf)
-        curve = stats.ecdf(stats.CensoredData(duration[censored], right=duration[~censored])).sf
-        level = curve.evaluate(np.nextafter(duration, -np.inf)) * rng.random(rows.size)
-        drawn = np.append(curve.quantiles, np.inf)[np.searchsorted(-curve.probabilities, -level)]
-        return np.where(censored, duration, drawn)
-
-    def resample(self, rates: Rates, rng: np.random.Generator) -> "Dwells":
-        duration, censored = np.empty_like(self.duration), np.empty_like(self.censored)
-        for (state, ensemble), rows in self.groups.items():
-            waits = _flip_time(rates, state, ensemble).rvs(rows.size, rng)
-            limits = self.limits(rows, rng)
-            duration[rows], censored[rows] = np.minimum(waits, limits), waits > limits
-        return replace(self, duration=duration, censored=censored)
+    def goodness(self, rates: Rates, held: Held, fitted: int) -> Goodness: ...
 
 
-def log_likelihood(data: list[Data], rates: Rates) -> float:
-    total = sum(part.log_likelihood(rates) for part in data)
+def log_likelihood(data: list[Data], rates: Rates, held: Held) -> float:
+    total = sum(part.log_likelihood(rates, held) for part in data)
     return -math.inf if math.isnan(total) else total

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import pandas as pd
 from scipy import optimize
 
-from .search import PRODUCT, Optimum, Problem
+from .search import Optimum, Problem, best_of
 
 _TOLERANCE = 1e-4
 
@@ -21,8 +21,7 @@ class Profile:
         self._points = {self._place(o): o for o in reversed(optima) if self._depth(o) < reach}
 
     def _place(self, optimum: Optimum) -> float:
-        rates = optimum.rates
-        return math.log(rates.k2 * rates.k3_on if self._name == PRODUCT else getattr(rates, self._name))
+        return math.log(optimum.value(self._name))
 
     def _depth(self, optimum: Optimum) -> float:
         """The signed root of the likelihood ratio, which is nearly linear in the log rate."""
@@ -31,8 +30,10 @@ class Profile:
     def _at(self, x: float) -> float:
         if x not in self._points:
             inside = [place for place, optimum in self._points.items() if self._depth(optimum) < self._reach]
-            start = self._points[min(inside, key=lambda place: abs(place - x))].rates
-            self._points[x] = self._problem.fixing(**{self._name: math.exp(x)}).climb(start, _TOLERANCE)
+            start = self._points[min(inside, key=lambda place: abs(place - x))]
+            self._points[x] = self._problem.fixing(**{self._name: math.exp(x)}).climb(
+                start.rates, start.held, _TOLERANCE
+            )
         return self._depth(self._points[x])
 
     def _end(self, side: int) -> float:
@@ -48,8 +49,11 @@ class Profile:
                 x = after
                 continue
             # The walk may have followed a ridge that is no longer the highest: look again from elsewhere.
-            others = self._problem.fixing(**{self._name: math.exp(after)}).optima(3, self._seed, _TOLERANCE)
-            self._points[after] = max(self._points[after], *others)
+            if not self._problem.fixed.keys() >= {"k4_on", "k4_off", "k3_on", "k3_off", "k1", "k2"}:
+                there, held = self._problem.fixing(**{self._name: math.exp(after)}), self._points[after].held
+                self._points[after] = best_of(
+                    [self._points[after], *there.optima(3, self._seed, _TOLERANCE, held)]
+                )
             if self._at(after) < self._reach:
                 x = after
                 continue
@@ -63,8 +67,12 @@ class Profile:
     def interval(self) -> tuple[float, float]:
         return self._end(-1), self._end(1)
 
+    def plausible(self) -> list[Optimum]:
+        """Those that were found inside the interval, or at its ends."""
+        return [optimum for optimum in self._points.values() if self._depth(optimum) < 1.01 * self._reach]
+
     def best(self) -> Optimum:
-        return max(self._points.values())
+        return best_of(self._points.values())
 
     def table(self) -> pd.DataFrame:
         points = sorted(self._points.items())

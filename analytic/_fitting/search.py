@@ -4,6 +4,7 @@ L-BFGS-B runs from the best of a quasi-random spread of points, and again if a p
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -13,12 +14,17 @@ from scipy import optimize, stats
 
 from .._rates import Floats, Rates
 from .._steady import LARGEST_RATIO
-from .films import FramedDwells, Tracks, near_limit
-from .likelihood import Counts, Data, log_likelihood
+from .counts import Counts
+from .fluorescence import Fluorescence
+from .framed_dwells import FramedDwells, near_limit
+from .instrument import Held, Setting
+from .likelihood import Data, log_likelihood
 from .plating import Plating
+from .tracks import Tracks
 
 PRODUCT = "k2*k3_on"
 
+_FILMS = (FramedDwells, Tracks, Fluorescence)
 _STEP = 1e-6
 _IMPOSSIBLE = -1e15
 _SCREENED = 64
@@ -30,6 +36,15 @@ class Optimum(NamedTuple):
     converged: bool
     # Whether the likelihood was still climbing where it met the edge of the box.
     confined: bool
+    held: Held
+
+    def value(self, name: str) -> float:
+        rates = self.rates
+        return rates.k2 * rates.k3_on if name == PRODUCT else (rates._asdict() | dict(self.held))[name]
+
+
+def best_of(optima: Iterable[Optimum]) -> Optimum:
+    return max(optima, key=lambda optimum: optimum[:2])
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +62,7 @@ class Scales:
         times = np.concatenate([part.times for part in data])
         times = times[times > 0]
         known = [rate for rate in fixed.values() if rate]
-        most = max((int(d.n.max()) for d in data if isinstance(d, Counts)), default=None)
+        most = max((int(d.n.max() / d.efficiency) for d in data if isinstance(d, Counts)), default=None)
         if times.size:
             typical = 1 / float(np.median(times))
             # Each timed row costs in proportion to k2/k1, and beyond this the count is all but smooth.
@@ -59,7 +74,7 @@ class Scales:
             ratio = max(1e4, 300.0 * (most or 0))
         span = [typical, *known, *([1 / times.max()] if times.size else [])]
         # Rates far faster than a film's frames all look alike, and would only add rounding errors.
-        filmed = any(isinstance(part, FramedDwells | Tracks) for part in data)
+        filmed = any(isinstance(part, _FILMS) for part in data)
         return cls(
             typical,
             1e-9 * min(span),
@@ -73,7 +88,7 @@ class Scales:
 class Problem:
     """With ``tied``, ``k4_off`` follows ``k4_on``. While both are free, k2's coordinate is ``log(k2/k1)``.
 
-    If ``PRODUCT`` is fixed, ``k3_on`` follows ``k2``.
+    If ``PRODUCT`` is fixed, ``k3_on`` follows ``k2``. The data's settings are searched with the rates.
     """
 
     data: list[Data]
@@ -82,9 +97,17 @@ class Problem:
     scales: Scales
 
     @cached_property
+    def settings(self) -> dict[str, Setting]:
+        return {name: setting for part in self.data for name, setting in part.settings.items()}
+
+    @cached_property
     def free(self) -> list[str]:
         following = {"k4_off": self.tied, "k3_on": PRODUCT in self.fixed}
-        return [name for name in Rates._fields if name not in self.fixed and not following.get(name)]
+        return [
+            name
+            for name in (*Rates._fields, *self.settings)
+            if name not in self.fixed and not following.get(name)
+        ]
 
     @cached_property
     def _relative(self) -> bool:
@@ -95,18 +118,29 @@ class Problem:
 
     def near_limit(self, rates: Rates) -> bool:
         """Whether these rates are almost beyond what the likelihood of a film can compute."""
-        return any(isinstance(part, FramedDwells | Tracks) for part in self.data) and near_limit(rates)
+        return any(isinstance(part, _FILMS) for part in self.data) and near_limit(rates)
 
-    def with_spread(self, rates: Rates, level: float) -> "Problem":
-        """With the spread of any plating rows estimated about these rates."""
+    def with_spread(self, at: Optimum, level: float) -> "Problem":
+        """With the spread of any plating rows estimated about that optimum."""
         data = [
-            part.with_spread(rates, len(self.free), level) if isinstance(part, Plating) else part
+            part.with_spread(at.rates, at.held, len(self.free), level) if isinstance(part, Plating) else part
             for part in self.data
         ]
         return replace(self, data=data)
 
+    def frozen(self, at: Optimum) -> "Problem":
+        """With any reporter held as it is at that optimum, which makes the search of the rates quick."""
+        if not any(isinstance(part, Fluorescence) for part in self.data):
+            return self
+        data = [
+            part.frozen(at.rates, at.held) if isinstance(part, Fluorescence) else part for part in self.data
+        ]
+        return replace(self, data=data)
+
     def limits(self, name: str) -> tuple[float, float]:
-        """The range searched for one rate."""
+        """The range searched for one rate or setting."""
+        if name in self.settings:
+            return self.settings[name].limits
         low, high, ratio = self.scales.lowest, self.scales.highest, self.scales.largest_ratio
         if name == PRODUCT:
             return low * self.scales.typical, high * self.scales.typical
@@ -123,7 +157,7 @@ class Problem:
             [ratios if n == "k2" and self._relative else self.limits(n) for n in self.free]
         ).reshape(-1, 2)
 
-    def _rates(self, x: Floats) -> Rates:
+    def _point(self, x: Floats) -> tuple[Rates, Held]:
         values = self.fixed | dict(zip(self.free, np.exp(x).tolist(), strict=True))
         if self._relative:
             values["k2"] *= values["k1"]
@@ -131,16 +165,19 @@ class Problem:
             values["k3_on"] = values.pop(PRODUCT) / values["k2"]
         if self.tied:
             values["k4_off"] = values["k4_on"]
-        return Rates(**values)
+        return Rates(*map(values.pop, Rates._fields)), values
 
-    def _coordinates(self, rates: Rates) -> Floats:
-        x = np.log([max(getattr(rates, name), 1e-300) for name in self.free])
+    def _coordinates(self, rates: Rates, held: Held) -> Floats:
+        values = (
+            {name: setting.start for name, setting in self.settings.items()} | dict(held) | rates._asdict()
+        )
+        x = np.log([max(values[name], 1e-300) for name in self.free])
         if self._relative:
             x[1] -= x[0]
         return np.clip(x, *self._box.T)
 
     def _value(self, x: Floats) -> float:
-        return max(log_likelihood(self.data, self._rates(x)), _IMPOSSIBLE)
+        return max(log_likelihood(self.data, *self._point(x)), _IMPOSSIBLE)
 
     def _value_and_slope(self, x: Floats) -> tuple[float, Floats]:
         value = self._value(x)
@@ -163,11 +200,11 @@ class Problem:
         key = max(seen, key=lambda point: seen[point][0])
         return np.frombuffer(key), *seen[key], seen[key][0] - first
 
-    def climb(self, start: Rates, tolerance: float) -> Optimum:
-        """The local maximum above ``start``. It has converged when starting afresh gains nothing."""
-        x = self._coordinates(start)
+    def climb(self, start: Rates, held: Held, tolerance: float) -> Optimum:
+        """The local maximum above those. It has converged when starting afresh gains nothing."""
+        x = self._coordinates(start, held)
         if not x.size:
-            return Optimum(self._value(x), self._rates(x), True, False)
+            return Optimum(self._value(x), self._point(x)[0], True, False, self._point(x)[1])
         for _ in range(8):
             x, value, slope, gain = self._ascend(x, tolerance)
             if gain < 30 * tolerance:
@@ -175,9 +212,10 @@ class Problem:
         outwards = np.where(
             x <= self._box[:, 0] + 1e-9, -slope, np.where(x >= self._box[:, 1] - 1e-9, slope, 0)
         )
-        return Optimum(value, self._rates(x), gain < max(1e-2, 30 * tolerance), bool((outwards > 0.2).any()))
+        rates, held = self._point(x)
+        return Optimum(value, rates, gain < max(1e-2, 30 * tolerance), bool((outwards > 0.2).any()), held)
 
-    def starts(self, count: int, seed: int) -> list[Rates]:
+    def starts(self, count: int, seed: int, held: Held) -> list[Rates]:
         """The most likely of a quasi-random spread of plausible rates."""
         most, typical = self.scales.count, self.scales.typical
         ratios = (0.5, 200.0) if most is None else (0.4 * (most + 1), 4.0 * (most + 1))
@@ -193,22 +231,29 @@ class Problem:
             each = typical / max(1.0, self.fixed.get("k2", k1 * ratio) / k1)
             points.append(
                 self._coordinates(
-                    Rates(k1, k1 * ratio, k3_on * each, k3_off * each, k4_on * typical, k4_off * typical)
+                    Rates(k1, k1 * ratio, k3_on * each, k3_off * each, k4_on * typical, k4_off * typical),
+                    held,
                 )
             )
         values = [self._value(x) for x in points]
         if max(values) <= _IMPOSSIBLE:
             raise ValueError("the data are impossible with the fixed rates: their likelihood is zero")
-        return [self._rates(points[i]) for i in np.argsort(values)[::-1][:count]]
+        return [self._point(points[i])[0] for i in np.argsort(values)[::-1][:count]]
 
     def settled(self, best: Optimum, level: float, tolerance: float) -> tuple["Problem", Optimum]:
         """The problem and its maximum, once the rates and the spread of plating rows agree."""
         problem = self
         for _ in range(2 * any(isinstance(part, Plating) for part in self.data)):
-            problem = problem.with_spread(best.rates, level)
-            best = problem.climb(best.rates, tolerance)
+            problem = problem.with_spread(best, level)
+            best = problem.climb(best.rates, best.held, tolerance)
         return problem, best
 
-    def optima(self, count: int, seed: int, tolerance: float) -> list[Optimum]:
-        """Local maxima from ``count`` starts, the highest first."""
-        return sorted((self.climb(start, tolerance) for start in self.starts(count, seed)), reverse=True)
+    def optima(self, count: int, seed: int, tolerance: float, held: Held | None = None) -> list[Optimum]:
+        """Local maxima from ``count`` starts, the highest first. The settings start as ``held``, if given."""
+        found = (self.climb(start, held or {}, tolerance) for start in self.starts(count, seed, held or {}))
+        return sorted(found, key=lambda optimum: optimum[:2], reverse=True)
+
+    def poissonian(self) -> "Problem":
+        null = self.fixing(k3_on=0.0, k3_off=0.0)
+        # Unless R1 is counted, it is then neither seen nor felt.
+        return null if any(isinstance(part, Counts) for part in self.data) else null.fixing(k1=1.0, k2=1.0)

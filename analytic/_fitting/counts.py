@@ -1,0 +1,107 @@
+"""Molecule counts of cells in the steady state, of which perhaps only a share is detected."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .._rates import Floats, Integers, Rates
+from .._steady import log_steady_state, steady_state
+from .columns import STATES, Columns
+from .goodness import Goodness, pooled_residuals
+from .instrument import Held, Setting
+
+LARGEST_FITTED_COUNT = 1e6
+# With catalysis, detection is a matrix from true counts to seen ones, for true counts up to this.
+LARGEST_THINNED_COUNT = 2000
+_UNKNOWN = -1
+
+
+@lru_cache(maxsize=8)
+def _detection(efficiency: float, size: int) -> Floats:
+    return stats.binom.pmf(np.arange(size), np.arange(size)[:, None], efficiency)
+
+
+def detected(rates: Rates, efficiency: float) -> Floats:
+    """The probabilities of the counts that are seen, on and then off."""
+    # Without catalysis the count is a mixture of Poissons, and missing molecules is like making fewer.
+    is_plain = efficiency == 1 or not (rates.k3_on or rates.k3_off)
+    steady = steady_state(rates._replace(k2=rates.k2 * efficiency) if is_plain else rates)
+    p = np.array([steady.p_on, steady.p_off])
+    if is_plain:
+        return p
+    size = min(2 ** math.ceil(math.log2(p.shape[1])), 2 * LARGEST_THINNED_COUNT)
+    return p[:, :size] @ _detection(efficiency, size)[: p.shape[1], : p.shape[1]]
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """``state`` is 1 for on, 0 for off, or unknown.
+
+    Each molecule is detected with the chance ``efficiency``.
+    """
+
+    n: Integers
+    state: Integers
+    efficiency: float = 1.0
+    kind = "counts"
+    times = np.empty(0)
+
+    @classmethod
+    def of(cls, counts: Any, states: Any, efficiency: float = 1.0) -> "Counts":
+        if np.ndim(counts) != 1 or (states is not None and np.shape(states) != np.shape(counts)):
+            raise ValueError("counts must be a list with one number per cell, and states a list as long")
+        table = pd.DataFrame({"count": counts})
+        table["state"] = "" if states is None else list(states)
+        columns = Columns("counts", table, ("count", "state"))
+        n = columns.counts("count", LARGEST_FITTED_COUNT)
+        return cls(n, columns.coded("state", {**STATES, "": _UNKNOWN}), efficiency)
+
+    @property
+    def settings(self) -> dict[str, Setting]:
+        return {}
+
+    @cached_property
+    def _tally(self) -> tuple[Integers, list[tuple[int, Integers, Floats]]]:
+        values, index = np.unique(self.n, return_inverse=True)
+        groups = []
+        for state in np.unique(self.state).tolist():
+            where, cells = np.unique(index[self.state == state], return_counts=True)
+            groups.append((state, where, cells.astype(float)))
+        return values, groups
+
+    def log_likelihood(self, rates: Rates, held: Held) -> float:
+        values, groups = self._tally
+        if self.efficiency == 1 or not (rates.k3_on or rates.k3_off):
+            on, off = log_steady_state(rates._replace(k2=rates.k2 * self.efficiency), values)
+        else:
+            p = detected(rates, self.efficiency)
+            # Beyond the table, a count is the less likely the further out it is.
+            last = p.shape[1] - 1
+            on, off = np.log(p[:, values.clip(max=last)] + 1e-300) - (values - last).clip(0)
+        total = 0.0
+        for state, where, cells in groups:
+            log_p = np.logaddexp(on, off) if state == _UNKNOWN else on if state else off
+            total += float(cells @ log_p[where])
+        return total
+
+    def resample(self, rates: Rates, held: Held, rng: np.random.Generator) -> "Counts":
+        cells = steady_state(rates).sample(self.n.size, seed=rng)
+        n = cells["R1"] if self.efficiency == 1 else rng.binomial(cells["R1"], self.efficiency)
+        return replace(self, n=n, state=np.where(self.state == _UNKNOWN, _UNKNOWN, cells["S_on"]))
+
+    def goodness(self, rates: Rates, held: Held, fitted: int) -> Goodness:
+        (on, off), residuals = detected(rates, self.efficiency), []
+        known = self.state != _UNKNOWN
+        for rows, p in ((~known, on + off), (known, np.concatenate([off, on]))):
+            if rows.any():
+                cells = np.minimum(self.n[rows], on.size - 1) + on.size * (self.state[rows] == 1)
+                expected = rows.sum() * p
+                residuals.append(
+                    pooled_residuals(np.bincount(cells, minlength=p.size).astype(float), expected, expected)
+                )
+        return Goodness.of(np.concatenate(residuals), fitted + len(residuals))
