@@ -115,31 +115,6 @@ def _runs(step: Floats, steady: Floats, state: int, from_flip: bool, lengths: In
     return found
 
 
-@compiled
-def _tracks(step: Floats, steady: Floats, seen: Integers, frames: Integers, opens: Integers) -> float:
-    size, longest = steady.shape[1], frames.max()
-    on, on_logs = powers_of_two(step[:size, :size].copy(), longest)
-    off, off_logs = powers_of_two(step[size:, size:].copy(), longest)
-    whole, whole_logs = powers_of_two(step, (frames * (seen == GAP)).max())
-    vector, work, total = np.zeros(2 * size), np.empty(2 * size), 0.0
-    for i, state in enumerate(seen):
-        if state == GAP:
-            total += apply_power(whole, whole_logs, vector, frames[i], work)
-            continue
-        own = vector[state * size : (state + 1) * size]
-        if opens[i]:
-            own[:] = steady[state] / steady[state, 0]
-        else:
-            total += apply_power(whole, whole_logs, vector, 1, work)
-        vector[(1 - state) * size : (2 - state) * size] = 0
-        total += apply_power(off if state else on, off_logs if state else on_logs, own, frames[i] - 1, work)
-        if not own[0] > 0:
-            return -math.inf
-        total += math.log(own[0])
-        own /= own[0]
-    return total
-
-
 @dataclass(frozen=True, eq=False)
 class RunChances:
     """The logarithms of the chance that a run lasts each length or more, and that it lasts exactly that."""
@@ -165,17 +140,19 @@ class Filmed:
         return self
 
     def step(self, t: float) -> Floats:
-        return exponential(self._q, t)
+        return exponential(self._q, t, True)
 
     def runs(self, step: Floats, state: int, from_flip: bool, lengths: Integers) -> RunChances:
         """For increasing ``lengths`` in frames."""
         return RunChances(*_runs(step, self.steady, state, from_flip, lengths))
 
-    def log_chance_of_tracks(self, step: Floats, seen: Integers, frames: Integers, opens: Integers) -> float:
-        """Of stretches of ``frames`` that are on, off or a ``GAP``, given the state that ``opens`` each."""
-        return float(_tracks(step, self.steady, seen, frames, opens))
+    def descendants(self, t: float, growth_difference: float = 0.0) -> Floats:
+        """The on and the off cells at ``t``, from a cell picked on and one picked off, in proportion.
 
-    def chance_on(self, t: float) -> Floats:
-        """At ``t``, for cells picked on and for cells picked off."""
+        On cells grow faster than off cells by the ``growth_difference``.
+        """
+        size = self.steady.shape[1]
+        growth = np.diag(np.repeat([growth_difference / 2, -growth_difference / 2], size))
+        step = exponential(self._q + growth, t, not growth_difference)
         with np.errstate(invalid="ignore", divide="ignore"):
-            return (self.step(t)[0].reshape(2, -1) * self.steady).sum(axis=1) / self.steady[:, 0]
+            return (step[[0, size]].reshape(2, 2, -1) * self.steady).sum(axis=2) / self.steady[:, 0]

@@ -1,4 +1,8 @@
-"""Plating assays, whose cultures can differ by more than the counting of colonies explains.
+"""Plating assays and flow cytometry, whose cultures can differ by more than counting explains.
+
+If on cells grow faster than off cells, their share is that of the master equation with that difference added
+to the diagonal for the on state. A culture starts from cells picked from the steady state, and if it was
+sorted, with some of the other kind.
 
 A culture grown from one cell has jackpots: an early flip is inherited by a large share of it. With a
 correlation ``rho`` between its colonies, a row of ``n`` varies ``1 + (n - 1) rho`` times as much as a
@@ -7,6 +11,7 @@ degrees of freedom, and then raised to turn normal intervals into Student's, sin
 """
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -17,39 +22,77 @@ from scipy import optimize, special, stats
 from .._plating import chance_on
 from .._rates import Floats, Integers, Rates
 from .columns import STATES, Columns
-from .films import filmed
+from .framed_dwells import filmed
 from .goodness import Goodness
+from .instrument import Held, Setting
 
 FEWEST_SPARE_ROWS = 3
+GROWTH, IMPURITIES = "growth_difference", ("impurity_off", "impurity_on")
+# A percentage is taken as so many cells that all of its error is in the scatter of the rows.
+_CELLS_IN_A_PERCENTAGE = 100_000
+# The difference in growth is sought up to this many e-foldings over the longest culture.
+_MOST_SELECTION = 20
+_IMPURITY = Setting(0.01, (1e-9, 0.5))
+
+
+def _poissonian_share(rates: Rates, difference: float, picked_on: Floats, time: Floats) -> Floats:
+    """From the two eigenvalues, in sums of terms that are never negative."""
+    lead, both = difference - rates.k4_on + rates.k4_off, 4 * rates.k4_on * rates.k4_off
+    apart = math.sqrt(lead**2 + both)
+    larger = (apart + abs(lead)) / 2
+    smaller = both / 4 / larger if larger else 0.0
+    gain_on, gain_off = (larger, smaller) if lead > 0 else (smaller, larger)
+    left, mixed = np.exp(-apart * time), time * special.exprel(-apart * time)
+    on = (left + gain_on * mixed) * picked_on + rates.k4_off * mixed * (1 - picked_on)
+    off = (left + gain_off * mixed) * (1 - picked_on) + rates.k4_on * mixed * picked_on
+    with np.errstate(invalid="ignore"):
+        return on / (on + off)
 
 
 @dataclass(frozen=True, eq=False)
 class Plating:
-    """Colonies on among those counted. ``correlation`` is the estimate, and ``allowed`` the one used."""
+    """Cells on among those counted. ``correlation`` is the estimate, and ``allowed`` the one used."""
 
     started_on: Integers
     time: Floats
     on: Integers
     total: Integers
+    is_percent: bool
+    settings: dict[str, Setting]
     correlation: float = 0.0
     allowed: float = 0.0
     kind = "plating"
 
     @classmethod
-    def of(cls, table: Any) -> "Plating":
-        columns = Columns("plating", table, ("start", "time", "on", "total"))
-        data = cls(
-            columns.coded("start", STATES),
-            columns.numbers("time"),
-            columns.counts("on", 1e12),
-            columns.counts("total", 1e12),
-        )
-        columns.require("on", data.on <= data.total, "at most the total")
-        pure = data.on == data.total * data.started_on
-        columns.require(
-            "on", pure | (data.time > 0), "all or none at time 0, as the culture starts in one state"
-        )
-        return data
+    def of(cls, table: Any, fixed: Collection[str] = ()) -> "Plating":
+        """``fixed`` names what the user has given values for."""
+        columns = Columns("plating", table, ("start", "time"), ("on", "total", "percent"), quiet=True)
+        started_on, time = columns.coded("start", STATES), columns.numbers("time")
+        if "percent" in columns and "on" not in columns:
+            name, totals = "percent", None
+        else:
+            columns = Columns("plating", table, ("start", "time", "on", "total"))
+            name, totals = "on", columns.counts("total", 1e12)
+        if is_percent := totals is None or bool((totals == 100).all() and (columns.numbers("on") % 1).any()):
+            percent, totals = columns.numbers(name), np.full(time.size, _CELLS_IN_A_PERCENTAGE)
+            columns.require(name, percent <= 100, "at most 100")
+            on = np.rint(percent / 100 * _CELLS_IN_A_PERCENTAGE).astype(np.int64)
+        else:
+            on = columns.counts("on", 1e12)
+            columns.require("on", on <= totals, "at most the total")
+        if not time.any():
+            raise ValueError("plating: every row is at time 0, which says nothing of the rates")
+        strays = np.where(started_on, totals - on, on) * (time == 0)
+        columns.require(name, 2 * strays <= totals, "mostly in the starting state at time 0")
+
+        limits = (math.exp(-_MOST_SELECTION), math.exp(_MOST_SELECTION))
+        settings = {GROWTH: Setting(1.0, limits, scale=1 / float(time.max()))}
+        for code, impurity in enumerate(IMPURITIES):
+            first = (started_on == code) & (time == 0)
+            if strays[first].any() or impurity in fixed:
+                seen = strays[first].sum() / max(totals[first].sum(), 1)
+                settings[impurity] = replace(_IMPURITY, start=seen or _IMPURITY.start)
+        return cls(started_on, time, on, totals, is_percent, settings)
 
     @property
     def times(self) -> Floats:
@@ -63,19 +106,30 @@ class Plating:
     def _distinct_times(self) -> tuple[Floats, Integers]:
         return np.unique(self.time, return_inverse=True)
 
-    def _chance(self, rates: Rates) -> Floats:
-        film = filmed(rates) if rates.k3_on or rates.k3_off else None
-        if film is None:
-            return chance_on(rates, self.started_on, self.time)
+    def chance(self, rates: Rates, held: Held) -> Floats:
+        """The share of each row's cells that should be on."""
+        difference = self.settings[GROWTH].value(held[GROWTH])
+        strays = np.array([held.get(name, 0.0) for name in IMPURITIES])[self.started_on]
+        picked_on = np.where(self.started_on, 1 - strays, strays)
+        if not (rates.k3_on or rates.k3_off):
+            return _poissonian_share(rates, difference, picked_on, self.time)
+        if (film := filmed(rates)) is None:
+            if difference:
+                return np.full(self.time.size, np.nan)
+            on, off = (chance_on(rates, np.full(self.time.size, code), self.time) for code in (1, 0))
+            return picked_on * on + (1 - picked_on) * off
         times, index = self._distinct_times
-        return np.clip(np.array([film.chance_on(t) for t in times])[index, 1 - self.started_on], 0, 1)
+        cells = np.nan_to_num([film.descendants(t, difference) for t in times])[index]
+        on, off = (cells[:, :, 0] * picked_on[:, None] + cells[:, :, 1] * (1 - picked_on[:, None])).T
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.clip(on / (on + off), 0, 1)
 
     def excess(self, correlation: float) -> Floats:
         """How many times the binomial variance each row has."""
         return 1 + np.maximum(self.total - 1, 0) * correlation
 
-    def log_likelihood(self, rates: Rates) -> float:
-        chance = self._chance(rates)
+    def log_likelihood(self, rates: Rates, held: Held) -> float:
+        chance = self.chance(rates, held)
         rows = (
             self._log_ways + special.xlogy(self.on, chance) + special.xlog1py(self.total - self.on, -chance)
         )
@@ -83,7 +137,8 @@ class Plating:
 
     @cached_property
     def _informative(self) -> np.ndarray:
-        return (self.time > 0) & (self.total > 0)
+        is_impure = np.array([name in self.settings for name in IMPURITIES])[self.started_on]
+        return ((self.time > 0) | is_impure) & (self.total > 0)
 
     @cached_property
     def _design(self) -> Integers:
@@ -91,6 +146,18 @@ class Plating:
         return np.unique(
             np.column_stack([self.started_on, self.time])[self._informative], axis=0, return_inverse=True
         )[1].ravel()
+
+    def impure(self) -> "Plating":
+        """With an impurity for each start that has no row at time 0 to show it."""
+        unseen = set(self.started_on) - set(self.started_on[self.time == 0])
+        return replace(
+            self, settings={IMPURITIES[code]: _IMPURITY for code in sorted(unseen)} | self.settings
+        )
+
+    @property
+    def points(self) -> int:
+        """The distinct pairs of a start and a time after it."""
+        return len(set(zip(self.started_on[self.time > 0], self.time[self.time > 0], strict=True)))
 
     def spare_rows(self, fitted: int) -> int:
         """The degrees of freedom left to estimate the spread, after that many rates."""
@@ -100,9 +167,9 @@ class Plating:
         variance = np.maximum(self.total * chance * (1 - chance), 1e-12) * self.excess(correlation)
         return ((self.on - self.total * chance) / np.sqrt(variance))[self._informative]
 
-    def with_spread(self, rates: Rates, fitted: int, level: float) -> "Plating":
+    def with_spread(self, rates: Rates, held: Held, fitted: int, level: float) -> "Plating":
         """With the spread of the rows about the curves of these rates."""
-        df, chance = self.spare_rows(fitted), self._chance(rates)
+        df, chance = self.spare_rows(fitted), self.chance(rates, held)
         if df < FEWEST_SPARE_ROWS:
             return self
 
@@ -119,21 +186,23 @@ class Plating:
         widening = (special.stdtrit(worth, tail) / special.ndtri(tail)) ** 2
         return replace(self, correlation=correlation_for(df), allowed=correlation_for(df / widening))
 
-    def resample(self, rates: Rates, rng: np.random.Generator) -> "Plating":
-        chance = self._chance(rates)
+    def resample(self, rates: Rates, held: Held, rng: np.random.Generator) -> "Plating":
+        chance = self.chance(rates, held)
         if self.correlation:
             size = max(1 / self.correlation - 1, 0.01)
             varied = rng.beta(np.maximum(size * chance, 1e-9), np.maximum(size * (1 - chance), 1e-9))
             chance = np.where(self._informative, varied, chance)
         return replace(self, on=rng.binomial(self.total, chance))
 
-    def goodness(self, rates: Rates, fitted: int) -> Goodness:
+    def goodness(self, rates: Rates, held: Held, fitted: int) -> Goodness:
         """Replicates' distance from the curve against their scatter, or else against the binomial's."""
-        residuals, design = self._residuals(self._chance(rates), self.correlation), self._design
+        residuals, design = self._residuals(self.chance(rates, held), self.correlation), self._design
         replicates = np.bincount(design)
         scatter_df = design.size - replicates.size
         if scatter_df < FEWEST_SPARE_ROWS:
-            return Goodness.of(self._residuals(self._chance(rates), 0.0), fitted)
+            if self.is_percent:
+                return Goodness.of(residuals, residuals.size)
+            return Goodness.of(self._residuals(self.chance(rates, held), 0.0), fitted)
         weights = np.sqrt(self.total / self.excess(self.correlation))[self._informative]
         means = np.bincount(design, weights * residuals) / np.sqrt(np.bincount(design, weights**2))
         binomial = 1 / float(self.excess(self.correlation).mean())

@@ -9,10 +9,11 @@ from .._rates import Floats
 
 
 @compiled
-def exponential(q: Floats, t: float) -> Floats:
+def exponential(q: Floats, t: float, conserves: bool) -> Floats:
     """By scaling and squaring ``exp(qt) - 1``, which keeps slow rates that the 1 would round away.
 
-    The first row of each half of ``q`` holds the total probability of one state, as in ``_frames``.
+    The first row of each half of ``q`` holds the total probability of one state, as in ``_frames``. Unless
+    cells grow, ``q`` ``conserves`` their sum.
     """
     size = len(q)
     squarings = max(0, math.frexp(np.abs(q).sum(axis=1).max() * t)[1] + 2)
@@ -25,7 +26,8 @@ def exponential(q: Floats, t: float) -> Floats:
         grown = cube @ grown + first * (a + (square + cube / (power + 2)) / (power + 1))
     for _ in range(squarings):
         grown = grown @ grown + 2 * grown
-        grown[size // 2] = -grown[0]  # what one state loses, the other gains
+        if conserves:
+            grown[size // 2] = -grown[0]  # what one state loses, the other gains
     return grown + np.eye(size)
 
 

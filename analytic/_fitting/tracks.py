@@ -1,0 +1,178 @@
+"""Tracks of cells whose state is called in each frame, perhaps wrongly now and then."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._compile import compiled
+from .._frames import GAP
+from .._numerics import apply_power, powers_of_two
+from .._rates import Floats, Integers, Rates
+from .columns import STATES, Columns
+from .dwells import Dwells
+from .framed_dwells import FramedDwells, filmed
+from .goodness import Goodness, pooled_residuals
+from .instrument import Held, Setting
+from .lineages import ROOT, Lineages, lineages_of, simulated_states
+
+MISCALLS = ("miscalled_on", "miscalled_off")
+_MISCALL = Setting(start=0.005, limits=(1e-7, 0.4))
+
+
+class _Stretches(NamedTuple):
+    """Runs of ``frames`` that are ``seen`` as on (0), off (1) or a ``GAP``.
+
+    Each starts from the distribution that was stored in the slot ``source``, which is -1 for the steady
+    state, or else -2 to carry on. It leaves its own in the slot ``target``, unless that is -1.
+    """
+
+    seen: Integers
+    frames: Integers
+    counted: np.ndarray
+    source: Integers
+    target: Integers
+
+
+@compiled
+def _log_chance(step: Floats, steady: Floats, calls: Floats, parts: _Stretches, hazards: Floats) -> float:
+    """``calls`` is the chance of each call by true state. Vectors are those of ``_frames``.
+
+    If there are ``hazards``, they get the chance that each stretch's first call differs from what it is.
+    """
+    size = steady.shape[1]
+    powers, logs = [], []
+    for seen in range(GAP + 1):
+        weighted = step.copy()
+        if seen != GAP:
+            weighted[:size] *= calls[seen, 0]
+            weighted[size:] *= calls[seen, 1]
+        own, scales = powers_of_two(weighted, (parts.frames * (parts.seen == seen)).max())
+        powers.append(own)
+        logs.append(scales)
+    stored = np.empty((parts.target.max() + 1, 2 * size))
+    vector, work, total = np.empty(2 * size), np.empty(2 * size), 0.0
+    for i, seen in enumerate(parts.seen):
+        if parts.source[i] == ROOT:
+            vector[:size], vector[size:], gain = steady[0] * calls[seen, 0], steady[1] * calls[seen, 1], 0.0
+        else:
+            if parts.source[i] >= 0:
+                vector[:] = stored[parts.source[i]]
+            gain = apply_power(powers[seen], logs[seen], vector, parts.frames[i], work)
+        chance = vector[0] + vector[size]
+        if not chance > 0:
+            return -math.inf
+        vector /= chance
+        total += (gain + math.log(chance)) * parts.counted[i]
+        if hazards.size:
+            hazards[i] = 1 - math.exp(gain) * chance
+        if parts.target[i] >= 0:
+            stored[parts.target[i]] = vector
+    return total
+
+
+def _stretches(film: Lineages, singly: bool = False) -> _Stretches:
+    """With ``singly``, each frame is one of its own."""
+    seen, size = 1 - film.value.astype(np.int64), film.value.size
+    is_stored = np.zeros(size, bool)
+    is_stored[film.previous[~film.continues & (film.previous != ROOT)]] = True
+    joins = film.continues & (film.since == 1) & film.counted & (seen == np.roll(seen, 1)) & (not singly)
+    firsts = np.flatnonzero(~(joins & np.roll(film.counted & ~is_stored, 1)))
+    lasts, slot = np.append(firsts[1:], size) - 1, np.where(is_stored, np.cumsum(is_stored) - 1, -1)
+    earlier = film.previous[firsts]
+    source = np.where(film.continues[firsts], -2, np.where(earlier == ROOT, ROOT, slot[earlier]))
+    gaps = np.flatnonzero(film.since[firsts] > 1)
+    return _Stretches(
+        seen=np.insert(seen[firsts], gaps, GAP),
+        frames=np.insert(lasts - firsts + 1, gaps, film.since[firsts][gaps] - 1),
+        counted=np.insert(film.counted[firsts], gaps, False),
+        source=np.insert(np.where(film.since[firsts] > 1, -2, source), gaps, source[gaps]),
+        target=np.insert(slot[lasts], gaps, -1),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    """The likelihood is that of each whole track given its first call, so it has a cell's correlations."""
+
+    film: Lineages
+    has_miscalls: bool = False
+    kind = "dwells"
+
+    @classmethod
+    def of(cls, columns: Columns, frame: float | None) -> "Tracks":
+        on = columns.coded("state", {**STATES, "": GAP, "nan": GAP})
+        return cls(lineages_of(columns, np.where(on == GAP, np.nan, on), frame, is_signal=False))
+
+    @property
+    def settings(self) -> dict[str, Setting]:
+        return dict.fromkeys(MISCALLS if self.has_miscalls else (), _MISCALL)
+
+    @cached_property
+    def runs(self) -> FramedDwells:
+        """The dwells in the tracks. A gap censors the one before it, and hides the start of the next."""
+        film, on = self.film, self.film.value.astype(np.int64)
+        follows = film.continues & (film.since == 1) & film.counted
+        firsts = np.flatnonzero(~follows | (np.diff(on, prepend=-1) != 0))
+        ends_in_flip = np.append(follows[firsts[1:]], False)
+        from_flip = (film.since[firsts] == 1) & (on[firsts] != on[film.previous[firsts]])
+        lengths = np.diff(firsts, append=on.size).astype(float)
+        return FramedDwells(Dwells(on[firsts], lengths, 1 - ends_in_flip, from_flip * 1), film.frame)
+
+    @property
+    def times(self) -> Floats:
+        return self.runs.times
+
+    @cached_property
+    def _parts(self) -> _Stretches:
+        return _stretches(self.film)
+
+    def _log_chance(self, rates: Rates, held: Held, parts: _Stretches, hazards: Floats) -> float:
+        if (film := filmed(rates)) is None:
+            return -math.inf
+        on, off = (held.get(name, 0.0) for name in MISCALLS)
+        calls = np.array([[1 - on, off], [on, 1 - off]])
+        return float(_log_chance(film.step(self.film.frame), film.steady, calls, parts, hazards))
+
+    def log_likelihood(self, rates: Rates, held: Held) -> float:
+        return self._log_chance(rates, held, self._parts, np.empty(0))
+
+    def resample(self, rates: Rates, held: Held, rng: np.random.Generator) -> "Tracks":
+        """The same frames and first calls, from a Poissonian switch."""
+        called = self.film.value.astype(np.int64)
+        errors = np.array([held.get(name, 0.0) for name in MISCALLS[::-1]])
+        first, is_root = called, self.film.previous == ROOT
+        if self.has_miscalls:
+            steady = np.array([rates.k4_on, rates.k4_off])
+            right, wrong = (steady * (1 - errors))[called], (steady * errors)[1 - called]
+            first = called ^ (rng.random(called.size) * (right + wrong) < wrong)
+        on = simulated_states(self.film, first, rates.k4_on, rates.k4_off, rng)
+        if self.has_miscalls:
+            on = np.where(is_root, called, on ^ (rng.random(on.size) < errors[on]))
+        return replace(self, film=replace(self.film, value=on.astype(float)))
+
+    def changes_by_age(self, rates: Rates, held: Held) -> list[Floats]:
+        """After calls of on and then off, by the run's length: the changes seen, their mean and variance."""
+        film, parts = self.film, _stretches(self.film, singly=True)
+        hazards = np.zeros(parts.seen.size)
+        self._log_chance(rates, held, parts, hazards)
+        otherwise, before = hazards[parts.seen != GAP], film.value[film.previous]
+        changed = film.value != before
+        chance, lengths = (
+            np.where(changed, 1 - otherwise, otherwise),
+            self.runs.dwells.duration.astype(np.int64),
+        )
+        age = (np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths))[film.previous]
+        groups = (film.counted & (film.since == 1) & (before == state) for state in (1, 0))
+        return [
+            np.array([np.bincount(age[own], x[own], 1) for x in (changed, chance, chance * (1 - chance))])
+            for own in groups
+        ]
+
+    def goodness(self, rates: Rates, held: Held, fitted: int) -> Goodness:
+        if not (self.has_miscalls or self.film.is_forked):
+            return self.runs.goodness(rates, held, fitted)
+        residuals = [pooled_residuals(*own) for own in self.changes_by_age(rates, held) if own[1].sum() >= 5]
+        return Goodness.of(np.concatenate([[], *residuals]), fitted)
