@@ -37,10 +37,12 @@ def test_a_result_displays_in_a_line(words):
 def test_a_fit_displays_each_status_and_no_estimate_that_it_lacks():
     fixed = dict(k1=1, k2=1, k3_on=0, k3_off=0)
     dwells = {"state": ["on", "on", "off"], "duration": [1.5, 2.5, 7], "censored": [0, 0, 1]}
-    title, _, *rows = repr(analytic.fit(dwells=dwells, fixed=fixed)).splitlines()
+    title, *lines = repr(analytic.fit(dwells=dwells, fixed=fixed)).splitlines()
+    rows = lines[lines.index("") + 2 :]
+    assert lines[1] == "These data do not pin down how long cells stay off."
     assert title.startswith("Fit to 3 dwells")
     assert title.endswith("(converged)")
-    assert rows[0].split() == ["k1", "1", "fixed"]
+    assert rows[0].split()[:3] == ["k1", "1", "fixed"]
     assert rows[4].split()[:2] == ["k4_on", "0.5"]
     assert rows[5].split()[:3] == ["k4_off", "-", "below"]
 

@@ -8,15 +8,20 @@ Replicates copy the design of the data, and draw censoring times from their Kapl
 plating are beta-binomial, with the estimated excess. The bootstrap stops once ten reach the observed ratio.
 """
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._rates import Rates
+from .._compile import cores
 from .datasets import dwell_rows, timed_part
-from .likelihood import Counts, Data
-from .search import Problem
+from .fluorescence import Fluorescence
+from .instrument import Held
+from .likelihood import Data
+from .search import Optimum, Problem, best_of
+from .tracks import Tracks
 
 _ENOUGH_EXCEEDANCES = 10
 _TOLERANCE = 1e-3
@@ -29,7 +34,7 @@ class ControlTest:
     """``statistic`` is twice the log likelihood ratio; ``replicates`` are its values under the null.
 
     ``shape`` says whether the dwells of some state are significantly more "regular" than exponential ones,
-    more "variable", "both" or "neither". It is empty without dwells.
+    more "variable", "both" or "neither". It is empty without dwells, or with miscalled ones.
     """
 
     statistic: float
@@ -51,45 +56,71 @@ def require_testable(fixed: dict[str, float]) -> None:
 
 @dataclass(frozen=True, eq=False)
 class _Ratio:
-    """With the best ``null`` rates, and the ``data`` with the spread that the best of all rates leave."""
+    """With the best ``null`` fit, and the ``data`` with the spread that the best of all rates leave."""
 
     statistic: float
-    null: Rates
+    null: Optimum
     data: list[Data]
 
 
-def _ratio(problem: Problem, seed: int) -> _Ratio:
-    problem, controlled = problem.settled(problem.optima(3, seed, _TOLERANCE)[0], 0.95, _TOLERANCE)
-    null = problem.fixing(k3_on=0.0, k3_off=0.0)
-    if not any(isinstance(part, Counts) for part in problem.data):
-        null = null.fixing(k1=1.0, k2=1.0)  # R1 is neither seen nor felt
-    plain = null.optima(2, seed, _TOLERANCE / 10)[0]
-    return _Ratio(max(0.0, 2 * (controlled.log_likelihood - plain.log_likelihood)), plain.rates, problem.data)
+def _ratio(problem: Problem, seed: int, held: Held) -> _Ratio:
+    """The settings start as ``held``. A reporter is fitted under the null, and then kept as it is."""
+    plain = None
+    if problem.settings:
+        plain = problem.poissonian().optima(1, seed, _TOLERANCE / 10, held)[0]
+        held = plain.held
+    searched = problem.frozen(plain) if plain else problem
+    searched, controlled = searched.settled(searched.optima(3, seed, _TOLERANCE, held)[0], 0.95, _TOLERANCE)
+    null = best_of(searched.poissonian().optima(2, seed, _TOLERANCE / 10, held))
+    statistic = max(0.0, 2 * (controlled.log_likelihood - null.log_likelihood))
+    data = [
+        old if isinstance(old, Fluorescence) else new
+        for old, new in zip(problem.data, searched.data, strict=True)
+    ]
+    return _Ratio(statistic, null._replace(held={**held, **null.held}), data)
 
 
 def _shape(data: list[Data]) -> str:
     timed, dwells = timed_part(data), dwell_rows(data)
-    if timed is None or dwells is None:
+    if (
+        timed is None
+        or dwells is None
+        or any(isinstance(part, Tracks) and part.has_miscalls for part in data)
+    ):
         return ""
     z = [timed.life_table(np.flatnonzero(dwells.on == on)).regularity() for on in np.unique(dwells.on)]
     regular, variable = max(z) > _SIGNIFICANT, min(z) < -_SIGNIFICANT
     return ("both" if variable else "regular") if regular else ("variable" if variable else "neither")
 
 
+def _ratios(problem: Problem, observed: _Ratio, most: int, seed: int) -> Iterator[float]:
+    """The replicates are drawn in turn, so their numbers do not depend on the threads that fit them."""
+    rng, null = np.random.default_rng(seed), observed.null
+    # Only the likelihoods of tracks spend their time outside the interpreter.
+    threads = cores() if any(isinstance(part, Fluorescence | Tracks) for part in problem.data) else 1
+    with ThreadPoolExecutor(threads) as pool:
+        running: deque[Future[_Ratio]] = deque()
+        for drawn in range(most + threads - 1):
+            if drawn < most:
+                data = [part.resample(null.rates, null.held, rng) for part in observed.data]
+                running.append(pool.submit(_ratio, replace(problem, data=data), seed, null.held))
+            if drawn >= threads - 1:
+                yield running.popleft().result().statistic
+
+
 def control_test(
-    problem: Problem, most: int, seed: int, progress: Callable[[str, float], None]
+    problem: Problem, held: Held, most: int, seed: int, progress: Callable[[str, float], None]
 ) -> ControlTest:
     # The data get exactly the search that each replicate gets: a better one would bias the test.
-    observed = _ratio(problem, seed)
+    observed = _ratio(problem, seed, held)
     statistic, shape = observed.statistic, _shape(problem.data)
-    rng = np.random.default_rng(seed)
     replicates: list[float] = []
     exceeded = 0
-    while len(replicates) < most:
+    progress("bootstrap", 0.0)
+    for replicate in _ratios(problem, observed, most, seed):
+        replicates.append(replicate)
         progress("bootstrap", len(replicates) / most)
-        simulated = replace(problem, data=[part.resample(observed.null, rng) for part in observed.data])
-        replicates.append(_ratio(simulated, seed).statistic)
-        exceeded += replicates[-1] >= statistic - 10 * _TOLERANCE
+        exceeded += replicate >= statistic - 10 * _TOLERANCE
         if exceeded == _ENOUGH_EXCEEDANCES:
             return ControlTest(statistic, exceeded / len(replicates), tuple(replicates), shape)
     return ControlTest(statistic, (exceeded + 1) / (most + 1), tuple(replicates), shape)

@@ -26,6 +26,15 @@ class Product:
     high: float
 
 
+@dataclass(frozen=True)
+class Fitted:
+    """Something besides the rates, with its interval; or with both ends at its value if it was fixed."""
+
+    value: float
+    low: float
+    high: float
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimates:
     """The fields of a ``Fit``, which says what they mean."""
@@ -45,9 +54,15 @@ class Estimates:
     goodness: dict[str, Goodness] = field(default_factory=dict)
     product: Product | None = None
     caveat: str = ""
+    answer: dict[str, float] = field(default_factory=dict)
+    instrument: dict[str, Fitted] = field(default_factory=dict)
+    assumptions: tuple[str, ...] = ()
+    frames: pd.DataFrame | None = None
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update({"observations": {}, "goodness": {}} | state)  # release 0.1 had neither
+        vars(self).update(
+            {"observations": {}, "goodness": {}, "answer": {}, "instrument": {}} | state
+        )  # of earlier releases
 
     @property
     def rates(self) -> dict[str, float]:

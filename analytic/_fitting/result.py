@@ -20,12 +20,18 @@ class Fit(Estimates):
         converged: False if the search did not reach a maximum. Do not use the rates then.
         notes: What a reader of the result should know.
         control_test: The ``ControlTest``, or None if ``bootstrap`` was 0.
-        observations: The numbers of ``dwells``, ``counts`` and ``plating`` rows used.
+        observations: The numbers of ``dwells``, ``counts``, ``plating`` rows and any frames of ``signal``
+            used.
         fitted: The same in words.
         frame: The time between frames, or 0 for exact times.
         goodness: For each kind of data, Pearson's ``statistic``, ``df``, ``p_value`` and ``residuals``.
         product: The ``value``, ``low`` and ``high`` of ``k2 * k3_on``, if the data fix it but neither factor.
         caveat: Words that belong beside every interval, if any.
+        answer: ``mean_on`` and ``mean_off``, the mean stays, and ``fraction_on``: those that the data pin
+            down.
+        instrument: The ``value``, ``low`` and ``high`` of whatever was fitted or fixed besides the rates.
+        assumptions: What the fit takes for granted, each as a phrase.
+        frames: For a signal, a DataFrame of each row's ``cell``, ``time``, ``signal`` and ``chance_on``.
     """
 
     def __repr__(self) -> str:

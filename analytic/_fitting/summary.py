@@ -3,8 +3,18 @@
 import math
 from dataclasses import dataclass
 
+from .assumptions import CALLS
 from .estimates import Estimates
+from .instrument import MEANINGS
 
+_RATES = {
+    "k1": "the rate at which a molecule of the recombinase R1 is lost",
+    "k2": "the molecules of R1 that an on cell makes",
+    "k3_on": "the rate of turning off, for each molecule of R1",
+    "k3_off": "the rate of turning on, for each molecule of R1",
+    "k4_on": "the rate of turning off without R1",
+    "k4_off": "the rate of turning on without R1",
+}
 _REGULAR = "dwells more regular than exponential, which differences between cells cannot cause"
 _VARIABLE = "dwells more variable than exponential, which differences between cells can also cause"
 _SHAPES = {
@@ -13,17 +23,29 @@ _SHAPES = {
     "both": f"One state has {_REGULAR}. The other has {_VARIABLE}.",
     "neither": "The dwells are not clearly more regular than exponential, "
     "so differences between cells are not ruled out.",
-    "": "Without dwells, differences between cells are not ruled out as the cause.",
+    "": "Differences between cells are not ruled out as the cause.",
 }
+_LAG = (
+    "But a reporter that lags gives the same shape with no control at all. If the states were called from "
+    "fluorescence, fit the signal itself to rule that out."
+)
+_LEVEL = 0.05
 
 
 @dataclass(frozen=True)
 class RateRow:
-    """One rate as it is printed. A rate that the data do not pin down has no estimate."""
+    """One rate or setting as it is printed. One that the data do not pin down has no estimate."""
 
     name: str
     estimate: str
     interval: str
+    meaning: str
+
+
+def _in_words(low: float, high: float, lowest: float) -> str:
+    if high < math.inf:
+        return f"{low:.4g} to {high:.4g}" if low > lowest else f"below {high:.4g}"
+    return f"above {low:.4g}" if low > lowest else "not identified"
 
 
 def rate_rows(fit: Estimates) -> list[RateRow]:
@@ -31,23 +53,117 @@ def rate_rows(fit: Estimates) -> list[RateRow]:
     # With no time unit nothing is identified, but the ratios to k1 are still the result.
     relative = not fit.profiles
     for name, status in fit.status.items():
-        low, high = fit.intervals.get(name, (0, 0))
-        words = {
-            "identified": f"{low:.4g} to {high:.4g}{caveat}",
-            "lower bound": f"above {low:.4g}{caveat}",
-            "upper bound": f"below {high:.4g}{caveat}",
-        }
+        is_bounded = status not in ("fixed", "not identified")
         estimate = f"{fit.rates[name]:.4g}"
         if status not in ("identified", "fixed"):
             estimate = f"({estimate})" if relative else "-"
-        rows.append(RateRow(name, estimate, words.get(status, status)))
+        rows.append(
+            RateRow(
+                name,
+                estimate,
+                _in_words(*fit.intervals[name], 0) + caveat if is_bounded else status,
+                _RATES[name],
+            )
+        )
     if product := fit.product:
-        interval = f"{product.low:.4g} to {product.high:.4g}{caveat}; only the product is identified"
-        rows.append(RateRow("k2 * k3_on", f"{product.value:.4g}", interval))
+        interval = f"{product.low:.4g} to {product.high:.4g}{caveat}"
+        rows.append(
+            RateRow(
+                "k2 * k3_on",
+                f"{product.value:.4g}",
+                interval,
+                "the strength of control; only the product is identified",
+            )
+        )
+    for name, found in fit.instrument.items():
+        is_signed = name.startswith(("signal", "growth"))
+        interval = (
+            "fixed"
+            if found.low == found.high
+            else _in_words(found.low, found.high, -math.inf if is_signed else 0)
+        )
+        rows.append(
+            RateRow(
+                name,
+                f"{found.value:.4g}" if interval == "fixed" or " to " in interval else "-",
+                interval,
+                MEANINGS[name],
+            )
+        )
     return rows
 
 
-def goodness_sentence(fit: Estimates) -> str:
+def _is_poor(fit: Estimates) -> bool:
+    return any(found.poor for found in fit.goodness.values())
+
+
+def control_finding(fit: Estimates) -> str:
+    """Whether there is evidence of control, in a few words."""
+    if (test := fit.control_test) is None:
+        return "control was not tested"
+    if test.p_value > _LEVEL:
+        return (
+            "too few replicates to test control"
+            if test.statistic > max(test.replicates)
+            else "no evidence of control"
+        )
+    if _is_poor(fit) or test.shape == "variable":
+        return "not one switch with constant rates"
+    return "control, or a reporter that lags" if CALLS in fit.assumptions else "evidence of control"
+
+
+def _control_sentence(fit: Estimates) -> str:
+    if (test := fit.control_test) is None:
+        return "Orientational control was not tested."
+    at_floor, p = test.statistic > max(test.replicates), f"p = {test.p_value:.3g}"
+    if test.p_value > _LEVEL:
+        if at_floor:
+            return f"{len(test.replicates)} replicates are too few to reject anything at the 5% level ({p})."
+        sentence = f"No evidence that the recombinase controls its own switch ({p})."
+        sentence += " Constant rates of flipping are not rejected."
+        if _is_poor(fit):
+            return f"{sentence} But the fit is poor, so control could be hidden."
+        return f"{sentence} That does not rule control out. Fix k3_on and k3_off at 0 for those rates."
+    finding = (
+        f"Constant rates of flipping (k3 = 0) are rejected ({p}{', the smallest possible here' * at_floor})"
+    )
+    if _is_poor(fit):
+        sentences = [f"{finding}. But control fits poorly too, so this does not show it."]
+    elif test.shape == "variable":
+        sentences = [f"{finding}.", _SHAPES[test.shape]]
+    else:
+        sentences = [
+            f"{finding}, as they would be if the recombinase controls its own switch.",
+            _SHAPES[test.shape],
+        ]
+    return " ".join([*sentences, *[_LAG] * (CALLS in fit.assumptions and test.shape != "variable")])
+
+
+def answer_lines(fit: Estimates, unit: str) -> list[str]:
+    """What a biologist asks first. A warning that it cannot be trusted comes before it."""
+    lines = [note for note in fit.notes if note.startswith(("Warning", "The fit did not converge"))]
+    units = f"{unit}s" if unit in ("generation", "frame") else unit or "time units"
+    for state, other in (("on", "off"), ("off", "on")):
+        if (stay := fit.answer.get(f"mean_{state}")) is not None:
+            lines.append(
+                f"Cells stay {state} for {stay:.3g} {units} on average, so they turn {other} at a rate of "
+                f"{1 / stay:.3g} per {unit or 'unit'}."
+            )
+        elif fit.answer or fit.profiles:
+            lines.append(f"These data do not pin down how long cells stay {state}.")
+    if "fraction_on" in fit.answer:
+        has_selection = (growth := fit.instrument.get("growth_difference")) and growth.value
+        caveat = ", if on and off cells grow equally fast" if has_selection else ""
+        lines.append(f"In the long run, {100 * fit.answer['fraction_on']:.3g}% of cells are on{caveat}.")
+    if (miscalled := fit.instrument.get("miscalled_on")) and "miscalled_off" in fit.instrument:
+        shares = miscalled.value, fit.instrument["miscalled_off"].value
+        if any(shares):
+            each = "{:.2%} of on frames and {:.2%} of off frames".format(*shares)
+            lines.append(f"About {each} are miscalled, which is allowed for.")
+    return [*lines, _control_sentence(fit)]
+
+
+def _goodness_sentence(fit: Estimates) -> str:
     parts = [
         f"{kind}, too few to test"
         if math.isnan(found.p_value)
@@ -58,34 +174,33 @@ def goodness_sentence(fit: Estimates) -> str:
     return f"Goodness of fit: {'; '.join(parts)}."
 
 
-def control_sentence(fit: Estimates) -> str:
-    test = fit.control_test
-    if test is None:
-        return "Orientational control was not tested."
-    count = len(test.replicates)
-    at_floor = test.statistic > max(test.replicates)
-    finding = (
-        f"At the 5% level, k3 = 0 (a Poissonian switch) is {'' if test.p_value <= 0.05 else 'not '}rejected."
-    )
-    if test.p_value <= 0.05:
-        finding += " " + _SHAPES[test.shape]
-    elif not at_floor:
-        finding += " Fix k3_on and k3_off at 0 for that switch's own rates."
-    if at_floor and test.p_value > 0.05:
-        finding = "That is too few to reject anything at the 5% level."
-    return (
-        f"Orientational control: likelihood ratio {test.statistic:.2f}, p = {test.p_value:.3g}"
-        f"{', the smallest possible' if at_floor else ''} with {count} bootstrap replicates. {finding}"
-    )
+def detail_lines(fit: Estimates) -> list[str]:
+    """What was assumed, the other notes, and the statistics."""
+    lines = [f"Assumed: {'; '.join(fit.assumptions)}."] * bool(fit.assumptions)
+    lines += [note for note in fit.notes if note not in answer_lines(fit, "")]
+    lines += [_goodness_sentence(fit)] if fit.goodness else []
+    lines.append(f"Log-likelihood {fit.log_likelihood:.3f}, AIC {fit.aic:.2f}.")
+    if test := fit.control_test:
+        lines[-1] += (
+            f" Test of control: likelihood ratio {test.statistic:.2f}, with {len(test.replicates)} bootstrap "
+            "replicates."
+        )
+    return lines
 
 
 def fit_lines(fit: Estimates, unit: str) -> list[str]:
-    lines = [
-        f"{'rate':<12}{'estimate':<12}{100 * fit.level:g}% interval"
-        + (f"; rates are per {unit}" if unit else "")
+    rows = [
+        RateRow(
+            "rate",
+            "estimate",
+            f"{100 * fit.level:g}% interval",
+            f"meaning; rates are per {unit}" if unit else "meaning",
+        ),
+        *rate_rows(fit),
     ]
-    lines += [f"{row.name:<12}{row.estimate:<12}{row.interval}" for row in rate_rows(fit)]
-    lines.append(f"Log-likelihood {fit.log_likelihood:.3f}, AIC {fit.aic:.2f}.")
-    if fit.goodness:
-        lines.append(goodness_sentence(fit))
-    return [*lines, control_sentence(fit), *fit.notes]
+    names, intervals = (max(len(getattr(row, column)) for row in rows) + 2 for column in ("name", "interval"))
+    table = [
+        f"{row.name:<{max(names, 12)}}{row.estimate:<12}{row.interval:<{intervals}}{row.meaning}"
+        for row in rows
+    ]
+    return [*answer_lines(fit, unit), "", *table, "", *detail_lines(fit)]

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from dataclasses import replace
@@ -13,6 +12,7 @@ import numpy as np
 import psutil
 from numpy.typing import ArrayLike
 
+from .._compile import cores
 from .._rates import checked_count, checked_times, non_negative
 from .distribution import NetworkDistribution, TimeCourse
 from .evolution import Evolution, Limits, Progress
@@ -93,8 +93,7 @@ class MasterEquation:
                 "events must be a list of dicts, or something else that can be read more than once"
             )
         self._events, self._progress = events, progress or (lambda stage, done: None)
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        self._threads = checked_count("threads", cores if threads is None else threads)
+        self._threads = checked_count("threads", cores() if threads is None else threads)
         self._most = checked_count("max_states", max_states)
         if not (self._threads and 0 < self._most < 2**30):
             raise ValueError("threads and max_states must be at least 1, and max_states below a billion")

@@ -11,9 +11,10 @@ from scipy import linalg, stats
 
 import analytic
 from analytic._fitting import dwells_of_tracks
-from analytic._fitting.films import FramedDwells, Tracks
+from analytic._fitting.datasets import tracks_of
+from analytic._fitting.dwells import Dwells
 from analytic._fitting.frame_interval import common_frame
-from analytic._fitting.likelihood import Dwells
+from analytic._fitting.framed_dwells import FramedDwells
 from analytic._rates import Rates
 
 FILM = pd.read_csv(Path(__file__).parents[2] / "support" / "tables" / "frames.csv")
@@ -64,9 +65,10 @@ def test_likelihood_of_tracks_and_their_dwells_against_the_master_equation():
 def test_replicates_follow_the_null_and_keep_the_design():
     null, rng = Rates(1, 1, 0, 0, 1, 0.5), np.random.default_rng(1)
     leaves = 2 / 3 * -np.expm1(-0.45)
-    on = Tracks(np.ones(20_000, int), np.tile([0, 1], 10_000), 0.3).resample(null, rng).on
+    pairs = {"cell": np.arange(20_000) // 2, "time": np.tile([0, 0.3], 10_000), "state": 1}
+    on = tracks_of(pairs, None).resample(null, {}, rng).film.value
     rows = Dwells(np.ones(10_000, int), np.full(10_000, 2.0), np.ones(10_000, int), np.ones(10_000, int))
-    drawn = FramedDwells(rows, 0.3).resample(null, rng).dwells
+    drawn = FramedDwells(rows, 0.3).resample(null, {}, rng).dwells
     assert on[::2].all()
     assert (drawn.censored == (drawn.duration == 2)).all()
     for flips in (int((on == 0).sum()), int((drawn.duration == 1).sum())):

@@ -9,7 +9,7 @@ from scipy import linalg, stats
 
 import analytic
 import fim_model
-from analytic._fitting.likelihood import Dwells
+from analytic._fitting.dwells import Dwells
 
 TELEGRAPH = {"k1": 1, "k3_on": 0, "k3_off": 0}
 KNOWN = {"k1": 1, "k2": 5, "k3_off": 0}
@@ -103,7 +103,7 @@ def test_control_test_holds_its_level_and_has_power():
 
 def test_bootstrap_keeps_the_censoring():
     data = Dwells.of(dwells(PEAKED, 2000, 1, limit=5))
-    again = data.resample(analytic.Switch(**PEAKED)._rates, np.random.default_rng(1))
+    again = data.resample(analytic.Switch(**PEAKED)._rates, {}, np.random.default_rng(1))
     assert again.duration[2000:].max() == 5
     assert stats.binomtest(int(again.censored[2000:].sum()), 2000, math.exp(-0.5)).pvalue > LEVEL
     assert stats.binomtest(int(again.censored[2000:].sum()), 2000, math.exp(-0.7)).pvalue < LEVEL

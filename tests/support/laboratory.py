@@ -1,0 +1,91 @@
+"""Experiments with the flaws that real ones have. Their simulation shares no code with the fit."""
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+import fim_model
+
+FRAME, SETTLED = 0.2, 60.0
+NO_CONTROL = {"k1": 1, "k2": 5, "k3_on": 0, "k4_on": 0.2, "k4_off": 0.1}
+CONTROL = NO_CONTROL | {"k3_on": 0.2, "k4_on": 0.02}
+
+
+def _table(values, name):
+    cells, frames = values.shape
+    columns = {"cell": np.arange(cells).repeat(frames), "time": np.tile(FRAME * np.arange(frames), cells)}
+    return pd.DataFrame(columns | {name: values.ravel()})
+
+
+def _states(rates, cells, times, seed, copies=1):
+    model = fim_model.FimSwitch(**rates, copies=copies)
+    return fim_model.simulate(model, times=times, number_of_trajectories=cells, seed=seed, threads=1)[
+        "S_on"
+    ].to_numpy()
+
+
+def calls(rates, cells, frames, seed, miscalled=0.0, copies=1):
+    """With several copies, a cell is called on if any is."""
+    on = _states(rates, cells, SETTLED + FRAME * np.arange(frames), seed, copies) > 0
+    return _table(1 * (on ^ (np.random.default_rng(seed).random(on.shape) < miscalled)), "state")
+
+
+def signal(rates, cells, frames, seed, noise=0.1, bleaching=0.0, copies=1):
+    """A reporter that decays at the rate 1, from 100 when off to 600 when on.
+
+    ``noise`` is a share of that.
+    """
+    fine, lead = 20, 50
+    on = _states(rates, cells, SETTLED + FRAME / fine * np.arange((lead + frames) * fine), seed, copies)
+    left = np.exp(-FRAME / fine)
+    reporter = lfilter([1 - left], [1, -left], on, axis=1)[:, lead * fine :: fine]
+    reporter = reporter * np.exp(-bleaching * np.arange(frames) / frames)
+    table = _table(
+        100 + 500 * (reporter + np.random.default_rng(seed).normal(0, noise, reporter.shape)), "signal"
+    )
+    return table.assign(truth=on[:, lead * fine :: fine].ravel())
+
+
+def lineages(rates, founders, generations, frames, seed):
+    """Each cell lives for that many frames. Its daughters keep its state and count."""
+    model, parts = fim_model.FimSwitch(**rates), []
+    start = fim_model.simulate(model, times=[SETTLED], number_of_trajectories=founders, seed=seed, threads=1)
+    for generation in range(generations):
+        counts = {name: start[name][:, -1].to_numpy().repeat(2 if generation else 1) for name in start}
+        times = FRAME * np.arange(1, frames + 1)
+        start = fim_model.simulate(
+            model, times=times, initial=counts, seed=1000 * seed + generation + 1, threads=1
+        )
+        table = _table(start["S_on"].to_numpy(), "state")
+        number = table["cell"] + founders * 2**generation
+        parts.append(
+            table.assign(cell=number, parent=number // 2, time=table["time"] + generation * frames * FRAME)
+        )
+    return pd.concat(parts, ignore_index=True)
+
+
+def root_to_leaf(table):
+    """The same film as some programs write it, with a whole track for each last descendant."""
+    mothers, by_cell, tracks = (
+        dict(zip(table["cell"], table["parent"], strict=True)),
+        table.groupby("cell"),
+        [],
+    )
+    for leaf in sorted(mothers.keys() - mothers.values()):
+        line = [leaf]
+        while mothers[line[0]] in mothers:
+            line.insert(0, mothers[line[0]])
+        tracks.append(pd.concat(map(by_cell.get_group, line)).assign(cell=leaf))
+    return pd.concat(tracks, ignore_index=True).drop(columns="parent")
+
+
+def cultures(k4_on, k4_off, times, total, seed, growth_difference=0.0, impurity=0.0, replicates=3):
+    """Large cultures of a Poissonian switch, followed in small steps."""
+    rng, rows = np.random.default_rng(seed), []
+    for start, share in (("on", 1 - impurity), ("off", impurity)):
+        for earlier, time in zip([0, *times], times, strict=False):
+            for _ in range(4000):
+                change = k4_off * (1 - share) - k4_on * share + growth_difference * share * (1 - share)
+                share += change * (time - earlier) / 4000
+            rows += [(start, time, on, total) for on in rng.binomial(total, share, replicates)]
+    return pd.DataFrame(rows, columns=["start", "time", "on", "total"])
