@@ -125,12 +125,13 @@ def guessed_header(rows: list[FileRow]) -> Header | None:
         return Header(rows[0].number, list(map(str, rows[0].cells))) if rows else None
     width = widths.most_common(1)[0][0]
     first = next(index for index, row in enumerate(rows) if has_number(row) and len(row.cells) >= width)
-    for index in (first - 1, first):
+    # Blanks at the ends of the first rows of data make them short.
+    above = next((index for index in range(first - 1, -1, -1) if not has_number(rows[index])), first - 1)
+    for index in (first - 1, first, above):
         if 0 <= index < len(rows) - 1 and len(rows[index].cells) >= width:
             pairs = zip(rows[index].cells, rows[index + 1].cells, strict=False)
             if any(
-                above != "" and not is_number(above) and not is_missing(above) and is_number(below)
-                for above, below in pairs
+                not is_number(name) and not is_missing(name) and is_number(below) for name, below in pairs
             ):
                 return Header(rows[index].number, list(map(str, rows[index].cells)))
     first = min(

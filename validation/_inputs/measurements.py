@@ -1,5 +1,7 @@
 """Files of measurements as the tables that ``analytic.fit`` takes, indexed by row number in the file."""
 
+import contextlib
+import functools
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -8,10 +10,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from analytic._internal import ENSEMBLES, FLAGS, STATES, refuse_misspelt
+from analytic._internal import ENSEMBLES, FLAGS, STATES, plain_id, refuse_misspelt
 
-from .headers import bare, having, is_missing, key, unit_of
+from .headers import having, is_missing
+from .layouts import COLUMNS, is_wide_header, place_of, position_place, signal_places, time_unit, unstacked
 from .numbers import parsed
+from .roles import checked_uses, chosen_columns
 from .tables import by_number, listed, read_table
 from .unused_columns import warn_of_unused
 
@@ -33,13 +37,29 @@ class _Kind:
     optional: Mapping[str, object] = field(default_factory=dict)
     # Columns in which a missing value is itself a value.
     may_be_blank: tuple[str, ...] = ()
+    # Columns that it may have besides, or in place of the last ones required.
+    others: tuple[str, ...] = ()
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        return (*self.required, *self.optional, *self.others)
 
 
 _KINDS = {
     "dwells": _Kind(("state", "duration"), {"censored": 0, "ensemble": "sce"}, ("censored",)),
-    "tracks": _Kind(("cell", "time", "state"), may_be_blank=("state",)),
+    "tracks": _Kind(("cell", "time", "state"), {}, ("state", "signal", "parent"), ("signal", "parent")),
     "counts": _Kind(("count",), {"state": ""}, ("state",)),
-    "plating": _Kind(("start", "time", "on", "total")),
+    "plating": _Kind(("start", "time", "on", "total"), others=("percent", "fraction")),
+}
+
+
+ROLES = tuple(dict.fromkeys(role for kind in _KINDS.values() for role in kind.roles))
+# Of these, the one that the user names is the only one that is read.
+_RIVALS = {"tracks": ("state", "signal"), "plating": ("on", "percent", "fraction")}
+_INSTEAD = {
+    ("tracks", "cell"): f"; with a column for each cell, --use cell={COLUMNS}",
+    ("tracks", "state"): "; for fluorescence, --use signal=COLUMN",
+    ("plating", "total"): "; for a percentage on, --use percent=COLUMN",
 }
 
 
@@ -53,6 +73,7 @@ class Reading:
     by: str | None = None
     sheet: str | None = None
     encoding: str | None = None
+    use: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -87,7 +108,8 @@ class Measurements:
         for kind, table in self.tables.items():
             if "group" in table:
                 if name is None and "cell" in table:
-                    table = table.assign(cell=table["group"] + "\n" + table["cell"])
+                    ids = [name for name in ("cell", "parent") if name in table]
+                    table = table.assign(**{name: table["group"] + " / " + table[name] for name in ids})
                 table = table[(table["group"] == name) | (name is None)].drop(columns="group")
             if len(table):
                 tables[kind] = table
@@ -105,10 +127,17 @@ class _File:
     def __init__(self, path: Path, kind: str, reading: Reading, applied: set[str]) -> None:
         self._kind, self._reading, self._applied = _KINDS[kind], reading, applied
         self.left_out: list[LeftOut] = []
-        count = reading.column or "count"
-        wanted = (count,) if kind == "counts" else self._kind.required
-        accepts = (lambda names: False) if kind == "counts" and count.isdecimal() else having(*wanted)
-        table = read_table(path, accepts, encoding=reading.encoding, sheet=reading.sheet)
+        self._uses = {role: column for role, column in reading.use.items() if role in self._kind.roles}
+        count = self._uses.get("count") or reading.column or "count"
+        accepts = (lambda names: False) if count.isdecimal() else having(count)
+        table = read_table(
+            path,
+            accepts if kind == "counts" else self._is_header,
+            encoding=reading.encoding,
+            sheet=reading.sheet,
+        )
+        if kind == "tracks" and (long := unstacked(table, self._uses)):
+            table, self._uses = long, {}
         if reading.sheet and table.separator is None:
             applied.add("--sheet")
         if kind == "counts":
@@ -117,14 +146,80 @@ class _File:
                 warnings.warn(
                     f"{path} has no header, so row {table.rows[0].number} is read as data", stacklevel=2
                 )
-        self.table = table
+        self.table, self._others = table, set[int]()
+        # The columns that come before a cell's own id, where ids start again.
+        self._prefixes: list[int] = []
         self._places = self._columns(kind, count)
-        self._others: set[int] = set()
+
+    def _is_header(self, names: list[str]) -> bool:
+        def has(role: str) -> bool:
+            with contextlib.suppress(ValueError):  # two columns of one name, which is said later
+                return place_of(names, self._uses.get(role, role).split("+")[-1]) is not None
+            return True
+
+        return sum(map(has, self._kind.roles)) >= 2 or ("cell" in self._kind.roles and is_wide_header(names))
+
+    def _named(self, kind: str, count: str) -> dict[str, int]:
+        """As the user says, and then by the usual names among the columns that are left."""
+        table, places = self.table, {}
+        for role, column in (
+            self._uses.items() if kind != "counts" else self._uses.items() - {("count", count)}
+        ):
+            *prefixes, places[role] = chosen_columns(table.names, column)
+            if prefixes and role != "cell":
+                raise ValueError(f"{role} takes one column: only those that name a cell can be joined")
+            self._prefixes += prefixes
+        if kind == "counts":
+            alone = count == "count" and not table.has_header and len(table.names) == 1
+            places["count"] = (
+                0 if alone else table.require(count, "; name or number the column of counts with --column")
+            )
+        if len(set(places.values())) < len(places):
+            raise ValueError("a column is given two roles")
+        chosen = places.keys() & {"state", "signal", "on", "percent", "fraction"}
+        for role in [
+            role
+            for role in self._kind.roles
+            if role not in places and not (chosen and role in _RIVALS.get(kind, ()))
+        ]:
+            free = [
+                "" if place in (*places.values(), *self._prefixes) else name
+                for place, name in enumerate(table.names)
+            ]
+            if (place := place_of(free, role)) is not None:
+                places[role] = place
+        return places
+
+    def _for_tracks(self, places: dict[str, int]) -> dict[str, int]:
+        table, signals = self.table, [p for p in signal_places(self.table.names) if p not in places.values()]
+        if (
+            "state" in places
+            and (signal := places.pop("signal", signals[0] if signals else None)) is not None
+        ):
+            if "signal" in self._uses:
+                raise ValueError("give either the state or the signal")
+            warnings.warn(
+                f"{table.path}: the states are fitted. If they were called from {table.names[signal]}, it is "
+                f"safer to fit that, with --use signal={table.names[signal]}",
+                stacklevel=2,
+            )
+        elif not places.keys() & {"state", "signal"} and len(signals) == 1:
+            places["signal"] = signals[0]
+        if "cell" in places and "cell" not in self._uses:
+            grouped = table.find(self._reading.by) if self._reading.by else None
+            used = {*places.values(), *([] if grouped is None else [grouped])}
+            if (position := position_place(table, places["cell"], used)) is not None:
+                self._prefixes.append(position)
+                both = f"{table.names[position]} and {table.names[places['cell']]}"
+                warnings.warn(
+                    f"{table.path}: ids start again, so a cell is named by {both} together", stacklevel=2
+                )
+        return places
 
     def _columns(self, kind: str, count: str) -> dict[str, int]:
         table, names = self.table, (*self._kind.required, *self._kind.optional)
         if (
-            not table.has_header
+            not (table.has_header or self._uses)
             and kind != "counts"
             and len(self._kind.required) <= len(table.names) <= len(names)
         ):
@@ -134,13 +229,34 @@ class _File:
                 stacklevel=2,
             )
             return {name: place for place, name in enumerate(names[: len(table.names)])}
-        if kind != "counts":
-            places = {name: table.require(name) for name in self._kind.required}
-        elif self._reading.column is None and not table.has_header and len(table.names) == 1:
-            places = {"count": 0}
-        else:
-            places = {"count": table.require(count, "; name or number the column of counts with --column")}
-        places |= {name: place for name in self._kind.optional if (place := table.find(name)) is not None}
+        try:
+            places = self._named(kind, count)
+            places = self._for_tracks(places) if kind == "tracks" else places
+        except ValueError as error:
+            raise ValueError(
+                str(error) if str(table.path) in str(error) else f"{table.path}: {error}"
+            ) from None
+        if {"on", "total"} <= places.keys():
+            places = {role: place for role, place in places.items() if role not in ("percent", "fraction")}
+        elif share := next((role for role in ("percent", "fraction") if role in places), None):
+            places = {role: place for role, place in places.items() if role in ("start", "time", share)}
+        standing_in = (
+            {"state"}
+            if "signal" in places
+            else {"on", "total"}
+            if places.keys() & {"percent", "fraction"}
+            else set()
+        )
+        if missing := [role for role in self._kind.required if role not in (*places, *standing_in)]:
+            found = (
+                f"its headers are {listed(table.names, 30)}"
+                if table.has_header
+                else f"it has no header row, and {len(table.names)} column(s)"
+            )
+            raise ValueError(
+                f"{table.path} has no column {' or '.join(map(repr, missing))}: {found}. Name each with "
+                f"--use {missing[0]}=COLUMN{''.join(_INSTEAD.get((kind, role), '') for role in missing)}"
+            )
         unused = [name for place, name in enumerate(table.names) if place not in places.values()]
         if kind == "dwells":
             refuse_misspelt(
@@ -211,6 +327,13 @@ class _File:
             raise ValueError(f"{place}: expected {' or '.join(list(words)[:2])}, not {str(cell)!r}")
         return cells.map(meanings)
 
+    def _label(self, name: str) -> pd.Series:
+        columns = [
+            self.table.cells(place) for place in (*self._prefixes * (name != "group"), self._places[name])
+        ]
+        plain = [cells.map({cell: plain_id(cell) for cell in cells.unique()}) for cells in columns]
+        return functools.reduce(lambda first, second: first + " / " + second, plain)
+
     def _weighted(self, rows: pd.DataFrame) -> pd.DataFrame:
         weights = rows.pop("weight")
         for row, weight in weights[(weights < 0) | (weights % 1 != 0)].head(1).items():
@@ -226,15 +349,21 @@ class _File:
 
     def frame(self) -> pd.DataFrame:
         self._choose_rows()
-        labels = [name for name in self._places if name in ("cell", "group")]
-        numbers = {name: place for name, place in self._places.items() if name not in (*_WORDS, *labels)}
+        labels = [name for name in self._places if name in ("cell", "parent", "group")]
+        numbers = {
+            name: place for name, place in self._places.items() if name not in (*_WORDS, *labels, "signal")
+        }
         rows = self.table.numbers(numbers)
-        for name in self._places.keys() - numbers.keys():
-            rows[name] = (
-                self.table.cells(self._places[name]).map(str) if name in labels else self._spelled(name)
-            )
+        for name in self._places.keys() - numbers.keys() - {"signal"}:
+            rows[name] = self._label(name) if name in labels else self._spelled(name)
+        if (place := self._places.get("signal")) is not None:
+            rows["signal"] = self.table.keeping(
+                ~self.table.cells(place).map(is_missing).to_numpy(bool)
+            ).numbers({"signal": place})
+        if "fraction" in rows:
+            rows["percent"] = 100 * rows.pop("fraction")
         rows = rows.assign(**{name: value for name, value in self._kind.optional.items() if name not in rows})
-        used = {*self._places.values(), *self._others}
+        used = {*self._places.values(), *self._others, *self._prefixes}
         warn_of_unused(
             self.table,
             used,
@@ -250,7 +379,7 @@ class _File:
         times = [
             self.table.names[place] for name, place in self._places.items() if name in ("duration", "time")
         ]
-        return next((unit_of(name) for name in times if bare(name) != key(name)), "")
+        return next(map(time_unit, times), "")
 
 
 def read_measurements(files: Mapping[str, Path], reading: Reading) -> Measurements:
@@ -258,6 +387,12 @@ def read_measurements(files: Mapping[str, Path], reading: Reading) -> Measuremen
     for condition in reading.where:
         if not all(part.strip() for part in condition.partition("=")):
             raise ValueError(f"--where takes COLUMN=VALUE, such as strain=wt, not {condition!r}")
+    reading = replace(reading, use=checked_uses(reading.use, ROLES))
+    for role in reading.use:
+        if not any(role in _KINDS[kind].roles for kind in files) or (role == "count" and reading.column):
+            raise ValueError(
+                f"--use {role} does not apply to {' or '.join(files)}{', with --column' * (role == 'count')}"
+            )
     asked = {f"--where {condition}" for condition in reading.where}
     asked |= {
         f"{flag} {name}" for flag, name in (("--weights", reading.weights), ("--by", reading.by)) if name
