@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.sparse.linalg import expm_multiply, spsolve
 
 import analytic
-from analytic._fitting.likelihood import Counts
+from analytic._fitting.counts import Counts
 from analytic._fitting.maximum_likelihood import fit_data
 from analytic._steady import extent
 
@@ -83,7 +83,7 @@ def peak_map() -> None:
 
 
 class SparseCounts(Counts):
-    def log_likelihood(self, rates) -> float:
+    def log_likelihood(self, rates, held) -> float:
         p = sparse_steady_state(rates._asdict(), extent(rates.k2 / rates.k1, int(self.n.max()))[0] + 1).sum(
             axis=0
         )
@@ -102,7 +102,9 @@ def fits() -> None:
     ours = partial(analytic.fit, counts=counts, fixed=TELEGRAPH)
     found = []
     peer = once(
-        lambda: found.append(fit_data([SparseCounts.of(counts, None)], TELEGRAPH, False, 0.95, 8, 0, 1, None))
+        lambda: found.append(
+            fit_data([SparseCounts.of(counts, None)], TELEGRAPH, {}, False, 0.95, 8, 0, 1, None)
+        )
     )
     print(f"Log-likelihood {ours().log_likelihood:.3f}; with the sparse solve {found[0].log_likelihood:.3f}")
     compare("Fit to counts", best(ours), {"the same search over sparse solves": peer})

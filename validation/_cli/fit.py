@@ -57,12 +57,17 @@ def fit(
             metavar="DT", help="The time between a film's frames; 0 if dwells are exact. Default: noticed."
         ),
     ] = None,
-    tracks: Annotated[Path | None, Option(help="Table with a row for each frame: cell, time, state.")] = None,
+    tracks: Annotated[
+        Path | None,
+        Option(
+            help="Table with a row for each frame: cell, time, and state or signal; and optionally parent."
+        ),
+    ] = None,
     counts: Annotated[Path | None, Option(help="Table: count, and optionally state.")] = None,
     column: Annotated[
         str | None, Option(help="The name or number of the column of --counts, if it is not 'count'.")
     ] = None,
-    plating: Annotated[Path | None, Option(help="Table: start, time, on, total.")] = None,
+    plating: Annotated[Path | None, Option(help="Table: start, time, and on and total, or percent.")] = None,
     weights: Annotated[
         str | None, Option(metavar="COLUMN", help="How many times each row was seen, as in a histogram.")
     ] = None,
@@ -70,6 +75,7 @@ def fit(
         list[str] | None, Option(metavar="COLUMN=VALUE", help="Use only these rows; repeatable.")
     ] = None,
     by: Annotated[str | None, Option(metavar="COLUMN", help="Fit each group, and compare them.")] = None,
+    use: o.Use = None,
     sheet: o.Sheet = None,
     example: Annotated[
         bool, Option("--example", help="Use the simulated film that comes with fim-switch.")
@@ -77,7 +83,8 @@ def fit(
     fix: Annotated[
         list[str] | None,
         Option(
-            metavar="NAME=VALUE", help="Fix a rate, as in k1=1, or both k4 rates, as in k4=0.1; repeatable."
+            metavar="NAME=VALUE",
+            help="Fix a rate, as in k1=1, or a setting, as in efficiency=0.4; repeatable.",
         ),
     ] = None,
     tie_k4: Annotated[bool, Option("--tie-k4", help="Fit one value for k4_on and k4_off.")] = False,
@@ -93,7 +100,7 @@ def fit(
         Path | None, Option(help="Folder for fit.json and report.html. Default: a new fim-fit.")
     ] = None,
 ) -> None:
-    """Fit the rates to measurements, and test whether the switch is Poissonian."""
+    """Fit the rates to measurements, and test whether the recombinase controls its own switch."""
     fixed = _fixed(fix or [])
     if column is not None and counts is None:
         raise ValueError("--column picks a column of --counts, which was not given")
@@ -101,7 +108,7 @@ def fit(
         raise ValueError("--example is simulated, and cannot be mixed with measurements")
     if not (example or dwells or tracks or counts or plating):
         raise ValueError("give at least one of --dwells, --tracks, --counts and --plating, or try --example")
-    out = report_folder(out, "fim-fit", "fit.json")
+    out = report_folder(out, "fim-fit", "fit.json", "frames.csv")
     import analytic
 
     from .._inputs import Measurements, Reading, read_measurements
@@ -138,7 +145,13 @@ def fit(
         "plating": plating,
     }
     reading = Reading(
-        column=column, weights=weights, where=tuple(where or ()), by=by, sheet=sheet, encoding=encoding
+        column=column,
+        weights=weights,
+        where=tuple(where or ()),
+        by=by,
+        sheet=sheet,
+        encoding=encoding,
+        use=o.assignments("--use", use),
     )
     with _kept_warnings() as warned:
         data = read_measurements({kind: path for kind, path in files.items() if path}, reading)
@@ -158,7 +171,8 @@ def fit(
                 raise ValueError(f"{by} = {name}: {error}" if by else str(error)) from None
         # Plating rows are weighted by each fit's own spread, and a frame changes the likelihood's units.
         frames = {result.frame for result in fits.values()}
-        if len(fits) > 1 and not plating and len(frames) == 1:
+        flaws = {tuple(result.instrument) for result in fits.values()}
+        if len(fits) > 1 and not plating and len(frames) == len(flaws) == 1:
             pooled = fitted(data.of_group(None), 0)
     for message in warned[shown:]:
         print(f"warning: {message}", file=sys.stderr)
@@ -167,12 +181,12 @@ def fit(
         fits=fits,
         data=data,
         by=by,
-        pooled=pooled if pooled and pooled.frame in frames else None,
+        pooled=pooled if pooled and pooled.frame in frames and tuple(pooled.instrument) in flaws else None,
         warnings=warned,
         command=shlex.join(["fim-switch", *sys.argv[1:]]),
     )
     print(*report.lines(), sep="\n")
-    report.save(out)
-    print(f"Wrote {out / 'report.html'} and fit.json")
+    others = report.save(out)
+    print(f"Wrote {out / 'report.html'} and {' and '.join(others)}")
     if not all(result.converged for result in fits.values()):
         raise Exit(1)

@@ -39,7 +39,7 @@ def grow(
     sheet: o.Sheet = None,
     out: Annotated[Path | None, Option(help="The folder to write in. Default: a new fim-growth.")] = None,
 ) -> None:
-    """Find how fast a population grows in a changing environment, and compare Poissonian switches."""
+    """Find how fast a population grows in a changing environment, beside switches with constant rates."""
     choice = SwitchChoice.of(locals())
     check_end(t)
     out = report_folder(out, "fim-growth", "growth.json", *_TABLES)

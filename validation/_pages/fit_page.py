@@ -7,13 +7,14 @@ from importlib import metadata
 from pathlib import Path
 
 import matplotlib
+import pandas as pd
 from scipy import stats
 
 import analytic
-from analytic._internal import RateRow, control_sentence, fit_lines, goodness_sentence, rate_rows
+from analytic._internal import RateRow, answer_lines, control_finding, detail_lines, fit_lines, rate_rows
 
 from .._inputs import Measurements
-from .._output import replacing, write_json
+from .._output import replacing, write_json, write_table
 from .._style import STYLE
 from . import fit_plots
 from .rendering import embedded, page
@@ -21,7 +22,17 @@ from .rendering import embedded, page
 FORMAT = 1
 _FIELDS = (
     *("converged", "rates", "status", "level", "intervals", "log_likelihood", "aic", "notes", "control_test"),
-    *("observations", "fitted", "frame", "goodness", "product", "caveat"),
+    *(
+        "observations",
+        "fitted",
+        "frame",
+        "goodness",
+        "product",
+        "caveat",
+        "answer",
+        "instrument",
+        "assumptions",
+    ),
 )
 
 
@@ -40,7 +51,9 @@ class _Section:
     fit: analytic.Fit
     fitted: str
     rows: list[RateRow]
-    sentences: list[str]
+    finding: str
+    answer: list[str]
+    details: list[str]
     images: dict[str, str]
 
 
@@ -95,7 +108,10 @@ class FitReport:
         return [*lines, *filter(None, [self.comparison]), *map(str, self.data.left_out)]
 
     def _section(self, name: str, fit: analytic.Fit) -> _Section:
-        figures = {"data": fit_plots.data_figure(fit, self.data.of_group(name))}
+        figures = {
+            "data": fit_plots.data_figure(fit, self.data.of_group(name)),
+            "traces": fit_plots.trace_figure(fit, self.data.unit),
+        }
         if any(math.isfinite(found.p_value) for found in fit.goodness.values()):
             figures["residuals"] = fit_plots.residual_figure(fit)
         if fit.profiles:
@@ -105,11 +121,14 @@ class FitReport:
             fit=fit,
             fitted=self._fitted(fit),
             rows=rate_rows(fit),
-            sentences=[goodness_sentence(fit), control_sentence(fit), *fit.notes],
-            images={kind: embedded(figure) for kind, figure in figures.items()},
+            finding=control_finding(fit),
+            answer=answer_lines(fit, self.data.unit),
+            details=detail_lines(fit),
+            images={kind: embedded(figure) for kind, figure in figures.items() if figure},
         )
 
-    def save(self, folder: Path) -> None:
+    def save(self, folder: Path) -> list[str]:
+        """Returns the names of the files besides the page."""
         version = metadata.version("fim-switch")
         document: dict[str, object] = {"format": FORMAT, "version": version, "command": self.command}
         document |= {"unit": self.data.unit, "warnings": self._remarks, "left_out": self.data.left_out}
@@ -119,6 +138,13 @@ class FitReport:
         else:
             document |= _document(self.fits[""])
         write_json(folder / "fit.json", document)
+        frames = [
+            fit.frames.assign(**{"group": name} if self.by else {})
+            for name, fit in self.fits.items()
+            if fit.frames is not None
+        ]
+        if frames:
+            write_table(folder / "frames.csv", pd.concat(frames))
 
         rates = list(next(iter(self.fits.values())).profiles)
         # A name may hold characters that the font lacks; it stands as text in the headings.
@@ -137,3 +163,4 @@ class FitReport:
         )
         with replacing(folder / "report.html") as file:
             file.write(text)
+        return ["fit.json", *["frames.csv"] * bool(frames)]

@@ -1,6 +1,7 @@
 """The figures of a fit: the data over the fitted curves, residuals, profiles, and groups side by side."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -11,19 +12,22 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from scipy import stats
 
 import analytic
-from analytic._internal import dwells_of_tracks
+from analytic._internal import calls_by_age, detected, dwells_of_tracks, plating_shares
 
 from .._inputs import Measurements
-from .._style import BLUE, GREY, STATE_COLOURS, SYMBOLS
+from .._style import BLUE, GREY, SKY, STATE_COLOURS, SYMBOLS
 
 _STATE_COLOURS = STATE_COLOURS | {"": GREY}
+_BEGAN = {"sce": "", "sse": ", already under way when first seen"}
+_TRACES, _TRACE_FRAMES = 4, 600
 
 
-def _counts(ax: Axes, switch: analytic.Switch, cells: pd.DataFrame) -> None:
-    steady, top = switch.steady_state(), int(cells["count"].max())
+def _counts(ax: Axes, fit: analytic.Fit, cells: pd.DataFrame) -> None:
+    efficiency = fit.instrument["efficiency"].value if "efficiency" in fit.instrument else 1.0
+    (on, off), top = detected(fit.switch._rates, efficiency), int(cells["count"].max())
     width = math.ceil((top + 1) / 35)
     edges = np.arange(0, top + width + 1, width)
-    curves = {"on": steady.p_on, "off": steady.p_off, "": steady.p}
+    curves = {"on": on, "off": off, "": on + off}
     for state, group in cells.groupby("state"):
         total = len(group) if state == "" else (cells["state"] != "").sum()
         seen, colour = np.histogram(group["count"], edges - 0.5)[0], _STATE_COLOURS[state]
@@ -37,7 +41,7 @@ def _counts(ax: Axes, switch: analytic.Switch, cells: pd.DataFrame) -> None:
     ax.legend()
 
 
-def _framed_dwells(ax: Axes, switch: analytic.Switch, state: str, rows: pd.DataFrame, frame: float) -> None:
+def _framed_dwells(ax: Axes, fit: analytic.Fit, state: str, rows: pd.DataFrame, frame: float) -> None:
     """The share of dwells of each length, which shows a peak. Censoring is allowed for."""
     ensemble = rows["ensemble"].mode()[0]
     rows = rows[rows["ensemble"] == ensemble]
@@ -47,12 +51,10 @@ def _framed_dwells(ax: Axes, switch: analytic.Switch, state: str, rows: pd.DataF
     lengths = stats.CensoredData.right_censored(frames - 0.5 * rows["censored"], rows["censored"])
     seen, colour = -np.diff(stats.ecdf(lengths).sf.evaluate(edges)), _STATE_COLOURS[state]
     centres = (edges[:-1] + (width + 1) / 2) * frame
-    ax.bar(
-        centres, seen, 0.9 * width * frame, color=colour, alpha=0.35, label=f"{ensemble.upper()}, measured"
-    )
+    ax.bar(centres, seen, 0.9 * width * frame, color=colour, alpha=0.35, label=f"measured{_BEGAN[ensemble]}")
     ax.plot(
         centres,
-        -np.diff(switch.frame_dwell(state, frame, ensemble).sf(edges)),
+        -np.diff(fit.switch.frame_dwell(state, frame, ensemble).sf(edges)),
         "o-",
         color=colour,
         ms=2.5,
@@ -63,7 +65,7 @@ def _framed_dwells(ax: Axes, switch: analytic.Switch, state: str, rows: pd.DataF
     ax.legend()
 
 
-def _dwells(ax: Axes, switch: analytic.Switch, state: str, rows: pd.DataFrame) -> None:
+def _dwells(ax: Axes, fit: analytic.Fit, state: str, rows: pd.DataFrame) -> None:
     t = np.linspace(0, rows["duration"].max() or 1, 300)
     for ensemble, group in rows.groupby("ensemble"):
         colour = _STATE_COLOURS[state] if ensemble == "sce" else GREY
@@ -75,28 +77,68 @@ def _dwells(ax: Axes, switch: analytic.Switch, state: str, rows: pd.DataFrame) -
             color=colour,
             lw=2.5,
             alpha=0.4,
-            label=f"{ensemble.upper()}, Kaplan\u2013Meier",
+            label=f"measured{_BEGAN[ensemble]}",
         )
         ax.plot(
             t,
-            switch.flip_time(state, ensemble).sf(t),
+            fit.switch.flip_time(state, ensemble).sf(t),
             color=colour,
             lw=1,
-            label=f"{ensemble.upper()}, fitted",
+            label=f"fitted{_BEGAN[ensemble]}",
         )
     ax.set(xlabel="duration", ylabel="share not yet flipped", title=f"Dwells, {state}", ylim=(0, 1.03))
     ax.legend()
 
 
-def _plating(ax: Axes, switch: analytic.Switch, rows: pd.DataFrame) -> None:
+def _calls(ax: Axes, fit: analytic.Fit, state: str, ended: np.ndarray) -> None:
+    """Runs of calls, with those that a miscall makes or breaks."""
+    shown = int(np.searchsorted(ended[0].cumsum(), 0.97 * ended[0].sum())) + 1
+    width = math.ceil(shown / 30)
+    seen, expected = np.add.reduceat(ended[:, :shown], np.arange(0, shown, width), axis=1)
+    centres, colour = (np.arange(seen.size) * width + (width + 1) / 2) * fit.frame, _STATE_COLOURS[state]
+    ax.bar(centres, seen, 0.9 * width * fit.frame, color=colour, alpha=0.35, label="measured")
+    ax.plot(centres, expected, "o-", color=colour, ms=2.5, lw=1, label="fitted, with miscalls")
+    ax.set(xlabel="duration", ylabel="runs", title=f"Runs of frames called {state}")
+    ax.legend()
+
+
+def _plating(ax: Axes, fit: analytic.Fit, rows: pd.DataFrame) -> None:
     t = np.linspace(0, rows["time"].max(), 80)
+    rows = rows if "total" in rows else rows.assign(on=rows["percent"], total=100)
+    is_percent = "percent" in rows or (rows["on"] % 1).any()
     for start, group in rows[rows["total"] > 0].groupby("start"):
         share, colour = group["on"] / group["total"], _STATE_COLOURS[start]
-        error = np.sqrt(share * (1 - share) / group["total"])
+        error = None if is_percent else np.sqrt(share * (1 - share) / group["total"])
         ax.errorbar(group["time"], share, error, fmt="o", color=colour, lw=0.7, label=f"started {start}")
-        ax.plot(t, switch.plating_curve(t, start=start), color=colour, lw=1)
-    ax.set(xlabel="time", ylabel="fraction of colonies on", title="Plating", ylim=(0, 1.03))
+        ax.plot(t, plating_shares(fit, start, t), color=colour, lw=1)
+    ax.set(xlabel="time", ylabel="fraction on", title="Cultures", ylim=(0, 1.03))
     ax.legend()
+
+
+def trace_figure(fit: analytic.Fit, unit: str) -> Figure | None:
+    """The first cells that switch, each over its chance of being on."""
+    if fit.frames is None:
+        return None
+    cells = fit.frames.dropna().groupby("cell", sort=False)
+    switches = cells["chance_on"].agg(np.ptp) > 0.9
+    shown = switches.sort_values(ascending=False, kind="stable").index[:_TRACES]
+    figure, axes = _panels(len(shown), 2, (5, 2.2))
+    low, high = fit.frames["signal"].quantile([0.001, 0.999])
+    for ax, name in zip(axes, shown, strict=True):
+        rows = cells.get_group(name).sort_values("time").head(_TRACE_FRAMES)
+        chance = ax.twinx()
+        chance.fill_between(rows["time"], rows["chance_on"], color=SKY, alpha=0.35, lw=0)
+        chance.set(ylim=(0, 1), yticks=[0, 1], ylabel="chance of being on")
+        ax.plot(rows["time"], rows["signal"], ".", color=GREY, ms=3)
+        ax.set(
+            ylabel="signal",
+            ylim=(low - (high - low) / 20, high + (high - low) / 20),
+            zorder=1,
+            facecolor="none",
+        )
+        ax.set_xlabel(f"time ({unit})" if unit else "time", parse_math=False)
+        ax.set_title(f"cell {name}"[:40], parse_math=False)
+    return figure
 
 
 def _panels(count: int, most_columns: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
@@ -106,11 +148,18 @@ def _panels(count: int, most_columns: int, size: tuple[float, float]) -> tuple[F
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
-def data_figure(fit: analytic.Fit, data: Measurements) -> Figure:
+def data_figure(fit: analytic.Fit, data: Measurements) -> Figure | None:
     tables = dict(data.tables)
-    if "tracks" in tables:
-        tables["dwells"] = dwells_of_tracks(tables["tracks"], fit.frame)
-    painters = []
+    painters: list[Callable[[Axes, analytic.Fit], None]] = []
+    if "tracks" in tables and fit.frames is None:
+        if "miscalled_on" in fit.instrument:
+            by_age = calls_by_age(fit, tables["tracks"])
+            painters += [
+                partial(_calls, state=state, ended=own)
+                for state, own in zip(("on", "off"), by_age, strict=True)
+            ]
+        else:
+            tables["dwells"] = dwells_of_tracks(tables["tracks"], fit.frame)
     if "dwells" in tables:
         paint = partial(_framed_dwells, frame=fit.frame) if fit.frame else partial(_dwells)
         for state, rows in reversed(list(tables["dwells"].astype({"censored": bool}).groupby("state"))):
@@ -119,9 +168,11 @@ def data_figure(fit: analytic.Fit, data: Measurements) -> Figure:
         painters.append(partial(_counts, cells=tables["counts"]))
     if "plating" in tables:
         painters.append(partial(_plating, rows=tables["plating"]))
+    if not painters:
+        return None
     figure, axes = _panels(len(painters), 2, (4.4, 3))
     for painter, ax in zip(painters, axes, strict=True):
-        painter(ax, fit.switch)
+        painter(ax, fit)
         if data.unit and ax.get_xlabel() in ("duration", "time"):
             ax.set_xlabel(f"{ax.get_xlabel()} ({data.unit})", parse_math=False)
     return figure

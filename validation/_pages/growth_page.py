@@ -1,4 +1,4 @@
-"""A growth rate beside those of Poissonian switches, as terminal lines, as JSON and CSV, and as a page."""
+"""A growth rate beside those of constant switches, as terminal lines, as JSON and CSV, and as a page."""
 
 import math
 import warnings
@@ -7,7 +7,9 @@ from importlib import metadata
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 import pandas as pd
+from scipy.interpolate import make_interp_spline
 
 import analytic
 from analytic._internal import PHASE_KEYS
@@ -20,6 +22,7 @@ from .rendering import embedded, page
 
 FORMAT = 1
 _EXACT_TO = 2e-8
+_RIVALS = {"best": "best constant", "matched": "matched constant"}
 
 
 @dataclass(frozen=True)
@@ -77,10 +80,48 @@ class GrowthReport:
         return f"this switch is {'ahead' if lead > 0 else 'behind'} by {abs(lead):.3g}{share}"
 
     @property
+    def periods_ahead(self) -> list[tuple[float, float]]:
+        """The ranges of period in which this switch beats the best constant one, by two standard errors."""
+        table = self.by_period
+        margin = 2 * np.hypot(table["error"], table["best_poissonian_error"]) + _EXACT_TO
+        lead = table["rate"] - table["best_poissonian"] - margin
+        # A spline through noisy leads could invent a range.
+        curve = make_interp_spline(
+            np.log(table["period"]), lead, k=1 if self.random else min(3, len(table) - 1)
+        )
+        periods = np.geomspace(table["period"].min(), table["period"].max(), 4001)
+        is_near_a_lead = np.interp(np.log(periods), np.log(table["period"]), lead > 0) > 0
+        edges = np.flatnonzero(np.diff((curve(np.log(periods)) > 0) & is_near_a_lead, prepend=0, append=0))
+        return [(periods[first], periods[end - 1]) for first, end in edges.reshape(-1, 2)]
+
+    @property
+    def answer(self) -> list[str]:
+        """What a biologist asks first."""
+        rate, unit = self.growth.rate, self.environment.unit or "unit of time"
+        verb, change = ("grows", "doubles") if rate > 0 else ("shrinks", "halves")
+        lines = [f"With this switch, the population {verb} at a rate of {abs(rate):.4g} per {unit}"]
+        lines[0] += (
+            f", so it {change} in a time of {math.log(2) / abs(rate):.3g}." if abs(rate) > _EXACT_TO else "."
+        )
+        lines.append(
+            "Against the best switch that flips at constant rates: "
+            f"{self._lead(self.growth.best_poissonian)}."
+        )
+        if len(self.by_period) > 1:
+            tried = self.by_period["period"]
+            ranges = " and ".join(f"from about {low:.3g} to {high:.3g}" for low, high in self.periods_ahead)
+            found = f"for periods {ranges}, of those" if ranges else "at no period"
+            lines.append(
+                f"If all phases are stretched, it is ahead {found} between {tried.min():.3g} and "
+                f"{tried.max():.3g}."
+            )
+        return lines
+
+    @property
     def rows(self) -> list[_Line]:
         rows = [_Line("this switch", _with_error(self.growth.rate, self.growth.error), "")]
         for name, rival in self._rivals.items():
-            label = f"{name} Poissonian"
+            label = _RIVALS[name]
             if rival is None:
                 rows.append(_Line(label, "-", "none: in some phase, the switch has no mean dwells"))
             else:
@@ -91,12 +132,14 @@ class GrowthReport:
     def sentences(self) -> list[str]:
         best, last = self.growth.best_poissonian, self.course.iloc[-1]
         sentences = [
-            f"The best Poissonian switch has k4_on = {best.k4_on[0]:.3g} and k4_off = {best.k4_off[0]:.3g}. "
-            "The matched one has this switch's mean dwells."
+            "A constant (Poissonian) switch flips at fixed rates. The best one turns off at "
+            f"{best.k4_on[0]:.3g} "
+            f"and on at {best.k4_off[0]:.3g}. The matched one stays on and off for as long as this switch "
+            "does."
         ]
         if self.environment.is_cyclic and any(name.startswith("k") for name in self._given):
             sentences.append(
-                "The phases change this switch's rates and not the best Poissonian one's, so a lead over "
+                "The phases change this switch's rates and not the best constant one's, so a lead over "
                 "that may come from responding to the environment. Compare with the matched one."
             )
         column, label = "log_size", "ln(size)"
@@ -118,7 +161,7 @@ class GrowthReport:
     def lines(self) -> list[str]:
         table = [_Line("switch", "growth rate", ""), *self.rows]
         rows = [f"{row.switch:<20}{row.rate:<24}{row.remark}".rstrip() for row in table]
-        return [self.setting, *rows, *self.sentences]
+        return [*self.answer, "", self.setting, *rows, *self.sentences]
 
     def save(self, folder: Path) -> list[str]:
         """Returns the names of the files."""
@@ -137,6 +180,7 @@ class GrowthReport:
             "error": self.growth.error,
             **{f"{name}_poissonian": rival for name, rival in self._rivals.items()},
             "notes": self.sentences,
+            "periods_ahead": self.periods_ahead if len(self.by_period) > 1 else None,
         }
         write_json(folder / "growth.json", document)
         during = self.history["phase"].iloc[

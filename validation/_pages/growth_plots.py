@@ -54,8 +54,8 @@ def advantage_figure(by_period: pd.DataFrame, period: float, unit: str) -> Figur
     figure = Figure(figsize=(9, 3.2), layout="constrained")
     ticks = by_period["period"].iloc[:: 1 + len(by_period) // 10]
     rivals = {
-        "best": ("over the best Poissonian switch for each period", BLUE),
-        "matched": ("over the Poissonian switch with the same mean dwells", VERMILION),
+        "best": ("over the best constant switch for each period", BLUE),
+        "matched": ("over the constant switch with the same mean stays", VERMILION),
     }
     for ax, (name, (title, colour)) in zip(figure.subplots(1, 2), rivals.items(), strict=True):
         lead = by_period["rate"] - by_period[f"{name}_poissonian"]

@@ -21,9 +21,9 @@ def percent(bound: float) -> str:
     return f"{math.ceil(100 * bound / unit) * unit:.3g}%"
 
 
-def _listed(items: list[str]) -> str:
+def _listed(items: list[str], between: str = ", ") -> str:
     more = len(items) - _MOST_LISTED
-    return ", ".join(items[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
+    return between.join(items[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
 
 
 def species_rows(rows: pd.DataFrame) -> pd.DataFrame:
@@ -125,6 +125,6 @@ def feature_table(table: pd.DataFrame, features: list[str], solvers: list[str]) 
 def feature_sentence(results: pd.Series) -> str:
     right = f"right on {(results == 'right').sum()} of {len(results)}"
     others = (kind for kind in ("wrong", "not supported", "not shown") if (results == kind).any())
-    parts = [f"{kind}: {'; '.join(results.index[results == kind][:_MOST_LISTED])}" for kind in others]
+    parts = [f"{kind}: {_listed(list(results.index[results == kind]), '; ')}" for kind in others]
     approximate = f", approximate on {count}" if (count := (results == "approximate").sum()) else ""
     return ". ".join([right + approximate, *(part[0].upper() + part[1:] for part in parts)])
