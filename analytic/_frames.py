@@ -115,6 +115,20 @@ def _runs(step: Floats, steady: Floats, state: int, from_flip: bool, lengths: In
     return found
 
 
+@compiled
+def _descendants(q: Floats, steady: Floats, times: Floats, growth_difference: float) -> Floats:
+    size, q = steady.shape[1], q.copy()
+    cells, found = np.zeros((2 * size, 2)), np.empty((times.size, 2, 2))
+    for i in range(2 * size):
+        q[i, i] += growth_difference / 2 if i < size else -growth_difference / 2
+        if steady[i // size, 0] > 0:
+            cells[i, i // size] = steady[i // size, i % size] / steady[i // size, 0]
+    for j in range(times.size):
+        cells = exponential(q, times[j] - (times[j - 1] if j else 0.0), growth_difference == 0) @ cells
+        found[j, 0], found[j, 1] = cells[0], cells[size]
+    return found
+
+
 @dataclass(frozen=True, eq=False)
 class RunChances:
     """The logarithms of the chance that a run lasts each length or more, and that it lasts exactly that."""
@@ -146,13 +160,9 @@ class Filmed:
         """For increasing ``lengths`` in frames."""
         return RunChances(*_runs(step, self.steady, state, from_flip, lengths))
 
-    def descendants(self, t: float, growth_difference: float = 0.0) -> Floats:
-        """The on and the off cells at ``t``, from a cell picked on and one picked off, in proportion.
+    def descendants(self, times: Floats, growth_difference: float) -> Floats:
+        """By rising time, in proportion: the on and off cells from a cell picked on, and one picked off.
 
         On cells grow faster than off cells by the ``growth_difference``.
         """
-        size = self.steady.shape[1]
-        growth = np.diag(np.repeat([growth_difference / 2, -growth_difference / 2], size))
-        step = exponential(self._q + growth, t, not growth_difference)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return (step[[0, size]].reshape(2, 2, -1) * self.steady).sum(axis=2) / self.steady[:, 0]
+        return _descendants(self._q, self.steady, times, growth_difference)

@@ -119,7 +119,7 @@ class Plating:
             on, off = (chance_on(rates, np.full(self.time.size, code), self.time) for code in (1, 0))
             return picked_on * on + (1 - picked_on) * off
         times, index = self._distinct_times
-        cells = np.nan_to_num([film.descendants(t, difference) for t in times])[index]
+        cells = film.descendants(times, difference)[index]
         on, off = (cells[:, :, 0] * picked_on[:, None] + cells[:, :, 1] * (1 - picked_on[:, None])).T
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.clip(on / (on + off), 0, 1)

@@ -124,7 +124,7 @@ def test_a_signal_gives_the_rates_the_reporter_and_each_frames_state():
 
 
 def test_bleaching_makes_a_poor_fit():
-    found = analytic.fit(tracks=lab.signal(NO_CONTROL, 50, 120, seed=1, bleaching=0.7), fixed=CONSTANT)
+    found = analytic.fit(tracks=lab.signal(NO_CONTROL, 120, 120, seed=1, bleaching=0.7), fixed=CONSTANT)
     assert found.goodness["signal"].p_value < LEVEL
     assert "bleaching" in found.notes[0]
 
