@@ -15,7 +15,7 @@ LARGEST_COUNT = 2**62
 
 
 def finite(name: str, value: Any, *, signed: bool = False) -> float:
-    if isinstance(value, Real | Decimal) and not isinstance(value, bool):
+    if isinstance(value, (float, int, Real, Decimal)) and not isinstance(value, bool):
         try:
             if math.isfinite(value) and (signed or float(value) >= 0):
                 return float(value) + 0.0
@@ -25,7 +25,7 @@ def finite(name: str, value: Any, *, signed: bool = False) -> float:
 
 
 def whole(name: str, value: Any, least: int = 0, most: float = LARGEST_COUNT) -> int:
-    is_integer = isinstance(value, Integral) and not isinstance(value, bool)
+    is_integer = isinstance(value, (int, Integral)) and not isinstance(value, bool)
     if not (is_integer or finite(name, value, signed=True).is_integer()) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
     if int(value) > most:

@@ -12,7 +12,11 @@ from ._network import Network, evaluate, from_model, names
 
 def with_variables(model: gillespy2.Model, variables: Mapping[str, float]) -> gillespy2.Model:
     """A copy with those parameter values, initial counts or ``vol``."""
-    model = snapshot(model)
+    set_variables(model := snapshot(model), variables)
+    return model
+
+
+def set_variables(model: gillespy2.Model, variables: Mapping[str, float]) -> None:
     for name, value in variables.items():
         if name in model.listOfSpecies:
             species = model.listOfSpecies[name]
@@ -21,7 +25,6 @@ def with_variables(model: gillespy2.Model, variables: Mapping[str, float]) -> gi
             model.volume = float(value)
         else:
             model.listOfParameters[name].expression = repr(float(value))
-    return model
 
 
 def snapshot(model: gillespy2.Model) -> gillespy2.Model:

@@ -47,8 +47,10 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "if": np.where,
 }
 
+_PLAIN = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
-@lru_cache(maxsize=4096)
+
+@lru_cache(maxsize=65_536)
 def names(tree: Tree) -> frozenset[str]:
     if isinstance(tree, tuple):
         return frozenset().union(*map(names, tree[1:]))
@@ -102,6 +104,15 @@ def evaluate_arrays(tree: Tree, values: Mapping[str, Any]) -> Any:
 
 
 def evaluate(tree: Tree, values: Mapping[str, float]) -> float:
+    if not isinstance(tree, tuple):
+        return float(values[tree] if isinstance(tree, str) else tree)
+    if tree[0] in _PLAIN:
+        a, b = evaluate(tree[1], values), evaluate(tree[2], values)
+        if (
+            b or tree[0] != "/"
+        ):  # Python's floats are far quicker than NumPy's, and differ only in dividing by zero
+            return _PLAIN[tree[0]](a, b)
+        tree = tree[0], a, b
     return float(evaluate_arrays(tree, values))
 
 

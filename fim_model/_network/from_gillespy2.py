@@ -1,6 +1,8 @@
 """A ``gillespy2.Model`` as a network."""
 
 import math
+from functools import lru_cache
+from operator import attrgetter
 from typing import Any
 
 import gillespy2
@@ -16,6 +18,7 @@ _FOREIGN = tuple(
     for name, item in vars(math).items()
     if isinstance(item, type(math.exp)) and name not in (*FUNCTIONS, "fabs")
 )
+_SPECIES_FIELDS = attrgetter(*Species.__dataclass_fields__)
 
 
 def _name(item: Any) -> Any:
@@ -28,16 +31,33 @@ def function_from_text(name: str, arguments: Any, body: object) -> Function:
     return Function(name, tuple(listed.replace(",", " ").split()), in_python(body))
 
 
+@lru_cache(maxsize=4096)
+def _read_reaction(
+    name: str,
+    reactants: Any,
+    products: Any,
+    law: str,
+    ode_law: str,
+    rate: Any,
+    functions: tuple[Function, ...],
+) -> Reaction:
+    owner = f"the propensity of reaction {name!r}"
+    sides = stoichiometry(name, reactants), stoichiometry(name, products)
+    laws = parsed(owner, in_python(law), functions), parsed(owner, in_python(ode_law), functions)
+    return as_mass_action(Reaction(name, *sides, *laws), rate)
+
+
 def _reaction(source: gillespy2.Reaction, functions: tuple[Function, ...]) -> Reaction:
-    owner = f"the propensity of reaction {source.name!r}"
-    reaction = Reaction(
+    """A loop over rates reads the same reactions again and again, so they are looked up by their parts."""
+    return _read_reaction(
         source.name,
-        stoichiometry(source.name, source.reactants.items()),
-        stoichiometry(source.name, source.products.items()),
-        parsed(owner, in_python(source.propensity_function), functions),
-        parsed(owner, in_python(source.ode_propensity_function), functions),
+        tuple(zip(map(_name, source.reactants), source.reactants.values(), strict=True)),
+        tuple(zip(map(_name, source.products), source.products.values(), strict=True)),
+        str(source.propensity_function),
+        str(source.ode_propensity_function),
+        _name(source.marate),
+        functions,
     )
-    return as_mass_action(reaction, _name(source.marate))
 
 
 def _event(source: gillespy2.Event, functions: tuple[Function, ...]) -> Event:
@@ -75,10 +95,7 @@ def from_model(model: gillespy2.Model, foreign: bool = False) -> Network:
     return Network(
         name=model.name,
         volume=model.volume,
-        species={
-            name: Species(**{field: getattr(species, field) for field in Species.__dataclass_fields__})
-            for name, species in model.listOfSpecies.items()
-        },
+        species={name: Species(*_SPECIES_FIELDS(species)) for name, species in model.listOfSpecies.items()},
         parameters={
             name: parsed(f"parameter {name!r}", parameter.expression)
             for name, parameter in model.listOfParameters.items()

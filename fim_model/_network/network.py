@@ -1,5 +1,6 @@
 """A reaction network as checked data: what the solvers simulate and the file formats exchange."""
 
+import copy
 import graphlib
 import math
 import re
@@ -7,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,6 +44,12 @@ class Reaction:
     law: Tree
     ode_law: Tree
     rate: str | None = None
+
+    @cached_property
+    def net(self) -> dict[str, int]:
+        """Products less reactants, for each species on either side."""
+        sides = (*self.reactants, *self.products)
+        return {name: self.products.get(name, 0) - self.reactants.get(name, 0) for name in sides}
 
 
 def stoichiometry(reaction: str, pairs: Iterable[tuple[Any, Any]]) -> dict[str, int]:
@@ -84,7 +91,7 @@ def checked_times(times: Any) -> NDArray[np.float64]:
     if (
         grid.ndim != 1
         or not grid.size
-        or not (grid[0] >= 0 and grid[-1] < np.inf and (np.diff(grid) > 0).all())
+        or not (grid[0] >= 0 and grid[-1] < np.inf and (grid[1:] > grid[:-1]).all())
     ):
         raise ValueError("output times must be a list of finite, non-negative, increasing numbers")
     return grid
@@ -132,15 +139,14 @@ class Network:
     events: list[Event] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        if finite("the volume", self.volume) == 0:
-            raise ValueError("the volume must be positive")
+        known = {*self.values, *self.species, *self.built_in}
         if "time" in self.species:
             raise ValueError("a species cannot be called 'time': results use that name for the clock")
         for reaction in self.reactions:
-            for name in sorted({*reaction.reactants, *reaction.products} - self.species.keys()):
+            if not reaction.net.keys() <= self.species.keys():
+                name = min(reaction.net.keys() - self.species.keys())
                 raise ValueError(f"reaction {reaction.name!r} uses the undeclared species {name!r}")
-        known = {*self.values, *self.species, *self.built_in}
-        for owner, tree in self.formulas():
+        for owner, tree in () if self.used <= known else self.formulas():
             for name in sorted(names(tree) - known):
                 raise ValueError(f"{owner} depends on the undeclared {name!r}{_lost_comparison(name, known)}")
         self._check_targets()
@@ -170,6 +176,14 @@ class Network:
         yield from ((f"the rule for {rule.variable!r}", rule.formula) for rule in self.rules)
         yield from ((f"event {event.name!r}", tree) for event in self.events for tree in event.formulas())
 
+    @cached_property
+    def used(self) -> frozenset[str]:
+        """The names in those formulas."""
+        trees = [tree for reaction in self.reactions for tree in (reaction.law, reaction.ode_law)]
+        trees += [rule.formula for rule in self.rules]
+        trees += [tree for event in self.events for tree in event.formulas()]
+        return frozenset().union(*map(names, trees))
+
     def mapped(self, change: Callable[[Tree], Tree]) -> "Network":
         """A copy with each of those formulas changed."""
         return replace(
@@ -183,14 +197,13 @@ class Network:
     def built_in(self) -> dict[str, Tree]:
         """What GillesPy2 means by the names that the model does not declare."""
         meanings: dict[str, Tree] = {"t": TIME, TIME: TIME, "e": math.e, "true": 1.0, "false": 0.0}
-        return {
-            name: tree for name, tree in meanings.items() if name not in (*self.species, *self.parameters)
-        }
+        declared = self.species.keys() | self.parameters.keys()
+        return {name: tree for name, tree in meanings.items() if name not in declared}
 
     @cached_property
     def definitions(self) -> dict[str, Tree]:
         """Each rule's formula, with the other rules written out."""
-        return written_out({rule.variable: rule.formula for rule in self.rules})
+        return written_out({rule.variable: rule.formula for rule in self.rules}) if self.rules else {}
 
     @cached_property
     def times_assigned(self) -> Counter[str]:
@@ -200,9 +213,16 @@ class Network:
     @cached_property
     def values(self) -> dict[str, float]:
         """The value of every name that is not a species, with parameters in order of dependence."""
+        return self._worked_out_values()
+
+    def _worked_out_values(self) -> dict[str, float]:
+        if finite("the volume", self.volume) == 0:
+            raise ValueError("the volume must be positive")
         values = {"vol": float(self.volume)}
         if "pi" not in self.species and "pi" not in self.parameters:
             values["pi"] = math.pi
+        if all(type(tree) is float and math.isfinite(tree) for tree in self.parameters.values()):
+            return values | {name: cast(float, tree) + 0.0 for name, tree in self.parameters.items()}
         needs = {name: sorted(names(tree) - values.keys()) for name, tree in self.parameters.items()}
         try:
             order = list(graphlib.TopologicalSorter(needs).static_order() if any(needs.values()) else needs)
@@ -217,12 +237,11 @@ class Network:
 
     def change(self, reaction: Reaction) -> dict[str, int]:
         """The net effect of one firing. Constant and boundary species do not change."""
-        net = {
-            name: reaction.products.get(name, 0) - reaction.reactants.get(name, 0)
-            for name in (*reaction.reactants, *reaction.products)
-            if not (self.species[name].constant or self.species[name].boundary_condition)
+        return {
+            name: amount
+            for name, amount in reaction.net.items()
+            if amount and not (self.species[name].constant or self.species[name].boundary_condition)
         }
-        return {name: amount for name, amount in net.items() if amount}
 
     def with_values(self, variables: Mapping[str, Any]) -> "Network":
         """A copy with new parameter values, initial counts or ``vol``."""
@@ -236,7 +255,11 @@ class Network:
                 species[name] = replace(species[name], initial_value=value)
             elif name in parameters:
                 parameters[name] = finite(name, value, signed=True)
-        return replace(self, volume=variables.get("vol", self.volume), species=species, parameters=parameters)
+        # The formulas are the same, so only the values need to be checked and worked out again.
+        changed = copy.copy(self)
+        vars(changed).update(volume=variables.get("vol", self.volume), species=species, parameters=parameters)
+        vars(changed).update(values=changed._worked_out_values())
+        return changed
 
 
 def require_known(variables: Any, known: list[str]) -> None:

@@ -155,7 +155,7 @@ class _Converter:
         raise ValueError(f"{ast.unparse(node)[:60]!r} is not plain arithmetic")
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=65_536)
 def parse(text: str, functions: tuple[Function, ...] = ()) -> Tree:
     return bounded(_Converter(functions).text(text, 0))
 

@@ -24,8 +24,8 @@ class Process:
     @cached_property
     def is_steady(self) -> bool:
         """Whether the propensities change only when a reaction fires."""
-        timed = TIME in self.network.built_in and any(TIME in names(r.law) for r in self.network.reactions)
-        return not (self.network.events or timed)
+        timed = TIME in self.network.used and any(TIME in names(r.law) for r in self.network.reactions)
+        return not (self.network.events or (timed and TIME in self.network.built_in))
 
     def at(self, time: float, values: Mapping[str, float]) -> Network:
         """The reactions as they are at one moment, with those values of the parameters that events set."""
@@ -35,8 +35,7 @@ class Process:
 
 def process_of(network: Network) -> Process:
     reported = [*network.species, *(name for name in network.parameters if name in network.definitions)]
-    used = frozenset().union(*(names(tree) for _, tree in network.formulas()))
-    if not (network.rules or network.events or used & network.built_in.keys()):
+    if not (network.rules or network.events) and network.used.isdisjoint(network.built_in):
         return Process(network, {name: name for name in reported})
     if TIME in network.parameters:
         raise ValueError(

@@ -6,7 +6,7 @@ import gillespy2
 
 from .._arguments import variables_for
 from .._call_stack import asking_model
-from .._copies import snapshot, with_variables
+from .._copies import set_variables, snapshot
 from .._network import from_model, process_of
 from .direct import ssa_engine
 from .flip_solver import leap_engine
@@ -25,7 +25,9 @@ class ExactSolver(gillespy2.GillesPySolver):
         self._for_one_run = asking_model(type(self)) is not None
         if not self._for_one_run:
             from_model(model)
-        self.model = snapshot(model)
+        # ``run`` makes the copy, and only a subclass could change the model before then.
+        is_passing = self._for_one_run and type(self).__module__ == __name__
+        self.model = model if is_passing else snapshot(model)
         self.is_instantiated = True
 
     def __repr__(self) -> str:
@@ -38,7 +40,7 @@ class ExactSolver(gillespy2.GillesPySolver):
         """
         if given is None and type(self).__init__ is ExactSolver.__init__ and not self._for_one_run:
             given = asking_model(self)
-        return self.model if given is None else snapshot(given)
+        return self.model if given is None else given
 
     @staticmethod
     def _engine(setting: Setting) -> Engine:
@@ -120,8 +122,7 @@ class ExactSolver(gillespy2.GillesPySolver):
             paths = simulate_paths(self.name, self._engine, process, options, earlier, as_objects=True)
         except ValueError as error:
             raise gillespy2.SimulationError(f"{self.name}: {error}") from None
-        if variables:
-            source = with_variables(source, variables)
+        set_variables(source := snapshot(source), variables or {})
         for name, parameter in source.listOfParameters.items():
             parameter.value = network.values[name]
         return as_results(paths, resume, source, self.name)

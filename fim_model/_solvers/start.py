@@ -34,7 +34,10 @@ def starting_counts(network: Network, size: int, initial: Any) -> Counts:
     counts = np.empty((size, len(network.species)), np.int64)
     for s, (name, species) in enumerate(network.species.items()):
         least = -LARGEST_COUNT if species.allow_negative_populations else 0
-        values = np.asarray(given.get(name, species.initial_value))
+        if name not in given:
+            counts[:, s] = whole(f"the initial count of {name}", species.initial_value, least)
+            continue
+        values = np.asarray(given[name])
         if values.ndim > 1:
             raise ValueError(f"initial[{name!r}] must be one count, or one per trajectory")
         for value in np.unique(values).tolist() if values.dtype.kind in "iuf" else values.ravel().tolist():
