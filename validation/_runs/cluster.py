@@ -8,9 +8,10 @@ import sys
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
 from importlib import metadata
 from typing import TYPE_CHECKING
+
+from fim_model._internal import noticing_loss
 
 from .._checks import Result, Task
 from .local import Finished, Pool, payload_of
@@ -18,7 +19,6 @@ from .local import Finished, Pool, payload_of
 if TYPE_CHECKING:
     from distributed import Client, Future
 
-_LOST = "the Dask scheduler was lost"
 _pools: dict[str, Pool] = {}
 
 
@@ -52,40 +52,8 @@ def _remote(versions: dict[str, str], run: str) -> Callable[[bytes | None], Resu
     return fim_switch_task
 
 
-@contextlib.contextmanager
-def connected(client: "Client | str | None") -> Iterator["Client | None"]:
-    """The client itself, or one connected to an address for the length of the block."""
-    if not isinstance(client, str):
-        yield client
-        return
-    try:
-        import distributed
-    except ImportError:
-        raise ValueError("a scheduler needs Dask: install fim-switch with its [dask] extra") from None
-    try:
-        opened = distributed.Client(client, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"cannot reach a Dask scheduler at {client}: {error}") from None
-    try:
-        yield opened
-    finally:
-        with contextlib.suppress(Exception):  # the scheduler may be gone
-            opened.close(timeout=5)
-
-
-@contextlib.contextmanager
-def _noticing_loss(client: "Client") -> Iterator[None]:
-    """Dask reports a lost scheduler in many ways, depending on what it was doing."""
-    try:
-        yield
-    except Exception as error:
-        if client.status != "running" or isinstance(error, OSError | CancelledError):
-            raise ConnectionError(_LOST) from error
-        raise
-
-
 def require_same_versions(client: "Client", versions: dict[str, str]) -> None:
-    with _noticing_loss(client):
+    with noticing_loss(client):
         answers = client.run(_remote(versions, ""), None)
     for address, problem in answers.items():
         if problem:
@@ -109,7 +77,7 @@ def run_on_cluster(tasks: Iterator[Task], client: "Client", versions: dict[str, 
     running: dict[Future, Task] = {}
     finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
     try:
-        with _noticing_loss(client):
+        with noticing_loss(client):
             while True:
                 room = max(16, 3 * sum(client.nthreads().values())) - len(running)
                 for task in itertools.islice(tasks, max(0, room)):

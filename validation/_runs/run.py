@@ -13,13 +13,13 @@ import gillespy2
 
 import fim_model
 from analytic._internal import Rates
-from fim_model._internal import cores
+from fim_model._internal import connected, cores
 
 from .._checks import REQUIRED, RUN, Task, model_tests, switch_tests
 from .._inputs import RATES
 from .._progress import showing_progress
 from .._simulators import Solver, choose
-from .cluster import connected, require_same_versions, run_on_cluster
+from .cluster import require_same_versions, run_on_cluster
 from .collector import Collector
 from .folder import RunFolder
 from .local import run_locally
