@@ -37,13 +37,17 @@ class Flips:
 
 
 @contextmanager
-def _progress_bar(shown: bool) -> Iterator[Callable[[float], None] | None]:
+def progress_bar(shown: bool) -> Iterator[Callable[[float], None] | None]:
     if not shown:
         yield None
         return
     with Progress(console=Console(stderr=True)) as progress:
         task = progress.add_task("Simulating", total=1.0)
         yield lambda done: progress.update(task, completed=done)
+
+
+def thread_count(threads: int | None) -> int:
+    return cores() if threads is None else whole("threads", threads, 1, 1024)
 
 
 class Ensemble:
@@ -57,7 +61,10 @@ class Ensemble:
         times: Floats,
         seed: int | None,
         flips: int | None = None,
+        indices: Counts | None = None,
     ) -> None:
+        """``indices`` choose the trajectories' random numbers. By default they count from 0."""
+        self._indices = indices
         self.engine = engine
         self.counts = counts
         self.clocks = clocks
@@ -79,7 +86,8 @@ class Ensemble:
 
     def _block(self, part: slice) -> Block:
         if part.start not in self._streams:
-            self._streams[part.start] = streams(self._key, part.start, self.clocks[part])
+            indices = np.arange(part.start, part.stop) if self._indices is None else self._indices[part]
+            self._streams[part.start] = streams(self._key, indices, self.clocks[part])
         return Block(
             offset=part.start,
             counts=self.counts[part],
@@ -129,6 +137,8 @@ class Ensemble:
     ) -> None:
         deadline = time.monotonic() + seconds
         self._stop.clear()
+        if workers == 1 and seconds == math.inf and not show:
+            return work()  # which returns to the interpreter often enough for Ctrl-C
         with ThreadPoolExecutor(workers) as pool:
             try:
                 running = {pool.submit(work) for _ in range(workers)}
@@ -146,11 +156,11 @@ class Ensemble:
     def run(self, threads: int | None, progress: bool, timeout: float = 0.0) -> bool:
         """Simulate, and say whether every trajectory reached its end."""
         size = self.clocks.size
-        workers = min(size, cores() if threads is None else whole("threads", threads, 1, 1024))
+        workers = min(size, thread_count(threads))
         kernels = [kernel for kernel in self.engine.kernels if size // workers >= kernel.fewest]
-        parts = _parts(size, workers, kernels[0])
+        parts = _parts(size, workers, kernels[0], self.engine.is_uneven)
         seconds = timeout or math.inf
-        with _progress_bar(progress) as show:
+        with progress_bar(progress) as show:
             for kernel in kernels:
                 left = iter([part for part in parts if self.filled[part].min() < self.times.size])
                 work = partial(self._work, kernel.compile(), kernel.budget, left)
@@ -162,9 +172,12 @@ class Ensemble:
         return self.finished
 
 
-def _parts(size: int, workers: int, kernel: Kernel) -> list[slice]:
-    """Equal blocks, the same number for each worker: eight each, unless that makes them too small."""
-    share, preferred = size / workers, _BLOCK_FOR_LANES if kernel.lanes else 1
+def _parts(size: int, workers: int, kernel: Kernel, is_uneven: bool) -> list[slice]:
+    """Equal blocks, the same number for each worker: eight each, unless that makes them too small.
+
+    Uneven trajectories get larger blocks, so that the few long ones in each still fill some lanes.
+    """
+    share, preferred = size / workers, _BLOCK_FOR_LANES * (1 + 15 * is_uneven) if kernel.lanes else 1
     each = max(math.ceil(share / kernel.largest_block), min(8, int(share / preferred)), 1)
     edges = [size * k // (workers * each) for k in range(workers * each + 1)]
     return [slice(start, stop) for start, stop in pairwise(edges)]

@@ -104,7 +104,7 @@ def simulate_population(
     )
     on = int(state_name(state) == "on")
     lineages = np.tile(np.array([on, whole("n", n)], np.int64), (size, 1))
-    words = streams(seed_key(whole("seed", seed, 0, math.inf)), 0, np.zeros(1))[0]
+    words = streams(seed_key(whole("seed", seed, 0, math.inf)), [0], np.zeros(1))[0]
     results = np.empty((1 + len(spans), 2))
     results[0] = 0.0, on
     advance, spare, weights = kernel(_SOURCE, _TYPES), lineages.copy(), np.empty(size)

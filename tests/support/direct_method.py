@@ -18,7 +18,7 @@ class Stream:
     """The random numbers of trajectory number ``index``."""
 
     def __init__(self, seed, index):
-        self._state = tuple(random.streams(random.seed_key(seed), index, np.zeros(1))[0])
+        self._state = tuple(random.streams(random.seed_key(seed), [index], np.zeros(1))[0])
 
     def draw(self, distribution):
         with np.errstate(over="ignore"):

@@ -1,10 +1,11 @@
 """Gillespie's direct method: the kernels that suit a network, and what their faults mean."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ..._network import Network, evaluate
+from ..._network import Network, evaluate, evaluate_arrays, names
 from ..kernels.interface import Counts, Engine, Kernel, Setting
 from .faults import bad_propensity, made_negative
 from .kinetics import kinetics_of
@@ -31,7 +32,13 @@ def ssa_engine(setting: Setting) -> Engine:
     if not setting.process.is_steady:
         return Timeline(setting).engine()
     kinetics, constants = kinetics_of(network, setting.logged)
-    data = np.array([evaluate(constant, network.values) for constant in constants])
+    swept = tuple(f"c{k}" for k, tree in enumerate(constants) if not names(tree).isdisjoint(setting.swept))
+    if swept:
+        kinetics, values = replace(kinetics, swept=swept), network.values | setting.swept
+        rows = np.column_stack(np.broadcast_arrays(*(evaluate_arrays(tree, values) for tree in constants)))
+    else:
+        rows = np.array([[evaluate(tree, network.values) for tree in constants]])
     budget = 20_000_000 // (4 + len(constants))
-    kernels = [*lane_kernels(kinetics, data, budget), Kernel(partial(scalar_kernel, kinetics), budget)]
-    return Engine(kernels, data, partial(_explain, network))
+    kernels = [*lane_kernels(kinetics, rows, budget), Kernel(partial(scalar_kernel, kinetics), budget)]
+    data = np.concatenate([np.full(kinetics.first_constant, np.nan), rows.ravel()])
+    return Engine(kernels, data, partial(_explain, network), is_uneven=bool(swept))

@@ -4,16 +4,20 @@ Species become ``x0, x1, ...``, and each part of a propensity that involves no s
 constants ``c0, c1, ...``. So new rates need no new kernel.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
-from ..._network import COMPARISONS, Network, Scheme, Tree, factors, names
+from ..._network import COMPARISONS, FUNCTIONS, Network, Scheme, Tree, factors, names, uses
 
 Changes = tuple[tuple[tuple[int, int], ...], ...]
 
 
 # The last digit of an operand can decide these, so their arithmetic is never rearranged.
 DISCONTINUOUS = (*COMPARISONS, "floor", "ceil")
+_SLOW = FUNCTIONS.keys() - {"min", "max", "abs", "floor", "ceil", "sqrt"}
+# A table holds a term for each count below this.
+TABLE_SIZE = 4096
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,10 @@ class Kinetics:
     be negative. ``logged`` is the on state and the recombinase, if flips are to be logged.
 
     A network with a timeline has ``watched`` formulas, whose change its driver must hear of. Each of its
-    trajectories has constants of its own.
+    trajectories has constants of its own, and so does each in a sweep of the ``swept`` constants.
+
+    A kernel's data are its ``tables``, and then the constants: one row of ``width``, or one for each
+    trajectory.
     """
 
     signed: tuple[bool, ...]
@@ -31,6 +38,30 @@ class Kinetics:
     logged: tuple[int, int] | None
     watched: tuple[Tree, ...] = ()
     has_timeline: bool = False
+    width: int = 0
+    swept: tuple[str, ...] = ()
+
+    @cached_property
+    def tables(self) -> dict[Tree, str]:
+        """The largest parts of laws that call a slow function and depend on one count, with that count."""
+
+        def parts(tree: Tree) -> Iterator[tuple[Tree, str]]:
+            if isinstance(tree, tuple) and uses(tree, _SLOW):
+                counts = [name for name in names(tree) if name.startswith("x")]
+                if len(counts) == 1 and names(tree).isdisjoint(self.swept):
+                    yield tree, counts[0]
+                else:
+                    yield from (part for operand in tree[1:] for part in parts(operand))
+
+        return {} if self.has_timeline else dict(part for law in self.laws for part in parts(law))
+
+    @cached_property
+    def calls_functions(self) -> bool:
+        return any(uses(law, FUNCTIONS) for law in self.laws)
+
+    @property
+    def first_constant(self) -> int:
+        return TABLE_SIZE * len(self.tables)
 
 
 def hoist(tree: Tree, species: dict[str, str], constants: list[Tree], regroup: bool = True) -> Tree:
@@ -64,23 +95,31 @@ def hoist(tree: Tree, species: dict[str, str], constants: list[Tree], regroup: b
 
 
 @lru_cache(maxsize=256)
-def _hoisted(species: tuple[str, ...], laws: tuple[Tree, ...]) -> tuple[tuple[Tree, ...], tuple[Tree, ...]]:
+def _kinetics(
+    species: tuple[str, ...],
+    signed: tuple[bool, ...],
+    laws: tuple[Tree, ...],
+    changes: tuple[tuple[tuple[str, int], ...], ...],
+    logged: tuple[str, str] | None,
+) -> tuple[Kinetics, tuple[Tree, ...]]:
     constants: list[Tree] = []
     spelling = {name: f"x{s}" for s, name in enumerate(species)}
-    return tuple(hoist(law, spelling, constants) for law in laws), tuple(constants)
+    kinetics = Kinetics(
+        signed=signed,
+        laws=tuple(hoist(law, spelling, constants) for law in laws),
+        changes=tuple(tuple((species.index(name), amount) for name, amount in own) for own in changes),
+        logged=logged and (species.index(logged[0]), species.index(logged[1])),
+        width=len(constants),
+    )
+    return kinetics, tuple(constants)
 
 
 def kinetics_of(network: Network, logged: Scheme | None) -> tuple[Kinetics, tuple[Tree, ...]]:
     """The structure, and its constants in the model's names."""
-    index = {name: s for s, name in enumerate(network.species)}
-    laws, constants = _hoisted(tuple(index), tuple(reaction.law for reaction in network.reactions))
-    kinetics = Kinetics(
-        signed=tuple(bool(species.allow_negative_populations) for species in network.species.values()),
-        laws=laws,
-        changes=tuple(
-            tuple((index[name], amount) for name, amount in network.change(reaction).items())
-            for reaction in network.reactions
-        ),
-        logged=(index[logged.on], index[logged.recombinase]) if logged else None,
+    return _kinetics(
+        tuple(network.species),
+        tuple(bool(species.allow_negative_populations) for species in network.species.values()),
+        tuple(reaction.law for reaction in network.reactions),
+        tuple(tuple(network.change(reaction).items()) for reaction in network.reactions),
+        (logged.on, logged.recombinase) if logged else None,
     )
-    return kinetics, constants

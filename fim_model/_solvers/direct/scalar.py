@@ -17,12 +17,12 @@ from fim_model._solvers.kernels.random import exponential, uniform
 
 
 def advance({arguments}):
-{constants}
     rows, last = 0, clocks.size
     for i in range(first, last):
         j = filled[i]
         if j == times.size:
             continue
+{constants}
 {load}
         t = clocks[i]
         stream = (streams[i, 0], streams[i, 1], streams[i, 2], streams[i, 3])
@@ -123,13 +123,15 @@ def scalar_kernel(kinetics: Kinetics) -> Advance:
         propensities.append(f"valid &= a{r} >= 0")
     total = f"b{len(kinetics.laws) - 1}" if kinetics.laws else "0.0"
 
+    row = f"{kinetics.first_constant} + (offset + i) * {kinetics.width * bool(kinetics.swept)}"
+
     def block(depth: int, lines: list[str]) -> str:
         return indent("\n".join(lines), "    " * depth)
 
     source = _TEMPLATE.format(
         arguments=ARGUMENTS,
         bad=BAD_PROPENSITY,
-        constants=block(1, [f"{name} = data[{name[1:]}]" for name in constants]),
+        constants=block(2, [f"{name} = data[{row} + {name[1:]}]" for name in constants]),
         load=block(2, [f"x{s} = counts[i, {s}]" for s in indices]),
         propensities=block(3, ["valid = True", *propensities, f"total = {total}"]),
         output=block(5, [f"out[i, {s}, j] = x{s}" for s in indices]),

@@ -73,11 +73,16 @@ class Engine:
     # Filled as it runs: parameters by trajectory and time, and the final state of each trajectory's events.
     levels: dict[str, Floats] = field(default_factory=dict)
     event_states: list[str] | None = None
+    # Whether its trajectories have their own rates, and so may differ greatly in length.
+    is_uneven: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """What an engine is made for: starting counts by trajectory, and the switch if flips are to be logged."""
+    """What an engine is made for: starting counts by trajectory, and the switch if flips are to be logged.
+
+    ``swept`` has a value for each trajectory of the parameters, or ``vol``, that are not the network's own.
+    """
 
     process: Process
     counts: Counts
@@ -85,3 +90,4 @@ class Setting:
     times: Floats
     logged: Scheme | None = None
     earlier: list[EventState] | None = None
+    swept: dict[str, Floats] = field(default_factory=dict)

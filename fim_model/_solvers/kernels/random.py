@@ -33,8 +33,8 @@ def seed_key(seed: int | None) -> NDArray[np.uint64]:
     return np.random.SeedSequence(seed).generate_state(4, np.uint64).astype(np.uint64)
 
 
-def streams(key: NDArray[np.uint64], first: int, clocks: NDArray[np.float64]) -> NDArray[np.uint64]:
-    """One state for each trajectory from ``first`` on, from the seed's key, its index and its starting time.
+def streams(key: NDArray[np.uint64], indices: Any, clocks: NDArray[np.float64]) -> NDArray[np.uint64]:
+    """One state for each trajectory, from the seed's key, its index and its starting time.
 
     The time is mixed in so that resuming with the same seed does not replay the same numbers.
     """
@@ -45,7 +45,7 @@ def streams(key: NDArray[np.uint64], first: int, clocks: NDArray[np.float64]) ->
         z = (z ^ (z >> _U(27))) * _U(0x94D049BB133111EB)
         return z ^ (z >> _U(31))
 
-    index = np.arange(first, first + clocks.size, dtype=np.uint64)[:, None]
+    index = np.asarray(indices).astype(np.uint64)[:, None]
     return mix(mix(key + index * _U(0x9E3779B97F4A7C15)) + clocks.view(np.uint64)[:, None])
 
 

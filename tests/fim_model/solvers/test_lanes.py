@@ -37,6 +37,15 @@ MODELS = {
     "outputs between events": switch(TWO_WAY, 3, 400),
     "reporter": with_reporter(switch(TWO_WAY, 9)),
     "custom laws": hand_drawn(),
+    "tabulated terms, of counts within and beyond their tables": network(
+        {"A": 4080, "B": SIGNED},
+        {"k": 3},
+        [
+            ({}, {"A": 1}, "20 + 9 / (1 + (A / 4000)**2.5)"),
+            ({"B": 1}, {}, "k * exp(B / 7) * log(A)"),
+            ({}, {"B": 1}, "k"),
+        ],
+    ),
     "functions, dimers, bursts and signed counts": network(
         {"A": 9, "B": SIGNED, "C": 0, "D": 0},
         {"k": 0.3},

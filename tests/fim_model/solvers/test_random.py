@@ -44,14 +44,15 @@ def p_value(values, peer):
     ],
 )
 def test_sampler_matches_scipy(n, x, peer):
-    values = draw(streams(seed_key(1), 0, np.zeros(1))[0], n, x, 2_000_000)
+    values = draw(streams(seed_key(1), [0], np.zeros(1))[0], n, x, 2_000_000)
     assert p_value(values, peer) > LEVEL
     values[::50] = peer.median()
     assert p_value(values, peer) < LEVEL
 
 
 def test_neighbouring_streams_are_independent():
-    first = np.array([draw(state, 0, 0.0, 1)[0] for state in streams(seed_key(0), 0, np.zeros(20_000))])
+    states = streams(seed_key(0), np.arange(20_000), np.zeros(20_000))
+    first = np.array([draw(state, 0, 0.0, 1)[0] for state in states])
     assert stats.kstest(first, "expon").pvalue > LEVEL
     assert stats.spearmanr(first[1:], first[:-1]).pvalue > LEVEL
     assert stats.spearmanr(first[1:], first[:-1] + 0.1 * first[1:]).pvalue < LEVEL

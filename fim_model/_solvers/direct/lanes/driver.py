@@ -27,6 +27,7 @@ def drive(
     step: int,
     on: int,
     recombinase: int,
+    first_constant: int,
     first: int,
     budget: int,
     data: Floats,
@@ -36,15 +37,22 @@ def drive(
     """Advance the block's trajectories from ``first`` on, until they end or the ``budget`` of work is spent.
 
     Each pass fills the free lanes and plays a round. A marked lane then writes its outputs or logs its flip.
-    ``on`` is negative unless flips are logged. Returns what ``Advance`` does.
+    ``on`` is negative unless flips are logged. The table has rows for constants only if each trajectory has
+    its own. Returns what ``Advance`` does.
     """
     size, outputs = block.clocks.size, block.times.size
+    constants = count_row(block.counts.shape[1])
+    width = table.reals.shape[0] - constants
     stream_row, spare_row = STREAM, OTHER_STREAM
     waiting, live, rows, fault = first, 0, 0, 0
     while True:
         while live < LANES and waiting < size and not fault:
             if block.filled[waiting] < outputs:
                 if enter(table, live, stream_row, block, waiting):
+                    for k in range(width):
+                        table.reals[constants + k, live] = data[
+                            first_constant + (block.offset + waiting) * width + k
+                        ]
                     live += 1
                 else:
                     fault = GAVE_UP

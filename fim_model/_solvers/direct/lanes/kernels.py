@@ -1,8 +1,7 @@
 """Compiling the driver and a network's step, and deciding when they are worth it."""
 
-from functools import partial
+from functools import lru_cache, partial
 
-from ...._network import FUNCTIONS, uses
 from ...kernels.cache import callback, kernel
 from ...kernels.interface import ARGUMENT_TYPES, ARGUMENTS, Advance, Block, Floats, Kernel
 from ..kinetics import Kinetics
@@ -18,9 +17,9 @@ from fim_model._solvers.direct.lanes.driver import drive
 from fim_model._solvers.direct.lanes.table import LaneTable
 
 
-def advance(step, on, recombinase, reals, whole, words, {ARGUMENTS}):
-    block = Block({", ".join(Block._fields)})
-    return drive(step, on, recombinase, first, budget, data, LaneTable(reals, whole, words), block)
+def advance(step, on, recombinase, first_constant, reals, whole, words, {ARGUMENTS}):
+    table, block = LaneTable(reals, whole, words), Block({", ".join(Block._fields)})
+    return drive(step, on, recombinase, first_constant, first, budget, data, table, block)
 """
 _STEP = """\
 from fim_model._solvers.direct.kinetics import Kinetics
@@ -34,20 +33,22 @@ def advance(table, data, live, end):
 """
 
 
+@lru_cache(maxsize=256)
 def step_address(kinetics: Kinetics) -> int:
     return callback(_STEP.format(kinetics=kinetics), SIGNATURE).address
 
 
 def _compile(kinetics: Kinetics) -> Advance:
-    driver = kernel(_DRIVER, f"i8, i8, i8, f8[:, ::1], i8[:, ::1], u8[:, ::1], {ARGUMENT_TYPES}")
+    driver = kernel(_DRIVER, f"i8, i8, i8, i8, f8[:, ::1], i8[:, ::1], u8[:, ::1], {ARGUMENT_TYPES}")
     step = step_address(kinetics)
     logged, rows = kinetics.logged or (-1, -1), count_row(len(kinetics.signed))
-    return lambda *arguments: driver(step, *logged, *new_table(rows), *arguments)
+    rows += kinetics.width * bool(kinetics.swept)
+    return lambda *arguments: driver(step, *logged, kinetics.first_constant, *new_table(rows), *arguments)
 
 
-def lane_kernels(kinetics: Kinetics, data: Floats, budget: int) -> list[Kernel]:
+def lane_kernels(kinetics: Kinetics, constants: Floats, budget: int) -> list[Kernel]:
     """One kernel, or none if lanes cannot run this network."""
-    if not kinetics.laws or not (data[coefficients(kinetics)] >= 0).all():
+    if not kinetics.laws or not (constants[:, coefficients(kinetics)] >= 0).all():
         return []
-    fewest = _FEWEST_WITH_FUNCTIONS if any(uses(law, FUNCTIONS) for law in kinetics.laws) else _FEWEST
+    fewest = _FEWEST_WITH_FUNCTIONS if kinetics.calls_functions and not kinetics.tables else _FEWEST
     return [Kernel(partial(_compile, kinetics), min(budget, LARGEST_BUDGET), fewest, lanes=True)]

@@ -14,5 +14,5 @@ STREAM, OTHER_STREAM = 7, 11
 # With a timeline: 1 if this round's reaction changed a watched formula.
 WATCHED_CHANGED = 15
 # Two rows of doubles for each species: its count, and its count before this round's reaction.
-# With a timeline, the constants follow.
+# With a timeline or in a sweep, the constants follow.
 COUNTS = 16

@@ -3,14 +3,15 @@
 import math
 import operator
 from collections.abc import Callable
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 
 from ...._network import COMPARISONS, FUNCTIONS, Tree
-from ..kinetics import Kinetics
+from ..kinetics import TABLE_SIZE, Kinetics
 from .firing import fired
 from .layout import CHOICE, CLOCK, COUNTS, DUE, WAIT, WATCHED_CHANGED
 from .vectors import REAL, WORD, Group, Vector, each_group, intrinsic, packed
@@ -46,9 +47,11 @@ _CONDITIONS: dict[str, Callable[..., Vector]] = {
 }
 
 
-def _value(tree: Tree, context: Any, look_up: Callable[[str], Vector]) -> Vector:
-    if not isinstance(tree, tuple):
-        return look_up(str(tree))
+def _value(tree: Tree, context: Any, look_up: Callable[[Tree], Vector | None]) -> Vector:
+    """``look_up`` gives every name, and any other part that need not be worked out."""
+    if (known := look_up(tree)) is not None:
+        return known
+    assert isinstance(tree, tuple)
     operands = [_value(operand, context, look_up) for operand in tree[1:]]
     if tree[0] in _OPERATORS:
         return _OPERATORS[tree[0]](*operands)
@@ -63,6 +66,27 @@ def _value(tree: Tree, context: Any, look_up: Callable[[str], Vector]) -> Vector
     return packed(builder, [function(builder, arguments) for arguments in by_lane])
 
 
+def _tabulated(table: ir.Value, count: Vector, work_out: Callable[[], Vector]) -> Vector:
+    """A term from its table, which starts as NaN and is filled with the very values that it stands for.
+
+    Counts beyond the table all have its last place, which stays NaN. Threads may fill a place at once, since
+    they write the same number.
+    """
+    builder, last = count.builder, TABLE_SIZE - 1
+    is_inside = count.compare(">=", 0) & count.compare("<", last)
+    places = ((count.where(is_inside, last) + 2.0**52).view(WORD) & last).elements()
+    cells = [builder.gep(table, [place]) for place in places]
+    found = packed(builder, [builder.load(cell) for cell in cells])
+    result = cgutils.alloca_once_value(builder, found.value)
+    missing = builder.bitcast((~found.compare("==", found)).value, ir.IntType(count.width))
+    with builder.if_then(builder.icmp_unsigned("!=", missing, missing.type(0)), likely=False):
+        term = work_out()
+        builder.store(term.value, result)
+        for cell, element in zip(cells, term.where(is_inside, math.nan).elements(), strict=True):
+            builder.store(element, cell)
+    return Vector(builder, builder.load(result))
+
+
 def _is_product(tree: Tree, kinetics: Kinetics) -> bool:
     """Whether this is a constant times counts that cannot be negative."""
     if not isinstance(tree, tuple):
@@ -74,6 +98,7 @@ def _is_product(tree: Tree, kinetics: Kinetics) -> bool:
     )
 
 
+@lru_cache(maxsize=256)
 def coefficients(kinetics: Kinetics) -> list[int]:
     """The constants that must not be negative, since the step does not check the sign of their products."""
     found = []
@@ -102,13 +127,26 @@ def _step(kinetics: Kinetics, context: Any, group: Group, data: ir.Value, end: i
     counts = [group.load(COUNTS + 2 * s) for s in range(len(kinetics.signed))]
 
     def value(tree: Tree, state: list[Vector]) -> Vector:
-        def look_up(name: str) -> Vector:
+        def named(name: Tree) -> Vector | None:
+            if not isinstance(name, str):
+                return None
             index = int(name[1:])
             if name.startswith("x"):
                 return state[index]
-            if has_timeline:
+            if has_timeline or name in kinetics.swept:
                 return group.load(COUNTS + 2 * len(counts) + index)
-            return packed(builder, [builder.load(builder.gep(data, [WORD(index)]))] * group.width)
+            return packed(
+                builder,
+                [builder.load(builder.gep(data, [WORD(kinetics.first_constant + index)]))] * group.width,
+            )
+
+        def look_up(part: Tree) -> Vector | None:
+            if part not in kinetics.tables:
+                return named(part)
+            table = builder.gep(data, [WORD(TABLE_SIZE * list(kinetics.tables).index(part))])
+            return _tabulated(
+                table, state[int(kinetics.tables[part][1:])], lambda: _value(part, context, named)
+            )
 
         return _value(tree, context, look_up)
 
