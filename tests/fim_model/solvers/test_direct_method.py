@@ -1,6 +1,7 @@
 """The compiled kernels against the same method in plain Python."""
 
 import direct_method
+import gillespy2
 import numpy as np
 import pytest
 from models import hand_drawn, linked, switch, with_event, with_reporter
@@ -23,6 +24,18 @@ def with_every_kind_of_event():
     return with_event(model, "S_on > 0", {"F": "F + 1"}, initially=True, priority="R1")
 
 
+def with_so_many_events_that_they_are_indexed():
+    model = with_reporter(switch(TWO_WAY, state="on"))
+    model.add_parameter(gillespy2.Parameter("next", 0.25))
+    with_event(model, "t >= next", {"next": "next + 0.4 + F / 10", "make": "R1"})
+    with_event(model, "make > 2", {"k2": "k2 + 1"}, delay="0.5", persistent=False)
+    with_event(model, "t > 1 and t < 2 + next / 9", {"F": "F + 3"}, priority="1")
+    with_event(model, "t > 1", {"F": "2 * F"}, priority="1")
+    with_event(model, "F > 4 and k2 > 5", {"F": "0"})
+    with_event(model, "t < 2 or S_on > 0", {"lose": "lose + 0.1"}, initially=True)
+    return with_event(model, "t >= 3", {"next": "2.9"})
+
+
 def agree(model, trajectories, seed=1):
     plain = direct_method.simulate(model, TIMES, min(trajectories, 12), seed)
     compiled = simulate(model, times=TIMES, number_of_trajectories=trajectories, seed=1, threads=1)
@@ -30,7 +43,9 @@ def agree(model, trajectories, seed=1):
 
 
 @pytest.mark.parametrize("trajectories", [3, 70], ids=["few", "many"])
-@pytest.mark.parametrize("make", [hand_drawn, linked, with_every_kind_of_event])
+@pytest.mark.parametrize(
+    "make", [hand_drawn, linked, with_every_kind_of_event, with_so_many_events_that_they_are_indexed]
+)
 def test_the_kernels_give_the_same_trajectories(make, trajectories):
     assert agree(make(), trajectories)
 

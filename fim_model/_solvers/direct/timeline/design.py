@@ -1,6 +1,6 @@
 """Sorting a process into what the lanes compute at every step, and what is computed only at events."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import NamedTuple
@@ -17,6 +17,8 @@ def _records(**fields: type) -> np.dtype:
     return np.dtype(list(fields.items()), align=True)
 
 
+_FEWEST_INDEXED = 6
+
 # Formulas are given by number, and -1 is none. An event's assignments are those from start to stop.
 _EVENT = _records(trigger=int, delay=int, priority=int, start=int, stop=int, persistent=bool, frozen=bool)
 _ASSIGNMENT = _records(formula=int, place=int, signed=bool)
@@ -26,8 +28,22 @@ _THINNED = _records(constant=int, factor=int, counts=int)
 _CLOCKED = _records(formula=int, threshold=int)
 
 
+class Dependents(NamedTuple):
+    """What must be looked at again, so that the cost of an event does not grow with their number.
+
+    The items are the events' triggers, and then the clocked formulas. Those that depend on the source ``s``
+    are ``items[starts[s] : starts[s + 1]]``. The sources are the program's first places, of which 0 stands
+    for any count, and from ``first_clock`` on the clocked formulas. With no ``starts``, everything is looked
+    at always.
+    """
+
+    starts: Counts
+    items: Counts
+    first_clock: int
+
+
 class Formulas(NamedTuple):
-    """The program's places after the time are the ``species``, and then the parameters that events set.
+    """The program's places are the time, the ``species``, and the parameters that are swept or set by events.
 
     ``constants`` are the formulas for the lanes' constants. ``reported`` are the parameters to output.
     """
@@ -41,6 +57,7 @@ class Formulas(NamedTuple):
     thinned: np.ndarray
     clocked: np.ndarray
     reported: Counts
+    dependents: Dependents
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +68,7 @@ class Design:
     formulas: Formulas
     thinned: list[int]
     reported: list[str]
+    variables: list[str]
 
 
 def _is_timed(tree: Tree) -> bool:
@@ -118,14 +136,33 @@ def _event_tables(network: Network, assembler: Assembler) -> tuple[np.ndarray, n
     return np.array(events, _EVENT), np.array(assignments, _ASSIGNMENT)
 
 
-def design_of(process: Process, logged: Scheme | None) -> Design:
+def _dependents(
+    network: Network, steps: list[Tree], places: Mapping[Tree, int], first_clock: int
+) -> Dependents:
+    """A search for a step in time depends on the searches before it, so only thresholds can be indexed."""
+    is_plain = all(_threshold(step) is not None and names(step).isdisjoint(network.species) for step in steps)
+    if len(network.events) < _FEWEST_INDEXED or not is_plain:
+        return Dependents(np.empty(0, np.int64), np.empty(0, np.int64), first_clock)
+    dependents: list[list[int]] = [[] for _ in range(first_clock + len(steps))]
+    varying = {name for name, place in places.items() if 0 < place < first_clock}
+    clock_of = {step: first_clock + k for k, step in enumerate(steps)}
+    for item, tree in enumerate([*(event.trigger for event in network.events), *steps]):
+        sources = {0 if name in network.species else places[name] for name in names(tree) & varying}
+        for source in sources | {clock_of[step] for step in _steps_in(tree)}:
+            dependents[source].append(item)
+    starts = np.cumsum([0, *map(len, dependents)])
+    return Dependents(starts, np.array([item for own in dependents for item in own], np.int64), first_clock)
+
+
+def design_of(process: Process, logged: Scheme | None, swept: Iterable[str] = ()) -> Design:
     """A law that changes in steps is run with new constants after each step, and any other is thinned.
 
     A thinned reaction also adds its number to one extra count, which tells the driver that it was proposed.
     """
     network = process.network
     spelling = {name: f"x{s}" for s, name in enumerate(network.species)}
-    assembler = Assembler([*network.species, *process.variables], network.values)
+    variables = list(dict.fromkeys([*process.variables, *swept]))
+    assembler = Assembler([*network.species, *variables], network.values)
     structure = kinetics_of(network, logged)[0]
     extra_count = len(spelling)
 
@@ -155,6 +192,7 @@ def design_of(process: Process, logged: Scheme | None) -> Design:
         signed=(*structure.signed, False),
         laws=tuple(laws),
         has_timeline=True,
+        width=0,
         changes=tuple(changes),
         watched=tuple(hoist(tree, spelling, constants, regroup=False) for tree in watched),
     )
@@ -173,5 +211,6 @@ def design_of(process: Process, logged: Scheme | None) -> Design:
         thinned=np.array(thinned, _THINNED),
         clocked=clocked,
         reported=np.array([process.variables.index(name) for name in reported], np.int64),
+        dependents=_dependents(network, list(steps), assembler.places, 1 + len(spelling) + len(variables)),
     )
-    return Design(kinetics, formulas, thinned_reactions, reported)
+    return Design(kinetics, formulas, thinned_reactions, reported, variables)

@@ -32,18 +32,9 @@ from ..lanes.table import (
     write_outputs,
 )
 from .design import Formulas
-from .events import process_events, record_fault, set_value
+from .events import own_formulas, process_events, record_fault, set_value
 from .interpreter import value
 from .state import BAD_FACTOR, BAD_STEP, NEGATIVE, NO_ROOM, TOO_LARGE, State
-
-
-@helper
-def _load_values(formulas: Formulas, state: State, table: LaneTable, lane: int) -> None:
-    """Put the lane's counts and parameters in the program's memory."""
-    for s in range(formulas.species):
-        set_value(formulas, 1 + s, table.reals[count_row(s), lane])
-    for v in range(state.variables.shape[1]):
-        set_value(formulas, 1 + formulas.species + v, state.variables[table.whole[TRAJECTORY, lane], v])
 
 
 @helper
@@ -68,7 +59,6 @@ def _thin(formulas: Formulas, state: State, table: LaneTable, lane: int, row: in
     k = int(table.reals[count_row(formulas.species), lane]) - 1
     if k < 0:
         return 0, True
-    _load_values(formulas, state, table, lane)
     for s in range(formulas.species):
         set_value(formulas, 1 + s, table.reals[count_row(s) + 1, lane])
     t, thinned = table.reals[CLOCK, lane], formulas.thinned[k]
@@ -82,11 +72,11 @@ def _thin(formulas: Formulas, state: State, table: LaneTable, lane: int, row: in
 
 @helper
 def _complete_step(
-    formulas: Formulas, state: State, table: LaneTable, lane: int, row: int, block: Block
+    shared: Formulas, state: State, table: LaneTable, lane: int, row: int, block: Block
 ) -> tuple[int, int]:
     """Complete a marked lane's step, with its stream in ``row``. Returns a fault and the work done."""
     i, t = table.whole[TRAJECTORY, lane], table.reals[CLOCK, lane]
-    progress = state.progress[i]
+    formulas, progress = own_formulas(shared, state, i), state.progress[i]
     if math.isnan(t):
         return record_fault(state, BAD_STEP, lane, math.nan, 0.0), 0
     at_horizon = progress.horizon <= t and progress.horizon < math.inf
@@ -94,7 +84,7 @@ def _complete_step(
     work = write_outputs(table, lane, block, np.nextafter(progress.horizon, -math.inf) if at_horizon else t)
     for j in range(first, first + work):
         for v in range(formulas.reported.size):
-            state.levels[i, v, j] = state.variables[i, formulas.reported[v]]
+            state.levels[i, v, j] = formulas.program.low[1 + formulas.species + formulas.reported[v]]
     if first + work == block.times.size:
         return 0, work
 
@@ -113,15 +103,14 @@ def _complete_step(
         if table.reals[count_row(s), lane] < 0 and not formulas.signed[s]:
             return record_fault(state, NEGATIVE, lane, t, 0.0), work
 
-    _load_values(formulas, state, table, lane)
+    for s in range(formulas.species):
+        set_value(formulas, 1 + s, table.reals[count_row(s), lane])
     stream, fault, event_work = process_events(
         formulas, state, i, t, block.times[-1], get_stream(table, row, lane)
     )
     set_stream(table, row, lane, stream)
     for s in range(formulas.species):
         table.reals[count_row(s), lane] = formulas.program.low[1 + s]
-    for v in range(state.variables.shape[1]):
-        state.variables[i, v] = formulas.program.low[1 + formulas.species + v]
     progress.has_events_due = fault == NO_ROOM
     return fault, work + event_work
 

@@ -1,6 +1,6 @@
 """Carrying out the events that are due, and planning up to the next horizon.
 
-These functions find trajectory ``i``'s counts and parameters in the program's memory.
+These functions are given trajectory ``i``'s own formulas, and find its counts and parameters in their memory.
 """
 
 import math
@@ -10,8 +10,8 @@ import numpy as np
 from ...kernels.random import Stream, helper, routine, uniform
 from ..lanes.table import LARGEST_LANE_COUNT
 from .bounds import LONGEST_SEARCH, bounds, first_change
-from .design import Formulas
-from .interpreter import value
+from .design import Dependents, Formulas
+from .interpreter import Program, value
 from .state import BAD_DELAY, BAD_PRIORITY, BAD_VALUE, ENDLESS, EVENT, FROZEN, NO_ROOM, STALLED, WHEN, State
 
 LONGEST_CASCADE = 100_000
@@ -53,10 +53,69 @@ def _freeze(formulas: Formulas, state: State, i: int, slot: int, t: float) -> No
 
 
 @helper
+def own_formulas(formulas: Formulas, state: State, i: int) -> Formulas:
+    """With trajectory ``i``'s own memory."""
+    f = formulas
+    program = Program(f.program.instructions, f.program.formulas, state.memory[i, 0], state.memory[i, 1])
+    return Formulas(
+        program,
+        f.species,
+        f.signed,
+        f.constants,
+        f.events,
+        f.assignments,
+        f.thinned,
+        f.clocked,
+        f.reported,
+        f.dependents,
+    )
+
+
+@routine
+def _mark_dependents(dependents: Dependents, state: State, i: int, source: int) -> None:
+    """The stale items are kept in rising order, which is that in which events are queued."""
+    progress = state.progress[i]
+    for k in range(dependents.starts[source], dependents.starts[source + 1]):
+        item = dependents.items[k]
+        if not state.is_stale[i, item]:
+            place = progress.stale
+            while place and state.stale[i, place - 1] > item:
+                state.stale[i, place] = state.stale[i, place - 1]
+                place -= 1
+            state.stale[i, place], state.is_stale[i, item] = item, True
+            progress.stale += 1
+
+
+@helper
+def _mark_passed(dependents: Dependents, state: State, i: int, t: float) -> None:
+    """Mark what depends on a count, or on a clocked formula whose change has come."""
+    _mark_dependents(dependents, state, i, 0)
+    leaves = state.stops.shape[1] // 2
+    while state.stops[i, 1] <= t:
+        node = 1
+        while node < leaves:
+            node = 2 * node + (state.stops[i, 2 * node] > t)
+        _set_stop(state, i, node - leaves, math.inf)
+        _mark_dependents(dependents, state, i, dependents.first_clock + node - leaves)
+
+
+@helper
+def _set_stop(state: State, i: int, k: int, change: float) -> None:
+    node = state.stops.shape[1] // 2 + k
+    state.stops[i, node] = change
+    while node > 1:
+        node //= 2
+        state.stops[i, node] = min(state.stops[i, 2 * node], state.stops[i, 2 * node + 1])
+
+
+@helper
 def _test_triggers(formulas: Formulas, state: State, i: int, t: float) -> int:
     """Queue the events whose triggers have turned true, and cancel those that must not outlast theirs."""
-    progress = state.progress[i]
-    for e in range(formulas.events.size):
+    progress, is_indexed = state.progress[i], formulas.dependents.starts.size > 0
+    for place in range(progress.stale if is_indexed else formulas.events.size):
+        e = state.stale[i, place] if is_indexed else place
+        if e >= formulas.events.size:
+            break
         event = formulas.events[e]
         now = value(formulas.program, event.trigger, t) != 0
         if now and not state.triggers[i, e]:
@@ -118,6 +177,8 @@ def _carry_out(formulas: Formulas, state: State, i: int, slot: int, t: float) ->
         if not valid or (kept < 0 and not assignment.signed):
             return record_fault(state, BAD_VALUE, k, t, number)
         set_value(formulas, assignment.place, kept)
+        if formulas.dependents.starts.size and assignment.place > formulas.species:
+            _mark_dependents(formulas.dependents, state, i, assignment.place)
     _remove(state, i, slot)
     return 0
 
@@ -128,7 +189,13 @@ def _next_stop(formulas: Formulas, state: State, i: int, t: float, end: float) -
     stop, work = math.inf, 0
     for slot in range(state.progress[i].pending):
         stop = min(stop, state.queue[i, slot, WHEN])
-    for k in range(formulas.clocked.size):
+    progress, is_indexed = state.progress[i], formulas.dependents.starts.size > 0
+    for place in range(progress.stale if is_indexed else formulas.clocked.size):
+        k = place
+        if is_indexed:
+            state.is_stale[i, state.stale[i, place]], k = False, state.stale[i, place] - formulas.events.size
+            if k < 0:
+                continue
         clocked = formulas.clocked[k]
         if clocked.threshold < 0:
             change, steps = first_change(formulas.program, clocked.formula, t, min(stop, end, _LATEST))
@@ -138,13 +205,16 @@ def _next_stop(formulas: Formulas, state: State, i: int, t: float, end: float) -
         else:
             change = value(formulas.program, clocked.threshold, t)
             if not change >= t:
-                continue
-            if value(formulas.program, clocked.formula, change) == value(
+                change = math.inf
+            elif value(formulas.program, clocked.formula, change) == value(
                 formulas.program, clocked.formula, t
             ):
                 change = np.nextafter(change, math.inf)
+        if is_indexed:
+            _set_stop(state, i, k, change)
         stop = min(stop, change)
-    return stop, work
+    progress.stale = 0
+    return min(stop, state.stops[i, 1]), work
 
 
 @helper
@@ -183,8 +253,11 @@ def process_events(
     progress, work = state.progress[i], 0
     if t - progress.instant > _SAME_INSTANT * t > _NEARLY_ZERO:
         progress.instant, progress.work_at_instant = t, 0
+    is_indexed = formulas.dependents.starts.size > 0
+    if is_indexed:
+        _mark_passed(formulas.dependents, state, i, t)
     while True:
-        work += 1 + formulas.events.size + progress.pending
+        work += 1 + (progress.stale if is_indexed else formulas.events.size) + progress.pending
         fault = _test_triggers(formulas, state, i, t)
         if fault:
             return stream, fault, work

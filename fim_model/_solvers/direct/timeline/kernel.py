@@ -22,7 +22,8 @@ def advance(step, on, recombinase, first, budget, formulas, state, table, block)
     return drive(step, on, recombinase, first, budget, formulas, state, table, block)
 """
 # Small, since each of its trajectories has room for as many waiting events as the worst needs.
-_LARGEST_BLOCK = 256
+_LARGEST_BLOCK, _MEMORY_OF_A_BLOCK = 256, 200_000
+MOST_EVENTS = 10_000
 
 
 class Timeline:
@@ -31,17 +32,22 @@ class Timeline:
     def __init__(self, setting: Setting) -> None:
         self._process, self._earlier = setting.process, setting.earlier
         self._events = setting.process.network.events
-        self.design = design_of(setting.process, setting.logged)
+        if len(self._events) > MOST_EVENTS:
+            raise ValueError(f"a model can have {MOST_EVENTS:,} events, and this has {len(self._events):,}")
+        self.design = design_of(setting.process, setting.logged, setting.swept)
+        self._swept, first = setting.swept, 1 + self.design.formulas.species
+        self._variables = slice(first, first + len(setting.process.variables))
         size = len(setting.counts)
         self.levels = np.empty((size, len(self.design.reported), setting.times.size))
         # The state of each trajectory's events once it has finished. Equal ones are one string.
-        self.event_states = [""] * size if self._events and setting.logged is None else None
+        self.event_states = [""] * size if self._events and not (setting.logged or setting.swept) else None
         self._texts: dict[bytes, str] = {}
         self._states: dict[int, State] = {}
 
     def engine(self) -> Engine:
         budget = min(2_000_000, LARGEST_BUDGET)
-        lanes = Kernel(self._compile, budget, lanes=True, largest_block=_LARGEST_BLOCK)
+        block = int(np.clip(_MEMORY_OF_A_BLOCK // self.design.formulas.program.low.size, 8, _LARGEST_BLOCK))
+        lanes = Kernel(self._compile, budget, lanes=True, largest_block=block)
         levels = dict(zip(self.design.reported, self.levels.swapaxes(0, 1), strict=True))
         return Engine([lanes], np.empty(0), levels=levels, event_states=self.event_states)
 
@@ -53,9 +59,25 @@ class Timeline:
         if logged := self.design.kinetics.logged:
             progress["on"] = block.counts[:, logged[0]]
         room = max([4, *(len(ended.pending) for ended in earlier)])
+        formulas = self.design.formulas
+        memory = np.tile(formulas.program.low, (size, 2, 1))
+        first = self._variables.start
+        memory[:, :, first : first + len(self.design.variables)] = [
+            values[name] for name in self.design.variables
+        ]
+        for name, own in self._swept.items():
+            memory[:, :, first + self.design.variables.index(name)] = own[
+                block.offset : block.offset + size, None
+            ]
+        # At first, every item is stale.
+        items = len(self._events) + formulas.clocked.size if formulas.dependents.starts.size else 0
+        progress["stale"] = items
         state = State(
             progress=progress,
-            variables=np.tile(np.array([values[name] for name in self._process.variables]), (size, 1)),
+            memory=memory,
+            stops=np.full((size, 2 ** (1 + (formulas.clocked.size if items else 0).bit_length())), np.inf),
+            stale=np.tile(np.arange(items), (size, 1)),
+            is_stale=np.ones((size, items), bool),
             triggers=np.tile(np.array([event.initially for event in self._events], bool), (size, 1)),
             constants=np.zeros((size, self.design.formulas.constants.size)),
             queue=np.zeros((size, room, FROZEN + max([0, *(len(e.assignments) for e in self._events)]))),
@@ -67,8 +89,8 @@ class Timeline:
         return state
 
     def _restore(self, state: State, i: int, ended: EventState) -> None:
-        for v, name in enumerate(self._process.variables):
-            state.variables[i, v] = ended.variables.get(name, state.variables[i, v])
+        for place, name in enumerate(self._process.variables, self._variables.start):
+            state.memory[i, :, place] = ended.variables.get(name, state.memory[i, 0, place])
         state.triggers[i] = [ended.triggers.get(event.name, event.initially) for event in self._events]
         state.progress["pending"][i] = len(ended.pending)
         numbers = {event.name: e for e, event in enumerate(self._events)}
@@ -87,10 +109,11 @@ class Timeline:
         return Pending(float(row[WHEN]), event.name, frozen)
 
     def event_state(self, state: State, i: int, pending: int) -> str:
-        key = state.variables[i].tobytes() + state.triggers[i].tobytes() + state.queue[i, :pending].tobytes()
+        variables = state.memory[i, 0, self._variables]
+        key = variables.tobytes() + state.triggers[i].tobytes() + state.queue[i, :pending].tobytes()
         if key not in self._texts:
             self._texts[key] = EventState(
-                dict(zip(self._process.variables, state.variables[i].tolist(), strict=True)),
+                dict(zip(self._process.variables, variables.tolist(), strict=True)),
                 dict(zip([event.name for event in self._events], state.triggers[i].tolist(), strict=True)),
                 [self._pending(row) for row in state.queue[i, :pending]],
             ).to_json()
@@ -109,10 +132,7 @@ class Timeline:
         block, formulas = Block._make(arrays), self.design.formulas
         state = self._states.pop(block.offset, None) or self.new_state(block)
         table = new_table(count_row(formulas.species + 1) + formulas.constants.size)
-        own_memory = formulas.program._replace(
-            low=formulas.program.low.copy(), high=formulas.program.high.copy()
-        )
-        fault, first, rows = driver(first, budget, formulas._replace(program=own_memory), state, table, block)
+        fault, first, rows = driver(first, budget, formulas, state, table, block)
         if fault == NO_ROOM and state.queue.shape[1] < MOST_PENDING:
             state = state.with_more_room()
         elif fault:

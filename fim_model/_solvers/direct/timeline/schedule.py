@@ -12,7 +12,7 @@ from ...kernels.interface import Block, Floats, Setting
 from ...kernels.random import helper
 from ..lanes.table import new_table
 from .design import Formulas
-from .events import process_events, set_value
+from .events import own_formulas, process_events
 from .faults import MOST_PENDING, explain
 from .kernel import Timeline
 from .state import NO_ROOM, State
@@ -32,12 +32,11 @@ def advance(formulas, state, end, rows):
 
 
 @helper
-def fill(formulas: Formulas, state: State, end: float, rows: Floats) -> tuple[int, int, int]:
+def fill(shared: Formulas, state: State, end: float, rows: Floats) -> tuple[int, int, int]:
     """Rows of a time, and the parameters and constants from then on. Returns a fault and the rows filled."""
-    progress, variables = state.progress[0], state.variables.shape[1]
+    formulas, progress = own_formulas(shared, state, 0), state.progress[0]
+    variables = rows.shape[1] - 1 - state.constants.shape[1]
     unused = (_U(1), _U(2), _U(3), _U(4))
-    for v in range(variables):
-        set_value(formulas, 1 + formulas.species + v, state.variables[0, v])
     for row in range(rows.shape[0]):
         t = progress.horizon
         if t > end or t == math.inf:
@@ -45,7 +44,7 @@ def fill(formulas: Formulas, state: State, end: float, rows: Floats) -> tuple[in
         stream, fault, _ = process_events(formulas, state, 0, t, end, unused)
         rows[row, 0] = t
         for v in range(variables):
-            rows[row, 1 + v] = state.variables[0, v] = formulas.program.low[1 + formulas.species + v]
+            rows[row, 1 + v] = formulas.program.low[1 + formulas.species + v]
         for k in range(state.constants.shape[1]):
             rows[row, 1 + variables + k] = state.constants[0, k]
         if fault or stream != unused:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.interface import Floats
+from ...kernels.interface import Counts, Floats
 
 PROGRESS = np.dtype(
     [
@@ -16,6 +16,8 @@ PROGRESS = np.dtype(
         ("instant", float),
         ("work_at_instant", int),
         ("pending", int),
+        # The items of the index that are waiting to be looked at.
+        ("stale", int),
         ("on", float),
         ("has_events_due", bool),
     ],
@@ -32,11 +34,18 @@ NO_ROOM, BAD_STEP, BAD_FACTOR, NEGATIVE, TOO_LARGE, BAD_DELAY, BAD_PRIORITY, BAD
 class State(NamedTuple):
     """``triggers`` are their last values. ``levels`` are the outputs of parameters, by time.
 
+    Each trajectory has a ``memory`` for the program, low and then high. With an index, ``stops`` is a tree of
+    minima whose leaves are the clocked formulas' next changes, ``stale`` lists items, and ``is_stale`` marks
+    them.
+
     After a fault, ``fault_details`` holds the number of what failed, the time, and the value.
     """
 
     progress: np.ndarray
-    variables: Floats
+    memory: Floats
+    stops: Floats
+    stale: Counts
+    is_stale: NDArray[np.bool_]
     triggers: NDArray[np.bool_]
     constants: Floats
     queue: Floats
