@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import gillespy2
@@ -13,11 +14,13 @@ from .._network import Process, from_model, process_of
 from . import dataset_state
 from .classes import ExactSolver, NumbaSSASolver
 from .simulation import SAME_TIME, Options, Paths, ResumedRun, require_same_columns, simulate_paths
+from .sweeps import Sweep, sets_of
 
 if TYPE_CHECKING:
     import xarray
 
 _DIMENSIONS = ("trajectory", "time")
+_MOST_REUSED = 100_000
 
 
 def _earlier(resume: Any, process: Process) -> ResumedRun:
@@ -45,6 +48,16 @@ def _earlier(resume: Any, process: Process) -> ResumedRun:
     )
 
 
+@lru_cache(maxsize=8)
+def _template(names: tuple[str, ...], size: int, times: bytes) -> xarray.Dataset:
+    """A loop of small runs would spend a third of its time on making the same indexes again."""
+    import xarray
+
+    coordinates = {"trajectory": np.arange(size), "time": np.frombuffer(times).copy()}
+    nothing = np.broadcast_to(0, (size, coordinates["time"].size))
+    return xarray.Dataset(dict.fromkeys(names, (_DIMENSIONS, nothing)), coordinates)
+
+
 def _dataset(paths: Paths, starts: np.ndarray | None) -> xarray.Dataset:
     """What a trajectory did not reach, or had passed when it was resumed at ``starts``, is NaN."""
     import xarray
@@ -59,10 +72,10 @@ def _dataset(paths: Paths, starts: np.ndarray | None) -> xarray.Dataset:
             known &= times >= starts[:, None]
         if not known.all():
             columns = {name: np.where(known, values, np.nan) for name, values in columns.items()}
-    return xarray.Dataset(
-        {name: (_DIMENSIONS, values) for name, values in columns.items()},
-        coords={"trajectory": np.arange(paths.ends.size), "time": times},
-    )
+    if paths.ends.size * times.size > _MOST_REUSED:
+        coordinates = {"trajectory": np.arange(paths.ends.size), "time": times}
+        return xarray.Dataset({name: (_DIMENSIONS, values) for name, values in columns.items()}, coordinates)
+    return _template(tuple(columns), paths.ends.size, times.tobytes()).copy(data=columns)
 
 
 def _joined(before: xarray.Dataset, after: xarray.Dataset, species: list[str]) -> xarray.Dataset:
@@ -96,6 +109,9 @@ def simulate(
     initial: Any = None,
     threads: int | None = None,
     progress: bool = False,
+    sweep: Any = None,
+    moments: bool = False,
+    client: Any = None,
 ) -> xarray.Dataset:
     """Simulate many trajectories, and return arrays in place of one object for each.
 
@@ -115,6 +131,11 @@ def simulate(
         progress: Show a progress bar.
         resume: The Dataset of an earlier call, or some of its trajectories, to extend.
         timeout: Seconds, after which what was not reached is NaN and the attribute ``timed_out`` is 1.
+        sweep: Sets of parameters, initial counts or ``vol``, each of which gets its own trajectories. A dict
+            of lists is multiplied out, with a dimension for each key. A DataFrame has a row for each ``set``.
+            The coordinate of a species ``X`` is ``initial_X``.
+        moments: Keep only the mean and variance over each set's trajectories, along the dimension ``moment``.
+        client: A Dask client or a scheduler's address, to run on. The numbers are the same.
 
     Returns:
         An ``xarray.Dataset`` with the counts of each species, by ``trajectory`` and ``time``.
@@ -146,6 +167,11 @@ def simulate(
         threads=threads,
         progress=progress,
     )
+    if sweep is not None or moments or client is not None:
+        if resume is not None or timeout:
+            raise ValueError("resume and timeout cannot go with sweep, moments or client")
+        sets = sets_of(sweep, model, network, [*(variables or ()), *([] if initial is None else initial)])
+        return Sweep(kind, process, network, sets, options, bool(moments)).run(client)
     earlier = None if resume is None else _earlier(resume, process)
     paths = simulate_paths(kind.name, kind._engine, process, options, earlier, as_objects=False)
     dataset = _dataset(paths, None if earlier is None else earlier.clocks)

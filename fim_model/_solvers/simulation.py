@@ -66,7 +66,7 @@ def require_same_columns(found: list[str], process: Process) -> None:
         raise ValueError(f"the run to resume has the columns {found}, but this model has {wanted}")
 
 
-def _initial(options: Options, earlier: ResumedRun | None) -> Any:
+def initial_counts(options: Options, earlier: ResumedRun | None) -> Any:
     changed = options.variables or {}
     if twice := [name for name in changed if options.initial is not None and name in options.initial]:
         raise ValueError(f"{twice[0]} is set by both variables and initial")
@@ -96,7 +96,7 @@ def _event_states(process: Process, options: Options, earlier: ResumedRun | None
     return [states[text] for text in earlier.event_states]
 
 
-def _columns(
+def reported_columns(
     process: Process, known: dict[str, np.ndarray], times: Floats, size: int
 ) -> dict[str, np.ndarray]:
     """``known`` holds what was simulated, and rules give the rest."""
@@ -124,7 +124,7 @@ def simulate_paths(
     )
     network, width = process.network, len(process.columns) + len(process.variables)
     require_memory(size * (1200 if as_objects else 24 + 8 * width), "ask for fewer trajectories")
-    initial = _initial(options, earlier)
+    initial = initial_counts(options, earlier)
     clocks, span, start, per_time = np.zeros(size), network.times, None, 8 * size * (width + as_objects)
     if earlier is not None:
         clocks, start, per_time = earlier.clocks.copy(), float(earlier.clocks.min()), 2 * per_time
@@ -142,6 +142,6 @@ def simulate_paths(
             # Stopping at the first trajectory with no output keeps every trajectory at its own index.
             kept = max(1, int(ensemble.filled.argmin()))
     known = dict(zip(network.species, ensemble.out.swapaxes(0, 1), strict=True)) | engine.levels
-    columns = _columns(process, {name: values[:kept] for name, values in known.items()}, grid, kept)
+    columns = reported_columns(process, {name: values[:kept] for name, values in known.items()}, grid, kept)
     event_states = engine.event_states and (engine.event_states if finished else [""] * kept)
     return Paths(grid, columns, ensemble.filled[:kept], finished, event_states)

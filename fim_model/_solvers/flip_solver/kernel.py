@@ -23,10 +23,12 @@ from ..kernels.random import Stream, binomial, exponential, helper, poisson
 
 # Counts pass through doubles, which hold whole numbers only to 9e15.
 LARGEST_LEAP_COUNT = 1e15
-# ``data`` starts with the species' columns and whether to log flips. A row follows for each span of time.
-_ON, _OFF, _RECOMBINASE, _LOGGING, _HEAD = range(5)
+# ``data`` starts with the species' columns, whether to log flips, and whether this is a sweep. In a sweep,
+# the place of each trajectory's first row comes next. A row follows for each span of time; the last is
+# endless.
+_ON, _OFF, _RECOMBINASE, _LOGGING, _SWEPT, HEAD = range(6)
 # A row holds the time at which its span ends, and the six rates.
-_WIDTH = 7
+WIDTH = 7
 _NO_FLIP, _SPONTANEOUS, _OLD, _NEW = range(4)
 
 _SOURCE = f"""\
@@ -144,14 +146,14 @@ def leap(
     rows, last = 0, clocks.size
     for i in range(first, last):
         stream = (streams[i, 0], streams[i, 1], streams[i, 2], streams[i, 3])
-        span = _HEAD
+        span = int(data[HEAD + offset + i]) if data[_SWEPT] else HEAD
         while filled[i] < times.size and budget > 0 and rows < log_times.size:
             budget -= 1
-            while data[span] <= clocks[i] and span + _WIDTH < data.size:
-                span += _WIDTH
+            while data[span] <= clocks[i] and data[span] < math.inf:
+                span += WIDTH
             j = filled[i]
             stop = min(times[j], data[span])
-            rates = data[span + 1 : span + _WIDTH]
+            rates = data[span + 1 : span + WIDTH]
             stream, wait, flipped, n = step(
                 stream, rates, counts[i, on] > 0, counts[i, recombinase], stop - clocks[i]
             )

@@ -1,0 +1,95 @@
+"""The sets of a sweep, checked, with the labels that they have in the result."""
+
+import graphlib
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import gillespy2
+import numpy as np
+
+from ..._arguments import variables_for
+from ..._model import check_rates
+from ..._network import Network, evaluate_arrays, names, require_known
+from ..kernels.interface import Floats
+
+MOST_SETS = 100_000_000
+_RESERVED = ("set", "trajectory", "time", "moment")
+
+
+@dataclass(frozen=True, eq=False)
+class Sets:
+    """The sets fill an array of that ``shape``.
+
+    ``given`` has each variable's values, and the axis they lie on.
+    """
+
+    shape: dict[str, int]
+    given: dict[str, tuple[int, Floats]]
+    coordinates: dict[str, Any]
+
+    def __len__(self) -> int:
+        return math.prod(self.shape.values())
+
+    def values(self, numbers: np.ndarray) -> dict[str, Floats]:
+        """Of the sets with those numbers."""
+        places = np.unravel_index(numbers, (*self.shape.values(), 1))
+        return {name: values[places[axis]] for name, (axis, values) in self.given.items()}
+
+
+def with_links(network: Network, values: dict[str, Floats]) -> dict[str, Floats]:
+    """With the parameters that are defined from those."""
+    needs = {
+        name: names(tree) for name, tree in network.parameters.items() if names(tree) and name not in values
+    }
+    for name in graphlib.TopologicalSorter(needs).static_order():
+        if name in needs and needs[name] & values.keys():
+            values = values | {name: evaluate_arrays(network.parameters[name], network.values | values)}
+            if not np.isfinite(values[name]).all():
+                raise ValueError(f"parameter {name!r} is not finite in some set of the sweep")
+    return values
+
+
+def _numbers(name: str, given: Any) -> Floats:
+    values = np.asarray(given)
+    if values.ndim > 1 or not values.size or values.dtype.kind not in "iuf" or not np.isfinite(values).all():
+        raise ValueError(f"sweep: {name} must be a finite number or a list of them, not {given!r:.80}")
+    return values
+
+
+def sets_of(sweep: Any, model: gillespy2.Model, network: Network, taken: Collection[str]) -> Sets:
+    """``taken`` are the variables that other options set."""
+    is_table = hasattr(sweep, "columns")
+    if not (sweep is None or is_table or isinstance(sweep, Mapping)):
+        raise ValueError(
+            "sweep must be a dict from names to lists of values, or a DataFrame with a row for each set"
+        )
+    columns = {} if sweep is None else dict(sweep.items())
+    if sweep is not None and not 0 < len(columns) == len(sweep.keys()):
+        raise ValueError("sweep must have at least one variable, and each only once")
+    shape, coordinates = {"set": len(sweep)} if is_table else {}, {}
+    given: dict[str, tuple[int, Floats]] = {}
+    if is_table:
+        coordinates["set"] = sweep.index.to_numpy()
+        if "name" in columns and "name" not in (*network.parameters, *network.species):
+            coordinates["name"] = "set", np.asarray(columns.pop("name"))
+    for name, column in columns.items():
+        values, label = _numbers(name, column), f"initial_{name}" if name in network.species else name
+        targets = variables_for(model, {name: 0.0})
+        require_known(targets, [*network.parameters, *network.species, "vol"])
+        for extreme in (values.min().item(), values.max().item()):
+            network.with_values(dict.fromkeys(targets, extreme))
+            check_rates(model, dict.fromkeys(targets, extreme))
+        if label in (*_RESERVED, *network.species):
+            raise ValueError(f"sweep: the result has its own use for the name {label!r}")
+        for twice in sorted(targets.keys() & {*taken, *given}):
+            raise ValueError(f"sweep: {twice} is set twice, or by variables or initial as well")
+        if not is_table and values.ndim:
+            shape[label] = values.size
+        coordinates[label] = ("set", values) if is_table else values
+        # A single value lies on the extra axis at the end.
+        given |= dict.fromkeys(targets, (len(shape) - 1 if values.ndim else -1, values.ravel()))
+    if (size := math.prod(shape.values())) > MOST_SETS:
+        raise ValueError(f"a sweep can have {MOST_SETS:,} sets, and this has {size:,}")
+    return Sets(shape, given, coordinates)
