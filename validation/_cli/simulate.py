@@ -2,18 +2,51 @@
 
 import secrets
 import sys
+import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from .._output import SCREEN, require_room, write_table
 from . import options as o
 from .destinations import check_files
-from .switch_choice import SwitchChoice, check_end, count_times, set_times
+from .switch_choice import SwitchChoice, check_end, count_times, flag_of, set_times
+
+if TYPE_CHECKING:
+    import gillespy2
+    import pandas as pd
+    import xarray
 
 # The simulation's arrays, and the table that is made of them.
 _BYTES_PER_CELL = 24
+_CONFLICTS = (
+    *((flag, "flips") for flag in ("sweep", "moments", "scheduler")),
+    *((flag, "plot") for flag in ("sweep", "moments")),
+)
+# The stand-in for a rate that has no flag, and that every set of the grid must therefore give.
+_FROM_THE_GRID = sys.float_info.min
+
+
+def _grid(sweep: str, model: "gillespy2.Model", choice: SwitchChoice) -> "pd.DataFrame":
+    from .._inputs import parameter_grid
+
+    grid = parameter_grid(sweep, model)
+    for name, value in choice.rates.items():
+        uses_the_flag = name not in grid or (grid[name] == value).any()
+        if value == _FROM_THE_GRID and uses_the_flag:
+            raise ValueError(f"give {flag_of(name)}, or give {name} in every set of the grid")
+        if value != _FROM_THE_GRID and not uses_the_flag:
+            warnings.warn(f"{flag_of(name)} is not used, since the grid sets {name}", stacklevel=2)
+    return grid
+
+
+def _table(paths: "xarray.Dataset") -> "pd.DataFrame":
+    """The set and its values come first, then the trajectory or moment, the time and the species."""
+    *sets, inner, time = next(iter(paths.data_vars.values())).dims
+    swept = [name for name in paths.coords if name not in paths.dims]
+    table = paths.to_dataframe([*sets, inner, time]).reset_index()
+    return table[[*sets, *swept, inner, time, *paths.data_vars]]
 
 
 def simulate(
@@ -36,6 +69,13 @@ def simulate(
     solver: Annotated[str, Option(help="A solver's name, or module:Class.")] = "NumbaSSASolver",
     trajectories: Annotated[int, Option(min=1, help="The number of independent cells.")] = 1,
     flips: Annotated[int | None, Option(min=1, help="Record this many flips instead of a time grid.")] = None,
+    sweep: Annotated[
+        str | None, Option(metavar="GRID_FILE", help="Run each set of a grid, as validate reads them.")
+    ] = None,
+    moments: Annotated[
+        bool, Option("--moments", help="Write only means and variances over the trajectories.")
+    ] = False,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     seed: Annotated[int | None, Option(min=0, help="Default: a fresh one, which is printed.")] = None,
     out: Annotated[
         Path | None, Option(help="The table: .csv, .tsv or .xlsx. Default: -, the screen.")
@@ -43,12 +83,17 @@ def simulate(
     plot: o.Plot = None,
 ) -> None:
     """Simulate with any solver, and write trajectories or flip records as a table."""
-    choice = SwitchChoice.of(locals())
+    arguments = dict(locals())
+    choice = SwitchChoice.of(arguments, missing=None if sweep is None else _FROM_THE_GRID)
     check_end(t)
     check_files({"table": out, "plot": plot}, model)
+    check_files({"table": out}, None if sweep is None else Path(sweep))
     out = out or SCREEN
     if flips and points:
         raise ValueError("--points sets a time grid, so it cannot go with --flips")
+    for flag, other in _CONFLICTS:
+        if arguments[flag] and arguments[other]:
+            raise ValueError(f"--{flag} cannot go with --{other}")
     import fim_model
     from fim_model._internal import require_memory
 
@@ -66,18 +111,22 @@ def simulate(
     elif seed is not None or trajectories > 1:
         raise ValueError(f"{chosen.name} is deterministic, so it takes neither --seed nor --trajectories")
 
+    if (sweep or moments or scheduler) and not chosen.is_ours:
+        raise ValueError("--sweep, --moments and --scheduler need NumbaSSASolver or FlipSolver")
+    grid = None if sweep is None else _grid(sweep, network, choice)
     if flips:
         require_room(out, 0 if t else flips * trajectories)
         table = fim_model.simulate_flips(network, flips, t=t, **options)
     else:
-        rows = count_times(network, points) * trajectories
+        sets, swept = (1, 0) if grid is None else grid.shape
+        rows = sets * (2 if moments else trajectories) * count_times(network, points)
         require_room(out, rows)
-        columns = 2 + len(network.listOfSpecies) + len(network.listOfAssignmentRules)
+        columns = 2 + swept + len(network.listOfSpecies) + len(network.listOfAssignmentRules)
         require_memory(rows * columns * _BYTES_PER_CELL, "ask for fewer --trajectories or --points")
         set_times(network, t, points)
         if chosen.is_ours:
-            paths = fim_model.simulate(network, **options)
-            table = paths.to_dataframe(["trajectory", "time"]).reset_index()
+            options |= {"sweep": grid, "moments": moments, "client": scheduler}
+            table = _table(fim_model.simulate(network, **options))
         else:
             table = results_table(network.run(**options))
     if seed is None and "seed" in options:

@@ -16,7 +16,7 @@ _BYTES_PER_TIME = 100
 _RATE_FLAGS = ("k1", "k2", "k3_on", "k3_off", "k4_on", "k4_off", "k4")
 
 
-def _flag(name: str) -> str:
+def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
@@ -31,20 +31,22 @@ class SwitchChoice:
     copies: int | None = None
 
     @classmethod
-    def of(cls, arguments: Mapping[str, Any]) -> "SwitchChoice":
-        """From a command's arguments, by name."""
+    def of(cls, arguments: Mapping[str, Any], missing: float | None = None) -> "SwitchChoice":
+        """From a command's arguments, by name. A rate with no flag is an error, or takes ``missing``."""
         given = [name for name in (*_RATE_FLAGS, "state", "n", "copies") if arguments.get(name) is not None]
         if file := ModelFile.from_flags(arguments):
             if given:
-                raise ValueError(f"{_flag(given[0])} cannot go with --model, which has its own")
+                raise ValueError(f"{flag_of(given[0])} cannot go with --model, which has its own")
             return cls({}, file, None, None)
         rates = {name: arguments[name] for name in given if name in _RATE_FLAGS}
         if "k4" in rates:
             if "k4_on" in rates or "k4_off" in rates:
                 raise ValueError("--k4 sets both --k4-on and --k4-off, so they cannot be given as well")
             rates["k4_on"] = rates["k4_off"] = rates.pop("k4")
-        if missing := [name for name in _REQUIRED if name not in rates]:
-            raise ValueError(f"give {', '.join(map(_flag, missing))}, or --model FILE")
+        if missing is not None:
+            rates = dict.fromkeys(_REQUIRED, missing) | rates
+        if absent := [name for name in _REQUIRED if name not in rates]:
+            raise ValueError(f"give {', '.join(map(flag_of, absent))}, or --model FILE")
         return cls(rates, None, arguments.get("state"), arguments.get("n"), arguments.get("copies"))
 
     def model(self) -> "gillespy2.Model":
