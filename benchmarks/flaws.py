@@ -103,7 +103,8 @@ def trial(name: str, seed: int) -> dict[str, bool]:
     data, truth, _, is_tested = DESIGNS[name]
     with warnings.catch_warnings(action="ignore"):
         options = {"fixed": FIXED | ({} if is_tested else {"k3_on": 0})} | data(seed)
-        fit = analytic.fit(**options, starts=3, bootstrap=19 if is_tested else 0)
+        # With one seed for all, the repeats would share their replicates, and so the threshold of the test.
+        fit = analytic.fit(**options, starts=3, bootstrap=19 if is_tested else 0, seed=1000 + seed)
     intervals = fit.intervals | {key: (found.low, found.high) for key, found in fit.instrument.items()}
     is_poor = any(found.poor for found in fit.goodness.values())
     found = {"rejected": fit.control_test.p_value <= 0.05} if is_tested else {}
