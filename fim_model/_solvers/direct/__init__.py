@@ -1,8 +1,9 @@
 """Gillespie's direct method, as NumbaSSASolver runs it.
 
 ``scalar`` takes one trajectory at a time, and ``lanes`` many at once with the same numbers. ``timeline`` adds
-events and changing rates to the lanes. ``tests/support/direct_method.py`` says what they do in plain Python.
+events and changing rates to the lanes, and ``spans`` does without it for a few changes at set times.
+``tests/support/direct_method.py`` says what they do in plain Python.
 """
 
 from .engine import ssa_engine
-from .timeline import schedule_of
+from .timeline import Timeline, schedule_of

@@ -1,5 +1,6 @@
 """Gillespie's direct method: the kernels that suit a network, and what their faults mean."""
 
+import contextlib
 from dataclasses import replace
 from functools import partial
 
@@ -11,7 +12,8 @@ from .faults import bad_propensity, made_negative
 from .kinetics import kinetics_of
 from .lanes import lane_kernels
 from .scalar import BAD_PROPENSITY, scalar_kernel
-from .timeline import Timeline
+from .spans import span_engine
+from .timeline import MOST_BRIEF, Timeline, schedule_of
 
 # The scalar kernel takes half a minute to compile at 100 reactions, and that grows faster than the network.
 LARGEST_NETWORK = 200
@@ -29,8 +31,17 @@ def ssa_engine(setting: Setting) -> Engine:
     network = setting.process.network
     if max(len(network.reactions), len(network.species)) > LARGEST_NETWORK:
         raise ValueError(f"NumbaSSASolver takes at most {LARGEST_NETWORK} species and as many reactions")
-    if not setting.process.is_steady:
-        return Timeline(setting).engine()
+    if setting.process.is_steady:
+        return _steady_engine(setting, network)
+    timeline = Timeline(setting)
+    if not (setting.logged or setting.swept):
+        with contextlib.suppress(ValueError):
+            schedule = schedule_of(setting, timeline, MOST_BRIEF + 1, only_brief=True)
+            return span_engine(schedule, [_steady_engine(setting, own) for own in schedule.networks])
+    return timeline.engine()
+
+
+def _steady_engine(setting: Setting, network: Network) -> Engine:
     kinetics, constants = kinetics_of(network, setting.logged)
     swept = tuple(f"c{k}" for k, tree in enumerate(constants) if not names(tree).isdisjoint(setting.swept))
     if swept:

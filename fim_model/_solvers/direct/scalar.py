@@ -35,6 +35,7 @@ def advance({arguments}):
                 fault = {bad}
                 break
             stream, wait = exponential(stream)
+            stream, u = uniform(stream)
             t += wait / abs(total)
             if t >= due:
                 while j < times.size and times[j] <= t:
@@ -44,7 +45,6 @@ def advance({arguments}):
                 if j == times.size:
                     break
                 due = times[j]
-            stream, u = uniform(stream)
             u *= total
 {firing}
 {store}

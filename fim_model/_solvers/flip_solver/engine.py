@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._arguments import RATE_NAMES
 from ..._network import Network, Process, Scheme, evaluate_arrays, names, recognise, recognise_as
-from ..direct import schedule_of
+from ..direct import Timeline, schedule_of
 from ..kernels.interface import Counts, Engine, Floats, Setting
 from ..start import require_one_copy
 from .kernel import HEAD, LARGEST_LEAP_COUNT, WIDTH, leap_kernel
@@ -146,8 +146,9 @@ def leap_engine(setting: Setting) -> Engine:
         return _sweep_engine(setting)
     if setting.process.is_steady:
         return _engine(setting, [setting.process.network], np.zeros(1, int), np.array([math.inf]))
+    timeline = Timeline(setting)
     try:
-        schedule = schedule_of(setting, _MOST_KINDS)
+        schedule = schedule_of(setting, timeline, _MOST_KINDS)
     except ValueError as error:
         raise ValueError(
             f"FlipSolver follows only rates that change at set times, but {error}; {_ADVICE}"

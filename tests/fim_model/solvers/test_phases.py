@@ -1,11 +1,12 @@
 """Simulation in a changing environment, against the exact time courses."""
 
 import math
+from dataclasses import replace
 
 import gillespy2
 import numpy as np
 import pytest
-from models import hand_drawn, one_species, switch, with_event, with_rule
+from models import hand_drawn, linked, one_species, switch, with_event, with_reporter, with_rule
 from oracles import LEVEL, PEAKED, TWO_WAY, rates
 from scipy import stats
 
@@ -13,6 +14,9 @@ import analytic
 import fim_model
 from fim_model import FimSwitch, FlipSolver, NumbaSSASolver, simulate
 from fim_model._solvers import simulate_population
+from fim_model._solvers.direct import Timeline, engine
+from fim_model._solvers.direct.lanes import lane_kernels
+from fim_model._solvers.direct.timeline import schedule
 
 each_solver = pytest.mark.parametrize("solver", [NumbaSSASolver, FlipSolver])
 SHIFT = [{"duration": 2}, {"duration": math.inf, "k4": 1}]
@@ -123,3 +127,25 @@ def test_a_simulated_population_grows_as_the_exact_one():
         exact = analytic.Switch(**switch_rates).time_course(27, phases).iloc[0]
         sizes = [math.exp(run["log_size"] - exact["log_size"]) for run in runs]
         assert (stats.ttest_1samp(sizes, 1).pvalue > LEVEL) == agrees
+
+
+@pytest.mark.parametrize("size", [1, 300])
+@pytest.mark.parametrize("times", [[0, 1, 1.5, 2.25, 4], [3.7], [1.5]])
+def test_a_few_changes_give_the_same_numbers_without_the_timeline(monkeypatch, size, times):
+    model = with_event(with_reporter(linked()), "t > 1", {"make": "make / 3"}, delay="0.2")
+    with_rule(model, "lose", "piecewise(k1, t < 2, 0)")
+
+    def run():
+        options = {"number_of_trajectories": size, "seed": 1}
+        first = fim_model.simulate(model, times=times, **options)
+        return fim_model.simulate(model, times=[4.2, 5], resume=first, **options)
+
+    with monkeypatch.context() as patch:
+        patch.delattr(Timeline, "engine")
+        whole = run()
+        pausing = lambda *given: [replace(own, budget=9) for own in lane_kernels(*given)]  # noqa: E731
+        patch.setattr(engine, "lane_kernels", pausing)
+        assert whole.identical(run())
+    monkeypatch.setattr(schedule, "MOST_BRIEF", -1)
+    monkeypatch.delattr(engine, "span_engine")
+    assert whole.identical(run())

@@ -17,6 +17,7 @@ from .table import (
     move,
     play_round,
     save,
+    save_stream,
     take_last,
     write_outputs,
 )
@@ -76,6 +77,7 @@ def drive(
                 if going and table.whole[WANTED, lane]:
                     continue
                 finish(table, lane, block)
+                save_stream(table, lane, stream_row, block)
             live -= 1
             move(table, live, lane)
     for lane in range(live):

@@ -69,13 +69,18 @@ def enter(table: LaneTable, lane: int, stream_row: int, block: Block, i: int) ->
 
 
 @helper
+def save_stream(table: LaneTable, lane: int, stream_row: int, block: Block) -> None:
+    for word in range(4):
+        block.streams[table.whole[TRAJECTORY, lane], word] = table.words[stream_row + word, lane]
+
+
+@helper
 def save(table: LaneTable, lane: int, stream_row: int, block: Block) -> None:
     i = table.whole[TRAJECTORY, lane]
     block.filled[i] = table.whole[FILLED, lane]
     block.wanted[i] = table.whole[WANTED, lane]
     block.clocks[i] = table.reals[CLOCK, lane]
-    for word in range(4):
-        block.streams[i, word] = table.words[stream_row + word, lane]
+    save_stream(table, lane, stream_row, block)
     for s in range(block.counts.shape[1]):
         block.counts[i, s] = table.reals[count_row(s), lane]
 

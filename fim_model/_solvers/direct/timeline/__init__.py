@@ -14,4 +14,4 @@ last bit when a trigger or a step in a rate changes, so that no brief condition 
 """
 
 from .kernel import Timeline
-from .schedule import schedule_of
+from .schedule import MOST_BRIEF, Schedule, schedule_of

@@ -14,7 +14,7 @@ from .interpreter import Assembler, Program
 
 
 def _records(**fields: type) -> np.dtype:
-    return np.dtype(list(fields.items()), align=True)
+    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
 
 _FEWEST_INDEXED = 6

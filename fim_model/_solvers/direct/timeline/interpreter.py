@@ -22,6 +22,8 @@ ADD, SUBTRACT, MULTIPLY, DIVIDE, NEGATE, POWER, MIN, MAX, ABS, FLOOR, CEIL = ran
 EXP, LOG, LOG10, SQRT, SIN, COS, TAN, SINH, COSH, TANH = range(11, 21)
 ASIN, ACOS, ATAN, ASINH, ACOSH, ATANH = range(21, 27)
 LT, LE, GT, GE, EQ, NE, AND, OR, NOT, IF = range(27, 37)
+# Python, NumPy and compiled code agree on these to the last bit.
+_EXACT = np.array([*range(POWER), *range(MIN, EXP), *range(LT, IF + 1)])
 
 
 class Program(NamedTuple):
@@ -35,6 +37,9 @@ class Program(NamedTuple):
     formulas: Counts
     low: Floats
     high: Floats
+
+    def is_exact(self) -> bool:
+        return bool(np.isin(self.instructions[:, 0], _EXACT).all())
 
 
 class Assembler:

@@ -19,6 +19,8 @@ from .state import NO_ROOM, State
 
 LONGEST_SCHEDULE = 2_000_000
 _ROWS = 4096
+# A brief schedule has at most this many events, and as many changes.
+MOST_BRIEF = 8
 _RANDOM_ORDER = -1
 _U = np.uint64
 
@@ -76,16 +78,23 @@ def _require_shared(setting: Setting, timeline: Timeline) -> None:
         raise ValueError("the trajectories to resume ended at different times, or with different events")
 
 
-def schedule_of(setting: Setting, most_kinds: int) -> Schedule:
-    timeline, process = Timeline(setting), setting.process
-    _require_shared(setting, timeline)
-    formulas = timeline.design.formulas
-    state = timeline.new_state(
-        Block.empty(formulas.species)._replace(clocks=setting.clocks[:1], counts=setting.counts[:1])
-    )
-    state.progress["horizon"] = setting.clocks[0]
-    variables, end = len(process.variables), float(setting.times[-1])
-    rows = np.empty((_ROWS, 1 + variables + formulas.constants.size))
+def _brief_table(formulas: Formulas, state: State, end: float, width: int) -> Floats | None:
+    """A few rows take Python a millisecond, where compiling would take seconds."""
+    is_plain = formulas.program.is_exact() and (formulas.clocked["threshold"] >= 0).all()
+    if not is_plain or formulas.events.size > MOST_BRIEF:
+        return None
+    rows = np.empty((MOST_BRIEF + 2, width))
+    with np.errstate(all="ignore"):
+        fault, filled, _ = fill(
+            formulas, state._replace(progress=state.progress.view(np.recarray)), end, rows
+        )
+    return None if fault or filled == len(rows) else rows[:filled]
+
+
+def _long_table(
+    timeline: Timeline, network: Network, state: State, end: float, width: int
+) -> tuple[Floats, State]:
+    formulas, rows = timeline.design.formulas, np.empty((_ROWS, width))
     advance = kernel(_SOURCE, tuple(map(numba.typeof, (formulas, state, end, rows))))
     parts: list[Floats] = []
     while True:
@@ -96,13 +105,32 @@ def schedule_of(setting: Setting, most_kinds: int) -> Schedule:
         elif fault == _RANDOM_ORDER:
             raise ValueError("events of equal priority are drawn by lot")
         elif fault:
-            raise ValueError(explain(process.network, timeline.design, fault, state, new_table(1)))
+            raise ValueError(explain(network, timeline.design, fault, state, new_table(1)))
         elif filled < _ROWS:
-            break
+            return np.concatenate(parts), state
         if len(parts) * _ROWS > LONGEST_SCHEDULE:
             raise ValueError(f"they change more than {LONGEST_SCHEDULE:,} times unless t is earlier")
 
-    table = np.concatenate(parts)
+
+def schedule_of(setting: Setting, timeline: Timeline, most_kinds: int, only_brief: bool = False) -> Schedule:
+    """Raises ``ValueError``, with the reason, if there is none."""
+    _require_shared(setting, timeline)
+    process, formulas = setting.process, timeline.design.formulas
+    variables, end = len(process.variables), float(setting.times[-1])
+    width = 1 + variables + formulas.constants.size
+
+    def start() -> State:
+        first = Block.empty(formulas.species)._replace(clocks=setting.clocks[:1], counts=setting.counts[:1])
+        state = timeline.new_state(first)
+        state.progress["horizon"] = setting.clocks[0]
+        return state
+
+    table = _brief_table(formulas, state := start(), end, width)
+    if table is None and only_brief:
+        raise ValueError("the schedule is not brief")
+    if table is None:
+        table, state = _long_table(timeline, process.network, start(), end, width)
+
     starts, values = table[:, 0], table[:, 1 : 1 + variables]
     _, firsts, kinds = np.unique(table[:, 1 + variables :], axis=0, return_index=True, return_inverse=True)
     if firsts.size > most_kinds:
