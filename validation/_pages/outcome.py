@@ -30,12 +30,13 @@ class SolverVerdict:
 
 @dataclass(frozen=True)
 class Headline:
-    """``scope`` says what was not looked at."""
+    """``scope`` says what was not looked at, and ``doubts`` why checks are inconclusive."""
 
     verdict: str
     sentence: str
     solvers: list[SolverVerdict]
     scope: str
+    doubts: list[str]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -186,4 +186,4 @@ class Report:
         lines = [f"{top.verdict}: {top.sentence}"]
         lines += [f"  {item.solver:<{width}}  {item.verdict}: {item.sentence}" for item in top.solvers]
         table = self.features if len(self.features) else self.summary()
-        return "\n".join([*lines, top.scope, *self.notes, table.to_string()])
+        return "\n".join([*lines, *top.doubts, top.scope, *self.notes, table.to_string()])

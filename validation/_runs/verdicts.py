@@ -21,6 +21,7 @@ from .._checks import (
     is_on_model,
 )
 from .._pages import Headline, SolverVerdict
+from .inconclusive import doubts
 from .model_verdicts import WIDEST_BOUND, blame, percent, reference_of, resolution, species_rows
 from .records import Description
 
@@ -165,4 +166,10 @@ def headline(solvers: list[SolverVerdict], table: pd.DataFrame, run: Description
     scope = _SCOPES[run.topic] + _NO_SWITCH * all(map(is_on_model, set(table["check"]) - {RUN})) * (
         run.topic != "switch"
     )
-    return Headline(found[0] if found else "pass", sentence, solvers, scope)
+    return Headline(
+        found[0] if found else "pass",
+        sentence,
+        solvers,
+        scope,
+        doubts(table, run.command.startswith("fim-switch validate")),
+    )

@@ -1,8 +1,10 @@
+import re
 import shutil
 
 import faulty
 import gillespy2
 import pytest
+from judging import report_on
 from models import hand_drawn, one_species, switch, with_event, with_reporter
 from oracles import NAMES, PEAKED, TWO_WAY, rates
 
@@ -152,3 +154,15 @@ def test_bad_settings(options, message):
 def test_heavy_tailed_periods_raise_no_alarm_in_small_samples():
     points = rows([rates(1, 20, 2, 1, 0.1, 0.1)] * 20, "FlipSolver", 200)
     assert {point["period_correlation"]["verdict"] for point in points} == {"inconclusive"}
+
+
+def test_the_summary_says_why_checks_are_inconclusive_and_what_would_settle_them():
+    small, large = (report_on("FlipSolver", "rare", size) for size in (100, 5000))
+    for report in (small, large):
+        counts = [int(count) for count in re.findall(r"^(\d+) inconclusive", repr(report), re.MULTILINE)]
+        assert sum(counts) == (report.table["verdict"] == "inconclusive").sum()
+        assert "4 inconclusive: the results agree with the exact time course, but the run ends" in repr(
+            report
+        )
+        assert "More --trajectories would settle them" in report._repr_html_()
+    assert large.summary()["inconclusive"].item() < small.summary()["inconclusive"].item()
