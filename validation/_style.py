@@ -22,6 +22,7 @@ SYMBOLS = {
 STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
+    "axes.titley": 1.0,  # or Matplotlib measures every tick label to find this
     "legend.fontsize": 8,
     "legend.frameon": False,
     "axes.spines.top": False,

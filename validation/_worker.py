@@ -1,5 +1,6 @@
 """A worker process's side of a run. It needs only the checks, and so starts without Matplotlib."""
 
+import gc
 import os
 import pickle
 
@@ -33,6 +34,9 @@ def serve() -> None:
         pickle.dump(message, replies)
         replies.flush()
 
+    # Compiling, and solvers' results, make many objects. Each collection would look through every module.
+    gc.freeze()
+    gc.set_threshold(20_000)
     with fim_model.c_build_environment():
         while tasks.peek(1):
             send(_answer(pickle.load(tasks), send))

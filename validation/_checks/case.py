@@ -10,7 +10,7 @@ import fim_model
 from analytic._internal import Rates
 
 from .._experiments import Start, SwitchModels, plan, residuals_of
-from .._simulators import Allow, Job, Kind, Sampler, Solver, SolverError, described
+from .._simulators import Allow, Job, Kind, Sampler, Solver, SolverError, compile_kernels, described
 from .any_model import not_judged, run_on_model
 from .families import DECISIVE, FAMILIES
 from .family import Finding, PlannedCase
@@ -72,6 +72,9 @@ def _run_on_switch(task: Task, rates: Rates, allow: Allow) -> tuple[list[Finding
     """Plan the experiments, show each batch to every family that applies, and collect the findings."""
     models = SwitchModels(rates, task.model if task.solver.takes_model else None)
     sampler, start = Sampler(task, models.setup, allow), Start.of(task.model)
+    if task.solver.is_ours and task.model is None:
+        # Meanwhile another worker compiles the exact solution, which this one then finds in the cache.
+        compile_kernels(task.solver, fim_model.FimSwitch(**rates._asdict()))
     planned = plan(rates, start.state, start.n)
     case = PlannedCase(rates, task.solver.kind, task.alpha, planned, models, sampler)
     families = [family(case) for family in FAMILIES if family.applies(task.solver)]

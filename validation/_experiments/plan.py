@@ -26,6 +26,7 @@ from .setup import STEPS, Experiment, Work
 
 FRAMES = 40
 RELAXED = 0.01
+RATE_SETS_KEPT = 8
 
 _FRAMES_PER_DWELL = 4
 _GROWTH = 1.4
@@ -169,7 +170,7 @@ def _film(rates: Rates, latest: float) -> SwitchExperiment:
     return SwitchExperiment(name="film", state="on", n=0, end=end, work=course.work, steps=FRAMES, weight=0.5)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=RATE_SETS_KEPT)
 def plan(rates: Rates, state: str, n: int) -> Plan:
     """The main experiment runs until the switch has relaxed, or a trajectory has become too long."""
     switch = analytic.Switch(**rates._asdict())

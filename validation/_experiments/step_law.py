@@ -17,6 +17,7 @@ from analytic._internal import Integers, Rates, distributions_after, means_after
 
 from .._statistics import Floats, Sums
 from .exact import distribution_at, highest_count
+from .plan import RATE_SETS_KEPT
 
 # The whole transition matrix is tabulated up to this count. Its cost grows as the 2.5th power.
 LARGEST_TABLE = 600
@@ -118,4 +119,4 @@ class StepLaw:
         return (self.chance[start, off] + 1e-10) / np.sqrt(np.maximum(variance, 1))
 
 
-step_law = lru_cache(maxsize=4)(StepLaw)
+step_law = lru_cache(maxsize=2 * RATE_SETS_KEPT)(StepLaw)  # for the main run and the film

@@ -34,6 +34,7 @@ from .rendering import embedded, page
 from .species_plots import MOST_SPECIES, species_figure
 
 _MOST_LISTED = 40
+_FEWEST_DRAWN = 4
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,12 @@ class _Section:
             max(0, len(species) - MOST_SPECIES),
             rows,
         )
+
+
+def _drawn(outcome: Outcome) -> list[Detail]:
+    """The details are in order, worst first. Of those that agree, a few are enough to show what was done."""
+    wrong = outcome.table.loc[outcome.table["verdict"].isin(DISAGREEMENTS), ["point", "solver"]]
+    return outcome.details[: max(_FEWEST_DRAWN, len(wrong.drop_duplicates()))]
 
 
 def _matrix(table: pd.DataFrame, solvers: list[str]) -> dict[str, list[_Cell | None]]:
@@ -162,7 +169,7 @@ def validation_page(outcome: Outcome) -> str:
     summary = _by_solver(outcome, errors)
     # A name may hold characters that the font lacks; it stands as text in the tables.
     with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore", category=UserWarning):
-        sections = [_Section.of(detail, outcome) for detail in outcome.details]
+        sections = [_Section.of(detail, outcome) for detail in _drawn(outcome)]
         images = {}
         # A plot of one point would say less than the verdict does.
         if sections and len(outcome.grid) > 1 and outcome.features.empty:

@@ -13,6 +13,7 @@ from .worker import Worker
 
 Finished = Generator[tuple[Task, Result], None, None]
 _IDLE_SECONDS = 120
+_LOOK_AHEAD = 32
 
 
 class Pool:
@@ -73,16 +74,23 @@ def payload_of(task: Task) -> bytes:
 
 
 def run_locally(tasks: Iterator[Task], workers: int) -> Finished:
+    """Workers take different solvers while they can, so that two do not compile the same one."""
     pool = Pool([])
+    waiting: list[Task] = []
+    running: dict[Future[Result], Task] = {}
+    finished: list[tuple[Task, Result]] = []
     with ThreadPoolExecutor(workers) as threads:
-        running: dict[Future[Result], Task] = {}
         try:
             while True:
-                for task in itertools.islice(tasks, 2 * workers - len(running)):
+                waiting += itertools.islice(tasks, max(workers, _LOOK_AHEAD) - len(waiting))
+                while waiting and len(running) < workers:
+                    busy = {task.solver for task in running.values()}
+                    waiting.remove(task := min(waiting, key=lambda task: task.solver in busy))
                     running[threads.submit(pool.run, payload_of(task))] = task
+                yield from finished
                 if not running:
                     return
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    yield running.pop(future), future.result()
+                done = wait(running, return_when=FIRST_COMPLETED).done
+                finished = [(running.pop(future), future.result()) for future in done]
         finally:
             pool.close()

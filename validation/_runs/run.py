@@ -16,6 +16,7 @@ from analytic._internal import Rates
 from fim_model._internal import connected, cores
 
 from .._checks import REQUIRED, RUN, Task, model_tests, switch_tests
+from .._experiments import RATE_SETS_KEPT
 from .._inputs import RATES
 from .._progress import showing_progress
 from .._simulators import Solver, choose
@@ -112,6 +113,15 @@ class Run:
             tests += model_tests(subject.model) * points + (points > 1)
         return tests
 
+    def _turn(self, pair: tuple[int, int]) -> tuple[int, bool, bool, int, int]:
+        """A few rate sets at a time, by solver. Those that compile come first, and the rest fill the gaps.
+
+        Grids tend to end with their longest runs, which must not be left until the other workers are idle.
+        """
+        point, number = pair
+        solver = self.solvers[number]
+        return point // RATE_SETS_KEPT, not solver.compiled, not solver.is_plugin, number, -point
+
     def fits(self, folder: Path) -> bool:
         """Whether the folder holds this run or none."""
         return not RunFolder(folder).conflict(self.description.settings)
@@ -164,7 +174,7 @@ class Run:
                     missing.append(pair)
             total = len(self.grid) * len(self.solvers)
             update("Validating", 1 - len(missing) / total)
-            tasks = self.tasks(missing)
+            tasks = self.tasks(sorted(missing, key=self._turn))
             finished = (
                 run_locally(tasks, workers) if cluster is None else run_on_cluster(tasks, cluster, versions)
             )

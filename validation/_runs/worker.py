@@ -17,6 +17,13 @@ from . import cleanup
 
 # The limit on anything but a call to the solver: starting up, and the exact solution.
 _OTHER_WORK = 3600.0
+_TUNING = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    # Otherwise glibc returns each batch's arrays to the system, and their pages are faulted in again.
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**27),
+}
 
 
 class Worker:
@@ -42,7 +49,7 @@ class Worker:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
-                env={**os.environ, **changes, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
+                env={**os.environ, **changes, **_TUNING},
                 start_new_session=True,
             )
         threading.Thread(target=self._listen, daemon=True).start()

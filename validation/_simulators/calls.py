@@ -92,11 +92,18 @@ def _through_run(solver: Solver, setup: Setup, options: dict[str, Any]) -> Simul
     return simulate
 
 
+def compile_kernels(solver: Solver, model: gillespy2.Model) -> None:
+    """For one of our solvers."""
+    for size in (1, _ENOUGH_FOR_LANES):
+        fim_model.simulate(
+            model, solver=solver.simulator, times=[0.0], number_of_trajectories=size, threads=1
+        )
+
+
 def _through_arrays(solver: Solver, setup: Setup) -> Simulate:
     """Our solvers' arrays. Users call ``model.run``, so it must repeat a tenth of every batch exactly."""
     options: dict[str, Any] = {"solver": solver.simulator, "threads": 1}
-    for size in (1, _ENOUGH_FOR_LANES):
-        fim_model.simulate(setup.model, times=[0.0], number_of_trajectories=size, **options)
+    compile_kernels(solver, setup.model)
     run = _through_run(solver, setup, options)
 
     def simulate(count: int, seed: int) -> dict[str, Floats]:

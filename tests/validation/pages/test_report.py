@@ -55,7 +55,7 @@ def test_page_in_chromium(saved, tmp_path):
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     command = [browser, *flags, "--dump-dom", (tmp_path / "page.html").as_uri()]
     page = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    assert "<title>Solvers against the exact fim switch true true 8</title>" in page
+    assert "<title>Solvers against the exact fim switch true true 6</title>" in page
     assert page.index('id="verdict"') < page.index('id="matrix"') < page.index("<img")
 
 

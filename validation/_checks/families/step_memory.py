@@ -14,14 +14,17 @@ _WINDOW = 40
 _PAIRS = [f"the {now} and the earlier {past}" for past in RESIDUALS for now in RESIDUALS]
 
 
-def _pasts(residuals: StepResiduals) -> Iterator[Floats]:
-    """The residuals at each lag before each step, and then their recent sum; 0 before a trajectory starts."""
+def _pasts(residuals: StepResiduals) -> Iterator[tuple[int, Floats]]:
+    """The residuals at each lag before each step, and then their recent sum; 0 before a trajectory starts.
+
+    Each comes after the number of the first step that it has a column for.
+    """
     values, index = residuals.values, residuals.steps.index
     for lag in _LAGS:
-        yield np.roll(values, lag, axis=1) * (index >= lag)
+        yield lag, values[:, :-lag] * (index[lag:] >= lag).astype(float)
     sums = np.cumsum(values, axis=1) - values
     terms = np.minimum(index, _WINDOW)
-    yield (sums - sums[:, np.arange(index.size) - terms]) / np.sqrt(np.maximum(terms, 1))
+    yield 0, (sums - sums.take(np.arange(index.size) - terms, axis=1)) / np.sqrt(np.maximum(terms, 1))
 
 
 class StepMemory(Family):
@@ -35,11 +38,12 @@ class StepMemory(Family):
 
     def observe_steps(self, residuals: StepResiduals) -> None:
         squares = residuals.values**2
-        for row, past in enumerate(_pasts(residuals)):
-            self._sums.total[row] += (past @ residuals.values.T).ravel()
+        for row, (first, past) in enumerate(_pasts(residuals)):
+            # For so few rows, dot products are quicker than a product of matrices.
+            self._sums.total[row] += np.vecdot(past[:, None], residuals.values[:, first:]).ravel()
             past *= past
-            self._sums.observed[row] += (past @ squares.T).ravel()
-            self._sums.predicted[row] += (past @ residuals.variances.T).ravel()
+            self._sums.observed[row] += np.vecdot(past[:, None], squares[:, first:]).ravel()
+            self._sums.predicted[row] += np.vecdot(past[:, None], residuals.variances[:, first:]).ravel()
         self._steps += int(np.count_nonzero(residuals.steps.index))
 
     def findings(self) -> Iterator[Finding]:
