@@ -43,6 +43,17 @@ def ring(end: float, points: int) -> gillespy2.Model:
     return model
 
 
+def toggle(end: float, points: int) -> gillespy2.Model:
+    """Two genes that repress each other, through Hill terms."""
+    model = gillespy2.Model(name="toggle", tspan=np.linspace(0, end, points))
+    _add(model, ["U"], [], 1.0)
+    _add(model, ["V"], [], 1.0)
+    for made, other in ("UV", "VU"):
+        law = f"150 / (1 + ({other} / 10)**2.5)"
+        model.add_reaction(gillespy2.Reaction(f"make_{made}", {}, {made: 1}, propensity_function=law))
+    return model
+
+
 def with_event(model: gillespy2.Model, trigger: str, variable: str, value: str) -> gillespy2.Model:
     assignment = gillespy2.EventAssignment(variable=variable, expression=value)
     model.add_event(

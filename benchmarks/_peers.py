@@ -3,6 +3,7 @@
 None counts what a call costs before its first event: that is measured with no events, and subtracted.
 """
 
+import re
 import tempfile
 from collections.abc import Callable
 from functools import partial
@@ -14,6 +15,7 @@ import roadrunner
 from _timing import best, once
 
 import fim_model
+from fim_model._model import _REACTIONS
 
 _NO_TIME = 1e-12
 # It warns at every step that its events on time are not exact.
@@ -33,17 +35,39 @@ def rebop_seconds(model: gillespy2.Model, runs: int) -> float:
             [species.name for species, amount in side.items() for _ in range(amount)]
             for side in (reaction.reactants, reaction.products)
         )
-        network.add_reaction(float(reaction.marate.expression), reactants, products)
+        if reaction.marate is None:
+            rate = re.sub(r"pow\((.*),(.*?)\)", r"(\1)^\2", reaction.propensity_function)
+        else:
+            rate = float(reaction.marate.expression)
+        network.add_reaction(rate, reactants, products)
     engine = network.gillespie
     engine.set_init({name: int(species.initial_value) for name, species in model.listOfSpecies.items()})
-    steps = len(model.tspan.items) - 1
+    steps, last = len(model.tspan.items) - 1, model.tspan.items[-1]
 
     def work(sparse: bool, end: float) -> None:
         for seed in range(runs):
             engine.run(end, steps, params={}, seed=seed, sparse=sparse)
 
-    sparse = min((True, False), key=lambda mode: best(partial(work, mode, model.tspan.items[-1] / 10), 0))
+    sparse = min((True, False), key=lambda mode: best(partial(work, mode, last / 10), 0))
     return _net(partial(work, sparse), model)
+
+
+def rebop_sweep_seconds(sets: list[dict[str, float]], end: float, steps: int) -> float:
+    """A loop over rate sets of the switch, with one trajectory each. Every call's cost counts here.
+
+    Making its engine anew with numbers for rates is quicker than passing parameters to formulas.
+    """
+    engine_class = type(rebop.Gillespie().gillespie)
+
+    def work(sparse: bool) -> None:
+        for seed, rates in enumerate(sets):
+            engine = engine_class()
+            for _, reactants, products, rate in _REACTIONS:
+                engine.add_reaction(rates[rate], reactants, products)
+            engine.set_init({"S_off": 1})
+            engine.run(end, steps, params={}, seed=seed, sparse=sparse)
+
+    return min(best(partial(work, sparse), 0) for sparse in (True, False))
 
 
 def roadrunner_seconds(model: gillespy2.Model, runs: int) -> float:
