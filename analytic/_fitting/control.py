@@ -6,6 +6,10 @@ Clifford, Biometrika 78, 301, 1991).
 
 Replicates copy the design of the data, and draw censoring times from their Kaplan-Meier estimate. Those of
 plating are beta-binomial, with the estimated excess. The bootstrap stops once ten reach the observed ratio.
+
+Plating alone can say so little about the shape of a stay that a small ratio is rare under the null, and
+hardly less rare under control. So its p-value is never below that of chi-squared with one degree of freedom,
+and control is not claimed while the interval of k3 reaches 0.
 """
 
 from collections import deque
@@ -14,12 +18,14 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import stats
 
 from .._compile import cores
 from .datasets import dwell_rows, timed_part
 from .fluorescence import Fluorescence
 from .instrument import Held
 from .likelihood import Data
+from .plating import Plating
 from .search import Optimum, Problem, best_of
 from .tracks import Tracks
 
@@ -122,5 +128,8 @@ def control_test(
         progress("bootstrap", len(replicates) / most)
         exceeded += replicate >= statistic - 10 * _TOLERANCE
         if exceeded == _ENOUGH_EXCEEDANCES:
-            return ControlTest(statistic, exceeded / len(replicates), tuple(replicates), shape)
-    return ControlTest(statistic, (exceeded + 1) / (most + 1), tuple(replicates), shape)
+            break
+    p_value = exceeded / len(replicates) if exceeded == _ENOUGH_EXCEEDANCES else (exceeded + 1) / (most + 1)
+    if all(isinstance(part, Plating) for part in problem.data):
+        p_value = max(p_value, float(stats.chi2.sf(statistic, 1)))
+    return ControlTest(statistic, p_value, tuple(replicates), shape)

@@ -294,7 +294,7 @@ def fit_data(
     elif plating and plating.allowed:
         excess = plating.excess(plating.correlation).mean()
         notes.append(
-            f"Plating rows vary {excess:.3g} times as much as binomial draws. "
+            f"Plating rows vary {excess:.2f} times as much as binomial draws. "
             "The intervals and the test allow for that, and the log-likelihood is scaled down by it."
         )
     if bootstrap and (tied or fixed.keys() & {"k4_on", "k4_off"}):

@@ -115,7 +115,7 @@ def control_finding(fit: Estimates) -> str:
 def _control_sentence(fit: Estimates) -> str:
     if (test := fit.control_test) is None:
         return "Orientational control was not tested."
-    at_floor, p = test.statistic > max(test.replicates), f"p = {test.p_value:.3g}"
+    at_floor, p = test.p_value == 1 / (len(test.replicates) + 1), f"p = {test.p_value:.3g}"
     if test.p_value > _LEVEL:
         if at_floor:
             return f"{len(test.replicates)} replicates are too few to reject anything at the 5% level ({p})."

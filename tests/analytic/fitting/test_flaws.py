@@ -192,3 +192,14 @@ def test_detection_thins_the_counts():
 def test_a_setting_that_cannot_be_used_is_refused(fixed, message):
     with pytest.raises(ValueError, match=message):
         analytic.fit(tracks=track("a", 0, "0101"), fixed=TWO_WAY | fixed)
+
+
+def test_plating_claims_no_control_while_the_interval_of_k3_reaches_zero():
+    # From a switch with constant rates, whose on cells grow 10% slower. By chance it leans towards control.
+    on = [694, 438, 377, 334, 332, 187, 289, 342, 354, 354]
+    rows = {"start": ["on"] * 5 + ["off"] * 5, "time": [3, 6, 10, 15, 20] * 2, "on": on, "total": [1200] * 10}
+    fixed = {"k1": 1, "k2": 20, "k3_off": 0, "growth_difference": -0.069}
+    found = analytic.fit(plating=rows, fixed=fixed, starts=2, bootstrap=19)
+    assert found.intervals["k3_on"][0] == 0
+    assert found.control_test.p_value == pytest.approx(stats.chi2.sf(found.control_test.statistic, 1))
+    assert "No evidence that the recombinase controls" in repr(found)
