@@ -203,6 +203,8 @@ def _from_frame(frame: pd.DataFrame, axes: _Rates) -> pd.DataFrame:
 
 def _from_toml(text: str, axes: _Rates) -> pd.DataFrame:
     shared = {axes.standard(name) or name: value for name, value in tomllib.loads(text).items()}
+    if not shared:
+        raise ValueError("the file is empty: it sets no rate or parameter")
     points = shared.pop("points", [{}])
     if not isinstance(points, list) or not all(isinstance(point, dict) for point in points):
         raise ValueError("points must be a list of tables, each headed [[points]]")

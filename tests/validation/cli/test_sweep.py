@@ -19,6 +19,7 @@ def files(tmp_path):
     (tmp_path / "grid.toml").write_text("k2 = [5, 50]\nR1 = [0, 3]\n")
     (tmp_path / "grid.csv").write_text("K2;R1\n5;0\n5;3\n50;0\n50;3\n")
     (tmp_path / "gaps.toml").write_text("[[points]]\nk2 = 5\n[[points]]\nR1 = 3\n")
+    (tmp_path / "empty.toml").write_text("")
     fim_model.save(switch(TWO_WAY), tmp_path / "model.xml")
 
 
@@ -38,6 +39,7 @@ def test_the_table_has_each_set_with_its_values(run, source, moments):
     ("options", "message"),
     [
         (f"{FLAGS} --sweep gaps.toml", "give --k2, or give k2 in every set"),
+        ("--model model.xml --sweep empty.toml", "the file is empty"),
         ("--sweep grid.toml", "give --k1"),
         ("--model model.xml --sweep grid.toml --flips 5", "--sweep cannot go with --flips"),
         ("--model model.xml --sweep grid.toml --solver NumPySSASolver", "need NumbaSSASolver or FlipSolver"),
