@@ -25,13 +25,13 @@ _MOST_NAMED = 3
 
 
 def _places(rows: pd.DataFrame, table: pd.DataFrame) -> str:
+    """The solvers and rate sets that have more than their share of the rows."""
     parts = []
     for column, word in (("solver", "for"), ("name", "at")):
-        if table[column].nunique() > 1:
-            counts = rows[column].value_counts().sort_index().sort_values(ascending=False, kind="stable")
-            named = ", ".join(f"{name} {count:,}" for name, count in counts.head(_MOST_NAMED).items())
-            parts.append(f"{word} {named}{', and others' * (len(counts) > _MOST_NAMED)}")
-    return f" ({'; '.join(parts)})" if parts else ""
+        counts = rows[column].value_counts().sort_index().sort_values(ascending=False, kind="stable")
+        most = counts[counts > len(rows) / table[column].nunique()].head(_MOST_NAMED)
+        parts.append(", ".join(f"{count:,} {word} {name}" for name, count in most.items()))
+    return f" ({'; '.join(filter(None, parts))})" if any(parts) else ""
 
 
 def doubts(table: pd.DataFrame, can_rerun: bool) -> list[str]:
