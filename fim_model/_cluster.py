@@ -15,6 +15,8 @@ LOST = "the Dask scheduler was lost"
 def connected(client: "Client | str | None") -> Iterator["Client | None"]:
     """The client itself, or one connected to an address for the length of the block."""
     if not isinstance(client, str):
+        if client is not None and not hasattr(client, "nthreads"):
+            raise ValueError(f"client must be a Dask client or a scheduler's address, not {client!r}")
         yield client
         return
     try:

@@ -29,6 +29,10 @@ def _earlier(resume: Any, process: Process) -> ResumedRun:
 
     if not isinstance(resume, xarray.Dataset) or set(resume.dims) != set(_DIMENSIONS):
         raise ValueError("resume must be the Dataset of an earlier simulate, by trajectory and time")
+    if "swept" in resume.attrs:
+        raise ValueError(
+            "a sweep keeps neither its rates nor its events to resume: pass its counts as initial"
+        )
     require_same_columns(["time", *map(str, resume.data_vars)], process)
     network = process.network
     times = np.asarray(resume["time"], dtype=float)

@@ -19,6 +19,8 @@ from ..simulation import reported_columns
 
 BATCHES_PER_THREAD = 4
 Columns = dict[str, np.ndarray]
+# The key of the final states of the trajectories' events, which cannot be a species' name.
+EVENT_STATES = "event states"
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +51,11 @@ class Batch:
         known = {name: values[:, None] for name, values in self.swept.items()} | engine.levels
         known |= dict(zip(self.process.network.species, ensemble.out.swapaxes(0, 1), strict=True))
         columns = reported_columns(self.process, known, self.times, counts.shape[0])
-        return {
-            name: np.broadcast_to(own, (counts.shape[0], self.times.size)) for name, own in columns.items()
-        }
+        shape = counts.shape[0], self.times.size
+        columns = {name: np.broadcast_to(own, shape) for name, own in columns.items()}
+        if engine.event_states and self.pieces is None:
+            columns[EVENT_STATES] = np.array(engine.event_states, object)
+        return columns
 
     def _fault(self, error: ValueError) -> ValueError:
         """The message of the first trajectory that fails, run by itself, with its set."""

@@ -53,6 +53,7 @@ def with_links(network: Network, values: dict[str, Floats]) -> dict[str, Floats]
 
 def _numbers(name: str, given: Any) -> Floats:
     values = np.asarray(given)
+    values = np.array(values.tolist()) if values.dtype == object else values
     if values.ndim > 1 or not values.size or values.dtype.kind not in "iuf" or not np.isfinite(values).all():
         raise ValueError(f"sweep: {name} must be a finite number or a list of them, not {given!r:.80}")
     return values

@@ -18,12 +18,13 @@ from ..._arguments import whole
 from ..._cluster import connected
 from ..._machine import require_memory
 from ..._network import Network, Process
+from .. import dataset_state
 from ..classes import ExactSolver
 from ..ensemble import progress_bar, thread_count
 from ..kernels.interface import Counts, Floats
 from ..simulation import Options, initial_counts
 from ..start import ensemble_size, output_times, starting_counts
-from .batches import BATCHES_PER_THREAD, Batch, Columns, on_cluster
+from .batches import BATCHES_PER_THREAD, EVENT_STATES, Batch, Columns, on_cluster
 from .sets import Sets, with_links
 
 if TYPE_CHECKING:
@@ -151,8 +152,14 @@ class Sweep:
             (*self.sets.shape, *inner, "time"),
             (*self.sets.shape.values(), -1, self.times.size),
         )
-        return xarray.Dataset(
+        event_states = columns.pop(EVENT_STATES, None)
+        dataset = xarray.Dataset(
             {name: (dimensions, own.reshape(shape)) for name, own in columns.items()},
             self.sets.coordinates | inner | {"time": self.times},
             {"solver": self.solver.name, "timed_out": 0},
         )
+        if self.sets.given:
+            dataset.attrs["swept"] = ", ".join(self.sets.given)
+        elif event_states is not None:
+            dataset_state.attach(dataset, event_states.tolist())
+        return dataset

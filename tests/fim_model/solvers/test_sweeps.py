@@ -139,6 +139,7 @@ def test_a_fault_names_its_set():
         ({"sweep": {"k2": ["5"]}}, "k2 must be"),
         ({"sweep": {"R1": [0, 1.5, 2]}}, "whole number"),
         ({"sweep": {"vol": [0, 1]}}, "volume must be positive"),
+        ({"client": 5}, "a Dask client"),
         ({"sweep": {}}, "at least one variable"),
         ({"sweep": [1, 2]}, "a dict"),
         ({"sweep": {"k4": [1], "k4_on": [1]}}, "set twice"),
@@ -155,9 +156,10 @@ def test_refusals(options, message):
         simulate(switch(TWO_WAY), **options)
 
 
-def test_a_sweep_cannot_be_taken_for_one_run_to_resume():
+@pytest.mark.parametrize("chosen", [{}, {"k2": 2}])
+def test_a_sweep_cannot_be_taken_for_one_run_to_resume(chosen):
     with pytest.raises(ValueError, match="resume"):
-        simulate(switch(TWO_WAY), resume=simulate(switch(TWO_WAY), sweep={"k2": [1, 2]}), t=9)
+        simulate(in_phases(), resume=simulate(in_phases(), sweep={"k2": [1, 2]}).sel(chosen), t=9)
 
 
 @pytest.mark.long
