@@ -4,8 +4,10 @@ All data come from the SSA of `fim_model`, which shares no code with the likelih
 films, jackpots and culture_power to run only those.
 """
 
+import itertools
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -56,7 +58,7 @@ def covered(repeat: int) -> dict[tuple[str, str], bool]:
         ),
         "plating": analytic.fit(
             plating=plating(TRUTH, 10**6 + repeat),
-            fixed={"k1": 1, "k2": 5, "k3_off": 0, "k4_on": 0.5},
+            fixed={"k1": 1, "k2": 5, "k3_off": 0, "k4_on": 0.5, "growth_difference": 0},
             starts=3,
         ),
     }
@@ -131,20 +133,24 @@ def plated(each: int, repeat: int) -> dict[str, bool]:
     return found
 
 
-def found_in_cultures(k3_on: float, repeat: int) -> bool:
+def found_in_cultures(k3_on: float, growth: dict[str, float], repeat: int) -> bool:
     """The k4 rates are known, as from a strain with no recombinase."""
     known = {"k1": 1, "k2": 5, "k3_off": 0, "k4_on": 0.02, "k4_off": 0.005}
     rows = controlled_cultures(known | {"k3_on": k3_on}, 10, 12, repeat)
     return (
-        analytic.fit(plating=rows, fixed=known, starts=2, bootstrap=19, seed=repeat).control_test.p_value
+        analytic.fit(
+            plating=rows, fixed=known | growth, starts=2, bootstrap=19, seed=repeat
+        ).control_test.p_value
         <= 0.05
     )
 
 
 def culture_power(pool) -> None:
-    for k3_on in (0.0, 0.008):
-        rejected = sum(pool.map(found_in_cultures, [k3_on] * 40, range(40)))
-        print(f"24 single-founder cultures, k3_on = {k3_on}: k3 = 0 rejected in {rejected} of 40", flush=True)
+    for k3_on, growth in itertools.product((0.0, 0.008), ({"growth_difference": 0}, {})):
+        rejected = sum(pool.map(partial(found_in_cultures, k3_on, growth), range(40)))
+        print(
+            f"24 cultures, k3_on = {k3_on}, given {growth}: k3 = 0 rejected in {rejected} of 40", flush=True
+        )
 
 
 def jackpots(pool) -> None:

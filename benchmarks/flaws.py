@@ -83,7 +83,7 @@ DESIGNS = {
     "miscalled": (
         partial(calls, NO_CONTROL, SMALL, miscalled=0.01),
         NO_CONTROL | {"miscalled_off": 0.01},
-        100,
+        300,
         True,
     ),
     "repeated": (repeated, NO_CONTROL, 100, True),

@@ -23,7 +23,7 @@ from .fluorescence import Fluorescence
 from .framed_dwells import FramedDwells
 from .instrument import MEANINGS, PAIRS, checked_setting
 from .likelihood import Data
-from .plating import FEWEST_SPARE_ROWS, Plating
+from .plating import FEWEST_SPARE_ROWS, GROWTH, Plating
 from .profile import Profile
 from .result import Fit
 from .search import PRODUCT, Optimum, Problem, Scales
@@ -296,6 +296,11 @@ def fit_data(
         notes.append(
             f"Plating rows vary {excess:.2f} times as much as binomial draws. "
             "The intervals and the test allow for that, and the log-likelihood is scaled down by it."
+        )
+    if plating and GROWTH in problem.free and plating.spare_rows(len(problem.free)) == FEWEST_SPARE_ROWS:
+        notes.append(
+            "With so few rows, a jackpot can pass for a difference in growth and make the intervals too "
+            "narrow. Add cultures, or fix growth_difference."
         )
     if bootstrap and (tied or fixed.keys() & {"k4_on", "k4_off"}):
         notes.append(

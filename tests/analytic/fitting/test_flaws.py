@@ -203,3 +203,9 @@ def test_plating_claims_no_control_while_the_interval_of_k3_reaches_zero():
     assert found.intervals["k3_on"][0] == 0
     assert found.control_test.p_value == pytest.approx(stats.chi2.sf(found.control_test.statistic, 1))
     assert "No evidence that the recombinase controls" in repr(found)
+
+
+@pytest.mark.parametrize("replicates", [1, 3])
+def test_few_cultures_warn_that_growth_and_jackpots_look_alike(replicates):
+    rows = lab.cultures(0.02, 0.005, [10, 15, 20], 500, 1, replicates=replicates)
+    assert ("a jackpot can pass for" in repr(analytic.fit(plating=rows, fixed=CONSTANT))) == (replicates == 1)
