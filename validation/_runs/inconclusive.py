@@ -13,7 +13,7 @@ _REASONS = (
             "this solver would take",
         ),
         "the sample was too small to show even a large error, since slow solvers and costly rate sets get "
-        "few trajectories. More --trajectories would settle them: many millions where flips are rare",
+        "few trajectories. More --trajectories would settle them: many millions for rare events",
     ),
     (
         ("too slow to relax",),
