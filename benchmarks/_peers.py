@@ -55,7 +55,7 @@ def rebop_seconds(model: gillespy2.Model, runs: int) -> float:
 def rebop_sweep_seconds(sets: list[dict[str, float]], end: float, steps: int) -> float:
     """A loop over rate sets of the switch, with one trajectory each. Every call's cost counts here.
 
-    Making its engine anew with numbers for rates is quicker than passing parameters to formulas.
+    Its engine is made anew for each set, with numbers for rates.
     """
     engine_class = type(rebop.Gillespie().gillespie)
 

@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from distributed import Client
 
-LOST = "the Dask scheduler was lost"
-
 
 @contextlib.contextmanager
 def connected(client: "Client | str | None") -> Iterator["Client | None"]:
@@ -41,5 +39,5 @@ def noticing_loss(client: "Client") -> Iterator[None]:
         yield
     except Exception as error:
         if client.status != "running" or isinstance(error, OSError | CancelledError):
-            raise ConnectionError(LOST) from error
+            raise ConnectionError("the Dask scheduler was lost") from error
         raise

@@ -1,4 +1,4 @@
-from ._cluster import LOST as LOST, connected as connected, noticing_loss as noticing_loss
+from ._cluster import connected as connected, noticing_loss as noticing_loss
 from ._copies import derived_values as derived_values, with_variables as with_variables
 from ._files import replace_atomically as replace_atomically, require_writable as require_writable
 from ._formats import as_written as as_written

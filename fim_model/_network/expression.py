@@ -108,9 +108,8 @@ def evaluate(tree: Tree, values: Mapping[str, float]) -> float:
         return float(values[tree] if isinstance(tree, str) else tree)
     if tree[0] in _PLAIN:
         a, b = evaluate(tree[1], values), evaluate(tree[2], values)
-        if (
-            b or tree[0] != "/"
-        ):  # Python's floats are far quicker than NumPy's, and differ only in dividing by zero
+        # Python's floats are far quicker than NumPy's, and differ only in dividing by zero.
+        if b or tree[0] != "/":
             return _PLAIN[tree[0]](a, b)
         tree = tree[0], a, b
     return float(evaluate_arrays(tree, values))

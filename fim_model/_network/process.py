@@ -24,8 +24,8 @@ class Process:
     @cached_property
     def is_steady(self) -> bool:
         """Whether the propensities change only when a reaction fires."""
-        timed = TIME in self.network.used and any(TIME in names(r.law) for r in self.network.reactions)
-        return not (self.network.events or (timed and TIME in self.network.built_in))
+        timed = TIME in self.network.built_in and any(TIME in names(r.law) for r in self.network.reactions)
+        return not (self.network.events or timed)
 
     def at(self, time: float, values: Mapping[str, float]) -> Network:
         """The reactions as they are at one moment, with those values of the parameters that events set."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._arguments import RATE_NAMES
-from ..._network import Network, Process, Scheme, evaluate_arrays, names, recognise, recognise_as
+from ..._network import Network, Process, Scheme, evaluate_arrays, recognise, recognise_as
 from ..direct import Timeline, schedule_of
 from ..kernels.interface import Counts, Engine, Floats, Setting
 from ..start import require_one_copy
@@ -109,8 +109,7 @@ def _sweep_engine(setting: Setting) -> Engine:
             example = engine_of({name: float(own.max()) for name, own in setting.swept.items()}, [0])
             roles = [[*network.species, None][int(column)] for column in example.data[:3]]
             require_one_copy(network, Scheme(str(roles[0]), roles[1], str(roles[2])), setting.counts)
-            used = frozenset().union(*(names(reaction.law) for reaction in network.reactions))
-            values = {name: x for name, x in (network.values | setting.swept | fixed).items() if name in used}
+            values = network.values | setting.swept | fixed
             if (rates := _swept_rates(network, roles, values, size)) is not None:
                 firsts, rows = (
                     HEAD + size + WIDTH * np.arange(size),

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._arguments import variables_for
 from ..._model import check_rates
-from ..._network import Network, evaluate_arrays, names, require_known
+from ..._network import Network, evaluate_arrays, names
 from ..kernels.interface import Floats
 
 MOST_SETS = 100_000_000
@@ -78,7 +78,6 @@ def sets_of(sweep: Any, model: gillespy2.Model, network: Network, taken: Collect
     for name, column in columns.items():
         values, label = _numbers(name, column), f"initial_{name}" if name in network.species else name
         targets = variables_for(model, {name: 0.0})
-        require_known(targets, [*network.parameters, *network.species, "vol"])
         for extreme in (values.min().item(), values.max().item()):
             network.with_values(dict.fromkeys(targets, extreme))
             check_rates(model, dict.fromkeys(targets, extreme))
