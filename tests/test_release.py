@@ -1,4 +1,4 @@
-"""What the releases promised. 0.1.0 wrote ``support/version1``, and 0.2.0 ``version2``: never edit them."""
+"""What the releases promised. Release 0.N.0 wrote ``support/versionN``: never edit those files."""
 
 import json
 import pickle
@@ -21,8 +21,9 @@ import analytic
 import fim_model
 import validation
 
-FIRST, SECOND = (Path(__file__).parent / "support" / name for name in ("version1", "version2"))
-each_release = pytest.mark.parametrize("release", [FIRST, SECOND], ids=["0.1.0", "0.2.0"])
+FIRST, SECOND, THIRD = (Path(__file__).parent / "support" / f"version{number}" for number in (1, 2, 3))
+each_release = pytest.mark.parametrize("release", [FIRST, SECOND, THIRD], ids=["0.1.0", "0.2.0", "0.3.0"])
+each_release_with_events = pytest.mark.parametrize("release", [SECOND, THIRD], ids=["0.2.0", "0.3.0"])
 SOLVERS = (fim_model.NumbaSSASolver, fim_model.FlipSolver)
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
@@ -143,23 +144,25 @@ def test_a_right_run_of_a_gillespy2_solver_keeps_its_numbers(name):
     assert interface.seeded_under_gillespy2(name) == stored(SECOND / "seeded.json")[name]
 
 
+@each_release_with_events
 @pytest.mark.parametrize(
     ("name", "make"),
     [("events.xml", eventful), ("events.mdl", eventful), ("events.json", eventful), ("linked.mdl", linked)],
 )
-def test_released_models_with_events_and_links_load_whole(name, make):
+def test_released_models_with_events_and_links_load_whole(release, name, make):
     variables = {"half": 4} if make is linked else None
     paths = [
         fim_model.simulate(model, variables=variables, number_of_trajectories=12, seed=3)
-        for model in (fim_model.load(SECOND / name), make())
+        for model in (fim_model.load(release / name), make())
     ]
     xarray.testing.assert_allclose(*paths)
 
 
-def test_released_runs_with_events_resume():
+@each_release_with_events
+def test_released_runs_with_events_resume(release):
     expected = stored(SECOND / "seeded.json")["with events"]["events"]
-    objects = pickle.loads((SECOND / "objects.pickle").read_bytes())
-    dataset = xarray.Dataset.from_dict(stored(SECOND / "dataset.json"))
+    objects = pickle.loads((release / "objects.pickle").read_bytes())
+    dataset = xarray.Dataset.from_dict(stored(release / "dataset.json"))
     resumed = fim_model.simulate(eventful(), resume=dataset, t=9, seed=3)
     results = eventful().run(solver=SOLVERS[0], resume=objects["results"], t=9, seed=3)
     for name, values in expected.items():
@@ -182,6 +185,38 @@ def test_objects_pickled_by_the_second_release_work():
     assert report._html() == validation.load_report(SECOND / "run")._html()
 
 
+def test_a_seed_gives_the_released_sweeps():
+    assert interface.seeded_sweeps() == stored(THIRD / "seeded.json")["sweeps"]
+
+
+def test_the_master_equation_gives_the_released_results():
+    released, today = stored(THIRD / "seeded.json")["master equation"], interface.master_equation_results()
+    assert today.pop("passage") == pytest.approx(released.pop("passage"), rel=1e-7)
+    for name, results in released.items():
+        for kind, values in results.items():
+            assert today[name][kind] == pytest.approx(values, rel=1e-6, abs=2e-8), (name, kind)
+
+
+def test_objects_pickled_by_the_third_release_work():
+    objects = pickle.loads((THIRD / "objects.pickle").read_bytes())
+    assert objects["loaded"].run(seed=1)[0].solver_name == "NumbaSSASolver"
+    assert objects["copies"].run(solver=SOLVERS[0], t=1, increment=1, seed=1)["S_off"][0] == 2
+    # Molecules are made at the rate 5, and each is lost at the rate 1.
+    assert objects["law"].means["A"] == pytest.approx(5 * (1 - np.exp(-1)))
+    assert objects["steady"].marginal("A")[0] == pytest.approx(np.exp(-5))
+    assert objects["steady"].probability(lambda x: x["A"] == 0) == pytest.approx(np.exp(-5))
+    assert objects["course"].to_frame()["time"].tolist() == [1, 2]
+    assert objects["film"].status["k2"] == objects["fit"].status["k2"] == "fixed"
+    assert all(repr(item) for item in objects.values())
+    report = pickle.loads((THIRD / "report.pickle").read_bytes())
+    assert report._html() == validation.load_report(THIRD / "run")._html()
+
+
+@pytest.mark.parametrize("name", ["run", "switch", "unsolved", "features"])
+def test_a_released_run_keeps_its_verdicts(name):
+    assert interface.verdicts(validation.load_report(THIRD / name)) == stored(THIRD / "verdicts.json")[name]
+
+
 def changed_fields(before, now, path=""):
     """Where a JSON document has lost a released field, or gives it another value. Words may change."""
     if isinstance(before, dict):
@@ -202,16 +237,27 @@ def test_a_changed_field_would_be_noticed():
 
 
 @pytest.mark.parametrize(
-    ("name", "command"),
+    ("name", "releases", "command"),
     [
-        ("solve.json", "solve --k1 1 --k2 5 --k3-on 1 --k4 0.1 --json -"),
-        ("growth.json", "grow --phases phases.csv --k1 1 --k2 5 --k3-on 0.1 --k4 0.1 --points 3 --t 1"),
-        ("fit.json", "fit --dwells dwells.csv --fix k1=1 --fix k2=5 --fix k3_off=0 --bootstrap 3"),
+        ("solve.json", [SECOND], "solve --k1 1 --k2 5 --k3-on 1 --k4 0.1 --json -"),
+        ("solve.json", [THIRD], "solve --model reporter.mdl --t 2 --json -"),
+        ("passage.json", [THIRD], "solve --model reporter.mdl --until F>=4 --t 2 --json -"),
+        (
+            "growth.json",
+            [SECOND, THIRD],
+            "grow --phases phases.csv --k1 1 --k2 5 --k3-on 0.1 --k4 0.1 --points 3 --t 1",
+        ),
+        (
+            "fit.json",
+            [SECOND, THIRD],
+            "fit --dwells dwells.csv --fix k1=1 --fix k2=5 --fix k3_off=0 --bootstrap 3",
+        ),
     ],
 )
-def test_released_json_keeps_its_fields_and_their_meaning(name, command, tmp_path):
+def test_released_json_keeps_its_fields_and_their_meaning(name, releases, command, tmp_path):
     out = [] if "--json" in command else ["--out", tmp_path]
     program = Path(sys.executable).with_name("fim-switch")
-    done = subprocess.run([program, *command.split(), *out], cwd=SECOND, capture_output=True, check=True)
+    done = subprocess.run([program, *command.split(), *out], cwd=releases[0], capture_output=True, check=True)
     today = stored(tmp_path / name) if out else json.loads(done.stdout)
-    assert changed_fields(stored(SECOND / name), today) == []
+    for release in releases:
+        assert changed_fields(stored(release / name), today) == []

@@ -5,6 +5,7 @@ import inspect
 
 import gillespy2
 import numpy as np
+import pandas as pd
 import typer
 from models import eventful, linked, switch, with_reporter
 from oracles import FIG1, TWO_WAY
@@ -106,3 +107,48 @@ def seeded_under_gillespy2(name):
     model.add_reaction(gillespy2.Reaction("boost", {}, {"F": 1}, propensity_function=law))
     results = model.run(solver=getattr(gillespy2, name), number_of_trajectories=3, seed=7)
     return results.to_array()[:, :, 1:].round(6).tolist()
+
+
+def seeded_sweeps():
+    """Seeded output of each kind of sweep, as lists."""
+    plain = switch(TWO_WAY, 3, 3, state="on")
+    table = pd.DataFrame({"k4": [0.2, 2.0], "R1": [0, 9]})
+    runs = {
+        "grid": (plain, {"sweep": {"k2": [1, 20], "R1": [0, 5]}}),
+        "table by flips": (plain, {"sweep": table, "solver": fim_model.FlipSolver}),
+        "links and phases": (linked(), {"sweep": {"half": [1, 8]}}),
+        "events": (eventful(), {"sweep": {"k2": [2, 9]}}),
+        "moments": (plain, {"sweep": {"k3_on": [0.1, 3]}, "moments": True}),
+    }
+    results = {}
+    for name, (model, options) in runs.items():
+        paths = fim_model.simulate(model, number_of_trajectories=5, seed=4, **options)
+        results[name] = {key: paths[key].to_numpy().round(9).tolist() for key in paths}
+    return results
+
+
+def master_equation_results():
+    """One answer of each kind from the master equation."""
+    equation = validation.master_equation(with_reporter(switch(TWO_WAY, state="on")))
+    laws = {
+        "transient": equation.transient(1.5),
+        "steady": equation.steady_state(),
+        "phases": validation.master_equation(linked()).transient([1, 4])[1],
+    }
+    wait = equation.first_passage(lambda x: x["F"] >= 4)
+    return {
+        name: {"means": law.means, "variances": law.variances, "R1": law.marginal("R1")[:8].tolist()}
+        for name, law in laws.items()
+    } | {"passage": [wait.mean(), wait.probability, *wait.cdf([1, 5]), *wait.pdf([1, 5])]}
+
+
+def verdicts(report):
+    """Of the run, of each solver and of each row."""
+    headline = report._headline
+    return {
+        "passed": report.passed,
+        "run": headline.verdict,
+        "solvers": {item.solver: item.verdict for item in headline.solvers},
+        "rows": report.table["verdict"].tolist(),
+        "features": report.features.to_dict(),
+    }
