@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import os
 import pickle
 from collections.abc import Callable
 from typing import Any
@@ -46,8 +45,3 @@ def compiled(function: Callable[..., Any]) -> Any:
     with contextlib.suppress(AttributeError):
         dispatcher._cache._cache_file.__class__ = _CheckedFiles
     return dispatcher
-
-
-def cores() -> int:
-    """For threads that run compiled functions."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -101,7 +101,7 @@ DESIGNS = {
 
 def trial(name: str, seed: int) -> dict[str, bool]:
     data, truth, _, is_tested = DESIGNS[name]
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
         options = {"fixed": FIXED | ({} if is_tested else {"k3_on": 0})} | data(seed)
         # With one seed for all, the repeats would share their replicates, and so the threshold of the test.
         fit = analytic.fit(**options, starts=3, bootstrap=19 if is_tested else 0, seed=1000 + seed)

@@ -3,7 +3,6 @@ from ._copies import derived_values as derived_values, with_variables as with_va
 from ._files import replace_atomically as replace_atomically, require_writable as require_writable
 from ._formats import as_written as as_written
 from ._guards import repairs as repairs, unguarded as unguarded
-from ._machine import cores as cores, free_memory as free_memory, require_memory as require_memory
 from ._network import (
     COMPARISONS as COMPARISONS,
     FUNCTIONS as FUNCTIONS,

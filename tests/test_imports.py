@@ -12,7 +12,11 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-FORBIDDEN = {"analytic": {"fim_model", "validation", "gillespy2"}, "fim_model": {"analytic", "validation"}}
+FORBIDDEN = {
+    "analytic": {"fim_model", "validation", "gillespy2"},
+    "fim_model": {"analytic", "validation"},
+    "_fim_host": {"analytic", "fim_model", "validation", "gillespy2", "numpy"},
+}
 
 # Each part imports only those after it. Files that are not listed come last, and may import each other.
 ORDER = {
@@ -98,7 +102,7 @@ def test_package_imports_nothing_from_the_other_side(package):
     imported = {
         item.module.split(".")[0] for path, text in files(package).items() for item in imports(text, path)
     }
-    assert "numpy" in imported
+    assert "psutil" in imported or "numpy" in imported
     assert not imported & FORBIDDEN[package]
 
 

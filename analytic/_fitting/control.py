@@ -20,7 +20,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import stats
 
-from .._compile import cores
+from _fim_host.machine import cores
+
 from .datasets import dwell_rows, timed_part
 from .fluorescence import Fluorescence
 from .instrument import Held

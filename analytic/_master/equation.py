@@ -9,10 +9,10 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-import psutil
 from numpy.typing import ArrayLike
 
-from .._compile import cores
+from _fim_host.machine import cores, free_memory
+
 from .._rates import checked_count, checked_times, non_negative
 from .distribution import NetworkDistribution, TimeCourse
 from .evolution import Evolution, Limits, Progress
@@ -106,7 +106,7 @@ class MasterEquation:
             raise ValueError(
                 f"tolerance must be between {_TOLERANCES[0]:g} and {_TOLERANCES[1]:g}, not {tolerance}"
             )
-        affordable = psutil.virtual_memory().available // bytes_per_state(*self._kinetics.changes.shape[::-1])
+        affordable = free_memory() // bytes_per_state(*self._kinetics.changes.shape[::-1])
         return Limits(float(tolerance), min(self._most, affordable), self._threads, self._progress)
 
     def _begin(self, kinetics: Kinetics, limits: Limits) -> Evolution:
@@ -128,7 +128,7 @@ class MasterEquation:
         times, limits = checked_times(t), self._limits(tolerance)
         if times.ndim > 1 or not times.size:
             raise ValueError("t must be one time or a list of times")
-        evolution, laws, room = self._begin(self._kinetics, limits), {}, psutil.virtual_memory().available / 2
+        evolution, laws, room = self._begin(self._kinetics, limits), {}, free_memory() / 2
         evolution.allow(float(times.max()), limits.tolerance)
         for time in np.unique(times).tolist():
             evolution.advance(time)

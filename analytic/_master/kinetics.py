@@ -94,7 +94,9 @@ class Kinetics:
         amounts = Amounts(zip(self.species, columns, strict=True), self.derived)
         amounts.update({} if time is None else {"time": time})
         values = np.empty((len(formulas), len(counts)))
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            # NumPy will refuse math.exp of an array of one, and a formula that fails is given single numbers.
+            warnings.filterwarnings("ignore", "Conversion of an array with ndim > 0", DeprecationWarning)
             for row, formula in zip(values, formulas, strict=True) if len(counts) else ():
                 row[:] = formula.values(amounts, len(counts))
         return values

@@ -15,11 +15,11 @@ from .._network import (
     checked_times,
     event_from_text,
     function_from_text,
-    in_python,
     parsed,
     refuse_features,
     rule_from_text,
     stoichiometry,
+    stored_law,
 )
 
 
@@ -50,8 +50,7 @@ def _reaction(item: dict[str, Any], functions: tuple[Function, ...]) -> Reaction
         for side in ("reactants", "products")
     )
     law, ode_law = (
-        parsed(f"the propensity of reaction {name!r}", in_python(item[key]), functions)
-        for key in ("propensity_function", "ode_propensity_function")
+        stored_law(name, item[key], functions) for key in ("propensity_function", "ode_propensity_function")
     )
     return as_mass_action(Reaction(name, reactants, products, law, ode_law), _name(item["marate"]))
 

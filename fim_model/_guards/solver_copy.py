@@ -78,7 +78,7 @@ class _Writer:
                 raise ValueError(f"{owner} calls gamma, which in C is its logarithm")
             written = trigger_for_c(timed) if is_trigger else without_choices(timed, bracketed)
             written = in_floating_point(written, network.species)
-        elif plain == tree and _is_plain_python(str(old), declared):
+        elif plain == tree and "e" not in names(tree) and _is_plain_python(str(old), declared):
             return old
         else:
             written = for_python(timed, as_number=not is_trigger)

@@ -22,7 +22,7 @@ from .expression import (
     to_text,
     uses,
 )
-from .from_gillespy2 import from_model, function_from_text, functions_of
+from .from_gillespy2 import from_model, function_from_text, functions_of, stored_law
 from .network import (
     LARGEST_STOICHIOMETRY,
     Network,

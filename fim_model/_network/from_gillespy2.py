@@ -1,14 +1,18 @@
 """A ``gillespy2.Model`` as a network."""
 
 import math
+import re
+import warnings
 from functools import lru_cache
 from operator import attrgetter
 from typing import Any
 
 import gillespy2
 
+from _fim_host.propensity_repair import may_have_lost_numbers
+
 from .events import Event, event_from_text, rule_from_text
-from .expression import FUNCTIONS
+from .expression import FUNCTIONS, Tree
 from .network import Network, Reaction, Species, as_mass_action, checked_times, refuse_features, stoichiometry
 from .parsing import Function, in_python, parsed
 
@@ -19,6 +23,9 @@ _FOREIGN = tuple(
     if isinstance(item, type(math.exp)) and name not in (*FUNCTIONS, "fabs")
 )
 _SPECIES_FIELDS = attrgetter(*Species.__dataclass_fields__)
+# What is left where a number was dropped: a sign with nothing before it, or a gap among the arguments.
+_GAP = re.compile(r"\([-+*/,]|[-+*/,]\)|,,|^$")
+_GILLESPY2_E = re.compile(rf"(?<![\w.]){re.escape(str(math.e))}(?![\w.])")
 
 
 def _name(item: Any) -> Any:
@@ -31,6 +38,18 @@ def function_from_text(name: str, arguments: Any, body: object) -> Function:
     return Function(name, tuple(listed.replace(",", " ").split()), in_python(body))
 
 
+def stored_law(reaction: str, text: object, functions: tuple[Function, ...]) -> Tree:
+    """A propensity as ``gillespy2.Reaction`` stores it, perhaps in another process."""
+    owner = f"the propensity of reaction {reaction!r}"
+    # GillesPy2 never writes a plus sign in front of a bracketed term, unless it has dropped what came first.
+    if re.search(r"\(\+[A-Za-z_(]", str(text)):
+        raise ValueError(
+            f"{owner}, {text!r:.80}, has lost a number before a plus sign. GillesPy2 drops numbers on Python "
+            "3.14 and later: build the model again, after importing fim_model"
+        )
+    return parsed(owner, in_python(text), functions)
+
+
 @lru_cache(maxsize=4096)
 def _read_reaction(
     name: str,
@@ -41,20 +60,39 @@ def _read_reaction(
     rate: Any,
     functions: tuple[Function, ...],
 ) -> Reaction:
-    owner = f"the propensity of reaction {name!r}"
     sides = stoichiometry(name, reactants), stoichiometry(name, products)
-    laws = parsed(owner, in_python(law), functions), parsed(owner, in_python(ode_law), functions)
+    laws = stored_law(name, law, functions), stored_law(name, ode_law, functions)
     return as_mass_action(Reaction(name, *sides, *laws), rate)
 
 
-def _reaction(source: gillespy2.Reaction, functions: tuple[Function, ...]) -> Reaction:
-    """A loop over rates reads the same reactions again and again, so they are looked up by their parts."""
+def _check_numbers(source: gillespy2.Reaction) -> None:
+    """Refuse a propensity with a gap where a number was dropped. One with no gap gets a warning."""
+    if not may_have_lost_numbers(source):
+        return
+    if source.marate is not None and str(_name(source.marate)).isidentifier():
+        return
+    cause = (
+        f"reaction {source.name!r} was made while GillesPy2 dropped the numbers from propensities, as it "
+        f"does on Python 3.14 and later, and it is stored as {source.propensity_function!r}"
+    )
+    advice = "Import fim_model before you build or import the model"
+    if _GAP.search(str(source.propensity_function)) or _GAP.search(str(source.ode_propensity_function)):
+        raise ValueError(f"{cause}. {advice}")
+    warnings.warn(f"{cause}: check that nothing is missing. {advice}", stacklevel=2)
+
+
+def _reaction(source: gillespy2.Reaction, functions: tuple[Function, ...], has_e: bool) -> Reaction:
+    """A loop over rates reads the same reactions again and again, so they are looked up by their parts.
+
+    GillesPy2 replaces the name ``e`` by 2.718..., even if the model ``has_e`` as a name of its own.
+    """
+    _check_numbers(source)
+    laws = [str(source.propensity_function), str(source.ode_propensity_function)]
     return _read_reaction(
         source.name,
         tuple(zip(map(_name, source.reactants), source.reactants.values(), strict=True)),
         tuple(zip(map(_name, source.products), source.products.values(), strict=True)),
-        str(source.propensity_function),
-        str(source.ode_propensity_function),
+        *([_GILLESPY2_E.sub("e", law) for law in laws] if has_e else laws),
         _name(source.marate),
         functions,
     )
@@ -91,7 +129,10 @@ def from_model(model: gillespy2.Model, foreign: bool = False) -> Network:
     if not isinstance(model, gillespy2.Model):
         raise ValueError(f"expected a gillespy2.Model, not {type(model).__name__}")
     refuse_features({"the rate rule": () if foreign else model.listOfRateRules})
-    functions = functions_of(model, foreign)
+    functions, has_e = (
+        functions_of(model, foreign),
+        "e" in model.listOfParameters or "e" in model.listOfSpecies,
+    )
     return Network(
         name=model.name,
         volume=model.volume,
@@ -100,7 +141,7 @@ def from_model(model: gillespy2.Model, foreign: bool = False) -> Network:
             name: parsed(f"parameter {name!r}", parameter.expression)
             for name, parameter in model.listOfParameters.items()
         },
-        reactions=[_reaction(reaction, functions) for reaction in model.listOfReactions.values()],
+        reactions=[_reaction(reaction, functions, has_e) for reaction in model.listOfReactions.values()],
         times=None if model.tspan is None else checked_times(getattr(model.tspan, "items", model.tspan)),
         annotation=model.annotation,
         rules=[

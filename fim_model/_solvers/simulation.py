@@ -7,8 +7,9 @@ from typing import Any
 import gillespy2
 import numpy as np
 
+from _fim_host.machine import require_memory
+
 from .._arguments import finite
-from .._machine import require_memory
 from .._network import TIME, Process, evaluate_arrays
 from .ensemble import Ensemble
 from .kernels.event_state import EventState

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from _fim_host.machine import require_memory
+
 from .._arguments import LARGEST_COUNT, finite, whole
-from .._machine import require_memory
 from .._network import Network, Scheme, checked_times
 from .kernels.interface import Counts, Floats
 

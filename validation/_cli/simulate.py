@@ -95,7 +95,7 @@ def simulate(
         if arguments[flag] and arguments[other]:
             raise ValueError(f"--{flag} cannot go with --{other}")
     import fim_model
-    from fim_model._internal import require_memory
+    from _fim_host.machine import require_memory
 
     from .._inputs import results_table
     from .._pages import draw, dwell_figure, trajectory_figure

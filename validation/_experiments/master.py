@@ -14,13 +14,13 @@ from typing import Any
 import gillespy2
 
 import analytic
+from _fim_host.machine import free_memory
 from analytic._internal import MOST_STATES, bytes_per_state
 from fim_model._internal import (
     TIME,
     Process,
     Tree,
     evaluate_arrays,
-    free_memory,
     from_model,
     functions_of,
     in_python,

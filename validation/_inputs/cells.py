@@ -16,6 +16,11 @@ import openpyxl
 LARGEST_FILE = 200_000_000
 _MOST_CELLS = 20_000_000
 SEPARATORS = ("\t", ";", ",", "|", " ")
+# openpyxl's warnings that concern no cell's value. The one about a dropped sheet is passed on.
+_SKIPPED_FORMATTING = (
+    ".*(extension is not supported|no stylesheet|no default style|conditional formatting|header or footer"
+    "|Print area|Defined names|DrawingML)"
+)
 
 
 class FileRow(NamedTuple):
@@ -123,7 +128,8 @@ def workbook_sheets(data: bytes, path: Path) -> dict[str, list[FileRow]]:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(item.file_size for item in archive.infolist()) > LARGEST_FILE:
                 raise ValueError(f"it unpacks to more than {LARGEST_FILE // 10**6} MB")
-        with warnings.catch_warnings(action="ignore"):  # openpyxl lists the formatting that it skips
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", _SKIPPED_FORMATTING, UserWarning)
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             sheets: dict[str, list[FileRow]] = {}
             cells = 0

@@ -1,12 +1,10 @@
 """One fit, or one for each group, as terminal lines, as JSON and as a page."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 
-import matplotlib
 import pandas as pd
 from scipy import stats
 
@@ -15,9 +13,8 @@ from analytic._internal import RateRow, answer_lines, control_finding, detail_li
 
 from .._inputs import Measurements
 from .._output import replacing, write_json, write_table
-from .._style import STYLE
 from . import fit_plots
-from .rendering import embedded, page
+from .rendering import drawing_for_a_page, embedded, page
 
 FORMAT = 1
 _FIELDS = (
@@ -147,8 +144,7 @@ class FitReport:
             write_table(folder / "frames.csv", pd.concat(frames))
 
         rates = list(next(iter(self.fits.values())).profiles)
-        # A name may hold characters that the font lacks; it stands as text in the headings.
-        with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore", category=UserWarning):
+        with drawing_for_a_page():
             sections = [self._section(name, fit) for name, fit in self.fits.items()]
             side_by_side = (
                 embedded(fit_plots.comparison_figure(self.fits, rates)) if self.by and rates else None

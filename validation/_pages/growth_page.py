@@ -1,12 +1,10 @@
 """A growth rate beside those of constant switches, as terminal lines, as JSON and CSV, and as a page."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 
-import matplotlib
 import numpy as np
 import pandas as pd
 from scipy.interpolate import make_interp_spline
@@ -16,9 +14,8 @@ from analytic._internal import PHASE_KEYS
 
 from .._inputs import Environment
 from .._output import replacing, write_json, write_table
-from .._style import STYLE
 from .growth_plots import advantage_figure, course_figure
-from .rendering import embedded, page
+from .rendering import drawing_for_a_page, embedded, page
 
 FORMAT = 1
 _EXACT_TO = 2e-8
@@ -188,8 +185,7 @@ class GrowthReport:
         ]
         write_table(folder / "course.csv", self.course.assign(phase=[environment.names[i] for i in during]))
         advantage = None
-        # A name may hold characters that the font lacks; it stands as text in the table of phases.
-        with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore", category=UserWarning):
+        with drawing_for_a_page():
             course = embedded(course_figure(self.course, self.history, environment.names, environment.unit))
             if len(self.by_period):
                 advantage = embedded(advantage_figure(self.by_period, environment.period, environment.unit))

@@ -2,7 +2,9 @@
 
 import base64
 import io
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import jinja2
@@ -22,6 +24,14 @@ def draw(make: Callable[[], Figure], path: Path) -> None:
     """Make a figure in the project's style, and save it."""
     with matplotlib.rc_context(STYLE):
         save_figure(make(), path)
+
+
+@contextmanager
+def drawing_for_a_page() -> Iterator[None]:
+    """In the project's style. A name may hold characters that the font lacks, but the page has it as text."""
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font|Matplotlib currently does not support")
+        yield
 
 
 def embedded(figure: Figure) -> str:

@@ -1,11 +1,9 @@
 """The validation report as one self-contained page."""
 
 import math
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import matplotlib
 import numpy as np
 import pandas as pd
 
@@ -27,10 +25,9 @@ from .._checks import (
     SpeciesPanel,
     is_on_model,
 )
-from .._style import STYLE
 from . import detail_plots, validation_plots
 from .outcome import Detail, Outcome
-from .rendering import embedded, page
+from .rendering import drawing_for_a_page, embedded, page
 from .species_plots import MOST_SPECIES, species_figure
 
 _MOST_LISTED = 40
@@ -167,8 +164,7 @@ def validation_page(outcome: Outcome) -> str:
     field = table[table["check"] == "mean_field"].drop_duplicates("point")
     errors = validation_plots.significant_errors(table)
     summary = _by_solver(outcome, errors)
-    # A name may hold characters that the font lacks; it stands as text in the tables.
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore", category=UserWarning):
+    with drawing_for_a_page():
         sections = [_Section.of(detail, outcome) for detail in _drawn(outcome)]
         images = {}
         # A plot of one point would say less than the verdict does.

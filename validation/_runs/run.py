@@ -12,8 +12,9 @@ from typing import Any
 import gillespy2
 
 import fim_model
+from _fim_host.machine import cores
 from analytic._internal import Rates
-from fim_model._internal import connected, cores
+from fim_model._internal import connected
 
 from .._checks import REQUIRED, RUN, Task, model_tests, switch_tests
 from .._experiments import RATE_SETS_KEPT

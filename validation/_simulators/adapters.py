@@ -62,8 +62,9 @@ def roadrunner(model: gillespy2.Model, times: Floats, trajectories: int, seed: i
     """libroadrunner's Gillespie integrator, on the SBML that ``fim_model.save`` writes."""
     from roadrunner import RoadRunner
 
-    # What saving warns of is how GillesPy2 would read the file.
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        # That is how GillesPy2 would read the file, and not how libroadrunner does.
+        warnings.filterwarnings("ignore", ".* will not run it as written")
         path = Path(folder, "model.xml")
         fim_model.save(model, path)
         runner = RoadRunner(str(path))

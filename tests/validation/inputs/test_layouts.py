@@ -12,7 +12,7 @@ SIGNALS = {"1": (1.5, 2, 7, 9), "2": (8, 6.5, 3, 1)}
 
 def read(folder, text, kind="tracks", **use):
     (folder / "a.csv").write_text(text, encoding="utf-8")
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
         data = read_measurements({kind: folder / "a.csv"}, Reading(use=use))
     return data.tables[kind], data.unit
 

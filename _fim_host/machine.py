@@ -1,4 +1,4 @@
-"""What this machine, or the container that we are in, can give a simulation: cores and memory."""
+"""What this machine, or the container that we are in, can give a calculation: cores and memory."""
 
 import contextlib
 import os
