@@ -23,6 +23,7 @@ _PACKAGE, _REWRITE = "gillespy2", "_create_custom_propensity"
 # An attribute of a reaction that was made before the repair. It holds the propensities that were stored then.
 _MADE_UNREPAIRED = "_made_before_fim_switch"
 _PLACEHOLDER = re.compile(r"_fim_number_(\d+)_")
+_BRACKETS = re.compile(r"[\s()]")
 _KEPT = (
     *(ast.Expression, ast.Name, ast.Load, ast.Constant, ast.Call, ast.BinOp, ast.UnaryOp),
     *(ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub),
@@ -64,7 +65,9 @@ def _keeping_numbers(rewrite: Callable[[Any, str], str]) -> Callable[[Any, str],
     def repaired(self: Any, propensity_function: str) -> str:
         text, numbers, is_plain = _with_names(propensity_function)
         stored = _PLACEHOLDER.sub(lambda name: numbers[int(name[1])], rewrite(self, text))
-        if not is_plain and re.sub(r"[\s()]", "", stored) != re.sub(r"[\s()]", "", propensity_function):
+        is_damaged = not is_plain and _BRACKETS.sub("", stored) != _BRACKETS.sub("", propensity_function)
+        # add_reaction makes a copy with other names, for display alone.
+        if is_damaged and sys._getframe(2).f_code.co_name != "_create_sanitized_reaction":
             warnings.warn(
                 f"GillesPy2 stores the propensity {propensity_function!r} as {stored!r}, because it keeps "
                 "only + - * / ** and functions. Write a comparison as lt, le, gt or ge, and a choice as "

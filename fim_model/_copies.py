@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import gillespy2
 
-from ._network import Network, evaluate, from_model, names
+from ._network import Network, drop_link, evaluate, from_model, has_link, keep_link, names
 
 
 def with_variables(model: gillespy2.Model, variables: Mapping[str, float]) -> gillespy2.Model:
@@ -16,15 +16,28 @@ def with_variables(model: gillespy2.Model, variables: Mapping[str, float]) -> gi
     return model
 
 
+def _set_number(model: gillespy2.Model, name: str, value: float) -> None:
+    if name == "vol" and name not in model.listOfSpecies:
+        model.volume = float(value)
+    elif (species := model.listOfSpecies.get(name)) is not None:
+        species.initial_value = float(value) if species.mode == "continuous" else int(value)
+        drop_link(species)
+    else:
+        model.listOfParameters[name].expression = repr(float(value))
+        drop_link(model.listOfParameters[name])
+
+
 def set_variables(model: gillespy2.Model, variables: Mapping[str, float]) -> None:
+    """The numbers that stand for links are brought up to date too."""
     for name, value in variables.items():
-        if name in model.listOfSpecies:
-            species = model.listOfSpecies[name]
-            species.initial_value = float(value) if species.mode == "continuous" else int(value)
-        elif name == "vol":
-            model.volume = float(value)
-        else:
-            model.listOfParameters[name].expression = repr(float(value))
+        _set_number(model, name, value)
+    linked = {name: x for name, x in (model.listOfSpecies | model.listOfParameters).items() if has_link(x)}
+    if linked:
+        network = from_model(model, foreign=True)
+        links, values = network.links, network.starting_values
+        for name in linked.keys() & links.keys():
+            _set_number(model, name, values[name])
+            keep_link(linked[name], links[name])
 
 
 def snapshot(model: gillespy2.Model) -> gillespy2.Model:
@@ -56,22 +69,20 @@ def _constant_rules(network: Network, varied: set[str]) -> dict[str, float]:
 
 
 def replace_derived(model: gillespy2.Model) -> None:
-    """Give derived parameters their numbers, since the C solvers cannot compile a link or a rule."""
+    """Put numbers in place of links, and of constant rules, which GillesPy2's solvers cannot follow."""
     derived = derived_values(model)
     for name, value in derived.items():
-        model.listOfParameters[name].expression = repr(value)
+        _set_number(model, name, value)
     for name, rule in list(model.listOfAssignmentRules.items()):
         if getattr(rule.variable, "name", rule.variable) in derived:
             model.delete_assignment_rule(name)
 
 
 def derived_values(model: gillespy2.Model) -> dict[str, float]:
-    """The values of the parameters that follow from others, by a link or by a rule."""
+    """The values of the parameters and starting counts that follow from others, by a link or by a rule."""
     with suppress(ValueError, KeyError):
         network = from_model(model, foreign=True)
         drifting = {getattr(rule.variable, "name", rule.variable) for rule in model.listOfRateRules.values()}
-        linked = {
-            name for name, tree in network.parameters.items() if names(tree)
-        } - network.definitions.keys()
-        return {name: network.values[name] for name in linked} | _constant_rules(network, drifting)
+        linked, values = network.links.keys() - network.definitions.keys(), network.starting_values
+        return {name: values[name] for name in linked} | _constant_rules(network, drifting)
     return {}

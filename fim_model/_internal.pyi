@@ -22,5 +22,6 @@ from ._network import (
     substitute as substitute,
     to_text as to_text,
     uses as uses,
+    warn_of_no_effect as warn_of_no_effect,
 )
 from ._solvers import simulate_population as simulate_population

@@ -1,6 +1,7 @@
 """What an amount in an SBML file stands for: a molecule, or a number of moles."""
 
 import contextlib
+import itertools
 import math
 from numbers import Real
 from typing import Any
@@ -25,6 +26,8 @@ HOW_TO_CONVERT = (
 _TINY_COMPARTMENT = 1e-6
 # No experiment lasts long enough to see a reaction this slow, in any usual unit of time.
 _NEVER, _HARDLY_EVER = 1e-12, 1e-6
+# A size that multiplies an ordinary rate by this much was not meant to.
+_ABSURD_FACTOR = 1e4
 
 
 def _molecules_in(unit: str, model: libsbml.Model) -> float | None:
@@ -102,4 +105,21 @@ def doubts_about_counts(network: Network, model: libsbml.Model) -> list[str]:
     is_empty = not any(start.values()) and 0 < at_start < _HARDLY_EVER
     if is_scaled or is_empty or (tiny and slowest < _HARDLY_EVER):
         return [f"{cause}, and they are read as molecules. {HOW_TO_CONVERT}"]
+    return []
+
+
+def hastened_by_size(network: Network, sizes: list[str]) -> list[str]:
+    """A note if dividing counts by a tiny compartment, one of ``sizes``, makes a reaction absurdly fast."""
+    counted = process_of(network).network
+    values = {TIME: 0.0, **counted.values}
+    values |= {name: max(species.initial_value, 3) for name, species in counted.species.items()}
+    for size, reaction in itertools.product((name for name in sizes if values[name] < 1), counted.reactions):
+        actual, as_written = (abs(evaluate(reaction.law, values | {size: x})) for x in (values[size], 1.0))
+        if as_written >= _HARDLY_EVER and actual >= _ABSURD_FACTOR * as_written:
+            return [
+                f"its compartment {size!r} has the size {values[size]:g}, and its laws use concentrations, "
+                f"which makes reaction {reaction.name!r} {actual / as_written:,.0f} times as fast as it "
+                "reads. If the laws are meant in counts, as bioscrape writes them, set that size to 1 in the "
+                f"file. {HOW_TO_CONVERT}"
+            ]
     return []

@@ -23,7 +23,7 @@ def with_rounded_events(network: Network) -> Network:
     return replace(network, events=events)
 
 
-def _combinatorial_law(reaction: Reaction, network: Network) -> Tree | None:
+def combinatorial_law(reaction: Reaction, network: Network) -> Tree | None:
     """The law with ``A * (A - 1)`` for ``A^2``, and so on; or None if it has no power of a reactant."""
     sign, above, below = flattened(bounded(substitute(reaction.law, network.definitions)))
     powers = {
@@ -43,7 +43,7 @@ def with_combinatorial_laws(network: Network, combinatorial: bool | None) -> tup
     """``combinatorial`` is the option of ``load``: with None, the laws stay as they are and get a note."""
     if combinatorial is False:
         return network, []
-    laws = {r.name: law for r in network.reactions if (law := _combinatorial_law(r, network)) is not None}
+    laws = {r.name: law for r in network.reactions if (law := combinatorial_law(r, network)) is not None}
     if combinatorial:
         return replace(
             network, reactions=[replace(r, law=laws.get(r.name, r.law)) for r in network.reactions]

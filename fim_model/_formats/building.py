@@ -13,6 +13,7 @@ from .._network import (
     Reaction,
     Tree,
     has_choices,
+    keep_link,
     names,
     process_of,
     substitute,
@@ -37,8 +38,8 @@ def _needs_our_solver(network: Network) -> bool:
     return bool(network.rules) or not process.is_steady or any(has_choices(r.law) for r in counted.reactions)
 
 
-def _parameter_text(network: Network, name: str) -> str:
-    """A link to other parameters is kept. Anything else becomes a float: C would read ``1/10`` as zero."""
+def _parameter(network: Network, name: str) -> gillespy2.Parameter:
+    """A formula that GillesPy2 can evaluate is kept. Anything else becomes a float: C reads ``1/10`` as 0."""
 
     def evaluable(tree: Tree) -> bool:
         if not isinstance(tree, tuple):
@@ -47,11 +48,12 @@ def _parameter_text(network: Network, name: str) -> str:
         return builtin and all(map(evaluable, tree[1:]))
 
     tree = network.parameters[name]
-    return (
-        to_text(tree)
-        if names(tree) and evaluable(tree) and not has_choices(tree)
-        else repr(network.values[name])
-    )
+    if names(tree) and evaluable(tree) and not has_choices(tree):
+        return gillespy2.Parameter(name, to_text(tree))
+    parameter = gillespy2.Parameter(name, repr(network.values[name]))
+    if names(tree):
+        keep_link(parameter, tree)
+    return parameter
 
 
 def _reaction(reaction: Reaction) -> gillespy2.Reaction:
@@ -86,9 +88,11 @@ def to_model(network: Network) -> GuardedModel:
     model = kind(name=network.name, volume=float(network.volume), annotation=network.annotation)
     for species in network.species.values():
         model.add_species(gillespy2.Species(**dataclasses.asdict(species)))
+    for name, tree in network.starts.items():
+        keep_link(model.listOfSpecies[name], tree)
     for name in network.values:
         if name in network.parameters:
-            model.add_parameter(gillespy2.Parameter(name, _parameter_text(network, name)))
+            model.add_parameter(_parameter(network, name))
     constants = {} if "pi" in network.parameters or "pi" in network.species else {"pi": network.values["pi"]}
     network = network.mapped(lambda tree: substitute(tree, constants))
     for reaction in network.reactions:

@@ -99,12 +99,17 @@ def _check_options(reversible: object, combinatorial: object, round_counts: obje
 
 
 def _read(
-    kind: str, path: Path, reversible: Mapping[str, bool], amounts: str | float | None, round_counts: bool
+    kind: str,
+    path: Path,
+    reversible: Mapping[str, bool],
+    amounts: str | float | None,
+    round_counts: bool,
+    combinatorial: bool,
 ) -> tuple[Network, list[str]]:
     """The network, and notes on how it was read."""
     text = read_text(path)
     if kind == "SBML":
-        return sbml_read.read(text, path, reversible, amounts, round_counts)
+        return sbml_read.read(text, path, reversible, amounts, round_counts, combinatorial)
     if reversible:
         raise ValueError("only SBML has reversible reactions to choose a reading for")
     if molecules_per_amount(amounts) != 1:
@@ -145,7 +150,7 @@ def load(
         path.stat()
         kind = _format(path)
         _check_options(reversible, combinatorial, round_counts)
-        network, notes = _read(kind, path, reversible, amounts, round_counts)
+        network, notes = _read(kind, path, reversible, amounts, round_counts, bool(combinatorial))
         _check_names(network, kind == "GillesPy2 JSON")
         network, law_notes = with_combinatorial_laws(as_saved(network), combinatorial)
         model = to_model(network)

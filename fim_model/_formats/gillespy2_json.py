@@ -15,6 +15,7 @@ from .._network import (
     checked_times,
     event_from_text,
     function_from_text,
+    kept_links,
     parsed,
     refuse_features,
     rule_from_text,
@@ -80,6 +81,7 @@ def read(document: Any) -> Network:
     span = document["tspan"]
     if isinstance(span, dict):
         span = _plain(span.get("items", span))
+    declared = {*document["listOfSpecies"], *document["listOfParameters"]}
     return Network(
         name=str(document["name"]),
         volume=_plain(document["volume"]),
@@ -90,7 +92,8 @@ def read(document: Any) -> Network:
         parameters={
             item["name"]: parsed(f"parameter {item['name']!r}", item["expression"])
             for item in _in_declared_order(document, "listOfParameters")
-        },
+        }
+        | kept_links(document["listOfParameters"], declared),
         reactions=[_reaction(item, functions) for item in _in_declared_order(document, "listOfReactions")],
         times=None if span is None else checked_times(span),
         annotation=str(document["annotation"] or ""),
@@ -99,4 +102,5 @@ def read(document: Any) -> Network:
             for item in document["listOfAssignmentRules"].values()
         ],
         events=[_event(item, functions) for item in document["listOfEvents"].values()],
+        starts=kept_links(document["listOfSpecies"], declared),
     )

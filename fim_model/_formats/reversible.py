@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from .._network import Network, Reaction, bounded, substitute, to_text
-from .as_counts import HOW_TO_COUNT_PAIRS
+from .as_counts import HOW_TO_COUNT_PAIRS, combinatorial_law
 from .net_rates import Directions, directions_of, may_be_net, only_with_enough, short_of
 
 
@@ -13,7 +13,10 @@ def _how_to_choose(name: str, net: bool) -> str:
     return f"load(..., reversible={{{name!r}: {net}}}) or fim-switch export {flag} {name}"
 
 
-def _split(reaction: Reaction, directions: Directions, network: Network, notes: list[str]) -> list[Reaction]:
+def _split(
+    reaction: Reaction, directions: Directions, network: Network, notes: list[str], combinatorial: bool
+) -> list[Reaction]:
+    """``notes`` gets each half that must be made to wait, unless its ``combinatorial`` law will do so."""
     taken = {*network.species, *network.parameters, *(item.name for item in network.reactions)}
     taken |= {event.name for event in network.events} | {rule.name for rule in network.rules}
     back = f"{reaction.name}_reverse"
@@ -24,10 +27,11 @@ def _split(reaction: Reaction, directions: Directions, network: Network, notes: 
         replace(reaction, law=directions.forward, ode_law=directions.forward, rate=None),
         Reaction(back, reaction.products, reaction.reactants, directions.reverse, directions.reverse),
     ):
-        law = half.law
+        law, counted = half.law, combinatorial_law(half, network) if combinatorial else None
+        still_short = short_of(half if counted is None else replace(half, law=counted), network)
         for name in short_of(half, network):
             law = only_with_enough(law, name, half.reactants[name])
-            notes.append(f"{half.name} ({half.reactants[name]} {name})")
+        notes += [f"{half.name} ({half.reactants[name]} {name})" for name in still_short]
         halves.append(replace(half, law=law))
     return halves
 
@@ -47,7 +51,11 @@ def _in_doubt(reaction: Reaction, directions: Directions | None) -> str:
 
 
 def with_directions(
-    network: Network, marked: Mapping[str, bool], chosen: Mapping[str, bool], sizes: Collection[str]
+    network: Network,
+    marked: Mapping[str, bool],
+    chosen: Mapping[str, bool],
+    sizes: Collection[str],
+    combinatorial: bool,
 ) -> tuple[Network, list[str]]:
     """The network with its net rates split, and notes for the user.
 
@@ -73,12 +81,12 @@ def with_directions(
                     f"which would have too little noise. Split it with {_how_to_choose(name, True)}"
                 )
         elif directions and (certain or choice):
-            reactions += _split(reaction, directions, network, guarded)
+            reactions += _split(reaction, directions, network, guarded, combinatorial)
         else:
             raise ValueError(_in_doubt(reaction, directions))
     if guarded:
         notes.append(
             f"these reactions wait for enough molecules, though their laws do not: {', '.join(guarded)}. "
-            f"Such laws are deterministic. {HOW_TO_COUNT_PAIRS}"
+            f"Such laws are deterministic{'' if combinatorial else f'. {HOW_TO_COUNT_PAIRS}'}"
         )
     return replace(network, reactions=reactions), notes

@@ -12,6 +12,7 @@ from .._network import refuse_features
 from . import sbml_hierarchy
 from .decoding import read_text
 from .sbml_annotation import NAMESPACE, VERSION, Annotation
+from .sbml_other_tools import refuse_bioscrape_features
 from .sbml_repairs import repaired
 
 # Packages that only describe or draw a model.
@@ -168,5 +169,6 @@ def open_document(text: str, path: Path) -> Document:
     if sbml.isPackageEnabled("comp") and not sbml_hierarchy.flatten(sbml, path, _screened_file):
         raise ValueError(f"its submodels cannot be made into one model: {first_error(sbml)}")
     _refuse_unsupported(sbml.getModel())
+    refuse_bioscrape_features(sbml.getModel())
     _refuse_repeats(sbml.getModel())
     return Document(sbml, extras, notes)

@@ -8,6 +8,7 @@ import libsbml
 
 from .._arguments import finite
 from .._network import Tree, bounded, call
+from .sbml_other_tools import marked_as
 
 # GillesPy2's name for the time. The reader renames anything else that has it.
 TIME_NAME = "t"
@@ -91,6 +92,8 @@ def to_tree(
         operands = [convert(child, scope) for child in children]
         if kind == libsbml.AST_FUNCTION and node.getName() in functions:
             definition = functions[node.getName()]
+            if meaning := marked_as(definition):
+                raise ValueError(f"the function {node.getName()!r} is {meaning}, which is not supported")
             arguments = [definition.getArgument(i).getName() for i in range(definition.getNumArguments())]
             if definition.getBody() is None or len(arguments) != len(operands):
                 raise ValueError(

@@ -24,11 +24,12 @@ from .._network import (
     unique_assignments,
     uses,
 )
-from .amounts import HOW_TO_CONVERT, doubts_about_counts, molecules_per_amount
+from .amounts import HOW_TO_CONVERT, doubts_about_counts, hastened_by_size, molecules_per_amount
 from .as_counts import with_rounded_events
 from .reversible import with_directions
 from .sbml_annotation import Annotation
 from .sbml_document import Document, open_document
+from .sbml_other_tools import differs_from_its_hill_function
 from .sbml_symbols import Symbols
 from .sbml_volumes import with_current_volumes
 
@@ -63,15 +64,22 @@ class _Reader:
             saved["boundary_condition"] = item.getBoundaryCondition()
         if saved["mode"] != "continuous":
             if not math.isclose(amount, round(amount), rel_tol=1e-12):
-                self._note_rounding(item.getId(), amount)
+                self._note_rounding(item, amount)
             amount = int(evaluate(rounded(amount), {}))
         return Species(name, amount, constant=item.getConstant(), **saved)
 
-    def _note_rounding(self, species: str, amount: float) -> None:
+    def _note_rounding(self, item: libsbml.Species, amount: float) -> None:
+        species = item.getId()
         if not self.round_counts:
+            hint = ""
+            if item.isSetInitialConcentration() and item.getInitialConcentration().is_integer():
+                hint = (
+                    ". If its concentration is meant as a count, set the compartment's size to 1 in the file"
+                )
             raise ValueError(
                 f"species {species!r} starts at {amount:g}, which is not a whole count. {HOW_TO_CONVERT}. "
                 "To round it, pass round_counts=True, or --round-counts to fim-switch export or simulate"
+                + hint
             )
         if abs(amount - round(amount)) > _NOTED_ROUNDING * abs(amount):
             self.notes.append(f"species {species!r} starts at {amount:.3g} molecules, which is rounded")
@@ -165,6 +173,9 @@ class _Reader:
         species = [
             self._species(s, values[symbols.renamed[s.getId()]], reacting) for s in model.getListOfSpecies()
         ]
+        counted = [
+            item.name for item in species if item.mode != "continuous" and item.name not in symbols.rules
+        ]
         return Network(
             name=(model.getName() or model.getId()) if extras.name is None else str(extras.name),
             volume=values["vol"],
@@ -177,7 +188,24 @@ class _Reader:
                 self._rule(item) for item in model.getListOfRules() if item.getVariable() in symbols.renamed
             ],
             events=events,
+            starts=symbols.starts(values, counted if self.round_counts else ()),
         )
+
+    def _note_hill_functions(self) -> None:
+        symbols = self.symbols
+        for item in self.model.getListOfReactions():
+            if "PropensityType" not in item.getAnnotationString():
+                continue
+            kinetics, at_start = item.getKineticLaw(), symbols.values()
+            values = {name: at_start[new] for name, new in symbols.renamed.items()}
+            own = map(kinetics.getParameter, range(kinetics.getNumParameters()))
+            values |= {parameter.getId(): parameter.getValue() for parameter in own}
+            law = symbols.tree("a kinetic law", kinetics.getMath(), {name: name for name in values})
+            if differs_from_its_hill_function(item, law, values):
+                self.notes.append(
+                    f"the kinetic law of reaction {item.getId()!r} is read as written, but bioscrape "
+                    "simulates the Hill function in its annotation, which has other values"
+                )
 
     def note_assumptions(self, network: Network) -> None:
         if self.from_gillespy2 and network.volume != 1:
@@ -190,6 +218,7 @@ class _Reader:
                 self.notes.append(
                     f"{owner} is read with log10, but GillesPy2 exports the natural log as that too"
                 )
+        self._note_hill_functions()
         used = frozenset().union(*(names(tree) for _, tree in network.formulas()))
         for item in self.model.getListOfCompartments():
             name = str(self.symbols.meanings[item.getId()])
@@ -198,16 +227,22 @@ class _Reader:
 
 
 def read(
-    text: str, path: Path, reversible: Mapping[str, bool], amounts: str | float | None, round_counts: bool
+    text: str,
+    path: Path,
+    reversible: Mapping[str, bool],
+    amounts: str | float | None,
+    round_counts: bool,
+    combinatorial: bool,
 ) -> tuple[Network, list[str]]:
-    """The network, and notes on how it was read. The last three arguments are the options of ``load``."""
+    """The network, and notes on how it was read. The last four arguments are the options of ``load``."""
     document = open_document(text, path)
     molecules = molecules_per_amount(amounts, document.model)
     reader = _Reader(document, molecules, round_counts or molecules != 1)
     network = reader.network()
     reader.note_assumptions(network)
+    sizes = [str(reader.symbols.meanings[item.getId()]) for item in reader.model.getListOfCompartments()]
     if amounts is None and not (reader.is_ours or reader.from_gillespy2):
-        reader.notes += doubts_about_counts(network, document.model)
+        reader.notes += doubts_about_counts(network, document.model) or hastened_by_size(network, sizes)
     if reader.round_counts:
         network = with_rounded_events(network)
     # GillesPy2 marks every reaction reversible, and we know that ours are not.
@@ -216,6 +251,5 @@ def read(
         for item in reader.model.getListOfReactions()
         if not reader.from_gillespy2 and (item.getReversible() or not reader.is_ours)
     }
-    sizes = [str(reader.symbols.meanings[item.getId()]) for item in reader.model.getListOfCompartments()]
-    network, notes = with_directions(network, marked, reversible, sizes)
+    network, notes = with_directions(network, marked, reversible, sizes, combinatorial)
     return network, reader.notes + notes

@@ -3,6 +3,7 @@
 import graphlib
 import keyword
 import math
+from collections.abc import Collection, Iterable, Mapping
 
 import libsbml
 
@@ -126,7 +127,8 @@ class Symbols:
             size_name = str(self.meanings[compartment.getId()])
             self.start[name] = item.getInitialAmount() if item.isSetInitialAmount() else math.nan
             if item.isSetInitialConcentration():
-                self.start[name] = ("*", item.getInitialConcentration(), size_name)
+                concentration = item.getInitialConcentration()
+                self.start[name] = ("*", concentration, size_name) if concentration else 0.0
             self.start[name] = self.in_molecules(self.start[name])
             self._species.add(name)
             if self._molecules != 1:
@@ -167,13 +169,41 @@ class Symbols:
             raise ValueError(f"{error.args[1][0]!r} is defined in terms of itself") from None
         return values
 
+    def _at_the_start(self, which: Iterable[str]) -> dict[str, Tree]:
+        """Their formulas, with the rules written out and the time at zero."""
+        rules = written_out(self.rules)
+        formulas = {name: substitute(substitute(self.start[name], rules), {TIME_NAME: 0.0}) for name in which}
+        return {name: bounded(tree) for name, tree in formulas.items()}
+
+    def _with_counts_written_out(self, name: str, tree: Tree, counts: Mapping[str, Tree]) -> Tree:
+        for species in sorted(names(tree) & counts.keys())[:1]:
+            self._notes.append(
+                f"{name!r} is worked out from the file's start of {species!r}, and does not follow a count "
+                "that you give it"
+            )
+        return bounded(substitute(tree, counts))
+
+    def starts(self, values: dict[str, float], rounding: Collection[str]) -> dict[str, Tree]:
+        """The starting counts that follow other values. Those in ``rounding`` go to the nearest whole one."""
+        formulas = self._at_the_start(
+            name for name in self.start if name in self._species - self.rules.keys()
+        )
+        # What follows a count that was rounded follows the amount in the file.
+        unrounded = written_out({name: formulas[name] for name in rounding if not values[name].is_integer()})
+        starts = {name: self._with_counts_written_out(name, x, unrounded) for name, x in formulas.items()}
+        return {
+            name: ("floor", ("+", tree, 0.5)) if name in rounding else tree
+            for name, tree in starts.items()
+            if names(tree)
+        }
+
     def links(self, values: dict[str, float]) -> dict[str, Tree]:
         """Each parameter at the start, in terms of other parameters where the file has it so."""
-        rules = written_out(self.rules)
-        numbers = {name: x for name, x in values.items() if name not in self.parameters and name != "vol"}
+        counts = written_out(self._at_the_start(self._species - self.rules.keys()))
+        formulas = self._at_the_start(name for name in self.parameters if name not in self.rules)
         return {
-            name: (values[name] if math.isfinite(values[name]) else 0.0)
-            if name in rules
-            else bounded(substitute(substitute(self.start[name], rules), numbers))
+            name: self._with_counts_written_out(name, formulas[name], counts)
+            if name in formulas
+            else (values[name] if math.isfinite(values[name]) else 0.0)
             for name in self.parameters
         }

@@ -134,10 +134,11 @@ def write(network: Network) -> str:
             constant=item.constant,
         )
     parameters, links = _add(model, "listOfParameters"), _add(model, "listOfInitialAssignments")
-    for name, tree in network.parameters.items():
+    for name in network.parameters:
         _add(parameters, "parameter", id=name, value=network.values[name], constant=name not in varied)
+    for name, tree in network.links.items():
         # In GillesPy2, a link to a rule's variable means its declared value.
-        if names(tree) and ruled.isdisjoint({name, *names(tree)}):
+        if ruled.isdisjoint({name, *names(tree)}):
             _math(_add(links, "initialAssignment", symbol=name), tree, network)
     rules = _add(model, "listOfRules")
     for rule in network.rules:

@@ -1,6 +1,7 @@
 """Reading StochSS's ``.mdl`` format: JSON with lists of species, parameters and reactions."""
 
 import contextlib
+import math
 import re
 from dataclasses import replace
 from typing import Any
@@ -28,7 +29,7 @@ from .._network import (
 )
 
 LONGEST_TIMESPAN = 10_000_000
-# StochSS's editor takes only numbers as parameters, so a link to others goes in the parameter's annotation.
+# StochSS's editor takes only numbers for parameters and starts, so a link goes in the item's annotation.
 LINK = "fim-switch link 1: "
 
 
@@ -96,22 +97,24 @@ def _events(items: list[dict[str, Any]], functions: tuple[Function, ...], notes:
 
 def _linked(network: Network, items: list[dict[str, Any]], notes: list[str]) -> Network:
     """With the links that we wrote, unless the numbers have been edited since."""
-    parameters = dict(network.parameters)
+    parameters, starts, values = dict(network.parameters), {}, network.starting_values
     for item in items:
-        name, annotation = item["name"], str(item.get("annotation") or "")
+        name, annotation = item["name"].strip(), str(item.get("annotation") or "")
+        kind = "species" if name in network.species else "parameter"
         if not annotation.startswith(LINK):
             if re.match(r"fim-switch link \d+: ", annotation):
-                raise ValueError(f"the link of parameter {name!r} is in a later format; upgrade fim-switch")
+                raise ValueError(f"the link of {kind} {name!r} is in a later format; upgrade fim-switch")
             continue
         with contextlib.suppress(ValueError, KeyError):
             link = parse(annotation.removeprefix(LINK))
-            if evaluate(link, network.values) == network.values[name]:
+            if kind == "species" and math.isclose(evaluate(link, values), values[name], rel_tol=1e-12):
+                starts[name] = link
+                continue
+            if kind == "parameter" and evaluate(link, network.values) == values[name]:
                 parameters[name] = link
                 continue
-        notes.append(
-            f"parameter {name!r} no longer equals the formula in its annotation, and keeps its number"
-        )
-    return replace(network, parameters=parameters)
+        notes.append(f"{kind} {name!r} no longer equals the formula in its annotation, and keeps its number")
+    return replace(network, parameters=parameters, starts=starts)
 
 
 def read(document: Any, name: str) -> tuple[Network, list[str]]:
@@ -156,4 +159,4 @@ def read(document: Any, name: str) -> tuple[Network, list[str]]:
         rules=_rules(document.get("rules", []), functions, notes),
         events=_events(document.get("eventsCollection", []), functions, notes),
     )
-    return _linked(network, document["parameters"], notes), notes
+    return _linked(network, [*document["parameters"], *document["species"]], notes), notes

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._network import Event, Network, names, to_text, uses
+from .._network import Event, Network, to_text, uses
 from .stochss_read import LINK
 
 _REPEATED_TRIGGER = (
@@ -44,7 +44,7 @@ def _event(event: Event, variables: dict[str, Any]) -> dict[str, Any]:
 
 def write(network: Network) -> str:
     ids = itertools.count(1)
-    species = {}
+    species, links = {}, {name: LINK + to_text(tree) for name, tree in network.links.items()}
     for name, item in network.species.items():
         for flag in ("constant", "boundary_condition", "allow_negative_populations"):
             if getattr(item, flag):
@@ -57,14 +57,14 @@ def write(network: Network) -> str:
             "switchTol": item.switch_tol,
             "switchMin": item.switch_min,
             "isSwitchTol": item.switch_min == 0,
-            "annotation": "",
+            "annotation": links.get(name, ""),
         }
     parameters = {
         name: {
             "compID": next(ids),
             "name": name,
             "expression": value,
-            "annotation": LINK + to_text(network.parameters[name]) if names(network.parameters[name]) else "",
+            "annotation": links.get(name, ""),
         }
         for name, value in network.values.items()
         if name in network.parameters

@@ -9,7 +9,7 @@ from .._network import TIME, Event, Network, Tree, evaluate, names, substitute
 
 
 def _starting_values(network: Network) -> dict[str, float]:
-    return {TIME: 0.0, **network.values, **{name: x.initial_value for name, x in network.species.items()}}
+    return {TIME: 0.0, **network.starting_values}
 
 
 def _holds(trigger: Tree, network: Network, values: Mapping[str, float]) -> bool | None:

@@ -10,7 +10,7 @@ import sysconfig
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,7 @@ from .._arguments import finite, variables_for, whole
 from .._call_stack import calling_solver
 from .._copies import contents, derived_values, snapshot, with_variables
 from .._display import described
-from .._network import require_known
+from .._network import from_model, require_known, warn_of_no_effect
 from .solver_copy import Refusal, rewrite_for
 
 # The built-in solvers refuse the seed 0, and the C solvers give one stream for all seeds above this.
@@ -158,13 +158,18 @@ class GuardedModel(gillespy2.Model):
             if contents(solver.model) != contents(wanted):
                 # An instance would run the model that it was made for, in silence.
                 solver = kind
-        if variables and getattr(solver, "variable", False):
+        if variables:
             variables = self._checked(variables)
+            # The solver's copy says what is wrong with a model that we cannot read.
+            with suppress(ValueError, KeyError):
+                if not self.listOfRateRules:
+                    warn_of_no_effect(from_model(self, foreign=True), variables)
+        if variables and getattr(solver, "variable", False):
             options["variables"] = variables | derived_values(with_variables(self, variables))
         elif variables and solver is not kind:
             raise ValueError(f"this {kind.__name__} cannot take variables: pass the class, not an instance")
         elif variables:
-            model = with_variables(self, self._checked(variables))
+            model = with_variables(self, variables)
         if not kind.__name__.startswith("ODE"):
             options["seed"] = _usable_seed(options.get("seed"))
         if issubclass(kind, CSolver):

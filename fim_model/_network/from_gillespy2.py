@@ -13,6 +13,7 @@ from _fim_host.propensity_repair import may_have_lost_numbers
 
 from .events import Event, event_from_text, rule_from_text
 from .expression import FUNCTIONS, Tree
+from .kept_links import kept_links
 from .network import Network, Reaction, Species, as_mass_action, checked_times, refuse_features, stoichiometry
 from .parsing import Function, in_python, parsed
 
@@ -129,9 +130,11 @@ def from_model(model: gillespy2.Model, foreign: bool = False) -> Network:
     if not isinstance(model, gillespy2.Model):
         raise ValueError(f"expected a gillespy2.Model, not {type(model).__name__}")
     refuse_features({"the rate rule": () if foreign else model.listOfRateRules})
-    functions, has_e = (
-        functions_of(model, foreign),
-        "e" in model.listOfParameters or "e" in model.listOfSpecies,
+    declared = model.listOfParameters.keys() | model.listOfSpecies.keys()
+    functions, has_e = functions_of(model, foreign), "e" in declared
+    starts, links = (
+        kept_links({name: vars(item) for name, item in items.items()}, declared)
+        for items in (model.listOfSpecies, model.listOfParameters)
     )
     return Network(
         name=model.name,
@@ -140,7 +143,8 @@ def from_model(model: gillespy2.Model, foreign: bool = False) -> Network:
         parameters={
             name: parsed(f"parameter {name!r}", parameter.expression)
             for name, parameter in model.listOfParameters.items()
-        },
+        }
+        | links,
         reactions=[_reaction(reaction, functions, has_e) for reaction in model.listOfReactions.values()],
         times=None if model.tspan is None else checked_times(getattr(model.tspan, "items", model.tspan)),
         annotation=model.annotation,
@@ -149,4 +153,5 @@ def from_model(model: gillespy2.Model, foreign: bool = False) -> Network:
             for name, rule in model.listOfAssignmentRules.items()
         ],
         events=[_event(event, functions) for event in model.listOfEvents.values()],
+        starts=starts,
     )

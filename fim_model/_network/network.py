@@ -13,9 +13,9 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arguments import finite, whole
+from .._arguments import LARGEST_COUNT, finite, whole
 from .events import Event, Rule
-from .expression import TIME, Tree, bounded, evaluate, names, substitute
+from .expression import TIME, Tree, bounded, evaluate, names, substitute, to_text
 
 LARGEST_STOICHIOMETRY = 10**9
 
@@ -126,7 +126,11 @@ def _lost_comparison(name: str, known: set[str]) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """A rule's variable keeps its place among the species or parameters, but not its value."""
+    """A rule's variable keeps its place among the species or parameters, but not its value.
+
+    ``starts`` has a formula for each starting count that follows parameters or other counts. It decides the
+    species' ``initial_value``.
+    """
 
     name: str
     volume: float
@@ -137,6 +141,7 @@ class Network:
     annotation: str = "model"
     rules: list[Rule] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
+    starts: dict[str, Tree] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         known = {*self.values, *self.species, *self.built_in}
@@ -150,6 +155,44 @@ class Network:
             for name in sorted(names(tree) - known):
                 raise ValueError(f"{owner} depends on the undeclared {name!r}{_lost_comparison(name, known)}")
         self._check_targets()
+        self._work_out_starts()
+
+    def _work_out_starts(self) -> None:
+        if not self.starts:
+            return
+        values, species = self.starting_values, dict(self.species)
+        for name, tree in written_out(self.starts).items():
+            for unknown in sorted(names(tree) - values.keys()):
+                raise ValueError(f"the starting count of {name!r} depends on the undeclared {unknown!r}")
+            values[name] = self.checked_start(name, evaluate(self.starts[name], values)).item()
+            species[name] = replace(species[name], initial_value=values[name])
+        vars(self)["species"] = species
+
+    def checked_start(self, name: str, values: Any) -> NDArray[Any]:
+        """What a formula gives for the start of a species, as counts unless the species is continuous."""
+        species, values = self.species[name], np.asarray(values, dtype=float)
+        is_wrong = ~(np.abs(values) <= LARGEST_COUNT) | (
+            (values < 0) & (not species.allow_negative_populations)
+        )
+        if species.mode != "continuous" or is_wrong.any():
+            is_wrong |= ~np.isclose(values, np.rint(values), rtol=1e-12, atol=0)
+            for value in values[is_wrong][:1]:
+                raise ValueError(
+                    f"{name} starts at {to_text(self.starts[name])[:80]}, which would be {value:g}, and that "
+                    "is not a count"
+                )
+            return np.asarray(np.rint(values), np.int64)
+        return values
+
+    @property
+    def starting_values(self) -> dict[str, Any]:
+        """Of every parameter and species."""
+        return self.values | {name: species.initial_value for name, species in self.species.items()}
+
+    @property
+    def links(self) -> dict[str, Tree]:
+        """The formulas of the parameters and starting counts that follow from others."""
+        return {name: tree for name, tree in self.parameters.items() if names(tree)} | self.starts
 
     def _check_targets(self) -> None:
         ruled: set[str] = set()
@@ -258,7 +301,9 @@ class Network:
         # The formulas are the same, so only the values need to be checked and worked out again.
         changed = copy.copy(self)
         vars(changed).update(volume=variables.get("vol", self.volume), species=species, parameters=parameters)
-        vars(changed).update(values=changed._worked_out_values())
+        starts = {name: tree for name, tree in self.starts.items() if name not in variables}
+        vars(changed).update(values=changed._worked_out_values(), starts=starts)
+        changed._work_out_starts()
         return changed
 
 

@@ -34,6 +34,8 @@ class Process:
 
 
 def process_of(network: Network) -> Process:
+    # An event may change a parameter, and the start must not follow that.
+    network = replace(network, starts={}) if network.starts else network
     reported = [*network.species, *(name for name in network.parameters if name in network.definitions)]
     if not (network.rules or network.events) and network.used.isdisjoint(network.built_in):
         return Process(network, {name: name for name in reported})

@@ -12,7 +12,8 @@ from .direct import ssa_engine
 from .flip_solver import leap_engine
 from .kernels.interface import Engine, Setting
 from .results import as_results, earlier_results
-from .simulation import Options, simulate_paths
+from .simulation import Options, network_to_run, simulate_paths
+from .start import as_dict
 
 
 class ExactSolver(gillespy2.GillesPySolver):
@@ -86,7 +87,7 @@ class ExactSolver(gillespy2.GillesPySolver):
             times: Any increasing output times, in place of ``t`` and ``increment``.
             seed: A non-negative integer. With None, each run differs.
             variables: New values of parameters, initial counts or ``vol``, for this run.
-            initial: A dict or DataFrame from species to one starting count, or one for each trajectory.
+            initial: A dict, Series or DataFrame from species to one starting count, or one per trajectory.
             threads: By default, one for each core.
             progress: Show a progress bar.
             resume: Earlier ``Results`` to extend.
@@ -102,7 +103,7 @@ class ExactSolver(gillespy2.GillesPySolver):
                 raise gillespy2.SimulationError(f"{self.name} has no option {option!r}")
         try:
             source = self._model_to_run(model)
-            network, variables = from_model(source), variables_for(source, variables)
+            variables = variables_for(source, variables)
             options = Options(
                 t=t,
                 number_of_trajectories=number_of_trajectories,
@@ -111,15 +112,16 @@ class ExactSolver(gillespy2.GillesPySolver):
                 timeout=timeout,
                 variables=variables,
                 times=times,
-                initial=initial,
+                initial=as_dict(initial),
                 threads=threads,
                 progress=progress,
             )
-            if variables is not None:
-                network = network.with_values(variables)
+            network = network_to_run(source, options, is_resumed=resume is not None)
             process = process_of(network)
             earlier = None if resume is None else earlier_results(resume, process)
-            paths = simulate_paths(self.name, self._engine, process, options, earlier, as_objects=True)
+            paths = simulate_paths(
+                self.name, self._engine, network, process, options, earlier, as_objects=True
+            )
         except ValueError as error:
             raise gillespy2.SimulationError(f"{self.name}: {error}") from None
         set_variables(source := snapshot(source), variables or {})

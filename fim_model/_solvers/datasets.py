@@ -10,10 +10,19 @@ import numpy as np
 
 from .._arguments import variables_for
 from .._model import check_rates
-from .._network import Process, from_model, process_of
+from .._network import Process, process_of
 from . import dataset_state
 from .classes import ExactSolver, NumbaSSASolver
-from .simulation import SAME_TIME, Options, Paths, ResumedRun, require_same_columns, simulate_paths
+from .simulation import (
+    SAME_TIME,
+    Options,
+    Paths,
+    ResumedRun,
+    network_to_run,
+    require_same_columns,
+    simulate_paths,
+)
+from .start import as_dict
 from .sweeps import Sweep, sets_of
 
 if TYPE_CHECKING:
@@ -130,7 +139,7 @@ def simulate(
         times: Any increasing output times, in place of ``t`` and ``increment``.
         seed: A non-negative integer. With None, each run differs.
         variables: New values of parameters, initial counts or ``vol``, for this run.
-        initial: A dict or DataFrame from species to one starting count, or one for each trajectory.
+        initial: A dict, Series or DataFrame from species to one starting count, or one per trajectory.
         threads: By default, one for each core.
         progress: Show a progress bar.
         resume: The Dataset of an earlier call, or some of its trajectories, to extend.
@@ -152,13 +161,7 @@ def simulate(
     kind = solver if isinstance(solver, type) else type(solver)
     if not issubclass(kind, ExactSolver) or kind.run is not ExactSolver.run:
         raise ValueError(f"simulate takes NumbaSSASolver or FlipSolver; give {kind.__name__} to model.run")
-    network, variables = from_model(model), variables_for(model, variables)
-    if variables is not None:
-        network = network.with_values(variables)
-        check_rates(model, variables)
-    process = process_of(network)
-    if "trajectory" in process.columns:
-        raise ValueError("a species cannot be called 'trajectory': the arrays use that name for a dimension")
+    variables = variables_for(model, variables)
     options = Options(
         t=t,
         number_of_trajectories=number_of_trajectories,
@@ -167,17 +170,27 @@ def simulate(
         timeout=timeout,
         variables=variables,
         times=times,
-        initial=initial,
+        initial=as_dict(initial),
         threads=threads,
         progress=progress,
     )
+    sets = None
     if sweep is not None or moments or client is not None:
         if resume is not None or timeout:
             raise ValueError("resume and timeout cannot go with sweep, moments or client")
-        sets = sets_of(sweep, model, network, [*(variables or ()), *([] if initial is None else initial)])
+        sets = sets_of(sweep, model, variables, options.initial or ())
+    network = network_to_run(model, options, () if sets is None else sets.given, resume is not None)
+    check_rates(model, variables or {})
+    process = process_of(network)
+    inner = "moment" if moments else "trajectory"
+    for name in sorted(process.columns.keys() & {inner, *(() if sets is None else sets.coordinates)}):
+        raise ValueError(
+            f"a species cannot be called {name!r} here: the arrays use that name for a dimension"
+        )
+    if sets is not None:
         return Sweep(kind, process, network, sets, options, bool(moments)).run(client)
     earlier = None if resume is None else _earlier(resume, process)
-    paths = simulate_paths(kind.name, kind._engine, process, options, earlier, as_objects=False)
+    paths = simulate_paths(kind.name, kind._engine, network, process, options, earlier, as_objects=False)
     dataset = _dataset(paths, None if earlier is None else earlier.clocks)
     if resume is not None and resume.sizes["time"]:
         dataset = _joined(resume, dataset, list(process.network.species))

@@ -15,7 +15,8 @@ from .._network import Process, Scheme, from_model, process_of, recognise
 from .classes import ExactSolver, NumbaSSASolver
 from .ensemble import BYTES_PER_FLIP, Ensemble
 from .kernels.interface import Floats, Setting
-from .start import ensemble_size, require_one_copy, starting_counts
+from .simulation import with_linked_counts
+from .start import as_dict, ensemble_size, require_one_copy, starting_counts
 
 
 def _scheme(process: Process) -> Scheme:
@@ -61,7 +62,7 @@ def simulate_flips(
         seed: A non-negative integer. With None, each run differs.
         solver: ``NumbaSSASolver`` or ``FlipSolver``.
         number_of_trajectories: The number of records.
-        initial: A dict or DataFrame from species to one starting count, or one for each record.
+        initial: A dict, Series or DataFrame from species to one starting count, or one for each record.
         threads: By default, one for each core.
         progress: Show a progress bar.
 
@@ -80,14 +81,14 @@ def simulate_flips(
     if flips is None and t is None:
         raise ValueError("give flips, t or both, to say where the record ends")
     flips = None if flips is None else whole("flips", flips, 1)
-    size = ensemble_size(number_of_trajectories, initial)
+    size = ensemble_size(number_of_trajectories, initial := as_dict(initial) or {})
     require_memory(size * (1 + (flips if flips and t is None else 0)) * BYTES_PER_FLIP, "ask for fewer flips")
 
     instance = kind(model=model)
-    process = process_of(from_model(instance.model))
+    process = process_of(original := from_model(instance.model))
     network = process.network
     scheme = _scheme(process)
-    counts = starting_counts(network, size, initial)
+    counts = starting_counts(network, size, with_linked_counts(original, process, initial))
     require_one_copy(network, scheme, counts)
     on, n = map(list(network.species).index, (scheme.on, scheme.recombinase))
     end = np.array([math.inf if t is None else finite("t", t)])

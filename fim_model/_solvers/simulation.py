@@ -1,6 +1,6 @@
 """From a model and the options of a run, to arrays of counts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from _fim_host.machine import require_memory
 
 from .._arguments import finite
-from .._network import TIME, Process, evaluate_arrays
+from .._network import TIME, Network, Process, evaluate_arrays, following, from_model, warn_of_no_effect
 from .ensemble import Ensemble
 from .kernels.event_state import EventState
 from .kernels.interface import Counts, Engine, Floats, Setting
@@ -45,7 +45,7 @@ class Options:
     timeout: float | None
     variables: dict[str, float] | None
     times: Any
-    initial: Any
+    initial: dict[str, Any] | None
     threads: int | None
     progress: bool
 
@@ -67,14 +67,35 @@ def require_same_columns(found: list[str], process: Process) -> None:
         raise ValueError(f"the run to resume has the columns {found}, but this model has {wanted}")
 
 
-def initial_counts(options: Options, earlier: ResumedRun | None) -> Any:
-    changed = options.variables or {}
-    if twice := [name for name in changed if options.initial is not None and name in options.initial]:
+def network_to_run(
+    model: gillespy2.Model, options: Options, swept: Collection[str] = (), is_resumed: bool = False
+) -> Network:
+    """The model with the ``variables`` of a run. A warning names each change that can have no effect."""
+    network, variables = from_model(model), options.variables
+    changed = network if variables is None else network.with_values(variables)
+    if twice := [name for name in variables or () if name in (options.initial or ())]:
         raise ValueError(f"{twice[0]} is set by both variables and initial")
+    given = network.species if is_resumed else options.initial or ()
+    warn_of_no_effect(network, [*(variables or ()), *swept], given, is_resumed)
+    return changed
+
+
+def with_linked_counts(original: Network, process: Process, given: dict[str, Any]) -> dict[str, Any]:
+    """The option ``initial``, and the starting counts that follow from it in the ``original`` network."""
+    if not (given and original.starts):
+        return given
+    starting_counts(process.network, ensemble_size(None, given), given)  # which refuses what is not a count
+    linked = following(original, given)
+    for name in sorted(linked.keys() - process.network.species.keys()):
+        raise ValueError(f"the start of {name} follows a count in initial: set that count with variables")
+    return given | linked
+
+
+def _initial_counts(original: Network, process: Process, options: Options, earlier: ResumedRun | None) -> Any:
     if earlier is None:
-        return options.initial
-    kept = {name: values for name, values in earlier.counts.items() if name not in changed}
-    return kept | ({} if options.initial is None else dict(options.initial))
+        return with_linked_counts(original, process, options.initial or {})
+    kept = {name: values for name, values in earlier.counts.items() if name not in (options.variables or {})}
+    return kept | (options.initial or {})
 
 
 def _event_states(process: Process, options: Options, earlier: ResumedRun | None) -> list[EventState] | None:
@@ -114,18 +135,22 @@ def reported_columns(
 def simulate_paths(
     name: str,
     make: EngineMaker,
+    original: Network,
     process: Process,
     options: Options,
     earlier: ResumedRun | None,
     as_objects: bool,
 ) -> Paths:
-    """``name`` is the solver's. ``as_objects`` allows for the memory that ``gillespy2.Results`` will take."""
+    """``name`` is the solver's, and ``original`` the network of the process, with its links.
+
+    ``as_objects`` allows for the memory that ``gillespy2.Results`` will take.
+    """
     size = ensemble_size(
         options.number_of_trajectories, options.initial, None if earlier is None else earlier.clocks
     )
     network, width = process.network, len(process.columns) + len(process.variables)
     require_memory(size * (1200 if as_objects else 24 + 8 * width), "ask for fewer trajectories")
-    initial = initial_counts(options, earlier)
+    initial = _initial_counts(original, process, options, earlier)
     clocks, span, start, per_time = np.zeros(size), network.times, None, 8 * size * (width + as_objects)
     if earlier is not None:
         clocks, start, per_time = earlier.clocks.copy(), float(earlier.clocks.min()), 2 * per_time

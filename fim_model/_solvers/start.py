@@ -12,6 +12,17 @@ from .._network import Network, Scheme, checked_times
 from .kernels.interface import Counts, Floats
 
 
+def as_dict(initial: Any) -> dict[str, Any] | None:
+    """The option ``initial``, which may be a DataFrame, or a Series such as one of its rows."""
+    if initial is None:
+        return None
+    if not hasattr(initial, "items"):
+        raise ValueError("initial must map species to counts: one count, or one per trajectory")
+    if len(counts := dict(initial.items())) < len(initial.keys()):
+        raise ValueError("initial names a species twice")
+    return counts
+
+
 def ensemble_size(requested: Any, initial: Any, resume: Any = None) -> int:
     sizes = (
         {} if requested is None else {"number_of_trajectories": whole("number_of_trajectories", requested, 1)}
@@ -19,8 +30,6 @@ def ensemble_size(requested: Any, initial: Any, resume: Any = None) -> int:
     if resume is not None:
         sizes["resume"] = len(resume)
     if initial is not None:
-        if not hasattr(initial, "keys"):
-            raise ValueError("initial must map species to counts: one count, or one per trajectory")
         sizes |= {f"initial[{name!r}]": len(initial[name]) for name in initial if np.ndim(initial[name])}
     if len(set(sizes.values())) > 1 or 0 in sizes.values():
         listed = ", ".join(f"{size} from {source}" for source, size in sizes.items())

@@ -17,7 +17,7 @@ import pandas as pd
 
 import analytic
 from analytic._internal import K4_TWICE, Rates
-from fim_model._internal import from_model, names
+from fim_model._internal import from_model
 
 from .cells import decode, read_bytes
 from .headers import bare, key, unit_of
@@ -287,10 +287,9 @@ def parameter_grid(
     """The same over a model's own variables: a ``name``, and a column for each that the grid sets."""
     points, network = _expanded(grid, _Variables(model), encoding, sheet), from_model(model)
     for name in points.columns[points.isna().any()]:
-        if name in network.parameters and names(network.parameters[name]):
-            raise ValueError(f"{name} follows other parameters, so give it at every point or at none")
-        own = network.species[name].initial_value if name in network.species else network.values[name]
-        points[name] = points[name].fillna(own)
+        if name in network.links:
+            raise ValueError(f"{name} follows other values, so give it at every point or at none")
+        points[name] = points[name].fillna(network.starting_values[name])
     return points
 
 

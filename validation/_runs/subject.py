@@ -9,7 +9,7 @@ import gillespy2
 import pandas as pd
 
 import fim_model
-from fim_model._internal import as_written, from_model, to_text, unguarded, with_variables
+from fim_model._internal import as_written, from_model, to_text, unguarded, warn_of_no_effect, with_variables
 
 from .._checks import TABLE_COLUMNS
 from .._experiments import DEFAULT_END, LARGEST_CHECKED_COUNT, Start, feature_models, own_times
@@ -29,6 +29,7 @@ def model_digest(model: gillespy2.Model) -> str:
         network.reactions,
         network.rules,
         network.events,
+        network.starts,
     )
     return digest(repr((parts, own_times(model).tolist())))
 
@@ -99,6 +100,8 @@ class Subject:
         varied = points.drop(columns="name")
         for name in sorted(TABLE_COLUMNS & set(varied)):
             raise ValueError(f"the grid cannot vary {name!r}, since the results have a column of that name")
+
+        warn_of_no_effect(from_model(model), list(varied))
 
         def model_at(point: int) -> gillespy2.Model:
             return unguarded(with_variables(model, varied.iloc[point].to_dict()))

@@ -1,9 +1,8 @@
 """The sets of a sweep, checked, with the labels that they have in the result."""
 
-import graphlib
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import gillespy2
@@ -11,7 +10,7 @@ import numpy as np
 
 from ..._arguments import variables_for
 from ..._model import check_rates
-from ..._network import Network, evaluate_arrays, names
+from ..._network import from_model
 from ..kernels.interface import Floats
 
 MOST_SETS = 100_000_000
@@ -38,19 +37,6 @@ class Sets:
         return {name: values[places[axis]] for name, (axis, values) in self.given.items()}
 
 
-def with_links(network: Network, values: dict[str, Floats]) -> dict[str, Floats]:
-    """With the parameters that are defined from those."""
-    needs = {
-        name: names(tree) for name, tree in network.parameters.items() if names(tree) and name not in values
-    }
-    for name in graphlib.TopologicalSorter(needs).static_order():
-        if name in needs and needs[name] & values.keys():
-            values = values | {name: evaluate_arrays(network.parameters[name], network.values | values)}
-            if not np.isfinite(values[name]).all():
-                raise ValueError(f"parameter {name!r} is not finite in some set of the sweep")
-    return values
-
-
 def _numbers(name: str, given: Any) -> Floats:
     values = np.asarray(given)
     values = np.array(values.tolist()) if values.dtype == object else values
@@ -59,8 +45,10 @@ def _numbers(name: str, given: Any) -> Floats:
     return values
 
 
-def sets_of(sweep: Any, model: gillespy2.Model, network: Network, taken: Collection[str]) -> Sets:
-    """``taken`` are the variables that other options set."""
+def sets_of(sweep: Any, model: gillespy2.Model, variables: Any, initial: Collection[str]) -> Sets:
+    """``variables`` and ``initial`` are the other options, whose names a sweep cannot set again."""
+    network = from_model(model).with_values({} if variables is None else variables)
+    taken, unlinked = [*(variables or ()), *initial], replace(network, starts={})
     is_table = hasattr(sweep, "columns")
     if not (sweep is None or is_table or isinstance(sweep, Mapping)):
         raise ValueError(
@@ -79,7 +67,8 @@ def sets_of(sweep: Any, model: gillespy2.Model, network: Network, taken: Collect
         values, label = _numbers(name, column), f"initial_{name}" if name in network.species else name
         targets = variables_for(model, {name: 0.0})
         for extreme in (values.min().item(), values.max().item()):
-            network.with_values(dict.fromkeys(targets, extreme))
+            # A start may be whole only with the rest of its set, and is checked there.
+            unlinked.with_values(dict.fromkeys(targets, extreme))
             check_rates(model, dict.fromkeys(targets, extreme))
         if label in (*_RESERVED, *network.species):
             raise ValueError(f"sweep: the result has its own use for the name {label!r}")

@@ -18,15 +18,15 @@ from _fim_host.machine import require_memory
 
 from ..._arguments import whole
 from ..._cluster import connected
-from ..._network import Network, Process
+from ..._network import Network, Process, following
 from .. import dataset_state
 from ..classes import ExactSolver
 from ..ensemble import progress_bar, thread_count
 from ..kernels.interface import Counts, Floats
-from ..simulation import Options, initial_counts
+from ..simulation import Options
 from ..start import ensemble_size, output_times, starting_counts
 from .batches import BATCHES_PER_THREAD, EVENT_STATES, Batch, Columns, on_cluster
-from .sets import Sets, with_links
+from .sets import Sets
 
 if TYPE_CHECKING:
     import xarray
@@ -47,7 +47,7 @@ def _pooled(pieces: Floats, sizes: Counts) -> Floats:
 
 
 class Sweep:
-    """``original`` is the network of the process, with its links between parameters.
+    """``original`` is the network of the process, with its links.
 
     Each set has ``size`` trajectories, cut into pieces that start at ``firsts``. A batch is whole pieces.
     """
@@ -78,9 +78,8 @@ class Sweep:
         advice = "ask for fewer sets or times" if moments else "ask for less, or for moments alone"
         require_memory(rows * width * self.times.size * 8, advice)
 
-        initial = initial_counts(options, None)
-        varies = initial is not None and any(np.ndim(initial[name]) for name in initial)
-        self.starts = starting_counts(network, size if varies else 1, initial)
+        varies = any(map(np.ndim, (options.initial or {}).values()))
+        self.starts = starting_counts(network, size if varies else 1, options.initial)
         for name in sets.given.keys() & network.species.keys():
             counts = sets.given[name][1]
             starting_counts(network, counts.size, {name: counts})
@@ -91,7 +90,10 @@ class Sweep:
         edges = of_set * self.size + self.firsts[place]
         number, index = np.divmod(np.arange(edges[0], edges[-1]), self.size)
         values, counts = self.sets.values(number), self.starts[index % len(self.starts)]
-        for s, name in enumerate(self.process.network.species):
+        species = list(self.process.network.species)
+        values |= {name: counts[:, species.index(name)] for name in self.options.initial or ()}
+        values |= following(self.original, values)
+        for s, name in enumerate(species):
             if name in values:
                 counts[:, s] = values.pop(name)
         return Batch(
@@ -101,7 +103,7 @@ class Sweep:
             seed=self.seed,
             indices=number * _STREAMS_OF_A_SET + index,
             counts=counts,
-            swept=with_links(self.original, {name: own.astype(float) for name, own in values.items()}),
+            swept={name: own.astype(float) for name, own in values.items()},
             pieces=edges[:-1] - edges[0] if self.moments else None,
         )
 
