@@ -1,16 +1,24 @@
 """Numba compilation with a disk cache that survives damage, sharing and a read-only installation."""
 
 import contextlib
+import functools
 import hashlib
 import pickle
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.core.caching import IndexDataCacheFile
+
+try:
+    from numba.core.caching import IndexDataCacheFile as _NumbaFiles
+except ImportError:
+    _NumbaFiles = object  # type: ignore[assignment, misc]
+
+_HOOKS = ("_load_index", "load", "save", "_dump")
 
 
-class _CheckedFiles(IndexDataCacheFile):
+class _CheckedFiles(_NumbaFiles):
     """Numba's cache files, where anything that is not exactly what was stored is a miss, and is rewritten.
 
     The key names the processor. It is stored with the code as well as in the index, because two kinds of
@@ -35,13 +43,27 @@ class _CheckedFiles(IndexDataCacheFile):
             super().save(key, (key, hashlib.sha256(code).digest(), code))
 
 
+@functools.cache
+def _warn_of_no_cache() -> None:
+    warnings.warn(
+        f"Numba {numba.__version__} keeps its cache in a way that fim-switch cannot check for damage, so the "
+        "exact solvers are compiled afresh in each process. The results are the same",
+        stacklevel=3,
+    )
+
+
 def compiled(function: Callable[..., Any]) -> Any:
-    """Compile on first use, and cache the result on disk wherever Numba can write."""
+    """Compile on first use, and cache the result on disk wherever Numba can write and we can check it."""
+    jit = functools.partial(numba.njit, nogil=True, error_model="numpy")
     try:
-        dispatcher: Any = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+        dispatcher: Any = jit(cache=True)(function)
     except RuntimeError:
-        return numba.njit(nogil=True, error_model="numpy")(function)
-    # There is no cache if the compiler is turned off.
-    with contextlib.suppress(AttributeError):
-        dispatcher._cache._cache_file.__class__ = _CheckedFiles
+        return jit()(function)
+    if dispatcher is function:  # the compiler is turned off
+        return function
+    files = getattr(getattr(dispatcher, "_cache", None), "_cache_file", None)
+    if type(files) is not _NumbaFiles or not all(hasattr(files, hook) for hook in _HOOKS):
+        _warn_of_no_cache()
+        return jit()(function)
+    files.__class__ = _CheckedFiles
     return dispatcher

@@ -82,3 +82,24 @@ def test_analytic_never_runs_another_processors_code(run_function, tmp_path):
     ours, theirs = sorted(tmp_path.rglob("*.nbc"))
     ours.write_bytes(theirs.read_bytes())
     assert run_function() == "9 0"
+
+
+@pytest.mark.parametrize(
+    "change",
+    ["del c.IndexDataCacheFile._load_index", "c.IndexDataCacheFile.__new__ = lambda *a, **k: object()"],
+)
+def test_a_numba_without_the_private_hook_is_noticed_and_its_cache_is_not_used(change, tmp_path):
+    (tmp_path / "cached.py").write_text(CACHED)
+    code = f"import sys, numba.core.caching as c; sys.stderr = sys.stdout; {change}; {FUNCTION}"
+    (said,) = together(code, tmp_path, {"NUMBA_CACHE_DIR": str(tmp_path / "numba")})
+    assert said.count("compiled afresh") == 1 and said.endswith("9 0") and not stored(tmp_path)
+
+
+@pytest.mark.long
+def test_the_simulators_run_without_the_private_hook_too(tmp_path):
+    code = "import sys, numba.core.caching as c; sys.stderr = sys.stdout; {}; " + KERNEL
+    folder = {"FIM_SWITCH_CACHE": str(tmp_path)}
+    (said,) = together(code.format("del c.FunctionCache"), tmp_path, folder)
+    assert "compiled afresh" in said and not stored(tmp_path)
+    (usual,) = together(code.format("pass"), tmp_path, folder)
+    assert said.endswith(usual) and "afresh" not in usual and stored(tmp_path)

@@ -12,6 +12,7 @@ import sys
 import tempfile
 import threading
 import types
+import warnings
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from pathlib import Path
@@ -21,8 +22,6 @@ import llvmlite
 import numba
 import numpy as np
 import platformdirs
-from numba.core.caching import FunctionCache
-from numba.core.registry import cpu_target
 
 from ..._files import write_atomically
 from .interface import Advance
@@ -55,13 +54,25 @@ def _stored(name: str, source: str) -> Path | None:
 
 
 @cache
-def _toolchain_digest() -> bytes:
+def _toolchain_digest() -> bytes | None:
     """What a kernel's code depends on besides its own file, which is all that Numba's file names tell apart.
 
     Two kinds of processor that wrote under one name could leave each other instructions that they lack.
+    None if Numba no longer has the private names through which we check its cache.
     """
+    try:
+        from numba.core.caching import FunctionCache
+        from numba.core.registry import cpu_target
+
+        processor, _ = cpu_target.target_context.codegen().magic_tuple(), FunctionCache.cache_path
+    except (ImportError, AttributeError):
+        warnings.warn(
+            f"Numba {numba.__version__} keeps its cache in a way that fim-switch cannot check for damage, so "
+            "the simulators are compiled afresh in each process. The results are the same",
+            stacklevel=2,
+        )
+        return None
     helpers = [path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
-    processor = cpu_target.target_context.codegen().magic_tuple()
     compiler = numba.__version__, llvmlite.__version__, np.__version__, sys.implementation.cache_tag
     return hashlib.sha256(b"".join(helpers) + repr((processor, compiler)).encode()).digest()
 
@@ -70,6 +81,8 @@ class _CachedCode:
     """Numba's files for one kernel, with a checksum, since damaged machine code would load and then crash."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
+        from numba.core.caching import FunctionCache
+
         self._folder, self._name = Path(FunctionCache(function).cache_path), function.__module__
         self._seal = self._folder / f"{self._name}.sha256"
 
@@ -96,18 +109,20 @@ class _CachedCode:
 
 def _compiled(source: str, compiler: Callable[..., Any]) -> Any:
     """The function ``advance`` that ``source`` defines, compiled."""
-    name = "fim_kernel_" + hashlib.sha256(_toolchain_digest() + source.encode()).hexdigest()[:24]
+    toolchain = _toolchain_digest()
+    name = "fim_kernel_" + hashlib.sha256((toolchain or b"") + source.encode()).hexdigest()[:24]
     with _lock:
-        path = _stored(name, source)
+        path = _stored(name, source) if toolchain else None
         module = sys.modules[name] = types.ModuleType(name)
         exec(compile(source, str(path or f"<{name}>"), "exec"), module.__dict__)
         # A full or unwritable cache fails in many ways, and none is a reason not to run.
         with contextlib.suppress(Exception):
-            code = _CachedCode(module.advance)
-            code.remove_if_damaged()
-            compiled = compiler(error_model="numpy", cache=True)(module.advance)
-            code.seal()
-            return compiled
+            if toolchain:
+                code = _CachedCode(module.advance)
+                code.remove_if_damaged()
+                compiled = compiler(error_model="numpy", cache=True)(module.advance)
+                code.seal()
+                return compiled
         return compiler(error_model="numpy")(module.advance)
 
 
