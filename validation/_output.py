@@ -54,13 +54,26 @@ def require_room(path: Path, rows: int) -> None:
         raise ValueError(f"{path}: a sheet holds {_ROWS_OF_A_SHEET:,} rows, not {rows:,}; write .csv instead")
 
 
+def _write_workbook(path: Path, table: "pd.DataFrame") -> None:
+    """A workbook's cell has a type, so text needs no mark in front of it."""
+    import pandas as pd
+
+    with replacing(path, binary=True) as file, pd.ExcelWriter(file, engine="openpyxl") as writer:
+        table.to_excel(writer, index=False)
+        for row in writer.book.active.iter_rows():
+            for cell in row:
+                if isinstance(cell.value, str) and _as_text(cell.value) != cell.value:
+                    # The prefix is a style, which keeps the cell text when someone edits it.
+                    cell.data_type, cell.quotePrefix = "s", True
+
+
 def write_table(path: Path, table: "pd.DataFrame") -> None:
     """As a workbook or with tabs if the ending says so, and otherwise as CSV."""
     require_room(path, len(table))
+    if (ending := path.suffix.lower()) == ".xlsx":
+        _write_workbook(path, table)
+        return
     words = {name: table[name].map(_as_text) for name in table if table[name].dtype.kind == "O"}
-    table, ending = table.assign(**words).rename(columns=_as_text), path.suffix.lower()
-    with replacing(path, binary=ending == ".xlsx") as file:
-        if ending == ".xlsx":
-            table.to_excel(file, index=False, engine="openpyxl")
-        else:
-            table.to_csv(file, index=False, sep="\t" if ending == ".tsv" else ",")
+    with replacing(path) as file:
+        table = table.assign(**words).rename(columns=_as_text)
+        table.to_csv(file, index=False, sep="\t" if ending == ".tsv" else ",")

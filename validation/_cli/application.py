@@ -59,6 +59,13 @@ def _explained(error: Exception) -> str | None:
     return None
 
 
+def _was_interrupted(error: BaseException | None) -> bool:
+    """Numba turns Ctrl-C inside a compiled call into a ``SystemError``, which has it as a cause."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None
+
+
 def main() -> None:
     warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
     if hasattr(sys.stdout, "reconfigure"):
@@ -66,6 +73,8 @@ def main() -> None:
     try:
         app(prog_name="fim-switch")
     except Exception as error:
+        if _was_interrupted(error):
+            sys.exit(130)
         if (explained := _explained(error)) is None:
             raise
         print(f"error: {' '.join(explained.split())}", file=sys.stderr)

@@ -50,7 +50,8 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(data: bytes, path: Path, encoding: str | None) -> str:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if marked is None and b"\0" in data[:200]:
+    # In UTF-16, every other byte of plain text is zero. A stray one does not make a file that.
+    if marked is None and data[:200].count(0) > len(data[:200]) / 8:
         marked = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:
         text = data.decode(encoding or marked or "utf-8")
@@ -65,9 +66,16 @@ def decode(data: bytes, path: Path, encoding: str | None) -> str:
             "give the code page with --encoding",
             stacklevel=2,
         )
+    text = re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
     if "\0" in text:
-        raise ValueError(f"{path} is not a text file or an .xlsx workbook")
-    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+        if re.search(r"[\x01-\x08\x0e-\x19\ufffd]", text):
+            raise ValueError(f"{path} is not a text file or an .xlsx workbook")
+        row = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(
+            f"{path}, row {row}: there is a NUL character (a zero byte), as a write that was cut off can "
+            "leave. Check that row and remove it"
+        )
+    return text
 
 
 def _tidy(rows: Iterator[tuple[int, Sequence[object]]]) -> Iterator[FileRow]:

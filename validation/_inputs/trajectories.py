@@ -310,7 +310,12 @@ def read_trajectories(
         name: taken.get(name) or (f"species {name}" if name in (*_ROLES[:2], *switch) else name)
         for name in (model.listOfSpecies if model is not None else ())
     }
-    usual = {role: (role, *_OTHER_NAMES[role]) for role in _ROLES[:2]}
+    # A column that has the name of a species is that species, and not the trajectory or the time.
+    of_species = set(map(key, roles))
+    usual = {
+        role: (role, *(name for name in _OTHER_NAMES[role] if key(name) not in of_species))
+        for role in _ROLES[:2]
+    }
     usual |= {role: (name,) for role, name in switch.items()} | {
         role: (name,) for name, role in roles.items()
     }
