@@ -1,4 +1,4 @@
-"""Exact results and likelihoods for the DNA-inversion switch. Shares no code with the simulators."""
+"""Exact results and likelihoods for the DNA-inversion switch. Shares no mathematics with the simulators."""
 
 import sys
 

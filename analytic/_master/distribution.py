@@ -27,8 +27,9 @@ class NetworkDistribution:
         species: The names of the columns of ``states``.
         states: The counts, with a row for each state.
         p: The probability of each state.
-        error: At a finite time, a bound on the probability that is missing, and so on the error of any
-            probability. It does not bound that of a moment. For a steady state it is an estimate.
+        error: At a finite time, a bound on the probability that is missing and on rounding, and so on the
+            error of any probability. It does not bound that of a moment. For a steady state it is an
+            estimate.
         doubts: Reasons why a steady state could be wrong by more than that. Each was also a warning.
     """
 

@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -114,6 +115,9 @@ class MasterEquation:
         evolution.advance(0.0)
         return evolution
 
+    def _has_endless_events(self) -> bool:
+        return not isinstance(self._events, Sized) and any(islice(self._events, _ENDLESS_EVENTS, None))
+
     def transient(self, t: ArrayLike, *, tolerance: float = TOLERANCE) -> Any:
         """The distribution at a finite time, or at several.
 
@@ -153,7 +157,7 @@ class MasterEquation:
             has ``doubts``. A network that has no steady state raises ``ValueError``.
         """
         limits = self._limits(tolerance)
-        if not isinstance(self._events, Sized) and any(islice(self._events, _ENDLESS_EVENTS, None)):
+        if self._has_endless_events():
             raise ValueError("its events seem to go on for ever, so there is no steady state")
         evolution = self._begin(self._kinetics, limits)
         while evolution.next_event:
@@ -186,7 +190,7 @@ class MasterEquation:
             self._limits(tolerance),
         )
         self._begin(kinetics, limits)
-        return FirstPassage(lambda: self._begin(kinetics, limits), limits)
+        return FirstPassage(partial(self._begin, kinetics), limits, self._has_endless_events)
 
     def __repr__(self) -> str:
         kinetics = self._kinetics

@@ -4,6 +4,9 @@ Time is taken in windows, each of which is allowed a share of the tolerance. A w
 again on a larger set. States that the probability has left are dropped, and counted as lost. Windows grow
 while little is lost, and each is taken by uniformization or by a Pade step, whichever is cheaper: so a stiff
 network, or a long time, costs about as much as the logarithm of the fastest rate times the time.
+
+To get a small probability right, far less may be lost than rounding would show. Uniformization adds only
+positive terms, so its series is simply continued. A Pade step is then judged state by state.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._numerics import Dissection, SparsePadeStep, SparseUniformization
+from .._numerics import POISSON_TAIL, Dissection, SparsePadeStep, SparseUniformization
 from .._rates import Floats
 from .kinetics import LARGEST_NETWORK_COUNT, Kinetics, StateCounts, TimedEvent
 from .rate_equations import refuse_if_too_wide
@@ -47,13 +50,18 @@ _STEP_ERROR_SHARE, _ROUNDING = 0.01, 2e-12
 # The nominal seconds after which the size is first forecast, and beyond which the work is refused.
 _FORECAST_AFTER, _MOST_SECONDS = 0.5, 1e5
 _FORECAST_FROM = 50_000
+# What rounding can add to the error: in a step of uniformization, and in a window of Pade steps.
+_STEP_ROUNDING, _PADE_ROUNDING = 2.0**-53, 2e-14
+# Uniformization keeps no probability that is much smaller than this.
+LOWEST_FLOOR = 1e-240
 
 
 @dataclass(frozen=True)
 class Limits:
     """What one calculation may use, and whom to tell of its progress.
 
-    ``eliminating`` is the nominal seconds that one sparse solve may take.
+    ``eliminating`` is the nominal seconds that one sparse solve may take. With a ``floor``, no more than that
+    may be lost, and any far larger probability is right to the tolerance as a share of itself.
     """
 
     tolerance: float
@@ -61,14 +69,22 @@ class Limits:
     threads: int
     progress: Progress
     eliminating: float = 30.0
+    floor: float | None = None
+    drops_states: bool = True
+
+    @property
+    def loss(self) -> float:
+        """The most probability that may be lost."""
+        return self.tolerance if self.floor is None else self.floor
 
 
 @dataclass(frozen=True, eq=False)
 class _Window:
-    """The probabilities at its end, the time spent in each state, and the error of the method."""
+    """The probabilities at its end, the time spent in each state, and two kinds of error."""
 
     p: Floats
     occupancy: Floats
+    rounding: float
     error: float = 0.0
 
 
@@ -106,19 +122,25 @@ class _Propagator:
         factoring = _FACTORING * each * sum(step not in self._steps for step in (h, h / 2))
         return _SOLVING * each < explicit and factoring < explicit + self.seconds
 
-    def by_pade(self, p: Floats, h: float) -> _Window:
+    def by_pade(self, p: Floats, h: float, share: float) -> _Window:
+        """An error that is less than that ``share`` of a state's own probability is not counted."""
         self._steps = {step: self._steps[step] for step in (h, h / 2) if step in self._steps}
         for step in {h, h / 2} - self._steps.keys():
             self._steps[step], self.seconds = SparsePadeStep(self._dissection, self.states.leak, step), 0.0
         rough, _ = self._steps[h].apply(p)
         middle, early = self._steps[h / 2].apply(p)
         fine, late = self._steps[h / 2].apply(middle)
-        return _Window(np.maximum(fine, 0), np.maximum(early + late, 0), float(np.abs(rough - fine).sum()))
+        error = float(np.maximum(np.abs(rough - fine) - share * fine, 0).sum())
+        return _Window(np.maximum(fine, 0), np.maximum(early + late, 0), _PADE_ROUNDING, error)
 
-    def by_uniformization(self, p: Floats, h: float, exact_occupancy: bool) -> _Window:
+    def by_uniformization(
+        self, p: Floats, h: float, exact_occupancy: bool, tail: float = POISSON_TAIL
+    ) -> _Window:
         self.seconds += self.explicit_seconds(h)
         stride = 1 if exact_occupancy or self.fastest * h < _FIRST_STEPS else 8
-        return _Window(*self._uniformization.apply(p, h, stride))
+        return _Window(
+            *self._uniformization.apply(p, h, stride, tail), tail + _STEP_ROUNDING * self.fastest * h
+        )
 
     def speed(self, p: Floats) -> float:
         """The probability that moves in a unit of time. That can only fall."""
@@ -129,7 +151,7 @@ class Evolution:
     """The distribution ``p`` on ``states`` at ``time``.
 
     With a target, what has reached it is taken out and counted as ``absorbed``, and ``waited`` is the
-    integral of what had not.
+    integral of what had not. ``lost`` is what has leaked or been dropped, which is known however small it is.
     """
 
     p: Floats
@@ -138,11 +160,11 @@ class Evolution:
         self, kinetics: Kinetics, start: StateCounts, events: Iterator[TimedEvent], limits: Limits
     ) -> None:
         self._events, self.next_event, self._limits = events, next(events, None), limits
-        self.time = self.absorbed = self.waited = self._method_error = self.seconds = 0.0
+        self.time = self.absorbed = self.waited = self.lost = self._method_error = self.seconds = 0.0
         self._windows, self._forecast_at, self._forecast_size = 0, _FORECAST_AFTER, _FORECAST_FROM
         self._depth, self._has_just_grown = 1.0, False
         self._restart(kinetics, start, np.ones(1))
-        self.allow(0.0, limits.tolerance)
+        self.allow(0.0, limits.loss)
 
     @property
     def states(self) -> StateSet:
@@ -152,6 +174,15 @@ class Evolution:
     def error(self) -> float:
         return max(0.0, 1 - float(self.p.sum()) - self.absorbed) + self._method_error
 
+    def arrival_rate(self) -> float:
+        """The probability that reaches the target in a unit of time."""
+        states, exits = self.states, self.states.exits
+        inside = (states.rates * ((states.targets >= 0) & states.is_target[states.targets])).sum(axis=0)
+        beyond = states.kinetics.is_target(
+            states.counts[exits.state] + states.kinetics.changes[exits.reaction]
+        )
+        return float(self.p @ inside + self.p[exits.state] @ (exits.rate * beyond))
+
     def allow(self, end: float, tolerance: float) -> None:
         """Spread that much error over the time from now to the end."""
         self._begun, self._end, self._unspent, self._windows = self.time, end, 0.9 * tolerance, 0
@@ -159,6 +190,9 @@ class Evolution:
     def _allowance(self, h: float) -> float:
         """A share of what is left: by the window's length, and by a series whose sum is small."""
         return self._unspent * (0.6 * h / (self._end - self.time) + 2 / (10 + self._windows) ** 2)
+
+    def _spend(self, probability: float) -> None:
+        self._unspent, self.lost = self._unspent - probability, self.lost + probability
 
     def _move_to(self, states: StateSet) -> None:
         self.p, self._propagator = (
@@ -172,9 +206,7 @@ class Evolution:
             self.p = np.where(self.states.is_target, 0.0, self.p)
 
     def _restart(self, kinetics: Kinetics, counts: StateCounts, p: Floats) -> None:
-        states, self.p = StateSet.holding(
-            kinetics, counts, p, self._limits.states, 1e-6 * self._limits.tolerance
-        )
+        states, self.p = StateSet.holding(kinetics, counts, p, self._limits.states, 1e-6 * self._limits.loss)
         self._propagator, self._h = _Propagator(states, self._limits.threads), 0.0
         self._absorb()
 
@@ -190,7 +222,7 @@ class Evolution:
                 & (whole <= LARGEST_NETWORK_COUNT)
             )
             for formula, own, valid in zip(event.assignments.values(), values, is_count, strict=True):
-                if p[~valid].sum() > 1e-6 * self._limits.tolerance:
+                if p[~valid].sum() > 1e-6 * self._limits.loss:
                     raise ValueError(
                         f"{formula.owner} is {own[~valid][np.argmax(p[~valid])]:g}, which is not a count"
                     )
@@ -228,7 +260,7 @@ class Evolution:
         kept = use > _DESERTED * allowance / states.size
         work = np.count_nonzero(kept) * states.total_rate[kept].max(initial=0)
         if kept.any() and work < _WORTH_DROPPING * states.size * states.total_rate.max():
-            self._unspent -= self.p[~kept].sum()
+            self._spend(float(self.p[~kept].sum()))
             self._move_to(states.keeping(kept))
 
     def _require_feasible(self, left: float) -> None:
@@ -247,16 +279,19 @@ class Evolution:
         self._h = max(self._h, _FIRST_STEPS / propagator.fastest)
         # Equal intervals differ in their last digits, and could then share no factors.
         h = float(f"{left:.13g}") if left < 1.25 * self._h else self._h
+        is_relative = self._limits.floor is not None
+        rounding = 0.0 if is_relative else _ROUNDING
         if propagator.prefers_pade(h):
-            window = propagator.by_pade(self.p, h)
+            window, tail = propagator.by_pade(self.p, h, is_relative * 10 * self._limits.tolerance), 0.0
             self.seconds += propagator._dissection.seconds * _FACTORING
         else:
             self._require_feasible(left)
             h = min(h, _MOST_STEPS / propagator.fastest)
-            window = propagator.by_uniformization(self.p, h, states.kinetics.until is not None)
+            tail = min(POISSON_TAIL, 1e-3 * self._allowance(h)) if is_relative else POISSON_TAIL
+            window = propagator.by_uniformization(self.p, h, states.kinetics.until is not None, tail)
             self.seconds += propagator.explicit_seconds(h)
         allowance, leaked = self._allowance(h), window.occupancy[states.exits.state] * states.exits.rate
-        if not window.error <= max(0.1 * allowance / _STEP_ERROR_SHARE, _ROUNDING):
+        if not window.error <= max(0.1 * allowance / _STEP_ERROR_SHARE, rounding):
             self._h = h / 2
             return
         if leaked.sum() > allowance:
@@ -267,21 +302,23 @@ class Evolution:
         moved, self.p = float(np.abs(window.p - self.p).sum()), window.p
         self.time = end if h > left * (1 - 1e-12) else self.time + h
         self.waited += float(window.occupancy[~states.is_target].sum())
-        self._method_error += _STEP_ERROR_SHARE * window.error
-        self._windows, self._unspent = (
-            self._windows + 1,
-            self._unspent - leaked.sum() - _STEP_ERROR_SHARE * min(window.error, allowance),
+        self._method_error += (
+            max(_STEP_ERROR_SHARE * window.error, min(window.error, _ROUNDING)) + window.rounding
         )
+        self._spend(
+            float(leaked.sum()) + _STEP_ERROR_SHARE * min(window.error, allowance) + is_relative * tail
+        )
+        self._windows += 1
         self._absorb()
         if moved < allowance and (self.time == end or self._stays_until(end)):
             return
         if leaked.sum() > _EARLY_WARNING * allowance and self.time < self._end:
             self._grow(leaked, allowance, h)
         else:
-            if not self._has_just_grown:
+            if self._limits.drops_states and not self._has_just_grown:
                 self._drop_deserted(window, allowance)
             self._has_just_grown = False
-            if window.error < max(1e-3 * allowance / _STEP_ERROR_SHARE, _ROUNDING / 4):
+            if window.error < max(1e-3 * allowance / _STEP_ERROR_SHARE, rounding / 4):
                 self._h = max(self._h, 2 * h)
 
     def _stays_until(self, end: float) -> bool:
@@ -290,7 +327,8 @@ class Evolution:
         change = self._propagator.speed(self.p) * left
         if stays := change <= self._allowance(left) / 2:
             self.time, self.waited = end, self.waited + float(self.p.sum()) * left
-            self._method_error, self._unspent = self._method_error + change, self._unspent - change
+            self._method_error += change
+            self._spend(change)
         return stays
 
     def distance_from_even_start(self) -> float:

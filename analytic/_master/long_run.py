@@ -1,18 +1,17 @@
-"""The steady state and the mean first-passage time, from sparse solves on a set that grows until they settle.
+"""The steady state, from sparse solves on a set that grows until they settle.
 
-Both begin with the expected time in each state until the process leaks out of the set, or enters a closed
-class. If next to nothing leaks, the chance of each closed class is known, and so is the mean wait.
+It begins, as a mean wait does, with the expected time in each state until the process leaks out of the set,
+or enters a closed class. If next to nothing leaks, the chance of each closed class is known.
 
 A network with no bound on its counts has no closed class in a finite set. There a class counts as final once
 its own steady state, with the exits shut, has next to nothing on the states that have an exit.
 
-No loss bounds the error of either result: a far mode can hold nearly everything, though the way to it has a
+No loss bounds the error of the result: a far mode can hold nearly everything, though the way to it has a
 probability of 1e-100. So an answer must also stay the same on a larger set, and the set must reach every
 place at which the rate equations come to rest from far away. If it cannot, the answer is in doubt.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -30,7 +29,7 @@ from .states import StateSet, TooManyStates
 # Every state is also left at this share of the fastest rate, so that no expected time overflows.
 _NEVER = 1e-200
 # A probability below this has been through an underflow, or nearly.
-_VANISHING = 1e-280
+VANISHING = 1e-280
 # Elimination stores at most this many numbers, and no more bytes than the most states would take.
 _MOST_ENTRIES, _ENTRIES_PER_STATE = 2.5e8, 30
 # With more than this share of the time on its edge, a set is too small to look at more closely.
@@ -56,47 +55,59 @@ class TooLargeToEliminate(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """``weights`` are the steady probabilities, or the times spent before a passage.
-
-    ``reached`` is the chance of ending in a target, and ``stuck`` that of ending anywhere else.
-    """
+    """``weights`` are the steady probabilities."""
 
     states: StateSet
     weights: Floats
     error: float
-    reached: float = 0.0
-    stuck: float = 0.0
     doubts: tuple[str, ...] = ()
+
+
+def _factors(states: StateSet, limits: Limits, inside: Flags, outflow: Floats, rates: Any = None) -> Factors:
+    """For the states that are ``inside``, each of which is left at its ``outflow``."""
+    most = min(_MOST_ENTRIES, _ENTRIES_PER_STATE * max(states.most, 10**6))
+    if np.count_nonzero(inside) > most / 100:
+        raise TooLargeToEliminate
+    matrix = (states.matrix if rates is None else rates)[inside][:, inside]
+    dissection = Dissection(matrix, states.counts[inside], states.kinetics.jumps)
+    if dissection.seconds > limits.eliminating or dissection.entries > most:
+        raise TooLargeToEliminate
+    with np.errstate(all="ignore"):
+        return Factors(dissection, outflow[inside])
 
 
 def _occupancy(
     states: StateSet, limits: Limits, inside: Flags, start: Floats, outflow: Floats, rates: Any = None
 ) -> Floats:
-    """The expected time in each state that is ``inside``, which each leaves at its ``outflow``."""
+    """The expected time in each state that is ``inside``."""
     times = np.zeros(states.size)
     if start[inside].any():
-        most = min(_MOST_ENTRIES, _ENTRIES_PER_STATE * max(states.most, 10**6))
-        if np.count_nonzero(inside) > most / 100:
-            raise TooLargeToEliminate
-        matrix = (states.matrix if rates is None else rates)[inside][:, inside]
-        dissection = Dissection(matrix, states.counts[inside], states.kinetics.jumps)
-        if dissection.seconds > limits.eliminating or dissection.entries > most:
-            raise TooLargeToEliminate
         with np.errstate(all="ignore"):
-            times[inside] = Factors(dissection, outflow[inside]).occupancy(start[inside])
+            times[inside] = _factors(states, limits, inside, outflow, rates).occupancy(start[inside])
     return times
 
 
-class _Absorption:
+class Absorption:
     """From the start until the process enters a ``final`` state, leaks, or has run for ever."""
 
-    def __init__(self, states: StateSet, limits: Limits, start: Floats, final: Flags) -> None:
-        self.states, never = states, _NEVER * states.total_rate.max()
-        self.times = _occupancy(
-            states, limits, ~final, start, states.leak + states.matrix @ final.astype(float) + never
-        )
+    def __init__(
+        self, states: StateSet, limits: Limits, start: Floats, final: Flags, never: float = _NEVER
+    ) -> None:
+        self.states, never = states, never * states.total_rate.max()
+        self._inside, self._factors, self.times = ~final, None, np.zeros(states.size)
+        if start[~final].any():
+            outflow = states.leak + states.matrix @ final.astype(float) + never
+            self._factors = _factors(states, limits, ~final, outflow)
+            self.times[~final] = self._factors.occupancy(start[~final])
         self.arrivals = (start + states.matrix.T @ self.times) * final
         self.leaked, self.unfinished = float(self.times @ states.leak), float(self.times.sum() * never)
+
+    def from_each(self, gains: Floats) -> Floats:
+        """For a start in each state, the expected total of what is gained at those rates on the way."""
+        totals = np.zeros(self.states.size)
+        if self._factors is not None:
+            totals[self._inside] = self._factors.collected(gains[self._inside])
+        return totals
 
     def exit_weights(self) -> Floats:
         """A slow exit from a likely state counts too, since it can lead somewhere that is hard to leave."""
@@ -105,7 +116,7 @@ class _Absorption:
         return np.maximum(flux / (flux.sum() or 1), mass / (mass.sum() or 1))
 
 
-class _Classes:
+class Classes:
     """The strongly connected classes of a set of states."""
 
     def __init__(self, states: StateSet, limits: Limits) -> None:
@@ -144,7 +155,7 @@ class _Classes:
             times = anchors * wanted + _occupancy(
                 states, self._limits, others, within.T @ anchors, within @ anchors, within
             )
-            if times.max() < 1 / _VANISHING:
+            if times.max() < 1 / VANISHING:
                 return times / np.maximum(self.totals(times), 1)
             # The guess was a state too rare to measure the others by. Look for where they are trapped.
             outflow = within @ anchors + _NEVER * states.total_rate.max()
@@ -173,8 +184,8 @@ class _Attempt:
 
 
 def _steady_attempt(states: StateSet, start: Floats, limits: Limits) -> _Attempt:
-    classes, tolerance = _Classes(states, limits), limits.tolerance
-    run = _Absorption(states, limits, start, final := classes.is_closed)
+    classes, tolerance = Classes(states, limits), limits.tolerance
+    run = Absorption(states, limits, start, final := classes.is_closed)
     weights, guess, edge = run.exit_weights(), run.times + run.arrivals, 0.0
     presence = guess / guess.sum()
     if run.leaked + run.unfinished <= tolerance / 10:
@@ -189,7 +200,7 @@ def _steady_attempt(states: StateSet, start: Floats, limits: Limits) -> _Attempt
         weights = np.maximum(weights, mass / (mass.sum() or 1))
         if not (settled := on_edge <= tolerance / 10).any():
             return _Attempt(weights, shapes * classes.totals(presence))
-        run = _Absorption(states, limits, start, final := classes.last_of(settled))
+        run = Absorption(states, limits, start, final := classes.last_of(settled))
         if run.unfinished > tolerance:
             raise ValueError(
                 "this network reaches its steady state only after more than 1e200 reactions: ask for the "
@@ -199,25 +210,21 @@ def _steady_attempt(states: StateSet, start: Floats, limits: Limits) -> _Attempt
             return _Attempt(np.maximum(weights, run.exit_weights()), presence)
         edge = float(run.arrivals @ on_edge)
     p = shapes * classes.totals(run.arrivals)
-    is_certain = not (classes.has_exit & final).any() and shapes[final].min() > _VANISHING
+    is_certain = not (classes.has_exit & final).any() and shapes[final].min() > VANISHING
     return _Attempt(weights, p, Answer(states, p, run.leaked + edge), is_certain)
 
 
-def _passage_attempt(states: StateSet, start: Floats, limits: Limits) -> _Attempt:
-    run, tolerance = _Absorption(states, limits, start, _Classes(states, limits).is_closed), limits.tolerance
-    presence = run.times / (run.times.sum() or 1)
-    if run.leaked > tolerance / 10:
-        return _Attempt(run.exit_weights(), presence)
-    reached, stuck = (float(run.arrivals[where].sum()) for where in (states.is_target, ~states.is_target))
-    is_endless = run.unfinished > tolerance
-    doubts = ("the wait is taken as endless, because it lasts more than 1e200 reactions",) * is_endless
-    answer = Answer(states, run.times, run.leaked, reached, stuck + is_endless * run.unfinished, doubts)
-    return _Attempt(run.exit_weights(), presence, answer, bool(answer.stuck) or not states.exits.state.size)
+def nearest_states(states: StateSet, points: Floats) -> Integers:
+    """The row of the state that is nearest to each point, or -1 if none is within one reaction of it."""
+    distances = [
+        (np.abs(states.counts - x) / np.maximum(states.kinetics.jumps, 1)).max(axis=1) for x in points
+    ]
+    return np.array([own.argmin() if own.min() <= 1 else -1 for own in distances], np.int64)
 
 
 def unvisited(states: StateSet, presence: Floats, attractors: Floats) -> Floats:
     """The attractors that have no state near them with any probability."""
-    held = states.counts[presence > _VANISHING]
+    held = states.counts[presence > VANISHING]
     near = (np.abs(held - point) <= 3 * np.sqrt(point) + states.kinetics.jumps for point in attractors)
     return attractors[np.array([not close.all(axis=1).any() for close in near], bool)]
 
@@ -225,63 +232,51 @@ def unvisited(states: StateSet, presence: Floats, attractors: Floats) -> Floats:
 def _drains(states: StateSet, limits: Limits, presence: Floats, point: Floats) -> bool:
     """Whether that state is in the set, and so easily left for the likely ones that it can hold nothing."""
     start = (states.counts == point).all(axis=1).astype(float)
-    run = _Absorption(states, limits, start, (presence > 1e-3 * presence.max()) | states.is_target)
+    run = Absorption(states, limits, start, presence > 1e-3 * presence.max())
     return bool(run.arrivals.sum() > 0.5)
 
 
-def _settled(
-    attempt_on: Callable[[StateSet, Floats, Limits], _Attempt], first: StateSet, start: Floats, limits: Limits
-) -> Answer:
-    """Grow the set until its answer is the same as on the one before, and leaves no attractor out."""
-    tolerance, before, attractors = limits.tolerance, None, None
-    # A small network that is finite is listed whole.
-    states = first.grown(np.ones(first.exits.state.size), 0.0, math.inf) if first.size < first.most else first
-    depth, earlier_weight = _DEPTH, math.inf
-    forecast_size: float = _FORECAST_FROM * (8 if first.kinetics.until else 1)
-    while True:
-        limits.progress(f"Solving on {states.size:,} states", 0.0)
-        attempt = attempt_on(states, states.values_from(first, start), limits)
-        answer, is_pursuit = attempt.answer, False
-        if answer and attempt.is_certain:
-            return answer
-        edge = attempt.presence[states.exits.state].max(initial=0)
-        if answer:
-            # Where the edge has all but no probability, a larger set can give nothing else.
-            change = 0.0 if edge < tolerance**3 else math.inf
-            if before and change:
-                difference = answer.weights - states.values_from(before.states, before.weights)
-                change = float(np.abs(difference).sum() / answer.weights.sum())
-            if change <= tolerance:
-                attractors = far_attractors(states) if attractors is None else attractors
-                missed = unvisited(states, attempt.presence, attractors)
-                missed = missed[[not _drains(states, limits, attempt.presence, point) for point in missed]]
-                is_pursuit = (
-                    bool(len(missed))
-                    and edge > _VANISHING
-                    and states.size < min(_LONGEST_PURSUIT, states.most)
-                )
-                if not is_pursuit:
-                    doubts = (*answer.doubts, *(far_mode(states, point) for point in missed[:1]))
-                    return Answer(
-                        states, answer.weights, answer.error + change, answer.reached, answer.stuck, doubts
-                    )
-        elif states.size > forecast_size:
-            forecast_size = 1.9 * states.size
-            significant = 1e-3 * attempt.presence.max()
-            refuse_if_too_wide(states, attempt.presence, math.inf, significant, tolerance)
-            weight = edge * float(states.size) ** _HOPELESS_POWER
-            if states.size > _HOPELESS_SIZE and weight > earlier_weight and drifts_nowhere(states):
-                raise TooManyStates(f"this network spreads without settling: {states.widest_species()}")
-            earlier_weight = weight
-        depth = _DEEPEST if is_pursuit else _DEPTH if answer else depth
-        grown = states.grown(attempt.exit_weights, depth, math.inf)
-        if grown is states:
-            if answer:
-                return answer
-            states.grown(attempt.exit_weights, 0.0, 0.0)  # the way on is a fault, which this raises
+class Growth:
+    """A set of ``states`` that grows beyond its exits, and further each time that it gains little."""
+
+    def __init__(self, first: StateSet, limits: Limits) -> None:
+        # A small network that is finite is listed whole.
+        has_room = first.size < first.most
+        self.states = first.grown(np.ones(first.exits.state.size), 0.0, math.inf) if has_room else first
+        self._limits, self._depth, self._earlier_weight = limits, _DEPTH, math.inf
+        self._forecast_size: float = _FORECAST_FROM * (8 if first.kinetics.until else 1)
+        self._announce()
+
+    def _announce(self) -> None:
+        self._limits.progress(f"Solving on {self.states.size:,} states", 0.0)
+
+    @property
+    def can_pursue(self) -> bool:
+        """Whether there is room to follow something that is very rare."""
+        return self.states.size < min(_LONGEST_PURSUIT, self.states.most)
+
+    def forecast(self, presence: Floats) -> None:
+        """Refuse a network for which no set will be large enough."""
+        states = self.states
+        if states.size <= self._forecast_size:
+            return
+        self._forecast_size = 1.9 * states.size
+        refuse_if_too_wide(states, presence, math.inf, 1e-3 * presence.max(), self._limits.tolerance)
+        weight = presence[states.exits.state].max(initial=0) * float(states.size) ** _HOPELESS_POWER
+        if states.size > _HOPELESS_SIZE and weight > self._earlier_weight and drifts_nowhere(states):
+            raise TooManyStates(f"this network spreads without settling: {states.widest_species()}")
+        self._earlier_weight = weight
+
+    def grow(self, exit_weights: Floats, has_answer: bool, is_pursuit: bool = False) -> bool:
+        """Whether it could grow. If it cannot, and there is no answer yet, that is an error."""
+        states, depth = self.states, _DEEPEST if is_pursuit else _DEPTH if has_answer else self._depth
+        self.states = states.grown(exit_weights, depth, math.inf)
+        if self.states is states and not has_answer:
+            states.grown(exit_weights, 0.0, 0.0)  # the way on is a fault, which this raises
             raise ValueError(_TOO_FAR_APART)
-        depth = max(depth * 0.01, _DEEPEST) if grown.size < 1.5 * states.size else depth
-        before, states = answer, grown
+        self._depth = max(depth * 0.01, _DEEPEST) if self.states.size < 1.5 * states.size else depth
+        self._announce()
+        return self.states is not states
 
 
 def far_mode(states: StateSet, point: Floats) -> str:
@@ -293,9 +288,34 @@ def far_mode(states: StateSet, point: Floats) -> str:
     )
 
 
-def steady_state(states: StateSet, start: Floats, limits: Limits) -> Answer:
-    return _settled(_steady_attempt, states, start, limits)
-
-
-def time_to_target(states: StateSet, start: Floats, limits: Limits) -> Answer:
-    return _settled(_passage_attempt, states, start, limits)
+def steady_state(first: StateSet, start: Floats, limits: Limits) -> Answer:
+    """Grow the set until its answer is the same as on the one before, and leaves no attractor out."""
+    tolerance, growth, before, attractors = limits.tolerance, Growth(first, limits), None, None
+    while True:
+        states = growth.states
+        attempt = _steady_attempt(states, states.values_from(first, start), limits)
+        answer, is_pursuit = attempt.answer, False
+        if answer is None:
+            growth.forecast(attempt.presence)
+        elif attempt.is_certain:
+            return answer
+        else:
+            # Where the edge has all but no probability, a larger set can give nothing else.
+            edge = attempt.presence[states.exits.state].max(initial=0)
+            change = 0.0 if edge < tolerance**3 else math.inf
+            if before and change:
+                change = float(
+                    np.abs(answer.weights - states.values_from(before.states, before.weights)).sum()
+                )
+            if change <= tolerance:
+                attractors = far_attractors(states) if attractors is None else attractors
+                missed = unvisited(states, attempt.presence, attractors)
+                missed = missed[[not _drains(states, limits, attempt.presence, point) for point in missed]]
+                is_pursuit = bool(len(missed)) and edge > VANISHING and growth.can_pursue
+                if not is_pursuit:
+                    doubts = tuple(far_mode(states, point) for point in missed[:1])
+                    return Answer(states, answer.weights, answer.error + change, doubts)
+        if not growth.grow(attempt.exit_weights, answer is not None, is_pursuit):
+            assert answer
+            return answer
+        before = answer

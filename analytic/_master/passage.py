@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from .._rates import Values, checked_times
 from . import plots
 from .evolution import Evolution, Limits
-from .long_run import TooLargeToEliminate, time_to_target
-from .relaxation import MOST_DOUBLINGS, MOST_EVENTS, run_longer
+from .waits import Wait, whole_wait
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,31 +27,27 @@ class FirstPassage:
     Probabilities are accurate to the tolerance, and not relative to their own size.
     """
 
-    def __init__(self, begin: Callable[[], Evolution], limits: Limits) -> None:
-        self._begin, self._limits = begin, limits
+    def __init__(
+        self,
+        begin: Callable[[Limits], Evolution],
+        limits: Limits,
+        has_endless_events: Callable[[], bool] = bool,
+    ) -> None:
+        self._begin, self._limits, self._has_endless_events = begin, limits, has_endless_events
         self._known: dict[float, tuple[float, float]] = {}
 
     def _at(self, t: ArrayLike, column: int) -> Values:
         """The chance of having arrived, or the density."""
         times = checked_times(t)
         if missing := sorted(set(times.ravel().tolist()) - self._known.keys()):
-            evolution = self._begin()
+            evolution = self._begin(self._limits)
             evolution.allow(missing[-1], self._limits.tolerance)
             for time in missing:
                 evolution.advance(time)
-                self._known[time] = evolution.absorbed, self._flux(evolution)
+                self._known[time] = evolution.absorbed, evolution.arrival_rate()
         return np.array([self._known[time][column] for time in times.ravel().tolist()]).reshape(times.shape)[
             ()
         ]
-
-    @staticmethod
-    def _flux(evolution: Evolution) -> float:
-        states, exits = evolution.states, evolution.states.exits
-        inside = (states.rates * ((states.targets >= 0) & states.is_target[states.targets])).sum(axis=0)
-        beyond = states.kinetics.is_target(
-            states.counts[exits.state] + states.kinetics.changes[exits.reaction]
-        )
-        return float(evolution.p @ inside + evolution.p[exits.state] @ (exits.rate * beyond))
 
     def cdf(self, t: ArrayLike) -> Values:
         """The probability that the condition has held by the time or times ``t``."""
@@ -66,61 +61,34 @@ class FirstPassage:
         """The density at ``t``, per unit of time. It leaves out what the start or an event brings at once."""
         return self._at(t, 1)
 
-    def _followed(self, evolution: Evolution) -> tuple[float, float]:
-        """For a set too large to solve on: follow the wait until it is over, or its hazard is constant."""
-        tolerance, before = self._limits.tolerance, math.nan
-        for _ in range(MOST_DOUBLINGS):
-            run_longer(evolution, tolerance)
-            left, flux = float(evolution.p.sum()), self._flux(evolution)
-            mean = evolution.waited + (left**2 / flux if flux else 0.0)
-            if left < tolerance:
-                return mean, 1.0
-            if flux * evolution.time > 1e4 * tolerance and abs(mean - before) < 100 * tolerance * mean:
-                warnings.warn(
-                    "the mean is in doubt: the network is too large to solve directly, so the rate of "
-                    "arrival "
-                    f"at time {evolution.time:.3g} is taken to last",
-                    stacklevel=5,
-                )
-                return mean, 1.0
-            before = mean
-        raise ValueError(
-            f"the wait is not over by the time {evolution.time:.3g}, and its mean cannot be found"
-        )
-
     @cached_property
-    def _mean_and_chance(self) -> tuple[float, float]:
-        evolution = self._begin()
-        for _ in range(MOST_EVENTS):
-            if evolution.next_event is None:
-                break
-            run_longer(evolution, self._limits.tolerance)
-            if evolution.p.sum() < self._limits.tolerance / 100:
-                return evolution.waited, 1.0
-        else:
-            raise ValueError(
-                f"the wait is not over after {MOST_EVENTS:,} events, so its mean cannot be found"
-            )
-        if not evolution.p.any():
-            return evolution.waited, 1.0
-        try:
-            answer = time_to_target(evolution.states, evolution.p, self._limits)
-        except TooLargeToEliminate:
-            return self._followed(evolution)
-        for doubt in answer.doubts:
-            warnings.warn(f"the mean is in doubt: {doubt}", stacklevel=4)
-        if answer.stuck:
-            return math.inf, min(1.0, evolution.absorbed + answer.reached)
-        return evolution.waited + float(answer.weights.sum()), 1.0
+    def _wait(self) -> Wait:
+        return whole_wait(self._begin, self._limits, self._has_endless_events)
 
     def mean(self) -> float:
-        """The mean time. It is infinite if the condition may never hold."""
-        return self._mean_and_chance[0]
+        """The mean time, which is infinite if the condition may never hold.
+
+        If it could be off by more than a hundred times the tolerance, a warning says by how much.
+        """
+        mean, doubt = self._wait.mean(self._limits.tolerance)
+        if doubt:
+            warnings.warn(f"the mean is in doubt: {doubt}", stacklevel=2)
+        return mean
 
     @property
     def probability(self) -> float:
-        """The probability that the condition ever holds."""
-        return self._mean_and_chance[1]
+        """The probability that the condition ever holds. If that is in doubt, a warning gives its range."""
+        chance, doubt = self._wait.probability(self._limits.tolerance)
+        if doubt:
+            warnings.warn(f"the probability is in doubt: {doubt}", stacklevel=2)
+        return chance
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """What the warnings of ``mean`` and ``probability`` say, or nothing if there are none."""
+        wait, tolerance = self._wait, self._limits.tolerance
+        found = {"mean": wait.mean(tolerance)[1], "probability": wait.probability(tolerance)[1]}
+        return tuple(f"the {name} is in doubt: {doubt}" for name, doubt in found.items() if doubt)
 
     def to_frame(self, times: ArrayLike | None = None) -> "pd.DataFrame":
         """A DataFrame of ``time``, ``pdf`` and ``sf`` at those ``times``; by default, up to four means."""

@@ -16,6 +16,8 @@ from .states import StateSet, TooManyStates
 _LARGEST_CHANGE, _MOST_STEPS = 0.15, 500
 # A step this much longer than the fastest relaxation is as good as endless.
 _ENDLESS = 1e13
+# On the way to rest, species are made no more than this much slower than the fastest.
+_WIDEST_SPAN = 1e7
 # The far starts have up to these multiples of the largest counts so far.
 _REACHES = (3, 30, 3000)
 _MOST_DIRECTIONS = 24
@@ -23,6 +25,19 @@ _MOST_DIRECTIONS = 24
 _FORECAST_MARGIN = 5
 # A count with a larger standard deviation than this is roughly normal.
 _WIDE = 1.5
+
+
+def _hastening(kinetics: Kinetics, speeds: Floats) -> Floats:
+    """By start and species, a factor on the drift that brings the slowest within reach of the fastest.
+
+    Species that one reaction changes share a factor, so that resting places and conservation laws are kept.
+    """
+    changed = scipy.sparse.csr_array(np.abs(kinetics.changes))
+    count, group = scipy.sparse.csgraph.connected_components(changed.T @ changed)
+    of_group = np.zeros((count, len(speeds)))
+    np.maximum.at(of_group, group, speeds.T)
+    own = of_group[group].T
+    return np.where(own > 0, np.maximum(speeds.max(axis=1)[:, None] / _WIDEST_SPAN / (own + 1e-200), 1), 1)
 
 
 def flow(kinetics: Kinetics, starts: Floats, duration: float) -> Floats:
@@ -41,7 +56,11 @@ def flow(kinetics: Kinetics, starts: Floats, duration: float) -> Floats:
         x[going[~is_defined]] = np.nan
         going, drifts, sizes = going[is_defined], drifts[is_defined], sizes[is_defined]
         slopes = ((drifts[:, 1:] - drifts[:, :1]) / sizes[:, :, None]).swapaxes(1, 2)
-        speed = np.abs(slopes).max(axis=(1, 2)) + (np.abs(drifts[:, 0]) / (1 + x[going])).max(axis=1) + 1e-200
+        speeds = np.abs(slopes).max(axis=2) + np.abs(drifts[:, 0]) / (1 + x[going])
+        speed = speeds.max(axis=1) + 1e-200
+        if duration == np.inf and (speeds * _WIDEST_SPAN < speed[:, None])[speeds > 0].any():
+            factors = _hastening(kinetics, speeds)
+            drifts, slopes = drifts * factors[:, None, :], slopes * factors[:, :, None]
         step = np.minimum(np.where(np.isinf(h[going]), _LARGEST_CHANGE / speed, h[going]), left[going])
         matrices = np.eye(species) - step[:, None, None] * slopes * (1 + 1e-9)
         change = np.linalg.solve(matrices, (step[:, None] * drifts[:, 0])[:, :, None])[:, :, 0]

@@ -46,7 +46,7 @@ def relaxed(evolution: Evolution, tolerance: float, seconds: float) -> Answer | 
         run_longer(evolution, tolerance)
         change = float(np.abs(evolution.p - evolution.states.values_from(before, p)).sum())
         if change < tolerance / 2:
-            return Answer(evolution.states, evolution.p, change, doubts=_doubts(evolution, tolerance))
+            return Answer(evolution.states, evolution.p, change, _doubts(evolution, tolerance))
         if evolution.seconds > seconds:
             return None
     if seconds < math.inf:

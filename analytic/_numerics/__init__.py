@@ -19,6 +19,6 @@ from .adaptive_steps import NEGLIGIBLE, TOLERANCE, adaptive_steps, chances_on, d
 from .elimination import Dissection, Factors, SparsePadeStep, sparse_rates
 from .even_steps import distributions_after, means_after, stepped
 from .pade import pade_step
-from .sparse_uniformization import Indices, SparseUniformization
+from .sparse_uniformization import POISSON_TAIL, Indices, SparseUniformization
 from .squaring import apply_power, exponential, powers_of_two
 from .uniformization import uniformized

@@ -168,6 +168,19 @@ class Factors:
         result[self._dissection.order] = x
         return result
 
+    def collected(self, gains: Numbers) -> Numbers:
+        """From each state, the expected total of what is gained at those rates until it flows out."""
+        steps = list(zip(self._dissection.fronts, self._blocks, strict=True))
+        x = gains[self._dissection.order].astype(self._type)
+        for front, (times, _, back) in steps:
+            x[front.own] = times @ x[front.own]
+            x[front.border] += back @ x[front.own]
+        for front, (_, leaving, _) in reversed(steps):
+            x[front.own] += leaving @ x[front.border]
+        result = np.empty_like(x)
+        result[self._dissection.order] = x
+        return result
+
 
 class SparsePadeStep:
     """The step of ``pade`` for any generator. ``leak`` is the rate at which each state loses probability."""

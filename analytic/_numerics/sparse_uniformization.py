@@ -26,8 +26,8 @@ Indices = NDArray[np.int32]
 WIDTH = 8
 # Anything smaller becomes zero, because subnormal numbers are slow on many processors.
 _SMALLEST = 1e-250
-# The Poisson weights that are left out add up to less than this.
-_POISSON_TAIL = 1e-14
+# The Poisson weights that are left out add up to less than this, unless less is asked for.
+POISSON_TAIL = 1e-14
 # A call to the kernel handles about this many terms, so that it can be interrupted.
 _TERMS_PER_CALL = 2e8
 # With fewer terms than this for each thread, handing a step over costs more than it saves.
@@ -156,16 +156,16 @@ def _take_steps(
             _chunk_product(coefficients, terms, firsts[chunk], firsts[chunk + 1], x, y, WIDTH * (chunk + 1))
 
 
-def _poisson_weights(mean: float) -> Floats:
-    reach = math.sqrt(-2 * math.log(_POISSON_TAIL) * mean) - math.log(_POISSON_TAIL)
+def _poisson_weights(mean: float, tail: float) -> Floats:
+    reach = math.sqrt(-2 * math.log(tail) * mean) - math.log(tail)
     mode, low = int(mean), max(0, int(mean - reach))
     weights = np.zeros(int(mean + reach) + 1)
     weights[mode] = 1.0
     weights[mode + 1 :] = np.cumprod(mean / np.arange(mode + 1, weights.size))
     weights[low:mode] = np.cumprod(np.arange(mode, low, -1) / mean)[::-1]
     weights /= weights.sum()
-    weights[np.cumsum(weights) < _POISSON_TAIL / 2] = 0
-    return weights[: np.count_nonzero(np.cumsum(weights[::-1]) > _POISSON_TAIL / 2)]
+    weights[np.cumsum(weights) < tail / 2] = 0
+    return weights[: np.count_nonzero(np.cumsum(weights[::-1]) > tail / 2)]
 
 
 def _aligned_zeros(rows: int, columns: int) -> Floats:
@@ -184,11 +184,13 @@ class SparseUniformization:
         self._coefficients[:] = coefficients
         self._threads = max(1, min(threads, self._terms.size // 2 // _TERMS_PER_THREAD))
 
-    def apply(self, p: Floats, t: float, stride: int = 1) -> tuple[Floats, Floats]:
+    def apply(
+        self, p: Floats, t: float, stride: int = 1, tail: float = POISSON_TAIL
+    ) -> tuple[Floats, Floats]:
         """The probabilities after ``t``, and the time spent in each state, summed every ``stride`` steps."""
-        poisson = _poisson_weights(self._fastest * t)
+        poisson = _poisson_weights(self._fastest * t, tail)
         weights = np.zeros((2, poisson.size))
-        later = (np.cumsum(poisson[::-1])[::-1] - poisson) / self._fastest
+        later = np.append(np.cumsum(poisson[:0:-1])[::-1], 0.0) / self._fastest
         weights[0], weights[1, ::stride] = poisson, np.add.reduceat(later, np.arange(0, later.size, stride))
         chunks = self._firsts.size - 1
         vectors = _aligned_zeros(4, WIDTH * (chunks + 2))

@@ -62,7 +62,9 @@ class _Solution:
 
         from .._pages import Passage
 
-        passage = Passage(condition, wait.mean(), wait.probability, None if t is None else wait.cdf(t))
+        passage = Passage(
+            condition, wait.mean(), wait.probability, None if t is None else wait.cdf(t), wait.doubts
+        )
         self.lines += passage.lines(t)
         self.json["passage"] = passage
         times = None if t is None else np.linspace(0, t, _POINTS)

@@ -89,6 +89,7 @@ class Passage:
     mean: float
     probability: float
     by_time: float | None
+    doubts: tuple[str, ...]
 
     def lines(self, time: float | None) -> list[str]:
         lines = {"First time that": self.condition, "Mean wait": f"{self.mean:.6g}"}
@@ -96,4 +97,5 @@ class Passage:
             lines["Mean wait"] = f"infinite: it happens with a probability of {self.probability:.6g}"
         if self.by_time is not None:
             lines[f"Chance by {time:g}"] = f"{self.by_time:.6g}"
-        return [f"{label:<19} {text}" for label, text in lines.items()]
+        doubts = [f"{doubt[0].upper()}{doubt[1:]}." for doubt in self.doubts]
+        return [f"{label:<19} {text}" for label, text in lines.items()] + doubts

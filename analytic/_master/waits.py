@@ -1,0 +1,283 @@
+"""The mean time to a target and the chance of reaching it.
+
+After the last event, both come from the expected time in each state of a finite set. What leaks from the set
+is not negligible just because it is rare: a branch with a probability of 1e-50 holds the whole mean if it
+lasts for 1e60. So a leak is weighed by the longest mean wait from any state, and the set grows until that
+product is small. It must also hold every place at which the rate equations come to rest, so that a trap there
+is seen. If what was lost during the events could matter in the same way, they are taken again with less
+allowed to be lost.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from .._rates import Floats
+from .evolution import LOWEST_FLOOR, Evolution, Limits
+from .long_run import (
+    VANISHING,
+    Absorption,
+    Classes,
+    Growth,
+    TooLargeToEliminate,
+    far_mode,
+    nearest_states,
+    unvisited,
+)
+from .rate_equations import far_attractors
+from .relaxation import MOST_DOUBLINGS, MOST_EVENTS, run_longer
+from .states import StateSet, TooManyStates
+
+# An error of this many times the tolerance gets a warning.
+_LENIENCY = 100
+# Of events that never end, this many are searched for rates under which a trap is soon left.
+_PHASES_SEARCHED = 12
+# Every state is also left at this share of the fastest rate, so that no mean time overflows.
+_NEVER = 1e-280
+# The loss that is allowed where the longest wait is not known.
+_BLIND_FLOOR = 1e-30
+
+
+@dataclass(frozen=True)
+class Wait:
+    """What becomes of the starting probability: it has ``reached`` the target, is ``stuck``, or is unknown.
+
+    ``time`` is the mean time that was followed, and ``longest`` the most that it is from any one state.
+    ``unknown`` is the probability that was lost. ``endless`` was still waiting after 1e280 reactions; it also
+    counts as reached if it has nowhere else to go, and as unknown if it has. ``trap`` names a place outside
+    the states where the wait could be any longer.
+    """
+
+    time: float
+    reached: float
+    stuck: float = 0.0
+    unknown: float = 0.0
+    longest: float = 0.0
+    endless: float = 0.0
+    trap: str = ""
+    # The part of ``time`` that rests on a guess, and what the guess was.
+    guessed: float = 0.0
+    guess: str = ""
+
+    def neglected(self) -> float:
+        """The share by which what is unknown could change the mean, or the chance if that is infinite."""
+        if self.stuck:
+            return self.unknown / max(self.reached, VANISHING)
+        return self.unknown * self.longest / max(self.time, VANISHING)
+
+    def mean(self, tolerance: float) -> tuple[float, str]:
+        """With the doubt about it, if there is one."""
+        missing, at_least = self.unknown * self.longest, f"It is at least {self.time - self.guessed:.6g}"
+        if self.stuck:
+            return math.inf, ""
+        if self.endless:
+            return math.inf, (
+                f"it is given as infinite, because with a probability of {self.endless:.3g} the wait lasts "
+                f"more than 1e280 reactions. {at_least}"
+            )
+        if self.trap:
+            chance = f"The chance of going there is below {max(self.unknown, VANISHING):.1g}"
+            return self.time, f"{self.trap}. {chance}, but it could last any time. {at_least}"
+        if missing > _LENIENCY * tolerance * self.time:
+            return self.time, (
+                f"a probability of {self.unknown:.2g} could not be followed, and may add about {missing:.2g} "
+                f"to it. {at_least}"
+            )
+        return self.time, self.guess and f"{self.guess}. {at_least}"
+
+    def probability(self, tolerance: float) -> tuple[float, str]:
+        """With the doubt about it, if there is one."""
+        low, high = min(self.reached, 1.0), min(self.reached + self.unknown, 1.0)
+        if self.unknown > _LENIENCY * tolerance * max(low, VANISHING):
+            return (
+                low,
+                f"some of the paths could not be followed to their end. It is from {low:.6g} to {high:.6g}",
+            )
+        return low if self.stuck else 1.0, ""
+
+
+class _Attempt:
+    """The ``wait`` on one set of states."""
+
+    def __init__(self, states: StateSet, start: Floats, limits: Limits) -> None:
+        self.states, is_target = states, states.is_target
+        self.run = run = Absorption(states, limits, start, Classes(states, limits).is_closed, _NEVER)
+        self.presence = run.times / (run.times.sum() or 1)
+        reached, stuck = (float(run.arrivals[where].sum()) for where in (is_target, ~is_target))
+        longest = float(run.from_each(np.ones(states.size)).max())
+        self.wait = Wait(float(run.times.sum()), reached, stuck, run.leaked, longest)
+        if run.unfinished * longest > limits.tolerance * self.wait.time:
+            if not stuck and self._can_arrive()[run.times > 0].all():
+                self.wait = replace(self.wait, endless=run.unfinished, reached=reached + run.unfinished)
+            else:
+                self.wait = replace(self.wait, endless=run.unfinished, unknown=run.leaked + run.unfinished)
+
+    def _can_arrive(self) -> Floats:
+        targets = np.flatnonzero(self.states.is_target)
+        steps = scipy.sparse.csgraph.dijkstra(
+            self.states.matrix.T, indices=targets, unweighted=True, min_only=True
+        )
+        return np.isfinite(steps)
+
+    def outside(self, attractors: Floats) -> Floats:
+        """The attractors that are not in the set, or from which the process would mostly leak out of it."""
+        rows, leaking = nearest_states(self.states, attractors), self.run.from_each(self.states.leak)
+        return attractors[(rows < 0) | (leaking[rows] > 0.5)]
+
+
+def _with_fixed_rates(first: StateSet, start: Floats, limits: Limits) -> Wait:
+    """Grow the set until nothing outside it can matter, or return what is known when it cannot grow."""
+    tolerance, growth, attractors = limits.tolerance, Growth(first, limits), None
+    before: Wait | None = None
+    while True:
+        try:
+            attempt = _Attempt(growth.states, growth.states.values_from(first, start), limits)
+            wait, leaked, is_pursuit = attempt.wait, attempt.run.leaked, False
+            if not growth.states.exits.state.size:
+                return wait
+            if leaked > tolerance / 10 * start.sum():
+                growth.forecast(attempt.presence)
+                growth.grow(attempt.run.exit_weights(), has_answer=False)
+                continue
+            neglected = replace(wait, unknown=leaked).neglected()
+            if neglected <= tolerance and wait.stuck:
+                return wait
+            # A state just outside the set may be far slower than any inside, so a larger set must agree.
+            is_confirmed = before is not None and math.isclose(before.time, wait.time, rel_tol=tolerance)
+            if neglected > tolerance:
+                is_pursuit = True
+            elif is_confirmed or neglected < tolerance**3:
+                attractors = far_attractors(growth.states) if attractors is None else attractors
+                if not len(missed := attempt.outside(attractors)):
+                    return wait
+                wait, is_pursuit = replace(wait, trap=far_mode(growth.states, missed[0])), True
+            before = wait
+            if is_pursuit and (leaked < VANISHING or not growth.can_pursue):
+                return wait
+            if not growth.grow(attempt.run.exit_weights(), has_answer=True, is_pursuit=is_pursuit):
+                return wait
+        except (TooLargeToEliminate, TooManyStates):
+            if before is None:
+                raise
+            return before
+
+
+def _followed(evolution: Evolution, limits: Limits) -> Wait:
+    """For a set too large to solve on: follow the wait until it is over, or its hazard is constant."""
+    tolerance, before = limits.tolerance, math.nan
+    for _ in range(MOST_DOUBLINGS):
+        run_longer(evolution, tolerance)
+        left, flux = float(evolution.p.sum()), evolution.arrival_rate()
+        rest = left**2 / flux if flux else 0.0
+        mean = evolution.waited + rest
+        is_over = left < tolerance and rest < tolerance * mean
+        if is_over or (
+            flux * evolution.time > 1e4 * tolerance and abs(mean - before) < 100 * tolerance * mean
+        ):
+            break
+        before = mean
+    else:
+        raise ValueError(
+            f"the wait is not over by the time {evolution.time:.3g}, and its mean cannot be found"
+        )
+    wait, states, p = (
+        Wait(mean, evolution.absorbed + left, unknown=evolution.lost),
+        evolution.states,
+        evolution.p,
+    )
+    for point in unvisited(states, p * (p >= 1e-3 * p.max()), far_attractors(states))[:1] if left else ():
+        wait = replace(wait, trap=far_mode(states, point))
+    guess = (
+        "the network is too large to solve directly, so the rate of arrival at the time "
+        f"{evolution.time:.3g} is taken to last"
+    )
+    return wait if is_over else replace(wait, guessed=rest, guess=guess)
+
+
+def _from_anywhere(states: StateSet, limits: Limits) -> Wait:
+    """From an even spread over the states, which stands for wherever probability was lost."""
+    return _with_fixed_rates(states, ~states.is_target / np.count_nonzero(~states.is_target), limits)
+
+
+def _longest_between_events(evolution: Evolution, limits: Limits) -> float:
+    """While events go on, a trap is one only if it is so under each of their rates. Infinite if not known."""
+    longest, quick, tried = math.inf, replace(limits, eliminating=1.0), set()
+    for _ in range(_PHASES_SEARCHED):
+        states = evolution.states
+        if states.kinetics not in tried and not states.is_target.all():
+            tried.add(states.kinetics)
+            with contextlib.suppress(TooLargeToEliminate, ValueError):
+                wait = _from_anywhere(states, quick)
+                longest = longest if wait.stuck or wait.unknown > 0.5 else min(longest, wait.longest)
+        if longest * limits.loss < limits.tolerance * evolution.waited or not evolution.next_event:
+            break
+        run_longer(evolution, limits.loss)
+    return longest
+
+
+def _through_events(evolution: Evolution, limits: Limits, has_endless_events: Callable[[], bool]) -> Wait:
+    is_endless = None
+    for _ in range(MOST_EVENTS):
+        if evolution.next_event is None:
+            break
+        run_longer(evolution, limits.loss)
+        is_over = evolution.p.sum() < limits.loss / 100
+        if is_over and (is_endless := has_endless_events() if is_endless is None else is_endless):
+            break
+    left = float(evolution.p.sum())
+    before = Wait(evolution.waited, evolution.absorbed, unknown=evolution.lost, longest=evolution.waited)
+    if evolution.next_event is not None:
+        if left > limits.tolerance:
+            raise ValueError(
+                f"the wait is not over after {MOST_EVENTS:,} events, so its mean cannot be found"
+            )
+        if (longest := _longest_between_events(evolution, limits)) == math.inf:
+            # Only the events can end the wait. A far smaller loss shows whether some of it takes much longer.
+            longest = (
+                evolution.time
+                if limits.loss <= _BLIND_FLOOR
+                else limits.tolerance / _BLIND_FLOOR * before.time
+            )
+        return replace(before, unknown=before.unknown + left, longest=longest)
+    states = evolution.states
+    try:
+        after = _with_fixed_rates(states, evolution.p / left, limits) if left else Wait(0.0, 1.0)
+        of_the_lost = (
+            _from_anywhere(states, limits) if before.unknown and not states.is_target.all() else after
+        )
+    except TooLargeToEliminate:
+        return _followed(evolution, limits)
+    return Wait(
+        time=before.time + left * after.time,
+        reached=before.reached + left * after.reached,
+        stuck=left * after.stuck,
+        unknown=before.unknown + left * after.unknown,
+        longest=before.longest + max(after.longest, of_the_lost.longest),
+        endless=left * after.endless,
+        trap=after.trap or of_the_lost.trap,
+    )
+
+
+def whole_wait(
+    begin: Callable[[Limits], Evolution], limits: Limits, has_endless_events: Callable[[], bool]
+) -> Wait:
+    """From the start. ``begin`` gives the process at time zero."""
+    # A state that is deserted may be the only way to a trap, which is looked for after the events.
+    limits = replace(limits, drops_states=False)
+    wait = _through_events(evolution := begin(limits), limits, has_endless_events)
+    # It is no use to lose less during the events if most of what is unknown went missing after them.
+    while wait.neglected() > limits.tolerance and evolution.lost > wait.unknown / 1000 and not wait.endless:
+        if limits.loss <= LOWEST_FLOOR:
+            break
+        enough = 0.01 * evolution.lost * limits.tolerance / wait.neglected()
+        # What was lost may hold most of the answer, which would then ask for less than this.
+        limits = replace(limits, floor=max(enough, limits.loss**3, LOWEST_FLOOR))
+        try:
+            wait = _through_events(evolution := begin(limits), limits, has_endless_events)
+        except (TooManyStates, TooLargeToEliminate):
+            break
+    return wait
