@@ -68,7 +68,7 @@ def decode(data: bytes, path: Path, encoding: str | None) -> str:
         )
     text = re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
     if "\0" in text:
-        if re.search(r"[\x01-\x08\x0e-\x19\ufffd]", text):
+        if "\n" not in text or re.search(r"[\x01-\x08\x0e-\x19\ufffd]", text):
             raise ValueError(f"{path} is not a text file or an .xlsx workbook")
         row = text.count("\n", 0, text.index("\0")) + 1
         raise ValueError(

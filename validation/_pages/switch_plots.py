@@ -77,7 +77,7 @@ def dwell_figure(record: pd.DataFrame, model: gillespy2.Model) -> Figure:
         if len(values):
             end = float(np.quantile(values, 0.99))
             weights = np.full(len(values), 40 / end / len(values))
-            ax.hist(values, 40, (0, end), weights=weights, color=colour, alpha=0.4, label="simulated")
+            ax.hist(values, 40, range=(0, end), weights=weights, color=colour, alpha=0.4, label="simulated")
             if switch is not None:
                 t = np.linspace(0, end, 401)
                 ax.plot(t, switch.flip_time(state).pdf(t), color=colour, label="exact")
