@@ -99,7 +99,7 @@ def test_a_numba_without_the_private_hook_is_noticed_and_its_cache_is_not_used(c
 def test_the_simulators_run_without_the_private_hook_too(tmp_path):
     code = "import sys, numba.core.caching as c; sys.stderr = sys.stdout; {}; " + KERNEL
     folder = {"FIM_SWITCH_CACHE": str(tmp_path)}
-    (said,) = together(code.format("del c.FunctionCache"), tmp_path, folder)
+    (said,) = together(code.format("del c.Cache.cache_path, c._Cache.cache_path"), tmp_path, folder)
     assert "compiled afresh" in said and not stored(tmp_path)
     (usual,) = together(code.format("pass"), tmp_path, folder)
     assert said.endswith(usual) and "afresh" not in usual and stored(tmp_path)

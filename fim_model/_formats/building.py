@@ -18,6 +18,7 @@ from .._network import (
     process_of,
     substitute,
     to_text,
+    uses,
 )
 from .._solvers import NumbaSSASolver
 
@@ -51,7 +52,7 @@ def _parameter(network: Network, name: str) -> gillespy2.Parameter:
     if names(tree) and evaluable(tree) and not has_choices(tree):
         return gillespy2.Parameter(name, to_text(tree))
     parameter = gillespy2.Parameter(name, repr(network.values[name]))
-    if names(tree):
+    if names(tree) or uses(tree, FUNCTIONS):
         keep_link(parameter, tree)
     return parameter
 

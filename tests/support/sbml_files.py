@@ -55,6 +55,14 @@ def add_rule(sbml, variable, text, kind="createAssignmentRule"):
     return sbml
 
 
+def assigned(sbml, **formulas):
+    for name, text in formulas.items():
+        item = sbml.getModel().createInitialAssignment()
+        item.setSymbol(name)
+        item.setMath(formula(text))
+    return sbml
+
+
 def add_event(sbml, trigger, assignments):
     event = sbml.getModel().createEvent()
     event.setUseValuesFromTriggerTime(True)

@@ -1,8 +1,7 @@
 """A model as the plain data of ``analytic.MasterEquation``.
 
-The model is read by ``fim_model``, so a formula that it misreads is wrong on both sides. Everything after
-that is separate: formulas are evaluated by NumPy and not by the kernels, and events are timed by
-``schedule``.
+The model is parsed by ``fim_model``, so a formula that it misreads is wrong on both sides. Everything after
+that is separate: ``formulas`` evaluates, and ``schedule`` times the events.
 """
 
 import os
@@ -14,32 +13,26 @@ from typing import Any
 import gillespy2
 
 import analytic
-from _fim_host.machine import free_memory
-from analytic._internal import MOST_STATES, bytes_per_state
+from analytic._internal import MOST_STATES
 from fim_model._internal import (
     TIME,
     Process,
     Tree,
-    evaluate_arrays,
-    from_model,
     functions_of,
     in_python,
     names,
     parsed,
-    process_of,
     substitute,
 )
 
 from .._model_file import ModelFile
+from .formulas import Formula, as_function, exact_process
 from .schedule import Schedule, require_set_times
-
-Formula = Callable[[Mapping[str, Any]], Any]
 
 
 def _formula(tree: Tree, values: Mapping[str, float]) -> Formula:
     """A function of the counts, with those values of everything else."""
-    filled = substitute(tree, values)
-    return lambda counts: evaluate_arrays(filled, counts)
+    return as_function(substitute(tree, values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,21 +72,19 @@ class PlainData:
             if self.process.is_steady
             else next(c for c in Schedule(network) if not c.counts).values
         )
-        affordable = max(1, free_memory() // bytes_per_state(len(network.species), len(network.reactions)))
-        most = MOST_STATES if max_states is None else max_states
         return analytic.MasterEquation(
             self.initial,
             self.reactions(values),
             events=self,
             derived=self.derived(values),
-            max_states=min(most, affordable) if isinstance(most, int) else most,
+            max_states=MOST_STATES if max_states is None else max_states,
             **options,
         )
 
 
 def condition(model: gillespy2.Model, text: str) -> Formula:
     """A user's condition on a model's counts, for ``first_passage``. It is never run as code."""
-    process = process_of(from_model(model))
+    process = exact_process(model)
     tree = parsed(f"the condition {text!r}", in_python(text), functions_of(model))
     for name in sorted(names(tree) - process.columns.keys()):
         if name in process.variables or name not in process.network.values:
@@ -131,5 +122,5 @@ def master_equation(
     [0.25, 0.5, 0.25]
     """
     file = ModelFile.of(model)
-    process = process_of(from_model(file.load() if file else model))
+    process = exact_process(file.load() if file else model)
     return PlainData(process).equation(max_states, threads=threads, progress=progress)

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fim_model._internal import COMPARISONS, TIME, Event, Network, Tree, evaluate, names
+from fim_model._internal import COMPARISONS, TIME, Event, Network, Tree, names
+
+from .formulas import value_of
 
 _MOST_AT_ONE_INSTANT = 100_000
 
@@ -32,12 +34,12 @@ def _crossing(step: Tree, gap: float, slope: float, values: Mapping[str, float])
 
     The time is sought among the floating-point numbers, since ``t > 1`` comes just after ``t >= 1``.
     """
-    now, present = values[TIME], evaluate(step, values)
+    now, present = values[TIME], value_of(step, values)
     if not slope or not 0 <= gap / slope < math.inf:
         return math.inf
 
     def has_changed(time: float) -> bool:
-        return evaluate(step, {**values, TIME: time}) != present
+        return value_of(step, {**values, TIME: time}) != present
 
     guess = now + gap / slope
     if not has_changed(2 * guess + 1):
@@ -59,14 +61,14 @@ def _piece(tree: Tree, values: Mapping[str, float]) -> _Piece:
         return _Piece(slope=1.0)
     head, *operands = tree
     if head == "if" and names(operands[0]) <= values.keys():
-        operands = [operands[0], operands[1 if evaluate(operands[0], values) else 2]]
+        operands = [operands[0], operands[1 if value_of(operands[0], values) else 2]]
     pieces = [_piece(operand, values) for operand in operands]
     slopes, until = [piece.slope for piece in pieces], min(piece.until for piece in pieces)
     if not any(slopes):
         return _Piece(0.0, until)
     if not all(names(operand) <= values.keys() for operand in operands):
         raise NotExact
-    a, b = evaluate(operands[0], values), evaluate(operands[-1], values)
+    a, b = value_of(operands[0], values), value_of(operands[-1], values)
     if head in ("+", "-", "neg"):
         return _Piece({"+": sum(slopes), "-": slopes[0] - slopes[-1], "neg": -slopes[0]}[head], until)
     if head == "*" and not all(slopes):
@@ -164,9 +166,9 @@ class Schedule:
             self._triggers_until[e] = self._steady_until(
                 f"the trigger of event {event.name!r}", event.trigger
             )
-            is_true = bool(evaluate(event.trigger, self.values))
+            is_true = bool(value_of(event.trigger, self.values))
             if is_true and not self._was_true[event.name]:
-                if not (delay := evaluate(event.delay or 0.0, self.values)) >= 0:
+                if not (delay := value_of(event.delay or 0.0, self.values)) >= 0:
                     raise ValueError(f"the delay of event {event.name!r} is {delay:g}")
                 self._waiting.append(
                     _Waiting(event, self.values[TIME] + delay, self.values, self._counts_set)
@@ -177,7 +179,7 @@ class Schedule:
 
     def _next_due(self) -> _Waiting | None:
         due = [item for item in self._waiting if item.due <= self.values[TIME]]
-        priorities = [evaluate(item.event.priority or 0.0, self.values) for item in due]
+        priorities = [value_of(item.event.priority or 0.0, self.values) for item in due]
         first = [item for item, priority in zip(due, priorities, strict=True) if priority == max(priorities)]
         for item in first[1:]:
             if item.event.priority is not None and (rival := _rival(item.event, first)):
@@ -199,7 +201,7 @@ class Schedule:
                 "does not remember"
             )
         levels = {
-            name: evaluate(tree, before) for name, tree in event.assignments.items() if name not in counts
+            name: value_of(tree, before) for name, tree in event.assignments.items() if name not in counts
         }
         for name in levels:
             self._laws_until[self._laws_using.get(name, [])] = 0

@@ -8,21 +8,13 @@ import pandas as pd
 import pytest
 from models import network, switch, with_event
 from oracles import PEAKED
-from sbml_files import SAVED, document, formula, written
+from sbml_files import SAVED, assigned, document, written
 
 import validation
-from fim_model import NumbaSSASolver, load, save, simulate, simulate_flips
+from fim_model import NumbaSSASolver, c_build_environment, load, save, simulate, simulate_flips
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SIZES = [10, 100, 1000]
-
-
-def assigned(sbml, **formulas):
-    for name, text in formulas.items():
-        item = sbml.getModel().createInitialAssignment()
-        item.setSymbol(name)
-        item.setMath(formula(text))
-    return sbml
 
 
 def start(model, name, **options):
@@ -60,7 +52,8 @@ def test_the_link_survives_saving_and_an_edit_wins(decay, ending, tmp_path):
 )
 def test_every_solver_follows_the_link(decay, solver):
     decay.timespan(np.array([0.0, 1.0]))
-    given = solver(decay, variable=True) if solver is gillespy2.SSACSolver else solver
+    with c_build_environment():
+        given = solver(decay, variable=True) if solver is gillespy2.SSACSolver else solver
     assert decay.run(solver=given, variables={"A_0": 7})["A"][0] == 7
     decay.listOfParameters["A_0"].expression = "12"
     assert decay.run(solver=solver)["A"][0] == 12
