@@ -23,7 +23,7 @@ from ._fitting import (
 )
 from ._master import (
     MOST_STATES as MOST_STATES,
-    bytes_per_state as bytes_per_state,
+    TooManyStates as TooManyStates,
     plot_marginals as plot_marginals,
 )
 from ._numerics import (

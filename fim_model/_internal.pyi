@@ -11,7 +11,6 @@ from ._network import (
     Network as Network,
     Process as Process,
     Tree as Tree,
-    evaluate as evaluate,
     evaluate_arrays as evaluate_arrays,
     from_model as from_model,
     functions_of as functions_of,

@@ -111,16 +111,26 @@ def test_pickled_results_open():
     assert report._html() == validation.load_report(FIRST / "run")._html()
 
 
+def with_only_the_keys_of(before, now):
+    """A later release may add fields."""
+    if isinstance(before, dict):
+        return {key: with_only_the_keys_of(value, now[key]) for key, value in before.items()}
+    if isinstance(before, list):
+        return [with_only_the_keys_of(*pair) for pair in zip(before, now, strict=True)]
+    return now
+
+
 @each_release
 @pytest.mark.parametrize("name", ["run", "saved"])
 def test_a_released_folder_opens_whole_and_is_not_resumed(release, name, tmp_path):
     folder = shutil.copytree(release / name, tmp_path / name)
     validation.load_report(folder).save(folder)
-    pd.testing.assert_frame_equal(
-        pd.read_csv(folder / "results.csv"), pd.read_csv(release / "saved" / "results.csv")
-    )
+    table, released = pd.read_csv(folder / "results.csv"), pd.read_csv(release / "saved" / "results.csv")
+    pd.testing.assert_frame_equal(table[released.columns], released)
+    assert list(table)[released.shape[1] :] == ["reason", "reference", "remark"]
+    assert (table["reason"].isna() == (table["verdict"] == "pass")).all()
     released, today = stored(release / "saved" / "results.json"), stored(folder / "results.json")
-    assert {key: today[key] for key in released} == released
+    assert with_only_the_keys_of(released, today) == released
     with pytest.raises(ValueError, match=r"different settings \(.*versions\)"):
         validation.validate("two-way", ["FlipSolver", "ODESolver"], out=folder)
 

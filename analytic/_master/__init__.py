@@ -7,6 +7,7 @@ laws cost nothing, and the set grows where probability leaks.
 """
 
 from .distribution import NetworkDistribution, TimeCourse
-from .equation import MOST_STATES, MasterEquation, bytes_per_state
+from .equation import MOST_STATES, MasterEquation
 from .passage import FirstPassage
 from .plots import plot_marginals
+from .states import TooManyStates

@@ -2,11 +2,15 @@
 
 import copy
 import itertools
+from functools import partial
 
+import gillespy2
 import numpy as np
 from models import network, with_event
 
 import fim_model
+from fim_model._copies import with_variables
+from fim_model._network import evaluate_arrays, from_model
 
 
 def over(model, end, points=11):
@@ -77,3 +81,130 @@ def species_from_other_runs(model, *run):
 def species_one_output_late(model, *run):
     counts = right(model, *run)
     return counts | {"D": counts["D"][:, np.arange(-1, counts["D"].shape[1] - 1).clip(0)]}
+
+
+def dimerisation():
+    """It starts near its steady state, and most of its steps have no reaction."""
+    reactions = [({"A": 2}, {"B": 1}, "bind"), ({"B": 1}, {"A": 2}, "part")]
+    return over(network({"A": 20, "B": 10}, {"bind": 0.01, "part": 0.4}, reactions), 2, 51)
+
+
+def smooth():
+    model = network({"X": 0}, {"g": 0.7}, [({}, {"X": 1}, "8 * (1 + 0.5 * sin(t))"), ({"X": 1}, {}, "g")])
+    return over(model, 10)
+
+
+def stepping_up():
+    model = network({"X": 0}, {"b": 10.0, "g": 1.0}, [({}, {"X": 1}, "b"), ({"X": 1}, {}, "g")])
+    return with_event(over(model, 10), "t >= 4.5", {"b": "20"}, name="induce")
+
+
+def six_species():
+    """Its exact solution needs about 800,000 states."""
+    names, reactions = "ABCDEF", [({}, {"A": 1}, "b"), ({"F": 1}, {}, "one")]
+    reactions += [({a: 1}, {b: 1}, "one") for a, b in itertools.pairwise(names)]
+    return over(network(dict.fromkeys(names, 0), {"b": 1.0, "one": 1.0}, reactions), 8)
+
+
+def fresh_at_each_time(model, times, trajectories, seed):
+    runs = [right(model, times, trajectories, seed + k) for k in range(len(times))]
+    return {name: np.column_stack([run[name][:, k] for k, run in enumerate(runs)]) for name in runs[0]}
+
+
+def every_tenth_a_copy(model, times, trajectories, seed):
+    rows = np.arange(trajectories)
+    rows[9::10] = np.random.default_rng(seed).integers(trajectories, size=rows[9::10].size)
+    return {name: counts[rows] for name, counts in right(model, times, trajectories, seed).items()}
+
+
+def seed_ignored(model, times, trajectories, seed):
+    return right(model, times, trajectories, 7)
+
+
+class StartsOnlyOnce:
+    """Each later call begins where the last one's first trajectory ended."""
+
+    start = None
+
+    def __call__(self, model, times, trajectories, seed):
+        counts = right(with_variables(model, self.start or {}), times, trajectories, seed)
+        self.start = {name: values[0, -1] for name, values in counts.items()}
+        return counts
+
+
+def with_events(change, model, times, *run):
+    """``change`` is given each event, and the output times."""
+    changed = copy.deepcopy(model)
+    for event in changed.listOfEvents.values():
+        change(event, times)
+    return right(changed, times, *run)
+
+
+def at_the_next_output(event, times):
+    threshold = float(event.trigger.expression.split()[-1])
+    event.trigger.expression = f"t >= {float(times[min(np.searchsorted(times, threshold), len(times) - 1)])}"
+    event.trigger.expression += f" and t >= {threshold}"
+
+
+def never(event, times):
+    event.trigger.expression = "t < 0"
+
+
+def a_little_late(event, times):
+    event.delay = "0.3"
+
+
+def fired_once(model, *run):
+    changed = copy.deepcopy(model)
+    changed.add_parameter(done := gillespy2.Parameter("done", "0"))
+    for event in changed.listOfEvents.values():
+        event.trigger.expression += " and done < 1"
+        event.assignments.append(gillespy2.EventAssignment(variable=done, expression="1"))
+    return right(changed, *run)
+
+
+def by_method(method, model, times, trajectories, seed, *, fault=None):
+    """Three exact methods in plain NumPy, for a model with no events.
+
+    Each round fires one reaction a cell.
+    """
+    given, rng, cells = from_model(model), np.random.default_rng(seed), np.arange(trajectories)
+    changes = np.array(
+        [[given.change(r).get(s, 0) for s in given.species] for r in given.reactions]
+        + [[0] * len(given.species)]
+    )
+    x = np.tile([float(species.initial_value) for species in given.species.values()], (trajectories, 1))
+    t, filled = np.zeros(trajectories), np.zeros(trajectories, int)
+    out, shape = np.empty((trajectories, len(times), x.shape[1])), (trajectories, len(given.reactions))
+
+    def uniforms(*shape):
+        u = rng.random(shape)
+        if fault == "mirrored":
+            u[1::2] = 1 - u[: trajectories - 1 : 2]
+        return u
+
+    unit_waits = -np.log(uniforms(*shape))
+    while (filled < len(times)).any():
+        amounts = given.values | dict(zip(given.species, x.T, strict=True))
+        rates = np.column_stack([evaluate_arrays(r.law, amounts) + 0 * t for r in given.reactions]) + 1e-300
+        if method == "uniformization":
+            # Any bound will do, since a state's rates stay as they are until it is left.
+            bound = 1.5 * rates.sum(axis=1) + 1
+            wait = -np.log(uniforms(trajectories)) / bound
+            fired = (uniforms(trajectories)[:, None] * bound[:, None] > rates.cumsum(axis=1)).sum(axis=1)
+        else:
+            unit_waits = -np.log(uniforms(*shape)) if method == "first reaction" else unit_waits
+            fired, wait = (unit_waits / rates).argmin(axis=1), (unit_waits / rates).min(axis=1)
+            unit_waits = np.maximum(unit_waits - rates * wait[:, None], 0)
+            unit_waits[cells, fired] = -np.log(uniforms(trajectories))
+        t, after = t + wait, x + changes[fired]
+        while (due := np.flatnonzero(np.append(times, np.inf)[filled] < t)).size:
+            is_early = (fault == "after the next reaction") & (filled[due, None] > 0)
+            out[due, filled[due]], filled[due] = np.where(is_early, after[due], x[due]), filled[due] + 1
+        x = np.where((filled < len(times))[:, None], after, x)
+    return dict(zip(given.species, np.moveaxis(out, 2, 0), strict=True))
+
+
+METHODS = {name: partial(by_method, name) for name in ("first reaction", "next reaction", "uniformization")}
+after_the_next_reaction = partial(by_method, "first reaction", fault="after the next reaction")
+mirrored_pairs = partial(by_method, "next reaction", fault="mirrored")

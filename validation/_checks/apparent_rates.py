@@ -1,7 +1,7 @@
 """The rates that a solver appears to use, from the evidence of one rate set or of a whole grid.
 
-A rate is named as the cause of a disagreement only if correcting it alone leaves no sign of an error in any
-rate, at any rate set, and the evidence against it is nearly as strong as the worst disagreement.
+A rate is a culprit if correcting it alone leaves no sign of an error in any rate, at any rate set. It is
+named as a cause only if the checks that failed also pass with it corrected.
 """
 
 import math
@@ -13,7 +13,7 @@ from scipy import special
 
 from .._statistics import Z95, Comparison, z_needed
 from .family import FEWEST_STEPS, TOLERANCE, Finding
-from .step_scores import CLOCK, SUSPECTS
+from .results import CLOCK, SUSPECTS, Evidence
 
 # A single wrong rate explains the steps unless what it leaves is this unlikely.
 _MISFIT_LEVEL = 1e-4
@@ -97,6 +97,10 @@ def apparent_rates(evidence: pd.DataFrame) -> list[Apparent]:
     return [Apparent.of(rate, groups[rate]) for rate in order if rate in groups]
 
 
+def apparent_of(evidence: list[Evidence]) -> list[Apparent]:
+    return apparent_rates(pd.DataFrame(map(vars, evidence))) if evidence else []
+
+
 def _p_value(apparent: Apparent, suspects: int) -> float:
     return min(1.0, suspects * 2 * float(special.ndtr(-abs(apparent.z))))
 
@@ -108,21 +112,14 @@ def culprits(found: list[Apparent], alpha: float) -> list[Apparent]:
     return [item for item in able if item.misfit <= able[0].misfit + _NEARLY_AS_GOOD]
 
 
-def explanation(best: list[Apparent]) -> str:
-    return (
-        "best explained by " + ", or ".join(map(str, best))
-        if best
-        else "no single rate or clock error explains it"
-    )
-
-
 def rate_finding(check: str, found: list[Apparent], samples: int, alpha: float) -> Finding:
     """Bonferroni's test over the suspects. It describes the culprit if there is one, or else the clock."""
     loudest = max(found, key=lambda item: abs(item.z))
     p_value, each = _p_value(loudest, len(found)), alpha / len(found)
     if p_value < alpha:
         best = culprits(found, alpha)
-        shown, note = best[0] if best else loudest, explanation(best)
+        shown = best[0] if best else loudest
+        note = f"the scores point to {', or '.join(map(str, best))}" if best else f"worst in {loudest.rate}"
     else:
         shown = next(item for item in found if item.rate == CLOCK)
         vague = [item.rate for item in found if item.detectable(each) > TOLERANCE]

@@ -1,115 +1,119 @@
-"""Running every family of checks on one solver at one rate set."""
+"""One solver on one model: where its trajectories come from, and what they are compared with."""
 
-import math
-from dataclasses import dataclass, replace
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Protocol, Self
 
-import gillespy2
 import numpy as np
 
-import fim_model
-from analytic._internal import Rates
+from fim_model._internal import Process
 
-from .._experiments import Start, SwitchModels, plan, residuals_of
-from .._simulators import Allow, Job, Kind, Sampler, Solver, SolverError, compile_kernels, described
-from .any_model import not_judged, run_on_model
-from .families import DECISIVE, FAMILIES
-from .family import Finding, PlannedCase
-from .results import DISAGREEMENTS, RATE_EQUATIONS, REACTIONS, SPECIES, Result, Row, is_on_model
+from .._experiments import Batch, Experiment, Paths, StepResiduals
+from .._inputs import Trajectories
+from .._simulators import Kind, Sampler
+from .._statistics import Floats, Scores
+from .results import Cause, Reference
+
+
+class Scorer(Protocol):
+    """The score of each rate that ``names`` lists, and then of the clock, from so many ``steps``."""
+
+    names: list[str]
+    steps: int
+    firings: Floats
+    # A measure that is least near the true factors, if there is one that is quick to work out.
+    error: Any
+
+    def scores(self, factors: Mapping[str, float]) -> Scores:
+        """If those rates were that many times the stated ones."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Task(Job):
-    """The switch's ``rates`` to check at, a ``model`` with its ``digest``, or both.
+class Case(ABC):
+    """The ``sampler`` runs the ``experiments``, each with its size; or else the trajectories are ``given``.
 
-    A row disagrees below ``alpha``.
+    A row disagrees if its p-value is below ``alpha``. A case with ``factors`` on some rates, or with any
+    other change, ``is_trial`` of a cause: the same trajectories are compared with the changed model.
     """
 
-    rates: Rates | None
+    kind: Kind
     alpha: float
-    model: gillespy2.Model | None = None
-    digest: str = ""
-    is_feature: bool = False
+    seed: int | list[int]
+    sampler: Sampler[Any] | None = None
+    experiments: list[tuple[Experiment, int]] = field(default_factory=list)
+    given: Trajectories | None = None
+    factors: Mapping[str, float] = field(default_factory=dict)
+    is_trial: bool = False
+    # What the verdict should say of where the trajectories start.
+    start_remark: str = ""
 
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.seed)
 
-def switch_tests(solver: Solver, points: int) -> int:
-    """The most rows that can raise a false alarm, over a grid of that many points."""
-    each = sum(len(family.checks) for family in FAMILIES if family.statistical and family.applies(solver))
-    pooled = each > 0 and points > 1
-    return each * points + pooled
+    @cached_property
+    def broken(self) -> dict[str, set[str]]:
+        """What has been seen that cannot happen, and in which species."""
+        return {}
 
+    @cached_property
+    def wrong_starts(self) -> dict[str, str]:
+        """By species, the first that was seen, in words."""
+        return {}
 
-def model_tests(model: gillespy2.Model) -> int:
-    """A row for each species, for covariances and for reactions."""
-    return len(model.listOfSpecies) + 2
+    def batches(self) -> Iterator[Batch]:
+        for experiment, size in self.experiments:
+            assert self.sampler
+            yield from self.sampler.batches(experiment, size)
+        if self.given:
+            yield from self.batches_of(self.given)
 
+    @abstractmethod
+    def batches_of(self, given: Trajectories) -> Iterator[Batch]: ...
 
-def is_decisive(check: str) -> bool:
-    """Whether a pass shows that the solver follows the dynamics, and not just that it looks sane."""
-    return check in DECISIVE or check in (RATE_EQUATIONS, REACTIONS) or check.startswith(SPECIES)
+    @abstractmethod
+    def process(self, batch: Batch | None = None) -> Process:
+        """What the batch should follow. Its rows are the first of the process's columns."""
 
+    @abstractmethod
+    def start(self, batch: Batch) -> Mapping[str, Any]:
+        """The counts at which its trajectories must begin, as far as that is fixed."""
 
-def _with_caveat(row: Row) -> Row:
-    """Checks between trajectories take chance from the exact law, which this solver does not follow."""
-    if row.verdict not in DISAGREEMENTS or row.check in (*DECISIVE, "invariants") or is_on_model(row.check):
-        return row
-    return replace(row, note=f"{row.note} (wrong dynamics alone can cause this)")
+    @abstractmethod
+    def residuals(self, batch: Batch) -> list[StepResiduals]:
+        """Of its steps, if they are to be judged. A second call for the latest batch gives the same."""
 
+    @abstractmethod
+    def paths(self, batch: Batch) -> Paths | None:
+        """Its steps in a form that shows repeats."""
 
-def result_of(findings: list[Finding], kind: Kind, alpha: float, seconds: float) -> Result:
-    rows = [finding.row(kind, alpha) for finding in findings]
-    if any(row.check in DECISIVE and row.verdict in DISAGREEMENTS for row in rows):
-        rows = [_with_caveat(row) for row in rows]
-    return Result(
-        rows=rows,
-        seconds=seconds,
-        panels=[finding.panel for finding in findings if finding.panel],
-        evidence=[evidence for finding in findings for evidence in finding.evidence],
-        reactions=[evidence for finding in findings for evidence in finding.reactions],
-    )
+    @abstractmethod
+    def scorer(self) -> Any:
+        """A ``Scorer`` with nothing in it yet, and a method ``add`` that takes residuals."""
 
+    def unreachable(self, batch: Batch) -> int:
+        """How many of its trajectories are in a state that the exact solution does not list."""
+        return 0
 
-def _run_on_switch(task: Task, rates: Rates, allow: Allow) -> tuple[list[Finding], float]:
-    """Plan the experiments, show each batch to every family that applies, and collect the findings."""
-    models = SwitchModels(rates, task.model if task.solver.takes_model else None)
-    sampler, start = Sampler(task, models.setup, allow), Start.of(task.model)
-    if task.solver.is_ours and task.model is None:
-        # Meanwhile another worker compiles the exact solution, which this one then finds in the cache.
-        compile_kernels(task.solver, fim_model.FimSwitch(**rates._asdict()))
-    planned = plan(rates, start.state, start.n)
-    case = PlannedCase(rates, task.solver.kind, task.alpha, planned, models, sampler)
-    families = [family(case) for family in FAMILIES if family.applies(task.solver)]
+    def named(self, check: str) -> str:
+        """The row of a family that the switch and other models share."""
+        return check
 
-    stochastic = case.kind != "deterministic"
-    rng = np.random.default_rng(sampler.seed("ranks"))
-    seconds = math.nan
-    for experiment in (planned.main, *planned.survival, planned.film) if stochastic else (planned.main,):
-        size = sampler.size(experiment.work, experiment.steps, experiment.weight) if stochastic else 1
-        for batch in sampler.batches(experiment, size):
-            for family in families:
-                family.observe(batch)
-            if stochastic and not experiment.trapped:
-                residuals = residuals_of(batch.steps(rates), rates, rng)
-                for family in families:
-                    family.observe_steps(residuals)
-        if experiment is planned.main and size:
-            seconds = sampler.seconds / size
-    return [finding for family in families for finding in family.findings()], seconds
+    @property
+    def step_reference(self) -> Reference:
+        return Reference.EXACT
 
+    @property
+    def path_reference(self) -> Reference:
+        return Reference.EXACT if self.step_reference == Reference.EXACT else Reference.SAMPLE
 
-def run_checks(task: Task, allow: Allow = lambda seconds: None) -> Result:
-    """The switch's checks if there is a switch, and those of any model if there is a model."""
-    findings, seconds = _run_on_switch(task, task.rates, allow) if task.rates else ([], math.nan)
-    if task.model is not None and not task.solver.takes_model:
-        others = task.model.listOfSpecies.keys() - fim_model.species_of(task.model).values()
-        findings += not_judged(sorted(others), "this function is given the switch's rates, and not the model")
-    elif task.model is not None:
-        try:
-            more, own_seconds = run_on_model(
-                task, task.model, task.digest, task.alpha, task.is_feature, allow
-            )
-        except SolverError as error:
-            if task.is_feature and not task.solver.is_missing:
-                return Result.unsupported(described(error))
-            raise
-        findings, seconds = findings + more, own_seconds if math.isnan(seconds) else seconds
-    return result_of(findings, task.solver.kind, task.alpha, seconds)
+    @property
+    def is_capped(self) -> bool:
+        """Whether there were more steps than could be judged."""
+        return False
+
+    def other_causes(self) -> Iterator[tuple[Cause, Self]]:
+        """Causes other than a rate, each with its trial."""
+        return iter(())

@@ -2,16 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
-from analytic._internal import Rates
-
-from .._experiments import Batch, Plan, StepResiduals, SwitchModels
-from .._simulators import Kind, Sampler, Solver
+from .._simulators import Kind, Solver
 from .._statistics import Comparison
-from .event_scores import EventCounts
-from .results import Evidence, Panel, Row
+from .case import Case
+from .results import Evidence, Panel, Reason, Reference, Row
 
 # A check passes only with this many samples or steps, and if it could have detected an error this small.
 FEWEST_SAMPLES = 200
@@ -19,56 +16,79 @@ FEWEST_STEPS = 2000
 TOLERANCE = 0.25
 CORRELATION_TOLERANCE = 0.05
 
-
-@dataclass(frozen=True, eq=False)
-class Case:
-    """One solver at one rate set. A row disagrees if its p-value is below ``alpha``."""
-
-    rates: Rates
-    kind: Kind
-    alpha: float
-
-
-@dataclass(frozen=True, eq=False)
-class PlannedCase(Case):
-    """A case whose solver is run here, in experiments of our choosing."""
-
-    plan: Plan
-    models: SwitchModels
-    sampler: Sampler[Batch]
+_DOUBTS = {
+    Reason.FEW_SAMPLES: "too few samples to tell",
+    Reason.TOO_SLOW: "this solver would take too long here by default; set trajectories to run it anyway",
+    Reason.LIMIT: "the part of the sample that we can afford to judge is too small to tell",
+    Reason.NEVER_VARIES: "it never varied in this sample",
+    Reason.NO_STEPS: "no step could be judged",
+    Reason.OWN_REFERENCE: "NumbaSSASolver is itself the reference here, and cannot vouch for itself",
+}
 
 
 @dataclass(frozen=True)
 class Finding:
-    """``doubt`` is a reason why agreement would not settle the check. A ``fault`` says what disagreed,
-    and is shown only then; a ``note`` is shown in any case."""
+    """With a ``doubt``, agreement would not settle the check. ``why`` may say so in its own words.
+
+    A ``fault`` says what disagreed, and is shown only then. A ``note`` is shown in any case, and so is a
+    ``remark``, which the verdict repeats.
+    """
 
     check: str
     comparison: Comparison
     time: float = math.nan
-    doubt: str = ""
+    doubt: Reason = Reason.NONE
+    why: str = ""
     fault: str = ""
     note: str = ""
+    remark: str = ""
+    reference: Reference | None = None
     tolerance: float = TOLERANCE
     fewest: int = FEWEST_SAMPLES
     panel: Panel | None = None
     evidence: tuple[Evidence, ...] = ()
-    reactions: tuple[Evidence, ...] = ()
     mean_field_gap: float = math.nan
+    # Whether a disagreement is something that cannot happen, and whether more trajectories would be left
+    # unused.
+    is_certain: bool = False
+    is_capped: bool = False
     # Set only by a check that involves no chance, and so has no p-value.
     agrees: bool | None = None
 
+    @property
+    def p_value(self) -> float:
+        return self.comparison.p_value
+
+    def with_caveat(self) -> "Finding":
+        """Checks between trajectories take chance from the model's law, which this solver does not follow."""
+        return (
+            self
+            if self.is_certain
+            else replace(self, fault=f"{self.fault} (wrong dynamics alone can cause this)")
+        )
+
+    def _reason(self, alpha: float) -> Reason:
+        found = self.comparison
+        if self.agrees is False or found.p_value < alpha:
+            return Reason.IMPOSSIBLE if self.is_certain else Reason.DISAGREES
+        if self.agrees or (
+            not self.doubt and found.samples >= self.fewest and found.detectable <= self.tolerance
+        ):
+            return Reason.NONE
+        never_varies = found.samples >= self.fewest and math.isnan(found.p_value)
+        return self.doubt or (
+            Reason.NEVER_VARIES if never_varies else Reason.LIMIT if self.is_capped else Reason.FEW_SAMPLES
+        )
+
     def row(self, kind: Kind, alpha: float) -> Row:
-        found, reason = self.comparison, ""
-        if self.agrees is not None:
-            verdict = "pass" if self.agrees else "fail"
-        elif found.p_value < alpha:
-            verdict = "biased" if kind == "approximate" else "fail"
-            reason = self.fault
+        found, reason = self.comparison, self._reason(alpha)
+        if reason in (Reason.DISAGREES, Reason.IMPOSSIBLE):
+            verdict, notes = "biased" if kind == "approximate" else "fail", [self.fault, self.note]
+        elif reason == Reason.NONE:
+            verdict, notes = "pass", [self.note, self.remark]
         else:
-            sensitive = found.samples >= self.fewest and found.detectable <= self.tolerance
-            reason = self.doubt or ("" if sensitive else "too few samples to tell")
-            verdict = "inconclusive" if reason else "pass"
+            is_own = self.why and reason == self.doubt != Reason.OWN_REFERENCE
+            verdict, notes = "inconclusive", [self.why if is_own else _DOUBTS[reason], self.note, self.remark]
         return Row(
             check=self.check,
             samples=found.samples,
@@ -82,12 +102,15 @@ class Finding:
             expected=found.expected,
             time=self.time,
             mean_field_gap=self.mean_field_gap,
-            note="; ".join(text for text in (reason, self.note) if text),
+            note="; ".join(filter(None, notes)),
+            reason=reason.value,
+            remark=self.remark,
+            reference=(self.reference or Reference.NONE).value,
         )
 
 
 class Family:
-    """Checks that share their work. Every subclass in ``families/`` is run wherever it applies.
+    """Checks that share their work. Each subclass in ``any_model/`` or ``switch/`` is run where it applies.
 
     It is shown each batch of trajectories in turn, and keeps only sums. It is then asked for its findings.
     """
@@ -97,33 +120,31 @@ class Family:
     place: ClassVar[int]
     # Whether a correct solver can fail by chance. If so, each check takes a share of the run's alpha.
     statistical: ClassVar[bool] = True
-    # Whether a pass shows that the solver follows the switch's dynamics, and not just that it looks sane.
+    # Whether a pass shows that the solver follows the dynamics, and not just that it looks sane.
     decisive: ClassVar[bool] = True
     # Whether ``assert_exact`` needs each check to be conclusive somewhere. To set this on a new family would
     # break solver authors' tests.
     required: ClassVar[bool] = False
+    on_switch: ClassVar[bool] = True
+    on_model: ClassVar[bool] = True
 
     def __init__(self, case: Case) -> None:
         self.case = case
 
     @classmethod
-    def applies(cls, solver: Solver) -> bool:
-        return solver.kind != "deterministic"
+    def applies(cls, solver: Solver | None) -> bool:
+        """There is no solver if the trajectories were made elsewhere."""
+        return solver is None or solver.kind != "deterministic"
 
-    def observe(self, batch: Batch) -> None:
-        """Take in some trajectories, as they were reported."""
+    def observe(self, batch: Any) -> None:
+        """Take in a ``Batch`` of trajectories, as they were reported."""
 
-    def observe_steps(self, residuals: StepResiduals) -> None:
-        """Take in their output steps. Those of the survival experiments are not shown."""
+    def observe_steps(self, residuals: Any) -> None:
+        """Take in the ``StepResiduals`` of their output steps, where those are judged."""
 
-    def observe_events(self, tally: EventCounts) -> None:
-        """Take in every event, if a file has them all. Its steps are then those of an even grid."""
+    def own_batches(self) -> Iterator[Any]:
+        """Any that it asks of the solver by itself. Families that involve no chance are shown these too."""
+        return iter(())
 
     def findings(self) -> Iterator[Finding]:
         raise NotImplementedError
-
-
-class PlannedFamily(Family):
-    """Checks that need our own experiments, and so cannot judge trajectories made elsewhere."""
-
-    case: PlannedCase

@@ -5,7 +5,10 @@ These records are stored as JSON under their field names, so a field can be adde
 
 import math
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from typing import Literal
+
+from analytic._internal import Rates
 
 # From the worst to the best.
 VERDICTS = ("error", "fail", "biased", "inconclusive", "pass")
@@ -14,13 +17,46 @@ DISAGREEMENTS = ("fail", "biased")
 RUN = "run"
 # The rows on any model. A species' row has its name after this, and a feature that is refused has one row.
 SPECIES, SUPPORTED = "species:", "supported"
-MODEL_CHECKS = MODEL_INVARIANTS, COVARIANCES, REACTIONS, POOLED_REACTIONS, RATE_EQUATIONS = (
-    "model_invariants",
-    "covariances",
-    "reactions",
-    "reactions_over_grid",
-    "rate_equations",
-)
+RATE_EQUATIONS = "rate_equations"
+# A check that the switch has too has this before its name when it is made on a model.
+MODEL = "model_"
+# The checks whose evidence adds up over a grid, and the rows that it then gives.
+POOLED = {"rates": "rates_over_grid", "reactions": "reactions_over_grid"}
+_OF_MODELS_ALONE = ("covariances", "idle_steps", "reactions", POOLED["reactions"], RATE_EQUATIONS, SUPPORTED)
+# A wrong clock multiplies every rate.
+CLOCK = "clock"
+SUSPECTS = (*Rates._fields, CLOCK)
+
+
+class Reason(StrEnum):
+    """Why a row has its verdict. A plain pass has none."""
+
+    NONE = ""
+    DISAGREES = "disagrees"
+    IMPOSSIBLE = "impossible"
+    FEW_SAMPLES = "few_samples"
+    TOO_SLOW = "too_slow"
+    LIMIT = "limit"  # of our own work, so that more trajectories would not help
+    NEVER_VARIES = "never_varies"
+    NOT_RELAXED = "not_relaxed"
+    NO_STEPS = "no_steps"
+    OWN_REFERENCE = "own_reference"
+    UNTESTABLE = "untestable"
+    UNSUPPORTED = "unsupported"
+    ERROR = "error"
+
+
+class Reference(StrEnum):
+    """What a row's trajectories were compared with."""
+
+    NONE = ""
+    MODEL = "model"  # its start, its rules, and the changes that its reactions make
+    EXACT = "exact"
+    DRAWS = "draws"  # each step drawn again from its start, by the plain direct method
+    DIRECT = "direct"  # whole runs by the plain direct method
+    SAMPLE = "sample"  # whole runs by NumbaSSASolver
+    RATE_EQUATIONS = "rate_equations"
+
 
 JointCheck = Literal["early_joint", "steady_joint"]
 DwellCheck = Literal["frame_dwell_on", "frame_dwell_off"]
@@ -29,7 +65,7 @@ SurvivalCheck = Literal["survival_on", "survival_off"]
 
 @dataclass(frozen=True, kw_only=True)
 class Row:
-    """One line of the results table."""
+    """One line of the results table. A ``remark`` is the part of its note that the verdict repeats."""
 
     check: str
     samples: int = 0
@@ -44,6 +80,9 @@ class Row:
     time: float = math.nan
     mean_field_gap: float = math.nan
     note: str = ""
+    reason: str = ""
+    reference: str = ""
+    remark: str = ""
 
 
 TABLE_COLUMNS = {"point", "solver", *Row.__dataclass_fields__}
@@ -51,7 +90,7 @@ TABLE_COLUMNS = {"point", "solver", *Row.__dataclass_fields__}
 
 def is_on_model(check: str) -> bool:
     """Whether it is one of the checks that any model gets, and not one of the switch's."""
-    return check in (*MODEL_CHECKS, SUPPORTED) or check.startswith(SPECIES)
+    return check in _OF_MODELS_ALONE or check.startswith((SPECIES, MODEL))
 
 
 @dataclass(frozen=True)
@@ -108,7 +147,10 @@ class RankPanel:
 
 @dataclass(frozen=True)
 class SpeciesPanel:
-    """``means`` and ``spreads`` are the solver's and then the reference's. The rest is for the last time."""
+    """``means`` and ``spreads`` are the solver's and then the reference's.
+
+    The histogram is for the ``time``, or if that is NaN for the last. The model has ``events`` at set times.
+    """
 
     check: Literal["species"]
     species: str
@@ -119,14 +161,26 @@ class SpeciesPanel:
     x: list[float]
     counts: list[float]
     p: list[float]
+    time: float = math.nan
+    events: tuple[float, ...] = ()
 
 
-Panel = JointPanel | SurvivalPanel | MeanFieldPanel | DwellPanel | RankPanel | SpeciesPanel
+@dataclass(frozen=True)
+class ResidualPanel:
+    """How many standard errors the steps that end at the ``times`` are off, in one ``respect``."""
+
+    check: Literal["step_times"]
+    respect: str
+    times: list[float]
+    z: list[float]
+
+
+Panel = ResidualPanel | JointPanel | SurvivalPanel | MeanFieldPanel | DwellPanel | RankPanel | SpeciesPanel
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """What one rate set says of one ``rate``, in a form that adds up over a grid. See ``scores``.
+    """What one rate set says of one ``rate``, in a form that adds up over a grid.
 
     ``score`` and its variance are at the stated rates. ``ratio`` is the fitted multiple of this rate alone,
     if there is one, and ``misfit`` the chi-squared that it leaves in all the scores. A reaction also has its
@@ -145,30 +199,51 @@ class Evidence:
 
 
 @dataclass(frozen=True)
+class Cause:
+    """One change to the model with which every check that failed passes. A ``rate`` needs no ``words``."""
+
+    kind: str
+    name: str
+    on_model: bool
+    words: str = ""
+
+
+@dataclass(frozen=True)
 class Result:
-    """``seconds`` is the solver's time for one trajectory of the main experiment."""
+    """``seconds`` is the solver's time for one trajectory of the main experiment.
+
+    ``causes`` is None if it was stored by a release that did not try any.
+    """
 
     rows: list[Row]
     seconds: float = math.nan
     panels: list[Panel] = field(default_factory=list)
     evidence: list[Evidence] = field(default_factory=list)
     reactions: list[Evidence] = field(default_factory=list)
+    causes: list[Cause] | None = None
+
+    def __add__(self, other: "Result") -> "Result":
+        lists = {
+            name: own + (vars(other)[name] or []) for name, own in vars(self).items() if isinstance(own, list)
+        }
+        return replace(other if math.isnan(self.seconds) else self, **lists)
 
     @classmethod
-    def error(cls, reason: str) -> "Result":
-        return cls([Row(check=RUN, verdict="error", note=" ".join(reason.split())[:600])])
+    def of_one_row(cls, note: str, check: str, reason: Reason) -> "Result":
+        verdict = "error" if reason == Reason.ERROR else "inconclusive"
+        return cls(
+            [Row(check=check, verdict=verdict, note=" ".join(note.split())[:600], reason=reason.value)]
+        )
 
     @classmethod
-    def unjudged(cls, reason: str) -> "Result":
+    def error(cls, note: str) -> "Result":
+        return cls.of_one_row(note, RUN, Reason.ERROR)
+
+    @classmethod
+    def unjudged(cls, note: str) -> "Result":
         """No result, through a limit or a fault here and not the solver's."""
-        row = cls.error(f"fim-switch could not judge this, which says nothing of the solver: {reason}").rows[
-            0
-        ]
-        return cls([replace(row, verdict="inconclusive")])
-
-    @classmethod
-    def unsupported(cls, reason: str) -> "Result":
-        return cls([replace(cls.error(reason).rows[0], check=SUPPORTED, verdict="inconclusive")])
+        note = f"fim-switch could not judge this, which says nothing of the solver: {note}"
+        return cls.of_one_row(note, RUN, Reason.UNTESTABLE)
 
     @property
     def ran(self) -> bool:

@@ -35,6 +35,10 @@ def check(
     ] = None,
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
+    any_start: Annotated[
+        bool, Option("--any-start", help="The trajectories need not start where the --model does.")
+    ] = False,
+    max_states: o.MaxStates = None,
 ) -> None:
     """Compare trajectories made by another program with the exact solution, and write a report."""
     choice = SwitchChoice.of(locals())
@@ -45,7 +49,10 @@ def check(
 
     report = check(
         file,
-        choice.file or choice.rates,
+        None if choice.file else choice.rates,
+        model=choice.file,
+        any_start=any_start,
+        max_states=max_states,
         approximate=approximate,
         alpha=alpha,
         seed=seed,

@@ -67,6 +67,9 @@ Points = Annotated[
 ]
 Plot = Annotated[Path | None, Option(help="Draw a figure: .png, .pdf or .svg.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same numbers.")]
+MaxStates = Annotated[
+    int | None, Option(help="The most states for a model's exact solution. Default: about 15 s of work.")
+]
 Alpha = Annotated[float, Option(help="The chance of any false alarm in the whole run.")]
 Use = Annotated[
     list[str] | None,

@@ -47,19 +47,31 @@ def validate(
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
+    max_states: o.MaxStates = None,
 ) -> None:
     """Compare solvers with the exact solution, and write a report. Repeat the command to resume."""
     file = ModelFile.from_flags(locals())
     from .._runs import OUTPUTS, Run
 
-    run = Run(grid, solver or None, file, trajectories, seed, alpha, timeout, encoding, approximate, sheet)
+    run = Run(
+        grid,
+        solver or None,
+        file,
+        trajectories,
+        seed,
+        alpha,
+        timeout,
+        encoding,
+        approximate,
+        sheet,
+        max_states,
+    )
     if scheduler:
         logging.disable()  # Dask logs pages of tracebacks as it loses a scheduler
     out = out or next(filter(run.fits, numbered("fim-validation")))
     check_folder(out, OUTPUTS)
-    print(
-        f"{len(run.grid):,} rate set(s); {', '.join(item.name for item in run.solvers)}; in {out}", flush=True
-    )
+    points = "rate set(s)" if run.description.topic == "switch" else "model(s)"
+    print(f"{len(run.grid):,} {points}; {', '.join(item.name for item in run.solvers)}; in {out}", flush=True)
     try:
         finished = run.execute(out, workers, scheduler, progress=True)
     except KeyboardInterrupt:

@@ -13,9 +13,9 @@ import fim_model
 from analytic._internal import Integers, Rates
 
 from .._statistics import Floats
-from .batches import SPECIES, Batch
 from .plan import Shift, SwitchExperiment
 from .setup import Setup
+from .switch_steps import SPECIES, SwitchBatch
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Start:
         return cls("on" if on else "off", int(n))
 
 
-def _trapped(rates: Rates, state: str) -> Rates:
+def trapped_rates(rates: Rates, state: str) -> Rates:
     if state == "on":
         return rates._replace(k3_off=0.0, k4_off=0.0)
     return rates._replace(k2=0.0, k3_on=0.0, k4_on=0.0)
@@ -55,16 +55,16 @@ class SwitchModels:
         counts = {"R1": n, "S_on": int(state == "on"), "S_off": int(state == "off")}
         return {name: counts[role] for role, name in self._names.items()}
 
-    def _batch(self, experiment: SwitchExperiment, counts: Mapping[str, Floats]) -> Batch:
+    def _batch(self, experiment: SwitchExperiment, counts: Mapping[str, Floats]) -> SwitchBatch:
         """A model may have no species for S_off, and a function need not return it."""
         values = [counts[self._names[role]] for role in SPECIES if self._names.get(role) in counts]
-        return Batch(
+        return SwitchBatch.on_grid(
             experiment, np.array(values if len(values) == len(SPECIES) else [*values, 1 - values[1]])
         )
 
     def _model(self, state: str, n: int, trapped: bool) -> gillespy2.Model:
         if self._given is None:
-            rates = _trapped(self._rates, state) if trapped else self._rates
+            rates = trapped_rates(self._rates, state) if trapped else self._rates
             return fim_model.FimSwitch(**rates._asdict(), state=state, n=n)
         model = copy.deepcopy(self._given)
         for name, count in self._start(state, n).items():
@@ -95,7 +95,7 @@ class SwitchModels:
         )
         return model
 
-    def setup(self, experiment: SwitchExperiment) -> Setup[Batch]:
+    def setup(self, experiment: SwitchExperiment) -> Setup[SwitchBatch]:
         if experiment.shift and self._given is not None:
             # A user's model need not have parameters for the rates that are shifted.
             return SwitchModels(self._rates, None).setup(experiment)
@@ -112,7 +112,7 @@ class SwitchModels:
             species=tuple(self._names.values()),
             collect=partial(self._batch, experiment),
             optional=("S_off",),
-            arguments=((_trapped(self._rates, state) if trapped else self._rates)._asdict(), state, n),
+            arguments=((trapped_rates(self._rates, state) if trapped else self._rates)._asdict(), state, n),
             is_standard=self._given is None,
         )
 

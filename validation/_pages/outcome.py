@@ -42,6 +42,7 @@ class Headline:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Outcome:
     headline: Headline
+    topic: str
     notes: list[str]
     table: pd.DataFrame
     costs: pd.DataFrame

@@ -13,8 +13,6 @@ from .._checks import (
     DISAGREEMENTS,
     FEWEST_SAMPLES,
     FEWEST_STEPS,
-    MODEL_CHECKS,
-    RUN,
     SPECIES,
     SUPPORTED,
     SUSPECTS,
@@ -22,16 +20,19 @@ from .._checks import (
     VERDICTS,
     Apparent,
     Panel,
+    ResidualPanel,
     SpeciesPanel,
     is_on_model,
 )
 from . import detail_plots, validation_plots
 from .outcome import Detail, Outcome
 from .rendering import drawing_for_a_page, embedded, page
-from .species_plots import MOST_SPECIES, species_figure
+from .species_plots import MOST_SPECIES, evidence_figure, species_figure
 
 _MOST_LISTED = 40
 _FEWEST_DRAWN = 4
+# The costs of fewer solvers than this are only tabulated.
+_FEWEST_COSTS = 3
 
 
 @dataclass(frozen=True)
@@ -58,24 +59,36 @@ class _Section:
     image: str
     species_image: str
     more_species: int
+    evidence_image: str
+    worst_note: str
     rows: pd.DataFrame
 
     @classmethod
-    def of(cls, detail: Detail, outcome: Outcome) -> "_Section":
+    def of(cls, detail: Detail, outcome: Outcome, leads: bool) -> "_Section":
+        """The section that ``leads`` the page also has the evidence of its disagreement."""
         table = outcome.table
         rows = table[(table["point"] == detail.point) & (table["solver"] == detail.solver)]
-        of_switch: list[Panel] = [panel for panel in detail.panels if not isinstance(panel, SpeciesPanel)]
-        p_values = dict(
-            zip(rows["check"], rows["p_value"].where(rows["verdict"].isin(DISAGREEMENTS), 1), strict=True)
-        )
+        of_switch: list[Panel] = [
+            panel for panel in detail.panels if not isinstance(panel, SpeciesPanel | ResidualPanel)
+        ]
+        wrong = rows[rows["verdict"].isin(DISAGREEMENTS)].set_index("check")
+        wrong = wrong.assign(size=-wrong["effect"].abs()).sort_values(["p_value", "size"])
+        places = {check: place for place, check in enumerate(wrong.index)}
         species = [panel for panel in detail.panels if isinstance(panel, SpeciesPanel)]
-        species.sort(key=lambda panel: (p_values[SPECIES + panel.species], not np.any(panel.spreads)))
+        species.sort(
+            key=lambda panel: (places.get(SPECIES + panel.species, math.inf), not np.any(panel.spreads))
+        )
+        worst = next((panel for panel in species if SPECIES + panel.species in places), None)
+        steps = next((panel for panel in detail.panels if isinstance(panel, ResidualPanel)), None)
+        note = f"{worst.species}: {wrong['note'][SPECIES + worst.species]}" if worst else ""
         return cls(
             detail.solver,
             outcome.grid.iloc[detail.point],
             embedded(detail_plots.detail(of_switch)) if of_switch else "",
             embedded(species_figure(species[:MOST_SPECIES])) if species else "",
             max(0, len(species) - MOST_SPECIES),
+            embedded(evidence_figure(worst, steps)) if leads and (worst or steps) else "",
+            note,
             rows,
         )
 
@@ -84,6 +97,12 @@ def _drawn(outcome: Outcome) -> list[Detail]:
     """The details are in order, worst first. Of those that agree, a few are enough to show what was done."""
     wrong = outcome.table.loc[outcome.table["verdict"].isin(DISAGREEMENTS), ["point", "solver"]]
     return outcome.details[: max(_FEWEST_DRAWN, len(wrong.drop_duplicates()))]
+
+
+def _place(check: str) -> int:
+    """In the order of the families, with the rows for the whole grid last."""
+    name = "rates" if check == "reactions" else check.removeprefix("model_")
+    return CHECKS.index(name) if name in CHECKS else len(CHECKS) * (not check.startswith(SPECIES))
 
 
 def _matrix(table: pd.DataFrame, solvers: list[str]) -> dict[str, list[_Cell | None]]:
@@ -97,11 +116,8 @@ def _matrix(table: pd.DataFrame, solvers: list[str]) -> dict[str, list[_Cell | N
                 return _Cell(verdict, tally[verdict], sum(tally.values()))
         return None
 
-    species = [check for check in table["check"].unique() if check.startswith(SPECIES)]
-    matrix = {
-        check: [cell(check, solver) for solver in solvers]
-        for check in (*species, *MODEL_CHECKS, *CHECKS, RUN)
-    }
+    checks = sorted(table["check"].unique(), key=lambda check: (not is_on_model(check), _place(check)))
+    matrix = {check: [cell(check, solver) for solver in solvers] for check in checks if check != SUPPORTED}
     return {check: cells for check, cells in matrix.items() if any(cells)}
 
 
@@ -165,12 +181,15 @@ def validation_page(outcome: Outcome) -> str:
     errors = validation_plots.significant_errors(table)
     summary = _by_solver(outcome, errors)
     with drawing_for_a_page():
-        sections = [_Section.of(detail, outcome) for detail in _drawn(outcome)]
+        sections = [
+            _Section.of(detail, outcome, not place and outcome.topic == "model")
+            for place, detail in enumerate(_drawn(outcome))
+        ]
         images = {}
         # A plot of one point would say less than the verdict does.
         if sections and len(outcome.grid) > 1 and outcome.features.empty:
             images["map"] = embedded(validation_plots.error_map(errors, outcome.grid, outcome.solvers))
-        if len(summary.dropna()) > 1 and outcome.features.empty:
+        if len(summary.dropna()) >= _FEWEST_COSTS and outcome.features.empty:
             images["cost"] = embedded(validation_plots.accuracy_against_cost(summary))
     matrix = _matrix(table, outcome.solvers)
     reactions = [item.rate for item in next(iter(outcome.reactions.values()), [])]
@@ -187,6 +206,7 @@ def validation_page(outcome: Outcome) -> str:
             if item.solver in outcome.reactions
         },
         is_on_model=any(map(is_on_model, matrix)),
+        point="rate set" if outcome.topic == "switch" else "point",
         unsupported=table[table["check"] == SUPPORTED],
         matrix={check: cells for check, cells in matrix.items() if not check.startswith(SPECIES)},
         problems=_Listing.of(problems.sort_values(["rank", "size"])),

@@ -8,31 +8,20 @@ from pathlib import Path
 from typing import Any, cast
 
 import gillespy2
-import numpy as np
 import pandas as pd
 
 import analytic
-import fim_model
 from analytic._internal import Rates
-from fim_model._internal import unguarded
+from fim_model._internal import from_model
 
-from .._checks import (
-    RECORDED_TESTS,
-    SPECIES,
-    Finding,
-    judge_given,
-    judge_recorded,
-    model_tests,
-    not_judged,
-    result_of,
-)
-from .._inputs import RATES, Recording, Trajectories, expand_grid, read_trajectories
+from .._checks import check_recording, most_alarms
+from .._inputs import RATES, Trajectories, expand_grid, read_trajectories
 from .._model_file import ModelFile
 from .._simulators import Kind
 from .collector import Collector
 from .records import Description, Settings, SolverEntry
 from .report import Report
-from .settings import ALPHA, decisive_versions, grid_digest, positive, recorded_versions, whole
+from .settings import ALPHA, decisive_versions, grid_digest, positive, recorded_versions, state_limit, whole
 from .subject import formulas_of, model_digest, model_name, switch_rates
 
 
@@ -64,33 +53,6 @@ def _options(
     return [*words, "--seed", str(seed)]
 
 
-def _judged(
-    recording: Recording,
-    grid: pd.DataFrame,
-    model: gillespy2.Model | None,
-    kind: Kind,
-    alpha: float,
-    seed: int,
-) -> tuple[list[Finding], list[str]]:
-    findings, notes = [], []
-    if recording.switch:
-        judgement = judge_recorded(
-            recording.switch, Rates(*grid[list(RATES)].iloc[0].tolist()), kind, alpha, seed
-        )
-        findings, notes = judgement.findings, judgement.notes
-    if model is not None and (own := recording.whole):
-        rng, absent = (
-            np.random.default_rng([seed, int(own.digest, 16)]),
-            [SPECIES + name for name in recording.missing],
-        )
-        findings += [item for item in judge_given(own, model, kind, alpha, rng) if item.check not in absent]
-        notes += own.notes if not recording.switch else ()
-    elif model is not None:
-        present = model.listOfSpecies.keys() - {*recording.missing, *fim_model.species_of(model).values()}
-        findings += not_judged(sorted(present), "the table lacks some species, or some of their changes")
-    return findings + not_judged(recording.missing, "it has no column"), notes
-
-
 def check(
     table: Any,
     rates: Any = None,
@@ -102,12 +64,14 @@ def check(
     encoding: str | None = None,
     sheet: str | None = None,
     use: Mapping[str, str] | None = None,
+    any_start: bool = False,
+    max_states: int | None = None,
 ) -> Report:
     """Compare trajectories made elsewhere with the exact solution.
 
     Args:
         table: A DataFrame or a file with the columns ``trajectory``, ``time``, ``R1`` and ``S_on``; an xarray
-            Dataset of those; or GillesPy2's ``Results``. Trajectories may have any starts and output times.
+            Dataset of those; or GillesPy2's ``Results``. The output times may be any.
         rates: The rates that they were made with, per the table's unit of time. A dict, an
             ``analytic.Switch``, or a model or model file, whose species then name the columns.
         model: In place of the rates, any ``gillespy2.Model`` or model file. Each species has a column, and is
@@ -119,6 +83,9 @@ def check(
         sheet: The sheet of a workbook.
         use: The column for a role, by name or by number from 1, such as ``{"R1": "S3"}``. Columns that are
             joined by ``+`` together name a trajectory.
+        any_start: If 20 or more trajectories share a start, it must be the ``model``'s, unless this is true.
+            Starts that vary are always allowed, and so is any start of a switch that is given as ``rates``.
+        max_states: The most states for a model's exact solution. By default, those that take about 15 s.
 
     Returns:
         A ``Report``.
@@ -135,15 +102,21 @@ def check(
         raise ValueError("give either the switch's rates or a model")
     model_file = ModelFile.of(given := rates if model is None else model)
     given = model_file.load() if model_file else given
-    network = unguarded(given) if model is not None or isinstance(given, gillespy2.Model) else None
+    network: Any = given if model is not None or isinstance(given, gillespy2.Model) else None
+    if network is not None:
+        from_model(network)  # which says what is wrong with anything else
+    elif any_start:
+        raise ValueError("any_start concerns the start of a model, and rates alone have none")
+    max_states = state_limit(max_states, network)
     rates = given if network is None else switch_rates(network)
     grid = _one_point(rates) if network is None or rates else pd.DataFrame({"name": [model_name(network)]})
     recording = read_trajectories(table, network, encoding, sheet, use)
     kind: Kind = "approximate" if approximate else "exact"
-    row_alpha = alpha / (
-        RECORDED_TESTS * bool(recording.switch) + (model_tests(network) if network and recording.whole else 0)
-    )
-    findings, notes = _judged(recording, grid, network, kind, row_alpha, seed)
+    any_start = bool(any_start) or (model is None and network is not None and bool(rates))
+    tests = most_alarms(None, len(network.listOfSpecies)) if network and recording.whole else 0
+    row_alpha = alpha / (tests + most_alarms(None, None) * bool(recording.switch))
+    stated = Rates(*grid[list(RATES)].iloc[0].tolist()) if recording.switch else None
+    result, notes = check_recording(recording, stated, network, kind, row_alpha, seed, any_start, max_states)
     recorded = cast(Trajectories, recording.switch or recording.whole)
 
     file = os.fspath(table) if isinstance(table, str | os.PathLike) else None
@@ -153,6 +126,7 @@ def check(
         file or "TRAJECTORIES.csv",
         *_options(grid, model_file, kind, alpha, seed),
     ]
+    words += ["--any-start"] * any_start + (["--max-states", str(max_states)] if max_states else [])
     words += ["--sheet", sheet] if sheet else []
     words += [word for role, column in (use or {}).items() for word in ("--use", f"{role}={column}")]
     trajectories = recorded.firsts.size
@@ -165,6 +139,8 @@ def check(
         seed=seed,
         alpha=alpha,
         versions=decisive_versions(),
+        max_states=max_states,
+        any_start=any_start,
     )
     description = Description(
         settings=settings,
@@ -174,11 +150,11 @@ def check(
         grid_file=None,
         notes=[
             f"Checked {(recorded.events or recorded).index.size - trajectories:,} steps of {size}.",
-            *dict.fromkeys([*recorded.notes, *notes]),
+            *dict.fromkeys(notes),
         ],
         topic="switch" if network is None else "model",
         formulas={} if network is None else formulas_of(network),
     )
     collector = Collector(description, grid)
-    collector.add(0, 0, result_of(findings, kind, row_alpha, math.nan))
+    collector.add(0, 0, result)
     return collector.report()

@@ -4,6 +4,7 @@ import dataclasses
 import math
 import os
 from collections.abc import Mapping, Sequence
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -12,28 +13,28 @@ import pandas as pd
 from .._checks import (
     DISAGREEMENTS,
     POOLED,
-    POOLED_REACTIONS,
-    REACTIONS,
     VERDICTS,
     Apparent,
+    Cause,
     Evidence,
+    Reference,
     Result,
     Row,
     apparent_rates,
+    is_on_model,
     rate_finding,
 )
 from .._pages import Detail, comparable_error
 from .folder import RESULTS_FORMAT, RunFolder, read_json
 from .records import Description, SolverEntry, structured
 from .report import Report
+from .upgrade import upgraded
 
 MOST_DETAILS = 12
 _ROWS_PER_FRAME = 20_000
 _LABEL = {"point": int, "solver": str}
 _COLUMNS = _LABEL | {field.name: field.type for field in dataclasses.fields(Row)}
 _EVIDENCE = _LABEL | {field.name: field.type for field in dataclasses.fields(Evidence)}
-# The checks whose evidence adds up over a grid, and the rows that it then gives.
-_POOLED = {"rates": POOLED, REACTIONS: POOLED_REACTIONS}
 _COSTS = _LABEL | {"seconds_per_trajectory": float}
 
 
@@ -91,21 +92,35 @@ class Collector:
         self._solvers = run.solvers
         self._rows = _GrowingTable(_COLUMNS)
         self._costs = _GrowingTable(_COSTS)
-        self._evidence = {check: _GrowingTable(_EVIDENCE) for check in _POOLED}
+        self._evidence = {check: _GrowingTable(_EVIDENCE) for check in POOLED}
         self._worst: list[_Ranked] = []
+        # By solver and side: the first point at which it disagrees, and the causes that explain every such
+        # one.
+        self._causes: dict[tuple[str, bool], tuple[int, list[Cause]]] = {}
 
     def add(self, point: int, solver: int, result: Result) -> None:
         label = {"point": point, "solver": self._solvers[solver]}
         for row in result.rows:
             self._rows.add(label | vars(row))
-        for check, found in (("rates", result.evidence), (REACTIONS, result.reactions)):
+        for check, found in (("rates", result.evidence), ("reactions", result.reactions)):
             for evidence in found if self._run.topic != "features" else ():
                 self._evidence[check].add(label | vars(evidence))
         self._costs.add(label | {"seconds_per_trajectory": result.seconds})
+        for on_model in {is_on_model(row.check) for row in result.rows if row.verdict in DISAGREEMENTS}:
+            if result.causes is not None:
+                own = [cause for cause in result.causes if cause.on_model == on_model]
+                self._keep_shared_causes((self._solvers[solver], on_model), point, own)
         if result.panels:
             detail = Detail(point, self._solvers[solver], result.panels)
             ranked = min(_Ranked.of(row, solver, detail) for row in result.rows)
             self._worst = sorted([*self._worst, ranked])[:MOST_DETAILS]
+
+    def _keep_shared_causes(self, key: tuple[str, bool], point: int, causes: list[Cause]) -> None:
+        (first, kept), (_, other) = sorted(
+            [(point, causes), self._causes.get(key, (point, causes))], key=itemgetter(0)
+        )
+        shared = {(cause.kind, cause.name) for cause in other}
+        self._causes[key] = first, [cause for cause in kept if (cause.kind, cause.name) in shared]
 
     def _in_order(self, rows: pd.DataFrame) -> pd.DataFrame:
         place = rows["point"] * len(self._solvers) + rows["solver"].map(self._solvers.index).astype(int)
@@ -120,16 +135,16 @@ class Collector:
         found: list[Apparent],
     ) -> dict[str, object]:
         """Every row belongs to a rate set, so this one stands at the set whose own evidence is strongest."""
-        steps = rows.loc[(rows["solver"] == solver.name) & (rows["check"] == check), "samples"].sum()
-        row = rate_finding(_POOLED[check], found, int(steps), self._run.row_alpha).row(
-            solver.kind, self._run.row_alpha
-        )
+        own = rows[(rows["solver"] == solver.name) & (rows["check"] == check)]
+        finding = rate_finding(POOLED[check], found, int(own["samples"].sum()), self._run.row_alpha)
+        finding = dataclasses.replace(finding, reference=Reference(own["reference"].max()))
+        row = finding.row(solver.kind, self._run.row_alpha)
         strength = (evidence["score"] ** 2 / evidence["score_variance"]).fillna(0)
         return {"point": evidence.loc[strength.idxmax(), "point"], "solver": solver.name} | vars(row)
 
     def report(self) -> Report:
         rows, pooled = self._rows.frame(), []
-        apparent: dict[str, dict[str, list[Apparent]]] = {check: {} for check in _POOLED}
+        apparent: dict[str, dict[str, list[Apparent]]] = {check: {} for check in POOLED}
         for check, found in apparent.items():
             evidence = self._in_order(self._evidence[check].frame())
             for solver in self._run.settings.solvers:
@@ -139,8 +154,12 @@ class Collector:
                         pooled.append(self._pooled_row(check, solver, rows, own, found[solver.name]))
         rows = pd.concat([rows, _frame(pooled, _COLUMNS)], ignore_index=True)
         table, costs = _with_rates(self._in_order(rows), self._grid), self._in_order(self._costs.frame())
+        causes: dict[str, dict[str, list[Cause]]] = {}
+        for (name, on_model), (_, shared) in sorted(self._causes.items()):
+            causes.setdefault(name, {})["model" if on_model else "switch"] = shared
+        details = [ranked.detail for ranked in self._worst]
         return Report(
-            table, costs, self._run, self._grid, [ranked.detail for ranked in self._worst], *apparent.values()
+            table, costs, self._run, self._grid, details, apparent["rates"], apparent["reactions"], causes
         )
 
 
@@ -156,12 +175,15 @@ def _saved_apparent(rows: list[dict[str, Any]]) -> dict[str, list[Apparent]]:
 def _saved_report(path: Path, run: Description, grid: pd.DataFrame) -> Report:
     document = read_json(path, RESULTS_FORMAT)
     try:
-        table = _with_rates(_frame(document["rows"], _COLUMNS), grid)
+        table = _with_rates(_frame(list(map(upgraded, document["rows"])), _COLUMNS), grid)
         details = structured(document["details"], list[Detail])
-        apparent = (
+        causes = structured(document.get("causes", {}), dict[str, dict[str, list[Cause]]])
+        apparent, reactions = (
             _saved_apparent(document.get(key, [])) for key in ("apparent_rates", "apparent_reactions")
         )
-        return Report(table, _frame(document["costs"], _COSTS), run, grid, details, *apparent)
+        return Report(
+            table, _frame(document["costs"], _COSTS), run, grid, details, apparent, reactions, causes
+        )
     except (KeyError, TypeError) as error:
         raise ValueError(f"the run folder {path.parent} is damaged: {error!r}") from None
 

@@ -14,11 +14,13 @@ from fim_model._internal import require_writable
 from .._checks import Result
 from .._output import write_json
 from .records import Description, Settings, structured
+from .upgrade import upgraded
 
 # Format 2 added each result's evidence on the rates. A release that cannot add that up over the grid would
 # miss a failure, and so must refuse the folder. Format 1 is read as having none. Format 3 added the checks
-# of any model, which earlier folders are read as lacking.
-FORMAT = 3
+# of any model, which earlier folders are read as lacking. Format 4 added each row's reason, reference and
+# remark, which ``upgrade`` finds for earlier rows, and each result's causes.
+FORMAT = 4
 RESULTS_FORMAT = 1
 OUTPUTS = ("report.html", "results.csv", "results.json")
 
@@ -94,6 +96,7 @@ class RunFolder:
     def stored(self, point: int, solver: int) -> Result | None:
         """The result, or None if it is missing or damaged."""
         try:
-            return structured(json.loads(self._file(point, solver).read_bytes()), Result)
-        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            fields = json.loads(self._file(point, solver).read_bytes())
+            return structured(fields | {"rows": list(map(upgraded, fields["rows"]))}, Result)
+        except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
             return None

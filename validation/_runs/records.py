@@ -45,6 +45,8 @@ class Settings:
     seed: int
     alpha: float
     versions: dict[str, str]
+    max_states: int | None = None
+    any_start: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,3 +68,8 @@ class Description:
     @property
     def solvers(self) -> list[str]:
         return [solver.name for solver in self.settings.solvers]
+
+    @property
+    def ran_solvers(self) -> bool:
+        """Or else the trajectories were made elsewhere."""
+        return self.command.startswith("fim-switch validate")

@@ -9,13 +9,14 @@ from typing import IO
 
 import pandas as pd
 
-from .._checks import RUN, VERDICTS, Apparent
+from .._checks import RUN, VERDICTS, Apparent, Cause
 from .._output import plain, replacing, write_table
 from .._pages import Detail, Headline, Outcome, validation_page
+from .features import feature_sentence, feature_table
 from .folder import RESULTS_FORMAT, RunFolder
-from .model_verdicts import feature_sentence, feature_table
 from .records import Description, structured
-from .verdicts import headline, solver_verdict
+from .upgrade import upgraded
+from .verdicts import headline, sides_of, solver_verdict
 
 
 def _write_rows(file: IO[str], name: str, table: pd.DataFrame) -> None:
@@ -38,8 +39,8 @@ class Report:
     """The result of ``validate`` or ``check``. It prints as a summary, and displays as a page in Jupyter.
 
     Attributes:
-        table: A DataFrame with a row for each rate set, solver and check: its ``verdict``, ``effect`` and
-            ``p_value``.
+        table: A DataFrame with a row for each rate set, solver and check: its ``verdict`` and the
+            ``reason`` for it, its ``effect`` and ``p_value``, and its ``reference``.
         costs: A DataFrame of the seconds that each solver took. They vary, so they are not in ``table``.
     """
 
@@ -50,9 +51,12 @@ class Report:
     _details: list[Detail]
     _apparent: dict[str, list[Apparent]] = field(default_factory=dict)
     _reactions: dict[str, list[Apparent]] = field(default_factory=dict)
+    _causes: dict[str, dict[str, list[Cause]]] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update({"_reactions": {}} | state)
+        vars(self).update({"_reactions": {}, "_causes": {}} | state)
+        if "reason" not in self.table:
+            vars(self)["table"] = pd.DataFrame(map(upgraded, self.table.to_dict("records")))
         if isinstance(state["_run"], dict):  # pickled by release 0.1
             vars(self)["_run"] = structured(state["_run"], Description)
             vars(self)["_details"] = structured(state["_details"], list[Detail])
@@ -123,7 +127,9 @@ class Report:
             rows = self.table[self.table["solver"] == solver]
             complete = (self.costs["solver"] == solver).sum() == len(self._grid)
             apparent, reactions = self._apparent.get(solver, []), self._reactions.get(solver, [])
-            verdict = solver_verdict(solver, rows, complete, apparent, reactions, self._run)
+            model, switch = sides_of(rows, apparent, reactions, self._causes.get(solver, {}), self._run)
+            is_edited = self._run.ran_solvers and self._run.topic == "model" and bool(reactions)
+            verdict = solver_verdict(solver, model, switch, complete, is_edited)
             if len(features):
                 verdict = replace(verdict, sentence=feature_sentence(features[solver]))
             verdicts.append(verdict)
@@ -133,6 +139,7 @@ class Report:
         run = self._run
         outcome = Outcome(
             headline=self._headline,
+            topic=run.topic,
             notes=self.notes,
             table=self.table,
             costs=self.costs,
@@ -165,6 +172,7 @@ class Report:
         if self._run.grid_file:
             write_table(Path(folder, self._run.grid_file), self._grid)
         head = {"format": RESULTS_FORMAT, "passed": self.passed, **vars(self._run), "details": self._details}
+        head["causes"] = self._causes
         with replacing(Path(folder, "results.json")) as file:
             file.write(json.dumps(plain(head))[:-1])
             _write_rows(file, "apparent_rates", _apparent_table(self._apparent).drop(columns="firings"))

@@ -16,7 +16,7 @@ from _fim_host.machine import cores
 from analytic._internal import Rates
 from fim_model._internal import connected
 
-from .._checks import REQUIRED, RUN, Task, model_tests, switch_tests
+from .._checks import REQUIRED, RUN, Task, most_alarms
 from .._experiments import RATE_SETS_KEPT
 from .._inputs import RATES
 from .._progress import showing_progress
@@ -27,7 +27,7 @@ from .folder import RunFolder
 from .local import run_locally
 from .records import Description, Settings, SolverEntry
 from .report import Report
-from .settings import ALPHA, decisive_versions, grid_digest, positive, recorded_versions, whole
+from .settings import ALPHA, decisive_versions, grid_digest, positive, recorded_versions, state_limit, whole
 from .subject import Subject, formulas_of, model_digest, switch_rates
 
 MOST_TRAJECTORIES = 10**8
@@ -42,6 +42,8 @@ def _command(source: list[str], solvers: list[Solver], settings: Settings) -> st
             words += ["--approximate", solver.option]
     if settings.trajectories:
         words += ["--trajectories", str(settings.trajectories)]
+    if settings.max_states:
+        words += ["--max-states", str(settings.max_states)]
     if settings.alpha != ALPHA:
         words += ["--alpha", str(settings.alpha)]
     return shlex.join([*words, "--seed", str(settings.seed)])
@@ -62,11 +64,13 @@ class Run:
         encoding: str | None = None,
         approximate: Any = None,
         sheet: str | None = None,
+        max_states: int | None = None,
     ) -> None:
         alpha, timeout = positive("alpha", alpha, 1), positive("timeout", timeout, math.inf)
         seed = whole("seed", seed, 0, math.inf)
         if trajectories is not None:
             trajectories = whole("trajectories", trajectories, 1, MOST_TRAJECTORIES)
+        max_states = state_limit(max_states, model)
         self._subject = subject = Subject.of(grid, model, encoding, sheet)
         self.grid, self._timeout, model = subject.grid, timeout, subject.model
         is_switch_alone = subject.has_switch and (
@@ -91,6 +95,7 @@ class Run:
             seed=seed,
             alpha=alpha,
             versions=decisive_versions(*packages),
+            max_states=max_states,
         )
         self.description = Description(
             settings=settings,
@@ -99,7 +104,7 @@ class Run:
             versions=recorded_versions(*packages),
             command=_command(subject.source, self.solvers, settings),
             grid_file=subject.grid_file,
-            notes=[*subject.notes, *selection.notes],
+            notes=[*subject.notes, *self._edits(), *selection.notes],
             topic=subject.topic,
             formulas={} if model is None else formulas_of(model),
         )
@@ -107,12 +112,23 @@ class Run:
     def _tests(self, solver: Solver) -> int:
         """The most rows that can raise a false alarm."""
         subject, points = self._subject, len(self.grid)
-        tests = switch_tests(solver, points) * subject.has_switch
-        if subject.model_at and solver.takes_model and solver.kind != "deterministic":
+        tests = most_alarms(solver, None, points) * subject.has_switch
+        if subject.model_at and solver.takes_model:
             if subject.model is None:
-                return sum(model_tests(subject.model_at(point)) for point in range(points))
-            tests += model_tests(subject.model) * points + (points > 1)
+                return sum(most_alarms(solver, len(subject.model_at(p).listOfSpecies)) for p in range(points))
+            tests += most_alarms(solver, len(subject.model.listOfSpecies), points)
         return tests
+
+    def _edits(self) -> Iterator[str]:
+        model = self._subject.model
+        if model is not None and self._subject.has_switch and any(item.takes_model for item in self.solvers):
+            roles = ", ".join(f"{role} = {name}" for role, name in fim_model.species_of(model).items())
+            yield (
+                f"The model was recognised as the switch ({roles}), so each solver was also given edited "
+                "copies "
+                "of it: with other starting counts and output times, and with some propensities set to 0. A "
+                "solver that takes events was given a plain switch with an event as well."
+            )
 
     def _turn(self, pair: tuple[int, int]) -> tuple[int, bool, bool, int, int]:
         """A few rate sets at a time, by solver. Those that compile come first, and the rest fill the gaps.
@@ -149,6 +165,7 @@ class Run:
                 model=model,
                 digest=model_digest(model) if model else "",
                 is_feature=subject.topic == "features",
+                max_states=settings.max_states,
             )
 
     def execute(
@@ -206,6 +223,7 @@ def validate(
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
     approximate: Any = None,
+    max_states: int | None = None,
 ) -> Report:
     """Run solvers on the switch or on any model, and compare them with the exact solution.
 
@@ -218,7 +236,8 @@ def validate(
             By default, the exact GillesPy2 solvers that can run the model.
         approximate: Those of the solvers that are ``biased`` where they disagree, and do not ``fail``.
         model: Any ``gillespy2.Model`` or model file. Every species is judged, over its own time span. If it
-            has too many states for the exact solution, the reference is NumbaSSASolver.
+            has too many states for the exact solution, the reference is a fresh sample.
+        max_states: The most states for a model's exact solution. By default, those that take about 15 s.
         trajectories: The number in each experiment. By default it is chosen by each solver's speed.
         seed: The same seed gives the same table.
         alpha: The most that the chance of any false alarm in the whole run may be.
@@ -236,9 +255,17 @@ def validate(
     >>> report.passed
     True
     """
-    return Run(grid, solvers, model, trajectories, seed, alpha, timeout, approximate=approximate).execute(
-        out, workers, client, progress
-    )
+    return Run(
+        grid,
+        solvers,
+        model,
+        trajectories,
+        seed,
+        alpha,
+        timeout,
+        approximate=approximate,
+        max_states=max_states,
+    ).execute(out, workers, client, progress)
 
 
 def assert_exact(solver: Any, grid: Any = "quick", **options: Any) -> Report:

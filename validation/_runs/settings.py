@@ -21,6 +21,12 @@ def whole(name: str, value: object, least: int, most: float) -> int:
     return int(value)
 
 
+def state_limit(max_states: object, model: object) -> int | None:
+    if max_states is not None and model is None:
+        raise ValueError("max_states limits the exact solution of a model, and there is none")
+    return None if max_states is None else whole("max_states", max_states, 1, 10**9)
+
+
 def digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 

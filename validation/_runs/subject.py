@@ -9,7 +9,7 @@ import gillespy2
 import pandas as pd
 
 import fim_model
-from fim_model._internal import as_written, from_model, to_text, unguarded, warn_of_no_effect, with_variables
+from fim_model._internal import as_written, from_model, to_text, warn_of_no_effect, with_variables
 
 from .._checks import TABLE_COLUMNS
 from .._experiments import DEFAULT_END, LARGEST_CHECKED_COUNT, Start, feature_models, own_times
@@ -50,7 +50,7 @@ def formulas_of(model: gillespy2.Model) -> dict[str, str]:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Subject:
-    """The ``grid`` has the six rates if it ``has_switch``. ``model_at`` gives a point's model, unguarded.
+    """The ``grid`` has the six rates if it ``has_switch``. ``model_at`` gives a point's model.
 
     ``source`` is the flags that name all this, and ``grid_file`` is where a grid from Python is saved for
     them.
@@ -104,7 +104,7 @@ class Subject:
         warn_of_no_effect(from_model(model), list(varied))
 
         def model_at(point: int) -> gillespy2.Model:
-            return unguarded(with_variables(model, varied.iloc[point].to_dict()))
+            return with_variables(model, varied.iloc[point].to_dict())
 
         fim_model.simulate(model_at(0), times=[0.0])  # which refuses what cannot be simulated
         rates = [switch_rates(model_at(point)) for point in range(len(points))] if switch_rates(model) else []

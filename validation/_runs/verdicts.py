@@ -1,31 +1,43 @@
-"""From a table of checks to a verdict on each solver, in words that claim no more than was shown."""
+"""From a table of checks to a verdict on each solver, in words that claim no more than was shown.
+
+A verdict is decided from the rows' fields alone, and its sentence is made last. The rows on the model and
+those on the switch are each a *side*, and both sides are worded by the same code.
+"""
 
 import math
-from dataclasses import replace
-from typing import cast
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import pandas as pd
 
 from .._checks import (
     CLOCK,
-    DECISIVE,
     DISAGREEMENTS,
-    OWN_WORD,
-    RATE_EQUATIONS,
+    POOLED,
     RUN,
+    SPECIES,
     SUSPECTS,
     Apparent,
+    Cause,
+    Reason,
+    Reference,
     culprits,
-    explanation,
     is_decisive,
     is_on_model,
 )
 from .._pages import Headline, SolverVerdict
 from .inconclusive import doubts
-from .model_verdicts import WIDEST_BOUND, blame, percent, reference_of, resolution, species_rows
 from .records import Description
 
-_MOST_NAMED = 4
+# A rate that could be out by more than this is called unresolved, and so is a reaction with fewer firings.
+_WIDEST_BOUND, _FEWEST_FIRINGS = 0.9, 100
+_MOST_LISTED, _MOST_CHECKS, _MOST_DESCRIBED, _LONGEST_FORMULA = 8, 4, 2, 90
+_REFERENCES = {
+    Reference.EXACT: "the exact solution",
+    Reference.SAMPLE: "a sample from NumbaSSASolver",
+    Reference.DIRECT: "a sample from a plain direct method",
+    Reference.DRAWS: "exact draws of each step",
+}
 _OWN_MODEL = "To try your own model, give it with --model."
 _SCOPES = {
     "switch": "Not looked at: anything but the switch's six reactions. --grid features tries other kinds. "
@@ -33,123 +45,226 @@ _SCOPES = {
     "model": "Not looked at: other parameter values, later times, or what happens between output times.",
     "features": f"Not looked at: these features together, or in other forms. {_OWN_MODEL}",
 }
-_NO_SWITCH = " Whether trajectories and seeds are independent is tested only on the switch."
+# What a pass on a model leaves open, unless that check passed too.
+_ALSO_SHOWN = {
+    "model_step_times": "the order in time",
+    "model_repeats": "that trajectories are not repeated",
+    "model_independence": "that they are independent",
+    "model_seeds": "that the seed is used",
+}
 
 
-def _resolution(apparent: list[Apparent]) -> str:
-    bounds = {item.rate: item.bound for item in apparent if item.rate != CLOCK}
-    resolved = {rate: bound for rate, bound in bounds.items() if bound <= WIDEST_BOUND}
-    if not resolved:
-        return "no disagreement, but no rate is resolved"
-    each = ", ".join(f"{rate} {percent(bound)}" for rate, bound in resolved.items())
-    vague = [rate for rate in bounds if rate not in resolved]
-    absent = [rate for rate in SUSPECTS if rate not in (*bounds, CLOCK)]
-    text = f"every rate right to within {percent(max(resolved.values()))} ({each})"
-    if vague:
-        text = f"right to within {each}; {', '.join(vague)} not resolved"
-    return f"{text}; {', '.join(absent)} only tried at 0" if absent else text
+def percent(bound: float) -> str:
+    """Two digits, rounded up."""
+    unit = 10 ** (math.floor(math.log10(100 * bound)) - 1)
+    return f"{math.ceil(100 * bound / unit) * unit:.3g}%"
 
 
-def _disagreement(name: str, wrong: pd.DataFrame, apparent: list[Apparent], alpha: float) -> SolverVerdict:
-    verdict, checks = (
-        wrong["verdict"].iloc[0],
-        list(wrong.sort_values("p_value", kind="stable")["check"].unique()),
-    )
-    sentence = f"disagrees in {', '.join(checks[:_MOST_NAMED])}"
-    if checks[_MOST_NAMED:]:
-        sentence += f" and {len(checks) - _MOST_NAMED} more"
-    if not apparent:
-        return SolverVerdict(name, verdict, sentence)
-    # No wrong rate breaks an invariant. And nothing sees a wrong rate better than its own score, so
-    # that score must be nearly as significant as the worst disagreement.
-    possible = "invariants" not in checks and set(checks) & DECISIVE
-    level = min(alpha, math.sqrt(max(wrong["p_value"].min(), 1e-30)))
-    best = culprits(apparent, level) if possible else []
-    return SolverVerdict(
-        name, verdict, f"{explanation(best)}; {sentence}", culprits=tuple(item.rate for item in best)
+def listed(items: list[str], between: str = ", ", most: int = _MOST_LISTED) -> str:
+    return between.join(items[:most]) + (f" and {len(items) - most} more" if items[most:] else "")
+
+
+def species_rows(rows: pd.DataFrame) -> pd.DataFrame:
+    own = rows[rows["check"].str.startswith(SPECIES)]
+    return own.assign(species=own["check"].str.removeprefix(SPECIES))
+
+
+def _reference_of(rows: pd.DataFrame) -> str:
+    """What the species were compared with."""
+    used = set(species_rows(rows)["reference"])
+    return (
+        " or ".join(words for name, words in _REFERENCES.items() if name in used)
+        or _REFERENCES[Reference.EXACT]
     )
 
 
-def _agreement(name: str, rows: pd.DataFrame, apparent: list[Apparent]) -> SolverVerdict:
-    """What the switch's own rows show, if none disagrees."""
-    if (rows["check"] == "mean_field").any():
-        gap = rows["mean_field_gap"].abs().max()
-        caveat = "" if math.isnan(gap) else f", whose fraction on is off by up to {gap:.0%}"
-        return SolverVerdict(name, "pass", f"matches the rate equations{caveat}")
-    if not apparent:
-        return SolverVerdict(name, "pass", "no disagreement")
-    bounds = [item.bound for item in apparent if item.rate != CLOCK]
-    # What is noted of the seeds is no fault, but a user would want to know.
-    remarks = rows.loc[rows["check"] == "seeds", "note"].str.split("; ").explode().unique()
-    sentence = ". Note: ".join([_resolution(apparent), *(remark for remark in remarks if "seed" in remark)])
-    return SolverVerdict(name, "pass", sentence, max(bounds, default=math.nan))
+@dataclass(frozen=True, eq=False)
+class Side:
+    """One solver's ``rows`` on the model or on the switch, and the rates that it appears to use there.
 
+    ``causes`` explain every point at which a row fails. They are None if none were tried.
+    """
 
-def _has_decisive_pass(rows: pd.DataFrame) -> bool:
-    return any(map(is_decisive, rows.loc[rows["verdict"] == "pass", "check"].unique()))
+    rows: pd.DataFrame
+    apparent: list[Apparent]
+    causes: list[Cause] | None
+    on_model: bool
+    formulas: Mapping[str, str]
 
+    @property
+    def wrong(self) -> pd.DataFrame:
+        return self.rows[self.rows["verdict"].isin(DISAGREEMENTS)].sort_values("p_value", kind="stable")
 
-def _model_agreement(name: str, rows: pd.DataFrame, reactions: list[Apparent]) -> SolverVerdict:
-    if len(field := rows[rows["check"] == RATE_EQUATIONS]):
-        note = field.sort_values("mean_field_gap", na_position="first")["note"].iloc[-1]
-        lead = (
-            "matches the rate equations, and has no noise"
-            if "pass" in set(field["verdict"])
-            else "not compared with the rate equations"
+    @property
+    def has_decisive_pass(self) -> bool:
+        return any(map(is_decisive, self.rows.loc[self.rows["verdict"] == "pass", "check"].unique()))
+
+    @property
+    def culprits(self) -> list[Apparent]:
+        """Nothing sees a wrong rate better than its own score, so that must be nearly as significant."""
+        wrong = self.wrong
+        if self.causes is None:
+            is_possible = (wrong["reason"] != Reason.IMPOSSIBLE).all() and any(
+                map(is_decisive, wrong["check"])
+            )
+            return (
+                culprits(self.apparent, math.sqrt(max(wrong["p_value"].min(), 1e-30))) if is_possible else []
+            )
+        tried = {cause.name for cause in self.causes if cause.kind == "rate"}
+        best = culprits(self.apparent, math.sqrt(max(wrong["p_value"].min(), 1e-12)))
+        return [item for item in best if item.rate in tried]
+
+    def _rate(self, item: Apparent) -> str:
+        if not self.on_model:
+            return str(item)
+        formula = self.formulas.get(item.rate, "")
+        formula = formula if len(formula) <= _LONGEST_FORMULA else f"{formula[:_LONGEST_FORMULA]}..."
+        name = (
+            "every reaction"
+            if item.rate == CLOCK
+            else f"reaction {item.rate!r}" + f", {formula}," * bool(formula)
         )
-        return SolverVerdict(name, "pass", f"{lead}; {note or 'the true mean was not worked out'}")
-    bounds = [item.bound for item in reactions if item.bound <= WIDEST_BOUND]
-    return SolverVerdict(name, "pass", resolution(rows, reactions), max(bounds, default=math.nan))
+        return f"{name} at {item.written(item.ratio)} times its rate ({item.interval})"
+
+    def _where(self, is_explained: bool) -> str:
+        """What disagrees, and for the worst of it where and when."""
+        wrong, parts = self.wrong.drop_duplicates("check"), []
+        if len(species := species_rows(wrong)):
+            worst = species.iloc[0]
+            example = (
+                worst["note"]
+                if worst["reason"] == Reason.IMPOSSIBLE
+                else f"{worst['species']}: {worst['note']}"
+            )
+            parts.append(f"wrong in {listed(list(species['species']))} ({example})")
+        others = wrong.drop(species.index)
+        others = others.iloc[(others["check"] != "idle_steps").argsort(kind="stable")]  # the plainest to read
+        described = others[(others["note"] != "") & ~others["check"].isin([*POOLED, *POOLED.values()])]
+        described = described[~described["note"].isin(species["note"])].head(
+            _MOST_DESCRIBED * (not is_explained)
+        )
+        checks = [f"{row.check} ({row.note})" for row in described.itertuples()]
+        checks += list(others.drop(described.index)["check"])
+        return "; ".join([*parts, f"disagrees in {listed(checks, most=_MOST_CHECKS)}"] if checks else parts)
+
+    def disagreement(self) -> str:
+        best = [
+            *map(self._rate, self.culprits[:4]),
+            *(cause.words for cause in self.causes or () if cause.words),
+        ]
+        if best:
+            lead = f"best explained by {', or '.join(best)}" + "; the data cannot tell these apart" * (
+                len(best) > 1
+            )
+        elif not self.apparent:
+            return self._where(False)
+        else:
+            lead = (
+                "no single rate explains it" if self.on_model else "no single rate or clock error explains it"
+            )
+        return f"{lead}; {self._where(bool(best))}"
+
+    @property
+    def resolved(self) -> list[Apparent]:
+        """A rate of the switch has no count of firings."""
+        rates = (item for item in self.apparent if item.rate != CLOCK)
+        return [item for item in rates if item.bound <= _WIDEST_BOUND and not item.firings < _FEWEST_FIRINGS]
+
+    def _resolution(self) -> list[str]:
+        rates, resolved = [item for item in self.apparent if item.rate != CLOCK], self.resolved
+        resolved = sorted(resolved, key=lambda item: item.bound) if self.on_model else resolved
+        each = listed([f"{item.rate} {percent(item.bound)}" for item in resolved], most=2 * _MOST_LISTED)
+        worst = percent(max((item.bound for item in resolved), default=1))
+        rare = [item.rate for item in rates if item.firings < _FEWEST_FIRINGS]
+        vague = [item.rate for item in rates if item not in resolved and item.rate not in rare]
+        absent = [rate for rate in SUSPECTS[:-1] if not self.on_model and rate not in [x.rate for x in rates]]
+        if self.on_model:
+            lead = f"reactions right to within: {each}" + f", up to {worst}" * (
+                len(resolved) > 2 * _MOST_LISTED
+            )
+        else:
+            lead = f"right to within {each}" if vague else f"every rate right to within {worst} ({each})"
+        return [
+            lead if resolved else "no rate is resolved" * bool(rates),
+            f"hardly fired, and so not tested: {listed(rare)}" * bool(rare),
+            f"{listed(vague)} not resolved" * bool(vague and resolved),
+            f"{listed(absent)} only tried at 0" * bool(absent and resolved),
+        ]
+
+    def agreement(self) -> str:
+        """What was shown, and what was not."""
+        rows, passed = self.rows, set(self.rows.loc[self.rows["verdict"] == "pass", "check"])
+        if len(field := rows[rows["reference"] == Reference.RATE_EQUATIONS]):
+            worst = field.sort_values("mean_field_gap", key=abs, na_position="first").iloc[-1]
+            if self.on_model:
+                note = worst["note"] or "the true mean was not worked out"
+                return f"matches the rate equations, and has no noise; {note}"
+            gap = abs(worst["mean_field_gap"])
+            caveat = "" if math.isnan(gap) else f", whose fraction on is off by up to {gap:.0%}"
+            return f"matches the rate equations{caveat}"
+        species = species_rows(rows).drop_duplicates("species")
+        unshown = species[~species["check"].isin(passed)]
+        agreeing = len(species) - len(unshown)
+        parts = [f"{agreeing} of {len(species)} species agree with {_reference_of(rows)}"] * bool(agreeing)
+        for note, group in unshown.groupby("note", sort=False):
+            parts.append(f"not shown for {listed(list(group['species']))}: {note}")
+        open_ = [words for check, words in _ALSO_SHOWN.items() if agreeing and check not in passed]
+        parts += [*self._resolution(), f"not shown: {', '.join(open_)}" * bool(open_)]
+        return "; ".join(filter(None, parts)) or "no disagreement"
 
 
-def _joined(on_model: SolverVerdict | None, on_switch: SolverVerdict | None) -> SolverVerdict:
-    if on_model and on_switch:
-        sentence = f"{on_model.sentence}. As a switch: {on_switch.sentence}"
-        return replace(on_switch, sentence=sentence, culprits=on_switch.culprits + on_model.culprits)
-    return cast(SolverVerdict, on_model or on_switch)
+def solver_verdict(name: str, model: Side, switch: Side, is_complete: bool, is_edited: bool) -> SolverVerdict:
+    """If the model ``is_edited`` for the switch's experiments, the verdict on those says so."""
+    rows, sides = pd.concat([model.rows, switch.rows]), (model, switch)
+    verdicts, remarks = set(rows["verdict"]), [f"Note: {x}" for x in rows["remark"].unique() if x]
 
+    def said(verdict: str, sentences: list[str], **more: object) -> SolverVerdict:
+        label = "As a switch, on edited copies of the model: " if is_edited else "As a switch: "
+        if sentences[1:] and sentences[1] and (sentences[0] or is_edited):
+            sentences = [sentences[0], label + sentences[1]]
+        return SolverVerdict(name, verdict, ". ".join(filter(None, [*sentences, *remarks])), **more)  # type: ignore[arg-type]
 
-def solver_verdict(
-    name: str,
-    rows: pd.DataFrame,
-    complete: bool,
-    apparent: list[Apparent],
-    reactions: list[Apparent],
-    run: Description,
-) -> SolverVerdict:
-    verdicts, alpha = set(rows["verdict"]), run.settings.alpha
     if "error" in verdicts and "fail" not in verdicts:
         return SolverVerdict(name, "error", rows.loc[rows["verdict"] == "error", "note"].iloc[0])
+    if verdicts & set(DISAGREEMENTS):
+        blamed = tuple(item.rate for side in (switch, model) if len(side.wrong) for item in side.culprits)
+        sentences = [side.disagreement() if len(side.wrong) else "" for side in sides]
+        return said("fail" if "fail" in verdicts else "biased", sentences, culprits=blamed)
+    if not is_complete or (rows["check"] == RUN).any():
+        return SolverVerdict(name, "inconclusive", "no disagreement so far, but some points have no result")
+    species = species_rows(model.rows)
+    if len(own := species[species["reason"] == Reason.OWN_REFERENCE]):
+        return SolverVerdict(name, "inconclusive", f"no disagreement, but {own['note'].iloc[0]}")
+    if not any(side.has_decisive_pass for side in sides):
+        notes = (species if len(species) else model.rows)["note"].unique()
+        return said(
+            "inconclusive",
+            ["; ".join(notes) or "no check against the exact solution had the samples to tell"],
+        )
+    sentences = [
+        model.agreement() if len(model.rows) else "",
+        switch.agreement() if switch.has_decisive_pass else "",
+    ]
+    bounds = [item.bound for item in (switch.apparent or model.resolved) if item.rate != CLOCK]
+    return said("pass", sentences, resolution=max(bounds, default=math.nan))
+
+
+def sides_of(
+    rows: pd.DataFrame,
+    apparent: list[Apparent],
+    reactions: list[Apparent],
+    causes: Mapping[str, list[Cause]],
+    run: Description,
+) -> tuple[Side, Side]:
     on_model = rows["check"].map(is_on_model).astype(bool)
-    is_wrong = rows["verdict"].isin(DISAGREEMENTS)
-    if is_wrong.any():
-        model, switch = rows[is_wrong & on_model], rows[is_wrong & ~on_model]
-        sentence, blamed = blame(model, reactions, run.formulas, alpha) if len(model) else ("", ())
-        return _joined(
-            SolverVerdict(name, model["verdict"].iloc[0], sentence, culprits=blamed) if len(model) else None,
-            _disagreement(name, switch, apparent, alpha) if len(switch) else None,
-        )
-    if not complete or (rows["check"] == RUN).any():
-        return SolverVerdict(
-            name, "inconclusive", "no disagreement so far, but some rate sets have no result"
-        )
-    model, switch = rows[on_model], rows[~on_model]
-    if model["note"].str.contains(OWN_WORD).any():
-        return SolverVerdict(name, "inconclusive", f"no disagreement, but {OWN_WORD}")
-    if not _has_decisive_pass(rows):
-        reasons = species_rows(model)["note"].str.split("; ").str[0].unique()
-        sentence = "no check against the exact solution had the samples to tell"
-        return SolverVerdict(
-            name, "inconclusive", "; ".join(reasons) or "; ".join(model["note"].unique()) or sentence
-        )
-    return _joined(
-        _model_agreement(name, model, reactions) if len(model) else None,
-        _agreement(name, switch, apparent) if _has_decisive_pass(switch) else None,
+    return (
+        Side(rows[on_model], reactions, causes.get("model"), True, run.formulas),
+        Side(rows[~on_model], apparent, causes.get("switch"), False, run.formulas),
     )
 
 
 def headline(solvers: list[SolverVerdict], table: pd.DataFrame, run: Description) -> Headline:
-    reference = reference_of(table)
+    reference = _reference_of(table)
     phrases = {
         "fail": f"Disagrees with {reference}",
         "error": "Could not be run",
@@ -163,13 +278,6 @@ def headline(solvers: list[SolverVerdict], table: pd.DataFrame, run: Description
     if unsure := (table["verdict"] == "inconclusive").sum():
         tally += f", and {unsure:,} {'is' if unsure == 1 else 'are'} inconclusive"
     sentence = f"{sentence or f'No solver disagrees with {reference}.'} {tally}."
-    scope = _SCOPES[run.topic] + _NO_SWITCH * all(map(is_on_model, set(table["check"]) - {RUN})) * (
-        run.topic != "switch"
-    )
     return Headline(
-        found[0] if found else "pass",
-        sentence,
-        solvers,
-        scope,
-        doubts(table, run.command.startswith("fim-switch validate")),
+        found[0] if found else "pass", sentence, solvers, _SCOPES[run.topic], doubts(table, run.ran_solvers)
     )

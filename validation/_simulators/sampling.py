@@ -22,7 +22,6 @@ from .calls import simulation
 from .solvers import Solver
 
 Part = TypeVar("Part")
-TOO_SLOW = "this solver would take too long here by default; set trajectories to run it anyway"
 
 # What a solver of unknown cost gets, and what a cheap one gets however large the grid.
 _USUAL_SIZE = 10_000
@@ -32,6 +31,8 @@ _SHARED_AMONG = 7
 # The nominal seconds of one call to a solver, and the most output steps that it returns.
 _BATCH_SECONDS = 1.0
 _BATCH_STEPS = 100_000
+# The most numbers that are kept, so that a suspected cause can be tried on them without simulating again.
+_MOST_KEPT = 10**7
 # The nominal seconds beyond which an experiment is not run unless its size was asked for.
 _LONGEST = 60.0
 
@@ -69,8 +70,12 @@ class Sampler(Generic[Sample]):
     def __init__(self, task: Job, setup_of: Callable[[Any], Setup[Sample]], allow: Allow) -> None:
         """``setup_of`` takes an ``Experiment``."""
         self.task, self._setup_of, self._allow = task, setup_of, allow
-        self.seconds = 0.0
+        self._seconds = 0.0
+        # By experiment: the seconds that its batches took, and their trajectories.
+        self._timings: dict[str, list[float]] = {}
         self._experiment: Experiment | None = None
+        self._kept: dict[tuple[str, int], Sample] = {}
+        self._room = _MOST_KEPT
 
     def size(self, work: Work, steps: int, weight: float) -> int:
         """The trajectories for an experiment with that share of the budget: 0 if even a few take too long."""
@@ -125,7 +130,7 @@ class Sampler(Generic[Sample]):
         with self._solver_at_work(min(timeout, self.task.timeout)):
             start = time.perf_counter()
             counts = self._simulate(size, seed)
-            self.seconds += time.perf_counter() - start
+            self._seconds = time.perf_counter() - start
         return self._setup.collect(counts)
 
     def _parts(self, label: str, size: int, step: int) -> Iterator[tuple[slice, int]]:
@@ -135,10 +140,24 @@ class Sampler(Generic[Sample]):
             yield slice(first, min(first + step, size)), (seed + _SEED_STRIDE * number) % _SEEDS + 1
 
     def batches(self, experiment: Experiment, size: int) -> Iterator[Sample]:
+        """A second call gives the same ones, as far as they could be kept or the solver repeats a seed."""
         for part, seed in self._parts(
             experiment.name, size, self.batch_size(experiment.work, experiment.steps)
         ):
-            yield self.batch(experiment, part.stop - part.start, seed)
+            if (batch := self._kept.get((experiment.name, seed))) is None:
+                batch = self.batch(experiment, part.stop - part.start, seed)
+                seconds, count = self._timings.get(experiment.name, [0.0, 0])
+                self._timings[experiment.name] = [seconds + self._seconds, count + part.stop - part.start]
+                self._room -= (
+                    (part.stop - part.start) * experiment.times.size * (len(self._setup.species) + 2)
+                )
+                if self._room >= 0:
+                    self._kept[experiment.name, seed] = batch
+            yield batch
+
+    def seconds_each(self, experiment: Experiment) -> float:
+        seconds, count = self._timings.get(experiment.name, [math.nan, 1])
+        return seconds / count
 
     def in_parts(
         self, label: str, size: int, step: int, call: Callable[[slice, int], Part]

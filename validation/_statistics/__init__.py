@@ -12,6 +12,6 @@ from .comparisons import (
     worst_of,
     z_needed,
 )
-from .exchangeable import FeatureSums, Scores, first_among
-from .martingales import Sums, largest, robust_variance
-from .repeats import PathHashes, chance_of_repeats
+from .exchangeable import FeatureSums, first_among, standing_in_group
+from .martingales import Scores, Sums, largest
+from .repeats import PathHashes, chance_of_repeats, hashed

@@ -4,12 +4,10 @@ Whichever values a group holds, the first is equally likely to be any of them. S
 group's mean has mean zero, and exactly the group's variance, however strange the law.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from .comparisons import Floats
-from .martingales import Sums, robust_variance
+from .martingales import Scores, Sums
 
 # Directions in which the features vary less than this, relative to their own variances, are left out.
 _DEGENERATE = 1e-7
@@ -21,32 +19,18 @@ def first_among(values: Floats) -> Sums:
     return Sums(centred[0].sum(axis=1), (centred[0] ** 2).sum(axis=1), (centred**2).mean(axis=0).sum(axis=1))
 
 
-def _inverse(matrix: Floats, degenerate: float) -> tuple[Floats, int]:
-    """The pseudo-inverse of a covariance, and its rank."""
-    spread = np.sqrt(np.diag(matrix).clip(1e-12))
-    values, vectors = np.linalg.eigh(matrix / np.outer(spread, spread))
-    kept = vectors[:, values > degenerate] / spread[:, None]
-    return kept / values[values > degenerate] @ kept.T, kept.shape[1]
+def standing_in_group(values: Floats) -> tuple[Floats, Floats]:
+    """The first draw in standard deviations from its group's mean; and 1 where the group varies, else 0."""
+    centred = values - values.mean(axis=0)
+    variance = (centred**2).mean(axis=0)
+    return centred[0] / np.sqrt(variance + 1e-12), variance / (variance + 1e-12)
 
 
-@dataclass(frozen=True, eq=False)
-class Scores:
-    """For each parameter, a sum whose mean is its ``information`` times the relative error in it."""
-
-    total: Floats
-    covariance: Floats
-    information: Floats
-
-    def __add__(self, other: "Scores") -> "Scores":
-        return Scores(
-            self.total + other.total, self.covariance + other.covariance, self.information + other.information
-        )
-
-    def misfits(self) -> tuple[Floats, int]:
-        """The chi-squared that is left if each parameter alone is fitted, and its degrees of freedom."""
-        inverse, rank = _inverse(self.covariance, 1e-3)
-        own = self.total**2 / np.diag(self.covariance).clip(1e-12)
-        return (self.total @ inverse @ self.total - own).clip(0), max(0, rank - 1)
+def _pseudo_inverse(covariance: Floats) -> Floats:
+    spread = np.sqrt(np.diag(covariance).clip(1e-12))
+    values, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
+    kept = vectors[:, values > _DEGENERATE] / spread[:, None]
+    return kept / values[values > _DEGENERATE] @ kept.T
 
 
 class FeatureSums:
@@ -74,14 +58,18 @@ class FeatureSums:
             else:
                 self._observed += squares
 
+    def merge(self, other: "FeatureSums") -> None:
+        for name, sums in vars(self).items():
+            sums += vars(other)[name]
+
     def scores(self) -> Scores:
         first, second = self._responses
-        inverse, _ = _inverse(self._predicted, _DEGENERATE)
+        inverse = _pseudo_inverse(self._predicted)
         weights = inverse @ (first + second) / 2
         information = np.einsum("fp,fp->p", first, inverse @ second).clip(0)
         # Weights that are partly chance are shrunk, so that the sum's variance is its information.
         variances = np.einsum("fp,fp->p", weights, self._predicted @ weights)
-        shrinking = information / np.maximum(variances, 1e-300)
-        weights = weights * shrinking
-        covariance = weights.T @ robust_variance(self._observed, self._predicted) @ weights
-        return Scores(self._total @ weights, covariance, information * shrinking)
+        weights = weights * information / np.maximum(variances, 1e-300)
+        return Scores(
+            self._total @ weights, *(weights.T @ x @ weights for x in (self._observed, self._predicted))
+        )

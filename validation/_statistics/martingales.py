@@ -42,6 +42,14 @@ class Sums:
             np.concatenate([part.predicted for part in parts]),
         )
 
+    @classmethod
+    def of(cls, terms: Floats, variances: Floats) -> "Sums":
+        """Over their last axis."""
+        return cls(terms.sum(axis=-1), (terms**2).sum(axis=-1), variances.sum(axis=-1))
+
+    def as_row(self) -> "Sums":
+        return Sums(self.total.reshape(1, -1), self.observed.reshape(1, -1), self.predicted.reshape(1, -1))
+
     def add(self, other: "Sums") -> None:
         """Add to the first entries of the last axis."""
         size = other.total.shape[-1]
@@ -56,6 +64,42 @@ class Sums:
     def z(self) -> Floats:
         # The 1 keeps rounding errors from seeming significant where nothing is random.
         return self.total / np.sqrt(robust_variance(self.observed, self.predicted) + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """For each parameter, a sum whose mean is about its predicted variance times the relative error in it.
+
+    ``observed`` and ``predicted`` are the sums of the products of their terms.
+    """
+
+    total: Floats
+    observed: Floats
+    predicted: Floats
+
+    def __add__(self, other: "Scores") -> "Scores":
+        return Scores(
+            self.total + other.total, self.observed + other.observed, self.predicted + other.predicted
+        )
+
+    @property
+    def covariance(self) -> Floats:
+        return robust_variance(self.observed, self.predicted)
+
+    def with_clock(self) -> "Scores":
+        """With one more parameter, which multiplies all the others."""
+        rows = np.vstack([np.eye(self.total.size), np.ones(self.total.size)])
+        return Scores(rows @ self.total, rows @ self.observed @ rows.T, rows @ self.predicted @ rows.T)
+
+    def misfit(self, fitted: int | None) -> tuple[float, int]:
+        """The chi-squared that is left once one parameter is ``fitted``, and its degrees of freedom."""
+        spread = np.sqrt(np.maximum(np.diag(self.covariance), 1e-12))
+        variances, axes = np.linalg.eigh(self.covariance / np.outer(spread, spread))
+        whiten = (axes[:, variances > 1e-3] / np.sqrt(variances[variances > 1e-3])).T / spread
+        z = whiten @ self.total
+        if fitted is None or not (direction := whiten @ self.predicted[fitted]).any():
+            return float(z @ z), z.size
+        return float(z @ z - (z @ direction) ** 2 / (direction @ direction)), z.size - 1
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,11 @@
 """Whether equal trajectories are more common than chance allows.
 
-A new trajectory equals an earlier one with that one's probability, so we know how many to expect.
-Likely paths repeat all the time and would drown the signal: only those below a probability are counted.
+Likely paths repeat all the time and would drown the signal, so only rare ones are counted. If each path's
+probability is known, so is the number of repeats to expect. If it is not, each path is one among several that
+were drawn alike, and any two that are equal are both the first of their groups only by a known chance.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,30 +23,86 @@ def _mixed(values: NDArray[np.uint64]) -> NDArray[np.uint64]:
     return values ^ (values >> np.uint64(29))
 
 
+def hashed(parts: Iterable[np.ndarray]) -> NDArray[np.uint64]:
+    """One number for each place in those arrays, from their values to the nearest whole number."""
+    key = np.ones(1, np.uint64)
+    for part in parts:
+        whole = (
+            part
+            if part.dtype.kind in "iu"
+            else np.rint(np.nan_to_num(part).clip(-1e18, 1e18)).astype(np.int64)
+        )
+        key = _mixed(_mixed(key) + whole.astype(np.uint64))
+    return key
+
+
 @dataclass(frozen=True, eq=False)
 class PathHashes:
-    """A hash of each path, and a bound on its log probability given its start."""
+    """A hash of each path, by draw. The first draw is the one under test.
 
-    key: NDArray[np.uint64]
+    If there are no others, ``log_chance`` bounds each path's log probability given its start.
+    """
+
+    keys: NDArray[np.uint64]
     log_chance: Floats
 
     @classmethod
-    def of(cls, position: Integers, codes: Iterable[Integers], log_chance: Floats) -> "PathHashes":
-        """From steps that each have several ``codes``. A path begins wherever ``position`` is 0."""
-        key = _mixed(position.astype(np.uint64) + np.uint64(1))
-        for part in codes:
-            key = _mixed(_mixed(key) + part.astype(np.uint64))
+    def of(cls, position: Integers, codes: NDArray[np.uint64], log_chance: Floats) -> "PathHashes":
+        """From ``codes`` by draw and step. A path begins wherever ``position`` is 0."""
         firsts = np.flatnonzero(position == 0)
-        return cls(np.add.reduceat(key, firsts), np.add.reduceat(log_chance, firsts))
+        return cls(
+            np.add.reduceat(hashed([position, codes]), firsts, axis=1), np.add.reduceat(log_chance, firsts)
+        )
 
     @classmethod
     def joined(cls, parts: list["PathHashes"]) -> "PathHashes":
         return cls(
-            np.concatenate([part.key for part in parts]), np.concatenate([part.log_chance for part in parts])
+            np.hstack([part.keys for part in parts]), np.concatenate([part.log_chance for part in parts])
         )
 
     def __len__(self) -> int:
-        return self.key.size
+        return self.keys.shape[1]
+
+
+def _by_probability(paths: PathHashes, earlier: int | None) -> Iterator[tuple[int, float, int]]:
+    """For two limits on what is rare: the repeats, those expected, and the paths that count."""
+    size, place = len(paths), np.arange(len(paths))
+    _, first, original = np.unique(paths.keys[0], return_index=True, return_inverse=True)
+    if earlier is None:
+        repeats, chances_left = first[original] < place, size - 1 - first
+    else:
+        repeats, chances_left = (
+            (first[original] < earlier) & (place >= earlier),
+            (first < earlier) * (size - earlier),
+        )
+    chance = np.exp(paths.log_chance[first])
+    # The strict limit shows a single repeat, and the loose one suits rates whose paths have little variety.
+    for limit in (0.01 / size**2, 0.1 / size):
+        rare = chance <= limit
+        yield (
+            int((repeats & rare[original]).sum()),
+            float(chance[rare] @ chances_left[rare]),
+            int(rare[original].sum()),
+        )
+
+
+def _among_draws(paths: PathHashes, earlier: int | None) -> Iterator[tuple[int, float, int]]:
+    """The same, where a path is rare if it is seen only a few times in all the draws."""
+    distinct, kind = np.unique(paths.keys, return_inverse=True)
+    kind, draws = kind.reshape(paths.keys.shape), len(paths.keys)
+
+    def tally(kinds: Integers) -> Integers:
+        return np.bincount(kinds.ravel(), minlength=distinct.size)
+
+    in_all, own = tally(kind), tally(kind[0])
+    if earlier is None:
+        is_repeated, pairs = own > 1, in_all * (in_all - 1) / 2
+    else:
+        is_repeated = (tally(kind[0, :earlier]) > 0) & (tally(kind[0, earlier:]) > 0)
+        pairs = tally(kind[:, :earlier]) * tally(kind[:, earlier:])
+    for limit in (2, 5):
+        rare = in_all <= limit
+        yield int(is_repeated[rare].sum()), float(pairs[rare].sum() / draws**2), int(own[rare].sum())
 
 
 def chance_of_repeats(
@@ -55,22 +112,12 @@ def chance_of_repeats(
 
     With ``earlier``, it counts only the paths after that many which repeat one of those.
     """
-    size = len(paths)
-    _, first, original = np.unique(paths.key, return_index=True, return_inverse=True)
-    place = np.arange(size)
-    if earlier is None:
-        repeats, chances_left, pairs = first[original] < place, size - 1 - first, seeded * (seeded - 1) / 2
-    else:
-        repeats = (first[original] < earlier) & (place >= earlier)
-        chances_left, pairs = (first < earlier) * (size - earlier), earlier * (size - earlier)
-    chance = np.exp(paths.log_chance[first])
-
-    tests = []
-    # The strict limit shows a single repeat, and the loose one suits rates whose paths have little variety.
-    for limit in (0.01 / size**2, 0.1 / size):
-        rare = chance <= limit
-        expected = float(chance[rare] @ chances_left[rare]) + pairs * _SEED_COLLISION * size / seeded
-        observed, eligible = int((repeats & rare[original]).sum()), max(1, int(rare[original].sum()))
+    size, tests = len(paths), []
+    pairs = seeded * (seeded - 1) / 2 if earlier is None else earlier * (size - earlier)
+    for observed, by_chance, rare in (_among_draws if len(paths.keys) > 1 else _by_probability)(
+        paths, earlier
+    ):
+        expected, eligible = by_chance + pairs * _SEED_COLLISION * size / seeded, max(1, rare)
         interval = stats.gamma.ppf([0.025, 0.975], [max(observed, 1e-9), observed + 1])
         # The mean number of repeats that would pass the critical one four times in five.
         caught = stats.gamma.ppf(0.8, stats.poisson.isf(alpha / 2, expected) + 1)

@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[3]
 def test_the_documented_check_needs_only_its_own_file(tmp_path):
     guide = (ROOT / "docs" / "development.md").read_text(encoding="utf-8")
     package = shutil.copytree(ROOT / "validation", tmp_path / "validation")
-    (package / "_checks" / "families" / "empty_cells.py").write_text(
+    (package / "_checks" / "switch" / "empty_cells.py").write_text(
         re.search(r"```python\n(.*?)```", guide, re.S)[1]
     )
     command = [

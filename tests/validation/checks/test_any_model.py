@@ -15,7 +15,7 @@ from scipy import stats
 
 import fim_model
 import validation
-from validation._experiments import DirectMethod, ModelPlan, OutputSteps
+from validation._experiments import DirectMethod, exact_process
 from validation._statistics import first_among
 
 needs_compiler = pytest.mark.skipif(shutil.which("g++") is None, reason="needs g++")
@@ -30,9 +30,9 @@ def test_fresh_draws_have_the_exact_law_and_scores():
     model = with_event(
         network({"A": 0}, {"k": 3.0}, [({}, {"A": 1}, "k"), ({"A": 1}, {}, "A")]), "t >= 1", {"k": "6"}
     )
-    direct = DirectMethod.of(ModelPlan(model, np.array([0.0, 2])).process, 2)
-    steps = OutputSteps(np.full(10_000, 0.5), np.full(10_000, 1.5), *np.zeros((2, 1, 10_000)))
-    draws, left = direct.draws(steps, 2, np.random.default_rng(1)), np.exp(-0.5)
+    direct = DirectMethod.of(exact_process(model), 2)
+    steps = np.zeros((1, 10_000)), np.full(10_000, 0.5), np.full(10_000, 1.5)
+    draws, left = direct.draws(*steps, 2, np.random.default_rng(1)), np.exp(-0.5)
     mean, limit = 3 * (1 - left) * (left + 2), stats.norm.isf(LEVEL / 6)
     assert (
         abs(draws.ends.mean() - mean) < limit * np.sqrt(mean / 20_000) < abs(draws.ends.mean() - 1.05 * mean)
@@ -51,7 +51,7 @@ def test_fresh_draws_have_the_exact_law_and_scores():
     ("model", "reference"),
     [
         (made.dimers, "the exact solution"),
-        (made.cascade, "a sample from Numba"),
+        pytest.param(made.cascade, "a sample from Numba", marks=pytest.mark.long),
         (made.dividing, "a sample from Numba"),
     ],
 )

@@ -12,7 +12,8 @@ from oracles import PEAKED
 
 import validation
 from validation import _worker
-from validation._checks import case, run_checks
+from validation._checks import run_checks
+from validation._checks.switch import case
 from validation._runs import Run
 from validation._runs.local import payload_of
 from validation._simulators import choose, sampling

@@ -10,10 +10,10 @@ from scipy import linalg, stats
 
 import analytic
 from analytic._rates import Rates
-from validation._checks.families.frame_dwell import _hazards
-from validation._checks.step_scores import PowerSums, weigh
+from validation._checks.switch.frame_dwell import _hazards
 from validation._experiments import step_law
 from validation._experiments.plan import plan
+from validation._experiments.switch_scores import PowerSums, _Scorer
 from validation._statistics.martingales import Sums
 
 SIZE = 45
@@ -57,10 +57,11 @@ def test_scores_keep_nearly_all_of_the_fisher_information():
     end = draw(p, start, np.random.default_rng(1))
     tally = PowerSums(0.3, SIZE, end)
     tally.add(start, end)
-    for evidence in weigh([tally], Rates(**TWO_WAY))[:-1]:
-        slope = (transitions(TWO_WAY | {evidence.rate: 1.0001 * TWO_WAY[evidence.rate]}, 0.3) - p) / 1e-4
+    informations = np.diag(_Scorer(tally, Rates(**TWO_WAY)).score().predicted)
+    for rate, information in zip(Rates._fields, informations, strict=True):
+        slope = (transitions(TWO_WAY | {rate: 1.0001 * TWO_WAY[rate]}, 0.3) - p) / 1e-4
         fisher = (slope**2 / np.maximum(p, 1e-12))[start].sum()
-        assert 0.9 * fisher < evidence.information < 1.001 * fisher
+        assert 0.9 * fisher < information < 1.001 * fisher
 
 
 def test_dwells_in_frames_against_powers_of_the_matrix():

@@ -70,6 +70,6 @@ def test_other_folders_are_refused(saved, tmp_path):
     (tmp_path / "results.csv").write_text("mine")
     with pytest.raises(ValueError, match="belongs to no run"):
         saved[0].save(tmp_path)
-    (tmp_path / "run.json").write_text('{"format": 4}')
+    (tmp_path / "run.json").write_text('{"format": 99}')
     with pytest.raises(ValueError, match="upgrade"):
         validation.load_report(tmp_path)

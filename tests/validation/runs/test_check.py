@@ -110,7 +110,8 @@ def test_an_impossible_event_fails_and_missing_events_are_said_to_weaken_the_tes
     given = events(1, 5000)
     report = check(given, TWO_WAY | {"k4_off": 0})
     assert (
-        "a flip to on where the rate of that is zero" in report.table.set_index("check").loc["rates", "note"]
+        "the change S_on +1, S_off -1 where the rate of that is zero"
+        in report.table.set_index("check").loc["rates", "note"]
     )
     assert "weaker test" in check(given.drop(index=range(100, 4000, 200))).notes[1]
 

@@ -80,7 +80,7 @@ def test_ode_solver_matches_the_mean_field_which_is_wrong():
 def test_one_impossible_state_fails():
     (point,) = rows([PEAKED], faulty.LosesTheSwitch, 300)
     assert point["invariants"]["verdict"] == "fail"
-    assert "S_on + S_off" in point["invariants"]["note"]
+    assert "conservation law among S_on, S_off" in point["invariants"]["note"]
 
 
 @pytest.mark.parametrize("size", [1, 30])

@@ -1,4 +1,1 @@
-"""The checks that any model gets: every species, and each reaction's propensity."""
-
-from .experiments import judge_given, not_judged, run_on_model
-from .judge import OWN_WORD
+"""The families that need only a network. A file added here is found and run with no other change."""

@@ -1,17 +1,20 @@
 """An ODE solver against a model's rate equations, and those against the true mean."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from fim_model._internal import Network, evaluate_arrays, substitute
+from fim_model._internal import Network, substitute
 
-from ..._experiments import DirectMethod, ModelPlan
+from ..._experiments import Batch, DirectMethod, values_of
+from ..._simulators import Solver
 from ..._statistics import Comparison, Floats
 from ..family import Finding
-from ..results import RATE_EQUATIONS
+from ..results import RATE_EQUATIONS, Reason, Reference
+from .case import ModelFamily
 
 _TOLERANCE = 1e-3
 
@@ -24,7 +27,7 @@ def _solved(direct: DirectMethod, times: Floats) -> Floats:
     for change, until in direct.spans():
         before = dict(zip(species, x, strict=True))
         for name, tree in change.counts.items():
-            x[species.index(name)] = evaluate_arrays(substitute(tree, change.before), before)
+            x[species.index(name)] = values_of(substitute(tree, change.before), before)
         path[:, times == change.time] = x[:, None]
         if (end := min(until, times[-1])) > change.time:
             solution = solve_ivp(
@@ -58,28 +61,44 @@ def _errors(found: Floats, wanted: Floats) -> Floats:
     )
 
 
-def finding(plan: ModelPlan, values: Floats) -> Finding:
-    """``values`` are the solver's, by species and time. Either form of a reaction's law is accepted."""
-    if plan.direct is None:
-        return Finding(
-            RATE_EQUATIONS, Comparison(1), doubt=f"they were not solved, since {plan.truth.why_not}"
+class RateEquations(ModelFamily):
+    """Either form of a reaction's law is accepted."""
+
+    checks = (RATE_EQUATIONS,)
+    place = 90
+    statistical = False
+
+    @classmethod
+    def applies(cls, solver: Solver | None) -> bool:
+        return solver is not None and solver.kind == "deterministic"
+
+    def observe(self, batch: Batch) -> None:
+        self._found = batch.values[self.case.stated.counted]
+
+    def findings(self) -> Iterator[Finding]:
+        stated, note, gap = self.case.stated, "", math.nan
+        if (direct := stated.direct) is None:
+            why = f"they were not solved, since {stated.why_not_direct}"
+            yield Finding(RATE_EQUATIONS, Comparison(1), doubt=Reason.UNTESTABLE, why=why)
+            return
+        names, networks = list(direct.network.species), (_deterministic(direct.network), direct.network)
+        readings = (_solved(replace(direct, network=own), stated.times) for own in networks)
+        errors = min((_errors(self._found, path) for path in readings), key=np.max)
+        if (error := float(errors.max())) > _TOLERANCE:
+            note = f"{names[errors.argmax()]} is off by {error:.2g} of its largest value"
+        elif laws := stated.truth.laws:
+            gaps = _errors(
+                self._found[:, stated.compared], np.array([[law.means[s] for law in laws] for s in names])
+            )
+            gap = float(gaps.max())
+            worst = names[gaps.argmax()]
+            note = f"the rate equations miss the true mean of {worst} by {gap:.2g} of its largest value"
+        comparison, agrees = Comparison(1, error, error, error, _TOLERANCE), error <= _TOLERANCE
+        yield Finding(
+            RATE_EQUATIONS,
+            comparison,
+            note=note,
+            mean_field_gap=gap,
+            reference=Reference.RATE_EQUATIONS,
+            agrees=agrees,
         )
-    found, network, names = values[plan.counted], plan.direct.network, list(plan.direct.network.species)
-    readings = (
-        _solved(replace(plan.direct, network=own), plan.times) for own in (_deterministic(network), network)
-    )
-    errors = min((_errors(found, path) for path in readings), key=np.max)
-    error, note, gap = float(errors.max()), "", math.nan
-    if error > _TOLERANCE:
-        note = f"{names[errors.argmax()]} is off by {error:.2g} of its largest value"
-    elif plan.truth.laws:
-        gaps = _errors(
-            found[:, plan.compared], np.array([[law.means[s] for law in plan.truth.laws] for s in names])
-        )
-        gap, note = (
-            float(gaps.max()),
-            f"the rate equations miss the true mean of {names[gaps.argmax()]} by {gaps.max():.2g} of its "
-            "largest value",
-        )
-    comparison = Comparison(1, error, error, error, _TOLERANCE)
-    return Finding(RATE_EQUATIONS, comparison, note=note, mean_field_gap=gap, agrees=error <= _TOLERANCE)

@@ -6,10 +6,12 @@ from dataclasses import replace
 import gillespy2
 import numpy as np
 
-from ..._experiments import Shift, Work, fraction_on_after
-from ..._simulators import TOO_SLOW, Solver
+from ..._experiments import Shift, Work, fraction_on_after, scaled
+from ..._simulators import Solver
 from ..._statistics import Comparison, share, worst_of
-from ..family import Finding, PlannedFamily
+from ..family import Finding
+from ..results import Reason
+from .case import PlannedFamily
 
 
 class AcrossShift(PlannedFamily):
@@ -17,8 +19,8 @@ class AcrossShift(PlannedFamily):
     place = 35
 
     @classmethod
-    def applies(cls, solver: Solver) -> bool:
-        return super().applies(solver) and gillespy2.Event in solver.features
+    def applies(cls, solver: Solver | None) -> bool:
+        return solver is not None and super().applies(solver) and gillespy2.Event in solver.features
 
     def findings(self) -> Iterator[Finding]:
         main, sampler = self.case.plan.main, self.case.sampler
@@ -28,14 +30,15 @@ class AcrossShift(PlannedFamily):
         experiment = replace(main, name="shift", shift=shift, work=main.work + Work(1, 1), weight=0.15)
         size = sampler.size(experiment.work, experiment.steps, experiment.weight)
         if not size:
-            yield Finding("shift", Comparison(0), doubt=TOO_SLOW)
+            yield Finding("shift", Comparison(0), doubt=Reason.TOO_SLOW)
             return
         on = np.zeros(main.steps + 1, int)
         for batch in sampler.batches(experiment, size):
             on += (batch.on > 0.5).sum(axis=0)
         rates, alpha, parts = self.case.rates, self.case.alpha, {}
+        after = scaled(shift.after(self.case.stated), self.case.factors)
         for time, hits in zip(main.times[-2:].tolist(), on[-2:].tolist(), strict=True):
-            exact = fraction_on_after(rates, main.state, main.n, shift.time, shift.after(rates), time)
+            exact = fraction_on_after(rates, main.state, main.n, shift.time, after, time)
             parts[repr(time)] = share(hits, size, exact, alpha / 2)
         worst = worst_of(parts, alpha)
         note = f"both k4 rates rise by {shift.rise:.3g} at t = {shift.time:.3g}"

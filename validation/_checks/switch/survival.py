@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._experiments import STEPS, Batch
-from ..._simulators import TOO_SLOW
+from ..._experiments import STEPS, SwitchBatch, SwitchExperiment
 from ..._statistics import Comparison, histogram
-from ..family import Finding, PlannedCase, PlannedFamily
-from ..results import SurvivalCheck, SurvivalPanel
+from ..family import Finding
+from ..results import Reason, SurvivalCheck, SurvivalPanel
+from .case import PlannedCase, PlannedFamily
 
 
 class Survival(PlannedFamily):
@@ -20,8 +20,8 @@ class Survival(PlannedFamily):
         super().__init__(case)
         self._counts = {experiment: np.zeros(STEPS + 1) for experiment in case.plan.survival}
 
-    def observe(self, batch: Batch) -> None:
-        if batch.experiment is not None and batch.experiment.trapped:
+    def observe(self, batch: SwitchBatch) -> None:
+        if isinstance(batch.experiment, SwitchExperiment) and batch.experiment.trapped:
             home = (batch.on if batch.experiment.state == "on" else batch.off) > 0.5
             steps_survived = home[:, 1:].cumprod(axis=1).sum(axis=1)
             self._counts[batch.experiment] += np.bincount(steps_survived, minlength=STEPS + 1)
@@ -30,7 +30,7 @@ class Survival(PlannedFamily):
         for experiment, counts in self._counts.items():
             check: SurvivalCheck = "survival_on" if experiment.state == "on" else "survival_off"
             if not counts.any():
-                yield Finding(check, Comparison(0), doubt=TOO_SLOW)
+                yield Finding(check, Comparison(0), doubt=Reason.TOO_SLOW)
                 continue
             dwell = self.case.plan.switch.flip_time(experiment.state, n0=experiment.n)
             p = np.append(np.maximum(np.diff(dwell.cdf(experiment.times)), 0), dwell.sf(experiment.end))

@@ -8,11 +8,11 @@ import numpy as np
 
 import analytic
 
-from ..._experiments import RELAXED, STEPS, Batch
-from ..._simulators import TOO_SLOW
+from ..._experiments import RELAXED, STEPS, SwitchBatch
 from ..._statistics import Comparison, Floats, average, histogram, share
-from ..family import Finding, PlannedCase, PlannedFamily
-from ..results import JointCheck, JointPanel
+from ..family import Finding
+from ..results import JointCheck, JointPanel, Reason
+from .case import PlannedCase, PlannedFamily
 
 _MOST_BINS_SHOWN = 60
 
@@ -25,7 +25,7 @@ class _Joint:
         self.p = np.pad([exact.p_on, exact.p_off], ((0, 0), (0, 1)))
         self.counts = np.zeros(self.p.shape)
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: SwitchBatch) -> None:
         columns = self.p.shape[1]
         n = np.clip(np.rint(batch.n[:, self.step]), 0, columns - 1).astype(int)
         cells = n + columns * (batch.on[:, self.step] < 0.5)
@@ -68,7 +68,7 @@ class Distribution(PlannedFamily):
         self._size, self._on = 0, 0.0
         self._counts, self._deviations = _Sums(), _Sums()
 
-    def observe(self, batch: Batch) -> None:
+    def observe(self, batch: SwitchBatch) -> None:
         if batch.experiment is not self.case.plan.main:
             return
         for joint in self._joints:
@@ -78,32 +78,36 @@ class Distribution(PlannedFamily):
         self._counts.add(batch.n[:, -1])
         self._deviations.add((batch.n[:, -1] - self.case.plan.late.mean) ** 2)
 
-    def _late_doubt(self) -> str:
+    def _late_doubt(self) -> tuple[Reason, str]:
         distance = self.case.plan.distance
         if math.isnan(distance):
-            return "there is no unique steady state; compared with the exact transient"
-        if distance >= RELAXED:
-            return f"too slow to relax: compared at a distance of {distance:.2f} from the steady state"
-        return ""
+            return Reason.UNTESTABLE, "there is no unique steady state; compared with the exact transient"
+        why = f"too slow to relax: compared at a distance of {distance:.2f} from the steady state"
+        return Reason.NOT_RELAXED if distance >= RELAXED else Reason.NONE, why
 
     def findings(self) -> Iterator[Finding]:
         if not self._size:
-            yield from (Finding(check, Comparison(0), doubt=TOO_SLOW) for check in self.checks)
+            yield from (Finding(check, Comparison(0), doubt=Reason.TOO_SLOW) for check in self.checks)
             return
         main, late, alpha = self.case.plan.main, self.case.plan.late, self.case.alpha
-        doubt = self._late_doubt()
+        doubt, why = self._late_doubt()
         for joint in self._joints:
             time = float(main.times[joint.step])
             comparison = histogram(joint.counts, joint.p, alpha)
             yield Finding(
-                joint.check, comparison, time, doubt if joint.step == STEPS else "", panel=joint.panel(time)
+                joint.check,
+                comparison,
+                time,
+                doubt if joint.step == STEPS else Reason.NONE,
+                why,
+                panel=joint.panel(time),
             )
 
         hits = int(np.clip(round(self._on), 0, self._size))
-        yield Finding("fraction_on", share(hits, self._size, late.fraction_on, alpha), main.end, doubt)
+        yield Finding("fraction_on", share(hits, self._size, late.fraction_on, alpha), main.end, doubt, why)
         for check, sums, values in (
             ("mean", self._counts, late.n.astype(float)),
             ("variance", self._deviations, (late.n - late.mean) ** 2),
         ):
             comparison = average(sums.total, sums.squares, self._size, values, late.p, alpha)
-            yield Finding(check, comparison, main.end, doubt)
+            yield Finding(check, comparison, main.end, doubt, why)

@@ -1,4 +1,4 @@
-"""Fresh ends for output steps, by Gillespie's direct method in plain NumPy.
+"""Fresh ends for output steps, and fresh runs, by Gillespie's direct method in plain NumPy.
 
 If a solver is right, the end of each of its steps is one more draw among those made here from the same start.
 Nothing is shared with the compiled solvers, and there is no limit on the number of states. Each draw also has
@@ -7,40 +7,18 @@ the score of each reaction: the times that it fired, less the integral of its pr
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from fim_model._internal import Network, Process, Tree, evaluate_arrays, substitute
+from fim_model._internal import TIME, Network, Process, Tree, substitute
 
 from .._statistics import Floats
+from .formulas import as_function, values_of
 from .schedule import Change, NotExact, Schedule, require_set_times
 
-_MOST_CHANGES, _MOST_EVENTS = 3000, 100_000
-
-
-@dataclass(frozen=True, eq=False)
-class OutputSteps:
-    """From the ``start`` at ``time`` to the ``end`` at ``later``. Counts are by species and step."""
-
-    time: Floats
-    later: Floats
-    start: Floats
-    end: Floats
-
-    def __len__(self) -> int:
-        return self.time.size
-
-    def __getitem__(self, chosen: Any) -> "OutputSteps":
-        return OutputSteps(*(values[..., chosen] for values in vars(self).values()))
-
-    @classmethod
-    def joined(cls, parts: list["OutputSteps"]) -> "OutputSteps":
-        return cls(
-            *(np.concatenate(own, axis=-1) for own in zip(*(vars(p).values() for p in parts), strict=True))
-        )
+_MOST_CHANGES, _MOST_EVENTS = 3000, 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,14 +42,10 @@ def changes_of(network: Network) -> dict[str, list[int]]:
 
 @dataclass(frozen=True, eq=False)
 class DirectMethod:
-    """``schedule`` is what happens at set times.
-
-    Each reaction's propensity is multiplied by its ``factor``.
-    """
+    """``schedule`` is what happens at set times."""
 
     network: Network
     schedule: list[Change]
-    factors: dict[str, float]
 
     @classmethod
     def of(cls, process: Process, end: float) -> "DirectMethod":
@@ -83,10 +57,7 @@ class DirectMethod:
         )
         if len(schedule) == _MOST_CHANGES:
             raise NotExact(f"it has more than {_MOST_CHANGES:,} events")
-        return cls(process.network, schedule, {})
-
-    def scaled(self, reaction: str, factor: float) -> "DirectMethod":
-        return replace(self, factors={reaction: factor})
+        return cls(process.network, schedule)
 
     @cached_property
     def reactions(self) -> list[str]:
@@ -103,11 +74,8 @@ class DirectMethod:
         return sum(_terms(reaction.law) for reaction in self.network.reactions)
 
     def _laws(self, change: Change) -> list[Tree]:
-        laws = {reaction.name: substitute(reaction.law, change.values) for reaction in self.network.reactions}
-        return [
-            ("*", self.factors[name], laws[name]) if name in self.factors else laws[name]
-            for name in self.reactions
-        ]
+        laws = {reaction.name: reaction.law for reaction in self.network.reactions}
+        return [substitute(laws[name], change.values) for name in self.reactions]
 
     def _evaluated(self, trees: list[Tree], counts: Floats) -> Floats:
         """A faulty solver can reach states where a formula is negative or undefined. It is 0 there."""
@@ -115,8 +83,9 @@ class DirectMethod:
             np.empty((len(trees), counts.shape[1])),
             dict(zip(self.network.species, counts, strict=True)),
         )
-        for row, tree in zip(values, trees, strict=True):
-            row[:] = evaluate_arrays(tree, amounts)
+        with np.errstate(all="ignore"):
+            for row, tree in zip(values, trees, strict=True):
+                row[:] = as_function(tree)(amounts)
         return np.fmin(np.fmax(values, 0, out=values), 1e100, out=values)
 
     def spans(self) -> list[tuple[Change, float]]:
@@ -162,12 +131,13 @@ class DirectMethod:
             draws.firings[:] += np.bincount(fired, minlength=len(laws))
         raise ValueError(f"a step between two output times has more than {_MOST_EVENTS:,} reactions")
 
-    def draws(self, steps: OutputSteps, copies: int, rng: np.random.Generator) -> Draws:
+    def draws(
+        self, start: Floats, time: Floats, later: Floats, copies: int, rng: np.random.Generator
+    ) -> Draws:
+        """From counts by species and step, each at its ``time``, to a ``later`` one."""
         reactions = len(self.reactions)
-        found = Draws(
-            np.tile(steps.start, copies), np.zeros((reactions, copies * len(steps))), np.zeros(reactions)
-        )
-        begin, end = np.tile(steps.time, copies), np.tile(steps.later, copies)
+        found = Draws(np.tile(start, copies), np.zeros((reactions, copies * time.size)), np.zeros(reactions))
+        begin, end = np.tile(time, copies), np.tile(later, copies)
         for change, until in self.spans():
             if (
                 change.counts
@@ -181,6 +151,25 @@ class DirectMethod:
             left = np.minimum(end, until) - np.maximum(begin, change.time)
             self._react(self._laws(change), found, np.flatnonzero(left > 0), left[left > 0], rng)
         ends, scores = (
-            x.reshape(len(x), copies, len(steps)).swapaxes(0, 1) for x in (found.ends, found.scores)
+            x.reshape(len(x), copies, time.size).swapaxes(0, 1) for x in (found.ends, found.scores)
         )
         return Draws(ends, scores, found.firings / copies)
+
+    def runs(self, times: Floats, size: int, rng: np.random.Generator) -> Floats:
+        """From the model's start, by species, trajectory and time."""
+        start = [[species.initial_value] * size for species in self.network.species.values()]
+        states = [np.array(start, float)]
+        # Beginning before time zero takes in the events that happen then.
+        for time, later in itertools.pairwise([-1.0, *times]):
+            states.append(self.draws(states[-1], np.full(size, time), np.full(size, later), 1, rng).ends[0])
+        return np.stack(states[1:], axis=-1)
+
+    def reported(self, counts: Floats, times: Floats, columns: list[Tree]) -> Floats:
+        """What those formulas give for counts by species, trajectory and time."""
+        values = np.empty((len(columns), *counts.shape[1:]))
+        for change, until in self.spans():
+            inside = (times >= change.time) & (times < until)
+            amounts = change.values | dict(zip(self.network.species, counts[..., inside], strict=True))
+            for row, tree in zip(values, columns, strict=True):
+                row[:, inside] = values_of(tree, amounts | {TIME: times[inside]})
+        return values

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._experiments import Batch, fractions_on
+from ..._experiments import SwitchBatch, fractions_on
 from ..._simulators import Solver
 from ..._statistics import Comparison, Floats
-from ..family import Finding, PlannedFamily
-from ..results import MeanFieldPanel
+from ..family import Finding
+from ..results import MeanFieldPanel, Reference
+from .case import PlannedFamily
 
 _TOLERANCE = 1e-3
 
@@ -25,11 +26,11 @@ class MeanField(PlannedFamily):
     statistical = False
 
     @classmethod
-    def applies(cls, solver: Solver) -> bool:
-        return solver.kind == "deterministic"
+    def applies(cls, solver: Solver | None) -> bool:
+        return solver is not None and solver.kind == "deterministic"
 
-    def observe(self, batch: Batch) -> None:
-        self._n, self._on, _ = batch.reported[:, 0]
+    def observe(self, batch: SwitchBatch) -> None:
+        self._n, self._on, _ = batch.grid[:, 0]
 
     def findings(self) -> Iterator[Finding]:
         main, switch = self.case.plan.main, self.case.plan.switch
@@ -56,5 +57,6 @@ class MeanField(PlannedFamily):
                 "mean_field", main.times.tolist(), self._on.tolist(), field.fraction_on.tolist(), exact
             ),
             mean_field_gap=field_on / exact_on - 1 if exact_on else math.nan,
+            reference=Reference.RATE_EQUATIONS,
             agrees=error <= _TOLERANCE,
         )

@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 from ..._experiments import Work, work_rate
 from ..._simulators import Solver
 from ..._statistics import Comparison, Floats, histogram, sample_mean
-from ..family import CORRELATION_TOLERANCE, FEWEST_SAMPLES, Finding, PlannedFamily
+from ..family import CORRELATION_TOLERANCE, FEWEST_SAMPLES, Finding
+from ..results import Reason
+from .case import PlannedFamily
 
 _PERIODS = 5
 _QUANTILES = 64
@@ -32,8 +34,8 @@ class FlipRecords(PlannedFamily):
     required = True
 
     @classmethod
-    def applies(cls, solver: Solver) -> bool:
-        return solver.is_plugin
+    def applies(cls, solver: Solver | None) -> bool:
+        return solver is not None and solver.is_plugin
 
     def _flip_times(self, state: str, n: NDArray[np.int64], flips: int, label: str, work: Work) -> Floats:
         """Of records that start in ``state`` with each of the counts ``n``."""
@@ -50,7 +52,8 @@ class FlipRecords(PlannedFamily):
         check = f"flip_time_{state}_{ensemble}"
         edges = self.case.plan.switch.flip_time(state, ensemble).ppf(np.arange(1, _QUANTILES) / _QUANTILES)
         if np.spacing(latest) > 1e-4 * edges[0]:
-            return Finding(check, Comparison(0), doubt="these dwells are too short to time beside the others")
+            why = "these dwells are too short to time beside the others"
+            return Finding(check, Comparison(0), doubt=Reason.UNTESTABLE, why=why)
         counts = np.bincount(np.searchsorted(edges, waits), minlength=_QUANTILES)
         even = np.full((1, _QUANTILES), 1 / _QUANTILES)
         return Finding(check, histogram(counts[None], even, self.case.alpha))
@@ -60,8 +63,8 @@ class FlipRecords(PlannedFamily):
         scores = (periods - switch.period_mean()) / math.sqrt(switch.period_variance())
         variance, exact = float((scores**2).mean()), float(switch.period_correlation(1))
         if variance < 0.5:
-            doubt = "the sample lacks the rare long periods that carry the correlation"
-            return Finding("period_correlation", Comparison(len(periods)), doubt=doubt)
+            why = "the sample lacks the rare long periods that carry the correlation"
+            return Finding("period_correlation", Comparison(len(periods)), doubt=Reason.FEW_SAMPLES, why=why)
         # A sample that is short of long periods understates the spread of the products. So it has a floor:
         # that of independent periods, or that of the pairs of long ones which the correlation implies.
         kurtosis = float((scores**4).mean()) / variance**2
@@ -84,8 +87,10 @@ class FlipRecords(PlannedFamily):
             sampler.size(work * _PERIODS, 2 * _PERIODS, _WEIGHT), sampler.most_records(work * _PERIODS)
         )
         if size < FEWEST_SAMPLES:
-            doubt = "" if size == wanted else "flips are too rare to sample"
-            yield from (Finding(check, Comparison(0), doubt=doubt) for check in self.checks)
+            why = "" if size == wanted else "flips are too rare to sample"
+            yield from (
+                Finding(check, Comparison(0), doubt=Reason.FEW_SAMPLES, why=why) for check in self.checks
+            )
             return
 
         rng = np.random.default_rng(sampler.seed("starts"))

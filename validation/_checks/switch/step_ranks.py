@@ -9,10 +9,11 @@ from scipy import stats
 
 from analytic._internal import Integers
 
-from ..._experiments import LARGEST_TABLE, StepResiduals
+from ..._experiments import LARGEST_TABLE, SwitchResiduals
 from ..._statistics import Comparison, Floats, Sums, histogram, largest, share, worst_of
-from ..family import FEWEST_STEPS, Case, Family, Finding
+from ..family import FEWEST_STEPS, Finding
 from ..results import RankPanel
+from .case import SwitchCase, SwitchFamily
 
 _BINS = 32
 _LEVELS = 10.0 ** -np.arange(9, 1, -1)
@@ -44,11 +45,11 @@ class _Tail:
         return found._replace(p_value=min(1.0, float(p_values.min())))
 
 
-class StepRanks(Family):
+class StepRanks(SwitchFamily):
     checks = ("step_distribution", "step_tails")
     place = 52
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: SwitchCase) -> None:
         super().__init__(case)
         self._counts, self._states = np.zeros((len(_MOVES), _BINS)), np.zeros((2, _BINS))
         names = ("low counts", "high counts", "unlikely flips", "unlikely stays")
@@ -56,7 +57,7 @@ class StepRanks(Family):
         self._exceedances = Sums.zeros(LARGEST_TABLE + 1)
         self._impossible = 0
 
-    def observe_steps(self, residuals: StepResiduals) -> None:
+    def observe_steps(self, residuals: SwitchResiduals) -> None:
         steps, ranks = residuals.steps, residuals.ranks
         known = ~np.isnan(ranks.count)
         count, move = ranks.count[known], 2 * (steps.start & 1) + (steps.end & 1)

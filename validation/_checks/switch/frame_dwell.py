@@ -17,10 +17,11 @@ from scipy import special
 import analytic
 from analytic._internal import Integers, Rates, means_after, stepped
 
-from ..._experiments import FRAMES, StepResiduals, Steps, capped, highest_count, ideal_frame
+from ..._experiments import FRAMES, CodedSteps, SwitchResiduals, capped, highest_count, ideal_frame
 from ..._statistics import Comparison, Floats, Sums, chi_squared
-from ..family import Case, Family, Finding
-from ..results import DwellCheck, DwellPanel
+from ..family import Finding
+from ..results import DwellCheck, DwellPanel, Reason
+from .case import SwitchCase, SwitchFamily
 
 _CHECKS: tuple[DwellCheck, ...] = ("frame_dwell_on", "frame_dwell_off")
 # The first length, less one, in each bin of the test.
@@ -43,25 +44,25 @@ def _hazards(rates: Rates, frame: float, top: int) -> Floats:
     return hazards.reshape(FRAMES, -1)
 
 
-class FrameDwell(Family):
+class FrameDwell(SwitchFamily):
     checks = _CHECKS
     place = 45
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: SwitchCase) -> None:
         super().__init__(case)
         self._frame = math.nan
         # By state, and frames already survived.
         self._at_risk, self._ended = np.zeros((2, 2, FRAMES))
         self._sums = Sums.zeros(2, FRAMES)
 
-    def _stride(self, steps: Steps) -> int:
+    def _stride(self, steps: CodedSteps) -> int:
         """The output steps in a frame: more than one if a long run is sampled far faster than it flips."""
         ideal = ideal_frame(analytic.Switch(**self.case.rates._asdict())) / steps.lengths[0]
         return max(1, int(min(ideal, steps.longest / FRAMES)))
 
-    def observe_steps(self, residuals: StepResiduals) -> None:
+    def observe_steps(self, residuals: SwitchResiduals) -> None:
         steps = residuals.steps
-        if steps.series == "main" or steps.lengths.size > 1 or not steps.contiguous:
+        if steps.series == "main" or steps.lengths.size > 1 or steps.note:
             return
         stride = self._stride(steps) if steps.longest > FRAMES else 1
         self._frame = stride * float(steps.lengths[0])
@@ -88,14 +89,18 @@ class FrameDwell(Family):
     def _finding(self, state: int) -> Finding:
         check, sums = _CHECKS[state], self._sums
         if math.isnan(self._frame):
-            return Finding(check, Comparison(0), doubt="there were no evenly spaced output times")
+            return Finding(
+                check, Comparison(0), doubt=Reason.UNTESTABLE, why="there were no evenly spaced output times"
+            )
         binned = Sums(
             *(np.add.reduceat(part[state], _BINS) for part in (sums.total, sums.observed, sums.predicted))
         )
         random = binned.predicted + binned.observed > 0.1
         dwells, df = int(self._at_risk[state, 0]), int(random.sum())
         if not df:
-            return Finding(check, Comparison(dwells), doubt="too few dwells end to tell")
+            return Finding(
+                check, Comparison(dwells), doubt=Reason.NEVER_VARIES, why="hardly any dwells begin and end"
+            )
         pearson = float((binned.total**2 / (binned.predicted + 1)).sum())
         found = chi_squared(dwells, pearson, df, float(binned.predicted.sum()) + 1, self.case.alpha)
         found = found._replace(p_value=float(special.chdtrc(df, (binned.z**2).sum())))
