@@ -1,6 +1,6 @@
 """Does validation work on any model? False alarms by each method, and detections of planted faults.
 
-Name any of alarms, factors and faults to run only those. Faults face the threshold of a run of three solvers.
+Name any of alarms, factors, faults and others to run only those. Faults face the threshold of three solvers.
 """
 
 import os
@@ -21,18 +21,38 @@ from validation._runs.run import ALPHA, TIMEOUT, Run
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 import model_simulators as made
 
-SIZE, ALARM_SEEDS, FACTOR_SEEDS, FAULT_SEEDS, FIRINGS = 500, 100, 20, 3, 100_000
-METHODS = {"exact": made.dimers, "two-sample": made.cascade, "whole trajectories": made.dividing}
+SIZE, ALARM_SEEDS, FACTOR_SEEDS, FIRINGS = 500, 100, 20, 100_000
+FAULT_SIZE, FAULT_SEEDS, OTHER_SEEDS = 2000, 20, 3
+RIGHT = {
+    **{method: (made.dimerisation, simulator) for method, simulator in made.METHODS.items()},
+    "whole trajectories": (made.dividing, made.right),
+    "exact solution": (made.dimers, made.right),
+    "two samples": (made.cascade, made.right),
+}
 FACTORS = [(made.dimers, "step0"), (made.dimers, "step3"), (made.dimers, "step5"), (made.cascade, "step2")]
 FAULTS = {
-    "a quotient of whole numbers": partial(made.with_law, "step0", "b * floor(3 / (3 + D))"),
-    "k P^2 for k P (P - 1)": partial(made.with_law, "step3", "pairing * P * P * gt(P, 1)"),
-    "half the rate of pairing": partial(made.with_law, "step3", "0.5 * {}"),
-    "a propensity that ignores the repressor": partial(made.with_law, "step0", "b * 0.6"),
-    "bursts of one at twice the rate": made.bursts_of_one,
-    "a pair that uses one molecule": made.pair_uses_one,
-    "a species from another trajectory": made.species_from_other_runs,
-    "a species one output late": made.species_one_output_late,
+    "a fresh run for each time, with an event on a count": (made.dividing, made.fresh_at_each_time),
+    "a fresh run for each time, with a smooth rate": (made.smooth, made.fresh_at_each_time),
+    "only the first call reads the start": (made.dimerisation, made.StartsOnlyOnce()),
+    "the state after the next reaction": (made.dimerisation, made.after_the_next_reaction),
+    "every tenth trajectory a copy": (made.dimerisation, made.every_tenth_a_copy),
+    "the seed ignored": (made.dimerisation, made.seed_ignored),
+    "mirrored pairs": (made.dimerisation, made.mirrored_pairs),
+    "an event at the next output": (made.stepping_up, partial(made.with_events, made.at_the_next_output)),
+}
+OTHERS = {
+    **{
+        f"{name}, in {model.__name__}": (model, fault)
+        for model in (made.epidemic, made.dosing)
+        for name, fault in made.OUTPUT_FAULTS.items()
+    },
+    "a quotient of whole numbers": (made.dimers, partial(made.with_law, "step0", "b * floor(3 / (3 + D))")),
+    "k P^2 for k P (P - 1)": (made.dimers, partial(made.with_law, "step3", "pairing * P * P * gt(P, 1)")),
+    "a propensity that ignores the repressor": (made.dimers, partial(made.with_law, "step0", "b * 0.6")),
+    "bursts of one at twice the rate": (made.dimers, made.bursts_of_one),
+    "a pair that uses one molecule": (made.dimers, made.pair_uses_one),
+    "a species from another trajectory": (made.dimers, made.species_from_other_runs),
+    "a species one output late": (made.dimers, made.species_one_output_late),
 }
 
 
@@ -44,8 +64,8 @@ def report(model, simulator, size: int, alpha: float, seed: int):
 
 
 def alarms(pool) -> None:
-    for method, model in METHODS.items():
-        found = list(pool.map(partial(report, model, made.right, SIZE, ALPHA), range(ALARM_SEEDS)))
+    for method, (model, simulator) in RIGHT.items():
+        found = list(pool.map(partial(report, model, simulator, SIZE, ALPHA), range(ALARM_SEEDS)))
         p = pd.concat([item.table for item in found]).query("check != 'model_invariants'")["p_value"]
         ratios = pd.concat([item.apparent_reactions for item in found])
         print(
@@ -79,19 +99,30 @@ def factors(pool) -> None:
         )
 
 
-def faults(pool) -> None:
-    for name, simulator in FAULTS.items():
-        found = list(
-            pool.map(partial(report, made.dimers, simulator, 2 * SIZE, ALPHA / 3), range(FAULT_SEEDS))
+def planted(pool, faults, seeds: int) -> None:
+    for name, (model, simulator) in faults.items():
+        found = pool.map(partial(report, model, simulator, FAULT_SIZE, ALPHA / 3), range(seeds))
+        verdicts = [item._headline.solvers[0] for item in found]
+        caught, blamed = (
+            sum(item.verdict == "fail" for item in verdicts),
+            sum(bool(x.culprits) for x in verdicts),
         )
-        caught = sum(item._headline.verdict == "fail" for item in found)
         print(
-            f"{name}: caught {caught} of {FAULT_SEEDS}: {found[0]._headline.solvers[0].sentence}", flush=True
+            f"{name}: caught {caught} of {seeds}, a rate blamed in {blamed}: {verdicts[0].sentence}",
+            flush=True,
         )
+
+
+def faults(pool) -> None:
+    planted(pool, FAULTS, FAULT_SEEDS)
+
+
+def others(pool) -> None:
+    planted(pool, OTHERS, OTHER_SEEDS)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (faults, factors, alarms)}
+    parts = {part.__name__: part for part in (faults, others, factors, alarms)}
     with ProcessPoolExecutor() as processes:
         for part in sys.argv[1:] or parts:
             parts[part](processes)

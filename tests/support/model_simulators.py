@@ -122,13 +122,13 @@ def seed_ignored(model, times, trajectories, seed):
 
 
 class StartsOnlyOnce:
-    """Each later call begins where the last one's first trajectory ended."""
+    """Each later call begins where the one before ended, in its last trajectory."""
 
     start = None
 
     def __call__(self, model, times, trajectories, seed):
         counts = right(with_variables(model, self.start or {}), times, trajectories, seed)
-        self.start = {name: values[0, -1] for name, values in counts.items()}
+        self.start = {name: values[-1, -1] for name, values in counts.items()}
         return counts
 
 
@@ -208,3 +208,77 @@ def by_method(method, model, times, trajectories, seed, *, fault=None):
 METHODS = {name: partial(by_method, name) for name in ("first reaction", "next reaction", "uniformization")}
 after_the_next_reaction = partial(by_method, "first reaction", fault="after the next reaction")
 mirrored_pairs = partial(by_method, "next reaction", fault="mirrored")
+
+
+def epidemic():
+    reactions = [({"S": 1, "I": 1}, {"I": 2}, "infect"), ({"I": 1}, {"R": 1}, "recover")]
+    return over(network({"S": 40, "I": 2, "R": 0}, {"infect": 0.05, "recover": 0.6}, reactions), 8, 17)
+
+
+def dosing():
+    """A dose comes a while after the level has fallen, so the counts do not say what happens next."""
+    reactions = [({"D": 1}, {}, "clear"), ({"D": 1}, {"D": 1, "E": 1}, "clear"), ({"E": 1}, {}, "clear")]
+    model = over(network({"D": 12, "E": 0}, {"clear": 0.5}, reactions), 10, 21)
+    return with_event(model, "D < 5", {"D": "D + 10"}, delay="0.7")
+
+
+def rearranged(change, model, times, trajectories, seed):
+    """``change`` is given right counts by species, trajectory and time, and a generator."""
+    counts = right(model, times, trajectories, seed)
+    return dict(
+        zip(counts, change(np.array(list(counts.values())), np.random.default_rng(seed)), strict=True)
+    )
+
+
+def _spliced(x, rng):
+    half = x.shape[2] // 2
+    return np.concatenate([x[:, :, :half], np.roll(x[:, :, half:], 1, axis=1)], axis=2)
+
+
+def _stale(x, rng):
+    is_stale = (rng.random(x.shape[1:]) < 0.03) & (np.arange(x.shape[2]) > 0)
+    return np.where(is_stale, np.roll(x, 1, axis=2), x)
+
+
+def _sorted_by_the_end(x, rng):
+    return x[:, np.argsort(x[0, :, -1], kind="stable")]
+
+
+def _shared_first_halves(x, rng):
+    x[:, 1::20, : x.shape[2] // 2] = x[:, : x.shape[1] - 1 : 20, : x.shape[2] // 2]
+    return x
+
+
+def _last_repeats(x, rng):
+    x[:, :, -1] = x[:, :, -2]
+    return x
+
+
+def _extremes_dropped(x, rng):
+    kept = np.flatnonzero(x[-1, :, -1] <= np.quantile(x[-1, :, -1], 0.97))
+    return x[:, np.append(kept, rng.choice(kept, x.shape[1] - kept.size))]
+
+
+def few_seeds(model, times, trajectories, seed):
+    """Each trajectory is seeded with a 16-bit number."""
+    rng = np.random.default_rng(seed)
+    rows = rng.permutation(trajectories)[
+        np.unique(rng.integers(2**16, size=trajectories), return_inverse=True)[1]
+    ]
+    return {name: counts[rows] for name, counts in right(model, times, trajectories, seed).items()}
+
+
+def clock_stretched(model, times, trajectories, seed):
+    return right(model, times * (1 + 0.1 * times / times[-1]), trajectories, seed)
+
+
+OUTPUT_FAULTS = {
+    "second halves from another trajectory": partial(rearranged, _spliced),
+    "3% of outputs stale": partial(rearranged, _stale),
+    "sorted by the last count": partial(rearranged, _sorted_by_the_end),
+    "one first half in twenty shared": partial(rearranged, _shared_first_halves),
+    "the last output repeated": partial(rearranged, _last_repeats),
+    "the top 3% replaced": partial(rearranged, _extremes_dropped),
+    "16-bit seeds": few_seeds,
+    "a clock that gains 10% by the end": clock_stretched,
+}

@@ -6,7 +6,7 @@ These records are stored as JSON under their field names, so a field can be adde
 import math
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from typing import Literal
+from typing import Any, Literal
 
 from analytic._internal import Rates
 
@@ -223,7 +223,7 @@ class Result:
     causes: list[Cause] | None = None
 
     def __add__(self, other: "Result") -> "Result":
-        lists = {
+        lists: dict[str, Any] = {
             name: own + (vars(other)[name] or []) for name, own in vars(self).items() if isinstance(own, list)
         }
         return replace(other if math.isnan(self.seconds) else self, **lists)

@@ -18,17 +18,21 @@ from ..results import Reason
 # Pairs that share random numbers do so from the start and then drift apart, so early steps are enough.
 _MOST_RESIDUALS = 900_000
 _FIRST_STEPS = 10
+# Residuals are also summed over this many first steps.
+_SUMMED = (3, 8, 30)
 _MOST_APART = 100_000
 
 
 def _lagged(earlier: Floats, later: Floats) -> Floats:
     """For each distance from 1 up, the sum of ``earlier[i] * later[i + d]``.
 
-    That is for the first column, for all but the last together, and for the last.
+    That is for the first column, for all the steps' columns together, and for each sum's.
     """
     size = fft.next_fast_len(2 * len(earlier), real=True)
     spectra = fft.rfft(earlier, size, axis=0).conj() * fft.rfft(later, size, axis=0)
-    pooled = np.column_stack([spectra[:, 0], spectra[:, :-1].sum(axis=1), spectra[:, -1]])
+    pooled = np.column_stack(
+        [spectra[:, 0], spectra[:, : -len(_SUMMED)].sum(axis=1), spectra[:, -len(_SUMMED) :]]
+    )
     return np.asarray(fft.irfft(pooled, size, axis=0)[1 : len(earlier)])
 
 
@@ -58,17 +62,18 @@ class Independence(Family):
         self._names[steps.series] = names
         chosen = (steps.index < columns) & (steps.trajectory < trajectories)
         self._steps[steps.series] = self._steps.get(steps.series, 0) + int(chosen.sum())
-        sums = self._sums.setdefault(steps.series, Sums.zeros(trajectories - 1, len(names), 3))
+        sums = self._sums.setdefault(steps.series, Sums.zeros(trajectories - 1, len(names), 2 + len(_SUMMED)))
         for column in range(len(names)):
-            residual, variance = np.zeros((2, trajectories, columns + 1))
+            residual, variance = np.zeros((2, trajectories, columns + len(_SUMMED)))
             cells = steps.trajectory[chosen], steps.index[chosen]
             residual[cells], variance[cells] = (
                 residuals.values[column, chosen],
                 residuals.variances[column, chosen],
             )
             squares = residual**2
-            for table, scale in ((residual, columns**0.5), (squares, columns), (variance, columns)):
-                table[:, -1] = table.sum(axis=1) / scale
+            for table, power in ((residual, 0.5), (squares, 1), (variance, 1)):
+                lengths = np.minimum(_SUMMED, columns)
+                table[:, columns:] = table[:, : lengths[-1]].cumsum(axis=1)[:, lengths - 1] / lengths**power
             sums.total[: trajectories - 1, column] += _lagged(residual, residual)
             sums.observed[: trajectories - 1, column] += _lagged(residual**2, squares).clip(0)
             sums.predicted[: trajectories - 1, column] += _lagged(residual**2, variance).clip(0)

@@ -9,7 +9,7 @@ from ..._experiments import Batch
 from ..._simulators import Solver
 from ..._statistics import Comparison, PathHashes, chance_of_repeats
 from ..family import Family, Finding
-from ..results import Reason
+from ..results import Reason, Reference
 
 _FEWEST, _MOST = 4, 100
 
@@ -40,8 +40,9 @@ class Seeds(Family):
             return
         # The size of a run with close outputs may be set by our own work, and not by the solver's.
         planned = max(planned, sampler.size(run.work, run.steps, run.weight))
+        share = 20 if self.case.path_reference == Reference.EXACT else 4
         most = min(_MOST, sampler.batch_size(run.work, run.steps))
-        size, seed = min(planned, max(planned // 20, _FEWEST), most), sampler.seed("seeds") // 2 + 1
+        size, seed = min(planned, max(planned // share, _FEWEST), most), sampler.seed("seeds") // 2 + 1
         self._is_capped = size == most
         for own in (seed, seed, sampler.seed("other seed"), seed + 1):
             yield (batch := sampler.batch(run, size, own))
