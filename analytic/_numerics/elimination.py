@@ -8,6 +8,7 @@ The states are ordered by nested dissection: a slab of equal counts parts the re
 Each slab is a *front*, which is eliminated as a dense block by matrix products.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -75,10 +76,20 @@ class _Front:
 
 
 class Dissection:
-    """``rates`` is a sparse matrix from state to state. ``jumps`` are the largest changes in ``counts``."""
+    """``rates`` is a sparse matrix from state to state. ``jumps`` are the largest changes in ``counts``.
 
-    def __init__(self, rates: Any, counts: NDArray[np.int32], jumps: Integers) -> None:
+    If it ``has_leaps``, which events make, some transitions may go further than that.
+    """
+
+    def __init__(
+        self, rates: Any, counts: NDArray[np.int32], jumps: Integers, has_leaps: bool = False
+    ) -> None:
         self._counts, self._jumps = counts, jumps
+        links = rates.tocoo()
+        is_long = (
+            (np.abs(counts[links.row] - counts[links.col]) > jumps).any(axis=1) if has_leaps else slice(0)
+        )
+        self._leaps, self._side = (links.row[is_long], links.col[is_long]), np.zeros(len(counts), np.int8)
         self._parts: list[Integers] = []
         self.fronts: list[_Front] = []
         self._dissect(np.arange(len(counts)))
@@ -116,7 +127,13 @@ class Dissection:
         best = np.argmax(
             np.where(slab + sides[1] > 0, (np.minimum(*sides) + sides[0] / len(counts)) / (slab + 1), 0)
         )
-        return states[below[:, best]], states[above[:, best]], states[~(below[:, best] | above[:, best])]
+        side = above[:, best].astype(np.int8) - below[:, best]
+        if self._leaps[0].size:
+            # A state to which the other side leaps joins the slab.
+            self._side[states] = side
+            self._side[self._leaps[1][self._side[self._leaps[0]] * self._side[self._leaps[1]] < 0]] = 0
+            side, self._side[states] = self._side[states], 0
+        return states[side < 0], states[side > 0], states[side == 0]
 
     def _dissect(self, states: Integers) -> list[_Front]:
         """The fronts that no other one in these states comes after."""
@@ -156,17 +173,17 @@ class Factors:
             self._blocks.append((times, leaving, back))
         self._type = outflow.dtype
 
-    def occupancy(self, start: Floats) -> Numbers:
+    def occupancy(self, start: Numbers) -> Numbers:
         """The expected time in each state, from those starting probabilities until it flows out."""
         steps = list(zip(self._dissection.fronts, self._blocks, strict=True))
-        x = start[self._dissection.order].astype(self._type)
+        x = start[..., self._dissection.order].T.astype(self._type)
         for front, (_, leaving, _) in steps:
-            x[front.border] += x[front.own] @ leaving
+            x[front.border] += leaving.T @ x[front.own]
         for front, (times, _, back) in reversed(steps):
-            x[front.own] = (x[front.own] + x[front.border] @ back) @ times
+            x[front.own] = times.T @ (x[front.own] + back.T @ x[front.border])
         result = np.empty_like(x)
         result[self._dissection.order] = x
-        return result
+        return result.T
 
     def collected(self, gains: Numbers) -> Numbers:
         """From each state, the expected total of what is gained at those rates until it flows out."""
@@ -188,10 +205,18 @@ class SparsePadeStep:
     def __init__(self, dissection: Dissection, leak: Floats, h: float) -> None:
         self._h, self._factors = h, [Factors(dissection, leak + pole / h) for pole in POLES]
 
-    def apply(self, p: Floats) -> tuple[Floats, Floats]:
-        """The probabilities after the step, and the time spent in each state during it."""
-        parts = np.array([factors.occupancy(p) for factors in self._factors])
-        return (WEIGHTS @ parts).real / self._h, (WEIGHTS / POLES @ parts).real
+    def apply(self, start: Floats, sources: Callable[[Numbers], Numbers]) -> tuple[Floats, Floats]:
+        """The probabilities after the step, and the time spent in each state during it.
+
+        ``start`` has the probabilities and then a row for each of their slopes, and so has the result.
+        ``sources`` gives ``p dQ`` for each slope.
+        """
+        parts = np.empty((len(POLES), *start.shape), complex)
+        for own, factors in zip(parts, self._factors, strict=True):
+            own[0] = factors.occupancy(start[0])
+            if len(start) > 1:
+                own[1:] = factors.occupancy(start[1:] + sources(own[0].real) + 1j * sources(own[0].imag))
+        return np.tensordot(WEIGHTS, parts, 1).real / self._h, (WEIGHTS / POLES @ parts[:, 0]).real
 
 
 def sparse_rates(rates: Floats, targets: NDArray[np.int32]) -> Any:

@@ -7,6 +7,7 @@ on few species, so most sets of coefficients repeat, and are stored once.
 """
 
 import math
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import Any
@@ -22,10 +23,11 @@ from .._compile import compiled
 from .._rates import Floats, Integers
 
 Indices = NDArray[np.int32]
+Derivatives = Sequence[tuple[int, Floats]]
 
 WIDTH = 8
 # Anything smaller becomes zero, because subnormal numbers are slow on many processors.
-_SMALLEST = 1e-250
+_NOT_TINY = {">": 1e-250, "<": -1e-250}
 # The Poisson weights that are left out add up to less than this, unless less is asked for.
 POISSON_TAIL = 1e-14
 # A call to the kernel handles about this many terms, so that it can be interrupted.
@@ -63,7 +65,8 @@ def _chunk_product(
             product = builder.fmul(*factors, flags=["contract"])
             builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
         value = builder.load(total)
-        kept = builder.select(builder.fcmp_ordered(">", value, vector([_SMALLEST] * WIDTH)), value, zero)
+        sides = (builder.fcmp_ordered(sign, value, vector([x] * WIDTH)) for sign, x in _NOT_TINY.items())
+        kept = builder.select(builder.or_(*sides), value, zero)
         builder.store(kept, address(target, arguments[6]), align=8)
 
     return types.void(coefficients, terms, types.int64, types.int64, x, y, types.int64), generate
@@ -87,16 +90,27 @@ def _stored(row: Floats, coefficients: Floats, slots: Indices, used: int) -> int
 
 
 @compiled
+def _by_target(rates: Floats, targets: Indices, sources: Indices, inflows: Floats) -> Indices:
+    """Fill in where one reaction brings each state its probability from, and at what rate.
+
+    Returns the sources that are left over, because an event takes them to a target that has one already.
+    """
+    spare, count = np.empty(rates.size, np.int32), 0
+    for i in range(rates.size):
+        if targets[i] >= 0 and rates[i] != 0:
+            if sources[targets[i]] < 0:
+                sources[targets[i]], inflows[targets[i]] = i, rates[i]
+            else:
+                spare[count], count = i, count + 1
+    return spare[:count]
+
+
+@compiled
 def _chunked(
-    rates: Floats, targets: Indices, exits: Floats, fastest: float
+    inflows: Floats, sources: Indices, exits: Floats, fastest: float
 ) -> tuple[Floats, Indices, Integers]:
     """The coefficients, the terms as places among those and in the vector, and each chunk's first term."""
-    reactions, size = rates.shape
-    sources = np.full((reactions, size), -1, np.int32)
-    for r in range(reactions):
-        for i in range(size):
-            if targets[r, i] >= 0:
-                sources[r, targets[r, i]] = i
+    reactions, size = inflows.shape
     chunks, most = -(-size // WIDTH), WIDTH * reactions + 1
     firsts, starts, rows = np.zeros(chunks + 1, np.int64), np.empty(most, np.int64), np.zeros((most, WIDTH))
     terms, coefficients = np.empty(2 * (chunks + most), np.int32), np.empty(WIDTH * (chunks + most))
@@ -116,7 +130,7 @@ def _chunked(
                         while starts[k] != source - lane:
                             k += 1
                         count = max(count, k + 1)
-                    rows[k, lane] += rates[r, source] / fastest
+                    rows[k, lane] += inflows[r, base + lane] / fastest
         place = firsts[chunk]
         if place + 2 * count > terms.size:
             terms = np.concatenate((terms, terms))
@@ -137,6 +151,8 @@ def _take_steps(
     firsts: Integers,
     vectors: Floats,
     weights: Floats,
+    spare: Integers,
+    spare_chances: Floats,
     span: tuple[int, ...],
 ) -> None:
     """``vectors`` are two that take turns as the power of ``P``, and then a sum for each row of ``weights``.
@@ -154,6 +170,9 @@ def _take_steps(
                     total[i] += weight * part[i]
         for chunk in range(low, high):
             _chunk_product(coefficients, terms, firsts[chunk], firsts[chunk + 1], x, y, WIDTH * (chunk + 1))
+        for e in range(spare_chances.size):
+            if low <= spare[1, e] // WIDTH < high:
+                y[WIDTH + spare[1, e]] += spare_chances[e] * x[WIDTH + spare[0, e]]
 
 
 def _poisson_weights(mean: float, tail: float) -> Floats:
@@ -175,11 +194,48 @@ def _aligned_zeros(rows: int, columns: int) -> Floats:
 
 
 class SparseUniformization:
-    """Reaction ``r`` takes state ``i`` to ``targets[r, i]`` at ``rates[r, i]``. What goes to -1 is lost."""
+    """Reaction ``r`` takes state ``i`` to ``targets[r, i]`` at ``rates[r, i]``. What goes to -1 is lost.
 
-    def __init__(self, rates: Floats, targets: Indices, fastest: float, threads: int) -> None:
-        self._size, self._fastest = rates.shape[1], fastest
-        coefficients, self._terms, self._firsts = _chunked(rates, targets, rates.sum(axis=0), fastest)
+    A vector may go on with the ``slopes`` of the probabilities. Each is a list of the reactions whose rates
+    change with its parameter, and those derivatives. They are taken through each step with it.
+    """
+
+    def __init__(
+        self,
+        rates: Floats,
+        targets: Indices,
+        fastest: float,
+        threads: int,
+        slopes: Sequence[Derivatives] = (),
+    ) -> None:
+        (reactions, size), blocks = rates.shape, 1 + len(slopes)
+        self._size, self._fastest = size * blocks, fastest
+        shape = reactions + max(map(len, slopes), default=-1) + 1, blocks, size
+        sources, inflows = np.full(shape, -1, np.int32), np.zeros(shape)
+        spare, spare_rates = [np.empty((2, 0), np.int64)], [np.empty(0)]
+
+        def place(row: int, block: int, own: Floats, ends: Indices, copies: Sequence[int] = ()) -> None:
+            left = _by_target(own, ends, sources[row, block], inflows[row, block])
+            for copy in copies:
+                sources[row, copy] = np.where(sources[row, 0] < 0, -1, sources[row, 0] + copy * size)
+                inflows[row, copy] = inflows[row, 0]
+            for first, second in [(0, block), *zip(copies, copies, strict=True)] if left.size else ():
+                spare.append(np.array([left + first * size, ends[left] + second * size]))
+                spare_rates.append(own[left])
+
+        for r in range(reactions):
+            place(r, 0, rates[r], targets[r], range(1, blocks))
+        for block, derivatives in enumerate(slopes, 1):
+            for row, (r, own) in enumerate(derivatives, reactions):
+                place(row, block, own, targets[r])
+                sources[-1, block], inflows[-1, block] = np.arange(size), inflows[-1, block] - own
+        self._spare = np.hstack(spare), np.concatenate(spare_rates) / fastest
+        coefficients, self._terms, self._firsts = _chunked(
+            inflows.reshape(-1, self._size),
+            sources.reshape(-1, self._size),
+            np.tile(rates.sum(axis=0), blocks),
+            fastest,
+        )
         self._coefficients = _aligned_zeros(1, coefficients.size)[0]
         self._coefficients[:] = coefficients
         self._threads = max(1, min(threads, self._terms.size // 2 // _TERMS_PER_THREAD))
@@ -197,7 +253,7 @@ class SparseUniformization:
         vectors[0, WIDTH : WIDTH + self._size] = p
 
         def take(*span: int) -> None:
-            _take_steps(self._coefficients, self._terms, self._firsts, vectors, weights, span)
+            _take_steps(self._coefficients, self._terms, self._firsts, vectors, weights, *self._spare, span)
 
         if self._threads == 1:
             each = math.ceil(_TERMS_PER_CALL / self._terms.size)
