@@ -2,7 +2,7 @@ from ._distribution import Distribution
 from ._environment import Growth, Rival
 from ._fitting import ControlTest, Fit, fit
 from ._flip_time import FlipTime
-from ._master import FirstPassage, MasterEquation, NetworkDistribution, TimeCourse
+from ._master import FirstPassage, MasterEquation, NetworkDistribution, Sensitivities, TimeCourse
 from ._mean_field import MeanField
 from ._peak import Peak, PeakMap
 from ._switch import Switch
@@ -20,6 +20,7 @@ __all__ = [
     "Peak",
     "PeakMap",
     "Rival",
+    "Sensitivities",
     "Switch",
     "TimeCourse",
     "fit",

@@ -22,7 +22,11 @@ from ._fitting import (
     refuse_misspelt as refuse_misspelt,
 )
 from ._master import (
+    HIDDEN as HIDDEN,
+    LARGEST_NETWORK_COUNT as LARGEST_NETWORK_COUNT,
     MOST_STATES as MOST_STATES,
+    Definition as Definition,
+    NoSlope as NoSlope,
     TooManyStates as TooManyStates,
     plot_marginals as plot_marginals,
 )

@@ -7,7 +7,10 @@ laws cost nothing, and the set grows where probability leaks.
 """
 
 from .distribution import NetworkDistribution, TimeCourse
-from .equation import MOST_STATES, MasterEquation
+from .equation import MOST_STATES, Definition, MasterEquation
+from .kinetics import HIDDEN, LARGEST_NETWORK_COUNT
 from .passage import FirstPassage
 from .plots import plot_marginals
+from .sensitivities import Sensitivities
+from .slopes import NoSlope
 from .states import TooManyStates

@@ -1,15 +1,20 @@
 """The joint distribution of a network's counts, at one time or at several."""
 
 import math
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._rates import Floats
+from .._rates import Floats, checked_count
 from . import plots
+from .conditions import as_condition
+from .evolution import LOWEST_FLOOR
 from .kinetics import Formula, Kinetics, StateCounts
+from .states import TooManyStates
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,6 +22,37 @@ if TYPE_CHECKING:
 
 _LARGEST_TABLE = 10**8
 _MOST_SHOWN = 20
+
+
+# A probability is taken as right if it is this many times what may have been lost.
+RESOLVED = 1e7
+# With nothing found yet, the next try at a small probability may lose this, or the last one's loss squared.
+_FIRST_FLOOR = 1e-40
+
+
+def next_floor(found: float, lost: float) -> float | None:
+    """What may be lost in another try at a probability. None if it is resolved, or too small to hold."""
+    if found >= RESOLVED * lost or lost <= 10 * LOWEST_FLOOR:
+        return None
+    return max(found / RESOLVED / 10, min(_FIRST_FLOOR, lost**2), LOWEST_FLOOR)
+
+
+def warn_if_unresolved(found: float, lost: float) -> None:
+    warnings.warn(
+        "following it further needs too many states, so this probability is known only to lie between "
+        f"{found:.3g} and {found + lost:.3g}",
+        stacklevel=4,
+    )
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How a distribution reads a ``condition``, what it ``lost``, and how to solve ``again`` to lose less."""
+
+    condition: Callable[[Any], Callable[[Any], Any]]
+    parameters: Mapping[str, float]
+    lost: float
+    again: Callable[[float], "NetworkDistribution"]
 
 
 class NetworkDistribution:
@@ -33,6 +69,8 @@ class NetworkDistribution:
         doubts: Reasons why a steady state could be wrong by more than that. Each was also a warning.
     """
 
+    _origin: "Origin | None" = None
+
     def __init__(
         self,
         kinetics: Kinetics,
@@ -43,9 +81,15 @@ class NetworkDistribution:
         doubts: tuple[str, ...] = (),
     ) -> None:
         self.time, self.error, self.doubts = time, error, doubts
-        self.species, self.states, self.p = kinetics.species, states, p
+        shown = len(kinetics.species) - kinetics.hidden
+        self.species, self.states, self.p = kinetics.species[:shown], states[:, :shown], p
+        # What events that counts trigger must remember, for a solution that starts from this one.
+        self._hidden = dict(zip(kinetics.species[shown:], states.T[shown:], strict=True))
         derived = kinetics.evaluate(list(kinetics.derived.values()), states, time)
         self._derived = dict(zip(kinetics.derived, derived, strict=True))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_origin"}
 
     def _values(self, name: str) -> Any:
         if name not in (*self.species, *self._derived):
@@ -72,10 +116,7 @@ class NetworkDistribution:
         )
 
     def joint(self, *names: str) -> Floats:
-        """The probabilities of the species with those ``names``: an axis for each, for 0, 1, 2, ...
-
-        molecules.
-        """
+        """The probabilities of the species with those ``names``: an axis for each, by its count from 0."""
         held = self.p > 0
         columns = [self._values(name)[held] for name in names]
         for name, values in zip(names, columns, strict=True):
@@ -91,12 +132,39 @@ class NetworkDistribution:
         """The probabilities of 0, 1, 2, ... molecules of the species with that ``name``."""
         return self.joint(name)
 
-    def probability(self, condition: Callable[[Any], Any]) -> float:
-        """The probability of a ``condition`` on the counts, such as ``lambda x: x["A"] > x["B"]``."""
-        names = (*self.species, *self._derived)
-        view = Kinetics(names, [], np.empty((0, len(names)), np.int64), [])
-        values = np.column_stack([self.states, *self._derived.values()])
-        return float(self.p[view.evaluate([Formula("the condition", condition)], values)[0] > 0].sum())
+    def _where(self, condition: Any) -> Any:
+        names, origin = (*self.species, *self._derived), self._origin
+        view = Kinetics(
+            names, [], np.empty((0, len(names)), np.int64), [], parameters=origin.parameters if origin else {}
+        )
+        formula = Formula("the condition", (origin.condition if origin else as_condition)(condition))
+        return view.evaluate([formula], np.column_stack([self.states, *self._derived.values()]))[0] > 0
+
+    def probability(self, condition: str | Callable[[Any], Any]) -> float:
+        """The probability of a ``condition`` on the counts, such as ``"A > B"`` or ``lambda x: x["A"] > 9``.
+
+        It is right to about six digits however small it is, down to 1e-230: the equation is solved again
+        further into the tails if need be. A distribution that was pickled can no longer do that.
+        """
+        law = self
+        while True:
+            found, origin = float(law.p[law._where(condition)].sum()), law._origin
+            if origin is None or (floor := next_floor(found, origin.lost)) is None:
+                return found
+            try:
+                law = origin.again(floor)
+            except TooManyStates:
+                warn_if_unresolved(found, origin.lost)
+                return found
+
+    def sample(self, size: int, seed: Any = None) -> "pd.DataFrame":
+        """A DataFrame of ``size`` independent cells, with a column for each species. ``seed`` is NumPy's."""
+        import pandas as pd
+
+        rows = np.random.default_rng(seed).choice(
+            self.p.size, checked_count("size", size), p=self.p / self.p.sum()
+        )
+        return pd.DataFrame(self.states[rows].astype(np.int64), columns=list(self.species))
 
     def to_frame(self) -> "pd.DataFrame":
         """A DataFrame with a row for each state: its counts, anything derived, and its ``probability``."""

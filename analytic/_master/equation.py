@@ -1,31 +1,53 @@
 """A network as plain data, and everything that can be asked of its master equation."""
 
 import contextlib
+import copy
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
-from typing import Any
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from _fim_host.machine import cores, free_memory
 
-from .._rates import checked_count, checked_times, non_negative
-from .distribution import NetworkDistribution, TimeCourse
-from .evolution import Evolution, Limits, Progress
-from .kinetics import Formula, Kinetics, checked_events, checked_initial, checked_kinetics, with_derived
-from .long_run import Answer, TooLargeToEliminate, steady_state
+from .._rates import Floats, checked_count, checked_times, non_negative
+from .conditions import as_condition
+from .distribution import NetworkDistribution, Origin, TimeCourse
+from .evolution import LOWEST_FLOOR, Evolution, Limits, Progress, Start
+from .forecast import refuse_if_it_will_spread
+from .kinetics import (
+    HIDDEN,
+    Formula,
+    Kinetics,
+    StateCounts,
+    checked_events,
+    checked_initial,
+    with_derived,
+    with_reactions,
+)
+from .long_run import Answer, TooLargeToEliminate, steady_slopes, steady_state
 from .passage import FirstPassage
 from .rate_equations import refuse_if_too_wide
 from .relaxation import relaxed, run_longer
+from .sensitivities import Sensitivities
+from .slopes import NUDGE, NoSlope, Nudged, Variations
+from .states import TooManyStates
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MOST_STATES = 5_000_000
 TOLERANCE = 1e-8
-_TOLERANCES = (1e-12, 0.1)
+# A tolerance below the first of these is a floor for the tails, since it is below the rounding of the rest.
+_ROUNDING, _LOOSEST = 1e-12, 0.1
+# A set of states that is kept is found with this share of the tolerance, so that it serves nearby values too.
+_KEPT_MARGIN = 1e-3
 _ENDLESS_EVENTS = 3000
 # The nominal seconds that each way to the steady state is first given.
 _QUICK_ELIMINATION, _QUICK_FOLLOWING = 0.7, 10.0
@@ -36,13 +58,16 @@ def bytes_per_state(species: int, reactions: int) -> int:
     return 150 + 20 * species + 40 * reactions
 
 
-def _long_run(evolution: Evolution, limits: Limits) -> Answer:
+def _long_run(evolution: Evolution, limits: Limits, is_kept: bool) -> Answer:
     """Elimination is quicker than following the process if few species are free, or if it is stiff."""
     answer = None
     for eliminating, following in ((_QUICK_ELIMINATION, _QUICK_FOLLOWING), (limits.eliminating, math.inf)):
         with contextlib.suppress(TooLargeToEliminate):
-            return steady_state(evolution.states, evolution.p, replace(limits, eliminating=eliminating))
+            return steady_state(
+                evolution.states, evolution.p, replace(limits, eliminating=eliminating), is_kept
+            )
         refuse_if_too_wide(evolution.states, evolution.p, math.inf, 1.0, limits.tolerance)
+        refuse_if_it_will_spread(evolution.states, evolution.p, math.inf, limits.tolerance)
         answer = answer or relaxed(evolution, limits.tolerance, following)
         if answer and not answer.doubts:
             break
@@ -50,17 +75,48 @@ def _long_run(evolution: Evolution, limits: Limits) -> Answer:
     return answer
 
 
+def _checked_parameters(given: Any) -> dict[str, float]:
+    if not isinstance(given, Mapping):
+        raise ValueError(f"parameters must be a dict from names to numbers, not {given!r}")
+    for name, value in given.items():
+        if isinstance(value, bool) or not (
+            isinstance(name, str) and isinstance(value, Real) and math.isfinite(value)
+        ):
+            raise ValueError(f"the parameter {name!r} must be a finite number, not {value!r}")
+    return {name: float(value) for name, value in given.items()}
+
+
+def _unfinished(progress: Progress, stage: str, done: float) -> None:
+    progress(stage, done if stage == "Solved" else min(done, 0.99))
+
+
+def _silence(stage: str, done: float) -> None:
+    """For when nobody asked for the progress."""
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A network as ``MasterEquation`` is given it."""
+
+    initial: Mapping[str, int]
+    reactions: Any
+    events: Iterable[Mapping[str, Any]]
+    derived: Mapping[str, Any]
+    parameters: Mapping[str, float]
+
+
 class MasterEquation:
     """The exact distribution of any small reaction network. It finds the states that it needs by itself.
 
-    A formula is a number, or a function of the counts by name, such as ``lambda x: 2 * x["A"]``. It is
-    quickest if it also works on NumPy arrays. ``validation.master_equation`` makes all this from a model or a
-    file.
+    A formula is a number, or a function of the counts by name, such as ``lambda x: x["k"] * x["A"]``. It
+    reads parameters in the same way, and a propensity may read ``x["time"]``. It is quickest if it also works
+    on NumPy arrays. ``validation.master_equation`` makes all this from a model or a file.
 
     Args:
         initial: The starting count of each species, by name.
         reactions: A list of pairs, or a dict of them by name. Each is the change in the counts, such as
             ``{"A": -2, "B": 1}``, and the formula for the propensity, per unit of time.
+        parameters: Numbers by name, which ``with_parameters`` can change.
         events: Dicts in order of ``time``. From then on there may be other ``reactions`` or ``derived``, and
             ``set`` gives formulas for new counts. They may come from an endless iterable.
         derived: Formulas by name, whose moments the results have as well. They may use ``x["time"]``.
@@ -84,114 +140,377 @@ class MasterEquation:
         max_states: int = MOST_STATES,
         threads: int | None = None,
         progress: Progress | None = None,
+        parameters: Mapping[str, float] | None = None,
     ) -> None:
-        species, self._start = checked_initial(initial)
-        self._kinetics = with_derived(
-            checked_kinetics(species, reactions), {} if derived is None else derived
-        )
-        if not isinstance(events, Iterable) or isinstance(events, Iterator | Mapping):
-            raise ValueError(
-                "events must be a list of dicts, or something else that can be read more than once"
-            )
-        self._events, self._progress = events, progress or (lambda stage, done: None)
+        named = _checked_parameters({} if parameters is None else parameters)
+        given = Definition(initial, reactions, events, {} if derived is None else derived, named)
+        self._setup(given, max_states, threads, progress)
+
+    def _setup(
+        self, given: Definition, max_states: int, threads: int | None = None, progress: Progress | None = None
+    ) -> None:
+        self._progress = partial(_unfinished, progress or _silence)
         self._threads = checked_count("threads", cores() if threads is None else threads)
         self._most = checked_count("max_states", max_states)
         if not (self._threads and 0 < self._most < 2**30):
             raise ValueError("threads and max_states must be at least 1, and max_states below a billion")
-        if isinstance(events, list | tuple):
-            list(checked_events(events, self._kinetics))
-        self._begin(self._kinetics, self._limits(TOLERANCE))
+        # The sets of states that this equation shares with those that ``with_parameters`` made, once it has.
+        self._kept: dict[str, StateCounts] | None = None
+        self._define(given)
+        self._begin(self._kinetics, self._start, self._limits(TOLERANCE))
+
+    def _define(self, given: Definition) -> None:
+        species, counts = checked_initial(given.initial)
+        for name in given.parameters.keys() & {*species, "time"}:
+            raise ValueError(f"{name!r} is taken, and cannot be a parameter")
+        if not isinstance(given.events, Iterable) or isinstance(given.events, Iterator | Mapping):
+            raise ValueError(
+                "events must be a list of dicts, or something else that can be read more than once"
+            )
+        hidden, nothing = (
+            sum(name.startswith(HIDDEN) for name in species),
+            np.empty((0, len(species)), np.int64),
+        )
+        kinetics = Kinetics(species, [], nothing, [], parameters=given.parameters, hidden=hidden)
+        self._definition, self._start = given, Start(counts, np.ones(1))
+        self._kinetics = with_reactions(with_derived(kinetics, given.derived), given.reactions)
+        if isinstance(given.events, list | tuple):
+            list(checked_events(given.events, self._kinetics))
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The value of each parameter, by name."""
+        return dict(self._definition.parameters)
+
+    def _changed(self, values: Mapping[str, float]) -> Self:
+        """A copy with those values, which a subclass may have to work more out from."""
+        self._require_parameters(values)
+        changed = copy.copy(self)
+        changed._define(replace(self._definition, parameters={**self._definition.parameters, **values}))
+        return changed
+
+    def _value_of(self, name: str) -> float:
+        return self._definition.parameters[name]
+
+    def _require_parameters(self, names: Iterable[str]) -> None:
+        for name in (name for name in names if name not in self.parameters):
+            raise ValueError(f"{name!r} is not a parameter; there are {', '.join(self.parameters) or 'none'}")
+
+    def with_parameters(self, /, **values: float) -> Self:
+        """The same network with other ``values`` of its parameters.
+
+        Equations that are made in this way share one set of states, which grows only if too much would be
+        lost from it. So they need not find their states again, and their results are smooth in the
+        parameters.
+        """
+        self._kept = {} if self._kept is None else self._kept
+        return self._changed(_checked_parameters(values))
+
+    def _condition(self, given: Any) -> Callable[[Any], Any]:
+        return as_condition(given)
 
     def _limits(self, tolerance: float) -> Limits:
-        if not _TOLERANCES[0] <= non_negative("tolerance", tolerance) <= _TOLERANCES[1]:
-            raise ValueError(
-                f"tolerance must be between {_TOLERANCES[0]:g} and {_TOLERANCES[1]:g}, not {tolerance}"
-            )
+        if not LOWEST_FLOOR <= non_negative("tolerance", tolerance) <= _LOOSEST:
+            raise ValueError(f"tolerance must be between {LOWEST_FLOOR:g} and {_LOOSEST:g}, not {tolerance}")
         affordable = free_memory() // bytes_per_state(*self._kinetics.changes.shape[::-1])
-        return Limits(float(tolerance), min(self._most, affordable), self._threads, self._progress)
+        limits = Limits(float(tolerance), max(1, min(self._most, affordable)), self._threads, self._progress)
+        return (
+            limits if tolerance >= _ROUNDING else replace(limits, tolerance=TOLERANCE, floor=float(tolerance))
+        )
 
-    def _begin(self, kinetics: Kinetics, limits: Limits) -> Evolution:
-        evolution = Evolution(kinetics, self._start, checked_events(self._events, kinetics), limits)
+    def _start_from(self, given: Any) -> Start:
+        species, usual = self._kinetics.species, self._start.counts[0].tolist()
+        if given is None:
+            return self._start
+        if isinstance(given, NetworkDistribution):
+            columns = dict(zip(given.species, given.states.T, strict=True))
+            if columns.keys() != {name for name in species if not name.startswith(HIDDEN)}:
+                raise ValueError(
+                    f"start is a distribution of {', '.join(columns)}, which are not these species"
+                )
+            columns, held = columns | getattr(given, "_hidden", {}), given.p > 0
+            if not columns.keys() <= set(species):
+                raise ValueError(
+                    "start remembers what the events of its own equation have done, so it must come from "
+                    "this equation, or from one that with_parameters made from it"
+                )
+            counts = [
+                columns.get(name, np.full(held.size, n))[held] for name, n in zip(species, usual, strict=True)
+            ]
+            return Start(np.column_stack(counts).astype(np.int32), given.p[held])
+        if not hasattr(given, "items"):
+            raise ValueError(f"start must be a dict of counts or a NetworkDistribution, not {given!r:.80}")
+        for name in sorted(set(given.keys()) - set(species), key=str):
+            raise ValueError(f"start names {name!r}, which is not a species")
+        return Start(checked_initial(self._initial_with(dict(given.items())))[1], np.ones(1))
+
+    def _initial_with(self, counts: Mapping[str, int]) -> Mapping[str, int]:
+        return {**self._definition.initial, **counts}
+
+    def _variations(self, names: Sequence[str]) -> Variations:
+        nudged = []
+        for name in names:
+            self._require_parameters([name])
+            try:
+                twins = [self._changed({name: self._value_of(name) * math.exp(x)}) for x in (-NUDGE, NUDGE)]
+            except ValueError as error:
+                raise NoSlope(name, f"with it changed a little, {error}") from None
+            if any((twin._start.counts != self._start.counts).any() for twin in twins):
+                raise NoSlope(name, "it decides a starting count")
+            events = [checked_events(twin._definition.events, twin._kinetics) for twin in twins]
+            nudged.append(Nudged(name, [twin._kinetics for twin in twins], events))
+        return Variations(nudged)
+
+    def _begin(
+        self, kinetics: Kinetics, start: Start, limits: Limits, varied: Sequence[str] = ()
+    ) -> Evolution:
+        events = checked_events(self._definition.events, kinetics)
+        evolution = Evolution(kinetics, start, events, limits, self._variations(varied))
         evolution.advance(0.0)
         return evolution
 
     def _has_endless_events(self) -> bool:
-        return not isinstance(self._events, Sized) and any(islice(self._events, _ENDLESS_EVENTS, None))
+        events = self._definition.events
+        return not isinstance(events, Sized) and any(islice(events, _ENDLESS_EVENTS, None))
 
-    def transient(self, t: ArrayLike, *, tolerance: float = TOLERANCE) -> Any:
+    def _result(self, law: NetworkDistribution, slopes: Floats, evolution: Evolution) -> Sensitivities:
+        """The slopes of the probabilities, with those of whatever is derived."""
+        nudged, counts = evolution.variations.nudged, np.column_stack([law.states, *law._hidden.values()])
+        derived = [
+            [x.evaluate(list(x.derived.values()), counts, law.time) for x in own.kinetics] for own in nudged
+        ]
+        direct = {
+            name: np.array([(higher[k] - lower[k]) / (2 * NUDGE) for lower, higher in derived])
+            for k, name in enumerate(law._derived if nudged else ())
+        }
+        return Sensitivities(law, [own.name for own in nudged], slopes, direct)
+
+    def _follow(
+        self, times: list[float], start: Start, limits: Limits, varied: Sequence[str]
+    ) -> tuple[dict[float, Sensitivities], Evolution]:
+        evolution, found, room = self._begin(self._kinetics, start, limits, varied), {}, free_memory() / 2
+        evolution.allow(times[-1], limits.loss)
+        for time in times:
+            evolution.advance(time)
+            states = evolution.states
+            if (room := room - 8 * states.size * (1 + len(states.kinetics.derived)) * (1 + len(varied))) < 0:
+                raise ValueError(
+                    f"so many distributions of {states.size:,} states do not fit in memory: ask for fewer"
+                )
+            law = NetworkDistribution(
+                states.kinetics, states.counts, evolution.p.copy(), time, evolution.error
+            )
+            lost = evolution.lost if limits.floor else evolution.error
+            again = partial(self._again, time, start, limits)
+            law._origin = Origin(self._condition, self._kinetics.parameters, lost, again)
+            found[time] = self._result(law, evolution.slopes.copy(), evolution)
+        return found, evolution
+
+    def _again(self, time: float, start: Start, limits: Limits, floor: float) -> NetworkDistribution:
+        limits = replace(limits.down_to(floor), grows=True, drops_states=True)
+        found = (
+            self._steady(start, limits)
+            if time == math.inf
+            else self._follow([time], start, limits, ())[0][time]
+        )
+        return found.distribution
+
+    def _on_kept_states(
+        self,
+        kept: dict[str, StateCounts],
+        times: list[float],
+        start: Start,
+        limits: Limits,
+        varied: Sequence[str],
+    ) -> dict[float, Sensitivities] | None:
+        """They are added to if they lose too much. None if even that is not enough."""
+        fixed = replace(
+            limits, tolerance=min(limits.tolerance, TOLERANCE) / 2, drops_states=False, grows=False
+        )
+        finding = replace(fixed, tolerance=max(limits.tolerance * _KEPT_MARGIN, _ROUNDING), grows=True)
+        for adds in (False, True)[0 if "transient" in kept else 1 :]:
+            if adds:
+                _, evolution = self._follow(times[-1:], start.among(kept.get("transient")), finding, ())
+                kept["transient"] = evolution.states.counts
+            found, evolution = self._follow(times, start.among(kept["transient"]), fixed, varied)
+            if evolution.lost <= limits.tolerance:
+                return found
+        return None
+
+    def _at_times(
+        self, t: ArrayLike, start: Start, limits: Limits, varied: Sequence[str] = ()
+    ) -> list[Sensitivities]:
+        """On the kept states if there is a family of equations to share them, and on its own otherwise."""
+        times, kept = checked_times(t), self._kept if limits.floor is None else None
+        if times.ndim > 1 or not times.size:
+            raise ValueError("t must be one time or a list of times")
+        distinct, found = np.unique(times).tolist(), None
+        if kept is not None:
+            with contextlib.suppress(TooManyStates):  # the states of all the times together may be too many
+                found = self._on_kept_states(kept, distinct, start, limits, varied)
+        found = found or self._follow(distinct, start, limits, varied)[0]
+        self._progress("Solved", 1.0)
+        return [found[time] for time in times.ravel().tolist()]
+
+    def transient(self, t: ArrayLike, *, tolerance: float = TOLERANCE, start: Any = None) -> Any:
         """The distribution at a finite time, or at several.
 
         Args:
             t: One time, or a list of them. An event at that very time has happened.
-            tolerance: The most probability that may be lost.
+            tolerance: The most probability that may be lost. With a tiny one, such as 1e-60, every
+                probability that is far above it is right to about six digits.
+            start: Other counts to start from, by name; or a ``NetworkDistribution``, such as a steady state.
 
         Returns:
             A ``NetworkDistribution``, or for a list of times a ``TimeCourse`` of them. A network that needs
             too many states, or explodes, raises ``ValueError`` with the species that is growing.
         """
-        times, limits = checked_times(t), self._limits(tolerance)
-        if times.ndim > 1 or not times.size:
-            raise ValueError("t must be one time or a list of times")
-        evolution, laws, room = self._begin(self._kinetics, limits), {}, free_memory() / 2
-        evolution.allow(float(times.max()), limits.tolerance)
-        for time in np.unique(times).tolist():
-            evolution.advance(time)
-            states = evolution.states
-            if (room := room - states.size * (8 + 8 * len(states.kinetics.derived))) < 0:
-                raise ValueError(
-                    f"so many distributions of {states.size:,} states do not fit in memory: ask for fewer"
-                )
-            laws[time] = NetworkDistribution(
-                states.kinetics, states.counts, evolution.p.copy(), time, evolution.error
-            )
-        return TimeCourse(laws[time] for time in times.tolist()) if times.ndim else laws[float(times)]
+        laws = [
+            found.distribution
+            for found in self._at_times(t, self._start_from(start), self._limits(tolerance))
+        ]
+        return TimeCourse(laws) if np.ndim(t) else laws[0]
 
-    def steady_state(self, *, tolerance: float = TOLERANCE) -> NetworkDistribution:
+    def _steady(self, start: Start, limits: Limits, varied: Sequence[str] = ()) -> Sensitivities:
+        if self._has_endless_events():
+            raise ValueError("its events seem to go on for ever, so there is no steady state")
+        evolution = self._begin(self._kinetics, start, limits, varied)
+        while evolution.next_event:
+            run_longer(evolution, limits.loss)
+        for r in evolution.states.kinetics.timed:
+            name = evolution.states.kinetics.names[r]
+            raise ValueError(
+                f"the propensity of {name} keeps changing with time, so there is no steady state"
+            )
+        kept, slopes = self._kept if limits.floor is None else None, evolution.slopes
+        first, is_kept = evolution.states, bool(kept and "steady" in kept)
+        if kept and is_kept:
+            evolution.take_in(kept["steady"])
+        answer = _long_run(evolution, limits, is_kept)
+        if kept is not None and answer.enough:
+            kept["steady"] = answer.enough.counts
+        states, held, error = answer.states, answer.weights > 0, answer.error + evolution.error
+        law = NetworkDistribution(
+            states.kinetics, states.counts[held], answer.weights[held], math.inf, error, answer.doubts
+        )
+        lost = evolution.lost + float(answer.weights[states.exits.state].sum())
+        lost = lost if limits.floor or not lost else max(lost, error)
+        law._origin = Origin(
+            self._condition, self._kinetics.parameters, lost, partial(self._again, math.inf, start, limits)
+        )
+        for doubt in law.doubts:
+            warnings.warn(f"the steady state is in doubt: {doubt}", stacklevel=3)
+        found = np.zeros((0, states.size))
+        if varied:
+            try:
+                begun = states.values_from(evolution.states, evolution.p)
+                found = steady_slopes(
+                    answer, begun, states.values_from(first, slopes), limits, evolution.variations
+                )
+            except TooLargeToEliminate:
+                raise ValueError(
+                    "this network is too large for the slopes of its steady state: give a late time"
+                ) from None
+        self._progress("Solved", 1.0)
+        return self._result(law, found[:, held], evolution)
+
+    def steady_state(self, *, tolerance: float = TOLERANCE, start: Any = None) -> NetworkDistribution:
         """The distribution at long times. If the network can end up in several ways, it depends on the start.
 
         Args:
             tolerance: The error to aim for, summed over all probabilities.
+            start: As for ``transient``.
 
         Returns:
             A ``NetworkDistribution``. If a far mode could have been missed there is a warning, and the result
             has ``doubts``. A network that has no steady state raises ``ValueError``.
         """
-        limits = self._limits(tolerance)
-        if self._has_endless_events():
-            raise ValueError("its events seem to go on for ever, so there is no steady state")
-        evolution = self._begin(self._kinetics, limits)
-        while evolution.next_event:
-            run_longer(evolution, limits.tolerance)
-        answer = _long_run(evolution, limits)
-        states, held, error = answer.states, answer.weights > 0, answer.error + evolution.error
-        law = NetworkDistribution(
-            states.kinetics, states.counts[held], answer.weights[held], math.inf, error, answer.doubts
-        )
-        for doubt in law.doubts:
-            warnings.warn(f"the steady state is in doubt: {doubt}", stacklevel=2)
-        return law
+        return self._steady(self._start_from(start), self._limits(tolerance)).distribution
 
-    def first_passage(self, until: Callable[[Any], Any], *, tolerance: float = TOLERANCE) -> FirstPassage:
+    def _varied(self, parameters: Sequence[str] | None) -> list[str]:
+        names = (
+            [parameters]
+            if isinstance(parameters, str)
+            else list(self.parameters if parameters is None else parameters)
+        )
+        if not names or len(set(names)) < len(names):
+            raise ValueError("name at least one parameter, and each only once")
+        return names
+
+    def sensitivities(
+        self,
+        t: float | None = None,
+        parameters: Sequence[str] | None = None,
+        *,
+        tolerance: float = TOLERANCE,
+        start: Any = None,
+    ) -> Sensitivities:
+        """The derivatives of the distribution in the logarithms of some parameters.
+
+        Args:
+            t: The time, or None for the steady state.
+            parameters: Their names. By default, all. One that sets a count, or at which a propensity jumps,
+                has no derivative and raises ``ValueError``.
+            tolerance: The most probability that may be lost.
+            start: As for ``transient``. It is taken not to depend on the parameters.
+
+        Returns:
+            ``Sensitivities``, with ``means``, ``variances`` and ``marginal(name)``.
+        """
+        begin, limits, varied = self._start_from(start), self._limits(tolerance), self._varied(parameters)
+        if t is not None and np.ndim(t):
+            raise ValueError("t must be one time, or None for the steady state")
+        return (
+            self._steady(begin, limits, varied) if t is None else self._at_times(t, begin, limits, varied)[0]
+        )
+
+    def information(
+        self,
+        times: Any = None,
+        parameters: Sequence[str] | None = None,
+        *,
+        observed: Sequence[str] | None = None,
+        tolerance: float = TOLERANCE,
+        start: Any = None,
+    ) -> "pd.DataFrame":
+        """Fisher's information on the logarithms of some parameters, from one cell at each of the times.
+
+        Args:
+            times: One time or a list of them, where None is the steady state. Each has a different cell.
+            parameters: Their names. By default, all.
+            observed: The species that are counted together in each cell. By default, all.
+            tolerance: The most probability that may be lost.
+            start: As for ``transient``. It is taken not to depend on the parameters.
+
+        Returns:
+            A DataFrame with a row and a column for each parameter. With ``n`` cells at each time, the inverse
+            of ``n`` times this is the least covariance that estimates of the logarithms can have.
+        """
+        begin, limits, varied = self._start_from(start), self._limits(tolerance), self._varied(parameters)
+        listed = list(times) if np.ndim(times) else [times]
+        finite = [time for time in listed if time is not None]
+        found = self._at_times(finite, begin, limits, varied) if finite or not listed else []
+        found += [self._steady(begin, limits, varied) for _ in range(len(listed) - len(finite))]
+        return sum(own.information(observed) for own in found)
+
+    def first_passage(
+        self, until: str | Callable[[Any], Any], *, tolerance: float = TOLERANCE, start: Any = None
+    ) -> FirstPassage:
         """The time from the start until a condition first holds.
 
         Args:
-            until: The condition, as a function of the counts, such as ``lambda x: x["S_on"] == 0``.
-            tolerance: The most probability that may be lost.
+            until: The condition, as text such as ``"S_on == 0"``, or as a function of the counts.
+            tolerance: The most probability that may be lost. Less is lost where a small probability needs it.
+            start: As for ``transient``.
 
         Returns:
             A ``FirstPassage``, with ``mean()``, ``sf(t)``, ``cdf(t)`` and ``pdf(t)``.
         """
-        if not callable(until):
-            raise ValueError(
-                f"until must be a function of the counts, such as lambda x: x['A'] > 9, not {until!r}"
-            )
-        kinetics, limits = (
-            replace(self._kinetics, until=Formula("the condition", until)),
-            self._limits(tolerance),
-        )
-        self._begin(kinetics, limits)
-        return FirstPassage(partial(self._begin, kinetics), limits, self._has_endless_events)
+        kinetics = replace(self._kinetics, until=Formula("the condition", self._condition(until)))
+        begin, limits = partial(self._begin, kinetics, self._start_from(start)), self._limits(tolerance)
+        begin(limits)
+        return FirstPassage(begin, limits, self._has_endless_events)
 
     def __repr__(self) -> str:
-        kinetics = self._kinetics
-        return f"MasterEquation({len(kinetics.species)} species, {len(kinetics.names)} reactions)"
+        species, reactions = len(self._kinetics.species) - self._kinetics.hidden, len(self._kinetics.names)
+        return f"MasterEquation({species} species, {reactions} reactions)"

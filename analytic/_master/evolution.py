@@ -9,25 +9,26 @@ To get a small probability right, far less may be lost than rounding would show.
 positive terms, so its series is simply continued. A Pade step is then judged state by state.
 """
 
+import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._numerics import POISSON_TAIL, Dissection, SparsePadeStep, SparseUniformization
+from .._numerics import ORDER, POISSON_TAIL
 from .._rates import Floats
+from .forecast import refuse_if_it_will_spread
 from .kinetics import LARGEST_NETWORK_COUNT, Kinetics, StateCounts, TimedEvent
+from .propagator import FIRST_STEPS, PADE_NOISE, STEP_ERROR_SHARE, Propagator, Window
 from .rate_equations import refuse_if_too_wide
+from .slopes import Variations
+from .smooth import SmoothPieces, pieces_of
 from .states import StateSet, TooManyStates
 
 Progress = Callable[[str, float], None]
 
-# Uniformization runs a little faster than any state is left, so that no chance to stay is negative.
-_MARGIN = 1.001
-# The steps of a first window, of one that is long enough to waste few on the Poisson tail, and of the
-# longest.
-_FIRST_STEPS, _EFFICIENT_STEPS, _MOST_STEPS = 100, 600, 1e7
+# The steps of a window that is long enough to waste few on the Poisson tail.
+_EFFICIENT_STEPS = 600
 # A window that loses this share of its allowance makes the set grow, before the next one has to be repeated.
 _EARLY_WARNING = 0.1
 # An exit is followed until it would lose this share of the allowance for each exit.
@@ -40,20 +41,17 @@ _STIFF_STEPS = 5000
 _GROWTH, _DEEPER, _DEEPEST = 0.1, 0.01, 1e-100
 # States are dropped if that leaves no more than this share of the work.
 _WORTH_DROPPING = 0.7
-# Nominal seconds: for a transition in a step of uniformization, and for a state in a dissection.
-_SECONDS_PER_TRANSITION, _SECONDS_TO_DISSECT = 1e-10, 5e-6
-# A Pade step and its two halves need six complex factorisations, and then nine solves.
-_FACTORING, _SOLVING, _BYTES_PER_ENTRY = 4.0, 0.6, 6 * 16
-_MOST_BYTES = 1e9
-# A step's error is far below its difference from two half steps, and a difference this small is rounding.
-_STEP_ERROR_SHARE, _ROUNDING = 0.01, 2e-12
-# The nominal seconds after which the size is first forecast, and beyond which the work is refused.
-_FORECAST_AFTER, _MOST_SECONDS = 0.5, 1e5
-_FORECAST_FROM = 50_000
-# What rounding can add to the error: in a step of uniformization, and in a window of Pade steps.
-_STEP_ROUNDING, _PADE_ROUNDING = 2.0**-53, 2e-14
+# The nominal seconds after which the size is first forecast; and after which work is refused if it needs
+# more.
+_FORECAST_AFTER, _PATIENCE, _MOST_SECONDS = 0.5, 5, 1e5
+# The states from which the size is forecast by the rate equations, and by a rough simulation.
+_FORECAST_FROM, _SAMPLED_FROM = 50_000, 100_000
+# Where rates change with time: the times at which they are looked at ahead, how much deeper exits are
+# followed, and the share of the error that is left which any step may take, however short.
+_LOOKS_AHEAD, _AHEAD_DEPTH, _SHARE_OF_A_STEP = 16, 1e-4, 1e-3
 # Uniformization keeps no probability that is much smaller than this.
 LOWEST_FLOOR = 1e-240
+_MOST_FOR_A_TAIL = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -62,6 +60,7 @@ class Limits:
 
     ``eliminating`` is the nominal seconds that one sparse solve may take. With a ``floor``, no more than that
     may be lost, and any far larger probability is right to the tolerance as a share of itself.
+    A set of states that neither ``grows`` nor ``drops_states`` gives results that are smooth in the rates.
     """
 
     tolerance: float
@@ -71,6 +70,11 @@ class Limits:
     eliminating: float = 30.0
     floor: float | None = None
     drops_states: bool = True
+    grows: bool = True
+
+    def down_to(self, floor: float) -> "Limits":
+        """For another try at a small probability, which is not worth as many states as the first."""
+        return replace(self, floor=floor, states=min(self.states, _MOST_FOR_A_TAIL))
 
     @property
     def loss(self) -> float:
@@ -79,113 +83,78 @@ class Limits:
 
 
 @dataclass(frozen=True, eq=False)
-class _Window:
-    """The probabilities at its end, the time spent in each state, and two kinds of error."""
+class Start:
+    """The ``counts`` of some states, and the probability of each, which may be zero."""
 
+    counts: StateCounts
     p: Floats
-    occupancy: Floats
-    rounding: float
-    error: float = 0.0
 
-
-class _Propagator:
-    """``exp(hQ)`` on one set of states."""
-
-    def __init__(self, states: StateSet, threads: int) -> None:
-        self.states, self._threads = states, threads
-        self.fastest = _MARGIN * float(states.total_rate.max())
-        self.seconds = 0.0
-        self._steps: dict[float, SparsePadeStep] = {}
-
-    @cached_property
-    def _uniformization(self) -> SparseUniformization:
-        return SparseUniformization(self.states.rates, self.states.targets, self.fastest, self._threads)
-
-    @cached_property
-    def _dissection(self) -> Dissection:
-        return Dissection(self.states.matrix, self.states.counts, self.states.kinetics.jumps)
-
-    def explicit_seconds(self, h: float) -> float:
-        return self.fastest * h * (self.states.rates.size + 200) * _SECONDS_PER_TRANSITION
-
-    def prefers_pade(self, h: float) -> bool:
-        """Factors are made once uniformization has cost as much, since they may serve many windows."""
-        explicit = self.explicit_seconds(h)
-        if explicit + self.seconds < _FACTORING * _SECONDS_TO_DISSECT * self.states.size + 0.01:
-            return False
-        if (
-            self.states.size * _BYTES_PER_ENTRY * 20 > _MOST_BYTES
-            or self._dissection.entries * _BYTES_PER_ENTRY > _MOST_BYTES
-        ):
-            return False
-        each = self._dissection.seconds
-        factoring = _FACTORING * each * sum(step not in self._steps for step in (h, h / 2))
-        return _SOLVING * each < explicit and factoring < explicit + self.seconds
-
-    def by_pade(self, p: Floats, h: float, share: float) -> _Window:
-        """An error that is less than that ``share`` of a state's own probability is not counted."""
-        self._steps = {step: self._steps[step] for step in (h, h / 2) if step in self._steps}
-        for step in {h, h / 2} - self._steps.keys():
-            self._steps[step], self.seconds = SparsePadeStep(self._dissection, self.states.leak, step), 0.0
-        rough, _ = self._steps[h].apply(p)
-        middle, early = self._steps[h / 2].apply(p)
-        fine, late = self._steps[h / 2].apply(middle)
-        error = float(np.maximum(np.abs(rough - fine) - share * fine, 0).sum())
-        return _Window(np.maximum(fine, 0), np.maximum(early + late, 0), _PADE_ROUNDING, error)
-
-    def by_uniformization(
-        self, p: Floats, h: float, exact_occupancy: bool, tail: float = POISSON_TAIL
-    ) -> _Window:
-        self.seconds += self.explicit_seconds(h)
-        stride = 1 if exact_occupancy or self.fastest * h < _FIRST_STEPS else 8
-        return _Window(
-            *self._uniformization.apply(p, h, stride, tail), tail + _STEP_ROUNDING * self.fastest * h
-        )
-
-    def speed(self, p: Floats) -> float:
-        """The probability that moves in a unit of time. That can only fall."""
-        return float(np.abs(self.states.matrix.T @ p - self.states.total_rate * p).sum())
+    def among(self, counts: StateCounts | None) -> "Start":
+        """With those other states too."""
+        more = self.counts[:0] if counts is None else counts
+        return Start(np.concatenate([self.counts, more]), np.pad(self.p, (0, len(more))))
 
 
 class Evolution:
-    """The distribution ``p`` on ``states`` at ``time``.
+    """The distribution ``p`` on ``states`` at ``time``, and its ``slopes`` in any parameters that are varied.
 
     With a target, what has reached it is taken out and counted as ``absorbed``, and ``waited`` is the
     integral of what had not. ``lost`` is what has leaked or been dropped, which is known however small it is.
     """
 
-    p: Floats
-
     def __init__(
-        self, kinetics: Kinetics, start: StateCounts, events: Iterator[TimedEvent], limits: Limits
+        self,
+        kinetics: Kinetics,
+        start: Start,
+        events: Iterator[TimedEvent],
+        limits: Limits,
+        variations: Variations | None = None,
     ) -> None:
         self._events, self.next_event, self._limits = events, next(events, None), limits
+        self.variations = variations or Variations([])
         self.time = self.absorbed = self.waited = self.lost = self._method_error = self.seconds = 0.0
         self._windows, self._forecast_at, self._forecast_size = 0, _FORECAST_AFTER, _FORECAST_FROM
-        self._depth, self._has_just_grown = 1.0, False
-        self._restart(kinetics, start, np.ones(1))
+        self._depth, self._has_just_grown, self._has_sampled, self._spans = 1.0, False, False, 0
         self.allow(0.0, limits.loss)
+        vectors = np.vstack([start.p, np.zeros((len(self.variations), start.p.size))])
+        self._restart(kinetics, start.counts, vectors)
 
     @property
     def states(self) -> StateSet:
         return self._propagator.states
 
     @property
+    def p(self) -> Floats:
+        return self._vectors[0]
+
+    @property
+    def slopes(self) -> Floats:
+        return self._vectors[1:]
+
+    @property
     def error(self) -> float:
         return max(0.0, 1 - float(self.p.sum()) - self.absorbed) + self._method_error
 
+    def _now(self) -> StateSet:
+        """The states, with the rates of this very moment."""
+        states, kinetics = self.states, self.states.kinetics.during(np.array([self.time]))
+        return (
+            StateSet(kinetics, states.counts, kinetics.rates(states.counts), states.most)
+            if kinetics.timed
+            else states
+        )
+
     def arrival_rate(self) -> float:
         """The probability that reaches the target in a unit of time."""
-        states, exits = self.states, self.states.exits
+        exits, p = (states := self._now()).exits, self.p
         inside = (states.rates * ((states.targets >= 0) & states.is_target[states.targets])).sum(axis=0)
-        beyond = states.kinetics.is_target(
-            states.counts[exits.state] + states.kinetics.changes[exits.reaction]
-        )
-        return float(self.p @ inside + self.p[exits.state] @ (exits.rate * beyond))
+        return float(p @ inside + p[exits.state] @ (exits.rate * states.kinetics.is_target(states.beyond)))
 
-    def allow(self, end: float, tolerance: float) -> None:
-        """Spread that much error over the time from now to the end."""
+    def allow(self, end: float, tolerance: float, is_last: bool = True) -> None:
+        """Spread that much error over the time from now to the end. More may follow unless it ``is_last``."""
         self._begun, self._end, self._unspent, self._windows = self.time, end, 0.9 * tolerance, 0
+        self._spans = 0 if is_last else self._spans + 1
+        self._pieces: SmoothPieces | None = None
 
     def _allowance(self, h: float) -> float:
         """A share of what is left: by the window's length, and by a series whose sum is small."""
@@ -194,27 +163,50 @@ class Evolution:
     def _spend(self, probability: float) -> None:
         self._unspent, self.lost = self._unspent - probability, self.lost + probability
 
+    def _use(self, states: StateSet, vectors: Floats) -> None:
+        self._vectors, self._propagator = vectors, Propagator(states, self._limits.threads, self.variations)
+
     def _move_to(self, states: StateSet) -> None:
-        self.p, self._propagator = (
-            states.values_from(self.states, self.p),
-            _Propagator(states, self._limits.threads),
-        )
+        self._use(states, states.values_from(self.states, self._vectors))
+
+    def take_in(self, counts: StateCounts) -> None:
+        """Add those states to the set."""
+        vectors = np.pad(self._vectors, ((0, 0), (0, len(counts))))
+        self._restart(self.states.kinetics, np.concatenate([self.states.counts, counts]), vectors)
 
     def _absorb(self) -> None:
         if self.states.kinetics.until:
             self.absorbed += float(self.p[self.states.is_target].sum())
-            self.p = np.where(self.states.is_target, 0.0, self.p)
+            self._vectors = np.where(self.states.is_target, 0.0, self._vectors)
 
-    def _restart(self, kinetics: Kinetics, counts: StateCounts, p: Floats) -> None:
-        states, self.p = StateSet.holding(kinetics, counts, p, self._limits.states, 1e-6 * self._limits.loss)
-        self._propagator, self._h = _Propagator(states, self._limits.threads), 0.0
-        self._absorb()
+    def _restart(self, kinetics: Kinetics, counts: StateCounts, vectors: Floats) -> None:
+        """The events that counts trigger wait until those at this very time are over."""
+        tolerable = 1e-6 * self._limits.loss
+        is_last = self.next_event is None or self.next_event.time > self.time
+        if kinetics.settle and is_last:
+            settled = kinetics.settle(counts.astype(np.int64), False)
+            if vectors[0, (is_lost := (settled < 0).any(axis=1))].sum() > tolerable:
+                kinetics.settle(counts[is_lost & (vectors[0] > 0)].astype(np.int64), True)
+            counts, vectors = settled[~is_lost].astype(np.int32), vectors[:, ~is_lost]
+        kinetics = kinetics.during(np.array([self.time]))
+        self._use(*StateSet.holding(kinetics, counts, vectors, self._limits.states, tolerable))
+        self._h, self._pieces = 0.0, None
+        if is_last or not kinetics.settle:
+            self._absorb()
+
+    def _drift(self) -> Floats:
+        states = self._now()
+        return states.matrix.T @ self.p - states.total_rate * self.p
 
     def _carry_out(self, event: TimedEvent) -> None:
-        kinetics, counts, p = self.states.kinetics, self.states.counts, self.p
-        if event.assignments and p.any():
-            counts, p = counts[p > 0], p[p > 0]
-            values = kinetics.evaluate(list(event.assignments.values()), counts, self.time)
+        """If its time depends on a parameter, a later event means a little longer with the earlier rates."""
+        self.next_event, lateness = next(self._events, None), self.variations.passing(event, self.states)
+        counts, vectors = self.states.counts, self._vectors.copy()
+        if lateness.any():
+            vectors[1:] += np.outer(lateness, self._drift())
+        if event.assignments and self.p.any():
+            counts, vectors = counts[is_held := vectors.any(axis=0)], vectors[:, is_held]
+            p, values = vectors[0], event.assigned(counts)
             whole = np.rint(values)
             is_count = (
                 (np.abs(values - whole) <= 1e-12 * (1 + whole))
@@ -226,24 +218,36 @@ class Evolution:
                     raise ValueError(
                         f"{formula.owner} is {own[~valid][np.argmax(p[~valid])]:g}, which is not a count"
                     )
-            counts, p = counts[is_count.all(axis=0)], p[is_count.all(axis=0)]
-            counts[:, [kinetics.species.index(name) for name in event.assignments]] = whole.T[
-                is_count.all(axis=0)
-            ]
-        self._restart(event.kinetics, counts, p)
+            counts, vectors = counts[is_valid := is_count.all(axis=0)], vectors[:, is_valid]
+            counts[:, [event.kinetics.species.index(name) for name in event.assignments]] = whole.T[is_valid]
+            if not self._limits.drops_states:
+                counts = np.concatenate([counts, self.states.counts])
+                vectors = np.pad(vectors, ((0, 0), (0, self.states.size)))
+        self._restart(event.kinetics, counts, vectors)
+        if lateness.any():
+            self.take_in(self.states.beyond[(self.states.beyond >= 0).all(axis=1)].astype(np.int32))
+            self._vectors[1:] -= np.outer(lateness, self._drift())
 
-    def _grow(self, leaked: Floats, allowance: float, h: float) -> None:
-        states = self.states
+    @property
+    def _end_of_span(self) -> float:
+        return min(self._end, self.next_event.time) if self.next_event else self._end
+
+    def _forecast(self) -> None:
+        states, tolerance, left = self.states, self._limits.tolerance, self._end_of_span - self.time
         is_large = states.size > self._forecast_size
         if is_large or (self.seconds > self._forecast_at and not states.kinetics.until):
             self._forecast_at, self._forecast_size = (
                 3 * self.seconds,
                 max(self._forecast_size, 2 * states.size),
             )
-            end = min(self._end, self.next_event.time) if self.next_event else self._end
-            refuse_if_too_wide(
-                states, self.p, end - self.time, 100 * self._limits.tolerance, self._limits.tolerance
-            )
+            refuse_if_too_wide(states, self.p, left, 100 * tolerance, tolerance)
+        if states.size > _SAMPLED_FROM and not self._has_sampled:
+            self._has_sampled = True
+            refuse_if_it_will_spread(states, self.p, left, tolerance)
+
+    def _grow(self, leaked: Floats, allowance: float, h: float) -> None:
+        self._forecast()
+        states = self.states
         least = self._depth * min(_FOLLOWED * allowance / leaked.size, leaked.max() / 2)
         self._move_to(states.grown(leaked, least, allowance / 2, 1 / h))
         is_stiff = h * self._propagator.fastest > _STIFF_STEPS
@@ -253,22 +257,39 @@ class Evolution:
             self._depth = min(self._depth / _DEEPER, 1.0)
         self._has_just_grown = True
 
-    def _drop_deserted(self, window: _Window, allowance: float) -> None:
+    def _drop_deserted(self, window: Window, allowance: float) -> None:
         """A state that is empty may still be one that much passes through."""
         states = self.states
-        use = window.p + window.occupancy * states.total_rate
+        use = self.p + window.occupancy * states.total_rate
         kept = use > _DESERTED * allowance / states.size
         work = np.count_nonzero(kept) * states.total_rate[kept].max(initial=0)
         if kept.any() and work < _WORTH_DROPPING * states.size * states.total_rate.max():
             self._spend(float(self.p[~kept].sum()))
             self._move_to(states.keeping(kept))
 
-    def _require_feasible(self, left: float) -> None:
-        if self.seconds > 20 and self._propagator.explicit_seconds(left) > _MOST_SECONDS:
+    def _require_feasible(self, seconds_left: float) -> None:
+        if self.seconds > _PATIENCE and seconds_left > _MOST_SECONDS:
             raise TooManyStates(
                 f"this would take more than a day, with {self.states.size:,} states and rates up to "
                 f"{self._propagator.fastest:.3g}: {self.states.widest_species()}"
             )
+
+    @property
+    def _relative(self) -> float:
+        """The share of a state's own probability by which a step may be off, whatever the allowance."""
+        return 0.0 if self._limits.floor is None else self._limits.tolerance
+
+    def _accept(self, window: Window, h: float, end: float, leaked: float) -> None:
+        self._vectors = window.vectors
+        self.time = end if h > (end - self.time) * (1 - 1e-12) else self.time + h
+        self.waited += float(window.occupancy[~self.states.is_target].sum())
+        self._method_error += window.error + window.rounding
+        self._windows += 1
+        # A set that may not grow leaks what it must, and the caller finds out whether that was too much.
+        error = window.error if self._relative or window.error > 4 * window.rounding else 0.0
+        self._spend(leaked * self._limits.grows + min(error, self._unspent / 2) + window.cut)
+        self.lost += leaked * (not self._limits.grows)
+        self._absorb()
 
     def _take_window(self, end: float) -> None:
         """Go on towards the end, or else change the set or the window's length so that the next try can."""
@@ -276,56 +297,101 @@ class Evolution:
         if not propagator.fastest or not self.p.any():
             self.time, self.waited = end, self.waited + float(self.p.sum()) * left
             return
-        self._h = max(self._h, _FIRST_STEPS / propagator.fastest)
+        self._h = max(self._h, FIRST_STEPS / propagator.fastest)
         # Equal intervals differ in their last digits, and could then share no factors.
         h = float(f"{left:.13g}") if left < 1.25 * self._h else self._h
-        is_relative = self._limits.floor is not None
-        rounding = 0.0 if is_relative else _ROUNDING
         if propagator.prefers_pade(h):
-            window, tail = propagator.by_pade(self.p, h, is_relative * 10 * self._limits.tolerance), 0.0
-            self.seconds += propagator._dissection.seconds * _FACTORING
+            window = propagator.by_pade(self._vectors, h, 10 * self._relative)
         else:
-            self._require_feasible(left)
-            h = min(h, _MOST_STEPS / propagator.fastest)
-            tail = min(POISSON_TAIL, 1e-3 * self._allowance(h)) if is_relative else POISSON_TAIL
-            window = propagator.by_uniformization(self.p, h, states.kinetics.until is not None, tail)
-            self.seconds += propagator.explicit_seconds(h)
+            self._require_feasible(propagator.explicit_seconds(left))
+            h = min(h, propagator.longest_explicit)
+            tail = min(POISSON_TAIL, 1e-3 * self._allowance(h)) if self._relative else None
+            window = propagator.by_uniformization(self._vectors, h, states.kinetics.until is not None, tail)
+        self.seconds += window.seconds
         allowance, leaked = self._allowance(h), window.occupancy[states.exits.state] * states.exits.rate
-        if not window.error <= max(0.1 * allowance / _STEP_ERROR_SHARE, rounding):
+        rounding = 0.0 if self._relative else PADE_NOISE
+        if not window.difference <= max(0.1 * allowance / STEP_ERROR_SHARE, rounding):
             self._h = h / 2
             return
-        if leaked.sum() > allowance:
+        if leaked.sum() > allowance and self._limits.grows:
             self._h = max(h / 2, min(h, _EFFICIENT_STEPS / propagator.fastest))
             self._grow(leaked, allowance, h)
             return
 
-        moved, self.p = float(np.abs(window.p - self.p).sum()), window.p
-        self.time = end if h > left * (1 - 1e-12) else self.time + h
-        self.waited += float(window.occupancy[~states.is_target].sum())
-        self._method_error += (
-            max(_STEP_ERROR_SHARE * window.error, min(window.error, _ROUNDING)) + window.rounding
-        )
-        self._spend(
-            float(leaked.sum()) + _STEP_ERROR_SHARE * min(window.error, allowance) + is_relative * tail
-        )
-        self._windows += 1
-        self._absorb()
+        moved = float(np.abs(window.vectors - self._vectors).sum())
+        self._accept(window, h, end, float(leaked.sum()))
         if moved < allowance and (self.time == end or self._stays_until(end)):
             return
-        if leaked.sum() > _EARLY_WARNING * allowance and self.time < self._end:
+        if leaked.sum() > _EARLY_WARNING * allowance and self.time < self._end and self._limits.grows:
             self._grow(leaked, allowance, h)
         else:
             if self._limits.drops_states and not self._has_just_grown:
                 self._drop_deserted(window, allowance)
             self._has_just_grown = False
-            if window.error < max(1e-3 * allowance / _STEP_ERROR_SHARE, rounding / 4):
+            if window.difference < max(1e-3 * allowance / STEP_ERROR_SHARE, rounding / 4):
                 self._h = max(self._h, 2 * h)
 
+    def _look_ahead(self, times: Floats) -> None:
+        """Give the set its highest rates at those times and up to the next event, which decide its exits."""
+        states, end = self.states, self._end_of_span
+        ahead = self.time + (end - self.time) * (np.arange(_LOOKS_AHEAD) + 0.5) / _LOOKS_AHEAD
+        kinetics = states.kinetics.during(np.append(times, ahead))
+        self._use(
+            *StateSet.holding(kinetics, states.counts, self._vectors, states.most, 1e-6 * self._limits.loss)
+        )
+
+    def _take_smooth_step(self, end: float) -> None:
+        """The same where rates change with time. Each step stays within a piece on which they are smooth."""
+        if self._pieces is None:
+            self._look_ahead(np.empty(0))
+        if self._pieces is None or not self._propagator.probed <= self._probed:
+            self._pieces = pieces_of(self.states, self.time, self._end_of_span)
+            self._probed: set[str] = self._propagator.probed
+        end = min(end, self._pieces.until(self.time))
+        propagator, left = self._propagator, end - self.time
+        self._h = self._h or min(left, 0.1 / (propagator.fastest or 1 / left))
+        h = left / math.ceil(left / self._h * 0.95)
+        window, h, times = propagator.by_extrapolation(
+            self._vectors, self.time, h, self._relative, self._limits.loss
+        )
+        self.seconds += window.seconds
+        self._require_feasible(window.seconds * (self._end - self.time) / max(h, self._h))
+        allowance = self._allowance(h) + self._unspent * _SHARE_OF_A_STEP
+        allowed = max(allowance / 2, 0.0 if self._relative else 4 * window.rounding)
+        ratio = (
+            window.difference / allowed
+            if self._relative == 0
+            else max(window.difference / allowed, window.excess)
+        )
+        factor = float(np.clip(0.8 * (np.nan_to_num(ratio, nan=1e9) + 1e-9) ** (-1 / ORDER), 0.15, 4))
+        is_shortest = h < 1e-14 * self._end
+        if not (ratio <= 1 or is_shortest):
+            self._h = h * min(factor, 0.7)
+        elif window.leaked.sum() > allowance / 2 and self._limits.grows:
+            self._grow_ahead(window, times, allowance)
+        else:
+            self._accept(window, h, end, float(window.leaked.sum()))
+            self._h = max(h * factor, self._h if factor > 1 else 0)
+
+    def _grow_ahead(self, window: Window, times: Floats, allowance: float) -> None:
+        """Generously, since a set that changes must be ordered again."""
+        before = self.states
+        self._look_ahead(times)
+        states, exits = self.states, self.states.exits
+        leaked = (
+            states.values_from(before, window.leaked)[exits.state] * exits.rate / states.leak[exits.state]
+        )
+        depth = _AHEAD_DEPTH if states.size < _FORECAST_FROM else 1.0
+        least = depth * min(_FOLLOWED * allowance / max(leaked.size, 1), leaked.max(initial=0) / 2)
+        self._move_to(states.grown(leaked, least, allowance / 4, 1 / (self._end_of_span - self.time)))
+        if self.states.size <= before.size:
+            self._h /= 2
+
     def _stays_until(self, end: float) -> bool:
-        """Skip to the end, if too little is still moving to matter by then."""
+        """Skip to the end, if too little is still moving to matter by then. That can only fall."""
         left = end - self.time
-        change = self._propagator.speed(self.p) * left
-        if stays := change <= self._allowance(left) / 2:
+        change = float(np.abs(self._drift()).sum()) * left
+        if stays := change <= self._allowance(left) / 2 and not len(self.variations):
             self.time, self.waited = end, self.waited + float(self.p.sum()) * left
             self._method_error += change
             self._spend(change)
@@ -335,18 +401,25 @@ class Evolution:
         """How much ``p`` differs from what would be left by now of equal probabilities in all the states."""
         if self._propagator.explicit_seconds(self.time) > 10 * self.seconds + 1:
             return np.inf
-        even = np.full(self.states.size, 1 / self.states.size)
-        left = self._propagator.by_uniformization(even, self.time, exact_occupancy=False).p
+        even = np.full((1, self.states.size), 1 / self.states.size)
+        left = self._propagator.by_uniformization(even, self.time, exact_occupancy=False).vectors[0]
         return float(np.abs(left / left.sum() - self.p).sum()) if left.any() else np.inf
+
+    def _report(self) -> None:
+        """With no known end, each span takes the progress a share of the way that is left."""
+        done = (self.time - self._begun) / (self._end - self._begun)
+        if self._spans:
+            self._limits.progress("Following it through time", 1 - 0.85 ** (self._spans - 1 + done))
+        else:
+            self._limits.progress("Solving", done)
 
     def advance(self, time: float) -> None:
         """An event at that very time is carried out."""
         while True:
             stop = min(time, self.next_event.time) if self.next_event else time
             while self.time < stop:
-                self._take_window(stop)
-                self._limits.progress("Solving", (self.time - self._begun) / (self._end - self._begun))
+                (self._take_smooth_step if self.states.kinetics.timed else self._take_window)(stop)
+                self._report()
             if self.next_event is None or self.next_event.time > time:
                 return
             self._carry_out(self.next_event)
-            self.next_event = next(self._events, None)

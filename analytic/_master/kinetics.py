@@ -2,12 +2,14 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from .._rates import Floats, Integers, checked_count, non_negative
@@ -17,6 +19,23 @@ StateCounts = NDArray[np.int32]
 Flags = NDArray[np.bool_]
 LARGEST_NETWORK_COUNT = 2**30
 _EVENT_KEYS = ("time", "reactions", "set", "derived")
+# The name of a hidden species starts with this, and so does the key under which an event gives a new
+# ``Settle``.
+HIDDEN = "#"
+
+
+class Settle(Protocol):
+    """Events that counts trigger."""
+
+    def __call__(self, counts: Integers, is_strict: bool) -> Integers:
+        """The counts after the events. Where one fails they are -1, or if it ``is_strict`` an error."""
+
+    def leaves_alone(self, counts: Integers) -> Flags:
+        """In which of those states nothing would change. This is far quicker to find."""
+
+
+class _NoClock(LookupError):
+    """A formula asked for the time, and was not given it."""
 
 
 class Amounts(dict[str, Any]):
@@ -27,9 +46,37 @@ class Amounts(dict[str, Any]):
         self._derived = derived
 
     def __missing__(self, name: str) -> Any:
+        if name == "time":
+            raise _NoClock("it may use the time only if it is a propensity, and does so in every state")
         if name not in self._derived:
             raise LookupError(f"{name!r} is not one of {', '.join([*self, *self._derived])}")
         return self._derived[name].function(self)
+
+
+class _OneState(Amounts):
+    """One row of other amounts, each of which is looked up when it is asked for."""
+
+    def __init__(self, amounts: Amounts, row: int) -> None:
+        super().__init__((), amounts._derived)
+        self._amounts, self._row = amounts, row
+
+    def __missing__(self, name: str) -> Any:
+        if name in self._derived:
+            return super().__missing__(name)
+        value = self._amounts[name]
+        return value if np.ndim(value) == 0 else round(float(value[self._row]))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._amounts)
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self._amounts else default
+
+    def values(self) -> Any:
+        return [self[name] for name in self]
+
+    def items(self) -> Any:
+        return [(name, self[name]) for name in self]
 
 
 class Formula:
@@ -41,14 +88,14 @@ class Formula:
         self.owner = owner
         self.function: Callable[[Amounts], Any] = given if callable(given) else lambda counts: given
         self._takes_arrays, self._is_tried = True, False
+        self._takes_times: bool | None = None
 
     def _one_by_one(self, amounts: Amounts, rows: Iterable[int]) -> Floats:
         """NaN where it is undefined, which matters only if that state is reached."""
         values = []
         for row in rows:
-            counts = ((name, x if np.ndim(x) == 0 else round(float(x[row]))) for name, x in amounts.items())
             try:
-                values.append(float(self.function(Amounts(counts, amounts._derived))))
+                values.append(float(self.function(_OneState(amounts, row))))
             except (ArithmeticError, ValueError, IndexError):
                 values.append(np.nan)
             except (LookupError, TypeError) as error:
@@ -59,7 +106,7 @@ class Formula:
         if self._takes_arrays:
             try:
                 values = self.function(amounts)
-                if self._is_tried:
+                if self._is_tried or (size == 1 and np.isfinite(values)):
                     return values
                 # A function such as np.max would mix the states, and raise no error.
                 values, ends = (
@@ -75,10 +122,54 @@ class Formula:
             self._takes_arrays = size == 1
         return self._one_by_one(amounts, range(size))
 
+    def uses_the_time(self, amounts: Amounts) -> bool:
+        try:
+            self.function(amounts)
+        except Exception as error:  # anything else that is wrong with it is reported when it is used
+            return isinstance(error, _NoClock)
+        return False
+
+    def values_at(self, amounts: Amounts, times: Floats, out: Floats) -> None:
+        """Into an array by time and state. If it can, it takes all the times at once."""
+
+        def at(time: float) -> Any:
+            amounts["time"] = time
+            return self.values(amounts, out.shape[1])
+
+        if self._takes_times is not False:
+            try:
+                amounts["time"] = times[:, None]
+                out[:] = self.function(amounts)
+                if self._takes_times is None and times.size > 1:
+                    ends = (0, times.size // 2, -1)
+                    self._takes_times = all(np.allclose(out[k], at(times[k]), 1e-9, 0, True) for k in ends)
+                if self._takes_times is not False:
+                    return
+            except Exception:  # it is given one time after another instead
+                self._takes_times = False
+        for row, time in zip(out, times.tolist(), strict=True):
+            row[:] = at(time)
+
+
+_NOTHING = Formula("nothing", 0)
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        # NumPy will refuse math.exp of an array of one, and a formula that fails is given single numbers.
+        warnings.filterwarnings("ignore", "Conversion of an array with ndim > 0", DeprecationWarning)
+        yield
+
 
 @dataclass(frozen=True, eq=False)
 class Kinetics:
-    """``changes`` has a row for each reaction. Nothing happens in a state where ``until`` holds."""
+    """``changes`` has a row for each reaction. Nothing happens in a state where ``until`` holds.
+
+    The reactions that are ``timed`` change with time, and ``rates`` gives their highest at the ``times``.
+    ``settle`` carries out the events that counts trigger. What those must remember is kept in the last
+    species, which are ``hidden``.
+    """
 
     species: tuple[str, ...]
     names: list[str]
@@ -86,20 +177,42 @@ class Kinetics:
     propensities: list[Formula]
     derived: dict[str, Formula] = field(default_factory=dict)
     until: Formula | None = None
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    timed: tuple[int, ...] = ()
+    times: Floats = field(default_factory=lambda: np.zeros(1))
+    settle: Settle | None = None
+    hidden: int = 0
 
-    def evaluate(self, formulas: list[Formula], counts: NDArray[Any], time: float | None = None) -> Floats:
-        """By formula and state. The counts are given as floats, whose products do not overflow."""
+    def amounts(self, counts: NDArray[Any]) -> Amounts:
+        """The counts are given as floats, whose products do not overflow."""
         columns = np.array(counts.T, dtype=float, order="C")
         columns.flags.writeable = False
-        amounts = Amounts(zip(self.species, columns, strict=True), self.derived)
+        return Amounts((*zip(self.species, columns, strict=True), *self.parameters.items()), self.derived)
+
+    def evaluate(self, formulas: list[Formula], counts: NDArray[Any], time: float | None = None) -> Floats:
+        """By formula and state."""
+        amounts, values = self.amounts(counts), np.empty((len(formulas), len(counts)))
         amounts.update({} if time is None else {"time": time})
-        values = np.empty((len(formulas), len(counts)))
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            # NumPy will refuse math.exp of an array of one, and a formula that fails is given single numbers.
-            warnings.filterwarnings("ignore", "Conversion of an array with ndim > 0", DeprecationWarning)
+        with _quietly():
             for row, formula in zip(values, formulas, strict=True) if len(counts) else ():
                 row[:] = formula.values(amounts, len(counts))
         return values
+
+    def during(self, times: Floats) -> "Kinetics":
+        return replace(self, times=times) if self.timed else self
+
+    def timed_rates(self, counts: NDArray[Any], times: Floats) -> Floats:
+        """By time, timed reaction and state."""
+        amounts, values = self.amounts(counts), np.empty((times.size, len(self.timed), len(counts)))
+        with _quietly():
+            for k, r in enumerate(self.timed) if len(counts) else ():
+                self.propensities[r].values_at(amounts, times, values[:, k])
+        return values if self.until is None else np.where(self.is_target(counts), 0.0, values)
+
+    def after(self, counts: NDArray[Any], reaction: Any) -> Integers:
+        """Where each of those states is taken by its reaction, and by the events that this triggers."""
+        moved = counts + self.changes[reaction]
+        return moved if self.settle is None else self.settle(moved, False)
 
     def is_target(self, counts: NDArray[Any]) -> Flags:
         return (
@@ -108,19 +221,48 @@ class Kinetics:
 
     def rates(self, counts: NDArray[Any]) -> Floats:
         """By reaction and state."""
-        rates = self.evaluate(self.propensities, counts)
+        if not self.timed:
+            rates = self.evaluate(self.propensities, counts)
+        else:
+            rates = self.evaluate(
+                [_NOTHING if r in self.timed else x for r, x in enumerate(self.propensities)], counts
+            )
+            timed = self.timed_rates(counts, self.times)
+            rates[list(self.timed)] = np.where((timed < 0).any(axis=0), timed.min(axis=0), timed.max(axis=0))
         return rates if self.until is None else np.where(self.is_target(counts), 0.0, rates)
 
     def faults(self, counts: NDArray[Any], rates: Floats) -> Flags:
         """By reaction and state: where a propensity is no rate, or would make a count negative."""
-        faults = ~((rates >= 0) & (rates < np.inf))
-        for r, s in zip(*np.nonzero(self.changes < 0), strict=True):
-            faults[r] |= (rates[r] > 0) & (counts[:, s] < -self.changes[r, s])
-        return faults
+        return ~((rates >= 0) & (rates < np.inf)) | ((rates > 0) & self.lacks_molecules(counts))
+
+    def lacks_molecules(self, counts: NDArray[Any]) -> Flags:
+        """By reaction and state."""
+        lacks = np.zeros((len(self.changes), len(counts)), bool)
+        for reactions, species, needed in self._needs:
+            lacks[reactions] |= counts.T[species] < needed[:, None]
+        return lacks
+
+    @cached_property
+    def _needs(self) -> list[tuple[Integers, Integers, Integers]]:
+        """What the reactions use up, in rounds that each have a reaction at most once."""
+        reactions, species = np.nonzero(self.changes < 0)
+        turn = np.arange(reactions.size) - np.searchsorted(reactions, reactions)
+        rounds = [(reactions[turn == k], species[turn == k]) for k in range(turn.max(initial=-1) + 1)]
+        return [(r, s, -self.changes[r, s]) for r, s in rounds]
+
+    @cached_property
+    def undoing(self) -> Any:
+        """By pair of reactions: how many firings of the first one of the second undoes. Sparse if large."""
+        changes = scipy.sparse.csr_array(self.changes.astype(float))
+        overlap = changes @ changes.T
+        undoing = scipy.sparse.diags_array(1 / overlap.diagonal()) @ (-overlap).maximum(0)
+        return undoing if len(self.changes) > 30 else undoing.toarray()
 
     def fault_at(self, state: NDArray[Any]) -> ValueError:
         where = ", ".join(
-            f"{name} = {count}" for name, count in zip(self.species, state.tolist(), strict=True)
+            f"{name} = {count}"
+            for name, count in zip(self.species, state.tolist(), strict=True)
+            if not name.startswith(HIDDEN)
         )
         rates = self.rates(state[None])
         r = int(np.argmax(self.faults(state[None], rates)))
@@ -143,16 +285,18 @@ def _mapping(what: str, given: Any) -> Mapping[str, Any]:
     return given
 
 
-def _change(name: str, given: Any, species: tuple[str, ...]) -> list[int]:
+def _change(name: str, given: Any, places: Mapping[str, int]) -> Integers:
+    change = np.zeros(len(places), np.int64)
     for changed, amount in _mapping(f"the change that {name} makes", given).items():
-        if changed not in species:
+        if changed not in places:
             raise ValueError(f"{name} changes {changed!r}, which has no initial count")
         size = abs(amount) if isinstance(amount, Real) else amount
         if checked_count(f"the change that {name} makes in {changed}", size) > LARGEST_NETWORK_COUNT // 1024:
             raise ValueError(
                 f"{name} changes {changed} by more than the limit of {LARGEST_NETWORK_COUNT // 1024:,}"
             )
-    return [int(given.get(changed, 0)) for changed in species]
+        change[places[changed]] = amount
+    return change
 
 
 def checked_initial(initial: Any) -> tuple[tuple[str, ...], StateCounts]:
@@ -164,8 +308,9 @@ def checked_initial(initial: Any) -> tuple[tuple[str, ...], StateCounts]:
     return tuple(initial), np.array([counts], np.int32)
 
 
-def checked_kinetics(species: tuple[str, ...], reactions: Any) -> Kinetics:
+def with_reactions(kinetics: Kinetics, reactions: Any) -> Kinetics:
     """A reaction that changes nothing has no part in the master equation."""
+    species, places = kinetics.species, {name: s for s, name in enumerate(kinetics.species)}
     if not isinstance(reactions, Mapping | list | tuple):
         raise ValueError("reactions must be a list of (change, propensity), or a dict of those by name")
     names, changes, propensities = [], [], []
@@ -174,49 +319,60 @@ def checked_kinetics(species: tuple[str, ...], reactions: Any) -> Kinetics:
         if not isinstance(reaction, list | tuple) or len(reaction) != 2:
             raise ValueError(f"{name} must be a pair of a change and a propensity, such as ({{'A': 1}}, 10)")
         change, propensity = (
-            _change(name, reaction[0], species),
+            _change(name, reaction[0], places),
             Formula(f"the propensity of {name}", reaction[1]),
         )
-        if any(change):
+        if change.any():
             names.append(name)
             changes.append(change)
             propensities.append(propensity)
-    return Kinetics(species, names, np.array(changes, np.int64).reshape(-1, len(species)), propensities)
+    with _quietly():
+        probes = [kinetics.amounts(np.full((1, len(species)), count)) for count in (0, 1)]
+        timed = tuple(r for r, formula in enumerate(propensities) if any(map(formula.uses_the_time, probes)))
+    table = np.array(changes, np.int64).reshape(-1, len(species))
+    return replace(kinetics, names=names, changes=table, propensities=propensities, timed=timed)
 
 
 def with_derived(kinetics: Kinetics, derived: Any) -> Kinetics:
-    for name in _mapping("derived", derived).keys() & {*kinetics.species, "time"}:
+    for name in _mapping("derived", derived).keys() & {*kinetics.species, *kinetics.parameters, "time"}:
         raise ValueError(f"{name!r} is taken, and cannot be derived")
     return replace(kinetics, derived={name: Formula(repr(name), given) for name, given in derived.items()})
 
 
 @dataclass(frozen=True, eq=False)
 class TimedEvent:
-    """At ``time``, the ``assignments`` are made together, and the ``kinetics`` take over."""
+    """At ``time`` the ``assignments`` are made together, and the ``kinetics`` replace those ``before``."""
 
     time: float
+    before: Kinetics
     kinetics: Kinetics
     assignments: dict[str, Formula]
+
+    def assigned(self, counts: StateCounts) -> Floats:
+        """By assignment and state."""
+        return self.before.evaluate(list(self.assignments.values()), counts, self.time)
 
 
 def checked_events(events: Iterable[Any], kinetics: Kinetics) -> Iterator[TimedEvent]:
     """One by one, since they may never end."""
     latest = 0.0
     for event in events:
-        if "time" not in _mapping("an event", event) or not event.keys() <= set(_EVENT_KEYS):
+        if "time" not in _mapping("an event", event) or not event.keys() <= {*_EVENT_KEYS, HIDDEN}:
             raise ValueError(
                 f"an event has a time, and may have {', '.join(_EVENT_KEYS[1:])}; not {list(event)}"
             )
         if (time := non_negative("the time of an event", event["time"])) < latest:
             raise ValueError(f"events must be in order of time, but {time:g} comes after {latest:g}")
-        if "reactions" in event:
-            changed = checked_kinetics(kinetics.species, event["reactions"])
-            kinetics = replace(changed, derived=kinetics.derived, until=kinetics.until)
+        before = kinetics
         if "derived" in event:
             kinetics = with_derived(kinetics, event["derived"])
+        if "reactions" in event:
+            kinetics = with_reactions(kinetics, event["reactions"])
+        if HIDDEN in event:
+            kinetics = replace(kinetics, settle=event[HIDDEN])
         assignments, latest = {}, time
         for name, given in _mapping("what an event sets", event.get("set", {})).items():
             if name not in kinetics.species:
                 raise ValueError(f"the event at time {time:g} sets {name!r}, which is not a species")
             assignments[name] = Formula(f"the count of {name} that the event at time {time:g} sets", given)
-        yield TimedEvent(time, kinetics, assignments)
+        yield TimedEvent(time, before, kinetics, assignments)

@@ -22,8 +22,10 @@ import scipy
 from .._numerics import Dissection, Factors
 from .._rates import Floats, Integers
 from .evolution import Limits
+from .forecast import refuse_if_it_will_spread
 from .kinetics import Flags
 from .rate_equations import drifts_nowhere, far_attractors, refuse_if_too_wide
+from .slopes import NUDGE, Variations, flow
 from .states import StateSet, TooManyStates
 
 # Every state is also left at this share of the fastest rate, so that no expected time overflows.
@@ -44,6 +46,8 @@ _TOO_FAR_APART = (
     "precision: "
     "ask for the transient at a late time instead"
 )
+# The error of a propensity's slope may be amplified this much by a solve.
+_MOST_AMPLIFIED = 1e7
 # A set this large with no drift, whose edge loses weight no faster than this power of its size, will never be
 # large enough.
 _HOPELESS_SIZE, _HOPELESS_POWER = 30_000, 3
@@ -61,6 +65,8 @@ class Answer:
     weights: Floats
     error: float
     doubts: tuple[str, ...] = ()
+    # The smaller set that gave the same answer.
+    enough: StateSet | None = None
 
 
 def _factors(states: StateSet, limits: Limits, inside: Flags, outflow: Floats, rates: Any = None) -> Factors:
@@ -69,7 +75,9 @@ def _factors(states: StateSet, limits: Limits, inside: Flags, outflow: Floats, r
     if np.count_nonzero(inside) > most / 100:
         raise TooLargeToEliminate
     matrix = (states.matrix if rates is None else rates)[inside][:, inside]
-    dissection = Dissection(matrix, states.counts[inside], states.kinetics.jumps)
+    dissection = Dissection(
+        matrix, states.counts[inside], states.kinetics.jumps, bool(states.kinetics.settle)
+    )
     if dissection.seconds > limits.eliminating or dissection.entries > most:
         raise TooLargeToEliminate
     with np.errstate(all="ignore"):
@@ -239,16 +247,17 @@ def _drains(states: StateSet, limits: Limits, presence: Floats, point: Floats) -
 class Growth:
     """A set of ``states`` that grows beyond its exits, and further each time that it gains little."""
 
-    def __init__(self, first: StateSet, limits: Limits) -> None:
+    def __init__(self, first: StateSet, limits: Limits, is_kept: bool = False) -> None:
         # A small network that is finite is listed whole.
-        has_room = first.size < first.most
+        has_room, self._attempts, self._has_sampled = first.size < first.most and not is_kept, 0, False
         self.states = first.grown(np.ones(first.exits.state.size), 0.0, math.inf) if has_room else first
         self._limits, self._depth, self._earlier_weight = limits, _DEPTH, math.inf
         self._forecast_size: float = _FORECAST_FROM * (8 if first.kinetics.until else 1)
         self._announce()
 
     def _announce(self) -> None:
-        self._limits.progress(f"Solving on {self.states.size:,} states", 0.0)
+        self._limits.progress(f"Solving on {self.states.size:,} states", 1 - 0.85**self._attempts)
+        self._attempts += 1
 
     @property
     def can_pursue(self) -> bool:
@@ -262,6 +271,9 @@ class Growth:
             return
         self._forecast_size = 1.9 * states.size
         refuse_if_too_wide(states, presence, math.inf, 1e-3 * presence.max(), self._limits.tolerance)
+        if not self._has_sampled:
+            self._has_sampled = True
+            refuse_if_it_will_spread(states, presence, math.inf, self._limits.tolerance)
         weight = presence[states.exits.state].max(initial=0) * float(states.size) ** _HOPELESS_POWER
         if states.size > _HOPELESS_SIZE and weight > self._earlier_weight and drifts_nowhere(states):
             raise TooManyStates(f"this network spreads without settling: {states.widest_species()}")
@@ -288,16 +300,16 @@ def far_mode(states: StateSet, point: Floats) -> str:
     )
 
 
-def steady_state(first: StateSet, start: Floats, limits: Limits) -> Answer:
+def steady_state(first: StateSet, start: Floats, limits: Limits, is_kept: bool = False) -> Answer:
     """Grow the set until its answer is the same as on the one before, and leaves no attractor out."""
-    tolerance, growth, before, attractors = limits.tolerance, Growth(first, limits), None, None
+    tolerance, growth, before, attractors = limits.tolerance, Growth(first, limits, is_kept), None, None
     while True:
         states = growth.states
         attempt = _steady_attempt(states, states.values_from(first, start), limits)
         answer, is_pursuit = attempt.answer, False
         if answer is None:
             growth.forecast(attempt.presence)
-        elif attempt.is_certain:
+        elif attempt.is_certain and (limits.floor is None or answer.error <= limits.floor):
             return answer
         else:
             # Where the edge has all but no probability, a larger set can give nothing else.
@@ -307,15 +319,56 @@ def steady_state(first: StateSet, start: Floats, limits: Limits) -> Answer:
                 change = float(
                     np.abs(answer.weights - states.values_from(before.states, before.weights)).sum()
                 )
-            if change <= tolerance:
+            if limits.floor is not None and edge > limits.floor:
+                is_pursuit = True
+            elif change <= tolerance:
                 attractors = far_attractors(states) if attractors is None else attractors
                 missed = unvisited(states, attempt.presence, attractors)
                 missed = missed[[not _drains(states, limits, attempt.presence, point) for point in missed]]
                 is_pursuit = bool(len(missed)) and edge > VANISHING and growth.can_pursue
                 if not is_pursuit:
                     doubts = tuple(far_mode(states, point) for point in missed[:1])
-                    return Answer(states, answer.weights, answer.error + change, doubts)
+                    return Answer(
+                        states,
+                        answer.weights,
+                        answer.error + change,
+                        doubts,
+                        before.states if before else states,
+                    )
         if not growth.grow(attempt.exit_weights, answer is not None, is_pursuit):
             assert answer
             return answer
         before = answer
+
+
+def steady_slopes(
+    answer: Answer, start: Floats, start_slopes: Floats, limits: Limits, variations: Variations
+) -> Floats:
+    """By parameter and state. ``start`` and its slopes are on the answer's states.
+
+    If the process can end in only one way, they are one more solve, with the flow through the likeliest state
+    taken out. That loses digits if a transition is very rare. Then, or if the start matters, the steady state
+    is found again on the same states with each parameter nudged.
+    """
+    states, p = answer.states, answer.weights
+    variations.require_same_ends(states)
+    terms, rates = variations.rate_slopes(states)
+    sources, slopes = np.zeros((2, len(variations), states.size))
+    for (j, r), own in zip(terms, rates, strict=True):
+        sources[j] += flow(states, p, r, own * (states.targets[r] >= 0))
+    others = (p > 0) & (np.arange(p.size) != p.argmax())
+    if np.unique(Classes(states, limits).label[p > 0]).size == 1:
+        if not others.any():
+            return slopes
+        factors = _factors(states, limits, others, states.matrix @ (~others).astype(float))
+        if factors.occupancy((p * states.total_rate)[others]).sum() < _MOST_AMPLIFIED:
+            slopes[:, others] = factors.occupancy(sources[:, others])
+            return slopes
+    for row, own, moved in zip(slopes, variations.nudged, NUDGE * start_slopes, strict=True):
+        for sign, kinetics in zip((-1, 1), own.kinetics, strict=True):
+            nudged = StateSet(kinetics, states.counts, kinetics.rates(states.counts), states.most)
+            found = _steady_attempt(
+                nudged, nudged.values_from(states, (start + sign * moved).clip(0)), limits
+            ).presence
+            row += sign * states.values_from(nudged, found) / (2 * NUDGE)
+    return slopes

@@ -11,7 +11,7 @@ from .._rates import Floats
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BLUE = "#0072B2"
+_BLUE, _VERMILION = "#0072B2", "#D55E00"
 # Counts are shown as far as their probability is this share of the largest, and as bars up to this many.
 _VISIBLE, _MOST_BARS = 1e-4, 60
 _COLUMNS = 3
@@ -87,4 +87,22 @@ def waiting_time(times: Floats, pdf: Floats, sf: Floats) -> "Figure":
     for ax, values, label in zip(axes, (pdf, sf), ("density", "chance of still waiting"), strict=True):
         ax.plot(times, values, color=_BLUE)
         ax.set(xlabel="time", ylabel=label, ylim=(0, None), xlim=(0, times[-1]))
+    return figure
+
+
+def sensitivities(relative: Any, title: str) -> "Figure":
+    """``relative`` is a DataFrame with a row for each species, and a column for each parameter."""
+    sizes = relative.abs()
+    shown = relative[sizes.max(axis=1) > 1e-9].head(12) if sizes.max(axis=None) > 1e-9 else relative.head(1)
+    order = sizes.max().sort_values(kind="stable").index[-15:]
+    figure, axes = _panels(len(shown), f"{title}: what a rise of 1% in each parameter does to each mean")
+    figure.set_figwidth(max(figure.get_figwidth(), 7))
+    reach = 1.1 * max(float(np.nan_to_num(sizes.max(axis=None))), 0.01)
+    for ax, (name, row) in zip(axes, shown.iterrows(), strict=True):
+        values = row[order].fillna(0)
+        ax.barh(range(order.size), values, color=np.where(values > 0, _BLUE, _VERMILION))
+        ax.set_yticks(range(order.size), order, parse_math=False)
+        ax.axvline(0, color="black", lw=0.6)
+        ax.set(xlim=(-reach, reach))
+        ax.set_xlabel(f"change in {name} (%)", parse_math=False)
     return figure

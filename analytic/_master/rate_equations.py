@@ -20,11 +20,16 @@ _ENDLESS = 1e13
 _WIDEST_SPAN = 1e7
 # The far starts have up to these multiples of the largest counts so far.
 _REACHES = (3, 30, 3000)
-_MOST_DIRECTIONS = 24
+_MOST_DIRECTIONS, _MOST_SPECIES = 24, 60
 # A forecast of the states is rough, so it must pass the limit by this factor to be believed.
 _FORECAST_MARGIN = 5
 # A count with a larger standard deviation than this is roughly normal.
 _WIDE = 1.5
+
+
+def follows_rate_equations(kinetics: Kinetics) -> bool:
+    """They know nothing of events that counts trigger, and cost the cube of the number of species."""
+    return kinetics.settle is None and len(kinetics.species) <= _MOST_SPECIES
 
 
 def _hastening(kinetics: Kinetics, speeds: Floats) -> Floats:
@@ -99,6 +104,8 @@ def refuse_if_too_wide(
     states: StateSet, p: Floats, duration: float, significant: float, tolerance: float
 ) -> None:
     """Forecast the states that will be needed, from the flow of those that have a significant chance."""
+    if not follows_rate_equations(states.kinetics) or states.kinetics.timed:
+        return
     kinetics, held = states.kinetics, states.counts[p >= min(significant, p.max())]
     starts = [states.counts[[p.argmax()]], held[held.argmax(axis=0)], held[held.argmin(axis=0)]]
     ends = flow(kinetics, np.concatenate(starts), duration)
@@ -134,7 +141,9 @@ def drifts_nowhere(states: StateSet) -> bool:
 def far_attractors(states: StateSet) -> Floats:
     """Where the flow ends from far corners of what the conservation laws allow."""
     kinetics, counts = states.kinetics, states.counts
-    beyond = np.concatenate([counts, counts[states.exits.state] + kinetics.changes[states.exits.reaction]])
+    if not follows_rate_equations(kinetics):
+        return np.empty((0, counts.shape[1]))
+    beyond = np.concatenate([counts, states.beyond])
     low, high = counts.min(axis=0), counts.max(axis=0)
     rises, falls = beyond.max(axis=0) > high, beyond.min(axis=0) < low
     laws = scipy.linalg.null_space(kinetics.changes.astype(float)).T
@@ -159,3 +168,24 @@ def far_attractors(states: StateSet) -> Floats:
     ends = flow(kinetics, np.unique(np.reshape(starts, (-1, low.size)), axis=0), np.inf)
     ends = ends[np.isfinite(ends).all(axis=1)]
     return np.unique(np.rint(ends[~kinetics.is_target(np.rint(ends))]), axis=0)
+
+
+def runs_away(states: StateSet, exit_weights: Floats) -> bool:
+    """Whether the flow takes what leaves the set to ever higher counts, and passes no target on the way."""
+    kinetics = states.kinetics
+    if not follows_rate_equations(kinetics):
+        return False
+    likely = np.flatnonzero(exit_weights > 1e-9 * exit_weights.max())
+    chosen = likely[np.argsort(exit_weights[likely])][
+        np.linspace(0, likely.size - 1, _MOST_DIRECTIONS).astype(int)
+    ]
+    starts = states.beyond[np.unique(chosen)].astype(float)
+    ends = flow(kinetics, starts, np.inf)
+    if not (ends.max(axis=1) >= LARGEST_NETWORK_COUNT).all():
+        return False
+    # The flow's steps could pass over a target that is a single count.
+    direction = (ends[-1] - starts[-1]) / (ends[-1] - starts[-1]).max()
+    line = np.rint(
+        starts[-1] + np.arange(min(states.most, 10**7 // direction.size))[:, None] * direction
+    ).clip(0)
+    return not kinetics.is_target(line).any()

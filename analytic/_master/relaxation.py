@@ -25,7 +25,7 @@ def run_longer(evolution: Evolution, tolerance: float) -> None:
     typical = float(evolution.p @ evolution.states.total_rate / (evolution.p.sum() or 1)) or 1.0
     event = evolution.next_event
     end = event.time if event else evolution.time + max(evolution.time, 10 / typical)
-    evolution.allow(end, tolerance / (MOST_EVENTS if event else MOST_DOUBLINGS))
+    evolution.allow(end, tolerance / (MOST_EVENTS if event else MOST_DOUBLINGS), is_last=False)
     evolution.advance(end)
 
 

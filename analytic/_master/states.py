@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .._compile import compiled
 from .._numerics import Indices, sparse_rates
 from .._rates import Floats, Integers
-from .kinetics import LARGEST_NETWORK_COUNT, Flags, Kinetics, StateCounts
+from .kinetics import HIDDEN, LARGEST_NETWORK_COUNT, Flags, Kinetics, StateCounts
 
 # One growth adds at most as many states as there are, or this many if that is more.
 _LEAST_ROOM = 3000
@@ -53,7 +53,7 @@ def _find(slots: Indices, stored: StateCounts, size: int, wanted: StateCounts, a
 class StateIndex:
     """Distinct states, with room for ``capacity`` of them."""
 
-    def __init__(self, counts: StateCounts, capacity: int = 0) -> None:
+    def __init__(self, counts: NDArray[Any], capacity: int = 0) -> None:
         capacity = max(capacity, len(counts))
         self._slots = np.full(2 ** math.ceil(math.log2(2 * capacity + 1)), -1, np.int32)
         self._stored, self.size = np.empty((capacity, counts.shape[1]), np.int32), 0
@@ -77,19 +77,19 @@ class StateIndex:
 
 
 @compiled
-def _shifted_rows(keys: Integers, shift: int, rates: Floats, rows: Indices) -> None:
-    """Where each of the sorted keys is after a shift, if it has a rate and is there at all."""
+def _shifted_rows(keys: Integers, shift: int, possible: Flags, rows: Indices) -> None:
+    """Where each of the sorted keys is after a shift, if that is possible and it is there at all."""
     j = 0
     for i in range(keys.size):
         while j < keys.size - 1 and keys[j] < keys[i] + shift:
             j += 1
-        if rates[i] > 0 and keys[j] == keys[i] + shift:
+        if possible[i] and keys[j] == keys[i] + shift:
             rows[i] = j
 
 
 def _strides(counts: StateCounts, jumps: Integers) -> Integers | None:
     """For keys in which the species with the widest range changes fastest. None if they would overflow."""
-    ranges = np.array([np.ptp(column) for column in counts.T]) + 1 + jumps
+    ranges = np.ptp(np.ascontiguousarray(counts.T), axis=1) + 1 + jumps
     if np.log2(ranges).sum() > 62:
         return None
     widest_first, strides = np.argsort(ranges - jumps, kind="stable")[::-1], np.ones(ranges.size, np.int64)
@@ -126,11 +126,19 @@ class StateSet:
         self._order = order
         # The set that this one was made from, and each state's row there.
         self._origin: tuple[weakref.ref[StateSet], Integers] | None = None
+        self.possible = self.rates > 0
+        if kinetics.timed:
+            # A rate that is zero at the times looked at may not be so between them.
+            timed = list(kinetics.timed)
+            self.possible[timed] = ~kinetics.lacks_molecules(self.counts)[timed]
         self.targets = np.full(rates.shape, -1, np.int32)
-        for targets, change, own in zip(self.targets, kinetics.changes, self.rates, strict=True):
-            if strides is None:
-                np.copyto(targets, self.index.rows(self.counts + change), where=own > 0)
-            else:
+        if strides is None or kinetics.settle:
+            reaction, state = np.nonzero(self.possible)
+            for part in np.array_split(np.arange(state.size), 1 + state.size * counts.shape[1] // 10**7):
+                ends = kinetics.after(self.counts[state[part]], reaction[part])
+                self.targets[reaction[part], state[part]] = self.index.rows(ends)
+        else:
+            for targets, change, own in zip(self.targets, kinetics.changes, self.possible, strict=True):
                 _shifted_rows(keys, int(change @ strides), own, targets)
         reaction, state = np.nonzero((self.targets < 0) & (self.rates > 0))
         self.exits = Exits(state, reaction, self.rates[reaction, state])
@@ -139,19 +147,26 @@ class StateSet:
 
     @classmethod
     def holding(
-        cls, kinetics: Kinetics, counts: StateCounts, p: Floats, most: int, tolerable: float
+        cls, kinetics: Kinetics, counts: StateCounts, vectors: Floats, most: int, tolerable: float
     ) -> tuple["StateSet", Floats]:
-        """The set of those states, which may repeat, and their probabilities in its order.
+        """The set of those states, which may repeat, and the ``vectors`` in its order.
 
-        A state in which the model is at fault is lost, if that loses no more than is ``tolerable``.
+        The first vector has the probabilities. A state in which the model is at fault is lost, if that loses
+        no more than is ``tolerable``.
         """
         distinct = StateIndex(counts)
-        p, rates = np.bincount(distinct.rows(counts), p).astype(float), kinetics.rates(distinct.counts)
-        is_faulty = kinetics.faults(distinct.counts, rates).any(axis=0)
+        rows, rates = distinct.rows(counts), kinetics.rates(distinct.counts)
+        vectors = np.array([np.bincount(rows, own) for own in vectors], float)
+        is_faulty, p = kinetics.faults(distinct.counts, rates).any(axis=0), vectors[0]
         if p[is_faulty].sum() > tolerable or is_faulty.all():
             raise kinetics.fault_at(distinct.counts[is_faulty][np.argmax(p[is_faulty])])
         states = cls(kinetics, distinct.counts[~is_faulty], rates[:, ~is_faulty], most)
-        return states, p[distinct.rows(states.counts)]
+        return states, vectors[:, distinct.rows(states.counts)]
+
+    @cached_property
+    def beyond(self) -> Integers:
+        """Where each exit leads."""
+        return self.kinetics.after(self.counts[self.exits.state], self.exits.reaction)
 
     @cached_property
     def index(self) -> StateIndex:
@@ -171,7 +186,7 @@ class StateSet:
             rows = self._origin[1]
         else:
             rows = other.index.rows(self.counts).astype(np.int64)
-        return np.where(rows >= 0, values[rows], 0.0)
+        return np.where(rows >= 0, values[..., rows], 0.0)
 
     def keeping(self, kept: Flags) -> "StateSet":
         return self._followed_by(self.counts[kept], self.rates[:, kept], np.flatnonzero(kept))
@@ -187,16 +202,27 @@ class StateSet:
 
     def widest_species(self) -> str:
         """In words, for a refusal."""
-        beyond = self.counts[self.exits.state] + self.kinetics.changes[self.exits.reaction]
-        is_growing = beyond.max(axis=0, initial=0) > self.counts.max(axis=0)
+        is_growing = self.beyond.max(axis=0, initial=0) > self.counts.max(axis=0)
         s = int(np.argmax((np.ptp(self.counts, axis=0) + 1.0) * (is_growing + 1e-3)))
+        if self.kinetics.species[s].startswith(HIDDEN):
+            return "the parameters that events set take ever more values"
         return f"{self.kinetics.species[s]} is growing, and has reached {self.counts[:, s].max():,}"
 
     def _rays(self, first: Integers, reaction: Integers, length: int) -> tuple[Integers, Flags]:
         """The states along each ray, by ray and step, and which of them are valid counts."""
-        steps = np.arange(length)[:, None] * self.kinetics.changes[reaction][:, None, :]
-        rays = first[:, None, :] + steps
-        return rays, np.asarray(((rays >= 0) & (rays <= LARGEST_NETWORK_COUNT)).all(axis=2))
+        changes = self.kinetics.changes[reaction]
+        # No ray need be longer than the longest that the molecules allow.
+        allowed = np.where(changes < 0, first // np.maximum(-changes, 1), length).min(axis=1)
+        rays: Any = (
+            first[:, None, :]
+            + np.arange(np.clip(allowed.max() + 1, 1, length))[:, None] * changes[:, None, :]
+        )
+        is_valid = np.asarray(((rays >= 0) & (rays <= LARGEST_NETWORK_COUNT)).all(axis=2))
+        if self.kinetics.settle:
+            is_valid &= self.kinetics.settle.leaves_alone(rays.reshape(-1, first.shape[1])).reshape(
+                is_valid.shape
+            )
+        return rays, is_valid
 
     def grown(self, weights: Floats, least: float, tolerable: float, slowest: float = 0.0) -> "StateSet":
         """With the states beyond the exits, as far as their weight is expected to stay above ``least``.
@@ -206,23 +232,21 @@ class StateSet:
         guess, and the caller finds out whether it was enough. A reaction is tried many times in a row, so
         that a long, thin set takes few calls. More than a ``tolerable`` weight at a fault is an error.
         """
-        kinetics, changes = self.kinetics, self.kinetics.changes
+        kinetics, undoing = self.kinetics, self.kinetics.undoing
         capacity = min(self.size + max(self.size, _LEAST_ROOM), self.most)
         if capacity <= self.size:
             raise TooManyStates(
                 f"this needs more than the limit of {self.most:,} states: {self.widest_species()}"
             )
-        overlap = changes @ changes.T
-        undoing = np.maximum(-overlap, 0) / np.diag(overlap)[:, None]
         index, found = StateIndex(self.counts, capacity), [self.rates]
-        reaction, length = self.exits.reaction, 2
-        first = self.counts[self.exits.state] + changes[reaction]
+        first, reaction, length = self.beyond, self.exits.reaction, 2
         while (room := capacity - index.size) and (weights > least).any():
             heaviest = np.argsort(-weights)[: np.count_nonzero(weights > least)]
             heaviest = heaviest[StateIndex(first[:0], heaviest.size).add(first[heaviest])]
             first, reaction, weights = first[heaviest], reaction[heaviest], weights[heaviest]
             length = int(np.clip(max(_LEAST_PROPOSED, room // 8) // len(first), 1, 4 * length))
             rays, is_valid = self._rays(first, reaction, length)
+            length = rays.shape[1]
             counts = np.where(is_valid[:, :, None], rays, self.counts[0]).reshape(-1, rays.shape[2])
             rates = kinetics.rates(counts)
             is_faulty = np.asarray(kinetics.faults(counts, rates).any(axis=0))
@@ -230,6 +254,10 @@ class StateSet:
             if len(found) == 1 and at_fault.sum() > tolerable:
                 raise kinetics.fault_at(first[np.argmax(at_fault)])
             if len(found) == 1 and weights[~is_valid[:, 0]].sum() > tolerable:
+                if kinetics.settle:
+                    kinetics.settle(
+                        self.counts[self.exits.state] + kinetics.changes[self.exits.reaction], True
+                    )
                 raise TooManyStates(f"counts go up to {LARGEST_NETWORK_COUNT:,}: {self.widest_species()}")
             rates[:, is_faulty] = 0
             onward = rates / np.maximum(np.maximum(rates, undoing @ rates), max(slowest, 1e-300))
@@ -242,7 +270,7 @@ class StateSet:
             found.append(rates[:, chosen])
             weights = onward[:, chosen] * reached.ravel()[chosen]
             reaction, source = np.nonzero(weights > least)
-            first = counts[chosen[source]] + changes[reaction]
+            first = kinetics.after(counts[chosen[source]], reaction)
             is_outside = index.rows(first) < 0
             first, reaction, weights = (
                 first[is_outside],

@@ -28,7 +28,7 @@ from .long_run import (
     nearest_states,
     unvisited,
 )
-from .rate_equations import far_attractors
+from .rate_equations import far_attractors, runs_away
 from .relaxation import MOST_DOUBLINGS, MOST_EVENTS, run_longer
 from .states import StateSet, TooManyStates
 
@@ -36,10 +36,14 @@ from .states import StateSet, TooManyStates
 _LENIENCY = 100
 # Of events that never end, this many are searched for rates under which a trap is soon left.
 _PHASES_SEARCHED = 12
+# A rare branch is no longer followed once this many of those have hardly changed it.
+_PATIENT_EVENTS = 50
 # Every state is also left at this share of the fastest rate, so that no mean time overflows.
 _NEVER = 1e-280
 # The loss that is allowed where the longest wait is not known.
 _BLIND_FLOOR = 1e-30
+# The nominal seconds for which a wait is followed while rates change with time.
+_LONGEST_FOLLOWING = 5.0
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,8 @@ class Wait:
     # The part of ``time`` that rests on a guess, and what the guess was.
     guessed: float = 0.0
     guess: str = ""
+    # The part of ``unknown`` that would be less if less could be lost during the events.
+    avoidable: float = 0.0
 
     def neglected(self) -> float:
         """The share by which what is unknown could change the mean, or the chance if that is infinite."""
@@ -133,6 +139,7 @@ def _with_fixed_rates(first: StateSet, start: Floats, limits: Limits) -> Wait:
     """Grow the set until nothing outside it can matter, or return what is known when it cannot grow."""
     tolerance, growth, attractors = limits.tolerance, Growth(first, limits), None
     before: Wait | None = None
+    reached, size = math.nan, 0
     while True:
         try:
             attempt = _Attempt(growth.states, growth.states.values_from(first, start), limits)
@@ -140,6 +147,14 @@ def _with_fixed_rates(first: StateSet, start: Floats, limits: Limits) -> Wait:
             if not growth.states.exits.state.size:
                 return wait
             if leaked > tolerance / 10 * start.sum():
+                # What runs away never comes back, so the chance of arriving settles while the leak does not.
+                is_settled = (
+                    math.isclose(wait.reached, reached, rel_tol=tolerance) and growth.states.size > 1.3 * size
+                )
+                if is_settled and runs_away(growth.states, attempt.run.exit_weights()):
+                    return replace(wait, stuck=wait.stuck + leaked, unknown=0.0 if wait.reached else leaked)
+                if growth.states.size > 1.3 * size:
+                    reached, size = wait.reached, growth.states.size
                 growth.forecast(attempt.presence)
                 growth.grow(attempt.run.exit_weights(), has_answer=False)
                 continue
@@ -175,20 +190,23 @@ def _followed(evolution: Evolution, limits: Limits) -> Wait:
         rest = left**2 / flux if flux else 0.0
         mean = evolution.waited + rest
         is_over = left < tolerance and rest < tolerance * mean
-        if is_over or (
+        if evolution.states.kinetics.timed and not is_over:
+            if evolution.seconds > _LONGEST_FOLLOWING:
+                break
+        elif is_over or (
             flux * evolution.time > 1e4 * tolerance and abs(mean - before) < 100 * tolerance * mean
         ):
             break
         before = mean
     else:
-        raise ValueError(
-            f"the wait is not over by the time {evolution.time:.3g}, and its mean cannot be found"
-        )
-    wait, states, p = (
-        Wait(mean, evolution.absorbed + left, unknown=evolution.lost),
-        evolution.states,
-        evolution.p,
-    )
+        if not evolution.states.kinetics.timed:
+            raise ValueError(
+                f"the wait is not over by the time {evolution.time:.3g}, and its mean cannot be found"
+            )
+    if evolution.states.kinetics.timed and not is_over:
+        return Wait(evolution.waited, evolution.absorbed, unknown=left, longest=math.inf)
+    wait = Wait(mean, evolution.absorbed + left, unknown=evolution.lost, avoidable=evolution.lost)
+    states, p = evolution.states, evolution.p
     for point in unvisited(states, p * (p >= 1e-3 * p.max()), far_attractors(states))[:1] if left else ():
         wait = replace(wait, trap=far_mode(states, point))
     guess = (
@@ -208,7 +226,7 @@ def _longest_between_events(evolution: Evolution, limits: Limits) -> float:
     longest, quick, tried = math.inf, replace(limits, eliminating=1.0), set()
     for _ in range(_PHASES_SEARCHED):
         states = evolution.states
-        if states.kinetics not in tried and not states.is_target.all():
+        if states.kinetics not in tried and not states.kinetics.timed and not states.is_target.all():
             tried.add(states.kinetics)
             with contextlib.suppress(TooLargeToEliminate, ValueError):
                 wait = _from_anywhere(states, quick)
@@ -220,12 +238,13 @@ def _longest_between_events(evolution: Evolution, limits: Limits) -> float:
 
 
 def _through_events(evolution: Evolution, limits: Limits, has_endless_events: Callable[[], bool]) -> Wait:
-    is_endless = None
+    is_endless, lefts = None, [math.inf] * _PATIENT_EVENTS
     for _ in range(MOST_EVENTS):
         if evolution.next_event is None:
             break
         run_longer(evolution, limits.loss)
-        is_over = evolution.p.sum() < limits.loss / 100
+        lefts.append(left := float(evolution.p.sum()))
+        is_over = left < limits.loss / 100 or 0.99 * lefts[-_PATIENT_EVENTS] < left < limits.tolerance
         if is_over and (is_endless := has_endless_events() if is_endless is None else is_endless):
             break
     left = float(evolution.p.sum())
@@ -242,8 +261,11 @@ def _through_events(evolution: Evolution, limits: Limits, has_endless_events: Ca
                 if limits.loss <= _BLIND_FLOOR
                 else limits.tolerance / _BLIND_FLOOR * before.time
             )
-        return replace(before, unknown=before.unknown + left, longest=longest)
+        avoidable = before.unknown + left * (left < limits.loss / 100)
+        return replace(before, unknown=before.unknown + left, longest=longest, avoidable=avoidable)
     states = evolution.states
+    if states.kinetics.timed:
+        return _followed(evolution, limits)
     try:
         after = _with_fixed_rates(states, evolution.p / left, limits) if left else Wait(0.0, 1.0)
         of_the_lost = (
@@ -259,6 +281,7 @@ def _through_events(evolution: Evolution, limits: Limits, has_endless_events: Ca
         longest=before.longest + max(after.longest, of_the_lost.longest),
         endless=left * after.endless,
         trap=after.trap or of_the_lost.trap,
+        avoidable=before.unknown,
     )
 
 
@@ -268,16 +291,16 @@ def whole_wait(
     """From the start. ``begin`` gives the process at time zero."""
     # A state that is deserted may be the only way to a trap, which is looked for after the events.
     limits = replace(limits, drops_states=False)
-    wait = _through_events(evolution := begin(limits), limits, has_endless_events)
+    wait = _through_events(begin(limits), limits, has_endless_events)
     # It is no use to lose less during the events if most of what is unknown went missing after them.
-    while wait.neglected() > limits.tolerance and evolution.lost > wait.unknown / 1000 and not wait.endless:
+    while wait.neglected() > limits.tolerance and wait.avoidable > wait.unknown / 1000 and not wait.endless:
         if limits.loss <= LOWEST_FLOOR:
             break
-        enough = 0.01 * evolution.lost * limits.tolerance / wait.neglected()
+        enough = 0.01 * wait.avoidable * limits.tolerance / wait.neglected()
         # What was lost may hold most of the answer, which would then ask for less than this.
         limits = replace(limits, floor=max(enough, limits.loss**3, LOWEST_FLOOR))
         try:
-            wait = _through_events(evolution := begin(limits), limits, has_endless_events)
+            wait = _through_events(begin(limits), limits, has_endless_events)
         except (TooManyStates, TooLargeToEliminate):
             break
     return wait

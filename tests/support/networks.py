@@ -7,16 +7,32 @@ import numpy as np
 
 import analytic
 
-REFERENCE = json.loads(Path(__file__).with_name("reference_networks.json").read_text())
+REFERENCE, CELLS, INFORMATION = (
+    json.loads(Path(__file__).with_name(f"reference_{name}.json").read_text())
+    for name in ("networks", "cells", "information")
+)
+_FUNCTIONS = {"max": np.maximum, "sin": np.sin, "exp": np.exp}
+
+
+class _Names(dict):
+    """The counts, behind the functions that a formula may call."""
+
+    def __missing__(self, name):
+        return self["counts"]["time" if name == "t" else name]
 
 
 def formula(text):
     code = compile(text, "formula", "eval")
-    return lambda counts: eval(code, {}, counts)
+    return lambda counts: eval(code, {}, _Names(_FUNCTIONS, counts=counts))
 
 
 def equation(initial, *reactions, **options):
     return analytic.MasterEquation(initial, [(change, formula(law)) for change, law in reactions], **options)
+
+
+def solved(known, **values):
+    """The equation of a reference network, with those other values of its parameters."""
+    return equation(known["initial"], *known["reactions"], parameters=known.get("parameters", {}) | values)
 
 
 def distance(a, b):

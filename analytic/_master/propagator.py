@@ -1,0 +1,174 @@
+"""One window of time on one set of states, by whichever method is cheapest for it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from .._numerics import POISSON_TAIL, ROUNDING, STABLE_STEP, Dissection, SparsePadeStep, SparseUniformization
+from .._rates import Floats
+from .slopes import Variations, flow
+from .smooth import SmoothStepper, probe_states
+from .states import StateSet
+
+# Uniformization runs a little faster than any state is left, so that no chance to stay is negative.
+_MARGIN = 1.001
+# The steps of a first window and of the longest; and the nominal seconds after which progress is shown again.
+FIRST_STEPS, _MOST_STEPS, _SECONDS_UNSEEN = 100, 1e7, 2.0
+# Nominal seconds: for a transition in a step of uniformization, and for a state in a dissection.
+_SECONDS_PER_TRANSITION, _SECONDS_TO_DISSECT = 1e-10, 5e-6
+# A Pade step and its two halves need six complex factorisations, and then nine solves.
+_FACTORING, _SOLVING, _BYTES_PER_ENTRY = 4.0, 0.6, 6 * 16
+_MOST_BYTES = 1e9
+# A Pade step's error is far below its difference from two half steps, and a difference this small is
+# rounding.
+STEP_ERROR_SHARE, PADE_NOISE = 0.01, 2e-12
+# What rounding can add to the error: in a step of uniformization, and in a window of Pade steps.
+_STEP_ROUNDING, _PADE_ROUNDING = 2.0**-53, 2e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The probabilities and their slopes at its end, the time spent in each state, and the nominal work.
+
+    ``difference`` is that from a rougher method, and ``error`` what follows from it. ``cut`` is the
+    probability that a series left out. ``excess`` is the largest relative error of a state, over what is
+    allowed.
+    """
+
+    vectors: Floats
+    occupancy: Floats
+    seconds: float
+    rounding: float
+    difference: float = 0.0
+    error: float = 0.0
+    cut: float = 0.0
+    excess: float = 0.0
+    leaked: Floats = field(default_factory=lambda: np.zeros(0))
+
+
+def _beyond(share: float, differences: Floats, p: Floats) -> float:
+    """An error that is less than that share of a state's own probability is not counted."""
+    return float(np.maximum(np.abs(differences) - share * np.abs(p), 0).sum())
+
+
+class Propagator:
+    def __init__(self, states: StateSet, threads: int, variations: Variations) -> None:
+        self.states, self._threads, self._variations = states, threads, variations
+        self.fastest = _MARGIN * float(states.total_rate.max())
+        self._seconds = 0.0
+        self._steps: dict[float, SparsePadeStep] = {}
+        variations.require_same_ends(states)
+
+    @cached_property
+    def _derivatives(self) -> list[list[tuple[int, Floats]]]:
+        """For each parameter, the reactions whose rates it changes, and how."""
+        found: list[list[tuple[int, Floats]]] = [[] for _ in range(len(self._variations))]
+        for (j, r), own in zip(*self._variations.rate_slopes(self.states), strict=True):
+            found[j].append((r, own))
+        return found
+
+    def _sources(self, p: Floats) -> Floats:
+        return np.array(
+            [sum((flow(self.states, p, *term) for term in own), 0 * p) for own in self._derivatives]
+        )
+
+    @cached_property
+    def _uniformization(self) -> SparseUniformization:
+        states = self.states
+        return SparseUniformization(
+            states.rates, states.targets, self.fastest, self._threads, self._derivatives
+        )
+
+    @cached_property
+    def _dissection(self) -> Dissection:
+        kinetics = self.states.kinetics
+        return Dissection(self.states.matrix, self.states.counts, kinetics.jumps, bool(kinetics.settle))
+
+    @cached_property
+    def _transitions(self) -> int:
+        return min(self.states.rates.size, 4 * int(np.count_nonzero(self.states.possible))) + 200
+
+    def explicit_seconds(self, h: float) -> float:
+        return self.fastest * h * self._transitions * _SECONDS_PER_TRANSITION
+
+    @property
+    def longest_explicit(self) -> float:
+        return max(
+            min(_MOST_STEPS / self.fastest, _SECONDS_UNSEEN / self.explicit_seconds(1)), 600 / self.fastest
+        )
+
+    def prefers_pade(self, h: float) -> bool:
+        """Factors are made once uniformization has cost as much, since they may serve many windows."""
+        explicit = self.explicit_seconds(h)
+        if explicit + self._seconds < _FACTORING * _SECONDS_TO_DISSECT * self.states.size + 0.01:
+            return False
+        if (
+            self.states.size * _BYTES_PER_ENTRY * 20 > _MOST_BYTES
+            or self._dissection.entries * _BYTES_PER_ENTRY > _MOST_BYTES
+        ):
+            return False
+        each = self._dissection.seconds
+        factoring = _FACTORING * each * sum(step not in self._steps for step in (h, h / 2))
+        return _SOLVING * each < explicit and factoring < explicit + self._seconds
+
+    def by_pade(self, vectors: Floats, h: float, share: float) -> Window:
+        self._steps = {step: self._steps[step] for step in (h, h / 2) if step in self._steps}
+        for step in {h, h / 2} - self._steps.keys():
+            self._steps[step], self._seconds = SparsePadeStep(self._dissection, self.states.leak, step), 0.0
+        (rough,), _ = self._steps[h].apply(vectors[:1], self._sources)
+        middle, early = self._steps[h / 2].apply(vectors, self._sources)
+        fine, late = self._steps[h / 2].apply(middle, self._sources)
+        difference, fine[0] = _beyond(share, rough - fine[0], fine[0]), np.maximum(fine[0], 0)
+        seconds, rounding = (
+            self._dissection.seconds * _FACTORING,
+            _PADE_ROUNDING + min(difference, PADE_NOISE),
+        )
+        return Window(
+            fine, np.maximum(early + late, 0), seconds, rounding, difference, STEP_ERROR_SHARE * difference
+        )
+
+    def by_uniformization(
+        self, vectors: Floats, h: float, exact_occupancy: bool, tail: float | None = None
+    ) -> Window:
+        """``tail`` is the probability that the series may leave out, if that must be less than rounding."""
+        self._seconds += (seconds := self.explicit_seconds(h))
+        stride = 1 if exact_occupancy or self.fastest * h < FIRST_STEPS else 8
+        ends, occupancy = self._uniformization.apply(vectors.ravel(), h, stride, tail or POISSON_TAIL)
+        rounding = POISSON_TAIL + _STEP_ROUNDING * self.fastest * h
+        return Window(
+            ends.reshape(vectors.shape), occupancy[: self.states.size], seconds, rounding, cut=tail or 0.0
+        )
+
+    @cached_property
+    def probed(self) -> set[str]:
+        return set(probe_states(self.states))
+
+    @cached_property
+    def _stepper(self) -> SmoothStepper:
+        return SmoothStepper(self.states, self._variations)
+
+    def by_extrapolation(
+        self, vectors: Floats, time: float, h: float, share: float, loss: float
+    ) -> tuple[Window, float, Floats]:
+        """With its length, which is less than ``h`` if short explicit steps are cheaper, and its times."""
+        stepper, method = self._stepper, self._stepper.method
+        times, rates = stepper.rates(time, h, vectors[0], 1e-6 * loss)
+        parts = max(1.0, np.ceil(h * stepper.fastest(rates) / STABLE_STEP))
+        fits = self.states.size * (2 * method.width + 1) * 8 < _MOST_BYTES
+        is_implicit = bool(fits and method.seconds(True) < parts * method.seconds(False))
+        if not is_implicit and parts > 1:
+            times, rates = stepper.rates(time, h := h / parts, vectors[0], 1e-6 * loss)
+        found, errors = stepper.apply(vectors, h, times, rates, is_implicit)
+        ends, (occupancy, leaked) = found[:-2], np.maximum(found[-2:], 0)
+        difference = _beyond(share, errors, ends[0])
+        # Beside a share of itself, a state's error sets the length of the next step, as the sum does
+        # otherwise.
+        excess = float((np.abs(errors) / (share * np.abs(ends[0]) + loss)).max()) if share else 0.0
+        ends[0] = np.maximum(ends[0], 0)
+        seconds = method.seconds(is_implicit)
+        return (
+            Window(ends, occupancy, seconds, ROUNDING, difference, difference, excess=excess, leaked=leaked),
+            h,
+            times,
+        )
