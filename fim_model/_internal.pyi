@@ -1,3 +1,4 @@
+from ._arguments import with_k4_spelt_out as with_k4_spelt_out
 from ._cluster import connected as connected, noticing_loss as noticing_loss
 from ._copies import derived_values as derived_values, with_variables as with_variables
 from ._files import replace_atomically as replace_atomically, require_writable as require_writable

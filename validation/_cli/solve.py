@@ -76,13 +76,13 @@ def _solve_model(model: "gillespy2.Model", t: float | None, until: str | None, *
     import analytic
     import fim_model
 
-    from .._experiments import Start, condition, master_equation
+    from .._experiments import Start, master_equation
     from .._pages import Counts
 
     solution, tolerance = _Solution(), options.pop("tolerance")
     accuracy = {} if tolerance is None else {"tolerance": tolerance}
     if until is not None:
-        wait = master_equation(model, **options).first_passage(condition(model, until), **accuracy)
+        wait = master_equation(model, **options).first_passage(until, **accuracy)
         solution.add_passage(wait, until, t)
         return solution
     try:

@@ -16,7 +16,7 @@ from typing import Any
 import gillespy2
 import numpy as np
 
-from fim_model._internal import Process, Tree, from_model, names, process_of
+from fim_model._internal import Network, Process, Tree, from_model, names, process_of
 
 Formula = Callable[[Mapping[str, Any]], Any]
 
@@ -60,9 +60,9 @@ def value_of(tree: Tree, values: Mapping[str, float]) -> float:
     return float(values_of(tree, values))
 
 
-def exact_process(model: gillespy2.Model) -> Process:
+def exact_process(model: gillespy2.Model | Network) -> Process:
     """The model's process, with parameters and starting counts that were worked out here."""
-    network = from_model(model)
+    network = model if isinstance(model, Network) else from_model(model)
     formulas = network.parameters | network.starts
     values = {"vol": float(network.volume), "pi": math.pi}
     values |= {name: species.initial_value for name, species in network.species.items()}

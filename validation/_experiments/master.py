@@ -4,95 +4,162 @@ The model is parsed by ``fim_model``, so a formula that it misreads is wrong on 
 that is separate: ``formulas`` evaluates, and ``schedule`` times the events.
 """
 
+import copy
 import os
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, Self
 
 import gillespy2
+import numpy as np
 
 import analytic
-from analytic._internal import MOST_STATES
+from analytic._internal import HIDDEN, MOST_STATES, Definition
 from fim_model._internal import (
     TIME,
+    Network,
     Process,
     Tree,
+    from_model,
     functions_of,
     in_python,
     names,
     parsed,
     substitute,
+    warn_of_no_effect,
+    with_k4_spelt_out,
 )
 
 from .._model_file import ModelFile
+from .count_events import CountEvents, HiddenState, ValueList
 from .formulas import Formula, as_function, exact_process
-from .schedule import Schedule, require_set_times
+from .schedule import Chance, Change, Schedule, until_next_step
 
 
-def _formula(tree: Tree, values: Mapping[str, float]) -> Formula:
-    """A function of the counts, with those values of everything else."""
-    return as_function(substitute(tree, values))
+class _PlainData:
+    """The ``definition`` of a process. Iterating over it gives the events, as often as is wanted."""
 
+    def __init__(self, process: Process, listed: ValueList) -> None:
+        self.process, self._network, self._chance = process, process.network, Chance.of(process.network)
+        self._hidden = HiddenState(self._network, self._chance, listed)
+        self.initial = {name: item.initial_value for name, item in self._network.species.items()}
+        changing = {*process.variables, *process.columns, TIME}
+        self.constants = {name: x for name, x in self._network.values.items() if name not in changing}
 
-@dataclass(frozen=True, eq=False)
-class PlainData:
-    """The arguments for a process. Iterating over it gives the events, as often as is wanted."""
+    def _reactions(self, values: Mapping[str, float]) -> dict[str, tuple[dict[str, int], Formula]]:
+        put_in = substitute if self.process.is_steady else until_next_step
+        network, function = self._network, self._hidden.function
+        return {r.name: (network.change(r), function(put_in(r.law, values))) for r in network.reactions}
 
-    process: Process
-
-    @cached_property
-    def initial(self) -> dict[str, Any]:
-        return {name: species.initial_value for name, species in self.process.network.species.items()}
-
-    def reactions(self, values: Mapping[str, float]) -> dict[str, tuple[dict[str, int], Formula]]:
-        network = self.process.network
-        return {r.name: (network.change(r), _formula(r.law, values)) for r in network.reactions}
-
-    def derived(self, values: Mapping[str, float]) -> dict[str, Formula]:
+    def _derived(self, values: Mapping[str, float]) -> dict[str, Formula]:
         """What results report besides the counts. These follow the time even between events."""
         parameters = {name: value for name, value in values.items() if name != TIME}
-        columns = self.process.columns.items()
-        return {name: _formula(tree, parameters) for name, tree in columns if name not in self.initial}
+        columns = ((name, tree) for name, tree in self.process.columns.items() if name not in self.initial)
+        return {name: self._hidden.function(substitute(tree, parameters)) for name, tree in columns}
 
-    def _event(self, change: Any) -> dict[str, Any]:
-        counts = {name: _formula(tree, change.before) for name, tree in change.counts.items()}
-        event = {"time": change.time, "set": counts, "derived": self.derived(change.values)}
-        return event | ({"reactions": self.reactions(change.values)} if change.changes_rates else {})
+    def _set(self, name: str, tree: Tree, values: Mapping[str, float]) -> tuple[str, Formula]:
+        """The species that an assignment changes, which may be a hidden one, and its new count."""
+        hidden = self._hidden
+        if name not in hidden.species_of:
+            return name, hidden.function(substitute(tree, values))
+        read = sorted({hidden.species_of.get(x, x) for x in names(tree) - values.keys()} or self.initial)
+
+        def numbers(counts: Mapping[str, Any]) -> Any:
+            distinct, places = np.unique(
+                np.column_stack([counts[x] for x in read]), axis=0, return_inverse=True
+            )
+            found = [hidden.number_set(tree, values, dict(zip(read, row, strict=True))) for row in distinct]
+            return np.array(found)[places.ravel()].reshape(np.shape(counts[read[0]]))
+
+        return hidden.species_of[name], numbers
+
+    def _event(self, change: Change) -> dict[str, Any]:
+        counts = dict(self._set(name, tree, change.before) for name, tree in change.counts.items())
+        event = {"time": change.time, "set": counts, "derived": self._derived(change.values)}
+        if change.changes_rates:
+            event["reactions"] = self._reactions(change.values)
+        if self._chance.events:
+            event[HIDDEN] = CountEvents(self._hidden, change.values)
+        return event
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
-        return iter(()) if self.process.is_steady else map(self._event, Schedule(self.process.network))
+        return map(self._event, Schedule(self._network, self._chance))
 
-    def equation(self, max_states: int | None = None, **options: Any) -> analytic.MasterEquation:
-        network = self.process.network
-        require_set_times(network)
-        # The first values are those after any events at time 0, before which nothing can react.
-        values = (
-            network.values
-            if self.process.is_steady
-            else next(c for c in Schedule(network) if not c.counts).values
-        )
-        return analytic.MasterEquation(
-            self.initial,
-            self.reactions(values),
-            events=self,
-            derived=self.derived(values),
-            max_states=MOST_STATES if max_states is None else max_states,
-            **options,
+    def definition(self) -> Definition:
+        """The first values are those after any events at time 0, before which nothing can react."""
+        if self.process.is_steady:
+            values = self._network.values
+        else:
+            values = next(c for c in Schedule(self._network, self._chance) if not c.counts).values
+        return Definition(
+            initial={**self.initial, **self._hidden.initial},  # type: ignore[dict-item]
+            reactions=self._reactions(values),
+            events=() if self.process.is_steady else self,
+            derived=self._derived(values),
+            parameters=self.constants,
         )
 
 
-def condition(model: gillespy2.Model, text: str) -> Formula:
-    """A user's condition on a model's counts, for ``first_passage``. It is never run as code."""
-    process = exact_process(model)
-    tree = parsed(f"the condition {text!r}", in_python(text), functions_of(model))
-    for name in sorted(names(tree) - process.columns.keys()):
-        if name in process.variables or name not in process.network.values:
+class ModelEquation(analytic.MasterEquation):
+    """The master equation of a model, whose parameters and conditions mean what they do in a simulation."""
+
+    def __init__(self, model: gillespy2.Model, max_states: int | None = None, **options: Any) -> None:
+        self._functions, self._listed = functions_of(model), ValueList()
+        self._setup(
+            self._read(from_model(model)), MOST_STATES if max_states is None else max_states, **options
+        )
+
+    def _read(self, network: Network) -> Definition:
+        self._network, self._data = network, _PlainData(exact_process(network), self._listed)
+        return self._data.definition()
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The starting value of each parameter that no rule sets, by name."""
+        network, values = self._network, self._data.process.network.values
+        return {name: values[name] for name in network.parameters if name not in network.definitions}
+
+    def _require_parameters(self, names: Iterable[str]) -> None:
+        for name in self._network.definitions.keys() & (names := set(names)):
+            raise ValueError(f"{name} cannot be changed, because a rule sets it")
+        super()._require_parameters(names - {"vol"})
+
+    def _value_of(self, name: str) -> float:
+        return self._data.process.network.values[name]
+
+    def _changed(self, values: Mapping[str, float]) -> Self:
+        self._require_parameters(values)
+        changed = copy.copy(self)
+        changed._define(changed._read(self._network.with_values(values)))
+        return changed
+
+    def with_parameters(self, /, **values: float) -> Self:
+        """As for any master equation.
+
+        What is defined from a parameter follows it, and ``vol`` is the volume.
+        """
+        if self.parameters.keys() & {"k4", "k4_on", "k4_off"} == {"k4_on", "k4_off"}:
+            values = with_k4_spelt_out(values)
+        changed = super().with_parameters(**values)
+        warn_of_no_effect(self._network, values)
+        return changed
+
+    def _initial_with(self, counts: Mapping[str, int]) -> Mapping[str, int]:
+        """Starting counts that are defined from those follow them."""
+        started = _PlainData(exact_process(self._network.with_values(counts)), self._listed)
+        return {**started.definition().initial, **counts}
+
+    def _condition(self, given: Any) -> Formula:
+        """Text is read as the model's own formulas are, and is never run as code."""
+        if not isinstance(given, str):
+            return super()._condition(given)
+        columns, constants = self._data.process.columns, self._data.constants
+        tree = parsed(f"the condition {given!r}", in_python(given), self._functions)
+        for name in sorted(names(tree) - columns.keys() - constants.keys()):
             raise ValueError(
-                f"the condition {text!r} can use {', '.join(process.columns)} and constant parameters, but "
-                f"not {name!r}"
+                f"the condition {given!r} can use {', '.join(columns)} and constant parameters, but not "
+                f"{name!r}"
             )
-    return _formula(tree, {k: v for k, v in process.network.values.items() if k not in process.columns})
+        return as_function(tree)
 
 
 def master_equation(
@@ -106,8 +173,8 @@ def master_equation(
 
     Args:
         model: A ``gillespy2.Model``, or a file that ``fim_model.load`` reads. It may have a volume, custom
-            propensities, boundary species, assignment rules, phases, and events at set times. An event that
-            depends on a count, or a rate that changes smoothly with time, raises ``ValueError`` with its
+            propensities, boundary species, assignment rules, rates that change with time, and events. What
+            cannot be solved, such as a delay after a count triggers an event, raises ``ValueError`` with its
             name.
         max_states: More than this many are refused. By default 5 million, or what free memory allows.
         threads: By default, one for each core. Only large networks use more than one.
@@ -122,5 +189,4 @@ def master_equation(
     [0.25, 0.5, 0.25]
     """
     file = ModelFile.of(model)
-    process = exact_process(file.load() if file else model)
-    return PlainData(process).equation(max_states, threads=threads, progress=progress)
+    return ModelEquation(file.load() if file else model, max_states, threads=threads, progress=progress)

@@ -4,7 +4,9 @@ The master equation and the plain direct method share no evaluation with the com
 from NumbaSSASolver, which is far quicker, unless it is itself being judged and they are what it rests on.
 """
 
+import contextlib
 import copy
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,12 +23,12 @@ from .._statistics import Floats, hashed
 from .batches import Batch
 from .direct_method import DirectMethod, Draws, changes_of
 from .formulas import exact_process, value_of
-from .master import PlainData
-from .schedule import NotExact
+from .master import ModelEquation
+from .schedule import Chance, NotExact, Schedule
 
 # Each step or trajectory of a solver is one among itself and this many of ours.
 DRAWS = 6
-_EVEN_TIMES, _TIMES_AFTER_EVENTS = 11, 6
+_EVEN_TIMES, _TIMES_AFTER_EVENTS, _MOST_EVENT_TIMES = 11, 6, 200
 _PILOT, _PILOT_EVENTS = (10, 400), 2e8
 # By default the exact solution may take as many states as these nominal seconds allow. Each state and
 # reaction costs the first figure to be found, and the second for every firing in a trajectory.
@@ -80,7 +82,14 @@ class ModelReference:
     @cached_property
     def event_times(self) -> list[float]:
         """When counts are set or rates change, if that is at set times."""
-        return sorted({change.time for change in self.direct.schedule} - {0.0}) if self.direct else []
+        network, times = self.process.network, set()
+        with contextlib.suppress(NotExact):
+            for change in itertools.islice(Schedule(network, Chance.of(network)), _MOST_EVENT_TIMES):
+                if change.time > self.times[-1]:
+                    break
+                if change.time and (change.counts or change.changes_rates):
+                    times.add(change.time)
+        return sorted(times)
 
     @cached_property
     def compared(self) -> list[int]:
@@ -121,12 +130,10 @@ class ModelReference:
 
     @cached_property
     def truth(self) -> Truth:
-        if self.direct is None:
-            return Truth([], self.why_not_direct)
         affordable = _SECONDS / max(1, len(self.reactions)) / (_TO_FIND + _PER_FIRING * self.firings)
         most = self.max_states or int(np.clip(affordable, _FEWEST_STATES, MOST_STATES))
         try:
-            equation = PlainData(self.process).equation(most, threads=1)
+            equation = ModelEquation(self.model, most, threads=1)
             return Truth(list(equation.transient(self.times[self.compared], tolerance=_TOLERANCE)))
         except TooManyStates:
             return Truth([], f"it needs more than the limit of {most:,} states, which --max-states sets")

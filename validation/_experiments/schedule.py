@@ -1,20 +1,21 @@
 """What happens to a model at set times, worked out in plain Python, without the simulator's kernels.
 
-Events mean what they do in SBML. A formula may use the time wherever that makes it change in steps: the time
-is followed through sums and constant factors, up to a comparison, ``floor`` or ``ceil``.
+Events mean what they do in SBML. To find when a formula changes in a step, the time is followed through sums
+and constant factors, up to a comparison, ``floor`` or ``ceil``. Any other use of the time makes it curved.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from fim_model._internal import COMPARISONS, TIME, Event, Network, Tree, names
+from fim_model._internal import COMPARISONS, TIME, Event, Network, Tree, names, substitute
 
 from .formulas import value_of
 
 _MOST_AT_ONE_INSTANT = 100_000
+_STEPPING = (*COMPARISONS, "floor", "ceil")
 
 
 class NotExact(ValueError):
@@ -23,7 +24,10 @@ class NotExact(ValueError):
 
 @dataclass(frozen=True)
 class _Piece:
-    """A formula has this slope in time, until the next change in anything that it compares or rounds."""
+    """A formula has this slope in time, until the next change in anything that it compares or rounds.
+
+    The slope is NaN if it is curved, or depends on the counts.
+    """
 
     slope: float = 0.0
     until: float = math.inf
@@ -54,7 +58,7 @@ def _crossing(step: Tree, gap: float, slope: float, values: Mapping[str, float])
 
 
 def _piece(tree: Tree, values: Mapping[str, float]) -> _Piece:
-    """``values`` holds the time and the parameters. ``NotExact`` if the formula is not straight in time."""
+    """``values`` holds the time and the parameters. ``NotExact`` if the counts decide when it steps."""
     if TIME not in names(tree):
         return _Piece()
     if not isinstance(tree, tuple):
@@ -66,8 +70,11 @@ def _piece(tree: Tree, values: Mapping[str, float]) -> _Piece:
     slopes, until = [piece.slope for piece in pieces], min(piece.until for piece in pieces)
     if not any(slopes):
         return _Piece(0.0, until)
-    if not all(names(operand) <= values.keys() for operand in operands):
+    uses_counts = not all(names(operand) <= values.keys() for operand in operands)
+    if uses_counts and head in _STEPPING:
         raise NotExact
+    if uses_counts or math.isnan(sum(slopes)):
+        return _Piece(math.nan, until)
     a, b = value_of(operands[0], values), value_of(operands[-1], values)
     if head in ("+", "-", "neg"):
         return _Piece({"+": sum(slopes), "-": slopes[0] - slopes[-1], "neg": -slopes[0]}[head], until)
@@ -77,18 +84,35 @@ def _piece(tree: Tree, values: Mapping[str, float]) -> _Piece:
         return _Piece(slopes[0] / b, until)
     if head == "if" and not slopes[0]:
         return _Piece(slopes[1], until)
+    if head not in _STEPPING:
+        return _Piece(math.nan, until)
+    # An inner step could take the formula back to its present value, so it is held still during the search.
+    straight = [until_next_step(operand, values) for operand in operands]
     if head in COMPARISONS:
-        side = ("-", ("gt", *operands), ("lt", *operands)) if head in ("eq", "ne") else tree
+        side = ("-", ("gt", *straight), ("lt", *straight)) if head in ("eq", "ne") else (head, *straight)
         return _Piece(0.0, min(until, _crossing(side, b - a, slopes[0] - slopes[1], values)))
-    if head in ("floor", "ceil"):
-        below = float(np.floor(a) if head == "floor" else np.ceil(a) - 1)
-        return _Piece(0.0, min(until, _crossing(tree, below + (slopes[0] > 0) - a, slopes[0], values)))
-    raise NotExact
+    gap = float(np.floor(a) if head == "floor" else np.ceil(a) - 1) + (slopes[0] > 0) - a
+    return _Piece(0.0, min(until, _crossing((head, *straight), gap, slopes[0], values)))
+
+
+def until_next_step(tree: Tree, values: Mapping[str, float]) -> Tree:
+    """A formula with those values put in. The time is kept only where it changes the formula smoothly."""
+    if not _piece(tree, values).slope:
+        return substitute(tree, values)
+    if not isinstance(tree, tuple):
+        return tree
+    head, *operands = tree
+    if head == "if" and names(operands[0]) <= values.keys() and not _piece(operands[0], values).slope:
+        return until_next_step(operands[1 if value_of(operands[0], values) else 2], values)
+    return (head, *(until_next_step(operand, values) for operand in operands))
 
 
 @dataclass(frozen=True)
 class Change:
-    """At ``time`` the ``counts`` are set together, by formulas in the ``before``. Then ``values`` hold."""
+    """At ``time`` the ``counts`` are set together, by formulas in the ``before``. Then ``values`` hold.
+
+    A parameter that is a matter of chance is among the counts.
+    """
 
     time: float
     counts: dict[str, Tree]
@@ -107,48 +131,109 @@ class _Waiting:
     counts_set: int
 
 
-def require_set_times(network: Network) -> None:
-    for event in network.events:
-        parts = {"trigger": event.trigger, "delay": event.delay, "priority": event.priority}
-        parts |= {
-            f"value for {name}": tree
-            for name, tree in event.assignments.items()
-            if name not in network.species
-        }
-        for part, tree in parts.items():
-            for name in sorted(names(tree or 0.0) & network.species.keys()):
+@dataclass(frozen=True)
+class Chance:
+    """The ``events`` whose times depend on the counts, and the ``parameters`` whose values do."""
+
+    events: list[Event]
+    parameters: list[str]
+
+    @classmethod
+    def of(cls, network: Network) -> "Chance":
+        def is_random(*trees: Tree | None) -> bool:
+            return any(not random.isdisjoint(names(tree or 0.0)) for tree in trees)
+
+        random, size = set(network.species), -1
+        while len(random) > size:
+            size = len(random)
+            events = [
+                event for event in network.events if is_random(event.trigger, event.delay, event.priority)
+            ]
+            random.update(name for event in events for name in event.assignments)
+            random.update(
+                name
+                for event in network.events
+                for name, tree in event.assignments.items()
+                if is_random(tree)
+            )
+        for event in events:
+            if event.delay:
                 raise NotExact(
-                    f"the {part} of event {event.name!r} depends on the count of {name}, and the exact "
-                    "solution "
-                    "takes only events at set times"
+                    f"event {event.name!r} depends on the counts and has a delay, which the exact solution "
+                    "does not remember"
                 )
+            if any(TIME in names(tree) for tree in (*event.assignments.values(), event.priority or 0.0)):
+                raise NotExact(
+                    f"event {event.name!r} depends on the counts and uses the time at which it happens, "
+                    "which the exact solution does not remember"
+                )
+        return cls(events, [name for name in network.parameters if name in random])
 
 
-class Schedule:
-    """One pass through time. ``values`` are the time and the parameters."""
+class EventQueue:
+    """The events that have been triggered and are yet to happen. ``values`` are what formulas read now."""
 
-    def __init__(self, network: Network) -> None:
-        self._network, self.values = network, {**network.values, TIME: 0.0}
-        self._was_true = {event.name: event.initially for event in network.events}
+    def __init__(self, values: dict[str, float], was_true: dict[str, bool]) -> None:
+        self.values, self._was_true = values, was_true
         self._waiting: list[_Waiting] = []
         self._counts_set = 0
-        # For each reaction and event by its place, the time at which it must be looked at again.
-        self._laws_until, self._triggers_until = (
-            np.zeros(len(network.reactions)),
-            np.zeros(len(network.events)),
-        )
-        self._laws_using, self._triggers_using = (
-            _places_by_name([reaction.law for reaction in network.reactions]),
-            _places_by_name([event.trigger for event in network.events]),
-        )
 
-    def _steady_until(self, owner: str, tree: Tree) -> float:
+    def look_at(self, event: Event) -> None:
+        is_true = bool(value_of(event.trigger, self.values))
+        if is_true and not self._was_true[event.name]:
+            if not (delay := value_of(event.delay or 0.0, self.values)) >= 0:
+                raise ValueError(f"the delay of event {event.name!r} is {delay:g}")
+            self._waiting.append(_Waiting(event, self.values[TIME] + delay, self.values, self._counts_set))
+        elif not (is_true or event.persistent):
+            self._waiting = [item for item in self._waiting if item.event is not event]
+        self._was_true[event.name] = is_true
+
+    def take_due(self) -> _Waiting | None:
+        due = [item for item in self._waiting if item.due <= self.values[TIME]]
+        priorities = [value_of(item.event.priority or 0.0, self.values) for item in due]
+        first = [item for item, priority in zip(due, priorities, strict=True) if priority == max(priorities)]
+        for item in first[1:]:
+            if item.event.priority is not None and (rival := _rival(item.event, (x.event for x in first))):
+                raise NotExact(
+                    f"events {rival.name!r} and {item.event.name!r} have equal priorities, so their order is "
+                    "drawn by lot: give them different ones for the exact solution"
+                )
+        if first:
+            self._waiting.remove(first[0])
+        return first[0] if first else None
+
+
+class Schedule(EventQueue):
+    """One pass through time, for the events that are not a matter of ``chance``.
+
+    Without ``chance``, a model that has such events is refused, and so is a rate that changes smoothly.
+    """
+
+    def __init__(self, network: Network, chance: Chance | None = None) -> None:
+        self._allows_curves, self._chance = chance is not None, chance or Chance.of(network)
+        for event in () if chance else self._chance.events:
+            raise NotExact(f"event {event.name!r} depends on the counts")
+        for name in () if chance else self._chance.parameters:
+            raise NotExact(f"an event sets {name} from the counts")
+        values = {
+            name: value for name, value in network.values.items() if name not in self._chance.parameters
+        }
+        super().__init__(values | {TIME: 0.0}, {event.name: event.initially for event in network.events})
+        self._network, self._by_chance = network, {event.name for event in self._chance.events}
+        # For each reaction and event by its place, the time at which it must be looked at again.
+        self._laws_until = np.zeros(len(network.reactions))
+        self._triggers_until = np.zeros(len(network.events))
+        self._laws_using = _places_by_name([reaction.law for reaction in network.reactions])
+        self._triggers_using = _places_by_name([event.trigger for event in network.events])
+
+    def _steady_until(self, owner: str, tree: Tree, allows_curves: bool = False) -> float:
         try:
-            if not (piece := _piece(tree, self.values)).slope:
-                return piece.until
+            piece = _piece(tree, self.values)
         except NotExact:
-            pass
-        raise NotExact(f"{owner} does not follow the time in steps at set times, as the exact solution needs")
+            raise NotExact(f"{owner} steps at a time that depends on the counts") from None
+        if piece.slope and not allows_curves:
+            raise NotExact(f"{owner} does not follow the time in steps at set times")
+        return piece.until
 
     def _look_at_laws(self) -> bool:
         """Whether any may have changed."""
@@ -156,7 +241,7 @@ class Schedule:
         for r in stale:
             reaction = self._network.reactions[r]
             self._laws_until[r] = self._steady_until(
-                f"the propensity of reaction {reaction.name!r}", reaction.law
+                f"the propensity of reaction {reaction.name!r}", reaction.law, self._allows_curves
             )
         return bool(stale.size)
 
@@ -166,36 +251,38 @@ class Schedule:
             self._triggers_until[e] = self._steady_until(
                 f"the trigger of event {event.name!r}", event.trigger
             )
-            is_true = bool(value_of(event.trigger, self.values))
-            if is_true and not self._was_true[event.name]:
-                if not (delay := value_of(event.delay or 0.0, self.values)) >= 0:
-                    raise ValueError(f"the delay of event {event.name!r} is {delay:g}")
-                self._waiting.append(
-                    _Waiting(event, self.values[TIME] + delay, self.values, self._counts_set)
-                )
-            elif not (is_true or event.persistent):
-                self._waiting = [item for item in self._waiting if item.event is not event]
-            self._was_true[event.name] = is_true
+            if event.name not in self._by_chance:
+                self.look_at(event)
 
-    def _next_due(self) -> _Waiting | None:
-        due = [item for item in self._waiting if item.due <= self.values[TIME]]
-        priorities = [value_of(item.event.priority or 0.0, self.values) for item in due]
-        first = [item for item, priority in zip(due, priorities, strict=True) if priority == max(priorities)]
-        for item in first[1:]:
-            if item.event.priority is not None and (rival := _rival(item.event, first)):
+    def _may_fire_now(self) -> list[Event]:
+        """The events by chance that the start, or the time alone, may trigger at this instant."""
+        time, events = self.values[TIME], self._network.events
+        start = self._network.starting_values | {TIME: 0.0} if not time else {}
+        return [
+            event
+            for event in (events[e] for e in np.flatnonzero(self._triggers_until <= time))
+            if event.name in self._by_chance and (time or value_of(event.trigger, start) > event.initially)
+        ]
+
+    def _require_clear_order(self, event: Event, earlier: list[Event]) -> None:
+        """Events by chance come after all the others of an instant, which must then make no difference."""
+        if rival := _rival(event, self._chance.events):
+            for other in earlier:
                 raise NotExact(
-                    f"events {rival.name!r} and {item.event.name!r} have equal priorities, so their order is "
-                    "drawn by lot: give them different ones for the exact solution"
+                    f"events {other.name!r} and {event.name!r} may both happen at time "
+                    f"{self.values[TIME]:g}, "
+                    f"and {rival.name!r} depends on the counts, so their order is not followed: give them "
+                    "different times for the exact solution"
                 )
-        return first[0] if first else None
+            earlier.append(event)
 
     def _carry_out(self, item: _Waiting) -> tuple[dict[str, Tree], dict[str, float]]:
         """Set the parameters. Returns the formulas for counts, and the values to use in them."""
-        event, species = item.event, self._network.species
+        event, species = item.event, {*self._network.species, *self._chance.parameters}
         before = item.values if event.frozen else self.values
         counts = {name: tree for name, tree in event.assignments.items() if name in species}
         is_late = item.values[TIME] < self.values[TIME] or item.counts_set < self._counts_set
-        if event.frozen and is_late and any(names(tree) & species.keys() for tree in counts.values()):
+        if event.frozen and is_late and any(names(tree) & species for tree in counts.values()):
             raise NotExact(
                 f"event {event.name!r} uses the counts from when it was triggered, which the exact solution "
                 "does not remember"
@@ -207,16 +294,17 @@ class Schedule:
             self._laws_until[self._laws_using.get(name, [])] = 0
             self._triggers_until[self._triggers_using.get(name, [])] = 0
         self.values, self._counts_set = self.values | levels, self._counts_set + bool(counts)
-        self._waiting.remove(item)
         return counts, before
 
     def __iter__(self) -> Iterator[Change]:
         """The first is at time 0. They may never end."""
         while (time := self.values[TIME]) < math.inf:
+            together = self._may_fire_now() if self._by_chance else []
             for _ in range(_MOST_AT_ONE_INSTANT):
                 self._look_at_triggers()
-                if (item := self._next_due()) is None:
+                if (item := self.take_due()) is None:
                     break
+                self._require_clear_order(item.event, together)
                 counts, before = self._carry_out(item)
                 if counts:
                     yield Change(time, counts, before, self.values, changes_rates=False)
@@ -235,13 +323,13 @@ def _places_by_name(trees: list[Tree]) -> dict[str, list[int]]:
     return places
 
 
-def _rival(event: Event, together: list[_Waiting]) -> Event | None:
+def _rival(event: Event, together: Iterable[Event]) -> Event | None:
     """Another of those events, such that the order of the two matters."""
 
     def touched(item: Event) -> frozenset[str]:
         return frozenset(item.assignments).union(*map(names, item.formulas()))
 
-    others = (item.event for item in together if item.event is not event)
+    others = (other for other in together if other is not event)
     return next(
         (
             other
