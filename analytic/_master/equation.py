@@ -6,9 +6,10 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import islice
 from numbers import Real
+from time import monotonic
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -36,7 +37,7 @@ from .passage import FirstPassage
 from .rate_equations import refuse_if_too_wide
 from .relaxation import relaxed, run_longer
 from .sensitivities import Sensitivities
-from .slopes import NUDGE, NoSlope, Nudged, Variations
+from .slopes import NUDGE, STEADY_NUDGE, NoSlope, Nudged, Variations
 from .states import TooManyStates
 
 if TYPE_CHECKING:
@@ -58,17 +59,25 @@ def bytes_per_state(species: int, reactions: int) -> int:
     return 150 + 20 * species + 40 * reactions
 
 
+@lru_cache(maxsize=1)
+def _memory(second: int) -> int:
+    """Finding the free memory takes as long as a small solution, so it is done once a second."""
+    return free_memory()
+
+
 def _long_run(evolution: Evolution, limits: Limits, is_kept: bool) -> Answer:
     """Elimination is quicker than following the process if few species are free, or if it is stiff."""
     answer = None
     for eliminating, following in ((_QUICK_ELIMINATION, _QUICK_FOLLOWING), (limits.eliminating, math.inf)):
-        with contextlib.suppress(TooLargeToEliminate):
+        try:
             return steady_state(
                 evolution.states, evolution.p, replace(limits, eliminating=eliminating), is_kept
             )
+        except TooLargeToEliminate as refusal:
+            seconds = min(following, 2 * refusal.seconds) if following < math.inf else following
         refuse_if_too_wide(evolution.states, evolution.p, math.inf, 1.0, limits.tolerance)
         refuse_if_it_will_spread(evolution.states, evolution.p, math.inf, limits.tolerance)
-        answer = answer or relaxed(evolution, limits.tolerance, following)
+        answer = answer or relaxed(evolution, limits.tolerance, seconds)
         if answer and not answer.doubts:
             break
     assert answer
@@ -212,60 +221,69 @@ class MasterEquation:
     def _limits(self, tolerance: float) -> Limits:
         if not LOWEST_FLOOR <= non_negative("tolerance", tolerance) <= _LOOSEST:
             raise ValueError(f"tolerance must be between {LOWEST_FLOOR:g} and {_LOOSEST:g}, not {tolerance}")
-        affordable = free_memory() // bytes_per_state(*self._kinetics.changes.shape[::-1])
+        affordable = _memory(int(monotonic())) // bytes_per_state(*self._kinetics.changes.shape[::-1])
         limits = Limits(float(tolerance), max(1, min(self._most, affordable)), self._threads, self._progress)
         return (
             limits if tolerance >= _ROUNDING else replace(limits, tolerance=TOLERANCE, floor=float(tolerance))
         )
 
-    def _start_from(self, given: Any) -> Start:
+    def _start_at(self, law: NetworkDistribution) -> Start:
         species, usual = self._kinetics.species, self._start.counts[0].tolist()
+        if set(law.species) != {name for name in species if not name.startswith(HIDDEN)}:
+            raise ValueError(
+                f"start is a distribution of {', '.join(law.species)}, which are not these species"
+            )
+        columns = dict(zip(law.species, law.states.T, strict=True)) | getattr(law, "_hidden", {})
+        if not columns.keys() <= set(species):
+            raise ValueError(
+                "start remembers what the events of its own equation have done, so it must come from this "
+                "equation, or from one that with_parameters made from it"
+            )
+        counts = [columns.get(name, np.full(law.p.size, n)) for name, n in zip(species, usual, strict=True)]
+        error = max(0.0, law.error - abs(1 - float(law.p.sum())))
+        start = Start(np.column_stack(counts).astype(np.int32), law.p, error)
+        if origin := law._origin:
+            return replace(start, lost=origin.lost, again=lambda floor: self._start_at(origin.again(floor)))
+        return start
+
+    def _start_from(self, given: Any) -> Start:
         if given is None:
             return self._start
         if isinstance(given, NetworkDistribution):
-            columns = dict(zip(given.species, given.states.T, strict=True))
-            if columns.keys() != {name for name in species if not name.startswith(HIDDEN)}:
-                raise ValueError(
-                    f"start is a distribution of {', '.join(columns)}, which are not these species"
-                )
-            columns, held = columns | getattr(given, "_hidden", {}), given.p > 0
-            if not columns.keys() <= set(species):
-                raise ValueError(
-                    "start remembers what the events of its own equation have done, so it must come from "
-                    "this equation, or from one that with_parameters made from it"
-                )
-            counts = [
-                columns.get(name, np.full(held.size, n))[held] for name, n in zip(species, usual, strict=True)
-            ]
-            return Start(np.column_stack(counts).astype(np.int32), given.p[held])
+            return self._start_at(given)
         if not hasattr(given, "items"):
             raise ValueError(f"start must be a dict of counts or a NetworkDistribution, not {given!r:.80}")
-        for name in sorted(set(given.keys()) - set(species), key=str):
+        for name in sorted(set(given.keys()) - set(self._kinetics.species), key=str):
             raise ValueError(f"start names {name!r}, which is not a species")
         return Start(checked_initial(self._initial_with(dict(given.items())))[1], np.ones(1))
 
     def _initial_with(self, counts: Mapping[str, int]) -> Mapping[str, int]:
         return {**self._definition.initial, **counts}
 
-    def _variations(self, names: Sequence[str]) -> Variations:
+    def _variations(self, names: Sequence[str], nudge: float) -> Variations:
         nudged = []
         for name in names:
             self._require_parameters([name])
             try:
-                twins = [self._changed({name: self._value_of(name) * math.exp(x)}) for x in (-NUDGE, NUDGE)]
+                twins = [self._changed({name: self._value_of(name) * math.exp(x)}) for x in (-nudge, nudge)]
             except ValueError as error:
                 raise NoSlope(name, f"with it changed a little, {error}") from None
             if any((twin._start.counts != self._start.counts).any() for twin in twins):
                 raise NoSlope(name, "it decides a starting count")
             events = [checked_events(twin._definition.events, twin._kinetics) for twin in twins]
             nudged.append(Nudged(name, [twin._kinetics for twin in twins], events))
-        return Variations(nudged)
+        return Variations(nudged, nudge)
 
     def _begin(
-        self, kinetics: Kinetics, start: Start, limits: Limits, varied: Sequence[str] = ()
+        self,
+        kinetics: Kinetics,
+        start: Start,
+        limits: Limits,
+        variations: Variations | None = None,
+        more: StateCounts | None = None,
     ) -> Evolution:
         events = checked_events(self._definition.events, kinetics)
-        evolution = Evolution(kinetics, start, events, limits, self._variations(varied))
+        evolution = Evolution(kinetics, start.within(limits).among(more), events, limits, variations)
         evolution.advance(0.0)
         return evolution
 
@@ -280,15 +298,24 @@ class MasterEquation:
             [x.evaluate(list(x.derived.values()), counts, law.time) for x in own.kinetics] for own in nudged
         ]
         direct = {
-            name: np.array([(higher[k] - lower[k]) / (2 * NUDGE) for lower, higher in derived])
+            name: np.array(
+                [(higher[k] - lower[k]) / (2 * evolution.variations.nudge) for lower, higher in derived]
+            )
             for k, name in enumerate(law._derived if nudged else ())
         }
         return Sensitivities(law, [own.name for own in nudged], slopes, direct)
 
     def _follow(
-        self, times: list[float], start: Start, limits: Limits, varied: Sequence[str]
+        self,
+        times: list[float],
+        start: Start,
+        limits: Limits,
+        varied: Sequence[str],
+        more: StateCounts | None = None,
     ) -> tuple[dict[float, Sensitivities], Evolution]:
-        evolution, found, room = self._begin(self._kinetics, start, limits, varied), {}, free_memory() / 2
+        """``more`` are states that the set begins with, besides those of the start."""
+        evolution = self._begin(self._kinetics, start, limits, self._variations(varied, NUDGE), more)
+        found, room = {}, _memory(int(monotonic())) / 2
         evolution.allow(times[-1], limits.loss)
         for time in times:
             evolution.advance(time)
@@ -300,7 +327,7 @@ class MasterEquation:
             law = NetworkDistribution(
                 states.kinetics, states.counts, evolution.p.copy(), time, evolution.error
             )
-            lost = evolution.lost if limits.floor else evolution.error
+            lost = evolution.lost if limits.floor else max(evolution.error, evolution.lost)
             again = partial(self._again, time, start, limits)
             law._origin = Origin(self._condition, self._kinetics.parameters, lost, again)
             found[time] = self._result(law, evolution.slopes.copy(), evolution)
@@ -330,10 +357,10 @@ class MasterEquation:
         finding = replace(fixed, tolerance=max(limits.tolerance * _KEPT_MARGIN, _ROUNDING), grows=True)
         for adds in (False, True)[0 if "transient" in kept else 1 :]:
             if adds:
-                _, evolution = self._follow(times[-1:], start.among(kept.get("transient")), finding, ())
+                _, evolution = self._follow(times[-1:], start, finding, (), kept.get("transient"))
                 kept["transient"] = evolution.states.counts
-            found, evolution = self._follow(times, start.among(kept["transient"]), fixed, varied)
-            if evolution.lost <= limits.tolerance:
+            found, evolution = self._follow(times, start, fixed, varied, kept["transient"])
+            if evolution.lost - start.lost <= limits.tolerance:
                 return found
         return None
 
@@ -374,7 +401,7 @@ class MasterEquation:
     def _steady(self, start: Start, limits: Limits, varied: Sequence[str] = ()) -> Sensitivities:
         if self._has_endless_events():
             raise ValueError("its events seem to go on for ever, so there is no steady state")
-        evolution = self._begin(self._kinetics, start, limits, varied)
+        evolution = self._begin(self._kinetics, start, limits, self._variations(varied, STEADY_NUDGE))
         while evolution.next_event:
             run_longer(evolution, limits.loss)
         for r in evolution.states.kinetics.timed:

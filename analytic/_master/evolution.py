@@ -15,14 +15,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._numerics import ORDER, POISSON_TAIL
+from .._numerics import POISSON_TAIL, Aim
 from .._rates import Floats
 from .forecast import refuse_if_it_will_spread
 from .kinetics import LARGEST_NETWORK_COUNT, Kinetics, StateCounts, TimedEvent
 from .propagator import FIRST_STEPS, PADE_NOISE, STEP_ERROR_SHARE, Propagator, Window
 from .rate_equations import refuse_if_too_wide
 from .slopes import Variations
-from .smooth import SmoothPieces, pieces_of
+from .smooth import SmoothCourse, SmoothPieces, pieces_of
 from .states import StateSet, TooManyStates
 
 Progress = Callable[[str, float], None]
@@ -47,11 +47,21 @@ _FORECAST_AFTER, _PATIENCE, _MOST_SECONDS = 0.5, 5, 1e5
 # The states from which the size is forecast by the rate equations, and by a rough simulation.
 _FORECAST_FROM, _SAMPLED_FROM = 50_000, 100_000
 # Where rates change with time: the times at which they are looked at ahead, how much deeper exits are
-# followed, and the share of the error that is left which any step may take, however short.
-_LOOKS_AHEAD, _AHEAD_DEPTH, _SHARE_OF_A_STEP = 16, 1e-4, 1e-3
+# followed, and the fewest steps in a smooth piece.
+_LOOKS_AHEAD, _AHEAD_DEPTH, _STEPS_IN_A_PIECE = 16, 1e-4, 10
+# The error is shared as if there were this many steps to come. One step's error is rounding below the second.
+_PLANNED_STEPS, _STEP_NOISE = 400, 1e-14
+# The share of the tolerance for an error that does not add up from step to step.
+_PASSING = 0.05
 # Uniformization keeps no probability that is much smaller than this.
 LOWEST_FLOOR = 1e-240
 _MOST_FOR_A_TAIL = 1_000_000
+# The share of the loss that may be left out of a starting distribution.
+_TRIMMED = 1e-4
+
+
+class OutOfTime(Exception):
+    """An evolution has used its ``most_seconds``. It can go on if it is given more."""
 
 
 @dataclass(frozen=True)
@@ -84,15 +94,29 @@ class Limits:
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """The ``counts`` of some states, and the probability of each, which may be zero."""
+    """The ``counts`` of some states, and the probability of each, which may be zero.
+
+    If it is an earlier result, it has an ``error``, has ``lost`` some, and can be found ``again`` to lose
+    less.
+    """
 
     counts: StateCounts
     p: Floats
+    error: float = 0.0
+    lost: float = 0.0
+    again: Callable[[float], "Start"] | None = None
+
+    def within(self, limits: Limits) -> "Start":
+        """With as much of its tails as those limits call for, and no more."""
+        is_short = limits.floor is not None and self.lost > limits.floor
+        start = self.again(limits.loss / 10) if is_short and self.again else self
+        kept = start.p > _TRIMMED * limits.loss / start.p.size
+        return Start(start.counts[kept], start.p[kept], start.error, start.lost + float(start.p[~kept].sum()))
 
     def among(self, counts: StateCounts | None) -> "Start":
         """With those other states too."""
         more = self.counts[:0] if counts is None else counts
-        return Start(np.concatenate([self.counts, more]), np.pad(self.p, (0, len(more))))
+        return replace(self, counts=np.concatenate([self.counts, more]), p=np.pad(self.p, (0, len(more))))
 
 
 class Evolution:
@@ -112,7 +136,8 @@ class Evolution:
     ) -> None:
         self._events, self.next_event, self._limits = events, next(events, None), limits
         self.variations = variations or Variations([])
-        self.time = self.absorbed = self.waited = self.lost = self._method_error = self.seconds = 0.0
+        self.time = self.absorbed = self.waited = self.seconds = self._passing = 0.0
+        self.lost, self._method_error, self.most_seconds = start.lost, start.error, math.inf
         self._windows, self._forecast_at, self._forecast_size = 0, _FORECAST_AFTER, _FORECAST_FROM
         self._depth, self._has_just_grown, self._has_sampled, self._spans = 1.0, False, False, 0
         self.allow(0.0, limits.loss)
@@ -133,7 +158,7 @@ class Evolution:
 
     @property
     def error(self) -> float:
-        return max(0.0, 1 - float(self.p.sum()) - self.absorbed) + self._method_error
+        return max(0.0, 1 - float(self.p.sum()) - self.absorbed) + self._method_error + self._passing
 
     def _now(self) -> StateSet:
         """The states, with the rates of this very moment."""
@@ -153,6 +178,7 @@ class Evolution:
     def allow(self, end: float, tolerance: float, is_last: bool = True) -> None:
         """Spread that much error over the time from now to the end. More may follow unless it ``is_last``."""
         self._begun, self._end, self._unspent, self._windows = self.time, end, 0.9 * tolerance, 0
+        self._allowed = tolerance
         self._spans = 0 if is_last else self._spans + 1
         self._pieces: SmoothPieces | None = None
 
@@ -190,7 +216,7 @@ class Evolution:
             counts, vectors = settled[~is_lost].astype(np.int32), vectors[:, ~is_lost]
         kinetics = kinetics.during(np.array([self.time]))
         self._use(*StateSet.holding(kinetics, counts, vectors, self._limits.states, tolerable))
-        self._h, self._pieces = 0.0, None
+        self._h, self._pieces, self._course = 0.0, None, SmoothCourse(self.time)
         if is_last or not kinetics.settle:
             self._absorb()
 
@@ -286,7 +312,7 @@ class Evolution:
         self._method_error += window.error + window.rounding
         self._windows += 1
         # A set that may not grow leaks what it must, and the caller finds out whether that was too much.
-        error = window.error if self._relative or window.error > 4 * window.rounding else 0.0
+        error = window.error if self._relative or window.error > 10 * window.rounding else 0.0
         self._spend(leaked * self._limits.grows + min(error, self._unspent / 2) + window.cut)
         self.lost += leaked * (not self._limits.grows)
         self._absorb()
@@ -340,52 +366,64 @@ class Evolution:
             *StateSet.holding(kinetics, states.counts, self._vectors, states.most, 1e-6 * self._limits.loss)
         )
 
-    def _take_smooth_step(self, end: float) -> None:
-        """The same where rates change with time. Each step stays within a piece on which they are smooth."""
+    def _smooth_piece(self) -> SmoothPieces:
+        """They are found again if the set has gained states in which the rates may do something new."""
         if self._pieces is None:
             self._look_ahead(np.empty(0))
         if self._pieces is None or not self._propagator.probed <= self._probed:
             self._pieces = pieces_of(self.states, self.time, self._end_of_span)
             self._probed: set[str] = self._propagator.probed
-        end = min(end, self._pieces.until(self.time))
-        propagator, left = self._propagator, end - self.time
-        self._h = self._h or min(left, 0.1 / (propagator.fastest or 1 / left))
-        h = left / math.ceil(left / self._h * 0.95)
-        window, h, times = propagator.by_extrapolation(
-            self._vectors, self.time, h, self._relative, self._limits.loss
-        )
-        self.seconds += window.seconds
-        self._require_feasible(window.seconds * (self._end - self.time) / max(h, self._h))
-        allowance = self._allowance(h) + self._unspent * _SHARE_OF_A_STEP
-        allowed = max(allowance / 2, 0.0 if self._relative else 4 * window.rounding)
-        ratio = (
-            window.difference / allowed
-            if self._relative == 0
-            else max(window.difference / allowed, window.excess)
-        )
-        factor = float(np.clip(0.8 * (np.nan_to_num(ratio, nan=1e9) + 1e-9) ** (-1 / ORDER), 0.15, 4))
-        is_shortest = h < 1e-14 * self._end
-        if not (ratio <= 1 or is_shortest):
-            self._h = h * min(factor, 0.7)
-        elif window.leaked.sum() > allowance / 2 and self._limits.grows:
-            self._grow_ahead(window, times, allowance)
-        else:
-            self._accept(window, h, end, float(window.leaked.sum()))
-            self._h = max(h * factor, self._h if factor > 1 else 0)
+        if self._pieces.move_to(self.time):
+            self._course.forget()
+        return self._pieces
 
-    def _grow_ahead(self, window: Window, times: Floats, allowance: float) -> None:
+    def _aim(self, allowance: float, h: float, longest: float) -> Aim:
+        if h < _STEP_NOISE * self._end:
+            return Aim(1.0, 0.0)  # no shorter step is possible, so its error is taken as it comes
+        if not self._relative:
+            total = self._course.error_to_aim_for(allowance, _PASSING * self._allowed)
+            return Aim(max(total, _STEP_NOISE), 0.0)
+        # At the very start every probability grows as a power of the time, which soon swamps its error.
+        start = 0.1 * min(longest, 0.1 / (self._propagator.fastest or 1 / longest))
+        leniency = max(1, start / (self.time + h - self._course.began)) ** 2
+        return Aim(allowance, min(leniency * self._relative / 10, 0.01))
+
+    def _take_smooth_steps(self, end: float) -> None:
+        """The same where rates change with time. The steps stay within a piece on which they are smooth."""
+        piece, course, stepper = self._smooth_piece(), self._course, self._propagator.stepper
+        end, longest = min(end, piece.until), (piece.until - piece.since) / _STEPS_IN_A_PIECE
+        share, left = 0.7 / (_PLANNED_STEPS + course.steps), self._end - self.time
+        h, times = course.plan(stepper, self.time, end, longest, share * self._limits.tolerance)
+        aim = self._aim(allowance := self._unspent * (share + 0.4 * h / left), h, longest)
+        steps = course.try_steps(stepper, self._vectors, h, times, aim, 1e-6 * self._limits.loss)
+        self.seconds, taken, leaked = self.seconds + steps.seconds, steps.taken, float(steps.leaked.sum())
+        self._require_feasible(self.seconds * left / max(self.time - self._begun, 1e-4 * left))
+        if leaked > 0.1 * taken * allowance and self._limits.grows:
+            self._grow_ahead(steps.leaked, times, 0.1 * taken * allowance)
+        elif not taken:
+            course.h = steps.next_h
+        elif aim.total < 1 and not aim.share and steps.lasting > 5 * taken * max(allowance, _STEP_NOISE):
+            course.h = h / 2
+        else:
+            course.go_on(steps, self.states, times.size)
+            ends, spent = steps.history.differences[0, :-1].copy(), steps.history.differences[0, -1]
+            ends[0], error = ends[0].clip(0), steps.lasting * (not self._relative)
+            window = Window(ends, spent.clip(0), steps.seconds, taken * _STEP_NOISE / 10, error=error)
+            self._accept(window, h * taken, end, leaked)
+            self._passing = max(self._passing, min(steps.largest, steps.total - steps.lasting))
+            self._method_error += steps.lasting - error
+
+    def _grow_ahead(self, leaks: Floats, times: Floats, allowance: float) -> None:
         """Generously, since a set that changes must be ordered again."""
         before = self.states
         self._look_ahead(times)
         states, exits = self.states, self.states.exits
-        leaked = (
-            states.values_from(before, window.leaked)[exits.state] * exits.rate / states.leak[exits.state]
-        )
+        leaked = states.values_from(before, leaks)[exits.state] * exits.rate / states.leak[exits.state]
         depth = _AHEAD_DEPTH if states.size < _FORECAST_FROM else 1.0
         least = depth * min(_FOLLOWED * allowance / max(leaked.size, 1), leaked.max(initial=0) / 2)
         self._move_to(states.grown(leaked, least, allowance / 4, 1 / (self._end_of_span - self.time)))
         if self.states.size <= before.size:
-            self._h /= 2
+            self._course.h /= 2
 
     def _stays_until(self, end: float) -> bool:
         """Skip to the end, if too little is still moving to matter by then. That can only fall."""
@@ -418,7 +456,9 @@ class Evolution:
         while True:
             stop = min(time, self.next_event.time) if self.next_event else time
             while self.time < stop:
-                (self._take_smooth_step if self.states.kinetics.timed else self._take_window)(stop)
+                if self.seconds > self.most_seconds:
+                    raise OutOfTime
+                (self._take_smooth_steps if self.states.kinetics.timed else self._take_window)(stop)
                 self._report()
             if self.next_event is None or self.next_event.time > time:
                 return

@@ -2,8 +2,8 @@
 
 The rate equations miss the spread that noise builds up, as it does round an oscillator's cycle. The entropy
 of a sample does not. It is estimated from each point's nearest neighbours (Kozachenko and Leonenko), and the
-far tails then multiply the number of states as they would for a normal distribution. It never enters an
-answer.
+far tails then multiply the number of states as they would for a normal distribution. The result is a fifth to
+two thirds of what a solution would use. It never enters an answer.
 """
 
 import numpy as np
@@ -16,8 +16,8 @@ from .states import StateSet, TooManyStates
 _WALKERS, _LEAPS, _LOOKS, _NEIGHBOURS = 400, 1500, 6, 3
 # A leap changes each count by about this share at most.
 _LEAP = 0.1
-# The forecast must pass the limit by this factor to be believed. A count is wide above this deviation.
-_MARGIN, _WIDE = 2.0, 0.7
+# A count is wide above this deviation.
+_WIDE = 0.7
 
 
 def _leap(kinetics: Kinetics, x: Floats, left: Floats, rng: np.random.Generator) -> None:
@@ -66,7 +66,7 @@ def refuse_if_it_will_spread(states: StateSet, p: Floats, duration: float, toler
     for leap in range(1, _LEAPS + 1):
         _leap(kinetics, x, left, rng)
         if leap % (_LEAPS // _LOOKS) == 0 or not left.any():
-            if (needed := _states_needed(kinetics, x, tolerance, rng)) > _MARGIN * states.most:
+            if (needed := _states_needed(kinetics, x, tolerance, rng)) > states.most:
                 s = int(x.std(axis=0).argmax())
                 raise TooManyStates(
                     f"this needs more than the limit of {states.most:,} states: by a rough simulation, "

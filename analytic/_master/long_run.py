@@ -19,13 +19,13 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._numerics import Dissection, Factors
+from .._numerics import Factors
 from .._rates import Floats, Integers
 from .evolution import Limits
 from .forecast import refuse_if_it_will_spread
 from .kinetics import Flags
 from .rate_equations import drifts_nowhere, far_attractors, refuse_if_too_wide
-from .slopes import NUDGE, Variations, flow
+from .slopes import Variations, flow
 from .states import StateSet, TooManyStates
 
 # Every state is also left at this share of the fastest rate, so that no expected time overflows.
@@ -54,7 +54,13 @@ _HOPELESS_SIZE, _HOPELESS_POWER = 30_000, 3
 
 
 class TooLargeToEliminate(Exception):
-    """The answer has to be found by following the distribution through time."""
+    """The answer has to be found by following the distribution through time.
+
+    ``seconds`` is the nominal cost of the solve that was refused, if its cost was the reason.
+    """
+
+    def __init__(self, seconds: float = math.inf) -> None:
+        self.seconds = seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +81,11 @@ def _factors(states: StateSet, limits: Limits, inside: Flags, outflow: Floats, r
     if np.count_nonzero(inside) > most / 100:
         raise TooLargeToEliminate
     matrix = (states.matrix if rates is None else rates)[inside][:, inside]
-    dissection = Dissection(
-        matrix, states.counts[inside], states.kinetics.jumps, bool(states.kinetics.settle)
-    )
-    if dissection.seconds > limits.eliminating or dissection.entries > most:
+    dissection = states.dissection(matrix, inside)
+    if dissection.entries > most:
         raise TooLargeToEliminate
+    if dissection.seconds > limits.eliminating:
+        raise TooLargeToEliminate(dissection.seconds)
     with np.errstate(all="ignore"):
         return Factors(dissection, outflow[inside])
 
@@ -364,11 +370,11 @@ def steady_slopes(
         if factors.occupancy((p * states.total_rate)[others]).sum() < _MOST_AMPLIFIED:
             slopes[:, others] = factors.occupancy(sources[:, others])
             return slopes
-    for row, own, moved in zip(slopes, variations.nudged, NUDGE * start_slopes, strict=True):
+    for row, own, moved in zip(slopes, variations.nudged, variations.nudge * start_slopes, strict=True):
         for sign, kinetics in zip((-1, 1), own.kinetics, strict=True):
             nudged = StateSet(kinetics, states.counts, kinetics.rates(states.counts), states.most)
             found = _steady_attempt(
                 nudged, nudged.values_from(states, (start + sign * moved).clip(0)), limits
             ).presence
-            row += sign * states.values_from(nudged, found) / (2 * NUDGE)
+            row += sign * states.values_from(nudged, found) / (2 * variations.nudge)
     return slopes

@@ -1,11 +1,11 @@
 """One window of time on one set of states, by whichever method is cheapest for it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from .._numerics import POISSON_TAIL, ROUNDING, STABLE_STEP, Dissection, SparsePadeStep, SparseUniformization
+from .._numerics import POISSON_TAIL, Dissection, SparsePadeStep, SparseUniformization
 from .._rates import Floats
 from .slopes import Variations, flow
 from .smooth import SmoothStepper, probe_states
@@ -23,6 +23,8 @@ _MOST_BYTES = 1e9
 # A Pade step's error is far below its difference from two half steps, and a difference this small is
 # rounding.
 STEP_ERROR_SHARE, PADE_NOISE = 0.01, 2e-12
+# Beyond this share of itself, the difference in a slope counts too.
+_SLOPE_DIFFERENCE = 1e-6
 # What rounding can add to the error: in a step of uniformization, and in a window of Pade steps.
 _STEP_ROUNDING, _PADE_ROUNDING = 2.0**-53, 2e-14
 
@@ -32,8 +34,7 @@ class Window:
     """The probabilities and their slopes at its end, the time spent in each state, and the nominal work.
 
     ``difference`` is that from a rougher method, and ``error`` what follows from it. ``cut`` is the
-    probability that a series left out. ``excess`` is the largest relative error of a state, over what is
-    allowed.
+    probability that a series left out.
     """
 
     vectors: Floats
@@ -43,8 +44,6 @@ class Window:
     difference: float = 0.0
     error: float = 0.0
     cut: float = 0.0
-    excess: float = 0.0
-    leaked: Floats = field(default_factory=lambda: np.zeros(0))
 
 
 def _beyond(share: float, differences: Floats, p: Floats) -> float:
@@ -82,8 +81,7 @@ class Propagator:
 
     @cached_property
     def _dissection(self) -> Dissection:
-        kinetics = self.states.kinetics
-        return Dissection(self.states.matrix, self.states.counts, kinetics.jumps, bool(kinetics.settle))
+        return self.states.dissection(self.states.matrix)
 
     @cached_property
     def _transitions(self) -> int:
@@ -116,10 +114,13 @@ class Propagator:
         self._steps = {step: self._steps[step] for step in (h, h / 2) if step in self._steps}
         for step in {h, h / 2} - self._steps.keys():
             self._steps[step], self._seconds = SparsePadeStep(self._dissection, self.states.leak, step), 0.0
-        (rough,), _ = self._steps[h].apply(vectors[:1], self._sources)
+        rough, _ = self._steps[h].apply(vectors, self._sources)
         middle, early = self._steps[h / 2].apply(vectors, self._sources)
         fine, late = self._steps[h / 2].apply(middle, self._sources)
-        difference, fine[0] = _beyond(share, rough - fine[0], fine[0]), np.maximum(fine[0], 0)
+        difference, fine[0] = _beyond(share, rough[0] - fine[0], fine[0]), np.maximum(fine[0], 0)
+        # The slopes may change even while the probabilities do not.
+        off = np.abs(rough - fine)[1:].sum(axis=1) / (1 + np.abs(fine[1:]).sum(axis=1))
+        difference += float(off[off > _SLOPE_DIFFERENCE].sum())
         seconds, rounding = (
             self._dissection.seconds * _FACTORING,
             _PADE_ROUNDING + min(difference, PADE_NOISE),
@@ -145,30 +146,5 @@ class Propagator:
         return set(probe_states(self.states))
 
     @cached_property
-    def _stepper(self) -> SmoothStepper:
+    def stepper(self) -> SmoothStepper:
         return SmoothStepper(self.states, self._variations)
-
-    def by_extrapolation(
-        self, vectors: Floats, time: float, h: float, share: float, loss: float
-    ) -> tuple[Window, float, Floats]:
-        """With its length, which is less than ``h`` if short explicit steps are cheaper, and its times."""
-        stepper, method = self._stepper, self._stepper.method
-        times, rates = stepper.rates(time, h, vectors[0], 1e-6 * loss)
-        parts = max(1.0, np.ceil(h * stepper.fastest(rates) / STABLE_STEP))
-        fits = self.states.size * (2 * method.width + 1) * 8 < _MOST_BYTES
-        is_implicit = bool(fits and method.seconds(True) < parts * method.seconds(False))
-        if not is_implicit and parts > 1:
-            times, rates = stepper.rates(time, h := h / parts, vectors[0], 1e-6 * loss)
-        found, errors = stepper.apply(vectors, h, times, rates, is_implicit)
-        ends, (occupancy, leaked) = found[:-2], np.maximum(found[-2:], 0)
-        difference = _beyond(share, errors, ends[0])
-        # Beside a share of itself, a state's error sets the length of the next step, as the sum does
-        # otherwise.
-        excess = float((np.abs(errors) / (share * np.abs(ends[0]) + loss)).max()) if share else 0.0
-        ends[0] = np.maximum(ends[0], 0)
-        seconds = method.seconds(is_implicit)
-        return (
-            Window(ends, occupancy, seconds, ROUNDING, difference, difference, excess=excess, leaked=leaked),
-            h,
-            times,
-        )

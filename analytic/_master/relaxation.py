@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .evolution import Evolution
+from .evolution import Evolution, OutOfTime
 from .long_run import Answer, far_mode, unvisited
 from .rate_equations import far_attractors
 
@@ -41,14 +41,16 @@ def _doubts(evolution: Evolution, tolerance: float) -> tuple[str, ...]:
 
 def relaxed(evolution: Evolution, tolerance: float, seconds: float) -> Answer | None:
     """None if it takes more than those nominal seconds."""
+    evolution.most_seconds = evolution.seconds + seconds
     for _ in range(MOST_DOUBLINGS):
         before, p = evolution.states, evolution.p
-        run_longer(evolution, tolerance)
+        try:
+            run_longer(evolution, tolerance)
+        except OutOfTime:
+            return None
         change = float(np.abs(evolution.p - evolution.states.values_from(before, p)).sum())
         if change < tolerance / 2:
             return Answer(evolution.states, evolution.p, change, _doubts(evolution, tolerance))
-        if evolution.seconds > seconds:
-            return None
     if seconds < math.inf:
         return None
     raise ValueError(f"the distribution is still changing at time {evolution.time:.3g}")

@@ -2,7 +2,7 @@
 
 The slopes of the probabilities solve ``ds/dt = s Q + p dQ`` beside the master equation itself. A propensity
 may be any Python function, so ``dQ`` comes from a central difference of the propensities alone, which is good
-to about ten digits.
+to about eight digits.
 """
 
 from collections.abc import Iterator
@@ -14,7 +14,11 @@ from .._rates import Floats
 from .kinetics import Kinetics, TimedEvent
 from .states import StateSet
 
-NUDGE = 1e-5
+# The change in the logarithm. Through time it is small, so that it seldom reaches across a kink in a rate. A
+# steady state has no kinks, and may amplify rounding.
+NUDGE, STEADY_NUDGE = 1e-8, 1e-5
+# A nudge moves no time by more than this many times its own size.
+_BEYOND_REACH = 100
 # A rate whose two one-sided differences disagree by more than this share of itself has a jump.
 _JUMP = 1e-3
 
@@ -37,8 +41,8 @@ class Nudged:
 
 
 class Variations:
-    def __init__(self, nudged: list[Nudged]) -> None:
-        self.nudged = nudged
+    def __init__(self, nudged: list[Nudged], nudge: float = NUDGE) -> None:
+        self.nudged, self.nudge = nudged, nudge
 
     def __len__(self) -> int:
         return len(self.nudged)
@@ -56,32 +60,31 @@ class Variations:
                     if not (bend <= _JUMP * (states.rates[r] + states.rates[r].mean())).all():
                         raise NoSlope(own.name, f"the propensity of {stated.names[r]} jumps with it")
                     terms.append((j, r))
-                    rows.append((higher[r] - lower[r]) / (2 * NUDGE) * (states.rates[r] > 0))
+                    rows.append((higher[r] - lower[r]) / (2 * self.nudge) * (states.rates[r] > 0))
         return terms, np.reshape(rows, (-1, states.size))
 
     def timed_slopes(
-        self, states: StateSet, times: Floats, rates: Floats
+        self, states: StateSet, times: Floats, h: float, rates: Floats
     ) -> tuple[list[tuple[int, int]], Floats]:
-        """The same for the timed reactions, which have those ``rates`` in a step. Time is the first axis.
+        """The same for the timed reactions, with those ``rates`` in steps of ``h``. Time is the first axis.
 
-        A step may end on a kink that the parameter moves. There the side is taken that is like its middle.
+        The last time may be that of a kink or a jump which the parameter moves, so its slope is taken
+        earlier.
         """
         terms, rows, timed = [], [np.empty((times.size, 0, states.size))], states.kinetics.timed
+        times = np.append(
+            times[:-1], [times[-1] - min(_BEYOND_REACH * self.nudge * times[-1], h / 10), times[-1]]
+        )
         for j, own in enumerate(self.nudged):
             lower, higher = (x.timed_rates(states.counts, times) for x in own.kinetics)
             for k in np.flatnonzero((lower != higher).any(axis=(0, 2))):
-                below, above = np.nan_to_num([rates[:, k] - lower[:, k], higher[:, k] - rates[:, k]])
-                slopes, bend = (below + above) / 2, np.abs(above - below)
-                if (is_bent := bend > _JUMP * np.abs(slopes)).any():
-                    if bend.max() > _JUMP * max(states.rates[timed[k]].max(), rates[:, k].max()):
-                        raise NoSlope(
-                            own.name, f"the propensity of {states.kinetics.names[timed[k]]} jumps with it"
-                        )
-                    middle = slopes[times.size // 2]
-                    nearer = np.where(np.abs(below - middle) < np.abs(above - middle), below, above)
-                    slopes = np.where(is_bent, nearer, slopes)
+                bend = np.abs(lower[-1, k] + higher[-1, k] - 2 * rates[-1, k])
+                if (bend > _JUMP * max(states.rates[timed[k]].max(), rates[-1, k].max())).any():
+                    raise NoSlope(
+                        own.name, f"the propensity of {states.kinetics.names[timed[k]]} jumps with it"
+                    )
                 terms.append((j, timed[k]))
-                rows.append(slopes[:, None] / NUDGE)
+                rows.append(np.nan_to_num(higher[:-1, k, None] - lower[:-1, k, None]) / (2 * self.nudge))
         return terms, np.concatenate(rows, axis=1)
 
     def passing(self, event: TimedEvent, states: StateSet) -> Floats:
@@ -90,14 +93,17 @@ class Variations:
         for j, own in enumerate(self.nudged):
             twins = [next(events, None) for events in own.events]
             for twin in twins:
-                if twin is None or abs(twin.time - event.time) > 100 * NUDGE * event.time + 1e-12:
+                if (
+                    twin is None
+                    or abs(twin.time - event.time) > _BEYOND_REACH * self.nudge * event.time + 1e-12
+                ):
                     raise NoSlope(own.name, f"it decides whether the event at time {event.time:g} happens")
                 if not np.array_equal(
                     twin.assigned(states.counts), event.assigned(states.counts), equal_nan=True
                 ):
                     raise NoSlope(own.name, f"it decides a count that the event at time {event.time:g} sets")
             own.kinetics = [twin.kinetics for twin in twins if twin]
-            slopes[j] = np.diff([twin.time for twin in twins if twin])[0] / (2 * NUDGE)
+            slopes[j] = np.diff([twin.time for twin in twins if twin])[0] / (2 * self.nudge)
         return slopes
 
     def require_same_ends(self, states: StateSet) -> None:

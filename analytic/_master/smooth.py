@@ -5,25 +5,46 @@ rates in a few states follow a polynomial. That is checked on a fine grid, and a
 of its points could be missed.
 """
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._numerics import NODES, ExtrapolatedSteps
+from .._compile import compiled
+from .._numerics import Aim, BackwardDifferences, History, StepRates, Steps
 from .._rates import Floats
-from .kinetics import Kinetics
-from .slopes import Variations
+from .slopes import Variations, flow
 from .states import StateSet
 
 GRID, _MOST_WATCHED = 2**14, 8
 _DEGREE, _MISFIT = 20, 1e-9
+# A piece ends on a kink or a jump if this share more would not fit.
+_CORNER = 1e-3
 # A piece leaves out this share at each end, so that a jump just there does not count.
 _MARGIN = 1e-11
 _POINTS = np.cos(np.linspace(0, np.pi, 2 * _DEGREE + 1))[::-1] * (1 - _MARGIN)
 _BASIS = chebyshev.chebvander(_POINTS, _DEGREE)
 _FIT = np.linalg.pinv(_BASIS)
+# The steps in a run, for all of which the rates are found in one call, and the most rates that it may hold.
+_SHORT_RUN, _LONG_RUN, _MOST_RATES = 7, 56, 10**7
+
+
+@compiled
+def _powers(x: Floats) -> Floats:
+    """Chebyshev's polynomials, by point and degree.
+
+    NumPy's ``chebvander`` would take a tenth of a solution.
+    """
+    found = np.ones((_DEGREE + 1, x.size))
+    for i in range(x.size):
+        found[1, i] = x[i]
+    for k in range(2, _DEGREE + 1):
+        for i in range(x.size):
+            found[k, i] = 2 * x[i] * found[k - 1, i] - found[k - 2, i]
+    return found.T
 
 
 class SmoothPieces:
@@ -39,9 +60,10 @@ class SmoothPieces:
         distinct = np.unique(shapes, return_index=True)[1]
         self._rates = lambda times: rates(times)[:, distinct]
         self._on_grid, self._scale = on_grid[distinct].T, scale[distinct]
-        self._until, self._length = begin, end - begin
+        self.until = self.since = begin
+        self._length, self._ends_on_corner = end - begin, False
 
-    def _misfit(self, begin: float, end: float) -> float:
+    def _misfit(self, begin: float, end: float, on_grid: bool) -> float:
         """As a multiple of what is allowed."""
         middle, half = (begin + end) / 2, (end - begin) / 2
         margin = min(half, 100 * self._shortest)
@@ -49,32 +71,36 @@ class SmoothPieces:
         allowed, fitted = _MISFIT * (np.abs(values).max(axis=0) + 0.01 * self._scale), _FIT @ values
         # The first point was moved past any jump, so it is as far off as the slope takes it in that time.
         allowed += np.abs(values[2] - values[1]) * margin / half * _DEGREE**2
-        if (misfit := float((np.abs(_BASIS @ fitted - values) / allowed).max(initial=0))) > 1:
+        if (misfit := float((np.abs(_BASIS @ fitted - values) / allowed).max(initial=0))) > 1 or not on_grid:
             return misfit
         inside = slice(*np.searchsorted(self._grid, (begin + margin, end)))
-        errors = (
-            chebyshev.chebvander((self._grid[inside] - middle) / half, _DEGREE) @ fitted
-            - self._on_grid[inside]
-        )
+        errors = _powers((self._grid[inside] - middle) / half) @ fitted - self._on_grid[inside]
         return max(misfit, float((np.abs(errors) / allowed).max(initial=0)) / 10)
 
-    def until(self, time: float) -> float:
-        """The end of the piece that goes on from that time. The times asked about must not go back."""
-        if time < self._until:
-            return self._until
+    def _search(self, time: float, on_grid: bool) -> float:
+        """It ends at a smooth limit, or else on the very spot where the misfit leaps."""
         good, trial, bad = time, min(time + 4 * self._length, self.end), np.inf
-        # The search ends at a smooth limit, or else on the very spot where the misfit leaps.
         while good < self.end and bad - good > self._shortest:
-            if (misfit := self._misfit(time, trial)) <= 1:
+            if (misfit := self._misfit(time, trial, on_grid)) <= 1:
                 good = trial
-                if misfit > 1e-3:
+                if misfit > 0.05:
                     break
             else:
                 bad = trial
             trial = (good + bad) / 2 if bad < np.inf else min(time + 4 * (good - time), self.end)
-        self._until = min(max(good, time + 100 * self._shortest), self.end)
-        self._length = max(self._until - time, self._length / 4)
-        return self._until
+        self._ends_on_corner = bad - good < _CORNER * (good - time + 1e6 * self._shortest)
+        return min(max(good, time + 100 * self._shortest), self.end)
+
+    def move_to(self, time: float) -> bool:
+        """Make the piece ``since`` and ``until`` the one at that time. Returns whether it passed a corner."""
+        if time < self.until:
+            return False
+        was_corner = self._ends_on_corner
+        self.since, self.until = time, self._search(time, on_grid=False)
+        if self._misfit(time, self.until, on_grid=True) > 1:
+            self.until = self._search(time, on_grid=True)
+        self._length = max(self.until - time, self._length / 4)
+        return was_corner
 
 
 def probe_states(states: StateSet) -> dict[str, int]:
@@ -101,52 +127,107 @@ class SmoothStepper:
     """Steps on one set of states."""
 
     def __init__(self, states: StateSet, variations: Variations) -> None:
-        self._states, self._variations, kinetics = states, variations, states.kinetics
-        self.method = ExtrapolatedSteps(states.targets, states.possible)
-        self._timed = list(kinetics.timed)
+        self.states, self._variations, self._timed = states, variations, list(states.kinetics.timed)
+        self.method = BackwardDifferences(states.targets, states.possible, states.rates, self._timed)
         self._steady_total = states.total_rate - states.rates[self._timed].sum(axis=0)
         # Where a reaction would take a count below zero, its propensity must be zero.
         self._forbidden = ~states.possible[self._timed]
 
     @cached_property
     def _steady_slopes(self) -> tuple[list[tuple[int, int]], Floats]:
-        return self._variations.rate_slopes(self._states, timed=False)
+        return self._variations.rate_slopes(self.states, timed=False)
 
-    def rates(self, time: float, h: float, p: Floats, tolerable: float) -> tuple[Floats, Floats]:
-        """The step's times, and the timed reactions' rates by time, reaction and state."""
-        kinetics: Kinetics = self._states.kinetics
-        times = time + h * NODES
-        times[[0, -1]] += np.array([1, -1]) * min(h / 100, _MARGIN * (time + h))
-        rates = kinetics.timed_rates(self._states.counts, times)
-        if not (
-            rates.min(initial=0) >= 0
-            and rates.max(initial=0) < np.inf
-            and not rates[:, self._forbidden].any()
-        ):
+    def _timed_rates(self, times: Floats, p: Floats, tolerable: float) -> tuple[Floats, Floats]:
+        """By time, reaction and state; and their highest.
+
+        A fault where ``p`` is not tolerable is an error.
+        """
+        kinetics, counts = self.states.kinetics, self.states.counts
+        highest = (rates := kinetics.timed_rates(counts, times)).max(axis=0)
+        if not (rates.min() >= 0 and highest.max() < np.inf and not highest[self._forbidden].any()):
             is_faulty = ~((rates >= 0) & (rates < np.inf)) | ((rates != 0) & self._forbidden)
             if (at_fault := is_faulty.any(axis=(0, 1)) * p).sum() > tolerable:
                 when = times[is_faulty[:, :, at_fault.argmax()].any(axis=1)][:1]
-                error = kinetics.during(when).fault_at(self._states.counts[at_fault.argmax()])
-                raise ValueError(f"at time {when[0]:.6g}, {error}")
+                raise ValueError(
+                    f"at time {when[0]:.6g}, {kinetics.during(when).fault_at(counts[at_fault.argmax()])}"
+                )
             rates[is_faulty] = 0
-        return times, rates
+            highest = rates.max(axis=0)
+        return rates, highest
 
-    def fastest(self, rates: Floats) -> float:
-        return float((self._steady_total + rates.max(axis=0).sum(axis=0)).max())
-
-    def apply(
-        self, start: Floats, h: float, times: Floats, rates: Floats, is_implicit: bool
-    ) -> tuple[Floats, Floats]:
-        """As ``ExtrapolatedSteps.apply``."""
-        states, (steady_terms, steady) = self._states, self._steady_slopes
-        timed_terms, timed = self._variations.timed_slopes(states, times, rates)
-        fixed, changing = (
-            np.vstack([states.rates, steady]),
-            np.concatenate([rates, timed], axis=1),
-        )
-        rows = np.tile(np.arange(len(fixed) + len(timed_terms)), (times.size, 1))
-        columns = [*self._timed, *range(len(fixed), rows.shape[1])]
-        rows[:, columns] = len(fixed) + np.arange(times.size * len(columns)).reshape(times.size, -1)
+    def rates(self, times: Floats, h: float, p: Floats, tolerable: float) -> tuple[StepRates, float]:
+        """For steps that end at those times, and the fastest at which any state is left."""
+        states, (steady_terms, steady) = self.states, self._steady_slopes
+        rates, highest = self._timed_rates(times, p, tolerable)
+        timed_terms, timed = self._variations.timed_slopes(states, times, h, rates)
+        fixed = len(states.rates) + len(steady)
+        rows = np.tile(np.arange(fixed + len(timed_terms)), (times.size, 1))
+        own = fixed + np.arange(times.size * (len(self._timed) + len(timed_terms)))
+        rows[:, self._timed] = own[: times.size * len(self._timed)].reshape(times.size, -1)
+        rows[:, fixed:] = own[times.size * len(self._timed) :].reshape(times.size, -1)
+        table = np.concatenate([states.rates, steady, *(x.reshape(-1, states.size) for x in (rates, timed))])
         terms = np.array([*steady_terms, *timed_terms], np.int64).reshape(-1, 2)
-        table = np.vstack([fixed, changing.reshape(-1, states.size)])
-        return self.method.apply(start, h, table, rows, terms, is_implicit)
+        return StepRates(table, rows, terms), float((self._steady_total + highest.sum(axis=0)).max())
+
+
+class SmoothCourse:
+    """What carries over from one run of equal steps to the next, as long as no event intervenes."""
+
+    def __init__(self, time: float) -> None:
+        self.h, self.steps, self.began = 0.0, 0, time
+        self._past: tuple[History, StateSet] | None = None
+        # The share of recent errors that lasted, and the number of steps worth taking before a new choice of
+        # h.
+        self._lasting, self._run = 1.0, _SHORT_RUN
+
+    def plan(
+        self, stepper: SmoothStepper, time: float, end: float, longest: float, error: float
+    ) -> tuple[float, Floats]:
+        """The length of the next steps and their ends, which stop just short of any jump at the ``end``."""
+        self.h = self.h or math.sqrt(max(error, 1e-14)) / (stepper.states.total_rate.max() or 1 / longest)
+        h, most = (
+            min(self.h, longest),
+            min(self._run, max(_SHORT_RUN, _MOST_RATES // stepper.states.rates.size)),
+        )
+        if (count := math.ceil((end - time) / h)) < 2 * most:
+            h = (end - time) / count
+        times = time + h * np.arange(1, min(count, most) + 1)
+        times[-1] = min(times[-1], end - min(h / 100, _MARGIN * end))
+        return h, times
+
+    def try_steps(
+        self, stepper: SmoothStepper, vectors: Floats, h: float, times: Floats, aim: Aim, tolerable: float
+    ) -> Steps:
+        states, p = stepper.states, vectors[0]
+        rates, fastest = stepper.rates(times, h, p, tolerable)
+        if self._past is None:
+            drift = sum(
+                (flow(states, p, r, rates.table[rates.rows[0, r]]) for r in range(len(states.rates))), 0 * p
+            )
+            history = History.fresh(vectors, drift, h)
+        else:
+            past, earlier = self._past
+            if earlier is not states:
+                self._past = (
+                    (past := replace(past, differences=states.values_from(earlier, past.differences))),
+                    states,
+                )
+            history = past.going_on(vectors, h)
+        steps = stepper.method.take(history, rates, fastest, aim)
+        if steps.total:
+            self._lasting = max(steps.lasting / steps.total, 0.6 * self._lasting)
+        return steps
+
+    def error_to_aim_for(self, lasting: float, passing: float) -> float:
+        """In one step, if its errors may add that much for good, and that much for a moment."""
+        return max(lasting, min(lasting / self._lasting, passing))
+
+    def go_on(self, steps: Steps, states: StateSet, planned: int) -> None:
+        """Runs are long while the length of a step hardly needs to change."""
+        is_steady = steps.taken == planned and steps.next_h < 1.5 * steps.history.h
+        self._run = min(2 * self._run, _LONG_RUN) if is_steady else max(self._run // 2, _SHORT_RUN)
+        self._past, self.h, self.steps = (steps.history, states), steps.next_h, self.steps + steps.taken
+
+    def forget(self) -> None:
+        """After a kink or a jump, the past is no guide."""
+        self._past, self.h, self._run = None, 0.0, _SHORT_RUN

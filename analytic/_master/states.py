@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._compile import compiled
-from .._numerics import Indices, sparse_rates
+from .._numerics import Dissection, Indices, sparse_rates
 from .._rates import Floats, Integers
 from .kinetics import HIDDEN, LARGEST_NETWORK_COUNT, Flags, Kinetics, StateCounts
 
@@ -18,6 +18,8 @@ from .kinetics import HIDDEN, LARGEST_NETWORK_COUNT, Flags, Kinetics, StateCount
 _LEAST_ROOM = 3000
 # About this many states are proposed at a time, since each call to a user's function has its own cost.
 _LEAST_PROPOSED = 1000
+# A change is a burst if it is this many times as large as any other in that species.
+_BURST = 16
 
 
 @compiled
@@ -179,6 +181,18 @@ class StateSet:
     @cached_property
     def matrix(self) -> Any:
         return sparse_rates(self.rates, self.targets)
+
+    def dissection(self, rates: Any, inside: Any = slice(None)) -> Dissection:
+        """For a matrix of rates among the states that are ``inside``.
+
+        A species that is made in large bursts is also cut by its remainder, which the bursts do not change.
+        """
+        counts, sizes, jumps = self.counts[inside], np.abs(self.kinetics.changes), self.kinetics.jumps
+        lesser = np.where(sizes < jumps, sizes, 0).max(axis=0, initial=0)
+        bursts = (lesser > 0) & (jumps > _BURST * lesser)
+        remainders = (counts[:, bursts] % jumps[bursts]).astype(np.int32)
+        has_leaps = bool(self.kinetics.settle or bursts.any())
+        return Dissection(rates, np.hstack([counts, remainders]), np.append(jumps, lesser[bursts]), has_leaps)
 
     def values_from(self, other: "StateSet", values: Floats) -> Floats:
         """Values on another set of states, with 0 for those that it lacks."""

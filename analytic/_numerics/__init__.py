@@ -10,16 +10,16 @@ Choose by the fastest rate times the time, by what must be accurate, and by how 
 | ``squaring`` | a small dense matrix, and its powers | rounding | states^3 x log(fastest rate x time) |
 | ``sparse_uniformization`` | any network | rounding | transitions x fastest rate x time |
 | ``elimination`` | any network that is stiff, and long times | of each step | fill of the factors x steps |
-| ``extrapolation`` | any network whose rates change with time | of each step | transitions or band x steps |
+| ``backward_differences`` | rates that change with time | of each step | transitions or band x steps |
 
 The first four are for the switch alone. With steady rates, all steps are those of ``pade``, whose length is
 set by the accuracy and not by the fastest rate.
 """
 
 from .adaptive_steps import NEGLIGIBLE, TOLERANCE, adaptive_steps, chances_on, distribution_after
+from .backward_differences import Aim, BackwardDifferences, History, StepRates, Steps
 from .elimination import Dissection, Factors, SparsePadeStep, sparse_rates
 from .even_steps import distributions_after, means_after, stepped
-from .extrapolation import NODES, ORDER, ROUNDING, STABLE_STEP, ExtrapolatedSteps
 from .pade import pade_step
 from .sparse_uniformization import POISSON_TAIL, Indices, SparseUniformization
 from .squaring import apply_power, exponential, powers_of_two

@@ -78,7 +78,7 @@ class _Front:
 class Dissection:
     """``rates`` is a sparse matrix from state to state. ``jumps`` are the largest changes in ``counts``.
 
-    If it ``has_leaps``, which events make, some transitions may go further than that.
+    If it ``has_leaps``, some transitions may go further than that.
     """
 
     def __init__(

@@ -70,6 +70,30 @@ class _Solution:
         times = None if t is None else np.linspace(0, t, _POINTS)
         self.table, self.figure = lambda: wait.to_frame(times), lambda: wait.plot(times)
 
+    def add_sensitivities(
+        self, equation: "analytic.MasterEquation", t: float | None, **accuracy: Any
+    ) -> None:
+        """In every parameter that has any."""
+        from analytic._internal import NoSlope
+
+        from .._pages import Counts, Influences
+
+        left_out: dict[str, str] = {}
+        while names := [name for name in equation.parameters if name not in left_out]:
+            try:
+                found = equation.sensitivities(t, names, **accuracy)
+            except NoSlope as error:
+                left_out[error.parameter] = str(error)
+                continue
+            self.add_counts(Counts.of(found.distribution))
+            influences = self.json["sensitivities"] = Influences.of(found, left_out)
+            self.lines += ["", *influences.lines()]
+            self.table, self.figure = influences.table, found.plot
+            return
+        raise ValueError(
+            "; ".join(left_out.values()) or "the model has no parameters, so it has no sensitivities"
+        )
+
 
 def _solve_model(model: "gillespy2.Model", t: float | None, until: str | None, **options: Any) -> _Solution:
     """A model that holds the switch has the switch's summary, whatever becomes of the rest."""
@@ -80,7 +104,11 @@ def _solve_model(model: "gillespy2.Model", t: float | None, until: str | None, *
     from .._pages import Counts
 
     solution, tolerance = _Solution(), options.pop("tolerance")
+    sensitivities = options.pop("sensitivities")
     accuracy = {} if tolerance is None else {"tolerance": tolerance}
+    if sensitivities:
+        solution.add_sensitivities(master_equation(model, **options), t, **accuracy)
+        return solution
     if until is not None:
         wait = master_equation(model, **options).first_passage(until, **accuracy)
         solution.add_passage(wait, until, t)
@@ -142,6 +170,9 @@ def solve(
         Option("--csv", help="Write the distribution: .csv, .tsv or .xlsx; - for the screen."),
     ] = None,
     plot: o.Plot = None,
+    sensitivities: Annotated[
+        bool, Option("--sensitivities", help="Show which parameters matter most to each mean.")
+    ] = False,
 ) -> None:
     """Print the exact solution of the switch, or of any small model."""
     choice = SwitchChoice.of(locals())
@@ -149,15 +180,23 @@ def solve(
     check_files({"JSON": json_file, "table": csv_file, "plot": plot}, model)
     if (state is not None or n is not None) and t is None and until is None:
         raise ValueError("--state and --n say where to start, so they need --t or --until")
+    if sensitivities and until is not None:
+        raise ValueError("--sensitivities is for the counts, and cannot be given with --until")
     import analytic
 
     from .._progress import showing_progress
 
     with showing_progress(quiet_seconds=_QUIET_SECONDS) as update:
-        if choice.rates and all(given is None for given in (copies, t, until, tolerance)):
+        if (
+            choice.rates
+            and not sensitivities
+            and all(given is None for given in (copies, t, until, tolerance))
+        ):
             (solution := _Solution()).add_switch(analytic.Switch(**choice.rates))
         else:
-            solution = _solve_model(choice.model(), t, until, tolerance=tolerance, progress=update)
+            solution = _solve_model(
+                choice.model(), t, until, tolerance=tolerance, sensitivities=sensitivities, progress=update
+            )
         if SCREEN not in (json_file, csv_file):
             print(*solution.lines, sep="\n")
         if json_file:

@@ -70,6 +70,9 @@ def _piece(tree: Tree, values: Mapping[str, float]) -> _Piece:
     slopes, until = [piece.slope for piece in pieces], min(piece.until for piece in pieces)
     if not any(slopes):
         return _Piece(0.0, until)
+    for operand, piece in zip(operands, pieces, strict=True) if head == "*" else ():
+        if not piece.slope and names(operand) <= values.keys() and not value_of(operand, values):
+            return piece
     uses_counts = not all(names(operand) <= values.keys() for operand in operands)
     if uses_counts and head in _STEPPING:
         raise NotExact

@@ -1,7 +1,7 @@
 from .figures import draw_all
 from .fit_page import FitReport
 from .growth_page import GrowthReport
-from .network_summary import Counts, Passage
+from .network_summary import Counts, Influences, Passage
 from .outcome import Detail, Headline, Outcome, SolverVerdict
 from .rendering import draw
 from .summary import Summary
@@ -15,6 +15,7 @@ __all__ = [
     "FitReport",
     "GrowthReport",
     "Headline",
+    "Influences",
     "Outcome",
     "Passage",
     "SolverVerdict",

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import analytic
 from analytic._internal import Floats
 
 _ROUNDING = 1e-12
+_DECIMALS, _MOST_COLUMNS = 4, 8
 
 
 @dataclass(frozen=True)
@@ -99,3 +101,52 @@ class Passage:
             lines[f"Chance by {time:g}"] = f"{self.by_time:.6g}"
         doubts = [f"{doubt[0].upper()}{doubt[1:]}." for doubt in self.doubts]
         return [f"{label:<19} {text}" for label, text in lines.items()] + doubts
+
+
+@dataclass(frozen=True)
+class Influences:
+    """Derivatives in the logarithms of the parameters, by species and then parameter.
+
+    ``relative`` is that of the logarithm of the mean. ``left_out`` has the reason for each parameter with
+    none.
+    """
+
+    time: float
+    means: dict[str, dict[str, float]]
+    variances: dict[str, dict[str, float]]
+    relative: dict[str, dict[str, float]]
+    left_out: dict[str, str]
+
+    @classmethod
+    def of(cls, found: analytic.Sensitivities, left_out: dict[str, str]) -> "Influences":
+        tables: list[Any] = [
+            table.to_dict("index") for table in (found.means, found.variances, found.relative)
+        ]
+        return cls(found.distribution.time, tables[0], tables[1], tables[2], left_out)
+
+    def lines(self) -> list[str]:
+        table = pd.DataFrame(self.relative).fillna(0.0).round(_DECIMALS) + 0.0
+        sizes = table.abs().max(axis=1).sort_values(ascending=False, kind="stable")
+        columns = table.abs().max().loc[lambda size: size > 0].nlargest(_MOST_COLUMNS).index
+        shown = table.loc[sizes.index[sizes > 0], [name for name in table if name in columns]]
+        lines = ["No parameter changes any mean."]
+        if shown.size:
+            lines = [
+                "If a parameter rises by 1%, each mean changes by this percentage. Those that matter most "
+                "come first."
+            ]
+            lines += shown.to_string(float_format=f"{{:+.{_DECIMALS}f}}".format, col_space=10).splitlines()
+        if shown.size and len(idle := sizes.index[sizes == 0]):
+            lines.append(f"Next to no effect on any mean: {', '.join(idle)}.")
+        if hidden := np.count_nonzero(table.any()) - len(columns):
+            lines.append(f"{hidden} more species change less; --json has them all.")
+        return lines + [f"Left out: {reason}." for reason in self.left_out.values()]
+
+    def table(self) -> pd.DataFrame:
+        """A row for each species and parameter."""
+        rows = [
+            (species, name, slope, self.variances[species][name], self.relative[species][name])
+            for species, slopes in self.means.items()
+            for name, slope in slopes.items()
+        ]
+        return pd.DataFrame(rows, columns=["species", "parameter", "mean", "variance", "relative"])

@@ -127,6 +127,13 @@ def test_slopes_with_a_rate_that_changes_smoothly(name, species):
     assert dict(found.variances.loc[species]) == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.parametrize("death", ["d*A", "d*A*(1 + 0*t)"])
+def test_slopes_grow_while_a_steady_start_stays_as_it_is(death):
+    own = equation({"A": 0}, ({"A": 1}, "b"), ({"A": -1}, death), parameters={"b": 10, "d": 2})
+    found = own.sensitivities(2, ["b"], start=immigration().steady_state())
+    assert found.means.loc["A", "b"] == pytest.approx(5 - 5 * math.exp(-4), rel=1e-6)
+
+
 def test_slopes_of_a_stiff_network_of_events_and_of_something_derived():
     def make(**values):
         reactions = ({"G": 1}, "fast*(1 - G)"), ({"G": -1}, "1e7*G"), ({"M": 1}, "k*G"), ({"M": -1}, "M")

@@ -46,6 +46,12 @@ def test_a_far_tail_of_a_stiff_network_and_of_a_changing_rate():
     assert rising.probability("A == 60") == close_to(stats.poisson.pmf(60, 5 + 5 * math.exp(-2)))
 
 
+def test_a_start_from_a_distribution_has_its_tails_too():
+    law = immigration("1").transient(0.1, start=immigration().transient(2))
+    mean = 1 + (4 - 5 * math.exp(-2)) * math.exp(-0.1)
+    assert law.probability("A == 90") == close_to(stats.poisson.pmf(90, mean))
+
+
 def test_what_is_impossible_has_no_probability():
     pairs = equation({"A": 0}, ({"A": 2}, "5"), ({"A": -2}, "A"))
     assert pairs.transient(1).probability("A == 7") == pairs.first_passage("A == 7").cdf(1) == 0

@@ -201,7 +201,7 @@ def test_a_start_that_follows_a_parameter_has_no_slope_in_it():
     ],
 )
 def test_slopes_in_the_time_of_an_event_of_a_step_and_of_a_kink(model, slopes):
-    assert dict(master_equation(model).sensitivities(4).means.loc["A"]) == pytest.approx(slopes, rel=1e-6)
+    assert dict(master_equation(model).sensitivities(4).means.loc["A"]) == pytest.approx(slopes, rel=1e-5)
 
 
 def test_a_curved_step_that_a_parameter_moves_has_no_slope():
