@@ -4,20 +4,16 @@ The peers are given a box that holds the distribution, and we find our own state
 probability, which is its quickest question; SciPy's matrix is built before the clock starts.
 """
 
-import itertools
 import resource
 import tempfile
 from pathlib import Path
 
-import numpy as np
 import stormpy
+from _boxes import Network, Reactions
 from _timing import best, compare, once
-from scipy import sparse
 from scipy.sparse.linalg import expm_multiply
 
 import analytic
-
-Reactions = list[tuple[dict[str, int], str]]
 
 # The rates are those of the benchmarks in the SSIT toolbox (Munsky group).
 TOGGLE_START, TOGGLE_END = {"GA": 1, "GB": 1, "A": 0, "B": 0}, 30
@@ -48,9 +44,7 @@ GOUTSIAS: Reactions = [
 
 
 def equation(start: dict[str, int], reactions: Reactions, threads: int) -> analytic.MasterEquation:
-    laws = [(change, compile(text, "law", "eval")) for change, text in reactions]
-    pairs = [(change, lambda x, law=law: eval(law, {}, x)) for change, law in laws]
-    return analytic.MasterEquation(start, pairs, threads=threads)
+    return Network(start, reactions).equation(threads)
 
 
 def ours() -> float:
@@ -76,23 +70,9 @@ def with_storm(path: Path) -> float:
     )
 
 
-def boxed() -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
-    """The generator times the end time, the start, and where GA is 1."""
-    shape = [most + 1 for most in TOGGLE_BOX.values()]
-    states = np.array(list(itertools.product(*map(range, shape))))
-    matrix = sparse.csr_array((len(states), len(states)))
-    for change, law in TOGGLE:
-        rates = eval(law, {}, dict(zip(TOGGLE_BOX, states.T.astype(float), strict=True)))
-        after = states + [change.get(name, 0) for name in TOGGLE_BOX]
-        inside = np.flatnonzero(((after >= 0) & (after < shape)).all(axis=1))
-        entries = rates[inside], (np.ravel_multi_index(after[inside].T, shape), inside)
-        matrix += sparse.csr_array(entries, matrix.shape) - sparse.diags_array(rates)
-    start = (states == list(TOGGLE_START.values())).all(axis=1).astype(float)
-    return matrix * TOGGLE_END, start, states[:, 0] == 1
-
-
 def toggle() -> None:
-    matrix, start, is_on = boxed()
+    box = Network(TOGGLE_START, TOGGLE, TOGGLE_BOX)
+    matrix, start, is_on = box.matrix(TOGGLE).tocsr() * TOGGLE_END, box.first, box.states[:, 0] == 1
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "toggle.sm").write_text(in_prism())
         answers = ours(), with_storm(path), expm_multiply(matrix, start)[is_on].sum()

@@ -267,7 +267,7 @@ class MasterEquation:
             try:
                 twins = [self._changed({name: self._value_of(name) * math.exp(x)}) for x in (-nudge, nudge)]
             except ValueError as error:
-                raise NoSlope(name, f"with it changed a little, {error}") from None
+                raise NoSlope(name, "it cannot change by a little, as when it gives a count") from error
             if any((twin._start.counts != self._start.counts).any() for twin in twins):
                 raise NoSlope(name, "it decides a starting count")
             events = [checked_events(twin._definition.events, twin._kinetics) for twin in twins]

@@ -78,7 +78,8 @@ class _Solution:
 
         from .._pages import Counts, Influences
 
-        left_out: dict[str, str] = {}
+        zeros = (name for name, value in equation.parameters.items() if not value)
+        left_out = {name: f"{name} is 0, so no percentage changes it" for name in zeros}
         while names := [name for name in equation.parameters if name not in left_out]:
             try:
                 found = equation.sensitivities(t, names, **accuracy)

@@ -201,3 +201,26 @@ def test_tables_and_plots_show_the_results():
     figure = solved.first_passage(lambda x: x["A"] > 0).plot([0, 1])
     assert figure.axes[0].lines[0].get_ydata() == pytest.approx([3, 3 * math.exp(-3)])
     assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+def test_a_long_ring_and_large_bursts():
+    size = 500
+    steps = [({f"S{i}": -1, f"S{(i + 1) % size}": 1}, f"S{i}") for i in range(size)]
+    law = equation({f"S{i}": int(i == 0) for i in range(size)}, *steps).transient(490)
+    assert law.means["S3"] == pytest.approx(stats.poisson.pmf([3, 503, 1003], 490).sum(), abs=1e-8)
+    bursts = equation({"A": 0}, ({"A": 1000}, "0.01"), ({"A": -1}, "A")).steady_state()
+    assert (bursts.means["A"], bursts.variances["A"]) == pytest.approx((10, 5005), rel=1e-6)
+
+
+def test_an_oscillator_that_cannot_fit_is_refused_before_it_spreads():
+    reactions = [r for x, y in ("AC", "BA", "CB") for r in (({x: 1}, f"300/(1 + ({y}/20)**3)"), ({x: -1}, x))]
+    with pytest.raises(ValueError, match="5,000,000 states: by a rough simulation"):
+        equation({"A": 10, "B": 0, "C": 0}, *reactions).transient(50)
+
+
+@pytest.mark.parametrize("t", [None, 40])
+def test_progress_moves_and_is_whole_only_at_the_end(t):
+    told = []
+    solved = immigration(3000, progress=lambda stage, done: told.append(done))
+    solved.transient(t) if t else solved.steady_state()
+    assert told[-1] == 1 and max(told[:-1]) < 1 and len(set(told)) > 3

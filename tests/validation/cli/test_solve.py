@@ -55,3 +55,16 @@ def test_the_plain_switch_takes_its_own_route_and_two_copies_the_other(run, monk
     for name, moments in general.items():
         assert own[name] == pytest.approx(moments)
     assert "need --t or --until" in run(f"solve {RATES} --state on", status=2)
+
+
+def test_sensitivities_are_ranked_and_what_has_none_is_named(run, tmp_path):
+    reactions = [({}, {"A": 1}, "made * made + none"), ({"A": 1}, {}, "lost * A * lt(A, most)")]
+    model = network({"A": 0}, {"lost": 2.0, "made": 3.0, "most": 20.0, "none": 0.0}, reactions)
+    fim_model.save(model, tmp_path / "m.json")
+    out = run("solve --model m.json --t 3 --sensitivities --json s.json --csv s.csv --plot s.png")
+    assert out.index("made") < out.index("lost") and (tmp_path / "s.png").stat().st_size
+    assert "no derivative in most" in out and "none is 0" in out
+    found = json.loads((tmp_path / "s.json").read_text())["sensitivities"]
+    assert found["relative"]["A"] == pytest.approx({"made": 2, "lost": 6 / math.expm1(6) - 1}, rel=1e-4)
+    assert list(pd.read_csv(tmp_path / "s.csv")["parameter"]) == ["lost", "made"]
+    assert "cannot be given with --until" in run("solve --model m.json --until A>3 --sensitivities", status=2)
