@@ -40,7 +40,7 @@ def cascade():
 
 
 def dividing():
-    """An event that a count triggers, so that neither the exact solution nor fresh steps can be had."""
+    """An event that a count triggers, so that fresh steps cannot be had."""
     reactions = [({}, {"A": 1}, "b"), ({"A": 1}, {"A": 1, "B": 1}, "one"), ({"B": 1}, {}, "one")]
     return with_event(
         over(network({"A": 0, "B": 0}, {"b": 5.0, "one": 1.0}, reactions), 5), "A > 9", {"A": "5"}

@@ -33,6 +33,8 @@ _PILOT, _PILOT_EVENTS = (10, 400), 2e8
 # By default the exact solution may take as many states as these nominal seconds allow. Each state and
 # reaction costs the first figure to be found, and the second for every firing in a trajectory.
 _SECONDS, _TO_FIND, _PER_FIRING, _FEWEST_STATES = 15.0, 1.2e-6, 7e-10, 3000
+# A smooth rate or an event on a count makes each state cost this many times as much.
+_HARDER = 6
 _TOLERANCE = 1e-8
 
 
@@ -131,6 +133,7 @@ class ModelReference:
     @cached_property
     def truth(self) -> Truth:
         affordable = _SECONDS / max(1, len(self.reactions)) / (_TO_FIND + _PER_FIRING * self.firings)
+        affordable /= 1 if self.direct else _HARDER
         most = self.max_states or int(np.clip(affordable, _FEWEST_STATES, MOST_STATES))
         try:
             equation = ModelEquation(self.model, most, threads=1)

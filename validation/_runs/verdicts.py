@@ -171,6 +171,8 @@ class Side:
         return [item for item in rates if item.bound <= _WIDEST_BOUND and not item.firings < _FEWEST_FIRINGS]
 
     def _resolution(self) -> list[str]:
+        if (self.rows.loc[self.rows["check"] == "reactions", "reason"] == Reason.OWN_REFERENCE).any():
+            return ["each reaction's rate not tested by itself"]
         rates, resolved = [item for item in self.apparent if item.rate != CLOCK], self.resolved
         resolved = sorted(resolved, key=lambda item: item.bound) if self.on_model else resolved
         each = listed([f"{item.rate} {percent(item.bound)}" for item in resolved], most=2 * _MOST_LISTED)
@@ -206,8 +208,10 @@ class Side:
         unshown = species[~species["check"].isin(passed)]
         agreeing = len(species) - len(unshown)
         parts = [f"{agreeing} of {len(species)} species agree with {_reference_of(rows)}"] * bool(agreeing)
-        for note, group in unshown.groupby("note", sort=False):
-            parts.append(f"not shown for {listed(list(group['species']))}: {note}")
+        for (note, remark), group in unshown.groupby(["note", "remark"], sort=False):
+            parts.append(
+                f"not shown for {listed(list(group['species']))}: {str(note).removesuffix(f'; {remark}')}"
+            )
         open_ = [words for check, words in _ALSO_SHOWN.items() if agreeing and check not in passed]
         parts += [*self._resolution(), f"not shown: {', '.join(open_)}" * bool(open_)]
         return "; ".join(filter(None, parts)) or "no disagreement"

@@ -52,7 +52,7 @@ def test_fresh_draws_have_the_exact_law_and_scores():
     [
         (made.dimers, "the exact solution"),
         pytest.param(made.cascade, "a sample from Numba", marks=pytest.mark.long),
-        (made.dividing, "a sample from Numba"),
+        (made.dividing, "the exact solution"),
     ],
 )
 def test_each_method_passes_a_right_simulator_and_names_a_wrong_reaction(model, reference):
@@ -68,10 +68,18 @@ def test_each_method_passes_a_right_simulator_and_names_a_wrong_reaction(model, 
 
 
 def test_our_solver_never_passes_on_its_own_word():
-    report, verdict = judged(made.dividing(), "NumbaSSASolver")
+    report, verdict = judged(made.dosing(), "NumbaSSASolver")
     assert (verdict.verdict, report.passed) == ("inconclusive", False)
     assert "cannot vouch for itself" in verdict.sentence
+    assert judged(made.dosing(), made.right)[1].sentence.count("has a delay") == 1
     assert judged(made.dimers(), "NumbaSSASolver")[0].passed
+
+
+@pytest.mark.parametrize("model", [made.dividing, made.smooth])
+def test_an_event_on_a_count_or_a_smooth_rate_is_held_against_the_exact_solution(model):
+    report, verdict = judged(model(), "NumbaSSASolver", 2000)
+    assert report.passed and "species agree with the exact solution" in verdict.sentence
+    assert "right to within" not in verdict.sentence and "not shown: the order in time" in verdict.sentence
 
 
 def test_reactions_that_cannot_be_told_apart_or_hardly_fire_are_named():

@@ -59,7 +59,7 @@ def test_the_plain_switch_takes_its_own_route_and_two_copies_the_other(run, monk
 
 def test_sensitivities_are_ranked_and_what_has_none_is_named(run, tmp_path):
     reactions = [({}, {"A": 1}, "made * made + none"), ({"A": 1}, {}, "lost * A * lt(A, most)")]
-    model = network({"A": 0}, {"lost": 2.0, "made": 3.0, "most": 20.0, "none": 0.0}, reactions)
+    model = network({"A": 0}, {"lost": 2.0, "made": 3.0, "most": 30.0, "none": 0.0}, reactions)
     fim_model.save(model, tmp_path / "m.json")
     out = run("solve --model m.json --t 3 --sensitivities --json s.json --csv s.csv --plot s.png")
     assert out.index("made") < out.index("lost") and (tmp_path / "s.png").stat().st_size

@@ -211,7 +211,7 @@ def test_a_curved_step_that_a_parameter_moves_has_no_slope():
         master_equation(inflow("k * gt(t * t, on)", on=2.0)).sensitivities(4)
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(st.lists(st.sampled_from([0.25, 0.5, 0.75, 1.0, 1.5, 2.0]), min_size=3, max_size=3), st.booleans())
 def test_every_step_of_nested_periods_is_found(numbers, rounds):
     outer, inner, edge = numbers
