@@ -48,7 +48,7 @@ _FORECAST_AFTER, _PATIENCE, _MOST_SECONDS = 0.5, 5, 1e5
 _FORECAST_FROM, _SAMPLED_FROM = 50_000, 100_000
 # Where rates change with time: the times at which they are looked at ahead, how much deeper exits are
 # followed, and the fewest steps in a smooth piece.
-_LOOKS_AHEAD, _AHEAD_DEPTH, _STEPS_IN_A_PIECE = 16, 1e-4, 10
+_LOOKS_AHEAD, _AHEAD_DEPTH, _STEPS_IN_A_PIECE = 16, 1e-2, 10
 # The error is shared as if there were this many steps to come. One step's error is rounding below the second.
 _PLANNED_STEPS, _STEP_NOISE = 400, 1e-14
 # The share of the tolerance for an error that does not add up from step to step.
@@ -392,7 +392,7 @@ class Evolution:
         """The same where rates change with time. The steps stay within a piece on which they are smooth."""
         piece, course, stepper = self._smooth_piece(), self._course, self._propagator.stepper
         end, longest = min(end, piece.until), (piece.until - piece.since) / _STEPS_IN_A_PIECE
-        share, left = 0.7 / (_PLANNED_STEPS + course.steps), self._end - self.time
+        share, left = 1 / (_PLANNED_STEPS + course.steps), self._end - self.time
         h, times = course.plan(stepper, self.time, end, longest, share * self._limits.tolerance)
         aim = self._aim(allowance := self._unspent * (share + 0.4 * h / left), h, longest)
         steps = course.try_steps(stepper, self._vectors, h, times, aim, 1e-6 * self._limits.loss)
@@ -406,9 +406,11 @@ class Evolution:
             course.h = h / 2
         else:
             course.go_on(steps, self.states, times.size)
-            ends, spent = steps.history.differences[0, :-1].copy(), steps.history.differences[0, -1]
+            ends, spent = np.split(steps.history.differences[0].copy(), [len(self._vectors)])
             ends[0], error = ends[0].clip(0), steps.lasting * (not self._relative)
-            window = Window(ends, spent.clip(0), steps.seconds, taken * _STEP_NOISE / 10, error=error)
+            window = Window(
+                ends, spent.sum(axis=0).clip(0), steps.seconds, taken * _STEP_NOISE / 10, error=error
+            )
             self._accept(window, h * taken, end, leaked)
             self._passing = max(self._passing, min(steps.largest, steps.total - steps.lasting))
             self._method_error += steps.lasting - error

@@ -128,7 +128,9 @@ class SmoothStepper:
 
     def __init__(self, states: StateSet, variations: Variations) -> None:
         self.states, self._variations, self._timed = states, variations, list(states.kinetics.timed)
-        self.method = BackwardDifferences(states.targets, states.possible, states.rates, self._timed)
+        widest_last = states.counts.T[np.argsort(np.ptp(states.counts, axis=0))]
+        place = np.argsort(np.lexsort(widest_last))
+        self.method = BackwardDifferences(states.targets, states.possible, states.rates, self._timed, place)
         self._steady_total = states.total_rate - states.rates[self._timed].sum(axis=0)
         # Where a reaction would take a count below zero, its propensity must be zero.
         self._forbidden = ~states.possible[self._timed]
@@ -167,7 +169,9 @@ class SmoothStepper:
         rows[:, fixed:] = own[times.size * len(self._timed) :].reshape(times.size, -1)
         table = np.concatenate([states.rates, steady, *(x.reshape(-1, states.size) for x in (rates, timed))])
         terms = np.array([*steady_terms, *timed_terms], np.int64).reshape(-1, 2)
-        return StepRates(table, rows, terms), float((self._steady_total + highest.sum(axis=0)).max())
+        return StepRates(table, rows, terms, 1 + len(self._variations)), float(
+            (self._steady_total + highest.sum(axis=0)).max()
+        )
 
 
 class SmoothCourse:
@@ -204,7 +208,7 @@ class SmoothCourse:
             drift = sum(
                 (flow(states, p, r, rates.table[rates.rows[0, r]]) for r in range(len(states.rates))), 0 * p
             )
-            history = History.fresh(vectors, drift, h)
+            history = History.fresh(vectors, drift, h, integrates=states.kinetics.until is not None)
         else:
             past, earlier = self._past
             if earlier is not states:

@@ -23,7 +23,8 @@ _HARMONIC = np.append(0.0, np.cumsum(1 / np.arange(1, _HIGHEST + 1)))
 _REFUSED, _MOST_GROWTH = 3.0, 20.0
 # Jacobi's iteration reduces the error of the prediction by this many factors of e.
 _SETTLED = 7
-_MOST_ENTRIES = 1e8
+# No better order is sought for a band this narrow, and a band has at most this many entries.
+_NARROW, _MOST_ENTRIES = 8, 1e8
 # Anything smaller becomes zero, because subnormal numbers are slow on many processors.
 _TINY = 1e-280
 # The estimate of a step's error is right only for short steps, so this many times as much is counted.
@@ -36,12 +37,13 @@ class StepRates(NamedTuple):
     """In step ``k``, reaction ``r`` has the rates ``table[rows[k, r]]``.
 
     After the reactions come the ``terms``. Each is a slope and a reaction, and has the derivative of that
-    reaction's rates.
+    reaction's rates. The first vectors are ``solved``, and one more would be the integral of the first.
     """
 
     table: Floats
     rows: Integers
     terms: Integers
+    solved: int
 
 
 class Aim(NamedTuple):
@@ -151,10 +153,10 @@ def _size(errors: Floats, p: Floats, aim: Aim) -> float:
 
 
 @compiled
-def _worst(errors: Floats, vectors: Floats, aim: Aim) -> float:
+def _worst(errors: Floats, vectors: Floats, solved: int, aim: Aim) -> float:
     """Of the probabilities and their slopes, which may change even while the probabilities do not."""
     worst = _size(errors[0], vectors[0], aim)
-    for v in range(1, len(vectors) - 1):
+    for v in range(1, solved):
         scale = max(_SLOPE_AIM, aim.total) * (1 + _size(vectors[v], vectors[v], Aim(_SAFETY, 0.0)))
         worst = max(worst, _size(errors[v], vectors[v], Aim(scale, 0.0)))
     return worst
@@ -173,8 +175,7 @@ def _take_steps(
 ) -> tuple[int, float, float, float]:
     """Until one is refused. Gives their number, and the last, summed and largest sizes of their errors.
 
-    Adds to the ``totals``: the errors, and what each state leaks. The last vector is the integral of the
-    first.
+    Adds to the ``totals``: the errors, and what each state leaks.
     """
     (_, vectors, size), reactions, table = differences.shape, len(links.targets), rates.table
     band, work = np.empty_like(links.steady), np.zeros(len(links.steady))
@@ -193,7 +194,7 @@ def _take_steps(
                 known[i] += weight * own[i]
         if not sweeps:
             _factorise(links, table, rows, shift, band)
-        for v in range(vectors - 1):
+        for v in range(rates.solved):
             for t in range(len(rates.terms)):
                 if rates.terms[t, 0] + 1 == v:
                     slope = table[rows[reactions + t]]
@@ -205,11 +206,11 @@ def _take_steps(
                 _iterate(links.targets, table, rows, shift, sweeps, b[v], x[v])
             else:
                 _solve(links.place, band, shift, b[v], x[v], work)
-        for i in range(size):
+        for i in range(size if vectors > rates.solved else 0):
             x[vectors - 1, i] = b[vectors - 1, i] + x[0, i] / shift
         for i in range(guess.size):
             known[i] = found[i] - guess[i]
-        last, own_size = _worst(b, x, aim) / (order + 1), _size(b[0], x[0], aim) / (order + 1)
+        last, own_size = _worst(b, x, rates.solved, aim) / (order + 1), _size(b[0], x[0], aim) / (order + 1)
         if not last <= _REFUSED:
             return step, last, summed, largest
         summed, largest = summed + own_size, max(largest, own_size)
@@ -232,7 +233,7 @@ def _take_steps(
 class History:
     """The backward ``differences`` of some vectors over steps of ``h``, and the formula's ``order``.
 
-    The vectors are the probabilities, their slopes, and the time spent in each state.
+    The vectors are the probabilities, their slopes, and perhaps the time spent in each state.
     """
 
     differences: Floats
@@ -240,10 +241,10 @@ class History:
     h: float
 
     @classmethod
-    def fresh(cls, vectors: Floats, drift: Floats, h: float) -> "History":
+    def fresh(cls, vectors: Floats, drift: Floats, h: float, integrates: bool) -> "History":
         """With nothing known of the past, but how fast the probabilities change now."""
-        differences = np.zeros((_HIGHEST + 3, len(vectors) + 1, vectors.shape[1]))
-        differences[0, :-1], differences[1, 0] = vectors, h * drift
+        differences = np.zeros((_HIGHEST + 3, len(vectors) + integrates, vectors.shape[1]))
+        differences[0, : len(vectors)], differences[1, 0] = vectors, h * drift
         return cls(differences, 1, h)
 
     def going_on(self, vectors: Floats, h: float) -> "History":
@@ -253,7 +254,7 @@ class History:
         longer, same = (np.cumprod(1 - (1 + x * steps) / steps[:, None], axis=0) for x in (h / self.h, 1))
         rows = differences[1:known].reshape(self.order, -1)
         rows[:] = (longer @ same).T @ rows
-        differences[0, :-1], differences[0, -1] = vectors, 0
+        differences[0, : len(vectors)], differences[0, len(vectors) :] = vectors, 0
         return History(differences, self.order, h)
 
 
@@ -279,13 +280,16 @@ class BackwardDifferences:
     """Reaction ``r`` takes state ``i`` to ``targets[r, i]``, if it is ``possible`` there.
 
     What goes to -1 is lost. The reactions have those ``rates`` at all times, unless they are ``timed``.
+    ``place`` is a guess at an order of the states in which transitions are short.
     """
 
-    def __init__(self, targets: Indices, possible: Any, rates: Floats, timed: list[int]) -> None:
+    def __init__(
+        self, targets: Indices, possible: Any, rates: Floats, timed: list[int], place: Integers
+    ) -> None:
         size, (reaction, source) = targets.shape[1], np.nonzero(targets >= 0)
-        ends, place = targets[reaction, source], np.arange(size)
-        width = int(np.abs(source - ends).max(initial=1))
-        if width > 2:
+        ends = targets[reaction, source]
+        width = int(np.abs(place[source] - place[ends]).max(initial=1))
+        if width > _NARROW:
             graph = scipy.sparse.csr_array((np.ones(source.size), (source, ends)), (size, size))
             other = np.argsort(scipy.sparse.csgraph.reverse_cuthill_mckee(graph))
             if (narrower := int(np.abs(other[source] - other[ends]).max(initial=1))) < width:
@@ -334,7 +338,9 @@ class BackwardDifferences:
         sizes, is_whole = {order: last}, taken == len(rates.rows)
         if taken > order:
             others = (k for k in (order - 1, order + 1) if 0 < k <= _HIGHEST)
-            sizes |= {k: _worst(differences[k + 1], differences[0], aim) / (k + 1) for k in others}
+            sizes |= {
+                k: _worst(differences[k + 1], differences[0], rates.solved, aim) / (k + 1) for k in others
+            }
         factors = {
             k: (size + 1e-20) ** (-1 / (k + 1)) if size < math.inf else 0.0 for k, size in sizes.items()
         }
