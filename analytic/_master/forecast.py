@@ -6,6 +6,8 @@ far tails then multiply the number of states as they would for a normal distribu
 two thirds of what a solution would use. It never enters an answer.
 """
 
+import math
+
 import numpy as np
 import scipy
 
@@ -51,7 +53,7 @@ def _states_needed(kinetics: Kinetics, x: Floats, tolerance: float, rng: np.rand
     entropy += 2 * half * np.log(distances).mean()
     # One direction is given no tails, since it may be a cycle.
     half -= 0.5
-    tails = log_ball(half) + half * np.log(special.chdtri(2 * half, tolerance) / (2 * np.pi * np.e))
+    tails = log_ball(half) + half * np.log(special.chdtri(2 * half, tolerance) / (2 * math.pi * math.exp(1)))
     return float(np.exp(entropy + tails))
 
 
