@@ -1,5 +1,6 @@
 """A model as checked data: expressions, reactions, events, rules, and recognising the switch."""
 
+from .draws import DRAWS, NO_BOUND, draw, draws_in, has_draws, is_draw, used_once
 from .events import Event, Rule, event_from_text, rule_from_text, unique_assignments
 from .expression import (
     COMPARISONS,

@@ -14,7 +14,7 @@ from _fim_host.propensity_repair import may_have_lost_numbers
 from .events import Event, event_from_text, rule_from_text
 from .expression import FUNCTIONS, Tree
 from .kept_links import kept_links
-from .network import Network, Reaction, Species, as_mass_action, checked_times, refuse_features, stoichiometry
+from .network import Network, Reaction, Species, as_mass_action, checked_times, stoichiometry
 from .parsing import Function, in_python, parsed
 
 # Importing GillesPy2's hybrid solver adds its own piecewise and xor to ``math``.
@@ -129,7 +129,6 @@ def from_model(model: gillespy2.Model, foreign: bool = False) -> Network:
     """
     if not isinstance(model, gillespy2.Model):
         raise ValueError(f"expected a gillespy2.Model, not {type(model).__name__}")
-    refuse_features({"the rate rule": () if foreign else model.listOfRateRules})
     declared = model.listOfParameters.keys() | model.listOfSpecies.keys()
     functions, has_e = functions_of(model, foreign), "e" in declared
     starts, links = (
@@ -154,4 +153,9 @@ def from_model(model: gillespy2.Model, foreign: bool = False) -> Network:
         ],
         events=[_event(event, functions) for event in model.listOfEvents.values()],
         starts=starts,
+        rate_rules=[
+            rule_from_text(name, _name(rule.variable), rule.formula, functions)
+            for name, rule in model.listOfRateRules.items()
+            if not foreign
+        ],
     )

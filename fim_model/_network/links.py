@@ -62,7 +62,7 @@ def without_effect(
             found = found | more
         return found
 
-    seen = {*network.used, *network.species}
+    seen = {*network.used, *network.species, *(rule.variable for rule in network.rate_rules)}
     effective, reasons = with_sources(seen - overwritten, kept), {}
     for name in (name for name in changed if name not in effective):
         if name in overwritten:

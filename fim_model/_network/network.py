@@ -14,8 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arguments import LARGEST_COUNT, finite, whole
+from .draws import draws_in
 from .events import Event, Rule
 from .expression import TIME, Tree, bounded, evaluate, names, substitute, to_text
+from .rate_rules import ClosedForm
 
 LARGEST_STOICHIOMETRY = 10**9
 
@@ -142,8 +144,10 @@ class Network:
     rules: list[Rule] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     starts: dict[str, Tree] = field(default_factory=dict)
+    rate_rules: list[Rule] = field(default_factory=list)
 
     def __post_init__(self) -> None:
+        self._check_draws()
         known = {*self.values, *self.species, *self.built_in}
         if "time" in self.species:
             raise ValueError("a species cannot be called 'time': results use that name for the clock")
@@ -156,6 +160,43 @@ class Network:
                 raise ValueError(f"{owner} depends on the undeclared {name!r}{_lost_comparison(name, known)}")
         self._check_targets()
         self._work_out_starts()
+        self.closed_forms()
+
+    def _check_draws(self) -> None:
+        """Only the value that an event assigns is worked out at one definite moment."""
+        fixed = [(f"the propensity of reaction {r.name!r}", r.law) for r in self.reactions if not r.rate]
+        fixed += [(f"the value of {name!r}", tree) for name, tree in (self.parameters | self.starts).items()]
+        fixed += [(f"the rule for {rule.variable!r}", rule.formula) for rule in self.rules + self.rate_rules]
+        for event in self.events:
+            parts = {"trigger": event.trigger, "delay": event.delay, "priority": event.priority}
+            fixed += [
+                (f"the {part} of event {event.name!r}", x) for part, x in parts.items() if x is not None
+            ]
+        for owner, tree in fixed:
+            for name in draws_in(tree) if isinstance(tree, tuple) else ():
+                raise ValueError(
+                    f"{owner} has the random draw {name}, which may be used only in what an event assigns, "
+                    "or in an initial assignment in SBML"
+                )
+
+    def closed_forms(self) -> list[ClosedForm]:
+        """Those of the rate rules. A rate rule that has none is refused."""
+        if not self.rate_rules:
+            return []
+        drifting = [rule.variable for rule in self.rate_rules]
+        for rule in self.rate_rules:
+            for reaction in (r for r in self.reactions if rule.variable in self.change(r)):
+                raise ValueError(
+                    f"the rate rule {rule.name!r} is not supported: reaction {reaction.name!r} also changes "
+                    f"{rule.variable}"
+                )
+        steady = self.values.keys() - {*drifting}
+        written = (
+            substitute(substitute(x.formula, self.definitions), self.built_in) for x in self.rate_rules
+        )
+        return [
+            ClosedForm.of(rule, tree, steady) for rule, tree in zip(self.rate_rules, written, strict=True)
+        ]
 
     def _work_out_starts(self) -> None:
         if not self.starts:
@@ -198,6 +239,10 @@ class Network:
         ruled: set[str] = set()
         targets = [(f"rule {rule.name!r}", rule.variable, True) for rule in self.rules]
         targets += [(f"event {e.name!r}", name, False) for e in self.events for name in e.assignments]
+        drifting = [rule.variable for rule in self.rate_rules]
+        targets += [(f"the rate rule {rule.name!r}", rule.variable, False) for rule in self.rate_rules]
+        for name in (name for name in drifting if drifting.count(name) > 1):
+            raise ValueError(f"{name!r} has more than one rate rule")
         for owner, name, is_rule in targets:
             if name not in self.species and name not in self.parameters:
                 raise ValueError(f"{owner} sets {name!r}, which is not a species or parameter")
@@ -216,14 +261,16 @@ class Network:
         for reaction in self.reactions:
             owner = f"the propensity of reaction {reaction.name!r}"
             yield from ((owner, reaction.law), (owner, reaction.ode_law))
-        yield from ((f"the rule for {rule.variable!r}", rule.formula) for rule in self.rules)
+        yield from (
+            (f"the rule for {rule.variable!r}", rule.formula) for rule in self.rules + self.rate_rules
+        )
         yield from ((f"event {event.name!r}", tree) for event in self.events for tree in event.formulas())
 
     @cached_property
     def used(self) -> frozenset[str]:
         """The names in those formulas."""
         trees = [tree for reaction in self.reactions for tree in (reaction.law, reaction.ode_law)]
-        trees += [rule.formula for rule in self.rules]
+        trees += [rule.formula for rule in self.rules + self.rate_rules]
         trees += [tree for event in self.events for tree in event.formulas()]
         return frozenset().union(*map(names, trees))
 
@@ -233,6 +280,7 @@ class Network:
             self,
             reactions=[replace(r, law=change(r.law), ode_law=change(r.ode_law)) for r in self.reactions],
             rules=[replace(rule, formula=change(rule.formula)) for rule in self.rules],
+            rate_rules=[replace(rule, formula=change(rule.formula)) for rule in self.rate_rules],
             events=[event.mapped(change) for event in self.events],
         )
 

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 
+from .draws import DRAWS, draw, draws_in, has_draws, used_once
 from .expression import (
     COMPARISONS,
     DEEPEST_TREE,
@@ -53,7 +54,12 @@ def _piecewise(operands: list[Tree]) -> Tree:
 
 def call(function: str, operands: list[Tree]) -> Tree:
     """The tree for a function by its name in Python or in MathML."""
-    function = _SYNONYMS.get(function, function)
+    if function in DRAWS:
+        return draw(function, operands)
+    return used_once(_call(_SYNONYMS.get(function, function), operands), operands)
+
+
+def _call(function: str, operands: list[Tree]) -> Tree:
     if function == "piecewise":
         return _piecewise(operands)
     if function in ("and", "or", "xor") and operands:
@@ -70,7 +76,7 @@ def call(function: str, operands: list[Tree]) -> Tree:
         quotient = ("if", ("lt", ratio, 0.0), ("ceil", ratio), ("floor", ratio))
         return quotient if function == "quotient" else ("-", operands[0], ("*", operands[1], quotient))
     if function == "round" and len(operands) == 1:
-        return bounded(rounded(operands[0]))
+        return ("floor", ("+", operands[0], 0.5)) if has_draws(operands[0]) else bounded(rounded(operands[0]))
     if function in _RECIPROCALS and len(operands) == 1:
         return ("/", 1.0, (_RECIPROCALS[function], *operands))
     if function in _INVERSE_RECIPROCALS and len(operands) == 1:
@@ -106,7 +112,8 @@ class _Converter:
         if len(operands) != len(function.arguments):
             raise ValueError(f"{name} takes {len(function.arguments)} argument(s), not {len(operands)}")
         body = self.text(function.body, depth + 1)
-        return bounded(substitute(body, dict(zip(function.arguments, operands, strict=True))))
+        called = bounded(substitute(body, dict(zip(function.arguments, operands, strict=True))))
+        return used_once(called, operands, len(list(draws_in(body))))
 
     def _node(self, node: ast.expr, depth: int) -> Tree:
         self.visits += 1
@@ -136,14 +143,16 @@ class _Converter:
             case ast.BinOp(left=left, op=ast.Mod() | ast.FloorDiv() as op, right=right):
                 a, b = trees(left, right)
                 whole = ("floor", ("/", a, b))
-                return bounded(("-", a, ("*", b, whole)) if isinstance(op, ast.Mod) else whole)
+                return used_once(
+                    bounded(("-", a, ("*", b, whole)) if isinstance(op, ast.Mod) else whole), [a, b]
+                )
             case ast.BinOp(op=ast.BitXor()):
                 raise ValueError("GillesPy2 reads ^ in a parameter as exclusive or; write ** for a power")
             case ast.BoolOp(op=op, values=values):
                 return call("and" if isinstance(op, ast.And) else "or", trees(*values))
             case ast.Compare(left=left, ops=ops, comparators=rest) if set(map(type, ops)) <= set(_RELATIONS):
-                pairs = zip(ops, itertools.pairwise(trees(left, *rest)), strict=True)
-                return call("and", [(_RELATIONS[type(op)], *pair) for op, pair in pairs])
+                pairs = zip(ops, itertools.pairwise(sides := trees(left, *rest)), strict=True)
+                return used_once(call("and", [(_RELATIONS[type(op)], *pair) for op, pair in pairs]), sides)
             case ast.IfExp(test=test, body=body, orelse=otherwise):
                 return call("piecewise", trees(body, test, otherwise))
             case ast.Call(func=ast.Name(id=name), args=operands, keywords=[]):

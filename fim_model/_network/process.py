@@ -6,6 +6,7 @@ from functools import cached_property
 
 from .expression import TIME, Tree, bounded, names, substitute
 from .network import Network
+from .rate_rules import Solved
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,16 +37,23 @@ class Process:
 def process_of(network: Network) -> Process:
     # An event may change a parameter, and the start must not follow that.
     network = replace(network, starts={}) if network.starts else network
-    reported = [*network.species, *(name for name in network.parameters if name in network.definitions)]
-    if not (network.rules or network.events) and network.used.isdisjoint(network.built_in):
+    drifting = {rule.variable for rule in network.rate_rules}
+    reported = [
+        *network.species,
+        *(x for x in network.parameters if x in network.definitions or x in drifting),
+    ]
+    if not (network.rules or network.events or drifting) and network.used.isdisjoint(network.built_in):
         return Process(network, {name: name for name in reported})
     if TIME in network.parameters:
         raise ValueError(
             "a parameter cannot be called 'time' in a model with events, rules or changing rates"
         )
 
+    solved = Solved.of(network.closed_forms(), network.times_assigned)
+
     def plain(tree: Tree) -> Tree:
-        return bounded(substitute(substitute(tree, network.definitions), network.built_in))
+        written = substitute(substitute(tree, network.definitions), network.built_in)
+        return bounded(substitute(written, solved.formulas) if drifting else written)
 
     # GillesPy2's SBML importer makes a continuous species of each parameter that an event sets.
     assigned = {name for event in network.events for name in event.assignments}
@@ -53,7 +61,7 @@ def process_of(network: Network) -> Process:
     levels = {
         name: float(species.initial_value)
         for name, species in network.species.items()
-        if species.mode == "continuous" and name in assigned - reacting
+        if (species.mode == "continuous" and name in assigned - reacting) or name in drifting
     }
     counted = {
         name: species
@@ -69,13 +77,16 @@ def process_of(network: Network) -> Process:
         for reaction in network.reactions
     ]
     parameters: dict[str, Tree] = {name: network.values[name] for name in network.parameters}
-    written = replace(network, reactions=reactions, rules=[]).mapped(plain)
-    return Process(
-        replace(
-            written,
-            species=counted,
-            parameters=parameters | levels,
-            events=sorted(written.events, key=lambda event: event.name),
+    written = replace(
+        network,
+        species=counted,
+        parameters=parameters | levels | solved.parameters,
+        reactions=[replace(r, law=plain(r.law), ode_law=plain(r.ode_law)) for r in reactions],
+        rules=[],
+        rate_rules=[],
+        events=sorted(
+            [*(solved.noting_times(event.mapped(plain)) for event in network.events), *solved.events],
+            key=lambda event: event.name,
         ),
-        {name: plain(name) for name in reported},
     )
+    return Process(written, {name: plain(name) for name in reported})

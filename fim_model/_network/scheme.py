@@ -225,7 +225,11 @@ class _Recogniser:
 def _through_rules(network: Network, problems: list[str]) -> str:
     """The rules behind the reactions that the problems name."""
     named = [r for r in network.reactions if any(f"reaction {r.name!r}" in problem for problem in problems)]
-    rules = [rule for rule in network.rules if any(rule.variable in names(r.law) for r in named)]
+    rules = [
+        rule
+        for rule in network.rules + network.rate_rules
+        if any(rule.variable in names(r.law) for r in named)
+    ]
     return "".join(f"; the rule {rule.name!r} sets {rule.variable}" for rule in rules[:5])
 
 

@@ -146,7 +146,7 @@ def simulate(
         timeout: Seconds, after which what was not reached is NaN and the attribute ``timed_out`` is 1.
         sweep: Sets of parameters, initial counts or ``vol``, each of which gets its own trajectories. A dict
             of lists is multiplied out, with a dimension for each key. A DataFrame has a row for each ``set``.
-            The coordinate of a species ``X`` is ``initial_X``.
+            The coordinate of a species ``X``, or of a variable with a rate rule, is ``initial_X``.
         moments: Keep only the mean and variance over each set's trajectories, along the dimension ``moment``.
         client: A Dask client or a scheduler's address, to run on. The numbers are the same.
 

@@ -92,6 +92,11 @@ def with_linked_counts(original: Network, process: Process, given: dict[str, Any
 
 
 def _initial_counts(original: Network, process: Process, options: Options, earlier: ResumedRun | None) -> Any:
+    for rule in original.rate_rules if earlier else ():
+        if rule.variable in (options.variables or ()):
+            raise ValueError(
+                f"variables cannot set {rule.variable} in a run that is resumed, since a rate rule changes it"
+            )
     if earlier is None:
         return with_linked_counts(original, process, options.initial or {})
     kept = {name: values for name, values in earlier.counts.items() if name not in (options.variables or {})}

@@ -69,9 +69,9 @@ def test_from_json_keeps_the_guards():
 
 def test_a_refusal_is_not_put_down_to_the_solver():
     model = switch(PEAKED)
-    model.add_rate_rule(gillespy2.RateRule(name="drift", variable="k2", formula="1"))
+    model.add_rate_rule(gillespy2.RateRule(name="drift", variable="k2", formula="R1"))
     with pytest.raises(
-        gillespy2.SimulationError, match=r"^NumbaSSASolver: the rate rule 'drift' is not supported$"
+        gillespy2.SimulationError, match=r"^NumbaSSASolver: the rate rule 'drift' for 'k2' is not supported"
     ):
         model.run(solver=NumbaSSASolver)
     with pytest.raises(gillespy2.SimulationError, match=r"^(?!.*valid solver).*rate rule 'drift'"):

@@ -99,3 +99,8 @@ def one_species(rates):
 
 def final(results, name):
     return np.array([run[name][-1] for run in results])
+
+
+def with_rate_rule(model, variable, formula):
+    model.add_rate_rule(gillespy2.RateRule(name=f"{variable}_rate", variable=variable, formula=formula))
+    return model

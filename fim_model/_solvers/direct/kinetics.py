@@ -26,7 +26,8 @@ class Kinetics:
     be negative. ``logged`` is the on state and the recombinase, if flips are to be logged.
 
     A network with a timeline has ``watched`` formulas, whose change its driver must hear of. Each of its
-    trajectories has constants of its own, and so does each in a sweep of the ``swept`` constants.
+    trajectories has constants of its own, and so does each in a sweep of the ``swept`` constants. Each
+    ``thinned`` reaction has the upper bound of its factor in that constant, and the lower bound in the next.
 
     A kernel's data are its ``tables``, and then the constants: one row of ``width``, or one for each
     trajectory.
@@ -40,6 +41,7 @@ class Kinetics:
     has_timeline: bool = False
     width: int = 0
     swept: tuple[str, ...] = ()
+    thinned: tuple[int, ...] = ()
 
     @cached_property
     def tables(self) -> dict[Tree, str]:

@@ -63,8 +63,9 @@ def sets_of(sweep: Any, model: gillespy2.Model, variables: Any, initial: Collect
         coordinates["set"] = sweep.index.to_numpy()
         if "name" in columns and "name" not in (*network.parameters, *network.species):
             coordinates["name"] = "set", np.asarray(columns.pop("name"))
+    changing = {*network.species, *(rule.variable for rule in network.rate_rules)}
     for name, column in columns.items():
-        values, label = _numbers(name, column), f"initial_{name}" if name in network.species else name
+        values, label = _numbers(name, column), f"initial_{name}" if name in changing else name
         targets = variables_for(model, {name: 0.0})
         for extreme in (values.min().item(), values.max().item()):
             # A start may be whole only with the rest of its set, and is checked there.

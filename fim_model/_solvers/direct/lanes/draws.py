@@ -13,7 +13,7 @@ from .vectors import REAL, WORD, Vector, each_group, intrinsic
 _ONE = int(np.float64(1).view(np.uint64))
 
 
-def _fraction(bits: Vector) -> Vector:
+def fraction(bits: Vector) -> Vector:
     """The top 53 bits over 2**53, exactly. Processors without AVX-512 cannot convert vectors of words.
 
     The top 52 bits become the fraction of a double in [1, 2). Subtracting 1, or the double just below it,
@@ -52,11 +52,11 @@ def draw(typing: Any, table: Any, live: Any, source: Any, target: Any) -> Any:
             stream = [group.load(builder.add(source, WORD(word)), WORD) for word in range(4)]
             stream, bits = next_bits(stream)
             width, core = _neighbours(widths.data, bits & 255)
-            wait = _fraction(bits | 2**11) * width
+            wait = fraction(bits | 2**11) * width
             group.mark(~wait.compare("<", core))
             group.store(WAIT, wait)
             stream, bits = next_bits(stream)
-            group.store(CHOICE, _fraction(bits))
+            group.store(CHOICE, fraction(bits))
             for word in range(4):
                 group.store(builder.add(target, WORD(word)), stream[word])
         return builder.load(group.marks)

@@ -11,13 +11,16 @@ from numba import types
 from numba.core import cgutils
 
 from ...._network import COMPARISONS, FUNCTIONS, Tree
+from ...kernels.random import next_bits
 from ..kinetics import TABLE_SIZE, Kinetics
+from .draws import fraction
 from .firing import fired
 from .layout import CHOICE, CLOCK, COUNTS, DUE, WAIT, WATCHED_CHANGED
 from .vectors import REAL, WORD, Group, Vector, each_group, intrinsic, packed
 
 _POINTER = types.CPointer(types.float64)
-# The table, the constants, the live lanes and the last output time. It returns the marked lanes.
+# The table, the constants, the live lanes and the last output time; or with a timeline, in place of that
+# time, the row of the streams. It returns the marked lanes.
 SIGNATURE = types.uint64(_POINTER, _POINTER, types.int64, types.float64)
 
 _ALL_BUT_SIGN = 2**63 - 1
@@ -117,6 +120,31 @@ def _any_negative(kinetics: Kinetics, counts: list[Vector], zero: Vector) -> Vec
     return Vector(zero.builder, zero.builder.icmp_signed("<", signs.value, signs.like(0).value))
 
 
+def _thin_in_lanes(
+    kinetics: Kinetics, group: Group, row: ir.Value, proposed: Vector, ordinary: Vector
+) -> Vector:
+    """The lanes that need no more thinning. ``proposed`` says which thinned reaction fired, if any.
+
+    A proposal whose uniform number is below even the lower bound is accepted here. Any other lane keeps its
+    stream, which is in that ``row``, so that the driver draws the same number.
+    """
+    builder, first_constant = group.builder, COUNTS + 2 * len(kinetics.signed)
+    is_any = builder.bitcast(proposed.compare(">", 0).value, ir.IntType(group.width))
+    with builder.if_then(builder.icmp_unsigned("!=", is_any, is_any.type(0))):
+        rows = [builder.add(row, WORD(word)) for word in range(4)]
+        before = [group.load(own, WORD) for own in rows]
+        after, bits = next_bits(before)
+        below = []
+        for k, constant in enumerate(kinetics.thinned, 1):
+            high, low = (group.load(first_constant + constant + side) for side in (0, 1))
+            below.append(proposed.compare("==", k) & (fraction(bits) * high).compare("<", low))
+        accepted = reduce(operator.or_, below) & ordinary
+        for own, old, new in zip(rows, before, after, strict=True):
+            group.store(own, new.where(accepted, old))
+        group.store(first_constant - 2, proposed.like(0).where(accepted, proposed))
+    return group.load(first_constant - 2).compare("==", 0)
+
+
 def _step(kinetics: Kinetics, context: Any, group: Group, data: ir.Value, end: ir.Value) -> None:
     """Gillespie's step for one group of lanes, with no branch.
 
@@ -182,8 +210,9 @@ def _step(kinetics: Kinetics, context: Any, group: Group, data: ir.Value, end: i
         same = [value(tree, after).compare("==", value(tree, counts)) for tree in kinetics.watched]
         unchanged = reduce(operator.and_, same, ~negative)
         group.store(WATCHED_CHANGED, total.like(0).where(unchanged, 1))
-        # The last count says which reaction fired, if it was one to be thinned.
-        ordinary &= unchanged & after[-1].compare("==", 0)
+        ordinary &= unchanged
+        if kinetics.thinned:
+            ordinary &= _thin_in_lanes(kinetics, group, builder.fptosi(end, WORD), after[-1], ordinary)
     group.mark(~ordinary)
 
 

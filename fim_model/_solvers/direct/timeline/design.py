@@ -21,8 +21,10 @@ _FEWEST_INDEXED = 6
 
 # Formulas are given by number, and -1 is none. An event's assignments are those from start to stop.
 _EVENT = _records(trigger=int, delay=int, priority=int, start=int, stop=int, persistent=bool, frozen=bool)
-_ASSIGNMENT = _records(formula=int, place=int, signed=bool)
-# A propensity that is ``factor`` times ``counts``. The lanes use a bound on the factor, in ``constant``.
+_ASSIGNMENT = _records(formula=int, place=int, signed=bool, first_draw=int, last_draw=int)
+_DRAW = _records(kind=int, a=int, b=int, low=int, high=int, place=int)
+# A propensity that is ``factor`` times ``counts``. Its factor's upper bound is in ``constant``, and its
+# lower bound in the next.
 _THINNED = _records(constant=int, factor=int, counts=int)
 # A formula that changes in steps as time passes. If it compares the bare clock, ``threshold`` is with what.
 _CLOCKED = _records(formula=int, threshold=int)
@@ -58,6 +60,7 @@ class Formulas(NamedTuple):
     clocked: np.ndarray
     reported: Counts
     dependents: Dependents
+    draws: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,12 +128,13 @@ def _threshold(step: Tree) -> Tree | None:
 
 def _event_tables(network: Network, assembler: Assembler) -> tuple[np.ndarray, np.ndarray]:
     events = []
-    assignments: list[tuple[int, int, bool]] = []
+    assignments: list[tuple[int, int, bool, int, int]] = []
     for event in network.events:
         start = len(assignments)
         for name, tree in event.assignments.items():
             signed = name not in network.species or network.species[name].allow_negative_populations
-            assignments.append((assembler.add(tree), assembler.places[name], signed))
+            first, formula = len(assembler.draws), assembler.add(assembler.drawing(tree))
+            assignments.append((formula, assembler.places[name], signed, first, len(assembler.draws)))
         formulas = [assembler.add(tree) for tree in (event.trigger, event.delay, event.priority)]
         events.append((*formulas, start, len(assignments), event.persistent, event.frozen))
     return np.array(events, _EVENT), np.array(assignments, _ASSIGNMENT)
@@ -177,7 +181,7 @@ def design_of(process: Process, logged: Scheme | None, swept: Iterable[str] = ()
         factor, counts = _split(reaction.law, network)
         laws.append(_product([f"c{len(constants)}", *(spelling[str(name)] for name in counts)]))
         thinned.append((len(constants), assembler.add(factor), assembler.add(_product(counts))))
-        constants.append(0.0)
+        constants += [0.0, 0.0]
         rechecked.append(factor)
         thinned_reactions.append(r)
         changes[r] += ((extra_count, len(thinned)),)
@@ -193,6 +197,7 @@ def design_of(process: Process, logged: Scheme | None, swept: Iterable[str] = ()
         laws=tuple(laws),
         has_timeline=True,
         width=0,
+        thinned=tuple(constant for constant, _, _ in thinned),
         changes=tuple(changes),
         watched=tuple(hoist(tree, spelling, constants, regroup=False) for tree in watched),
     )
@@ -212,5 +217,6 @@ def design_of(process: Process, logged: Scheme | None, swept: Iterable[str] = ()
         clocked=clocked,
         reported=np.array([process.variables.index(name) for name in reported], np.int64),
         dependents=_dependents(network, list(steps), assembler.places, 1 + len(spelling) + len(variables)),
+        draws=np.array(assembler.draws, _DRAW),
     )
     return Design(kinetics, formulas, thinned_reactions, reported, variables)

@@ -32,7 +32,7 @@ from ..lanes.table import (
     write_outputs,
 )
 from .design import Formulas
-from .events import own_formulas, process_events, record_fault, set_value
+from .events import own_formulas, process_events, record_fault, renew_bounds, set_value
 from .interpreter import value
 from .state import BAD_FACTOR, BAD_STEP, NEGATIVE, NO_ROOM, TOO_LARGE, State
 
@@ -105,6 +105,9 @@ def _complete_step(
 
     for s in range(formulas.species):
         set_value(formulas, 1 + s, table.reals[count_row(s), lane])
+    if at_horizon and t < progress.stop:
+        # Only the bounds have expired, so the counts, the triggers and the other constants are as they were.
+        return renew_bounds(formulas, state, i, t), work + 1
     stream, fault, event_work = process_events(
         formulas, state, i, t, block.times[-1], get_stream(table, row, lane)
     )
@@ -155,7 +158,9 @@ def drive(
             if live == 0 or budget <= 0:
                 break
             budget -= 1 + live // 4
-            marks = play_round(table, live, stream_row, spare_row, step, formulas.program.low, math.inf)
+            marks = play_round(
+                table, live, stream_row, spare_row, step, formulas.program.low, float(spare_row)
+            )
             stream_row, spare_row = spare_row, stream_row
         while marks:
             marks, lane = take_last(marks)

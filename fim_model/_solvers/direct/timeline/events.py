@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from ...kernels.distributions import drawn
 from ...kernels.random import Stream, helper, routine, uniform
 from ..lanes.table import LARGEST_LANE_COUNT
 from .bounds import LONGEST_SEARCH, bounds, first_change
@@ -43,13 +44,25 @@ def _remove(state: State, i: int, slot: int) -> None:
             state.queue[i, later, column] = state.queue[i, later + 1, column]
 
 
+@routine
+def _draw(program: Program, draws: np.ndarray, first: int, last: int, t: float, stream: Stream) -> Stream:
+    for k in range(first, last):
+        draw = draws[k]
+        a, b = value(program, draw.a, t), value(program, draw.b, t)
+        low, high = value(program, draw.low, t), value(program, draw.high, t)
+        stream, program.low[draw.place] = drawn(stream, draw.kind, a, b, low, high)
+    return stream
+
+
 @helper
-def _freeze(formulas: Formulas, state: State, i: int, slot: int, t: float) -> None:
-    event = formulas.events[int(state.queue[i, slot, EVENT])]
+def _freeze(formulas: Formulas, state: State, i: int, slot: int, t: float, stream: Stream) -> Stream:
+    event, program = formulas.events[int(state.queue[i, slot, EVENT])], formulas.program
     for k in range(event.start, event.stop):
-        state.queue[i, slot, FROZEN + k - event.start] = value(
-            formulas.program, formulas.assignments[k].formula, t
-        )
+        assignment = formulas.assignments[k]
+        if assignment.first_draw < assignment.last_draw:
+            stream = _draw(program, formulas.draws, assignment.first_draw, assignment.last_draw, t, stream)
+        state.queue[i, slot, FROZEN + k - event.start] = value(program, assignment.formula, t)
+    return stream
 
 
 @helper
@@ -68,6 +81,7 @@ def own_formulas(formulas: Formulas, state: State, i: int) -> Formulas:
         f.clocked,
         f.reported,
         f.dependents,
+        f.draws,
     )
 
 
@@ -109,7 +123,7 @@ def _set_stop(state: State, i: int, k: int, change: float) -> None:
 
 
 @helper
-def _test_triggers(formulas: Formulas, state: State, i: int, t: float) -> int:
+def _test_triggers(formulas: Formulas, state: State, i: int, t: float, stream: Stream) -> tuple[Stream, int]:
     """Queue the events whose triggers have turned true, and cancel those that must not outlast theirs."""
     progress, is_indexed = state.progress[i], formulas.dependents.starts.size > 0
     for place in range(progress.stale if is_indexed else formulas.events.size):
@@ -120,21 +134,21 @@ def _test_triggers(formulas: Formulas, state: State, i: int, t: float) -> int:
         now = value(formulas.program, event.trigger, t) != 0
         if now and not state.triggers[i, e]:
             if progress.pending == state.queue.shape[1]:
-                return record_fault(state, NO_ROOM, e, t, 0.0)
+                return stream, record_fault(state, NO_ROOM, e, t, 0.0)
             delay = 0.0 if event.delay < 0 else value(formulas.program, event.delay, t)
             if not 0 <= delay < math.inf:
-                return record_fault(state, BAD_DELAY, e, t, delay)
+                return stream, record_fault(state, BAD_DELAY, e, t, delay)
             state.queue[i, progress.pending, WHEN] = t + delay
             state.queue[i, progress.pending, EVENT] = e
             if event.frozen:
-                _freeze(formulas, state, i, progress.pending, t)
+                stream = _freeze(formulas, state, i, progress.pending, t, stream)
             progress.pending += 1
         elif state.triggers[i, e] and not now and not event.persistent:
             for slot in range(progress.pending - 1, -1, -1):
                 if state.queue[i, slot, EVENT] == e:
                     _remove(state, i, slot)
         state.triggers[i, e] = now
-    return 0
+    return stream, 0
 
 
 @helper
@@ -162,8 +176,6 @@ def _next_due(
 @helper
 def _carry_out(formulas: Formulas, state: State, i: int, slot: int, t: float) -> int:
     event = formulas.events[int(state.queue[i, slot, EVENT])]
-    if not event.frozen:
-        _freeze(formulas, state, i, slot, t)
     for k in range(event.start, event.stop):
         assignment, number = formulas.assignments[k], state.queue[i, slot, FROZEN + k - event.start]
         valid, kept = math.isfinite(number), number
@@ -233,13 +245,25 @@ def _bound_propensities(formulas: Formulas, state: State, i: int, t: float, stop
             if last == t or not now >= 0:
                 # If the factor is bad, the next step finds the fault.
                 low = high = now
-            state.constants[i, thinned.constant] = high
+            state.constants[i, thinned.constant], state.constants[i, thinned.constant + 1] = high, low
             if now >= 0:
                 excess += (high - max(low, 0.0)) * max(1.0, value(formulas.program, thinned.counts, t))
         if last == t or excess * (horizon - t) <= 1:
             progress.width = width if horizon < stop else progress.width
             return horizon if t < _LATEST else math.inf
         width = min(width, horizon - t, _LATEST) / 2
+
+
+@routine
+def renew_bounds(formulas: Formulas, state: State, i: int, t: float) -> int:
+    """Set the horizon, and the bounds up to it. Returns a fault."""
+    progress = state.progress[i]
+    if t - progress.instant > _SAME_INSTANT * t > _NEARLY_ZERO:
+        progress.instant, progress.work_at_instant = t, 0
+    progress.horizon, progress.work_at_instant = progress.stop, progress.work_at_instant + 1
+    if formulas.thinned.size:
+        progress.horizon = _bound_propensities(formulas, state, i, t, progress.stop)
+    return record_fault(state, STALLED, 0, t, 0.0) if progress.work_at_instant > _MOST_WORK_AT_INSTANT else 0
 
 
 @routine
@@ -251,6 +275,7 @@ def process_events(
     Returns the stream, a fault, and the work done. After ``NO_ROOM``, it can be called again.
     """
     progress, work = state.progress[i], 0
+    progress.stop = 0.0
     if t - progress.instant > _SAME_INSTANT * t > _NEARLY_ZERO:
         progress.instant, progress.work_at_instant = t, 0
     is_indexed = formulas.dependents.starts.size > 0
@@ -258,7 +283,7 @@ def process_events(
         _mark_passed(formulas.dependents, state, i, t)
     while True:
         work += 1 + (progress.stale if is_indexed else formulas.events.size) + progress.pending
-        fault = _test_triggers(formulas, state, i, t)
+        stream, fault = _test_triggers(formulas, state, i, t, stream)
         if fault:
             return stream, fault, work
         stream, slot, priority = _next_due(formulas, state, i, t, stream)
@@ -270,15 +295,16 @@ def process_events(
             return stream, record_fault(state, ENDLESS, e, t, 0.0), work
         if math.isnan(priority):
             return stream, record_fault(state, BAD_PRIORITY, e, t, priority), work
+        if not formulas.events[e].frozen:
+            stream = _freeze(formulas, state, i, slot, t, stream)
         fault = _carry_out(formulas, state, i, slot, t)
         if fault:
             return stream, fault, work
 
     for k in range(formulas.constants.size):
         state.constants[i, k] = value(formulas.program, formulas.constants[k], t)
-    progress.horizon, steps = _next_stop(formulas, state, i, t, end)
-    if formulas.thinned.size:
-        progress.horizon = _bound_propensities(formulas, state, i, t, progress.horizon)
-    progress.work_at_instant += 1
-    fault = record_fault(state, STALLED, 0, t, 0.0) if progress.work_at_instant > _MOST_WORK_AT_INSTANT else 0
+    progress.stop, steps = _next_stop(formulas, state, i, t, end)
+    fault = renew_bounds(formulas, state, i, t)
+    if steps >= LONGEST_SEARCH:
+        progress.stop = 0.0  # the search may have been cut short, and goes on from the horizon
     return stream, fault, work + steps + formulas.constants.size

@@ -2,7 +2,7 @@
 
 import math
 
-from ...._network import Network, evaluate
+from ...._network import DRAWS, Network, draws_in, evaluate
 from ..faults import bad_propensity, made_negative
 from ..lanes.table import LARGEST_LANE_COUNT, LaneTable, count_row
 from .design import Design
@@ -22,8 +22,8 @@ from .state import (
 
 MOST_PENDING = 16_384
 _HOW_TO_ROUND = (
-    "use round, floor or ceil; for a file, load(..., round_counts=True), or --round-counts in fim-switch "
-    "simulate or export"
+    "to share molecules between two cells, use binomial(A, 0.5) or fim_model.add_cell_cycle. To round, use "
+    "round; for a file, load(..., round_counts=True), or --round-counts in fim-switch simulate or export"
 )
 
 
@@ -53,7 +53,14 @@ def explain(network: Network, design: Design, fault: int, state: State, table: L
     if fault == BAD_FACTOR:
         return f"{bad_propensity([network.reactions[design.thinned[culprit]]], [number], {})} {when}"
     if fault == BAD_VALUE:
-        event, name = [(event.name, name) for event in network.events for name in event.assignments][culprit]
+        event, name, tree = [(e.name, *item) for e in network.events for item in e.assignments.items()][
+            culprit
+        ]
+        for draw in draws_in(tree) if math.isnan(number) else ():
+            return (
+                f"event {event!r} cannot draw {name} {when}: {draw}({', '.join(DRAWS[draw])}) has an "
+                "argument that it cannot have, or bounds that leave it next to no chance"
+            )
         fraction = name in network.species and math.isfinite(number) and not number.is_integer()
         kind = f"a whole count: {_HOW_TO_ROUND}" if fraction else "a value that it can have"
         return f"event {event!r} sets {name} to {number:.12g} {when}, which is not {kind}"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._network import TIME, Tree
+from ...._network import DRAWS, TIME, Tree, is_draw
 from ...kernels.interface import Counts, Floats
 from ...kernels.random import routine
 
@@ -50,6 +50,8 @@ class Assembler:
         self._memory = [0.0] * len(self.places)
         self._instructions: list[list[int]] = []
         self._formulas: list[tuple[int, int, int]] = []
+        # Each draw's kind, the formulas of its two arguments and its two bounds, and the place of its result.
+        self.draws: list[tuple[int, ...]] = []
 
     def _new_place(self, number: float) -> int:
         self._memory.append(number)
@@ -64,6 +66,19 @@ class Assembler:
         if tree not in self.places:
             self.places[tree] = self._new_place(self._values[tree] if isinstance(tree, str) else tree)
         return self.places[tree]
+
+    def drawing(self, tree: Tree) -> Tree:
+        """The formula with a name in place of each draw. The draws must be made first, in their order."""
+        if not isinstance(tree, tuple):
+            return tree
+        operands = [self.drawing(operand) for operand in tree[1:]]
+        if not is_draw(tree):
+            return (tree[0], *operands)
+        own = len(DRAWS[tree[0]])
+        arguments = [*(operands[:own] * 2)[:2], *(operands[own:] or (-math.inf, math.inf))]
+        self.places[name := f"draw {len(self.draws)}"] = self._new_place(0.0)
+        self.draws.append((list(DRAWS).index(tree[0]), *map(self.add, arguments), self.places[name]))
+        return name
 
     def add(self, tree: Tree | None) -> int:
         """The formula's number, or -1 for none."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
-from ...._network import Network, names
+from ...._network import Network, has_draws, names
 from ...kernels.cache import kernel
 from ...kernels.interface import Block, Floats, Setting
 from ...kernels.random import helper
@@ -69,6 +69,8 @@ def _require_shared(setting: Setting, timeline: Timeline) -> None:
     network = setting.process.network
     for event in network.events:
         involved = frozenset(event.assignments).union(*map(names, event.formulas()))
+        if any(map(has_draws, event.assignments.values())):
+            raise ValueError(f"event {event.name!r} has a random draw")
         for name in sorted(involved & network.species.keys()):
             raise ValueError(f"event {event.name!r} involves the species {name}")
     for r in timeline.design.thinned:

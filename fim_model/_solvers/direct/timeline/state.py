@@ -10,6 +10,8 @@ from ...kernels.interface import Counts, Floats
 PROGRESS = np.dtype(
     [
         ("horizon", float),
+        # The next delayed event or step in time, or 0 if that is not known.
+        ("stop", float),
         # The width of the last interval over which propensities were bounded.
         ("width", float),
         # The work done since the time ``instant``, while the clock has all but stood still.

@@ -1,0 +1,42 @@
+"""Initial assignments that are drawn at random, as events at time zero that come before all others."""
+
+from dataclasses import replace
+
+from .._network import Event, Tree, has_draws, names, substitute, written_out
+from .sbml_symbols import Symbols
+
+
+def drawn_starts(symbols: Symbols) -> dict[str, Tree]:
+    """The starts that are drawn or follow a draw, each after those it needs. Stand-ins take their place."""
+    drawn: dict[str, Tree] = {}
+    if any(has_draws(tree) for name, tree in symbols.start.items() if name not in symbols.rules):
+        rules = written_out(symbols.rules)
+        for name in (name for name in symbols.in_order() if name not in rules):
+            tree = substitute(symbols.start[name], rules)
+            if has_draws(tree) or not names(tree).isdisjoint(drawn):
+                drawn[name], symbols.start[name] = tree, float(name in symbols.parameters)
+    symbols.set_by_events |= {given for given, name in symbols.renamed.items() if name in drawn}
+    return drawn
+
+
+def after_drawn_starts(events: list[Event], drawn: dict[str, Tree], symbols: Symbols) -> list[Event]:
+    """Until all is drawn, each of the other ``events`` has its trigger as it was before the start."""
+    if not drawn:
+        return events
+    done = symbols.add_parameter(symbols.fresh("starts_drawn"), 0.0)
+    first = [
+        Event(
+            name=symbols.fresh(f"start_of_{name}"),
+            trigger=("eq", done, float(place)),
+            assignments={name: tree, done: place + 1.0},
+        )
+        for place, (name, tree) in enumerate(drawn.items())
+    ]
+    waits, is_over = ("lt", done, float(len(drawn))), ("ge", done, float(len(drawn)))
+    return first + [
+        replace(
+            event,
+            trigger=("or", waits, event.trigger) if event.initially else ("and", is_over, event.trigger),
+        )
+        for event in events
+    ]
