@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from .._network import Network, Reaction, Tree, bounded, process_of, rounded, substitute
+from .._network import Network, Reaction, Tree, bounded, call, process_of, substitute
 from .net_rates import flattened, product, waits_for_enough
 
 HOW_TO_COUNT_PAIRS = (
@@ -16,7 +16,9 @@ def with_rounded_events(network: Network) -> Network:
     events = [
         replace(
             event,
-            assignments={name: rounded(x) if name in counts else x for name, x in event.assignments.items()},
+            assignments={
+                name: call("round", [x]) if name in counts else x for name, x in event.assignments.items()
+            },
         )
         for event in network.events
     ]

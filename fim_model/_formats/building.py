@@ -36,7 +36,11 @@ def _needs_our_solver(network: Network) -> bool:
     counted = process.network
     if any(species.mode in ("continuous", "dynamic") for species in counted.species.values()):
         return False
-    return bool(network.rules) or not process.is_steady or any(has_choices(r.law) for r in counted.reactions)
+    return (
+        bool(network.rules or network.rate_rules)
+        or not process.is_steady
+        or any(has_choices(r.law) for r in counted.reactions)
+    )
 
 
 def _parameter(network: Network, name: str) -> gillespy2.Parameter:
@@ -100,6 +104,8 @@ def to_model(network: Network) -> GuardedModel:
         model.add_reaction(_reaction(reaction))
     for rule in network.rules:
         model.add_assignment_rule(gillespy2.AssignmentRule(rule.variable, to_text(rule.formula), rule.name))
+    for rule in network.rate_rules:
+        model.add_rate_rule(gillespy2.RateRule(rule.variable, to_text(rule.formula), rule.name))
     for event in network.events:
         model.add_event(_event(event))
     if network.times is not None:

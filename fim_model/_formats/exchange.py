@@ -16,7 +16,7 @@ import gillespy2
 
 from .._files import write_atomically
 from .._guards import as_saved, misread, portable
-from .._network import Network, from_model, in_python, parse
+from .._network import Network, draws_in, from_model, in_python, parse
 from . import gillespy2_json, sbml_read, sbml_write, stochss_read, stochss_write
 from .amounts import molecules_per_amount
 from .as_counts import with_combinatorial_laws, with_rounded_events
@@ -37,7 +37,11 @@ def _check_names(network: Network, spaces_allowed: bool) -> None:
     """GillesPy2 pastes names into Python and C++ source, so only plain ones may reach it."""
     seen = set()
     symbols = [*network.species, *network.parameters]
-    labels = [item.name for items in (network.reactions, network.rules, network.events) for item in items]
+    labels = [
+        item.name
+        for items in (network.reactions, network.rules, network.rate_rules, network.events)
+        for item in items
+    ]
     for index, name in enumerate(symbols + labels):
         is_symbol = index < len(symbols)
         pattern = r"[\w ]+" if spaces_allowed and not is_symbol else r"[A-Za-z_]\w*"
@@ -72,6 +76,9 @@ def save(model: gillespy2.Model, path: str | os.PathLike[str]) -> None:
         kind = _format(path)
         network = from_model(model)
         _check_names(network, kind == "GillesPy2 JSON")
+        for owner, tree in network.formulas() if kind == "StochSS" else ():
+            for name in draws_in(tree):
+                raise ValueError(f"StochSS cannot hold the random draw {name} in {owner}: save it as SBML")
         network = portable(network, is_for_stochss=kind == "StochSS")
         if kind == "SBML":
             text = sbml_write.write(network)

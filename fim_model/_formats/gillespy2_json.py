@@ -17,7 +17,6 @@ from .._network import (
     function_from_text,
     kept_links,
     parsed,
-    refuse_features,
     rule_from_text,
     stoichiometry,
     stored_law,
@@ -73,7 +72,6 @@ def _event(item: dict[str, Any], functions: tuple[Function, ...]) -> Event:
 def read(document: Any) -> Network:
     if not isinstance(document, dict) or document.get("_type") != "gillespy2.core.model.Model":
         raise ValueError("it is JSON, but not a GillesPy2 model")
-    refuse_features({"the rate rule": document["listOfRateRules"]})
     functions = tuple(
         function_from_text(item["name"], item["args"], item["function_string"])
         for item in document["listOfFunctionDefinitions"].values()
@@ -97,6 +95,10 @@ def read(document: Any) -> Network:
         reactions=[_reaction(item, functions) for item in _in_declared_order(document, "listOfReactions")],
         times=None if span is None else checked_times(span),
         annotation=str(document["annotation"] or ""),
+        rate_rules=[
+            rule_from_text(item["name"], _name(item["variable"]), item["formula"], functions)
+            for item in document["listOfRateRules"].values()
+        ],
         rules=[
             rule_from_text(item["name"], _name(item["variable"]), item["formula"], functions)
             for item in document["listOfAssignmentRules"].values()

@@ -15,8 +15,9 @@ from .sbml_annotation import NAMESPACE, VERSION, Annotation
 from .sbml_other_tools import refuse_bioscrape_features
 from .sbml_repairs import repaired
 
-# Packages that only describe or draw a model.
-_HARMLESS = ("layout", "render", "groups", "l3v2extendedmath")
+# Packages that only describe or draw a model, or that add functions which formulas are checked for.
+_HARMLESS = ("layout", "render", "groups", "l3v2extendedmath", "distrib")
+DISTRIB = "http://www.sbml.org/sbml/level3/version1/distrib/version1"
 _DEEPEST_XML = 200
 
 
@@ -45,7 +46,11 @@ def _screen(text: str) -> Annotation | None:
             raise ValueError(f"its annotation has version {attributes.get('version')}; upgrade fim-switch")
         for name, value in attributes.items() if len(path) == 1 else ():
             package, _, flag = name.partition(" ")
-            if flag == "required" and value in ("true", "1") and package != sbml_hierarchy.NAMESPACE:
+            if (
+                flag == "required"
+                and value in ("true", "1")
+                and package not in (sbml_hierarchy.NAMESPACE, DISTRIB)
+            ):
                 raise ValueError(f"it requires the SBML package {package}, which is not supported")
 
     parser = expat.ParserCreate(namespace_separator=" ")
@@ -112,7 +117,9 @@ def _refuse_repeats(model: libsbml.Model) -> None:
             if name and count > 1:
                 raise ValueError(f"the name {name!r} is used twice")
     targets = [item.getSymbol() for item in model.getListOfInitialAssignments()]
-    for name, count in Counter(targets + [item.getVariable() for item in model.getListOfRules()]).items():
+    rules = [item.getVariable() for item in model.getListOfRules()]
+    always = [item.getVariable() for item in model.getListOfRules() if not item.isRate()]
+    for name, count in (Counter(targets + always) | Counter(rules)).items():
         if count > 1:
             raise ValueError(f"{name!r} has more than one rule or initial assignment")
 
@@ -122,7 +129,6 @@ def _refuse_unsupported(model: libsbml.Model) -> None:
     laws = {item.getId(): item.getKineticLaw() for item in reactions if item.isSetKineticLaw()}
     refuse_features(
         {
-            "the rate rule for": [item.getVariable() for item in rules if item.isRate()],
             "the algebraic rule": [item.getFormula() for item in rules if item.isAlgebraic()],
             "the constraint": [
                 libsbml.formulaToL3String(item.getMath()) for item in model.getListOfConstraints()

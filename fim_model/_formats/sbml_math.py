@@ -7,8 +7,8 @@ from functools import reduce
 import libsbml
 
 from .._arguments import finite
-from .._network import Tree, bounded, call
-from .sbml_other_tools import marked_as
+from .._network import DRAWS, NO_BOUND, Tree, bounded, call, draw, draws_in, has_draws, substitute, used_once
+from .sbml_other_tools import marked_as, marked_draw
 
 # GillesPy2's name for the time. The reader renames anything else that has it.
 TIME_NAME = "t"
@@ -24,6 +24,7 @@ _SYMBOLS: dict[int, Tree] = {
     libsbml.AST_NAME_AVOGADRO: 6.02214179e23,
     libsbml.AST_NAME_TIME: TIME_NAME,
 }
+_DRAWS = {getattr(libsbml, f"AST_DISTRIB_FUNCTION_{name.upper()}"): name for name in DRAWS}
 # A file may call these what it likes.
 _REFUSED = {libsbml.AST_FUNCTION_DELAY: "delay", libsbml.AST_FUNCTION_RATE_OF: "rateOf"}
 
@@ -31,7 +32,10 @@ _REFUSED = {libsbml.AST_FUNCTION_DELAY: "delay", libsbml.AST_FUNCTION_RATE_OF: "
 def _simplest(choice: Tree) -> Tree:
     """SBML Version 1 has to spell min, max and a comparison used as a number with piecewise."""
     match choice:
-        case ("if", ("lt" | "gt" as relation, a, b), first, second) if (a, b) == (first, second):
+        case ("if", ("lt" | "gt" as relation, a, b), first, second) if (a, b) == (
+            first,
+            second,
+        ) and not has_draws(choice):
             return ("min" if relation == "lt" else "max", a, b)
         case ("if", condition, 1.0, 0.0):
             return condition
@@ -49,6 +53,8 @@ def _apply(node: libsbml.ASTNode, operands: list[Tree]) -> Tree:
         return reduce(lambda a, b: (_ARITHMETIC[kind], a, b), operands or [empty])
     if kind in (libsbml.AST_FUNCTION_ROOT, libsbml.AST_FUNCTION_LOG) and len(operands) not in (1, 2):
         raise ValueError(f"{node.getName()} has {len(operands)} operands")
+    if kind in _DRAWS:
+        return draw(_DRAWS[kind], operands)
     if kind in _REFUSED or kind == libsbml.AST_CSYMBOL_FUNCTION:
         raise ValueError(f"the function {_REFUSED.get(kind, node.getName())!r} is not supported")
     if kind == libsbml.AST_FUNCTION_ROOT:
@@ -62,6 +68,12 @@ def _apply(node: libsbml.ASTNode, operands: list[Tree]) -> Tree:
         raise ValueError(f"the function {node.getName()!r} is not defined")
     name = "pow" if kind == libsbml.AST_POWER else node.getName()
     return _simplest(call(name, operands))
+
+
+def _endless(bound: libsbml.ASTNode) -> Tree | None:
+    if bound.isUMinus() and bound.getChild(0).isInfinity():
+        return ("neg", NO_BOUND)
+    return NO_BOUND if bound.isInfinity() else ("neg", NO_BOUND) if bound.isNegInfinity() else None
 
 
 def to_tree(
@@ -89,9 +101,12 @@ def to_tree(
             if node.getName() not in scope:
                 raise ValueError(f"{node.getName()!r} is not a species, parameter or compartment")
             return scope[node.getName()]
-        operands = [convert(child, scope) for child in children]
-        if kind == libsbml.AST_FUNCTION and node.getName() in functions:
-            definition = functions[node.getName()]
+        definition = functions.get(node.getName()) if kind == libsbml.AST_FUNCTION else None
+        drawn = _DRAWS.get(kind) or (definition and marked_draw(definition))
+        operands = [(drawn and _endless(child)) or convert(child, scope) for child in children]
+        if definition is not None:
+            if drawn:
+                return draw(drawn, operands)
             if meaning := marked_as(definition):
                 raise ValueError(f"the function {node.getName()!r} is {meaning}, which is not supported")
             arguments = [definition.getArgument(i).getName() for i in range(definition.getNumArguments())]
@@ -99,7 +114,9 @@ def to_tree(
                 raise ValueError(
                     f"the function {node.getName()!r} is not defined for {len(operands)} argument(s)"
                 )
-            return bounded(convert(definition.getBody(), dict(zip(arguments, operands, strict=True))))
+            body = convert(definition.getBody(), {name: name for name in arguments})
+            called = bounded(substitute(body, dict(zip(arguments, operands, strict=True))))
+            return used_once(called, operands, len(list(draws_in(body))))
         return _apply(node, operands)
 
     if formula is None:

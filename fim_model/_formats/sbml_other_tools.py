@@ -11,7 +11,7 @@ import re
 
 import libsbml
 
-from .._network import Tree, evaluate, refuse_features
+from .._network import DRAWS, Tree, evaluate, refuse_features
 
 _MARKS = {"distribution": "a random draw", "symbols": "a symbol that SBML lacks"}
 _MARK_NAMESPACE = "http://sbml.org/annotations/"
@@ -25,6 +25,16 @@ def marked_as(function: libsbml.FunctionDefinition) -> str | None:
             meaning = child.getAttrValue("definition").rstrip("/").rpartition("/")[2].replace("_", " ")
             return f"{_MARKS[child.getName()]} ({meaning[:60] or 'unnamed'})"
     return None
+
+
+def marked_draw(function: libsbml.FunctionDefinition) -> str | None:
+    """The distribution that the mark names by its address in Wikipedia or UncertML, if it is one of ours."""
+    found = re.fullmatch(
+        r"a random draw \((?:truncated )?([\w -]+?)(?: distribution)?(?: \(continuous\))?\)",
+        (marked_as(function) or "").lower(),
+    )
+    name = re.sub("[ -]", "", found[1]).replace("squared", "square") if found else ""
+    return name if name in DRAWS else None
 
 
 def _bioscrape_fields(item: libsbml.SBase, tag: str) -> dict[str, str]:

@@ -29,6 +29,7 @@ from .as_counts import with_rounded_events
 from .reversible import with_directions
 from .sbml_annotation import Annotation
 from .sbml_document import Document, open_document
+from .sbml_drawn_starts import after_drawn_starts, drawn_starts
 from .sbml_other_tools import differs_from_its_hill_function
 from .sbml_symbols import Symbols
 from .sbml_volumes import with_current_volumes
@@ -46,6 +47,7 @@ class _Reader:
             f"its data for the SBML package {name!r} is not read" for name in document.unread_packages
         ]
         self.symbols = Symbols(document, self.notes, molecules)
+        self.drawn = drawn_starts(self.symbols)
 
     def _species(self, item: libsbml.Species, amount: float, reacting: set[str]) -> Species:
         name = self.symbols.renamed[item.getId()]
@@ -66,6 +68,9 @@ class _Reader:
             if not math.isclose(amount, round(amount), rel_tol=1e-12):
                 self._note_rounding(item, amount)
             amount = int(evaluate(rounded(amount), {}))
+        if name in self.drawn and item.getConstant():
+            saved["boundary_condition"] = True
+            return Species(name, amount, **saved)
         return Species(name, amount, constant=item.getConstant(), **saved)
 
     def _note_rounding(self, item: libsbml.Species, amount: float) -> None:
@@ -130,7 +135,11 @@ class _Reader:
     def _rule(self, item: libsbml.Rule) -> Rule:
         variable = self.symbols.renamed[item.getVariable()]
         name = item.getIdAttribute() or (item.getMetaId() if self.is_ours else "")
-        return Rule(name or self.symbols.fresh(f"{variable}_rule"), variable, self.symbols.rules[variable])
+        return Rule(
+            name or self.symbols.fresh(f"{variable}_rule"),
+            variable,
+            (self.symbols.rules | self.symbols.rate_rules)[variable],
+        )
 
     def _event(self, item: libsbml.Event) -> Event:
         symbols, name = self.symbols, item.getId() or self.symbols.fresh("event")
@@ -168,7 +177,7 @@ class _Reader:
             if item.reactants.get(name) != item.products.get(name)
         }
         events = [self._event(item) for item in model.getListOfEvents()]
-        events = with_current_volumes(events, symbols)
+        events = after_drawn_starts(with_current_volumes(events, symbols), self.drawn, symbols)
         values = symbols.values()
         species = [
             self._species(s, values[symbols.renamed[s.getId()]], reacting) for s in model.getListOfSpecies()
@@ -176,6 +185,7 @@ class _Reader:
         counted = [
             item.name for item in species if item.mode != "continuous" and item.name not in symbols.rules
         ]
+        rules = [item for item in model.getListOfRules() if item.getVariable() in symbols.renamed]
         return Network(
             name=(model.getName() or model.getId()) if extras.name is None else str(extras.name),
             volume=values["vol"],
@@ -184,9 +194,8 @@ class _Reader:
             reactions=reactions,
             times=None if extras.times is None else checked_times(extras.times),
             annotation=str(extras.annotation or ""),
-            rules=[
-                self._rule(item) for item in model.getListOfRules() if item.getVariable() in symbols.renamed
-            ],
+            rules=[self._rule(item) for item in rules if not item.isRate()],
+            rate_rules=[self._rule(item) for item in rules if item.isRate()],
             events=events,
             starts=symbols.starts(values, counted if self.round_counts else ()),
         )

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 import libsbml
 
-from .._network import Tree, bounded, evaluate, names, substitute, written_out
+from .._network import Tree, bounded, draws_in, evaluate, names, substitute, written_out
 from .sbml_document import Document
 from .sbml_math import TIME_NAME, to_tree
 
@@ -29,6 +29,7 @@ class Symbols:
             for event in model.getListOfEvents()
             for item in event.getListOfEventAssignments()
         }
+        self.set_by_events |= {item.getVariable() for item in model.getListOfRules() if item.isRate()}
         self.renamed: dict[str, str] = {}
         self.meanings: dict[str, Tree] = {}
         self.start: dict[str, Tree] = {}
@@ -39,9 +40,18 @@ class Symbols:
         self._declare_all(document.from_gillespy2)
         references = self._declare_stoichiometries()
         self.rules: dict[str, Tree] = {}
+        self.rate_rules: dict[str, Tree] = {}
         for item in model.getListOfRules():
             name, tree = self.assigned("the rule for", item.getVariable(), item.getMath())
-            self.rules[name] = self.start[name] = tree
+            if item.isRate():
+                self.rate_rules[name] = tree
+            else:
+                self.rules[name] = self.start[name] = tree
+        varied = {*self.rules, *map(self.renamed.get, self.set_by_events)}
+        for name in (name for name in self.rate_rules if self.sizes.get(name, "") in varied):
+            raise ValueError(
+                f"the rate rule for {name!r} is not supported: it is a concentration in a changing volume"
+            )
         for item in model.getListOfInitialAssignments():
             name, tree = self.assigned("the initial assignment to", item.getSymbol(), item.getMath())
             self.start[name] = tree
@@ -68,7 +78,7 @@ class Symbols:
             del self.start[name], self.renamed[name]
             self.rules.pop(name, None)
         self.meanings |= numbers
-        for formulas in (self.start, self.rules) if numbers else ():
+        for formulas in (self.start, self.rules, self.rate_rules) if numbers else ():
             formulas.update({name: substitute(tree, numbers) for name, tree in formulas.items()})
 
     def constant(self, label: str, stoichiometry: Tree, holds_always: bool) -> float:
@@ -159,14 +169,22 @@ class Symbols:
         tree = self.in_molecules(tree) if name in self._species else tree
         return name, ("*", tree, self.sizes[name]) if name in self.sizes else tree
 
-    def values(self) -> dict[str, float]:
-        values = {TIME_NAME: 0.0}
+    def in_order(self) -> list[str]:
+        """The names, each after those that its start needs."""
         needs = {name: sorted(names(tree) - {TIME_NAME}) for name, tree in self.start.items()}
         try:
-            for name in graphlib.TopologicalSorter(needs).static_order():
-                values[name] = evaluate(self.start[name], values)
+            return list(graphlib.TopologicalSorter(needs).static_order())
         except graphlib.CycleError as error:
             raise ValueError(f"{error.args[1][0]!r} is defined in terms of itself") from None
+
+    def values(self) -> dict[str, float]:
+        values = {TIME_NAME: 0.0}
+        for name in self.in_order():
+            for drawn in draws_in(self.start[name]):
+                raise ValueError(
+                    f"the rule for {name!r} has the random draw {drawn}, which is not supported there"
+                )
+            values[name] = evaluate(self.start[name], values)
         return values
 
     def _at_the_start(self, which: Iterable[str]) -> dict[str, Tree]:

@@ -54,6 +54,7 @@ def with_current_volumes(events: list[Event], symbols: Symbols) -> list[Event]:
             changing |= {
                 TIME_NAME,
                 *event.assignments,
+                *symbols.rate_rules,
                 *(symbols.start.keys() - {*symbols.parameters, "vol"}),
             }
         # Each count is written as a product, of which the volume is the second factor.

@@ -1,4 +1,4 @@
-"""Writing SBML Level 3 Version 1.
+"""Writing SBML Level 3 Version 1, or Version 2 with the ``distrib`` package if there are random draws.
 
 Species are amounts in the compartment ``vol``, and each kinetic law is the propensity. The XML is built here
 because libSBML rounds numbers to 15 digits; libSBML then checks it.
@@ -16,12 +16,14 @@ from .._network import (
     Network,
     Reaction,
     Tree,
+    has_draws,
+    is_draw,
     is_truth,
     names,
     to_text,
 )
 from .sbml_annotation import NAMESPACE, VERSION, Annotation
-from .sbml_document import first_error
+from .sbml_document import DISTRIB, first_error
 
 _MATHML = {
     **{"+": "plus", "-": "minus", "neg": "minus", "*": "times", "/": "divide"},
@@ -30,6 +32,7 @@ _MATHML = {
     **{"le": "leq", "ge": "geq", "ne": "neq"},
 }
 _TIME_SYMBOL = {"encoding": "text", "definitionURL": "http://www.sbml.org/sbml/symbols/time"}
+_DRAW_SYMBOL = "http://www.sbml.org/sbml/symbols/distrib/"
 
 
 def _add(parent: Element, tag: str, **attributes: object) -> Element:
@@ -58,7 +61,7 @@ def _mathml(parent: Element, tree: Tree, network: Network, as_condition: bool = 
         _add(parent, "ci").text = tree
     elif isinstance(tree, float):
         _number(parent, tree)
-    elif tree[0] in ("min", "max"):
+    elif tree[0] in ("min", "max") and not has_draws(tree):
         # Version 1 has no min or max, and does not take conditions for numbers.
         _mathml(parent, ("if", ("lt" if tree[0] == "min" else "gt", *tree[1:]), *tree[1:]), network)
     elif is_truth(tree) and not as_condition:
@@ -71,7 +74,10 @@ def _mathml(parent: Element, tree: Tree, network: Network, as_condition: bool = 
         _mathml(_add(choice, "otherwise"), tree[3], network)
     else:
         node = _add(parent, "apply")
-        _add(node, _MATHML.get(tree[0]) or tree[0])
+        if is_draw(tree):
+            _add(node, "csymbol", encoding="text", definitionURL=f"{_DRAW_SYMBOL}{tree[0]}").text = tree[0]
+        else:
+            _add(node, _MATHML.get(tree[0]) or tree[0])
         for operand in tree[1:]:
             _mathml(node, operand, network, as_condition=tree[0] in LOGIC)
 
@@ -92,8 +98,10 @@ def _event(parent: Element, event: Event, network: Network) -> None:
         _math(_add(assignments, "eventAssignment", variable=name), tree, network)
 
 
-def _reaction(parent: Element, reaction: Reaction, network: Network) -> None:
-    node = _add(parent, "reaction", id=reaction.name, reversible=False, fast=False)
+def _reaction(parent: Element, reaction: Reaction, network: Network, version: int) -> None:
+    node = _add(
+        parent, "reaction", id=reaction.name, reversible=False, **{"fast": False} if version == 1 else {}
+    )
     for tag, side in (("listOfReactants", reaction.reactants), ("listOfProducts", reaction.products)):
         listing = _add(node, tag)
         for name, amount in side.items():
@@ -108,7 +116,15 @@ def _reaction(parent: Element, reaction: Reaction, network: Network) -> None:
 def write(network: Network) -> str:
     ruled = network.definitions.keys()
     varied = ruled | {name for event in network.events for name in event.assignments}
-    root = Element("sbml", xmlns="http://www.sbml.org/sbml/level3/version1/core", level="3", version="1")
+    varied |= (drifting := {rule.variable for rule in network.rate_rules})
+    version = 2 if any(has_draws(tree) for _, tree in network.formulas()) else 1
+    root = Element(
+        "sbml",
+        xmlns=f"http://www.sbml.org/sbml/level3/version{version}/core",
+        level="3",
+        version=str(version),
+    )
+    root.attrib |= {"xmlns:distrib": DISTRIB, "distrib:required": "true"} if version == 2 else {}
     title = re.sub(r"[\x00-\x1f]", " ", str(network.name))
     model = _add(root, "model", name=title, substanceUnits="item", extentUnits="item")
     extras = _add(_add(model, "annotation"), "gillespy2", xmlns=NAMESPACE, version=VERSION)
@@ -130,7 +146,7 @@ def write(network: Network) -> str:
             initialAmount=item.initial_value,
             hasOnlySubstanceUnits=True,
             # SBML lets a constant or ruled species take part in reactions only as a boundary species.
-            boundaryCondition=item.boundary_condition or item.constant or name in ruled,
+            boundaryCondition=item.boundary_condition or item.constant or name in ruled or name in drifting,
             constant=item.constant,
         )
     parameters, links = _add(model, "listOfParameters"), _add(model, "listOfInitialAssignments")
@@ -143,9 +159,11 @@ def write(network: Network) -> str:
     rules = _add(model, "listOfRules")
     for rule in network.rules:
         _math(_add(rules, "assignmentRule", metaid=rule.name, variable=rule.variable), rule.formula, network)
+    for rule in network.rate_rules:
+        _math(_add(rules, "rateRule", metaid=rule.name, variable=rule.variable), rule.formula, network)
     reactions = _add(model, "listOfReactions")
     for reaction in network.reactions:
-        _reaction(reactions, reaction, network)
+        _reaction(reactions, reaction, network, version)
     events = _add(model, "listOfEvents")
     for event in network.events:
         _event(events, event, network)

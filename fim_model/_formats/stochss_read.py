@@ -23,7 +23,6 @@ from .._network import (
     mass_action,
     parse,
     parsed,
-    refuse_features,
     rule_from_text,
     stoichiometry,
 )
@@ -59,11 +58,13 @@ def _by_name(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return items
 
 
-def _rules(items: list[dict[str, Any]], functions: tuple[Function, ...], notes: list[str]) -> list[Rule]:
+def _rules(
+    items: list[dict[str, Any]], functions: tuple[Function, ...], notes: list[str], is_rate: bool
+) -> list[Rule]:
+    items = [item for item in items if (item["type"] == "Rate Rule") == is_rate]
     blank = [item for item in items if not str(item["expression"]).strip()]
     notes += [f"rule {item['name']!r} is blank, and is left out as in StochSS" for item in blank]
     filled = [item for item in items if item not in blank]
-    refuse_features({"the rate rule": [item["name"] for item in filled if item["type"] == "Rate Rule"]})
     return [
         rule_from_text(item["name"].strip(), item["variable"]["name"], item["expression"], functions)
         for item in filled
@@ -156,7 +157,8 @@ def read(document: Any, name: str) -> tuple[Network, list[str]]:
         reactions=[_reaction(item, functions) for item in document["reactions"]],
         times=np.linspace(0, end if np.isclose(steps * step, end, 1e-9, 0) else steps * step, steps + 1),
         annotation=str(document.get("annotation") or ""),
-        rules=_rules(document.get("rules", []), functions, notes),
+        rules=_rules(document.get("rules", []), functions, notes, is_rate=False),
+        rate_rules=_rules(document.get("rules", []), functions, notes, is_rate=True),
         events=_events(document.get("eventsCollection", []), functions, notes),
     )
     return _linked(network, [*document["parameters"], *document["species"]], notes), notes

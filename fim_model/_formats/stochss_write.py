@@ -89,12 +89,12 @@ def write(network: Network) -> str:
         {
             "compID": next(ids),
             "name": rule.name,
-            "type": "Assignment Rule",
+            "type": "Rate Rule" if rule in network.rate_rules else "Assignment Rule",
             "variable": variables[rule.variable],
             "expression": to_text(rule.formula),
             "annotation": "",
         }
-        for rule in network.rules
+        for rule in network.rules + network.rate_rules
     ]
     modes = {item["mode"] for item in species.values()}
     document: dict[str, Any] = {

@@ -12,7 +12,9 @@ from .._network import (
     Tree,
     as_mass_action,
     bounded,
+    draws_in,
     has_choices,
+    has_draws,
     names,
     substitute,
     uses,
@@ -68,6 +70,8 @@ def portable(network: Network, is_for_stochss: bool) -> Network:
         return item if item.rate else replace(item, law=law(item.law), ode_law=law(item.ode_law))
 
     def event(item: Event) -> Event:
+        if any(map(has_draws, item.assignments.values())):
+            return item
         trigger = without_brackets(item.trigger)
         trigger = in_floating_point(trigger_for_c(trigger), ()) if is_for_stochss else value(trigger)
         only_timed = names(trigger) <= {"t"} & network.built_in.keys()
@@ -96,7 +100,7 @@ def as_saved(network: Network) -> Network:
         replace(event, assignments={name: unconditional(event, name) for name in event.assignments})
         for event in network.events
     ]
-    return replace(network, events=plain).mapped(plain_form)
+    return replace(network, events=plain).mapped(lambda tree: tree if has_draws(tree) else plain_form(tree))
 
 
 def _needs_brackets(trigger: Tree, inside_and: bool = False) -> bool:
@@ -134,7 +138,7 @@ def _formula_faults(network: Network, kind: str) -> Iterator[str]:
 
 
 def _model_faults(network: Network, kind: str) -> Iterator[str]:
-    for rule in network.rules if kind != "SBML" else ():
+    for rule in network.rules + network.rate_rules if kind != "SBML" else ():
         if rule.variable in network.parameters:
             yield f"none of them can run the rule for the parameter {rule.variable!r}"
     for reaction in network.reactions:
@@ -159,4 +163,7 @@ def _model_faults(network: Network, kind: str) -> Iterator[str]:
 
 def misread(network: Network, kind: str) -> list[str]:
     """What GillesPy2's solvers would still get wrong in a ``portable`` network, in a ``kind`` of file."""
+    for owner, tree in network.formulas():
+        for name in draws_in(tree):
+            return [f"{owner} has the random draw {name}, which none of them knows"]
     return list(dict.fromkeys([*_formula_faults(network, kind), *_model_faults(network, kind)]))

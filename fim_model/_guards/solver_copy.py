@@ -17,6 +17,7 @@ from .._network import (
     Network,
     Tree,
     bounded,
+    draws_in,
     from_model,
     functions_of,
     in_python,
@@ -179,6 +180,9 @@ def _rewrite_rules(model: gillespy2.Model, writer: _Writer) -> None:
 
 def _rewrite(model: gillespy2.Model, writer: _Writer) -> Iterator[str]:
     network = writer.network
+    for owner, tree in network.formulas():
+        for name in draws_in(tree):
+            raise ValueError(f"{owner} has the random draw {name}")
     ruled = network.mapped(lambda tree: substitute(tree, network.definitions)) if network.events else network
     if writer.is_a(gillespy2.TauHybridCSolver):
         yield from events.doubts_in_c(ruled)

@@ -21,8 +21,8 @@ def bioscrape(item, tag, fields):
 
 
 def test_a_function_with_a_stand_in_for_a_body_is_refused_by_name(tmp_path):
-    with pytest.raises(ValueError, match=r"'share' is a random draw \(Binomial distribution\)"):
-        load(SAVED / "random_function.xml")
+    with pytest.raises(ValueError, match=r"'share' is a random draw \(Beta distribution\)"):
+        load(edited("random_function.xml", "Binomial_distribution", "Beta_distribution", tmp_path))
     old = 'distribution xmlns="http://sbml.org/annotations/distribution" definition="http://en.wikipedia.org/'
     new = 'symbols xmlns="http://sbml.org/annotations/symbols" definition="http://en.wikipedia.org/'
     with pytest.raises(ValueError, match=r"'share' is a symbol that SBML lacks \(Derivative\)"):

@@ -141,7 +141,7 @@ TWICE = '<listOfParameters><parameter id="x" value="1"/><parameter id="x" value=
         (lambda: edited(plain((2, 1)), "<kineticLaw", '<kineticLaw timeUnits="second"'), "units in 'r0'"),
         (lambda: edited(plain((2, 4)), "</kineticLaw>", f"{TWICE}</kineticLaw>"), "'x' is used twice"),
         (lambda: edited(plain(), 'initialAmount="6"', 'initialAmount="6" initialConcentration="2"'), "both"),
-        (lambda: add_rule(plain(), "k", "1", "createRateRule"), "rate rule for 'k' is not supported"),
+        (lambda: add_rule(plain(), "k", "k * k", "createRateRule"), "for 'k' is not supported"),
         (lambda: add_rule(plain(), "k", "k - 1", "createAlgebraicRule"), "algebraic rule"),
         (lambda: add_rule(add_rule(plain(), "k", "1"), "k", "2"), "'k' has more than one rule"),
         (lambda: add_rule(plain(), "k", "delay(A, 1)"), "rule for 'k': the function 'delay'"),
