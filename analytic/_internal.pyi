@@ -23,8 +23,10 @@ from ._fitting import (
 )
 from ._master import (
     HIDDEN as HIDDEN,
+    JUMP as JUMP,
     LARGEST_NETWORK_COUNT as LARGEST_NETWORK_COUNT,
     MOST_STATES as MOST_STATES,
+    Cycle as Cycle,
     Definition as Definition,
     NoSlope as NoSlope,
     TooManyStates as TooManyStates,

@@ -6,9 +6,10 @@ the error of all of them together. States are found by following reactions from 
 laws cost nothing, and the set grows where probability leaks.
 """
 
+from .cycles import Cycle
 from .distribution import NetworkDistribution, TimeCourse
 from .equation import MOST_STATES, Definition, MasterEquation
-from .kinetics import HIDDEN, LARGEST_NETWORK_COUNT
+from .kinetics import HIDDEN, JUMP, LARGEST_NETWORK_COUNT
 from .passage import FirstPassage
 from .plots import plot_marginals
 from .sensitivities import Sensitivities

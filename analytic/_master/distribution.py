@@ -26,6 +26,8 @@ _MOST_SHOWN = 20
 
 # A probability is taken as right if it is this many times what may have been lost.
 RESOLVED = 1e7
+# If no more can be done, a probability gets a warning when it may be off by this share of itself.
+_WORTH_A_WARNING = 1e-6
 # With nothing found yet, the next try at a small probability may lose this, or the last one's loss squared.
 _FIRST_FLOOR = 1e-40
 
@@ -39,7 +41,7 @@ def next_floor(found: float, lost: float) -> float | None:
 
 def warn_if_unresolved(found: float, lost: float) -> None:
     warnings.warn(
-        "following it further needs too many states, so this probability is known only to lie between "
+        "it cannot be followed further into the tails, so this probability is known only to lie between "
         f"{found:.3g} and {found + lost:.3g}",
         stacklevel=4,
     )
@@ -154,7 +156,8 @@ class NetworkDistribution:
             try:
                 law = origin.again(floor)
             except TooManyStates:
-                warn_if_unresolved(found, origin.lost)
+                if origin.lost > _WORTH_A_WARNING * found:
+                    warn_if_unresolved(found, origin.lost)
                 return found
 
     def sample(self, size: int, seed: Any = None) -> "pd.DataFrame":

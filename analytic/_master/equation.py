@@ -19,6 +19,7 @@ from _fim_host.machine import cores, free_memory
 
 from .._rates import Floats, checked_count, checked_times, non_negative
 from .conditions import as_condition
+from .cycles import Cycle, long_run_at
 from .distribution import NetworkDistribution, Origin, TimeCourse
 from .evolution import LOWEST_FLOOR, Evolution, Limits, Progress, Start
 from .forecast import refuse_if_it_will_spread
@@ -97,6 +98,10 @@ def _checked_parameters(given: Any) -> dict[str, float]:
 
 def _unfinished(progress: Progress, stage: str, done: float) -> None:
     progress(stage, done if stage == "Solved" else min(done, 0.99))
+
+
+def _no_further(floor: float) -> NetworkDistribution:
+    raise TooManyStates("the long run at an age is not solved for its far tails")
 
 
 def _silence(stage: str, done: float) -> None:
@@ -400,7 +405,10 @@ class MasterEquation:
 
     def _steady(self, start: Start, limits: Limits, varied: Sequence[str] = ()) -> Sensitivities:
         if self._has_endless_events():
-            raise ValueError("its events seem to go on for ever, so there is no steady state")
+            raise ValueError(
+                "its events seem to go on for ever, so there is no steady state. If its cells divide, give "
+                "an age"
+            )
         evolution = self._begin(self._kinetics, start, limits, self._variations(varied, STEADY_NUDGE))
         while evolution.next_event:
             run_longer(evolution, limits.loss)
@@ -441,18 +449,51 @@ class MasterEquation:
         self._progress("Solved", 1.0)
         return self._result(law, found[:, held], evolution)
 
-    def steady_state(self, *, tolerance: float = TOLERANCE, start: Any = None) -> NetworkDistribution:
+    def _cycle(self) -> Cycle:
+        raise ValueError("age is for a model whose cells divide: give that to validation.master_equation")
+
+    def _at_age(self, age: Any, start: Start, limits: Limits) -> NetworkDistribution:
+        """Of what is derived, a mixture of ages has only that which is the same at every age."""
+        (cycle := self._cycle()).require_age(age)
+        if limits.floor:
+            raise ValueError(f"with an age, the tolerance must be at least {_ROUNDING:g}")
+        found = long_run_at(
+            self._begin(self._kinetics, start, replace(limits, drops_states=False)), cycle, age, limits
+        )
+        counts, p = found.counts[found.p > 0], found.p[found.p > 0]
+        law, *others = (
+            NetworkDistribution(own, counts, p, time, found.error, found.doubts)
+            for own, time in found.moments
+        )
+        law.time, derived = math.inf, law._derived.items()
+        law._derived = {
+            x: own for x, own in derived if all(np.array_equal(own, y._derived[x], True) for y in others)
+        }
+        law._origin = Origin(
+            self._condition, self._kinetics.parameters, max(found.error, _ROUNDING), _no_further
+        )
+        for doubt in law.doubts:
+            warnings.warn(f"the long run is in doubt: {doubt}", stacklevel=3)
+        self._progress("Solved", 1.0)
+        return law
+
+    def steady_state(
+        self, *, tolerance: float = TOLERANCE, start: Any = None, age: float | str | None = None
+    ) -> NetworkDistribution:
         """The distribution at long times. If the network can end up in several ways, it depends on the start.
 
         Args:
             tolerance: The error to aim for, summed over all probabilities.
             start: As for ``transient``.
+            age: For a model whose cells divide at a fixed period: the time since division; or "lineage" for
+                all ages alike; or "population" for the ages in a growing culture, where more cells are young.
 
         Returns:
             A ``NetworkDistribution``. If a far mode could have been missed there is a warning, and the result
             has ``doubts``. A network that has no steady state raises ``ValueError``.
         """
-        return self._steady(self._start_from(start), self._limits(tolerance)).distribution
+        begin, limits = self._start_from(start), self._limits(tolerance)
+        return self._steady(begin, limits).distribution if age is None else self._at_age(age, begin, limits)
 
     def _varied(self, parameters: Sequence[str] | None) -> list[str]:
         names = (

@@ -23,7 +23,7 @@ from .propagator import FIRST_STEPS, PADE_NOISE, STEP_ERROR_SHARE, Propagator, W
 from .rate_equations import refuse_if_too_wide
 from .slopes import Variations
 from .smooth import SmoothCourse, SmoothPieces, pieces_of
-from .states import StateSet, TooManyStates
+from .states import StateSet, TooManyStates, merged
 
 Progress = Callable[[str, float], None]
 
@@ -200,6 +200,11 @@ class Evolution:
         vectors = np.pad(self._vectors, ((0, 0), (0, len(counts))))
         self._restart(self.states.kinetics, np.concatenate([self.states.counts, counts]), vectors)
 
+    def go_on_from(self, weights: Floats) -> None:
+        """Put probabilities in proportion to those weights in place of the present ones."""
+        self._vectors = np.vstack([weights / weights.sum(), self.slopes])
+        self._course.forget()
+
     def _absorb(self) -> None:
         if self.states.kinetics.until:
             self.absorbed += float(self.p[self.states.is_target].sum())
@@ -246,9 +251,13 @@ class Evolution:
                     )
             counts, vectors = counts[is_valid := is_count.all(axis=0)], vectors[:, is_valid]
             counts[:, [event.kinetics.species.index(name) for name in event.assignments]] = whole.T[is_valid]
-            if not self._limits.drops_states:
-                counts = np.concatenate([counts, self.states.counts])
-                vectors = np.pad(vectors, ((0, 0), (0, self.states.size)))
+        if event.jump and self.p.any():
+            is_held, negligible = vectors.any(axis=0), 1e-9 * self._limits.loss
+            counts, vectors = event.jump(counts[is_held], vectors[:, is_held], negligible, merged)
+            self.lost += negligible
+        if (event.assignments or event.jump) and not self._limits.drops_states:
+            counts = np.concatenate([counts, self.states.counts])
+            vectors = np.pad(vectors, ((0, 0), (0, self.states.size)))
         self._restart(event.kinetics, counts, vectors)
         if lateness.any():
             self.take_in(self.states.beyond[(self.states.beyond >= 0).all(axis=1)].astype(np.int32))
@@ -390,6 +399,11 @@ class Evolution:
 
     def _take_smooth_steps(self, end: float) -> None:
         """The same where rates change with time. The steps stay within a piece on which they are smooth."""
+        if (left := end - self.time) < 10 * _STEP_NOISE * max(end, self._end):
+            # Such as from t >= 1 to t > 1.
+            self._method_error += 2 * left * float(self.p @ self.states.total_rate)
+            self.time = end
+            return
         piece, course, stepper = self._smooth_piece(), self._course, self._propagator.stepper
         end, longest = min(end, piece.until), (piece.until - piece.since) / _STEPS_IN_A_PIECE
         share, left = 1 / (_PLANNED_STEPS + course.steps), self._end - self.time

@@ -22,6 +22,8 @@ _EVENT_KEYS = ("time", "reactions", "set", "derived")
 # The name of a hidden species starts with this, and so does the key under which an event gives a new
 # ``Settle``.
 HIDDEN = "#"
+# The key under which an event gives a ``Jump``.
+JUMP = "#jump"
 
 
 class Settle(Protocol):
@@ -32,6 +34,17 @@ class Settle(Protocol):
 
     def leaves_alone(self, counts: Integers) -> Flags:
         """In which of those states nothing would change. This is far quicker to find."""
+
+
+class Jump(Protocol):
+    """An event that sets counts at random. Two that have the same ``meaning`` do the same."""
+
+    meaning: object
+
+    def __call__(
+        self, counts: StateCounts, vectors: Floats, negligible: float, merged: Any
+    ) -> tuple[StateCounts, Floats]:
+        """The states afterwards, and the vectors on them. ``merged`` adds up those of equal states."""
 
 
 class _NoClock(LookupError):
@@ -347,6 +360,7 @@ class TimedEvent:
     before: Kinetics
     kinetics: Kinetics
     assignments: dict[str, Formula]
+    jump: Jump | None = None
 
     def assigned(self, counts: StateCounts) -> Floats:
         """By assignment and state."""
@@ -357,7 +371,7 @@ def checked_events(events: Iterable[Any], kinetics: Kinetics) -> Iterator[TimedE
     """One by one, since they may never end."""
     latest = 0.0
     for event in events:
-        if "time" not in _mapping("an event", event) or not event.keys() <= {*_EVENT_KEYS, HIDDEN}:
+        if "time" not in _mapping("an event", event) or not event.keys() <= {*_EVENT_KEYS, HIDDEN, JUMP}:
             raise ValueError(
                 f"an event has a time, and may have {', '.join(_EVENT_KEYS[1:])}; not {list(event)}"
             )
@@ -375,4 +389,4 @@ def checked_events(events: Iterable[Any], kinetics: Kinetics) -> Iterator[TimedE
             if name not in kinetics.species:
                 raise ValueError(f"the event at time {time:g} sets {name!r}, which is not a species")
             assignments[name] = Formula(f"the count of {name} that the event at time {time:g} sets", given)
-        yield TimedEvent(time, before, kinetics, assignments)
+        yield TimedEvent(time, before, kinetics, assignments, event.get(JUMP))

@@ -102,6 +102,8 @@ class Variations:
                     twin.assigned(states.counts), event.assigned(states.counts), equal_nan=True
                 ):
                     raise NoSlope(own.name, f"it decides a count that the event at time {event.time:g} sets")
+                if twin.jump and event.jump and twin.jump.meaning != event.jump.meaning:
+                    raise NoSlope(own.name, f"it is in a random draw of the event at time {event.time:g}")
             own.kinetics = [twin.kinetics for twin in twins if twin]
             slopes[j] = np.diff([twin.time for twin in twins if twin])[0] / (2 * self.nudge)
         return slopes

@@ -78,6 +78,13 @@ class StateIndex:
         return is_new
 
 
+def merged(counts: NDArray[Any], vectors: Floats) -> tuple[StateCounts, Floats]:
+    """The distinct states, with the sum of each vector over the mentions of each."""
+    distinct = StateIndex(counts)
+    rows = distinct.rows(counts)
+    return distinct.counts, np.array([np.bincount(rows, own, distinct.size) for own in vectors], float)
+
+
 @compiled
 def _shifted_rows(keys: Integers, shift: int, possible: Flags, rows: Indices) -> None:
     """Where each of the sorted keys is after a shift, if that is possible and it is there at all."""
@@ -156,14 +163,12 @@ class StateSet:
         The first vector has the probabilities. A state in which the model is at fault is lost, if that loses
         no more than is ``tolerable``.
         """
-        distinct = StateIndex(counts)
-        rows, rates = distinct.rows(counts), kinetics.rates(distinct.counts)
-        vectors = np.array([np.bincount(rows, own) for own in vectors], float)
-        is_faulty, p = kinetics.faults(distinct.counts, rates).any(axis=0), vectors[0]
+        counts, vectors = merged(counts, vectors)
+        is_faulty, p = kinetics.faults(counts, rates := kinetics.rates(counts)).any(axis=0), vectors[0]
         if p[is_faulty].sum() > tolerable or is_faulty.all():
-            raise kinetics.fault_at(distinct.counts[is_faulty][np.argmax(p[is_faulty])])
-        states = cls(kinetics, distinct.counts[~is_faulty], rates[:, ~is_faulty], most)
-        return states, vectors[:, distinct.rows(states.counts)]
+            raise kinetics.fault_at(counts[is_faulty][np.argmax(p[is_faulty])])
+        states = cls(kinetics, counts[~is_faulty], rates[:, ~is_faulty], most)
+        return states, vectors[:, ~is_faulty][:, states._order]
 
     @cached_property
     def beyond(self) -> Integers:

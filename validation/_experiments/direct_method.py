@@ -15,6 +15,7 @@ import numpy as np
 from fim_model._internal import TIME, Network, Process, Tree, substitute
 
 from .._statistics import Floats
+from .draws import Drawn
 from .formulas import as_function, values_of
 from .schedule import Change, NotExact, Schedule
 
@@ -143,10 +144,11 @@ class DirectMethod:
                 and (chosen := np.flatnonzero((begin < change.time) & (change.time <= end))).size
             ):
                 rows = [list(self.network.species).index(name) for name in change.counts]
-                trees = [substitute(tree, change.before) for tree in change.counts.values()]
-                found.ends[np.array(rows)[:, None], chosen] = np.rint(
-                    self._evaluated(trees, found.ends[:, chosen])
-                )
+                amounts = change.before | dict(zip(self.network.species, found.ends[:, chosen], strict=True))
+                values = [
+                    Drawn.of(tree).sampled(amounts, chosen.size, rng) for tree in change.counts.values()
+                ]
+                found.ends[np.array(rows)[:, None], chosen] = np.rint(np.nan_to_num(values).clip(0, 1e100))
             left = np.minimum(end, until) - np.maximum(begin, change.time)
             self._react(self._laws(change), found, np.flatnonzero(left > 0), left[left > 0], rng)
         ends, scores = (

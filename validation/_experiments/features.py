@@ -77,4 +77,5 @@ def feature_models() -> dict[str, gillespy2.Model]:
         "a rule": _with_rule(),
         "an event that sets a rate": _with_event("b", "5.0"),
         "an event that sets a count": _with_event("P", "5"),
+        "a random draw": _with_event("P", "binomial(P, 0.5)"),
     }

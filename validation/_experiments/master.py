@@ -13,12 +13,13 @@ import gillespy2
 import numpy as np
 
 import analytic
-from analytic._internal import HIDDEN, MOST_STATES, Definition
+from analytic._internal import HIDDEN, JUMP, MOST_STATES, Cycle, Definition
 from fim_model._internal import (
     TIME,
     Network,
     Process,
     Tree,
+    draws_in,
     from_model,
     functions_of,
     in_python,
@@ -31,8 +32,10 @@ from fim_model._internal import (
 
 from .._model_file import ModelFile
 from .count_events import CountEvents, HiddenState, ValueList
+from .cycles import cycle_of
+from .draws import RandomJump
 from .formulas import Formula, as_function, exact_process
-from .schedule import Chance, Change, Schedule, until_next_step
+from .schedule import Chance, Change, NotExact, Schedule, until_next_step
 
 
 class _PlainData:
@@ -73,8 +76,18 @@ class _PlainData:
         return hidden.species_of[name], numbers
 
     def _event(self, change: Change) -> dict[str, Any]:
-        counts = dict(self._set(name, tree, change.before) for name, tree in change.counts.items())
-        event = {"time": change.time, "set": counts, "derived": self._derived(change.values)}
+        event: dict[str, Any] = {"time": change.time, "derived": self._derived(change.values)}
+        if not any(any(draws_in(tree)) for tree in change.counts.values()):
+            event["set"] = dict(self._set(name, tree, change.before) for name, tree in change.counts.items())
+        elif change.counts.keys() <= self.initial.keys():
+            trees = {name: substitute(tree, change.before) for name, tree in change.counts.items()}
+            event[JUMP] = RandomJump(
+                [*self.initial, *self._hidden.initial], trees, self._hidden.function, change.time
+            )
+        else:
+            raise NotExact(
+                f"the event at time {change.time:g} both draws a count and sets a parameter by chance"
+            )
         if change.changes_rates:
             event["reactions"] = self._reactions(change.values)
         if self._chance.events:
@@ -122,6 +135,9 @@ class ModelEquation(analytic.MasterEquation):
         for name in self._network.definitions.keys() & (names := set(names)):
             raise ValueError(f"{name} cannot be changed, because a rule sets it")
         super()._require_parameters(names - {"vol"})
+
+    def _cycle(self) -> Cycle:
+        return cycle_of(self._data.process.network)
 
     def _value_of(self, name: str) -> float:
         return self._data.process.network.values[name]

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fim_model._internal import COMPARISONS, TIME, Event, Network, Tree, names, substitute
+from fim_model._internal import COMPARISONS, TIME, Event, Network, Tree, draws_in, names, substitute
 
+from .draws import why_not_exact
 from .formulas import value_of
 
 _MOST_AT_ONE_INSTANT = 100_000
@@ -159,6 +160,14 @@ class Chance:
                 for name, tree in event.assignments.items()
                 if is_random(tree)
             )
+        for event in network.events:
+            for name, tree in event.assignments.items():
+                why = why_not_exact(tree)
+                for draw in draws_in(tree) if event in events or name not in network.species else ():
+                    use = "at a time that depends on the counts" if event in events else "for a parameter"
+                    why = f"the random draw {draw} {use}"
+                if why:
+                    raise NotExact(f"event {event.name!r} has {why}, which the exact solution does not take")
         for event in events:
             if event.delay:
                 raise NotExact(
@@ -226,6 +235,8 @@ class Schedule(EventQueue):
         # For each reaction and event by its place, the time at which it must be looked at again.
         self._laws_until = np.zeros(len(network.reactions))
         self._triggers_until = np.zeros(len(network.events))
+        # When each event last happened, and when each parameter last changed.
+        self._last: dict[str, float] = {}
         self._laws_using = _places_by_name([reaction.law for reaction in network.reactions])
         self._triggers_using = _places_by_name([event.trigger for event in network.events])
 
@@ -293,11 +304,28 @@ class Schedule(EventQueue):
         levels = {
             name: value_of(tree, before) for name, tree in event.assignments.items() if name not in counts
         }
+        moved = (name for name, value in levels.items() if value != self.values[name])
+        self._last |= dict.fromkeys([f"event {event.name!r}", *moved], self.values[TIME])
         for name in levels:
             self._laws_until[self._laws_using.get(name, [])] = 0
             self._triggers_until[self._triggers_using.get(name, [])] = 0
         self.values, self._counts_set = self.values | levels, self._counts_set + bool(counts)
         return counts, before
+
+    def yet_to_come(self, since: float, within: float) -> Iterator[str]:
+        """What has not happened ``since`` that time and yet may, or will not step ``within`` a while."""
+        moving, late = (
+            {name for name, time in self._last.items() if time >= since},
+            self.values[TIME] + within,
+        )
+        for event, until in zip(self._network.events, self._triggers_until, strict=True):
+            is_idle = f"event {event.name!r}" not in moving and event.name not in self._by_chance
+            if late < until < math.inf or (is_idle and not moving.isdisjoint(names(event.trigger))):
+                yield f"event {event.name!r}"
+        yield from (f"event {item.event.name!r}" for item in self._waiting if item.due > late)
+        for reaction, until in zip(self._network.reactions, self._laws_until, strict=True):
+            if late < until < math.inf:
+                yield f"the propensity of reaction {reaction.name!r}"
 
     def __iter__(self) -> Iterator[Change]:
         """The first is at time 0. They may never end."""

@@ -88,6 +88,7 @@ def test_pairs_in_a_volume_and_a_boundary_species():
         (inflow("k * lt(t, 1.5)"), [2, 3, 3]),
         (inflow("k * floor(t / 1.5)"), [0, 1, 7]),
         (inflow("k * t"), [1, 4, 16]),
+        (with_event(inflow("k * t"), "t == 1", {"A": "0"}), [0, 3, 15]),
         (with_rule(inflow(), "k", "piecewise(4, t % 1 >= 0.5, 0)"), [2, 4, 8]),
         (with_rule(inflow(), "k", "floor(2 * (t % 1))"), [0.5, 1, 2]),
         (with_event(inflow(), "t % 2 >= 0.5", {"A": "0"}), [1, 3, 3]),
