@@ -80,7 +80,7 @@ def roadrunner_seconds(model: gillespy2.Model, runs: int) -> float:
 
     def work(end: float) -> None:
         for _ in range(runs):
-            runner.reset()
+            runner.resetAll()
             runner.simulate(0, end, len(model.tspan.items))
 
     return _net(work, model)

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import warnings
 from functools import partial
 
 import _peers
@@ -79,6 +80,23 @@ def events() -> None:
         compare(f"NumbaSSASolver, Fig. 1 with {name}", ours(SSA, model, 1000), peers)
 
 
+def division() -> None:
+    """Without division, the same loss is a steady one, which takes twice as many reactions."""
+    models = [switch({**FIG1, "k1": k1}, 200, 11) for k1 in (0.0, 1.0, 1.0)]
+    with warnings.catch_warnings(action="ignore"):
+        for model, period in ((models[0], 0.7), (models[2], 5.0)):
+            fim_model.add_cell_cycle(model, period, ["R1"])
+    for name, model, plain in (
+        ("in place of k1", models[0], models[1]),
+        ("besides k1", models[2], models[1]),
+    ):
+        peers = {
+            "no division": ours(SSA, plain, 1000),
+            "libroadrunner": 10 * _peers.roadrunner_seconds(model, 100),
+        }
+        compare(f"NumbaSSASolver, Fig. 1 with division {name}", ours(SSA, model, 1000), peers)
+
+
 def arrays() -> None:
     own = 10**6 * 3 * 11 * 8
     as_arrays, as_objects = (printed(A_MILLION % call) for call in ("fim_model.simulate", "type(model).run"))
@@ -119,6 +137,7 @@ def main() -> None:
     ]
     print(f"FlipSolver, k2 from 1e2 to 1e6: slowest over fastest {max(times) / min(times):.2f}")
     events()
+    division()
     arrays()
     start_up()
 

@@ -1,3 +1,4 @@
+from ._cell_cycle import add_cell_cycle
 from ._formats import load, save
 from ._guards import c_build_environment
 from ._model import FimSwitch
@@ -8,6 +9,7 @@ __all__ = [
     "FimSwitch",
     "FlipSolver",
     "NumbaSSASolver",
+    "add_cell_cycle",
     "c_build_environment",
     "dwell_times",
     "load",

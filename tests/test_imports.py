@@ -30,6 +30,7 @@ ORDER = {
         "_formats",
         "_solvers",
         "_model",
+        "_cell_cycle",
         "_phases",
         "_builtin_solvers",
         "_guards",

@@ -118,9 +118,11 @@ def test_libroadrunner_agrees_on_the_saved_file():
     pytest.importorskip("roadrunner")
     from validation._simulators.adapters import roadrunner
 
-    values = {
-        name: own[:, -1] for name, own in roadrunner(replicating(), np.linspace(0, 3.7, 371), 3000, 1).items()
-    }
+    # It carries out a timed event only at the next reaction, so it is given a frequent one.
+    model = replicating()
+    model.add_species(gillespy2.Species("ticks", 0, mode="discrete"))
+    model.add_reaction(gillespy2.Reaction("tick", {}, {"ticks": 1}, propensity_function="1000"))
+    values = {name: own[:, -1] for name, own in roadrunner(model, np.array([0, 3.7]), 3000, 1).items()}
     equation = master_equation(replicating())
     assert agrees(values, equation.transient(3.7)) and not agrees(
         values, equation.with_parameters(k2=9.5).transient(3.7)

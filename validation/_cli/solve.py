@@ -1,5 +1,6 @@
 """The solve command."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -105,8 +106,15 @@ def _solve_model(model: "gillespy2.Model", t: float | None, until: str | None, *
     from .._pages import Counts
 
     solution, tolerance = _Solution(), options.pop("tolerance")
-    sensitivities = options.pop("sensitivities")
+    sensitivities, age = options.pop("sensitivities"), options.pop("age")
     accuracy = {} if tolerance is None else {"tolerance": tolerance}
+    if age is not None:
+        with contextlib.suppress(ValueError):
+            age = float(age)
+        solution.lines.append(f"The long run of cells that divide, by age: {age}")
+        solution.add_counts(Counts.of(master_equation(model, **options).steady_state(age=age, **accuracy)))
+        solution.json["age"] = age
+        return solution
     if sensitivities:
         solution.add_sensitivities(master_equation(model, **options), t, **accuracy)
         return solution
@@ -174,6 +182,13 @@ def solve(
     sensitivities: Annotated[
         bool, Option("--sensitivities", help="Show which parameters matter most to each mean.")
     ] = False,
+    age: Annotated[
+        str | None,
+        Option(
+            help="For cells that divide: the long run at this age, or over a lineage or population.",
+            metavar="TIME|lineage|population",
+        ),
+    ] = None,
 ) -> None:
     """Print the exact solution of the switch, or of any small model."""
     choice = SwitchChoice.of(locals())
@@ -183,6 +198,10 @@ def solve(
         raise ValueError("--state and --n say where to start, so they need --t or --until")
     if sensitivities and until is not None:
         raise ValueError("--sensitivities is for the counts, and cannot be given with --until")
+    if age is not None and (t is not None or until is not None or sensitivities):
+        raise ValueError(
+            "--age is for the long run, and cannot be given with --t, --until or --sensitivities"
+        )
     import analytic
 
     from .._progress import showing_progress
@@ -191,12 +210,18 @@ def solve(
         if (
             choice.rates
             and not sensitivities
-            and all(given is None for given in (copies, t, until, tolerance))
+            and all(given is None for given in (copies, t, until, tolerance, age))
         ):
             (solution := _Solution()).add_switch(analytic.Switch(**choice.rates))
         else:
             solution = _solve_model(
-                choice.model(), t, until, tolerance=tolerance, sensitivities=sensitivities, progress=update
+                choice.model(),
+                t,
+                until,
+                tolerance=tolerance,
+                sensitivities=sensitivities,
+                age=age,
+                progress=update,
             )
         if SCREEN not in (json_file, csv_file):
             print(*solution.lines, sep="\n")

@@ -27,7 +27,7 @@ def model_digest(model: gillespy2.Model) -> str:
         network.species,
         network.parameters,
         network.reactions,
-        network.rules,
+        network.rules + network.rate_rules,
         network.events,
         network.starts,
     )

@@ -74,6 +74,6 @@ def roadrunner(model: gillespy2.Model, times: Floats, trajectories: int, seed: i
     runner.timeCourseSelections = list(model.listOfSpecies)
     counts = np.empty((trajectories, times.size, len(model.listOfSpecies)))
     for run in counts:
-        runner.reset()
+        runner.resetAll()  # a plain reset would keep the parameters that events have set
         run[:] = runner.simulate(0, float(times[-1]), times.size)
     return dict(zip(model.listOfSpecies, np.moveaxis(counts, 2, 0), strict=True))

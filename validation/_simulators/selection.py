@@ -132,7 +132,10 @@ def _has_events_or_rules(model: gillespy2.Model) -> bool:
     """A rule that only derives one rate from others is no obstacle to any solver."""
     network = from_model(model)
     beyond = network.definitions.keys() - derived_values(model).keys()
-    return bool(beyond or model.listOfFunctionDefinitions) or not process_of(network).is_steady
+    return (
+        bool(beyond or network.rate_rules or model.listOfFunctionDefinitions)
+        or not process_of(network).is_steady
+    )
 
 
 def _calls_functions(model: gillespy2.Model) -> bool:

@@ -1,13 +1,15 @@
 """Faults that leave each time's distribution right are caught, and a cause is named only if it is true."""
 
+import itertools
 from functools import partial
 
 import model_simulators as made
 import numpy as np
 import pytest
 from judging import failed, report_on
-from models import network, one_species
+from models import network, one_species, with_event
 from oracles import LEVEL, rates
+from scipy import stats
 
 import fim_model
 import validation
@@ -143,3 +145,32 @@ def test_more_trajectories_are_not_advised_where_they_would_not_help():
     assert report.table.set_index("check").loc["species:B", "reason"] == "never_varies"
     assert "More --trajectories" not in repr(report)
     assert "More --trajectories" in repr(judged(model, made.right, 30)[0])
+
+
+def two_halved(a="binomial(A, 0.5)", b="binomial(B, 0.5)"):
+    model = made.over(network({"A": 20, "B": 20}, {"k": 10.0}, [({}, {"A": 1}, "k"), ({}, {"B": 1}, "k")]), 5)
+    return with_event(model, "t % 1 >= 0.7", {"A": a, "B": b})
+
+
+def halving_with_floor(model, *run):
+    return made.right(made.over(two_halved("floor(A / 2)", "floor(B / 2)"), run[0][-1]), *run)
+
+
+def with_one_draw_for_both(model, times, trajectories, seed):
+    """Each count alone is right, since the two invert one uniform number."""
+    rng, counts, found = np.random.default_rng(seed), np.full((2, trajectories), 20), []
+    for begin, end in itertools.pairwise([0, *times]):
+        for division in (x for x in np.arange(0.7, end + 1e-9) if x > begin + 1e-9):
+            counts, begin = counts + rng.poisson(10 * (division - begin), counts.shape), division
+            counts = stats.binom.ppf(rng.random(trajectories), counts, 0.5).astype(int)
+        found.append(counts := counts + rng.poisson(10 * max(end - begin, 0), counts.shape))
+    return dict(zip("AB", np.stack(found, axis=-1), strict=True))
+
+
+def test_a_solver_is_judged_on_how_it_draws():
+    report, verdict = judged(two_halved(), "NumbaSSASolver")
+    assert report.passed and "2 of 2 species agree with the exact solution" in verdict.sentence
+    for simulator, check in ((halving_with_floor, "species:A"), (with_one_draw_for_both, "covariances")):
+        report, verdict = judged(two_halved(), simulator, 500)
+        assert check in failed(report) and verdict.sentence.startswith(NO_RATE)
+    assert "species:A" not in failed(report)

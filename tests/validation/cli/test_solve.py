@@ -58,8 +58,8 @@ def test_the_plain_switch_takes_its_own_route_and_two_copies_the_other(run, monk
 
 
 def test_sensitivities_are_ranked_and_what_has_none_is_named(run, tmp_path):
-    reactions = [({}, {"A": 1}, "made * made + none"), ({"A": 1}, {}, "lost * A * lt(A, most)")]
-    model = network({"A": 0}, {"lost": 2.0, "made": 3.0, "most": 30.0, "none": 0.0}, reactions)
+    reactions = [({}, {"A": 1}, "made * made * lt(A, most) + none"), ({"A": 1}, {}, "lost * A")]
+    model = network({"A": 0}, {"lost": 2.0, "made": 3.0, "most": 20.0, "none": 0.0}, reactions)
     fim_model.save(model, tmp_path / "m.json")
     out = run("solve --model m.json --t 3 --sensitivities --json s.json --csv s.csv --plot s.png")
     assert out.index("made") < out.index("lost") and (tmp_path / "s.png").stat().st_size
@@ -68,3 +68,12 @@ def test_sensitivities_are_ranked_and_what_has_none_is_named(run, tmp_path):
     assert found["relative"]["A"] == pytest.approx({"made": 2, "lost": 6 / math.expm1(6) - 1}, rel=1e-4)
     assert list(pd.read_csv(tmp_path / "s.csv")["parameter"]) == ["lost", "made"]
     assert "cannot be given with --until" in run("solve --model m.json --until A>3 --sensitivities", status=2)
+
+
+def test_cells_that_divide_need_an_age(run, tmp_path):
+    fim_model.add_cell_cycle(model := network({"A": 0}, {"b": 10.0}, [({}, {"A": 1}, "b")]), 2.0, ["A"])
+    fim_model.save(model, tmp_path / "m.xml")
+    assert "give an age" in run("solve --model m.xml", status=2)
+    for age, mean in (("0.5", 25), ("lineage", 30)):
+        found = json.loads(run(f"solve --model m.xml --age {age} --json -"))["counts"]
+        assert found["moments"]["A"]["mean"] == pytest.approx(mean)
