@@ -15,8 +15,8 @@ from .sbml_annotation import NAMESPACE, VERSION, Annotation
 from .sbml_other_tools import refuse_bioscrape_features
 from .sbml_repairs import repaired
 
-# Packages that only describe or draw a model, or that add functions which formulas are checked for.
-_HARMLESS = ("layout", "render", "groups", "l3v2extendedmath", "distrib")
+# Packages that only describe or draw a model.
+_HARMLESS = ("layout", "render", "groups", "l3v2extendedmath")
 DISTRIB = "http://www.sbml.org/sbml/level3/version1/distrib/version1"
 _DEEPEST_XML = 200
 
@@ -42,6 +42,10 @@ def _screen(text: str) -> Annotation | None:
         path.append(tag)
         if len(path) > _DEEPEST_XML:
             raise ValueError(f"its XML is nested more than {_DEEPEST_XML} deep")
+        if tag == f"{DISTRIB} drawFromDistribution":
+            raise ValueError(
+                "it draws random numbers by a draft of the distrib package, which is not supported"
+            )
         if tag == ours and attributes.get("version") != str(VERSION):
             raise ValueError(f"its annotation has version {attributes.get('version')}; upgrade fim-switch")
         for name, value in attributes.items() if len(path) == 1 else ():
@@ -101,6 +105,8 @@ class Document:
         plugins = (self.model.getPlugin(i) for i in range(self.model.getNumPlugins()))
         known = {plugin.getPackageName() for plugin in plugins}
         unknown = {self.sbml.getUnknownPackagePrefix(i) for i in range(self.sbml.getNumUnknownPackages())}
+        if "distrib" in known and "listOfUncertainties" not in self.sbml.toSBML():
+            known.remove("distrib")
         return sorted((known | unknown) - set(_HARMLESS))
 
 

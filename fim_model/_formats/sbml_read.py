@@ -29,7 +29,7 @@ from .as_counts import with_rounded_events
 from .reversible import with_directions
 from .sbml_annotation import Annotation
 from .sbml_document import Document, open_document
-from .sbml_drawn_starts import after_drawn_starts, drawn_starts
+from .sbml_draws import after_drawn_starts, allow_endless_bounds, drawn_starts
 from .sbml_other_tools import differs_from_its_hill_function
 from .sbml_symbols import Symbols
 from .sbml_volumes import with_current_volumes
@@ -178,6 +178,7 @@ class _Reader:
         }
         events = [self._event(item) for item in model.getListOfEvents()]
         events = after_drawn_starts(with_current_volumes(events, symbols), self.drawn, symbols)
+        allow_endless_bounds(events, symbols)
         values = symbols.values()
         species = [
             self._species(s, values[symbols.renamed[s.getId()]], reacting) for s in model.getListOfSpecies()

@@ -5,7 +5,7 @@ import math
 import libsbml
 import numpy as np
 import pytest
-from models import network, with_event, with_rate_rule
+from models import network, with_event, with_rate_rule, with_rule
 from oracles import LEVEL
 from sbml_files import SAVED
 from scipy import stats
@@ -86,3 +86,18 @@ def test_starts_are_drawn_once_and_before_any_other_event(tmp_path):
             paths["A"].values[:, 0], 400, 400
         )
         assert has_moments(paths["C"].values[:, 1], 40, 44.25)
+
+
+def test_a_bound_may_be_an_infinite_parameter_and_a_draft_of_the_package_is_refused(tmp_path):
+    model = network({"A": 0}, {"x": 0.0, "low": -77.0}, [])
+    save(
+        with_rule(with_event(model, "t >= 1", {"x": "normal(0, 1, low, 0)"}), "shown", "x"),
+        path := tmp_path / "m.xml",
+    )
+    path.write_text(text := path.read_text().replace('value="-77.0"', 'value="-INF"'))
+    assert stats.kstest(-at(load(path), 1)["shown"].values[:, 0], "halfnorm").pvalue > LEVEL
+    path.write_text(
+        text.replace("<listOfCompartments>", "<distrib:drawFromDistribution/><listOfCompartments>")
+    )
+    with pytest.raises(ValueError, match="draft of the distrib package"):
+        load(path)

@@ -1,8 +1,10 @@
-"""Initial assignments that are drawn at random, as events at time zero that come before all others."""
+"""Random draws in SBML. Initial assignments that have them become events at time zero, before all others."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 
-from .._network import Event, Tree, has_draws, names, substitute, written_out
+from .._network import DRAWS, NO_BOUND, Event, Tree, has_draws, is_draw, names, substitute, written_out
 from .sbml_symbols import Symbols
 
 
@@ -40,3 +42,17 @@ def after_drawn_starts(events: list[Event], drawn: dict[str, Tree], symbols: Sym
         )
         for event in events
     ]
+
+
+def _bounds_in(tree: Tree) -> Iterator[Tree]:
+    if isinstance(tree, tuple):
+        yield from tree[1 + len(DRAWS[tree[0]]) :] if is_draw(tree) else ()
+        for operand in tree[1:]:
+            yield from _bounds_in(operand)
+
+
+def allow_endless_bounds(events: list[Event], symbols: Symbols) -> None:
+    """A parameter must be finite, so one that is the infinite bound of a draw gets a number as good."""
+    for bound in {x for event in events for tree in event.assignments.values() for x in _bounds_in(tree)}:
+        if isinstance(bound, str) and (value := symbols.start.get(bound)) in (math.inf, -math.inf):
+            symbols.start[bound] = NO_BOUND if value == math.inf else -NO_BOUND
