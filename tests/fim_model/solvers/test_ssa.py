@@ -81,9 +81,9 @@ def test_model_text_is_never_run(tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
-def test_rules_are_refused_by_name():
+def test_a_rate_rule_with_no_closed_form_is_refused_by_name():
     model = network({"A": 2}, {}, [])
     assert model.run(solver=NumbaSSASolver)["A"].tolist() == [2, 2, 2]
-    model.add_rate_rule(gillespy2.RateRule(name="drift", variable="A", formula="1"))
+    model.add_rate_rule(gillespy2.RateRule(name="drift", variable="A", formula="1 - A"))
     with pytest.raises(gillespy2.SimulationError, match="rate rule 'drift'"):
         model.run(solver=NumbaSSASolver)

@@ -220,6 +220,7 @@ def test_features_by_solver():
     assert set(found.index[found == "not supported"]) == {
         "an event that sets a rate",
         "an event that sets a count",
+        "a random draw",
     }
     assert set(found) == {"right", "wrong", "not supported"}
     assert 'id="features"' in report._html()
