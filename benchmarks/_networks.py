@@ -62,6 +62,13 @@ def with_event(model: gillespy2.Model, trigger: str, variable: str, value: str) 
     return model
 
 
+def growing(model: gillespy2.Model) -> gillespy2.Model:
+    """R1 is made in proportion to a volume, which doubles in the time 5 and is then halved."""
+    model.add_parameter([gillespy2.Parameter("size", 1.0), gillespy2.Parameter("mu", np.log(2) / 5)])
+    model.add_rate_rule(gillespy2.RateRule(name="growth", variable="size", formula="mu * size"))
+    return with_rule(with_event(model, "t % 5 < 1 and t > 1", "size", "size / 2"), "k2", "70 * size")
+
+
 def with_rule(model: gillespy2.Model, variable: str, formula: str) -> gillespy2.Model:
     model.add_assignment_rule(gillespy2.AssignmentRule(variable, formula, "cycle"))
     return model

@@ -5,6 +5,7 @@ None counts what a call costs before its first event: that is measured with no e
 
 import re
 import tempfile
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -71,7 +72,8 @@ def rebop_sweep_seconds(sets: list[dict[str, float]], end: float, steps: int) ->
 
 
 def roadrunner_seconds(model: gillespy2.Model, runs: int) -> float:
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* GillesPy2's own solvers, which StochSS uses, will not run it")
         fim_model.save(model, Path(folder, "model.xml"))
         runner = roadrunner.RoadRunner(str(Path(folder, "model.xml")))
     runner.setIntegrator("gillespie")

@@ -11,7 +11,7 @@ import _peers
 import gillespy2
 import llvmlite.binding
 import numpy as np
-from _networks import reporter, ring, switch, with_event, with_rule
+from _networks import growing, reporter, ring, switch, with_event, with_rule
 from _timing import FIG1, FIG4, best, compare, once
 
 import fim_model
@@ -73,10 +73,12 @@ def events() -> None:
         "a trigger on a count": with_event(switch(FIG1, 200, 11), "R1 > 125", "R1", "100"),
         "a smooth k4_on": with_rule(switch(FIG1, 200, 11), "k4_on", "0.1 + 0.05 * sin(t)"),
         "a smooth k2": with_rule(switch(FIG1, 200, 11), "k2", "100 + 50 * sin(t)"),
+        "k2 in a growing volume": growing(switch(FIG1, 200, 11)),
     }
     for name, model in models.items():
         peers = {"no event": ours(SSA, switch(FIG1, 200, 11), 1000)}
-        peers["libroadrunner"] = 10 * _peers.roadrunner_seconds(model, 100)
+        if not model.listOfRateRules:
+            peers["libroadrunner"] = 10 * _peers.roadrunner_seconds(model, 100)
         compare(f"NumbaSSASolver, Fig. 1 with {name}", ours(SSA, model, 1000), peers)
 
 

@@ -137,6 +137,7 @@ def test_a_released_folder_opens_whole_and_is_not_resumed(release, name, tmp_pat
 
 def test_a_seed_gives_the_released_trajectories_with_events():
     assert interface.seeded_with_events() == stored(SECOND / "seeded.json")["with events"]
+    assert interface.seeded_with_smooth_rates() == stored(THIRD / "smooth.json")
 
 
 @pytest.mark.parametrize(

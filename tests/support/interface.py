@@ -7,7 +7,7 @@ import gillespy2
 import numpy as np
 import pandas as pd
 import typer
-from models import eventful, linked, switch, with_reporter
+from models import eventful, linked, switch, with_reporter, with_rule
 from oracles import FIG1, TWO_WAY
 
 import analytic
@@ -98,6 +98,13 @@ def seeded_with_events():
         resumed = fim_model.simulate(model, solver=solver, resume=first, t=9, seed=3)
         results[name] = {key: resumed[key].to_numpy().round(9).tolist() for key in resumed}
     return results
+
+
+def seeded_with_smooth_rates():
+    """Frequent reactions that are thinned, so that thousands of bounds decide each trajectory."""
+    model = with_rule(switch(FIG1, 20, 3, state="on"), "k2", "100 + 50 * sin(t)")
+    with_rule(model, "k1", "2 - exp(-t / 5) * (t - 3) / (1 + t)")
+    return fim_model.simulate(model, number_of_trajectories=20, seed=3)["R1"].to_numpy().tolist()
 
 
 def seeded_under_gillespy2(name):

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...kernels.random import routine
+from ...kernels.random import helper, routine
 from .interpreter import (
     ABS,
     ADD,
@@ -17,6 +17,7 @@ from .interpreter import (
     COSH,
     DIVIDE,
     EQ,
+    EXP,
     GE,
     GT,
     IF,
@@ -44,14 +45,14 @@ _UNDECIDED = (0.0, 1.0)
 LONGEST_SEARCH = 3000
 
 
-@routine
+@helper
 def _spanning(a: float, b: float, c: float, d: float) -> Range:
     if math.isnan(a) or math.isnan(b) or math.isnan(c) or math.isnan(d):
         return _UNKNOWN
     return min(a, b, c, d), max(a, b, c, d)
 
 
-@routine
+@helper
 def _passes(a: Range, phase: float, period: float) -> bool:
     """Whether the range may hold ``phase`` plus a whole number of periods."""
     slack = 4e-15 * (1 + abs(a[0]) + abs(a[1]))
@@ -125,15 +126,33 @@ def _range(operation: int, a: Range, b: Range, c: Range) -> Range:
     return _of_one(operation, a)
 
 
+@helper
+def _plain_range(operation: int, a: Range, b: Range) -> tuple[bool, Range]:
+    """Whether this is one of the commonest cases, and if so what ``_range`` would give, without its calls."""
+    if not math.isfinite(a[0] + a[1] + b[0] + b[1]):
+        return False, _UNKNOWN
+    if operation == ADD:
+        return True, (a[0] + b[0], a[1] + b[1])
+    if operation == SUBTRACT:
+        return True, (a[0] - b[1], a[1] - b[0])
+    if operation == MULTIPLY:
+        corners = a[0] * b[0], a[0] * b[1], a[1] * b[0], a[1] * b[1]
+        return True, (min(corners), max(corners))
+    if operation == EXP:
+        ends = math.exp(a[0]), math.exp(a[1])
+        return True, (min(ends), max(ends))
+    return False, _UNKNOWN
+
+
 @routine
 def bounds(program: Program, formula: int, start: float, stop: float) -> Range:
     low, high, code = program.low, program.high, program.instructions
     low[0], high[0] = start, stop
     for k in range(program.formulas[formula, 0], program.formulas[formula, 1]):
         a, b, c, result = code[k, 1], code[k, 2], code[k, 3], code[k, 4]
-        low[result], high[result] = _range(
-            code[k, 0], (low[a], high[a]), (low[b], high[b]), (low[c], high[c])
-        )
+        operation, first, second = code[k, 0], (low[a], high[a]), (low[b], high[b])
+        is_plain, span = _plain_range(operation, first, second)
+        low[result], high[result] = span if is_plain else _range(operation, first, second, (low[c], high[c]))
     return low[program.formulas[formula, 2]], high[program.formulas[formula, 2]]
 
 

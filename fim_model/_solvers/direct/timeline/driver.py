@@ -81,7 +81,10 @@ def _complete_step(
         return record_fault(state, BAD_STEP, lane, math.nan, 0.0), 0
     at_horizon = progress.horizon <= t and progress.horizon < math.inf
     first = table.whole[FILLED, lane]
-    work = write_outputs(table, lane, block, np.nextafter(progress.horizon, -math.inf) if at_horizon else t)
+    work = 0
+    if block.times[first] <= t:
+        until = np.nextafter(progress.horizon, -math.inf) if at_horizon else t
+        work = write_outputs(table, lane, block, until)
     for j in range(first, first + work):
         for v in range(formulas.reported.size):
             state.levels[i, v, j] = formulas.program.low[1 + formulas.species + formulas.reported[v]]
@@ -105,8 +108,8 @@ def _complete_step(
 
     for s in range(formulas.species):
         set_value(formulas, 1 + s, table.reals[count_row(s), lane])
-    if at_horizon and t < progress.stop:
-        # Only the bounds have expired, so the counts, the triggers and the other constants are as they were.
+    if not happened and t < progress.stop:
+        # The counts, the triggers and the other constants are as they were, so only the bounds are renewed.
         return renew_bounds(formulas, state, i, t), work + 1
     stream, fault, event_work = process_events(
         formulas, state, i, t, block.times[-1], get_stream(table, row, lane)

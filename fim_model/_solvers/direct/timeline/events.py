@@ -31,6 +31,12 @@ def record_fault(state: State, fault: int, culprit: int, t: float, number: float
 
 
 @helper
+def just_before(t: float) -> float:
+    """The double below a positive one."""
+    return np.int64(np.float64(t).view(np.int64) - 1).view(np.float64)
+
+
+@helper
 def set_value(formulas: Formulas, place: int, number: float) -> None:
     formulas.program.low[place] = formulas.program.high[place] = number
 
@@ -235,13 +241,15 @@ def _bound_propensities(formulas: Formulas, state: State, i: int, t: float, stop
     progress = state.progress[i]
     width = 2 * progress.width
     while True:
-        horizon = max(min(t + width, stop), np.nextafter(t, math.inf))
-        last = np.nextafter(horizon, 0.0)
+        horizon = min(t + width, stop)
+        if horizon <= t:
+            horizon = np.nextafter(t, math.inf)
+        last = just_before(horizon)
         excess = 0.0
         for k in range(formulas.thinned.size):
             thinned = formulas.thinned[k]
-            now = value(formulas.program, thinned.factor, t)
             low, high = bounds(formulas.program, thinned.factor, t, last)
+            now = low if low >= 0 and last != t else value(formulas.program, thinned.factor, t)
             if last == t or not now >= 0:
                 # If the factor is bad, the next step finds the fault.
                 low = high = now
@@ -254,7 +262,7 @@ def _bound_propensities(formulas: Formulas, state: State, i: int, t: float, stop
         width = min(width, horizon - t, _LATEST) / 2
 
 
-@routine
+@helper
 def renew_bounds(formulas: Formulas, state: State, i: int, t: float) -> int:
     """Set the horizon, and the bounds up to it. Returns a fault."""
     progress = state.progress[i]

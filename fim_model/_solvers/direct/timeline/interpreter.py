@@ -10,7 +10,7 @@ import numpy as np
 
 from ...._network import DRAWS, TIME, Tree, is_draw
 from ...kernels.interface import Counts, Floats
-from ...kernels.random import routine
+from ...kernels.random import helper, routine
 
 _OPERATIONS = (
     *("+", "-", "*", "/", "neg", "pow", "min", "max", "abs", "floor", "ceil"),
@@ -184,9 +184,22 @@ def _holds(operation: int, a: float, b: float) -> bool:
 
 
 @routine
+def _run(code: Counts, memory: Floats, start: int, stop: int) -> None:
+    for k in range(start, stop):
+        operation, a, b = code[k, 0], memory[code[k, 1]], memory[code[k, 2]]
+        if operation == ADD:
+            memory[code[k, 4]] = a + b
+        elif operation == MULTIPLY:
+            memory[code[k, 4]] = a * b
+        else:
+            memory[code[k, 4]] = apply(operation, a, b, memory[code[k, 3]])
+
+
+@helper
 def value(program: Program, formula: int, t: float) -> float:
-    memory, code = program.low, program.instructions
-    memory[0] = t
-    for k in range(program.formulas[formula, 0], program.formulas[formula, 1]):
-        memory[code[k, 4]] = apply(code[k, 0], memory[code[k, 1]], memory[code[k, 2]], memory[code[k, 3]])
-    return memory[program.formulas[formula, 2]]
+    """Most formulas are a bare name or number, which needs no call."""
+    program.low[0] = t
+    start, stop = program.formulas[formula, 0], program.formulas[formula, 1]
+    if start < stop:
+        _run(program.instructions, program.low, start, stop)
+    return program.low[program.formulas[formula, 2]]
