@@ -1,13 +1,9 @@
-"""Sweeps, Hill terms, many phases, and the cost of a call, on one thread unless it says otherwise.
-
-Give the folder of another version of the project to compare the cost of a call with it.
-"""
+"""Sweeps, Hill terms, many phases, and the cost of a call, on one thread unless it says otherwise."""
 
 import itertools
 import subprocess
 import sys
 from functools import partial
-from pathlib import Path
 
 import _peers
 import numpy as np
@@ -102,14 +98,10 @@ def phases() -> None:
         print(f"{solver.name}, {trajectories} runs, 1,000 phases: {seconds[1]:.2f} s, {ratio:.1f}x 100")
 
 
-def calls(other: str | None) -> None:
-    folders = [Path(__file__).parents[1], *([other] if other else [])]
-    turns = [
-        [subprocess.check_output([sys.executable, "-c", CALLS], cwd=folder).split() for folder in folders]
-        for _ in range(3)
-    ]
-    for name, (ours, *others) in zip(CALL_NAMES, np.array(turns, float).min(axis=0).T, strict=True):
-        print(f"{name}: {ours * 1e3:.2f} ms", *(f"or {ours / x:.2f} of the other's" for x in others))
+def calls() -> None:
+    turns = [subprocess.check_output([sys.executable, "-c", CALLS]).split() for _ in range(3)]
+    for name, seconds in zip(CALL_NAMES, np.array(turns, float).min(axis=0), strict=True):
+        print(f"{name}: {seconds * 1e3:.2f} ms")
 
 
 if __name__ == "__main__":
@@ -117,5 +109,5 @@ if __name__ == "__main__":
     uneven()
     hill_terms()
     phases()
-    calls(sys.argv[1] if sys.argv[1:] else None)
+    calls()
     subprocess.run([sys.executable, "-c", A_MILLION], check=True)
