@@ -14,8 +14,8 @@ from scipy import sparse
 from scipy.sparse.linalg import expm_multiply, spsolve
 
 import analytic
-from analytic._fitting.counts import Counts
-from analytic._fitting.maximum_likelihood import fit_data
+from analytic._fitting.switch.counts import Counts
+from analytic._fitting.switch.maximum_likelihood import fit_data
 from analytic._steady import extent
 
 TELEGRAPH = {"k1": 1.0, "k3_on": 0.0, "k3_off": 0.0}
@@ -83,7 +83,7 @@ def peak_map() -> None:
 
 
 class SparseCounts(Counts):
-    def log_likelihood(self, rates, held) -> float:
+    def log_likelihood(self, rates, values) -> float:
         p = sparse_steady_state(rates._asdict(), extent(rates.k2 / rates.k1, int(self.n.max()))[0] + 1).sum(
             axis=0
         )

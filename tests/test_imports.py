@@ -37,7 +37,7 @@ ORDER = {
         "_copies",
         "_network",
     ],
-    "analytic": ["__init__", "_internal", "_fitting", "_switch", "_environment", "_master"],
+    "analytic": ["__init__", "_internal", "_fitting", "_inference", "_switch", "_environment", "_master"],
 }
 
 

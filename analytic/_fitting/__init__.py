@@ -1,10 +1,18 @@
-"""Rates from measurements: data, likelihoods, the search, profiles and the control test."""
+"""Models fitted to measurements."""
 
 from .columns import ENSEMBLES, FLAGS, STATES, plain_id, refuse_misspelt
-from .control import ControlTest
-from .counts import detected
-from .curves import calls_by_age, plating_shares
-from .datasets import dwells_of_tracks
-from .maximum_likelihood import fit
-from .result import Fit
-from .summary import RateRow, answer_lines, control_finding, detail_lines, fit_lines, rate_rows
+from .switch.control import ControlTest
+from .switch.counts import detected
+from .switch.datasets import dwells_of_tracks
+from .switch.maximum_likelihood import fit
+from .switch.result import (
+    Fit,
+    RateRow,
+    answer_lines,
+    calls_by_age,
+    control_finding,
+    detail_lines,
+    fit_lines,
+    plating_shares,
+    rate_rows,
+)

@@ -11,10 +11,9 @@ from scipy import linalg, stats
 
 import analytic
 from analytic._fitting import dwells_of_tracks
-from analytic._fitting.datasets import tracks_of
-from analytic._fitting.dwells import Dwells
-from analytic._fitting.frame_interval import common_frame
-from analytic._fitting.framed_dwells import FramedDwells
+from analytic._fitting.switch.datasets import tracks_of
+from analytic._fitting.switch.dwells import Dwells
+from analytic._fitting.switch.framed_dwells import FramedDwells, common_frame
 from analytic._rates import Rates
 
 FILM = pd.read_csv(Path(__file__).parents[2] / "support" / "tables" / "frames.csv")

@@ -9,7 +9,7 @@ from scipy import linalg, stats
 
 import analytic
 import fim_model
-from analytic._fitting.dwells import Dwells
+from analytic._fitting.switch.dwells import Dwells
 
 TELEGRAPH = {"k1": 1, "k3_on": 0, "k3_off": 0}
 KNOWN = {"k1": 1, "k2": 5, "k3_off": 0}

@@ -11,7 +11,7 @@ from scipy import linalg, stats
 
 import analytic
 from analytic._fitting import detected, plating_shares
-from analytic._fitting.datasets import tracks_of
+from analytic._fitting.switch.datasets import tracks_of
 
 SIZE = 60
 IS_ON = np.arange(2 * SIZE) < SIZE

@@ -3,22 +3,23 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._rates import Floats, Integers, Rates
-from .._steady import log_steady_state, steady_state
-from .columns import STATES, Columns
-from .goodness import Goodness, pooled_residuals
-from .instrument import Held, Setting
+from ..._inference import Goodness, Values, pooled_residuals
+from ..._rates import Floats, Integers, Rates
+from ..._steady import log_steady_state, steady_state
+from ..columns import STATES, Columns
+from .data import Data
 
 LARGEST_FITTED_COUNT = 1e6
 # With catalysis, detection is a matrix from true counts to seen ones, for true counts up to this.
 LARGEST_THINNED_COUNT = 2000
 _UNKNOWN = -1
+_FULL_DETECTION = "full detection (else k2 is that of detected molecules, unless you fix the efficiency)"
 
 
 @lru_cache(maxsize=8)
@@ -39,7 +40,7 @@ def detected(rates: Rates, efficiency: float) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Counts:
+class Counts(Data):
     """``state`` is 1 for on, 0 for off, or unknown.
 
     Each molecule is detected with the chance ``efficiency``.
@@ -49,7 +50,9 @@ class Counts:
     state: Integers
     efficiency: float = 1.0
     kind = "counts"
-    times = np.empty(0)
+    causes = "cells that differ in size or stage, two copies of the locus, or no steady state"
+    assumed: ClassVar = {_FULL_DETECTION: ("efficiency",)}
+    optional = ("efficiency",)
 
     @classmethod
     def of(cls, counts: Any, states: Any, efficiency: float = 1.0) -> "Counts":
@@ -62,39 +65,42 @@ class Counts:
         return cls(n, columns.coded("state", {**STATES, "": _UNKNOWN}), efficiency)
 
     @property
-    def settings(self) -> dict[str, Setting]:
-        return {}
+    def largest_count(self) -> int:
+        return int(self.n.max() / self.efficiency)
+
+    def summary(self) -> tuple[dict[str, int], str]:
+        return {"counts": self.n.size}, f"{self.n.size:,} cells"
 
     @cached_property
     def _tally(self) -> tuple[Integers, list[tuple[int, Integers, Floats]]]:
-        values, index = np.unique(self.n, return_inverse=True)
+        seen, index = np.unique(self.n, return_inverse=True)
         groups = []
         for state in np.unique(self.state).tolist():
             where, cells = np.unique(index[self.state == state], return_counts=True)
             groups.append((state, where, cells.astype(float)))
-        return values, groups
+        return seen, groups
 
-    def log_likelihood(self, rates: Rates, held: Held) -> float:
-        values, groups = self._tally
+    def log_likelihood(self, rates: Rates, values: Values) -> float:
+        seen, groups = self._tally
         if self.efficiency == 1 or not (rates.k3_on or rates.k3_off):
-            on, off = log_steady_state(rates._replace(k2=rates.k2 * self.efficiency), values)
+            on, off = log_steady_state(rates._replace(k2=rates.k2 * self.efficiency), seen)
         else:
             p = detected(rates, self.efficiency)
             # Beyond the table, a count is the less likely the further out it is.
             last = p.shape[1] - 1
-            on, off = np.log(p[:, values.clip(max=last)] + 1e-300) - (values - last).clip(0)
+            on, off = np.log(p[:, seen.clip(max=last)] + 1e-300) - (seen - last).clip(0)
         total = 0.0
         for state, where, cells in groups:
             log_p = np.logaddexp(on, off) if state == _UNKNOWN else on if state else off
             total += float(cells @ log_p[where])
         return total
 
-    def resample(self, rates: Rates, held: Held, rng: np.random.Generator) -> "Counts":
+    def resample(self, rates: Rates, values: Values, rng: np.random.Generator) -> "Counts":
         cells = steady_state(rates).sample(self.n.size, seed=rng)
         n = cells["R1"] if self.efficiency == 1 else rng.binomial(cells["R1"], self.efficiency)
         return replace(self, n=n, state=np.where(self.state == _UNKNOWN, _UNKNOWN, cells["S_on"]))
 
-    def goodness(self, rates: Rates, held: Held, fitted: int) -> Goodness:
+    def goodness(self, rates: Rates, values: Values, fitted: int) -> Goodness:
         (on, off), residuals = detected(rates, self.efficiency), []
         known = self.state != _UNKNOWN
         for rows, p in ((~known, on + off), (known, np.concatenate([off, on]))):

@@ -14,17 +14,17 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import optimize, special, stats
 
-from .._plating import chance_on
-from .._rates import Floats, Integers, Rates
-from .columns import STATES, Columns
-from .framed_dwells import filmed
-from .goodness import Goodness
-from .instrument import Held, Setting
+from ..._inference import Goodness, Parameter, Values
+from ..._plating import chance_on
+from ..._rates import Floats, Integers, Rates
+from ..columns import STATES, Columns
+from .data import Data, Remarks
+from .framed_dwells import film_model
 
 FEWEST_SPARE_ROWS = 3
 GROWTH, IMPURITIES = "growth_difference", ("impurity_off", "impurity_on")
@@ -32,7 +32,7 @@ GROWTH, IMPURITIES = "growth_difference", ("impurity_off", "impurity_on")
 _CELLS_IN_A_PERCENTAGE = 100_000
 # The difference in growth is sought up to this many e-foldings over the longest culture.
 _MOST_SELECTION = 20
-_IMPURITY = Setting(0.01, (1e-9, 0.5))
+_IMPURITY = Parameter(0.01, (1e-9, 0.5))
 
 
 def _poissonian_share(rates: Rates, difference: float, picked_on: Floats, time: Floats) -> Floats:
@@ -50,7 +50,7 @@ def _poissonian_share(rates: Rates, difference: float, picked_on: Floats, time: 
 
 
 @dataclass(frozen=True, eq=False)
-class Plating:
+class Plating(Data):
     """Cells on among those counted. ``correlation`` is the estimate, and ``allowed`` the one used."""
 
     started_on: Integers
@@ -58,10 +58,15 @@ class Plating:
     on: Integers
     total: Integers
     is_percent: bool
-    settings: dict[str, Setting]
+    settings: dict[str, Parameter]
     correlation: float = 0.0
     allowed: float = 0.0
     kind = "plating"
+    causes = "conditions that changed over time, or sorts that were impure with no row at time 0"
+    assumed: ClassVar = {
+        "that on and off cells grow equally fast": (GROWTH,),
+        "pure starting cultures": IMPURITIES,
+    }
 
     @classmethod
     def of(cls, table: Any, fixed: Collection[str] = ()) -> "Plating":
@@ -86,7 +91,7 @@ class Plating:
         columns.require(name, 2 * strays <= totals, "mostly in the starting state at time 0")
 
         limits = (math.exp(-_MOST_SELECTION), math.exp(_MOST_SELECTION))
-        settings = {GROWTH: Setting(1.0, limits, scale=1 / float(time.max()))}
+        settings = {GROWTH: Parameter(1.0, limits, scale=1 / float(time.max()))}
         for code, impurity in enumerate(IMPURITIES):
             first = (started_on == code) & (time == 0)
             if strays[first].any() or impurity in fixed:
@@ -98,6 +103,36 @@ class Plating:
     def times(self) -> Floats:
         return self.time
 
+    def summary(self) -> tuple[dict[str, int], str]:
+        return {"plating": self.on.size}, f"{self.on.size:,} plating rows"
+
+    def remarks(self, free: list[str]) -> Remarks:
+        spare, notes = self.spare_rows(len(free)), []
+        if spare < FEWEST_SPARE_ROWS and self.is_percent:
+            raise ValueError(
+                "plating: percentages have no totals, so their error comes from their scatter, which needs "
+                f"{FEWEST_SPARE_ROWS} spare rows: add replicates, fix more rates, or give the cells counted"
+            )
+        if spare < FEWEST_SPARE_ROWS:
+            note = "Jackpots would make the intervals too narrow, and the test of k3 = 0 too ready to reject."
+            return Remarks([note], caveat="binomial: too few plating rows to estimate their spread")
+        if self.is_percent:
+            notes.append(
+                "The rows are percentages, so the intervals and the test come from their scatter alone."
+            )
+        elif self.allowed:
+            notes.append(
+                f"Plating rows vary {self.excess(self.correlation).mean():.2f} times as much as binomial "
+                "draws. The intervals and the test allow for that, and the log-likelihood is scaled down by "
+                "it."
+            )
+        if GROWTH in free and spare == FEWEST_SPARE_ROWS:
+            notes.append(
+                "With so few rows, a jackpot can pass for a difference in growth and make the intervals too "
+                "narrow. Add cultures, or fix growth_difference."
+            )
+        return Remarks(notes)
+
     @cached_property
     def _log_ways(self) -> Floats:
         return -np.log1p(self.total) - special.betaln(self.on + 1, self.total - self.on + 1)
@@ -106,14 +141,14 @@ class Plating:
     def _distinct_times(self) -> tuple[Floats, Integers]:
         return np.unique(self.time, return_inverse=True)
 
-    def chance(self, rates: Rates, held: Held) -> Floats:
+    def chance(self, rates: Rates, values: Values) -> Floats:
         """The share of each row's cells that should be on."""
-        difference = self.settings[GROWTH].value(held[GROWTH])
-        strays = np.array([held.get(name, 0.0) for name in IMPURITIES])[self.started_on]
+        difference = self.settings[GROWTH].value(values[GROWTH])
+        strays = np.array([values.get(name, 0.0) for name in IMPURITIES])[self.started_on]
         picked_on = np.where(self.started_on, 1 - strays, strays)
         if not (rates.k3_on or rates.k3_off):
             return _poissonian_share(rates, difference, picked_on, self.time)
-        if (film := filmed(rates)) is None:
+        if (film := film_model(rates)) is None:
             if difference:
                 return np.full(self.time.size, np.nan)
             on, off = (chance_on(rates, np.full(self.time.size, code), self.time) for code in (1, 0))
@@ -128,8 +163,8 @@ class Plating:
         """How many times the binomial variance each row has."""
         return 1 + np.maximum(self.total - 1, 0) * correlation
 
-    def log_likelihood(self, rates: Rates, held: Held) -> float:
-        chance = self.chance(rates, held)
+    def log_likelihood(self, rates: Rates, values: Values) -> float:
+        chance = self.chance(rates, values)
         rows = (
             self._log_ways + special.xlogy(self.on, chance) + special.xlog1py(self.total - self.on, -chance)
         )
@@ -147,8 +182,10 @@ class Plating:
             np.column_stack([self.started_on, self.time])[self._informative], axis=0, return_inverse=True
         )[1].ravel()
 
-    def impure(self) -> "Plating":
-        """With an impurity for each start that has no row at time 0 to show it."""
+    def allowing(self, flaws: Collection[str]) -> "Plating":
+        """An impurity is added for each start that has no row at time 0 to show it."""
+        if IMPURITIES[0] not in flaws:
+            return self
         unseen = set(self.started_on) - set(self.started_on[self.time == 0])
         return replace(
             self, settings={IMPURITIES[code]: _IMPURITY for code in sorted(unseen)} | self.settings
@@ -167,9 +204,9 @@ class Plating:
         variance = np.maximum(self.total * chance * (1 - chance), 1e-12) * self.excess(correlation)
         return ((self.on - self.total * chance) / np.sqrt(variance))[self._informative]
 
-    def with_spread(self, rates: Rates, held: Held, fitted: int, level: float) -> "Plating":
+    def reweighted(self, rates: Rates, values: Values, fitted: int, level: float) -> "Plating":
         """With the spread of the rows about the curves of these rates."""
-        df, chance = self.spare_rows(fitted), self.chance(rates, held)
+        df, chance = self.spare_rows(fitted), self.chance(rates, values)
         if df < FEWEST_SPARE_ROWS:
             return self
 
@@ -186,23 +223,23 @@ class Plating:
         widening = (special.stdtrit(worth, tail) / special.ndtri(tail)) ** 2
         return replace(self, correlation=correlation_for(df), allowed=correlation_for(df / widening))
 
-    def resample(self, rates: Rates, held: Held, rng: np.random.Generator) -> "Plating":
-        chance = self.chance(rates, held)
+    def resample(self, rates: Rates, values: Values, rng: np.random.Generator) -> "Plating":
+        chance = self.chance(rates, values)
         if self.correlation:
             size = max(1 / self.correlation - 1, 0.01)
             varied = rng.beta(np.maximum(size * chance, 1e-9), np.maximum(size * (1 - chance), 1e-9))
             chance = np.where(self._informative, varied, chance)
         return replace(self, on=rng.binomial(self.total, chance))
 
-    def goodness(self, rates: Rates, held: Held, fitted: int) -> Goodness:
+    def goodness(self, rates: Rates, values: Values, fitted: int) -> Goodness:
         """Replicates' distance from the curve against their scatter, or else against the binomial's."""
-        residuals, design = self._residuals(self.chance(rates, held), self.correlation), self._design
+        residuals, design = self._residuals(self.chance(rates, values), self.correlation), self._design
         replicates = np.bincount(design)
         scatter_df = design.size - replicates.size
         if scatter_df < FEWEST_SPARE_ROWS:
             if self.is_percent:
                 return Goodness.of(residuals, residuals.size)
-            return Goodness.of(self._residuals(self.chance(rates, held), 0.0), fitted)
+            return Goodness.of(self._residuals(self.chance(rates, values), 0.0), fitted)
         weights = np.sqrt(self.total / self.excess(self.correlation))[self._informative]
         means = np.bincount(design, weights * residuals) / np.sqrt(np.bincount(design, weights**2))
         binomial = 1 / float(self.excess(self.correlation).mean())

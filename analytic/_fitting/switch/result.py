@@ -1,11 +1,20 @@
-"""A fit in words, for a notebook, the terminal and the page."""
+"""What a fit of the switch returns: its estimates, and those in words and as curves."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
-from .assumptions import CALLS
-from .estimates import Estimates
-from .instrument import MEANINGS
+import numpy as np
+import pandas as pd
+
+from ..._inference import Estimate, Goodness, interval_in_words, status_of
+from ..._rates import Floats, Rates
+from ..._switch import Switch
+from .control import ControlTest
+from .dwells import CALLS, MISCALLS
+from .flaws import MEANINGS
+from .plating import GROWTH, Plating
+from .tracks import Tracks
 
 _RATES = {
     "k1": "the rate at which a molecule of the recombinase R1 is lost",
@@ -32,6 +41,81 @@ _LAG = (
 _LEVEL = 0.05
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """The result of ``fit``. Rates are per the unit of time of the data.
+
+    Attributes:
+        switch: The ``Switch`` with the best rates.
+        log_likelihood: The natural logarithm of the likelihood there.
+        aic: Akaike's information criterion.
+        level: The confidence level of the intervals.
+        intervals: ``(low, high)`` for each fitted rate. An open end is 0 or infinity.
+        profiles: A DataFrame of the profile likelihood for each fitted rate.
+        converged: False if the search did not reach a maximum. Do not use the rates then.
+        notes: What a reader of the result should know.
+        control_test: The ``ControlTest``, or None if ``bootstrap`` was 0.
+        observations: The numbers of ``dwells``, ``counts``, ``plating`` rows and any frames of ``signal``
+            used.
+        fitted: The same in words.
+        frame: The time between frames, or 0 for exact times.
+        goodness: For each kind of data, Pearson's ``statistic``, ``df``, ``p_value`` and ``residuals``.
+        product: The ``value``, ``low`` and ``high`` of ``k2 * k3_on``, if the data fix it but neither factor.
+        caveat: Words that belong beside every interval, if any.
+        answer: ``mean_on`` and ``mean_off``, the mean stays, and ``fraction_on``: those that the data pin
+            down.
+        instrument: The ``value``, ``low`` and ``high`` of whatever was fitted or fixed besides the rates.
+        assumptions: What the fit takes for granted, each as a phrase.
+        frames: For a signal, a DataFrame of each row's ``cell``, ``time``, ``signal`` and ``chance_on``.
+    """
+
+    switch: Switch
+    log_likelihood: float
+    aic: float
+    level: float
+    intervals: dict[str, tuple[float, float]]
+    profiles: dict[str, pd.DataFrame]
+    converged: bool
+    notes: tuple[str, ...]
+    control_test: ControlTest | None
+    observations: dict[str, int] = field(default_factory=dict)
+    fitted: str = ""
+    frame: float = 0.0
+    goodness: dict[str, Goodness] = field(default_factory=dict)
+    product: Estimate | None = None
+    caveat: str = ""
+    answer: dict[str, float] = field(default_factory=dict)
+    instrument: dict[str, Estimate] = field(default_factory=dict)
+    assumptions: tuple[str, ...] = ()
+    frames: pd.DataFrame | None = None
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(
+            {"observations": {}, "goodness": {}, "answer": {}, "instrument": {}} | state
+        )  # of earlier releases
+
+    @property
+    def rates(self) -> dict[str, float]:
+        """The six best rates by name, per unit of time.
+
+        Read ``status`` first: a rate that is not identified is only one of many that fit about as well.
+        """
+        return self.switch.rates
+
+    @property
+    def status(self) -> dict[str, str]:
+        """For each rate: "fixed", "identified", "lower bound", "upper bound" or "not identified"."""
+        return {
+            name: status_of(*self.intervals[name]) if name in self.intervals else "fixed"
+            for name in Rates._fields
+        }
+
+    def __repr__(self) -> str:
+        title = f"Fit to {self.fitted}" if self.fitted else "Fit"
+        ending = "converged" if self.converged else "DID NOT CONVERGE"
+        return "\n".join([f"{title} ({ending})", *fit_lines(self, unit="")])
+
+
 @dataclass(frozen=True)
 class RateRow:
     """One rate or setting as it is printed. One that the data do not pin down has no estimate."""
@@ -42,13 +126,7 @@ class RateRow:
     meaning: str
 
 
-def _in_words(low: float, high: float, lowest: float) -> str:
-    if high < math.inf:
-        return f"{low:.4g} to {high:.4g}" if low > lowest else f"below {high:.4g}"
-    return f"above {low:.4g}" if low > lowest else "not identified"
-
-
-def rate_rows(fit: Estimates) -> list[RateRow]:
+def rate_rows(fit: Fit) -> list[RateRow]:
     rows, caveat = [], f" ({fit.caveat})" if fit.caveat else ""
     # With no time unit nothing is identified, but the ratios to k1 are still the result.
     relative = not fit.profiles
@@ -61,7 +139,7 @@ def rate_rows(fit: Estimates) -> list[RateRow]:
             RateRow(
                 name,
                 estimate,
-                _in_words(*fit.intervals[name], 0) + caveat if is_bounded else status,
+                interval_in_words(*fit.intervals[name]) + caveat if is_bounded else status,
                 _RATES[name],
             )
         )
@@ -80,7 +158,7 @@ def rate_rows(fit: Estimates) -> list[RateRow]:
         interval = (
             "fixed"
             if found.low == found.high
-            else _in_words(found.low, found.high, -math.inf if is_signed else 0)
+            else interval_in_words(found.low, found.high, -math.inf if is_signed else 0)
         )
         rows.append(
             RateRow(
@@ -93,11 +171,11 @@ def rate_rows(fit: Estimates) -> list[RateRow]:
     return rows
 
 
-def _is_poor(fit: Estimates) -> bool:
+def _is_poor(fit: Fit) -> bool:
     return any(found.poor for found in fit.goodness.values())
 
 
-def control_finding(fit: Estimates) -> str:
+def control_finding(fit: Fit) -> str:
     """Whether there is evidence of control, in a few words."""
     if (test := fit.control_test) is None:
         return "control was not tested"
@@ -112,7 +190,7 @@ def control_finding(fit: Estimates) -> str:
     return "control, or a reporter that lags" if CALLS in fit.assumptions else "evidence of control"
 
 
-def _control_sentence(fit: Estimates) -> str:
+def _control_sentence(fit: Fit) -> str:
     if (test := fit.control_test) is None:
         return "Orientational control was not tested."
     at_floor, p = test.p_value == 1 / (len(test.replicates) + 1), f"p = {test.p_value:.3g}"
@@ -139,7 +217,7 @@ def _control_sentence(fit: Estimates) -> str:
     return " ".join([*sentences, *[_LAG] * (CALLS in fit.assumptions and test.shape != "variable")])
 
 
-def answer_lines(fit: Estimates, unit: str) -> list[str]:
+def answer_lines(fit: Fit, unit: str) -> list[str]:
     """What a biologist asks first. A warning that it cannot be trusted comes before it."""
     lines = [note for note in fit.notes if note.startswith(("Warning", "The fit did not converge"))]
     units = f"{unit}s" if unit in ("generation", "frame") else unit or "time units"
@@ -163,7 +241,7 @@ def answer_lines(fit: Estimates, unit: str) -> list[str]:
     return [*lines, _control_sentence(fit)]
 
 
-def _goodness_sentence(fit: Estimates) -> str:
+def _goodness_sentence(fit: Fit) -> str:
     parts = [
         f"{kind}, too few to test"
         if math.isnan(found.p_value)
@@ -174,7 +252,7 @@ def _goodness_sentence(fit: Estimates) -> str:
     return f"Goodness of fit: {'; '.join(parts)}."
 
 
-def detail_lines(fit: Estimates) -> list[str]:
+def detail_lines(fit: Fit) -> list[str]:
     """What was assumed, the other notes, and the statistics."""
     lines = [f"Assumed: {'; '.join(fit.assumptions)}."] * bool(fit.assumptions)
     lines += [note for note in fit.notes if note not in answer_lines(fit, "")]
@@ -188,7 +266,7 @@ def detail_lines(fit: Estimates) -> list[str]:
     return lines
 
 
-def fit_lines(fit: Estimates, unit: str) -> list[str]:
+def fit_lines(fit: Fit, unit: str) -> list[str]:
     rows = [
         RateRow(
             "rate",
@@ -204,3 +282,22 @@ def fit_lines(fit: Estimates, unit: str) -> list[str]:
         for row in rows
     ]
     return [*answer_lines(fit, unit), "", *table, "", *detail_lines(fit)]
+
+
+def plating_shares(fit: Fit, start: str, times: Floats) -> Floats:
+    """The share on at those times, in a culture that starts "on" or "off"."""
+    rows = Plating.of(
+        {"start": start, "time": times, "on": 0 * times + (start == "on"), "total": 1}, fit.instrument
+    )
+    values = {GROWTH: 0.0} | {name: found.value for name, found in fit.instrument.items()}
+    return rows.chance(
+        fit.switch._rates, {name: own.searched(values[name]) for name, own in rows.settings.items()}
+    )
+
+
+def calls_by_age(fit: Fit, tracks: Any) -> list[Floats]:
+    """For runs called on and then off, by their length: how many ended, and how many should have."""
+    miscalls = {name: fit.instrument[name].value for name in MISCALLS if name in fit.instrument}
+    return [
+        np.array(own[:2]) for own in Tracks.of(tracks, fit.frame).changes_by_age(fit.switch._rates, miscalls)
+    ]

@@ -14,12 +14,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._rates import Floats, Integers
-from .columns import Columns
-from .frame_interval import JITTER
+from ..._rates import Floats, Integers
+from ..columns import Columns
 
 MOST_FRAMES = 1_000_000
 ROOT = -1
+# How far from a whole number of frames a time may be, through rounding or a camera's jitter.
+JITTER = 0.2
 # Repeats are noticed at this level. A change is taken to coincide by chance this many times as often as it
 # happens at all, or in a signal with this probability.
 _LEVEL, _CAUTION, _SAME_SIGNAL = 1e-4, 2.0, 0.3
@@ -45,6 +46,18 @@ class Lineages:
     def continues(self) -> np.ndarray:
         """Whether a frame follows the one before it in the arrays."""
         return self.previous == np.where(self.since > 0, np.arange(self.value.size) - 1, -2)
+
+    @cached_property
+    def links(self) -> Integers:
+        """For a filter: the slot that each frame starts from, the slot that it fills, and whether it counts.
+
+        It starts from ``ROOT`` or else -2, which is to carry on, if from no slot. It fills -1 if none.
+        """
+        is_stored = np.zeros(self.value.size, bool)
+        is_stored[self.previous[~self.continues & (self.previous != ROOT)]] = True
+        slot = np.where(is_stored, np.cumsum(is_stored) - 1, -1)
+        source = np.where(self.continues, -2, np.where(self.previous == ROOT, ROOT, slot[self.previous]))
+        return np.column_stack([source, slot, self.counted])
 
     @cached_property
     def is_forked(self) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections import ChainMap
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache
@@ -11,25 +12,31 @@ import pandas as pd
 from scipy import stats
 from threadpoolctl import ThreadpoolController
 
-from .._rates import Rates, checked_count, checked_rates, non_negative
-from .._switch import Switch
-from .assumptions import assumptions_of, poor_fits
+from ..._inference import (
+    Estimate,
+    Goodness,
+    Optimum,
+    Profile,
+    Progress,
+    aic,
+    best_first,
+    profiled,
+    status_of,
+)
+from ..._rates import Rates, checked_count, checked_rates, non_negative
+from ..._switch import Switch
 from .control import control_test, require_testable
-from .counts import LARGEST_THINNED_COUNT, Counts
-from .datasets import datasets_from, description_of, observations, timed_part
-from .estimates import Fitted, Product, status_of
-from .flaws import with_flaws
-from .fluorescence import Fluorescence
-from .framed_dwells import FramedDwells
-from .instrument import MEANINGS, PAIRS, checked_setting
-from .likelihood import Data
-from .plating import FEWEST_SPARE_ROWS, GROWTH, Plating
-from .profile import Profile
+from .counts import LARGEST_THINNED_COUNT
+from .data import Data
+from .datasets import datasets_from
+from .flaws import MEANINGS, PAIRS, checked_setting, with_flaws
+from .problem import PRODUCT, Scales, SwitchProblem, rates_in, settings_in
 from .result import Fit
-from .search import PRODUCT, Optimum, Problem, Scales
 
 _TOLERANCE = 1e-6
 _PINNED = 10
+_KINDS = ("dwells", "signal", "counts", "plating")
+_ALWAYS = ("one copy of the switch", "the same rates in all cells and at all times")
 MOST_STARTS = 1000
 MOST_REPLICATES = 100_000
 
@@ -63,42 +70,25 @@ def _checked_fixed(
     return values, known
 
 
-def _profiled(
-    problem: Problem, optima: list[Optimum], reach: float, seed: int, progress: Callable[[str, float], None]
-) -> tuple[Optimum, dict[str, tuple[float, float]], dict[str, Profile]]:
-    """Profile all that is free, and start again whenever a profile finds a higher maximum."""
-    for attempt in range(6):
-        intervals, profiles = {}, {}
-        for done, name in enumerate(problem.free):
-            progress("profiles", done / len(problem.free))
-            profiles[name] = profile = Profile(problem, name, optima, reach, seed)
-            intervals[name], higher = profile.interval(), profile.best()
-            if higher.log_likelihood > optima[0].log_likelihood + 0.01:
-                if attempt < 5:
-                    optima = [problem.climb(higher.rates, higher.held, _TOLERANCE), *optima]
-                    break
-                optima[0] = optima[0]._replace(converged=False)
-        else:
-            break
-    return optima[0], intervals, profiles
-
-
 def _searched(
-    problem: Problem, starts: int, level: float, seed: int
-) -> tuple[Problem, list[Optimum], Optimum | None]:
-    """The problem to profile and its maxima; and with a reporter, the maximum at which that is then held."""
-    if any(isinstance(part, Fluorescence) for part in problem.data):
-        plain = problem.poissonian().optima(3, seed, 1e-3)[0]
-        optima = problem.frozen(plain).optima(starts, seed, 1e-3, plain.held)
-        joint = problem.climb(optima[0].rates, plain.held, _TOLERANCE * 10)
-        problem, best = problem.frozen(joint).settled(joint, level, _TOLERANCE)
+    problem: SwitchProblem, starts: int, level: float, seed: int
+) -> tuple[SwitchProblem, list[Optimum], Optimum | None]:
+    """The problem to profile and its maxima; and with a reporter, the maximum at which that is then kept."""
+    if any(part.has_reporter for part in problem.data):
+        plain = problem.poissonian().optima(3, seed, 1e-3)[0].values
+        optima = problem.simplified(plain).optima(starts, seed, 1e-3, plain)
+        joint = problem.climb({**optima[0].values, **settings_in(plain)}, _TOLERANCE * 10)
+        problem, best = problem.simplified(joint.values).reweighted(joint, level, _TOLERANCE)
     else:
         unweighted, joint, optima = problem, None, problem.optima(starts, seed, _TOLERANCE)
-        problem, best = problem.settled(optima[0], level, _TOLERANCE)
+        problem, best = problem.reweighted(optima[0], level, _TOLERANCE)
         if problem is unweighted:
             return problem, optima, None
-    again = (problem.climb(other.rates, other.held, _TOLERANCE) for other in [best, *optima[1:]])
-    return problem, sorted(again, key=lambda optimum: optimum[:2], reverse=True), joint
+    return (
+        problem,
+        best_first(problem.climb(other.values, _TOLERANCE) for other in [best, *optima[1:]]),
+        joint,
+    )
 
 
 def _stays(rates: Rates) -> dict[str, float]:
@@ -113,7 +103,7 @@ def _stays(rates: Rates) -> dict[str, float]:
 def _answer(best: Optimum, profiles: dict[str, Profile]) -> dict[str, float]:
     """What stays within a small factor among all the fits that are nearly as good."""
     near = pd.DataFrame(
-        [_stays(o.rates) for o in (best, *(o for p in profiles.values() for o in p.plausible()))]
+        [_stays(rates_in(o.values)) for o in (best, *(o for p in profiles.values() for o in p.plausible()))]
     )
     return {
         name: float(own[0])
@@ -123,14 +113,12 @@ def _answer(best: Optimum, profiles: dict[str, Profile]) -> dict[str, float]:
 
 
 def _product(
-    problem: Problem, best: Optimum, intervals: dict[str, tuple[float, float]], reach: float, seed: int
-) -> Product | None:
+    problem: SwitchProblem, best: Optimum, intervals: dict[str, tuple[float, float]], reach: float, seed: int
+) -> Estimate | None:
     if not all(name in intervals and status_of(*intervals[name]) != "identified" for name in ("k2", "k3_on")):
         return None
-    low, high = Profile(problem, PRODUCT, [best], reach, seed).interval()
-    return (
-        Product(best.rates.k2 * best.rates.k3_on, low, high) if status_of(low, high) == "identified" else None
-    )
+    low, high = Profile(problem, PRODUCT, [best], reach, seed).interval
+    return Estimate(best.values[PRODUCT], low, high) if status_of(low, high) == "identified" else None
 
 
 def fit(
@@ -185,7 +173,7 @@ def fit(
     (0.5, 'identified')
     """
     values, known = _checked_fixed(fixed, tie_k4)
-    given = datasets_from(dwells, tracks, frame, counts, states, plating, known)
+    data, notes = datasets_from(dwells, tracks, frame, counts, states, plating, known)
     if not 0 < non_negative("level", level) < 1:
         raise ValueError(f"level must be between 0 and 1, not {level}")
     starts, bootstrap = checked_count("starts", starts), checked_count("bootstrap", bootstrap)
@@ -196,14 +184,22 @@ def fit(
     seed = checked_count("seed", seed)
     # The matrices are small, and on a busy machine BLAS's threads would mostly wait for each other.
     with _thread_pools().limit(limits=1):
-        result = fit_data(given.data, values, known, tie_k4, level, starts, bootstrap, seed, progress)
+        result = fit_data(data, values, known, tie_k4, level, starts, bootstrap, seed, progress)
     if result.frames is not None:
         rows = pd.DataFrame(tracks).rename(columns=lambda name: str(name).strip().lower())
         result = replace(
             result,
             frames=rows[["cell", "time", "signal"]].assign(chance_on=result.frames["chance_on"].to_numpy()),
         )
-    return replace(result, notes=(*result.notes, *given.notes))
+    return replace(result, notes=(*result.notes, *notes))
+
+
+def _poor_fit(part: Data, found: Goodness) -> str:
+    return (
+        f"Warning: even the best fit is a poor one for the {part.kind} (p = {found.p_value:.2g}). The model "
+        "does not describe these data, so do not rely on its rates or intervals. Likely causes are rates "
+        f"that differ between cells, or that were fixed wrongly; or {part.causes}."
+    )
 
 
 def fit_data(
@@ -215,54 +211,49 @@ def fit_data(
     starts: int,
     bootstrap: int,
     seed: int,
-    progress: Callable[[str, float], None] | None,
+    progress: Progress | None,
 ) -> Fit:
     progress = progress or (lambda stage, done: None)
     notes = []
-    timeless = all(isinstance(part, Counts) for part in data) and not any(fixed.values())
+    timeless = all(part.kind == "counts" for part in data) and not any(fixed.values())
     if timeless:
         fixed = fixed | {"k1": 1.0}
         notes.append(
             "Counts alone do not fix the time unit, so no rate is identified. The rates shown are in units "
             "of k1; fix k1 to get intervals for them."
         )
-    if any(
-        isinstance(part, Counts)
-        and part.efficiency < 1
-        and part.n.max() > LARGEST_THINNED_COUNT * part.efficiency
-        for part in data
-    ) and (fixed.get("k3_on") != 0 or fixed.get("k3_off") != 0):
+    scales, is_catalysed = Scales.of(data, fixed), fixed.get("k3_on") != 0 or fixed.get("k3_off") != 0
+    if known.get("efficiency", 1) < 1 and is_catalysed and (scales.count or 0) > LARGEST_THINNED_COUNT:
         raise ValueError(
             f"with an efficiency and a k3 rate, true counts can go up to {LARGEST_THINNED_COUNT:,}"
         )
 
     progress("search", 0.0)
-    whole = with_flaws(Problem(data, fixed, tied, Scales.of(data, fixed)), known, seed)
+    whole = with_flaws(SwitchProblem(data=data, fixed=fixed, tied=tied, scales=scales), known, seed)
     problem, optima, joint = _searched(whole, starts, level, seed)
+    remarks = [part.remarks(problem.free) for part in problem.data]
     reach, product = float(stats.norm.isf((1 - level) / 2)), None
     if timeless:
         best, profiles = optima[0], dict[str, Profile]()
         intervals = dict.fromkeys(["k1", *problem.free], (0.0, math.inf))
     else:
-        best, intervals, profiles = _profiled(problem, optima, reach, seed, progress)
+        best, profiles = profiled(problem, optima, reach, seed, _TOLERANCE, progress)
+        intervals = {name: profile.interval for name, profile in profiles.items()}
         product = _product(problem, best, intervals, reach, seed)
+    rates = rates_in(best.values)
     if joint:
         # The reporter is all but independent of the rates, so each is profiled with the other held.
-        reporter = whole.fixing(
-            **best.rates._asdict(), **{name: best.held[name] for name in problem.settings}
-        )
-        joint = reporter.climb(best.rates, joint.held, _TOLERANCE)
+        reporter = whole.fixing(**rates._asdict(), **{name: best.values[name] for name in problem.settings})
+        joint = reporter.climb(joint.values, _TOLERANCE)
         progress("reporter", 0.0)
-        intervals |= {
-            name: Profile(reporter, name, [joint], reach, seed).interval() for name in reporter.free
-        }
-        best = best._replace(held=joint.held, confined=best.confined or joint.confined)
+        intervals |= {name: Profile(reporter, name, [joint], reach, seed).interval for name in reporter.free}
+        best = best._replace(values=joint.values, confined=best.confined or joint.confined)
     # A rate that the data leave open uses up no degree of freedom, unless through the product.
     used = sum(status_of(*intervals[name]) == "identified" for name in whole.free) + (product is not None)
-    instrument = {name: Fitted(value, value, value) for name, value in known.items()}
+    instrument = {name: Estimate(value, value, value) for name, value in known.items()}
     for name, setting in whole.settings.items():
         if name in intervals:
-            instrument[name] = Fitted(*map(setting.value, (best.held[name], *intervals.pop(name))))
+            instrument[name] = Estimate(*map(setting.value, (best.values[name], *intervals.pop(name))))
     if not timeless and any(low == 0 or high == math.inf for low, high in intervals.values()):
         notes.append("Where an interval is open, the fitted value is one of many that fit about as well.")
     if tied and "k4_on" in intervals:
@@ -273,60 +264,38 @@ def fit_data(
         cause = "was still rising at the edge of the range searched" if best.confined else "kept rising"
         notes.insert(0, f"The fit did not converge: the likelihood {cause}. Do not use these rates.")
         warnings.warn(notes[0], RuntimeWarning, stacklevel=3)
-    if timeless:
-        used = len(problem.free)
-    data = [
-        old if isinstance(old, Fluorescence) else new
-        for old, new in zip(whole.data, problem.data, strict=True)
-    ]
+    data = whole.weighted_as(problem).data
     # Several kinds of data share the rates, and it is safer to charge them to none than to each.
-    goodness = {part.kind: part.goodness(best.rates, best.held, used * (len(data) == 1)) for part in data}
-    notes += poor_fits(data, goodness)
-    plating = next((part for part in problem.data if isinstance(part, Plating)), None)
-    caveat = ""
-    if plating and plating.spare_rows(len(problem.free)) < FEWEST_SPARE_ROWS:
-        caveat = "binomial: too few plating rows to estimate their spread"
-        notes.append(
-            "Jackpots would make the intervals too narrow, and the test of k3 = 0 too ready to reject."
-        )
-    elif plating and plating.is_percent:
-        notes.append("The rows are percentages, so the intervals and the test come from their scatter alone.")
-    elif plating and plating.allowed:
-        excess = plating.excess(plating.correlation).mean()
-        notes.append(
-            f"Plating rows vary {excess:.2f} times as much as binomial draws. "
-            "The intervals and the test allow for that, and the log-likelihood is scaled down by it."
-        )
-    if plating and GROWTH in problem.free and plating.spare_rows(len(problem.free)) == FEWEST_SPARE_ROWS:
-        notes.append(
-            "With so few rows, a jackpot can pass for a difference in growth and make the intervals too "
-            "narrow. Add cultures, or fix growth_difference."
-        )
+    charged = (len(problem.free) if timeless else used) * (len(data) == 1)
+    goodness = {part.kind: part.goodness(rates, best.values, charged) for part in data}
+    notes += [_poor_fit(part, goodness[part.kind]) for part in data if goodness[part.kind].poor]
+    notes += [note for own in remarks for note in own.notes]
     if bootstrap and (tied or fixed.keys() & {"k4_on", "k4_off"}):
         notes.append(
             "The k4 rates are tied or fixed in the null too, so the test also rejects if that is wrong."
         )
-    timed, signal = timed_part(data), next((part for part in data if isinstance(part, Fluorescence)), None)
+    near = best.values if joint else {}
+    sizes, words = zip(
+        *(part.summary() for part in sorted(data, key=lambda part: _KINDS.index(part.kind))), strict=True
+    )
     return Fit(
-        switch=Switch(**best.rates._asdict()),
+        switch=Switch(**rates._asdict()),
         log_likelihood=best.log_likelihood,
-        aic=2 * len(whole.free) - 2 * best.log_likelihood,
+        aic=aic(best.log_likelihood, len(whole.free)),
         level=level,
         intervals=intervals,
         profiles={name: profile.table() for name, profile in profiles.items() if name in intervals},
         converged=converged,
         notes=tuple(notes),
-        control_test=control_test(whole, best.held if joint else {}, bootstrap, seed, progress)
-        if bootstrap
-        else None,
-        observations=observations(data),
-        fitted=description_of(data),
-        frame=timed.frame if isinstance(timed, FramedDwells) else signal.film.frame if signal else 0.0,
+        control_test=control_test(whole, near, bootstrap, seed, progress) if bootstrap else None,
+        observations={"dwells": 0, "counts": 0, "plating": 0} | dict(ChainMap(*sizes)),
+        fitted="; ".join(words),
+        frame=max(part.frame for part in data),
         goodness=goodness,
         product=product,
-        caveat=caveat,
+        caveat="".join(own.caveat for own in remarks),
         answer={} if timeless else _answer(best, profiles),
         instrument=instrument,
-        assumptions=assumptions_of(data, instrument),
-        frames=signal and pd.DataFrame({"chance_on": signal.chance_on(best.rates, best.held)}),
+        assumptions=(*_ALWAYS, *(phrase for part in data for phrase in part.assumptions(instrument))),
+        frames=next((part.frames(rates, best.values) for part in data if part.has_reporter), None),
     )

@@ -1,22 +1,47 @@
 """Dwells with exact times."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special, stats
 
-from .._ensembles import ensemble_counts
-from .._flip_time import FlipTime
-from .._rates import Floats, Integers, Rates
-from .columns import ENSEMBLES, FLAGS, STATES, Columns
-from .goodness import Goodness, LifeTable, pooled_residuals
-from .instrument import Held, Setting
+from ..._ensembles import ensemble_counts
+from ..._flip_time import FlipTime
+from ..._inference import Goodness, Values, pooled_residuals
+from ..._rates import Floats, Integers, Rates
+from ..columns import ENSEMBLES, FLAGS, STATES, Columns
+from .data import Data
+
+CALLS = "states that are called with no lag"
+MISCALLS = ("miscalled_on", "miscalled_off")
 
 
 def _flip_time(rates: Rates, state: str, ensemble: str) -> FlipTime:
     return FlipTime(rates, state, ensemble_counts(rates, state, ensemble), ensemble)
+
+
+@dataclass(frozen=True, eq=False)
+class LifeTable:
+    """Dwells by age: the flips at each ``age``, and the time or the frames that were spent there."""
+
+    age: Floats
+    flips: Floats
+    exposure: Floats
+    discrete: bool
+
+    def regularity(self) -> float:
+        """A z for the chance of flipping rising with age. Any mixture of exponentials makes it fall."""
+        if self.flips.sum() < 5 or not self.exposure.sum():
+            return 0.0
+        rate = self.flips.sum() / self.exposure.sum()
+        # A rise that levels off, as the hazard does while R1 builds up.
+        rise = -np.expm1(-2.5 * rate * self.age)
+        rise -= np.average(rise, weights=self.exposure)
+        variance = rate * (1 - rate * self.discrete) * (self.exposure @ rise**2)
+        return float(self.flips @ rise / math.sqrt(variance)) if variance > 1e-12 else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +56,7 @@ class Histogram:
 
 
 @dataclass(frozen=True, eq=False)
-class Dwells:
+class Dwells(Data):
     """Waiting times, taken as independent. A censored one contributes its survival, any other its density."""
 
     on: Integers
@@ -39,6 +64,8 @@ class Dwells:
     censored: Integers
     from_flip: Integers
     kind = "dwells"
+    causes = "dwells that were missed or miscalled, a reporter that lags, or times that were rounded"
+    assumed: ClassVar = {CALLS: (), "no miscalled frames": MISCALLS}
 
     @classmethod
     def of(cls, table: Any) -> "Dwells":
@@ -60,9 +87,13 @@ class Dwells:
         }
         return {key: index for key, index in rows.items() if index.size}
 
-    @property
-    def settings(self) -> dict[str, Setting]:
-        return {}
+    def summary(self) -> tuple[dict[str, int], str]:
+        size, on = self.on.size, int(self.on.sum())
+        words = f"{size:,} dwells: {on:,} on, {size - on:,} off, {int(self.censored.sum()):,} censored"
+        return {"dwells": size}, words
+
+    def regularities(self) -> list[float]:
+        return [self.life_table(np.flatnonzero(self.on == on)).regularity() for on in np.unique(self.on)]
 
     @property
     def times(self) -> Floats:
@@ -78,7 +109,7 @@ class Dwells:
             tallies[key] = Histogram(times, ended, flips.astype(float), cut, cuts.astype(float))
         return tallies
 
-    def log_likelihood(self, rates: Rates, held: Held) -> float:
+    def log_likelihood(self, rates: Rates, values: Values) -> float:
         total = 0.0
         for (state, ensemble), tally in self.tallies.items():
             _, catalysed, spontaneous = rates.leaving(state)
@@ -101,7 +132,7 @@ class Dwells:
             ends, np.bincount(index, 1 - self.censored[rows]).astype(float), at_risk * widths, discrete=False
         )
 
-    def goodness(self, rates: Rates, held: Held, fitted: int) -> Goodness:
+    def goodness(self, rates: Rates, values: Values, fitted: int) -> Goodness:
         residuals = []
         for (state, ensemble), rows in self.groups.items():
             table = self.life_table(rows)
@@ -123,7 +154,7 @@ class Dwells:
         drawn = np.append(curve.quantiles, np.inf)[np.searchsorted(-curve.probabilities, -level)]
         return np.where(censored, duration, drawn)
 
-    def resample(self, rates: Rates, held: Held, rng: np.random.Generator) -> "Dwells":
+    def resample(self, rates: Rates, values: Values, rng: np.random.Generator) -> "Dwells":
         duration, censored = np.empty_like(self.duration), np.empty_like(self.censored)
         for (state, ensemble), rows in self.groups.items():
             waits = _flip_time(rates, state, ensemble).rvs(rows.size, rng)

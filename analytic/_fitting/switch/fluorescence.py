@@ -13,16 +13,18 @@ densities fixed, which leaves a proper likelihood that costs a third as much and
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
-from .._compile import compiled
-from .._rates import Floats, Integers, Rates
-from .columns import Columns
-from .framed_dwells import filmed
-from .goodness import Goodness
-from .instrument import Held, Setting
+from ..._compile import compiled
+from ..._inference import Goodness, Parameter, Values
+from ..._rates import Floats, Integers, Rates
+from ..columns import Columns
+from .data import Data
+from .framed_dwells import film_model
 from .lineages import ROOT, Lineages, lineages_of
 
 MOST_SIGNAL_FRAMES = 2_000_000
@@ -72,7 +74,7 @@ def _filtered(
     ranks: Floats,
     known: bool,
 ) -> float:
-    """The log-likelihood. State 0 is on. ``links`` has each frame's source, target, and if it counts.
+    """The log-likelihood. State 0 is on. ``links`` are those of ``Lineages``.
 
     ``reporter`` has the share left after a frame, the noise's variance, and the first means and variances.
     The densities are put in ``weights`` by frame, old and new state; or taken from there if they are
@@ -181,14 +183,19 @@ def _without_gaps(film: Lineages) -> Lineages:
 
 
 @dataclass(frozen=True, eq=False)
-class Fluorescence:
+class Fluorescence(Data):
     """If it has ``densities``, they stand for the reporter, but for the logarithm ``factor``."""
 
     film: Lineages
-    settings: dict[str, Setting]
+    settings: dict[str, Parameter]
     densities: Floats | None = None
     factor: float = 0.0
     kind = "signal"
+    causes = "bleaching, cells that differ in brightness, or noise that grows with the signal"
+    assumed: ClassVar = {
+        "a reporter with one decay rate, the same brightness in all cells, and no bleaching": ()
+    }
+    is_compiled = has_reporter = True
 
     @classmethod
     def of(cls, columns: Columns, frame: float | None) -> "Fluorescence":
@@ -207,10 +214,10 @@ class Fluorescence:
             )
         width, noise = float(high - low), max(float(np.nanmedian(jumps)), 1e-3 * (high - low))
         settings = {
-            "reporter_decay": Setting(0.15 / film.frame, (1e-4 / film.frame, 30 / film.frame)),
-            "signal_off": Setting(1.0, (math.exp(-20), math.exp(1)), width, float(low) + noise),
-            "signal_on": Setting(1.0, (math.exp(-1), math.exp(200)), width, float(high)),
-            "noise": Setting(noise, (1e-4 * width, 2 * width)),
+            "reporter_decay": Parameter(0.15 / film.frame, (1e-4 / film.frame, 30 / film.frame)),
+            "signal_off": Parameter(1.0, (math.exp(-20), math.exp(1)), width, float(low) + noise),
+            "signal_on": Parameter(1.0, (math.exp(-1), math.exp(200)), width, float(high)),
+            "noise": Parameter(noise, (1e-4 * width, 2 * width)),
         }
         return cls(film, settings)
 
@@ -222,23 +229,23 @@ class Fluorescence:
         return np.diff(np.flatnonzero(np.diff(sides, prepend=0, append=0))) * self.film.frame
 
     @cached_property
-    def _links(self) -> Integers:
-        film, is_stored = self.film, np.zeros(self.film.value.size, bool)
-        is_stored[film.previous[~film.continues & (film.previous != ROOT)]] = True
-        slot = np.where(is_stored, np.cumsum(is_stored) - 1, -1)
-        source = np.where(film.continues, -2, np.where(film.previous == ROOT, ROOT, slot[film.previous]))
-        return np.column_stack([source, slot, film.counted])
+    def frame(self) -> float:
+        return self.film.frame
 
-    def _values(self, held: Held) -> list[float]:
-        return [setting.value(held[name]) for name, setting in self.settings.items()]
+    def summary(self) -> tuple[dict[str, int], str]:
+        seen, cells = int(np.isfinite(self.film.value).sum()), self.film.cells
+        return {"signal": seen}, f"the signal in {seen:,} frames of {cells:,} cells, {self.frame:.6g} apart"
+
+    def _values(self, values: Values) -> list[float]:
+        return [setting.value(values[name]) for name, setting in self.settings.items()]
 
     def _matrices(self, rates: Rates) -> tuple[Floats, Floats] | None:
-        film = filmed(rates, _LOG_ERROR)
+        film = film_model(rates, _LOG_ERROR)
         return None if film is None else (np.ascontiguousarray(film.step(self.film.frame).T), film.steady)
 
-    def _run(self, rates: Rates, held: Held, ranks: Floats) -> tuple[float, float, Floats]:
+    def _run(self, rates: Rates, values: Values, ranks: Floats) -> tuple[float, float, Floats]:
         """The log-likelihood less the factor, the factor, and the densities."""
-        (decay, off, on, noise), y, frame = self._values(held), self.film.value, self.film.frame
+        (decay, off, on, noise), y, frame = self._values(values), self.film.value, self.film.frame
         densities = np.empty((y.size, 2, 2))
         if on == off or (matrices := self._matrices(rates)) is None:
             return -math.inf, 0.0, densities
@@ -249,31 +256,32 @@ class Fluorescence:
         means = (to_on + np.array([1, 0])) / (to_on + to_off + 1)
         variances = means * (1 - means) / (to_on + to_off + 2) + 0.01
         reporter = np.array([math.exp(-decay * frame), (noise / (on - off)) ** 2, *means, *variances])
-        found = _filtered(*matrices, reporter, (y - off) / (on - off), self._links, densities, ranks, False)
+        found = _filtered(
+            *matrices, reporter, (y - off) / (on - off), self.film.links, densities, ranks, False
+        )
         return found, -self.film.counted.sum() * math.log(abs(on - off) * math.sqrt(2 * math.pi)), densities
 
-    def log_likelihood(self, rates: Rates, held: Held) -> float:
+    def log_likelihood(self, rates: Rates, values: Values) -> float:
         if self.densities is None:
-            return sum(self._run(rates, held, np.empty(0))[:2])
+            return sum(self._run(rates, values, np.empty(0))[:2])
         if (matrices := self._matrices(rates)) is None:
             return -math.inf
         found = _filtered(
-            *matrices, np.zeros(6), self.film.value, self._links, self.densities, np.empty(0), True
+            *matrices, np.zeros(6), self.film.value, self.film.links, self.densities, np.empty(0), True
         )
         return float(found + self.factor)
 
-    def frozen(self, rates: Rates, held: Held) -> "Fluorescence":
-        _, factor, densities = self._run(rates, held, np.empty(0))
+    def simplified(self, rates: Rates, values: Values) -> "Fluorescence":
+        _, factor, densities = self._run(rates, values, np.empty(0))
         return replace(self, settings={}, densities=densities, factor=factor)
 
-    def chance_on(self, rates: Rates, held: Held) -> Floats:
-        """For each row of the table. NaN where it has no signal."""
-        chances = _smoothed(*self._matrices(rates), self._links, self._run(rates, held, np.empty(0))[2])  # type: ignore[misc]
-        return np.append(chances.clip(0, 1), np.nan)[self.film.of_row]
+    def frames(self, rates: Rates, values: Values) -> pd.DataFrame:
+        chances = _smoothed(*self._matrices(rates), self.film.links, self._run(rates, values, np.empty(0))[2])  # type: ignore[misc]
+        return pd.DataFrame({"chance_on": np.append(chances.clip(0, 1), np.nan)[self.film.of_row]})
 
-    def resample(self, rates: Rates, held: Held, rng: np.random.Generator) -> "Fluorescence":
+    def resample(self, rates: Rates, values: Values, rng: np.random.Generator) -> "Fluorescence":
         """The same frames, from a Poissonian switch that flips at exact times."""
-        (decay, off, on, noise), film = self._values(held), self.film
+        (decay, off, on, noise), film = self._values(values), self.film
         leaving = np.maximum([rates.k4_off, rates.k4_on], 1e-9 * decay)
         state = (rng.random(film.value.size) < leaving[0] / leaving.sum()) * 1
         g = rng.beta(leaving[0] / decay + state, leaving[1] / decay + 1 - state)
@@ -288,13 +296,13 @@ class Fluorescence:
         signal = off + (on - off) * g + rng.normal(0, noise, g.size)
         return replace(self, film=replace(film, value=np.where(np.isnan(film.value), np.nan, signal)))
 
-    def goodness(self, rates: Rates, held: Held, fitted: int) -> Goodness:
+    def goodness(self, rates: Rates, values: Values, fitted: int) -> Goodness:
         """Each frame's rank in its prediction should be uniform, and say nothing of the next or of the time.
 
         The last three residuals are for the next frame, for a drift such as bleaching, and for whole cells.
         """
         film, ranks = self.film, np.zeros(self.film.value.size)
-        self._run(rates, held, ranks)
+        self._run(rates, values, ranks)
         z = np.where(film.counted, special.ndtri(ranks.clip(1e-4, 1 - 1e-4)), 0)
         expected = film.counted.sum() / _RANK_BINS
         bins = (np.histogram(ranks[film.counted], _RANK_BINS, (0, 1))[0] - expected) / math.sqrt(expected)

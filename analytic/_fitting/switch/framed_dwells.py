@@ -1,4 +1,4 @@
-"""Dwells that were read off a film, in whole frames."""
+"""Dwells that were read off a film, in whole frames, and noticing that they were."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,22 +7,25 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._frames import Filmed
-from .._rates import Floats, Integers, Rates
-from .dwells import Dwells
-from .frame_interval import JITTER, common_frame
-from .goodness import Goodness, LifeTable, pooled_residuals
-from .instrument import Held, Setting
-from .lineages import MOST_FRAMES
+from ..._frames import Filmed
+from ..._inference import Goodness, Values, pooled_residuals
+from ..._rates import Floats, Integers, Rates
+from .data import Data
+from .dwells import Dwells, LifeTable
+from .lineages import JITTER, MOST_FRAMES
 
 _LOG_ERROR = 23.0
 # The cost grows as the cube of the points. This many allow about 200 catalysed flips in the lifetime of R1.
 _MOST_POINTS = 72
 # With more frames than this to a dwell, times that happen to be rounded are as good as exact.
 _FINEST = 400
+_FEWEST_ROWS = 10
+# The shortest time is taken to be at most this many frames.
+_SHORTEST = 12
+_CHANCE = 1e-5
 
 
-def filmed(rates: Rates, log_error: float = _LOG_ERROR) -> Filmed | None:
+def film_model(rates: Rates, log_error: float = _LOG_ERROR) -> Filmed | None:
     """None beyond the range that a fit covers."""
     film = Filmed(rates, log_error)
     return film.prepare() if film.points <= _MOST_POINTS else None
@@ -40,12 +43,14 @@ def _poissonian_flips(rates: Rates, t: Floats | float) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class FramedDwells:
+class FramedDwells(Data):
     """Runs of frames, taken as independent. The durations of ``dwells`` count frames."""
 
     dwells: Dwells
     frame: float
     kind = "dwells"
+    causes = "miscalled frames (fit the tracks instead), or a reporter that lags"
+    assumed = Dwells.assumed
 
     @classmethod
     def of(cls, dwells: Dwells, frame: float, rows: pd.Index) -> "FramedDwells":
@@ -65,16 +70,20 @@ class FramedDwells:
                 )
         return cls(replace(dwells, duration=whole), frame)
 
-    @property
-    def settings(self) -> dict[str, Setting]:
-        return {}
+    def summary(self) -> tuple[dict[str, int], str]:
+        sizes, words = self.dwells.summary()
+        return sizes, f"{words}, in frames of {self.frame:.6g}"
+
+    def regularities(self) -> list[float]:
+        on = self.dwells.on
+        return [self.life_table(np.flatnonzero(on == state)).regularity() for state in np.unique(on)]
 
     @property
     def times(self) -> Floats:
         return self.dwells.duration * self.frame
 
-    def log_likelihood(self, rates: Rates, held: Held) -> float:
-        if (film := filmed(rates)) is None:
+    def log_likelihood(self, rates: Rates, values: Values) -> float:
+        if (film := film_model(rates)) is None:
             return -math.inf
         step, total = film.step(self.frame), 0.0
         for (state, ensemble), tally in self.dwells.tallies.items():
@@ -82,7 +91,7 @@ class FramedDwells:
             total += float(tally.flips @ runs.ends[tally.ended] + tally.cuts @ runs.reaches[tally.cut])
         return float(total)
 
-    def resample(self, rates: Rates, held: Held, rng: np.random.Generator) -> "FramedDwells":
+    def resample(self, rates: Rates, values: Values, rng: np.random.Generator) -> "FramedDwells":
         # A film that ends after l frames of a run cannot show that it lasted just l.
         halved = replace(self.dwells, duration=self.dwells.duration - 0.5 * self.dwells.censored)
         limits = np.empty(halved.duration.size)
@@ -100,7 +109,7 @@ class FramedDwells:
         flips = np.bincount(frames, 1 - censored, size).astype(float)
         return LifeTable(np.arange(1, size) - 0.5, flips[1:], trials[1:].astype(float), discrete=True)
 
-    def goodness(self, rates: Rates, held: Held, fitted: int) -> Goodness:
+    def goodness(self, rates: Rates, values: Values, fitted: int) -> Goodness:
         film, residuals = Filmed(rates, _LOG_ERROR).prepare(), []
         for (state, ensemble), rows in self.dwells.groups.items():
             table, step = self.life_table(rows), film.step(self.frame)
@@ -111,6 +120,30 @@ class FramedDwells:
             if expected.sum() >= 5:
                 residuals.append(pooled_residuals(table.flips, expected, expected * (1 - hazard)))
         return Goodness.of(np.concatenate([[], *residuals]), fitted)
+
+
+def _refined(values: Floats, frame: float) -> tuple[float, float]:
+    """The frame that fits increasing ``values`` best near this one, and the worst miss, in frames."""
+    size = 1
+    while True:
+        multiples = np.maximum(np.rint(values[:size] / frame), 1)
+        frame = float(multiples @ values[:size] / (multiples @ multiples))
+        miss = float(np.abs(values[:size] / frame - multiples).max())
+        if size >= values.size or miss > JITTER:
+            return frame, miss
+        size += 1 + size // 4
+
+
+def common_frame(times: Floats) -> float | None:
+    """The longest frame of which all the positive times are multiples, if that cannot be chance."""
+    values = np.unique(times[times > 0])
+    if times.size < _FEWEST_ROWS or values.size < 2:
+        return None
+    for shortest in range(1, _SHORTEST + 1):
+        frame, miss = _refined(values, values[0] / shortest)
+        if miss < JITTER and (2 * miss) ** (values.size - 1) < _CHANCE:
+            return float(f"{frame:.12g}")
+    return None
 
 
 def noticed_frame(dwells: Dwells) -> float | None:

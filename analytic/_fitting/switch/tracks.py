@@ -1,32 +1,31 @@
 """Tracks of cells whose state is called in each frame, perhaps wrongly now and then."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._compile import compiled
-from .._frames import GAP
-from .._numerics import apply_power, powers_of_two
-from .._rates import Floats, Integers, Rates
-from .columns import STATES, Columns
-from .dwells import Dwells
-from .framed_dwells import FramedDwells, filmed
-from .goodness import Goodness, pooled_residuals
-from .instrument import Held, Setting
+from ..._compile import compiled
+from ..._frames import GAP
+from ..._inference import Goodness, Parameter, Values, pooled_residuals
+from ..._numerics import apply_power, powers_of_two
+from ..._rates import Floats, Integers, Rates
+from ..columns import STATES, Columns
+from .data import Data
+from .dwells import MISCALLS, Dwells
+from .framed_dwells import FramedDwells, film_model
 from .lineages import ROOT, Lineages, lineages_of, simulated_states
 
-MISCALLS = ("miscalled_on", "miscalled_off")
-_MISCALL = Setting(start=0.005, limits=(1e-7, 0.4))
+_MISCALL = Parameter(start=0.005, limits=(1e-7, 0.4))
 
 
 class _Stretches(NamedTuple):
     """Runs of ``frames`` that are ``seen`` as on (0), off (1) or a ``GAP``.
 
-    Each starts from the distribution that was stored in the slot ``source``, which is -1 for the steady
-    state, or else -2 to carry on. It leaves its own in the slot ``target``, unless that is -1.
+    ``source`` and ``target`` are slots, as in ``Lineages.links``.
     """
 
     seen: Integers
@@ -76,38 +75,39 @@ def _log_chance(step: Floats, steady: Floats, calls: Floats, parts: _Stretches, 
 def _stretches(film: Lineages, singly: bool = False) -> _Stretches:
     """With ``singly``, each frame is one of its own."""
     seen, size = 1 - film.value.astype(np.int64), film.value.size
-    is_stored = np.zeros(size, bool)
-    is_stored[film.previous[~film.continues & (film.previous != ROOT)]] = True
     joins = film.continues & (film.since == 1) & film.counted & (seen == np.roll(seen, 1)) & (not singly)
-    firsts = np.flatnonzero(~(joins & np.roll(film.counted & ~is_stored, 1)))
-    lasts, slot = np.append(firsts[1:], size) - 1, np.where(is_stored, np.cumsum(is_stored) - 1, -1)
-    earlier = film.previous[firsts]
-    source = np.where(film.continues[firsts], -2, np.where(earlier == ROOT, ROOT, slot[earlier]))
+    firsts = np.flatnonzero(~(joins & np.roll(film.counted & (film.links[:, 1] < 0), 1)))
+    lasts, source = np.append(firsts[1:], size) - 1, film.links[firsts, 0]
     gaps = np.flatnonzero(film.since[firsts] > 1)
     return _Stretches(
         seen=np.insert(seen[firsts], gaps, GAP),
         frames=np.insert(lasts - firsts + 1, gaps, film.since[firsts][gaps] - 1),
         counted=np.insert(film.counted[firsts], gaps, False),
         source=np.insert(np.where(film.since[firsts] > 1, -2, source), gaps, source[gaps]),
-        target=np.insert(slot[lasts], gaps, -1),
+        target=np.insert(film.links[lasts, 1], gaps, -1),
     )
 
 
 @dataclass(frozen=True, eq=False)
-class Tracks:
+class Tracks(Data):
     """The likelihood is that of each whole track given its first call, so it has a cell's correlations."""
 
     film: Lineages
     has_miscalls: bool = False
     kind = "dwells"
+    causes = "a reporter that lags (fit its signal instead), or miscalls that last several frames"
+    assumed = Dwells.assumed
+    optional = MISCALLS
+    is_compiled = True
 
     @classmethod
-    def of(cls, columns: Columns, frame: float | None) -> "Tracks":
+    def of(cls, table: Any, frame: float | None) -> "Tracks":
+        columns = Columns("tracks", table, ("cell", "time", "state"), ("parent",), quiet=True)
         on = columns.coded("state", {**STATES, "": GAP, "nan": GAP})
         return cls(lineages_of(columns, np.where(on == GAP, np.nan, on), frame, is_signal=False))
 
-    @property
-    def settings(self) -> dict[str, Setting]:
+    @cached_property
+    def settings(self) -> dict[str, Parameter]:
         return dict.fromkeys(MISCALLS if self.has_miscalls else (), _MISCALL)
 
     @cached_property
@@ -126,23 +126,41 @@ class Tracks:
         return self.runs.times
 
     @cached_property
+    def frame(self) -> float:
+        return self.film.frame
+
+    def summary(self) -> tuple[dict[str, int], str]:
+        sizes, words = self.runs.summary()
+        return sizes, f"{words}, from {self.film.value.size:,} frames of {self.film.cells:,} cells"
+
+    def assumptions(self, instrument: Collection[str]) -> list[str]:
+        independent = "miscalls that are independent from frame to frame"
+        return super().assumptions(instrument) + [independent] * self.has_miscalls
+
+    def regularities(self) -> list[float]:
+        return [] if self.has_miscalls else self.runs.regularities()
+
+    def allowing(self, flaws: Collection[str]) -> "Tracks":
+        return replace(self, has_miscalls=True) if MISCALLS[0] in flaws else self
+
+    @cached_property
     def _parts(self) -> _Stretches:
         return _stretches(self.film)
 
-    def _log_chance(self, rates: Rates, held: Held, parts: _Stretches, hazards: Floats) -> float:
-        if (film := filmed(rates)) is None:
+    def _log_chance(self, rates: Rates, values: Values, parts: _Stretches, hazards: Floats) -> float:
+        if (film := film_model(rates)) is None:
             return -math.inf
-        on, off = (held.get(name, 0.0) for name in MISCALLS)
+        on, off = (values.get(name, 0.0) for name in MISCALLS)
         calls = np.array([[1 - on, off], [on, 1 - off]])
         return float(_log_chance(film.step(self.film.frame), film.steady, calls, parts, hazards))
 
-    def log_likelihood(self, rates: Rates, held: Held) -> float:
-        return self._log_chance(rates, held, self._parts, np.empty(0))
+    def log_likelihood(self, rates: Rates, values: Values) -> float:
+        return self._log_chance(rates, values, self._parts, np.empty(0))
 
-    def resample(self, rates: Rates, held: Held, rng: np.random.Generator) -> "Tracks":
+    def resample(self, rates: Rates, values: Values, rng: np.random.Generator) -> "Tracks":
         """The same frames and first calls, from a Poissonian switch."""
         called = self.film.value.astype(np.int64)
-        errors = np.array([held.get(name, 0.0) for name in MISCALLS[::-1]])
+        errors = np.array([values.get(name, 0.0) for name in MISCALLS[::-1]])
         first, is_root = called, self.film.previous == ROOT
         if self.has_miscalls:
             steady = np.array([rates.k4_on, rates.k4_off])
@@ -153,11 +171,11 @@ class Tracks:
             on = np.where(is_root, called, on ^ (rng.random(on.size) < errors[on]))
         return replace(self, film=replace(self.film, value=on.astype(float)))
 
-    def changes_by_age(self, rates: Rates, held: Held) -> list[Floats]:
+    def changes_by_age(self, rates: Rates, values: Values) -> list[Floats]:
         """After calls of on and then off, by the run's length: the changes seen, their mean and variance."""
         film, parts = self.film, _stretches(self.film, singly=True)
         hazards = np.zeros(parts.seen.size)
-        self._log_chance(rates, held, parts, hazards)
+        self._log_chance(rates, values, parts, hazards)
         otherwise, before = hazards[parts.seen != GAP], film.value[film.previous]
         changed = film.value != before
         chance, lengths = (
@@ -171,8 +189,10 @@ class Tracks:
             for own in groups
         ]
 
-    def goodness(self, rates: Rates, held: Held, fitted: int) -> Goodness:
+    def goodness(self, rates: Rates, values: Values, fitted: int) -> Goodness:
         if not (self.has_miscalls or self.film.is_forked):
-            return self.runs.goodness(rates, held, fitted)
-        residuals = [pooled_residuals(*own) for own in self.changes_by_age(rates, held) if own[1].sum() >= 5]
+            return self.runs.goodness(rates, values, fitted)
+        residuals = [
+            pooled_residuals(*own) for own in self.changes_by_age(rates, values) if own[1].sum() >= 5
+        ]
         return Goodness.of(np.concatenate([[], *residuals]), fitted)

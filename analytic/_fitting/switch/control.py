@@ -1,0 +1,105 @@
+"""The test for orientational control: a likelihood ratio against ``k3_on = k3_off = 0``.
+
+The null lies on the boundary, and there k1 and k2 may have no effect at all, so the ratio is not chi-squared.
+It is calibrated by parametric bootstrap.
+
+Replicates copy the design of the data, and draw censoring times from their Kaplan-Meier estimate. Those of
+plating are beta-binomial, with the estimated excess.
+
+Plating alone can say so little about the shape of a stay that a small ratio is rare under the null, and
+hardly less rare under control. So its p-value is never below that of chi-squared with one degree of freedom,
+and control is not claimed while the interval of k3 reaches 0.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from _fim_host.machine import cores
+
+from ..._inference import Progress, Values, bootstrap_test, in_order, likelihood_ratio
+from .problem import SwitchProblem, rates_in
+
+_TOLERANCE = 1e-3
+# One-sided at 5%, shared between the two states.
+_SIGNIFICANT = 1.96
+
+
+@dataclass(frozen=True)
+class ControlTest:
+    """``statistic`` is twice the log likelihood ratio; ``replicates`` are its values under the null.
+
+    ``shape`` says whether the dwells of some state are significantly more "regular" than exponential ones,
+    more "variable", "both" or "neither". It is empty without dwells, or with miscalled ones.
+    """
+
+    statistic: float
+    p_value: float
+    replicates: tuple[float, ...]
+    shape: str = ""
+
+    def __repr__(self) -> str:
+        return (
+            f"ControlTest(statistic={self.statistic:.4g}, p_value={self.p_value:.3g}, "
+            f"{len(self.replicates)} replicates, shape={self.shape!r})"
+        )
+
+
+def require_testable(fixed: dict[str, float]) -> None:
+    if fixed.get("k3_on") or fixed.get("k3_off") or {"k3_on", "k3_off"} <= fixed.keys():
+        raise ValueError("the test against k3 = 0 needs k3_on or k3_off to be free, and any other fixed at 0")
+
+
+class _Ratio(NamedTuple):
+    """With the best ``null`` fit, and the ``problem`` with the weights that the best of all rates leave."""
+
+    statistic: float
+    null: Values
+    problem: SwitchProblem
+
+
+def _ratio(problem: SwitchProblem, seed: int, near: Values) -> _Ratio:
+    """The settings start as in ``near``. A reporter is fitted under the null, and then kept as it is."""
+    searched = problem
+    if problem.settings:
+        near = problem.poissonian().optima(1, seed, _TOLERANCE / 10, near)[0].values
+        searched = problem.simplified(near)
+    searched, controlled = searched.reweighted(
+        searched.optima(3, seed, _TOLERANCE, near)[0], 0.95, _TOLERANCE
+    )
+    null = searched.poissonian().optima(2, seed, _TOLERANCE / 10, near)[0]
+    statistic = likelihood_ratio(controlled.log_likelihood, null.log_likelihood)
+    return _Ratio(statistic, {**near, **null.values}, problem.weighted_as(searched))
+
+
+def _shape(z: list[float]) -> str:
+    if not z:
+        return ""
+    regular, variable = max(z) > _SIGNIFICANT, min(z) < -_SIGNIFICANT
+    return ("both" if variable else "regular") if regular else ("variable" if variable else "neither")
+
+
+def control_test(
+    problem: SwitchProblem, near: Values, most: int, seed: int, progress: Progress
+) -> ControlTest:
+    # The data get exactly the search that each replicate gets: a better one would bias the test.
+    statistic, null, weighted = _ratio(problem, seed, near)
+    # The replicates are drawn in turn, so their numbers do not depend on the threads that fit them.
+    rng, threads = (
+        np.random.default_rng(seed),
+        cores() if any(part.is_compiled for part in problem.data) else 1,
+    )
+    drawn = (
+        replace(problem, data=[part.resample(rates_in(null), null, rng) for part in weighted.data])
+        for _ in range(most)
+    )
+    with ThreadPoolExecutor(threads) as pool:
+        ratios = in_order(lambda replicate: _ratio(replicate, seed, null).statistic, drawn, pool, threads)
+        p_value, replicates = bootstrap_test(statistic, ratios, most, progress)
+    if all(part.kind == "plating" for part in problem.data):
+        p_value = max(p_value, float(stats.chi2.sf(statistic, 1)))
+    shape = _shape([z for part in problem.data for z in part.regularities()])
+    return ControlTest(statistic, p_value, replicates, shape)

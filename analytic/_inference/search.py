@@ -1,0 +1,131 @@
+"""Maximising a likelihood over the logarithms of its parameters, within a box.
+
+L-BFGS-B runs from the best of a spread of points. It takes the gradient from finite differences, unless the
+problem has a better one.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import optimize
+
+from .._rates import Floats
+from .parameters import Values
+
+# Takes the name of a stage, and the fraction of it that is done.
+Progress = Callable[[str, float], None]
+
+_STEP = 1e-6
+_IMPOSSIBLE = -1e15
+_SCREENED = 64
+
+
+class Optimum(NamedTuple):
+    log_likelihood: float
+    values: Values
+    converged: bool
+    # Whether the likelihood was still climbing where it met the edge of the box.
+    confined: bool
+
+
+def best_first(optima: Iterable[Optimum]) -> list[Optimum]:
+    return sorted(optima, key=lambda optimum: optimum.log_likelihood, reverse=True)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Problem(ABC):
+    """All that inference knows of a model and its data. A point of the search is called ``x``."""
+
+    fixed: dict[str, float]
+
+    @property
+    @abstractmethod
+    def free(self) -> list[str]: ...
+
+    @abstractmethod
+    def limits(self, name: str) -> tuple[float, float]:
+        """The range that is searched."""
+
+    @abstractmethod
+    def log_likelihood(self, values: Values) -> float: ...
+
+    @abstractmethod
+    def candidates(self, size: int, seed: int) -> Iterable[Values]:
+        """A spread of plausible starts."""
+
+    def near_limit(self, values: Values) -> bool:
+        """Whether these values are almost beyond what the likelihood can compute."""
+        return False
+
+    def fixing(self, **values: float) -> Self:
+        return replace(self, fixed=self.fixed | values)
+
+    @cached_property
+    def box(self) -> Floats:
+        return np.log([self.limits(name) for name in self.free]).reshape(-1, 2)
+
+    def values_at(self, x: Floats) -> dict[str, float]:
+        return self.fixed | dict(zip(self.free, np.exp(x).tolist(), strict=True))
+
+    def coordinates(self, values: Values) -> Floats:
+        return np.log([max(values[name], 1e-300) for name in self.free])
+
+    def height(self, x: Floats) -> float:
+        value = self.log_likelihood(self.values_at(x))
+        return value if value > _IMPOSSIBLE else _IMPOSSIBLE
+
+    def height_and_slope(self, x: Floats) -> tuple[float, Floats]:
+        value = self.height(x)
+        return value, np.array([self.height(x + step) - value for step in _STEP * np.eye(x.size)]) / _STEP
+
+    def _ascend(self, x: Floats, tolerance: float) -> tuple[Floats, float, Floats, float]:
+        """One run of L-BFGS-B: the point reached, its value and slope, and the gain."""
+        first, slope = self.height_and_slope(x)
+        # The optimiser's first step is the gradient itself, which must not leap to a corner of the box.
+        scale = max(float(np.linalg.norm(slope)), 1e-3)
+        seen = {x.tobytes(): (first, slope)}
+
+        def objective(point: Floats) -> tuple[float, Floats]:
+            value, slope = seen.get(point.tobytes()) or self.height_and_slope(point)
+            seen[point.tobytes()] = value, slope
+            return (first - value) / scale, -slope / scale
+
+        options = {"ftol": tolerance / scale / 10, "gtol": tolerance / scale, "maxiter": 200, "maxcor": 20}
+        optimize.minimize(objective, x, jac=True, method="L-BFGS-B", bounds=self.box, options=options)
+        key = max(seen, key=lambda point: seen[point][0])
+        return np.frombuffer(key), *seen[key], seen[key][0] - first
+
+    def climb(self, start: Values, tolerance: float) -> Optimum:
+        """The local maximum above that start. It has converged when starting afresh gains nothing."""
+        x, (low, high) = np.clip(self.coordinates(start), *self.box.T), self.box.T
+        if not x.size:
+            return Optimum(self.height(x), self.values_at(x), True, False)
+        for _ in range(8):
+            x, value, slope, gain = self._ascend(x, tolerance)
+            if gain < 30 * tolerance:
+                break
+        outwards = np.where(x <= low + 1e-9, -slope, np.where(x >= high - 1e-9, slope, 0))
+        converged = gain < max(1e-2, 30 * tolerance)
+        return Optimum(value, self.values_at(x), converged, bool((outwards > 0.2).any()))
+
+    def starts(self, count: int, seed: int, near: Values) -> list[Values]:
+        """The most likely of the candidates. What those leave open is as it is in ``near``."""
+        spread = self.candidates(_SCREENED * 2 ** math.ceil(math.log2(max(1, count / 16))), seed)
+        points = [np.clip(self.coordinates({**near, **start}), *self.box.T) for start in spread]
+        heights = [self.height(x) for x in points]
+        if max(heights) <= _IMPOSSIBLE:
+            raise ValueError("the data are impossible with the fixed rates: their likelihood is zero")
+        return [self.values_at(points[i]) for i in np.argsort(heights)[::-1][:count]]
+
+    def optima(self, count: int, seed: int, tolerance: float, near: Values | None = None) -> list[Optimum]:
+        """Local maxima from ``count`` starts, the highest first."""
+        return best_first(self.climb(start, tolerance) for start in self.starts(count, seed, near or {}))
+
+    def searched_again(self, found: Optimum, seed: int, tolerance: float) -> Optimum:
+        """That, or a higher maximum that a few other starts lead to."""
+        return best_first([found, *self.optima(3, seed, tolerance, found.values)])[0]
