@@ -80,6 +80,7 @@ def test_a_rare_flip_does_not_need_its_thousands_of_cycles():
         master_equation(model).with_parameters(k4_on=3e-12, k4_off=1e-12).steady_state(age=0)
 
 
+@pytest.mark.long
 def test_a_growing_volume():
     model = network({"A": 0}, {"V": 1.0, "mu": math.log(2)}, [({}, {"A": 1}, "10 * V")])
     with_event(

@@ -66,6 +66,7 @@ def unguarded(model, solver):
         return gillespy2.Model.run(model, solver=solver, seed=1)[0]
 
 
+@pytest.mark.long
 @needs_compiler
 def test_stochss_reads_every_formula_of_a_mdl(tmp_path):
     path = saved_in_silence(with_every_formula(), tmp_path / "m.mdl")

@@ -207,6 +207,7 @@ def test_a_grid_over_a_models_parameters_is_stored_resumed_and_drawn(tmp_path):
         validation.validate({"kk": 1}, model=model)
 
 
+@pytest.mark.long
 def test_features_by_solver():
     def careless(model, *run):
         if model.listOfEvents:

@@ -167,6 +167,7 @@ def with_one_draw_for_both(model, times, trajectories, seed):
     return dict(zip("AB", np.stack(found, axis=-1), strict=True))
 
 
+@pytest.mark.long
 def test_a_solver_is_judged_on_how_it_draws():
     report, verdict = judged(two_halved(), "NumbaSSASolver")
     assert report.passed and "2 of 2 species agree with the exact solution" in verdict.sentence

@@ -15,6 +15,7 @@ def block(language):
     return re.search(rf"```{language}[^\n]*\n(.*?)```", PAGE, re.S)[1]
 
 
+@pytest.mark.long
 def test_the_documented_example(tmp_path):
     (tmp_path / "phases.toml").write_text(block("toml").replace("attached", "=<b>$^$"))
     output, errors = started(block("sh"), tmp_path).communicate()

@@ -102,6 +102,7 @@ def test_degenerate_and_slow_rates_raise_no_alarm():
     assert "too slow to relax" in point["steady_joint"]["note"]
 
 
+@pytest.mark.long
 def test_a_model_is_simulated_itself():
     assert verdicts(None, "NumbaSSASolver", 10_000, model=hand_drawn()) == {"pass"}
     assert verdicts(None, faulty.NeedsTheReporter, model=with_reporter(switch(TWO_WAY))) == {"pass"}
