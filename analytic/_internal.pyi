@@ -21,6 +21,7 @@ from ._fitting import (
     rate_rows as rate_rows,
     refuse_misspelt as refuse_misspelt,
 )
+from ._inference import likelihood_ratio as likelihood_ratio
 from ._master import (
     HIDDEN as HIDDEN,
     JUMP as JUMP,

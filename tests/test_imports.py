@@ -21,7 +21,7 @@ FORBIDDEN = {
 # Each part imports only those after it. Files that are not listed come last, and may import each other.
 ORDER = {
     "validation": [
-        *("__init__", "_cli", "_runs", "_pages", "_worker", "_checks"),
+        *("__init__", "_cli", "_runs", "_pages", "_fits", "_worker", "_checks"),
         *("_simulators", "_experiments", "_statistics", "_inputs", "plots"),
     ],
     "fim_model": [

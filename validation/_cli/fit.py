@@ -111,6 +111,7 @@ def fit(
     out = report_folder(out, "fim-fit", "fit.json", "frames.csv")
     import analytic
 
+    from .._fits import fit_switch, grouped
     from .._inputs import Measurements, Reading, read_measurements
     from .._pages import FitReport
     from .._progress import showing_progress
@@ -119,21 +120,16 @@ def fit(
         k3 = [fixed.get(name) for name in ("k3_on", "k3_off")]
         bootstrap = _REPLICATES if None in k3 and not any(k3) else 0
 
-    def fitted(data: Measurements, replicates: int) -> analytic.Fit:
-        tables, cells = data.tables, data.tables.get("counts")
+    def fitted(data: Measurements, is_tested: bool) -> analytic.Fit:
         with showing_progress() as update:
-            return analytic.fit(
-                dwells=tables.get("dwells"),
-                tracks=tables.get("tracks"),
+            return fit_switch(
+                data,
                 frame=frame,
-                counts=None if cells is None else cells["count"],
-                states=None if cells is None else cells["state"],
-                plating=tables.get("plating"),
                 fixed=fixed,
                 tie_k4=tie_k4,
                 level=level,
                 starts=starts,
-                bootstrap=replicates,
+                bootstrap=bootstrap if is_tested else 0,
                 seed=seed,
                 progress=update,
             )
@@ -163,30 +159,13 @@ def fit(
         for message in warned:
             print(f"warning: {message}", file=sys.stderr)
         shown = len(warned)
-        fits, pooled = {}, None
-        for name in data.groups or [""]:
-            try:
-                fits[name] = fitted(data.of_group(name), bootstrap)
-            except ValueError as error:
-                raise ValueError(f"{by} = {name}: {error}" if by else str(error)) from None
-        # Plating rows are weighted by each fit's own spread, and a frame changes the likelihood's units.
-        frames = {result.frame for result in fits.values()}
-        flaws = {tuple(result.instrument) for result in fits.values()}
-        if len(fits) > 1 and not plating and len(frames) == len(flaws) == 1:
-            pooled = fitted(data.of_group(None), 0)
+        groups = grouped(data, by or "", fitted)
     for message in warned[shown:]:
         print(f"warning: {message}", file=sys.stderr)
 
-    report = FitReport(
-        fits=fits,
-        data=data,
-        by=by,
-        pooled=pooled if pooled and pooled.frame in frames and tuple(pooled.instrument) in flaws else None,
-        warnings=warned,
-        command=shlex.join(["fim-switch", *sys.argv[1:]]),
-    )
+    report = FitReport(groups, data, warned, command=shlex.join(["fim-switch", *sys.argv[1:]]))
     print(*report.lines(), sep="\n")
     others = report.save(out)
     print(f"Wrote {out / 'report.html'} and {' and '.join(others)}")
-    if not all(result.converged for result in fits.values()):
+    if not all(result.converged for result in groups.fits.values()):
         raise Exit(1)

@@ -19,7 +19,6 @@ from .roles import checked_uses, chosen_columns
 from .tables import by_number, listed, read_table
 from .unused_columns import warn_of_unused
 
-MOST_GROUPS = 50
 _MOST_WEIGHT = 10_000_000
 _STATES = {word: "on" if code else "off" for word, code in STATES.items()}
 _WORDS: dict[str, Mapping[str, object]] = {
@@ -109,7 +108,9 @@ class Measurements:
             if "group" in table:
                 if name is None and "cell" in table:
                     ids = [name for name in ("cell", "parent") if name in table]
-                    table = table.assign(**{name: table["group"] + " / " + table[name] for name in ids})
+                    table = table.assign(
+                        **{name: table["group"] + " / " + table[name].map(plain_id) for name in ids}
+                    )
                 table = table[(table["group"] == name) | (name is None)].drop(columns="group")
             if len(table):
                 tables[kind] = table
@@ -424,11 +425,5 @@ def read_measurements(files: Mapping[str, Path], reading: Reading) -> Measuremen
         raise ValueError(
             f"the files' times are in different units ({', '.join(sorted(units))}): convert them to one"
         )
-    found_data = Measurements(
-        tables, [item for file in opened.values() for item in file.left_out], "".join(units)
-    )
-    if len(found_data.groups) > MOST_GROUPS:
-        raise ValueError(
-            f"--by {reading.by} makes {len(found_data.groups):,} groups; the limit is {MOST_GROUPS}"
-        )
-    return found_data
+    left_out = [item for file in opened.values() for item in file.left_out]
+    return Measurements(tables, left_out, "".join(units))

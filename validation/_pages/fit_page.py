@@ -6,11 +6,11 @@ from importlib import metadata
 from pathlib import Path
 
 import pandas as pd
-from scipy import stats
 
 import analytic
 from analytic._internal import RateRow, answer_lines, control_finding, detail_lines, fit_lines, rate_rows
 
+from .._fits import GroupFits
 from .._inputs import Measurements
 from .._output import replacing, write_json, write_table
 from . import fit_plots
@@ -38,10 +38,6 @@ def _document(fit: analytic.Fit) -> dict[str, object]:
     return {name: getattr(fit, name) for name in _FIELDS} | {"profiles": profiles}
 
 
-def _free_rates(fit: analytic.Fit) -> int:
-    return round(fit.aic / 2 + fit.log_likelihood)
-
-
 @dataclass(frozen=True, eq=False)
 class _Section:
     title: str
@@ -54,23 +50,17 @@ class _Section:
     images: dict[str, str]
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class FitReport:
-    """``fits`` are by group, or under "" if the rows are not grouped ``by`` a column.
+    """If the rows are not grouped, there is one group, which is named ""."""
 
-    ``pooled`` is the fit of all groups with one set of rates, where its likelihood can be compared with
-    theirs.
-    """
-
-    fits: dict[str, analytic.Fit]
+    groups: GroupFits
     data: Measurements
-    by: str | None
-    pooled: analytic.Fit | None
     warnings: list[str]
     command: str
 
     def _fitted(self, fit: analytic.Fit) -> str:
-        return f"Fitted {fit.fitted}{'' if self.by else self._left_out}."
+        return f"Fitted {fit.fitted}{'' if self.groups.by else self._left_out}."
 
     @property
     def _left_out(self) -> str:
@@ -83,25 +73,14 @@ class FitReport:
 
     @property
     def comparison(self) -> str:
-        if not self.by:
-            return ""
-        text = f"{len(self.fits)} group(s) by {self.by}{self._left_out}."
-        if self.pooled is None or not _free_rates(self.pooled):
-            return text
-        ratio = max(
-            0.0, 2 * (sum(fit.log_likelihood for fit in self.fits.values()) - self.pooled.log_likelihood)
-        )
-        df = _free_rates(self.pooled) * (len(self.fits) - 1)
-        return (
-            f"{text} Against one set of rates for all: likelihood ratio {ratio:.2f} on {df} degrees "
-            f"of freedom, p = {stats.chi2.sf(ratio, df):.2g}, if the model fits each group."
-        )
+        heading = f"{len(self.groups.fits)} group(s) by {self.groups.by}{self._left_out}."
+        return f"{heading} {self.groups.comparison}".strip() if self.groups.by else ""
 
     def lines(self) -> list[str]:
         lines = []
-        for name, fit in self.fits.items():
-            lines += [f"{self.by} = {name}"] if self.by else []
-            lines += [self._fitted(fit), *fit_lines(fit, self.data.unit), *[""] * bool(self.by)]
+        for name, fit in self.groups.fits.items():
+            lines += [f"{self.groups.by} = {name}"] if self.groups.by else []
+            lines += [self._fitted(fit), *fit_lines(fit, self.data.unit), *[""] * bool(self.groups.by)]
         return [*lines, *filter(None, [self.comparison]), *map(str, self.data.left_out)]
 
     def _section(self, name: str, fit: analytic.Fit) -> _Section:
@@ -114,7 +93,7 @@ class FitReport:
         if fit.profiles:
             figures["profiles"] = fit_plots.profile_figure(fit)
         return _Section(
-            title=f"{self.by} = {name}" if self.by else "",
+            title=f"{self.groups.by} = {name}" if self.groups.by else "",
             fit=fit,
             fitted=self._fitted(fit),
             rows=rate_rows(fit),
@@ -129,25 +108,27 @@ class FitReport:
         version = metadata.version("fim-switch")
         document: dict[str, object] = {"format": FORMAT, "version": version, "command": self.command}
         document |= {"unit": self.data.unit, "warnings": self._remarks, "left_out": self.data.left_out}
-        if self.by:
-            groups = {name: _document(fit) for name, fit in self.fits.items()}
-            document |= {"by": self.by, "comparison": self.comparison, "groups": groups}
+        if self.groups.by:
+            groups = {name: _document(fit) for name, fit in self.groups.fits.items()}
+            document |= {"by": self.groups.by, "comparison": self.comparison, "groups": groups}
         else:
-            document |= _document(self.fits[""])
+            document |= _document(self.groups.fits[""])
         write_json(folder / "fit.json", document)
         frames = [
-            fit.frames.assign(**{"group": name} if self.by else {})
-            for name, fit in self.fits.items()
+            fit.frames.assign(**{"group": name} if self.groups.by else {})
+            for name, fit in self.groups.fits.items()
             if fit.frames is not None
         ]
         if frames:
             write_table(folder / "frames.csv", pd.concat(frames))
 
-        rates = list(next(iter(self.fits.values())).profiles)
+        rates = list(next(iter(self.groups.fits.values())).profiles)
         with drawing_for_a_page():
-            sections = [self._section(name, fit) for name, fit in self.fits.items()]
+            sections = [self._section(name, fit) for name, fit in self.groups.fits.items()]
             side_by_side = (
-                embedded(fit_plots.comparison_figure(self.fits, rates)) if self.by and rates else None
+                embedded(fit_plots.comparison_figure(self.groups.fits, rates))
+                if self.groups.by and rates
+                else None
             )
         text = page(
             "fit.html",

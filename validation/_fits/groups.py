@@ -1,0 +1,137 @@
+"""A fit for each group of rows, such as each strain, and a test of whether the groups differ."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from scipy import stats
+
+import analytic
+from analytic._internal import likelihood_ratio, plain_id
+
+from .._inputs import Measurements
+
+MOST_GROUPS = 50
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GroupFits:
+    """The result of ``fit_groups``.
+
+    Attributes:
+        by: The column that names the groups.
+        fits: The fit of each group, by its name.
+        pooled: One fit to all groups, or None if its likelihood cannot be compared with theirs.
+        statistic: Twice the log-likelihood that separate fits gain over the pooled one, or NaN.
+        df: The degrees of freedom of that test.
+        p_value: Its chi-squared p-value, or NaN. It holds only if the model fits each group.
+    """
+
+    by: str
+    fits: dict[str, analytic.Fit]
+    pooled: analytic.Fit | None = None
+    statistic: float = math.nan
+    df: int = 0
+    p_value: float = math.nan
+
+    @property
+    def comparison(self) -> str:
+        """The test in words, or why there is none."""
+        if len(self.fits) < 2:
+            return ""
+        if not self.df:
+            return "Whether they share their rates was not tested, because the fits are not comparable."
+        return (
+            f"Against one set of rates for all: likelihood ratio {self.statistic:.2f} on {self.df} degrees "
+            f"of freedom, p = {self.p_value:.2g}, if the model fits each group."
+        )
+
+    def __repr__(self) -> str:
+        each = [f"{self.by} = {name}\n{fit!r}" for name, fit in self.fits.items()]
+        return "\n\n".join([*each, self.comparison]).strip()
+
+
+def fit_switch(data: Measurements, **options: Any) -> analytic.Fit:
+    """``analytic.fit``, with counts and their states in one table."""
+    tables: dict[str, Any] = dict(data.tables)
+    if (cells := tables.get("counts")) is not None:
+        cells = cells.rename(columns=lambda name: str(name).strip().lower())
+        if "count" not in cells:
+            raise ValueError(f"counts needs a column 'count', but has {list(cells)}")
+        tables |= {"counts": cells["count"], "states": cells.get("state")}
+    return analytic.fit(**tables, **options)
+
+
+def _units(fit: analytic.Fit) -> object:
+    """Likelihoods can be compared only if these agree."""
+    return fit.frame, tuple(fit.instrument)
+
+
+def grouped(data: Measurements, by: str, fitted: Callable[[Measurements, bool], analytic.Fit]) -> GroupFits:
+    """``fitted`` is told whether anything but the likelihood is wanted."""
+    if len(data.groups) > MOST_GROUPS:
+        raise ValueError(f"{by} makes {len(data.groups):,} groups; the limit is {MOST_GROUPS}")
+    fits = {}
+    for name in data.groups or [""]:
+        try:
+            fits[name] = fitted(data.of_group(name), True)
+        except ValueError as error:
+            raise ValueError(f"{by} = {name}: {error}" if by else str(error)) from None
+    units = set(map(_units, fits.values()))
+    # Plating rows are weighted by each fit's own spread.
+    if len(fits) == 1 or len(units) > 1 or "plating" in data.tables:
+        return GroupFits(by, fits)
+    pooled = fitted(data.of_group(None), False)
+    df = round(pooled.aic / 2 + pooled.log_likelihood) * (len(fits) - 1)
+    if not df or _units(pooled) not in units:
+        return GroupFits(by, fits)
+    ratio = likelihood_ratio(sum(fit.log_likelihood for fit in fits.values()), pooled.log_likelihood)
+    return GroupFits(by, fits, pooled, ratio, df, float(stats.chi2.sf(ratio, df)))
+
+
+def _with_groups(kind: str, table: Any, by: str) -> pd.DataFrame:
+    rows = pd.DataFrame(table)
+    if by not in rows:
+        raise ValueError(f"{kind} has no column {by!r}, but has {list(rows)}")
+    for row in rows.index[rows[by].isna()][:1]:
+        raise ValueError(f"{kind}, row {row}: {by} is missing, so the row belongs to no group")
+    ids = {name: own for name in rows if (own := str(name).strip().lower()) in ("cell", "parent")}
+    return rows.drop(columns=by).rename(columns=ids).assign(group=rows[by].map(plain_id))
+
+
+def fit_groups(
+    by: str,
+    *,
+    dwells: Any = None,
+    tracks: Any = None,
+    counts: Any = None,
+    plating: Any = None,
+    **options: Any,
+) -> GroupFits:
+    """Fit each group of rows separately, and test whether one set of rates would do for all.
+
+    Args:
+        by: The column, in every table, that names each row's group. There can be up to 50 groups.
+        dwells: As for ``analytic.fit``.
+        tracks: As for ``analytic.fit``. A cell's id need only be unique in its group.
+        counts: A table with a ``count`` for each cell, and optionally its ``state``.
+        plating: As for ``analytic.fit``. Groups with plating data are fitted, but not tested.
+        options: Any other arguments of ``analytic.fit``.
+
+    Returns:
+        A ``GroupFits``.
+
+    >>> dwells = {"strain": ["a", "a", "b", "b"], "state": ["on"] * 4, "duration": [1.1, 2.9, 7.3, 12.7]}
+    >>> result = fit_groups("strain", dwells=dwells, fixed=dict(k1=1, k2=1, k3_on=0, k3_off=0, k4_off=1))
+    >>> [round(fit.rates["k4_on"], 2) for fit in result.fits.values()], round(result.p_value, 2)
+    ([0.5, 0.1], 0.13)
+    """
+    given = {"dwells": dwells, "tracks": tracks, "counts": counts, "plating": plating}
+    tables = {kind: _with_groups(kind, table, by) for kind, table in given.items() if table is not None}
+    return grouped(
+        Measurements(tables, [], ""),
+        by,
+        lambda data, is_tested: fit_switch(data, **options | ({} if is_tested else {"bootstrap": 0})),
+    )
