@@ -3,7 +3,7 @@
 import difflib
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from numbers import Real
 from typing import Any
 
@@ -37,6 +37,10 @@ def plain_id(value: object) -> str:
     """An id is the same whatever kind of space it has, and 7.0 is 7."""
     text = " ".join(re.sub("[\u200b\u2060\ufeff]", "", str(value)).split())
     return re.sub(r"(?<![\w.])(\d+)\.0(?![\w.])", r"\1", text)
+
+
+def _spelling(word: object) -> str:
+    return str(word).strip().lower().removesuffix(".0")
 
 
 def _as_ids(column: pd.Series) -> pd.Series:
@@ -79,6 +83,9 @@ class Columns:
 
     def __contains__(self, name: str) -> bool:
         return name in self._frame
+
+    def has_only(self, name: str, words: Collection[str]) -> bool:
+        return name in self and all(_spelling(word) in words for word in self._frame[name].unique())
 
     def require(self, name: str, valid: NDArray[np.bool_], expected: str) -> None:
         if not valid.all():
@@ -124,7 +131,7 @@ class Columns:
         if name not in self:
             return np.full(len(self._frame), absent)
         index, words = pd.factorize(self._frame[name])
-        spelled = [*(str(word).strip().lower().removesuffix(".0") for word in words), ""]
+        spelled = [*map(_spelling, words), ""]
         values = np.array([codes.get(word, -2) for word in spelled])[index]
         self.require(name, values != -2, " or ".join(list(codes)[:2]))
         return values

@@ -49,7 +49,7 @@ def _kept_warnings() -> Iterator[list[str]]:
 
 def fit(
     dwells: Annotated[
-        Path | None, Option(help="Table: state, duration, and optionally censored, ensemble.")
+        Path | None, Option(help="Table: state, duration, and optionally censored or event, and ensemble.")
     ] = None,
     frame: Annotated[
         float | None,
@@ -67,9 +67,14 @@ def fit(
     column: Annotated[
         str | None, Option(help="The name or number of the column of --counts, if it is not 'count'.")
     ] = None,
-    plating: Annotated[Path | None, Option(help="Table: start, time, and on and total, or percent.")] = None,
+    plating: Annotated[
+        Path | None, Option(help="Table: start, time, and on with total or off, or percent.")
+    ] = None,
     weights: Annotated[
         str | None, Option(metavar="COLUMN", help="How many times each row was seen, as in a histogram.")
+    ] = None,
+    total: Annotated[
+        int | None, Option(min=1, help="The number of observations in all, if the weights are shares.")
     ] = None,
     where: Annotated[
         list[str] | None, Option(metavar="COLUMN=VALUE", help="Use only these rows; repeatable.")
@@ -143,6 +148,8 @@ def fit(
     reading = Reading(
         column=column,
         weights=weights,
+        total=total,
+        frame=frame,
         where=tuple(where or ()),
         by=by,
         sheet=sheet,

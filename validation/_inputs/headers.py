@@ -1,5 +1,6 @@
 """Finding a table among the rows of a file, and telling its header, titles and comments from its data."""
 
+import itertools
 import re
 import unicodedata
 from collections import Counter
@@ -81,7 +82,7 @@ def named_header(rows: list[FileRow], accepts: Accepts, spaced: bool) -> Header 
             if accepts(uncommented) and not has_begun:
                 commented = Header(row.number, uncommented)
         # A name followed by nothing but numbers is a row of a transposed table.
-        elif accepts(names) and not all(map(is_number, names[1:] or names)):
+        elif not all(map(is_number, names[1:] or names)) and accepts(names):
             return Header(row.number, names)
     return commented
 
@@ -90,6 +91,21 @@ def _is_unit(cell: object) -> bool:
     text = unicodedata.normalize("NFKC", str(cell)).strip()
     bracketed = re.fullmatch(r"[(\[][^\d()\[\]][^()\[\]]*[)\]]|[(\[]1/\w+[)\]]", text)
     return bool(bracketed or text.lower().removeprefix("1/") in _UNITS or _OTHER_UNITS.fullmatch(text))
+
+
+def further_headers(rows: list[FileRow], header: Header) -> list[FileRow]:
+    """Rows under the header that name its columns again in other words, as TrackMate writes."""
+    below = [row for row in rows if row.number > header.number]
+    wordy = list(itertools.takewhile(lambda row: not has_number(row), below))
+    return [
+        row
+        for row in wordy[:3]
+        if header.given
+        and len(row.cells) == len(header.names)
+        and any(key(cell) == key(name) != "" for cell, name in zip(row.cells, header.names, strict=True))
+        and len(below) > len(wordy)
+        and sum(map(is_number, below[len(wordy)].cells)) > 2
+    ]
 
 
 def row_of_units(rows: list[FileRow], header: Header) -> FileRow | None:

@@ -1,6 +1,5 @@
 """Files of measurements as the tables that ``analytic.fit`` takes, indexed by row number in the file."""
 
-import contextlib
 import functools
 import warnings
 from collections.abc import Callable, Mapping
@@ -10,64 +9,31 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from analytic._internal import ENSEMBLES, FLAGS, STATES, plain_id, refuse_misspelt
+from analytic._internal import plain_id
 
 from .headers import having, is_missing
-from .layouts import COLUMNS, is_wide_header, place_of, position_place, signal_places, time_unit, unstacked
+from .kinds import KINDS, ROLES, WORDS, Roles, spelling
+from .layouts import time_unit, unstacked
 from .numbers import parsed
-from .roles import checked_uses, chosen_columns
+from .roles import checked_uses
 from .tables import by_number, listed, read_table
 from .unused_columns import warn_of_unused
 
 _MOST_WEIGHT = 10_000_000
-_STATES = {word: "on" if code else "off" for word, code in STATES.items()}
-_WORDS: dict[str, Mapping[str, object]] = {
-    "state": _STATES,
-    "start": _STATES,
-    "censored": FLAGS,
-    "ensemble": {word: word for word in ENSEMBLES},
-}
-
-
-@dataclass(frozen=True)
-class _Kind:
-    required: tuple[str, ...]
-    # With the value that each has if the file lacks it.
-    optional: Mapping[str, object] = field(default_factory=dict)
-    # Columns in which a missing value is itself a value.
-    may_be_blank: tuple[str, ...] = ()
-    # Columns that it may have besides, or in place of the last ones required.
-    others: tuple[str, ...] = ()
-
-    @property
-    def roles(self) -> tuple[str, ...]:
-        return (*self.required, *self.optional, *self.others)
-
-
-_KINDS = {
-    "dwells": _Kind(("state", "duration"), {"censored": 0, "ensemble": "sce"}, ("censored",)),
-    "tracks": _Kind(("cell", "time", "state"), {}, ("state", "signal", "parent"), ("signal", "parent")),
-    "counts": _Kind(("count",), {"state": ""}, ("state",)),
-    "plating": _Kind(("start", "time", "on", "total"), others=("percent", "fraction")),
-}
-
-
-ROLES = tuple(dict.fromkeys(role for kind in _KINDS.values() for role in kind.roles))
-# Of these, the one that the user names is the only one that is read.
-_RIVALS = {"tracks": ("state", "signal"), "plating": ("on", "percent", "fraction")}
-_INSTEAD = {
-    ("tracks", "cell"): f"; with a column for each cell, --use cell={COLUMNS}",
-    ("tracks", "state"): "; for fluorescence, --use signal=COLUMN",
-    ("plating", "total"): "; for a percentage on, --use percent=COLUMN",
-}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:
-    """How to read the files. ``column`` is that of the counts; the rest apply to each file that they can."""
+    """How to read the files. ``column`` is that of the counts; the rest apply to each file that they can.
+
+    ``total`` is the number of observations behind weights that are shares. ``frame`` is the time between
+    columns that have no times.
+    """
 
     column: str | None = None
     weights: str | None = None
+    total: int | None = None
+    frame: float | None = None
     where: tuple[str, ...] = ()
     by: str | None = None
     sheet: str | None = None
@@ -126,19 +92,20 @@ class _File:
     """One file, as its rows are chosen. ``applied`` gathers the options that found their column in it."""
 
     def __init__(self, path: Path, kind: str, reading: Reading, applied: set[str]) -> None:
-        self._kind, self._reading, self._applied = _KINDS[kind], reading, applied
+        self._kind, self._reading, self._applied = KINDS[kind], reading, applied
         self.left_out: list[LeftOut] = []
-        self._uses = {role: column for role, column in reading.use.items() if role in self._kind.roles}
-        count = self._uses.get("count") or reading.column or "count"
-        accepts = (lambda names: False) if count.isdecimal() else having(count)
+        uses = {role: column for role, column in reading.use.items() if role in self._kind.roles}
+        accepts = functools.partial(self._kind.is_header, uses)
+        count = uses.get("count") or reading.column or "count"
         table = read_table(
             path,
-            accepts if kind == "counts" else self._is_header,
+            accepts if kind != "counts" else (lambda names: False) if count.isdecimal() else having(count),
             encoding=reading.encoding,
             sheet=reading.sheet,
         )
-        if kind == "tracks" and (long := unstacked(table, self._uses)):
-            table, self._uses = long, {}
+        kept = [name for name in (reading.weights, reading.by) if name]
+        if kind == "tracks" and (long := unstacked(table, uses, reading.frame)):
+            table, uses = long, {}
         if reading.sheet and table.separator is None:
             applied.add("--sheet")
         if kind == "counts":
@@ -147,123 +114,10 @@ class _File:
                 warnings.warn(
                     f"{path} has no header, so row {table.rows[0].number} is read as data", stacklevel=2
                 )
-        self.table, self._others = table, set[int]()
-        # The columns that come before a cell's own id, where ids start again.
-        self._prefixes: list[int] = []
-        self._places = self._columns(kind, count)
-
-    def _is_header(self, names: list[str]) -> bool:
-        def has(role: str) -> bool:
-            with contextlib.suppress(ValueError):  # two columns of one name, which is said later
-                return place_of(names, self._uses.get(role, role).split("+")[-1]) is not None
-            return True
-
-        return sum(map(has, self._kind.roles)) >= 2 or ("cell" in self._kind.roles and is_wide_header(names))
-
-    def _named(self, kind: str, count: str) -> dict[str, int]:
-        """As the user says, and then by the usual names among the columns that are left."""
-        table, places = self.table, {}
-        for role, column in (
-            self._uses.items() if kind != "counts" else self._uses.items() - {("count", count)}
-        ):
-            *prefixes, places[role] = chosen_columns(table.names, column)
-            if prefixes and role != "cell":
-                raise ValueError(f"{role} takes one column: only those that name a cell can be joined")
-            self._prefixes += prefixes
-        if kind == "counts":
-            alone = count == "count" and not table.has_header and len(table.names) == 1
-            places["count"] = (
-                0 if alone else table.require(count, "; name or number the column of counts with --column")
-            )
-        if len(set(places.values())) < len(places):
-            raise ValueError("a column is given two roles")
-        chosen = places.keys() & {"state", "signal", "on", "percent", "fraction"}
-        for role in [
-            role
-            for role in self._kind.roles
-            if role not in places and not (chosen and role in _RIVALS.get(kind, ()))
-        ]:
-            free = [
-                "" if place in (*places.values(), *self._prefixes) else name
-                for place, name in enumerate(table.names)
-            ]
-            if (place := place_of(free, role)) is not None:
-                places[role] = place
-        return places
-
-    def _for_tracks(self, places: dict[str, int]) -> dict[str, int]:
-        table, signals = self.table, [p for p in signal_places(self.table.names) if p not in places.values()]
-        if (
-            "state" in places
-            and (signal := places.pop("signal", signals[0] if signals else None)) is not None
-        ):
-            if "signal" in self._uses:
-                raise ValueError("give either the state or the signal")
-            warnings.warn(
-                f"{table.path}: the states are fitted. If they were called from {table.names[signal]}, it is "
-                f"safer to fit that, with --use signal={table.names[signal]}",
-                stacklevel=2,
-            )
-        elif not places.keys() & {"state", "signal"} and len(signals) == 1:
-            places["signal"] = signals[0]
-        if "cell" in places and "cell" not in self._uses:
-            grouped = table.find(self._reading.by) if self._reading.by else None
-            used = {*places.values(), *([] if grouped is None else [grouped])}
-            if (position := position_place(table, places["cell"], used)) is not None:
-                self._prefixes.append(position)
-                both = f"{table.names[position]} and {table.names[places['cell']]}"
-                warnings.warn(
-                    f"{table.path}: ids start again, so a cell is named by {both} together", stacklevel=2
-                )
-        return places
-
-    def _columns(self, kind: str, count: str) -> dict[str, int]:
-        table, names = self.table, (*self._kind.required, *self._kind.optional)
-        if (
-            not (table.has_header or self._uses)
-            and kind != "counts"
-            and len(self._kind.required) <= len(table.names) <= len(names)
-        ):
-            warnings.warn(
-                f"{table.path} has no header; its columns are "
-                f"taken as {', '.join(names[: len(table.names)])}",
-                stacklevel=2,
-            )
-            return {name: place for place, name in enumerate(names[: len(table.names)])}
-        try:
-            places = self._named(kind, count)
-            places = self._for_tracks(places) if kind == "tracks" else places
-        except ValueError as error:
-            raise ValueError(
-                str(error) if str(table.path) in str(error) else f"{table.path}: {error}"
-            ) from None
-        if {"on", "total"} <= places.keys():
-            places = {role: place for role, place in places.items() if role not in ("percent", "fraction")}
-        elif share := next((role for role in ("percent", "fraction") if role in places), None):
-            places = {role: place for role, place in places.items() if role in ("start", "time", share)}
-        standing_in = (
-            {"state"}
-            if "signal" in places
-            else {"on", "total"}
-            if places.keys() & {"percent", "fraction"}
-            else set()
-        )
-        if missing := [role for role in self._kind.required if role not in (*places, *standing_in)]:
-            found = (
-                f"its headers are {listed(table.names, 30)}"
-                if table.has_header
-                else f"it has no header row, and {len(table.names)} column(s)"
-            )
-            raise ValueError(
-                f"{table.path} has no column {' or '.join(map(repr, missing))}: {found}. Name each with "
-                f"--use {missing[0]}=COLUMN{''.join(_INSTEAD.get((kind, role), '') for role in missing)}"
-            )
-        unused = [name for place, name in enumerate(table.names) if place not in places.values()]
-        if kind == "dwells":
-            refuse_misspelt(
-                str(table.path), unused, [name for name in self._kind.optional if name not in places]
-            )
-        return places
+            is_alone = count == "count" and not table.has_header and len(table.names) == 1
+            uses["count"] = "1" if is_alone else count
+        self._roles = Roles(table, self._kind, uses, kept)
+        self.table, self._places, self._others = self._roles.table, self._roles.places, set[int]()
 
     def _option(self, flag: str, name: str) -> int | None:
         place = self.table.find(name, by_number=True)
@@ -317,12 +171,9 @@ class _File:
                 )
 
     def _spelled(self, name: str) -> pd.Series:
-        cells, words = self.table.cells(self._places[name]), _WORDS[name]
+        cells, words = self.table.cells(self._places[name]), WORDS[name]
         blank = self._kind.optional.get(name, "")
-        meanings = {
-            cell: blank if is_missing(cell) else words.get(str(cell).lower().removesuffix(".0"))
-            for cell in cells.unique()
-        }
+        meanings = {cell: blank if is_missing(cell) else words.get(spelling(cell)) for cell in cells.unique()}
         for cell in (cell for cell, meaning in meanings.items() if meaning is None):
             place = f"{self.table.path}, row {cells.index[cells == cell][0]}, column {cells.name}"
             raise ValueError(f"{place}: expected {' or '.join(list(words)[:2])}, not {str(cell)!r}")
@@ -330,16 +181,36 @@ class _File:
 
     def _label(self, name: str) -> pd.Series:
         columns = [
-            self.table.cells(place) for place in (*self._prefixes * (name != "group"), self._places[name])
+            self.table.cells(place)
+            for place in (*self._roles.prefixes * (name != "group"), self._places[name])
         ]
         plain = [cells.map({cell: plain_id(cell) for cell in cells.unique()}) for cells in columns]
         return functools.reduce(lambda first, second: first + " / " + second, plain)
 
     def _weighted(self, rows: pd.DataFrame) -> pd.DataFrame:
         weights = rows.pop("weight")
-        for row, weight in weights[(weights < 0) | (weights % 1 != 0)].head(1).items():
+        for row, weight in weights[weights < 0].head(1).items():
             raise ValueError(
                 f"{self.table.path}, row {row}: a weight counts observations, so it cannot be {weight:g}"
+            )
+        if self._reading.total and weights.any():
+            if "group" in rows:
+                raise ValueError(
+                    "--total is that of one histogram: choose a group with --where, and not --by"
+                )
+            if 0.9 < weights.sum() < 0.999:
+                warnings.warn(
+                    f"{self.table.path}: the shares add up to {weights.sum():.3f}. If the rest are in a tail "
+                    "that was cut off, the fit is biased",
+                    stacklevel=2,
+                )
+            # Rounding the running sum keeps the total, and keeps a thin tail from vanishing.
+            running = np.rint(weights.cumsum() / weights.sum() * self._reading.total)
+            weights = running - running.shift(fill_value=0)
+        for row, weight in weights[weights % 1 != 0].head(1).items():
+            raise ValueError(
+                f"{self.table.path}, row {row}: a weight counts observations, so it cannot be {weight:g}. "
+                "If the weights are shares, say how many observations there were in all, with --total NUMBER"
             )
         if not 0 < weights.sum() <= _MOST_WEIGHT or "cell" in rows:
             raise ValueError(
@@ -348,11 +219,17 @@ class _File:
             )
         return rows.loc[rows.index.repeat(weights.astype(int))]
 
+    def _censored(self, event: pd.Series, censored: pd.Series | None) -> pd.Series:
+        """In a survival table, a stay with no event is censored."""
+        for row in () if censored is None else event.index[event == censored][:1]:
+            raise ValueError(f"{self.table.path}, row {row}: event and censored must be opposites")
+        return 1 - event
+
     def frame(self) -> pd.DataFrame:
         self._choose_rows()
         labels = [name for name in self._places if name in ("cell", "parent", "group")]
         numbers = {
-            name: place for name, place in self._places.items() if name not in (*_WORDS, *labels, "signal")
+            name: place for name, place in self._places.items() if name not in (*WORDS, *labels, "signal")
         }
         rows = self.table.numbers(numbers)
         for name in self._places.keys() - numbers.keys() - {"signal"}:
@@ -363,8 +240,22 @@ class _File:
             ).numbers({"signal": place})
         if "fraction" in rows:
             rows["percent"] = 100 * rows.pop("fraction")
+        if "off" in rows:
+            rows["total"] = rows["on"] + rows.pop("off")
+        if "event" in rows:
+            rows["censored"] = self._censored(rows.pop("event"), rows.get("censored"))
+        if (
+            "cell" in rows
+            and (
+                again := rows.index[rows.duplicated(rows.columns.intersection(["group", "cell", "time"]))]
+            ).size
+        ):
+            raise ValueError(
+                f"{self.table.path}, row {again[0]}: its cell has that time already, and a time must be "
+                f"given once for each cell. {self._roles.repeated_frames()}"
+            )
         rows = rows.assign(**{name: value for name, value in self._kind.optional.items() if name not in rows})
-        used = {*self._places.values(), *self._others, *self._prefixes}
+        used = {*self._places.values(), *self._others, *self._roles.prefixes}
         warn_of_unused(
             self.table,
             used,
@@ -388,9 +279,11 @@ def read_measurements(files: Mapping[str, Path], reading: Reading) -> Measuremen
     for condition in reading.where:
         if not all(part.strip() for part in condition.partition("=")):
             raise ValueError(f"--where takes COLUMN=VALUE, such as strain=wt, not {condition!r}")
+    if reading.total is not None and not (reading.weights and len(files) == 1):
+        raise ValueError("--total goes with --weights, and with one table")
     reading = replace(reading, use=checked_uses(reading.use, ROLES))
     for role in reading.use:
-        if not any(role in _KINDS[kind].roles for kind in files) or (role == "count" and reading.column):
+        if not any(role in KINDS[kind].roles for kind in files) or (role == "count" and reading.column):
             raise ValueError(
                 f"--use {role} does not apply to {' or '.join(files)}{', with --column' * (role == 'count')}"
             )

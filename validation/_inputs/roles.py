@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
 
 from .headers import bare, key
 from .tables import listed
@@ -30,21 +31,23 @@ def checked_uses(use: object, roles: Collection[str]) -> dict[str, str]:
     return chosen
 
 
-def spellings(header: str) -> list[str]:
+@lru_cache(maxsize=100_000)
+def spellings(header: str) -> tuple[str, ...]:
     """The keys that a header answers to, the closest first."""
-    return [key(header), bare(header), key(_DECORATION.sub("", header))]
+    return key(header), bare(header), key(_DECORATION.sub("", header))
 
 
 def column_named(headers: Sequence[str], name: str) -> int | None:
     """By the closest spelling that fits. A count is preferred to a concentration of the same name."""
+    wanted = key(name)
     ranks = {
         place: (
             is_concentration(header) != is_concentration(name),
             header.casefold() != name.casefold(),
-            forms.index(key(name)),
+            forms.index(wanted),
         )
         for place, header in enumerate(headers)
-        if header and key(name) in (forms := spellings(header))
+        if header and wanted in (forms := spellings(header))
     }
     best = [place for place in ranks if ranks[place] == min(ranks.values())]
     if len(best) > 1:

@@ -17,6 +17,7 @@ from .headers import (
     Header,
     bare,
     evenness,
+    further_headers,
     guessed_header,
     has_number,
     is_comment,
@@ -74,16 +75,24 @@ class Table:
                 return found[0]
         return int(name) - 1 if by_number and name.isdecimal() and 0 < int(name) <= len(self.names) else None
 
+    @property
+    def heading(self) -> str:
+        if self.has_header:
+            return f"its headers are {listed(self.names, 30)}"
+        return f"it has no header row, and {len(self.names)} column(s)"
+
     def require(self, name: str, advice: str = "") -> int:
         place = self.find(name, by_number=True)
         if place is None:
-            found = (
-                f"its headers are {listed(self.names, 30)}"
-                if self.has_header
-                else f"it has no header row, and {len(self.names)} column(s)"
-            )
-            raise ValueError(f"{self.path} has no column {name!r}: {found}{advice}")
+            raise ValueError(f"{self.path} has no column {name!r}: {self.heading}{advice}")
         return place
+
+    def with_column(self, name: str, value: str) -> "Table":
+        width = len(self.names)
+        rows = [
+            FileRow(row.number, [*row.cells, *[""] * (width - len(row.cells)), value]) for row in self.rows
+        ]
+        return replace(self, names=[*self.names, name], rows=rows)
 
     def with_numbers_as_header(self, wanted: str) -> "Table":
         """The first row as the header, if it counts the columns, or alone can give the ``wanted`` one."""
@@ -328,6 +337,9 @@ def read_table(
     header = header or named_header(top, accepts, separator == " ") or guessed_header(top)
     if header is None:
         raise ValueError(f"{path} holds no table")
+    for row in further_headers(top, header):
+        warnings.warn(f"{path}: row {row.number} is read as another header, and not as data", stacklevel=2)
+        top.remove(row)
     if units := row_of_units(top, header):
         warnings.warn(f"{path}: row {units.number} is read as the units of the columns", stacklevel=2)
         header = with_units(header, units)

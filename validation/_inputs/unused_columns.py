@@ -1,6 +1,7 @@
 """Columns that a fit does not use, but that would change it if they mean what they seem to."""
 
 import re
+import shlex
 import warnings
 from collections import defaultdict
 from itertools import pairwise
@@ -49,6 +50,8 @@ def _is_weight(name: str, cells: list[object], counts: pd.Series | None) -> bool
         return False
     if _WEIGHT.fullmatch(name) and not (values[0] <= 1 and _are_bins(values)):
         return True
+    if 0.9 < values.sum() < 1.01 and (values % 1).any():
+        return True
     return counts is not None and _are_bins(counts.to_numpy()) and not _are_bins(values)
 
 
@@ -75,7 +78,7 @@ def warn_of_unused(
         if not weighted and _is_weight(bare(name), cells, counts):
             messages.append(
                 f"the column {name!r} looks like a weight, but each row counts once; "
-                f"for a histogram, give --weights {name}"
+                f"for a histogram, give --weights {shlex.quote(name)}"
             )
         elif (
             not weighted

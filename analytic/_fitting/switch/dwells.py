@@ -69,11 +69,15 @@ class Dwells(Data):
 
     @classmethod
     def of(cls, table: Any) -> "Dwells":
-        columns = Columns("dwells", table, ("state", "duration"), ("censored", "ensemble"))
+        required = ("state", "duration")
+        named = Columns("dwells", table, required, quiet=True)
+        # In a survival table, a stay with no event is censored.
+        has_event = "censored" not in named and named.has_only("event", FLAGS)
+        columns = Columns("dwells", table, required, ("event" if has_event else "censored", "ensemble"))
         return cls(
             columns.coded("state", STATES),
             columns.numbers("duration"),
-            columns.coded("censored", FLAGS, 0),
+            1 - columns.coded("event", FLAGS) if has_event else columns.coded("censored", FLAGS, 0),
             columns.coded("ensemble", ENSEMBLES, 1),
         )
 

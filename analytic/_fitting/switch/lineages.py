@@ -88,7 +88,7 @@ def _frame_numbers(
 
     require(
         gaps != 0,
-        "given once for each cell (if ids start again at each position, join the two: cell=position+cell)",
+        "given once for each cell (if ids start again at each position, make them unique)",
     )
     between = gaps[~np.isnan(gaps)]
     if not between.size:

@@ -144,7 +144,8 @@ def fit(
 
     Args:
         dwells: A table with ``state`` ("on" or "off") and ``duration``. It may have ``censored`` (default
-            false) and ``ensemble`` ("sce", the default, if observation began at a flip; "sse" otherwise).
+            false) or its opposite ``event``, and ``ensemble``
+            ("sce", the default, if observation began at a flip; "sse" otherwise).
         tracks: In place of dwells, a table with the ``cell``, ``time`` and ``state`` of each frame of a film.
             It may have a reporter's ``signal`` in place of ``state``, and the ``parent`` of each cell.
         frame: The time between frames, or 0 if the dwells are exact. By default, durations that are all
