@@ -67,3 +67,8 @@ def compiled(function: Callable[..., Any]) -> Any:
         return jit()(function)
     files.__class__ = _CheckedFiles
     return dispatcher
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """For a small step of a compiled function, where a call would cost as much as the step."""
+    return numba.njit(inline="always", error_model="numpy")(function)

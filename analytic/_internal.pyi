@@ -11,7 +11,7 @@ from ._fitting import (
     RateRow as RateRow,
     answer_lines as answer_lines,
     calls_by_age as calls_by_age,
-    control_finding as control_finding,
+    constant_like as constant_like,
     detail_lines as detail_lines,
     detected as detected,
     dwells_of_tracks as dwells_of_tracks,
@@ -21,7 +21,7 @@ from ._fitting import (
     rate_rows as rate_rows,
     refuse_misspelt as refuse_misspelt,
 )
-from ._inference import likelihood_ratio as likelihood_ratio
+from ._inference import Goodness as Goodness, likelihood_ratio as likelihood_ratio
 from ._master import (
     HIDDEN as HIDDEN,
     JUMP as JUMP,

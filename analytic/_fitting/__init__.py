@@ -10,9 +10,9 @@ from .switch.result import (
     RateRow,
     answer_lines,
     calls_by_age,
-    control_finding,
     detail_lines,
     fit_lines,
     plating_shares,
     rate_rows,
 )
+from .switch.rivals import constant_like

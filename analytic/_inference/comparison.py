@@ -6,17 +6,13 @@ The bootstrap stops early once the ratio is clearly not significant (Besag and C
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future
-from typing import TypeVar
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 
-from .search import Progress
+from .search import Progress, Result, Task
 
 _ENOUGH_EXCEEDANCES = 10
 # Ratios this close are equal, as far as a search can tell.
 _TIE = 0.01
-
-Task = TypeVar("Task")
-Result = TypeVar("Result")
 
 
 def aic(log_likelihood: float, free: int) -> float:
@@ -29,13 +25,15 @@ def likelihood_ratio(full: float, null: float) -> float:
 
 
 def in_order(
-    work: Callable[[Task], Result], tasks: Iterable[Task], pool: Executor, workers: int
+    pool: Executor, workers: int, work: Callable[[Task], Result], tasks: Iterable[Task]
 ) -> Iterator[Result]:
     """Like ``pool.map``, but a task is not made until a worker is free for it."""
     running: deque[Future[Result]] = deque()
     for task in tasks:
         running.append(pool.submit(work, task))
-        if len(running) >= workers:
+        if sum(not future.done() for future in running) >= workers:
+            wait([future for future in running if not future.done()], return_when=FIRST_COMPLETED)
+        while running and running[0].done():
             yield running.popleft().result()
     yield from (future.result() for future in running)
 

@@ -1,6 +1,7 @@
 """How well the best fit matches the data: Pearson's test, approximate since it was fitted to them."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,24 +17,28 @@ _MOST_BINS = 12
 class Goodness:
     """Pearson's test of one kind of data against the fit, with each bin's standardised residual.
 
-    ``p_value`` is NaN where there are too few bins to test anything.
+    ``p_value`` is NaN where there are too few bins to test anything. ``labels`` says in words what
+    each residual is of.
     """
 
     statistic: float
     df: int
     p_value: float
     residuals: tuple[float, ...] = field(repr=False)
+    labels: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def poor(self) -> bool:
         return self.p_value < 0.01
 
     @classmethod
-    def of(cls, residuals: Floats, constraints: int) -> "Goodness":
+    def of(cls, groups: Mapping[str, Floats], constraints: int) -> "Goodness":
         """``constraints`` counts the totals and the parameters that were fitted to these bins."""
+        residuals = np.concatenate([[], *groups.values()])
+        labels = tuple(label for label, own in groups.items() for _ in own)
         statistic, df = float(residuals @ residuals), max(0, residuals.size - constraints)
         p_value = float(special.chdtrc(df, statistic)) if df else math.nan
-        return cls(statistic, df, p_value, tuple(residuals.tolist()))
+        return cls(statistic, df, p_value, tuple(residuals.tolist()), labels)
 
 
 def _bins(weights: Floats) -> np.ndarray:

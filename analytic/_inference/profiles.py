@@ -2,14 +2,22 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
+import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from .search import Optimum, Problem, Progress, best_first
+from .._rates import Floats
+from .parameters import Values
+from .search import Optimum, Problem, Workers, best_first
 
 _TOLERANCE = 1e-4
 _MOST_RESTARTS = 5
+# How far below its threshold the likelihood at the end of an interval may be.
+_SLACK = 0.02
+# How far a logarithm may move in the search for an extreme.
+_STRIDE = 3.0
 
 
 class Profile:
@@ -77,16 +85,45 @@ class Profile:
         return pd.DataFrame(rows, columns=["value", "log_likelihood"])
 
 
+def extremes(
+    problem: Problem, quantity: Callable[[Values], float], plausible: list[Optimum], reach: float
+) -> tuple[float, float]:
+    """The profile interval of a positive function of the parameters. ``plausible`` start with the best fit.
+
+    Each end is the furthest value within ``reach`` of that fit, sought from the furthest that is known.
+    """
+    floor = plausible[0].log_likelihood - reach**2 / 2
+    inside = {quantity(o.values): o.values for o in plausible if o.log_likelihood > floor - _SLACK}
+    if not problem.free:
+        return min(inside), max(inside)
+
+    def room(x: Floats) -> float:
+        above, values = problem.height(x) - floor, problem.values_at(x)
+        if above > -_SLACK:
+            inside[quantity(values)] = values
+        return above
+
+    def outwards(x: Floats, side: int) -> float:
+        return -side * math.log(value) if (value := quantity(problem.values_at(x))) > 0 else 0.0
+
+    constraint = {"type": "ineq", "fun": room, "jac": lambda x: problem.height_and_slope(x)[1]}
+    for side, furthest in ((-1, min), (1, max)):
+        x = np.clip(problem.coordinates(inside[furthest(inside)]), *problem.box.T)
+        near = np.clip(x[:, None] + [-_STRIDE, _STRIDE], problem.box[:, :1], problem.box[:, 1:])
+        options = {"ftol": 2e-4, "maxiter": 25}
+        optimize.minimize(outwards, x, (side,), "SLSQP", bounds=near, constraints=constraint, options=options)
+    return min(inside), max(inside)
+
+
 def profiled(
-    problem: Problem, optima: list[Optimum], reach: float, seed: int, tolerance: float, progress: Progress
+    problem: Problem, optima: list[Optimum], reach: float, seed: int, tolerance: float, workers: Workers
 ) -> tuple[Optimum, dict[str, Profile]]:
     """Profile all that is free, and start again whenever a profile finds a higher maximum."""
     for attempt in range(_MOST_RESTARTS + 1):
         profiles = {}
-        for done, name in enumerate(problem.free):
-            progress("profiles", done / len(problem.free))
-            profiles[name] = Profile(problem, name, optima, reach, seed)
-            higher = profiles[name].plausible()[0]
+        work = partial(Profile, problem, optima=optima, reach=reach, seed=seed)
+        for name, profile in zip(problem.free, workers.each("profiles", work, problem.free), strict=True):
+            profiles[name], higher = profile, profile.plausible()[0]
             if higher.log_likelihood > optima[0].log_likelihood + 0.01:
                 if attempt < _MOST_RESTARTS:
                     optima = [problem.climb(higher.values, tolerance), *optima]

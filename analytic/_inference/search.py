@@ -6,10 +6,10 @@ problem has a better one.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple, Self
+from functools import cached_property, partial
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from scipy import optimize
@@ -17,9 +17,27 @@ from scipy import optimize
 from .._rates import Floats
 from .parameters import Values
 
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 # Takes the name of a stage, and the fraction of it that is done.
 Progress = Callable[[str, float], None]
 
+
+@dataclass(frozen=True)
+class Workers:
+    """Who does independent pieces of work, and who is told how far they have got. ``map`` keeps the order."""
+
+    map: Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]] = map
+    progress: Progress = lambda stage, done: None
+
+    def each(self, stage: str, work: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:
+        self.progress(stage, 0.0)
+        for done, result in enumerate(self.map(work, tasks), 1):
+            self.progress(stage, done / len(tasks))
+            yield result
+
+
+ALONE = Workers()
 _STEP = 1e-6
 _IMPOSSIBLE = -1e15
 _SCREENED = 64
@@ -31,6 +49,10 @@ class Optimum(NamedTuple):
     converged: bool
     # Whether the likelihood was still climbing where it met the edge of the box.
     confined: bool
+
+
+def _finite(log_likelihood: float) -> float:
+    return float(log_likelihood) if log_likelihood > _IMPOSSIBLE else _IMPOSSIBLE
 
 
 def best_first(optima: Iterable[Optimum]) -> list[Optimum]:
@@ -75,13 +97,17 @@ class Problem(ABC):
     def coordinates(self, values: Values) -> Floats:
         return np.log([max(values[name], 1e-300) for name in self.free])
 
+    def linearised(self, values: Values) -> Callable[[Values], float]:
+        """The log-likelihood to first order about those values, for finite differences."""
+        return self.log_likelihood
+
     def height(self, x: Floats) -> float:
-        value = self.log_likelihood(self.values_at(x))
-        return value if value > _IMPOSSIBLE else _IMPOSSIBLE
+        return _finite(self.log_likelihood(self.values_at(x)))
 
     def height_and_slope(self, x: Floats) -> tuple[float, Floats]:
-        value = self.height(x)
-        return value, np.array([self.height(x + step) - value for step in _STEP * np.eye(x.size)]) / _STEP
+        nearby = self.linearised(self.values_at(x))
+        value, *moved = (_finite(nearby(self.values_at(y))) for y in (x, *(x + _STEP * np.eye(x.size))))
+        return value, (np.array(moved) - value) / _STEP
 
     def _ascend(self, x: Floats, tolerance: float) -> tuple[Floats, float, Floats, float]:
         """One run of L-BFGS-B: the point reached, its value and slope, and the gain."""
@@ -122,9 +148,12 @@ class Problem(ABC):
             raise ValueError("the data are impossible with the fixed rates: their likelihood is zero")
         return [self.values_at(points[i]) for i in np.argsort(heights)[::-1][:count]]
 
-    def optima(self, count: int, seed: int, tolerance: float, near: Values | None = None) -> list[Optimum]:
+    def optima(
+        self, count: int, seed: int, tolerance: float, near: Values | None = None, workers: Workers = ALONE
+    ) -> list[Optimum]:
         """Local maxima from ``count`` starts, the highest first."""
-        return best_first(self.climb(start, tolerance) for start in self.starts(count, seed, near or {}))
+        starts = self.starts(count, seed, near or {})
+        return best_first(workers.each("search", partial(self.climb, tolerance=tolerance), starts))
 
     def searched_again(self, found: Optimum, seed: int, tolerance: float) -> Optimum:
         """That, or a higher maximum that a few other starts lead to."""

@@ -24,26 +24,60 @@ def _states(rates, cells, times, seed, copies=1):
     ].to_numpy()
 
 
+def _lagged(values, step):
+    return lfilter([-np.expm1(-step)], [1, -np.exp(-step)], values, axis=1)
+
+
 def calls(rates, cells, frames, seed, miscalled=0.0, copies=1):
     """With several copies, a cell is called on if any is."""
     on = _states(rates, cells, SETTLED + FRAME * np.arange(frames), seed, copies) > 0
     return _table(1 * (on ^ (np.random.default_rng(seed).random(on.shape) < miscalled)), "state")
 
 
-def signal(rates, cells, frames, seed, noise=0.1, bleaching=0.0, copies=1):
+def signal(rates, cells, frames, seed, noise=0.1, bleaching=0.0, copies=1, maturation=0.0):
     """A reporter that decays at the rate 1, from 100 when off to 600 when on.
 
-    ``noise`` is a share of that.
+    ``noise`` is a share of that, and ``maturation`` the mean time that it takes to light up.
     """
     fine, lead = 20, 50
     on = _states(rates, cells, SETTLED + FRAME / fine * np.arange((lead + frames) * fine), seed, copies)
-    left = np.exp(-FRAME / fine)
-    reporter = lfilter([1 - left], [1, -left], on, axis=1)[:, lead * fine :: fine]
+    made = _lagged(on, FRAME / fine / maturation) if maturation else on
+    reporter = _lagged(made, FRAME / fine)[:, lead * fine :: fine]
     reporter = reporter * np.exp(-bleaching * np.arange(frames) / frames)
     table = _table(
         100 + 500 * (reporter + np.random.default_rng(seed).normal(0, noise, reporter.shape)), "signal"
     )
     return table.assign(truth=on[:, lead * fine :: fine].ravel())
+
+
+def induced(cells, frames, seed, spread=1.0, as_calls=False):
+    """No switch: each cell turns on some time after an inducer comes, and off some time after it goes."""
+    rng, fine = np.random.default_rng(seed), 20
+    t = FRAME / fine * np.arange(frames * fine)
+    on = np.zeros((cells, t.size), bool)
+    for added in np.arange(2, t[-1], 12):
+        first, last = added + np.array([0, 5])[:, None, None] + rng.gamma(4, spread / 2, (2, cells, 1))
+        on |= (t > first) & (t < last)
+    if as_calls:
+        return _table(1 * on[:, ::fine], "state")
+    reporter = _lagged(on, FRAME / fine)[:, ::fine]
+    return _table(100 + 500 * (reporter + rng.normal(0, 0.1, reporter.shape)), "signal")
+
+
+def wandering(cells, frames, seed, skewed=False):
+    """No switch: one level, with noise that is correlated in time."""
+    rng = np.random.default_rng(seed)
+    z = 3 * _lagged(rng.normal(size=(cells, frames + 50)), FRAME)[:, 50:] + rng.normal(
+        0, 0.2, (cells, frames)
+    )
+    return _table(300 * np.exp(z / 2) if skewed else 1000 + 100 * z, "signal")
+
+
+def dividing(cells, frames, seed):
+    """No switch: a total that doubles, and halves at each division."""
+    rng = np.random.default_rng(seed)
+    age = (rng.random((cells, 1)) + np.arange(frames) / rng.normal(15, 1, (cells, 1))) % 1
+    return _table(1000 * 2**age + rng.normal(0, 40, age.shape), "signal")
 
 
 def lineages(rates, founders, generations, frames, seed):

@@ -45,7 +45,9 @@ class Kind:
 
     def is_header(self, uses: Mapping[str, str], names: list[str]) -> bool:
         # This is asked of many rows, which may be thousands of numbers long.
-        words = [name for name in set(names) if len(name) < 200 and (name in uses.values() or not is_number(name))]
+        words = [
+            name for name in set(names) if len(name) < 200 and (name in uses.values() or not is_number(name))
+        ]
 
         def has(role: str) -> bool:
             with contextlib.suppress(ValueError):  # two columns of one name, which is said later

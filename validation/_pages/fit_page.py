@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 import analytic
-from analytic._internal import RateRow, answer_lines, control_finding, detail_lines, fit_lines, rate_rows
+from analytic._internal import RateRow, answer_lines, detail_lines, fit_lines, rate_rows
 
 from .._fits import GroupFits
 from .._inputs import Measurements
@@ -30,6 +30,7 @@ _FIELDS = (
         "instrument",
         "assumptions",
     ),
+    *("answer_intervals", "finding", "doubts", "synchrony"),
 )
 
 
@@ -44,7 +45,6 @@ class _Section:
     fit: analytic.Fit
     fitted: str
     rows: list[RateRow]
-    finding: str
     answer: list[str]
     details: list[str]
     images: dict[str, str]
@@ -89,7 +89,7 @@ class FitReport:
             "traces": fit_plots.trace_figure(fit, self.data.unit),
         }
         if any(math.isfinite(found.p_value) for found in fit.goodness.values()):
-            figures["residuals"] = fit_plots.residual_figure(fit)
+            figures["residuals"] = fit_plots.residual_figure(fit.goodness)
         if fit.profiles:
             figures["profiles"] = fit_plots.profile_figure(fit)
         return _Section(
@@ -97,7 +97,6 @@ class FitReport:
             fit=fit,
             fitted=self._fitted(fit),
             rows=rate_rows(fit),
-            finding=control_finding(fit),
             answer=answer_lines(fit, self.data.unit),
             details=detail_lines(fit),
             images={kind: embedded(figure) for kind, figure in figures.items() if figure},

@@ -1,25 +1,51 @@
 """The figures of a fit: the data over the fitted curves, residuals, profiles, and groups side by side."""
 
 import math
-from collections.abc import Callable
+import textwrap
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 from scipy import stats
 
 import analytic
-from analytic._internal import calls_by_age, detected, dwells_of_tracks, plating_shares
+from analytic._internal import (
+    Goodness,
+    calls_by_age,
+    constant_like,
+    detected,
+    dwells_of_tracks,
+    plating_shares,
+)
 
 from .._inputs import Measurements
 from .._style import BLUE, GREY, SKY, STATE_COLOURS, SYMBOLS
 
+Painter = Callable[[Axes, analytic.Fit], None]
+
 _STATE_COLOURS = STATE_COLOURS | {"": GREY}
 _BEGAN = {"sce": "", "sse": ", already under way when first seen"}
 _TRACES, _TRACE_FRAMES = 4, 600
+_MOST_TIMES = 300
+_REPORTER = ("reporter_decay", "signal_off", "signal_on", "noise")
+
+
+def _curves(fit: analytic.Fit, state: str) -> list[tuple[analytic.Switch, dict[str, Any]]]:
+    """The fitted switch and, if that has control, one with constant rates; each with its style."""
+    rates, own = fit.switch._rates, {"color": _STATE_COLOURS[state], "lw": 1.2}
+    if not (rates.k3_on or rates.k3_off) or (constant := constant_like(rates)) is None:
+        return [(fit.switch, own | {"label": "fitted"})]
+    plain = {"color": "black", "lw": 1, "ls": "--", "label": "constant rates, same mean"}
+    return [
+        (fit.switch, own | {"label": "fitted, with control"}),
+        (analytic.Switch(**constant._asdict()), plain),
+    ]
 
 
 def _counts(ax: Axes, fit: analytic.Fit, cells: pd.DataFrame) -> None:
@@ -52,42 +78,48 @@ def _framed_dwells(ax: Axes, fit: analytic.Fit, state: str, rows: pd.DataFrame, 
     seen, colour = -np.diff(stats.ecdf(lengths).sf.evaluate(edges)), _STATE_COLOURS[state]
     centres = (edges[:-1] + (width + 1) / 2) * frame
     ax.bar(centres, seen, 0.9 * width * frame, color=colour, alpha=0.35, label=f"measured{_BEGAN[ensemble]}")
-    ax.plot(
-        centres,
-        -np.diff(fit.switch.frame_dwell(state, frame, ensemble).sf(edges)),
-        "o-",
-        color=colour,
-        ms=2.5,
-        lw=1,
-        label="fitted",
-    )
-    ax.set(xlabel="duration", ylabel="share of dwells", title=f"Dwells, {state}, in frames of {frame:.4g}")
+    for switch, style in _curves(fit, state):
+        ax.plot(centres, -np.diff(switch.frame_dwell(state, frame, ensemble).sf(edges)), **style)
+    ax.set(xlabel="duration", ylabel="share of stays", title=f"Stays {state}, in frames of {frame:.4g}")
+    ax.legend()
+
+
+def _inferred_dwells(ax: Axes, fit: analytic.Fit, state: str, rows: pd.DataFrame) -> None:
+    """A stay is seen if it moves the signal by four times the noise, averaged over the reporter's life."""
+    _framed_dwells(ax, fit, state, rows, fit.frame)
+    decay, off, on, noise = (fit.instrument[name].value for name in _REPORTER)
+    shortest = 4 * noise / abs(on - off) * math.sqrt(2 * fit.frame / decay)
+    ax.axvspan(0, max(shortest, fit.frame), color=GREY, alpha=0.2, lw=0, label="too short to be seen well")
+    ax.containers[0].set_label("inferred from the signal")
     ax.legend()
 
 
 def _dwells(ax: Axes, fit: analytic.Fit, state: str, rows: pd.DataFrame) -> None:
     t = np.linspace(0, rows["duration"].max() or 1, 300)
     for ensemble, group in rows.groupby("ensemble"):
-        colour = _STATE_COLOURS[state] if ensemble == "sce" else GREY
+        colour, began = _STATE_COLOURS[state] if ensemble == "sce" else GREY, _BEGAN[ensemble]
         curve = stats.ecdf(stats.CensoredData.right_censored(group["duration"], group["censored"])).sf
-        ax.step(
-            t,
-            curve.evaluate(t),
-            where="post",
-            color=colour,
-            lw=2.5,
-            alpha=0.4,
-            label=f"measured{_BEGAN[ensemble]}",
-        )
-        ax.plot(
-            t,
-            fit.switch.flip_time(state, ensemble).sf(t),
-            color=colour,
-            lw=1,
-            label=f"fitted{_BEGAN[ensemble]}",
-        )
-    ax.set(xlabel="duration", ylabel="share not yet flipped", title=f"Dwells, {state}", ylim=(0, 1.03))
+        ax.step(t, curve.evaluate(t), where="post", color=colour, lw=2.5, alpha=0.4, label=f"measured{began}")
+        for switch, style in _curves(fit, state)[: 1 if began else 2]:
+            own: dict[str, Any] = {"color": colour, "label": f"fitted{began}"} if began else {}
+            ax.plot(t, switch.flip_time(state, ensemble).sf(t), **style | own)
+    ax.set(xlabel="duration", ylabel="share not yet flipped", title=f"Stays {state}", ylim=(0, 1.03))
     ax.legend()
+
+
+def _fraction_on(ax: Axes, fit: analytic.Fit, time: pd.Series, on: pd.Series) -> None:
+    """With the band in which 95% of its points would lie if cells were independent and in a steady state."""
+    ticks = np.rint((time - time.min()) / fit.frame)
+    each = pd.DataFrame({"time": time, "on": on}).groupby(ticks.to_numpy()).agg(["mean", "size"])
+    each = each.iloc[:: math.ceil(len(each) / _MOST_TIMES)]
+    t, cells = each["time", "mean"], each["on", "size"]
+    low, high = np.array(stats.binom.interval(0.95, cells, on.mean())) / cells.to_numpy()
+    ax.fill_between(t, low, high, color="#eeeeee", lw=0, label="95% range for a steady switch")
+    ax.plot(t, each["on", "mean"], color=_STATE_COLOURS["on"], lw=1, label="measured")
+    ax.set(xlabel="time", ylabel="fraction on", title="Do cells flip together?")
+    ax.set_ylim(0, 1.35 * max(high.max(), each["on", "mean"].max(), 0.01))
+    ax.set_yticks([tick for tick in ax.get_yticks() if tick <= min(1, ax.get_ylim()[1])])
+    ax.legend(loc="upper right")
 
 
 def _calls(ax: Axes, fit: analytic.Fit, state: str, ended: np.ndarray) -> None:
@@ -130,6 +162,7 @@ def trace_figure(fit: analytic.Fit, unit: str) -> Figure | None:
         chance.fill_between(rows["time"], rows["chance_on"], color=SKY, alpha=0.35, lw=0)
         chance.set(ylim=(0, 1), yticks=[0, 1], ylabel="chance of being on")
         ax.plot(rows["time"], rows["signal"], ".", color=GREY, ms=3)
+        ax.plot(rows["time"], rows["fitted"], color=BLUE, lw=1)
         ax.set(
             ylabel="signal",
             ylim=(low - (high - low) / 20, high + (high - low) / 20),
@@ -148,29 +181,45 @@ def _panels(count: int, most_columns: int, size: tuple[float, float]) -> tuple[F
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
+def _film_painters(fit: analytic.Fit, tracks: pd.DataFrame) -> list[Painter]:
+    painters: list[Painter] = []
+    if fit.frames is not None:
+        if {"two states are not seen", "the signal halves at division"} & set(fit.doubts):
+            return []
+        on = fit.frames["chance_on"].to_numpy()
+        tracks = tracks.drop(columns="signal").assign(
+            state=np.where(np.isnan(on), "", np.where(on > 0.5, "on", "off"))
+        )
+    else:
+        on = tracks["state"].map({"on": 1.0, "off": 0.0}).to_numpy(float)
+    if "miscalled_on" in fit.instrument:
+        by_age = zip(("on", "off"), calls_by_age(fit, tracks), strict=True)
+        painters += [partial(_calls, state=state, ended=own) for state, own in by_age]
+    else:
+        paint = partial(_framed_dwells, frame=fit.frame) if fit.frames is None else partial(_inferred_dwells)
+        painters += _by_state(paint, dwells_of_tracks(tracks, fit.frame))
+    seen = pd.DataFrame({"time": tracks["time"].to_numpy(), "on": on}).dropna()
+    return [*painters, partial(_fraction_on, time=seen["time"], on=seen["on"])]
+
+
+def _by_state(paint: Callable[..., None], dwells: pd.DataFrame) -> list[Painter]:
+    groups = reversed(list(dwells.astype({"censored": bool}).groupby("state")))
+    return [partial(paint, state=state, rows=rows) for state, rows in groups]
+
+
 def data_figure(fit: analytic.Fit, data: Measurements) -> Figure | None:
-    tables = dict(data.tables)
-    painters: list[Callable[[Axes, analytic.Fit], None]] = []
-    if "tracks" in tables and fit.frames is None:
-        if "miscalled_on" in fit.instrument:
-            by_age = calls_by_age(fit, tables["tracks"])
-            painters += [
-                partial(_calls, state=state, ended=own)
-                for state, own in zip(("on", "off"), by_age, strict=True)
-            ]
-        else:
-            tables["dwells"] = dwells_of_tracks(tables["tracks"], fit.frame)
+    tables = data.tables
+    painters = _film_painters(fit, tables["tracks"]) if "tracks" in tables else []
     if "dwells" in tables:
         paint = partial(_framed_dwells, frame=fit.frame) if fit.frame else partial(_dwells)
-        for state, rows in reversed(list(tables["dwells"].astype({"censored": bool}).groupby("state"))):
-            painters.append(partial(paint, state=state, rows=rows))
+        painters += _by_state(paint, tables["dwells"])
     if "counts" in tables:
         painters.append(partial(_counts, cells=tables["counts"]))
     if "plating" in tables:
         painters.append(partial(_plating, rows=tables["plating"]))
     if not painters:
         return None
-    figure, axes = _panels(len(painters), 2, (4.4, 3))
+    figure, axes = _panels(len(painters), 3, (3.9, 3))
     for painter, ax in zip(painters, axes, strict=True):
         painter(ax, fit)
         if data.unit and ax.get_xlabel() in ("duration", "time"):
@@ -178,14 +227,22 @@ def data_figure(fit: analytic.Fit, data: Measurements) -> Figure | None:
     return figure
 
 
-def residual_figure(fit: analytic.Fit) -> Figure:
-    figure, axes = _panels(len(fit.goodness), 3, (4.4, 2.2))
-    for ax, (kind, goodness) in zip(axes, fit.goodness.items(), strict=True):
+def residual_figure(goodness: Mapping[str, Goodness]) -> Figure:
+    """A panel for each set of bins, which is named in words."""
+    rows: dict[str, list[float]] = defaultdict(list)
+    for found in goodness.values():
+        for label, residual in zip(found.labels, found.residuals, strict=True):
+            rows[label].append(residual)
+    figure = Figure(figsize=(9, 3), layout="constrained")
+    widths = [len(own) + 1.5 for own in rows.values()]
+    axes = figure.subplots(1, len(rows), sharey=True, squeeze=False, width_ratios=widths)[0]
+    limit = 1.1 * max(3, *(abs(residual) for own in rows.values() for residual in own))
+    for ax, width, (label, own) in zip(axes, widths, rows.items(), strict=True):
         ax.axhspan(-2, 2, color="#eeeeee", lw=0)
-        ax.plot(np.arange(len(goodness.residuals)) + 1, goodness.residuals, "o", color=BLUE)
-        limit = 1.1 * max([3, *map(abs, goodness.residuals)])
-        ax.set(xlabel="bin", ylabel="residual (z)", title=kind.capitalize(), ylim=(-limit, limit))
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        ax.plot(own, "o", color=BLUE)
+        ax.set(xticks=[], xlim=(-0.7, len(own) - 0.3), ylim=(-limit, limit))
+        ax.set_xlabel(textwrap.fill(label, max(8, int(100 * width / sum(widths)))), parse_math=False)
+    axes[0].set_ylabel("measured less fitted (z)")
     return figure
 
 

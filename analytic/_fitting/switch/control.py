@@ -6,21 +6,19 @@ It is calibrated by parametric bootstrap.
 Replicates copy the design of the data, and draw censoring times from their Kaplan-Meier estimate. Those of
 plating are beta-binomial, with the estimated excess.
 
-Plating alone can say so little about the shape of a stay that a small ratio is rare under the null, and
-hardly less rare under control. So its p-value is never below that of chi-squared with one degree of freedom,
-and control is not claimed while the interval of k3 reaches 0.
+Where the data say little about the shape of a stay, a small ratio is rare under the null, and hardly less
+rare under control. So the p-value is never below that of one rate at its boundary, which is half of
+chi-squared's with one degree of freedom. For plating alone it is never below the whole of that.
 """
 
-from concurrent.futures import ThreadPoolExecutor
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from _fim_host.machine import cores
-
-from ..._inference import Progress, Values, bootstrap_test, in_order, likelihood_ratio
+from ..._inference import Values, Workers, bootstrap_test, likelihood_ratio
 from .problem import SwitchProblem, rates_in
 
 _TOLERANCE = 1e-3
@@ -33,13 +31,15 @@ class ControlTest:
     """``statistic`` is twice the log likelihood ratio; ``replicates`` are its values under the null.
 
     ``shape`` says whether the dwells of some state are significantly more "regular" than exponential ones,
-    more "variable", "both" or "neither". It is empty without dwells, or with miscalled ones.
+    more "variable", "both" or "neither". It is empty if no stays are seen. ``regularity`` is the higher
+    of the two states' z for being more regular, or NaN.
     """
 
     statistic: float
     p_value: float
     replicates: tuple[float, ...]
     shape: str = ""
+    regularity: float = math.nan
 
     def __repr__(self) -> str:
         return (
@@ -82,24 +82,18 @@ def _shape(z: list[float]) -> str:
     return ("both" if variable else "regular") if regular else ("variable" if variable else "neither")
 
 
-def control_test(
-    problem: SwitchProblem, near: Values, most: int, seed: int, progress: Progress
-) -> ControlTest:
+def control_test(problem: SwitchProblem, near: Values, most: int, seed: int, workers: Workers) -> ControlTest:
     # The data get exactly the search that each replicate gets: a better one would bias the test.
     statistic, null, weighted = _ratio(problem, seed, near)
     # The replicates are drawn in turn, so their numbers do not depend on the threads that fit them.
-    rng, threads = (
-        np.random.default_rng(seed),
-        cores() if any(part.is_compiled for part in problem.data) else 1,
-    )
+    rng = np.random.default_rng(seed)
     drawn = (
         replace(problem, data=[part.resample(rates_in(null), null, rng) for part in weighted.data])
         for _ in range(most)
     )
-    with ThreadPoolExecutor(threads) as pool:
-        ratios = in_order(lambda replicate: _ratio(replicate, seed, null).statistic, drawn, pool, threads)
-        p_value, replicates = bootstrap_test(statistic, ratios, most, progress)
-    if all(part.kind == "plating" for part in problem.data):
-        p_value = max(p_value, float(stats.chi2.sf(statistic, 1)))
-    shape = _shape([z for part in problem.data for z in part.regularities()])
-    return ControlTest(statistic, p_value, replicates, shape)
+    ratios = workers.map(lambda replicate: _ratio(replicate, seed, null).statistic, drawn)
+    p_value, replicates = bootstrap_test(statistic, ratios, most, workers.progress)
+    share = 1.0 if all(part.kind == "plating" for part in problem.data) else 0.5
+    p_value = max(p_value, share * float(stats.chi2.sf(statistic, 1)))
+    z = [float(own) for part in problem.data for own in part.regularities(rates_in(null), null)]
+    return ControlTest(statistic, p_value, replicates, _shape(z), max(z, default=math.nan))

@@ -51,7 +51,7 @@ class Counts(Data):
     efficiency: float = 1.0
     kind = "counts"
     causes = "cells that differ in size or stage, two copies of the locus, or no steady state"
-    assumed: ClassVar = {_FULL_DETECTION: ("efficiency",)}
+    assumed: ClassVar = {"cells in the steady state": (), _FULL_DETECTION: ("efficiency",)}
     optional = ("efficiency",)
 
     @classmethod
@@ -101,13 +101,15 @@ class Counts(Data):
         return replace(self, n=n, state=np.where(self.state == _UNKNOWN, _UNKNOWN, cells["S_on"]))
 
     def goodness(self, rates: Rates, values: Values, fitted: int) -> Goodness:
-        (on, off), residuals = detected(rates, self.efficiency), []
+        (on, off), residuals = detected(rates, self.efficiency), {}
         known = self.state != _UNKNOWN
-        for rows, p in ((~known, on + off), (known, np.concatenate([off, on]))):
+        for label, rows, p in (
+            ("counts, low to high", ~known, on + off),
+            ("counts of off cells and then on cells", known, np.concatenate([off, on])),
+        ):
             if rows.any():
                 cells = np.minimum(self.n[rows], on.size - 1) + on.size * (self.state[rows] == 1)
                 expected = rows.sum() * p
-                residuals.append(
-                    pooled_residuals(np.bincount(cells, minlength=p.size).astype(float), expected, expected)
-                )
-        return Goodness.of(np.concatenate(residuals), fitted + len(residuals))
+                seen = np.bincount(cells, minlength=p.size).astype(float)
+                residuals[label] = pooled_residuals(seen, expected, expected)
+        return Goodness.of(residuals, fitted + len(residuals))

@@ -1,7 +1,8 @@
 """What every kind of data offers. Each has a file of its own, with its likelihood and its simulation."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
@@ -16,6 +17,17 @@ class Remarks(NamedTuple):
     notes: list[str]
     # Words that belong beside every interval.
     caveat: str = ""
+
+
+class Doubt(NamedTuple):
+    """Something in the data that the model does not explain, in a few words and then in full.
+
+    Any doubt stops a claim of control. One that is ``fatal`` leaves no headline numbers either.
+    """
+
+    finding: str
+    sentence: str
+    fatal: bool = True
 
 
 class Data(ABC):
@@ -34,7 +46,7 @@ class Data(ABC):
     def log_likelihood(self, rates: Rates, values: Values) -> float: ...
 
     @abstractmethod
-    def resample(self, rates: Rates, values: Values, rng: np.random.Generator) -> "Data":
+    def resample(self, rates: Rates, values: Values, rng: np.random.Generator) -> Self:
         """Other data of the same design. The rates need only be those of a Poissonian switch."""
 
     @abstractmethod
@@ -69,11 +81,25 @@ class Data(ABC):
         """The distinct pairs of a start and a time after it, if it follows cultures."""
         return 0
 
+    def linearised(self, rates: Rates, values: Values) -> Callable[[Rates, Values], float]:
+        """The log-likelihood to first order about that point, which some kinds can make cheaper."""
+        return self.log_likelihood
+
     def assumptions(self, instrument: Collection[str]) -> list[str]:
         return [phrase for phrase, unless in self.assumed.items() if set(unless).isdisjoint(instrument)]
 
-    def regularities(self) -> list[float]:
-        """For each state whose stays are seen, a z for their being more regular than exponential."""
+    def regularities(self, rates: Rates, values: Values) -> list[float]:
+        """For each state whose stays are seen, a z for their being more regular than exponential.
+
+        The rates are the best constant ones.
+        """
+        return []
+
+    def synchrony(self, rates: Rates, values: Values) -> float:
+        """The p-value for cells flipping together in clock time, or NaN if that cannot be tested."""
+        return math.nan
+
+    def doubts(self, rates: Rates, values: Values) -> list[Doubt]:
         return []
 
     def allowing(self, flaws: Collection[str]) -> Self:

@@ -19,6 +19,10 @@ CALLS = "states that are called with no lag"
 MISCALLS = ("miscalled_on", "miscalled_off")
 
 
+def stays_label(state: str, ensemble: str = "sce") -> str:
+    return f"{state} stays{' under way' * (ensemble == 'sse')}, short to long"
+
+
 def _flip_time(rates: Rates, state: str, ensemble: str) -> FlipTime:
     return FlipTime(rates, state, ensemble_counts(rates, state, ensemble), ensemble)
 
@@ -96,7 +100,7 @@ class Dwells(Data):
         words = f"{size:,} dwells: {on:,} on, {size - on:,} off, {int(self.censored.sum()):,} censored"
         return {"dwells": size}, words
 
-    def regularities(self) -> list[float]:
+    def regularities(self, rates: Rates, values: Values) -> list[float]:
         return [self.life_table(np.flatnonzero(self.on == on)).regularity() for on in np.unique(self.on)]
 
     @property
@@ -137,15 +141,15 @@ class Dwells(Data):
         )
 
     def goodness(self, rates: Rates, values: Values, fitted: int) -> Goodness:
-        residuals = []
+        residuals = {}
         for (state, ensemble), rows in self.groups.items():
             table = self.life_table(rows)
             widths = np.diff(table.age, prepend=0)
             if table.flips.sum() >= 5:
                 hazards = -np.diff(_flip_time(rates, state, ensemble).logsf(table.age), prepend=0)
                 expected = table.exposure * hazards / np.where(widths, widths, 1)
-                residuals.append(pooled_residuals(table.flips, expected, expected))
-        return Goodness.of(np.concatenate([[], *residuals]), fitted)
+                residuals[stays_label(state, ensemble)] = pooled_residuals(table.flips, expected, expected)
+        return Goodness.of(residuals, fitted)
 
     def limits(self, rows: Integers, rng: np.random.Generator) -> Floats:
         """When each observation would have ended: known if it was censored, and otherwise drawn from the

@@ -11,6 +11,7 @@ densities fixed, which leaves a proper likelihood that costs a third as much and
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
@@ -19,13 +20,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..._compile import compiled
 from ..._inference import Goodness, Parameter, Values
-from ..._rates import Floats, Integers, Rates
+from ..._rates import Floats, Rates
 from ..columns import Columns
-from .data import Data
+from . import reporter_checks
+from .data import Data, Doubt
 from .framed_dwells import film_model
 from .lineages import ROOT, Lineages, lineages_of
+from .reporter_filter import filtered, forward, padded, slopes, smoothed
+from .rivals import constant_like, excess, synchrony
+from .tracks import regularities_of
 
 MOST_SIGNAL_FRAMES = 2_000_000
 # A track is begun afresh after a gap of more frames than this.
@@ -35,132 +39,7 @@ _OUTLIER = 1e-7
 _RANK_BINS = 10
 # Looser than for calls, since every frame costs as the square of the points.
 _LOG_ERROR = 14.0
-
-
-@compiled
-def _advance(transposed: Floats, old: Floats, parts: Floats) -> None:
-    """``parts[a]`` is where the part of the vector that is in state ``a`` goes in one frame."""
-    size = old.size // 2
-    for a in range(2):
-        part = parts[a]
-        part[:] = 0.0
-        for j in range(a * size, (a + 1) * size):
-            weight, row = old[j], transposed[j]
-            for i in range(2 * size):
-                part[i] += weight * row[i]
-
-
-@compiled
-def _weigh(parts: Floats, weights: Floats, new: Floats) -> float:
-    """With a weight for each old and new state. Returns the total, by which the result has been divided."""
-    size, total = new.size // 2, 0.0
-    for b in range(2):
-        total += weights[0, b] * parts[0, b * size] + weights[1, b] * parts[1, b * size]
-    for b in range(2):
-        from_on, from_off = weights[0, b] / total, weights[1, b] / total
-        for i in range(b * size, (b + 1) * size):
-            new[i] = from_on * parts[0, i] + from_off * parts[1, i]
-    return total
-
-
-@compiled
-def _filtered(
-    transposed: Floats,
-    steady: Floats,
-    reporter: Floats,
-    y: Floats,
-    links: Integers,
-    weights: Floats,
-    ranks: Floats,
-    known: bool,
-) -> float:
-    """The log-likelihood. State 0 is on. ``links`` are those of ``Lineages``.
-
-    ``reporter`` has the share left after a frame, the noise's variance, and the first means and variances.
-    The densities are put in ``weights`` by frame, old and new state; or taken from there if they are
-    ``known``. If there are ``ranks``, they get the chance of a lower signal in each frame.
-    """
-    size, left, noise = steady.shape[1], reporter[0], reporter[1]
-    state, parts = np.empty(2 * size + 4), np.empty((2, 2 * size))
-    vector, moments, stored = (
-        state[: 2 * size],
-        state[2 * size :],
-        np.empty((links[:, 1].max() + 1, state.size)),
-    )
-    updated, total, product = np.empty((2, 2, 2)), 0.0, 1.0
-    for i in range(y.size):
-        if links[i, 0] == ROOT:
-            parts[:] = 0.0
-            parts[0, :size], parts[1, size:], moments[:] = steady[0], steady[1], reporter[2:]
-        else:
-            if links[i, 0] >= 0:
-                state[:] = stored[links[i, 0]]
-            _advance(transposed, vector, parts)
-        if not known:
-            kept = 1.0 if links[i, 0] == ROOT else left
-            for a in range(2):
-                for b in range(2):
-                    mean = kept * moments[a] + (1 - kept) * (1 - (a + b) / 2)
-                    variance = kept**2 * moments[2 + a] + (a != b) * (1 - kept) ** 2 / 12
-                    weights[i, a, b] = 1.0
-                    if not math.isnan(y[i]):
-                        miss, precision = y[i] - mean, 1 / (variance + noise)
-                        weights[i, a, b] = (
-                            math.exp(-0.5 * miss**2 * precision) * math.sqrt(precision) + _OUTLIER
-                        )
-                        if ranks.size:
-                            ranks[i] += parts[a, b * size] * math.erfc(-miss * math.sqrt(precision / 2)) / 2
-                        mean, variance = mean + variance * precision * miss, variance * precision * noise
-                    updated[0, a, b], updated[1, a, b] = mean, variance
-            for b in range(2):
-                on, off = (
-                    max(weights[i, 0, b] * parts[0, b * size], 0.0),
-                    max(weights[i, 1, b] * parts[1, b * size], 0.0),
-                )
-                share, apart = on / (on + off + 1e-300), updated[0, 0, b] - updated[0, 1, b]
-                moments[b] = updated[0, 1, b] + share * apart
-                moments[2 + b] = share * updated[1, 0, b] + (1 - share) * (
-                    updated[1, 1, b] + share * apart**2
-                )
-        chance = _weigh(parts, weights[i], vector)
-        if not chance > 0:
-            return -math.inf
-        if links[i, 2]:
-            product *= chance
-            if not 1e-100 < product < 1e100:
-                total, product = total + math.log(product), 1.0
-        if links[i, 1] >= 0:
-            stored[links[i, 1]] = state
-    return total + math.log(product)
-
-
-@compiled
-def _smoothed(transposed: Floats, steady: Floats, links: Integers, weights: Floats) -> Floats:
-    """The chance of being on in each frame, given all that came before it and the rest of its own track."""
-    size, frames = steady.shape[1], len(links)
-    vectors, parts, slots = np.empty((frames, 2 * size)), np.empty((2, 2 * size)), np.empty(frames, np.int64)
-    for i in range(frames):
-        if links[i, 0] == ROOT:
-            parts[:] = 0.0
-            parts[0, :size], parts[1, size:] = steady[0], steady[1]
-        else:
-            _advance(transposed, vectors[slots[links[i, 0]] if links[i, 0] >= 0 else i - 1], parts)
-        _weigh(parts, weights[i], vectors[i])
-        if links[i, 1] >= 0:
-            slots[links[i, 1]] = i
-    chances, future, earlier = np.empty(frames), np.empty(2 * size), np.empty(2 * size)
-    for i in range(frames - 1, -1, -1):
-        if i == frames - 1 or links[i + 1, 0] >= ROOT:
-            future[:] = 0.0
-            future[0] = future[size] = 1.0
-        on, off = (future[:size] * vectors[i, :size]).sum(), (future[size:] * vectors[i, size:]).sum()
-        chances[i] = on / (on + off)
-        for j in range(2 * size):
-            earlier[j] = 0.0
-            for k in range(2 * size):
-                earlier[j] += transposed[j, k] * weights[i, j // size, k // size] * future[k]
-        future[:] = earlier / (on + off) / np.abs(earlier / (on + off)).max()
-    return chances
+_NO_TRACE = np.empty((0, 0))
 
 
 def _without_gaps(film: Lineages) -> Lineages:
@@ -179,6 +58,7 @@ def _without_gaps(film: Lineages) -> Lineages:
         since=(previous != ROOT) * 1,
         counted=counted,
         of_row=place[film.of_row],
+        clock=np.arange(value.size) + np.repeat(film.clock - place[:-1], copies),
     )
 
 
@@ -193,7 +73,8 @@ class Fluorescence(Data):
     kind = "signal"
     causes = "bleaching, cells that differ in brightness, or noise that grows with the signal"
     assumed: ClassVar = {
-        "a reporter with one decay rate, the same brightness in all cells, and no bleaching": ()
+        "a reporter with one decay rate, the same brightness in all cells, and no bleaching": (),
+        "a reporter that matures at once (if it does not, reporter_decay comes out too low)": (),
     }
     is_compiled = has_reporter = True
 
@@ -241,9 +122,9 @@ class Fluorescence(Data):
 
     def _matrices(self, rates: Rates) -> tuple[Floats, Floats] | None:
         film = film_model(rates, _LOG_ERROR)
-        return None if film is None else (np.ascontiguousarray(film.step(self.film.frame).T), film.steady)
+        return None if film is None else padded(film.step(self.film.frame), film.steady)
 
-    def _run(self, rates: Rates, values: Values, ranks: Floats) -> tuple[float, float, Floats]:
+    def _run(self, rates: Rates, values: Values, trace: Floats = _NO_TRACE) -> tuple[float, float, Floats]:
         """The log-likelihood less the factor, the factor, and the densities."""
         (decay, off, on, noise), y, frame = self._values(values), self.film.value, self.film.frame
         densities = np.empty((y.size, 2, 2))
@@ -255,29 +136,114 @@ class Fluorescence(Data):
         to_on = transposed[size:, 0] @ steady[1] / max(steady[1, 0], 1e-300) / frame / decay
         means = (to_on + np.array([1, 0])) / (to_on + to_off + 1)
         variances = means * (1 - means) / (to_on + to_off + 2) + 0.01
-        reporter = np.array([math.exp(-decay * frame), (noise / (on - off)) ** 2, *means, *variances])
-        found = _filtered(
-            *matrices, reporter, (y - off) / (on - off), self.film.links, densities, ranks, False
+        # An outlier's density is set by the range of the data, or levels that met would explain anything.
+        outlier = _OUTLIER * abs(on - off) / self.settings["signal_on"].scale
+        reporter = np.array(
+            [math.exp(-decay * frame), (noise / (on - off)) ** 2, outlier, *means, *variances]
         )
+        found = filtered(*matrices, reporter, (y - off) / (on - off), self.film.links, densities, trace)
         return found, -self.film.counted.sum() * math.log(abs(on - off) * math.sqrt(2 * math.pi)), densities
 
     def log_likelihood(self, rates: Rates, values: Values) -> float:
         if self.densities is None:
-            return sum(self._run(rates, values, np.empty(0))[:2])
+            return sum(self._run(rates, values)[:2])
         if (matrices := self._matrices(rates)) is None:
             return -math.inf
-        found = _filtered(
-            *matrices, np.zeros(6), self.film.value, self.film.links, self.densities, np.empty(0), True
+        return float(forward(*matrices, self.film.links, self.densities, _NO_TRACE) + self.factor)
+
+    def _recorded(self, matrices: tuple[Floats, Floats], densities: Floats) -> tuple[float, Floats]:
+        record = np.empty((len(densities), len(matrices[0]) + 1))
+        return forward(*matrices, self.film.links, densities, record), record
+
+    def linearised(self, rates: Rates, values: Values) -> Callable[[Rates, Values], float]:
+        if self.densities is None or (matrices := self._matrices(rates)) is None:
+            return self.log_likelihood
+        found, record = self._recorded(matrices, self.densities)
+        if found == -math.inf:
+            return self.log_likelihood
+        by_step, by_steady = slopes(
+            matrices[0].T.copy(), self.film.links, self.film.previous, self.densities, record
         )
-        return float(found + self.factor)
+        both, points = (np.hstack(by_step), by_steady), np.count_nonzero(matrices[1])
+
+        def nearby(other: Rates, values: Values) -> float:
+            moved = matrices if other == rates else self._matrices(other)
+            # With another number of points, the entries mean something else.
+            if moved is None or moved[1].shape != matrices[1].shape or np.count_nonzero(moved[1]) != points:
+                return self.log_likelihood(other, values)
+            changes = (
+                np.vdot(slope, new - old) for slope, new, old in zip(both, moved, matrices, strict=True)
+            )
+            return found + self.factor + float(sum(changes))
+
+        return nearby
 
     def simplified(self, rates: Rates, values: Values) -> "Fluorescence":
-        _, factor, densities = self._run(rates, values, np.empty(0))
+        _, factor, densities = self._run(rates, values)
         return replace(self, settings={}, densities=densities, factor=factor)
 
+    def _trace(self, rates: Rates, values: Values) -> Floats:
+        trace = np.zeros((3, self.film.value.size))
+        self._run(rates, values, trace)
+        return trace
+
+    def _chance_on(self, rates: Rates, values: Values) -> Floats:
+        matrices = self._matrices(rates)
+        assert matrices is not None
+        densities = self._run(rates, values)[2]
+        record = self._recorded(matrices, densities)[1]
+        chances: Floats = smoothed(matrices[0].T.copy(), self.film.links, densities, record)
+        return chances.clip(0, 1)
+
+    def _expected(self, chance_on: Floats, values: Values) -> Floats:
+        """The signal that these chances give. A track starts from its first signal."""
+        (decay, off, on, _), film = self._values(values), self.film
+        left, during = math.exp(-decay * film.frame), (chance_on + chance_on[film.previous]) / 2
+        first = np.nan_to_num((film.value - off) / (on - off)).clip(0, 1)
+        return off + (on - off) * film.accumulated(
+            left, np.where(film.previous == ROOT, first, (1 - left) * during)
+        )
+
     def frames(self, rates: Rates, values: Values) -> pd.DataFrame:
-        chances = _smoothed(*self._matrices(rates), self.film.links, self._run(rates, values, np.empty(0))[2])  # type: ignore[misc]
-        return pd.DataFrame({"chance_on": np.append(chances.clip(0, 1), np.nan)[self.film.of_row]})
+        chance_on = self._chance_on(rates, values)
+        columns = {"chance_on": chance_on, "fitted": self._expected(chance_on, values)}
+        return pd.DataFrame({name: np.append(own, np.nan)[self.film.of_row] for name, own in columns.items()})
+
+    def regularities(self, rates: Rates, values: Values) -> list[float]:
+        def of_likely_states(data: Fluorescence) -> Floats:
+            return regularities_of(data.film, data._chance_on(rates, values), rates)
+
+        return list(excess(of_likely_states, self, rates, values))
+
+    def synchrony(self, rates: Rates, values: Values) -> float:
+        return synchrony(self.film, *self._trace(rates, values)[1:])
+
+    def _lag(self, rates: Rates, values: Values) -> float:
+        """A z for the signal trailing the fitted one soon after each flip, and then overtaking it."""
+        left = math.exp(-values["reporter_decay"] * self.frame)
+
+        def statistic(data: Fluorescence) -> Floats:
+            film, chance_on = data.film, data._chance_on(rates, values)
+            flips = (chance_on - chance_on[film.previous]) * film.counted
+            # Each is a hump that peaks about ln 2 / speed lifetimes of the reporter after a flip.
+            soon, later = (
+                film.accumulated(left**speed, flips) - film.accumulated(left ** (2 * speed), flips)
+                for speed in (2.0, 0.4)
+            )
+            return np.array(
+                [np.nan_to_num(film.value - data._expected(chance_on, values)) @ (later / 2 - soon)]
+            )
+
+        return float(excess(statistic, self, rates, values)[0])
+
+    def doubts(self, rates: Rates, values: Values) -> list[Doubt]:
+        if found := reporter_checks.halving(self.film) or reporter_checks.one_state(
+            self.film, self.log_likelihood(rates, values)
+        ):
+            return [found]
+        constant = constant_like(rates)
+        found = constant and reporter_checks.maturation(self._lag(constant, values))
+        return [found] if found else []
 
     def resample(self, rates: Rates, values: Values, rng: np.random.Generator) -> "Fluorescence":
         """The same frames, from a Poissonian switch that flips at exact times."""
@@ -297,12 +263,8 @@ class Fluorescence(Data):
         return replace(self, film=replace(film, value=np.where(np.isnan(film.value), np.nan, signal)))
 
     def goodness(self, rates: Rates, values: Values, fitted: int) -> Goodness:
-        """Each frame's rank in its prediction should be uniform, and say nothing of the next or of the time.
-
-        The last three residuals are for the next frame, for a drift such as bleaching, and for whole cells.
-        """
-        film, ranks = self.film, np.zeros(self.film.value.size)
-        self._run(rates, values, ranks)
+        """Each frame's rank in its prediction should be uniform, and unrelated to the next or the time."""
+        film, ranks = self.film, self._trace(rates, values)[0]
         z = np.where(film.counted, special.ndtri(ranks.clip(1e-4, 1 - 1e-4)), 0)
         expected = film.counted.sum() / _RANK_BINS
         bins = (np.histogram(ranks[film.counted], _RANK_BINS, (0, 1))[0] - expected) / math.sqrt(expected)
@@ -310,7 +272,8 @@ class Fluorescence(Data):
         age = np.arange(z.size) - np.flatnonzero(~film.continues)[track - 1]
         before = np.cumsum(z) - z
         so_far = (before - before[np.arange(z.size) - age]) / np.sqrt(age + 1)
-        guides = (z[film.previous], age - age.mean(), so_far)
-        return Goodness.of(
-            np.append(bins, [z @ x / math.sqrt(film.counted @ x**2 + 1e-12) for x in guides]), 1
-        )
+        guides = {"next frame": z[film.previous], "drift in time": age - age.mean(), "whole cells": so_far}
+        trends = {
+            name: np.array([z @ x / math.sqrt(film.counted @ x**2 + 1e-12)]) for name, x in guides.items()
+        }
+        return Goodness.of({"frames below to above the fitted signal": bins} | trends, 1)

@@ -11,7 +11,7 @@ from ..._frames import Filmed
 from ..._inference import Goodness, Values, pooled_residuals
 from ..._rates import Floats, Integers, Rates
 from .data import Data
-from .dwells import Dwells, LifeTable
+from .dwells import Dwells, LifeTable, stays_label
 from .lineages import JITTER, MOST_FRAMES
 
 _LOG_ERROR = 23.0
@@ -74,9 +74,9 @@ class FramedDwells(Data):
         sizes, words = self.dwells.summary()
         return sizes, f"{words}, in frames of {self.frame:.6g}"
 
-    def regularities(self) -> list[float]:
-        on = self.dwells.on
-        return [self.life_table(np.flatnonzero(on == state)).regularity() for state in np.unique(on)]
+    def regularities(self, rates: Rates, values: Values) -> list[float]:
+        states = (np.flatnonzero(self.dwells.on == state) for state in (0, 1))
+        return [self.life_table(rows).regularity() if rows.size else 0.0 for rows in states]
 
     @property
     def times(self) -> Floats:
@@ -110,7 +110,7 @@ class FramedDwells(Data):
         return LifeTable(np.arange(1, size) - 0.5, flips[1:], trials[1:].astype(float), discrete=True)
 
     def goodness(self, rates: Rates, values: Values, fitted: int) -> Goodness:
-        film, residuals = Filmed(rates, _LOG_ERROR).prepare(), []
+        film, residuals = Filmed(rates, _LOG_ERROR).prepare(), {}
         for (state, ensemble), rows in self.dwells.groups.items():
             table, step = self.life_table(rows), film.step(self.frame)
             runs = film.runs(step, int(state == "off"), ensemble == "sce", np.arange(table.age.size) + 1)
@@ -118,8 +118,9 @@ class FramedDwells(Data):
                 hazard = np.nan_to_num(np.exp(runs.ends - runs.reaches))
             expected = table.exposure * hazard
             if expected.sum() >= 5:
-                residuals.append(pooled_residuals(table.flips, expected, expected * (1 - hazard)))
-        return Goodness.of(np.concatenate([[], *residuals]), fitted)
+                variance = expected * (1 - hazard)
+                residuals[stays_label(state, ensemble)] = pooled_residuals(table.flips, expected, variance)
+        return Goodness.of(residuals, fitted)
 
 
 def _refined(values: Floats, frame: float) -> tuple[float, float]:

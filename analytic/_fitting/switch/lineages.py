@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ..._compile import compiled
 from ..._rates import Floats, Integers
 from ..columns import Columns
 
@@ -26,11 +27,21 @@ JITTER = 0.2
 _LEVEL, _CAUTION, _SAME_SIGNAL = 1e-4, 2.0, 0.3
 
 
+@compiled
+def _accumulated(previous: Integers, kept: float, added: Floats) -> Floats:
+    found = added.copy()
+    for i in range(found.size):
+        if previous[i] != ROOT:
+            found[i] += kept * found[previous[i]]
+    return found
+
+
 @dataclass(frozen=True, eq=False)
 class Lineages:
     """Each frame comes ``since`` frames after the ``previous`` one, which is earlier in these arrays.
 
     A frame adds to the likelihood only if it is ``counted``. ``of_row`` is the frame of each row, or -1.
+    ``clock`` counts frames from the start of the whole film.
     """
 
     value: Floats
@@ -40,6 +51,7 @@ class Lineages:
     frame: float
     of_row: Integers
     cells: int
+    clock: Integers
     notes: tuple[str, ...] = ()
 
     @cached_property
@@ -58,6 +70,10 @@ class Lineages:
         slot = np.where(is_stored, np.cumsum(is_stored) - 1, -1)
         source = np.where(self.continues, -2, np.where(self.previous == ROOT, ROOT, slot[self.previous]))
         return np.column_stack([source, slot, self.counted])
+
+    def accumulated(self, kept: float, added: Floats) -> Floats:
+        """In each frame, what is ``added`` there and the share ``kept`` of the previous frame's total."""
+        return _accumulated(self.previous, kept, added.astype(float))
 
     @cached_property
     def is_forked(self) -> bool:
@@ -192,6 +208,7 @@ def _reordered(film: Lineages, order: Integers) -> Lineages:
         since=film.since[order],
         counted=film.counted[order],
         of_row=place[film.of_row],
+        clock=film.clock[order],
     )
 
 
@@ -213,7 +230,10 @@ def lineages_of(columns: Columns, value: Floats, frame: float | None, is_signal:
     of_row = np.full(value.size, -1)
     of_row[rows] = np.arange(rows.size)
     previous = np.where(since > 0, np.arange(rows.size) - 1, ROOT)
-    film = Lineages(value[rows], previous, since, since > 0, frame, of_row, int((since == 0).sum()), notes)
+    clock = np.rint((time[rows] - time[rows].min()) / frame).astype(np.int64)
+    film = Lineages(
+        value[rows], previous, since, since > 0, frame, of_row, int((since == 0).sum()), clock, notes
+    )
     if merged := _without_repeats(film, time[rows], is_signal):
         return merged
     if "parent" not in columns:

@@ -4,22 +4,29 @@ import math
 import warnings
 from collections import ChainMap
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from scipy import stats
 from threadpoolctl import ThreadpoolController
+
+from _fim_host.machine import cores
 
 from ..._inference import (
     Estimate,
     Goodness,
     Optimum,
     Profile,
-    Progress,
+    Values,
+    Workers,
     aic,
     best_first,
+    extremes,
+    in_order,
     profiled,
     status_of,
 )
@@ -27,11 +34,12 @@ from ..._rates import Rates, checked_count, checked_rates, non_negative
 from ..._switch import Switch
 from .control import control_test, require_testable
 from .counts import LARGEST_THINNED_COUNT
-from .data import Data
+from .data import Data, Doubt
 from .datasets import datasets_from
 from .flaws import MEANINGS, PAIRS, checked_setting, with_flaws
 from .problem import PRODUCT, Scales, SwitchProblem, rates_in, settings_in
 from .result import Fit
+from .rivals import SYNCHRONY_LEVEL, flipping_together, mean_stays
 
 _TOLERANCE = 1e-6
 _PINNED = 10
@@ -71,45 +79,48 @@ def _checked_fixed(
 
 
 def _searched(
-    problem: SwitchProblem, starts: int, level: float, seed: int
+    problem: SwitchProblem, starts: int, level: float, seed: int, workers: Workers
 ) -> tuple[SwitchProblem, list[Optimum], Optimum | None]:
     """The problem to profile and its maxima; and with a reporter, the maximum at which that is then kept."""
     if any(part.has_reporter for part in problem.data):
         plain = problem.poissonian().optima(3, seed, 1e-3)[0].values
-        optima = problem.simplified(plain).optima(starts, seed, 1e-3, plain)
+        optima = problem.simplified(plain).optima(starts, seed, 1e-3, plain, workers)
         joint = problem.climb({**optima[0].values, **settings_in(plain)}, _TOLERANCE * 10)
         problem, best = problem.simplified(joint.values).reweighted(joint, level, _TOLERANCE)
     else:
-        unweighted, joint, optima = problem, None, problem.optima(starts, seed, _TOLERANCE)
+        unweighted, joint, optima = problem, None, problem.optima(starts, seed, _TOLERANCE, None, workers)
         problem, best = problem.reweighted(optima[0], level, _TOLERANCE)
         if problem is unweighted:
             return problem, optima, None
+    rough = [optimum.values for optimum in (best, *optima[1:])]
     return (
         problem,
-        best_first(problem.climb(other.values, _TOLERANCE) for other in [best, *optima[1:]]),
+        best_first(workers.each("refining", partial(problem.climb, tolerance=_TOLERANCE), rough)),
         joint,
     )
 
 
-def _stays(rates: Rates) -> dict[str, float]:
-    switch = Switch(**rates._asdict())
-    try:
-        on, off = (switch.flip_time(state).mean() for state in ("on", "off"))
-    except ValueError:  # it sticks
-        return {"mean_on": math.nan, "mean_off": math.nan, "fraction_on": math.nan}
-    return {"mean_on": on, "mean_off": off, "fraction_on": on / (on + off)}
-
-
-def _answer(best: Optimum, profiles: dict[str, Profile]) -> dict[str, float]:
+def _answer(
+    problem: SwitchProblem, best: Optimum, profiles: dict[str, Profile], reach: float, workers: Workers
+) -> dict[str, Estimate]:
     """What stays within a small factor among all the fits that are nearly as good."""
-    near = pd.DataFrame(
-        [_stays(rates_in(o.values)) for o in (best, *(o for p in profiles.values() for o in p.plausible()))]
+    plausible = [best, *(optimum for profile in profiles.values() for optimum in profile.plausible())]
+    near = pd.DataFrame([mean_stays(rates_in(optimum.values)) for optimum in plausible])
+    names = [
+        name for name in near if near[name].notna().all() and near[name].max() < _PINNED * near[name].min()
+    ]
+    ends = workers.each(
+        "stays", lambda name: extremes(problem, partial(_stay, name), plausible, reach), names
     )
     return {
-        name: float(own[0])
-        for name, own in near.items()
-        if own.notna().all() and own.max() < _PINNED * own.min()
+        name: Estimate(float(near[name][0]), low, high)
+        for name, (low, high) in zip(names, ends, strict=True)
+        if high < _PINNED * low
     }
+
+
+def _stay(name: str, values: Values) -> float:
+    return mean_stays(rates_in(values))[name]
 
 
 def _product(
@@ -184,23 +195,41 @@ def fit(
         require_testable(values)
     seed = checked_count("seed", seed)
     # The matrices are small, and on a busy machine BLAS's threads would mostly wait for each other.
-    with _thread_pools().limit(limits=1):
-        result = fit_data(data, values, known, tie_k4, level, starts, bootstrap, seed, progress)
+    with _thread_pools().limit(limits=1), ThreadPoolExecutor(cores()) as pool:
+        workers = Workers(progress=progress) if progress else Workers()
+        if any(part.is_compiled for part in data):
+            workers = replace(workers, map=partial(in_order, pool, cores()))
+        result = fit_data(data, values, known, tie_k4, level, starts, bootstrap, seed, workers)
     if result.frames is not None:
         rows = pd.DataFrame(tracks).rename(columns=lambda name: str(name).strip().lower())
-        result = replace(
-            result,
-            frames=rows[["cell", "time", "signal"]].assign(chance_on=result.frames["chance_on"].to_numpy()),
-        )
+        inferred = {str(name): own.to_numpy() for name, own in result.frames.items()}
+        result = replace(result, frames=rows[["cell", "time", "signal"]].assign(**inferred))
     return replace(result, notes=(*result.notes, *notes))
 
 
-def _poor_fit(part: Data, found: Goodness) -> str:
-    return (
-        f"Warning: even the best fit is a poor one for the {part.kind} (p = {found.p_value:.2g}). The model "
-        "does not describe these data, so do not rely on its rates or intervals. Likely causes are rates "
-        f"that differ between cells, or that were fixed wrongly; or {part.causes}."
+def _poor_fit(part: Data, found: Goodness, is_explained: bool) -> Doubt:
+    causes = (
+        f" Likely causes are rates that differ between cells, or that were fixed wrongly; or {part.causes}."
     )
+    return Doubt(
+        "poor fit",
+        f"even the best fit is a poor one for the {part.kind} (p = {found.p_value:.2g}). The model does not "
+        f"describe these data, so do not rely on its rates or intervals.{causes * (not is_explained)}",
+    )
+
+
+def _doubts(data: list[Data], best: Optimum, goodness: dict[str, Goodness]) -> tuple[list[Doubt], float]:
+    """The gravest first, with the p-value for synchrony."""
+    rates, synchrony = rates_in(best.values), math.nan
+    doubts = [doubt for part in data for doubt in part.doubts(rates, best.values)]
+    is_explained = any(doubt.fatal for doubt in doubts)
+    doubts += [
+        _poor_fit(part, goodness[part.kind], is_explained) for part in data if goodness[part.kind].poor
+    ]
+    if not is_explained:  # or else the flips themselves are in doubt
+        synchrony = float(np.fmin.reduce([part.synchrony(rates, best.values) for part in data]))
+        doubts += [flipping_together(synchrony)] if synchrony <= SYNCHRONY_LEVEL else []
+    return sorted(doubts, key=lambda doubt: not doubt.fatal), synchrony
 
 
 def fit_data(
@@ -212,9 +241,8 @@ def fit_data(
     starts: int,
     bootstrap: int,
     seed: int,
-    progress: Progress | None,
+    workers: Workers,
 ) -> Fit:
-    progress = progress or (lambda stage, done: None)
     notes = []
     timeless = all(part.kind == "counts" for part in data) and not any(fixed.values())
     if timeless:
@@ -229,25 +257,26 @@ def fit_data(
             f"with an efficiency and a k3 rate, true counts can go up to {LARGEST_THINNED_COUNT:,}"
         )
 
-    progress("search", 0.0)
+    workers.progress("search", 0.0)
     whole = with_flaws(SwitchProblem(data=data, fixed=fixed, tied=tied, scales=scales), known, seed)
-    problem, optima, joint = _searched(whole, starts, level, seed)
+    problem, optima, joint = _searched(whole, starts, level, seed, workers)
     remarks = [part.remarks(problem.free) for part in problem.data]
     reach, product = float(stats.norm.isf((1 - level) / 2)), None
     if timeless:
         best, profiles = optima[0], dict[str, Profile]()
         intervals = dict.fromkeys(["k1", *problem.free], (0.0, math.inf))
     else:
-        best, profiles = profiled(problem, optima, reach, seed, _TOLERANCE, progress)
+        best, profiles = profiled(problem, optima, reach, seed, _TOLERANCE, workers)
         intervals = {name: profile.interval for name, profile in profiles.items()}
         product = _product(problem, best, intervals, reach, seed)
-    rates = rates_in(best.values)
+    top, rates = best, rates_in(best.values)
     if joint:
         # The reporter is all but independent of the rates, so each is profiled with the other held.
         reporter = whole.fixing(**rates._asdict(), **{name: best.values[name] for name in problem.settings})
         joint = reporter.climb(joint.values, _TOLERANCE)
-        progress("reporter", 0.0)
-        intervals |= {name: Profile(reporter, name, [joint], reach, seed).interval for name in reporter.free}
+        work = partial(Profile, reporter, optima=[joint], reach=reach, seed=seed)
+        for name, profile in zip(reporter.free, workers.each("reporter", work, reporter.free), strict=True):
+            intervals[name] = profile.interval
         best = best._replace(values=joint.values, confined=best.confined or joint.confined)
     # A rate that the data leave open uses up no degree of freedom, unless through the product.
     used = sum(status_of(*intervals[name]) == "identified" for name in whole.free) + (product is not None)
@@ -269,7 +298,11 @@ def fit_data(
     # Several kinds of data share the rates, and it is safer to charge them to none than to each.
     charged = (len(problem.free) if timeless else used) * (len(data) == 1)
     goodness = {part.kind: part.goodness(rates, best.values, charged) for part in data}
-    notes += [_poor_fit(part, goodness[part.kind]) for part in data if goodness[part.kind].poor]
+    workers.progress("checks", 0.0)
+    doubts, synchrony = _doubts(data, best, goodness)
+    notes += [f"Warning: {doubt.sentence}" for doubt in doubts]
+    is_sound = converged and not timeless and not any(doubt.fatal for doubt in doubts)
+    answer = _answer(problem, top, profiles, reach, workers) if is_sound else {}
     notes += [note for own in remarks for note in own.notes]
     if bootstrap and (tied or fixed.keys() & {"k4_on", "k4_off"}):
         notes.append(
@@ -288,14 +321,18 @@ def fit_data(
         profiles={name: profile.table() for name, profile in profiles.items() if name in intervals},
         converged=converged,
         notes=tuple(notes),
-        control_test=control_test(whole, near, bootstrap, seed, progress) if bootstrap else None,
+        control_test=control_test(whole, near, bootstrap, seed, workers) if bootstrap else None,
         observations={"dwells": 0, "counts": 0, "plating": 0} | dict(ChainMap(*sizes)),
         fitted="; ".join(words),
         frame=max(part.frame for part in data),
         goodness=goodness,
         product=product,
         caveat="".join(own.caveat for own in remarks),
-        answer={} if timeless else _answer(best, profiles),
+        answer={name: found.value for name, found in answer.items()},
+        answer_intervals={name: (found.low, found.high) for name, found in answer.items()},
+        doubts=tuple(dict.fromkeys(doubt.finding for doubt in doubts)),
+        synchrony=synchrony,
+        fixed_settings=tuple(known),
         instrument=instrument,
         assumptions=(*_ALWAYS, *(phrase for part in data for phrase in part.assumptions(instrument))),
         frames=next((part.frames(rates, best.values) for part in data if part.has_reporter), None),

@@ -32,6 +32,7 @@ GROWTH, IMPURITIES = "growth_difference", ("impurity_off", "impurity_on")
 _CELLS_IN_A_PERCENTAGE = 100_000
 # The difference in growth is sought up to this many e-foldings over the longest culture.
 _MOST_SELECTION = 20
+_EACH = "cultures, in the order of the table"
 _IMPURITY = Parameter(0.01, (1e-9, 0.5))
 
 
@@ -238,13 +239,13 @@ class Plating(Data):
         scatter_df = design.size - replicates.size
         if scatter_df < FEWEST_SPARE_ROWS:
             if self.is_percent:
-                return Goodness.of(residuals, residuals.size)
-            return Goodness.of(self._residuals(self.chance(rates, values), 0.0), fitted)
+                return Goodness.of({_EACH: residuals}, residuals.size)
+            return Goodness.of({_EACH: self._residuals(self.chance(rates, values), 0.0)}, fitted)
         weights = np.sqrt(self.total / self.excess(self.correlation))[self._informative]
         means = np.bincount(design, weights * residuals) / np.sqrt(np.bincount(design, weights**2))
         binomial = 1 / float(self.excess(self.correlation).mean())
         scatter = max(float(residuals @ residuals - means @ means) / scatter_df, binomial)
-        found = Goodness.of(means / math.sqrt(scatter), fitted)
+        found = Goodness.of({"started off and then on, early to late": means / math.sqrt(scatter)}, fitted)
         return (
             replace(found, p_value=float(stats.f.sf(found.statistic / found.df, found.df, scatter_df)))
             if found.df

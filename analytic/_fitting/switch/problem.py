@@ -1,6 +1,6 @@
 """The switch and its data as a problem for the search, in a box far wider than the data can resolve."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -82,6 +82,10 @@ class SwitchProblem(Problem):
 
     def log_likelihood(self, values: Values) -> float:
         return sum(part.log_likelihood(rates_in(values), values) for part in self.data)
+
+    def linearised(self, values: Values) -> Callable[[Values], float]:
+        parts = [part.linearised(rates_in(values), values) for part in self.data]
+        return lambda nearby: sum(part(rates_in(nearby), nearby) for part in parts)
 
     def near_limit(self, values: Values) -> bool:
         return any(part.frame for part in self.data) and near_limit(rates_in(values))

@@ -14,6 +14,7 @@ from .control import ControlTest
 from .dwells import CALLS, MISCALLS
 from .flaws import MEANINGS
 from .plating import GROWTH, Plating
+from .rivals import FEWEST_CELLS
 from .tracks import Tracks
 
 _RATES = {
@@ -30,15 +31,24 @@ _SHAPES = {
     "regular": f"This rests on {_REGULAR}.",
     "variable": f"This rests on {_VARIABLE}, so it does not show control.",
     "both": f"One state has {_REGULAR}. The other has {_VARIABLE}.",
-    "neither": "The dwells are not clearly more regular than exponential, "
-    "so differences between cells are not ruled out.",
-    "": "Differences between cells are not ruled out as the cause.",
+    "neither": "The dwells lean towards being more regular than exponential, which differences between cells "
+    "cannot cause.",
 }
+_NOT_REGULAR = (
+    "But the dwells are not clearly more regular than exponential. Differences between cells could be the "
+    "cause, so this does not show control."
+)
 _LAG = (
     "But a reporter that lags gives the same shape with no control at all. If the states were called from "
     "fluorescence, fit the signal itself to rule that out."
 )
+_NO_STAYS = (
+    "But these data show no stays, and differences between cells can give the same result, so this does not "
+    "show control."
+)
 _LEVEL = 0.05
+# The least z for regular stays with which a film or dwells are taken to show control.
+_LEANING = 1.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,10 +73,15 @@ class Fit:
         product: The ``value``, ``low`` and ``high`` of ``k2 * k3_on``, if the data fix it but neither factor.
         caveat: Words that belong beside every interval, if any.
         answer: ``mean_on`` and ``mean_off``, the mean stays, and ``fraction_on``: those that the data pin
-            down.
+            down. It is empty if the fit is poor, did not converge, or does not show a free switch.
         instrument: The ``value``, ``low`` and ``high`` of whatever was fitted or fixed besides the rates.
         assumptions: What the fit takes for granted, each as a phrase.
-        frames: For a signal, a DataFrame of each row's ``cell``, ``time``, ``signal`` and ``chance_on``.
+        frames: For a signal, a DataFrame of each row's ``cell``, ``time``, ``signal``, ``chance_on``
+            and ``fitted`` signal.
+        answer_intervals: ``(low, high)`` for each number in ``answer``.
+        doubts: In a few words each, what the model does not explain. ``notes`` has them in full.
+        synchrony: The p-value for cells flipping together in clock time, or NaN if that was not tested.
+        fixed_settings: The names in ``instrument`` that were fixed.
     """
 
     switch: Switch
@@ -88,11 +103,22 @@ class Fit:
     instrument: dict[str, Estimate] = field(default_factory=dict)
     assumptions: tuple[str, ...] = ()
     frames: pd.DataFrame | None = None
+    answer_intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+    doubts: tuple[str, ...] = ()
+    synchrony: float = math.nan
+    fixed_settings: tuple[str, ...] = ()
 
-    def __setstate__(self, state: dict[str, object]) -> None:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Earlier releases stored fewer fields."""
+        is_poor = any(found.poor for found in state.get("goodness", {}).values())
         vars(self).update(
-            {"observations": {}, "goodness": {}, "answer": {}, "instrument": {}} | state
-        )  # of earlier releases
+            {name: {} for name in ("observations", "goodness", "answer", "answer_intervals", "instrument")},
+            doubts=("poor fit",) * is_poor,
+            fixed_settings=tuple(
+                name for name, own in state.get("instrument", {}).items() if own.low == own.high
+            ),
+        )
+        vars(self).update(state)
 
     @property
     def rates(self) -> dict[str, float]:
@@ -109,6 +135,23 @@ class Fit:
             name: status_of(*self.intervals[name]) if name in self.intervals else "fixed"
             for name in Rates._fields
         }
+
+    @property
+    def finding(self) -> str:
+        """The result in a few words. It is "evidence of control" only if the likely rivals were ruled out."""
+        if not self.converged:
+            return "did not converge"
+        if self.doubts:
+            return self.doubts[0]
+        if (test := self.control_test) is None:
+            return "control was not tested"
+        if test.p_value > _LEVEL:
+            return "too few replicates to test control" if _is_at_floor(test) else "no evidence of control"
+        if not _is_regular(self, test):
+            return "not one switch with constant rates"
+        if CALLS in self.assumptions:
+            return "control, or a reporter that lags"
+        return "control, or cells that flip together" if math.isnan(self.synchrony) else "evidence of control"
 
     def __repr__(self) -> str:
         title = f"Fit to {self.fitted}" if self.fitted else "Fit"
@@ -157,7 +200,7 @@ def rate_rows(fit: Fit) -> list[RateRow]:
         is_signed = name.startswith(("signal", "growth"))
         interval = (
             "fixed"
-            if found.low == found.high
+            if name in fit.fixed_settings
             else interval_in_words(found.low, found.high, -math.inf if is_signed else 0)
         )
         rows.append(
@@ -171,68 +214,87 @@ def rate_rows(fit: Fit) -> list[RateRow]:
     return rows
 
 
-def _is_poor(fit: Fit) -> bool:
-    return any(found.poor for found in fit.goodness.values())
+def _is_at_floor(test: ControlTest) -> bool:
+    return test.p_value == 1 / (len(test.replicates) + 1)
 
 
-def control_finding(fit: Fit) -> str:
-    """Whether there is evidence of control, in a few words."""
-    if (test := fit.control_test) is None:
-        return "control was not tested"
-    if test.p_value > _LEVEL:
-        return (
-            "too few replicates to test control"
-            if test.statistic > max(test.replicates)
-            else "no evidence of control"
-        )
-    if _is_poor(fit) or test.shape == "variable":
-        return "not one switch with constant rates"
-    return "control, or a reporter that lags" if CALLS in fit.assumptions else "evidence of control"
+def _is_regular(fit: Fit, test: ControlTest) -> bool:
+    """Whether differences between cells are ruled out.
+
+    If other data add to the ratio, leaning is not enough.
+    """
+    is_alone = not (fit.observations.get("counts") or fit.observations.get("plating"))
+    return test.shape in ("regular", "both") or (
+        is_alone and test.shape == "neither" and test.regularity > _LEANING
+    )
+
+
+def _clock_sentence(fit: Fit) -> str:
+    if not math.isnan(fit.synchrony):
+        return f"The cells are not seen to flip together in clock time (p = {fit.synchrony:.2g})."
+    return (
+        "Cells that follow an inducer would give the same shape. That was not tested: it needs tracks of "
+        f"{FEWEST_CELLS} or more cells at the same times."
+    )
 
 
 def _control_sentence(fit: Fit) -> str:
     if (test := fit.control_test) is None:
         return "Orientational control was not tested."
-    at_floor, p = test.p_value == 1 / (len(test.replicates) + 1), f"p = {test.p_value:.3g}"
+    at_floor, p = _is_at_floor(test), f"p = {test.p_value:.3g}"
+    is_doubted = bool(fit.doubts) or not fit.converged
     if test.p_value > _LEVEL:
         if at_floor:
             return f"{len(test.replicates)} replicates are too few to reject anything at the 5% level ({p})."
         sentence = f"No evidence that the recombinase controls its own switch ({p})."
         sentence += " Constant rates of flipping are not rejected."
-        if _is_poor(fit):
-            return f"{sentence} But the fit is poor, so control could be hidden."
+        if is_doubted:
+            return f"{sentence} But in view of the warning, control could be hidden."
         return f"{sentence} That does not rule control out. Fix k3_on and k3_off at 0 for those rates."
-    finding = (
+    rejected = (
         f"Constant rates of flipping (k3 = 0) are rejected ({p}{', the smallest possible here' * at_floor})"
     )
-    if _is_poor(fit):
-        sentences = [f"{finding}. But control fits poorly too, so this does not show it."]
-    elif test.shape == "variable":
-        sentences = [f"{finding}.", _SHAPES[test.shape]]
-    else:
-        sentences = [
-            f"{finding}, as they would be if the recombinase controls its own switch.",
-            _SHAPES[test.shape],
-        ]
-    return " ".join([*sentences, *[_LAG] * (CALLS in fit.assumptions and test.shape != "variable")])
+    if is_doubted:
+        return f"{rejected}. But in view of the warning, this does not show control."
+    if not _is_regular(fit, test):
+        reason = {"": _NO_STAYS, "variable": _SHAPES["variable"]}.get(test.shape, _NOT_REGULAR)
+        return f"{rejected}. {reason}"
+    sentences = [
+        f"{rejected}, as they would be if the recombinase controls its own switch.",
+        _SHAPES[test.shape],
+        _clock_sentence(fit),
+    ]
+    return " ".join([*sentences, *[_LAG] * (CALLS in fit.assumptions)])
+
+
+def _headline(fit: Fit, unit: str) -> list[str]:
+    def interval(name: str, scale: float, after: str) -> str:
+        low, high = fit.answer_intervals.get(name, (0, 0))
+        ends = f"{scale * low:.3g} to {scale * high:.3g}{after}"
+        return f" ({100 * fit.level:g}% interval {ends}{f'; {fit.caveat}' * bool(fit.caveat)})" * (low < high)
+
+    lines, units = [], f"{unit}s" if unit in ("generation", "frame") else unit or "time units"
+    for state, other in (("on", "off"), ("off", "on")):
+        if (stay := fit.answer.get(name := f"mean_{state}")) is not None:
+            lines.append(
+                f"Cells stay {state} for {stay:.3g} {units} on average{interval(name, 1, '')}, so they turn "
+                f"{other} at a rate of {1 / stay:.3g} per {unit or 'time unit'}."
+            )
+        elif fit.answer or (fit.profiles and not fit.doubts):
+            lines.append(f"These data do not pin down how long cells stay {state}.")
+    if "fraction_on" in fit.answer:
+        has_selection = (growth := fit.instrument.get("growth_difference")) and growth.value
+        caveat = ", if on and off cells grow equally fast" if has_selection else ""
+        share = f"{100 * fit.answer['fraction_on']:.3g}% of cells are on{interval('fraction_on', 100, '%')}"
+        lines.append(f"In the long run, {share}{caveat}.")
+    return lines
 
 
 def answer_lines(fit: Fit, unit: str) -> list[str]:
     """What a biologist asks first. A warning that it cannot be trusted comes before it."""
     lines = [note for note in fit.notes if note.startswith(("Warning", "The fit did not converge"))]
-    units = f"{unit}s" if unit in ("generation", "frame") else unit or "time units"
-    for state, other in (("on", "off"), ("off", "on")):
-        if (stay := fit.answer.get(f"mean_{state}")) is not None:
-            lines.append(
-                f"Cells stay {state} for {stay:.3g} {units} on average, so they turn {other} at a rate of "
-                f"{1 / stay:.3g} per {unit or 'unit'}."
-            )
-        elif fit.answer or fit.profiles:
-            lines.append(f"These data do not pin down how long cells stay {state}.")
-    if "fraction_on" in fit.answer:
-        has_selection = (growth := fit.instrument.get("growth_difference")) and growth.value
-        caveat = ", if on and off cells grow equally fast" if has_selection else ""
-        lines.append(f"In the long run, {100 * fit.answer['fraction_on']:.3g}% of cells are on{caveat}.")
+    if fit.converged and "poor fit" not in fit.doubts:
+        lines += _headline(fit, unit)
     if (miscalled := fit.instrument.get("miscalled_on")) and "miscalled_off" in fit.instrument:
         shares = miscalled.value, fit.instrument["miscalled_off"].value
         if any(shares):
@@ -278,7 +340,7 @@ def fit_lines(fit: Fit, unit: str) -> list[str]:
     ]
     names, intervals = (max(len(getattr(row, column)) for row in rows) + 2 for column in ("name", "interval"))
     table = [
-        f"{row.name:<{max(names, 12)}}{row.estimate:<12}{row.interval:<{intervals}}{row.meaning}"
+        f"{row.name:<{max(names, 12)}}{row.estimate:<11} {row.interval:<{intervals}}{row.meaning}"
         for row in rows
     ]
     return [*answer_lines(fit, unit), "", *table, "", *detail_lines(fit)]

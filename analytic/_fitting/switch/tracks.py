@@ -15,9 +15,10 @@ from ..._numerics import apply_power, powers_of_two
 from ..._rates import Floats, Integers, Rates
 from ..columns import STATES, Columns
 from .data import Data
-from .dwells import MISCALLS, Dwells
+from .dwells import MISCALLS, Dwells, stays_label
 from .framed_dwells import FramedDwells, film_model
 from .lineages import ROOT, Lineages, lineages_of, simulated_states
+from .rivals import excess, synchrony
 
 _MISCALL = Parameter(start=0.005, limits=(1e-7, 0.4))
 
@@ -137,8 +138,35 @@ class Tracks(Data):
         independent = "miscalls that are independent from frame to frame"
         return super().assumptions(instrument) + [independent] * self.has_miscalls
 
-    def regularities(self) -> list[float]:
-        return [] if self.has_miscalls else self.runs.regularities()
+    def regularities(self, rates: Rates, values: Values) -> list[float]:
+        if not self.has_miscalls:
+            return self.runs.regularities(rates, values)
+
+        def of_likely_states(data: Tracks) -> Floats:
+            return regularities_of(data.film, data._chances_on(rates, values)[1], rates)
+
+        return list(excess(of_likely_states, self, rates, values))
+
+    def _chances_of_calls(self, rates: Rates, values: Values) -> Floats:
+        """The chance that each frame is called on, given those before it."""
+        parts = _stretches(self.film, singly=True)
+        hazards = np.zeros(parts.seen.size)
+        self._log_chance(rates, values, parts, hazards)
+        otherwise = hazards[parts.seen != GAP]
+        return np.where(self.film.value, 1 - otherwise, otherwise)
+
+    def _chances_on(self, rates: Rates, values: Values) -> tuple[Floats, Floats]:
+        """In each frame, before and after its call is seen."""
+        called, (missed, false) = (
+            self._chances_of_calls(rates, values),
+            (values.get(n, 0.0) for n in MISCALLS),
+        )
+        before = ((called - false) / (1 - missed - false)).clip(0, 1)
+        on = before * np.where(self.film.value, 1 - missed, missed)
+        return before, on / (on + (1 - before) * np.where(self.film.value, false, 1 - false) + 1e-300)
+
+    def synchrony(self, rates: Rates, values: Values) -> float:
+        return synchrony(self.film, *self._chances_on(rates, values))
 
     def allowing(self, flaws: Collection[str]) -> "Tracks":
         return replace(self, has_miscalls=True) if MISCALLS[0] in flaws else self
@@ -173,15 +201,9 @@ class Tracks(Data):
 
     def changes_by_age(self, rates: Rates, values: Values) -> list[Floats]:
         """After calls of on and then off, by the run's length: the changes seen, their mean and variance."""
-        film, parts = self.film, _stretches(self.film, singly=True)
-        hazards = np.zeros(parts.seen.size)
-        self._log_chance(rates, values, parts, hazards)
-        otherwise, before = hazards[parts.seen != GAP], film.value[film.previous]
-        changed = film.value != before
-        chance, lengths = (
-            np.where(changed, 1 - otherwise, otherwise),
-            self.runs.dwells.duration.astype(np.int64),
-        )
+        film, called_on = self.film, self._chances_of_calls(rates, values)
+        before, lengths = film.value[film.previous], self.runs.dwells.duration.astype(np.int64)
+        changed, chance = film.value != before, np.where(before, 1 - called_on, called_on)
         age = (np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths))[film.previous]
         groups = (film.counted & (film.since == 1) & (before == state) for state in (1, 0))
         return [
@@ -192,7 +214,14 @@ class Tracks(Data):
     def goodness(self, rates: Rates, values: Values, fitted: int) -> Goodness:
         if not (self.has_miscalls or self.film.is_forked):
             return self.runs.goodness(rates, values, fitted)
-        residuals = [
-            pooled_residuals(*own) for own in self.changes_by_age(rates, values) if own[1].sum() >= 5
-        ]
-        return Goodness.of(np.concatenate([[], *residuals]), fitted)
+        by_state = zip(("on", "off"), self.changes_by_age(rates, values), strict=True)
+        return Goodness.of(
+            {stays_label(state): pooled_residuals(*own) for state, own in by_state if own[1].sum() >= 5},
+            fitted,
+        )
+
+
+def regularities_of(film: Lineages, chance_on: Floats, rates: Rates) -> Floats:
+    """Of the likelier state in each frame. That misses short stays, so compare these with simulations."""
+    likely = Tracks(replace(film, value=(chance_on > 0.5).astype(float)))
+    return np.asarray(likely.runs.regularities(rates, {}), float)

@@ -72,33 +72,35 @@ def test_exponential_dwells_have_the_textbook_estimate_and_interval():
 
 @pytest.mark.long
 def test_intervals_cover_the_truth():
-    fits = [
-        analytic.fit(dwells=dwells(PEAKED, 150, seed), fixed=KNOWN, tie_k4=True, starts=2)
-        for seed in range(25)
-    ]
+    """These 800 intervals tell 95% from 91% or 98%. The two of one fit rest on different dwells."""
+    fixed = KNOWN | {"k4_on": PEAKED["k4_on"]}
+    fits = [analytic.fit(dwells=dwells(PEAKED, 150, seed), fixed=fixed, starts=1) for seed in range(400)]
+    names = ("k3_on", "k4_off")
+    logs = np.log([[fit.rates[name], *fit.intervals[name], PEAKED[name]] for fit in fits for name in names])
+    best, low, high, truth = logs.T
 
-    def p_value(factor):
-        ends = [(fit.intervals[name], factor * PEAKED[name]) for fit in fits for name in ("k3_on", "k4_off")]
-        return stats.binomtest(sum(low <= truth <= high for (low, high), truth in ends), 50, 0.95).pvalue
+    def p_value(width):
+        covered = (best + width * (low - best) <= truth) & (truth <= best + width * (high - best))
+        return stats.binomtest(int(covered.sum()), covered.size, 0.95).pvalue
 
     assert p_value(1) > LEVEL
-    assert p_value(1.3) < LEVEL
+    assert p_value(0.8) < LEVEL
 
 
 @pytest.mark.long
 def test_control_test_holds_its_level_and_has_power():
-    def p_values(k, repeats):
-        options = {"fixed": KNOWN | {"k4_off": 0.1, "k4_on": 0.1}, "bootstrap": 4, "starts": 1}
-        return np.array(
-            [
-                analytic.fit(dwells=dwells(k, 40, s), seed=s, **options).control_test.p_value
-                for s in range(repeats)
-            ]
-        )
+    """At the manual's 5%, with 300 repeats, which tell that from 12%."""
 
-    # With four replicates the smallest p-value is 0.2, which the null reaches at most one time in five.
-    assert stats.binom.sf((p_values(PEAKED | {"k3_on": 0}, 20) <= 0.2).sum() - 1, 20, 0.2) > LEVEL
-    assert stats.binom.sf((p_values(PEAKED, 7) <= 0.2).sum() - 1, 7, 0.2) < LEVEL
+    def excess(k, repeats):
+        fixed = KNOWN | {"k4_off": 0.1, "k4_on": 0.1}
+        tests = [
+            analytic.fit(dwells=dwells(k, 40, s), fixed=fixed, bootstrap=19, starts=1, seed=s).control_test
+            for s in range(repeats)
+        ]
+        return stats.binom.sf(sum(test.p_value <= 0.05 for test in tests) - 1, repeats, 0.05)
+
+    assert excess(PEAKED | {"k3_on": 0}, 300) > LEVEL
+    assert excess(PEAKED, 7) < LEVEL
 
 
 def test_bootstrap_keeps_the_censoring():
