@@ -126,7 +126,7 @@ def fit(
         bootstrap = _REPLICATES if None in k3 and not any(k3) else 0
 
     def fitted(data: Measurements, is_tested: bool) -> analytic.Fit:
-        with showing_progress() as update:
+        with showing_progress(quiet_seconds=2) as update:
             return fit_switch(
                 data,
                 frame=frame,

@@ -113,12 +113,12 @@ def position_place(table: Table, cell: int, used: set[int]) -> int | None:
 
 def _long(table: Table, time: str, rows: list[FileRow]) -> Table:
     """A blank in a wide table is no frame at all."""
-    rows = [row for row in rows if not is_missing(row.cells[2])]
+    values = {row.cells[2] for row in rows}
+    if blanks := set(filter(is_missing, values)):
+        rows = [row for row in rows if row.cells[2] not in blanks]
     if not rows:
         raise ValueError(f"{table.path} has no values for its cells")
-    are_calls = all(
-        str(value).lower().removesuffix(".0") in STATES for value in {row.cells[2] for row in rows}
-    )
+    are_calls = all(str(value).lower().removesuffix(".0") in STATES for value in values - blanks)
     names = ["cell", time, "state" if are_calls else "signal"]
     return replace(table, names=names, rows=rows, has_header=True, cut_short=False)
 

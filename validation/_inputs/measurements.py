@@ -1,8 +1,10 @@
 """Files of measurements as the tables that ``analytic.fit`` takes, indexed by row number in the file."""
 
+import contextlib
 import functools
+import gc
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -219,6 +221,13 @@ class _File:
             )
         return rows.loc[rows.index.repeat(weights.astype(int))]
 
+    def _with_blanks(self, place: int) -> np.ndarray:
+        cells = self.table.cells(place)
+        is_given = ~cells.isin(list(filter(is_missing, cells.unique()))).to_numpy()
+        values = np.full(is_given.size, np.nan)
+        values[is_given] = self.table.keeping(is_given).numbers({"value": place})["value"]
+        return values
+
     def _censored(self, event: pd.Series, censored: pd.Series | None) -> pd.Series:
         """In a survival table, a stay with no event is censored."""
         for row in () if censored is None else event.index[event == censored][:1]:
@@ -235,9 +244,7 @@ class _File:
         for name in self._places.keys() - numbers.keys() - {"signal"}:
             rows[name] = self._label(name) if name in labels else self._spelled(name)
         if (place := self._places.get("signal")) is not None:
-            rows["signal"] = self.table.keeping(
-                ~self.table.cells(place).map(is_missing).to_numpy(bool)
-            ).numbers({"signal": place})
+            rows["signal"] = self._with_blanks(place)
         if "fraction" in rows:
             rows["percent"] = 100 * rows.pop("fraction")
         if "off" in rows:
@@ -274,6 +281,19 @@ class _File:
         return next(map(time_unit, times), "")
 
 
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """Python would search the growing lists of rows for cycles again and again, which doubles the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_collection()
 def read_measurements(files: Mapping[str, Path], reading: Reading) -> Measurements:
     """``files`` are by kind: dwells, tracks, counts or plating."""
     for condition in reading.where:

@@ -9,6 +9,8 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 def compact(cell: str) -> str:
+    if _NUMBER.fullmatch(cell):
+        return cell
     return _GROUPING.sub("", unicodedata.normalize("NFKC", cell)).replace("\u2212", "-").removeprefix("'")
 
 
@@ -27,6 +29,8 @@ def parsed(cell: object) -> float | None:
     """A cell's number under either decimal mark: good enough to tell what kind of cell it is."""
     if not isinstance(cell, str):
         return float(cell) if isinstance(cell, int | float) and not isinstance(cell, bool) else None
+    if _NUMBER.fullmatch(cell):
+        return float(cell)
     value = with_mark(compact(cell), ".")
     return with_mark(compact(cell), ",") if value is None else value
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from itertools import chain
 
 from .cells import FileRow
 from .headers import key
@@ -41,18 +42,17 @@ def _is_label(cell: object, ambiguous: bool) -> bool:
 
 def _labelled(rows: list[FileRow]) -> tuple[FileRow, object] | None:
     """A label that fills much of its column, or a block of it, is a category such as the medium SD."""
+    words = {cell for cell in set(chain.from_iterable(row.cells for row in rows)) if isinstance(cell, str)}
+    words = {word for word in words if word and not is_number(word)}
+    if not any(_is_label(word, ambiguous=True) for word in words):
+        return None
     uses: Counter[tuple[int, object]] = Counter(
-        (place, cell)
-        for row in rows
-        for place, cell in enumerate(row.cells)
-        if isinstance(cell, str) and cell
+        (place, cell) for row in rows for place, cell in enumerate(row.cells) if cell in words
     )
-    texts = Counter(
-        place for (place, cell), count in uses.items() for _ in range(count * (not is_number(cell)))
-    )
+    texts = Counter(place for place, _ in uses.elements())
     suspects = set()
     for (place, cell), count in uses.items():
-        if is_number(cell) or (count > 2 and count > len(rows) / 4):
+        if count > 2 and count > len(rows) / 4:
             continue
         # In a column of names or flags, only the first two cells of a row can be its label.
         odd = texts[place] <= max(len(rows) / 2, min(8, len(rows) - 2))
@@ -69,8 +69,9 @@ def _labelled(rows: list[FileRow]) -> tuple[FileRow, object] | None:
 
 def _trailing(rows: list[FileRow]) -> tuple[FileRow, object] | None:
     """Below a column of distinct names, even an ambiguous word is a label if it ends the table."""
-    label, names = rows[-1].cells[0], {row.cells[0] for row in rows}
-    return (rows[-1], label) if len(names) == len(rows) > 3 and _is_label(label, ambiguous=True) else None
+    label = rows[-1].cells[0]
+    is_last = _is_label(label, ambiguous=True) and len({row.cells[0] for row in rows}) == len(rows) > 3
+    return (rows[-1], label) if is_last else None
 
 
 def _among_names(rows: list[FileRow]) -> tuple[FileRow, object] | None:
@@ -88,9 +89,14 @@ def _bare_total(rows: list[FileRow]) -> FileRow | None:
     last = rows[-1]
     totals = {place: parsed(cell) for place, cell in enumerate(last.cells) if cell != ""}
     for place, total in totals.items():
-        above = [parsed(row.cells[place]) or 0.0 for row in rows[:-1] if place < len(row.cells)]
-        enough = sum(value > 0 for value in above) >= (2 if last.cells[0] == "" else 6)
-        if total is None or not enough or not math.isclose(total, sum(above), rel_tol=1e-6):
+        cells = Counter(row.cells[place] for row in rows[:-1] if place < len(row.cells))
+        above = [(parsed(cell) or 0.0, times) for cell, times in cells.items()]
+        enough = sum(times for value, times in above if value > 0) >= (2 if last.cells[0] == "" else 6)
+        if (
+            total is None
+            or not enough
+            or not math.isclose(total, sum(value * times for value, times in above), rel_tol=1e-6)
+        ):
             return None
     return last
 

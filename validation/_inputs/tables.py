@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -134,7 +135,11 @@ class Table:
     def cells(self, place: int) -> pd.Series:
         """One column, indexed by row number in the file."""
         values = [row.cells[place] if place < len(row.cells) else "" for row in self.rows]
-        return pd.Series(values, [row.number for row in self.rows], dtype=object, name=self.names[place])
+        return pd.Series(values, self._row_numbers, dtype=object, name=self.names[place])
+
+    @cached_property
+    def _row_numbers(self) -> pd.Index:
+        return pd.Index(np.array([row.number for row in self.rows], np.int64))
 
     def warn_of_unused(self, used: Collection[int]) -> None:
         if unused := [repr(name) for place, name in enumerate(self.names) if name and place not in used]:
@@ -156,18 +161,19 @@ class Table:
         return pd.DataFrame({name: self._numbers(cells, decimal) for name, cells in columns.items()})
 
     def _numbers(self, column: pd.Series, decimal: str | None) -> pd.Series:
-        known: dict[str, float] = {}
-        values = []
-        for row, cell in column.items():
-            if isinstance(cell, int | float) and not isinstance(cell, bool):
-                values.append(float(cell))
-                continue
-            if cell not in known:
-                known[cell] = self._number(
-                    str(cell), decimal, f"{self.path}, row {row}, column {column.name}"
-                )
-            values.append(known[cell])
-        return pd.Series(values, index=column.index, dtype=float)
+        codes, distinct = pd.factorize(column.to_numpy())
+        firsts = column.index[np.unique(codes, return_index=True)[1]]
+        # True and 1 are equal to Python, and only one of them is a number.
+        flags = (
+            [] if self.separator else [(row, cell) for row, cell in column.items() if isinstance(cell, bool)]
+        )
+        values = [
+            float(cell)
+            if isinstance(cell, int | float) and not isinstance(cell, bool)
+            else self._number(str(cell), decimal, f"{self.path}, row {row}, column {column.name}")
+            for row, cell in (*zip(firsts.tolist(), distinct, strict=True), *flags)
+        ]
+        return pd.Series(np.array(values, float)[codes], index=column.index)
 
     def _number(self, cell: str, decimal: str | None, place: str) -> float:
         text = compact(cell)
@@ -219,7 +225,13 @@ def _body(path: Path, header: Header, rows: Iterable[FileRow], most: int) -> lis
     body: list[FileRow] = []
     above, notes = [], []
     first_header: list[object] = []
+    last_above, width = header.number, len(header.names)
     for row in rows:
+        cells = row.cells
+        is_plain = row.number > last_above and len(cells) <= width and cells != first_header
+        if is_plain and len(body) < most and str(cells[0])[:1] != "#":
+            body.append(row)
+            continue
         if row.number == header.number and header.given:
             first_header = row.cells
             continue

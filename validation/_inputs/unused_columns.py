@@ -4,7 +4,7 @@ import re
 import shlex
 import warnings
 from collections import defaultdict
-from itertools import pairwise
+from itertools import pairwise, repeat
 
 import numpy as np
 import pandas as pd
@@ -67,7 +67,8 @@ def warn_of_unused(
     """With ``quiet``, the user chose the column, and hears only of those that look as if they matter."""
     columns: dict[int, list[object]] = defaultdict(list)
     labels: dict[int, list[str]] = defaultdict(list)
-    for row, group in zip(table.rows, [""] * len(table.rows) if groups is None else groups, strict=True):
+    rows = table.rows if len(used) < len(table.names) else []
+    for row, group in zip(rows, repeat("") if groups is None else groups, strict=False):
         for place, cell in enumerate(row.cells):
             if place not in used:
                 columns[place].append(cell)

@@ -69,7 +69,7 @@ def _counts(ax: Axes, fit: analytic.Fit, cells: pd.DataFrame) -> None:
 
 def _framed_dwells(ax: Axes, fit: analytic.Fit, state: str, rows: pd.DataFrame, frame: float) -> None:
     """The share of dwells of each length, which shows a peak. Censoring is allowed for."""
-    ensemble = rows["ensemble"].mode()[0]
+    ensemble = rows.loc[~rows["censored"], "ensemble"].mode()[0]
     rows = rows[rows["ensemble"] == ensemble]
     frames = np.rint(rows["duration"] / frame)
     width = math.ceil(frames.quantile(0.97) / 25)
@@ -80,6 +80,7 @@ def _framed_dwells(ax: Axes, fit: analytic.Fit, state: str, rows: pd.DataFrame, 
     ax.bar(centres, seen, 0.9 * width * frame, color=colour, alpha=0.35, label=f"measured{_BEGAN[ensemble]}")
     for switch, style in _curves(fit, state):
         ax.plot(centres, -np.diff(switch.frame_dwell(state, frame, ensemble).sf(edges)), **style)
+    ax.set_ylim(0, 1.3 * ax.get_ylim()[1])
     ax.set(xlabel="duration", ylabel="share of stays", title=f"Stays {state}, in frames of {frame:.4g}")
     ax.legend()
 
@@ -204,7 +205,7 @@ def _film_painters(fit: analytic.Fit, tracks: pd.DataFrame) -> list[Painter]:
 
 def _by_state(paint: Callable[..., None], dwells: pd.DataFrame) -> list[Painter]:
     groups = reversed(list(dwells.astype({"censored": bool}).groupby("state")))
-    return [partial(paint, state=state, rows=rows) for state, rows in groups]
+    return [partial(paint, state=state, rows=rows) for state, rows in groups if not rows["censored"].all()]
 
 
 def data_figure(fit: analytic.Fit, data: Measurements) -> Figure | None:
