@@ -52,9 +52,9 @@ def _warn_of_no_cache() -> None:
     )
 
 
-def compiled(function: Callable[..., Any]) -> Any:
+def compiled(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use, and cache the result on disk wherever Numba can write and we can check it."""
-    jit = functools.partial(numba.njit, nogil=True, error_model="numpy")
+    jit = functools.partial(numba.njit, nogil=True, error_model="numpy", **options)
     try:
         dispatcher: Any = jit(cache=True)(function)
     except RuntimeError:
@@ -67,6 +67,11 @@ def compiled(function: Callable[..., Any]) -> Any:
         return jit()(function)
     files.__class__ = _CheckedFiles
     return dispatcher
+
+
+def reordered(function: Callable[..., Any]) -> Any:
+    """As ``compiled``, but sums may be taken in any order, so that they can use the processor's vectors."""
+    return compiled(function, fastmath={"reassoc", "contract"})
 
 
 def inlined(function: Callable[..., Any]) -> Any:

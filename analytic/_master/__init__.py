@@ -9,9 +9,13 @@ laws cost nothing, and the set grows where probability leaks.
 from .cycles import Cycle
 from .distribution import NetworkDistribution, TimeCourse
 from .equation import MOST_STATES, Definition, MasterEquation
+from .evolution import LOWEST_FLOOR
 from .kinetics import HIDDEN, JUMP, LARGEST_NETWORK_COUNT
 from .passage import FirstPassage
 from .plots import plot_marginals
+from .population import History, Population, Solution
+from .projection import Accuracy, Back, Projection
 from .sensitivities import Sensitivities
 from .slopes import NoSlope
 from .states import TooManyStates
+from .variants import Expression, Tunable, nudged, slope_between

@@ -1,0 +1,268 @@
+"""A network's master equation on a fixed set of states, with the derivatives of whatever is made from it.
+
+Each operation returns its result and a function that goes *back*: from the derivatives by that result to
+those by its input. On the way it gathers the derivatives by the rates, from which ``slopes`` finds those by
+any number of parameters. Vectors are columns, whose last row is what has been lost from the set.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._numerics import Series, Step, Stepper, Transitions, series_length
+from .._rates import Floats
+from .lattice import Lattice
+from .smooth import SmoothPieces
+from .states import TooManyStates
+from .variants import Variant
+
+Back = Callable[[Floats], Floats]
+
+# Nominal seconds: for one transition in a series, one number in a step, and the Python work of a stage.
+_PER_TERM, _PER_NUMBER, _PER_STAGE = 3e-10, 1.5e-9, 4e-5
+_TYPICAL_STAGES, _STEPS_IN_A_PIECE, _CLEARANCE = 1500, 4, 2e-5
+# The numbers that are kept for the way back. Beyond that they are worked out again.
+_MOST_KEPT = 50_000_000
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """What a series may leave out, the error of one step, and a solution's most nominal seconds."""
+
+    tail: float
+    step_error: float
+    most_seconds: float
+
+
+def _clear_of(corners: Floats, times: Floats) -> Floats:
+    """A step's times, kept so far from a kink that nudging a parameter does not move it past them."""
+    piece = int(np.clip(np.searchsorted(corners, times.mean()), 1, corners.size - 1))
+    begin, end = corners[piece - 1 : piece + 1]
+    margin = min(_CLEARANCE * end, (end - begin) / 10)
+    return times.clip(begin + margin, end - margin)
+
+
+class Projection:
+    """No time is later than the ``horizon``. ``has_steps`` says whether the ``step_error`` mattered."""
+
+    def __init__(self, lattice: Lattice, variant: Variant, accuracy: Accuracy, horizon: float) -> None:
+        self.lattice, self.variant, self.accuracy, self.horizon = lattice, variant, accuracy, horizon
+        self.has_steps, self.seconds, self._room = False, 0.0, _MOST_KEPT
+        self._generators: dict[int, tuple[Transitions, Floats]] = {}
+        self._corners: dict[int, Floats] = {}
+        # By span, the derivatives by the steady rates; and those by the timed ones, with their span and
+        # times.
+        self.gains: dict[int, Any] = defaultdict(float)
+        self._timed_gains: list[tuple[int, Floats, Floats]] = []
+
+    @contextmanager
+    def without_gains(self) -> Iterator[None]:
+        """For ways back that are only part of an iteration."""
+        kept = self.gains, self._timed_gains
+        self.gains, self._timed_gains = defaultdict(float), []
+        yield
+        self.gains, self._timed_gains = kept
+
+    def slope(self, name: str) -> float:
+        """By the logarithm of a parameter, once the way back has been taken."""
+        counts, variant = self.lattice.counts, self.variant
+        steady = sum(variant.slope(name, span, counts, gains) for span, gains in self.gains.items())
+        return steady + sum(variant.timed_slope(name, span, counts, *own) for span, *own in self._timed_gains)
+
+    def generator(self, span: int) -> tuple[Transitions, Floats]:
+        """A state in which a propensity is no rate leaks, so that it is noticed if it is ever reached."""
+        if span not in self._generators:
+            transitions = self.lattice.transitions(self.variant.kinetics(span))
+            rates = self.variant.rates(span, self.lattice.counts)
+            if not (is_rate := (rates >= 0) & (rates < np.inf)).all():
+                rates = np.where(is_rate, rates, rates[is_rate].max(initial=0) or 1.0)
+                targets = np.where(is_rate, transitions.targets, self.lattice.size)
+                transitions = Transitions(targets, self.lattice.counts)
+            self._generators[span] = transitions, rates
+        return self._generators[span]
+
+    def spend(self, seconds: float) -> None:
+        self.seconds += seconds
+        if self.seconds > self.accuracy.most_seconds:
+            raise TooManyStates(
+                f"one solution on its {self.lattice.size:,} states would take about {self.seconds:.1g} s, "
+                "which is over the limit"
+            )
+
+    def _series(self, span: int, x: Floats, durations: Floats) -> tuple[Floats, Back]:
+        transitions, rates = self.generator(span)
+        windows = max(1, math.ceil(durations[-1] / Series.longest(rates, x)))
+        length, found, taken = durations[-1] / windows, np.empty((durations.size, *x.shape)), []
+        window_of = np.minimum(durations // length, windows - 1) if windows > 1 else 0 * durations
+        for window in range(windows):
+            own = window_of == window
+            ends = np.append(durations[own] - window * length, [length] * (window < windows - 1)).clip(0)
+            series = Series(transitions, rates, x, ends, self.accuracy.tail / windows, self._room > 0)
+            self._room -= 0 if series.kept is None else series.kept.size
+            found[own], x = series.found[: own.sum()], series.found[-1]
+            taken.append((own, series))
+
+        def back(slopes: Floats) -> Floats:
+            later = slopes[:0]
+            for own, series in reversed(taken):
+                earlier, gains = series.back(np.concatenate([slopes[own], later]))
+                self.gains[span] += gains
+                later = earlier[None]
+            return earlier
+
+        return found, back
+
+    def _timed_rates(self, span: int, x: Floats, times: Floats) -> Floats:
+        kinetics, counts = self.variant.kinetics(span), self.lattice.counts
+        rates = kinetics.timed_rates(counts, times)
+        if rates.size and not (rates.min() >= 0 and rates.max() < np.inf):
+            is_faulty = ~((rates >= 0) & (rates < np.inf))
+            at_fault = is_faulty.any(axis=(0, 1)) * np.abs(x[:-1]).sum(axis=1)
+            if at_fault.sum() > 1e-9:
+                when = times[is_faulty[:, :, at_fault.argmax()].any(axis=1)][:1]
+                raise ValueError(
+                    f"at time {when[0]:.6g}, {kinetics.during(when).fault_at(counts[at_fault.argmax()])}"
+                )
+            rates[is_faulty] = 0
+        return rates
+
+    def _smooth_pieces(self, span: int) -> Floats:
+        """The times between which the rates are smooth, so that no step passes over a kink or a pulse."""
+        if span not in self._corners:
+            kinetics, counts = self.variant.kinetics(span), self.lattice.counts
+            corners = [self.variant.end_of(span - 1) if span else 0.0]
+            end = min(self.variant.end_of(span), self.horizon)
+            if kinetics.timed and end > corners[0]:
+                seen = np.nan_to_num(kinetics.timed_rates(counts, np.linspace(corners[0], end, 17)))
+                rows = {
+                    *seen.max(axis=0).argmax(axis=1),
+                    (counts > 0).sum(axis=1).argmax(),
+                    *counts.argmax(axis=0),
+                }
+                probes = counts[sorted(rows)]
+                pieces = SmoothPieces(
+                    lambda t: kinetics.timed_rates(probes, t).reshape(t.size, -1), corners[0], end
+                )
+                while corners[-1] < end:
+                    pieces.move_to(corners[-1])
+                    corners.append(pieces.until)
+            self._corners[span] = np.unique([*corners, end])
+        return self._corners[span]
+
+    def _steps(
+        self, span: int, x: Floats, begin: float, times: Floats, is_implicit: bool
+    ) -> tuple[Floats, Back]:
+        self.has_steps, corners = True, self._smooth_pieces(span)
+        timed, found = list(self.variant.kinetics(span).timed), np.empty((times.size, *x.shape))
+        stepper = Stepper(
+            *self.generator(span),
+            timed,
+            lambda t: self._timed_rates(span, x, t),
+            is_implicit,
+            self.accuracy.step_error,
+        )
+        legs: list[list[Step]] = [[] for _ in times]
+        for k, time in enumerate(times.tolist()):
+            while begin < time:
+                piece = min(int(np.searchsorted(corners, begin, "right")), corners.size - 1)
+                end = min(time, corners[piece]) if corners[piece] > begin else time
+                longest = (corners[piece] - corners[piece - 1]) / _STEPS_IN_A_PIECE if timed else math.inf
+                x, begin = stepper.advance(x, begin, end, longest, legs[k]), end
+            found[k] = x
+
+        def back(slopes: Floats) -> Floats:
+            later, gains = np.zeros(x.shape), np.zeros(self.generator(span)[1].shape)
+            for own, leg in zip(slopes[::-1], legs[::-1], strict=True):
+                later, timed_gains = later + own, []
+                for step in reversed(leg):
+                    later, by_stage = stepper.back(step, later, gains)
+                    timed_gains.append(by_stage)
+                if timed and leg:
+                    stage_times = np.concatenate([_clear_of(corners, step.times) for step in reversed(leg)])
+                    self._timed_gains.append((span, stage_times, np.concatenate(timed_gains)))
+            self.gains[span] += gains
+            return later
+
+        return found, back
+
+    def _within(self, span: int, x: Floats, begin: float, times: Floats) -> tuple[Floats, Back]:
+        """By whichever method should be quickest."""
+        if times[-1] <= begin:
+            return np.repeat(x[None], times.size, axis=0), partial(np.sum, axis=0)
+        (transitions, rates), is_timed = self.generator(span), bool(self.variant.kinetics(span).timed)
+        total = rates.sum(axis=0)
+        if is_timed:
+            total = total + self._timed_rates(span, x, np.linspace(begin, times[-1], 9)).sum(axis=1).max(
+                axis=0
+            )
+        events, terms = float(total.max()) * (times[-1] - begin), x.size * (len(rates) + 1)
+        if is_timed:
+            seconds = max(2 * events, _TYPICAL_STAGES / 5) * (2 * terms * _PER_NUMBER + _PER_STAGE)
+        else:
+            seconds = series_length(events, self.accuracy.tail) * terms * _PER_TERM
+        implicit = _TYPICAL_STAGES * _PER_STAGE
+        if seconds > implicit:
+            _, below, above = transitions.band
+            implicit += (
+                _TYPICAL_STAGES
+                * (len(x) * below * above / 2 + x.size * 2 * (below + above) + terms)
+                * _PER_NUMBER
+            )
+        self.spend(min(seconds, implicit))
+        if is_timed or implicit < seconds / 2:
+            return self._steps(span, x, begin, times, implicit < seconds)
+        return self._series(span, x, times - begin)
+
+    def _events(self, first: int, last: int, x: Floats) -> tuple[Floats, Back]:
+        """Those that come between two spans."""
+        events = [event for span in range(first, last) if (event := self.variant.event(span))]
+        if not (jump := self.lattice.jump(events, self.variant.kinetics(last))):
+            return x, lambda slopes: slopes
+        *factors, lost = jump
+        y = x
+        for factor in factors:
+            y = factor @ y
+        y[-1] += lost @ x
+
+        def back(slopes: Floats) -> Floats:
+            for factor in reversed(factors):
+                slopes = factor.T @ slopes
+            return slopes
+
+        return y, back
+
+    def course(self, x: Floats, begin: float | None, times: Floats) -> tuple[Floats, Back]:
+        """The vectors at increasing ``times``, after any events then.
+
+        ``begin`` is None before those at time 0.
+        """
+        variant, found, done = self.variant, np.empty((times.size, *x.shape)), 0
+        span, now = variant.span_at(begin or 0.0), begin or 0.0
+        x, first_back = self._events(0, span, x) if begin is None else (x, lambda slopes: slopes)
+        legs: list[tuple[slice, Back, Back | None]] = []
+        while done < times.size:
+            end = variant.end_of(span)
+            own = slice(done, done := int(np.searchsorted(times, end)))
+            goes_on = done < times.size
+            vectors, back = self._within(span, x, now, np.append(times[own], end) if goes_on else times[own])
+            found[own], events_back = vectors[: done - own.start], None
+            if goes_on:
+                later = variant.span_at(end)
+                (x, events_back), span, now = self._events(span, later, vectors[-1]), later, end
+            legs.append((own, back, events_back))
+
+        def whole_back(slopes: Floats) -> Floats:
+            later = slopes[0]
+            for own, back, events_back in reversed(legs):
+                later = back(
+                    np.concatenate([slopes[own], [events_back(later)]]) if events_back else slopes[own]
+                )
+            return first_back(later)
+
+        return found, whole_back
