@@ -41,6 +41,17 @@ class Goodness:
         return cls(statistic, df, p_value, tuple(residuals.tolist()), labels)
 
 
+def goodness_in_words(goodness: Mapping[str, Goodness]) -> str:
+    parts = [
+        f"{kind}, too few to test"
+        if math.isnan(found.p_value)
+        else f"{kind}, chi-squared {found.statistic:.1f} on {found.df} degrees of freedom "
+        f"(p = {found.p_value:.2g})"
+        for kind, found in goodness.items()
+    ]
+    return f"Goodness of fit: {'; '.join(parts)}."
+
+
 def _bins(weights: Floats) -> np.ndarray:
     """A bin for each entry: runs with about equal weight, and enough of it."""
     total = weights.sum()

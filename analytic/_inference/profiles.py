@@ -14,6 +14,7 @@ from .search import Optimum, Problem, Workers, best_first
 
 _TOLERANCE = 1e-4
 _MOST_RESTARTS = 5
+_SHORTEST_STEP = 0.05
 # How far below its threshold the likelihood at the end of an interval may be.
 _SLACK = 0.02
 # How far a logarithm may move in the search for an extreme.
@@ -52,12 +53,18 @@ class Profile:
         furthest: Callable[..., float] = max if side > 0 else min
         edge, unbounded = math.log(furthest(self._problem.limits(self._name))), furthest(0.0, math.inf)
         x = furthest(place for place in self._points if self._at(place) < self._reach)
-        step = 0.05
+        step = self._problem.first_step(self._name)
         while side * (edge - x) > 1e-9:
             after = x + side * min(step, abs(edge - x))
             if self._at(after) < self._reach:
                 step = min(4.0, step * min(3.0, 0.8 / max(self._at(after) - self._at(x), 1e-9)))
                 x = after
+                continue
+            if self._problem.is_out_of_reach(self._points[after]):
+                del self._points[after]
+                if (step := abs(after - x) / 3) < _SHORTEST_STEP:
+                    break
+                edge = after - side * step
                 continue
             # The walk may have followed a ridge that is no longer the highest: look again from elsewhere.
             self._points[after] = self._there(after).searched_again(

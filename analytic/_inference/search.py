@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 from scipy import optimize
@@ -64,6 +64,9 @@ class Problem(ABC):
     """All that inference knows of a model and its data. A point of the search is called ``x``."""
 
     fixed: dict[str, float]
+    IMPOSSIBLE: ClassVar[float] = _IMPOSSIBLE
+    # How far a logarithm may move in one run of the optimiser.
+    stride: ClassVar[float] = math.inf
 
     @property
     @abstractmethod
@@ -83,6 +86,14 @@ class Problem(ABC):
     def near_limit(self, values: Values) -> bool:
         """Whether these values are almost beyond what the likelihood can compute."""
         return False
+
+    def is_out_of_reach(self, found: Optimum) -> bool:
+        """Whether a profile came to values that could not be solved, which says nothing of the data."""
+        return False
+
+    def first_step(self, name: str) -> float:
+        """Of the logarithm, on the way from the maximum to an end of its interval."""
+        return 0.05
 
     def fixing(self, **values: float) -> Self:
         return replace(self, fixed=self.fixed | values)
@@ -121,8 +132,9 @@ class Problem(ABC):
             seen[point.tobytes()] = value, slope
             return (first - value) / scale, -slope / scale
 
+        near = np.clip(x[:, None] + [-self.stride, self.stride], self.box[:, :1], self.box[:, 1:])
         options = {"ftol": tolerance / scale / 10, "gtol": tolerance / scale, "maxiter": 200, "maxcor": 20}
-        optimize.minimize(objective, x, jac=True, method="L-BFGS-B", bounds=self.box, options=options)
+        optimize.minimize(objective, x, jac=True, method="L-BFGS-B", bounds=near, options=options)
         key = max(seen, key=lambda point: seen[point][0])
         return np.frombuffer(key), *seen[key], seen[key][0] - first
 
@@ -131,7 +143,7 @@ class Problem(ABC):
         x, (low, high) = np.clip(self.coordinates(start), *self.box.T), self.box.T
         if not x.size:
             return Optimum(self.height(x), self.values_at(x), True, False)
-        for _ in range(8):
+        for _ in range(8 if self.stride == math.inf else 20):
             x, value, slope, gain = self._ascend(x, tolerance)
             if gain < 30 * tolerance:
                 break

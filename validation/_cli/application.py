@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Exit, Option, Typer
 
 from .check import check
+from .design import design
 from .export import export
 from .figures import figures
 from .fit import fit
@@ -42,7 +43,7 @@ def _root(
     """The flags that come before a command."""
 
 
-for _command in (validate, check, report, figures, solve, simulate, export, fit, grow):
+for _command in (validate, check, report, figures, solve, simulate, export, fit, design, grow):
     app.command()(_command)
 
 

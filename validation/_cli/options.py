@@ -78,6 +78,51 @@ Use = Annotated[
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet to read, of a workbook with several.")]
 Encoding = Annotated[str | None, Option(help="Code page of a table that is not Unicode, such as cp1251.")]
 
+ANY_MODEL = "Any model"
+Free = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME[=START]",
+        help="A parameter to fit, from the model's value or from START; repeatable.",
+        rich_help_panel=ANY_MODEL,
+    ),
+]
+Observe = Annotated[
+    list[str] | None,
+    Option(
+        metavar="COLUMN=DRAW",
+        help='How a column is measured, as in "spots=binomial(M, 0.4)"; repeatable.',
+        rich_help_panel=ANY_MODEL,
+    ),
+]
+Before = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME=VALUE",
+        help="Until time 0, cells were in the steady state with this value; repeatable.",
+        rich_help_panel=ANY_MODEL,
+    ),
+]
+Steady = Annotated[
+    bool,
+    Option(
+        "--steady",
+        help="At time 0, cells were in the steady state, and not at the model's starting counts.",
+        rich_help_panel=ANY_MODEL,
+    ),
+]
+Age = Annotated[
+    str | None,
+    Option(
+        help="The age of dividing cells in the steady state: a time, lineage, or population (default).",
+        rich_help_panel=ANY_MODEL,
+    ),
+]
+FitStates = Annotated[
+    int | None,
+    Option("--max-states", min=1, help="The most states for one solution.", rich_help_panel=ANY_MODEL),
+]
+
 
 def assignments(flag: str, items: list[str] | None) -> dict[str, str]:
     """From a repeated flag whose values are NAME=VALUE."""
@@ -90,3 +135,13 @@ def assignments(flag: str, items: list[str] | None) -> dict[str, str]:
             raise ValueError(f"{flag} gives {name} twice")
         found[name] = value
     return found
+
+
+def numbers(flag: str, items: list[str] | None) -> dict[str, float]:
+    """From a repeated flag whose values are NAME=NUMBER."""
+    try:
+        return {name: float(text) for name, text in assignments(flag, items).items()}
+    except ValueError as error:
+        if "twice" in str(error):
+            raise
+        raise ValueError(f"{flag} takes NAME=NUMBER, such as k1=1, not {' '.join(items or [])!r}") from None

@@ -15,8 +15,8 @@ from .drawn_steps import (
 from .event_scores import EventScores
 from .exact import LARGEST_CHECKED_COUNT, fraction_on_after, fractions_on, highest_count
 from .features import feature_models
-from .formulas import exact_process, values_of
-from .master import master_equation
+from .formulas import as_function, exact_process, value_of, values_of
+from .master import ModelEquation, master_equation
 from .model_plan import DEFAULT_END, ModelPlan, own_times
 from .plan import (
     FRAMES,

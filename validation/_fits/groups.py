@@ -12,6 +12,8 @@ import analytic
 from analytic._internal import likelihood_ratio, plain_id
 
 from .._inputs import Measurements
+from . import fitting
+from .result import ModelFit
 
 MOST_GROUPS = 50
 
@@ -30,8 +32,8 @@ class GroupFits:
     """
 
     by: str
-    fits: dict[str, analytic.Fit]
-    pooled: analytic.Fit | None = None
+    fits: dict[str, Any]
+    pooled: Any = None
     statistic: float = math.nan
     df: int = 0
     p_value: float = math.nan
@@ -42,7 +44,7 @@ class GroupFits:
         if len(self.fits) < 2:
             return ""
         if not self.df:
-            return "Whether they share their rates was not tested, because the fits are not comparable."
+            return "The groups were not tested for a difference: their fits cannot be compared."
         return (
             f"Against one set of rates for all: likelihood ratio {self.statistic:.2f} on {self.df} degrees "
             f"of freedom, p = {self.p_value:.2g}, if the model fits each group."
@@ -64,12 +66,14 @@ def fit_switch(data: Measurements, **options: Any) -> analytic.Fit:
     return analytic.fit(**tables, **options)
 
 
-def _units(fit: analytic.Fit) -> object:
+def _units(fit: analytic.Fit | ModelFit) -> object:
     """Likelihoods can be compared only if these agree."""
-    return fit.frame, tuple(fit.instrument)
+    return (fit.frame, tuple(fit.instrument)) if isinstance(fit, analytic.Fit) else None
 
 
-def grouped(data: Measurements, by: str, fitted: Callable[[Measurements, bool], analytic.Fit]) -> GroupFits:
+def grouped(
+    data: Measurements, by: str, fitted: Callable[[Measurements, bool], analytic.Fit | ModelFit]
+) -> GroupFits:
     """``fitted`` is told whether anything but the likelihood is wanted."""
     if len(data.groups) > MOST_GROUPS:
         raise ValueError(f"{by} makes {len(data.groups):,} groups; the limit is {MOST_GROUPS}")
@@ -85,7 +89,7 @@ def grouped(data: Measurements, by: str, fitted: Callable[[Measurements, bool], 
         return GroupFits(by, fits)
     pooled = fitted(data.of_group(None), False)
     df = round(pooled.aic / 2 + pooled.log_likelihood) * (len(fits) - 1)
-    if not df or _units(pooled) not in units:
+    if not (df and all(fit.converged for fit in (pooled, *fits.values()))) or _units(pooled) not in units:
         return GroupFits(by, fits)
     ratio = likelihood_ratio(sum(fit.log_likelihood for fit in fits.values()), pooled.log_likelihood)
     return GroupFits(by, fits, pooled, ratio, df, float(stats.chi2.sf(ratio, df)))
@@ -101,24 +105,15 @@ def _with_groups(kind: str, table: Any, by: str) -> pd.DataFrame:
     return rows.drop(columns=by).rename(columns=ids).assign(group=rows[by].map(plain_id))
 
 
-def fit_groups(
-    by: str,
-    *,
-    dwells: Any = None,
-    tracks: Any = None,
-    counts: Any = None,
-    plating: Any = None,
-    **options: Any,
-) -> GroupFits:
-    """Fit each group of rows separately, and test whether one set of rates would do for all.
+def fit_groups(by: str, model: Any = None, **options: Any) -> GroupFits:
+    """Fit each group of rows separately, and test whether one set of parameters would do for all.
 
     Args:
-        by: The column, in every table, that names each row's group. There can be up to 50 groups.
-        dwells: As for ``analytic.fit``.
-        tracks: As for ``analytic.fit``. A cell's id need only be unique in its group.
-        counts: A table with a ``count`` for each cell, and optionally its ``state``.
-        plating: As for ``analytic.fit``. Groups with plating data are fitted, but not tested.
-        options: Any other arguments of ``analytic.fit``.
+        by: The column, in every table, that names each row's group. There can be up to 50 groups, and a
+            cell's id need only be unique in its group.
+        model: A model for ``validation.fit``. Without one, the switch is fitted by ``analytic.fit``.
+        options: The tables and other arguments of that function. Here ``counts`` is a table with a ``count``
+            for each cell, and optionally its ``state``. Groups with plating data are fitted, but not tested.
 
     Returns:
         A ``GroupFits``.
@@ -128,10 +123,12 @@ def fit_groups(
     >>> [round(fit.rates["k4_on"], 2) for fit in result.fits.values()], round(result.p_value, 2)
     ([0.5, 0.1], 0.13)
     """
-    given = {"dwells": dwells, "tracks": tracks, "counts": counts, "plating": plating}
+    given = {kind: options.pop(kind, None) for kind in ("dwells", "tracks", "counts", "plating", "snapshots")}
     tables = {kind: _with_groups(kind, table, by) for kind, table in given.items() if table is not None}
-    return grouped(
-        Measurements(tables, [], ""),
-        by,
-        lambda data, is_tested: fit_switch(data, **options | ({} if is_tested else {"bootstrap": 0})),
-    )
+
+    def fitted(data: Measurements, is_whole: bool) -> analytic.Fit | ModelFit:
+        if model is None:
+            return fit_switch(data, **options | ({} if is_whole else {"bootstrap": 0}))
+        return fitting.fit(model, **{**data.tables, **options, **({} if is_whole else {"intervals": False})})
+
+    return grouped(Measurements(tables, [], ""), by, fitted)

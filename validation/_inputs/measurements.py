@@ -13,15 +13,17 @@ import pandas as pd
 
 from analytic._internal import plain_id
 
-from .headers import having, is_missing
-from .kinds import KINDS, ROLES, WORDS, Roles, spelling
-from .layouts import time_unit, unstacked
+from .headers import Accepts, having, is_missing
+from .kinds import KINDS, ROLES, WORDS, Kind, Roles, spelling
+from .layouts import is_wide_header, time_unit, unstacked
+from .model_columns import OWN, ModelNames, ModelRoles
 from .numbers import parsed
 from .roles import checked_uses
-from .tables import by_number, listed, read_table
+from .tables import Table, by_number, listed, read_table
 from .unused_columns import warn_of_unused
 
 _MOST_WEIGHT = 10_000_000
+STEADY = ("steady", "inf", "steady state")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +43,8 @@ class Reading:
     sheet: str | None = None
     encoding: str | None = None
     use: Mapping[str, str] = field(default_factory=dict)
+    # The names in a model, if the tables are snapshots and tracks for that.
+    model: ModelNames | None = None
 
 
 @dataclass(frozen=True)
@@ -94,32 +98,66 @@ class _File:
     """One file, as its rows are chosen. ``applied`` gathers the options that found their column in it."""
 
     def __init__(self, path: Path, kind: str, reading: Reading, applied: set[str]) -> None:
-        self._kind, self._reading, self._applied = KINDS[kind], reading, applied
+        self._reading, self._applied, self._others = reading, applied, set[int]()
         self.left_out: list[LeftOut] = []
-        uses = {role: column for role, column in reading.use.items() if role in self._kind.roles}
-        accepts = functools.partial(self._kind.is_header, uses)
-        count = uses.get("count") or reading.column or "count"
-        table = read_table(
-            path,
-            accepts if kind != "counts" else (lambda names: False) if count.isdecimal() else having(count),
-            encoding=reading.encoding,
-            sheet=reading.sheet,
-        )
         kept = [name for name in (reading.weights, reading.by) if name]
-        if kind == "tracks" and (long := unstacked(table, uses, reading.frame)):
-            table, uses = long, {}
-        if reading.sheet and table.separator is None:
-            applied.add("--sheet")
-        if kind == "counts":
-            table = table.row_named(count) or table.with_numbers_as_header(count)
-            if not table.has_header:
-                warnings.warn(
-                    f"{path} has no header, so row {table.rows[0].number} is read as data", stacklevel=2
-                )
-            is_alone = count == "count" and not table.has_header and len(table.names) == 1
-            uses["count"] = "1" if is_alone else count
-        self._roles = Roles(table, self._kind, uses, kept)
-        self.table, self._places, self._others = self._roles.table, self._roles.places, set[int]()
+        self._roles: Roles | ModelRoles
+        if reading.model:
+            kept += [condition.partition("=")[0].strip() for condition in reading.where]
+            self._kind = Kind(kind, (), may_be_blank=tuple(OWN + name for name in reading.model.seen))
+            self._roles = self._for_a_model(path, reading.model, kept)
+        else:
+            self._kind = KINDS[kind]
+            self._roles = self._for_the_switch(path, kept)
+        self.table, self._places = self._roles.table, self._roles.places
+
+    def _read(self, path: Path, accepts: Accepts) -> Table:
+        table = read_table(path, accepts, encoding=self._reading.encoding, sheet=self._reading.sheet)
+        if self._reading.sheet and table.separator is None:
+            self._applied.add("--sheet")
+        return table
+
+    def _for_the_switch(self, path: Path, kept: list[str]) -> Roles:
+        kind, reading = self._kind, self._reading
+        uses = {role: column for role, column in reading.use.items() if role in kind.roles}
+        if kind.name != "counts":
+            table = self._read(path, functools.partial(kind.is_header, uses))
+            if kind.name == "tracks" and (long := unstacked(table, uses, reading.frame)):
+                table, uses = long, {}
+            return Roles(table, kind, uses, kept)
+        count = uses.get("count") or reading.column or "count"
+        table = self._read(path, (lambda names: False) if count.isdecimal() else having(count))
+        table = table.row_named(count) or table.with_numbers_as_header(count)
+        if not table.has_header:
+            warnings.warn(
+                f"{path} has no header, so row {table.rows[0].number} is read as data", stacklevel=2
+            )
+        is_alone = count == "count" and not table.has_header and len(table.names) == 1
+        return Roles(table, kind, uses | {"count": "1" if is_alone else count}, kept)
+
+    def _for_a_model(self, path: Path, model: ModelNames, kept: list[str]) -> ModelRoles:
+        uses, is_film = dict(self._reading.use), self._kind.name == "tracks"
+        table = self._read(
+            path, lambda names: model.is_header(uses, names) or (is_film and is_wide_header(names, uses))
+        )
+        try:
+            is_wide = (
+                is_film and uses.keys() <= {"cell", "time"} and not any(map(model.meant_by, table.names))
+            )
+            if is_wide and (long := unstacked(table, uses, self._reading.frame)):
+                if not model.described:
+                    raise ValueError(
+                        "say what its numbers are with one --observe, such as --observe signal=GFP"
+                    )
+                table, uses = replace(long, names=[*long.names[:2], model.described]), {}
+            roles = ModelRoles(table, self._kind.name, model, uses, kept)
+        except ValueError as error:
+            raise ValueError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+        self._others |= roles.ignored
+        self._applied |= {
+            f"--ignore {name}" for name in model.ignored if table.find(name, by_number=True) is not None
+        }
+        return roles
 
     def _option(self, flag: str, name: str) -> int | None:
         place = self.table.find(name, by_number=True)
@@ -161,7 +199,10 @@ class _File:
             ("--by", "group", self._reading.by),
         ):
             if chosen and (place := self._option(f"{flag} {chosen}", chosen)) is not None:
-                if place in self._places.values():
+                is_condition = name == "group" and any(
+                    x[0] == OWN and own == place for x, own in self._places.items()
+                )
+                if place in self._places.values() and not is_condition:
                     raise ValueError(
                         f"{self.table.path}: {flag} {chosen} names a column that is already in use"
                     )
@@ -214,17 +255,29 @@ class _File:
                 f"{self.table.path}, row {row}: a weight counts observations, so it cannot be {weight:g}. "
                 "If the weights are shares, say how many observations there were in all, with --total NUMBER"
             )
-        if not 0 < weights.sum() <= _MOST_WEIGHT or "cell" in rows:
+        if not 0 < weights.sum() <= _MOST_WEIGHT or self._kind.name == "tracks":
             raise ValueError(
                 f"{self.table.path}: weights must add up to between 1 and {_MOST_WEIGHT:,}, "
                 "and tracks take none"
             )
-        return rows.loc[rows.index.repeat(weights.astype(int))]
+        return (
+            rows.assign(weight=weights)
+            if self._reading.model
+            else rows.loc[rows.index.repeat(weights.astype(int))]
+        )
 
-    def _with_blanks(self, place: int) -> np.ndarray:
+    def _is_steady(self) -> np.ndarray:
+        """For a model's snapshots, the rows whose time is a word for the steady state."""
+        if not (self._kind.name == "snapshots" and "time" in self._places):
+            return np.zeros(0, bool)
+        cells = self.table.cells(self._places["time"])
+        return cells.isin([cell for cell in cells.unique() if str(cell).lower() in STEADY]).to_numpy()
+
+    def _with_blanks(self, place: int, is_infinite: np.ndarray | None) -> np.ndarray:
         cells = self.table.cells(place)
-        is_given = ~cells.isin(list(filter(is_missing, cells.unique()))).to_numpy()
-        values = np.full(is_given.size, np.nan)
+        is_blank = cells.isin(list(filter(is_missing, cells.unique()))).to_numpy()
+        is_given = ~(is_blank if is_infinite is None else is_infinite)
+        values = np.full(is_given.size, np.nan if is_infinite is None else np.inf)
         values[is_given] = self.table.keeping(is_given).numbers({"value": place})["value"]
         return values
 
@@ -237,26 +290,32 @@ class _File:
     def frame(self) -> pd.DataFrame:
         self._choose_rows()
         labels = [name for name in self._places if name in ("cell", "parent", "group")]
-        numbers = {
-            name: place for name, place in self._places.items() if name not in (*WORDS, *labels, "signal")
-        }
-        rows = self.table.numbers(numbers)
-        for name in self._places.keys() - numbers.keys() - {"signal"}:
-            rows[name] = self._label(name) if name in labels else self._spelled(name)
-        if (place := self._places.get("signal")) is not None:
-            rows["signal"] = self._with_blanks(place)
+        gappy = [
+            name
+            for name in self._places
+            if name == "signal" or (name in self._kind.may_be_blank and name[0] == OWN)
+        ]
+        is_steady = self._is_steady()
+        others = (*WORDS, *labels, *gappy, *["time"] * bool(is_steady.any()))
+        rows = self.table.numbers({name: place for name, place in self._places.items() if name not in others})
+        rows = rows.reindex(self.table.cells(0).index)
+        for name in (name for name in self._places if name in others):
+            if name in gappy or name == "time":
+                rows[name] = self._with_blanks(self._places[name], is_steady if name == "time" else None)
+            else:
+                rows[name] = self._label(name) if name in labels else self._spelled(name)
         if "fraction" in rows:
             rows["percent"] = 100 * rows.pop("fraction")
         if "off" in rows:
             rows["total"] = rows["on"] + rows.pop("off")
         if "event" in rows:
             rows["censored"] = self._censored(rows.pop("event"), rows.get("censored"))
-        if (
-            "cell" in rows
-            and (
-                again := rows.index[rows.duplicated(rows.columns.intersection(["group", "cell", "time"]))]
-            ).size
-        ):
+        keys = [
+            name
+            for name in rows
+            if name in ("group", "cell", "time") or (name[0] == OWN and name not in gappy)
+        ]
+        if self._kind.name == "tracks" and (again := rows.index[rows.duplicated(keys)]).size:
             raise ValueError(
                 f"{self.table.path}, row {again[0]}: its cell has that time already, and a time must be "
                 f"given once for each cell. {self._roles.repeated_frames()}"
@@ -271,7 +330,8 @@ class _File:
             weighted="weight" in rows,
             quiet=bool(self._reading.column) and "count" in rows,
         )
-        return self._weighted(rows) if "weight" in rows else rows
+        rows = self._weighted(rows) if "weight" in rows else rows
+        return rows.rename(columns=lambda name: name.removeprefix(OWN))
 
     @property
     def unit(self) -> str:
@@ -295,14 +355,15 @@ def _without_collection() -> Iterator[None]:
 
 @_without_collection()
 def read_measurements(files: Mapping[str, Path], reading: Reading) -> Measurements:
-    """``files`` are by kind: dwells, tracks, counts or plating."""
+    """``files`` are by kind: dwells, tracks, counts or plating; or for a model, snapshots or tracks."""
     for condition in reading.where:
         if not all(part.strip() for part in condition.partition("=")):
             raise ValueError(f"--where takes COLUMN=VALUE, such as strain=wt, not {condition!r}")
     if reading.total is not None and not (reading.weights and len(files) == 1):
         raise ValueError("--total goes with --weights, and with one table")
-    reading = replace(reading, use=checked_uses(reading.use, ROLES))
-    for role in reading.use:
+    roles = [*reading.model.all, "time", "cell"] if reading.model else ROLES
+    reading = replace(reading, use=checked_uses(reading.use, roles))
+    for role in () if reading.model else reading.use:
         if not any(role in KINDS[kind].roles for kind in files) or (role == "count" and reading.column):
             raise ValueError(
                 f"--use {role} does not apply to {' or '.join(files)}{', with --column' * (role == 'count')}"
@@ -311,6 +372,7 @@ def read_measurements(files: Mapping[str, Path], reading: Reading) -> Measuremen
     asked |= {
         f"{flag} {name}" for flag, name in (("--weights", reading.weights), ("--by", reading.by)) if name
     }
+    asked |= {f"--ignore {name}" for name in (reading.model.ignored if reading.model else ())}
     applied: dict[str, set[str]] = {kind: set() for kind in files}
     opened = {kind: _File(path, kind, reading, applied[kind]) for kind, path in files.items()}
     with warnings.catch_warnings(record=True) as held:  # an option that misses its column explains the rest

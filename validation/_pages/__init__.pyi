@@ -1,5 +1,5 @@
 from .figures import draw_all
-from .fit_page import FitReport
+from .fit_page import ModelReport, SwitchReport
 from .growth_page import GrowthReport
 from .network_summary import Counts, Influences, Passage
 from .outcome import Detail, Headline, Outcome, SolverVerdict
@@ -12,14 +12,15 @@ from .validation_plots import comparable_error
 __all__ = [
     "Counts",
     "Detail",
-    "FitReport",
     "GrowthReport",
     "Headline",
     "Influences",
+    "ModelReport",
     "Outcome",
     "Passage",
     "SolverVerdict",
     "Summary",
+    "SwitchReport",
     "comparable_error",
     "draw",
     "draw_all",

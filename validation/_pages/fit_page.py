@@ -1,65 +1,81 @@
-"""One fit, or one for each group, as terminal lines, as JSON and as a page."""
+"""One fit, or one for each group, as terminal lines, as JSON and as a page.
+
+It is of the switch or of any model.
+"""
 
 import math
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
+from typing import Any, ClassVar
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 import analytic
-from analytic._internal import RateRow, answer_lines, detail_lines, fit_lines, rate_rows
+from analytic._internal import ParameterRow, answer_lines, detail_lines, fit_lines, rate_rows
 
-from .._fits import GroupFits
+from .._fits import Comparison, GroupFits, ModelFit, model_answer, model_details, model_lines, model_rows
 from .._inputs import Measurements
 from .._output import replacing, write_json, write_table
-from . import fit_plots
+from . import fit_plots, switch_fit_plots
 from .rendering import drawing_for_a_page, embedded, page
 
-FORMAT = 1
-_FIELDS = (
-    *("converged", "rates", "status", "level", "intervals", "log_likelihood", "aic", "notes", "control_test"),
-    *(
-        "observations",
-        "fitted",
-        "frame",
-        "goodness",
-        "product",
-        "caveat",
-        "answer",
-        "instrument",
-        "assumptions",
-    ),
-    *("answer_intervals", "finding", "doubts", "synchrony"),
+_SHARED_FIELDS = (
+    *("converged", "finding", "doubts", "status", "level", "intervals", "log_likelihood", "aic", "notes"),
+    *("fitted", "goodness", "assumptions"),
 )
 
 
-def _document(fit: analytic.Fit) -> dict[str, object]:
-    profiles = {name: profile.to_dict("list") for name, profile in fit.profiles.items()}
-    return {name: getattr(fit, name) for name in _FIELDS} | {"profiles": profiles}
+@dataclass(frozen=True, eq=False)
+class _Words:
+    """What is said of one fit. ``values`` are its best ones."""
+
+    lines: list[str]
+    answer: list[str]
+    rows: list[ParameterRow]
+    details: list[str]
+    values: dict[str, float]
 
 
 @dataclass(frozen=True, eq=False)
 class _Section:
     title: str
-    fit: analytic.Fit
+    fit: Any
     fitted: str
-    rows: list[RateRow]
-    answer: list[str]
-    details: list[str]
+    words: _Words
     images: dict[str, str]
 
 
 @dataclass(frozen=True, eq=False)
-class FitReport:
+class FitReport(ABC):
     """If the rows are not grouped, there is one group, which is named ""."""
 
     groups: GroupFits
     data: Measurements
     warnings: list[str]
     command: str
+    title: ClassVar[str]
+    # What starts the JSON, and the fields of a fit that it has besides the shared ones.
+    heading: ClassVar[dict[str, object]]
+    fields: ClassVar[tuple[str, ...]]
 
-    def _fitted(self, fit: analytic.Fit) -> str:
+    @abstractmethod
+    def _words(self, name: str, fit: Any) -> _Words: ...
+
+    @abstractmethod
+    def _figures(self, name: str, fit: Any) -> dict[str, Figure | None]: ...
+
+    @abstractmethod
+    def _tables(self, fit: Any) -> dict[str, pd.DataFrame | None]:
+        """By the name of the file."""
+
+    def _document(self, name: str, fit: Any) -> dict[str, object]:
+        profiles = {name: profile.to_dict("list") for name, profile in fit.profiles.items()}
+        return {name: getattr(fit, name) for name in (*_SHARED_FIELDS, *self.fields)} | {"profiles": profiles}
+
+    def _fitted(self, fit: Any) -> str:
         return f"Fitted {fit.fitted}{'' if self.groups.by else self._left_out}."
 
     @property
@@ -77,66 +93,127 @@ class FitReport:
         return f"{heading} {self.groups.comparison}".strip() if self.groups.by else ""
 
     def lines(self) -> list[str]:
-        lines = []
+        lines, by = [], self.groups.by
         for name, fit in self.groups.fits.items():
-            lines += [f"{self.groups.by} = {name}"] if self.groups.by else []
-            lines += [self._fitted(fit), *fit_lines(fit, self.data.unit), *[""] * bool(self.groups.by)]
+            lines += [f"{by} = {name}"] if by else []
+            lines += [self._fitted(fit), *self._words(name, fit).lines, *[""] * bool(by)]
         return [*lines, *filter(None, [self.comparison]), *map(str, self.data.left_out)]
 
-    def _section(self, name: str, fit: analytic.Fit) -> _Section:
-        figures = {
-            "data": fit_plots.data_figure(fit, self.data.of_group(name)),
-            "traces": fit_plots.trace_figure(fit, self.data.unit),
-        }
+    def _section(self, name: str, fit: Any) -> _Section:
+        figures = self._figures(name, fit)
         if any(math.isfinite(found.p_value) for found in fit.goodness.values()):
             figures["residuals"] = fit_plots.residual_figure(fit.goodness)
         if fit.profiles:
             figures["profiles"] = fit_plots.profile_figure(fit)
-        return _Section(
-            title=f"{self.groups.by} = {name}" if self.groups.by else "",
-            fit=fit,
-            fitted=self._fitted(fit),
-            rows=rate_rows(fit),
-            answer=answer_lines(fit, self.data.unit),
-            details=detail_lines(fit),
-            images={kind: embedded(figure) for kind, figure in figures.items() if figure},
-        )
+        images = {kind: embedded(figure) for kind, figure in figures.items() if figure}
+        title = f"{self.groups.by} = {name}" if self.groups.by else ""
+        return _Section(title, fit, self._fitted(fit), self._words(name, fit), images)
+
+    def _save_tables(self, folder: Path) -> list[str]:
+        tables: dict[str, list[pd.DataFrame]] = {}
+        for name, fit in self.groups.fits.items():
+            for file, table in self._tables(fit).items():
+                if table is not None:
+                    tables.setdefault(file, []).append(table.assign(group=name) if self.groups.by else table)
+        for file, parts in tables.items():
+            write_table(folder / file, pd.concat(parts))
+        return list(tables)
 
     def save(self, folder: Path) -> list[str]:
         """Returns the names of the files besides the page."""
-        version = metadata.version("fim-switch")
-        document: dict[str, object] = {"format": FORMAT, "version": version, "command": self.command}
+        version, fits, by = metadata.version("fim-switch"), self.groups.fits, self.groups.by
+        document = self.heading | {"version": version, "command": self.command}
         document |= {"unit": self.data.unit, "warnings": self._remarks, "left_out": self.data.left_out}
-        if self.groups.by:
-            groups = {name: _document(fit) for name, fit in self.groups.fits.items()}
-            document |= {"by": self.groups.by, "comparison": self.comparison, "groups": groups}
+        if by:
+            groups = {name: self._document(name, fit) for name, fit in fits.items()}
+            document |= {"by": by, "comparison": self.comparison, "groups": groups}
         else:
-            document |= _document(self.groups.fits[""])
+            document |= self._document("", fits[""])
         write_json(folder / "fit.json", document)
-        frames = [
-            fit.frames.assign(**{"group": name} if self.groups.by else {})
-            for name, fit in self.groups.fits.items()
-            if fit.frames is not None
-        ]
-        if frames:
-            write_table(folder / "frames.csv", pd.concat(frames))
+        files = self._save_tables(folder)
 
-        rates = list(next(iter(self.groups.fits.values())).profiles)
         with drawing_for_a_page():
-            sections = [self._section(name, fit) for name, fit in self.groups.fits.items()]
-            side_by_side = (
-                embedded(fit_plots.comparison_figure(self.groups.fits, rates))
-                if self.groups.by and rates
-                else None
-            )
+            sections = [self._section(name, fit) for name, fit in fits.items()]
+            values = {name: section.words.values for name, section in zip(fits, sections, strict=True)}
+            side_by_side = fit_plots.comparison_figure(fits, values) if by else None
+            image = side_by_side and embedded(side_by_side)
         text = page(
             "fit.html",
             report=self,
             remarks=self._remarks,
             sections=sections,
-            side_by_side=side_by_side,
+            side_by_side=image,
             version=version,
         )
         with replacing(folder / "report.html") as file:
             file.write(text)
-        return ["fit.json", *["frames.csv"] * bool(frames)]
+        return ["fit.json", *files]
+
+
+class SwitchReport(FitReport):
+    title = "The fim switch fitted to measurements"
+    heading: ClassVar = {"format": 1}
+    fields = (
+        *(
+            "rates",
+            "control_test",
+            "observations",
+            "frame",
+            "product",
+            "caveat",
+            "answer",
+            "answer_intervals",
+        ),
+        *("instrument", "synchrony"),
+    )
+
+    def _words(self, name: str, fit: analytic.Fit) -> _Words:
+        unit = self.data.unit
+        return _Words(
+            fit_lines(fit, unit), answer_lines(fit, unit), rate_rows(fit), detail_lines(fit), fit.rates
+        )
+
+    def _figures(self, name: str, fit: analytic.Fit) -> dict[str, Figure | None]:
+        return {
+            "data": switch_fit_plots.data_figure(fit, self.data.of_group(name)),
+            "traces": switch_fit_plots.trace_figure(fit, self.data.unit),
+        }
+
+    def _tables(self, fit: analytic.Fit) -> dict[str, pd.DataFrame | None]:
+        return {"frames.csv": fit.frames}
+
+
+@dataclass(frozen=True, eq=False)
+class ModelReport(FitReport):
+    """``tests`` compare each group's fit with the ``simpler`` model, which is described in words."""
+
+    simpler: str = ""
+    tests: dict[str, Comparison] = field(default_factory=dict)
+    title = "A model fitted to single cells"
+    heading: ClassVar = {"kind": "model fit", "format": 1}
+    fields = ("parameters", "combinations")
+
+    def _words(self, name: str, fit: ModelFit) -> _Words:
+        test = (
+            [f"The simpler model has {self.simpler}.", *repr(self.tests[name]).splitlines()]
+            if name in self.tests
+            else []
+        )
+        test = [" ".join(test)] * bool(test)
+        return _Words(
+            [*model_lines(fit), *test],
+            [*model_answer(fit), *test],
+            model_rows(fit),
+            model_details(fit),
+            fit.parameters,
+        )
+
+    def _figures(self, name: str, fit: ModelFit) -> dict[str, Figure | None]:
+        return {"data": fit_plots.prediction_figure(fit.predictions)}
+
+    def _tables(self, fit: ModelFit) -> dict[str, pd.DataFrame | None]:
+        return {"predictions.csv": fit.predictions}
+
+    def _document(self, name: str, fit: ModelFit) -> dict[str, object]:
+        outliers = [outlier._asdict() for outlier in fit.outliers]
+        return super()._document(name, fit) | {"outliers": outliers, "against": self.tests.get(name)}

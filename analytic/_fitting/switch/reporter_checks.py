@@ -67,7 +67,8 @@ def one_state(film: Lineages, log_likelihood: float) -> Doubt | None:
     return Doubt(
         "two states are not seen",
         "two states are not seen in this signal. One level with noise that wanders fits it about as well as "
-        "this switch, or better, so it gives no stays and no fraction on.",
+        "this switch, or better, so it gives no stays and no fraction on. It may have no switch in it, or "
+        "more than two levels, as two copies of the locus do.",
     )
 
 

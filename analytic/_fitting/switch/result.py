@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._inference import Estimate, Goodness, interval_in_words, status_of
+from ..._inference import (
+    Estimate,
+    Goodness,
+    ParameterRow,
+    goodness_in_words,
+    interval_in_words,
+    status_of,
+    table_lines,
+)
 from ..._rates import Floats, Rates
 from ..._switch import Switch
 from .control import ControlTest
@@ -159,17 +167,7 @@ class Fit:
         return "\n".join([f"{title} ({ending})", *fit_lines(self, unit="")])
 
 
-@dataclass(frozen=True)
-class RateRow:
-    """One rate or setting as it is printed. One that the data do not pin down has no estimate."""
-
-    name: str
-    estimate: str
-    interval: str
-    meaning: str
-
-
-def rate_rows(fit: Fit) -> list[RateRow]:
+def rate_rows(fit: Fit) -> list[ParameterRow]:
     rows, caveat = [], f" ({fit.caveat})" if fit.caveat else ""
     # With no time unit nothing is identified, but the ratios to k1 are still the result.
     relative = not fit.profiles
@@ -179,7 +177,7 @@ def rate_rows(fit: Fit) -> list[RateRow]:
         if status not in ("identified", "fixed"):
             estimate = f"({estimate})" if relative else "-"
         rows.append(
-            RateRow(
+            ParameterRow(
                 name,
                 estimate,
                 interval_in_words(*fit.intervals[name]) + caveat if is_bounded else status,
@@ -189,7 +187,7 @@ def rate_rows(fit: Fit) -> list[RateRow]:
     if product := fit.product:
         interval = f"{product.low:.4g} to {product.high:.4g}{caveat}"
         rows.append(
-            RateRow(
+            ParameterRow(
                 "k2 * k3_on",
                 f"{product.value:.4g}",
                 interval,
@@ -204,7 +202,7 @@ def rate_rows(fit: Fit) -> list[RateRow]:
             else interval_in_words(found.low, found.high, -math.inf if is_signed else 0)
         )
         rows.append(
-            RateRow(
+            ParameterRow(
                 name,
                 f"{found.value:.4g}" if interval == "fixed" or " to " in interval else "-",
                 interval,
@@ -303,22 +301,11 @@ def answer_lines(fit: Fit, unit: str) -> list[str]:
     return [*lines, _control_sentence(fit)]
 
 
-def _goodness_sentence(fit: Fit) -> str:
-    parts = [
-        f"{kind}, too few to test"
-        if math.isnan(found.p_value)
-        else f"{kind}, chi-squared {found.statistic:.1f} on {found.df} degrees of freedom "
-        f"(p = {found.p_value:.2g})"
-        for kind, found in fit.goodness.items()
-    ]
-    return f"Goodness of fit: {'; '.join(parts)}."
-
-
 def detail_lines(fit: Fit) -> list[str]:
     """What was assumed, the other notes, and the statistics."""
     lines = [f"Assumed: {'; '.join(fit.assumptions)}."] * bool(fit.assumptions)
     lines += [note for note in fit.notes if note not in answer_lines(fit, "")]
-    lines += [_goodness_sentence(fit)] if fit.goodness else []
+    lines += [goodness_in_words(fit.goodness)] if fit.goodness else []
     lines.append(f"Log-likelihood {fit.log_likelihood:.3f}, AIC {fit.aic:.2f}.")
     if test := fit.control_test:
         lines[-1] += (
@@ -330,7 +317,7 @@ def detail_lines(fit: Fit) -> list[str]:
 
 def fit_lines(fit: Fit, unit: str) -> list[str]:
     rows = [
-        RateRow(
+        ParameterRow(
             "rate",
             "estimate",
             f"{100 * fit.level:g}% interval",
@@ -338,12 +325,7 @@ def fit_lines(fit: Fit, unit: str) -> list[str]:
         ),
         *rate_rows(fit),
     ]
-    names, intervals = (max(len(getattr(row, column)) for row in rows) + 2 for column in ("name", "interval"))
-    table = [
-        f"{row.name:<{max(names, 12)}}{row.estimate:<11} {row.interval:<{intervals}}{row.meaning}"
-        for row in rows
-    ]
-    return [*answer_lines(fit, unit), "", *table, "", *detail_lines(fit)]
+    return [*answer_lines(fit, unit), "", *table_lines(rows), "", *detail_lines(fit)]
 
 
 def plating_shares(fit: Fit, start: str, times: Floats) -> Floats:

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import analytic
-from validation._pages import fit_plots
+from validation._pages import fit_plots, switch_fit_plots
 
 FIXED = {"k1": 1, "k2": 0, "k3_on": 0, "k3_off": 0}
 FIX = " ".join(f"--fix {name}={value}" for name, value in FIXED.items())
@@ -18,8 +18,9 @@ FIX = " ".join(f"--fix {name}={value}" for name, value in FIXED.items())
 
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
-    for name in [name for name in vars(fit_plots) if name.endswith("_figure")]:
-        monkeypatch.setattr(fit_plots, name, lambda *_: None)
+    for plots in (fit_plots, switch_fit_plots):
+        for name in [name for name in vars(plots) if name.endswith("_figure")]:
+            monkeypatch.setattr(plots, name, lambda *_: None)
 
 
 @pytest.fixture(scope="module")

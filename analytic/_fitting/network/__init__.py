@@ -1,0 +1,1 @@
+"""Any small network fitted to single cells, by the exact likelihood from its master equation."""

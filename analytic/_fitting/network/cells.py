@@ -1,0 +1,234 @@
+"""The likelihood of cells under one set of conditions, with its gradient.
+
+It is worked out on a set of states that is kept, so that it is smooth in the parameters. Each row's
+probability can be too low by no more than what the set has lost. The set grows until all those errors
+together are negligible beside each row's own probability, however small that is.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ..._inference import Values
+from ..._master import (
+    LOWEST_FLOOR,
+    Accuracy,
+    History,
+    Population,
+    Solution,
+    TooManyStates,
+    Tunable,
+    nudged,
+    slope_between,
+)
+from ..._rates import Floats, Integers
+from .observation import Instrument, Observation
+
+# The error that lost probability may cause in a log-likelihood.
+_ALLOWED = 3e-4
+# A set loses this share of what it may, so that it serves nearby values too.
+_MARGIN, _FIRST_FLOOR = 0.1, 1e-8
+# Steps are short enough when others, with this many times their error, give about the same log-likelihood.
+_COARSER, _AGREEMENT, _FIRST_STEP_ERROR, _LEAST_STEP_ERROR = 30, 5e-3, 1e-6, 1e-11
+_MOVED = 0.3
+# For a parameter that moves an event, the nudge in a difference of whole likelihoods; without steps and with.
+_WHOLE_NUDGES = (1e-5, 2e-3)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The most states, and the most nominal seconds, for one solution.
+
+    A search ``is_rough``: it tries longer steps first, and checks them again only when the values have moved.
+    """
+
+    states: int
+    seconds: float
+    is_rough: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """By row: its probability given any earlier frames, over the instrument's scale; and what had been lost.
+
+    ``expected`` gives the chance of each class for some rows. ``back`` gathers the derivatives by the rates,
+    and returns those by the logarithm of each pair's density.
+    """
+
+    chances: Floats
+    lost: Floats
+    expected: Callable[[Any], Floats]
+    back: Callable[[], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """``logs`` are by row. The log-likelihood may be too low by ``error``."""
+
+    solution: Solution
+    instrument: Instrument
+    constants: dict[str, float]
+    result: Pass
+    logs: Floats
+    log_likelihood: float
+    error: float
+    # The logarithm of the loss that would be negligible.
+    log_needed: float
+
+
+@dataclass(eq=False)
+class Cells(ABC):
+    """A row has a ``time``, what was ``seen`` in each column, a ``weight``, and a ``label`` for messages."""
+
+    model: Tunable
+    observations: Sequence[Observation]
+    history: History
+    time: Floats
+    seen: Floats
+    weight: Floats
+    label: np.ndarray
+    kind: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
+        """Begin again with no states."""
+        horizon = float(self.time[self.time < math.inf].max(initial=-1))
+        self._population = Population(self.model, self.history, horizon, bool(np.isinf(self.time).any()))
+        self._instrument: Instrument | None = None
+        self._floor, self._step_error, self.growths = _FIRST_FLOOR, math.inf, 0
+        self._checked_at: Floats | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy finds its own states, so that its numbers do not depend on what this one has done."""
+        return type(self), tuple(getattr(self, name) for name in self.__dataclass_fields__ if name != "kind")
+
+    @property
+    def size(self) -> int:
+        """The number of cells."""
+        return int(self.weight.sum())
+
+    @property
+    def divides(self) -> bool:
+        return self._population.divides
+
+    @abstractmethod
+    def _pass(self, solution: Solution, instrument: Instrument, densities: Floats) -> Pass: ...
+
+    @abstractmethod
+    def as_snapshots(self) -> Any:
+        """With each row taken as a cell of its own."""
+
+    @abstractmethod
+    def resample(self, found: Evaluation, rng: np.random.Generator) -> Self:
+        """Other data of the same design, from the model."""
+
+    def _cover(self, values: Values, effort: Effort) -> None:
+        self._population.cover(values, self._floor, effort.states)
+        self._instrument, self.growths = None, self.growths + 1
+
+    def constants(self, values: Values) -> dict[str, float]:
+        return self.model.constants(self.history.after_time_zero(values))
+
+    def _step_error_for(self, effort: Effort) -> float:
+        return min(self._step_error, _FIRST_STEP_ERROR * (_COARSER if effort.is_rough else 1))
+
+    def once(self, values: Values, effort: Effort, coarseness: float = 1.0) -> Evaluation:
+        """On the set as it is."""
+        accuracy = Accuracy(self._floor / 10, coarseness * self._step_error_for(effort), effort.seconds)
+        solution, constants = Solution(self._population, values, accuracy), self.constants(values)
+        if self._instrument is None:
+            species, counts = self._population.equation._kinetics.species, solution.lattice.counts
+            self._instrument = Instrument(self.observations, species, counts, self.seen, constants)
+        densities, scale, highest = self._instrument.densities(constants)
+        result = self._pass(solution, self._instrument, densities)
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            logs = np.log(result.chances.clip(0)) + np.where(result.chances > 0, scale, 0)
+            exposure = self.weight * np.exp(highest - logs)
+            error = float(np.where(result.lost == 0, 0, np.abs(result.lost) * exposure).sum())
+            log_needed = math.log(_ALLOWED) - float(np.log(exposure.sum()))
+        return Evaluation(
+            solution, self._instrument, constants, result, logs, float(self.weight @ logs), error, log_needed
+        )
+
+    def _out_of_range(self, found: Evaluation) -> list[tuple[int, float]]:
+        """The columns in which some row lies beyond the set, each with the set's own end on that side."""
+        beyond = []
+        for c, own in enumerate(found.instrument.readings(found.constants)):
+            low, high, given = own.arguments[0].min(), own.arguments[0].max(), self.seen[:, c]
+            if own.noise in ("", "binomial"):
+                beyond += [(c, low)] * bool(not own.noise and (given < low).any()) + [(c, high)] * bool(
+                    (given > high).any()
+                )
+        return beyond
+
+    def _on_enough_states(self, values: Values, effort: Effort) -> Evaluation:
+        is_fresh, ends = self._population.lattice is None, list[tuple[int, float]]()
+        if is_fresh:
+            self._cover(values, effort)
+        while (found := self.once(values, effort)).error > _ALLOWED:
+            needed = _MARGIN * math.exp(max(found.log_needed, -700))
+            if found.log_likelihood == -math.inf:
+                earlier, ends = ends, self._out_of_range(found) if is_fresh else []
+                if set(earlier) & set(ends):  # a deeper set got no nearer to that row
+                    break
+                needed = 1e-10 * self._floor**2
+            if is_fresh and self._floor <= LOWEST_FLOOR:
+                break
+            # The set may merely be in the wrong place, which makes rows seem far rarer than they are.
+            floor = min(needed, self._floor / 30) if is_fresh else max(needed, self._floor)
+            self._floor, is_fresh = max(min(floor, _FIRST_FLOOR), LOWEST_FLOOR), True
+            try:
+                self._cover(values, effort)
+            except TooManyStates:
+                if found.log_likelihood > -math.inf or self._floor > _FIRST_FLOOR**3:
+                    raise
+                self._floor = _FIRST_FLOOR
+                break
+        return found
+
+    def evaluate(self, values: Values, effort: Effort) -> Evaluation:
+        found = self._on_enough_states(values, effort)
+        if found.solution.has_steps and effort.is_rough:
+            x = np.log([values[name] for name in sorted(values)])
+            if self._checked_at is not None and np.abs(x - self._checked_at).max() < _MOVED:
+                return found
+            self._checked_at = x
+        while found.solution.has_steps and found.log_likelihood > -math.inf:
+            change = abs(self.once(values, effort, _COARSER).log_likelihood - found.log_likelihood)
+            if change < _AGREEMENT * (_COARSER if effort.is_rough else 1):
+                break
+            if self._step_error < _LEAST_STEP_ERROR:
+                return replace(found, error=found.error + change)
+            self._step_error = self._step_error_for(effort) / math.sqrt(_COARSER)
+            found = self._on_enough_states(values, effort)
+        return found
+
+    def slopes(self, found: Evaluation, values: Values, names: Sequence[str], effort: Effort) -> Floats:
+        """By the logarithm of each parameter."""
+        by_density, instrument, slopes = found.result.back(), found.instrument, np.empty(len(names))
+        for j, name in enumerate(names):
+            if found.solution.moves_events(name):
+                nudge = _WHOLE_NUDGES[found.solution.has_steps]
+                below, above = (self.once(own, effort).log_likelihood for own in nudged(values, name, nudge))
+                slopes[j] = (above - below) / (2 * nudge)
+                continue
+            slopes[j] = found.solution.slope(name)
+            if instrument.reads:
+                lower, higher = map(self.constants, nudged(values, name))
+                if any(lower[read] != higher[read] for read in instrument.reads):
+                    logs = (instrument.log_densities(own)[0] for own in (lower, higher))
+                    slopes[j] += slope_between(next(logs), next(logs), by_density)
+        return slopes
+
+    def _drawn(self, found: Evaluation, classes: Integers, rows: Any, rng: np.random.Generator) -> Floats:
+        """What is seen of cells in those classes, with the gaps that those rows have."""
+        values = np.column_stack(
+            [own.drawn(classes, rng) for own in found.instrument.readings(found.constants)]
+        )
+        return np.where(np.isnan(self.seen[rows]), np.nan, values)

@@ -1,0 +1,196 @@
+"""All the cells of an experiment as a problem for the search."""
+
+import copy
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import stats
+
+from ..._inference import Optimum, Parameter, Problem, Values, best_first
+from ..._rates import Floats
+from .cells import Cells, Effort
+
+# Other starts are within this factor of the user's.
+_SPREAD = 4.0
+# Values are near the limit if they take this share of the effort that is allowed.
+_NEARLY = 0.4
+_STEEP, _FLAT, _NEWTON_STEPS = 0.2, 0.05, 8
+# A parameter whose logarithm has a larger standard error than this may have lost its effect.
+_LOOSE = 1.0
+
+
+def value_and_slopes(
+    cells: Sequence[Cells], values: Values, names: Sequence[str], effort: Effort
+) -> tuple[float, Floats, float]:
+    """The log-likelihood, its slopes by those parameters' logarithms, and by how much it may be too low."""
+    total, slopes, error = 0.0, np.zeros(len(names)), 0.0
+    for own in cells:
+        found = own.evaluate(values, effort)
+        total, error = total + found.log_likelihood, error + found.error
+        if names:
+            slopes += own.slopes(found, values, names, effort) if total > -math.inf else math.nan
+    return total, slopes, error
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NetworkProblem(Problem):
+    """Values that need more than the ``effort``, or at which the model is at fault, count as impossible."""
+
+    cells: list[Cells]
+    parameters: dict[str, Parameter]
+    effort: Effort
+    # The information at the maximum, once that is known, in the order of the ``parameters``.
+    curvature: Floats | None = None
+    _failures: list[Values] = field(default_factory=list)
+    stride = 1.2
+
+    @property
+    def free(self) -> list[str]:
+        return [name for name in self.parameters if name not in self.fixed]
+
+    def limits(self, name: str) -> tuple[float, float]:
+        return self.parameters[name].limits
+
+    def _tried(self, values: Values, names: Sequence[str]) -> tuple[float, Floats]:
+        try:
+            value, slopes, _ = value_and_slopes(self.cells, values, names, self.effort)
+        except ValueError:
+            value = -math.inf
+        if value > -math.inf and np.isfinite(slopes).all():
+            return value, slopes
+        self._failures.append(values)
+        return self.IMPOSSIBLE, np.zeros(len(names))
+
+    def log_likelihood(self, values: Values) -> float:
+        return self._tried(values, ())[0]
+
+    def height_and_slope(self, x: Floats) -> tuple[float, Floats]:
+        return self._tried(self.values_at(x), self.free)
+
+    def _ascend(self, x: Floats, tolerance: float) -> tuple[Floats, float, Floats, float]:
+        """A set that has grown many times holds states for values that the search has left behind."""
+        for own in self.cells:
+            if own.growths > 3:
+                own.forget()
+        return super()._ascend(x, tolerance)
+
+    def beyond(self, values: Values) -> Values | None:
+        """Values a little further up the slope, if there is one and those cannot be solved."""
+        slope = self.height_and_slope(x := self.coordinates(values))[1]
+        if np.abs(slope).max(initial=0) < _STEEP:
+            return None
+        further = np.clip(x + 0.05 * slope / np.linalg.norm(slope), *self.box.T)
+        return self.values_at(further) if self.height(further) <= self.IMPOSSIBLE else None
+
+    def _newton(self, start: Values, tolerance: float) -> tuple[Values, Optimum | None]:
+        """Near the maximum, a few steps from its curvature do.
+
+        Returns where they led, and any maximum there.
+        """
+        if self.curvature is None or not self.free:
+            return start, None
+        places = [list(self.parameters).index(name) for name in self.free]
+        moved = np.log([self.fixed.get(name, start[name]) / start[name] for name in self.parameters])
+        curvature = self.curvature[np.ix_(places, places)]
+        # The free parameters follow one that has been moved along the ridge.
+        x = np.clip(
+            self.coordinates(start) - np.linalg.solve(curvature, self.curvature[places] @ moved), *self.box.T
+        )
+        value, slope = self.height_and_slope(x)
+        for _ in range(_NEWTON_STEPS if value > self.IMPOSSIBLE else 0):
+            step = np.linalg.solve(curvature, slope)
+            if slope @ step < tolerance:
+                return start, Optimum(value, self.values_at(x), True, False)
+            step = np.clip(x + step * min(1, self.stride / np.abs(step).max()), *self.box.T) - x
+            higher, new_slope = self.height_and_slope(x + step)
+            change, pushed = slope - new_slope, curvature @ step
+            if higher <= self.IMPOSSIBLE or change @ step <= 1e-9:
+                break
+            curvature = (
+                curvature
+                + np.outer(change, change) / (change @ step)
+                - np.outer(pushed, pushed) / (pushed @ step)
+            )
+            if higher > value:
+                x, value, slope = x + step, higher, new_slope
+        return self.values_at(x), None
+
+    def near(self, values: Values) -> "NetworkProblem":
+        """Knowing the curvature at that maximum. A flat direction is given a little, to keep steps short."""
+        amounts, directions = np.linalg.eigh(self.information(values))
+        return replace(self, curvature=directions * np.maximum(amounts, _FLAT) @ directions.T)
+
+    def _errors(self) -> dict[str, float]:
+        """Of each logarithm, by the curvature."""
+        variances = (
+            np.full(len(self.parameters), np.inf)
+            if self.curvature is None
+            else np.diag(np.linalg.inv(self.curvature))
+        )
+        return dict(zip(self.parameters, np.sqrt(variances).tolist(), strict=True))
+
+    def first_step(self, name: str) -> float:
+        return min(1.7 * self._errors()[name], 0.7)
+
+    def climb(self, start: Values, tolerance: float) -> Optimum:
+        """It is confined if it stopped against values that cannot be solved."""
+        self._failures.clear()
+        start, reached = self._newton(start, tolerance)
+        found = reached or super().climb(start, tolerance)
+        if found.log_likelihood <= self.IMPOSSIBLE:
+            return found._replace(converged=False)
+        return found._replace(confined=True) if self._failures and self.beyond(found.values) else found
+
+    def candidates(self, size: int, seed: int) -> Iterable[Values]:
+        spread = stats.qmc.Halton(len(self.free), rng=seed).random(size)
+        for factors in _SPREAD ** (2 * spread - 1):
+            yield {name: self.parameters[name].start * x for name, x in zip(self.free, factors, strict=True)}
+
+    def starts(self, count: int, seed: int, near: Values) -> list[Values]:
+        """The user's own comes first. Far values can cost much more than near ones, so none is screened."""
+        return [{name: own.start for name, own in self.parameters.items()}, *self.candidates(count - 1, seed)]
+
+    def searched_again(self, found: Optimum, seed: int, tolerance: float) -> Optimum:
+        """A parameter that has run off to where it has no effect has no slope, so it is put back."""
+        loose = {name: self.parameters[name].start for name in self.free if self._errors()[name] > _LOOSE}
+        return best_first([found, self.climb({**found.values, **loose}, tolerance)])[0] if loose else found
+
+    def obstacle(self, values: Values) -> str:
+        """Why these values are almost too much to solve, if they are."""
+        effort = replace(
+            self.effort, states=int(_NEARLY * self.effort.states), seconds=_NEARLY * self.effort.seconds
+        )
+        try:
+            value_and_slopes([copy.copy(own) for own in self.cells], values, (), effort)
+        except ValueError as error:
+            return str(error)
+        return ""
+
+    def is_out_of_reach(self, found: Optimum) -> bool:
+        return found.log_likelihood <= self.IMPOSSIBLE
+
+    def near_limit(self, values: Values) -> bool:
+        return bool(self.obstacle(values))
+
+    def resampled(self, values: Values, seed: Sequence[int]) -> list[Cells]:
+        rng = np.random.default_rng(seed)
+        return [own.resample(own.evaluate(values, self.effort), rng) for own in self.cells]
+
+    def with_data_of(self, cells: list[Cells]) -> "NetworkProblem":
+        """The same model, for rows that were simulated from another."""
+        own = [
+            replace(other, model=mine.model, observations=mine.observations, history=mine.history)
+            for mine, other in zip(self.cells, cells, strict=True)
+        ]
+        return replace(self, cells=own)
+
+    def information(self, values: Values) -> Floats:
+        """The observed one, in the logarithms: minus the differences of the gradient."""
+        x, step = self.coordinates(values), 1e-3
+        rows = [
+            self.height_and_slope(x - own)[1] - self.height_and_slope(x + own)[1]
+            for own in step * np.eye(x.size)
+        ]
+        return (np.array(rows) + np.transpose(rows)) / (4 * step)

@@ -1,0 +1,86 @@
+"""What a matrix of information on the logarithms of parameters says, and how to share out an experiment.
+
+A direction with next to no information cannot be found. The best shares of the cells are a convex problem,
+which the multiplicative algorithm solves (S. D. Silvey, D. M. Titterington and B. Torsney, Commun. Stat. A 7,
+1379, 1978).
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy import linalg
+
+from .._rates import Floats, Integers
+from .parameters import Values
+
+# With less information than this, a logarithm has a standard error above 10.
+_NOTHING, _ROUNDING = 1e-2, 1e-7
+_ROUNDS = 3000
+
+
+def product_in_words(powers: Mapping[str, float]) -> str:
+    above, below = (
+        [name + f"^{abs(power):g}" * (abs(power) != 1) for name, power in powers.items() if side * power > 0]
+        for side in (1, -1)
+    )
+    return " / ".join([" * ".join(above), *below])
+
+
+def product(powers: Mapping[str, float], values: Values) -> float:
+    return math.prod(values[name] ** power for name, power in powers.items())
+
+
+def combinations(
+    information: Floats, names: Sequence[str], among: Sequence[str], least: float
+) -> list[dict[str, float]]:
+    """Products of powers of the parameters ``among`` them, with at ``least`` that information."""
+    own = np.array([name in among for name in names])
+    across = information[own][:, ~own]
+    left = information[own][:, own] - across @ np.linalg.pinv(information[~own][:, ~own]) @ across.T
+    amounts, directions = np.linalg.eigh(left)
+    known = directions[:, amounts > max(least, _ROUNDING * amounts.max(initial=0))].T
+    if not 0 < len(known) < own.sum():
+        return []
+    pivots = np.sort(linalg.qr(known, pivoting=True, mode="r")[1][: len(known)])
+    found = []
+    for row in np.linalg.solve(known[:, pivots], known):
+        powers = np.where(np.abs(row - row.round()) < 0.15, row.round(), row.round(1))
+        powers *= np.sign(powers[np.flatnonzero(powers)[0]])
+        named = zip(np.array(names)[own].tolist(), powers.tolist(), strict=True)
+        found.append({name: power for name, power in named if power})
+    return [powers for powers in found if len(powers) > 1]
+
+
+def _resolved(information: Floats) -> tuple[Floats, Floats]:
+    """The directions that can be found, as columns, and the information in each."""
+    amounts, directions = np.linalg.eigh(information)
+    is_known = amounts > max(_NOTHING, _ROUNDING * amounts.max())
+    return directions[:, is_known], amounts[is_known]
+
+
+def standard_error(information: Floats, powers: Floats) -> float:
+    """Of the logarithm of a product of powers. It is infinite if that cannot be found."""
+    directions, amounts = _resolved(information)
+    along = powers @ directions
+    return math.sqrt(along**2 @ (1 / amounts)) if along @ along > (1 - 1e-3) * (powers @ powers) else math.inf
+
+
+def best_allocation(informations: Floats, cells: int, target: int | None) -> Integers:
+    """The cells for each kind of measurement, given the information in one cell of each.
+
+    They give the smallest joint region for what can be found at all, or the least variance for the
+    ``target``.
+    """
+    shares = np.full(len(informations), 1 / len(informations))
+    directions, _ = _resolved(cells * informations.mean(axis=0))
+    each = directions.T @ informations @ directions
+    for _ in range(_ROUNDS if directions.size else 0):
+        # A trace of the even design keeps the matrix invertible.
+        inverse = np.linalg.inv(np.tensordot(shares + 1e-6 / shares.size, each, 1))
+        if target is None:
+            gains = np.einsum("kij,ji->k", each, inverse)
+        else:
+            gains = np.sqrt((directions[target] @ inverse @ each @ (inverse @ directions[target])).clip(0))
+        shares *= gains / (shares @ gains)
+    return np.diff(np.rint(np.cumsum(shares) * cells), prepend=0).astype(np.int64)

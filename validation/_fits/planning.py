@@ -1,0 +1,206 @@
+"""Planning snapshots before they are taken, from Fisher's information at the model's own values."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import gillespy2
+import numpy as np
+import pandas as pd
+
+from analytic._internal import (
+    Estimate,
+    Floats,
+    ParameterRow,
+    TooManyStates,
+    best_allocation,
+    combinations,
+    information_in_one_cell,
+    interval_in_words,
+    product,
+    product_in_words,
+    standard_error,
+    table_lines,
+)
+
+from .._inputs import STEADY
+from .fitting import checked_whole, reach_of
+from .likelihoods import WHAT_TO_DO, Setup, checked_number, effort_of
+
+_MOST_TIMES = 200
+# Beyond this standard error of a logarithm, the likelihood is far from normal.
+_ROUGH = 0.3
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Design:
+    """The result of ``design``. It holds if the model and its values are about right.
+
+    Attributes:
+        cells: A Series of the cells to measure at each time, where infinity is the steady state.
+        parameters: The values that were assumed for the free parameters.
+        errors: The standard error of each one's logarithm with those cells. It is infinite for one that
+            cannot be found.
+        intervals: ``(low, high)`` that each should get.
+        even_errors: The errors if the cells were shared evenly among all the times.
+        combinations: The ``value``, ``low`` and ``high`` of each product or ratio that can be found though
+            its factors cannot, by its formula.
+        information: A DataFrame of Fisher's information on the logarithms, from all those cells.
+        level: The confidence level of the intervals.
+    """
+
+    cells: pd.Series
+    parameters: dict[str, float]
+    errors: dict[str, float]
+    intervals: dict[str, tuple[float, float]]
+    even_errors: dict[str, float]
+    combinations: dict[str, Estimate]
+    information: pd.DataFrame
+    level: float
+
+    @property
+    def not_identified(self) -> list[str]:
+        """The parameters that cannot be found from these cells, however they are shared among the times."""
+        return [name for name, error in self.even_errors.items() if error == math.inf]
+
+    def __repr__(self) -> str:
+        plan = [
+            f"{cells:,} {'in the steady state' if time == math.inf else f'at t = {time:g}'}"
+            for time, cells in self.cells[self.cells > 0].items()
+        ]
+        lines = [f"Measure {self.cells.sum():,} cells: {', '.join(plan)}."]
+        if self.not_identified:
+            lines.append(f"This experiment cannot find {', '.join(self.not_identified)}.")
+            lines[-1] += f" It can find {' and '.join(self.combinations)}." * bool(self.combinations)
+        reach, heading = reach_of(self.level), f"expected {100 * self.level:g}% interval"
+        rows = [ParameterRow("parameter", "value", heading, "with equal cells at every time")]
+        for name, value in self.parameters.items():
+            even = interval_in_words(*_interval(value, self.even_errors[name], reach))
+            rows.append(ParameterRow(name, f"{value:.4g}", interval_in_words(*self.intervals[name]), even))
+        for name, own in self.combinations.items():
+            rows.append(ParameterRow(name, f"{own.value:.4g}", interval_in_words(own.low, own.high), ""))
+        lines += ["", *table_lines(rows), ""]
+        if rough := [name for name, error in self.errors.items() if _ROUGH < error < math.inf]:
+            lines.append(
+                f"The prediction is rough for {', '.join(rough)}: so wide an interval may come out open."
+            )
+        lines.append(
+            "This assumes that the model and these values are right. Not looked at: other times, and whether "
+            "a wrong model would be noticed, for which it helps to put some cells at the other times too."
+        )
+        return "\n".join(lines)
+
+
+def _interval(value: float, error: float, reach: float) -> tuple[float, float]:
+    return value * math.exp(-reach * error), value * math.exp(reach * error)
+
+
+def _times(given: Any) -> list[float]:
+    listed = list(given) if np.ndim(given) else [given]
+    is_steady = [time is None or str(time).strip().lower() in STEADY for time in listed]
+    times = {
+        math.inf if own else checked_number("a time", time)
+        for time, own in zip(listed, is_steady, strict=True)
+    }
+    if not 0 < len(times) <= _MOST_TIMES or min(times) < 0:
+        raise ValueError(
+            f"times must be 1 to {_MOST_TIMES} numbers from 0 up, with None for the steady state"
+        )
+    return sorted(times)
+
+
+def _errors(information: Floats, names: Sequence[str]) -> dict[str, float]:
+    return {
+        name: standard_error(information, own) for name, own in zip(names, np.eye(len(names)), strict=True)
+    }
+
+
+def design(
+    model: gillespy2.Model | str | os.PathLike[str],
+    *,
+    free: Sequence[str] | Mapping[str, float],
+    times: Any,
+    cells: int,
+    observed: Sequence[str] | None = None,
+    observe: Mapping[str, str] | None = None,
+    before: Mapping[str, float | str] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    age: float | str | None = None,
+    max_states: int | None = None,
+    target: str | None = None,
+    level: float = 0.95,
+) -> Design:
+    """Plan snapshots: when to take them, how tight each interval will be, and what cannot be found at all.
+
+    Args:
+        model: A ``gillespy2.Model`` or a file, with your best guess at its values.
+        free: The parameters that you will fit, as for ``likelihood``.
+        times: The times that you could measure at, up to 200, with None for the steady state.
+        cells: The number of cells in all.
+        observed: The species that are counted exactly, together in each cell.
+        observe: Anything else that is seen in each cell, as for ``likelihood``.
+        before: As for ``likelihood``.
+        fixed: As for ``likelihood``.
+        age: As for ``likelihood``.
+        max_states: As for ``likelihood``.
+        target: One free parameter whose interval is to be as tight as possible. By default, the joint region
+            of all of them is made as small as possible.
+        level: The confidence level of the intervals.
+
+    Returns:
+        A ``Design``.
+
+    >>> from fim_model import FimSwitch
+    >>> always_on = FimSwitch(k1=1, k2=4, k3_on=0, k4=0, state="on")
+    >>> plan = design(always_on, free=["k2"], observed=["R1"], times=[1, None], cells=100)
+    >>> plan.cells.tolist(), round(plan.errors["k2"], 3)
+    ([0, 100], 0.05)
+    """
+    reach, cells, candidates = reach_of(level), checked_whole("cells", cells, 1, 10**9), _times(times)
+    setup, effort = Setup(model, free, observe, before, fixed, age), effort_of(max_states)
+    names, values = list(setup.start), setup.start
+    columns = list(
+        dict.fromkeys([*([observed] if isinstance(observed, str) else observed or ()), *setup.observe])
+    )
+    if not columns or not set(columns) <= set(setup.visible):
+        raise ValueError(f"observed must name at least one of {', '.join(setup.visible)}, and nothing else")
+    if target is not None and target not in names:
+        raise ValueError(f"target must be one of the free parameters, {', '.join(names)}; not {target!r}")
+    if before is not None and candidates == [math.inf]:
+        raise ValueError("before says what held until time 0, but the only time is the steady state")
+    if age is not None and not (math.inf in candidates and setup.model.equation({})._has_endless_events()):
+        raise ValueError("age is for the steady state of a model whose cells divide")
+    seen, history = list(map(setup.observation, columns)), setup.history({})
+    try:
+        each = np.array(
+            [information_in_one_cell(setup.model, seen, history, t, values, effort) for t in candidates]
+        )
+    except TooManyStates as refusal:
+        raise TooManyStates(f"{refusal}. {WHAT_TO_DO}") from None
+    even_errors = _errors(cells * each.mean(axis=0), names)
+    if target is not None and even_errors[target] == math.inf:
+        raise ValueError(
+            f"the target {target} cannot be found at these times. Leave out target to see what can"
+        )
+    shares = best_allocation(each, cells, None if target is None else names.index(target))
+    errors = _errors(information := np.tensordot(shares, each, 1), names)
+    products = {}
+    for powers in combinations(
+        information, names, [name for name in names if errors[name] == math.inf], 1e-2
+    ):
+        error = standard_error(information, np.array([powers.get(name, 0.0) for name in names]))
+        if error < math.inf:
+            value = product(powers, values)
+            products[product_in_words(powers)] = Estimate(value, *_interval(value, error, reach))
+    return Design(
+        cells=pd.Series(shares, pd.Index(candidates, name="time"), name="cells"),
+        parameters=values,
+        errors=errors,
+        intervals={name: _interval(values[name], error, reach) for name, error in errors.items()},
+        even_errors=even_errors,
+        combinations=products,
+        information=pd.DataFrame(information, names, names),
+        level=level,
+    )

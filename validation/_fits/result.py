@@ -1,0 +1,170 @@
+"""What a fit of any model returns: its estimates, and those in words."""
+
+import math
+import os
+from dataclasses import dataclass, field
+
+import gillespy2
+import pandas as pd
+
+import fim_model
+from analytic._internal import (
+    Estimate,
+    Goodness,
+    NetworkProblem,
+    Outlier,
+    ParameterRow,
+    goodness_in_words,
+    interval_in_words,
+    status_of,
+    table_lines,
+)
+from fim_model._internal import names, with_variables
+
+from .likelihoods import Setup
+
+_NOT_LOOKED_AT = "Not looked at: other models that might fit as well, and whatever the table does not show."
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ModelFit:
+    """The result of ``validation.fit``. Rates are per the unit of time of the data.
+
+    Attributes:
+        parameters: The best value of each free parameter. Read ``status`` first: one that is not identified
+            is only one of many that fit about as well.
+        intervals: ``(low, high)`` for each, from its profile likelihood. An open end is 0 or infinity.
+        level: The confidence level of the intervals.
+        combinations: The ``value``, ``low`` and ``high`` of each product or ratio that the data fix though
+            they do not fix its factors, by its formula.
+        log_likelihood: The natural logarithm of the likelihood at the best values.
+        aic: Akaike's information criterion.
+        converged: False if the search did not reach a maximum. Do not use the values then.
+        goodness: For "snapshots" and for "tracks", Pearson's ``statistic``, ``df``, ``p_value`` and
+            ``residuals``.
+        outliers: The ``row``, ``column``, ``value``, ``chance`` and ``cost`` of each value that the model all
+            but rules out.
+        predictions: A DataFrame of histograms: the cells ``observed`` and ``expected`` from ``low`` to
+            ``high``.
+        profiles: A DataFrame of the profile likelihood for each parameter.
+        fitted: The data in words.
+        assumptions: What the fit takes for granted, each as a phrase.
+        notes: What a reader of the result should know.
+    """
+
+    parameters: dict[str, float]
+    intervals: dict[str, tuple[float, float]]
+    level: float
+    combinations: dict[str, Estimate]
+    log_likelihood: float
+    aic: float
+    converged: bool
+    goodness: dict[str, Goodness]
+    outliers: list[Outlier]
+    predictions: pd.DataFrame
+    profiles: dict[str, pd.DataFrame]
+    fitted: str
+    assumptions: tuple[str, ...]
+    notes: tuple[str, ...]
+    _setup: Setup = field(repr=False)
+    _problem: NetworkProblem = field(repr=False)
+
+    @property
+    def status(self) -> dict[str, str]:
+        """For each free parameter: "identified", "lower bound", "upper bound" or "not identified".
+
+        If there are no intervals, it is "not converged" or "not profiled".
+        """
+        otherwise = "not profiled" if self.converged else "not converged"
+        return {
+            name: status_of(*self.intervals[name]) if self.intervals else otherwise
+            for name in self.parameters
+        }
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """In a few words each, what the model does not explain. ``notes`` has them in full."""
+        is_poor = any(found.poor for found in self.goodness.values())
+        return (*["poor fit"] * is_poor, *["far outliers"] * bool(self.outliers))
+
+    @property
+    def finding(self) -> str:
+        """The result in a few words."""
+        if not self.converged:
+            return "did not converge"
+        if self.doubts:
+            return self.doubts[0]
+        is_tested = all(math.isfinite(found.p_value) for found in self.goodness.values())
+        return "no misfit was found" if is_tested else "too few cells to test the fit"
+
+    @property
+    def model(self) -> gillespy2.Model:
+        """A copy of the model with the best values, and any that were fixed."""
+        if not self.converged:
+            raise ValueError("the fit did not converge, so there is no fitted model")
+        own = self._setup.model
+        values = {name: x for name, x in (own.fixed | self.parameters).items() if name in own.parameters}
+        return with_variables(own.model, values)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model to that ``path``: SBML (``.xml``), StochSS (``.mdl``) or GillesPy2 JSON."""
+        fim_model.save(self.model, path)
+
+    def __repr__(self) -> str:
+        return "\n".join([f"Fit to {self.fitted}", *model_lines(self)])
+
+
+def _uses(setup: Setup, name: str) -> str:
+    model = setup.model
+    users = [r.name for r in model.process.network.reactions if name in model.sources(names(r.law))]
+    users += [
+        f"how {own.column} is seen" for own in setup.observations.values() if name in model.sources(own.reads)
+    ]
+    users += [f"{own} before time 0" for own, value in (setup.before or {}).items() if value == name]
+    return ", ".join(users[:4]) + ", ..." * (len(users) > 4) or "events"
+
+
+def model_rows(fit: ModelFit) -> list[ParameterRow]:
+    rows = []
+    for name, status in fit.status.items():
+        value = f"{fit.parameters[name]:.4g}"
+        estimate = {"identified": value, "not profiled": value, "not converged": f"({value})"}.get(
+            status, "-"
+        )
+        interval = interval_in_words(*fit.intervals[name]) if fit.intervals else status
+        rows.append(ParameterRow(name, estimate, interval, _uses(fit._setup, name)))
+    for name, own in fit.combinations.items():
+        interval = interval_in_words(own.low, own.high)
+        rows.append(
+            ParameterRow(name, f"{own.value:.4g}", interval, "identified, though its factors are not")
+        )
+    return rows
+
+
+def model_answer(fit: ModelFit) -> list[str]:
+    """Any warning, and then what the data pin down."""
+    lines = [note for note in fit.notes if note.startswith(("Warning", "The fit did not converge"))]
+    if not fit.converged or "poor fit" in fit.doubts or not fit.intervals:
+        return lines
+    found = [name for name, status in fit.status.items() if status == "identified"]
+    loose = [name for name in fit.parameters if name not in found]
+    lines += [f"The data pin down {', '.join([*found, *fit.combinations])}."] * bool(
+        found or fit.combinations
+    )
+    return lines + [f"They do not pin down {', '.join(loose)}: the table has any limits."] * bool(loose)
+
+
+def model_details(fit: ModelFit) -> list[str]:
+    notes = [note for note in fit.notes if note not in model_answer(fit)]
+    return [
+        f"Assumed: {'; '.join(fit.assumptions)}.",
+        *notes,
+        goodness_in_words(fit.goodness),
+        f"Log-likelihood {fit.log_likelihood:.3f}, AIC {fit.aic:.2f}.",
+        _NOT_LOOKED_AT,
+    ]
+
+
+def model_lines(fit: ModelFit) -> list[str]:
+    heading = ParameterRow("parameter", "estimate", f"{100 * fit.level:g}% interval", "used in")
+    return [*model_answer(fit), "", *table_lines([heading, *model_rows(fit)]), "", *model_details(fit)]

@@ -1,0 +1,132 @@
+"""Tables of single cells, checked and parted by their conditions."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analytic._internal import Floats, Observation, plain_id
+
+from .._inputs import STEADY
+
+MOST_CONDITIONS, _MOST_CELLS = 200, 100_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class CellTable:
+    """Of snapshots or of tracks, as its ``kind`` says. ``seen`` and ``conditions`` name its other columns."""
+
+    kind: str
+    rows: pd.DataFrame
+    seen: list[str]
+    conditions: list[str]
+    # Which of its columns hold the time, the cell and the weight.
+    roles: dict[str, str]
+
+    @classmethod
+    def of(
+        cls, kind: str, given: Any, visible: Collection[str], parameters: Collection[str], weights: str | None
+    ) -> "CellTable":
+        try:
+            rows = pd.DataFrame(given).rename(columns=lambda name: str(name).strip())
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"{kind} must be a table, such as a DataFrame: {error}") from None
+        if rows.empty or rows.columns.has_duplicates:
+            raise ValueError(f"{kind} must have at least one row, and no two columns of one name")
+        roles = {"weight": weights} if weights and weights in rows and kind == "snapshots" else {}
+        seen, conditions = [], []
+        for name in (name for name in rows if name not in roles.values()):
+            if name in visible:
+                seen.append(name)
+            elif name in parameters:
+                conditions.append(name)
+            elif (
+                name.lower() in ("time", "cell", *["weight"] * (kind == "snapshots"))
+                and name.lower() not in roles
+            ):
+                roles[name.lower()] = name
+            else:
+                raise ValueError(
+                    f"{kind}: the column {name!r} matches nothing. It can be the time, the cell, something "
+                    f"seen ({', '.join(visible)}), or a parameter that is a condition. Rename or drop it, "
+                    "describe it in observe, or name it as the weights"
+                )
+        if not seen:
+            raise ValueError(
+                f"{kind} has no column for anything in the model, which has {', '.join(visible)}"
+            )
+        if kind == "tracks" and not {"time", "cell"} <= roles.keys():
+            raise ValueError(f"tracks needs the columns cell and time, but has {', '.join(rows)}")
+        return cls(kind, rows, seen, conditions, roles)
+
+    def require(self, column: str, valid: Any, expected: str) -> None:
+        if not np.all(valid):
+            row = int(np.argmin(valid))
+            value = self.rows[column].iloc[row : row + 1].tolist()[0]
+            raise ValueError(
+                f"{self.kind}, row {self.rows.index[row]}: {column} must be {expected}, not {value!r}"
+            )
+
+    def numbers(self, column: str, may_be_blank: bool = False) -> Floats:
+        given = self.rows[column]
+        values: Floats = pd.to_numeric(given, errors="coerce").to_numpy(float, na_value=np.nan)
+        is_blank = may_be_blank and (given.isna() | given.isin([""])).to_numpy()
+        self.require(column, np.isfinite(values) | is_blank, "a number")
+        return values
+
+    def times(self) -> Floats:
+        """Infinite for the steady state."""
+        if not (column := self.roles.get("time")):
+            return np.full(len(self.rows), np.inf)
+        given = self.rows[column]
+        if given.dtype.kind not in "iuf":
+            given = given.astype(object).mask(given.astype(str).str.strip().str.lower().isin(STEADY), np.inf)
+        times: Floats = pd.to_numeric(given, errors="coerce").to_numpy(float, na_value=np.nan)
+        if self.kind == "tracks":
+            self.require(column, (times >= 0) & (times < np.inf), "a number from 0 up")
+        self.require(column, times >= 0, "a number from 0 up, or 'steady'")
+        return times
+
+    def weights(self) -> Floats:
+        if not (column := self.roles.get("weight")):
+            return np.ones(len(self.rows))
+        weights = self.numbers(column)
+        self.require(column, (weights >= 0) & (weights % 1 == 0), "a whole number of cells")
+        if not 0 < weights.sum() <= _MOST_CELLS:
+            raise ValueError(f"{self.kind}: the weights must add up to between 1 and {_MOST_CELLS:,}")
+        return weights
+
+    def cells(self) -> Any:
+        """A number for each row's cell."""
+        given = self.rows[column := self.roles["cell"]]
+        self.require(column, given.notna(), "given")
+        return pd.factorize(given.map({value: plain_id(value) for value in given.unique()}))[0]
+
+    def values(self, observations: list[Observation], species: Collection[str]) -> Floats:
+        """By row and observation."""
+        found = np.column_stack([self.numbers(own.column, may_be_blank=True) for own in observations])
+        for own, y in zip(observations, found.T, strict=True):
+            if own.is_whole or (not own.noise and own.reads == {own.column} <= set(species)):
+                expected = "a count (for fluorescence, give its distribution in observe)"
+                self.require(own.column, np.isnan(y) | ((y >= 0) & (y % 1 == 0)), expected)
+            elif own.noise in ("lognormal", "gamma"):
+                self.require(own.column, ~(y <= 0), f"above 0, since it is {own.noise}")
+        return found
+
+    def by_condition(self) -> list[tuple[dict[str, float], Any]]:
+        """Each set of conditions, with the places of its rows."""
+        if not self.conditions:
+            return [({}, np.arange(len(self.rows)))]
+        values = np.column_stack([self.numbers(name) for name in self.conditions])
+        distinct, index = np.unique(values, axis=0, return_inverse=True)
+        if len(distinct) > MOST_CONDITIONS:
+            raise ValueError(
+                f"{self.kind}: {', '.join(self.conditions)} make {len(distinct):,} conditions, each of which "
+                f"needs a solution of its own; the limit is {MOST_CONDITIONS}. Round them"
+            )
+        return [
+            (dict(zip(self.conditions, own.tolist(), strict=True)), np.flatnonzero(index.ravel() == k))
+            for k, own in enumerate(distinct)
+        ]
