@@ -19,6 +19,7 @@ _EXAMPLE = {
     "free": ["k3_on", "k4_on", "k4_off"],
     "observe": ["signal=normal(100 + 60 * GFP, 40)"],
     "steady": True,
+    "starts": 1,
 }
 EXAMPLE_NOTE = "These data are simulated: two copies with no control, at k4_on = 0.2 and k4_off = 0.1."
 

@@ -18,7 +18,9 @@ _SPREAD = 4.0
 _NEARLY = 0.4
 _STEEP, _FLAT, _NEWTON_STEPS = 0.2, 0.05, 8
 # A parameter whose logarithm has a larger standard error than this may have lost its effect.
-_LOOSE = 1.0
+_LOOSE, _FAR = 1.0, 2.5
+# This moves the end of an interval by about a thousandth of its width.
+_PROFILE_TOLERANCE = 2e-3
 
 
 def value_and_slopes(
@@ -134,11 +136,34 @@ class NetworkProblem(Problem):
     def first_step(self, name: str) -> float:
         return min(1.7 * self._errors()[name], 0.7)
 
+    def _stranded(self, found: Optimum) -> dict[str, float]:
+        """The starts of parameters that have run off to where they hardly matter, and should come back.
+
+        Their slope is too small to bring them back.
+        """
+        if self.curvature is None or not self.free:
+            return {}
+        errors, starts = self._errors(), {name: self.parameters[name].start for name in self.free}
+        away = self.coordinates(found.values) - self.coordinates(starts)
+        is_far = (np.abs(away) > _FAR) & [errors[name] > _LOOSE for name in self.free]
+        if not is_far.any():
+            return {}
+        slope = self.height_and_slope(self.coordinates(found.values))[1]
+        return {
+            name: starts[name]
+            for name, own in zip(self.free, is_far & (slope * away < 0), strict=True)
+            if own
+        }
+
     def climb(self, start: Values, tolerance: float) -> Optimum:
         """It is confined if it stopped against values that cannot be solved."""
         self._failures.clear()
+        tolerance = tolerance if self.curvature is None else max(tolerance, _PROFILE_TOLERANCE)
         start, reached = self._newton(start, tolerance)
         found = reached or super().climb(start, tolerance)
+        if stranded := self._stranded(found):
+            start, reached = self._newton({**found.values, **stranded}, tolerance)
+            found = best_first([found, reached or super().climb(start, tolerance)])[0]
         if found.log_likelihood <= self.IMPOSSIBLE:
             return found._replace(converged=False)
         return found._replace(confined=True) if self._failures and self.beyond(found.values) else found
@@ -153,9 +178,8 @@ class NetworkProblem(Problem):
         return [{name: own.start for name, own in self.parameters.items()}, *self.candidates(count - 1, seed)]
 
     def searched_again(self, found: Optimum, seed: int, tolerance: float) -> Optimum:
-        """A parameter that has run off to where it has no effect has no slope, so it is put back."""
-        loose = {name: self.parameters[name].start for name in self.free if self._errors()[name] > _LOOSE}
-        return best_first([found, self.climb({**found.values, **loose}, tolerance)])[0] if loose else found
+        """Every climb has done that already, if it was called for."""
+        return found
 
     def obstacle(self, values: Values) -> str:
         """Why these values are almost too much to solve, if they are."""

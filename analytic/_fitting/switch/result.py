@@ -157,6 +157,8 @@ class Fit:
             return "too few replicates to test control" if _is_at_floor(test) else "no evidence of control"
         if not _is_regular(self, test):
             return "not one switch with constant rates"
+        if self.synchrony <= _LEVEL:
+            return "cells may flip together"
         if CALLS in self.assumptions:
             return "control, or a reporter that lags"
         return "control, or cells that flip together" if math.isnan(self.synchrony) else "evidence of control"
@@ -257,6 +259,11 @@ def _control_sentence(fit: Fit) -> str:
     if not _is_regular(fit, test):
         reason = {"": _NO_STAYS, "variable": _SHAPES["variable"]}.get(test.shape, _NOT_REGULAR)
         return f"{rejected}. {reason}"
+    if fit.synchrony <= _LEVEL:
+        return (
+            f"{rejected}. But the cells show signs of flipping together in clock time (p = "
+            f"{fit.synchrony:.2g}), as they would if they follow an inducer, so this does not show control."
+        )
     sentences = [
         f"{rejected}, as they would be if the recombinase controls its own switch.",
         _SHAPES[test.shape],

@@ -56,8 +56,9 @@ def excess(statistic: Callable[[Kind], Floats], data: Kind, rates: Rates, values
 
 
 def _bunching(bins: np.ndarray, surprise: Floats, variance: Floats, size: int) -> list[float]:
-    """For each width of bin, the sum of squared z for cells that were on, and for those that were off."""
+    """For each width of bin, the sum of squared z for cells that were off, for those on, and for all."""
     sums, variances = (np.bincount(bins, own, 2 * size).reshape(2, size) for own in (surprise, variance))
+    sums, variances = (np.vstack([own, own.sum(axis=0)]) for own in (sums, variances))
     found, floor = [], np.abs(surprise).max() ** 2 + 1e-12
     while sums.shape[1] > 1:
         # With the floor, a lone flip in a bin of few cells is no great surprise.

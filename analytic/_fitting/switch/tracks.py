@@ -143,7 +143,9 @@ class Tracks(Data):
             return self.runs.regularities(rates, values)
 
         def of_likely_states(data: Tracks) -> Floats:
-            return regularities_of(data.film, data._chances_on(rates, values)[1], rates)
+            # Each frame is taken to be as most of it and its two neighbours are called.
+            calls = data.film.value
+            return regularities_of(data.film, (np.roll(calls, 1) + calls + np.roll(calls, -1)) / 3, rates)
 
         return list(excess(of_likely_states, self, rates, values))
 

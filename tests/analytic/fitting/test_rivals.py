@@ -32,6 +32,7 @@ def test_cells_that_follow_an_inducer(as_calls):
     assert "does not show control" in repr(found) and "of cells are on" not in repr(found)
 
 
+@pytest.mark.long
 def test_synchrony_holds_its_level_also_after_a_sort():
     def rejections(film, k):
         p_values = [tracks_of(film(seed), None).synchrony(rates(k), {}) for seed in range(40)]
@@ -46,6 +47,7 @@ def test_synchrony_holds_its_level_also_after_a_sort():
     assert rejections(lambda seed: lab.induced(15, 60, seed, as_calls=True), NO_CONTROL) < LEVEL
 
 
+@pytest.mark.long
 def test_a_few_cells_cannot_rule_out_an_inducer():
     found = analytic.fit(tracks=lab.calls(CONTROL, 2, 9000, seed=1), fixed=KNOWN, starts=1, bootstrap=19)
     assert np.isnan(found.synchrony) and "inducer would give the same shape" in repr(found)

@@ -103,6 +103,7 @@ def test_a_species_rule_reaches_the_reactions_of_a_mdl(tmp_path):
     assert unguarded(as_in_stochss(path), gillespy2.TauHybridSolver)["X"][-1] == pytest.approx(800, abs=120)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("suffix", [".mdl", ".xml", ".json"])
 def test_every_formula_loads_as_it_was_saved_and_saves_the_same_again(suffix, tmp_path):
     model, paths = with_every_formula(), [tmp_path / folder / f"m{suffix}" for folder in "abc"]

@@ -54,6 +54,7 @@ def test_a_histogram_with_no_header_by_following_the_advice(run, table):
     assert saved()["log_likelihood"] == expected(snapshots=table[["M"]])
 
 
+@pytest.mark.long
 def test_steady_rows_blanks_groups_and_a_column_that_matches_nothing(run, table):
     table = table.assign(
         time=table["time"].where(table["time"] == 1, np.inf), G=table["G"].where(table.index > 3)

@@ -105,6 +105,7 @@ def test_a_far_outlier_costs_what_it_should(time):
     agrees(found, poisson(lambda t, b, d: b / d * -np.expm1(-d * t), rows), {"b": 5.0, "d": 1.0})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("speed", [1, 1e5])
 def test_a_smooth_input_also_if_it_is_stiff(speed):
     def mean(t, b, w):
@@ -117,6 +118,7 @@ def test_a_smooth_input_also_if_it_is_stiff(speed):
     agrees(found, poisson(mean), {"b": 5.0, "w": 2.0}, tolerance=1e-3)
 
 
+@pytest.mark.long
 def test_a_smooth_input_on_a_wide_network_and_in_tracks():
     reactions = [({}, {name: 1}, "b * exp(-w * t)") for name in "ABC"]
     model = network(dict.fromkeys("ABC", 0), {"b": 2, "w": 0.5}, reactions)
@@ -155,6 +157,7 @@ def test_an_event_on_a_count_agrees_with_the_general_solver():
     agrees(validation.likelihood(model, snapshots=rows, free=["b", "d"]), expected, {"b": 7.0, "d": 0.6})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("age", [0.3, None])
 def test_dividing_cells_in_time_and_in_the_long_run(age):
     model = network({"M": 0}, {"b": 6}, [({}, {"M": 1}, "b")])
@@ -220,6 +223,7 @@ def test_bad_input(options, message):
         validation.likelihood(gene(), **{"snapshots": ROWS, "free": ["kon"]} | options)
 
 
+@pytest.mark.long
 def test_a_parameter_that_moves_a_kink():
     def mean(t, b, w):
         return integrate.quad(lambda s: b * max(0, 1 - w * s) * np.exp(s - t), 0, min(t, 1 / w))[0]
