@@ -69,7 +69,7 @@ _OTHER_MEASURE = re.compile(
     r"|frame|date|time|unnamed)\d*"
 )
 _BOOKKEEPING = re.compile(
-    r"|t|n|no|id|idx|index|row|slice|ch|label|name|(folder|file|image)(name)?|path|datetime|comments?|[xyz]"
+    r"|t|n|no|id|idx|index|row|slice|ch|label|name|(folder|file|image)(name)?|path|datetime|comments?|remarks?|notes?|[xyz]"
     r"|(frame|time|elapsed)[a-z]*|generations?|hours|minutes|temp(erature)?|blank|average|avg|sd|sem|"
     + "|".join(_POSITIONS)
 )

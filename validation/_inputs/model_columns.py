@@ -1,6 +1,7 @@
 """Which columns of a table of single cells stand for a model's species and parameters."""
 
 import shlex
+import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
@@ -33,6 +34,8 @@ class ModelNames:
         """In a model, G and g are different things. Case is ignored only where it decides nothing."""
         if header in self.all:
             return header
+        if _is_usual(header):
+            return None
         matches = [name for name in self.all if key(name) in spellings(header)]
         matches = [name for name in matches if header.startswith(name)] or matches
         if len(matches) > 1:
@@ -81,6 +84,8 @@ class ModelRoles:
             name = model.meant_by(header) if place not in taken or header in model.conditions else None
             if name and place not in self.ignored and OWN + name not in self.places:
                 self.places[OWN + name] = place
+                if name != header:
+                    warnings.warn(f"{table.path}: the column {header!r} is read as {name}", stacklevel=2)
         for role in ("time", "cell"):
             used = {*taken, *self.places.values(), *self.prefixes}
             place = place_of(["" if i in used else name for i, name in enumerate(table.names)], role)

@@ -8,6 +8,7 @@ from genes import gene, snapshots, tracks
 
 import fim_model
 import validation
+from validation._inputs import ModelNames, Reading, read_measurements
 
 FIT = "fit --model gene.xml --free kr --starts 1 --out fitted"
 
@@ -103,3 +104,10 @@ def test_design(run, table):
 def test_bad_input(run, table, line, message):
     table.assign(G=table["G"].mask(table.index == 1, 2)).to_csv("t.csv", index=False)
     assert message in " ".join(run(line, 2).split())
+
+
+def test_a_column_t_is_the_time_even_beside_a_species_called_capital_t(tmp_path):
+    (tmp_path / "t.csv").write_text("t,m\n1,5\n2,7\n")
+    with pytest.warns(UserWarning, match="'m' is read as M"):
+        data = read_measurements({"snapshots": tmp_path / "t.csv"}, Reading(model=ModelNames(["T", "M"], [])))
+    assert data.tables["snapshots"].to_dict("list") == {"M": [5, 7], "time": [1, 2]}
