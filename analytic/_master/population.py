@@ -147,7 +147,9 @@ class Population:
         limits = replace(
             equation._limits(TOLERANCE), tolerance=_ROUGH, floor=floor, drops_states=False, threads=1
         )
-        limits = replace(limits, states=min(limits.states, most_states + _SCRATCH))
+        limits = replace(
+            limits, states=min(limits.states, max(most_states, min(most_states + _SCRATCH, 3 * _SCRATCH)))
+        )
         start, found = equation._start, []
         guesses = {}
         if self.has_long_run:

@@ -57,13 +57,11 @@ def design(
     except ValueError:
         raise ValueError(f"--times takes numbers, or steady; not {' '.join(words)!r}") from None
     check_files({"JSON": json}, model)
-    from .. import _fits
+    from .._fits import design as planned
 
     seen = [name.strip() for item in observed or [] for name in item.split(",")]
     file = ModelFile.from_flags(flags)
-    plan = _fits.design(
-        file, times=candidates, cells=cells, observed=seen, target=target, level=level, **options
-    )
+    plan = planned(file, times=candidates, cells=cells, observed=seen, target=target, level=level, **options)
     if json != SCREEN:
         print(plan)
     if json:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Exit, Option
+from typer import Context, Exit, Option
 
 from . import options as o
 from .destinations import report_folder
@@ -102,6 +102,7 @@ def _switch_options(flags: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def fit(
+    context: Context,
     dwells: Annotated[
         Path | None, Option(help="Table: state, duration, and optionally censored or event, and ensemble.")
     ] = None,
@@ -156,8 +157,8 @@ def fit(
         ),
     ] = None,
     starts: Annotated[
-        int | None, Option(min=1, help="Starting points of the search. Default 8, or 4 with --model.")
-    ] = None,
+        int, Option(min=1, help="Starting points of the search. With --model, the default is 4.")
+    ] = 8,
     seed: o.Seed = 1,
     encoding: o.Encoding = None,
     out: Annotated[
@@ -201,7 +202,10 @@ def fit(
     round_counts: o.RoundCounts = False,
 ) -> None:
     """Fit the switch to measurements and test for control, or fit any model to single cells."""
-    flags = with_example(locals()) if model_example else dict(locals())
+    flags = dict(locals())
+    if getattr(context.get_parameter_source("starts"), "name", "") == "DEFAULT":
+        flags["starts"] = None
+    flags = with_example(flags) if model_example else flags
     files, options = _files(flags), {} if flags["model"] else _switch_options(flags)
     out = report_folder(out, "fim-fit", "fit.json", "frames.csv", "predictions.csv")
     from .._fits import fit_switch, grouped

@@ -116,18 +116,16 @@ def _why_not_converged(problem: NetworkProblem, best: Optimum) -> str:
     if best.converged and not best.confined:
         return ""
     cause = "the likelihood kept rising. Start again from these values, or fit fewer parameters"
-    if best.confined and (further := problem.beyond(best.values)):
-        cause = (
-            f"the search was held back where {problem.obstacle(further) or 'some row becomes impossible'}. "
-            "Start from other values, or raise max_states"
-        )
-    elif best.confined:
-        edges = [
-            name
-            for name in problem.free
-            if np.isclose(best.values[name], problem.limits(name), 1e-6, 0).any()
-        ]
+    edges = [
+        name for name in problem.free if np.isclose(best.values[name], problem.limits(name), 1e-6, 0).any()
+    ]
+    if best.confined and edges:
         cause = f"the likelihood was still rising at the bound of {', '.join(edges)}. Widen that bound"
+    elif best.confined:
+        obstacle = (
+            problem.obstacle(problem.beyond(best.values) or best.values) or "some row becomes impossible"
+        )
+        cause = f"the search was held back where {obstacle}. Start from other values, or raise max_states"
     return f"The fit did not converge: {cause}. Do not use these values."
 
 
@@ -185,8 +183,8 @@ def _warnings(goodness: dict[str, Goodness], outliers: list[Outlier]) -> list[st
         first, more = outliers[0], f" So are {len(outliers) - 1:,} more." * (len(outliers) > 1)
         notes.append(
             f"Warning: {first.column} = {first.value:g} in row {first.row} of the {first.kind} is a far "
-            f"outlier: the model gives a value so far out a chance of {first.chance:.2g}, and that row costs "
-            f"{first.cost:.0f} in log-likelihood.{more} Such rows pull the fit, so check them."
+            f"outlier: the model gives a value so far out a chance of {max(first.chance, 1e-300):.2g}, and "
+            f"that row costs {first.cost:.0f} in log-likelihood.{more} Such rows pull the fit, so check them."
         )
     return notes
 
@@ -242,7 +240,7 @@ def _data_in_words(problem: NetworkProblem) -> str:
                     if np.isinf(times).all()
                     else f"at {times.size:,} time{'s' * (times.size > 1)}"
                 )
-                text = f"{rows:,} cells {when}"
+                text = f"{rows:,} cell{'s' * (rows > 1)} {when}"
             words.append(text + f", under {len(own)} conditions" * (len(own) > 1))
     return "; ".join(words)
 

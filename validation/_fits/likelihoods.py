@@ -38,7 +38,9 @@ def checked_number(owner: str, value: object, is_positive: bool = False) -> floa
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ValueError(f"{owner} must be a finite number, not {value!r}")
     if is_positive and not float(value) > 0:
-        raise ValueError(f"{owner} must be above 0, since its logarithm is fitted; not {float(value):g}")
+        raise ValueError(
+            f"{owner} must be above 0, since its logarithm is fitted; not {float(value):g}. Give another"
+        )
     return float(value)
 
 
@@ -129,7 +131,7 @@ class Setup:
         observations = [self.observation(column) for column in table.seen]
         time, seen, weight = (
             table.times(),
-            table.values(observations, self.model.network.species),
+            table.values(observations, self.model.process.network.species),
             table.weights(),
         )
         cell = table.cells() if "cell" in table.roles else None

@@ -98,7 +98,7 @@ class TunableModel:
             )
         if noise and (noise not in NOISES or len(parts) != len(DRAWS[noise])):
             raise ValueError(f"{owner} can use {', '.join(NOISES)}, with no bounds; not {text!r}")
-        species, constants = self.network.species, self._equation._data.constants
+        species, constants = self.process.network.species, self._equation._data.constants
         rules = {name: own for name, own in self.process.columns.items() if name not in species}
         parts = tuple(substitute(part, rules) for part in parts)
         for name in sorted(frozenset().union(*map(names, parts)) - {*species, *constants, *added}):

@@ -34,7 +34,8 @@ _ALLOWED = 3e-4
 _MARGIN, _FIRST_FLOOR = 0.1, 1e-8
 # Steps are short enough when others, with this many times their error, give about the same log-likelihood.
 _COARSER, _AGREEMENT, _FIRST_STEP_ERROR, _LEAST_STEP_ERROR = 30, 5e-3, 1e-6, 1e-11
-_MOVED = 0.3
+# In the logarithm of any parameter.
+_MOVED, _FAR = 0.3, 1.0
 # For a parameter that moves an event, the nudge in a difference of whole likelihoods; without steps and with.
 _WHOLE_NUDGES = (1e-5, 2e-3)
 
@@ -101,8 +102,20 @@ class Cells(ABC):
         horizon = float(self.time[self.time < math.inf].max(initial=-1))
         self._population = Population(self.model, self.history, horizon, bool(np.isinf(self.time).any()))
         self._instrument: Instrument | None = None
-        self._floor, self._step_error, self.growths = _FIRST_FLOOR, math.inf, 0
+        self._floor, self._step_error = _FIRST_FLOOR, math.inf
+        # The values for which states have been found.
+        self._covered: list[Values] = []
         self._checked_at: Floats | None = None
+
+    def forget_if_far_from(self, values: Values) -> None:
+        """States that were found for far values only slow the solution down."""
+        if any(
+            abs(math.log(own[name] / x)) > _FAR
+            for own in self._covered
+            for name, x in values.items()
+            if x > 0 < own[name]
+        ):
+            self.forget()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy finds its own states, so that its numbers do not depend on what this one has done."""
@@ -130,7 +143,7 @@ class Cells(ABC):
 
     def _cover(self, values: Values, effort: Effort) -> None:
         self._population.cover(values, self._floor, effort.states)
-        self._instrument, self.growths = None, self.growths + 1
+        self._instrument, self._covered = None, [*self._covered, values]
 
     def constants(self, values: Values) -> dict[str, float]:
         return self.model.constants(self.history.after_time_zero(values))

@@ -179,7 +179,14 @@ class Instrument:
             table[~is_given] = 0.0
             logs += table[value_of[self.pair_row], self.pair_class]
             if not self._observations[c].is_whole:
-                highest += is_given[value_of] * table[is_given].max(initial=-700)
+                # Outside the set, a state can do better only for a value that is best explained at its edge.
+                is_edge = np.any(
+                    [own == own.max() for own in (readings[c].arguments[0], *self._counts.values())], axis=0
+                )
+                most = np.where(
+                    is_edge[table.argmax(axis=1)], table[is_given].max(initial=-700), table.max(axis=1)
+                )
+                highest += np.where(is_given, np.maximum(most, -1e300), 0.0)[value_of]
         return logs, highest
 
     def densities(self, constants: Mapping[str, float]) -> tuple[Floats, Floats, Floats]:

@@ -46,6 +46,8 @@ class NetworkProblem(Problem):
     # The information at the maximum, once that is known, in the order of the ``parameters``.
     curvature: Floats | None = None
     _failures: list[Values] = field(default_factory=list)
+    # A search comes back to the point at which it stopped.
+    _known: dict[bytes, tuple[float, Floats]] = field(default_factory=dict, init=False)
     stride = 1.2
 
     @property
@@ -69,13 +71,13 @@ class NetworkProblem(Problem):
         return self._tried(values, ())[0]
 
     def height_and_slope(self, x: Floats) -> tuple[float, Floats]:
-        return self._tried(self.values_at(x), self.free)
+        if (key := x.round(12).tobytes()) not in self._known:
+            self._known[key] = self._tried(self.values_at(x), self.free)
+        return self._known[key]
 
     def _ascend(self, x: Floats, tolerance: float) -> tuple[Floats, float, Floats, float]:
-        """A set that has grown many times holds states for values that the search has left behind."""
         for own in self.cells:
-            if own.growths > 3:
-                own.forget()
+            own.forget_if_far_from(self.values_at(x))
         return super()._ascend(x, tolerance)
 
     def beyond(self, values: Values) -> Values | None:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from genes import VALUES, G, M, after, gene, generator, snapshots, steady, tracks
-from models import network, with_event
-from scipy import integrate, linalg, stats
+from models import network, with_event, with_rule
+from scipy import integrate, linalg, special, stats
 
 import fim_model
 import validation
@@ -232,3 +232,21 @@ def test_a_parameter_that_moves_a_kink():
         birth_and_death("b * max(0, 1 - w * t)", w=0.7), snapshots=ROWS[:5], free=["b", "w"]
     )
     agrees(found, poisson(mean, ROWS[:5]), {"b": 15.0, "w": 0.7}, tolerance=1e-3)
+
+
+def test_the_variable_of_a_rule_can_be_seen():
+    model = network({"M": 0, "T": 0}, {"b": 4, "d": 1}, [({}, {"M": 1}, "b"), ({"M": 1}, {}, "d")])
+    found = validation.likelihood(with_rule(model, "T", "M / 2"), snapshots={"T": [2, 3.5]}, free=["b"])
+    assert found({}) == pytest.approx(stats.poisson.logpmf([4, 7], 4).sum())
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("y", [-40.0, 90.0])
+def test_a_far_outlier_in_fluorescence(y):
+    found = validation.likelihood(
+        birth_and_death(), snapshots={"y": [y]}, free=["b"], observe={"y": "normal(M, 0.5)"}
+    )
+    n = np.arange(200)
+    assert found({}) == pytest.approx(
+        special.logsumexp(stats.poisson.logpmf(n, 5) + stats.norm.logpdf(y, n, 0.5))
+    )
