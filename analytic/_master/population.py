@@ -76,6 +76,15 @@ def _is_one_class(equation: MasterEquation, start: Start) -> bool:
     return bool(p[labels != labels[p.argmax()]].sum() < TOLERANCE)
 
 
+def _require_no_random_start(equation: MasterEquation) -> None:
+    variant = Variant(equation)
+    if any(event and event.jump for event in map(variant.event, range(variant.span_at(0.0)))):
+        raise ValueError(
+            "the model draws counts at random at time 0, which would replace the steady state before it. "
+            "Remove that draw, or leave out before"
+        )
+
+
 class Population:
     """Its cells are seen up to the ``horizon``, and perhaps in the long run too."""
 
@@ -156,6 +165,7 @@ class Population:
             guesses[False], more = self._long_run(equation, limits)
             found += more
         if self.history.before is not None and self.horizon >= 0:
+            _require_no_random_start(equation)
             start, more = self._long_run(self.equation_at(values, is_before=True), limits)
             guesses[True], found = start, found + more
         is_unchanged = self.history.before == {} and self.model.laws is not None

@@ -97,6 +97,7 @@ def test_a_molecule_is_lost_after_a_geometric_number_of_divisions():
     )
 
 
+@pytest.mark.long
 def test_a_daughter_gets_one_copy_with_its_orientation(tmp_path):
     save(replicating(), tmp_path / "m.xml")
     paths = simulate(

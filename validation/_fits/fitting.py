@@ -50,6 +50,7 @@ _PER_START, _PER_PROFILE = 30, 40
 # A combination is worth a profile if its logarithm has about this standard error, or less.
 _LOOSEST = 0.5
 _MOST_STARTS = 1000
+_DISAGREEMENT = 0.5
 
 
 def checked_whole(owner: str, value: object, least: int, most: int) -> int:
@@ -112,7 +113,13 @@ def gradient_seconds(problem: NetworkProblem, values: Mapping[str, float]) -> fl
     return time.perf_counter() - began
 
 
-def _why_not_converged(problem: NetworkProblem, best: Optimum) -> str:
+def _why_not_converged(problem: NetworkProblem, best: Optimum, afresh: float) -> str:
+    """``afresh`` is the log-likelihood at the best values, on states that were found for them alone."""
+    if abs(afresh - best.log_likelihood) > _DISAGREEMENT:
+        return (
+            "The fit did not converge: the search missed states that matter at its result, such as a far "
+            "mode. Start again from these values, and do not use them otherwise."
+        )
     if best.converged and not best.confined:
         return ""
     cause = "the likelihood kept rising. Start again from these values, or fit fewer parameters"
@@ -330,7 +337,7 @@ def fit(
             likelihood(best.values),
         )
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            failure = _why_not_converged(problem, best)
+            failure = _why_not_converged(problem, best, log_likelihood)
             profiles = {} if failure else profiles
             found, notes = (
                 _combinations(problem, best, profiles, reach),

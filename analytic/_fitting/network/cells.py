@@ -107,14 +107,18 @@ class Cells(ABC):
         self._covered: list[Values] = []
         self._checked_at: Floats | None = None
 
+    def _distances(self, values: Values) -> list[float]:
+        """To each of the values for which states have been found: the most that any logarithm differs."""
+        return [
+            max(
+                (abs(math.log(own[name] / x)) for name, x in values.items() if x > 0 < own[name]), default=0.0
+            )
+            for own in self._covered
+        ]
+
     def forget_if_far_from(self, values: Values) -> None:
         """States that were found for far values only slow the solution down."""
-        if any(
-            abs(math.log(own[name] / x)) > _FAR
-            for own in self._covered
-            for name, x in values.items()
-            if x > 0 < own[name]
-        ):
+        if max(self._distances(values), default=0.0) > _FAR:
             self.forget()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -181,7 +185,11 @@ class Cells(ABC):
         return beyond
 
     def _on_enough_states(self, values: Values, effort: Effort) -> Evaluation:
-        is_fresh, ends = self._population.lattice is None, list[tuple[int, float]]()
+        # A steady state can have a far mode that no loss would show, and only the general solver looks for
+        # one.
+        is_steady = self._population.has_long_run or self.history.before is not None
+        has_moved = is_steady and not effort.is_rough and min(self._distances(values), default=0.0) > _MOVED
+        is_fresh, ends = has_moved or self._population.lattice is None, list[tuple[int, float]]()
         if is_fresh:
             self._cover(values, effort)
         while (found := self.once(values, effort)).error > _ALLOWED:

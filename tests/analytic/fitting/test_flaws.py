@@ -123,6 +123,7 @@ def test_a_signal_gives_the_rates_the_reporter_and_each_frames_state():
     assert found.answer["mean_on"] == pytest.approx(1 / found.rates["k4_on"])
 
 
+@pytest.mark.long
 def test_bleaching_makes_a_poor_fit():
     found = analytic.fit(tracks=lab.signal(NO_CONTROL, 120, 120, seed=1, bleaching=0.7), fixed=CONSTANT)
     assert found.goodness["signal"].p_value < LEVEL

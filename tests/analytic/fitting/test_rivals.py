@@ -23,6 +23,7 @@ def rates(k):
     return analytic.Switch(**k)._rates
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("as_calls", [False, True])
 def test_cells_that_follow_an_inducer(as_calls):
     film = lab.induced(15, 100, seed=1, as_calls=as_calls)

@@ -115,6 +115,7 @@ def differences(make, ask, values):
     return {name: (high - low) / 2e-3 for name, (low, high) in pairs.items()}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name, species", [("daily_switch", "R1"), ("fading_signal", "M")])
 def test_slopes_with_a_rate_that_changes_smoothly(name, species):
     known = CELLS[name]

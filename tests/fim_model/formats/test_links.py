@@ -59,6 +59,7 @@ def test_every_solver_follows_the_link(decay, solver):
     assert decay.run(solver=solver)["A"][0] == 12
 
 
+@pytest.mark.long
 def test_a_grid_follows_the_link(decay):
     def from_the_parameter(model, times, trajectories, seed):
         initial = {"A": model.listOfParameters["A_0"].value}

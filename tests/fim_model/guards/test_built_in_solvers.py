@@ -15,9 +15,8 @@ import fim_model
 
 IN_PYTHON = ["NumPySSASolver", "TauLeapingSolver", "TauHybridSolver", "CLESolver", "ODESolver"]
 needs_compiler = pytest.mark.skipif(shutil.which("g++") is None, reason="needs g++")
-# All four C solvers are given the same formulas, and the others take longest to build.
 IN_C = [
-    pytest.param(name, marks=[needs_compiler, *[pytest.mark.long] * (name != "SSACSolver")])
+    pytest.param(name, marks=needs_compiler)
     for name in ("SSACSolver", "TauHybridCSolver", "TauLeapingCSolver", "ODECSolver")
 ]
 
@@ -37,6 +36,7 @@ def with_reservoirs_and_volume(model):
     return model
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", [*IN_PYTHON, *IN_C])
 def test_every_formula_is_right_under_every_solver_without_activation(name, monkeypatch):
     compiler = shutil.which("g++")

@@ -92,6 +92,7 @@ def measured(program, times):
     return bounds(program, 0, times[0], times[-1]), [value(program, 0, t) for t in times]
 
 
+@pytest.mark.long
 @settings(max_examples=400)
 @given(
     st.recursive(st.sampled_from([TIME, ("-", TIME, 2.0), 0.0, 2.0, 3.0, -1.0, 0.5]), grown, max_leaves=6),

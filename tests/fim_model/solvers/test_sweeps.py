@@ -42,6 +42,7 @@ def test_each_set_has_its_exact_distribution(solver):
         assert n == 0 or chi_square(counts.drop_sel(k3_on=k3_on).values[0], law) < LEVEL
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("solver", "make", "sets"),
     [

@@ -31,6 +31,7 @@ def test_other_exact_methods_pass_every_check(method):
     assert set(report.table["reference"]) == {"model", "exact", "draws", "sample"}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("model", "simulator", "check"),
     [

@@ -104,6 +104,7 @@ FILMS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", FILMS)
 def test_a_film_gives_the_fit_of_the_clean_table(run, film, name):
     text, options, advice = FILMS[name]

@@ -51,6 +51,7 @@ def test_check_takes_columns_by_role(run, tmp_path):
     assert "--use takes NAME=VALUE" in run("check run.csv --k1 1 --k2 5 --k3-on 1 --k4 1 --use S3", 2)
 
 
+@pytest.mark.long
 def test_validate_exit_status_and_folders(run):
     assert "fail: WrongRate" in run("validate --grid two-way --solver faulty:WrongRate", 1)
     run("validate --grid two-way --solver odesolver")

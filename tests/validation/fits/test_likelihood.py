@@ -250,3 +250,24 @@ def test_a_far_outlier_in_fluorescence(y):
     assert found({}) == pytest.approx(
         special.logsumexp(stats.poisson.logpmf(n, 5) + stats.norm.logpdf(y, n, 0.5))
     )
+
+
+def test_a_random_start_does_not_replace_the_steady_state_in_silence():
+    model = with_event(birth_and_death(), "t >= 0", {"M": "poisson(3)"})
+    drawn = validation.likelihood(model, snapshots=ROWS, free=["b"])
+    agrees(drawn, poisson(lambda t, b: b + (3 - b) * np.exp(-t)), {"b": 5.0})
+    with pytest.raises(ValueError, match="draws counts at random at time 0"):
+        validation.likelihood(model, snapshots=ROWS, free=["b"], before={"b": 1})
+
+
+def test_a_far_mode_that_takes_over_at_other_values():
+    def expected(b):
+        n = np.arange(1500)
+        logs = np.append(0, np.cumsum(np.log((2 + b * n**4 / (n**4 + 150.0**4)) / (n + 1))))
+        return logs[2] - special.logsumexp(logs)
+
+    model = birth_and_death("2 + b * M**4 / (M**4 + 150**4)")
+    found = validation.likelihood(model, snapshots={"M": [2]}, free={"b": 280})
+    assert expected(900) < -100 and [found([b]) for b in (280, 900)] == pytest.approx(
+        [expected(280), expected(900)]
+    )

@@ -44,6 +44,7 @@ def test_only_a_ratio_is_identified():
     assert_allclose([ratio.low, ratio.high], alone.intervals["b"], rtol=2e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["snapshots", "tracks"])
 def test_the_right_model_covers_the_truth_and_a_wrong_one_is_flagged(kind):
     model = gene(kon=0.3, koff=0.4)
@@ -108,6 +109,7 @@ def test_a_search_that_wanders_to_many_states_is_held_back():
         assert not validation.fit(constant(b=100), snapshots=table, free=["b"], **options).converged
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("d", [1, 2])
 def test_the_bootstrap_rejects_only_a_false_null(d):
     table = snapshots(constant(d=d), [0.3, 3], 200, seed=1)
