@@ -83,7 +83,9 @@ def with_awkward_events(model):
     return with_event(model, "xor(t > 1.2, t > 2.2)", {"Y": "Z + 2", "Z": "Y + 1"})
 
 
-@pytest.mark.parametrize("name", ["TauHybridSolver", IN_C[1]])
+@pytest.mark.parametrize(
+    "name", ["TauHybridSolver", pytest.param("TauHybridCSolver", marks=[needs_compiler, pytest.mark.long])]
+)
 def test_events_are_right_under_the_hybrid_solvers(name):
     run = with_awkward_events(still()).run(solver=getattr(gillespy2, name), seed=1)[0]
     assert [run[name][-1] for name in "VWXYZ"] == [10, 8, 2, 2, 1]
