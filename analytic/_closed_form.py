@@ -76,4 +76,4 @@ def closed_form(rates: Rates) -> Distribution:
         p_on[n] = on
         p_off[n] = p - on if p - on > noise * p else 0
         term *= slope / (n + 1)
-    return Distribution(p_on, p_off, tail_bound(rates.k2 / rates.k1, p_on, p_off))
+    return Distribution(p_on, p_off, tail_bound(rates.k2 / rates.k1, p_on, p_off), np.inf)

@@ -1,5 +1,6 @@
 """The joint distribution of switch state and molecule count."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -15,14 +16,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Distribution:
-    """Probabilities ``p_on[n]`` and ``p_off[n]`` of each state with ``n`` molecules of R1.
+    """The joint distribution of the switch's state and the count of R1.
 
-    ``tail_bound`` is an upper bound on the probability of all counts beyond the arrays.
+    Attributes:
+        p_on: The probability of being on with 0, 1, 2, ... molecules.
+        p_off: The same for off.
+        tail_bound: An upper bound on the probability of all counts beyond the arrays.
+        time: The time that it belongs to, which is infinite for a steady state.
     """
 
     p_on: Floats
     p_off: Floats
     tail_bound: float
+    time: float = math.nan
 
     @cached_property
     def n(self) -> NDArray[np.int64]:
@@ -49,6 +55,25 @@ class Distribution:
     def variance(self) -> float:
         """The variance of the count of R1."""
         return float(((self.n - self.mean) ** 2 * self.p).sum())
+
+    @property
+    def means(self) -> dict[str, float]:
+        """The means of ``R1``, ``S_on`` and ``S_off``, as a ``NetworkDistribution`` has them."""
+        return {"R1": self.mean, "S_on": self.fraction_on, "S_off": float(self.marginal("S_off")[1])}
+
+    @property
+    def variances(self) -> dict[str, float]:
+        """Their variances, by name."""
+        of_the_state = float(self.marginal("S_on").prod())
+        return {"R1": self.variance, "S_on": of_the_state, "S_off": of_the_state}
+
+    def marginal(self, name: str) -> Floats:
+        """The probabilities of 0, 1, 2, ... molecules of the species with that ``name``."""
+        of_on = np.array([self.p_off.sum(), self.p_on.sum()])
+        tables = {"R1": self.p, "S_on": of_on, "S_off": of_on[::-1]}
+        if name not in tables:
+            raise ValueError(f"{name!r} is not one of {', '.join(tables)}")
+        return tables[name]
 
     def to_frame(self) -> "pd.DataFrame":
         """A DataFrame with a row for each count ``n``, and the columns ``p_on``, ``p_off`` and ``p``."""

@@ -135,7 +135,8 @@ def _logarithms(rates: tuple[float, ...], counts: NDArray[np.int64], cut: int) -
 
 def steady_state(rates: Rates) -> Distribution:
     require_solvable(rates)
-    return Distribution(*probabilities(tuple(rates)))
+    p_on, p_off, beyond = probabilities(tuple(rates))
+    return Distribution(p_on, p_off, beyond, math.inf)
 
 
 def log_steady_state(rates: Rates, counts: NDArray[np.int64] | None = None) -> tuple[Floats, Floats]:

@@ -109,28 +109,34 @@ class Switch:
 
     def transient(
         self,
-        t: float,
+        t: ArrayLike,
         *,
         state: str | None = None,
         n: ArrayLike | None = None,
         initial: Distribution | None = None,
-    ) -> Distribution:
-        """The joint distribution of state and count at one time.
+    ) -> Any:
+        """The joint distribution of state and count at one time, or at several.
 
         Args:
-            t: The time since the start.
+            t: The time since the start, or a list of times.
             state: The starting state, "on" or "off" (the default).
             n: The starting count of R1 (default 0), or the probabilities of 0, 1, 2, ... molecules.
             initial: A ``Distribution`` to start from, in place of ``state`` and ``n``.
 
         Returns:
-            A ``Distribution``, accurate to 1e-8.
+            A ``Distribution``, accurate to 1e-8. For a list of times, a ``TimeCourse`` of them.
 
         >>> round(Switch(k1=1, k2=5, k3_on=1, k4=0.1).transient(10, state="on").fraction_on, 3)
         0.062
         """
         start = _transient.starting_distribution(state, n, initial)
-        return _transient.transient(self._rates, start, non_negative("t", t))
+        if not np.ndim(t):
+            return _transient.transient(self._rates, start, non_negative("t", np.asarray(t)[()]))
+        if np.ndim(t) > 1 or not np.size(t):
+            raise ValueError("t must be one time or a list of times")
+        from ._master import TimeCourse
+
+        return TimeCourse(_transient.transient(self._rates, start, x) for x in checked_times(t).tolist())
 
     def time_course(
         self,

@@ -79,4 +79,4 @@ def transient(rates: Rates, start: Floats, t: float) -> Distribution:
         weights = scipy.stats.poisson.pmf(np.arange(poisson_reach(steps, KEPT_TAIL)), steps)
         p = uniformized(tuple(rate / fastest for rate in rates), p, weights)
         p /= p.sum()
-    return Distribution(p[0], p[1], math.exp(-KEPT_TAIL))
+    return Distribution(p[0], p[1], math.exp(-KEPT_TAIL), t)

@@ -40,11 +40,12 @@ def next_floor(found: float, lost: float) -> float | None:
 
 
 def warn_if_unresolved(found: float, lost: float) -> None:
-    warnings.warn(
-        "it cannot be followed further into the tails, so this probability is known only to lie between "
-        f"{found:.3g} and {found + lost:.3g}",
-        stacklevel=4,
-    )
+    if lost > _WORTH_A_WARNING * found:
+        warnings.warn(
+            "it cannot be followed further into the tails, so this probability is known only to lie between "
+            f"{found:.3g} and {found + lost:.3g}",
+            stacklevel=4,
+        )
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,8 @@ class NetworkDistribution:
     """
 
     _origin: "Origin | None" = None
+    # What a pickle keeps of the origin.
+    _lost = 0.0
 
     def __init__(
         self,
@@ -91,7 +94,8 @@ class NetworkDistribution:
         self._derived = dict(zip(kinetics.derived, derived, strict=True))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_origin"}
+        kept = {name: value for name, value in vars(self).items() if name != "_origin"}
+        return kept | {"_lost": self._origin.lost if self._origin else self._lost}
 
     def _values(self, name: str) -> Any:
         if name not in (*self.species, *self._derived):
@@ -146,18 +150,19 @@ class NetworkDistribution:
         """The probability of a ``condition`` on the counts, such as ``"A > B"`` or ``lambda x: x["A"] > 9``.
 
         It is right to about six digits however small it is, down to 1e-230: the equation is solved again
-        further into the tails if need be. A distribution that was pickled can no longer do that.
+        further into the tails if need be. A distribution that was pickled cannot do that, and warns.
         """
         law = self
         while True:
             found, origin = float(law.p[law._where(condition)].sum()), law._origin
+            if origin is None:
+                warn_if_unresolved(found, law._lost)
             if origin is None or (floor := next_floor(found, origin.lost)) is None:
                 return found
             try:
                 law = origin.again(floor)
             except TooManyStates:
-                if origin.lost > _WORTH_A_WARNING * found:
-                    warn_if_unresolved(found, origin.lost)
+                warn_if_unresolved(found, origin.lost)
                 return found
 
     def sample(self, size: int, seed: Any = None) -> "pd.DataFrame":
@@ -205,8 +210,11 @@ class NetworkDistribution:
         return "\n".join([*lines, *(f"In doubt: {doubt}." for doubt in self.doubts)])
 
 
-class TimeCourse(tuple[NetworkDistribution, ...]):
-    """A ``NetworkDistribution`` for each of several times, in the order that they were asked for."""
+class TimeCourse(tuple[Any, ...]):
+    """A tuple with a distribution for each of several times, in the order that they were asked for.
+
+    Each is a ``NetworkDistribution`` from a ``MasterEquation``, or a ``Distribution`` from a ``Switch``.
+    """
 
     def to_frame(self) -> "pd.DataFrame":
         """A DataFrame with a row for each time and species: ``time``, ``species``, ``mean``, ``variance``."""
@@ -218,8 +226,8 @@ class TimeCourse(tuple[NetworkDistribution, ...]):
     def plot(self, *names: str) -> "Figure":
         """A Matplotlib figure with the mean and standard deviation of each of ``names``, or of all."""
         table = self.to_frame().sort_values("time", kind="stable")
-        for name in names:
-            self[0]._values(name)
+        for name in (name for name in names if name not in self[0].means):
+            raise ValueError(f"{name!r} is not one of {', '.join(self[0].means)}")
         return plots.moments({name: table[table["species"] == name] for name in names or self[0].means})
 
     def __repr__(self) -> str:

@@ -3,12 +3,14 @@
 import contextlib
 import copy
 import math
+import pickle
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from itertools import islice
 from numbers import Real
+from textwrap import shorten
 from time import monotonic
 from typing import TYPE_CHECKING, Any, Self
 
@@ -104,6 +106,12 @@ def _no_further(floor: float) -> NetworkDistribution:
     raise TooManyStates("the long run at an age is not solved for its far tails")
 
 
+def _was_pickled(floor: float) -> Start:
+    raise TooManyStates(
+        "the start was pickled, so it cannot be solved further into its tails: solve it again"
+    )
+
+
 def _silence(stage: str, done: float) -> None:
     """For when nobody asked for the progress."""
 
@@ -172,6 +180,24 @@ class MasterEquation:
         self._kept: dict[str, StateCounts] | None = None
         self._define(given)
         self._begin(self._kinetics, self._start, self._limits(TOLERANCE))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Only the arguments that make it are stored, so that later releases can open it."""
+        import cloudpickle
+
+        return {"format": 1, "arguments": cloudpickle.dumps(self._arguments() | {"max_states": self._most})}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        type(self).__init__(self, **pickle.loads(state["arguments"]))
+
+    def __copy__(self) -> Self:
+        """A copy shares the states that are kept, which a pickle leaves out."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def _arguments(self) -> dict[str, Any]:
+        return dict(vars(self._definition))
 
     def _define(self, given: Definition) -> None:
         species, counts = checked_initial(given.initial)
@@ -249,7 +275,7 @@ class MasterEquation:
         start = Start(np.column_stack(counts).astype(np.int32), law.p, error)
         if origin := law._origin:
             return replace(start, lost=origin.lost, again=lambda floor: self._start_at(origin.again(floor)))
-        return start
+        return replace(start, lost=law._lost, again=_was_pickled)
 
     def _start_from(self, given: Any) -> Start:
         if given is None:
@@ -572,13 +598,24 @@ class MasterEquation:
             start: As for ``transient``.
 
         Returns:
-            A ``FirstPassage``, with ``mean()``, ``sf(t)``, ``cdf(t)`` and ``pdf(t)``.
+            A ``FirstPassage``, with ``mean()``, ``cdf(t)``, ``ppf(q)`` and the other calls of a ``FlipTime``.
         """
         kinetics = replace(self._kinetics, until=Formula("the condition", self._condition(until)))
         begin, limits = partial(self._begin, kinetics, self._start_from(start)), self._limits(tolerance)
         begin(limits)
-        return FirstPassage(begin, limits, self._has_endless_events)
+        start = dict(start.items()) if hasattr(start, "items") else start
+        return FirstPassage(begin, limits, self._has_endless_events, (self, until, tolerance, start))
 
     def __repr__(self) -> str:
         species, reactions = len(self._kinetics.species) - self._kinetics.hidden, len(self._kinetics.names)
-        return f"MasterEquation({species} species, {reactions} reactions)"
+        lists = {
+            "start": dict(zip(self._kinetics.species[:species], self._start.counts[0], strict=False)),
+            "parameters": self.parameters,
+        }
+        lines = [
+            f"  {title:<12}"
+            + shorten(", ".join(f"{x}={value:g}" for x, value in own.items()), 200, placeholder=" ...")
+            for title, own in lists.items()
+            if own
+        ]
+        return "\n".join([f"MasterEquation({species} species, {reactions} reactions)", *lines])

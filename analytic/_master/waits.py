@@ -1,4 +1,4 @@
-"""The mean time to a target and the chance of reaching it.
+"""The mean time to a target, its spread, and the chance of reaching it.
 
 After the last event, both come from the expected time in each state of a finite set. What leaks from the set
 is not negligible just because it is rare: a branch with a probability of 1e-50 holds the whole mean if it
@@ -6,11 +6,16 @@ lasts for 1e60. So a leak is weighed by the longest mean wait from any state, an
 product is small. It must also hold every place at which the rate equations come to rest, so that a trap there
 is seen. If what was lost during the events could matter in the same way, they are taken again with less
 allowed to be lost.
+
+After the last event, the mean square is twice the expected time in each state, times the mean wait from that
+state. Before it, it is twice the integral of ``t sf(t)``. A leak is then weighed by the square of the longest
+wait. The ``power`` is 2 if the mean square must be right, and 1 if only the mean must be.
 """
 
 import contextlib
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -44,6 +49,9 @@ _NEVER = 1e-280
 _BLIND_FLOOR = 1e-30
 # The nominal seconds for which a wait is followed while rates change with time.
 _LONGEST_FOLLOWING = 5.0
+# Gauss's rule from 0 to 1, and the most times that a span is divided for it.
+_NODES, _WEIGHTS = (np.array(np.polynomial.legendre.leggauss(8)) + np.array([[1], [0]])) / 2
+_MOST_DIVISIONS = 8
 
 
 @dataclass(frozen=True)
@@ -68,12 +76,20 @@ class Wait:
     guess: str = ""
     # The part of ``unknown`` that would be less if less could be lost during the events.
     avoidable: float = 0.0
+    # The process was followed through time as far as ``followed``. The rest of the wait adds the square of
+    # ``root`` to the mean square, which could itself overflow.
+    followed: float = 0.0
+    root: float = 0.0
 
-    def neglected(self) -> float:
-        """The share by which what is unknown could change the mean, or the chance if that is infinite."""
+    def neglected(self, power: int) -> float:
+        """The share by which what is unknown could change that moment, or the chance if it is infinite."""
         if self.stuck:
             return self.unknown / max(self.reached, VANISHING)
-        return self.unknown * self.longest / max(self.time, VANISHING)
+        of_the_mean = self.unknown * self.longest / max(self.time, VANISHING)
+        if power == 1 or not self.unknown:
+            return of_the_mean
+        ratio = (self.followed + self.longest) / max(self.root, self.time, VANISHING)
+        return max(of_the_mean, 2 * self.unknown * ratio * ratio)
 
     def mean(self, tolerance: float) -> tuple[float, str]:
         """With the doubt about it, if there is one."""
@@ -114,8 +130,10 @@ class _Attempt:
         self.run = run = Absorption(states, limits, start, Classes(states, limits).is_closed, _NEVER)
         self.presence = run.times / (run.times.sum() or 1)
         reached, stuck = (float(run.arrivals[where].sum()) for where in (is_target, ~is_target))
-        longest = float(run.from_each(np.ones(states.size)).max())
-        self.wait = Wait(float(run.times.sum()), reached, stuck, run.leaked, longest)
+        remaining = run.from_each(np.ones(states.size))
+        longest = float(remaining.max())
+        root = math.sqrt(2 * longest) * math.sqrt(run.times @ (remaining / (longest or 1)))
+        self.wait = Wait(float(run.times.sum()), reached, stuck, run.leaked, longest, root=root)
         if run.unfinished * longest > limits.tolerance * self.wait.time:
             if not stuck and self._can_arrive()[run.times > 0].all():
                 self.wait = replace(self.wait, endless=run.unfinished, reached=reached + run.unfinished)
@@ -135,7 +153,7 @@ class _Attempt:
         return attractors[(rows < 0) | (leaking[rows] > 0.5)]
 
 
-def _with_fixed_rates(first: StateSet, start: Floats, limits: Limits) -> Wait:
+def _with_fixed_rates(first: StateSet, start: Floats, limits: Limits, power: int = 1) -> Wait:
     """Grow the set until nothing outside it can matter, or return what is known when it cannot grow."""
     tolerance, growth, attractors = limits.tolerance, Growth(first, limits), None
     before: Wait | None = None
@@ -158,11 +176,13 @@ def _with_fixed_rates(first: StateSet, start: Floats, limits: Limits) -> Wait:
                 growth.forecast(attempt.presence)
                 growth.grow(attempt.run.exit_weights(), has_answer=False)
                 continue
-            neglected = replace(wait, unknown=leaked).neglected()
+            neglected = replace(wait, unknown=leaked).neglected(power)
             if neglected <= tolerance and wait.stuck:
                 return wait
             # A state just outside the set may be far slower than any inside, so a larger set must agree.
-            is_confirmed = before is not None and math.isclose(before.time, wait.time, rel_tol=tolerance)
+            is_confirmed = before is not None and np.allclose(
+                (before.time, before.root)[:power], (wait.time, wait.root)[:power], tolerance, 0
+            )
             if neglected > tolerance:
                 is_pursuit = True
             elif is_confirmed or neglected < tolerance**3:
@@ -204,9 +224,12 @@ def _followed(evolution: Evolution, limits: Limits) -> Wait:
                 f"the wait is not over by the time {evolution.time:.3g}, and its mean cannot be found"
             )
     if evolution.states.kinetics.timed and not is_over:
-        return Wait(evolution.waited, evolution.absorbed, unknown=left, longest=math.inf)
+        return Wait(
+            evolution.waited, evolution.absorbed, unknown=left, longest=math.inf, followed=evolution.time
+        )
     wait = Wait(mean, evolution.absorbed + left, unknown=evolution.lost, avoidable=evolution.lost)
-    states, p = evolution.states, evolution.p
+    root = math.sqrt(2 * rest) * math.sqrt(evolution.time + rest / (left or 1))
+    wait, states, p = replace(wait, followed=evolution.time, root=root), evolution.states, evolution.p
     for point in unvisited(states, p * (p >= 1e-3 * p.max()), far_attractors(states))[:1] if left else ():
         wait = replace(wait, trap=far_mode(states, point))
     guess = (
@@ -237,7 +260,9 @@ def _longest_between_events(evolution: Evolution, limits: Limits) -> float:
     return longest
 
 
-def _through_events(evolution: Evolution, limits: Limits, has_endless_events: Callable[[], bool]) -> Wait:
+def _through_events(
+    evolution: Evolution, limits: Limits, has_endless_events: Callable[[], bool], power: int
+) -> Wait:
     is_endless, lefts = None, [math.inf] * _PATIENT_EVENTS
     for _ in range(MOST_EVENTS):
         if evolution.next_event is None:
@@ -248,7 +273,13 @@ def _through_events(evolution: Evolution, limits: Limits, has_endless_events: Ca
         if is_over and (is_endless := has_endless_events() if is_endless is None else is_endless):
             break
     left = float(evolution.p.sum())
-    before = Wait(evolution.waited, evolution.absorbed, unknown=evolution.lost, longest=evolution.waited)
+    before = Wait(
+        evolution.waited,
+        evolution.absorbed,
+        unknown=evolution.lost,
+        longest=evolution.waited,
+        followed=evolution.time,
+    )
     if evolution.next_event is not None:
         if left > limits.tolerance:
             raise ValueError(
@@ -267,7 +298,7 @@ def _through_events(evolution: Evolution, limits: Limits, has_endless_events: Ca
     if states.kinetics.timed:
         return _followed(evolution, limits)
     try:
-        after = _with_fixed_rates(states, evolution.p / left, limits) if left else Wait(0.0, 1.0)
+        after = _with_fixed_rates(states, evolution.p / left, limits, power) if left else Wait(0.0, 1.0)
         of_the_lost = (
             _from_anywhere(states, limits) if before.unknown and not states.is_target.all() else after
         )
@@ -282,25 +313,95 @@ def _through_events(evolution: Evolution, limits: Limits, has_endless_events: Ca
         endless=left * after.endless,
         trap=after.trap or of_the_lost.trap,
         avoidable=before.unknown,
+        followed=before.followed,
+        root=math.sqrt(left) * math.hypot(after.root, math.sqrt(2 * before.followed) * math.sqrt(after.time)),
     )
 
 
 def whole_wait(
-    begin: Callable[[Limits], Evolution], limits: Limits, has_endless_events: Callable[[], bool]
+    begin: Callable[[Limits], Evolution], limits: Limits, has_endless_events: Callable[[], bool], power: int
 ) -> Wait:
     """From the start. ``begin`` gives the process at time zero."""
     # A state that is deserted may be the only way to a trap, which is looked for after the events.
     limits = replace(limits, drops_states=False)
-    wait = _through_events(begin(limits), limits, has_endless_events)
+    wait = _through_events(begin(limits), limits, has_endless_events, power)
     # It is no use to lose less during the events if most of what is unknown went missing after them.
-    while wait.neglected() > limits.tolerance and wait.avoidable > wait.unknown / 1000 and not wait.endless:
+    while (
+        wait.neglected(power) > limits.tolerance and wait.avoidable > wait.unknown / 1000 and not wait.endless
+    ):
         if limits.loss <= LOWEST_FLOOR:
             break
-        enough = 0.01 * wait.avoidable * limits.tolerance / wait.neglected()
+        enough = 0.01 * wait.avoidable * limits.tolerance / wait.neglected(power)
         # What was lost may hold most of the answer, which would then ask for less than this.
         limits = replace(limits, floor=max(enough, limits.loss**3, LOWEST_FLOOR))
         try:
-            wait = _through_events(begin(limits), limits, has_endless_events)
+            wait = _through_events(begin(limits), limits, has_endless_events, power)
         except (TooManyStates, TooLargeToEliminate):
             break
     return wait
+
+
+def _spans(evolution: Evolution, wait: Wait) -> Iterator[tuple[float, float]]:
+    """They end at each event, and double in length from a fraction of the mean."""
+    while (begin := evolution.time) < wait.followed:
+        event = evolution.next_event.time if evolution.next_event else math.inf
+        yield begin, min(wait.followed, event, max(2 * begin, wait.time / 4) or math.inf)
+
+
+def _weighted_wait(evolution: Evolution, begin: float, end: float) -> tuple[float, float]:
+    """The integral of ``t sf(t)`` over a span, and its error.
+
+    Gauss's rule gives it twice: directly, and by parts from ``waited``, which is the exact integral of
+    ``sf``.
+    """
+    evolution.advance(begin)
+    length, before, waiting, waited = end - begin, evolution.waited, [], []
+    for time in begin + length * _NODES:
+        evolution.advance(time)
+        waiting.append(evolution.p.sum())
+        waited.append(evolution.waited)
+    evolution.advance(end)
+    by_parts = length * float(evolution.waited - _WEIGHTS @ waited)
+    directly = length**2 * float(_WEIGHTS @ (_NODES * waiting))
+    return begin * (evolution.waited - before) + by_parts, abs(by_parts - directly)
+
+
+def _followed_square(begin: Callable[[Limits], Evolution], limits: Limits, wait: Wait) -> tuple[float, float]:
+    """The part of the mean square that comes before the time ``wait.followed``, and its error."""
+    size = max(wait.root, wait.time)
+    if (loss := limits.tolerance * (size / wait.followed) ** 2) < limits.loss / _LENIENCY:
+        limits = limits.down_to(max(loss, LOWEST_FLOOR))
+    total = error = 0.0
+    rough: list[tuple[float, float]] = []
+    for division in range(_MOST_DIVISIONS + 1):
+        evolution = begin(limits)
+        evolution.allow(wait.followed, limits.loss)
+        spans, rough = rough or _spans(evolution, wait), []
+        for span in spans:
+            value, off = _weighted_wait(evolution, *span)
+            if off > limits.tolerance * max(value, size * size / 10) and division < _MOST_DIVISIONS:
+                rough += itertools.pairwise(np.linspace(*span, 5).tolist())
+            else:
+                total, error = total + value, error + off
+        if not rough:
+            break
+    return 2 * total, 2 * error
+
+
+def standard_deviation(
+    begin: Callable[[Limits], Evolution], limits: Limits, has_endless_events: Callable[[], bool]
+) -> tuple[float, str]:
+    """Of the wait, with the doubt about it if there is one."""
+    wait = whole_wait(begin, limits, has_endless_events, power=2)
+    mean, doubt = wait.mean(limits.tolerance)
+    doubt = doubt and f"so is the mean: {doubt}"
+    if not 0 < mean < math.inf:
+        return mean, doubt
+    square, error = _followed_square(begin, limits, wait) if wait.followed else (0.0, 0.0)
+    root = math.hypot(wait.root, math.sqrt(square))
+    share = replace(wait, root=root).neglected(2) + error / root / root
+    if not doubt and share > _LENIENCY * limits.tolerance:
+        doubt = (
+            f"some paths could not be followed closely, and may change it by about {share * root * root:.2g}"
+        )
+    return root * math.sqrt(max(1 - (mean / root) ** 2, 0.0)), doubt

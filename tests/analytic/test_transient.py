@@ -1,10 +1,14 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from numpy.testing import assert_allclose
 from oracles import ASYMMETRIC, FIG1, PEAKED, REFERENCE, generator, precise_transient, rate_sets, rates
 from scipy import linalg, stats
 
+import analytic
+import fim_model
+import validation
 from analytic import Switch
 
 
@@ -75,3 +79,16 @@ def test_mean_field():
     assert_allclose(late.mean, [0, fixed.mean], rtol=1e-8, atol=1e-12)
     linear = Switch(**rates(1, 30, 0, 0, 2, 0.5))
     assert_allclose(linear.mean_field(1.5, n=4).mean, linear.transient(1.5, n=4).mean, rtol=1e-8)
+
+
+def test_a_list_of_times_gives_what_the_master_equation_does():
+    rates, times = dict(k1=1, k2=5, k3_on=1, k3_off=0.2, k4=0.1), [3, 0, 0.5]
+    course = analytic.Switch(**rates).transient(times, state="on", n=2)
+    general = validation.master_equation(fim_model.FimSwitch(**rates, state="on", n=2)).transient(times)
+    assert type(course) is type(general)
+    pd.testing.assert_frame_equal(course.to_frame(), general.to_frame(), atol=1e-6)
+    assert course[2].marginal("S_off") == pytest.approx(general[2].marginal("S_off"), abs=1e-8)
+    assert [ax.get_ylabel() for ax in course.plot("S_on").axes] == ["S_on"]
+    for bad in ([], [[1]], [1, -1]):
+        with pytest.raises(ValueError, match="t must be"):
+            analytic.Switch(**rates).transient(bad)

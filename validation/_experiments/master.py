@@ -28,6 +28,7 @@ from fim_model._internal import (
     substitute,
     warn_of_no_effect,
     with_k4_spelt_out,
+    with_variables,
 )
 
 from .._model_file import ModelFile
@@ -115,11 +116,20 @@ class _PlainData:
 class ModelEquation(analytic.MasterEquation):
     """The master equation of a model, whose parameters and conditions mean what they do in a simulation."""
 
-    def __init__(self, model: gillespy2.Model, max_states: int | None = None, **options: Any) -> None:
+    def __init__(
+        self,
+        model: gillespy2.Model,
+        max_states: int | None = None,
+        values: Mapping[str, float] | None = None,
+        **options: Any,
+    ) -> None:
+        network = from_model(model).with_values(values) if values else from_model(model)
+        self._model, self._values = with_variables(model, {}), dict(values or {})
         self._functions, self._listed = functions_of(model), ValueList()
-        self._setup(
-            self._read(from_model(model)), MOST_STATES if max_states is None else max_states, **options
-        )
+        self._setup(self._read(network), MOST_STATES if max_states is None else max_states, **options)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"model": self._model, "values": self._values}
 
     def _read(self, network: Network) -> Definition:
         self._network, self._data = network, _PlainData(exact_process(network), self._listed)
@@ -145,6 +155,7 @@ class ModelEquation(analytic.MasterEquation):
     def _changed(self, values: Mapping[str, float]) -> Self:
         self._require_parameters(values)
         changed = copy.copy(self)
+        changed._values = {**self._values, **values}
         changed._define(changed._read(self._network.with_values(values)))
         return changed
 
