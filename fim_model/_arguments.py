@@ -9,6 +9,7 @@ from typing import Any
 import gillespy2
 
 RATE_NAMES = ("k1", "k2", "k3_on", "k3_off", "k4_on", "k4_off")
+K4_TWICE = "k4 sets both k4_on and k4_off, so they cannot be given as well"
 
 # Half the range of a 64-bit integer: a kernel returns for a check long before it could cross the other half.
 LARGEST_COUNT = 2**62
@@ -37,7 +38,7 @@ def with_k4_spelt_out(given: Mapping[str, Any]) -> dict[str, Any]:
     values = dict(given)
     if "k4" in values:
         if "k4_on" in values or "k4_off" in values:
-            raise ValueError("k4 sets both k4_on and k4_off, so they cannot be given as well")
+            raise ValueError(K4_TWICE)
         values["k4_on"] = values["k4_off"] = finite("k4", values.pop("k4"))
     return values
 
@@ -54,3 +55,10 @@ def state_name(value: Any) -> str:
     if not isinstance(value, str) or value.lower() not in ("on", "off"):
         raise ValueError(f"state must be 'on' or 'off', not {value!r}")
     return value.lower()
+
+
+def either_name(trajectories: Any, number_of_trajectories: Any) -> Any:
+    """The second is GillesPy2's name for the first."""
+    if trajectories is not None and number_of_trajectories is not None:
+        raise ValueError("trajectories and number_of_trajectories mean the same, so give only one")
+    return number_of_trajectories if trajectories is None else trajectories

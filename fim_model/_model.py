@@ -94,7 +94,7 @@ class FimSwitch(GuardedModel):
         Args:
             args: ``solver``, ``timeout`` in seconds, the end time ``t``, the output ``increment``, and
                 ``algorithm``. Each may be given by name.
-            options: The solver's options, such as ``number_of_trajectories``, ``seed`` and ``variables``.
+            options: The solver's options, such as ``trajectories``, ``seed`` and ``variables``.
                 ``NumbaSSASolver.run`` lists those of the two solvers here.
 
         Returns:

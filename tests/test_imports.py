@@ -13,9 +13,10 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 FORBIDDEN = {
-    "analytic": {"fim_model", "validation", "gillespy2"},
+    "analytic": {"fim_model", "validation", "gillespy2", "_fim_tables"},
     "fim_model": {"analytic", "validation"},
     "_fim_host": {"analytic", "fim_model", "validation", "gillespy2", "numpy"},
+    "_fim_tables": {"analytic", "fim_model", "validation", "gillespy2"},
 }
 
 # Each part imports only those after it. Files that are not listed come last, and may import each other.
@@ -29,6 +30,7 @@ ORDER = {
         "_internal",
         "_formats",
         "_solvers",
+        "_grids",
         "_model",
         "_cell_cycle",
         "_phases",
@@ -103,7 +105,7 @@ def test_package_imports_nothing_from_the_other_side(package):
     imported = {
         item.module.split(".")[0] for path, text in files(package).items() for item in imports(text, path)
     }
-    assert "psutil" in imported or "numpy" in imported
+    assert imported & {"psutil", "numpy", "pandas"}
     assert not imported & FORBIDDEN[package]
 
 

@@ -18,7 +18,7 @@ import gillespy2
 import numpy as np
 from gillespy2.solvers.cpp.c_solver import CSolver
 
-from .._arguments import finite, variables_for, whole
+from .._arguments import either_name, finite, variables_for, whole
 from .._call_stack import calling_solver
 from .._copies import contents, derived_values, snapshot, with_variables
 from .._display import described
@@ -129,6 +129,8 @@ class GuardedModel(gillespy2.Model):
         algorithm: str | None = None,
         **options: Any,
     ) -> gillespy2.Results:
+        if (size := options.pop("trajectories", None)) is not None:
+            options["number_of_trajectories"] = either_name(size, options.get("number_of_trajectories"))
         if solver is None:
             solver = self.get_best_solver() if algorithm is None else self.get_best_solver_algo(algorithm)
             if algorithm is None and "Hybrid" in solver.name and self._is_discrete():

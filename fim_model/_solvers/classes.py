@@ -4,7 +4,7 @@ from typing import Any
 
 import gillespy2
 
-from .._arguments import variables_for
+from .._arguments import either_name, variables_for
 from .._call_stack import asking_model
 from .._copies import set_variables, snapshot
 from .._network import from_model, process_of
@@ -75,6 +75,7 @@ class ExactSolver(gillespy2.GillesPySolver):
         initial: Any = None,
         threads: int | None = None,
         progress: bool = False,
+        trajectories: int | None = None,
         **unsupported: Any,
     ) -> gillespy2.Results:
         """Simulate from time zero, or from the end of an earlier run.
@@ -82,7 +83,8 @@ class ExactSolver(gillespy2.GillesPySolver):
         Args:
             model: By default, the model that the solver was made for.
             t: The end time, in the unit of the model's rates. By default, that of its timespan.
-            number_of_trajectories: Default 1, or as many as ``initial`` or ``resume`` has.
+            trajectories: Default 1, or as many as ``initial`` or ``resume`` has.
+            number_of_trajectories: The same, under GillesPy2's name.
             increment: The time between outputs. By default, that of the timespan.
             times: Any increasing output times, in place of ``t`` and ``increment``.
             seed: A non-negative integer. With None, each run differs.
@@ -106,7 +108,7 @@ class ExactSolver(gillespy2.GillesPySolver):
             variables = variables_for(source, variables)
             options = Options(
                 t=t,
-                number_of_trajectories=number_of_trajectories,
+                number_of_trajectories=either_name(trajectories, number_of_trajectories),
                 increment=increment,
                 seed=seed,
                 timeout=timeout,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import gillespy2
 import numpy as np
 
-from .._arguments import variables_for
+from .._arguments import either_name, variables_for
 from .._model import check_rates
 from .._network import Process, process_of
 from . import dataset_state
@@ -125,6 +125,7 @@ def simulate(
     sweep: Any = None,
     moments: bool = False,
     client: Any = None,
+    trajectories: int | None = None,
 ) -> xarray.Dataset:
     """Simulate many trajectories, and return arrays in place of one object for each.
 
@@ -134,7 +135,8 @@ def simulate(
         model: A ``gillespy2.Model``.
         solver: ``NumbaSSASolver`` or ``FlipSolver``.
         t: The end time, in the unit of the model's rates. By default, that of its timespan.
-        number_of_trajectories: Default 1, or as many as ``initial`` or ``resume`` has.
+        trajectories: Default 1, or as many as ``initial`` or ``resume`` has.
+        number_of_trajectories: The same, under GillesPy2's name.
         increment: The time between outputs. By default, that of the timespan.
         times: Any increasing output times, in place of ``t`` and ``increment``.
         seed: A non-negative integer. With None, each run differs.
@@ -144,9 +146,11 @@ def simulate(
         progress: Show a progress bar.
         resume: The Dataset of an earlier call, or some of its trajectories, to extend.
         timeout: Seconds, after which what was not reached is NaN and the attribute ``timed_out`` is 1.
-        sweep: Sets of parameters, initial counts or ``vol``, each of which gets its own trajectories. A dict
-            of lists is multiplied out, with a dimension for each key. A DataFrame has a row for each ``set``.
-            The coordinate of a species ``X``, or of a variable with a rate rule, is ``initial_X``.
+        sweep: Sets of parameters, initial counts or ``vol``, each of which gets its own trajectories. It is
+            any grid that ``validation.validate`` takes: a dict of values, lists or ranges; a list of such
+            dicts; a DataFrame; a file; or a built-in name. One dict is multiplied out, with a dimension for
+            each key. Any other grid gives the one dimension ``set``. The coordinate of a species ``X``, or of
+            a variable with a rate rule, is ``initial_X``.
         moments: Keep only the mean and variance over each set's trajectories, along the dimension ``moment``.
         client: A Dask client or a scheduler's address, to run on. The numbers are the same.
 
@@ -155,7 +159,7 @@ def simulate(
 
     >>> from fim_model import FimSwitch
     >>> model = FimSwitch(k1=1, k2=5, k3_on=1, k4=0.1)
-    >>> simulate(model, times=[1, 2, 5], number_of_trajectories=1000, seed=1)["R1"].shape
+    >>> simulate(model, times=[1, 2, 5], trajectories=1000, seed=1)["R1"].shape
     (1000, 3)
     """
     kind = solver if isinstance(solver, type) else type(solver)
@@ -164,7 +168,7 @@ def simulate(
     variables = variables_for(model, variables)
     options = Options(
         t=t,
-        number_of_trajectories=number_of_trajectories,
+        number_of_trajectories=either_name(trajectories, number_of_trajectories),
         increment=increment,
         seed=seed,
         timeout=timeout,

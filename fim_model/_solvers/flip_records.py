@@ -10,7 +10,7 @@ import pandas as pd
 
 from _fim_host.machine import require_memory
 
-from .._arguments import finite, state_name, whole
+from .._arguments import either_name, finite, state_name, whole
 from .._network import Process, Scheme, from_model, process_of, recognise
 from .classes import ExactSolver, NumbaSSASolver
 from .ensemble import BYTES_PER_FLIP, Ensemble
@@ -52,6 +52,7 @@ def simulate_flips(
     initial: Any = None,
     threads: int | None = None,
     progress: bool = False,
+    trajectories: int | None = None,
 ) -> pd.DataFrame:
     """Simulate the switch, and record the exact time of each flip.
 
@@ -61,14 +62,15 @@ def simulate_flips(
         t: The time at which it ends, in the unit of the model's rates. With both, it ends at the first.
         seed: A non-negative integer. With None, each run differs.
         solver: ``NumbaSSASolver`` or ``FlipSolver``.
-        number_of_trajectories: The number of records.
+        trajectories: The number of records.
+        number_of_trajectories: The same, under GillesPy2's name.
         initial: A dict, Series or DataFrame from species to one starting count, or one for each record.
         threads: By default, one for each core.
         progress: Show a progress bar.
 
     Returns:
         A DataFrame with a row for each flip: its ``time``, the ``state`` entered, and the count ``R1`` then.
-        With several records, or with ``number_of_trajectories``, it also has a ``trajectory`` column.
+        With several records, or with ``trajectories``, it also has a ``trajectory`` column.
 
     >>> from fim_model import FimSwitch
     >>> record = simulate_flips(FimSwitch(k1=1, k2=5, k3_on=1, k4=0.1), flips=4, seed=1)
@@ -81,7 +83,8 @@ def simulate_flips(
     if flips is None and t is None:
         raise ValueError("give flips, t or both, to say where the record ends")
     flips = None if flips is None else whole("flips", flips, 1)
-    size = ensemble_size(number_of_trajectories, initial := as_dict(initial) or {})
+    trajectories = either_name(trajectories, number_of_trajectories)
+    size = ensemble_size(trajectories, initial := as_dict(initial) or {})
     require_memory(size * (1 + (flips if flips and t is None else 0)) * BYTES_PER_FLIP, "ask for fewer flips")
 
     instance = kind(model=model)
@@ -119,7 +122,7 @@ def simulate_flips(
         },
         copy=False,
     )
-    if size > 1 or number_of_trajectories is not None:
+    if size > 1 or trajectories is not None:
         record.insert(0, "trajectory", trajectory[order])
     return record
 

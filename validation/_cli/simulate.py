@@ -28,10 +28,12 @@ _CONFLICTS = (
 _FROM_THE_GRID = sys.float_info.min
 
 
-def _grid(sweep: str, model: "gillespy2.Model", choice: SwitchChoice) -> "pd.DataFrame":
-    from .._inputs import parameter_grid
+def _grid(
+    sweep: str, model: "gillespy2.Model", choice: SwitchChoice, **reading: str | None
+) -> "pd.DataFrame":
+    from fim_model._internal import parameter_grid
 
-    grid = parameter_grid(sweep, model)
+    grid = parameter_grid(sweep, model, **reading)
     for name, value in choice.rates.items():
         uses_the_flag = name not in grid or (grid[name] == value).any()
         if value == _FROM_THE_GRID and uses_the_flag:
@@ -81,6 +83,8 @@ def simulate(
         Path | None, Option(help="The table: .csv, .tsv or .xlsx. Default: -, the screen.")
     ] = None,
     plot: o.Plot = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
 ) -> None:
     """Simulate with any solver, and write trajectories or flip records as a table."""
     arguments = dict(locals())
@@ -91,6 +95,8 @@ def simulate(
     out = out or SCREEN
     if flips and points:
         raise ValueError("--points sets a time grid, so it cannot go with --flips")
+    if sweep is None and (encoding or sheet):
+        raise ValueError("--encoding and --sheet say how to read the file of a --sweep, which was not given")
     for flag, other in _CONFLICTS:
         if arguments[flag] and arguments[other]:
             raise ValueError(f"--{flag} cannot go with --{other}")
@@ -113,7 +119,7 @@ def simulate(
 
     if (sweep or moments or scheduler) and not chosen.is_ours:
         raise ValueError("--sweep, --moments and --scheduler need NumbaSSASolver or FlipSolver")
-    grid = None if sweep is None else _grid(sweep, network, choice)
+    grid = None if sweep is None else _grid(sweep, network, choice, encoding=encoding, sheet=sheet)
     if flips:
         require_room(out, 0 if t else flips * trajectories)
         table = fim_model.simulate_flips(network, flips, t=t, **options)

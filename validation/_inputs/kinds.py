@@ -6,13 +6,13 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from _fim_tables.headers import is_missing, key
+from _fim_tables.numbers import is_number, parsed
+from _fim_tables.tables import Table, listed
 from analytic._internal import ENSEMBLES, FLAGS, STATES, refuse_misspelt
 
-from .headers import is_missing, key
 from .layouts import COLUMNS, is_wide_header, place_of, position_place, signal_places
-from .numbers import is_number, parsed
 from .roles import chosen_columns, column_named
-from .tables import Table, listed
 
 _STATES = {word: "on" if code else "off" for word, code in STATES.items()}
 # The roles whose values are words, with the meaning of each.

@@ -7,13 +7,13 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 
+from _fim_tables.cells import FileRow
+from _fim_tables.headers import bare, is_missing, key, unit_of
+from _fim_tables.numbers import is_number
+from _fim_tables.tables import Table, by_number, listed
 from analytic._internal import STATES
 
-from .cells import FileRow
-from .headers import bare, is_missing, key, unit_of
-from .numbers import is_number
 from .roles import chosen_columns, column_named
-from .tables import Table, by_number, listed
 
 # Other headers for each role, the best first.
 USUAL = {

@@ -11,15 +11,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from _fim_tables.headers import Accepts, having, is_missing
+from _fim_tables.numbers import parsed
+from _fim_tables.tables import Table, by_number, listed, read_table
 from analytic._internal import plain_id
 
-from .headers import Accepts, having, is_missing
 from .kinds import KINDS, ROLES, WORDS, Kind, Roles, spelling
 from .layouts import is_wide_header, time_unit, unstacked
 from .model_columns import OWN, ModelNames, ModelRoles
-from .numbers import parsed
 from .roles import checked_uses
-from .tables import Table, by_number, listed, read_table
 from .unused_columns import warn_of_unused
 
 _MOST_WEIGHT = 10_000_000

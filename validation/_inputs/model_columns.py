@@ -5,10 +5,11 @@ import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from .headers import bare, key
+from _fim_tables.headers import bare, key
+from _fim_tables.tables import Table, listed
+
 from .layouts import place_of
 from .roles import chosen_columns, spellings
-from .tables import Table, listed
 
 # Put before a name from the model, so that a species such as "off" is never taken for a role.
 OWN = "="

@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from _fim_tables.cells import FileRow, decode, read_bytes
+from _fim_tables.headers import bare, having, is_missing, key, unit_of
+from _fim_tables.numbers import is_number
+from _fim_tables.tables import Table, read_table
 from analytic._internal import PHASE_KEYS, Rates, checked_phases
-
-from .cells import FileRow, decode, read_bytes
-from .headers import bare, having, is_missing, key, unit_of
-from .numbers import is_number
-from .tables import Table, read_table
 
 _KEYS = {key(name): name for name in PHASE_KEYS} | {"name": "name", "phase": "name"}
 _ENDLESS = ("inf", "+inf", "infinite", "infinity", "forever", "for ever", "\u221e")

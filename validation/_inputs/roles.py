@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 
-from .headers import bare, key
-from .tables import listed
+from _fim_tables.headers import bare, key
+from _fim_tables.tables import listed
 
 # COPASI's ending for a count or a concentration, its compartment, and BioNetGen's.
 _DECORATION = re.compile(r"(?i)\.(ParticleNumber|Concentration|Amount)$|\{[^{}]*\}|^@\w+::?|@\w+$")

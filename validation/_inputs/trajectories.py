@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 
 import fim_model
+from _fim_tables.headers import key
+from _fim_tables.tables import listed, read_table
 from analytic._internal import STATES, Floats
 from fim_model._internal import TIME, Process, evaluate_arrays, from_model, names, process_of
 
 from .concentrations import as_counts, species_as_counts
-from .headers import key
 from .output_times import Trajectories, counted_from, on_a_grid
 from .roles import checked_uses, column_named, columns_by_role, spellings
-from .tables import listed, read_table
 
 MOST_ROWS = 20_000_000
 _ROLES = ("trajectory", "time", "R1", "S_on", "S_off")

@@ -9,9 +9,9 @@ from itertools import pairwise, repeat
 import numpy as np
 import pandas as pd
 
-from .headers import bare
-from .numbers import parsed
-from .tables import Table, listed
+from _fim_tables.headers import bare
+from _fim_tables.numbers import parsed
+from _fim_tables.tables import Table, listed
 
 _WEIGHT = re.compile(
     r"(n|num|numberof|no)?(cells|obs|observations)|n|freq\w*|weights?|number|counts?|occurrences"

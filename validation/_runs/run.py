@@ -14,7 +14,7 @@ import gillespy2
 import fim_model
 from _fim_host.machine import cores
 from analytic._internal import Rates
-from fim_model._internal import connected
+from fim_model._internal import connected, either_name
 
 from .._checks import REQUIRED, RUN, Task, most_alarms
 from .._experiments import RATE_SETS_KEPT
@@ -224,6 +224,7 @@ def validate(
     progress: bool = False,
     approximate: Any = None,
     max_states: int | None = None,
+    number_of_trajectories: int | None = None,
 ) -> Report:
     """Run solvers on the switch or on any model, and compare them with the exact solution.
 
@@ -239,6 +240,7 @@ def validate(
             has too many states for the exact solution, the reference is a fresh sample.
         max_states: The most states for a model's exact solution. By default, those that take about 15 s.
         trajectories: The number in each experiment. By default it is chosen by each solver's speed.
+        number_of_trajectories: The same, under GillesPy2's name.
         seed: The same seed gives the same table.
         alpha: The most that the chance of any false alarm in the whole run may be.
         timeout: The most seconds for one call to a solver.
@@ -259,7 +261,7 @@ def validate(
         grid,
         solvers,
         model,
-        trajectories,
+        either_name(trajectories, number_of_trajectories),
         seed,
         alpha,
         timeout,

@@ -9,11 +9,20 @@ import gillespy2
 import pandas as pd
 
 import fim_model
-from fim_model._internal import as_written, from_model, to_text, warn_of_no_effect, with_variables
+from fim_model._internal import (
+    FEATURES,
+    as_written,
+    from_model,
+    is_built_in,
+    parameter_grid,
+    to_text,
+    warn_of_no_effect,
+    with_variables,
+)
 
 from .._checks import TABLE_COLUMNS
 from .._experiments import DEFAULT_END, LARGEST_CHECKED_COUNT, Start, feature_models, own_times
-from .._inputs import FEATURES, RATES, expand_grid, is_built_in, parameter_grid
+from .._inputs import RATES, expand_grid
 from .._model_file import ModelFile
 from .records import Topic
 from .settings import digest

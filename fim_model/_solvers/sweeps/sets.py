@@ -1,7 +1,7 @@
 """The sets of a sweep, checked, with the labels that they have in the result."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +9,7 @@ import gillespy2
 import numpy as np
 
 from ..._arguments import variables_for
+from ..._grids import as_sweep
 from ..._model import check_rates
 from ..._network import from_model
 from ..kernels.interface import Floats
@@ -49,11 +50,8 @@ def sets_of(sweep: Any, model: gillespy2.Model, variables: Any, initial: Collect
     """``variables`` and ``initial`` are the other options, whose names a sweep cannot set again."""
     network = from_model(model).with_values({} if variables is None else variables)
     taken, unlinked = [*(variables or ()), *initial], replace(network, starts={})
+    sweep = None if sweep is None else as_sweep(sweep, model)
     is_table = hasattr(sweep, "columns")
-    if not (sweep is None or is_table or isinstance(sweep, Mapping)):
-        raise ValueError(
-            "sweep must be a dict from names to lists of values, or a DataFrame with a row for each set"
-        )
     columns = {} if sweep is None else dict(sweep.items())
     if sweep is not None and not 0 < len(columns) == len(sweep.keys()):
         raise ValueError("sweep must have at least one variable, and each only once")

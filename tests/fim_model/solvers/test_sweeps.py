@@ -142,7 +142,11 @@ def test_a_fault_names_its_set():
         ({"sweep": {"vol": [0, 1]}}, "volume must be positive"),
         ({"client": 5}, "a Dask client"),
         ({"sweep": {}}, "at least one variable"),
-        ({"sweep": [1, 2]}, "a dict"),
+        ({"sweep": [1, 2]}, "must map rate names to values"),
+        ({"sweep": 5}, "a grid is a name, a path"),
+        ({"sweep": "absent.toml"}, "neither a file nor a built-in grid"),
+        ({"sweep": {"k2": [1], "K2": [2]}}, "given twice"),
+        ({"sweep": {"k2": {"from": 1, "to": 2}}}, "from, to, points"),
         ({"sweep": {"k4": [1], "k4_on": [1]}}, "set twice"),
         ({"sweep": {"k2": [1]}, "variables": {"k2": 3}}, "set twice"),
         ({"sweep": {"k2": [1]}, "timeout": 1}, "cannot go with"),
@@ -190,3 +194,29 @@ def test_dask_gives_the_same_numbers_when_a_worker_is_killed():
         survived = simulate(model, client=cluster.scheduler_address, **options, **slow)
     assert killed
     assert survived.identical(simulate(model, **options, **slow))
+
+
+def test_a_sweep_takes_whatever_a_grid_does(tmp_path):
+    (tmp_path / "grid.toml").write_text('k2 = { from = 1, to = 100, points = 3, scale = "log" }\nk4 = 0.5')
+    (tmp_path / "grid.csv").write_text("K2;k4\n1;0,5\n10;0,5\n100;0,5", encoding="utf-16")
+    table = pd.DataFrame({"k2": [1, 10, 100], "k4": 0.5})
+    table.to_excel(tmp_path / "grid.xlsx", index=False)
+    ranges = {"K2": {"from": 1, "to": 100, "points": 3, "scale": "log"}, "k4": 0.5}
+
+    def swept(grid):
+        return simulate(switch(TWO_WAY), sweep=grid, trajectories=50, seed=1)
+
+    for grid in [
+        *tmp_path.iterdir(),
+        str(tmp_path / "grid.toml"),
+        ranges,
+        ranges | {"name": "mine"},
+        [{"k2": 1, "k4": 0.5}, {"k2": [10, 100], "k4": 0.5}],
+        table.rename(columns=str.upper),
+    ]:
+        assert swept(grid)["k2"].values == pytest.approx([1, 10, 100])
+        assert_array_equal(swept(grid)["R1"], swept(table)["R1"])
+    assert swept(ranges)["R1"].dims == ("k2", "trajectory", "time")
+    assert swept("quick")["name"].values.tolist() == ["peaked", "two-way"]
+    with pytest.warns(UserWarning, match="'comment'"):
+        assert_array_equal(swept(table.assign(comment="x"))["R1"], swept(table)["R1"])

@@ -12,7 +12,7 @@ from models import network
 
 import fim_model
 import validation
-from validation._inputs.tables import read_table
+from _fim_tables.tables import read_table
 from validation._output import write_table
 
 

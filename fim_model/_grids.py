@@ -1,10 +1,11 @@
-"""Grids of rate sets: built in, products of lists and ranges, tables and files."""
+"""The grids that sweeps and validation take: built in, products of lists and ranges, tables and files."""
 
 import math
 import os
 import re
 import tomllib
 import warnings
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping
 from numbers import Real
@@ -15,20 +16,16 @@ import gillespy2
 import numpy as np
 import pandas as pd
 
-import analytic
-from analytic._internal import K4_TWICE, Rates
-from fim_model._internal import from_model
+from _fim_tables.cells import decode, read_bytes
+from _fim_tables.headers import bare, key, unit_of
+from _fim_tables.tables import listed, read_table
 
-from .cells import decode, read_bytes
-from .headers import bare, key, unit_of
-from .tables import listed, read_table
+from ._arguments import K4_TWICE, RATE_NAMES
+from ._network import from_model
 
-RATES = Rates._fields
 FEATURES = "features"
 MOST_POINTS = 100_000
-LARGEST_GRID_RATIO = 1e5
 
-_COLUMNS = {key(name): name for name in ("name", *RATES, "k4")}
 _FIG1 = {"k1": 1, "k2": 100, "k3_on": 0.001, "k4": 0.1}
 _FIG3 = {"k1": 1, "k2": 5, "k3_on": 1, "k4": 0.1}
 PAPER: dict[str, dict[str, float]] = {
@@ -49,14 +46,16 @@ BUILT_IN: dict[str, Any] = {
 }
 
 
-class _Rates:
-    """What a grid over the switch may vary, and how each of its points is checked."""
+class Axes(ABC):
+    """What a grid may vary, and how each of its points is checked.
 
-    columns, fewest = _COLUMNS, 3
+    ``columns`` has the standard names by their keys, and a table's header holds at least the ``fewest``.
+    ``listed`` ends the message for a name that is none of them.
+    """
 
-    @property
-    def listed(self) -> str:
-        return f"is not a rate; the rates are {', '.join(RATES)}, or k4 for both"
+    columns: dict[str, str]
+    fewest: int
+    listed: str
 
     def standard(self, name: Any) -> str | None:
         return self.columns.get(key(name))
@@ -74,22 +73,16 @@ class _Rates:
         self.require(set(found.values()))
         return found
 
+    @abstractmethod
     def require(self, given: set[str]) -> None:
-        if "k4" in given:
-            if given & {"k4_on", "k4_off"}:
-                raise ValueError(K4_TWICE)
-            given |= {"k4_on", "k4_off"}
-        if missing := [name for name in RATES if name not in given and name != "k3_off"]:
-            raise ValueError(f"{' and '.join(missing)} must be given")
+        """Refuse names that do not go together, or too few of them."""
 
+    @abstractmethod
     def point(self, row: dict[str, Any]) -> dict[str, float]:
-        switch = analytic.Switch(**row)
-        if switch.k2 > LARGEST_GRID_RATIO * switch.k1 > 0:
-            raise ValueError(f"k2/k1 must be at most {LARGEST_GRID_RATIO:g} for validation")
-        return switch.rates
+        """The checked values of one point."""
 
 
-class _Variables(_Rates):
+class Variables(Axes):
     """What a grid over a model may vary: its parameters, its initial counts and ``vol``."""
 
     fewest = 1
@@ -103,10 +96,7 @@ class _Variables(_Rates):
         names = ["name", *self._names, *["k4"] * self._has_shorthand]
         spellings = Counter(map(key, names))
         self.columns = {key(name): name for name in names if spellings[key(name)] == 1}
-
-    @property
-    def listed(self) -> str:
-        return f"is not a parameter or species of the model, which has {listed(self._names, 30)}"
+        self.listed = f"is not a parameter or species of the model, which has {listed(self._names, 30)}"
 
     def standard(self, name: Any) -> str | None:
         return name if name in self._names else super().standard(name)
@@ -158,7 +148,7 @@ def _require_size(size: int) -> None:
         raise ValueError(f"the grid has {size:,} points; it must have between 1 and {MOST_POINTS:,}")
 
 
-def _products(blocks: list[Any], axes: _Rates) -> pd.DataFrame:
+def _products(blocks: list[Any], axes: Axes) -> pd.DataFrame:
     """Each block is the product of its values, and the grid is all the blocks."""
     named = []
     for number, block in enumerate(blocks, 1):
@@ -179,7 +169,7 @@ def _products(blocks: list[Any], axes: _Rates) -> pd.DataFrame:
     return _checked(range(1, len(rows) + 1), rows, "rate set", axes)
 
 
-def _checked(labels: Any, rows: list[Any], unit: str, axes: _Rates) -> pd.DataFrame:
+def _checked(labels: Any, rows: list[Any], unit: str, axes: Axes) -> pd.DataFrame:
     points = []
     for index, (label, row) in enumerate(zip(labels, rows, strict=True)):
         name = row.pop("name", "")
@@ -191,17 +181,22 @@ def _checked(labels: Any, rows: list[Any], unit: str, axes: _Rates) -> pd.DataFr
     return pd.DataFrame(points)
 
 
-def _from_frame(frame: pd.DataFrame, axes: _Rates) -> pd.DataFrame:
-    _require_size(len(frame))
+def _used_columns(frame: pd.DataFrame, axes: Axes) -> pd.DataFrame:
+    """Under their standard names."""
     names = axes.named(frame.columns)
     if unused := [name for name in frame if name not in names]:
         if not set(names.values()) - {"name"}:
             raise ValueError(f"{unused[0]!r} {axes.listed}")
         warnings.warn(f"the grid's columns {unused} are not used", stacklevel=3)
-    return _checked(frame.index, frame[list(names)].rename(columns=names).to_dict("records"), "row", axes)
+    return frame[list(names)].rename(columns=names)
 
 
-def _from_toml(text: str, axes: _Rates) -> pd.DataFrame:
+def _from_frame(frame: pd.DataFrame, axes: Axes) -> pd.DataFrame:
+    _require_size(len(frame))
+    return _checked(frame.index, _used_columns(frame, axes).to_dict("records"), "row", axes)
+
+
+def _from_toml(text: str, axes: Axes) -> pd.DataFrame:
     shared = {axes.standard(name) or name: value for name, value in tomllib.loads(text).items()}
     if not shared:
         raise ValueError("the file is empty: it sets no rate or parameter")
@@ -213,7 +208,7 @@ def _from_toml(text: str, axes: _Rates) -> pd.DataFrame:
     )
 
 
-def _from_file(path: Path, encoding: str | None, sheet: str | None, axes: _Rates) -> pd.DataFrame:
+def _from_file(path: Path, encoding: str | None, sheet: str | None, axes: Axes) -> pd.DataFrame:
     if not path.exists():
         raise ValueError(
             f"{str(path)!r} is neither a file nor a built-in grid ({', '.join([*BUILT_IN, FEATURES])})"
@@ -234,13 +229,13 @@ def _from_file(path: Path, encoding: str | None, sheet: str | None, axes: _Rates
         if path.suffix.lower() == ".toml":
             return _from_toml(text, axes)
         rates = [name for name in table.names if axes.standard(name) or axes.standard(bare(name))]
-        if not rates and isinstance(axes, _Variables):
+        if not rates and isinstance(axes, Variables):
             raise ValueError(f"{table.names[0]!r} {axes.listed}")
         if not rates:
             raise ValueError(
-                f"there is no header with the rates {', '.join(RATES)}; found {listed(table.names)}"
+                f"there is no header with the rates {', '.join(RATE_NAMES)}; found {listed(table.names)}"
             )
-        if len(units := {unit_of(name) for name in rates} - {""}) > 1 and not isinstance(axes, _Variables):
+        if len(units := {unit_of(name) for name in rates} - {""}) > 1 and not isinstance(axes, Variables):
             raise ValueError(
                 f"the rates are in different units ({', '.join(sorted(units))}): convert them to one"
             )
@@ -261,31 +256,11 @@ def is_built_in(grid: Any) -> bool:
     return isinstance(grid, str) and grid.lower() in BUILT_IN
 
 
-def expand_grid(
-    grid: Any = "paper", *, encoding: str | None = None, sheet: str | None = None
-) -> pd.DataFrame:
-    """The rate sets that ``validate`` would run.
-
-    Args:
-        grid: A built-in name; the path of a TOML, CSV, TSV or xlsx file; a DataFrame; a dict from rates to
-            values, lists or ranges, whose product is taken; or a list of such dicts.
-        encoding: The code page of a text file that is not Unicode.
-        sheet: The sheet of a workbook.
-
-    Returns:
-        A DataFrame with a row for each rate set: its ``name``, and its six rates per unit of time.
-
-    >>> expand_grid(dict(k1=1, k2=[5, 50], k3_on=1, k4=0.1))["k2"].tolist()
-    [5.0, 50.0]
-    """
-    return _expanded(grid, _Rates(), encoding, sheet)
-
-
 def parameter_grid(
     grid: Any, model: gillespy2.Model, encoding: str | None = None, sheet: str | None = None
 ) -> pd.DataFrame:
-    """The same over a model's own variables: a ``name``, and a column for each that the grid sets."""
-    points, network = _expanded(grid, _Variables(model), encoding, sheet), from_model(model)
+    """A grid over a model's own variables: a ``name``, and a column for each that the grid sets."""
+    points, network = expanded(grid, Variables(model), encoding, sheet), from_model(model)
     for name in points.columns[points.isna().any()]:
         if name in network.links:
             raise ValueError(f"{name} follows other values, so give it at every point or at none")
@@ -293,7 +268,7 @@ def parameter_grid(
     return points
 
 
-def _expanded(grid: Any, axes: _Rates, encoding: str | None, sheet: str | None) -> pd.DataFrame:
+def expanded(grid: Any, axes: Axes, encoding: str | None, sheet: str | None) -> pd.DataFrame:
     if isinstance(grid, str) and grid.lower() == FEATURES:
         raise ValueError(f"the grid {FEATURES} is a set of models for validate, and has no rates")
     is_file = isinstance(grid, str | os.PathLike) and not is_built_in(grid)
@@ -313,3 +288,23 @@ def _expanded(grid: Any, axes: _Rates, encoding: str | None, sheet: str | None) 
         raise ValueError(f"a grid is a name, a path, a DataFrame, a dict or a list of dicts, not {grid!r}")
     _require_size(len(grid))
     return _products(list(grid), axes)
+
+
+def as_sweep(grid: Any, model: gillespy2.Model) -> dict[str, Any] | pd.DataFrame:
+    """A dict stays one, so that each key is a dimension. No point is listed, since there can be millions."""
+    axes, own = Variables(model), {*model.listOfParameters, *model.listOfSpecies}
+    if isinstance(grid, pd.DataFrame):
+        return grid if set(grid) <= {*own, "name", "k4", "vol"} else _used_columns(grid, axes)
+    if not isinstance(grid, Mapping):
+        return parameter_grid(grid, model)
+    sweep: dict[str, Any] = {}
+    for given, values in grid.items():
+        name = given if given in own else axes.standard(given) or given
+        if name == "name" and name not in own:
+            return parameter_grid(grid, model)
+        if name in sweep:
+            raise ValueError(f"{name} is given twice")
+        if isinstance(values, Mapping) and _length(name, values) > MOST_POINTS:
+            raise ValueError(f"the range of {name} can have {MOST_POINTS:,} points: for more, give an array")
+        sweep[name] = _values(name, values) if isinstance(values, Mapping) else values
+    return sweep

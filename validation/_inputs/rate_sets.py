@@ -1,0 +1,55 @@
+"""Grids of the switch's six rates."""
+
+from typing import Any
+
+import pandas as pd
+
+import analytic
+from _fim_tables.headers import key
+from analytic._internal import K4_TWICE, Rates
+from fim_model._internal import Axes, expanded
+
+RATES = Rates._fields
+LARGEST_GRID_RATIO = 1e5
+
+
+class _Rates(Axes):
+    fewest = 3
+    listed = f"is not a rate; the rates are {', '.join(RATES)}, or k4 for both"
+
+    def __init__(self) -> None:
+        self.columns = {key(name): name for name in ("name", *RATES, "k4")}
+
+    def require(self, given: set[str]) -> None:
+        if "k4" in given:
+            if given & {"k4_on", "k4_off"}:
+                raise ValueError(K4_TWICE)
+            given |= {"k4_on", "k4_off"}
+        if missing := [name for name in RATES if name not in given and name != "k3_off"]:
+            raise ValueError(f"{' and '.join(missing)} must be given")
+
+    def point(self, row: dict[str, Any]) -> dict[str, float]:
+        switch = analytic.Switch(**row)
+        if switch.k2 > LARGEST_GRID_RATIO * switch.k1 > 0:
+            raise ValueError(f"k2/k1 must be at most {LARGEST_GRID_RATIO:g} for validation")
+        return switch.rates
+
+
+def expand_grid(
+    grid: Any = "paper", *, encoding: str | None = None, sheet: str | None = None
+) -> pd.DataFrame:
+    """The rate sets that ``validate`` would run.
+
+    Args:
+        grid: A built-in name; the path of a TOML, CSV, TSV or xlsx file; a DataFrame; a dict from rates to
+            values, lists or ranges, whose product is taken; or a list of such dicts.
+        encoding: The code page of a text file that is not Unicode.
+        sheet: The sheet of a workbook.
+
+    Returns:
+        A DataFrame with a row for each rate set: its ``name``, and its six rates per unit of time.
+
+    >>> expand_grid(dict(k1=1, k2=[5, 50], k3_on=1, k4=0.1))["k2"].tolist()
+    [5.0, 50.0]
+    """
+    return expanded(grid, _Rates(), encoding, sheet)
