@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._ensembles import ensemble_counts
-from ._frames import Filmed
+from ._frames import FrameChain
 from ._rates import Floats, Rates, Values
 
 _MOST_POINTS = 400
@@ -23,7 +23,7 @@ class FrameDwell:
 
     def __init__(self, rates: Rates, state: str, frame: float, ensemble: str) -> None:
         ensemble_counts(rates, state, ensemble)  # raises if there is no such ensemble
-        self._film = Filmed(rates, 60.0)
+        self._film = FrameChain(rates, 60.0)
         if self._film.points > _MOST_POINTS:
             raise ValueError(
                 "dwells in frames are limited to about 3,000 catalysed flips in the lifetime of R1"

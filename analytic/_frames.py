@@ -137,7 +137,7 @@ class RunChances:
     ends: Floats
 
 
-class Filmed:
+class FrameChain:
     """One rate set, with probabilities good to about ``exp(-log_error)``. State 0 is on, and 1 is off."""
 
     def __init__(self, rates: Rates, log_error: float) -> None:
@@ -145,7 +145,7 @@ class Filmed:
         self._on, self._off, _ = probabilities(self._rates)
         self.points = int(_points_needed(_span(self._rates), self._on, self._off, log_error))
 
-    def prepare(self) -> "Filmed":
+    def prepare(self) -> "FrameChain":
         """The costly part, for after ``points`` has been found acceptable."""
         x, operators = _operators(self.points)
         z = 1 - _span(self._rates) * x

@@ -14,7 +14,7 @@ _KEYS = ("duration", "growth_on", "growth_off", *RATE_NAMES, "k4")
 
 
 @dataclass(frozen=True)
-class Phase:
+class ModelPhase:
     """``changed`` holds the rates that differ from the switch's own."""
 
     duration: float
@@ -23,7 +23,7 @@ class Phase:
     growth_off: float
 
 
-def _phase(given: Any, is_last: bool) -> Phase:
+def _phase(given: Any, is_last: bool) -> ModelPhase:
     if not isinstance(given, Mapping) or "duration" not in given:
         raise ValueError(f"it must be a dict with a duration, not {given!r}")
     for name in given:
@@ -36,10 +36,10 @@ def _phase(given: Any, is_last: bool) -> Phase:
     given = with_k4_spelt_out(given)
     changed = {name: finite(name, given[name]) for name in RATE_NAMES if name in given}
     on, off = (finite(name, given.get(name, 0), signed=True) for name in ("growth_on", "growth_off"))
-    return Phase(duration, changed, on, off)
+    return ModelPhase(duration, changed, on, off)
 
 
-def checked_phases(phases: Any) -> list[Phase]:
+def checked_phases(phases: Any) -> list[ModelPhase]:
     """From a list of dicts, or a DataFrame whose blanks leave a value out."""
     if hasattr(phases, "columns"):
         phases = [dict(row.dropna()) for _, row in phases.iterrows()]
@@ -54,7 +54,7 @@ def checked_phases(phases: Any) -> list[Phase]:
     return checked
 
 
-def add_phases(model: gillespy2.Model, phases: list[Phase]) -> None:
+def add_phases(model: gillespy2.Model, phases: list[ModelPhase]) -> None:
     """One event starts each phase. If the phases repeat, it also counts how often it has done so."""
     period, start = sum(phase.duration for phase in phases), 0.0
     repeats = period < math.inf and len(phases) > 1

@@ -14,7 +14,7 @@ import numpy as np
 from .._rates import Floats
 from . import two_state
 from .phases import Phase, last_count
-from .propagator import Propagator
+from .propagator import PhasePropagator
 
 _FEWEST_BATCHES, _MOST_BATCHES = 30, 200
 _AGREED = 1e-3
@@ -23,7 +23,7 @@ _LONGEST = 10
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class RandomHistory:
     """``carry`` takes durations by cycle and phase, changes its values in place, and returns each growth.
 
     ``apart`` says how far two sets of values are from agreeing.
@@ -35,14 +35,14 @@ class History:
     cycles: int
 
 
-def _of_two_states(phases: list[Phase]) -> History:
+def _of_two_states(phases: list[Phase]) -> RandomHistory:
     table = two_state.table_of(phases)
     starts = np.array([0.0, -15.0]), np.array([-15.0, 0.0])
 
     def apart(one: Floats, other: Floats) -> float:
         return float(np.abs(np.exp(one) - np.exp(other)).max())
 
-    return History(
+    return RandomHistory(
         lambda times, values: two_state.carry_back(table, times, values),
         starts,
         apart,
@@ -50,11 +50,13 @@ def _of_two_states(phases: list[Phase]) -> History:
     )
 
 
-def _of_counts(phases: list[Phase]) -> History:
+def _of_counts(phases: list[Phase]) -> RandomHistory:
     if any(phase.rates.k2 and not phase.rates.k1 for phase in phases):
         raise ValueError("with random durations, a phase that makes R1 needs k1 above 0")
     size = 1 + last_count(max(phase.rates.k2 and phase.rates.k2 / phase.rates.k1 for phase in phases))
-    propagators = [Propagator(phases, index, forward=False, tolerance=1e-4) for index in range(len(phases))]
+    propagators = [
+        PhasePropagator(phases, index, forward=False, tolerance=1e-4) for index in range(len(phases))
+    ]
 
     def carry(durations: Floats, values: Floats) -> Floats:
         growth = np.empty(durations.shape)
@@ -68,7 +70,7 @@ def _of_counts(phases: list[Phase]) -> History:
     ramp = np.linspace(0.5, 1.5, size) if size > 1 else np.ones(1)
     starts = np.array([2 * ramp, 1e-6 * ramp]), np.array([1e-6 * ramp, 2 * ramp[::-1]])
     cycles = int(np.clip(4e6 / size, 2000, 40_000)) // len(phases)
-    return History(carry, starts, lambda one, other: float(np.abs(one - other).max()), max(cycles, 300))
+    return RandomHistory(carry, starts, lambda one, other: float(np.abs(one - other).max()), max(cycles, 300))
 
 
 def random_rate(

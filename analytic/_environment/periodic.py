@@ -13,7 +13,7 @@ import scipy
 
 from .._rates import Floats
 from .phases import Phase, highest_mean, last_count
-from .propagator import Passage, Propagator
+from .propagator import PhaseEnd, PhasePropagator
 
 _POWER_ITERATIONS = 12
 _ROUNDS = 4
@@ -22,9 +22,9 @@ _ROUNDS = 4
 class _Cycle:
     def __init__(self, phases: list[Phase]) -> None:
         self._propagators = [
-            Propagator(phases, index, forward=False) for index in reversed(range(len(phases)))
+            PhasePropagator(phases, index, forward=False) for index in reversed(range(len(phases)))
         ]
-        self._passages: list[Passage] = []
+        self._passages: list[PhaseEnd] = []
 
     def apply(self, values: Floats) -> tuple[Floats, float]:
         self._passages = []

@@ -21,7 +21,7 @@ _SAFE_GAIN = 400.0
 
 
 @dataclass(frozen=True, eq=False)
-class Passage:
+class PhaseEnd:
     """``values`` times ``exp(log_scale)`` is the result, and ``steps`` are the lengths of the steps to it."""
 
     values: Floats
@@ -30,7 +30,7 @@ class Passage:
     steps: list[float]
 
 
-class Propagator:
+class PhasePropagator:
     """One phase of an environment, in units of its fastest rate, which keep determinants from overflowing."""
 
     def __init__(self, phases: list[Phase], index: int, forward: bool, tolerance: float = TOLERANCE) -> None:
@@ -50,7 +50,7 @@ class Propagator:
             for sign in (1, -1)
         ]
 
-    def through(self, values: Floats, t: float, first_step: float | None = None) -> Passage:
+    def through(self, values: Floats, t: float, first_step: float | None = None) -> PhaseEnd:
         """``values`` must be scaled as a passage leaves them."""
         if first_step is None:
             first_step = 1 / self._unit if self._forward else min(t, 1 / (self.phase.selection or 1e-300))
@@ -74,9 +74,9 @@ class Propagator:
                     f"phase {self._index + 1}: {name} cells fall below {NEGLIGIBLE:g} of the population, "
                     "yet other phases could bring them back. That is beyond double precision"
                 )
-        return Passage(result, log_scale + self._top * t, h / self._unit, steps)
+        return PhaseEnd(result, log_scale + self._top * t, h / self._unit, steps)
 
-    def replay(self, values: Floats, passage: Passage) -> tuple[Floats, float]:
+    def replay(self, values: Floats, passage: PhaseEnd) -> tuple[Floats, float]:
         """Take the steps of that passage, which makes a map that is linear in values of any sign."""
         log_scale = self._top * self.phase.duration
         for step in passage.steps:
@@ -85,5 +85,5 @@ class Propagator:
             values, log_scale = values / size, log_scale + math.log(size)
         return values, log_scale
 
-    def was_cut_short(self, passage: Passage) -> bool:
+    def was_cut_short(self, passage: PhaseEnd) -> bool:
         return sum(passage.steps) < (1 - 1e-9) * self.phase.duration * self._unit

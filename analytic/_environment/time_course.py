@@ -7,20 +7,20 @@ import numpy as np
 
 from .._rates import Floats
 from .phases import Phase, highest_mean, last_count
-from .propagator import Propagator
+from .propagator import PhasePropagator
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_PASSAGES = 2_000_000
-_SETTLED = 1e-11
+_CONVERGED = 1e-11
 
 
 class _Population:
     def __init__(self, phases: list[Phase], start: Floats) -> None:
         self.values, self.log_size = start, 0.0
         self._phases = phases
-        self._propagators = [Propagator(phases, index, forward=True) for index in range(len(phases))]
+        self._propagators = [PhasePropagator(phases, index, forward=True) for index in range(len(phases))]
         self._ends = np.cumsum([phase.duration for phase in phases])
         self._cycle, self._index, self._time = 0, 0, 0.0
         self._step: float | None = None
@@ -42,9 +42,11 @@ class _Population:
         shares = self.values.sum(axis=1) + 1e-300
         moved = float((np.abs(self.values - values).sum(axis=1) / shares).max())
         # The changes still to come add up as a geometric series.
-        settled = moved < 2e-15 or (moved < _SETTLED and moved < _SETTLED * (1 - moved / self._moved))
+        has_converged = moved < 2e-15 or (
+            moved < _CONVERGED and moved < _CONVERGED * (1 - moved / self._moved)
+        )
         self._cycle, self._index, self._time = self._cycle + 1, 0, 0.0
-        if settled:
+        if has_converged:
             self.log_size += (wanted - self._cycle) * (self.log_size - log_size)
             self._cycle = wanted
         self._before, self._moved = (self.values, self.log_size), moved or math.nan

@@ -84,7 +84,7 @@ class Cycles:
         evolution.go_on_from(evolution.p)
         return evolution.states, evolution.p
 
-    def settle(self) -> float:
+    def converge(self) -> float:
         """Go on until a cycle changes next to nothing. Returns an estimate of the error."""
         evolution, error = self._evolution, math.inf
         for _ in range(_MOST_ROUNDS):
@@ -104,7 +104,7 @@ class Cycles:
         evolution = self._evolution
         states, p = evolution.states, evolution.p
         evolution.go_on_from(np.sqrt(np.sqrt(p)) + 1e-3 * (p > 0))
-        self.settle()
+        self.converge()
         own = evolution.states.values_from(states, p)
         distance = float(np.abs(evolution.p - own).sum())
         evolution.go_on_from(own)
@@ -143,7 +143,7 @@ class Cycles:
 
 def long_run_at(evolution: Evolution, cycle: Cycle, age: Any, limits: Limits) -> AtAge:
     cycles, doubts = Cycles(evolution, cycle, limits), []
-    if (error := cycles.settle()) > _LENIENCY * limits.tolerance:
+    if (error := cycles.converge()) > _LENIENCY * limits.tolerance:
         raise ValueError(
             f"the distribution is still changing after {_MOST_ROUNDS * _CYCLES_IN_A_ROUND:,} divisions"
         )

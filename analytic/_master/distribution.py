@@ -123,8 +123,8 @@ class NetworkDistribution:
 
     def joint(self, *names: str) -> Floats:
         """The probabilities of the species with those ``names``: an axis for each, by its count from 0."""
-        held = self.p > 0
-        columns = [self._values(name)[held] for name in names]
+        support = self.p > 0
+        columns = [self._values(name)[support] for name in names]
         for name, values in zip(names, columns, strict=True):
             if not ((values >= 0) & (np.abs(values - np.rint(values)) < 1e-9)).all():
                 raise ValueError(f"{name} is not a count, so it has moments but no table of probabilities")
@@ -132,7 +132,7 @@ class NetworkDistribution:
         if not len(shape) > 0 or math.prod(shape) > _LARGEST_TABLE:
             raise ValueError(f"name at least one species, for a table of at most {_LARGEST_TABLE:,} entries")
         cells = np.ravel_multi_index(tuple(np.rint(columns).astype(np.int64)), shape)
-        return np.bincount(cells, self.p[held], math.prod(shape)).astype(float).reshape(shape)
+        return np.bincount(cells, self.p[support], math.prod(shape)).astype(float).reshape(shape)
 
     def marginal(self, name: str) -> Floats:
         """The probabilities of 0, 1, 2, ... molecules of the species with that ``name``."""

@@ -450,9 +450,9 @@ class MasterEquation:
         answer = _long_run(evolution, limits, is_kept)
         if kept is not None and answer.enough:
             kept["steady"] = answer.enough.counts
-        states, held, error = answer.states, answer.weights > 0, answer.error + evolution.error
+        states, support, error = answer.states, answer.weights > 0, answer.error + evolution.error
         law = NetworkDistribution(
-            states.kinetics, states.counts[held], answer.weights[held], math.inf, error, answer.doubts
+            states.kinetics, states.counts[support], answer.weights[support], math.inf, error, answer.doubts
         )
         lost = evolution.lost + float(answer.weights[states.exits.state].sum())
         lost = lost if limits.floor or not lost else max(lost, error)
@@ -473,7 +473,7 @@ class MasterEquation:
                     "this network is too large for the slopes of its steady state: give a late time"
                 ) from None
         self._progress("Solved", 1.0)
-        return self._result(law, found[:, held], evolution)
+        return self._result(law, found[:, support], evolution)
 
     def _cycle(self) -> Cycle:
         raise ValueError("age is for a model whose cells divide: give that to validation.master_equation")

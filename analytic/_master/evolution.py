@@ -214,15 +214,15 @@ class Evolution:
         """The events that counts trigger wait until those at this very time are over."""
         tolerable = 1e-6 * self._limits.loss
         is_last = self.next_event is None or self.next_event.time > self.time
-        if kinetics.settle and is_last:
-            settled = kinetics.settle(counts.astype(np.int64), False)
-            if vectors[0, (is_lost := (settled < 0).any(axis=1))].sum() > tolerable:
-                kinetics.settle(counts[is_lost & (vectors[0] > 0)].astype(np.int64), True)
-            counts, vectors = settled[~is_lost].astype(np.int32), vectors[:, ~is_lost]
+        if kinetics.triggers and is_last:
+            fired = kinetics.triggers(counts.astype(np.int64), False)
+            if vectors[0, (is_lost := (fired < 0).any(axis=1))].sum() > tolerable:
+                kinetics.triggers(counts[is_lost & (vectors[0] > 0)].astype(np.int64), True)
+            counts, vectors = fired[~is_lost].astype(np.int32), vectors[:, ~is_lost]
         kinetics = kinetics.during(np.array([self.time]))
         self._use(*StateSet.holding(kinetics, counts, vectors, self._limits.states, tolerable))
         self._h, self._pieces, self._course = 0.0, None, SmoothCourse(self.time)
-        if is_last or not kinetics.settle:
+        if is_last or not kinetics.triggers:
             self._absorb()
 
     def _drift(self) -> Floats:
@@ -236,7 +236,7 @@ class Evolution:
         if lateness.any():
             vectors[1:] += np.outer(lateness, self._drift())
         if event.assignments and self.p.any():
-            counts, vectors = counts[is_held := vectors.any(axis=0)], vectors[:, is_held]
+            counts, vectors = counts[is_occupied := vectors.any(axis=0)], vectors[:, is_occupied]
             p, values = vectors[0], event.assigned(counts)
             whole = np.rint(values)
             is_count = (
@@ -252,8 +252,8 @@ class Evolution:
             counts, vectors = counts[is_valid := is_count.all(axis=0)], vectors[:, is_valid]
             counts[:, [event.kinetics.species.index(name) for name in event.assignments]] = whole.T[is_valid]
         if event.jump and self.p.any():
-            is_held, negligible = vectors.any(axis=0), 1e-9 * self._limits.loss
-            counts, vectors = event.jump(counts[is_held], vectors[:, is_held], negligible, merged)
+            is_occupied, negligible = vectors.any(axis=0), 1e-9 * self._limits.loss
+            counts, vectors = event.jump(counts[is_occupied], vectors[:, is_occupied], negligible, merged)
             self.lost += negligible
         if (event.assignments or event.jump) and not self._limits.drops_states:
             counts = np.concatenate([counts, self.states.counts])

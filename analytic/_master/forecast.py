@@ -59,7 +59,7 @@ def _states_needed(kinetics: Kinetics, x: Floats, tolerance: float, rng: np.rand
 
 def refuse_if_it_will_spread(states: StateSet, p: Floats, duration: float, tolerance: float) -> None:
     kinetics, rng = states.kinetics, np.random.default_rng(0)
-    if kinetics.settle or kinetics.timed or kinetics.until or not p.any():
+    if kinetics.triggers or kinetics.timed or kinetics.until or not p.any():
         return
     x, left = (
         states.counts[rng.choice(p.size, _WALKERS, p=p / p.sum())].astype(float),

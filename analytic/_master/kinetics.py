@@ -20,13 +20,13 @@ Flags = NDArray[np.bool_]
 LARGEST_NETWORK_COUNT = 2**30
 _EVENT_KEYS = ("time", "reactions", "set", "derived")
 # The name of a hidden species starts with this, and so does the key under which an event gives a new
-# ``Settle``.
+# ``Triggers``.
 HIDDEN = "#"
 # The key under which an event gives a ``Jump``.
 JUMP = "#jump"
 
 
-class Settle(Protocol):
+class Triggers(Protocol):
     """Events that counts trigger."""
 
     def __call__(self, counts: Integers, is_strict: bool) -> Integers:
@@ -180,7 +180,7 @@ class Kinetics:
     """``changes`` has a row for each reaction. Nothing happens in a state where ``until`` holds.
 
     The reactions that are ``timed`` change with time, and ``rates`` gives their highest at the ``times``.
-    ``settle`` carries out the events that counts trigger. What those must remember is kept in the last
+    ``triggers`` carries out the events that counts trigger. What those must remember is kept in the last
     species, which are ``hidden``.
     """
 
@@ -193,7 +193,7 @@ class Kinetics:
     parameters: Mapping[str, float] = field(default_factory=dict)
     timed: tuple[int, ...] = ()
     times: Floats = field(default_factory=lambda: np.zeros(1))
-    settle: Settle | None = None
+    triggers: Triggers | None = None
     hidden: int = 0
 
     def amounts(self, counts: NDArray[Any]) -> Amounts:
@@ -225,7 +225,7 @@ class Kinetics:
     def after(self, counts: NDArray[Any], reaction: Any) -> Integers:
         """Where each of those states is taken by its reaction, and by the events that this triggers."""
         moved = counts + self.changes[reaction]
-        return moved if self.settle is None else self.settle(moved, False)
+        return moved if self.triggers is None else self.triggers(moved, False)
 
     def is_target(self, counts: NDArray[Any]) -> Flags:
         return (
@@ -383,7 +383,7 @@ def checked_events(events: Iterable[Any], kinetics: Kinetics) -> Iterator[TimedE
         if "reactions" in event:
             kinetics = with_reactions(kinetics, event["reactions"])
         if HIDDEN in event:
-            kinetics = replace(kinetics, settle=event[HIDDEN])
+            kinetics = replace(kinetics, triggers=event[HIDDEN])
         assignments, latest = {}, time
         for name, given in _mapping("what an event sets", event.get("set", {})).items():
             if name not in kinetics.species:

@@ -42,11 +42,11 @@ class Lattice:
 
     def transitions(self, kinetics: Kinetics) -> Transitions:
         key = kinetics.changes.tobytes()
-        if kinetics.settle or key not in self._transitions:
+        if kinetics.triggers or key not in self._transitions:
             targets = np.full((len(kinetics.changes), self.size), self.size)
             reaction, state = np.nonzero(~kinetics.lacks_molecules(self.counts))
             targets[reaction, state] = self.rows(kinetics.after(self.counts[state], reaction))
-            if kinetics.settle:
+            if kinetics.triggers:
                 return Transitions(targets, self.counts)
             self._transitions[key] = Transitions(targets, self.counts)
         return self._transitions[key]
@@ -72,8 +72,8 @@ class Lattice:
                 factors[-1] = factors[-1][kept]
             if event.jump:
                 counts, _ = event.jump(counts.copy(), _marked(len(counts)), _NEGLIGIBLE, merged)
-        if kinetics.settle:
-            counts = kinetics.settle(counts.astype(np.int64), False)
+        if kinetics.triggers:
+            counts = kinetics.triggers(counts.astype(np.int64), False)
         factors.append(_matrix(self.rows(counts), np.arange(len(counts)), 1.0, (self.size + 1, len(counts))))
         return factors
 
@@ -83,9 +83,9 @@ class Lattice:
         The last entry is a vector, of the share of each state that goes to the sink without them.
         """
         events = [event for event in events if event.assignments or event.jump]
-        if not events and not kinetics.settle:
+        if not events and not kinetics.triggers:
             return []
-        can_keep = not (kinetics.settle or any(event.assignments for event in events))
+        can_keep = not (kinetics.triggers or any(event.assignments for event in events))
         key = repr([event.jump and event.jump.meaning for event in events])
         if can_keep and key in self._jumps:
             return self._jumps[key]

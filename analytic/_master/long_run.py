@@ -1,4 +1,4 @@
-"""The steady state, from sparse solves on a set that grows until they settle.
+"""The steady state, from sparse solves on a set that grows until they converge.
 
 It begins, as a mean wait does, with the expected time in each state until the process leaks out of the set,
 or enters a closed class. If next to nothing leaks, the chance of each closed class is known.
@@ -176,19 +176,19 @@ class Classes:
             guess = _occupancy(states, self._limits, others, others / states.size, outflow, within)
         raise ValueError(_TOO_FAR_APART)
 
-    def last_of(self, settled: Flags) -> Flags:
-        """The settled classes that lead to no other one."""
+    def last_of(self, contained: Flags) -> Flags:
+        """Of the classes that are ``contained`` in the set, those that lead to no other one."""
         links = self._links
         steps = scipy.sparse.csgraph.dijkstra(
-            self._states.matrix.T, indices=np.flatnonzero(settled), unweighted=True, min_only=True
+            self._states.matrix.T, indices=np.flatnonzero(contained), unweighted=True, min_only=True
         )
-        leads_on = np.zeros(settled.size)
+        leads_on = np.zeros(contained.size)
         leads_on[links.row[self._crosses & np.isfinite(steps[links.col])]] = 1
-        return settled & (self.totals(leads_on) == 0)
+        return contained & (self.totals(leads_on) == 0)
 
 
 @dataclass(frozen=True, eq=False)
-class _Attempt:
+class _SteadyAttempt:
     """An ``answer`` if the set was large enough, which ``is_certain`` if nothing outside could change it."""
 
     exit_weights: Floats
@@ -197,7 +197,7 @@ class _Attempt:
     is_certain: bool = False
 
 
-def _steady_attempt(states: StateSet, start: Floats, limits: Limits) -> _Attempt:
+def _steady_attempt(states: StateSet, start: Floats, limits: Limits) -> _SteadyAttempt:
     classes, tolerance = Classes(states, limits), limits.tolerance
     run = Absorption(states, limits, start, final := classes.is_closed)
     weights, guess, edge = run.exit_weights(), run.times + run.arrivals, 0.0
@@ -205,27 +205,27 @@ def _steady_attempt(states: StateSet, start: Floats, limits: Limits) -> _Attempt
     if run.leaked + run.unfinished <= tolerance / 10:
         shapes = classes.steady_states(guess, final)
     elif presence @ (states.leak > 0) > _ROUGH_EDGE:
-        return _Attempt(weights, presence)
+        return _SteadyAttempt(weights, presence)
     else:
         shapes = classes.steady_states(guess, np.ones(states.size, bool))
         on_edge = classes.totals(shapes * classes.has_exit)
         # A mode that the start seldom reaches may be cut off by the edge, and hold most of the class.
         mass = (shapes * classes.totals(presence))[states.exits.state]
         weights = np.maximum(weights, mass / (mass.sum() or 1))
-        if not (settled := on_edge <= tolerance / 10).any():
-            return _Attempt(weights, shapes * classes.totals(presence))
-        run = Absorption(states, limits, start, final := classes.last_of(settled))
+        if not (contained := on_edge <= tolerance / 10).any():
+            return _SteadyAttempt(weights, shapes * classes.totals(presence))
+        run = Absorption(states, limits, start, final := classes.last_of(contained))
         if run.unfinished > tolerance:
             raise ValueError(
                 "this network reaches its steady state only after more than 1e200 reactions: ask for the "
                 "transient at a late time instead"
             )
         if run.leaked > tolerance / 10:
-            return _Attempt(np.maximum(weights, run.exit_weights()), presence)
+            return _SteadyAttempt(np.maximum(weights, run.exit_weights()), presence)
         edge = float(run.arrivals @ on_edge)
     p = shapes * classes.totals(run.arrivals)
     is_certain = not (classes.has_exit & final).any() and shapes[final].min() > VANISHING
-    return _Attempt(weights, p, Answer(states, p, run.leaked + edge), is_certain)
+    return _SteadyAttempt(weights, p, Answer(states, p, run.leaked + edge), is_certain)
 
 
 def nearest_states(states: StateSet, points: Floats) -> Integers:
@@ -238,8 +238,8 @@ def nearest_states(states: StateSet, points: Floats) -> Integers:
 
 def unvisited(states: StateSet, presence: Floats, attractors: Floats) -> Floats:
     """The attractors that have no state near them with any probability."""
-    held = states.counts[presence > VANISHING]
-    near = (np.abs(held - point) <= 3 * np.sqrt(point) + states.kinetics.jumps for point in attractors)
+    visited = states.counts[presence > VANISHING]
+    near = (np.abs(visited - point) <= 3 * np.sqrt(point) + states.kinetics.jumps for point in attractors)
     return attractors[np.array([not close.all(axis=1).any() for close in near], bool)]
 
 
@@ -250,7 +250,7 @@ def _drains(states: StateSet, limits: Limits, presence: Floats, point: Floats) -
     return bool(run.arrivals.sum() > 0.5)
 
 
-class Growth:
+class GrowingStates:
     """A set of ``states`` that grows beyond its exits, and further each time that it gains little."""
 
     def __init__(self, first: StateSet, limits: Limits, is_kept: bool = False) -> None:
@@ -308,7 +308,12 @@ def far_mode(states: StateSet, point: Floats) -> str:
 
 def steady_state(first: StateSet, start: Floats, limits: Limits, is_kept: bool = False) -> Answer:
     """Grow the set until its answer is the same as on the one before, and leaves no attractor out."""
-    tolerance, growth, before, attractors = limits.tolerance, Growth(first, limits, is_kept), None, None
+    tolerance, growth, before, attractors = (
+        limits.tolerance,
+        GrowingStates(first, limits, is_kept),
+        None,
+        None,
+    )
     while True:
         states = growth.states
         attempt = _steady_attempt(states, states.values_from(first, start), limits)

@@ -22,7 +22,7 @@ from .kinetics import StateCounts, checked_events
 from .lattice import Lattice
 from .projection import Accuracy, Projection
 from .states import StateSet, TooManyStates
-from .variants import SteadyVariant, Tunable, Variant, frozen, nudged
+from .variants import SteadyVariant, Tunable, Variant, at_time_zero, nudged
 
 Values = Mapping[str, float]
 
@@ -63,7 +63,7 @@ def _followed(equation: MasterEquation, start: Start, until: float, limits: Limi
         evolution.advance(max(evolution.time, float(np.nextafter(event.time, 0))))
         before = evolution.states.counts
         evolution.advance(event.time)
-        if evolution.states.kinetics.settle or evolution.states.size < len(before):
+        if evolution.states.kinetics.triggers or evolution.states.size < len(before):
             found += [before, evolution.states.counts]
     evolution.advance(until)
     return [*found, evolution.states.counts]
@@ -124,7 +124,7 @@ class Population:
     def equation_at(self, values: Values, is_before: bool) -> MasterEquation:
         own = self.history.until_time_zero(values) if is_before else self.history.after_time_zero(values)
         equation = self.model.equation(own)
-        return frozen(equation) if is_before and not self.divides else equation
+        return at_time_zero(equation) if is_before and not self.divides else equation
 
     def _long_run(self, equation: MasterEquation, limits: Limits) -> tuple[Start, list[StateCounts]]:
         start, precise = equation._start, replace(limits, tolerance=TOLERANCE, drops_states=True)

@@ -29,7 +29,7 @@ _WIDE = 1.5
 
 def follows_rate_equations(kinetics: Kinetics) -> bool:
     """They know nothing of events that counts trigger, and cost the cube of the number of species."""
-    return kinetics.settle is None and len(kinetics.species) <= _MOST_SPECIES
+    return kinetics.triggers is None and len(kinetics.species) <= _MOST_SPECIES
 
 
 def _hastening(kinetics: Kinetics, speeds: Floats) -> Floats:
@@ -81,7 +81,7 @@ def flow(kinetics: Kinetics, starts: Floats, duration: float) -> Floats:
 def _states_around(kinetics: Kinetics, point: Floats, duration: float, tolerance: float) -> tuple[float, int]:
     """About the fewest states that hold all but the tolerance of a mode there, and its widest species.
 
-    Each count is given the variance that it would have with the others held still, and at most a Poisson
+    Each count is given the variance that it would have with the others fixed, and at most a Poisson
     count's.
     """
     changes, nudges = kinetics.changes, 0.01 + 1e-6 * point
@@ -106,19 +106,19 @@ def refuse_if_too_wide(
     """Forecast the states that will be needed, from the flow of those that have a significant chance."""
     if not follows_rate_equations(states.kinetics) or states.kinetics.timed:
         return
-    kinetics, held = states.kinetics, states.counts[p >= min(significant, p.max())]
-    starts = [states.counts[[p.argmax()]], held[held.argmax(axis=0)], held[held.argmin(axis=0)]]
+    kinetics, likely = states.kinetics, states.counts[p >= min(significant, p.max())]
+    starts = [states.counts[[p.argmax()]], likely[likely.argmax(axis=0)], likely[likely.argmin(axis=0)]]
     ends = flow(kinetics, np.concatenate(starts), duration)
     if not len(ends := ends[np.isfinite(ends).all(axis=1)]):
         return
     # A spread grows at least as the root of the count, as a Poisson count's does.
-    widths, highest = np.ptp(held, axis=0) + 1.0, ends.max(axis=0)
-    later = np.maximum(np.ptp(ends, axis=0), widths * np.sqrt((highest + 1) / (held.max(axis=0) + 1)))
+    widths, highest = np.ptp(likely, axis=0) + 1.0, ends.max(axis=0)
+    later = np.maximum(np.ptp(ends, axis=0), widths * np.sqrt((highest + 1) / (likely.max(axis=0) + 1)))
     factors = np.sort(np.maximum(later / widths, 1))[::-1][: np.linalg.matrix_rank(kinetics.changes)]
     fewest, s = _states_around(kinetics, ends[0], duration or np.inf, tolerance)
     if highest.max() >= LARGEST_NETWORK_COUNT:
         s, where = int(np.argmax(highest)), "without bound"
-    elif len(held) * factors.prod() > _FORECAST_MARGIN * states.most:
+    elif len(likely) * factors.prod() > _FORECAST_MARGIN * states.most:
         s = int(np.argmax(later / widths * highest))
         where = f"to about {highest[s]:.3g}"
     elif fewest > states.most:

@@ -45,12 +45,12 @@ class Sensitivities:
         import pandas as pd
 
         law, rows = self.distribution, {}
-        held = law.p > 0
+        support = law.p > 0
         for name, mean in law.means.items():
-            away = law._values(name)[held] - mean
-            rows[name] = self.slopes[:, held] @ away**power
+            away = law._values(name)[support] - mean
+            rows[name] = self.slopes[:, support] @ away**power
             if name in self._direct:
-                rows[name] += self._direct[name][:, held] @ (power * away ** (power - 1) * law.p[held])
+                rows[name] += self._direct[name][:, support] @ (power * away ** (power - 1) * law.p[support])
         return pd.DataFrame(rows, index=self.parameters).T / law.p.sum()
 
     @cached_property
@@ -67,9 +67,9 @@ class Sensitivities:
         """The derivative of the probability of each count of the species with that ``name``."""
         import pandas as pd
 
-        size, held = self.distribution.marginal(name).size, self.distribution.p > 0
-        counts = np.rint(self.distribution._values(name)[held]).astype(np.int64)
-        columns = [np.bincount(counts, row[held], size) for row in self.slopes]
+        size, support = self.distribution.marginal(name).size, self.distribution.p > 0
+        counts = np.rint(self.distribution._values(name)[support]).astype(np.int64)
+        columns = [np.bincount(counts, row[support], size) for row in self.slopes]
         return pd.DataFrame(dict(zip(self.parameters, columns, strict=True))).rename_axis(name)
 
     def information(self, observed: Sequence[str] | None = None) -> "pd.DataFrame":

@@ -110,7 +110,7 @@ class Variations:
 
     def require_same_ends(self, states: StateSet) -> None:
         """Events that counts trigger must take each reaction to the same state."""
-        reaction, state = np.nonzero(states.possible) if states.kinetics.settle else ((), ())
+        reaction, state = np.nonzero(states.possible) if states.kinetics.triggers else ((), ())
         for own in self.nudged if len(state) else ():
             ends = [x.after(states.counts[state], reaction) for x in (states.kinetics, *own.kinetics)]
             if not (np.array_equal(ends[0], ends[1]) and np.array_equal(ends[0], ends[2])):

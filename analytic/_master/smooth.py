@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._compile import compiled
-from .._numerics import Aim, BackwardDifferences, History, StepRates, Steps
+from .._numerics import Aim, BackwardDifferences, BdfSteps, Differences, StepRates
 from .._rates import Floats
 from .slopes import Variations, flow
 from .states import StateSet
@@ -179,7 +179,7 @@ class SmoothCourse:
 
     def __init__(self, time: float) -> None:
         self.h, self.steps, self.began = 0.0, 0, time
-        self._past: tuple[History, StateSet] | None = None
+        self._past: tuple[Differences, StateSet] | None = None
         # The share of recent errors that lasted, and the number of steps worth taking before a new choice of
         # h.
         self._lasting, self._run = 1.0, _SHORT_RUN
@@ -201,14 +201,14 @@ class SmoothCourse:
 
     def try_steps(
         self, stepper: SmoothStepper, vectors: Floats, h: float, times: Floats, aim: Aim, tolerable: float
-    ) -> Steps:
+    ) -> BdfSteps:
         states, p = stepper.states, vectors[0]
         rates, fastest = stepper.rates(times, h, p, tolerable)
         if self._past is None:
             drift = sum(
                 (flow(states, p, r, rates.table[rates.rows[0, r]]) for r in range(len(states.rates))), 0 * p
             )
-            history = History.fresh(vectors, drift, h, integrates=states.kinetics.until is not None)
+            history = Differences.fresh(vectors, drift, h, integrates=states.kinetics.until is not None)
         else:
             past, earlier = self._past
             if earlier is not states:
@@ -226,7 +226,7 @@ class SmoothCourse:
         """In one step, if its errors may add that much for good, and that much for a moment."""
         return max(lasting, min(lasting / self._lasting, passing))
 
-    def go_on(self, steps: Steps, states: StateSet, planned: int) -> None:
+    def go_on(self, steps: BdfSteps, states: StateSet, planned: int) -> None:
         """Runs are long while the length of a step hardly needs to change."""
         is_steady = steps.taken == planned and steps.next_h < 1.5 * steps.history.h
         self._run = min(2 * self._run, _LONG_RUN) if is_steady else max(self._run // 2, _SHORT_RUN)

@@ -141,7 +141,7 @@ class StateSet:
             timed = list(kinetics.timed)
             self.possible[timed] = ~kinetics.lacks_molecules(self.counts)[timed]
         self.targets = np.full(rates.shape, -1, np.int32)
-        if strides is None or kinetics.settle:
+        if strides is None or kinetics.triggers:
             reaction, state = np.nonzero(self.possible)
             for part in np.array_split(np.arange(state.size), 1 + state.size * counts.shape[1] // 10**7):
                 ends = kinetics.after(self.counts[state[part]], reaction[part])
@@ -196,7 +196,7 @@ class StateSet:
         lesser = np.where(sizes < jumps, sizes, 0).max(axis=0, initial=0)
         bursts = (lesser > 0) & (jumps > _BURST * lesser)
         remainders = (counts[:, bursts] % jumps[bursts]).astype(np.int32)
-        has_leaps = bool(self.kinetics.settle or bursts.any())
+        has_leaps = bool(self.kinetics.triggers or bursts.any())
         return Dissection(rates, np.hstack([counts, remainders]), np.append(jumps, lesser[bursts]), has_leaps)
 
     def values_from(self, other: "StateSet", values: Floats) -> Floats:
@@ -237,8 +237,8 @@ class StateSet:
             + np.arange(np.clip(allowed.max() + 1, 1, length))[:, None] * changes[:, None, :]
         )
         is_valid = np.asarray(((rays >= 0) & (rays <= LARGEST_NETWORK_COUNT)).all(axis=2))
-        if self.kinetics.settle:
-            is_valid &= self.kinetics.settle.leaves_alone(rays.reshape(-1, first.shape[1])).reshape(
+        if self.kinetics.triggers:
+            is_valid &= self.kinetics.triggers.leaves_alone(rays.reshape(-1, first.shape[1])).reshape(
                 is_valid.shape
             )
         return rays, is_valid
@@ -273,8 +273,8 @@ class StateSet:
             if len(found) == 1 and at_fault.sum() > tolerable:
                 raise kinetics.fault_at(first[np.argmax(at_fault)])
             if len(found) == 1 and weights[~is_valid[:, 0]].sum() > tolerable:
-                if kinetics.settle:
-                    kinetics.settle(
+                if kinetics.triggers:
+                    kinetics.triggers(
                         self.counts[self.exits.state] + kinetics.changes[self.exits.reaction], True
                     )
                 raise TooManyStates(f"counts go up to {LARGEST_NETWORK_COUNT:,}: {self.widest_species()}")

@@ -49,7 +49,7 @@ def slope_between(lower: Floats, higher: Floats, weights: Floats) -> float:
     return (found if math.isfinite(found) else float(terms[np.isfinite(terms)].sum())) / (2 * _NUDGE)
 
 
-def frozen(equation: MasterEquation) -> MasterEquation:
+def at_time_zero(equation: MasterEquation) -> MasterEquation:
     """With no events, and its rates kept as they are at time 0."""
     variant = Variant(equation)
     kinetics, still = variant.kinetics(variant.span_at(0.0)), copy.copy(equation)

@@ -27,7 +27,7 @@ from .long_run import (
     VANISHING,
     Absorption,
     Classes,
-    Growth,
+    GrowingStates,
     TooLargeToEliminate,
     far_mode,
     nearest_states,
@@ -122,7 +122,7 @@ class Wait:
         return low if self.stuck else 1.0, ""
 
 
-class _Attempt:
+class _WaitAttempt:
     """The ``wait`` on one set of states."""
 
     def __init__(self, states: StateSet, start: Floats, limits: Limits) -> None:
@@ -155,21 +155,22 @@ class _Attempt:
 
 def _with_fixed_rates(first: StateSet, start: Floats, limits: Limits, power: int = 1) -> Wait:
     """Grow the set until nothing outside it can matter, or return what is known when it cannot grow."""
-    tolerance, growth, attractors = limits.tolerance, Growth(first, limits), None
+    tolerance, growth, attractors = limits.tolerance, GrowingStates(first, limits), None
     before: Wait | None = None
     reached, size = math.nan, 0
     while True:
         try:
-            attempt = _Attempt(growth.states, growth.states.values_from(first, start), limits)
+            attempt = _WaitAttempt(growth.states, growth.states.values_from(first, start), limits)
             wait, leaked, is_pursuit = attempt.wait, attempt.run.leaked, False
             if not growth.states.exits.state.size:
                 return wait
             if leaked > tolerance / 10 * start.sum():
-                # What runs away never comes back, so the chance of arriving settles while the leak does not.
-                is_settled = (
+                # What runs away never comes back, so the chance of arriving converges while the leak does
+                # not.
+                has_converged = (
                     math.isclose(wait.reached, reached, rel_tol=tolerance) and growth.states.size > 1.3 * size
                 )
-                if is_settled and runs_away(growth.states, attempt.run.exit_weights()):
+                if has_converged and runs_away(growth.states, attempt.run.exit_weights()):
                     return replace(wait, stuck=wait.stuck + leaked, unknown=0.0 if wait.reached else leaked)
                 if growth.states.size > 1.3 * size:
                     reached, size = wait.reached, growth.states.size

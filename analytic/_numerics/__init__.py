@@ -21,7 +21,7 @@ set by the accuracy and not by the fastest rate.
 from .adaptive_steps import NEGLIGIBLE, TOLERANCE, adaptive_steps, chances_on, distribution_after
 from .adjoint_series import Series, Transitions, series_length
 from .adjoint_steps import Step, Stepper, rate_gains
-from .backward_differences import Aim, BackwardDifferences, History, StepRates, Steps
+from .backward_differences import Aim, BackwardDifferences, BdfSteps, Differences, StepRates
 from .elimination import Dissection, Factors, SparsePadeStep, sparse_rates
 from .even_steps import distributions_after, means_after, stepped
 from .pade import pade_step

@@ -22,7 +22,7 @@ _HARMONIC = np.append(0.0, np.cumsum(1 / np.arange(1, _HIGHEST + 1)))
 # A step is refused if its error is this many times the aim. The next ones are at most that much longer.
 _REFUSED, _MOST_GROWTH = 3.0, 20.0
 # Jacobi's iteration reduces the error of the prediction by this many factors of e.
-_SETTLED = 7
+_E_FOLDINGS = 7
 # No better order is sought for a band this narrow, and a band has at most this many entries.
 _NARROW, _MOST_ENTRIES = 8, 1e8
 # Anything smaller becomes zero, because subnormal numbers are slow on many processors.
@@ -230,7 +230,7 @@ def _take_steps(
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class Differences:
     """The backward ``differences`` of some vectors over steps of ``h``, and the formula's ``order``.
 
     The vectors are the probabilities, their slopes, and perhaps the time spent in each state.
@@ -241,13 +241,13 @@ class History:
     h: float
 
     @classmethod
-    def fresh(cls, vectors: Floats, drift: Floats, h: float, integrates: bool) -> "History":
+    def fresh(cls, vectors: Floats, drift: Floats, h: float, integrates: bool) -> "Differences":
         """With nothing known of the past, but how fast the probabilities change now."""
         differences = np.zeros((_HIGHEST + 3, len(vectors) + integrates, vectors.shape[1]))
         differences[0, : len(vectors)], differences[1, 0] = vectors, h * drift
         return cls(differences, 1, h)
 
-    def going_on(self, vectors: Floats, h: float) -> "History":
+    def going_on(self, vectors: Floats, h: float) -> "Differences":
         """A copy for steps of another length, from those vectors."""
         known, differences = self.order + 1, self.differences.copy()
         steps = np.arange(1, known)
@@ -255,18 +255,18 @@ class History:
         rows = differences[1:known].reshape(self.order, -1)
         rows[:] = (longer @ same).T @ rows
         differences[0, : len(vectors)], differences[0, len(vectors) :] = vectors, 0
-        return History(differences, self.order, h)
+        return Differences(differences, self.order, h)
 
 
 @dataclass(frozen=True, eq=False)
-class Steps:
+class BdfSteps:
     """That many were ``taken``, and ``next_h`` suits the next ones.
 
     Their errors have the ``total`` size, of which only the ``lasting`` part is not evened out by fast
     reactions within as many steps. ``largest`` is that of one step. ``leaked`` is by state.
     """
 
-    history: History
+    history: Differences
     taken: int
     next_h: float
     total: float
@@ -318,7 +318,7 @@ class BackwardDifferences:
 
     def _sweeps(self, fastest: float, shift: float) -> int:
         """Zero if the band is cheaper."""
-        sweeps = math.ceil(_SETTLED / math.log1p(shift / (fastest + 1e-9 * shift)))
+        sweeps = math.ceil(_E_FOLDINGS / math.log1p(shift / (fastest + 1e-9 * shift)))
         return 0 if self._fits and self._band_seconds < sweeps * self._sweep_seconds else sweeps
 
     def _lasting(self, errors: Floats, rates: StepRates, time: float) -> Floats:
@@ -329,7 +329,7 @@ class BackwardDifferences:
         _solve(links.place, band, 1 / time, errors, left, np.zeros(len(band)))
         return left
 
-    def take(self, history: History, rates: StepRates, fastest: float, aim: Aim) -> Steps:
+    def take(self, history: Differences, rates: StepRates, fastest: float, aim: Aim) -> BdfSteps:
         """A step for each row of the rates, or fewer. The history is overwritten."""
         differences, order, h, links = history.differences, history.order, history.h, self._links
         sweeps, totals = self._sweeps(fastest, _HARMONIC[order] / h), np.zeros((2, differences.shape[2]))
@@ -352,7 +352,7 @@ class BackwardDifferences:
             lasting = float(
                 np.abs(self._lasting(totals[0], rates._replace(rows=rates.rows[:taken]), taken * h)).sum()
             )
-        return Steps(
+        return BdfSteps(
             history=replace(history, order=best),
             taken=taken,
             next_h=h * min(max(0.95 * factors[best], 0.01), _MOST_GROWTH if is_whole else 0.9),

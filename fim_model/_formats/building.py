@@ -84,7 +84,7 @@ def _event(event: Event) -> gillespy2.Event:
         ],
         delay=None if event.delay is None else to_text(event.delay),
         priority="0" if event.priority is None else to_text(event.priority),
-        use_values_from_trigger_time=event.frozen,
+        use_values_from_trigger_time=event.uses_trigger_values,
     )
 
 

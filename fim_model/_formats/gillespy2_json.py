@@ -65,7 +65,7 @@ def _event(item: dict[str, Any], functions: tuple[Function, ...]) -> Event:
         priority=item["priority"],
         initially=item["trigger"]["value"],
         persistent=item["trigger"]["persistent"],
-        frozen=item["use_values_from_trigger_time"],
+        uses_trigger_values=item["use_values_from_trigger_time"],
     )
 
 

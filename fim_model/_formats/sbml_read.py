@@ -164,7 +164,7 @@ class _Reader:
             priority=None if self.from_gillespy2 and priority == 0 else priority,
             initially=item.getTrigger().getInitialValue(),
             persistent=item.getTrigger().getPersistent(),
-            frozen=item.getUseValuesFromTriggerTime(),
+            uses_trigger_values=item.getUseValuesFromTriggerTime(),
         )
 
     def network(self) -> Network:

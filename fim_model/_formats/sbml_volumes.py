@@ -45,7 +45,7 @@ def with_current_volumes(events: list[Event], symbols: Symbols) -> list[Event]:
                 raise ValueError(
                     f"event {event.name!r} sets the concentration of {species!r} and its volume at once"
                 )
-        if not (sizes and event.frozen):
+        if not (sizes and event.uses_trigger_values):
             done.append(event)
             continue
         # What can change between the trigger and the event.
@@ -65,7 +65,7 @@ def with_current_volumes(events: list[Event], symbols: Symbols) -> list[Event]:
         if all(changing.isdisjoint(names(substitute(size, rules))) for size in sizes.values()):
             done.append(event)
         elif all(changing.isdisjoint(names(substitute(tree, rules))) for tree in values.values()):
-            done.append(replace(event, frozen=False))
+            done.append(replace(event, uses_trigger_values=False))
         else:
             done += _in_two_steps(event, values, symbols)
     return done

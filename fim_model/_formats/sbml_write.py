@@ -87,7 +87,7 @@ def _math(parent: Element, tree: Tree, network: Network, as_condition: bool = Fa
 
 
 def _event(parent: Element, event: Event, network: Network) -> None:
-    node = _add(parent, "event", id=event.name, useValuesFromTriggerTime=event.frozen)
+    node = _add(parent, "event", id=event.name, useValuesFromTriggerTime=event.uses_trigger_values)
     trigger = _add(node, "trigger", initialValue=event.initially, persistent=event.persistent)
     _math(trigger, event.trigger, network, as_condition=True)
     for tag, tree in (("delay", event.delay), ("priority", event.priority)):

@@ -90,7 +90,7 @@ def _events(items: list[dict[str, Any]], functions: tuple[Function, ...], notes:
                     priority=item["priority"],
                     initially=item["initialValue"],
                     persistent=item["persistent"],
-                    frozen=item["useValuesFromTriggerTime"],
+                    uses_trigger_values=item["useValuesFromTriggerTime"],
                 )
             )
     return events

@@ -34,7 +34,7 @@ def _event(event: Event, variables: dict[str, Any]) -> dict[str, Any]:
         "priority": "0" if event.priority is None else to_text(event.priority),
         "initialValue": event.initially,
         "persistent": event.persistent,
-        "useValuesFromTriggerTime": event.frozen,
+        "useValuesFromTriggerTime": event.uses_trigger_values,
         "eventAssignments": [
             {"variable": variables[name], "expression": to_text(tree)}
             for name, tree in event.assignments.items()

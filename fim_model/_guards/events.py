@@ -68,8 +68,9 @@ def for_c(event: Event, network: Network) -> Event:
     if fires_again_on_turning_false(event, network):
         kept = {name: ("if", event.trigger, tree, name) for name, tree in event.assignments.items()}
         event = replace(event, assignments=dict(kept))
-    # With no delay, frozen values are the same ones, and are all worked out before any is set.
-    return in_sequence(event) or replace(event, frozen=True)
+    # With no delay, the values from the trigger time are the same ones, and are all worked out before any is
+    # set.
+    return in_sequence(event) or replace(event, uses_trigger_values=True)
 
 
 def doubts_in_c(network: Network) -> Iterator[str]:

@@ -150,7 +150,7 @@ def _model_faults(network: Network, kind: str) -> Iterator[str]:
             yield f"event {event.name!r} also fires at the start, because its trigger's initial value is true"
         if kind != "StochSS" and not network.rules and events.fires_again_on_turning_false(event, network):
             yield f"event {event.name!r} also fires if its trigger turns false"
-        if not (event.frozen or events.in_sequence(event)):
+        if not (event.uses_trigger_values or events.in_sequence(event)):
             yield f"the assignments of event {event.name!r} are made in turn, and depend on each other"
         if kind == "SBML" and event.priority is not None:
             yield f"event {event.name!r} loses its priority in GillesPy2's importer"

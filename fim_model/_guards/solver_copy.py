@@ -145,8 +145,8 @@ def _rewrite_event(target: gillespy2.Event, event: Event, writer: _Writer) -> No
         if events.fires_at_the_start(event, writer.network):
             target.trigger.value = False
         event = events.for_c(event.mapped(writer.plain), writer.network)
-        target.use_values_from_trigger_time = event.frozen
-        if not (event.frozen or events.in_sequence(event)):
+        target.use_values_from_trigger_time = event.uses_trigger_values
+        if not (event.uses_trigger_values or events.in_sequence(event)):
             raise ValueError(f"it makes the assignments of {owner} in turn, and they depend on each other")
         order = list(event.assignments)
         target.assignments.sort(key=lambda item: order.index(getattr(item.variable, "name", item.variable)))

@@ -21,8 +21,8 @@ class Event:
     """When the trigger turns true, the assignments are made together, after the delay.
 
     The trigger was ``initially`` true or false just before the start. Unless it is ``persistent``, the event
-    is cancelled if the trigger turns false again first. If ``frozen``, the values assigned are those of the
-    moment of triggering. Of events that are due together, the highest ``priority`` goes first.
+    is cancelled if the trigger turns false again first. If ``uses_trigger_values``, the values assigned are
+    those of the moment of triggering. Of events that are due together, the highest ``priority`` goes first.
     """
 
     name: str
@@ -32,7 +32,7 @@ class Event:
     priority: Tree | None = None
     initially: bool = False
     persistent: bool = False
-    frozen: bool = False
+    uses_trigger_values: bool = False
 
     def formulas(self) -> Iterator[Tree]:
         yield from (self.trigger, *self.assignments.values())
@@ -71,14 +71,14 @@ def event_from_text(
     priority: object,
     initially: object,
     persistent: object,
-    frozen: object,
+    uses_trigger_values: object,
 ) -> Event:
     """From the fields of a GillesPy2 event, whose default priority "0" stands for none."""
 
     def tree(part: str, text: object) -> Tree:
         return parsed(f"the {part} of event {name!r}", in_python(text), functions)
 
-    if not {initially, persistent, frozen} <= {True, False}:
+    if not {initially, persistent, uses_trigger_values} <= {True, False}:
         raise ValueError(f"the flags of event {name!r} must be true or false")
     pairs = [(variable, tree(f"assignment to {variable!r}", text)) for variable, text in assignments]
     return Event(
@@ -89,5 +89,5 @@ def event_from_text(
         priority=None if str(priority) in ("None", "", "0") else tree("priority", priority),
         initially=bool(initially),
         persistent=bool(persistent),
-        frozen=bool(frozen),
+        uses_trigger_values=bool(uses_trigger_values),
     )

@@ -109,7 +109,7 @@ def _event(source: gillespy2.Event, functions: tuple[Function, ...]) -> Event:
         priority=source.priority,
         initially=source.trigger.value,
         persistent=source.trigger.persistent,
-        frozen=source.use_values_from_trigger_time,
+        uses_trigger_values=source.use_values_from_trigger_time,
     )
 
 

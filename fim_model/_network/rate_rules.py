@@ -78,6 +78,8 @@ class Solved:
 
     def noting_times(self, event: Event) -> Event:
         """An event that sets a variable also sets the time since which it has had that value."""
-        now: Tree = ("+", TIME, event.delay) if event.frozen and event.delay is not None else TIME
+        now: Tree = (
+            ("+", TIME, event.delay) if event.uses_trigger_values and event.delay is not None else TIME
+        )
         times: Mapping[str, Tree] = {since_name(x): now for x in event.assignments if x in self.formulas}
         return replace(event, assignments={**event.assignments, **times})

@@ -16,7 +16,7 @@ import pandas as pd
 
 from .._arguments import RATE_NAMES, finite, state_name, whole
 from .._network import checked_times
-from .._phases import Phase, checked_phases
+from .._phases import ModelPhase, checked_phases
 from .flip_solver.kernel import step
 from .kernels.cache import kernel
 from .kernels.interface import Counts, Floats
@@ -71,7 +71,7 @@ def grow(
     return 0, 0, 0
 
 
-def _spans(rates: dict[str, float], phases: list[Phase], times: Floats) -> tuple[Floats, Counts]:
+def _spans(rates: dict[str, float], phases: list[ModelPhase], times: Floats) -> tuple[Floats, Counts]:
     """The spans between resamplings, and how many of them come before each of the times."""
     rows, before = [], []
     now, index, ends = 0.0, 0, phases[0].duration

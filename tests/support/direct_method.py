@@ -64,7 +64,11 @@ class Trajectory:
             if is_true and not self.was_true[event.name]:
                 delay = 0 if event.delay is None else self.value(event.delay)
                 self.waiting.append(
-                    Waiting(event, self.time + delay, self.assigned_by(event) if event.frozen else None)
+                    Waiting(
+                        event,
+                        self.time + delay,
+                        self.assigned_by(event) if event.uses_trigger_values else None,
+                    )
                 )
             elif self.was_true[event.name] and not is_true and not event.persistent:
                 self.waiting = [item for item in self.waiting if item.event is not event]

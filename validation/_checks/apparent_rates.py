@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._statistics import Z95, Comparison, z_needed
+from .._statistics import Z95, Discrepancy, z_needed
 from .family import FEWEST_STEPS, TOLERANCE, Finding
 from .results import CLOCK, SUSPECTS, Evidence
 
@@ -131,5 +131,5 @@ def rate_finding(check: str, found: list[Apparent], samples: int, alpha: float) 
     effect = shown.ratio - 1
     if math.isnan(effect) and shown.information:
         effect = shown.z / math.sqrt(shown.information)
-    comparison = Comparison(samples, effect, shown.low - 1, shown.high - 1, shown.detectable(each), p_value)
+    comparison = Discrepancy(samples, effect, shown.low - 1, shown.high - 1, shown.detectable(each), p_value)
     return Finding(check, comparison, note=note, fewest=FEWEST_STEPS)

@@ -10,7 +10,7 @@ import numpy as np
 
 from fim_model._internal import Process
 
-from .._experiments import Batch, Experiment, Paths, StepResiduals
+from .._experiments import Batch, DrawnPaths, Experiment, StepResiduals
 from .._inputs import Trajectories
 from .._simulators import Kind, Sampler
 from .._statistics import Floats, Scores
@@ -86,7 +86,7 @@ class Case(ABC):
         """Of its steps, if they are to be judged. A second call for the latest batch gives the same."""
 
     @abstractmethod
-    def paths(self, batch: Batch) -> Paths | None:
+    def paths(self, batch: Batch) -> DrawnPaths | None:
         """Its steps in a form that shows repeats."""
 
     @abstractmethod

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from .._simulators import Kind, Solver
-from .._statistics import Comparison
+from .._statistics import Discrepancy
 from .case import Case
 from .results import Evidence, Panel, Reason, Reference, Row
 
@@ -35,7 +35,7 @@ class Finding:
     """
 
     check: str
-    comparison: Comparison
+    comparison: Discrepancy
     time: float = math.nan
     doubt: Reason = Reason.NONE
     why: str = ""

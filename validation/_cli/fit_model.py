@@ -62,13 +62,15 @@ class ModelFitter:
         if flags["save"] and flags["by"]:
             raise ValueError("--save writes one model: choose a group with --where, and not --by")
         check_files({"model": flags["save"]}, flags["model"])
-        from .._fits import Setup
+        from .._fits import FitSetup
         from .._inputs import ModelNames
 
         file, options = ModelFile.from_flags(flags), self._options
         assert file
         self._model, self.tests = file.load(), list[Any]()
-        setup = Setup(self._model, *(options[name] for name in ("free", "observe", "before", "fixed", "age")))
+        setup = FitSetup(
+            self._model, *(options[name] for name in ("free", "observe", "before", "fixed", "age"))
+        )
         described = "".join(setup.observe) if len(setup.observe) == 1 else ""
         self.names = ModelNames(setup.visible, setup.settable, flags["ignore"] or (), described)
         self.simpler = " and ".join(f"{name} = {value:g}" for name, value in self._against.items())

@@ -46,7 +46,7 @@ def grow(
     import analytic
     import fim_model
 
-    from .._experiments import Start
+    from .._experiments import SwitchStart
     from .._inputs import read_phases
     from .._progress import showing_progress
     from .._runs import GrowthStudy
@@ -58,7 +58,7 @@ def grow(
         environment=read_phases(phases, switch._rates, encoding=encoding, sheet=sheet),
         random=random,
         seed=seed,
-        start=Start.of(network),
+        start=SwitchStart.of(network),
         end=t,
         points=points,
     )

@@ -61,9 +61,9 @@ class _Solution:
     def add_passage(self, wait: "analytic.FirstPassage", condition: str, t: float | None) -> None:
         import numpy as np
 
-        from .._pages import Passage
+        from .._pages import PassageSummary
 
-        passage = Passage(
+        passage = PassageSummary(
             condition, wait.mean(), wait.probability, None if t is None else wait.cdf(t), wait.doubts
         )
         self.lines += passage.lines(t)
@@ -77,7 +77,7 @@ class _Solution:
         """In every parameter that has any."""
         from analytic._internal import NoSlope
 
-        from .._pages import Counts, Influences
+        from .._pages import CountSummary, Influences
 
         zeros = (name for name, value in equation.parameters.items() if not value)
         left_out = {name: f"{name} is 0, so no percentage changes it" for name in zeros}
@@ -87,7 +87,7 @@ class _Solution:
             except NoSlope as error:
                 left_out[error.parameter] = str(error)
                 continue
-            self.add_counts(Counts.of(found.distribution))
+            self.add_counts(CountSummary.of(found.distribution))
             influences = self.json["sensitivities"] = Influences.of(found, left_out)
             self.lines += ["", *influences.lines()]
             self.table, self.figure = influences.table, found.plot
@@ -102,8 +102,8 @@ def _solve_model(model: "gillespy2.Model", t: float | None, until: str | None, *
     import analytic
     import fim_model
 
-    from .._experiments import Start, master_equation
-    from .._pages import Counts
+    from .._experiments import SwitchStart, master_equation
+    from .._pages import CountSummary
 
     solution, tolerance = _Solution(), options.pop("tolerance")
     sensitivities, age = options.pop("sensitivities"), options.pop("age")
@@ -112,7 +112,9 @@ def _solve_model(model: "gillespy2.Model", t: float | None, until: str | None, *
         with contextlib.suppress(ValueError):
             age = float(age)
         solution.lines.append(f"The long run of cells that divide, by age: {age}")
-        solution.add_counts(Counts.of(master_equation(model, **options).steady_state(age=age, **accuracy)))
+        solution.add_counts(
+            CountSummary.of(master_equation(model, **options).steady_state(age=age, **accuracy))
+        )
         solution.json["age"] = age
         return solution
     if sensitivities:
@@ -133,13 +135,15 @@ def _solve_model(model: "gillespy2.Model", t: float | None, until: str | None, *
         solution.add_switch(switch)
     if switch and is_plain:
         if t is not None:
-            start = Start.of(model)
-            solution.add_counts(Counts.of_switch(switch.transient(t, state=start.state, n=start.n), t, names))
+            start = SwitchStart.of(model)
+            solution.add_counts(
+                CountSummary.of_switch(switch.transient(t, state=start.state, n=start.n), t, names)
+            )
         return solution
     try:
         equation = master_equation(model, **options)
         law = equation.steady_state(**accuracy) if t is None else equation.transient(t, **accuracy)
-        solution.add_counts(Counts.of(law))
+        solution.add_counts(CountSummary.of(law))
     except ValueError as error:
         if not solution.lines:
             hint = "" if t else ". That was for the steady state: --t asks for a time instead"

@@ -1,6 +1,6 @@
 """What to simulate, and the exact answers. Nothing here depends on the solver."""
 
-from .batches import Batch, Paths, StepResiduals, Steps
+from .batches import Batch, DrawnPaths, StepResiduals, Steps
 from .count_tally import CountTally
 from .direct_method import DirectMethod, Draws, changes_of
 from .drawn_steps import (
@@ -34,7 +34,7 @@ from .reference import DRAWS, ModelReference
 from .setup import Experiment, Sample, Setup, Work
 from .step_law import LARGEST_TABLE
 from .suspects import Edit, suspected_edits
-from .switch_models import Start, SwitchModels, trapped_rates
+from .switch_models import SwitchModels, SwitchStart, trapped_rates
 from .switch_scores import SwitchScores, scaled
 from .switch_steps import (
     CodedSteps,

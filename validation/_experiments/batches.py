@@ -133,7 +133,7 @@ class StepResiduals:
 
 
 @dataclass(frozen=True, eq=False)
-class Paths:
+class DrawnPaths:
     """A code for each of the ``steps``, by draw.
 
     With only one draw, each has a bound on its ``log_chance``.

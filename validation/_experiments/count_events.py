@@ -96,13 +96,13 @@ class HiddenState:
 
 
 class CountEvents:
-    """A ``Settle`` for ``analytic``, while the time and the other parameters have those ``values``."""
+    """A ``Triggers`` for ``analytic``, while the time and the other parameters have those ``values``."""
 
     def __init__(self, hidden: HiddenState, values: Mapping[str, float]) -> None:
         self._hidden, self._values, self._events = hidden, dict(values), hidden.chance.events
         self._species = [*hidden.network.species, *hidden.initial]
         self._triggers = [hidden.function(substitute(event.trigger, values)) for event in self._events]
-        self._settled: dict[tuple[int, ...], list[int]] = {}
+        self._fired: dict[tuple[int, ...], list[int]] = {}
 
     def _with_parameters(self, state: Mapping[str, int]) -> dict[str, float]:
         hidden = self._hidden
@@ -118,7 +118,7 @@ class CountEvents:
                 queue.look_at(event)
             if (item := queue.take_due()) is None:
                 return [*list(state.values())[: -len(was_true)], *map(int, was_true.values())]
-            before = item.values if item.event.frozen else queue.values
+            before = item.values if item.event.uses_trigger_values else queue.values
             for name, tree in item.event.assignments.items():
                 if name in hidden.species_of:
                     state[hidden.species_of[name]] = hidden.number_set(tree, before, before)
@@ -140,17 +140,17 @@ class CountEvents:
     def __call__(self, counts: Any, is_strict: bool) -> Any:
         """Only the states in which a trigger turns true are taken singly."""
         is_true, (rest, was_true) = self._truths(counts), np.hsplit(counts, [-len(self._events)])
-        settled = np.hstack([rest, is_true])
+        after = np.hstack([rest, is_true])
         for row in np.flatnonzero((is_true > was_true).any(axis=1) & (counts >= 0).all(axis=1)):
             try:
-                if (key := tuple(counts[row].tolist())) not in self._settled:
-                    self._settled[key] = self._one_by_one(key)
-                settled[row] = self._settled[key]
+                if (key := tuple(counts[row].tolist())) not in self._fired:
+                    self._fired[key] = self._one_by_one(key)
+                after[row] = self._fired[key]
             except ValueError:
                 if is_strict:
                     raise
-                settled[row] = -1
-        return settled
+                after[row] = -1
+        return after
 
 
 def _as_count(value: float, species: str, event: str) -> int:

@@ -10,7 +10,7 @@ from analytic._internal import Cycle
 from fim_model._internal import TIME, Network, Tree, draws_in, names, substitute
 
 from .formulas import values_of
-from .schedule import Chance, Change, NotExact, Schedule
+from .schedule import Chance, Change, EventSchedule, NotExact
 
 # This many changes are looked at. The last half of the cycles among them must be alike.
 _CHANGES, _FEWEST_CYCLES = 1500, 6
@@ -47,7 +47,7 @@ def _signature(network: Network, changes: list[Change], begin: float, end: float
 
 
 def cycle_of(network: Network) -> Cycle:
-    schedule = Schedule(network, Chance.of(network))
+    schedule = EventSchedule(network, Chance.of(network))
     changes = list(itertools.islice(schedule, _CHANGES))
     starts = _divisions(changes)[:-1]
     if len(changes) < _CHANGES or len(starts) < _FEWEST_CYCLES:

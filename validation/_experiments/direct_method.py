@@ -17,7 +17,7 @@ from fim_model._internal import TIME, Network, Process, Tree, substitute
 from .._statistics import Floats
 from .draws import Drawn
 from .formulas import as_function, values_of
-from .schedule import Change, NotExact, Schedule
+from .schedule import Change, EventSchedule, NotExact
 
 _MOST_CHANGES, _MOST_EVENTS = 3000, 2_000_000
 
@@ -51,7 +51,7 @@ class DirectMethod:
     @classmethod
     def of(cls, process: Process, end: float) -> "DirectMethod":
         """``NotExact`` unless the counts and the time say all about what happens next."""
-        changes = itertools.takewhile(lambda change: change.time <= end, Schedule(process.network))
+        changes = itertools.takewhile(lambda change: change.time <= end, EventSchedule(process.network))
         schedule = list(
             itertools.islice((c for c in changes if c.counts or c.changes_rates or not c.time), _MOST_CHANGES)
         )

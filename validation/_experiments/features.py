@@ -34,7 +34,7 @@ def _made_at(law: str, **counts: int) -> gillespy2.Model:
     return _network({**counts, "P": 0}, ({}, {"P": 1}, law), *decay)
 
 
-def _held(flag: str) -> gillespy2.Model:
+def _unchanging(flag: str) -> gillespy2.Model:
     return _network({"S": {"initial_value": 20, flag: True}, "P": 0}, ({"S": 1}, {"P": 1}, 1.0))
 
 
@@ -70,8 +70,8 @@ def feature_models() -> dict[str, gillespy2.Model]:
         "a literal fraction": _made_at("1 / 2 * b"),
         "powers and functions": _made_at("b / (1 + (0.1 * A) ** 2.5) + b * exp(-0.1 * A)", A=20),
         "a count that is not consumed": _made_at("1.5 * A", A=20),
-        "a boundary species": _held("boundary_condition"),
-        "a constant species": _held("constant"),
+        "a boundary species": _unchanging("boundary_condition"),
+        "a constant species": _unchanging("constant"),
         "extinction": _network({"A": 10}, (a, {"A": 2}, 1), (a, {}, 3)),
         "large counts": _network({"A": 1_000_000_007, "P": 0}, (a, p, 2e-8)),
         "a rule": _with_rule(),

@@ -36,7 +36,7 @@ from .count_events import CountEvents, HiddenState, ValueList
 from .cycles import cycle_of
 from .draws import RandomJump
 from .formulas import Formula, as_function, exact_process
-from .schedule import Chance, Change, NotExact, Schedule, until_next_step
+from .schedule import Chance, Change, EventSchedule, NotExact, until_next_step
 
 
 class _PlainData:
@@ -96,14 +96,14 @@ class _PlainData:
         return event
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
-        return map(self._event, Schedule(self._network, self._chance))
+        return map(self._event, EventSchedule(self._network, self._chance))
 
     def definition(self) -> Definition:
         """The first values are those after any events at time 0, before which nothing can react."""
         if self.process.is_steady:
             values = self._network.values
         else:
-            values = next(c for c in Schedule(self._network, self._chance) if not c.counts).values
+            values = next(c for c in EventSchedule(self._network, self._chance) if not c.counts).values
         return Definition(
             initial={**self.initial, **self._hidden.initial},  # type: ignore[dict-item]
             reactions=self._reactions(values),

@@ -24,7 +24,7 @@ from .batches import Batch
 from .direct_method import DirectMethod, Draws, changes_of
 from .formulas import exact_process, value_of
 from .master import ModelEquation
-from .schedule import Chance, NotExact, Schedule
+from .schedule import Chance, EventSchedule, NotExact
 
 # Each step or trajectory of a solver is one among itself and this many of ours.
 DRAWS = 6
@@ -86,7 +86,7 @@ class ModelReference:
         """When counts are set or rates change, if that is at set times."""
         network, times = self.process.network, set()
         with contextlib.suppress(NotExact):
-            for change in itertools.islice(Schedule(network, Chance.of(network)), _MOST_EVENT_TIMES):
+            for change in itertools.islice(EventSchedule(network, Chance.of(network)), _MOST_EVENT_TIMES):
                 if change.time > self.times[-1]:
                     break
                 if change.time and (change.counts or change.changes_rates):

@@ -215,7 +215,7 @@ class EventQueue:
         return first[0] if first else None
 
 
-class Schedule(EventQueue):
+class EventSchedule(EventQueue):
     """One pass through time, for the events that are not a matter of ``chance``.
 
     Without ``chance``, a model that has such events is refused, and so is a rate that changes smoothly.
@@ -293,10 +293,10 @@ class Schedule(EventQueue):
     def _carry_out(self, item: _Waiting) -> tuple[dict[str, Tree], dict[str, float]]:
         """Set the parameters. Returns the formulas for counts, and the values to use in them."""
         event, species = item.event, {*self._network.species, *self._chance.parameters}
-        before = item.values if event.frozen else self.values
+        before = item.values if event.uses_trigger_values else self.values
         counts = {name: tree for name, tree in event.assignments.items() if name in species}
         is_late = item.values[TIME] < self.values[TIME] or item.counts_set < self._counts_set
-        if event.frozen and is_late and any(names(tree) & species for tree in counts.values()):
+        if event.uses_trigger_values and is_late and any(names(tree) & species for tree in counts.values()):
             raise NotExact(
                 f"event {event.name!r} uses the counts from when it was triggered, which the exact solution "
                 "does not remember"

@@ -19,12 +19,12 @@ from .switch_steps import SPECIES, SwitchBatch
 
 
 @dataclass(frozen=True)
-class Start:
+class SwitchStart:
     state: str
     n: int
 
     @classmethod
-    def of(cls, model: gillespy2.Model | None) -> "Start":
+    def of(cls, model: gillespy2.Model | None) -> "SwitchStart":
         if model is None:
             return cls("on", 0)
         names = fim_model.species_of(model)

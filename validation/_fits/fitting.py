@@ -34,7 +34,7 @@ from analytic._internal import (
     status_of,
 )
 
-from .likelihoods import MOST_STATES, Likelihood, Setup, checked_number, likelihood_of
+from .likelihoods import MOST_STATES, FitSetup, Likelihood, checked_number, likelihood_of
 from .result import ModelFit
 from .workers import one_thread, shared
 
@@ -65,7 +65,7 @@ def reach_of(level: object) -> float:
     return float(stats.norm.isf((1 - share) / 2))
 
 
-def _parameters(setup: Setup, bounds: Any) -> dict[str, Parameter]:
+def _parameters(setup: FitSetup, bounds: Any) -> dict[str, Parameter]:
     if not isinstance(bounds := {} if bounds is None else bounds, Mapping):
         raise ValueError(f"bounds must be a dict of (low, high) by name, not {bounds!r}")
     for name in sorted(bounds.keys() - setup.start.keys()):
@@ -157,16 +157,16 @@ def _combinations(
 
 
 def _notes_on_intervals(problem: NetworkProblem, profiles: dict[str, Profile]) -> list[str]:
-    notes, held, reason = [], list[str](), ""
+    notes, stopped_at, reason = [], list[str](), ""
     for name, own in profiles.items():
         if own.interval[0] == 0 or own.interval[1] == math.inf:
             ordered = sorted(own.plausible(), key=lambda optimum: optimum.values[name])
             for end, optimum in zip(own.interval, (ordered[0], ordered[-1]), strict=True):
                 if end in (0, math.inf) and (obstacle := problem.obstacle(optimum.values)):
-                    held, reason = [*held, f"{name} = {optimum.values[name]:.3g}"], obstacle
-    if held:
+                    stopped_at, reason = [*stopped_at, f"{name} = {optimum.values[name]:.3g}"], obstacle
+    if stopped_at:
         notes.append(
-            f"The search was held back near {' and '.join(held)}, so intervals are left open there "
+            f"The search was held back near {' and '.join(stopped_at)}, so intervals are left open there "
             f"({reason}). Set max_states to look further."
         )
     if any(status_of(*own.interval) != "identified" for own in profiles.values()):
@@ -196,7 +196,7 @@ def _warnings(goodness: dict[str, Goodness], outliers: list[Outlier]) -> list[st
     return notes
 
 
-def _assumptions(setup: Setup, problem: NetworkProblem) -> tuple[str, ...]:
+def _assumptions(setup: FitSetup, problem: NetworkProblem) -> tuple[str, ...]:
     model, cells = setup.model, problem.cells
     phrases = ["the model as it is written", "independent cells, with the same parameters"]
     varied = {*setup.start, *(name for own in cells for name in own.history.conditions)}
@@ -307,7 +307,7 @@ def fit(
     (5.0, 'identified')
     """
     reach, starts = reach_of(level), checked_whole("starts", starts, 1, _MOST_STARTS)
-    seed, setup = checked_whole("seed", seed, 0, 2**63), Setup(model, free, observe, before, fixed, age)
+    seed, setup = checked_whole("seed", seed, 0, 2**63), FitSetup(model, free, observe, before, fixed, age)
     parameters = _parameters(setup, bounds)
     with one_thread():
         likelihood = likelihood_of(setup, {"snapshots": snapshots, "tracks": tracks}, weights, max_states)

@@ -50,7 +50,7 @@ def _dict(owner: str, given: Any) -> dict[str, Any]:
     return dict(given or {})
 
 
-class Setup:
+class FitSetup:
     """A model, the parameters that are free with their ``start``, and how the cells were treated and seen."""
 
     def __init__(self, model: Any, free: Any, observe: Any, before: Any, fixed: Any, age: Any) -> None:
@@ -188,7 +188,7 @@ class Likelihood:
         start: Their starting values, by name.
     """
 
-    def __init__(self, setup: Setup, cells: list[Cells], effort: Effort) -> None:
+    def __init__(self, setup: FitSetup, cells: list[Cells], effort: Effort) -> None:
         self._setup, self._cells, self._effort = setup, cells, effort
         self.free, self.start = list(setup.start), dict(setup.start)
 
@@ -271,7 +271,7 @@ def effort_of(max_states: int | None) -> Effort:
 
 
 def likelihood_of(
-    setup: Setup, tables: Mapping[str, Any], weights: str | None, max_states: int | None
+    setup: FitSetup, tables: Mapping[str, Any], weights: str | None, max_states: int | None
 ) -> Likelihood:
     read = [
         CellTable.of(kind, table, setup.visible, setup.settable, weights)
@@ -340,5 +340,5 @@ def likelihood(
     >>> round(found({"k2": 4}), 3), round(found.gradient({"k2": 4})["k2"], 3)
     (-6.78, 3.0)
     """
-    setup = Setup(model, free, observe, before, fixed, age)
+    setup = FitSetup(model, free, observe, before, fixed, age)
     return likelihood_of(setup, {"snapshots": snapshots, "tracks": tracks}, weights, max_states)

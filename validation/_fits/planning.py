@@ -27,7 +27,7 @@ from analytic._internal import (
 
 from .._inputs import STEADY
 from .fitting import checked_whole, reach_of
-from .likelihoods import WHAT_TO_DO, Setup, checked_number, effort_of
+from .likelihoods import WHAT_TO_DO, FitSetup, checked_number, effort_of
 
 _MOST_TIMES = 200
 # Beyond this standard error of a logarithm, the likelihood is far from normal.
@@ -159,7 +159,7 @@ def design(
     ([0, 100], 0.05)
     """
     reach, cells, candidates = reach_of(level), checked_whole("cells", cells, 1, 10**9), _times(times)
-    setup, effort = Setup(model, free, observe, before, fixed, age), effort_of(max_states)
+    setup, effort = FitSetup(model, free, observe, before, fixed, age), effort_of(max_states)
     names, values = list(setup.start), setup.start
     columns = list(
         dict.fromkeys([*([observed] if isinstance(observed, str) else observed or ()), *setup.observe])

@@ -21,7 +21,7 @@ from analytic._internal import (
 )
 from fim_model._internal import names, with_variables
 
-from .likelihoods import Setup
+from .likelihoods import FitSetup
 
 _NOT_LOOKED_AT = "Not looked at: other models that might fit as well, and whatever the table does not show."
 
@@ -66,7 +66,7 @@ class ModelFit:
     fitted: str
     assumptions: tuple[str, ...]
     notes: tuple[str, ...]
-    _setup: Setup = field(repr=False)
+    _setup: FitSetup = field(repr=False)
     _problem: NetworkProblem = field(repr=False)
 
     @property
@@ -114,7 +114,7 @@ class ModelFit:
         return "\n".join([f"Fit to {self.fitted}", *model_lines(self)])
 
 
-def _uses(setup: Setup, name: str) -> str:
+def _uses(setup: FitSetup, name: str) -> str:
     model = setup.model
     users = [r.name for r in model.process.network.reactions if name in model.sources(names(r.law))]
     users += [

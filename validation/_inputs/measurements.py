@@ -375,7 +375,7 @@ def read_measurements(files: Mapping[str, Path], reading: Reading) -> Measuremen
     asked |= {f"--ignore {name}" for name in (reading.model.ignored if reading.model else ())}
     applied: dict[str, set[str]] = {kind: set() for kind in files}
     opened = {kind: _File(path, kind, reading, applied[kind]) for kind, path in files.items()}
-    with warnings.catch_warnings(record=True) as held:  # an option that misses its column explains the rest
+    with warnings.catch_warnings(record=True) as caught:  # an option that misses its column explains the rest
         warnings.simplefilter("always")
         tables = {kind: file.frame() for kind, file in opened.items()}
     anywhere = set().union(*applied.values())
@@ -384,7 +384,7 @@ def read_measurements(files: Mapping[str, Path], reading: Reading) -> Measuremen
     for option in sorted(asked - anywhere):
         found = "; ".join(f"{file.table.path} has {listed(file.table.names)}" for file in opened.values())
         raise ValueError(f"{option}: there is no such column; {found}")
-    for warning in held:
+    for warning in caught:
         warnings.warn(warning.message, stacklevel=2)
     for kind, options in applied.items():
         for option in sorted(asked - options):

@@ -1,7 +1,7 @@
 from .figures import draw_all
 from .fit_page import ModelReport, SwitchReport
 from .growth_page import GrowthReport
-from .network_summary import Counts, Influences, Passage
+from .network_summary import CountSummary, Influences, PassageSummary
 from .outcome import Detail, Headline, Outcome, SolverVerdict
 from .rendering import draw
 from .summary import Summary
@@ -10,14 +10,14 @@ from .validation_page import validation_page
 from .validation_plots import comparable_error
 
 __all__ = [
-    "Counts",
+    "CountSummary",
     "Detail",
     "GrowthReport",
     "Headline",
     "Influences",
     "ModelReport",
     "Outcome",
-    "Passage",
+    "PassageSummary",
     "SolverVerdict",
     "Summary",
     "SwitchReport",

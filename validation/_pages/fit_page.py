@@ -40,7 +40,7 @@ class _Words:
 
 
 @dataclass(frozen=True, eq=False)
-class _Section:
+class _FitSection:
     title: str
     fit: Any
     fitted: str
@@ -99,7 +99,7 @@ class FitReport(ABC):
             lines += [self._fitted(fit), *self._words(name, fit).lines, *[""] * bool(by)]
         return [*lines, *filter(None, [self.comparison]), *map(str, self.data.left_out)]
 
-    def _section(self, name: str, fit: Any) -> _Section:
+    def _section(self, name: str, fit: Any) -> _FitSection:
         figures = self._figures(name, fit)
         if any(math.isfinite(found.p_value) for found in fit.goodness.values()):
             figures["residuals"] = fit_plots.residual_figure(fit.goodness)
@@ -107,7 +107,7 @@ class FitReport(ABC):
             figures["profiles"] = fit_plots.profile_figure(fit)
         images = {kind: embedded(figure) for kind, figure in figures.items() if figure}
         title = f"{self.groups.by} = {name}" if self.groups.by else ""
-        return _Section(title, fit, self._fitted(fit), self._words(name, fit), images)
+        return _FitSection(title, fit, self._fitted(fit), self._words(name, fit), images)
 
     def _save_tables(self, folder: Path) -> list[str]:
         tables: dict[str, list[pd.DataFrame]] = {}

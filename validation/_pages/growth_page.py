@@ -23,7 +23,7 @@ _RIVALS = {"best": "best constant", "matched": "matched constant"}
 
 
 @dataclass(frozen=True)
-class _Line:
+class _GrowthRow:
     switch: str
     rate: str
     remark: str
@@ -115,14 +115,14 @@ class GrowthReport:
         return lines
 
     @property
-    def rows(self) -> list[_Line]:
-        rows = [_Line("this switch", _with_error(self.growth.rate, self.growth.error), "")]
+    def rows(self) -> list[_GrowthRow]:
+        rows = [_GrowthRow("this switch", _with_error(self.growth.rate, self.growth.error), "")]
         for name, rival in self._rivals.items():
             label = _RIVALS[name]
             if rival is None:
-                rows.append(_Line(label, "-", "none: in some phase, the switch has no mean dwells"))
+                rows.append(_GrowthRow(label, "-", "none: in some phase, the switch has no mean dwells"))
             else:
-                rows.append(_Line(label, _with_error(rival.rate, rival.error), self._lead(rival)))
+                rows.append(_GrowthRow(label, _with_error(rival.rate, rival.error), self._lead(rival)))
         return rows
 
     @property
@@ -156,7 +156,7 @@ class GrowthReport:
         return [name for name in PHASE_KEYS if any(name in phase for phase in self.environment.phases)]
 
     def lines(self) -> list[str]:
-        table = [_Line("switch", "growth rate", ""), *self.rows]
+        table = [_GrowthRow("switch", "growth rate", ""), *self.rows]
         rows = [f"{row.switch:<20}{row.rate:<24}{row.remark}".rstrip() for row in table]
         return [*self.answer, "", self.setting, *rows, *self.sentences]
 

@@ -21,7 +21,7 @@ class Moments:
 
 
 @dataclass(frozen=True)
-class Counts:
+class CountSummary:
     """At ``time``, which is infinite for the steady state. Only counts have ``marginals``."""
 
     time: float
@@ -32,13 +32,13 @@ class Counts:
     marginals: dict[str, Floats]
 
     @classmethod
-    def of(cls, law: analytic.NetworkDistribution) -> "Counts":
+    def of(cls, law: analytic.NetworkDistribution) -> "CountSummary":
         moments = {name: Moments(mean, law.variances[name]) for name, mean in law.means.items()}
         marginals = {name: law.marginal(name) for name in law.species}
         return cls(law.time, law.p.size, law.error, law.doubts, moments, marginals)
 
     @classmethod
-    def of_switch(cls, law: analytic.Distribution, time: float, names: dict[str, str]) -> "Counts":
+    def of_switch(cls, law: analytic.Distribution, time: float, names: dict[str, str]) -> "CountSummary":
         """``names`` are the model's own, for R1, S_on and perhaps S_off."""
         on = law.fraction_on
         by_role = {"R1": law.p, "S_on": np.array([1 - on, on]), "S_off": np.array([on, 1 - on])}
@@ -84,7 +84,7 @@ class Counts:
 
 
 @dataclass(frozen=True)
-class Passage:
+class PassageSummary:
     """The wait until a ``condition`` holds, and the chance that it has ``by_time``, if one was given."""
 
     condition: str

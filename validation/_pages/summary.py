@@ -9,14 +9,14 @@ FORMAT = 1
 
 
 @dataclass(frozen=True)
-class MeanField:
+class MeanFieldSummary:
     fraction_on: float
     mean: float
     relative_error: float | None
 
 
 @dataclass(frozen=True)
-class Peak:
+class PeakSummary:
     exists: bool
     time: float
     height: float
@@ -42,10 +42,10 @@ class Summary:
     cv: float | None
     fano: float | None
     bimodal: bool
-    mean_field: MeanField
+    mean_field: MeanFieldSummary
     mean_on: float | None = None
     mean_off: float | None = None
-    peak: Peak | None = None
+    peak: PeakSummary | None = None
     period: Period | None = None
 
     @classmethod
@@ -62,7 +62,7 @@ class Summary:
             cv=math.sqrt(variance) / mean if mean else None,
             fano=variance / mean if mean else None,
             bimodal=switch.is_bimodal(),
-            mean_field=MeanField(field.fraction_on, field.mean, field_error),
+            mean_field=MeanFieldSummary(field.fraction_on, field.mean, field_error),
         )
         keeps_flipping = switch.k4_off and (switch.k4_on or (switch.k3_on and switch.k2))
         if not keeps_flipping:
@@ -72,7 +72,7 @@ class Summary:
             summary,
             mean_on=switch.flip_time("on").mean(),
             mean_off=switch.flip_time("off").mean(),
-            peak=Peak(peak.exists, peak.time, peak.height, switch.peak_criterion()),
+            peak=PeakSummary(peak.exists, peak.time, peak.height, switch.peak_criterion()),
             period=Period(switch.period_mean(), switch.period_variance(), correlation),
         )
 

@@ -53,7 +53,7 @@ class _Listing:
 
 
 @dataclass(frozen=True, eq=False)
-class _Section:
+class _SolverSection:
     solver: str
     point: pd.Series
     image: str
@@ -64,7 +64,7 @@ class _Section:
     rows: pd.DataFrame
 
     @classmethod
-    def of(cls, detail: Detail, outcome: Outcome, leads: bool) -> "_Section":
+    def of(cls, detail: Detail, outcome: Outcome, leads: bool) -> "_SolverSection":
         """The section that ``leads`` the page also has the evidence of its disagreement."""
         table = outcome.table
         rows = table[(table["point"] == detail.point) & (table["solver"] == detail.solver)]
@@ -137,22 +137,22 @@ def _by_solver(outcome: Outcome, errors: pd.DataFrame) -> pd.DataFrame:
 
 
 @dataclass(frozen=True)
-class _Ratio:
+class _RatioRow:
     ratio: str
     interval: str
     significant: bool
 
 
-def _ratios(found: list[Apparent], culprits: tuple[str, ...], suspects: Iterable[str]) -> list[_Ratio]:
+def _ratios(found: list[Apparent], culprits: tuple[str, ...], suspects: Iterable[str]) -> list[_RatioRow]:
     """A cell for each suspect."""
     by_rate, cells = {item.rate: item for item in found}, []
     for rate in suspects:
         item = by_rate.get(rate)
         if item is None:
-            cells.append(_Ratio("\u2013", "stated as 0", False))
+            cells.append(_RatioRow("\u2013", "stated as 0", False))
         elif math.isnan(item.ratio):
             cells.append(
-                _Ratio(
+                _RatioRow(
                     "\u2013",
                     "no value fits"
                     if item.information
@@ -163,9 +163,9 @@ def _ratios(found: list[Apparent], culprits: tuple[str, ...], suspects: Iterable
                 )
             )
         elif item.high > 100:
-            cells.append(_Ratio("\u2013", "not resolved", False))
+            cells.append(_RatioRow("\u2013", "not resolved", False))
         else:
-            cells.append(_Ratio(item.written(item.ratio), item.interval, rate in culprits))
+            cells.append(_RatioRow(item.written(item.ratio), item.interval, rate in culprits))
     return cells
 
 
@@ -182,7 +182,7 @@ def validation_page(outcome: Outcome) -> str:
     summary = _by_solver(outcome, errors)
     with drawing_for_a_page():
         sections = [
-            _Section.of(detail, outcome, not place and outcome.topic == "model")
+            _SolverSection.of(detail, outcome, not place and outcome.topic == "model")
             for place, detail in enumerate(_drawn(outcome))
         ]
         images = {}

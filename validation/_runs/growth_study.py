@@ -11,7 +11,7 @@ import analytic
 from analytic._internal import MOST_PHASES, checked_phases, highest_mean
 from fim_model._internal import simulate_population
 
-from .._experiments import Start
+from .._experiments import SwitchStart
 from .._inputs import Environment
 from .._pages import GrowthReport
 from .._progress import Update
@@ -32,7 +32,7 @@ class GrowthStudy:
     environment: Environment
     random: bool
     seed: int
-    start: Start
+    start: SwitchStart
     end: float | None
     points: int
 

@@ -291,11 +291,15 @@ def assert_exact(solver: Any, grid: Any = "quick", **options: Any) -> Report:
     )
     table = report.table
     required = table["check"].isin(REQUIRED - set(table.loc[table["verdict"] == "pass", "check"]))
-    unsettled = table[required | (table["check"] == RUN)]
-    unsettled = unsettled if len(unsettled) or report.passed else table[table["verdict"] == "inconclusive"]
+    inconclusive = table[required | (table["check"] == RUN)]
+    inconclusive = (
+        inconclusive if len(inconclusive) or report.passed else table[table["verdict"] == "inconclusive"]
+    )
     wrong = table[~table["verdict"].isin(["pass", "inconclusive"])]
-    if len(wrong) or len(unsettled):
-        rows = (wrong if len(wrong) else unsettled)[["name", "check", "verdict", "effect", "p_value", "note"]]
+    if len(wrong) or len(inconclusive):
+        rows = (wrong if len(wrong) else inconclusive)[
+            ["name", "check", "verdict", "effect", "p_value", "note"]
+        ]
         listing = rows.head(20).to_string(index=False)
         raise AssertionError(f"{table['solver'][0]} is not shown to be exact:\n{report}\n{listing}")
     return report

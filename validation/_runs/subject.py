@@ -21,7 +21,7 @@ from fim_model._internal import (
 )
 
 from .._checks import TABLE_COLUMNS
-from .._experiments import DEFAULT_END, LARGEST_CHECKED_COUNT, Start, feature_models, own_times
+from .._experiments import DEFAULT_END, LARGEST_CHECKED_COUNT, SwitchStart, feature_models, own_times
 from .._inputs import RATES, expand_grid
 from .._model_file import ModelFile
 from .records import Topic
@@ -121,7 +121,8 @@ class Subject:
         if has_switch:
             if (
                 n := max(
-                    Start.of(model).n, varied.get(fim_model.species_of(model)["R1"], pd.Series([0])).max()
+                    SwitchStart.of(model).n,
+                    varied.get(fim_model.species_of(model)["R1"], pd.Series([0])).max(),
                 )
             ) > LARGEST_CHECKED_COUNT:
                 raise ValueError(

@@ -2,7 +2,7 @@
 
 from .comparisons import (
     Z95,
-    Comparison,
+    Discrepancy,
     Floats,
     average,
     chi_squared,

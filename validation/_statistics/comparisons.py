@@ -20,7 +20,7 @@ _SPARSEST_BIN = 20
 Z95 = float(special.ndtri(0.975))
 
 
-class Comparison(NamedTuple):
+class Discrepancy(NamedTuple):
     """``low`` to ``high`` is a 95% interval for ``effect``. An effect of ``detectable`` is caught with
     probability ``POWER``."""
 
@@ -38,7 +38,7 @@ def z_needed(alpha: float) -> float:
     return float(special.ndtri(POWER) - special.ndtri(alpha / 2))
 
 
-def share(hits: int, size: int, p: float, alpha: float) -> Comparison:
+def share(hits: int, size: int, p: float, alpha: float) -> Discrepancy:
     """An exact binomial test. The effect is relative to the rarer outcome, unless that is impossible."""
     rare = min(p, 1 - p)
     scale = rare or 1.0
@@ -48,7 +48,7 @@ def share(hits: int, size: int, p: float, alpha: float) -> Comparison:
     caught = special.betaincinv(critical + 1, size - critical, POWER) if critical < size else math.nan
     tail = min(stats.binom.cdf(hits, size, p), stats.binom.sf(hits - 1, size, p))
     effect, low, high = ((value - p) / scale for value in (hits / size, low, high))
-    return Comparison(size, effect, low, high, (caught - rare) / scale, min(1.0, 2 * tail), hits / size, p)
+    return Discrepancy(size, effect, low, high, (caught - rare) / scale, min(1.0, 2 * tail), hits / size, p)
 
 
 def _pooled(p: Floats, size: int) -> NDArray[np.int64]:
@@ -75,9 +75,9 @@ def _noncentrality(statistic: float, df: int, probability: float) -> float:
     return float(special.chndtrinc(statistic, df, probability))
 
 
-def chi_squared(samples: int, statistic: float, df: int, informative: float, alpha: float) -> Comparison:
+def chi_squared(samples: int, statistic: float, df: int, informative: float, alpha: float) -> Discrepancy:
     """The root-mean-square relative error behind Pearson's statistic, from that many informative counts."""
-    return Comparison(
+    return Discrepancy(
         samples=samples,
         effect=math.sqrt(max(0.0, statistic - df) / informative),
         low=math.sqrt(_noncentrality(statistic, df, 0.975) / informative),
@@ -87,7 +87,7 @@ def chi_squared(samples: int, statistic: float, df: int, informative: float, alp
     )
 
 
-def histogram(counts: NDArray[np.int64] | Floats, p: Floats, alpha: float) -> Comparison:
+def histogram(counts: NDArray[np.int64] | Floats, p: Floats, alpha: float) -> Discrepancy:
     """A G-test on pooled bins of a table of counts.
 
     The effect is the root-mean-square relative error of the bin probabilities, scaled to the probability
@@ -129,7 +129,7 @@ def _tilted_p_value(scores: Floats, p: Floats, mean: float, size: int) -> float:
     return float(special.chdtrc(1, 2 * size * max(0.0, rate)))
 
 
-def average(total: float, squares: float, size: int, values: Floats, p: Floats, alpha: float) -> Comparison:
+def average(total: float, squares: float, size: int, values: Floats, p: Floats, alpha: float) -> Discrepancy:
     """The mean of a quantity that takes ``values`` with probabilities ``p``. The effect is relative."""
     observed, expected = total / size, float((values * p).sum())
     spread = math.sqrt(((values - expected) ** 2 * p).sum())
@@ -143,10 +143,12 @@ def average(total: float, squares: float, size: int, values: Floats, p: Floats, 
         p_value = _tilted_p_value(scores, p[possible], (observed - expected) / spread, size)
     else:
         detectable, p_value = -math.log(1 - POWER) / size, float(abs(effect) < 1e-9)
-    return Comparison(size, effect, effect - margin, effect + margin, detectable, p_value, observed, expected)
+    return Discrepancy(
+        size, effect, effect - margin, effect + margin, detectable, p_value, observed, expected
+    )
 
 
-def sample_mean(values: Floats, expected: float, alpha: float, least_spread: float = 0.0) -> Comparison:
+def sample_mean(values: Floats, expected: float, alpha: float, least_spread: float = 0.0) -> Discrepancy:
     """A t test with Hall's correction for skewness (J. R. Statist. Soc. B 54, 221, 1992). Absolute effect."""
     size, observed, spread = values.size, float(values.mean()), max(float(values.std()), least_spread)
     effect, error = observed - expected, spread / math.sqrt(size)
@@ -155,16 +157,16 @@ def sample_mean(values: Floats, expected: float, alpha: float, least_spread: flo
     low, high = effect - Z95 * error, effect + Z95 * error
     # One outlier can inflate the correction, so the uncorrected test must reject as well.
     p_value = 2 * float(special.stdtr(size - 1, -min(abs(z), abs(effect) / error)))
-    return Comparison(size, effect, low, high, z_needed(alpha) * error, p_value, observed, expected)
+    return Discrepancy(size, effect, low, high, z_needed(alpha) * error, p_value, observed, expected)
 
 
 @dataclass(frozen=True)
 class Worst:
     label: str
-    comparison: Comparison
+    comparison: Discrepancy
 
 
-def worst_of(parts: dict[str, Comparison], alpha: float) -> Worst:
+def worst_of(parts: dict[str, Discrepancy], alpha: float) -> Worst:
     """Bonferroni's test over parts that were each made at the level ``alpha / len(parts)``.
 
     If they disagree, it is described by the part that disagrees most, and otherwise by the most sensitive.

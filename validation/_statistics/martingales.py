@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import special
 
-from .comparisons import Z95, Comparison, Floats, z_needed
+from .comparisons import Z95, Discrepancy, Floats, z_needed
 
 Number = TypeVar("Number", float, Floats)
 
@@ -106,7 +106,7 @@ class Scores:
 class Largest:
     """The sum that is described, by its place in the table."""
 
-    comparison: Comparison
+    comparison: Discrepancy
     row: int
     column: int
 
@@ -119,7 +119,7 @@ def largest(sums: Sums, samples: int, alpha: float) -> Largest:
     """
     z, random = np.abs(sums.z), sums.predicted + sums.observed > 0.1
     if not random.any():
-        return Largest(Comparison(samples), 0, 0)
+        return Largest(Discrepancy(samples), 0, 0)
     tests = int(random.sum())
     p_value = min(1.0, tests * 2 * float(special.ndtr(-z.max())))
     if p_value < alpha:
@@ -135,5 +135,5 @@ def largest(sums: Sums, samples: int, alpha: float) -> Largest:
     )
     detectable = z_needed(alpha / tests) / math.sqrt(size)
     return Largest(
-        Comparison(samples, effect, effect - margin, effect + margin, detectable, p_value), row, column
+        Discrepancy(samples, effect, effect - margin, effect + margin, detectable, p_value), row, column
     )

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from .comparisons import Comparison, Floats, Integers
+from .comparisons import Discrepancy, Floats, Integers
 
 # Seeding each trajectory with a random 31-bit number is harmless, and makes a pair equal this often.
 _SEED_COLLISION = 2.0**-31
@@ -107,7 +107,7 @@ def _among_draws(paths: PathHashes, earlier: int | None) -> Iterator[tuple[int, 
 
 def chance_of_repeats(
     paths: PathHashes, seeded: int, alpha: float, *, earlier: int | None = None
-) -> Comparison:
+) -> Discrepancy:
     """A Poisson test of the repeats among paths from ``seeded`` trajectories. The effect is their share.
 
     With ``earlier``, it counts only the paths after that many which repeat one of those.
@@ -125,7 +125,7 @@ def chance_of_repeats(
             (value - expected) / eligible for value in (observed, *interval, caught)
         )
         p_value = min(1.0, 2 * float(stats.poisson.sf(observed - 1, expected)))
-        tests.append(Comparison(size, effect, low, high, detectable, p_value, observed, expected))
+        tests.append(Discrepancy(size, effect, low, high, detectable, p_value, observed, expected))
     best = min(tests, key=lambda test: test.p_value)
     return (
         best

@@ -53,7 +53,7 @@ def require_testable(fixed: dict[str, float]) -> None:
         raise ValueError("the test against k3 = 0 needs k3_on or k3_off to be free, and any other fixed at 0")
 
 
-class _Ratio(NamedTuple):
+class _LikelihoodRatio(NamedTuple):
     """With the best ``null`` fit, and the ``problem`` with the weights that the best of all rates leave."""
 
     statistic: float
@@ -61,7 +61,7 @@ class _Ratio(NamedTuple):
     problem: SwitchProblem
 
 
-def _ratio(problem: SwitchProblem, seed: int, near: Values) -> _Ratio:
+def _ratio(problem: SwitchProblem, seed: int, near: Values) -> _LikelihoodRatio:
     """The settings start as in ``near``. A reporter is fitted under the null, and then kept as it is."""
     searched = problem
     if problem.settings:
@@ -72,7 +72,7 @@ def _ratio(problem: SwitchProblem, seed: int, near: Values) -> _Ratio:
     )
     null = searched.poissonian().optima(2, seed, _TOLERANCE / 10, near)[0]
     statistic = likelihood_ratio(controlled.log_likelihood, null.log_likelihood)
-    return _Ratio(statistic, {**near, **null.values}, problem.weighted_as(searched))
+    return _LikelihoodRatio(statistic, {**near, **null.values}, problem.weighted_as(searched))
 
 
 def _shape(z: list[float]) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..._frames import Filmed
+from ..._frames import FrameChain
 from ..._inference import Goodness, Values, pooled_residuals
 from ..._rates import Floats, Integers, Rates
 from .data import Data
@@ -25,14 +25,14 @@ _SHORTEST = 12
 _CHANCE = 1e-5
 
 
-def film_model(rates: Rates, log_error: float = _LOG_ERROR) -> Filmed | None:
+def film_model(rates: Rates, log_error: float = _LOG_ERROR) -> FrameChain | None:
     """None beyond the range that a fit covers."""
-    film = Filmed(rates, log_error)
+    film = FrameChain(rates, log_error)
     return film.prepare() if film.points <= _MOST_POINTS else None
 
 
 def near_limit(rates: Rates) -> bool:
-    return Filmed(rates, _LOG_ERROR).points > 0.9 * _MOST_POINTS
+    return FrameChain(rates, _LOG_ERROR).points > 0.9 * _MOST_POINTS
 
 
 def _poissonian_flips(rates: Rates, t: Floats | float) -> Floats:
@@ -110,7 +110,7 @@ class FramedDwells(Data):
         return LifeTable(np.arange(1, size) - 0.5, flips[1:], trials[1:].astype(float), discrete=True)
 
     def goodness(self, rates: Rates, values: Values, fitted: int) -> Goodness:
-        film, residuals = Filmed(rates, _LOG_ERROR).prepare(), {}
+        film, residuals = FrameChain(rates, _LOG_ERROR).prepare(), {}
         for (state, ensemble), rows in self.dwells.groups.items():
             table, step = self.life_table(rows), film.step(self.frame)
             runs = film.runs(step, int(state == "off"), ensemble == "sce", np.arange(table.age.size) + 1)

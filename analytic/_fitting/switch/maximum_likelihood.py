@@ -271,7 +271,7 @@ def fit_data(
         product = _product(problem, best, intervals, reach, seed)
     top, rates = best, rates_in(best.values)
     if joint:
-        # The reporter is all but independent of the rates, so each is profiled with the other held.
+        # The reporter is all but independent of the rates, so each is profiled with the other fixed.
         reporter = whole.fixing(**rates._asdict(), **{name: best.values[name] for name in problem.settings})
         joint = reporter.climb(joint.values, _TOLERANCE)
         work = partial(Profile, reporter, optima=[joint], reach=reach, seed=seed)

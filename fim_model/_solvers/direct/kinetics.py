@@ -21,7 +21,7 @@ TABLE_SIZE = 4096
 
 
 @dataclass(frozen=True)
-class Kinetics:
+class KernelReactions:
     """``changes`` holds each reaction's pairs of species and amount, and ``signed`` says which species may
     be negative. ``logged`` is the on state and the recombinase, if flips are to be logged.
 
@@ -103,10 +103,10 @@ def _kinetics(
     laws: tuple[Tree, ...],
     changes: tuple[tuple[tuple[str, int], ...], ...],
     logged: tuple[str, str] | None,
-) -> tuple[Kinetics, tuple[Tree, ...]]:
+) -> tuple[KernelReactions, tuple[Tree, ...]]:
     constants: list[Tree] = []
     spelling = {name: f"x{s}" for s, name in enumerate(species)}
-    kinetics = Kinetics(
+    kinetics = KernelReactions(
         signed=signed,
         laws=tuple(hoist(law, spelling, constants) for law in laws),
         changes=tuple(tuple((species.index(name), amount) for name, amount in own) for own in changes),
@@ -116,7 +116,7 @@ def _kinetics(
     return kinetics, tuple(constants)
 
 
-def kinetics_of(network: Network, logged: Scheme | None) -> tuple[Kinetics, tuple[Tree, ...]]:
+def kinetics_of(network: Network, logged: Scheme | None) -> tuple[KernelReactions, tuple[Tree, ...]]:
     """The structure, and its constants in the model's names."""
     return _kinetics(
         tuple(network.species),

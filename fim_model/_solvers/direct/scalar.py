@@ -6,7 +6,7 @@ from textwrap import indent
 from ..._network import COMPARISONS, FUNCTIONS, Tree, names, substitute
 from ..kernels.cache import kernel
 from ..kernels.interface import ARGUMENT_TYPES, ARGUMENTS, Advance
-from .kinetics import Kinetics
+from .kinetics import KernelReactions
 
 # Any other fault is one more than the index of a reaction that made a count negative.
 BAD_PROPENSITY = -1
@@ -88,7 +88,7 @@ def _source(tree: Tree) -> str:
     return _FORMS[tree[0]].format(*operands)
 
 
-def _firing(kinetics: Kinetics) -> list[str]:
+def _firing(kinetics: KernelReactions) -> list[str]:
     """One branch per reaction, found by bisection while there are many."""
     changes, signed, logged = kinetics.changes, kinetics.signed, kinetics.logged
 
@@ -112,7 +112,7 @@ def _firing(kinetics: Kinetics) -> list[str]:
 
 
 @lru_cache(maxsize=256)
-def scalar_kernel(kinetics: Kinetics) -> Advance:
+def scalar_kernel(kinetics: KernelReactions) -> Advance:
     indices = range(len(kinetics.signed))
     as_doubles = {f"x{s}": f"np.float64(x{s})" for s in indices}
     constants = sorted(frozenset().union(*map(names, kinetics.laws)) - as_doubles.keys())

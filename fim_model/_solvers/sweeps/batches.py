@@ -24,7 +24,7 @@ EVENT_STATES = "event states"
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class SweepBatch:
     """Trajectories with their ``indices``, starting ``counts`` and ``swept`` values.
 
     With ``pieces``, the places at which those start, only the mean and the squares about it are kept of each.
@@ -39,7 +39,7 @@ class Batch:
     swept: dict[str, Floats]
     pieces: Counts | None
 
-    def part(self, rows: Any) -> Batch:
+    def part(self, rows: Any) -> SweepBatch:
         swept = {name: values[rows] for name, values in self.swept.items()}
         return replace(self, indices=self.indices[rows], counts=self.counts[rows], swept=swept, pieces=None)
 
@@ -94,7 +94,7 @@ class Batch:
         return found
 
 
-def _run_remotely(batch: Batch, version: str) -> Columns:
+def _run_remotely(batch: SweepBatch, version: str) -> Columns:
     if (own := metadata.version("fim-switch")) != version:
         raise ValueError(
             f"a worker has fim-switch {own}, and this machine has {version}: install the same on both"
@@ -102,7 +102,7 @@ def _run_remotely(batch: Batch, version: str) -> Columns:
     return batch.run(threads=1)
 
 
-def on_cluster(batches: Iterator[Batch], client: Any, threads: int) -> Iterator[Columns]:
+def on_cluster(batches: Iterator[SweepBatch], client: Any, threads: int) -> Iterator[Columns]:
     """In order, with a few waiting for each thread. Dask repeats the batches of a worker that is lost."""
     running: deque[Any] = deque()
     version = metadata.version("fim-switch")

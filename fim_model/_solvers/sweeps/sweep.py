@@ -25,7 +25,7 @@ from ..ensemble import progress_bar, thread_count
 from ..kernels.interface import Counts, Floats
 from ..simulation import Options
 from ..start import ensemble_size, output_times, starting_counts
-from .batches import BATCHES_PER_THREAD, EVENT_STATES, Batch, Columns, on_cluster
+from .batches import BATCHES_PER_THREAD, EVENT_STATES, Columns, SweepBatch, on_cluster
 from .sets import Sets
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ class Sweep:
             starting_counts(network, counts.size, {name: counts})
         self.seed = secrets.randbits(63) if options.seed is None else whole("seed", options.seed, 0, math.inf)
 
-    def _batch(self, first_piece: int, stop: int) -> Batch:
+    def _batch(self, first_piece: int, stop: int) -> SweepBatch:
         of_set, place = np.divmod(np.arange(first_piece, stop + 1), self.firsts.size)
         edges = of_set * self.size + self.firsts[place]
         number, index = np.divmod(np.arange(edges[0], edges[-1]), self.size)
@@ -96,7 +96,7 @@ class Sweep:
         for s, name in enumerate(species):
             if name in values:
                 counts[:, s] = values.pop(name)
-        return Batch(
+        return SweepBatch(
             solver=self.solver,
             process=self.process,
             times=self.times,

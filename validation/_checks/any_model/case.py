@@ -15,13 +15,13 @@ from ..._experiments import (
     DRAWS,
     MOST_EVENTS_IN_A_STEP,
     Batch,
+    DrawnPaths,
     DrawnResiduals,
     DrawnScores,
     Draws,
     Edit,
     ModelPlan,
     ModelReference,
-    Paths,
     StepResiduals,
     Steps,
     against_runs,
@@ -32,7 +32,7 @@ from ..._experiments import (
 )
 from ..._inputs import Trajectories
 from ..._simulators import Allow, Job, Kind, Sampler
-from ..._statistics import Comparison, hashed
+from ..._statistics import Discrepancy, hashed
 from ..case import Case
 from ..family import FEWEST_SAMPLES, Family, Finding
 from ..results import MODEL, SPECIES, Cause, Reason, Reference, Result
@@ -62,7 +62,7 @@ _prepared: dict[tuple[str, int | None], tuple[ModelPlan, ModelReference]] = {}
 
 
 def not_judged(species: list[str], why: str, reason: Reason = Reason.UNTESTABLE) -> Result:
-    findings = [Finding(SPECIES + name, Comparison(0), doubt=reason, why=why) for name in species]
+    findings = [Finding(SPECIES + name, Discrepancy(0), doubt=reason, why=why) for name in species]
     return Result([finding.row("exact", 0.0) for finding in findings], causes=[])
 
 
@@ -277,13 +277,13 @@ class ModelCase(Case):
         self._spent["left out"] += len(steps) - len(found.steps)
         return [found] if found.judged else []
 
-    def paths(self, batch: Batch) -> Paths | None:
+    def paths(self, batch: Batch) -> DrawnPaths | None:
         if (runs := self.runs(batch)) is None:
             return None
         batch, counted = batch.trajectories(0, runs.ends.shape[2]), self.stated.counted
         states = hashed(np.concatenate([batch.grid[None], runs.ends]).swapaxes(0, 1)[counted])
         steps = Steps.of(batch, states.reshape(DRAWS + 1, -1))
-        return Paths(steps, hashed([steps.start, steps.end]), np.zeros(len(steps)))
+        return DrawnPaths(steps, hashed([steps.start, steps.end]), np.zeros(len(steps)))
 
     def scorer(self) -> DrawnScores:
         def redrawn_with(factors: Mapping[str, float]) -> Iterator[DrawnResiduals]:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from ..._experiments import FRAMES, StepResiduals
-from ..._statistics import Comparison, Floats, Sums, largest
+from ..._statistics import Discrepancy, Floats, Sums, largest
 from ..case import Case
 from ..family import FEWEST_STEPS, Family, Finding
 from ..results import Reason
@@ -82,7 +82,7 @@ class Independence(Family):
         if not self._sums:
             yield Finding(
                 "independence",
-                Comparison(0),
+                Discrepancy(0),
                 doubt=Reason.UNTESTABLE,
                 why="no steps of several trajectories were judged",
             )

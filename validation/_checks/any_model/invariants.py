@@ -8,7 +8,7 @@ import scipy
 from fim_model._internal import TIME, Process, names
 
 from ..._experiments import Batch, changes_of, values_of
-from ..._statistics import Comparison, Floats, share
+from ..._statistics import Discrepancy, Floats, share
 from ..family import Family, Finding
 from ..results import Reference
 
@@ -110,7 +110,7 @@ class Invariants(Family):
         if self._unlisted >= _MOST_UNLISTED + 1e-6 * self._seen and not case.broken:
             case.broken["it has states that cannot be reached, or all but never are"] = set()
             self._broken = self._unlisted
-        comparison = share(self._broken, self._seen, 0.0, case.alpha) if self._seen else Comparison(0)
+        comparison = share(self._broken, self._seen, 0.0, case.alpha) if self._seen else Discrepancy(0)
         fault, remark = "; ".join(list(case.broken)[:5]), case.start_remark
         yield Finding(
             "invariants", comparison, fault=fault, remark=remark, is_certain=True, reference=Reference.MODEL

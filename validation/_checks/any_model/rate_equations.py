@@ -11,7 +11,7 @@ from fim_model._internal import Network, substitute
 
 from ..._experiments import Batch, DirectMethod, values_of
 from ..._simulators import Solver
-from ..._statistics import Comparison, Floats
+from ..._statistics import Discrepancy, Floats
 from ..family import Finding
 from ..results import RATE_EQUATIONS, Reason, Reference
 from .case import ModelFamily
@@ -79,7 +79,7 @@ class RateEquations(ModelFamily):
         stated, note, gap = self.case.stated, "", math.nan
         if (direct := stated.direct) is None:
             why = f"they were not solved, since {stated.why_not_direct}"
-            yield Finding(RATE_EQUATIONS, Comparison(1), doubt=Reason.UNTESTABLE, why=why)
+            yield Finding(RATE_EQUATIONS, Discrepancy(1), doubt=Reason.UNTESTABLE, why=why)
             return
         names, networks = list(direct.network.species), (_deterministic(direct.network), direct.network)
         readings = (_solved(replace(direct, network=own), stated.times) for own in networks)
@@ -93,7 +93,7 @@ class RateEquations(ModelFamily):
             gap = float(gaps.max())
             worst = names[gaps.argmax()]
             note = f"the rate equations miss the true mean of {worst} by {gap:.2g} of its largest value"
-        comparison, agrees = Comparison(1, error, error, error, _TOLERANCE), error <= _TOLERANCE
+        comparison, agrees = Discrepancy(1, error, error, error, _TOLERANCE), error <= _TOLERANCE
         yield Finding(
             RATE_EQUATIONS,
             comparison,

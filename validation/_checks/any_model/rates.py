@@ -12,7 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from ..._experiments import Batch, DirectMethod, EventScores, StepResiduals, Steps
-from ..._statistics import Comparison, Scores
+from ..._statistics import Discrepancy, Scores
 from ..apparent_rates import apparent_of, rate_finding
 from ..case import Case, Scorer
 from ..family import Family, Finding
@@ -38,7 +38,7 @@ _EXACT, _DRAWN = _Effort(0.1, 99, 1e-9), _Effort(1.0, 4, 1.0)
 
 
 @dataclass(frozen=True)
-class _Line:
+class _SuspectScore:
     """The score for one suspect."""
 
     total: float
@@ -46,7 +46,7 @@ class _Line:
     information: float
 
     @classmethod
-    def of(cls, scores: Scores, r: int, effort: _Effort) -> "_Line":
+    def of(cls, scores: Scores, r: int, effort: _Effort) -> "_SuspectScore":
         return cls(
             scores.total[r], scores.covariance[r, r] + effort.least_information, scores.predicted[r, r]
         )
@@ -81,7 +81,7 @@ def _rough_ratio(scorer: Scorer, moved: list[str]) -> float:
 
 def _fitted(scorer: Scorer, stated: Scores, r: int, effort: _Effort, rounds: int) -> Evidence:
     """One rate alone, or the clock, which comes last, by Fisher's scoring."""
-    moved, first = scorer.names[r : r + 1] or scorer.names, _Line.of(stated, r, effort)
+    moved, first = scorer.names[r : r + 1] or scorer.names, _SuspectScore.of(stated, r, effort)
     name = CLOCK if r == len(scorer.names) else f"{CLOCK} (reaction)" if moved == [CLOCK] else moved[0]
     found = Evidence(name, firings=float(np.append(scorer.firings, scorer.firings.sum())[r]))
     if first.information < effort.least_information:
@@ -95,7 +95,7 @@ def _fitted(scorer: Scorer, stated: Scores, r: int, effort: _Effort, rounds: int
             ratio = _rough_ratio(scorer, moved)
         else:
             ratio = float(np.clip(ratio * (1 + line.step), ratio / 20, min(4 * ratio + 0.1, _LARGEST_RATIO)))
-        line = _Line.of(scores := scorer.scores(dict.fromkeys(moved, ratio)), r, effort)
+        line = _SuspectScore.of(scores := scorer.scores(dict.fromkeys(moved, ratio)), r, effort)
         if line.information < 1e-9:
             break
     # It may be that no value of this rate accounts for the score.
@@ -138,11 +138,11 @@ class RateScores(Family):
             )
             for name in scorer.impossible[:1]:
                 fault = f"it has {name} where the rate of that is zero"
-                yield Finding("rates", Comparison(scorer.steps, p_value=0.0), fault=fault, is_certain=True)
+                yield Finding("rates", Discrepancy(scorer.steps, p_value=0.0), fault=fault, is_certain=True)
                 return
         if scorer.steps and scorer.names:
             evidence = evidence_from(scorer, refits=not case.is_trial)
             finding = rate_finding("rates", apparent_of(evidence), scorer.steps, case.alpha)
             yield replace(finding, evidence=tuple(evidence), reference=reference)
         elif scorer.names:
-            yield Finding("rates", Comparison(0), doubt=Reason.NO_STEPS)
+            yield Finding("rates", Discrepancy(0), doubt=Reason.NO_STEPS)

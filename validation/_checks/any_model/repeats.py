@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ..._experiments import Batch
-from ..._statistics import Comparison, PathHashes, chance_of_repeats, worst_of
+from ..._statistics import Discrepancy, PathHashes, chance_of_repeats, worst_of
 from ..case import Case
 from ..family import Family, Finding
 from ..results import Reason
@@ -56,7 +56,7 @@ class Repeats(Family):
             why = "it needs trajectories that share their output times from 0"
             yield Finding(
                 "repeats",
-                Comparison(0),
+                Discrepancy(0),
                 doubt=Reason.UNTESTABLE if self.case.given else Reason.TOO_SLOW,
                 why=why * bool(self.case.given),
             )

@@ -7,7 +7,7 @@ from scipy import special
 
 from ..._experiments import Batch
 from ..._simulators import Solver
-from ..._statistics import Comparison, PathHashes, chance_of_repeats
+from ..._statistics import Discrepancy, PathHashes, chance_of_repeats
 from ..family import Family, Finding
 from ..results import Reason, Reference
 
@@ -49,7 +49,7 @@ class Seeds(Family):
             if paths := self.case.paths(batch):
                 self._paths.append(paths.hashes(paths.steps.index))
 
-    def _shared(self, first: PathHashes, second: PathHashes) -> Comparison:
+    def _shared(self, first: PathHashes, second: PathHashes) -> Discrepancy:
         both = PathHashes.joined([first, second])
         found = chance_of_repeats(both, len(both), self.case.alpha, earlier=len(first))
         if (
@@ -61,7 +61,7 @@ class Seeds(Family):
 
     def findings(self) -> Iterator[Finding]:
         if len(self._paths) < 4:
-            yield Finding("seeds", Comparison(0), doubt=Reason.TOO_SLOW)
+            yield Finding("seeds", Discrepancy(0), doubt=Reason.TOO_SLOW)
             return
         (first, again, other, following), remarks = self._paths, []
         found = self._shared(first, other)

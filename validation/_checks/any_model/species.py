@@ -14,7 +14,7 @@ from .case import ModelCase, ModelFamily
 _STEP_FEATURES = ("change", "spread")
 
 
-class Species(ModelFamily):
+class SpeciesChecks(ModelFamily):
     checks = (SPECIES, "covariances")
     place = 20
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._experiments import StepResiduals
-from ..._statistics import Comparison, Floats, Sums, largest
+from ..._statistics import Discrepancy, Floats, Sums, largest
 from ..case import Case
 from ..family import FEWEST_STEPS, Family, Finding
 from ..results import Reason, Reference
@@ -66,4 +66,4 @@ class StepMemory(Family):
             fault = f"worst between {self._pairs[worst.column]}, {when}"
             yield Finding("step_memory", worst.comparison, fault=fault, fewest=FEWEST_STEPS)
         elif self.case.step_reference != Reference.SAMPLE:
-            yield Finding("step_memory", Comparison(0), doubt=Reason.NO_STEPS)
+            yield Finding("step_memory", Discrepancy(0), doubt=Reason.NO_STEPS)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._experiments import StepResiduals
-from ..._statistics import Comparison, Sums, largest
+from ..._statistics import Discrepancy, Sums, largest
 from ..case import Case
 from ..family import FEWEST_STEPS, Family, Finding
 from ..results import Reason, Reference, ResidualPanel
@@ -72,7 +72,7 @@ class StepTimes(Family):
 
     def findings(self) -> Iterator[Finding]:
         if not self._steps:
-            yield Finding("step_times", Comparison(0), doubt=Reason.NO_STEPS)
+            yield Finding("step_times", Discrepancy(0), doubt=Reason.NO_STEPS)
             return
         width = max(len(series.names) for series in self._series.values())
         table = Sums.zeros(sum(len(series.places) for series in self._series.values()), width)

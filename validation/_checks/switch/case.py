@@ -13,15 +13,15 @@ from fim_model._internal import Process, unguarded
 
 from ..._experiments import (
     Batch,
-    Paths,
+    DrawnPaths,
     Plan,
-    Start,
     StepResiduals,
     SwitchBatch,
     SwitchExperiment,
     SwitchModels,
     SwitchResiduals,
     SwitchScores,
+    SwitchStart,
     coded_steps,
     plan,
     residuals_of,
@@ -74,11 +74,11 @@ class SwitchCase(Case):
             self._latest[batch] = residuals_of(coded_steps(batch, self.rates, self.rng), self.rates, self.rng)
         return [self._latest[batch]]
 
-    def paths(self, batch: Batch) -> Paths | None:
+    def paths(self, batch: Batch) -> DrawnPaths | None:
         if not self.residuals(batch):
             return None
         steps, log_chance = self._latest[batch].steps, self._latest[batch].log_chance
-        return Paths(steps, hashed([steps.start, steps.end, steps.kind])[None], log_chance)
+        return DrawnPaths(steps, hashed([steps.start, steps.end, steps.kind])[None], log_chance)
 
     def scorer(self) -> SwitchScores:
         return SwitchScores(self.rates)
@@ -101,7 +101,7 @@ class PlannedCase(SwitchCase):
         cls, job: Job, rates: Rates, model: gillespy2.Model | None, alpha: float, allow: Allow
     ) -> Self:
         solver, model = job.solver, model and unguarded(model)
-        models, start = SwitchModels(rates, model if solver.takes_model else None), Start.of(model)
+        models, start = SwitchModels(rates, model if solver.takes_model else None), SwitchStart.of(model)
         sampler = Sampler(job, models.setup, allow)
         if solver.is_ours and model is None:
             # Meanwhile another worker compiles the exact solution, which this one then finds in the cache.

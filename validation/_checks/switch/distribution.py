@@ -9,7 +9,7 @@ import numpy as np
 import analytic
 
 from ..._experiments import RELAXED, STEPS, SwitchBatch
-from ..._statistics import Comparison, Floats, average, histogram, share
+from ..._statistics import Discrepancy, Floats, average, histogram, share
 from ..family import Finding
 from ..results import JointCheck, JointPanel, Reason
 from .case import PlannedCase, PlannedFamily
@@ -54,7 +54,7 @@ class _Sums:
         self.squares += (values**2).sum()
 
 
-class Distribution(PlannedFamily):
+class DistributionChecks(PlannedFamily):
     checks = ("early_joint", "steady_joint", "fraction_on", "mean", "variance")
     place = 20
     required = True
@@ -87,7 +87,7 @@ class Distribution(PlannedFamily):
 
     def findings(self) -> Iterator[Finding]:
         if not self._size:
-            yield from (Finding(check, Comparison(0), doubt=Reason.TOO_SLOW) for check in self.checks)
+            yield from (Finding(check, Discrepancy(0), doubt=Reason.TOO_SLOW) for check in self.checks)
             return
         main, late, alpha = self.case.plan.main, self.case.plan.late, self.case.alpha
         doubt, why = self._late_doubt()

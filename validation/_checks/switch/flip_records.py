@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..._experiments import Work, work_rate
 from ..._simulators import Solver
-from ..._statistics import Comparison, Floats, histogram, sample_mean
+from ..._statistics import Discrepancy, Floats, histogram, sample_mean
 from ..family import CORRELATION_TOLERANCE, FEWEST_SAMPLES, Finding
 from ..results import Reason
 from .case import PlannedFamily
@@ -53,7 +53,7 @@ class FlipRecords(PlannedFamily):
         edges = self.case.plan.switch.flip_time(state, ensemble).ppf(np.arange(1, _QUANTILES) / _QUANTILES)
         if np.spacing(latest) > 1e-4 * edges[0]:
             why = "these dwells are too short to time beside the others"
-            return Finding(check, Comparison(0), doubt=Reason.UNTESTABLE, why=why)
+            return Finding(check, Discrepancy(0), doubt=Reason.UNTESTABLE, why=why)
         counts = np.bincount(np.searchsorted(edges, waits), minlength=_QUANTILES)
         even = np.full((1, _QUANTILES), 1 / _QUANTILES)
         return Finding(check, histogram(counts[None], even, self.case.alpha))
@@ -64,7 +64,7 @@ class FlipRecords(PlannedFamily):
         variance, exact = float((scores**2).mean()), float(switch.period_correlation(1))
         if variance < 0.5:
             why = "the sample lacks the rare long periods that carry the correlation"
-            return Finding("period_correlation", Comparison(len(periods)), doubt=Reason.FEW_SAMPLES, why=why)
+            return Finding("period_correlation", Discrepancy(len(periods)), doubt=Reason.FEW_SAMPLES, why=why)
         # A sample that is short of long periods understates the spread of the products. So it has a floor:
         # that of independent periods, or that of the pairs of long ones which the correlation implies.
         kurtosis = float((scores**4).mean()) / variance**2
@@ -89,7 +89,7 @@ class FlipRecords(PlannedFamily):
         if size < FEWEST_SAMPLES:
             why = "" if size == wanted else "flips are too rare to sample"
             yield from (
-                Finding(check, Comparison(0), doubt=Reason.FEW_SAMPLES, why=why) for check in self.checks
+                Finding(check, Discrepancy(0), doubt=Reason.FEW_SAMPLES, why=why) for check in self.checks
             )
             return
 

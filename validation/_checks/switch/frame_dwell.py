@@ -18,7 +18,7 @@ import analytic
 from analytic._internal import Integers, Rates, means_after, stepped
 
 from ..._experiments import FRAMES, CodedSteps, SwitchResiduals, capped, highest_count, ideal_frame
-from ..._statistics import Comparison, Floats, Sums, chi_squared
+from ..._statistics import Discrepancy, Floats, Sums, chi_squared
 from ..family import Finding
 from ..results import DwellCheck, DwellPanel, Reason
 from .case import SwitchCase, SwitchFamily
@@ -44,7 +44,7 @@ def _hazards(rates: Rates, frame: float, top: int) -> Floats:
     return hazards.reshape(FRAMES, -1)
 
 
-class FrameDwell(SwitchFamily):
+class FrameDwellChecks(SwitchFamily):
     checks = _CHECKS
     place = 45
 
@@ -90,7 +90,7 @@ class FrameDwell(SwitchFamily):
         check, sums = _CHECKS[state], self._sums
         if math.isnan(self._frame):
             return Finding(
-                check, Comparison(0), doubt=Reason.UNTESTABLE, why="there were no evenly spaced output times"
+                check, Discrepancy(0), doubt=Reason.UNTESTABLE, why="there were no evenly spaced output times"
             )
         binned = Sums(
             *(np.add.reduceat(part[state], _BINS) for part in (sums.total, sums.observed, sums.predicted))
@@ -99,7 +99,7 @@ class FrameDwell(SwitchFamily):
         dwells, df = int(self._at_risk[state, 0]), int(random.sum())
         if not df:
             return Finding(
-                check, Comparison(dwells), doubt=Reason.NEVER_VARIES, why="hardly any dwells begin and end"
+                check, Discrepancy(dwells), doubt=Reason.NEVER_VARIES, why="hardly any dwells begin and end"
             )
         pearson = float((binned.total**2 / (binned.predicted + 1)).sum())
         found = chi_squared(dwells, pearson, df, float(binned.predicted.sum()) + 1, self.case.alpha)

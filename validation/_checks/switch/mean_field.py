@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._experiments import SwitchBatch, fractions_on
 from ..._simulators import Solver
-from ..._statistics import Comparison, Floats
+from ..._statistics import Discrepancy, Floats
 from ..family import Finding
 from ..results import MeanFieldPanel, Reference
 from .case import PlannedFamily
@@ -19,7 +19,7 @@ def _largest_error(found: Floats, wanted: Floats) -> float:
     return float(np.abs(found - wanted).max() / (wanted.max() or 1.0))
 
 
-class MeanField(PlannedFamily):
+class MeanFieldChecks(PlannedFamily):
     checks = ("mean_field",)
     place = 90
     required = True
@@ -42,7 +42,7 @@ class MeanField(PlannedFamily):
         field_on, exact_on = field.fraction_on[-1], exact[-1]
         yield Finding(
             "mean_field",
-            Comparison(
+            Discrepancy(
                 samples=1,
                 effect=error,
                 low=error,

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._experiments import Shift, Work, fraction_on_after, scaled
 from ..._simulators import Solver
-from ..._statistics import Comparison, share, worst_of
+from ..._statistics import Discrepancy, share, worst_of
 from ..family import Finding
 from ..results import Reason
 from .case import PlannedFamily
@@ -30,7 +30,7 @@ class AcrossShift(PlannedFamily):
         experiment = replace(main, name="shift", shift=shift, work=main.work + Work(1, 1), weight=0.15)
         size = sampler.size(experiment.work, experiment.steps, experiment.weight)
         if not size:
-            yield Finding("shift", Comparison(0), doubt=Reason.TOO_SLOW)
+            yield Finding("shift", Discrepancy(0), doubt=Reason.TOO_SLOW)
             return
         on = np.zeros(main.steps + 1, int)
         for batch in sampler.batches(experiment, size):

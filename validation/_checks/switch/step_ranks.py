@@ -10,7 +10,7 @@ from scipy import stats
 from analytic._internal import Integers
 
 from ..._experiments import LARGEST_TABLE, SwitchResiduals
-from ..._statistics import Comparison, Floats, Sums, histogram, largest, share, worst_of
+from ..._statistics import Discrepancy, Floats, Sums, histogram, largest, share, worst_of
 from ..family import FEWEST_STEPS, Finding
 from ..results import RankPanel
 from .case import SwitchCase, SwitchFamily
@@ -36,7 +36,7 @@ class _Tail:
         self.hits += np.searchsorted(np.sort(ranks[ranks < _LEVELS[-1]]), _LEVELS)
         self.size += ranks.size
 
-    def comparison(self, alpha: float) -> Comparison:
+    def comparison(self, alpha: float) -> Discrepancy:
         """Bonferroni's test over the levels. It describes the one that disagrees, or else the widest."""
         exact = stats.binom(self.size, _LEVELS)
         p_values = 2 * _LEVELS.size * np.minimum(exact.cdf(self.hits), exact.sf(self.hits - 1))
@@ -105,7 +105,7 @@ class StepRanks(SwitchFamily):
 
     def findings(self) -> Iterator[Finding]:
         if not self._counts.any():
-            yield from (Finding(check, Comparison(0)) for check in self.checks)
+            yield from (Finding(check, Discrepancy(0)) for check in self.checks)
             return
         partial = self._counts.sum() < self._states.sum()
         note = "counts this high are ranked only in steps from the first state" if partial else ""

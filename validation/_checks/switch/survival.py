@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._experiments import STEPS, SwitchBatch, SwitchExperiment
-from ..._statistics import Comparison, histogram
+from ..._statistics import Discrepancy, histogram
 from ..family import Finding
 from ..results import Reason, SurvivalCheck, SurvivalPanel
 from .case import PlannedCase, PlannedFamily
@@ -30,7 +30,7 @@ class Survival(PlannedFamily):
         for experiment, counts in self._counts.items():
             check: SurvivalCheck = "survival_on" if experiment.state == "on" else "survival_off"
             if not counts.any():
-                yield Finding(check, Comparison(0), doubt=Reason.TOO_SLOW)
+                yield Finding(check, Discrepancy(0), doubt=Reason.TOO_SLOW)
                 continue
             dwell = self.case.plan.switch.flip_time(experiment.state, n0=experiment.n)
             p = np.append(np.maximum(np.diff(dwell.cdf(experiment.times)), 0), dwell.sf(experiment.end))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kinetics import Kinetics
+from ..kinetics import KernelReactions
 from .vectors import REAL, WORD, Vector
 
 # The bits of a double's fraction.
@@ -38,7 +38,7 @@ class _Field:
         return (alone | int(np.float64(base).view(np.uint64))).view(REAL) - (base - self.lowest)
 
 
-def _words(kinetics: Kinetics) -> list[list[_Field]]:
+def _words(kinetics: KernelReactions) -> list[list[_Field]]:
     words: list[list[_Field]] = [[]]
     changes = [dict(change) for change in kinetics.changes]
     for s in sorted(set().union(*changes)):
@@ -51,7 +51,9 @@ def _words(kinetics: Kinetics) -> list[list[_Field]]:
     return words
 
 
-def fired(kinetics: Kinetics, counts: list[Vector], sums: list[Vector], choice: Vector) -> list[Vector]:
+def fired(
+    kinetics: KernelReactions, counts: list[Vector], sums: list[Vector], choice: Vector
+) -> list[Vector]:
     """The counts after the first reaction whose sum of propensities is above ``choice``, or else the last."""
     after = list(counts)
     for fields in _words(kinetics):

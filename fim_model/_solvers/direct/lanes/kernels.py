@@ -4,7 +4,7 @@ from functools import lru_cache, partial
 
 from ...kernels.cache import callback, kernel
 from ...kernels.interface import ARGUMENT_TYPES, ARGUMENTS, Advance, Block, Floats, Kernel
-from ..kinetics import Kinetics
+from ..kinetics import KernelReactions
 from .step import SIGNATURE, coefficients
 from .table import LARGEST_BUDGET, count_row, new_table
 
@@ -34,11 +34,11 @@ def advance(table, data, live, end):
 
 
 @lru_cache(maxsize=256)
-def step_address(kinetics: Kinetics) -> int:
+def step_address(kinetics: KernelReactions) -> int:
     return callback(_STEP.format(kinetics=kinetics), SIGNATURE).address
 
 
-def _compile(kinetics: Kinetics) -> Advance:
+def _compile(kinetics: KernelReactions) -> Advance:
     driver = kernel(_DRIVER, f"i8, i8, i8, i8, f8[:, ::1], i8[:, ::1], u8[:, ::1], {ARGUMENT_TYPES}")
     step = step_address(kinetics)
     logged, rows = kinetics.logged or (-1, -1), count_row(len(kinetics.signed))
@@ -46,7 +46,7 @@ def _compile(kinetics: Kinetics) -> Advance:
     return lambda *arguments: driver(step, *logged, kinetics.first_constant, *new_table(rows), *arguments)
 
 
-def lane_kernels(kinetics: Kinetics, constants: Floats, budget: int) -> list[Kernel]:
+def lane_kernels(kinetics: KernelReactions, constants: Floats, budget: int) -> list[Kernel]:
     """One kernel, or none if lanes cannot run this network."""
     if not kinetics.laws or not (constants[:, coefficients(kinetics)] >= 0).all():
         return []

@@ -12,7 +12,7 @@ from numba.core import cgutils
 
 from ...._network import COMPARISONS, FUNCTIONS, Tree
 from ...kernels.random import next_bits
-from ..kinetics import TABLE_SIZE, Kinetics
+from ..kinetics import TABLE_SIZE, KernelReactions
 from .draws import fraction
 from .firing import fired
 from .layout import CHOICE, CLOCK, COUNTS, DUE, WAIT, WATCHED_CHANGED
@@ -90,7 +90,7 @@ def _tabulated(table: ir.Value, count: Vector, work_out: Callable[[], Vector]) -
     return Vector(builder, builder.load(result))
 
 
-def _is_product(tree: Tree, kinetics: Kinetics) -> bool:
+def _is_product(tree: Tree, kinetics: KernelReactions) -> bool:
     """Whether this is a constant times counts that cannot be negative."""
     if not isinstance(tree, tuple):
         return str(tree).startswith("c")
@@ -102,7 +102,7 @@ def _is_product(tree: Tree, kinetics: Kinetics) -> bool:
 
 
 @lru_cache(maxsize=256)
-def coefficients(kinetics: Kinetics) -> list[int]:
+def coefficients(kinetics: KernelReactions) -> list[int]:
     """The constants that must not be negative, since the step does not check the sign of their products."""
     found = []
     for law in kinetics.laws:
@@ -113,7 +113,7 @@ def coefficients(kinetics: Kinetics) -> list[int]:
     return found
 
 
-def _any_negative(kinetics: Kinetics, counts: list[Vector], zero: Vector) -> Vector:
+def _any_negative(kinetics: KernelReactions, counts: list[Vector], zero: Vector) -> Vector:
     falling = {s for change in kinetics.changes for s, amount in change if amount < 0}
     unsigned = [counts[s].view(WORD) for s in sorted(falling) if not kinetics.signed[s]]
     signs = reduce(operator.or_, unsigned, zero.view(WORD))
@@ -121,7 +121,7 @@ def _any_negative(kinetics: Kinetics, counts: list[Vector], zero: Vector) -> Vec
 
 
 def _thin_in_lanes(
-    kinetics: Kinetics, group: Group, row: ir.Value, proposed: Vector, ordinary: Vector
+    kinetics: KernelReactions, group: Group, row: ir.Value, proposed: Vector, ordinary: Vector
 ) -> Vector:
     """The lanes that need no more thinning. ``proposed`` says which thinned reaction fired, if any.
 
@@ -145,7 +145,7 @@ def _thin_in_lanes(
     return group.load(first_constant - 2).compare("==", 0)
 
 
-def _step(kinetics: Kinetics, context: Any, group: Group, data: ir.Value, end: ir.Value) -> None:
+def _step(kinetics: KernelReactions, context: Any, group: Group, data: ir.Value, end: ir.Value) -> None:
     """Gillespie's step for one group of lanes, with no branch.
 
     It sums the propensities, advances the clock by ``WAIT`` over their total, and fires the reaction that
@@ -216,7 +216,7 @@ def _step(kinetics: Kinetics, context: Any, group: Group, data: ir.Value, end: i
     group.mark(~ordinary)
 
 
-def vector_step(kinetics: Kinetics) -> Any:
+def vector_step(kinetics: KernelReactions) -> Any:
     """A function of ``SIGNATURE`` for compiled code. It marks the lanes that reach an output time or flip,
     and those with a fault, whose clocks it sets to NaN."""
 

@@ -10,8 +10,8 @@ that changes a trigger.
 A propensity that varies smoothly is thinned (Lewis and Shedler, 1979). It is proposed at an upper bound that
 interval arithmetic guarantees up to the horizon, and accepted with the ratio of its value to that bound.
 The lanes accept most proposals by themselves, from a lower bound.
-So no rate is frozen between reactions, and no narrow pulse is stepped over. The same arithmetic finds to the
-last bit when a trigger or a step in a rate changes, so that no brief condition is missed.
+So no rate is taken as constant between reactions, and no narrow pulse is stepped over. The same arithmetic
+finds to the last bit when a trigger or a step in a rate changes, so that no brief condition is missed.
 """
 
 from .kernel import Timeline

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...._network import COMPARISONS, TIME, Network, Process, Scheme, Tree, factors, names
 from ...kernels.interface import Counts
-from ..kinetics import DISCONTINUOUS, Kinetics, hoist, kinetics_of
+from ..kinetics import DISCONTINUOUS, KernelReactions, hoist, kinetics_of
 from .interpreter import Assembler, Program
 
 
@@ -20,7 +20,9 @@ def _records(**fields: type) -> np.dtype:
 _FEWEST_INDEXED = 6
 
 # Formulas are given by number, and -1 is none. An event's assignments are those from start to stop.
-_EVENT = _records(trigger=int, delay=int, priority=int, start=int, stop=int, persistent=bool, frozen=bool)
+_EVENT = _records(
+    trigger=int, delay=int, priority=int, start=int, stop=int, persistent=bool, uses_trigger_values=bool
+)
 _ASSIGNMENT = _records(formula=int, place=int, signed=bool, first_draw=int, last_draw=int)
 _DRAW = _records(kind=int, a=int, b=int, low=int, high=int, place=int)
 # A propensity that is ``factor`` times ``counts``. Its factor's upper bound is in ``constant``, and its
@@ -64,10 +66,10 @@ class Formulas(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class TimelineDesign:
     """``thinned`` and ``reported`` name the reactions and parameters behind those parts of ``formulas``."""
 
-    kinetics: Kinetics
+    kinetics: KernelReactions
     formulas: Formulas
     thinned: list[int]
     reported: list[str]
@@ -136,7 +138,7 @@ def _event_tables(network: Network, assembler: Assembler) -> tuple[np.ndarray, n
             first, formula = len(assembler.draws), assembler.add(assembler.drawing(tree))
             assignments.append((formula, assembler.places[name], signed, first, len(assembler.draws)))
         formulas = [assembler.add(tree) for tree in (event.trigger, event.delay, event.priority)]
-        events.append((*formulas, start, len(assignments), event.persistent, event.frozen))
+        events.append((*formulas, start, len(assignments), event.persistent, event.uses_trigger_values))
     return np.array(events, _EVENT), np.array(assignments, _ASSIGNMENT)
 
 
@@ -158,7 +160,7 @@ def _dependents(
     return Dependents(starts, np.array([item for own in dependents for item in own], np.int64), first_clock)
 
 
-def design_of(process: Process, logged: Scheme | None, swept: Iterable[str] = ()) -> Design:
+def design_of(process: Process, logged: Scheme | None, swept: Iterable[str] = ()) -> TimelineDesign:
     """A law that changes in steps is run with new constants after each step, and any other is thinned.
 
     A thinned reaction also adds its number to one extra count, which tells the driver that it was proposed.
@@ -219,4 +221,4 @@ def design_of(process: Process, logged: Scheme | None, swept: Iterable[str] = ()
         dependents=_dependents(network, list(steps), assembler.places, 1 + len(spelling) + len(variables)),
         draws=np.array(assembler.draws, _DRAW),
     )
-    return Design(kinetics, formulas, thinned_reactions, reported, variables)
+    return TimelineDesign(kinetics, formulas, thinned_reactions, reported, variables)

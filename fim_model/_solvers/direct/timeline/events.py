@@ -13,7 +13,7 @@ from ..lanes.table import LARGEST_LANE_COUNT
 from .bounds import LONGEST_SEARCH, bounds, first_change
 from .design import Dependents, Formulas
 from .interpreter import Program, value
-from .state import BAD_DELAY, BAD_PRIORITY, BAD_VALUE, ENDLESS, EVENT, FROZEN, NO_ROOM, STALLED, WHEN, State
+from .state import BAD_DELAY, BAD_PRIORITY, BAD_VALUE, ENDLESS, EVENT, NO_ROOM, STALLED, VALUES, WHEN, State
 
 LONGEST_CASCADE = 100_000
 _MOST_WORK_AT_INSTANT = 3 * LONGEST_CASCADE
@@ -67,7 +67,7 @@ def _freeze(formulas: Formulas, state: State, i: int, slot: int, t: float, strea
         assignment = formulas.assignments[k]
         if assignment.first_draw < assignment.last_draw:
             stream = _draw(program, formulas.draws, assignment.first_draw, assignment.last_draw, t, stream)
-        state.queue[i, slot, FROZEN + k - event.start] = value(program, assignment.formula, t)
+        state.queue[i, slot, VALUES + k - event.start] = value(program, assignment.formula, t)
     return stream
 
 
@@ -146,7 +146,7 @@ def _test_triggers(formulas: Formulas, state: State, i: int, t: float, stream: S
                 return stream, record_fault(state, BAD_DELAY, e, t, delay)
             state.queue[i, progress.pending, WHEN] = t + delay
             state.queue[i, progress.pending, EVENT] = e
-            if event.frozen:
+            if event.uses_trigger_values:
                 stream = _freeze(formulas, state, i, progress.pending, t, stream)
             progress.pending += 1
         elif state.triggers[i, e] and not now and not event.persistent:
@@ -183,7 +183,7 @@ def _next_due(
 def _carry_out(formulas: Formulas, state: State, i: int, slot: int, t: float) -> int:
     event = formulas.events[int(state.queue[i, slot, EVENT])]
     for k in range(event.start, event.stop):
-        assignment, number = formulas.assignments[k], state.queue[i, slot, FROZEN + k - event.start]
+        assignment, number = formulas.assignments[k], state.queue[i, slot, VALUES + k - event.start]
         valid, kept = math.isfinite(number), number
         if assignment.place <= formulas.species:
             # A concentration times a volume can miss a whole number by rounding.
@@ -303,7 +303,7 @@ def process_events(
             return stream, record_fault(state, ENDLESS, e, t, 0.0), work
         if math.isnan(priority):
             return stream, record_fault(state, BAD_PRIORITY, e, t, priority), work
-        if not formulas.events[e].frozen:
+        if not formulas.events[e].uses_trigger_values:
             stream = _freeze(formulas, state, i, slot, t, stream)
         fault = _carry_out(formulas, state, i, slot, t)
         if fault:

@@ -5,7 +5,7 @@ import math
 from ...._network import DRAWS, Network, draws_in, evaluate
 from ..faults import bad_propensity, made_negative
 from ..lanes.table import LARGEST_LANE_COUNT, LaneTable, count_row
-from .design import Design
+from .design import TimelineDesign
 from .events import LONGEST_CASCADE
 from .state import (
     BAD_DELAY,
@@ -27,7 +27,7 @@ _HOW_TO_ROUND = (
 )
 
 
-def _in_lane(network: Network, design: Design, fault: int, table: LaneTable, lane: int) -> str:
+def _in_lane(network: Network, design: TimelineDesign, fault: int, table: LaneTable, lane: int) -> str:
     column, size = table.reals[:, lane].tolist(), len(network.species)
     before = {name: int(column[count_row(s) + 1]) for s, name in enumerate(network.species)}
     values = {f"x{s}": float(count) for s, count in enumerate(before.values())}
@@ -41,7 +41,7 @@ def _in_lane(network: Network, design: Design, fault: int, table: LaneTable, lan
     return made_negative(network, next(r for r in possible if network.change(r) == change), after)
 
 
-def explain(network: Network, design: Design, fault: int, state: State, table: LaneTable) -> str:
+def explain(network: Network, design: TimelineDesign, fault: int, state: State, table: LaneTable) -> str:
     culprit, t, number = (
         int(state.fault_details[0]),
         float(state.fault_details[1]),

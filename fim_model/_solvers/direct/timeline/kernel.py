@@ -12,7 +12,7 @@ from ..lanes.kernels import step_address
 from ..lanes.table import LARGEST_BUDGET, count_row, new_table
 from .design import design_of
 from .faults import MOST_PENDING, explain
-from .state import EVENT, FROZEN, NO_ROOM, PROGRESS, WHEN, State
+from .state import EVENT, NO_ROOM, PROGRESS, VALUES, WHEN, State
 
 _SOURCE = """\
 from fim_model._solvers.direct.timeline.driver import drive
@@ -80,7 +80,7 @@ class Timeline:
             is_stale=np.ones((size, items), bool),
             triggers=np.tile(np.array([event.initially for event in self._events], bool), (size, 1)),
             constants=np.zeros((size, self.design.formulas.constants.size)),
-            queue=np.zeros((size, room, FROZEN + max([0, *(len(e.assignments) for e in self._events)]))),
+            queue=np.zeros((size, room, VALUES + max([0, *(len(e.assignments) for e in self._events)]))),
             levels=self.levels[block.offset : block.offset + size],
             fault_details=np.zeros(3),
         )
@@ -96,17 +96,21 @@ class Timeline:
         numbers = {event.name: e for e, event in enumerate(self._events)}
         for slot, pending in enumerate(ended.pending):
             event = self._events[numbers[pending.event]]
-            if pending.values.keys() != (event.assignments.keys() if event.frozen else set()):
+            if pending.values.keys() != (event.assignments.keys() if event.uses_trigger_values else set()):
                 raise ValueError(
                     f"event {event.name!r} has changed since it was triggered in the run to resume"
                 )
-            frozen = [pending.values[name] for name in event.assignments] if event.frozen else []
-            state.queue[i, slot, : FROZEN + len(frozen)] = pending.time, numbers[event.name], *frozen
+            values = [pending.values[name] for name in event.assignments] if event.uses_trigger_values else []
+            state.queue[i, slot, : VALUES + len(values)] = pending.time, numbers[event.name], *values
 
     def _pending(self, row: Floats) -> Pending:
         event = self._events[int(row[EVENT])]
-        frozen = dict(zip(event.assignments, row[FROZEN:].tolist(), strict=False)) if event.frozen else {}
-        return Pending(float(row[WHEN]), event.name, frozen)
+        values = (
+            dict(zip(event.assignments, row[VALUES:].tolist(), strict=False))
+            if event.uses_trigger_values
+            else {}
+        )
+        return Pending(float(row[WHEN]), event.name, values)
 
     def event_state(self, state: State, i: int, pending: int) -> str:
         variables = state.memory[i, 0, self._variables]

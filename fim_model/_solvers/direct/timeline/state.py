@@ -25,8 +25,9 @@ PROGRESS = np.dtype(
     ],
     align=True,
 )
-# The columns of the queue: when an event is due, its number, and from there on its frozen values.
-WHEN, EVENT, FROZEN = range(3)
+# The columns of the queue: when an event is due, its number, and from there on the values that it will
+# assign.
+WHEN, EVENT, VALUES = range(3)
 
 NO_ROOM, BAD_STEP, BAD_FACTOR, NEGATIVE, TOO_LARGE, BAD_DELAY, BAD_PRIORITY, BAD_VALUE, ENDLESS, STALLED = (
     range(1, 11)
