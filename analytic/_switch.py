@@ -13,7 +13,6 @@ from ._environment import Growth, checked_phases, growth, time_course
 from ._flip_time import FlipTime
 from ._frame_dwell import FrameDwell
 from ._periods import Periods
-from ._plating import chance_on
 from ._rates import (
     Floats,
     Rates,
@@ -24,6 +23,7 @@ from ._rates import (
     checked_times,
     non_negative,
 )
+from ._transient import chance_on
 
 if TYPE_CHECKING:
     import pandas as pd

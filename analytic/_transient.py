@@ -1,4 +1,4 @@
-"""The distribution at a finite time.
+"""The distribution at a finite time, and the fraction on among cells that were picked in one state.
 
 Where the fastest rate times the time is modest, the master equation is solved by uniformization, a sum of
 non-negative terms. Otherwise it is taken in long, adaptive steps.
@@ -11,8 +11,9 @@ import numpy as np
 import scipy
 
 from ._distribution import Distribution
-from ._numerics import distribution_after, uniformized
-from ._rates import Floats, Rates, checked_count, checked_state
+from ._ensembles import ensemble_counts
+from ._numerics import chances_on, distribution_after, uniformized
+from ._rates import Floats, Integers, Rates, checked_count, checked_state
 from ._steady import KEPT_TAIL, poisson_reach
 
 LARGEST_TRANSIENT_COUNT = 200_000
@@ -80,3 +81,22 @@ def transient(rates: Rates, start: Floats, t: float) -> Distribution:
         p = uniformized(tuple(rate / fastest for rate in rates), p, weights)
         p /= p.sum()
     return Distribution(p[0], p[1], math.exp(-KEPT_TAIL), t)
+
+
+def chance_on(rates: Rates, started_on: Integers, time: Floats) -> Floats:
+    """The probability of being on at ``time``, for a cell picked on or off from the steady state."""
+    if rates.k3_on == rates.k3_off == 0:
+        total = rates.k4_on + rates.k4_off
+        mixed = time * scipy.special.exprel(-total * time)
+        return np.where(started_on, 1 - rates.k4_on * mixed, rates.k4_off * mixed)
+    starts = {
+        code: ensemble_counts(rates, "on" if code else "off", "sse").weights
+        for code in np.unique(started_on).tolist()
+    }
+    times, index = np.unique(time, return_inverse=True)
+    size = next(iter(starts.values())).size
+    table = np.zeros((2, times.size))
+    for j, chance in enumerate(chances_on(rates, size - 1, times)):
+        for code, weights in starts.items():
+            table[code, j] = weights @ chance[1 - code]
+    return np.clip(table[started_on, index], 0, 1)

@@ -6,6 +6,7 @@ import importlib.util
 import re
 import subprocess
 import sys
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -175,3 +176,15 @@ def test_solve_leaves_the_slow_imports_alone():
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stderr
     assert "numba" in loaded.split()
     assert not {"gillespy2", "matplotlib", "pandas", "scipy.optimize", "scipy.stats"} & set(loaded.split())
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(
+        node.name
+        for package in (*FORBIDDEN, "validation")
+        for text in files(package).values()
+        for node in ast.walk(ast.parse(text))
+        if isinstance(node, ast.ClassDef)
+    )
+    assert names["Switch"] == 1
+    assert [name for name, count in names.items() if count > 1] == []

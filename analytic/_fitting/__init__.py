@@ -8,7 +8,7 @@ from .network.observation import NOISES, Observation
 from .network.problem import NetworkProblem, value_and_slopes
 from .network.snapshots import Snapshots
 from .network.tracks import CellTracks
-from .switch.control import ControlTest
+from .switch.control import ControlTest, constant_like
 from .switch.counts import detected
 from .switch.datasets import dwells_of_tracks
 from .switch.maximum_likelihood import fit
@@ -21,4 +21,3 @@ from .switch.result import (
     plating_shares,
     rate_rows,
 )
-from .switch.rivals import constant_like

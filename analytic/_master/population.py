@@ -19,8 +19,7 @@ from .cycles import Cycle, long_run_at
 from .equation import TOLERANCE, MasterEquation
 from .evolution import Evolution, Limits, Start
 from .kinetics import StateCounts, checked_events
-from .lattice import Lattice
-from .projection import Accuracy, Projection
+from .projection import Accuracy, Lattice, Projection
 from .states import StateSet, TooManyStates
 from .variants import SteadyVariant, Tunable, Variant, at_time_zero, nudged
 

@@ -18,8 +18,7 @@ from .._files import write_atomically
 from .._guards import as_saved, misread, portable
 from .._network import Network, draws_in, from_model, in_python, parse
 from . import gillespy2_json, sbml_read, sbml_write, stochss_read, stochss_write
-from .amounts import molecules_per_amount
-from .as_counts import with_combinatorial_laws, with_rounded_events
+from .amounts import molecules_per_amount, with_combinatorial_laws, with_rounded_events
 from .building import to_model
 from .decoding import read_text
 

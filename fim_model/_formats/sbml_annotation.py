@@ -1,15 +1,29 @@
-"""What SBML has no place for, kept as JSON in one versioned annotation that other tools can ignore."""
+"""Meaning that is kept in SBML's annotations: ours, and that of other tools.
 
+What SBML has no place for, we keep as JSON in one versioned annotation that other tools can ignore.
+
+COPASI and Antimony mark a function as a random draw or a derivative, and give it a stand-in for a body.
+bioscrape keeps delays, the timing of rules and its true Hill functions there. PySB and BioNetGen put no
+meaning in annotations.
+"""
+
+import contextlib
 import json
+import math
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._network import Network, to_text
+import libsbml
+
+from .._network import DRAWS, Network, Tree, evaluate, refuse_features, to_text
 
 NAMESPACE = "urn:fim-switch:gillespy2"
 VERSION = 1
 
 _SPECIES_FIELDS = ("mode", "boundary_condition", "allow_negative_populations", "switch_min", "switch_tol")
+_MARKS = {"distribution": "a random draw", "symbols": "a symbol that SBML lacks"}
+_MARK_NAMESPACE = "http://sbml.org/annotations/"
 
 
 @dataclass(frozen=True)
@@ -44,3 +58,67 @@ class Annotation:
 
     def to_json(self) -> str:
         return json.dumps(vars(self))
+
+
+def marked_as(function: libsbml.FunctionDefinition) -> str | None:
+    """In words, what the function stands for if its body is only a stand-in."""
+    annotation = function.getAnnotation()
+    for child in map(annotation.getChild, range(annotation.getNumChildren())) if annotation else ():
+        if child.getName() in _MARKS and child.getURI().startswith(_MARK_NAMESPACE):
+            meaning = child.getAttrValue("definition").rstrip("/").rpartition("/")[2].replace("_", " ")
+            return f"{_MARKS[child.getName()]} ({meaning[:60] or 'unnamed'})"
+    return None
+
+
+def marked_draw(function: libsbml.FunctionDefinition) -> str | None:
+    """The distribution that the mark names by its address in Wikipedia or UncertML, if it is one of ours."""
+    found = re.fullmatch(
+        r"a random draw \((?:truncated )?([\w -]+?)(?: distribution)?(?: \(continuous\))?\)",
+        (marked_as(function) or "").lower(),
+    )
+    name = re.sub("[ -]", "", found[1]).replace("squared", "square") if found else ""
+    return name if name in DRAWS else None
+
+
+def _bioscrape_fields(item: libsbml.SBase, tag: str) -> dict[str, str]:
+    """From an annotation such as ``<DelayType> type=fixed delay=1</DelayType>``."""
+    found = re.search(rf"<{tag}>(.*?)</{tag}>", item.getAnnotationString(), re.DOTALL)
+    return dict(re.findall(r"(\w+)=(\S*)", found[1])) if found else {}
+
+
+def refuse_bioscrape_features(model: libsbml.Model) -> None:
+    delays = {item.getId(): _bioscrape_fields(item, "DelayType") for item in model.getListOfReactions()}
+    timings = {
+        item.getVariable(): _bioscrape_fields(item, "BioscrapeRule") for item in model.getListOfRules()
+    }
+    refuse_features(
+        {
+            "bioscrape's delay in reaction": [
+                name for name, own in delays.items() if own and own.get("type", "").lower() != "none"
+            ],
+            "bioscrape's rule that holds only at set times, for": [
+                name
+                for name, own in timings.items()
+                if not own.get("rule_frequency", "repeated").startswith("repeat")
+            ],
+        }
+    )
+
+
+def differs_from_its_hill_function(reaction: libsbml.Reaction, law: Tree, values: dict[str, float]) -> bool:
+    """Whether bioscrape would simulate another rate than the ``law``, which is in the file's identifiers.
+
+    It writes ``k / (s^n + K)`` where it means ``k / (1 + (s / K)^n)``.
+    """
+    fields = _bioscrape_fields(reaction, "PropensityType")
+    if "hill" not in (kind := fields.get("type", "")):
+        return False
+    with contextlib.suppress(KeyError, ValueError, ArithmeticError):
+        k, half, n = (values[fields[x]] if fields[x] in values else float(fields[x]) for x in "kKn")
+        for count in (3.0, 7.0):
+            at = values | {fields[x]: count for x in ("s1", "d") if x in fields}
+            power = (count / half) ** n
+            meant = k * (power if "positive" in kind else 1) / (1 + power) * (count if "d" in fields else 1)
+            if not math.isclose(evaluate(law, at), meant, rel_tol=1e-9):
+                return True
+    return False

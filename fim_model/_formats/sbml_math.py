@@ -8,7 +8,7 @@ import libsbml
 
 from .._arguments import finite
 from .._network import DRAWS, NO_BOUND, Tree, bounded, call, draw, draws_in, has_draws, substitute, used_once
-from .sbml_other_tools import marked_as, marked_draw
+from .sbml_annotation import marked_as, marked_draw
 
 # GillesPy2's name for the time. The reader renames anything else that has it.
 TIME_NAME = "t"

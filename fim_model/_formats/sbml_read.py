@@ -24,13 +24,17 @@ from .._network import (
     unique_assignments,
     uses,
 )
-from .amounts import HOW_TO_CONVERT, doubts_about_counts, hastened_by_size, molecules_per_amount
-from .as_counts import with_rounded_events
+from .amounts import (
+    HOW_TO_CONVERT,
+    doubts_about_counts,
+    hastened_by_size,
+    molecules_per_amount,
+    with_rounded_events,
+)
 from .reversible import with_directions
-from .sbml_annotation import Annotation
+from .sbml_annotation import Annotation, differs_from_its_hill_function
 from .sbml_document import Document, open_document
 from .sbml_draws import after_drawn_starts, allow_endless_bounds, drawn_starts
-from .sbml_other_tools import differs_from_its_hill_function
 from .sbml_symbols import Symbols
 from .sbml_volumes import with_current_volumes
 

@@ -24,8 +24,7 @@ from .expression import (
     uses,
 )
 from .from_gillespy2 import from_model, function_from_text, functions_of, stored_law
-from .kept_links import drop_link, has_link, keep_link, kept_links
-from .links import following, warn_of_no_effect
+from .links import drop_link, following, has_link, keep_link, kept_links, warn_of_no_effect
 from .network import (
     LARGEST_STOICHIOMETRY,
     Network,

@@ -13,7 +13,7 @@ from _fim_host.propensity_repair import may_have_lost_numbers
 
 from .events import Event, event_from_text, rule_from_text
 from .expression import FUNCTIONS, Tree
-from .kept_links import kept_links
+from .links import kept_links
 from .network import Network, Reaction, Species, as_mass_action, checked_times, stoichiometry
 from .parsing import Function, in_python, parsed
 

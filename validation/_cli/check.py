@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from . import options as o
 from .destinations import check_folder, new_folder, numbered
-from .outcome import conclude
+from .report import conclude
 from .switch_choice import SwitchChoice
 
 

@@ -10,7 +10,7 @@ from typer import Option
 from .._model_file import ModelFile
 from . import options as o
 from .destinations import check_folder, numbered
-from .outcome import conclude
+from .report import conclude
 
 
 def validate(

@@ -26,9 +26,8 @@ from .._checks import (
 )
 from .._pages import Detail, comparable_error
 from .folder import RESULTS_FORMAT, RunFolder, read_json
-from .records import Description, SolverEntry, structured
+from .records import Description, SolverEntry, structured, upgraded
 from .report import Report
-from .upgrade import upgraded
 
 MOST_DETAILS = 12
 _ROWS_PER_FRAME = 20_000

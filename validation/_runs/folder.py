@@ -13,8 +13,7 @@ from fim_model._internal import require_writable
 
 from .._checks import Result
 from .._output import write_json
-from .records import Description, Settings, structured
-from .upgrade import upgraded
+from .records import Description, Settings, structured, upgraded
 
 # Format 2 added each result's evidence on the rates. A release that cannot add that up over the grid would
 # miss a failure, and so must refuse the folder. Format 1 is read as having none. Format 3 added the checks

@@ -14,8 +14,7 @@ from .._output import plain, replacing, write_table
 from .._pages import Detail, Headline, Outcome, validation_page
 from .features import feature_sentence, feature_table
 from .folder import RESULTS_FORMAT, RunFolder
-from .records import Description, structured
-from .upgrade import upgraded
+from .records import Description, structured, upgraded
 from .verdicts import headline, sides_of, solver_verdict
 
 

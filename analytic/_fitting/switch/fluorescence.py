@@ -24,11 +24,11 @@ from ..._inference import Goodness, Parameter, Values
 from ..._rates import Floats, Rates
 from ..columns import Columns
 from . import reporter_checks
+from .control import constant_like, excess, synchrony
 from .data import Data, Doubt
 from .framed_dwells import film_model
 from .lineages import ROOT, Lineages, lineages_of
 from .reporter_filter import filtered, forward, padded, slopes, smoothed
-from .rivals import constant_like, excess, synchrony
 from .tracks import regularities_of
 
 MOST_SIGNAL_FRAMES = 2_000_000

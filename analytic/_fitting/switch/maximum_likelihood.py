@@ -32,14 +32,13 @@ from ..._inference import (
 )
 from ..._rates import Rates, checked_count, checked_rates, non_negative
 from ..._switch import Switch
-from .control import control_test, require_testable
+from .control import SYNCHRONY_LEVEL, control_test, flipping_together, mean_stays, require_testable
 from .counts import LARGEST_THINNED_COUNT
 from .data import Data, Doubt
 from .datasets import datasets_from
 from .flaws import MEANINGS, PAIRS, checked_setting, with_flaws
 from .problem import PRODUCT, Scales, SwitchProblem, rates_in, settings_in
 from .result import Fit
-from .rivals import SYNCHRONY_LEVEL, flipping_together, mean_stays
 
 _TOLERANCE = 1e-6
 _PINNED = 10

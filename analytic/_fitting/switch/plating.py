@@ -20,8 +20,8 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from ..._inference import Goodness, Parameter, Values
-from ..._plating import chance_on
 from ..._rates import Floats, Integers, Rates
+from ..._transient import chance_on
 from ..columns import STATES, Columns
 from .data import Data, Remarks
 from .framed_dwells import film_model

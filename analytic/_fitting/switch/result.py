@@ -18,11 +18,10 @@ from ..._inference import (
 )
 from ..._rates import Floats, Rates
 from ..._switch import Switch
-from .control import ControlTest
+from .control import FEWEST_CELLS, ControlTest
 from .dwells import CALLS, MISCALLS
 from .flaws import MEANINGS
 from .plating import GROWTH, Plating
-from .rivals import FEWEST_CELLS
 from .tracks import Tracks
 
 _RATES = {

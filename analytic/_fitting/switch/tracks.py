@@ -14,11 +14,11 @@ from ..._inference import Goodness, Parameter, Values, pooled_residuals
 from ..._numerics import apply_power, powers_of_two
 from ..._rates import Floats, Integers, Rates
 from ..columns import STATES, Columns
+from .control import excess, synchrony
 from .data import Data
 from .dwells import MISCALLS, Dwells, stays_label
 from .framed_dwells import FramedDwells, film_model
 from .lineages import ROOT, Lineages, lineages_of, simulated_states
-from .rivals import excess, synchrony
 
 _MISCALL = Parameter(start=0.005, limits=(1e-7, 0.4))
 

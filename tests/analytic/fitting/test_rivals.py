@@ -11,9 +11,9 @@ from scipy import stats
 
 import analytic
 from analytic._fitting.switch import control
+from analytic._fitting.switch.control import mean_stays
 from analytic._fitting.switch.datasets import tracks_of
 from analytic._fitting.switch.problem import Scales, SwitchProblem
-from analytic._fitting.switch.rivals import mean_stays
 
 KNOWN = {"k1": 1, "k2": 5, "k3_off": 0}
 CONSTANT = KNOWN | {"k3_on": 0}
