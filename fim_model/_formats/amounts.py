@@ -10,7 +10,7 @@ from typing import Any
 import libsbml
 
 from .._network import TIME, Network, Reaction, Tree, bounded, call, evaluate, process_of, substitute
-from .reversible import flattened, product, waits_for_enough
+from .net_rates import flattened, product, waits_for_enough
 
 AVOGADRO = 6.02214076e23
 _PREFIXES = {"": 1, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
