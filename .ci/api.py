@@ -2,20 +2,24 @@
 
 import inspect
 import re
-import sys
 import textwrap
+from collections import Counter
 from functools import cached_property
-from pathlib import Path
+from itertools import groupby
+from operator import itemgetter
+
+from generated import write_or_check
 
 import analytic
 import fim_model
 import validation
+from analytic._frame_dwell import FrameDwell
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "api.md"
 MODULES = (analytic, fim_model, validation, validation.plots)
 INTRODUCTION = """# API reference
 
-To look up what a function takes and returns, find it here, or ask Python: `help(analytic.Switch.flip_time)`.
+What does a function take, and what does it return? Find it here, or ask Python:
+`help(analytic.Switch.flip_time)`.
 Every name on this page keeps working in later releases. `python .ci/api.py` makes it from the docstrings.
 """
 
@@ -28,7 +32,7 @@ def call_of(name, item):
         for parameter in signature.parameters.values()
         if parameter.name not in ("self", "cls")
     ]
-    text = str(inspect.Signature(kept)).replace("Ellipsis", "...")
+    text = str(inspect.Signature(kept)).replace("=Ellipsis", "")
     return name + re.sub(r"<class '(?:\w+\.)*(\w+)'>", r"\1", text)
 
 
@@ -41,7 +45,12 @@ def as_markdown(docstring):
             continue
         if heading in ("Args:", "Attributes:"):
             items = re.split(r"\n(?=\S)", textwrap.dedent(body))
-            paragraph = "\n".join(re.sub(r"^(\w+):", r"- ``\1``:", " ".join(item.split())) for item in items)
+            pairs = (" ".join(item.split()).split(": ", 1) for item in items)
+            lines = (
+                f"- {', '.join(f'`{name}`' for name, _ in same)}: {meaning}"
+                for meaning, same in groupby(pairs, itemgetter(1))
+            )
+            paragraph = "\n".join([f"**{heading.replace('Args', 'Arguments')}**", "", *lines])
         elif heading == "Returns:":
             paragraph = f"**Returns:** {' '.join(body.split())}"
         paragraphs.append(paragraph.replace("``", "`"))
@@ -60,29 +69,42 @@ def members_of(cls):
                     yield name, getattr(value, "__func__", value)
 
 
-def entries(name, item, level):
-    docstring = inspect.getdoc(item)
-    yield f"{'#' * level} {name}"
+def anchors(headings):
+    """As GitHub makes them: where two headings differ only in letter case, the second gets a number."""
+    seen = Counter()
+    for heading in headings:
+        plain = heading.replace(".", "").lower()
+        yield f"{plain}-{seen[plain]}" if seen[plain] else plain
+        seen[plain] += 1
+
+
+def entries(name, item, level, shown):
+    """``shown`` has the name under which each function has already been described."""
+    docstring, own = inspect.getdoc(item), name.rpartition(".")[2]
+    yield f"{'#' * level} `{name}`"
+    if inspect.isfunction(item) and shown.setdefault(item, name) != name:
+        yield f"The same as [`{shown[item]}`](#{next(anchors([shown[item]]))})."
+        return
     if inspect.isfunction(item) or "Args:" in docstring:
-        yield f"`{call_of(name.rpartition('.')[2], item)}`"
+        yield f"`{call_of(own, item)}`"
     yield as_markdown(docstring)
     for member, value in dict(members_of(item)).items() if inspect.isclass(item) else ():
-        yield from entries(f"{name.rpartition('.')[2]}.{member}", value, level + 1)
+        yield from entries(f"{own}.{member}", value, level + 1, shown)
 
 
 def page():
-    parts = [INTRODUCTION.strip()]
+    parts, shown = [INTRODUCTION.strip()], {}
     for module in MODULES:
         names = [name for name in sorted(module.__all__) if not inspect.ismodule(getattr(module, name))]
-        links = (f"[{name}](#{(module.__name__ + name).replace('.', '').lower()})" for name in names)
+        titles = [f"{module.__name__}.{name}" for name in names]
+        links = (f"[`{name}`](#{anchor})" for name, anchor in zip(names, anchors(titles), strict=True))
         parts += [f"## {module.__name__}", as_markdown(inspect.getdoc(module)), ", ".join(links)]
-        for name in names:
-            parts += entries(f"{module.__name__}.{name}", getattr(module, name), 3)
+        for name, title in zip(names, titles, strict=True):
+            parts += entries(title, getattr(module, name), 3, shown)
+        if module is analytic:  # Switch.frame_dwell returns one, though it cannot be imported
+            parts += entries("FrameDwell", FrameDwell, 3, shown)
     return "\n\n".join(parts) + "\n"
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] != ["--check"]:
-        PAGE.write_text(page(), encoding="utf-8")
-    elif PAGE.read_text(encoding="utf-8") != page():
-        sys.exit("docs/api.md is stale: run python .ci/api.py")
+    write_or_check("api.md", page())

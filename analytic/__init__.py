@@ -1,4 +1,4 @@
-"""Exact results and likelihoods for the DNA-inversion switch. Shares no mathematics with the simulators."""
+"""Exact results and fits for the switch, and the master equation of any small network."""
 
 import sys
 

@@ -16,7 +16,12 @@ from ._steady import require_unique
 
 @dataclass(frozen=True)
 class MeanField:
-    """Fraction on and mean count: floats at the fixed point or at one time, arrays at several times."""
+    """What the rate equations predict. Each value is a number, or an array if several times were given.
+
+    Attributes:
+        fraction_on: The fraction of cells that are on.
+        mean: The mean count of R1.
+    """
 
     fraction_on: Values
     mean: Values

@@ -22,9 +22,12 @@ LARGEST_MAP = 4_000_000
 
 @dataclass(frozen=True)
 class Peak:
-    """The highest point of the density of on dwells (SCE): its ``time``, and its ``height`` per unit of time.
+    """The highest point of the density of the time spent on, measured from the flip to on.
 
-    If no peak ``exists``, the highest point is at time zero.
+    Attributes:
+        exists: Whether that point is after time zero.
+        time: Where it is.
+        height: The density there, per unit of time.
     """
 
     exists: bool
@@ -34,9 +37,16 @@ class Peak:
 
 @dataclass(frozen=True, eq=False)
 class PeakMap:
-    """Eq. 7 over two rates: ``criterion[j, i]`` is at ``x[i]`` and ``y[j]``, and NaN where nothing flips.
+    """Where the time spent on has a peak, as two rates vary.
 
-    ``boundary`` lists the curves on which it is zero, each an array of ``(x, y)`` rows.
+    Attributes:
+        x_name: The name of the first rate.
+        y_name: The name of the second.
+        x: The values of the first rate.
+        y: The values of the second.
+        criterion: The left side of Eq. 7, with a row for each ``y`` and a column for each ``x``. It is NaN
+            where nothing flips.
+        boundary: The curves on which it is zero. Each is an array of ``(x, y)`` rows.
     """
 
     x_name: str

@@ -108,7 +108,7 @@ def add_cell_cycle(
 
     >>> from fim_model import FimSwitch, simulate
     >>> add_cell_cycle(model := FimSwitch(k1=0, k2=50, k3_on=0, k4=0, state="on"), 1.0, ["R1"])
-    >>> round(float(simulate(model, times=[20], number_of_trajectories=2000, seed=1)["R1"].mean()))
+    >>> round(float(simulate(model, times=[20], trajectories=2000, seed=1)["R1"].mean()))
     50
     """
     network = process_of(from_model(model)).network

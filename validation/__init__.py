@@ -1,4 +1,4 @@
-"""Compares simulators with the exact solution. Plots of the switch are in ``validation.plots``."""
+"""Checking solvers against exact results, and solving or fitting any model. Plots are in ``plots``."""
 
 import sys
 

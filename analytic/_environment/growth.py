@@ -25,9 +25,13 @@ _TRAINING = 20_000
 
 @dataclass(frozen=True)
 class Rival:
-    """A Poissonian switch with its growth ``rate``, and the standard ``error`` of that.
+    """A switch that flips at constant rates, to compare a ``Growth`` with.
 
-    ``k4_on`` and ``k4_off`` are its rates of leaving each state, in each phase.
+    Attributes:
+        rate: The long-run growth rate of its population.
+        error: The standard error of that rate.
+        k4_on: Its rate of turning off, in each phase.
+        k4_off: Its rate of turning on, in each phase.
     """
 
     rate: float
@@ -38,9 +42,11 @@ class Rival:
 
 @dataclass(frozen=True)
 class Growth:
-    """The long-run growth ``rate`` of the population's logarithm, per unit of time.
+    """How fast a population grows in a changing environment. Made by ``Switch.growth``.
 
-    ``error`` is its standard error, which is 0 unless the environment is random.
+    Attributes:
+        rate: The long-run rise in the logarithm of its size, per unit of time.
+        error: The standard error of that rate. It is 0 unless the environment is random.
     """
 
     rate: float

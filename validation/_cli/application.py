@@ -19,7 +19,8 @@ from .solve import solve
 from .validate import validate
 
 _HELP = (
-    "The exactly solved DNA-inversion switch: solve it, simulate it, fit it, and test solvers against it.\n\n"
+    "Simulate a genetic switch or any small reaction model, solve it exactly, check a solver against that "
+    "solution, and fit it to data.\n\n"
     "A switch such as fim in E. coli flips between on and off. While on, it makes a recombinase, R1 (FimE), "
     "at the rate k2. Each molecule decays at k1, and flips the switch off at k3_on or on at k3_off. Without "
     "R1, the switch flips off at k4_on and on at k4_off. Use any one unit of time for all rates and times."
@@ -43,7 +44,7 @@ def _root(
     """The flags that come before a command."""
 
 
-for _command in (validate, check, report, figures, solve, simulate, export, fit, design, grow):
+for _command in (simulate, solve, figures, grow, validate, check, report, fit, design, export):
     app.command()(_command)
 
 

@@ -12,7 +12,10 @@ from .switch_choice import SwitchChoice
 
 
 def check(
-    file: Annotated[Path, Argument(help="CSV or xlsx with the columns trajectory, time, and each species.")],
+    file: Annotated[
+        Path,
+        Argument(help="A CSV or xlsx table with the columns trajectory and time, and one for each species."),
+    ],
     k1: o.K1 = None,
     k2: o.K2 = None,
     k3_on: o.K3On = None,
@@ -26,21 +29,35 @@ def check(
     round_counts: o.RoundCounts = False,
     use: o.Use = None,
     approximate: Annotated[
-        bool, Option("--approximate", help="The simulator is an approximation: a disagreement is no failure.")
+        bool,
+        Option(
+            "--approximate",
+            help="Treat the simulator as an approximation: if it disagrees, it is biased and does not fail.",
+        ),
     ] = False,
     alpha: o.Alpha = 0.01,
     seed: o.Seed = 1,
     out: Annotated[
-        Path | None, Option(help="The report's folder. Default: fim-check, numbered if taken.")
+        Path | None,
+        Option(
+            metavar="FOLDER",
+            help="Where to write the report. Default: fim-check, with a number if that is taken.",
+        ),
     ] = None,
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
     any_start: Annotated[
-        bool, Option("--any-start", help="The trajectories need not start where the --model does.")
+        bool,
+        Option(
+            "--any-start", help="Allow the trajectories to start from other counts than the --model does."
+        ),
     ] = False,
     max_states: o.MaxStates = None,
 ) -> None:
-    """Compare trajectories made by another program with the exact solution, and write a report."""
+    """Compare trajectories made by another program with the exact solution, and write a report.
+
+    Give the rates or the model that they were made with. The exit status is 1 if they fail.
+    """
     choice = SwitchChoice.of(locals())
     uses = o.assignments("--use", use)
     from .._runs import OUTPUTS, check

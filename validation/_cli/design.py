@@ -17,39 +17,49 @@ FORMAT = 1
 
 def design(
     model: Annotated[
-        Path, Option(help="SBML, StochSS or GillesPy2 JSON, with your best guess at its values.")
+        Path,
+        Option(
+            metavar="FILE",
+            help="The model, with your best guess at its values: SBML, StochSS or GillesPy2 JSON.",
+        ),
     ],
     times: Annotated[
         list[str],
         Option(
-            metavar="T ...", help="The times that you could measure at, with steady for the steady state."
+            metavar="T ...", help="The times at which you could measure. Give 'steady' for the steady state."
         ),
     ],
-    cells: Annotated[int, Option(min=1, help="The number of cells in all.")],
+    cells: Annotated[int, Option(min=1, help="The number of cells that you can measure in all.")],
     more_times: Annotated[list[str] | None, Argument(hidden=True, metavar="")] = None,
     free: o.Free = None,
     observed: Annotated[
-        list[str] | None, Option(metavar="SPECIES", help="A species that is counted exactly; repeatable.")
+        list[str] | None, Option(metavar="SPECIES", help="A species that is counted exactly. Repeatable.")
     ] = None,
     observe: o.Observe = None,
     before: o.Before = None,
     steady: o.Steady = False,
     fix: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="Replace one of the model's values; repeatable.")
+        list[str] | None, Option(metavar="NAME=VALUE", help="Replace one of the model's values. Repeatable.")
     ] = None,
     age: o.Age = None,
     max_states: o.FitStates = None,
     target: Annotated[
         str | None,
-        Option(metavar="NAME", help="Make this one interval as tight as possible. Default: all together."),
+        Option(
+            metavar="NAME",
+            help="Make the interval of this one parameter as tight as possible. Default: all of them "
+            "together.",
+        ),
     ] = None,
-    level: Annotated[float, Option(help="Level of the intervals.")] = 0.95,
-    json: Annotated[Path | None, Option(help="Also write the plan here, or to the screen with -.")] = None,
+    level: o.Level = 0.95,
+    json: Annotated[
+        Path | None, Option(metavar="FILE", help="Save the plan as JSON. Give - to print it.")
+    ] = None,
     amounts: o.Amounts = None,
     combinatorial: o.Combinatorial = False,
     round_counts: o.RoundCounts = False,
 ) -> None:
-    """Plan snapshots: when to measure, how tight each interval will be, and what cannot be found."""
+    """Plan an experiment: when to measure, how tight each interval will be, and what cannot be found."""
     flags = dict(locals())
     options, words = model_options(flags), " ".join([*times, *(more_times or [])]).replace(",", " ").split()
     try:

@@ -12,7 +12,8 @@ from .switch_choice import SwitchChoice, check_end, set_times
 
 def export(
     file: Annotated[
-        Path, Argument(help="Ends in .xml or .sbml (SBML), .mdl (StochSS) or .json (GillesPy2).")
+        Path,
+        Argument(help="The file to write: .xml or .sbml for SBML, .mdl for StochSS, or .json for GillesPy2."),
     ],
     k1: o.K1 = None,
     k2: o.K2 = None,
@@ -31,10 +32,18 @@ def export(
     t: o.End = None,
     points: o.Points = None,
     net_rate: Annotated[
-        list[str] | None, Option(help="A reaction of an SBML --model to split into its two directions.")
+        list[str] | None,
+        Option(
+            metavar="REACTION",
+            help="This SBML reaction is reversible: split its net rate into two reactions. Repeatable.",
+        ),
     ] = None,
     one_way: Annotated[
-        list[str] | None, Option(help="A reaction of an SBML --model whose law is one propensity.")
+        list[str] | None,
+        Option(
+            metavar="REACTION",
+            help="This SBML reaction goes one way: take its law as one propensity. Repeatable.",
+        ),
     ] = None,
 ) -> None:
     """Save the switch for StochSS, SBML tools or GillesPy2, or convert a model file."""

@@ -10,7 +10,8 @@ from .destinations import check_folder
 
 
 def figures(
-    out: Annotated[Path, Option(help="The folder to write in.")] = Path("fim-figures"), seed: o.Seed = 1
+    out: Annotated[Path, Option(metavar="FOLDER", help="Where to write the figures.")] = Path("fim-figures"),
+    seed: o.Seed = 1,
 ) -> None:
     """Redraw the paper's four figures as PNG and PDF, with their numbers as CSV."""
     check_folder(out, ["fig1.png", *(path.name for path in out.glob("fig[1-4]*.*"))])

@@ -28,6 +28,10 @@ def _any(meaning: str, metavar: str | None = None) -> object:
     return Option(help=meaning, metavar=metavar, rich_help_panel=o.ANY_MODEL)
 
 
+def _data(meaning: str) -> object:
+    return Option(help=meaning, metavar="TABLE", rich_help_panel="The data")
+
+
 def _fixed(settings: list[str]) -> dict[str, float]:
     fixed: dict[str, float] = {}
     for setting in settings:
@@ -104,96 +108,140 @@ def _switch_options(flags: Mapping[str, Any]) -> dict[str, Any]:
 def fit(
     context: Context,
     dwells: Annotated[
-        Path | None, Option(help="Table: state, duration, and optionally censored or event, and ensemble.")
+        Path | None,
+        _data(
+            "A table with a row for each stay: its state and duration. It may also have the columns censored "
+            "(or event) and ensemble."
+        ),
     ] = None,
     frame: Annotated[
         float | None,
         Option(
-            metavar="DT", help="The time between a film's frames; 0 if dwells are exact. Default: noticed."
+            metavar="DT",
+            help="The time between a film's frames, or 0 if durations are exact. Default: worked out from "
+            "the data.",
         ),
     ] = None,
     tracks: Annotated[
         Path | None,
-        Option(
-            help="Table with a row for each frame: cell, time, and state or signal; and optionally parent."
+        _data(
+            "A table with a row for each cell in each frame: cell, time, and state or signal. It may also "
+            "have parent. With --model, it has cell, time, and whatever was seen."
         ),
     ] = None,
-    counts: Annotated[Path | None, Option(help="Table: count, and optionally state.")] = None,
+    counts: Annotated[
+        Path | None, _data("A table with the count of R1 in each cell. It may also have its state.")
+    ] = None,
     column: Annotated[
-        str | None, Option(help="The name or number of the column of --counts, if it is not 'count'.")
+        str | None,
+        Option(
+            metavar="COLUMN", help="The column of --counts to fit, by name or number, if it is not 'count'."
+        ),
     ] = None,
     plating: Annotated[
-        Path | None, Option(help="Table: start, time, and on with total or off, or percent.")
+        Path | None,
+        _data(
+            "A table with a row for each culture: its start (on or off), the time, and the number on with "
+            "the total or the number off. A percent or fraction on will also do."
+        ),
     ] = None,
     weights: Annotated[
-        str | None, Option(metavar="COLUMN", help="How many times each row was seen, as in a histogram.")
+        str | None,
+        Option(
+            metavar="COLUMN",
+            help="The column that says how many observations each row stands for, as in a histogram.",
+        ),
     ] = None,
     total: Annotated[
-        int | None, Option(min=1, help="The number of observations in all, if the weights are shares.")
+        int | None,
+        Option(min=1, help="The number of observations in all, if the --weights are shares of it."),
     ] = None,
     where: Annotated[
-        list[str] | None, Option(metavar="COLUMN=VALUE", help="Use only these rows; repeatable.")
+        list[str] | None,
+        Option(metavar="COLUMN=VALUE", help="Use only the rows that have this value. Repeatable."),
     ] = None,
-    by: Annotated[str | None, Option(metavar="COLUMN", help="Fit each group, and compare them.")] = None,
+    by: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="Fit separately for each value in this column, and compare the fits."),
+    ] = None,
     use: o.Use = None,
     sheet: o.Sheet = None,
     example: Annotated[
-        bool, Option("--example", help="Use the simulated film that comes with fim-switch.")
+        bool, Option("--example", help="Fit the switch to a simulated film that comes with fim-switch.")
     ] = False,
     fix: Annotated[
         list[str] | None,
         Option(
             metavar="NAME=VALUE",
-            help="Fix a rate, as in k1=1, or a setting, as in efficiency=0.4; repeatable.",
+            help="Fix a value and do not fit it, as in k1=1 or efficiency=0.4. Repeatable.",
         ),
     ] = None,
     tie_k4: Annotated[bool, Option("--tie-k4", help="Fit one value for k4_on and k4_off.")] = False,
-    level: Annotated[float, Option(help="Level of the intervals.")] = 0.95,
+    level: o.Level = 0.95,
     bootstrap: Annotated[
         int | None,
         Option(
             min=0,
-            help=f"Most replicates to test k3 = 0, or --against. Default {_REPLICATES}; 0 skips it.",
+            help="The most simulated data sets to use in the test for control, or in that of --against. "
+            f"Default {_REPLICATES}. Give 0 to skip the test.",
         ),
     ] = None,
     starts: Annotated[
-        int, Option(min=1, help="Starting points of the search. With --model, the default is 4.")
+        int,
+        Option(min=1, help="The number of starting points for the search. With --model, the default is 4."),
     ] = 8,
     seed: o.Seed = 1,
     encoding: o.Encoding = None,
     out: Annotated[
-        Path | None, Option(help="Folder for fit.json and report.html. Default: a new fim-fit.")
+        Path | None,
+        Option(
+            metavar="FOLDER",
+            help="Where to write report.html and fit.json. Default: fim-fit, with a number if that is taken.",
+        ),
     ] = None,
     model: Annotated[
-        Path | None, _any("Fit this model in place of the switch: SBML, StochSS or GillesPy2 JSON.")
+        Path | None, _any("Fit this model in place of the switch: SBML, StochSS or GillesPy2 JSON.", "FILE")
     ] = None,
     snapshots: Annotated[
         Path | None,
-        _any("Table with a row for each cell: what was seen, and optionally time and conditions."),
+        _any(
+            "A table with a row for each cell, and a column for each thing seen. It may also have the time, "
+            "and a column for each parameter that the experiment varied.",
+            "TABLE",
+        ),
     ] = None,
     free: o.Free = None,
     observe: o.Observe = None,
     before: o.Before = None,
     steady: o.Steady = False,
     age: o.Age = None,
-    bounds: Annotated[list[str] | None, _any("Search only this range; repeatable.", "NAME=LOW:HIGH")] = None,
-    against: Annotated[
-        list[str] | None, _any("Test the simpler model in which this is fixed; repeatable.", "NAME=VALUE")
+    bounds: Annotated[
+        list[str] | None, _any("Search for a parameter only in this range. Repeatable.", "NAME=LOW:HIGH")
     ] = None,
-    ignore: Annotated[list[str] | None, _any("Leave out this column; repeatable.", "COLUMN")] = None,
+    against: Annotated[
+        list[str] | None,
+        _any(
+            "Test the fit against the simpler model in which this parameter is fixed. Repeatable.",
+            "NAME=VALUE",
+        ),
+    ] = None,
+    ignore: Annotated[list[str] | None, _any("Leave out this column. Repeatable.", "COLUMN")] = None,
     save: Annotated[
-        Path | None, _any("Write the fitted model: .xml for SBML, .mdl for StochSS, or .json.")
+        Path | None, _any("Save the fitted model: .xml for SBML, .mdl for StochSS, or .json.", "FILE")
     ] = None,
     max_states: o.FitStates = None,
     workers: Annotated[
-        int | None, _any("Local processes. Default: one per core, if the fit is long.")
+        int | None,
+        _any("The number of processes on this machine. Default: one for each core, if the fit is long."),
     ] = None,
-    scheduler: Annotated[str | None, _any("Run on this Dask scheduler.", "ADDRESS")] = None,
+    scheduler: Annotated[
+        str | None, _any("Run on the Dask cluster whose scheduler has this address.", "ADDRESS")
+    ] = None,
     model_example: Annotated[
         bool,
         Option(
             "--model-example",
-            help="Fit the model and film that come with fim-switch.",
+            help="Fit an example model to a simulated film. Both come with fim-switch.",
             rich_help_panel=o.ANY_MODEL,
         ),
     ] = False,
@@ -201,7 +249,11 @@ def fit(
     combinatorial: o.Combinatorial = False,
     round_counts: o.RoundCounts = False,
 ) -> None:
-    """Fit the switch to measurements and test for control, or fit any model to single cells."""
+    """Fit the switch, or your own model, to measurements of cells.
+
+    For the switch, it also tests for control: whether the recombinase flips the switch that makes it. The
+    exit status is 1 if the fit does not converge.
+    """
     flags = dict(locals())
     if getattr(context.get_parameter_source("starts"), "name", "") == "DEFAULT":
         flags["starts"] = None

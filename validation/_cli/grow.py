@@ -16,7 +16,12 @@ _TABLES = ("course.csv", "periods.csv")
 
 def grow(
     phases: Annotated[
-        Path, Option(help="TOML or a table: duration, growth_on, growth_off, and any rates that change.")
+        Path,
+        Option(
+            metavar="FILE",
+            help="The environment, as a TOML file or a table. Each phase has a duration, the growth rates "
+            "growth_on and growth_off, and any rates that differ during it.",
+        ),
     ],
     k1: o.K1 = None,
     k2: o.K2 = None,
@@ -29,17 +34,34 @@ def grow(
     amounts: o.Amounts = None,
     combinatorial: o.Combinatorial = False,
     round_counts: o.RoundCounts = False,
-    random: Annotated[bool, Option("--random", help="Durations are exponential, with those means.")] = False,
+    random: Annotated[
+        bool,
+        Option(
+            "--random", help="Make each duration random: exponential, with the given duration as its mean."
+        ),
+    ] = False,
     state: o.State = None,
     n: o.Count = None,
-    t: Annotated[float | None, Option("--t", help="End of the time course. Default: four periods.")] = None,
-    points: Annotated[int, Option(min=2, max=100_000, help="Times in the time course.")] = 401,
+    t: Annotated[
+        float | None,
+        Option("--t", help="The end of the plotted time course. Default: four passes through the phases."),
+    ] = None,
+    points: Annotated[int, Option(min=2, max=100_000, help="The number of times in the time course.")] = 401,
     seed: o.Seed = 1,
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
-    out: Annotated[Path | None, Option(help="The folder to write in. Default: a new fim-growth.")] = None,
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="FOLDER",
+            help="Where to write the report. Default: fim-growth, with a number if that is taken.",
+        ),
+    ] = None,
 ) -> None:
-    """Find how fast a population grows in a changing environment, beside switches with constant rates."""
+    """Find how fast a population grows in a changing environment.
+
+    The switch is compared with switches that flip at constant rates.
+    """
     choice = SwitchChoice.of(locals())
     check_end(t)
     out = report_folder(out, "fim-growth", "growth.json", *_TABLES)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-_SWITCH = "The switch: rates, all per one unit of time, or a model file"
+_SWITCH = "The model: the rates of the switch, all per one unit of time, or a file"
 
 
 def _rate(name: str, meaning: str) -> object:
@@ -29,7 +29,8 @@ ModelPath = Annotated[
     Path | None,
     Option(
         "--model",
-        help="A file in place of the rates: SBML, StochSS or GillesPy2 JSON.",
+        help="A model file to use in place of the rates: SBML, StochSS or GillesPy2 JSON.",
+        metavar="FILE",
         rich_help_panel=_SWITCH,
     ),
 ]
@@ -37,53 +38,72 @@ Amounts = Annotated[
     str | None,
     Option(
         metavar="UNIT",
-        help="What an amount in an SBML --model is: molecules, moles, mmol, umol, nmol, pmol, fmol, declared "
-        "(the file's own unit), or a number of molecules.",
+        help="The unit of the amounts in an SBML file: molecules (the default), moles, mmol, umol, nmol, "
+        "pmol or fmol. Give 'declared' for the unit that the file states, or the number of molecules in "
+        "one unit.",
         rich_help_panel=_SWITCH,
     ),
 ]
 Combinatorial = Annotated[
     bool,
-    Option("--combinatorial", help="Read the --model's k*A^2 for 2 A as k*A*(A-1).", rich_help_panel=_SWITCH),
+    Option(
+        "--combinatorial",
+        help="In an SBML file, read the rate k*A^2 of a reaction between two A as k*A*(A-1).",
+        rich_help_panel=_SWITCH,
+    ),
 ]
 RoundCounts = Annotated[
     bool,
     Option(
         "--round-counts",
-        help="Round the counts that the --model sets or starts with.",
+        help="Round a count to a whole number where the model file starts with a fraction, or sets one.",
         rich_help_panel=_SWITCH,
     ),
 ]
 Copies = Annotated[
-    int | None, Option(min=1, help="Copies of the switch in a cell, which share R1. Default 1.")
+    int | None, Option(min=1, help="The number of copies of the switch in a cell. They share R1. Default 1.")
 ]
-State = Annotated[str | None, Option(help="Start on or off. Default off.")]
-Count = Annotated[int | None, Option("--n", help="Starting molecules of R1. Default 0.")]
-End = Annotated[
-    float | None, Option("--t", help="End time, in the rates' unit. Default: the model's, or 100.")
+State = Annotated[
+    str | None, Option(metavar="on|off", help="The state of the switch at time 0. Default off.")
 ]
+Count = Annotated[int | None, Option("--n", help="The molecules of R1 at time 0. Default 0.")]
+End = Annotated[float | None, Option("--t", help="The end time. Default: that of the model file, or 100.")]
 Points = Annotated[
-    int | None, Option(min=2, max=10**8, help="The number of output times. Default: the model's, or 1001.")
+    int | None,
+    Option(min=2, max=10**8, help="The number of output times. Default: that of the model file, or 1001."),
 ]
-Plot = Annotated[Path | None, Option(help="Draw a figure: .png, .pdf or .svg.")]
-Seed = Annotated[int, Option(min=0, help="The same seed gives the same numbers.")]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Save a figure of the result: .png, .pdf or .svg.")]
+Seed = Annotated[
+    int, Option(min=0, help="The seed of the random numbers. The same seed gives the same result.")
+]
 MaxStates = Annotated[
-    int | None, Option(help="The most states for a model's exact solution. Default: about 15 s of work.")
+    int | None,
+    Option(
+        help="The most states that the exact solution of a --model may use. A larger model is compared "
+        "with a simulated sample. Default: what takes about 15 s."
+    ),
 ]
-Alpha = Annotated[float, Option(help="The chance of any false alarm in the whole run.")]
+Alpha = Annotated[
+    float, Option(help="The highest chance that a correct simulator fails any check in the whole run.")
+]
 Use = Annotated[
     list[str] | None,
-    Option(metavar="ROLE=COLUMN", help="Take a column, by name or number, for a role; repeatable."),
+    Option(
+        metavar="ROLE=COLUMN",
+        help="Say which column, by name or number, holds something: for example time=minutes. Repeatable.",
+    ),
 ]
-Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet to read, of a workbook with several.")]
-Encoding = Annotated[str | None, Option(help="Code page of a table that is not Unicode, such as cp1251.")]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet to read, if a workbook has several.")]
+Encoding = Annotated[
+    str | None, Option(metavar="NAME", help="The encoding of a table that is not Unicode, such as cp1251.")
+]
 
-ANY_MODEL = "Any model"
+ANY_MODEL = "For your own model"
 Free = Annotated[
     list[str] | None,
     Option(
         metavar="NAME[=START]",
-        help="A parameter to fit, from the model's value or from START; repeatable.",
+        help="A parameter to fit. The search starts at START, or at its value in the model. Repeatable.",
         rich_help_panel=ANY_MODEL,
     ),
 ]
@@ -91,7 +111,7 @@ Observe = Annotated[
     list[str] | None,
     Option(
         metavar="COLUMN=DRAW",
-        help='How a column is measured, as in "spots=binomial(M, 0.4)"; repeatable.',
+        help='How a column is measured, as in "spots=binomial(M, 0.4)" if 40% of M is seen. Repeatable.',
         rich_help_panel=ANY_MODEL,
     ),
 ]
@@ -99,7 +119,7 @@ Before = Annotated[
     list[str] | None,
     Option(
         metavar="NAME=VALUE",
-        help="Until time 0, cells were in the steady state with this value; repeatable.",
+        help="Until time 0, the parameter had this value and cells were in the steady state. Repeatable.",
         rich_help_panel=ANY_MODEL,
     ),
 ]
@@ -114,13 +134,24 @@ Steady = Annotated[
 Age = Annotated[
     str | None,
     Option(
-        help="The age of dividing cells in the steady state: a time, lineage, or population (default).",
+        help="For cells that divide, their age in the steady state: a time since division, 'lineage' for all "
+        "ages alike, or 'population' (the default) for a growing culture.",
+        metavar="AGE",
         rich_help_panel=ANY_MODEL,
     ),
 ]
 FitStates = Annotated[
     int | None,
-    Option("--max-states", min=1, help="The most states for one solution.", rich_help_panel=ANY_MODEL),
+    Option(
+        "--max-states",
+        min=1,
+        help="The most states that one exact solution may use.",
+        rich_help_panel=ANY_MODEL,
+    ),
+]
+Level = Annotated[float, Option(help="The confidence level of the intervals.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster whose scheduler has this address.")
 ]
 
 

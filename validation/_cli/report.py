@@ -22,8 +22,12 @@ def conclude(report: "Report", folder: Path) -> None:
     raise Exit(int(len(problems) > 0))
 
 
-def report(folder: Annotated[Path, Argument(help="A run folder, finished or not.")]) -> None:
-    """Rebuild the report of a validation run, without simulating."""
+def report(
+    folder: Annotated[
+        Path, Argument(help="The folder of a run of validate or check. It need not be finished.")
+    ],
+) -> None:
+    """Write the report of a stored run again, without simulating."""
     from .._runs import load_report
 
     rebuilt = load_report(folder)

@@ -68,25 +68,37 @@ def simulate(
     n: o.Count = None,
     t: o.End = None,
     points: o.Points = None,
-    solver: Annotated[str, Option(help="A solver's name, or module:Class.")] = "NumbaSSASolver",
-    trajectories: Annotated[int, Option(min=1, help="The number of independent cells.")] = 1,
-    flips: Annotated[int | None, Option(min=1, help="Record this many flips instead of a time grid.")] = None,
+    solver: Annotated[
+        str, Option(metavar="NAME", help="The solver: its name, or module:Class.")
+    ] = "NumbaSSASolver",
+    trajectories: Annotated[int, Option(min=1, help="The number of cells to simulate.")] = 1,
+    flips: Annotated[
+        int | None,
+        Option(min=1, help="Record the exact times of this many flips, and not the counts at even times."),
+    ] = None,
     sweep: Annotated[
-        str | None, Option(metavar="GRID_FILE", help="Run each set of a grid, as validate reads them.")
+        str | None,
+        Option(
+            metavar="NAME|FILE", help="Simulate every rate set of a grid. It is given as for validate --grid."
+        ),
     ] = None,
     moments: Annotated[
-        bool, Option("--moments", help="Write only means and variances over the trajectories.")
+        bool, Option("--moments", help="Write only the mean and variance over the trajectories at each time.")
     ] = False,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
-    seed: Annotated[int | None, Option(min=0, help="Default: a fresh one, which is printed.")] = None,
+    scheduler: o.Scheduler = None,
+    seed: Annotated[
+        int | None,
+        Option(min=0, help="The seed of the random numbers. Default: a new one, which is printed."),
+    ] = None,
     out: Annotated[
-        Path | None, Option(help="The table: .csv, .tsv or .xlsx. Default: -, the screen.")
+        Path | None,
+        Option(metavar="FILE", help="Save the table: .csv, .tsv or .xlsx. By default it is printed."),
     ] = None,
     plot: o.Plot = None,
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
 ) -> None:
-    """Simulate with any solver, and write trajectories or flip records as a table."""
+    """Simulate cells with any solver, and write their counts or their flips as a table."""
     arguments = dict(locals())
     choice = SwitchChoice.of(arguments, missing=None if sweep is None else _FROM_THE_GRID)
     check_end(t)

@@ -172,15 +172,22 @@ def solve(
         float | None, Option("--t", help="The time to solve for. Default: the steady state.")
     ] = None,
     until: Annotated[
-        str | None, Option(metavar="CONDITION", help='Find the wait until this holds, such as "S_on == 0".')
+        str | None,
+        Option(
+            metavar="CONDITION", help='Find how long it takes until this is first true, as in "S_on == 0".'
+        ),
     ] = None,
-    tolerance: Annotated[float | None, Option(help="The most probability to lose. Default 1e-8.")] = None,
+    tolerance: Annotated[
+        float | None, Option(help="The most probability that the solution may leave out. Default 1e-8.")
+    ] = None,
     json_file: Annotated[
-        Path | None, Option("--json", help="Write the summary as JSON; - for the screen.")
+        Path | None, Option("--json", metavar="FILE", help="Save the summary as JSON. Give - to print it.")
     ] = None,
     csv_file: Annotated[
         Path | None,
-        Option("--csv", help="Write the distribution: .csv, .tsv or .xlsx; - for the screen."),
+        Option(
+            "--csv", metavar="FILE", help="Save the distribution: .csv, .tsv or .xlsx. Give - to print it."
+        ),
     ] = None,
     plot: o.Plot = None,
     sensitivities: Annotated[
@@ -189,8 +196,9 @@ def solve(
     age: Annotated[
         str | None,
         Option(
-            help="For cells that divide: the long run at this age, or over a lineage or population.",
-            metavar="TIME|lineage|population",
+            help="For cells that divide, solve the long run at this time since division. Give 'lineage' "
+            "for all ages alike, or 'population' for a growing culture.",
+            metavar="AGE",
         ),
     ] = None,
 ) -> None:

@@ -36,7 +36,10 @@ class SwitchChoice:
         given = [name for name in (*_RATE_FLAGS, "state", "n", "copies") if arguments.get(name) is not None]
         if file := ModelFile.from_flags(arguments):
             if given:
-                raise ValueError(f"{flag_of(given[0])} cannot go with --model, which has its own")
+                raise ValueError(
+                    f"{flag_of(given[0])} cannot go with --model, because the file has its own rates and "
+                    "start"
+                )
             return cls({}, file, None, None)
         rates = {name: arguments[name] for name in given if name in _RATE_FLAGS}
         if "k4" in rates:
@@ -46,7 +49,9 @@ class SwitchChoice:
         if missing is not None:
             rates = dict.fromkeys(_REQUIRED, missing) | rates
         if absent := [name for name in _REQUIRED if name not in rates]:
-            raise ValueError(f"give {', '.join(map(flag_of, absent))}, or --model FILE")
+            raise ValueError(
+                f"the switch needs all its rates: give {', '.join(map(flag_of, absent))}, or --model FILE"
+            )
         return cls(rates, None, arguments.get("state"), arguments.get("n"), arguments.get("copies"))
 
     def model(self) -> "gillespy2.Model":

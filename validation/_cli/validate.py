@@ -15,41 +15,71 @@ from .report import conclude
 
 def validate(
     grid: Annotated[
-        str | None, Option(help="paper (the default), quick, features, ..., or a TOML, CSV or xlsx file.")
+        str | None,
+        Option(
+            metavar="NAME|FILE",
+            help="The rate sets to test: a TOML, CSV or xlsx file, or a built-in name such as paper (the "
+            "default) or quick. The name 'features' tries one modelling feature at a time.",
+        ),
     ] = None,
     model: Annotated[
         Path | None,
-        Option(help="Any model file, in place of the switch. A --grid then varies its parameters."),
+        Option(
+            metavar="FILE",
+            help="Test the solvers on this model, and not on the switch. A --grid then varies its "
+            "parameters.",
+        ),
     ] = None,
     amounts: o.Amounts = None,
     combinatorial: o.Combinatorial = False,
     round_counts: o.RoundCounts = False,
     solver: Annotated[
         list[str] | None,
-        Option(help="A name, module:Class, module:function or all; repeatable. Default: four exact ones."),
+        Option(
+            metavar="NAME",
+            help="A solver to test: its name, module:Class, module:function, or 'all'. Repeatable. Default: "
+            "NumPySSASolver, SSACSolver, NumbaSSASolver and FlipSolver.",
+        ),
     ] = None,
     approximate: Annotated[
         list[str] | None,
         Option(
-            metavar="NAME", help="One of the solvers is an approximation: it can be biased, but not fail."
+            metavar="NAME",
+            help="Treat this solver as an approximation: if it disagrees, it is biased and does not fail. "
+            "Repeatable.",
         ),
     ] = None,
     trajectories: Annotated[
-        int | None, Option(help="Per experiment. Default: by the solver's speed, or 10,000.")
+        int | None,
+        Option(
+            help="The trajectories in each experiment. Default: 20 to 300,000 for a built-in solver, by "
+            "its speed, and 10,000 for any other."
+        ),
     ] = None,
     seed: o.Seed = 1,
     out: Annotated[
-        Path | None, Option(help="The run folder. Default: fim-validation, numbered if taken.")
+        Path | None,
+        Option(
+            metavar="FOLDER",
+            help="Where to store the results and the report. Default: fim-validation, with a number if "
+            "another run is there.",
+        ),
     ] = None,
     alpha: o.Alpha = 0.01,
-    timeout: Annotated[float, Option(help="Seconds before one call to a solver counts as hung.")] = 300,
-    workers: Annotated[int | None, Option(help="Local processes. Default: one per core.")] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    timeout: Annotated[float, Option(help="Give up on one call to a solver after this many seconds.")] = 300,
+    workers: Annotated[
+        int | None, Option(help="The number of processes on this machine. Default: one for each core.")
+    ] = None,
+    scheduler: o.Scheduler = None,
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
     max_states: o.MaxStates = None,
 ) -> None:
-    """Compare solvers with the exact solution, and write a report. Repeat the command to resume."""
+    """Run solvers, compare them with the exact solution, and write a report.
+
+    If the run is interrupted, give the same command again to finish it. The exit status is 1 if a solver
+    fails or cannot be run.
+    """
     file = ModelFile.from_flags(locals())
     from .._runs import OUTPUTS, Run
 

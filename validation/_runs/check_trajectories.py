@@ -93,7 +93,7 @@ def check(
     >>> import fim_model
     >>> rates = dict(k1=1, k2=5, k3_on=1, k4=0.5)
     >>> model = fim_model.FimSwitch(**rates)
-    >>> paths = fim_model.simulate(model, t=10, increment=1, number_of_trajectories=2000, seed=1)
+    >>> paths = fim_model.simulate(model, t=10, increment=1, trajectories=2000, seed=1)
     >>> check(paths, rates).passed, check(paths, rates | {"k2": 6}).passed
     (True, False)
     """

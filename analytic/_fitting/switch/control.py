@@ -116,11 +116,16 @@ def flipping_together(p_value: float) -> Doubt:
 
 @dataclass(frozen=True)
 class ControlTest:
-    """``statistic`` is twice the log likelihood ratio; ``replicates`` are its values under the null.
+    """The test of a fit against a switch that flips at constant rates.
 
-    ``shape`` says whether the dwells of some state are significantly more "regular" than exponential ones,
-    more "variable", "both" or "neither". It is empty if no stays are seen. ``regularity`` is the higher
-    of the two states' z for being more regular, or NaN.
+    Attributes:
+        statistic: Twice the log-likelihood that the fit gains over constant rates.
+        p_value: The chance of so large a gain if the rates are constant.
+        replicates: The gains in data that were simulated with constant rates.
+        shape: Whether the stays in some state are significantly more "regular" than exponential ones, more
+            "variable", "both" or "neither". It is empty if the data show no stays.
+        regularity: The evidence that stays are more regular, as a z score: the higher of the two states'.
+            It is NaN if the data show no stays.
     """
 
     statistic: float
