@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
+from _timing import sized
 
 from validation._checks import run_checks
 from validation._runs.collector import Collector
@@ -21,8 +22,8 @@ from validation._runs.run import ALPHA, TIMEOUT, Run
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 import model_simulators as made
 
-SIZE, ALARM_SEEDS, FACTOR_SEEDS, FIRINGS = 500, 100, 20, 100_000
-FAULT_SIZE, FAULT_SEEDS, OTHER_SEEDS = 2000, 20, 3
+SIZE, ALARM_SEEDS, FACTOR_SEEDS, FIRINGS = sized((500, 100, 20, 100_000), (200, 1, 2, 2000))
+FAULT_SIZE, FAULT_SEEDS, OTHER_SEEDS = sized((2000, 20, 3), (200, 1, 1))
 RIGHT = {
     **{method: (made.dimerisation, simulator) for method, simulator in made.METHODS.items()},
     "whole trajectories": (made.dividing, made.right),
@@ -64,7 +65,7 @@ def report(model, simulator, size: int, alpha: float, seed: int):
 
 
 def alarms(pool) -> None:
-    for method, (model, simulator) in RIGHT.items():
+    for method, (model, simulator) in list(RIGHT.items())[: sized(None, 1)]:
         found = list(pool.map(partial(report, model, simulator, SIZE, ALPHA), range(ALARM_SEEDS)))
         p = pd.concat([item.table for item in found]).query("check != 'model_invariants'")["p_value"]
         ratios = pd.concat([item.apparent_reactions for item in found])
@@ -77,7 +78,7 @@ def alarms(pool) -> None:
 
 
 def factors(pool) -> None:
-    for model, reaction in FACTORS:
+    for model, reaction in FACTORS[: sized(None, 1)]:
         pilot = report(model, made.right, SIZE, ALPHA, 0).apparent_reactions.set_index("reaction")
         size, tally = round(SIZE * FIRINGS / pilot.loc[reaction, "firings"]), {}
         for seeds, factor in ((range(0, FACTOR_SEEDS, 2), 1.03), (range(1, FACTOR_SEEDS, 2), 0.97)):
@@ -100,7 +101,7 @@ def factors(pool) -> None:
 
 
 def planted(pool, faults, seeds: int) -> None:
-    for name, (model, simulator) in faults.items():
+    for name, (model, simulator) in list(faults.items())[: sized(None, 1)]:
         found = pool.map(partial(report, model, simulator, FAULT_SIZE, ALPHA / 3), range(seeds))
         verdicts = [item._headline.solvers[0] for item in found]
         caught, blamed = (

@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from _timing import sized
 
 import fim_model
 import validation
 
-RUNS = 10_000
+RUNS = sized(10_000, 100)
 
 
 def exact_errors(path: Path, published: pd.DataFrame) -> str:

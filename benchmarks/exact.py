@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from _timing import FIG1, best, compare, once
+from _timing import FIG1, best, compare, once, sized
 from scipy import sparse
 from scipy.sparse.linalg import expm_multiply, spsolve
 
@@ -46,7 +46,7 @@ def steady_states() -> None:
         np.testing.assert_allclose(peer()[0], ours.p_on, atol=1e-10)
         seconds = best(lambda rates=rates: analytic.Switch(**rates).steady_state())
         compare(f"Steady state, k2/k1 = {k2:g}", seconds, {"a sparse solve": best(peer)})
-    for k2 in (1e4, 1e5, 1e6, 1e7):
+    for k2 in sized((1e4, 1e5, 1e6, 1e7), (1e4,)):
         seconds = best(analytic.Switch(**FIG1 | {"k2": k2}).steady_state)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
         print(f"Steady state, k2/k1 = {k2:g}: {seconds:.3g} s; the process has peaked at {peak:.0f} MB")
@@ -71,14 +71,17 @@ def flip_density() -> None:
 
 
 def peak_map() -> None:
-    axes = {"k2": np.geomspace(0.01, 100, 200), "k3_on": np.geomspace(1e-3, 100, 200)}
+    side = sized(200, 10)
+    axes = {"k2": np.geomspace(0.01, 100, side), "k3_on": np.geomspace(1e-3, 100, side)}
     # The peer solves every tenth value of k3_on, and its time is scaled.
     points = [
         analytic.Switch(**FIG1 | {"k2": k2, "k3_on": k3}) for k2 in axes["k2"] for k3 in axes["k3_on"][::10]
     ]
     peer = 10 * once(lambda: [sparse_steady_state(s.rates, extent(s.k2 / s.k1, 0)[0] + 1) for s in points])
     compare(
-        "Peak map, 200 x 200", best(lambda: analytic.Switch(**FIG1).peak_map(**axes)), {"sparse solves": peer}
+        f"Peak map, {side} x {side}",
+        best(lambda: analytic.Switch(**FIG1).peak_map(**axes)),
+        {"sparse solves": peer},
     )
 
 
@@ -103,7 +106,7 @@ def fits() -> None:
     found = []
     peer = once(
         lambda: found.append(
-            fit_data([SparseCounts.of(counts, None)], TELEGRAPH, {}, False, 0.95, 8, 0, 1, None)
+            fit_data([SparseCounts.of(counts, None)], TELEGRAPH, {}, False, 0.95, sized(8, 1), 0, 1, None)
         )
     )
     print(f"Log-likelihood {ours().log_likelihood:.3f}; with the sparse solve {found[0].log_likelihood:.3f}")
@@ -117,7 +120,7 @@ def fits() -> None:
             "state": ["on", "off"] * n,
             "duration": np.ravel([switch.flip_time(s).rvs(n, 1) for s in ("on", "off")], "F"),
         }
-        for n in (500, 5000)
+        for n in sized((500, 5000), (20, 200))
     ]
     few, many = (best(partial(analytic.fit, dwells=table, fixed=fixed)) for table in tables)
     print(f"Ten times the dwells cost {many / few:.2f}x")

@@ -10,9 +10,10 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from _timing import once
+from _timing import once, sized
 
-COMMAND = [sys.executable, "-c", "from validation._cli import main; main()", "validate"]
+TINY = ["--grid", "peaked", "--solver", "NumPySSASolver", "--trajectories", "20"]
+COMMAND = [sys.executable, "-c", "from validation._cli import main; main()", "validate", *sized([], TINY)]
 
 
 def cold(source: Path) -> float:
@@ -26,7 +27,7 @@ def cold(source: Path) -> float:
 
 if __name__ == "__main__":
     sources = [Path(__file__).parents[1], *map(Path, sys.argv[1:])]
-    turns = np.array([[cold(source) for source in sources] for _ in range(3)])
+    turns = np.array([[cold(source) for source in sources] for _ in range(sized(3, 1))])
     for source, seconds in zip(sources, turns.T, strict=True):
         ratios = (turns[:, 0] / seconds).round(2)
         print(f"{source}: {seconds.round(1)} s; this version takes {ratios} of that")

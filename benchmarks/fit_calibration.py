@@ -12,18 +12,22 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from _experiments import controlled_cultures, cultures, dwells_in, film
+from _timing import sized
 
 import analytic
 import fim_model
 
-REPEATS = 200
+REPEATS, FILMS, CULTURES, FOR_POWER = sized((200, 100, 40, 20), (1, 1, 1, 1))
+REPLICATES = sized(19, 1)
 TRUTH = {"k1": 1.0, "k2": 5.0, "k3_on": 1.0, "k3_off": 0.0, "k4_on": 0.5, "k4_off": 0.3}
-SETTLED = 40.0
+STEADY_BY = 40.0
 
 
 def cells(rates: dict[str, float], size: int, seed: int) -> pd.DataFrame:
     model = fim_model.FimSwitch(**rates)
-    runs = model.run(solver=fim_model.NumbaSSASolver, times=[SETTLED], number_of_trajectories=size, seed=seed)
+    runs = model.run(
+        solver=fim_model.NumbaSSASolver, times=[STEADY_BY], number_of_trajectories=size, seed=seed
+    )
     return pd.DataFrame(runs.to_array()[:, 0, 1:], columns=["R1", "S_on", "S_off"])
 
 
@@ -72,7 +76,7 @@ def covered(repeat: int) -> dict[tuple[str, str], bool]:
 def p_value(repeat: int, k3_on: float) -> float:
     data = dwells(TRUTH | {"k3_on": k3_on}, 100, 10**7 + repeat)
     test = analytic.fit(
-        dwells=data, fixed={"k1": 1, "k2": 5, "k3_off": 0}, bootstrap=39, seed=repeat
+        dwells=data, fixed={"k1": 1, "k2": 5, "k3_off": 0}, bootstrap=2 * REPLICATES + 1, seed=repeat
     ).control_test
     return test.p_value
 
@@ -80,7 +84,7 @@ def p_value(repeat: int, k3_on: float) -> float:
 def ideal(pool) -> None:
     coverage = pd.DataFrame(pool.map(covered, range(REPEATS))).mean()
     print(f"Coverage over {REPEATS} repeats:\n{coverage.to_string()}", flush=True)
-    for k3_on, repeats in ((0.0, REPEATS), (1.0, 20)):
+    for k3_on, repeats in ((0.0, REPEATS), (1.0, FOR_POWER)):
         rejected = sum(p <= 0.05 for p in pool.map(p_value, range(repeats), [k3_on] * repeats))
         print(f"k3_on = {k3_on}: k3 = 0 rejected at 5% in {rejected} of {repeats}", flush=True)
 
@@ -89,7 +93,7 @@ def covers(fit: analytic.Fit, truth: dict[str, float], label: str) -> dict[str, 
     return {f"{label} {name}": low <= truth[name] <= high for name, (low, high) in fit.intervals.items()}
 
 
-def filmed(frames: int, repeat: int) -> dict[str, bool]:
+def from_films(frames: int, repeat: int) -> dict[str, bool]:
     """Films with that many frames to a mean on dwell, and about 600 dwells. The frame is not given."""
     known, found = {"k1": 1, "k2": 5, "k3_off": 0}, {}
     for number, (label, truth) in enumerate(
@@ -97,9 +101,9 @@ def filmed(frames: int, repeat: int) -> dict[str, bool]:
     ):
         frame = analytic.Switch(**truth).flip_time("on").mean() / frames
         tracks = film(truth, frame, 60, 20, 10**6 * frames + 2 * repeat + number)
-        tested = label == "null" or repeat < 20
+        tested = label == "null" or repeat < FOR_POWER
         fit = analytic.fit(
-            dwells=dwells_in(tracks, frame), fixed=known, starts=3, bootstrap=19 * tested, seed=repeat
+            dwells=dwells_in(tracks, frame), fixed=known, starts=3, bootstrap=REPLICATES * tested, seed=repeat
         )
         found |= covers(fit, truth, f"{label}, dwells:")
         if tested:
@@ -112,9 +116,9 @@ def filmed(frames: int, repeat: int) -> dict[str, bool]:
 
 
 def films(pool) -> None:
-    for frames in (3, 7, 30, 300):
-        shares = pd.DataFrame(pool.map(filmed, [frames] * 100, range(100))).astype(float).mean()
-        print(f"{frames} frames a dwell, 100 repeats:\n{shares.to_string()}", flush=True)
+    for frames in sized((3, 7, 30, 300), (3,)):
+        shares = pd.DataFrame(pool.map(from_films, [frames] * FILMS, range(FILMS))).astype(float).mean()
+        print(f"{frames} frames a dwell, {FILMS} repeats:\n{shares.to_string()}", flush=True)
 
 
 def plated(each: int, repeat: int) -> dict[str, bool]:
@@ -127,7 +131,7 @@ def plated(each: int, repeat: int) -> dict[str, bool]:
     )
     if each == 4 and repeat < 100:
         fit = analytic.fit(
-            plating=rows, fixed={"k1": 1, "k2": 5, "k3_off": 0}, starts=2, bootstrap=19, seed=repeat
+            plating=rows, fixed={"k1": 1, "k2": 5, "k3_off": 0}, starts=2, bootstrap=REPLICATES, seed=repeat
         )
         found["null rejected, of 100"] = fit.control_test.p_value <= 0.05
     return found
@@ -139,7 +143,7 @@ def found_in_cultures(k3_on: float, growth: dict[str, float], repeat: int) -> bo
     rows = controlled_cultures(known | {"k3_on": k3_on}, 10, 12, repeat)
     return (
         analytic.fit(
-            plating=rows, fixed=known | growth, starts=2, bootstrap=19, seed=repeat
+            plating=rows, fixed=known | growth, starts=2, bootstrap=REPLICATES, seed=repeat
         ).control_test.p_value
         <= 0.05
     )
@@ -147,9 +151,10 @@ def found_in_cultures(k3_on: float, growth: dict[str, float], repeat: int) -> bo
 
 def culture_power(pool) -> None:
     for k3_on, growth in itertools.product((0.0, 0.008), ({"growth_difference": 0}, {})):
-        rejected = sum(pool.map(partial(found_in_cultures, k3_on, growth), range(40)))
+        rejected = sum(pool.map(partial(found_in_cultures, k3_on, growth), range(CULTURES)))
         print(
-            f"24 cultures, k3_on = {k3_on}, given {growth}: k3 = 0 rejected in {rejected} of 40", flush=True
+            f"24 cultures, k3_on = {k3_on}, given {growth}: k3 = 0 rejected in {rejected} of {CULTURES}",
+            flush=True,
         )
 
 

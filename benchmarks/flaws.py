@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from _timing import once
+from _timing import once, sized
 
 import analytic
 
@@ -27,7 +27,7 @@ from laboratory import CONTROL, NO_CONTROL
 FIXED = {"k1": 1, "k2": 5, "k3_off": 0}
 REPORTER = {"reporter_decay": 1, "signal_off": 100, "signal_on": 600, "noise": 50}
 SORTED = {"k3_on": 0, "k4_on": 0.02, "k4_off": 0.005}
-SMALL = (25, 100)
+SMALL, LARGE = sized(((25, 100), (60, 150)), ((8, 50), (8, 50)))
 CLAIMS = ("evidence of control", "control, or a reporter that lags", "control, or cells that flip together")
 
 
@@ -117,8 +117,8 @@ DESIGNS = {
     ),
     "repeated": (repeated, NO_CONTROL, 100, True),
     "lineages": (lineages, NO_CONTROL, 100, True),
-    "signal-control": (partial(signal, CONTROL, (60, 150)), CONTROL | REPORTER, 20, True),
-    "miscalled-control": (partial(calls, CONTROL, (60, 150), miscalled=0.01), CONTROL, 20, True),
+    "signal-control": (partial(signal, CONTROL, LARGE), CONTROL | REPORTER, 20, True),
+    "miscalled-control": (partial(calls, CONTROL, LARGE, miscalled=0.01), CONTROL, 20, True),
     "impure": (partial(impure, [0, 5, 10, 20, 40]), SORTED | {"impurity_on": 0.05}, 100, False),
     "percent": (partial(impure, [5, 10, 20, 40], as_percent=True), SORTED, 100, False),
     "efficiency": (half_detected, CONTROL | {"k2": 20}, 100, False),
@@ -129,7 +129,7 @@ DESIGNS = {
     "unequal-calls": (partial(unequal_films, as_calls=True), {}, 100, True),
     "unequal-counts": (unequal_counts, {}, 20, True),
     "wandering": (wandering, {}, 20, False),
-    "maturation": (partial(signal, NO_CONTROL, (60, 150), maturation=0.3), NO_CONTROL | REPORTER, 20, True),
+    "maturation": (partial(signal, NO_CONTROL, LARGE, maturation=0.3), NO_CONTROL | REPORTER, 20, True),
     "two-copies": (partial(signal, NO_CONTROL, SMALL, copies=2), NO_CONTROL, 20, True),
     "bleaching": (partial(signal, NO_CONTROL, SMALL, bleaching=0.3), NO_CONTROL, 20, True),
 }
@@ -140,7 +140,9 @@ def trial(name: str, seed: int) -> dict[str, bool]:
     with warnings.catch_warnings(action="ignore"):
         options = {"fixed": FIXED | ({} if is_tested else {"k3_on": 0})} | data(seed)
         # With one seed for all, the repeats would share their replicates, and so the threshold of the test.
-        fit = analytic.fit(**options, starts=3, bootstrap=19 if is_tested else 0, seed=1000 + seed)
+        fit = analytic.fit(
+            **options, starts=sized(3, 1), bootstrap=sized(19, 1) if is_tested else 0, seed=1000 + seed
+        )
     intervals = fit.intervals | {key: (found.low, found.high) for key, found in fit.instrument.items()}
     found = (
         {"rejected": fit.control_test.p_value <= 0.05, "claimed": fit.finding in CLAIMS} if is_tested else {}
@@ -153,7 +155,7 @@ def trial(name: str, seed: int) -> dict[str, bool]:
 
 
 def speed() -> None:
-    for cells, bootstrap in ((5, 0), (50, 0), (110, 0), (110, 99)):
+    for cells, bootstrap in sized(((5, 0), (50, 0), (110, 0), (110, 99)), ((2, 0),)):
         tracks = lab.signal(CONTROL, cells, 200, 1)
         seconds = once(partial(analytic.fit, tracks=tracks, fixed={"k3_off": 0}, bootstrap=bootstrap))
         print(f"{len(tracks):,} frames, five rates free, {bootstrap} replicates: {seconds:.0f} s", flush=True)
@@ -165,7 +167,7 @@ if __name__ == "__main__":
             if design == "speed":
                 speed()
                 continue
-            found = pd.DataFrame(pool.map(partial(trial, design), range(1, DESIGNS[design][2] + 1)))
+            found = pd.DataFrame(pool.map(partial(trial, design), range(1, sized(DESIGNS[design][2], 1) + 1)))
             found = found.fillna({key: False for key in found if " " in key})
             shares = ", ".join(f"{key} {int(own.sum())}/{own.count()}" for key, own in found.items())
             print(f"{design}: {shares}", flush=True)

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 
 import numpy as np
-from _timing import FIG1, best, compare, once
+from _timing import FIG1, best, compare, once, sized
 from scipy import linalg, optimize
 from threadpoolctl import threadpool_limits
 
@@ -39,11 +39,11 @@ def dense_rate(k: dict[str, float], phases: Phases) -> float:
 
 def speed() -> None:
     phases = alternating(5)
-    largest = analytic.Switch(**FIG1 | {"k2": 1e4, "k3_on": 1e-5})
+    largest = analytic.Switch(**FIG1 | {"k2": sized(1e4, 10), "k3_on": 1e-5})
     seconds = best(lambda: largest.growth(phases))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     print(f"Periodic rate, k2/k1 = 1e4: {seconds:.3g} s; the process has peaked at {peak:.0f} MB")
-    rates = FIG1 | {"k2": 1000.0, "k3_on": 1e-4}
+    rates = FIG1 | {"k2": sized(1000.0, 10.0), "k3_on": 1e-4}
     switch, found = analytic.Switch(**rates), []
     with threadpool_limits(1):
         dense = once(lambda: found.append(dense_rate(rates, phases)))
@@ -54,11 +54,15 @@ def speed() -> None:
 def bias() -> None:
     phases = alternating(5)
     exact = analytic.Switch(**CONTROLLED).growth(phases).rate
-    for cells in (10, 100, 1000):
-        runs = [simulate_population(CONTROLLED, phases, [50, 2050], cells=cells, seed=i) for i in range(100)]
+    for cells in sized((10, 100, 1000), (10,)):
+        runs = [
+            simulate_population(CONTROLLED, phases, [50, 2050], cells=cells, seed=i)
+            for i in range(sized(100, 2))
+        ]
         rates = np.array([run["log_size"].diff().iloc[1] / 2000 for run in runs])
         print(
-            f"{cells:,} cells: bias {rates.mean() - exact:.2g} +/- {rates.std(ddof=1) / 10:.1g}", flush=True
+            f"{cells:,} cells: bias {rates.mean() - exact:.2g} +/- {rates.std(ddof=1) / rates.size**0.5:.1g}",
+            flush=True,
         )
 
 
@@ -70,7 +74,12 @@ def tuned(rates: dict[str, float], rate_of: Callable[[analytic.Switch], float]) 
         return analytic.Switch(**rates | {"k3_on": k3_on, "k4_off": k4_off})
 
     start = np.log([rates["k3_on"], rates["k4_off"]])
-    options = {"initial_simplex": [start, *(start - 0.7 * np.eye(2))], "xatol": 0.02, "fatol": 1.0}
+    options = {
+        "initial_simplex": [start, *(start - 0.7 * np.eye(2))],
+        "xatol": 0.02,
+        "fatol": 1.0,
+        "maxfev": sized(400, 3),
+    }
     found = optimize.minimize(lambda x: -rate_of(switch(x)), start, method="Nelder-Mead", options=options)
     return switch(found.x)
 
@@ -86,12 +95,17 @@ def advantage() -> None:
     for duration, rates in ((5, CONTROLLED), (20, SLOWER)):
         phases, switch = alternating(duration), analytic.Switch(**rates)
         show(f"Phases of {duration}", switch, switch.growth(phases))
-        show(f"Random phases of {duration}", switch, switch.growth(phases, random=True, seed=1))
+        show(
+            f"Random phases of {duration}",
+            switch,
+            switch.growth(phases, random=True, seed=1, cycles=sized(None, 100)),
+        )
         # Tuned on one history, and measured on another.
         switch = tuned(
-            rates, lambda s, phases=phases: s.growth(phases, random=True, seed=2, cycles=3000).rate
+            rates,
+            lambda s, phases=phases: s.growth(phases, random=True, seed=2, cycles=sized(3000, 100)).rate,
         )
-        growth = switch.growth(phases, random=True, seed=1, cycles=200_000)
+        growth = switch.growth(phases, random=True, seed=1, cycles=sized(200_000, 100))
         show(f"Random phases of {duration}, tuned", switch, growth)
 
 

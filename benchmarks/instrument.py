@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from _timing import sized
 
 import fim_model
 from validation._checks import Result, run_checks
@@ -24,11 +25,11 @@ from validation._runs.run import ALPHA, TIMEOUT, Run
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 import simulators
 
-SIZE = 10_000
-ALARM_SEEDS, RATE_SEEDS, FAULT_SEEDS = 200, 10, 3
+SIZE = sized(10_000, 200)
+ALARM_SEEDS, RATE_SEEDS, FAULT_SEEDS = sized((200, 10, 3), (1, 1, 1))
 ERRORS = {"k1": 0.003, "k2": 0.003, "k3_on": 0.04, "k3_off": 0.04, "k4_on": 0.01, "k4_off": 0.01}
-# The cheap rate sets first, because one failure settles a detection.
-POINTS = (3, 5, 4, 0, 6, 1, 2)
+# The cheap rate sets first, because one failure decides a detection.
+POINTS = sized((3, 5, 4, 0, 6, 1, 2), (5,))
 
 
 class Cheapest(fim_model.NumbaSSASolver):
@@ -84,14 +85,14 @@ def first_failure(fault: str, seed: int) -> str:
 def faults(pool) -> None:
     jobs = {
         name: [pool.submit(first_failure, name, seed) for seed in range(FAULT_SEEDS)]
-        for name in simulators.FAULTS
+        for name in list(simulators.FAULTS)[: sized(None, 2)]
     }
     for name, futures in jobs.items():
         print(f"{name}: {', '.join(future.result() for future in futures)}", flush=True)
 
 
 def rates(pool) -> None:
-    for rate, error in ERRORS.items():
+    for rate, error in list(ERRORS.items())[: sized(None, 1)]:
         caught = named = covered = 0
         for first, factor in ((0, 1 + error), (RATE_SEEDS, 1 - error)):
             for report in reports(

@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from _timing import best, once
+from _timing import best, once, sized
 from scipy import sparse
 from scipy.sparse.linalg import expm_multiply
 
@@ -81,7 +81,7 @@ def speeds():
         )
     few, many = (
         validation.likelihood(MODEL, snapshots=snapshots(MODEL, TIMES, n, 1), free=list(VALUES))
-        for n in (250, 250_000)
+        for n in (250, sized(250_000, 500))
     )
     print(
         "a million cells cost "
@@ -117,7 +117,7 @@ def beside_abc(seconds):
     priors = {name: pyabc.RV("uniform", np.log(x / 5), 2 * np.log(5)) for name, x in VALUES.items()}
     sampler, distance = pyabc.SingleCoreSampler(), pyabc.AdaptivePNormDistance(p=2)
     abc = pyabc.ABCSMC(
-        simulated, pyabc.Distribution(**priors), distance, population_size=200, sampler=sampler
+        simulated, pyabc.Distribution(**priors), distance, population_size=sized(200, 20), sampler=sampler
     )
     with tempfile.TemporaryDirectory() as folder:
         abc.new(f"sqlite:///{folder}/abc.db", summaries(TABLE["M"].to_numpy()))
@@ -129,4 +129,4 @@ def beside_abc(seconds):
 
 
 if __name__ == "__main__":
-    beside_abc(float(os.environ.get("SECONDS_FOR_ABC", 60))) if sys.argv[1:] == ["abc"] else speeds()
+    beside_abc(sized(60, 1)) if sys.argv[1:] == ["abc"] else speeds()

@@ -10,13 +10,13 @@ from pathlib import Path
 
 import stormpy
 from _boxes import Network, Reactions
-from _timing import best, compare, once
+from _timing import best, compare, once, sized
 from scipy.sparse.linalg import expm_multiply
 
 import analytic
 
 # The rates are those of the benchmarks in the SSIT toolbox (Munsky group).
-TOGGLE_START, TOGGLE_END = {"GA": 1, "GB": 1, "A": 0, "B": 0}, 30
+TOGGLE_START, TOGGLE_END = {"GA": 1, "GB": 1, "A": 0, "B": 0}, sized(30, 1)
 TOGGLE_BOX = {"GA": 1, "GB": 1, "A": 89, "B": 59}
 TOGGLE: Reactions = [
     ({"A": 1}, "40*GA"),
@@ -86,7 +86,7 @@ def toggle() -> None:
 
 def scaling() -> None:
     """Three independent species. The work is the states times the fastest rate."""
-    for mean in (12, 30, 60):
+    for mean in sized((12, 30, 60), (2,)):
         reactions = [({s: sign}, law) for s in "XYZ" for sign, law in ((1, f"{mean}"), (-1, s))]
         solved, laws = equation(dict.fromkeys("XYZ", mean), reactions, threads=1), []
         seconds = once(lambda solved=solved, laws=laws: laws.append(solved.transient(3)))
@@ -100,7 +100,9 @@ def scaling() -> None:
 def goutsias() -> None:
     for threads in (1, 2):
         solved, laws = equation(GOUTSIAS_START, GOUTSIAS, threads), []
-        seconds = once(lambda solved=solved, laws=laws: laws.append(solved.transient(300, tolerance=1e-3)))
+        seconds = once(
+            lambda solved=solved, laws=laws: laws.append(solved.transient(sized(300, 3), tolerance=1e-3))
+        )
         size = f"{laws[0].p.size:,} states, error {laws[0].error:.1e}, peak {peak_megabytes()} MB"
         print(f"Goutsias to t = 300 on {threads} thread(s): {seconds:.3g} s, {size}", flush=True)
 

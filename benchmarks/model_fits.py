@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from _timing import sized
 
 import validation
 
@@ -21,7 +22,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 from genes import VALUES, gene, snapshots, tracks
 from models import network
 
-REPEATS = int(os.environ.get("REPEATS", 200))
+REPEATS = sized(200, 1)
 TIMES, FREE = [0.5, 1, 2, 5], ["kon", "koff", "kr"]
 ONE = {"starts": 1, "workers": 1}
 TRUTH = VALUES | {"sd": 60}
@@ -66,7 +67,10 @@ def null(seed, feedback=0.0):
         validation.fit(model, snapshots=table, intervals=False, **options, **ONE)
         for options in ({"free": ["kon", "kr", "f"]}, {"free": ["kon", "kr"], "fixed": {"f": 0}})
     )
-    return {"rejected": validation.compare(full, simpler, bootstrap=19, seed=seed, workers=1).p_value <= 0.05}
+    return {
+        "rejected": validation.compare(full, simpler, bootstrap=sized(19, 1), seed=seed, workers=1).p_value
+        <= 0.05
+    }
 
 
 def feedback(seed):

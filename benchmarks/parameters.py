@@ -6,7 +6,7 @@ SciPy's ``expm_multiply`` is given a box that fits, and its matrix is built befo
 import gillespy2
 import numpy as np
 from _boxes import Network
-from _timing import best, compare
+from _timing import best, compare, sized
 from scipy import sparse
 from scipy.sparse.linalg import expm_multiply
 
@@ -95,7 +95,7 @@ def count_event() -> None:
 
 
 def ring() -> None:
-    for size in (200, 500, 1000):
+    for size in sized((200, 500, 1000), (10,)):
         steps = [({f"S{i}": -1, f"S{(i + 1) % size}": 1}, f"S{i}") for i in range(size)]
         network = Network({f"S{i}": int(i == 0) for i in range(size)}, steps)
         print(
@@ -106,7 +106,7 @@ def ring() -> None:
 
 if __name__ == "__main__":
     sensitivities("a two-state gene", GENE, 5)
-    sensitivities("the switch with a reporter", REPORTER, 4)
+    sensitivities("the switch with a reporter", REPORTER, sized(4, 0.01))
     far_tail()
     count_event()
     ring()

@@ -5,20 +5,21 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from _timing import FIG4, once
+from _timing import FIG4, once, sized
 
 import validation
 
 
 def timed(side: int, workers: int, trajectories: int) -> float:
-    grid = FIG4 | {"k2": np.geomspace(0.5, 20, side), "k3_on": np.geomspace(0.1, 10, 10)}
+    side, other, trajectories = sized((side, 10, trajectories), (1, 1, 200))
+    grid = FIG4 | {"k2": np.geomspace(0.5, 20, side), "k3_on": np.geomspace(0.1, 10, other)}
     with tempfile.TemporaryDirectory() as out:
         options = {"trajectories": trajectories, "workers": workers, "out": out}
         seconds = once(lambda: validation.validate(grid, ["NumbaSSASolver"], **options))
         size = Path(out, "report.html").stat().st_size / 1e6
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
     print(
-        f"{10 * side} points x {trajectories}, {workers} worker(s): {seconds:.1f} s;",
+        f"{side * other} points x {trajectories}, {workers} worker(s): {seconds:.1f} s;",
         f"report {size:.1f} MB; peak {peak:.0f} MB",
         flush=True,
     )

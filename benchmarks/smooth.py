@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 from _boxes import Network, formula
-from _timing import best, compare
+from _timing import best, compare, sized
 from scipy.integrate import solve_ivp
 
 TOLERANCE = 1e-8
@@ -46,6 +46,7 @@ def measure(name: str, network: Network, timed: tuple[dict[str, int], str, str],
         formula(signal),
     )
     steady, moving = network.matrix(network.reactions), network.matrix([(change, factor)])
+    end *= sized(1, 0.01)
     times = np.linspace(0, end, 5)[1:]
 
     def by_scipy(rtol: float, method: str = "BDF") -> np.ndarray:

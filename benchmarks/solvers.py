@@ -12,7 +12,7 @@ import gillespy2
 import llvmlite.binding
 import numpy as np
 from _networks import growing, reporter, ring, switch, with_event, with_rule
-from _timing import FIG1, FIG4, best, compare, once
+from _timing import FIG1, FIG4, best, compare, once, sized
 
 import fim_model
 
@@ -22,6 +22,8 @@ PEERS = {
     "SSACSolver": _peers.c_solver_seconds,
     "NumPySSASolver": _peers.numpy_solver_seconds,
 }
+
+ENSEMBLE, MILLION = sized((1000, 10**6), (50, 1000))
 
 FIRST_RUN = f"""
 import time, fim_model
@@ -44,7 +46,7 @@ def work(size):
     return time.perf_counter() - start
 work(100)
 before = peak()
-print(min(work(10**6) for _ in range(3)), peak() - before)
+print(min(work({MILLION}) for _ in range(3)), peak() - before)
 """
 
 
@@ -54,7 +56,7 @@ def ours(solver: type, model: gillespy2.Model, runs: int, threads: int = 1) -> f
 
 def against_peers(label: str, solver: type, model: gillespy2.Model, runs: int) -> None:
     """Ours and the closest peer take turns, since a shared machine's speed drifts."""
-    turns = [(ours(solver, model, runs), _peers.rebop_seconds(model, runs)) for _ in range(3)]
+    turns = [(ours(solver, model, runs), _peers.rebop_seconds(model, runs)) for _ in range(sized(3, 1))]
     seconds, rebop = np.min(turns, axis=0)
     # A peer's events can be lost in the noise of its cost per call.
     others = {name: net for name, peer in PEERS.items() if (net := peer(model, runs)) > seconds}
@@ -67,7 +69,7 @@ def printed(code: str, **environment: str) -> list[float]:
 
 
 def events() -> None:
-    """libroadrunner freezes a changing rate between reactions, so for those it is a peer only in cost."""
+    """libroadrunner is not exact for a changing rate, so there it is a peer only in cost."""
     models = {
         "a shift at one time": with_event(switch(FIG1, 200, 11), "t >= 100", "k4_on", "0.11"),
         "a trigger on a count": with_event(switch(FIG1, 200, 11), "R1 > 125", "R1", "100"),
@@ -76,10 +78,10 @@ def events() -> None:
         "k2 in a growing volume": growing(switch(FIG1, 200, 11)),
     }
     for name, model in models.items():
-        peers = {"no event": ours(SSA, switch(FIG1, 200, 11), 1000)}
+        peers = {"no event": ours(SSA, switch(FIG1, 200, 11), ENSEMBLE)}
         if not model.listOfRateRules:
-            peers["libroadrunner"] = 10 * _peers.roadrunner_seconds(model, 100)
-        compare(f"NumbaSSASolver, Fig. 1 with {name}", ours(SSA, model, 1000), peers)
+            peers["libroadrunner"] = 10 * _peers.roadrunner_seconds(model, ENSEMBLE // 10)
+        compare(f"NumbaSSASolver, Fig. 1 with {name}", ours(SSA, model, ENSEMBLE), peers)
 
 
 def division() -> None:
@@ -93,14 +95,14 @@ def division() -> None:
         ("besides k1", models[2], models[1]),
     ):
         peers = {
-            "no division": ours(SSA, plain, 1000),
-            "libroadrunner": 10 * _peers.roadrunner_seconds(model, 100),
+            "no division": ours(SSA, plain, ENSEMBLE),
+            "libroadrunner": 10 * _peers.roadrunner_seconds(model, ENSEMBLE // 10),
         }
-        compare(f"NumbaSSASolver, Fig. 1 with division {name}", ours(SSA, model, 1000), peers)
+        compare(f"NumbaSSASolver, Fig. 1 with division {name}", ours(SSA, model, ENSEMBLE), peers)
 
 
 def arrays() -> None:
-    own = 10**6 * 3 * 11 * 8
+    own = MILLION * 3 * 11 * 8
     as_arrays, as_objects = (printed(A_MILLION % call) for call in ("fim_model.simulate", "type(model).run"))
     compare("simulate, a million short trajectories", as_arrays[0], {"model.run": as_objects[0]})
     print(f"  memory over the arrays' own: {as_arrays[1] / own:.2f} against {as_objects[1] / own:.2f}")
@@ -109,7 +111,7 @@ def arrays() -> None:
 def start_up() -> None:
     with fim_model.c_build_environment():
         compiles = once(lambda: gillespy2.SSACSolver(model=switch(FIG1, 1, 2)))
-    for solver, runs in ((SSA, 1), (SSA, 1000), (LEAPING, 1)):
+    for solver, runs in sized(((SSA, 1), (SSA, 1000), (LEAPING, 1)), ((SSA, 1),)):
         with tempfile.TemporaryDirectory() as cache:
             for state in ("cold", "warm"):
                 (seconds,) = printed(FIRST_RUN % (solver.name, runs), FIM_SWITCH_CACHE=cache)
@@ -127,11 +129,11 @@ def main() -> None:
         "50 reactions": ring(10, 11),
         "Fig. 4, short": switch(FIG4, 100, 101),
     }
-    for name, model in ensembles.items():
-        against_peers(f"1,000 trajectories, {name}", SSA, model, 1000)
-    against_peers("one trajectory, Fig. 1", SSA, switch(FIG1, 1e5, 101), 1)
-    against_peers("one trajectory, Fig. 1", LEAPING, switch(FIG1, 2e5, 1001), 1)
-    one, two = (ours(SSA, ensembles["Fig. 1"], 1000, threads) for threads in (1, 2))
+    for name, model in list(ensembles.items())[: sized(None, 1)]:
+        against_peers(f"1,000 trajectories, {name}", SSA, model, ENSEMBLE)
+    against_peers("one trajectory, Fig. 1", SSA, switch(FIG1, sized(1e5, 100), 101), 1)
+    against_peers("one trajectory, Fig. 1", LEAPING, switch(FIG1, sized(2e5, 100), 1001), 1)
+    one, two = (ours(SSA, ensembles["Fig. 1"], ENSEMBLE, threads) for threads in (1, 2))
     compare("two threads, Fig. 1", two, {"one": one})
     times = [
         ours(LEAPING, switch({**FIG1, "k2": k2, "k3_on": 0.1 / k2}, 2e5, 1001), 1)

@@ -9,7 +9,7 @@ import _peers
 import numpy as np
 import pandas as pd
 from _networks import switch, toggle
-from _timing import FIG1, best, compare
+from _timing import FIG1, best, compare, sized
 
 import fim_model
 
@@ -26,7 +26,7 @@ def work(side):
     return fim_model.simulate(model, sweep=grid, times=[10], number_of_trajectories=100, moments=True, seed=1)
 work(10)
 before, start = peak(), time.perf_counter()
-kept = work(1000).nbytes / 1e6
+kept = work({sized(1000, 10)}).nbytes / 1e6
 print(f"A million sets of 100 trajectories, on all cores: {{time.perf_counter() - start:.0f}} s;", end=" ")
 print(f"{{kept:.0f}} MB kept, and memory grew by {{peak() - before:.0f}} MB")
 """
@@ -45,7 +45,7 @@ for call in (
     lambda: model.run(solver=fim_model.FlipSolver, seed=1, variables=dict(k2=5)),
     lambda: fim_model.simulate(model, seed=1, variables=dict(k2=5)),
 ):
-    print(min(timeit.repeat(call, number=100, repeat=8)) / 100)
+    print(min(timeit.repeat(call, number=100, repeat={sized(8, 1)})) / 100)
 """
 CALL_NAMES = ("model.run", "with variables", "on an edited model", "with FlipSolver", "simulate")
 
@@ -84,7 +84,7 @@ def phases() -> None:
     fresh = itertools.count(1)
     for solver, trajectories in itertools.product((SSA, LEAPING), (20, 1000)):
         seconds = []
-        for size in (100, 1000):
+        for size in sized((100, 1000), (2, 20)):
             lengths = [1 + next(fresh) / 1000 for _ in range(4)]
             models = [
                 fim_model.FimSwitch(
@@ -99,7 +99,7 @@ def phases() -> None:
 
 
 def calls() -> None:
-    turns = [subprocess.check_output([sys.executable, "-c", CALLS]).split() for _ in range(3)]
+    turns = [subprocess.check_output([sys.executable, "-c", CALLS]).split() for _ in range(sized(3, 1))]
     for name, seconds in zip(CALL_NAMES, np.array(turns, float).min(axis=0), strict=True):
         print(f"{name}: {seconds * 1e3:.2f} ms")
 

@@ -16,6 +16,7 @@ from pathlib import Path
 import gillespy2
 import numpy as np
 import pandas as pd
+from _timing import sized
 
 import analytic
 import fim_model
@@ -24,7 +25,7 @@ import validation
 EXAMPLES = Path(validation.__file__).parent / "examples"
 TRUTHS = {"no control": {"k3_on": 0, "k4_on": 0.2}, "control": {"k3_on": 2, "k4_on": 0.01}}
 OPTIONS = {"observe": {"signal": "normal(100 + 60 * GFP, 40)"}, "before": {}, "starts": 1, "workers": 1}
-REPEATS = int(os.environ.get("REPEATS", 20))
+REPEATS = sized(10, 1)
 
 
 def model(k3_on=0.3, k4_on=0.1):
@@ -49,7 +50,7 @@ def film(truth, seed, cells=40, frames=50):
 
 def trial(truth, seed):
     warnings.simplefilter("ignore")
-    table = film(truth, seed)
+    table = film(truth, seed, *sized((40, 50), (6, 20)))
     full, simpler = (
         validation.fit(model(), tracks=table, intervals=False, **options, **OPTIONS)
         for options in (
@@ -58,7 +59,7 @@ def trial(truth, seed):
         )
     )
     one_copy = analytic.fit(
-        tracks=table, fixed={"k1": 1, "k2": 0.5, "k3_off": 0}, starts=2, bootstrap=19, seed=seed
+        tracks=table, fixed={"k1": 1, "k2": 0.5, "k3_off": 0}, starts=2, bootstrap=sized(19, 1), seed=seed
     )
     return {
         "its own model prefers control by AIC": full.aic < simpler.aic,
