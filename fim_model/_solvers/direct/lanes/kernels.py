@@ -22,7 +22,7 @@ def advance(step, on, recombinase, first_constant, reals, whole, words, {ARGUMEN
     return drive(step, on, recombinase, first_constant, first, budget, data, table, block)
 """
 _STEP = """\
-from fim_model._solvers.direct.kinetics import Kinetics
+from fim_model._solvers.direct.kinetics import KernelReactions
 from fim_model._solvers.direct.lanes.step import vector_step
 
 step = vector_step({kinetics!r})
