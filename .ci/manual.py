@@ -4,7 +4,11 @@ Usage: ``python manual.py [PAGE ...]``, with the Python that has fim-switch inst
 
 Each page gets an empty folder and a process of its own. A block whose language is followed by a name is saved
 as that file. Python blocks share their variables, and each line of a shell block is a new process. What a
-``text`` block or the comment on a ``print`` shows must have been printed, with numbers right to 5%.
+``text`` block or the comment on a ``print`` shows must have been printed, digit for digit.
+
+An estimate can depend on the processor and on the versions of other packages, as the end of a search does.
+Its numbers need only be right to 5%. Put ``<!-- estimates -->`` on the line before such a block, or start the
+comment with ``about``.
 """
 
 import contextlib
@@ -26,24 +30,24 @@ PAGES = [ROOT / "README.md", *sorted(page for page in ROOT.glob("docs/*.md") if 
 # Stand-ins for files that a page says are the reader's own.
 READERS_FILES = {"promoter.xml": ROOT / "tests" / "support" / "sbml" / "one_way_marked_reversible.xml"}
 
-BLOCK = re.compile(r"^```(\w*) ?(\S*)\n(.*?)^```", re.M | re.S)
+BLOCK = re.compile(r"^(<!-- estimates -->\n)?```(\w*) ?(\S*)\n(.*?)^```", re.M | re.S)
 NUMBER = re.compile(r"((?<![\w.])\d+(?:\.\d*)?(?:e[-+]?\d+)?)")
 
 
-def is_shown(line, printed):
-    """Whether the words of a line were printed, with about the same numbers between them."""
+def is_shown(line, printed, is_estimate):
+    """Whether the words of a line were printed, with the same numbers between them."""
     pieces = NUMBER.split(" ".join(line.split()))
     words, numbers = pieces[::2], pieces[1::2]
     pattern = NUMBER.pattern.join(map(re.escape, words))
     for found in re.finditer(pattern, " ".join(printed.split())):
         pairs = zip(found.groups(), numbers, strict=True)
-        if all(math.isclose(float(got), float(wanted), rel_tol=0.05) for got, wanted in pairs):
+        if all(math.isclose(float(got), float(wanted), rel_tol=0.05 * is_estimate) for got, wanted in pairs):
             return True
     return False
 
 
-def require_shown(lines, printed):
-    if missing := [line for line in lines if not is_shown(line, printed)]:
+def require_shown(lines, printed, is_estimate):
+    if missing := [line for line in lines if not is_shown(line, printed, is_estimate)]:
         sys.exit("\n".join(["The page shows:", *missing, "but the output was:", printed]))
 
 
@@ -65,7 +69,8 @@ def run_shell(line):
 def run_python(code, variables):
     with contextlib.redirect_stdout(io.StringIO()) as output:
         exec(code, variables)
-    require_shown(re.findall(r"^print\(.*\)  # (.*)", code, re.M), output.getvalue())
+    for about, line in re.findall(r"^print\(.*\)  # (about )?(.*)", code, re.M):
+        require_shown([line], output.getvalue(), bool(about))
     return output.getvalue()
 
 
@@ -73,7 +78,7 @@ def run_page(page):
     for name, source in READERS_FILES.items():
         shutil.copy(source, name)
     variables, printed = {}, ""
-    for language, name, body in BLOCK.findall(page.read_text(encoding="utf-8")):
+    for estimates, language, name, body in BLOCK.findall(page.read_text(encoding="utf-8")):
         if name:
             Path(name).write_text(body, encoding="utf-8")
         elif language == "sh":
@@ -81,7 +86,7 @@ def run_page(page):
         elif language == "python":
             printed = run_python(body, variables)
         elif language == "text":
-            require_shown(body.splitlines(), printed)
+            require_shown(body.splitlines(), printed, bool(estimates))
         elif language != "console":  # a transcript of timings, which differ on every machine
             sys.exit(f"A block of {language or 'no language'} would go unchecked")
 

@@ -12,8 +12,12 @@ RUNNER = Path(__file__).parents[1] / ".ci" / "manual.py"
 @pytest.mark.parametrize(
     ("page", "status"),
     [
-        ("```sh\necho mean 1.01 of k1\n```\n```text\nmean  1 of k1\n```", 0),
-        ("```sh\necho mean 1.1 of k1\n```\n```text\nmean 1 of k1\n```", 1),
+        ("```sh\necho mean 1.25 of k1\n```\n```text\nmean  1.25 of k1\n```", 0),
+        ("```sh\necho mean 0.0624338\n```\n```text\nmean 0.0624339\n```", 1),
+        ("```sh\necho mean 1.01 of k1\n```\n<!-- estimates -->\n```text\nmean 1 of k1\n```", 0),
+        ("```sh\necho mean 1.1 of k1\n```\n<!-- estimates -->\n```text\nmean 1 of k1\n```", 1),
+        ("```python\nprint(20.4)  # 20\n```", 1),
+        ("```python\nprint(20.4)  # about 20\n```", 0),
         ("```sh\necho mean 1 of k2\n```\n```text\nmean 1 of k1\n```", 1),
         ("```sh\nexit 2\n```", 1),
         ("```sh\nfim-switch fit --help\n```", 1),  # succeeds, but writes no report
