@@ -16,6 +16,7 @@ from scipy.sparse.linalg import expm_multiply, spsolve
 import analytic
 from analytic._fitting.switch.counts import Counts
 from analytic._fitting.switch.maximum_likelihood import fit_data
+from analytic._inference import Workers
 from analytic._steady import extent
 
 TELEGRAPH = {"k1": 1.0, "k3_on": 0.0, "k3_off": 0.0}
@@ -106,7 +107,9 @@ def fits() -> None:
     found = []
     peer = once(
         lambda: found.append(
-            fit_data([SparseCounts.of(counts, None)], TELEGRAPH, {}, False, 0.95, sized(8, 1), 0, 1, None)
+            fit_data(
+                [SparseCounts.of(counts, None)], TELEGRAPH, {}, False, 0.95, sized(8, 1), 0, 1, Workers()
+            )
         )
     )
     print(f"Log-likelihood {ours().log_likelihood:.3f}; with the sparse solve {found[0].log_likelihood:.3f}")

@@ -98,14 +98,14 @@ def advantage() -> None:
         show(
             f"Random phases of {duration}",
             switch,
-            switch.growth(phases, random=True, seed=1, cycles=sized(None, 100)),
+            switch.growth(phases, random=True, seed=1, cycles=sized(None, 500)),
         )
         # Tuned on one history, and measured on another.
         switch = tuned(
             rates,
-            lambda s, phases=phases: s.growth(phases, random=True, seed=2, cycles=sized(3000, 100)).rate,
+            lambda s, phases=phases: s.growth(phases, random=True, seed=2, cycles=sized(3000, 500)).rate,
         )
-        growth = switch.growth(phases, random=True, seed=1, cycles=sized(200_000, 100))
+        growth = switch.growth(phases, random=True, seed=1, cycles=sized(200_000, 500))
         show(f"Random phases of {duration}, tuned", switch, growth)
 
 

@@ -35,11 +35,11 @@ POINTS = sized((3, 5, 4, 0, 6, 1, 2), (5,))
 class Cheapest(fim_model.NumbaSSASolver):
     """Whichever of the two exact solvers is faster at these rates."""
 
-    def _engine(self, network, counts, watch):
-        leaps = network.values["k2"] > network.values["k4_on"]
-        return (fim_model.FlipSolver if leaps else fim_model.NumbaSSASolver)._engine(
-            self, network, counts, watch
-        )
+    @staticmethod
+    def _engine(setting):
+        values = setting.process.network.values
+        leaps = values["k2"] > values["k4_on"]
+        return (fim_model.FlipSolver if leaps else fim_model.NumbaSSASolver)._engine(setting)
 
 
 def scaled(rate, factor, rates, state, n, times, trajectories, seed):

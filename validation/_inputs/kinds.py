@@ -227,7 +227,7 @@ class Roles:
     def _require_all(self, saved: Table) -> None:
         have = set(self.places).union(*(_STANDING_IN.get(role, ()) for role in self.places))
         if missing := [role for role in self._kind.required if role not in have]:
-            advice = [f"Name each with --use {missing[0]}=COLUMN"]
+            advice = [f"Say which column holds each, as in --use {missing[0]}=COLUMN"]
             advice += [_INSTEAD[own] for role in missing if (own := (self._kind.name, role)) in _INSTEAD]
             if self._kind.name == "dwells" and not saved.has_header:
                 advice.append("For a histogram, name its heights with --weights COLUMN")

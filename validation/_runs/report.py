@@ -70,7 +70,7 @@ class Report:
     def passed(self) -> bool:
         """True if the run is complete, nothing is ``fail`` or ``error``, and no solver is ``inconclusive``.
 
-        A solver is inconclusive unless some check against the exact solution had the samples to tell.
+        A solver is inconclusive unless some comparison with the exact solution had a large enough sample.
         """
         complete = not self._missing and not (self.table["check"] == RUN).any()
         return complete and self._headline.verdict in ("pass", "biased")

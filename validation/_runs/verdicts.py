@@ -31,14 +31,14 @@ from .._pages import Headline, SolverVerdict
 from .records import Description
 
 _MORE = {
-    True: "More --trajectories would settle them: many millions for rare events",
+    True: "More --trajectories would settle them, though a rare event needs many millions",
     False: "More data would settle them",
 }
 _EXPLANATIONS = {
     Reason.FEW_SAMPLES: "the sample was too small to show even a large error. {more}",
     Reason.TOO_SLOW: "the solver is too slow to be run there unless you give --trajectories",
     Reason.LIMIT: "fim-switch limits its own work on them, so more trajectories would not settle them",
-    Reason.NEVER_VARIES: "what they look at never varied in this sample, and may not in a larger one",
+    Reason.NEVER_VARIES: "the quantity that they test never varied in this sample, and may not vary in a larger one",
     Reason.NOT_RELAXED: "the results agree with the exact time course, but the run ends before the steady "
     "state, which is what these checks are for. Only a rate set that flips more often would settle them",
 }
@@ -227,10 +227,10 @@ class Side:
         else:
             lead = f"right to within {each}" if vague else f"every rate right to within {worst} ({each})"
         return [
-            lead if resolved else "no rate is resolved" * bool(rates),
+            lead if resolved else "too little data to test any one rate" * bool(rates),
             f"hardly fired, and so not tested: {listed(rare)}" * bool(rare),
-            f"{listed(vague)} not resolved" * bool(vague and resolved),
-            f"{listed(absent)} only tried at 0" * bool(absent and resolved),
+            f"too little data to test {listed(vague)}" * bool(vague and resolved),
+            f"not tested, because always 0: {listed(absent)}" * bool(absent and resolved),
         ]
 
     def agreement(self) -> str:
@@ -283,7 +283,7 @@ def solver_verdict(name: str, model: Side, switch: Side, is_complete: bool, is_e
         notes = (species if len(species) else model.rows)["note"].unique()
         return said(
             "inconclusive",
-            ["; ".join(notes) or "no check against the exact solution had the samples to tell"],
+            ["; ".join(notes) or "the sample was too small for any comparison with the exact solution"],
         )
     sentences = [
         model.agreement() if len(model.rows) else "",

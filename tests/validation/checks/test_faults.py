@@ -79,8 +79,8 @@ def test_headline_claims_only_what_was_shown():
     assert str(tiny).startswith("inconclusive")
     assert not tiny.passed
     assert not report_on(simulators.wrong_rate("k2", 1.2), "quick", 100).passed
-    assert "k3_off only tried at 0" in str(report_on(simulators.direct, [PEAKED], 1000))
+    assert "because always 0: k3_off" in str(report_on(simulators.direct, [PEAKED], 1000))
     assert "every rate right to within" in str(report_on(simulators.direct, [TWO_WAY], 10_000))
     vague = str(report_on(simulators.direct, [PEAKED | {"k4_on": 1e-6}], 1000))
-    assert "k4_on not resolved" in vague
+    assert "too little data to test k4_on" in vague
     assert "every rate" not in vague
