@@ -166,3 +166,7 @@ class FrameChain:
         On cells grow faster than off cells by the ``growth_difference``.
         """
         return _descendants(self._q, self.steady, times, growth_difference)
+
+
+# A FrameDwell that was pickled by release 0.2 or 0.3 looks for the class under this name.
+Filmed = FrameChain
