@@ -38,7 +38,7 @@ _EXPLANATIONS = {
     Reason.FEW_SAMPLES: "the sample was too small to show even a large error. {more}",
     Reason.TOO_SLOW: "the solver is too slow to be run there unless you give --trajectories",
     Reason.LIMIT: "fim-switch limits its own work on them, so more trajectories would not settle them",
-    Reason.NEVER_VARIES: "the quantity that they test never varied in this sample, and may not in a larger one",
+    Reason.NEVER_VARIES: "the quantity they test never varied in this sample, and may not in a larger one",
     Reason.NOT_RELAXED: "the results agree with the exact time course, but the run ends before the steady "
     "state, which is what these checks are for. Only a rate set that flips more often would settle them",
 }
