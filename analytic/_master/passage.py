@@ -26,6 +26,10 @@ if TYPE_CHECKING:
 
 _SHOWN_POINTS, _SHOWN_MEANS = 201, 4
 _SMALLEST = 1e-230
+# A quantile within this many tolerances of where ``cdf`` levels off counts as never reached.
+_LEVELLED = 100
+# Paths that never arrive may grow exponentially, so a later time is then tried with only this factor.
+_CAUTIOUS_STRETCH = 1.2
 # The mode is sought among this many quantiles, and then this often on a finer grid round the best.
 _MODE_POINTS, _MODE_PASSES = 200, 5
 
@@ -107,7 +111,7 @@ class FirstPassage:
         probability, wait = self.probability, self._wait
         if what == "waiting" and wait.stuck and wait.unknown > wait.stuck / 1000:
             warn_if_unresolved(wait.stuck, wait.unknown)
-        return probability if what == "arrived" else wait.stuck
+        return probability if what == "arrived" else wait.stuck or 1 - probability
 
     def _at(self, t: ArrayLike, what: str, is_relative: bool = True) -> Values:
         times = np.asarray(t, dtype=float)
@@ -171,7 +175,7 @@ class FirstPassage:
         waiting = self.sf(t)
         return self.pdf(t) / np.where(waiting < _SMALLEST, np.nan, waiting)
 
-    def _reaching(self, levels: Floats, what: str, scale: float) -> Floats:
+    def _reaching(self, levels: Floats, what: str, scale: float, stretch: float) -> Floats:
         """The times at which ``what`` has arrived, or is still waiting, is at those levels."""
         floor, sign = max(levels.min() / RESOLVED / 10, LOWEST_FLOOR), 1 if what == "arrived" else -1
         limits = self._limits.down_to(min(floor, self._limits.loss))
@@ -184,33 +188,40 @@ class FirstPassage:
                 warn_if_unresolved(levels.min(), max(own.lost for own in found))
             return np.array([(sign * getattr(own, what), own.density) for own in found]).T
 
-        return times_reaching(sign * levels, solve, scale)
+        return times_reaching(sign * levels, solve, scale, stretch)
 
     def _quantiles(self, arrived: Floats, waiting: Floats) -> Values:
         """The two add up to 1, and the smaller is used, since it has more digits."""
         times = np.where(arrived == 0, 0.0, np.where((arrived > 0) & (waiting >= 0), np.inf, np.nan))
-        is_inside, scale = (arrived > 0) & (waiting > 0), 0.0
+        is_inside, is_early, scale, stretch = (arrived > 0) & (waiting > 0), arrived < waiting, 0.0, 2.0
         if np.minimum(arrived, waiting)[is_inside].min(initial=1) < _SMALLEST:
             raise ValueError(f"a quantile is found only for a probability of {_SMALLEST:g} or more")
         with contextlib.suppress(ValueError):  # a wait may have quantiles though its mean cannot be found
             wait = self._wait
-            if wait.stuck:
-                is_inside &= np.where(arrived < waiting, arrived < self.probability, waiting > wait.stuck)
-            elif not wait.endless:
+            arriving = wait.probability(self._limits.tolerance)[0]
+            if never := wait.stuck or max(1 - arriving, wait.endless):
+                margin, stretch = 1 + _LEVELLED * self._limits.tolerance, _CAUTIOUS_STRETCH
+                is_reached = np.where(
+                    is_early, arrived * margin < min(arriving, 1 - wait.endless), waiting > never * margin
+                )
+                for doubt in self.doubts[-1:] if (is_inside & ~is_reached).any() else ():
+                    warnings.warn(f"a quantile is given as infinite, but {doubt}", stacklevel=3)
+                is_inside &= is_reached
+            else:
                 scale = wait.time / 8
         start = self._begin(self._limits)
         scale = scale or 1 / (float(start.p @ start.states.total_rate) or 1.0)
-        is_early = arrived < waiting
         for what, levels, side in (("arrived", arrived, is_early), ("waiting", waiting, ~is_early)):
             if (chosen := is_inside & side).any():
-                times[chosen] = self._reaching(levels[chosen], what, scale)
+                times[chosen] = self._reaching(levels[chosen], what, scale, stretch)
         self._limits.progress("Solved", 1.0)
         return times[()]
 
     def ppf(self, q: ArrayLike) -> Values:
         """The time by which the condition has held with the probability ``q``: the inverse of ``cdf``.
 
-        As for ``FlipTime``, 0 gives 0 and 1 gives infinity.
+        As for ``FlipTime``, 0 gives 0 and 1 gives infinity. So does a ``q`` that is within a hundred
+        tolerances of ``probability``, if that is below 1.
         """
         return self._quantiles(levels := np.asarray(q, dtype=float), np.asarray(1 - levels))
 

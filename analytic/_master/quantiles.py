@@ -22,10 +22,10 @@ def _divided(begin: float, end: float) -> Floats:
     return np.linspace(begin, end, _PARTS + 1)[1:-1] if begin else end / 4.0 ** np.arange(1, _PARTS)
 
 
-def times_reaching(levels: Floats, solve: Callable[[Floats], Floats], scale: float) -> Floats:
+def times_reaching(levels: Floats, solve: Callable[[Floats], Floats], scale: float, stretch: float) -> Floats:
     """``solve`` gives a row of values and a row of slopes at rising times.
 
-    ``scale`` is a time to try first.
+    ``scale`` is a time to try first, which is multiplied by ``stretch`` until it is late enough.
     """
     table, times = np.empty((3, 0)), np.array([0.0, scale])
     while True:
@@ -36,7 +36,7 @@ def times_reaching(levels: Floats, solve: Callable[[Floats], Floats], scale: flo
         if value[-1] < levels.max():
             if t[-1] > _LATEST:
                 raise ValueError("that probability is not reached at any time that can be followed")
-            times = 2 * t[-1:]
+            times = stretch * t[-1:]
             continue
         after = np.searchsorted(value, levels)
         before = np.maximum(after - 1, 0)

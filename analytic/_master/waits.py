@@ -395,7 +395,7 @@ def standard_deviation(
     """Of the wait, with the doubt about it if there is one."""
     wait = whole_wait(begin, limits, has_endless_events, power=2)
     mean, doubt = wait.mean(limits.tolerance)
-    doubt = doubt and f"so is the mean: {doubt}"
+    doubt = doubt and f"it rests on the mean, which is in doubt too: {doubt}"
     if not 0 < mean < math.inf:
         return mean, doubt
     square, error = _followed_square(begin, limits, wait) if wait.followed else (0.0, 0.0)

@@ -259,7 +259,8 @@ class Likelihood:
                 )
 
     def __repr__(self) -> str:
-        return f"Likelihood of {', '.join(self.free)}"
+        starts = ", ".join(f"{name} = {self.start[name]:g}" for name in self.free)
+        return f"Likelihood of {', '.join(self.free)}, starting from {starts}"
 
 
 def effort_of(max_states: int | None) -> Effort:

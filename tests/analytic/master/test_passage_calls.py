@@ -143,3 +143,14 @@ def test_a_pickled_start_warns_where_its_tails_are_missed():
         pickle.loads(pickle.dumps(wait)).cdf(0)
     with pytest.warns(UserWarning, match="known only to lie between"):
         pickle.loads(pickle.dumps(rest.transient(1))).probability("A >= 60")
+
+
+def test_quantiles_stop_where_the_other_paths_grow_for_ever():
+    wait = equation({"A": 1}, ({"A": 1}, "2*A"), ({"A": -1}, "A")).first_passage("A == 0")
+    assert_allclose(wait.ppf([0.25, 0.4, 0.5, 0.6]), [math.log(1.5), math.log(3), math.inf, math.inf], 1e-6)
+
+
+def test_a_condition_that_cannot_be_reached_has_no_median():
+    wait = equation({"A": 0}, ({"A": 1}, "1"), ({"A": -1}, "A")).first_passage("A < 0")
+    with pytest.warns(UserWarning, match="in doubt"):
+        assert (wait.median(), wait.sf(math.inf)) == (math.inf, 1)
