@@ -34,6 +34,7 @@ def test_the_limit_of_a_control_group(layout, tmp_path):
     assert free_memory(tmp_path) == 5000
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform != "linux", reason="limits the address space")
 def test_simulate_refuses_what_a_limit_leaves_no_room_for():
     done = subprocess.run(

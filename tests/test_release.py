@@ -247,6 +247,7 @@ def test_a_changed_field_would_be_noticed():
     assert changed_fields(before, before | {"mean": 0.3, "bimodal": None}) == [".mean", ".bimodal"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "releases", "command"),
     [

@@ -73,6 +73,7 @@ def test_the_long_run_of_constant_production_is_poisson_at_each_age(age):
     assert law.means.get("age") == (None if density else pytest.approx(age, abs=1e-9))
 
 
+@pytest.mark.long
 def test_a_rare_flip_does_not_need_its_thousands_of_cycles():
     model = dividing(FimSwitch(k1=0, k2=5, k3_on=0, k4_on=3e-4, k4_off=1e-4, state="on"), 1.0, ["R1"])
     assert master_equation(model).steady_state(age=0).means["S_on"] == pytest.approx(0.25, abs=1e-6)

@@ -155,6 +155,7 @@ def test_cultures_with_a_difference_in_growth_and_an_impure_sort(rates, differen
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("first", [[0], []])
 def test_growth_and_impurity_are_fitted_from_counts_or_percentages(first):
     rows = lab.cultures(
@@ -195,6 +196,7 @@ def test_a_setting_that_cannot_be_used_is_refused(fixed, message):
         analytic.fit(tracks=track("a", 0, "0101"), fixed=TWO_WAY | fixed)
 
 
+@pytest.mark.long
 def test_plating_claims_no_control_while_the_interval_of_k3_reaches_zero():
     # From a switch with constant rates, whose on cells grow 10% slower. By chance it leans towards control.
     on = [694, 438, 377, 334, 332, 187, 289, 342, 354, 354]

@@ -46,6 +46,7 @@ def test_quantiles_are_those_of_the_flip_time(pair, call):
     assert_allclose(*(getattr(wait, call)(LEVELS) for wait in pair), rtol=1e-6)
 
 
+@pytest.mark.long
 def test_summaries_and_draws_are_those_of_the_flip_time(pair):
     for call, accuracy in dict(mean=1e-8, var=1e-7, std=1e-7, median=1e-6, mode=1e-3).items():
         assert_allclose(*(getattr(wait, call)() for wait in pair), rtol=accuracy)

@@ -28,6 +28,7 @@ BIRTHS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-8])
 @pytest.mark.parametrize("name", BIRTHS)
 def test_the_error_is_honest(name, tolerance):

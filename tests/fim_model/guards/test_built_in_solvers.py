@@ -55,10 +55,12 @@ def test_every_formula_is_right_under_every_solver_without_activation(name, monk
     assert fim_model.simulate(run.model, seed=1).equals(fim_model.simulate(model, seed=1))
 
 
+@pytest.mark.long
 def test_our_solver_agrees_on_every_formula():
     assert misread(with_every_formula().run(solver=fim_model.NumbaSSASolver, seed=1)[0]) == []
 
 
+@pytest.mark.long
 @needs_compiler
 def test_the_same_formulas_are_misread_with_no_guards():
     values = {text: VALUES[text] for text in ("A / (A + 2) * b", "A / B", "1 / 2 * b", "half")}

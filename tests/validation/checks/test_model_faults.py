@@ -60,6 +60,7 @@ def test_the_start_of_every_run_is_checked():
     assert verdict.sentence.startswith("best explained by a wrong start")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("model", "simulator", "cause"),
     [

@@ -55,6 +55,7 @@ DESIGNS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("design", DESIGNS)
 def test_right_rates_pass_and_a_wrong_one_is_named(design):
     given = DESIGNS[design]()
