@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 from scipy.special import exprel
 
 from ._ensembles import FixedCount, RandomCount
-from ._rates import Floats, Rates, Values
+from ._rates import Floats, Rates, Values, exponential_draws
 
 
 class _Terms(NamedTuple):
@@ -185,9 +185,7 @@ class FlipTime:
         Returns:
             A time, or an array of times.
         """
-        if not isinstance(random_state, np.random.RandomState):
-            random_state = np.random.default_rng(random_state)
-        return self._invert(np.asarray(random_state.standard_exponential(size)))
+        return self._invert(exponential_draws(size, random_state))
 
     def _log_times(self, spacing: float) -> Floats:
         """An even grid in ``log t`` that covers all the probability."""

@@ -96,3 +96,10 @@ def checked_choice(name: str, value: Any, *choices: str) -> str:
 
 def checked_state(value: Any) -> str:
     return checked_choice("state", value, "on", "off")
+
+
+def exponential_draws(size: int | tuple[int, ...] | None, random_state: Any) -> Floats:
+    """With a mean of 1. ``random_state`` is a seed or either kind of NumPy generator, as in SciPy."""
+    if not isinstance(random_state, np.random.RandomState):
+        random_state = np.random.default_rng(random_state)
+    return np.asarray(random_state.standard_exponential(size))

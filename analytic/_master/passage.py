@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._rates import Floats, Values, checked_times
+from .._rates import Floats, Values, checked_times, exponential_draws
 from . import plots
 from .distribution import RESOLVED, next_floor, warn_if_unresolved
 from .evolution import LOWEST_FLOOR, Evolution, Limits
@@ -239,9 +239,7 @@ class FirstPassage:
         Returns:
             A time, or an array of times.
         """
-        if not isinstance(random_state, np.random.RandomState):
-            random_state = np.random.default_rng(random_state)
-        return self.isf(np.exp(-random_state.standard_exponential(size)))
+        return self.isf(np.exp(-exponential_draws(size, random_state)))
 
     def median(self) -> float:
         """The time by which the condition has held with the probability 1/2."""

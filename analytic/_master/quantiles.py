@@ -29,9 +29,8 @@ def times_reaching(levels: Floats, solve: Callable[[Floats], Floats], scale: flo
     """
     table, times = np.empty((3, 0)), np.array([0.0, scale])
     while True:
-        if times.size:
-            table = np.hstack([table, np.vstack([times, solve(times)])])
-            table = table[:, np.argsort(table[0], kind="stable")]
+        table = np.hstack([table, np.vstack([times, solve(times)])])
+        table = table[:, np.argsort(table[0], kind="stable")]
         t, value, slope = table[0], np.maximum.accumulate(table[1]), table[2]
         if value[-1] < levels.max():
             if t[-1] > _LATEST:
