@@ -1,4 +1,7 @@
-"""What the releases promised. Release 0.N.0 wrote ``support/versionN``: never edit those files."""
+"""What the releases promised. Release 0.N.0 wrote ``support/versionN``: never edit those files.
+
+The names and flags of 0.4.0 are checked here, and the rest of it in ``test_fourth_release.py``.
+"""
 
 import json
 import pickle
@@ -13,23 +16,22 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray
+from interface import changed_fields, stored
 from models import eventful, linked
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import TWO_WAY
+from stored_objects import FOURTH
 
 import analytic
 import fim_model
 import validation
 
 FIRST, SECOND, THIRD = (Path(__file__).parent / "support" / f"version{number}" for number in (1, 2, 3))
-each_release = pytest.mark.parametrize("release", [FIRST, SECOND, THIRD], ids=["0.1.0", "0.2.0", "0.3.0"])
+RELEASES = {"0.1.0": FIRST, "0.2.0": SECOND, "0.3.0": THIRD, "0.4.0": FOURTH}
+each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
 each_release_with_events = pytest.mark.parametrize("release", [SECOND, THIRD], ids=["0.2.0", "0.3.0"])
 SOLVERS = (fim_model.NumbaSSASolver, fim_model.FlipSolver)
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
-
-
-def stored(path):
-    return json.loads(path.read_text(encoding="utf-8"))
 
 
 def broken_calls(before, now):
@@ -120,7 +122,7 @@ def with_only_the_keys_of(before, now):
     return now
 
 
-@each_release
+@pytest.mark.parametrize("release", [FIRST, SECOND, THIRD], ids=["0.1.0", "0.2.0", "0.3.0"])
 @pytest.mark.parametrize("name", ["run", "saved"])
 def test_a_released_folder_opens_whole_and_is_not_resumed(release, name, tmp_path):
     folder = shutil.copytree(release / name, tmp_path / name)
@@ -226,20 +228,6 @@ def test_objects_pickled_by_the_third_release_work():
 @pytest.mark.parametrize("name", ["run", "switch", "unsolved", "features"])
 def test_a_released_run_keeps_its_verdicts(name):
     assert interface.verdicts(validation.load_report(THIRD / name)) == stored(THIRD / "verdicts.json")[name]
-
-
-def changed_fields(before, now, path=""):
-    """Where a JSON document has lost a released field, or gives it another value. Words may change."""
-    if isinstance(before, dict):
-        parts = [(f"{path}.{key}", value, now.get(key)) for key, value in before.items()]
-    elif isinstance(before, list) and not all(isinstance(item, str) for item in before):
-        parts = [(f"{path}[{i}]", *pair) for i, pair in enumerate(zip(before, now, strict=True))]
-    elif isinstance(before, float):
-        return [] if now is not None and np.isclose(before, now, rtol=1e-3, atol=1e-5) else [path]
-    else:
-        same = type(before) is type(now) and (isinstance(before, str | list) or before == now)
-        return [] if same else [path]
-    return [found for where, old, new in parts for found in changed_fields(old, new, where)]
 
 
 def test_a_changed_field_would_be_noticed():

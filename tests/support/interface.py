@@ -2,13 +2,15 @@
 
 import dataclasses
 import inspect
+import json
 
 import gillespy2
 import numpy as np
 import pandas as pd
 import typer
-from models import eventful, linked, switch, with_reporter, with_rule
+from models import eventful, linked, network, switch, with_event, with_reporter, with_rule
 from oracles import FIG1, TWO_WAY
+from stored_objects import dividing, drawn_start, gene, replicating
 
 import analytic
 import fim_model
@@ -149,6 +151,87 @@ def master_equation_results():
     } | {"passage": [wait.mean(), wait.probability, *wait.cdf([1, 5]), *wait.pdf([1, 5])]}
 
 
+# Counts and gamma variables are drawn by one method for small arguments, and by another for large ones.
+DRAWS = (
+    "uniform(1, 3)",
+    "bernoulli(0.4)",
+    "binomial(12, 0.3)",
+    "binomial(5000, 0.7)",
+    "poisson(3)",
+    "poisson(400)",
+    "normal(1, 2)",
+    "lognormal(0, 0.5)",
+    "exponential(2)",
+    "gamma(0.4, 2)",
+    "gamma(6, 0.5)",
+    "chisquare(3)",
+    "rayleigh(2)",
+    "cauchy(0, 1)",
+    "laplace(1, 2)",
+    "normal(1, 2, 0, inf)",
+    "poisson(3, 2, 4)",
+)
+
+
+def with_every_draw():
+    """At time 1, each draw sets a parameter, and a rule shows it."""
+    draws = {f"drawn{place:02}": draw for place, draw in enumerate(DRAWS)}
+    model = network({"M": 0}, {"k": 5} | dict.fromkeys(draws, 0), [({}, {"M": 1}, "k")])
+    for name in draws:
+        with_rule(model, f"shown_{name}", name)
+    return with_event(model, "t >= 1", draws)
+
+
+MODELS_WITH_DRAWS = {
+    "draws": with_every_draw,
+    "division": dividing,
+    "replication": replicating,
+    "spread": lambda: replicating(spread=0.2),
+    "drawn_start": drawn_start,
+}
+
+
+def as_lists(paths):
+    return {name: paths[name].to_numpy().tolist() for name in paths}
+
+
+def first_stretch(model):
+    return fim_model.simulate(model, times=[0, 0.75, 2.25], trajectories=5, seed=6)
+
+
+def second_stretch(model, first):
+    return fim_model.simulate(model, resume=first, times=[3, 4.5], seed=6)
+
+
+def seeded_with_draws(model):
+    """Seeded output of a run that is then resumed, as lists."""
+    return as_lists(second_stretch(model, first_stretch(model)))
+
+
+def seeded_sweeps_with_draws():
+    options = {"times": [0, 2.25], "trajectories": 4, "seed": 6}
+    cycles = {"cycle_period": [0.8, 2], "cycle_spread": [0.1, 0.3]}
+    runs = {
+        "cycles": fim_model.simulate(replicating(spread=0.2), sweep=cycles, **options),
+        "drawn start": fim_model.simulate(drawn_start(), sweep={"g": [0.1, 2]}, **options),
+        "moments": fim_model.simulate(dividing(), sweep={"k": [2, 50]}, moments=True, **options),
+    }
+    return {name: as_lists(paths) for name, paths in runs.items()}
+
+
+def exact_results_with_division():
+    """What no stored object holds: replication, information, and derivatives across a division."""
+    replicated = validation.master_equation(replicating())
+    divided = validation.master_equation(dividing())
+    return {
+        "replication": replicated.transient(1.75).means,
+        "replication at an age": replicated.steady_state(age=0.75).variances,
+        "wait": divided.first_passage("M >= 6").cdf([0.75, 2.5]),
+        "sensitivities": divided.sensitivities(1.5, ["k", "cycle_period"]).means,
+        "information": validation.master_equation(gene()).information([1, 3], ["k", "kon"], observed=["M"]),
+    }
+
+
 def verdicts(report):
     """Of the run, of each solver and of each row."""
     headline = report._headline
@@ -159,3 +242,24 @@ def verdicts(report):
         "rows": report.table["verdict"].tolist(),
         "features": report.features.to_dict(),
     }
+
+
+def stored(path):
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+def changed_fields(before, now, path=""):
+    """Where a JSON document has lost a released field, or gives it another value. Words may change."""
+    if isinstance(before, dict):
+        parts = [(f"{path}.{key}", value, now.get(key)) for key, value in before.items()]
+    elif isinstance(before, list) and not all(isinstance(item, str) for item in before):
+        parts = [(f"{path}[{i}]", *pair) for i, pair in enumerate(zip(before, now, strict=True))]
+    elif isinstance(before, float):
+        return [] if now is not None and np.isclose(before, now, rtol=1e-3, atol=1e-5) else [path]
+    else:
+        same = type(before) is type(now) and (isinstance(before, str | list) or before == now)
+        return [] if same else [path]
+    changed = []
+    for where, old, new in parts:
+        changed += changed_fields(old, new, where)
+    return changed
