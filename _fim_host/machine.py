@@ -51,8 +51,12 @@ def free_memory(root: Path = Path("/")) -> int:
     return max(0, min(limits))
 
 
+class MemoryShortage(ValueError):
+    """The output that was asked for would not fit in memory."""
+
+
 def require_memory(size: float, advice: str) -> None:
     if size > _SMALL and size > (free := free_memory()):
-        raise ValueError(
+        raise MemoryShortage(
             f"the output needs {size / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB is free: {advice}"
         )

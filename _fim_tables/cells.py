@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 import openpyxl
 
+from .errors import TableError
+
 LARGEST_FILE = 200_000_000
 _MOST_CELLS = 20_000_000
 SEPARATORS = ("\t", ";", ",", "|", " ")
@@ -44,7 +46,7 @@ def read_bytes(path: Path) -> bytes:
         # In pieces, because one read would set aside the whole limit.
         data = b"".join(itertools.islice(iter(lambda: file.read(10**6), b""), LARGEST_FILE // 10**6 + 1))
     if len(data) > LARGEST_FILE:
-        raise ValueError(f"{path} is larger than the limit of {LARGEST_FILE // 10**6} MB")
+        raise TableError(f"{path} is larger than the limit of {LARGEST_FILE // 10**6} MB")
     return data
 
 
@@ -56,10 +58,10 @@ def decode(data: bytes, path: Path, encoding: str | None) -> str:
     try:
         text = data.decode(encoding or marked or "utf-8")
     except LookupError:
-        raise ValueError(f"{encoding!r} is not a known encoding") from None
+        raise TableError(f"{encoding!r} is not a known encoding") from None
     except UnicodeDecodeError as error:
         if encoding or marked:
-            raise ValueError(f"{path} is not {error.encoding} text") from None
+            raise TableError(f"{path} is not {error.encoding} text") from None
         text = data.decode("cp1252", errors="replace")
         warnings.warn(
             f"{path} is not UTF-8 and was read as Windows-1252. Numbers are unaffected; if names look wrong, "
@@ -69,9 +71,9 @@ def decode(data: bytes, path: Path, encoding: str | None) -> str:
     text = re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
     if "\0" in text:
         if "\n" not in text or re.search(r"[\x01-\x08\x0e-\x19\ufffd]", text):
-            raise ValueError(f"{path} is not a text file or an .xlsx workbook")
+            raise TableError(f"{path} is not a text file or an .xlsx workbook")
         row = text.count("\n", 0, text.index("\0")) + 1
-        raise ValueError(
+        raise TableError(
             f"{path}, row {row}: there is a NUL character (a zero byte), as a write that was cut off can "
             "leave. Check that row and remove it"
         )
@@ -125,7 +127,7 @@ def text_rows(text: str, separator: str, path: Path, *, strict: bool = True) -> 
         except csv.Error as error:
             if strict:
                 reason = "a quote opens here and is never closed" if len(record) > 100 else error
-                raise ValueError(f"{path}, row {number}: {reason}") from None
+                raise TableError(f"{path}, row {number}: {reason}") from None
 
     record: list[str] = []
     return _tidy(rows())
@@ -135,7 +137,7 @@ def workbook_sheets(data: bytes, path: Path) -> dict[str, list[FileRow]]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(item.file_size for item in archive.infolist()) > LARGEST_FILE:
-                raise ValueError(f"it unpacks to more than {LARGEST_FILE // 10**6} MB")
+                raise TableError(f"it unpacks to more than {LARGEST_FILE // 10**6} MB")
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", _SKIPPED_FORMATTING, UserWarning)
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
@@ -146,8 +148,8 @@ def workbook_sheets(data: bytes, path: Path) -> dict[str, list[FileRow]]:
                 sheets[sheet.title] = []
                 for row in _tidy(enumerate(sheet.iter_rows(values_only=True), 1)):
                     if (cells := cells + len(row.cells)) > _MOST_CELLS:
-                        raise ValueError(f"it spans more than {_MOST_CELLS:,} cells")
+                        raise TableError(f"it spans more than {_MOST_CELLS:,} cells")
                     sheets[sheet.title].append(row)
         return sheets
     except Exception as error:  # a damaged archive fails in many ways
-        raise ValueError(f"{path} is not a readable .xlsx workbook: {error}") from None
+        raise TableError(f"{path} is not a readable .xlsx workbook: {error}") from None

@@ -6,6 +6,7 @@ from collections import Counter
 from itertools import chain
 
 from .cells import FileRow
+from .errors import TableError
 from .headers import key
 from .numbers import is_number, parsed
 
@@ -104,10 +105,10 @@ def _bare_total(rows: list[FileRow]) -> FileRow | None:
 def refuse_summaries(source: str, rows: list[FileRow], names_are_free: bool) -> None:
     if found := _among_names(rows) if names_are_free else _labelled(rows) or _trailing(rows):
         row, label = found
-        raise ValueError(
+        raise TableError(
             f"{source}, row {row.number}: {label!r} looks like a summary, not data; remove or rename it"
         )
     if total := _bare_total(rows):
-        raise ValueError(
+        raise TableError(
             f"{source}, row {total.number} is the sum of those above it, and looks like a summary; remove it"
         )

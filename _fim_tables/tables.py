@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .cells import SEPARATORS, FileRow, decode, read_bytes, text_rows, workbook_sheets
+from .errors import TableError
 from .headers import (
     HEADER_WITHIN,
     Accepts,
@@ -71,7 +72,7 @@ class Table:
                     place for place, header in enumerate(self.names) if header.casefold() == name.casefold()
                 ]
             if len(found) > 1:
-                raise ValueError(f"{self.path} has more than one column {name!r}")
+                raise TableError(f"{self.path} has more than one column {name!r}")
             if found:
                 return found[0]
         return int(name) - 1 if by_number and name.isdecimal() and 0 < int(name) <= len(self.names) else None
@@ -85,7 +86,7 @@ class Table:
     def require(self, name: str, advice: str = "") -> int:
         place = self.find(name, by_number=True)
         if place is None:
-            raise ValueError(f"{self.path} has no column {name!r}: {self.heading}{advice}")
+            raise TableError(f"{self.path} has no column {name!r}: {self.heading}{advice}")
         return place
 
     def with_column(self, name: str, value: str) -> "Table":
@@ -181,7 +182,7 @@ class Table:
             # A point is a decimal mark, unless the file gives some sign of using commas for that.
             doubtful = decimal is None and (text[-4] == "," or self.separator == ";")
             if doubtful or (decimal and self.separator is None):
-                raise ValueError(
+                raise TableError(
                     f"{place}: {cell!r} could be {text[:-4]}{text[-3:]} or a decimal; write it with no "
                     "thousands mark, or with a fourth decimal"
                 )
@@ -191,7 +192,7 @@ class Table:
             reason = (
                 f"does not use the decimal mark {decimal!r} of other cells" if mixed else "is not a number"
             )
-            raise ValueError(f"{place}: {f'{cell!r} {reason}' if cell else 'the cell is empty'}")
+            raise TableError(f"{place}: {f'{cell!r} {reason}' if cell else 'the cell is empty'}")
         return value
 
 
@@ -241,23 +242,23 @@ def _body(path: Path, header: Header, rows: Iterable[FileRow], most: int) -> lis
         elif row.number <= header.number:
             above.append(row)
         elif len(row.cells) > len(header.names):
-            raise ValueError(
+            raise TableError(
                 f"{path}, row {row.number}: there are {len(row.cells)} cells "
                 f"under {len(header.names)} headers"
             )
         elif len(body) == most:
-            raise ValueError(f"{path} has more than the limit of {most:,} rows")
+            raise TableError(f"{path} has more than the limit of {most:,} rows")
         else:
             body.append(row)
     for row in above:
         if not body or any(_like(row, other) for other in body[:HEADER_WITHIN]):
-            raise ValueError(
+            raise TableError(
                 f"{path}, row {row.number} looks like data, "
                 f"but stands above the header in row {header.number}"
             )
         notes.append(row.number)
     if not body:
-        raise ValueError(f"{path} has no rows below its header")
+        raise TableError(f"{path} has no rows below its header")
     if marked := [row.number for row in body if is_comment(row)]:
         warnings.warn(
             f"{path}: rows that start with # but are like the rest are read as data: {by_number(marked)}",
@@ -278,11 +279,11 @@ def _sheet(
         for name in sorted(sheets, key=lambda name: name != wanted):
             if name.strip().casefold() == wanted.strip().casefold():
                 return sheets[name]
-        raise ValueError(f"{path} has no sheet {wanted!r}; it has {listed(list(sheets))}")
+        raise TableError(f"{path} has no sheet {wanted!r}; it has {listed(list(sheets))}")
     filled = [name for name, rows in sheets.items() if rows]
     found = [name for name in filled if named_header(sheets[name][:HEADER_WITHIN], accepts, False)] or filled
     if len(found) > 1:
-        raise ValueError(f"{path} has a table on several sheets ({listed(found)}): pick one with --sheet")
+        raise TableError(f"{path} has a table on several sheets ({listed(found)}): pick one with --sheet")
     if others := [name for name in filled if name not in found]:
         warnings.warn(f"{path}: the sheet {found[0]!r} is read, and not {listed(others)}", stacklevel=2)
     return sheets[found[0]] if found else []
@@ -319,7 +320,7 @@ def _refuse_too_long(text: str, path: Path, most: int) -> None:
     """Before any row is parsed, which takes far more time and memory than counting them."""
     limit = most + HEADER_WITHIN
     if text.count("\n") > limit and next(itertools.islice(_LINE_OF_DATA.finditer(text), limit, None), None):
-        raise ValueError(f"{path} has more than the limit of {most:,} rows")
+        raise TableError(f"{path} has more than the limit of {most:,} rows")
 
 
 def read_table(
@@ -335,10 +336,10 @@ def read_table(
     separator: str | None = None
     header: Header | None = None
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError(f"{path} is an old or encrypted Excel workbook: save it as .xlsx or CSV")
+        raise TableError(f"{path} is an old or encrypted Excel workbook: save it as .xlsx or CSV")
     if data.startswith(b"PK\x03\x04"):
         if encoding:
-            raise ValueError(f"{path} is a workbook, which takes no --encoding")
+            raise TableError(f"{path} is a workbook, which takes no --encoding")
         rows, unended = iter(_sheet(path, workbook_sheets(data, path), accepts, sheet)), ""
     else:
         text = decode(data, path, encoding)
@@ -348,7 +349,7 @@ def read_table(
     top = list(itertools.islice(rows, HEADER_WITHIN))
     header = header or named_header(top, accepts, separator == " ") or guessed_header(top)
     if header is None:
-        raise ValueError(f"{path} holds no table")
+        raise TableError(f"{path} holds no table")
     for row in further_headers(top, header):
         warnings.warn(f"{path}: row {row.number} is read as another header, and not as data", stacklevel=2)
         top.remove(row)

@@ -17,6 +17,7 @@ import mpmath
 import numpy as np
 
 from ._distribution import Distribution
+from ._errors import AnalyticError
 from ._rates import Rates
 from ._steady import extent, require_solvable, tail_bound
 
@@ -44,7 +45,7 @@ def closed_form(rates: Rates) -> Distribution:
     require_solvable(rates)
     last, _ = extent(rates.k2 / rates.k1, 0)
     if rates.k2 / rates.k1 > LARGEST_CLOSED_FORM_RATIO:
-        raise ValueError(
+        raise AnalyticError(
             f"k2/k1 = {rates.k2 / rates.k1:g} is above the closed form's limit of "
             f"{LARGEST_CLOSED_FORM_RATIO:g}; the default method goes further"
         )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._errors import AnalyticError
 from ._rates import Floats
 
 if TYPE_CHECKING:
@@ -72,7 +73,7 @@ class Distribution:
         of_on = np.array([self.p_off.sum(), self.p_on.sum()])
         tables = {"R1": self.p, "S_on": of_on, "S_off": of_on[::-1]}
         if name not in tables:
-            raise ValueError(f"{name!r} is not one of {', '.join(tables)}")
+            raise AnalyticError(f"{name!r} is not one of {', '.join(tables)}")
         return tables[name]
 
     def to_frame(self) -> "pd.DataFrame":

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ._compile import compiled
+from ._errors import AnalyticError
 from ._rates import Floats, Rates
 from ._steady import log_steady_state
 
@@ -96,7 +97,7 @@ def ensemble_counts(rates: Rates, state: str, ensemble: str) -> RandomCount:
             log_weights = log_p[other] + np.log(spontaneous + catalysed * np.arange(log_p[other].size))
         absent = "the switch never flips"
     if log_weights.max() == -np.inf:
-        raise ValueError(
+        raise AnalyticError(
             f"the {ensemble.upper()} of the {state} state does not exist: in the steady state {absent}"
         )
     return RandomCount(log_weights)

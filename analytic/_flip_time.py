@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 from scipy.special import exprel
 
 from ._ensembles import FixedCount, RandomCount
+from ._errors import AnalyticError
 from ._rates import Floats, Rates, Values, exponential_draws
 
 
@@ -127,7 +128,7 @@ class FlipTime:
         """
         points, times = np.broadcast_arrays(np.asarray(z) * 1.0, np.asarray(t, dtype=float))
         if not ((np.abs(points) <= 1 + 1e-12) & (times >= 0) & np.isfinite(times)).all():
-            raise ValueError("the generating function needs |z| <= 1 and a finite t >= 0")
+            raise AnalyticError("the generating function needs |z| <= 1 and a finite t >= 0")
         x = self._k * times
         lifetime = times * exprel(-x)
         exponent = self._r * (points - 1) * lifetime - times * (self._d + self._plateau * _ramp(x))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._ensembles import ensemble_counts
+from ._errors import AnalyticError
 from ._frames import FrameChain
 from ._rates import Floats, Rates, Values
 
@@ -25,7 +26,7 @@ class FrameDwell:
         ensemble_counts(rates, state, ensemble)  # raises if there is no such ensemble
         self._film = FrameChain(rates, 60.0)
         if self._film.points > _MOST_POINTS:
-            raise ValueError(
+            raise AnalyticError(
                 "dwells in frames are limited to about 3,000 catalysed flips in the lifetime of R1"
             )
         self._step = self._film.prepare().step(frame)

@@ -4,6 +4,7 @@ from ._environment import (
     checked_phases as checked_phases,
     highest_mean as highest_mean,
 )
+from ._errors import AnalyticError as AnalyticError, TooManyStates as TooManyStates, Unsolvable as Unsolvable
 from ._fitting import (
     ENSEMBLES as ENSEMBLES,
     FLAGS as FLAGS,
@@ -68,7 +69,6 @@ from ._master import (
     Expression as Expression,
     History as History,
     NoSlope as NoSlope,
-    TooManyStates as TooManyStates,
     plot_marginals as plot_marginals,
 )
 from ._numerics import (

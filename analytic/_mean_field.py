@@ -10,6 +10,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from ._errors import AnalyticError
 from ._rates import Floats, Rates, Values, checked_times
 from ._steady import require_unique
 
@@ -58,6 +59,6 @@ def time_course(rates: Rates, t: ArrayLike, state: str, n: float) -> MeanField:
             slope, (0, unique[-1]), start, "LSODA", t_eval=unique, rtol=1e-11, atol=1e-20
         )
         if not solution.success:
-            raise ValueError(f"the rate equations could not be integrated: {solution.message}")
+            raise AnalyticError(f"the rate equations could not be integrated: {solution.message}")
         values = solution.y
     return MeanField(values[0][where].reshape(times.shape)[()], values[2][where].reshape(times.shape)[()])

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._compile import compiled
 from ._ensembles import ensemble_counts
+from ._errors import AnalyticError
 from ._rates import Floats, Rates, checked_rate
 from ._steady import extent, probabilities, require_solvable
 
@@ -131,16 +132,16 @@ def _at_rows(points: Floats) -> Floats:
 
 def _meaning(name: str) -> tuple[str, ...]:
     if name != "k4" and name not in Rates._fields:
-        raise ValueError(f"{name!r} is not a rate; choose from {', '.join(Rates._fields)}, or k4 for both")
+        raise AnalyticError(f"{name!r} is not a rate; choose from {', '.join(Rates._fields)}, or k4 for both")
     return ("k4_on", "k4_off") if name == "k4" else (name,)
 
 
 def _axis(name: str, values: ArrayLike) -> Floats:
     if np.ndim(values) != 1:
-        raise ValueError(f"{name} must be a list of values")
+        raise AnalyticError(f"{name} must be a list of values")
     axis = np.array([checked_rate(name, value) for value in np.asarray(values).tolist()])
     if axis.size < 2 or not (np.diff(axis) > 0).all():
-        raise ValueError(f"{name} must list at least two values, in increasing order")
+        raise AnalyticError(f"{name} must list at least two values, in increasing order")
     return axis
 
 
@@ -167,9 +168,9 @@ def _boundary(rates: Rates, axes: dict[str, Floats], values: Floats) -> list[Flo
 def peak_map(rates: Rates, given: dict[str, ArrayLike]) -> PeakMap:
     changed = [rate for name in given for rate in _meaning(name)]
     if len(given) != 2 or len(set(changed)) < len(changed):
-        raise ValueError("give values for two different rates, as in peak_map(k2=..., k3_on=...)")
+        raise AnalyticError("give values for two different rates, as in peak_map(k2=..., k3_on=...)")
     if math.prod(np.size(values) for values in given.values()) > LARGEST_MAP:
-        raise ValueError(f"a peak map holds at most {LARGEST_MAP:,} points")
+        raise AnalyticError(f"a peak map holds at most {LARGEST_MAP:,} points")
     axes = {name: _axis(name, values) for name, values in given.items()}
     (x_name, x), (y_name, y) = axes.items()
     values = _at_points(rates, {x_name: x[None, :], y_name: y[:, None]})

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ._compile import compiled
 from ._ensembles import ensemble_counts
+from ._errors import AnalyticError
 from ._rates import Floats, Rates
 
 LARGEST_LAG = 1_000_000
@@ -37,7 +38,7 @@ class Periods:
         try:
             self._entry = ensemble_counts(rates, "on", "sce").weights
         except ValueError as error:
-            raise ValueError(f"the period cannot be computed, because {error}") from None
+            raise AnalyticError(f"the period cannot be computed, because {error}") from None
         self._rates = rates
         n = np.arange(self._entry.size)
         self._to_off = rates.k4_on + rates.k3_on * n
@@ -58,10 +59,10 @@ class Periods:
     def correlation(self, lags: ArrayLike) -> Floats:
         wanted = np.asarray(lags)
         if wanted.dtype.kind not in "iuf" or not (np.isfinite(wanted) & (wanted == np.round(wanted))).all():
-            raise ValueError("lags must be whole numbers")
+            raise AnalyticError("lags must be whole numbers")
         wanted = np.abs(wanted)
         if wanted.max(initial=0) > LARGEST_LAG:
-            raise ValueError(f"lags must not exceed {LARGEST_LAG:,}")
+            raise AnalyticError(f"lags must not exceed {LARGEST_LAG:,}")
         values = np.zeros(int(wanted.max(initial=0)) + 1)
         values[0] = 1
         weights = self._after_one

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ._errors import AnalyticError
+
 Floats = NDArray[np.float64]
 # A float for one argument, and an array for several, as NumPy's functions return.
 Values: TypeAlias = Any
@@ -37,7 +39,7 @@ class Rates(NamedTuple):
 
 def _number(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, float | int | Real | Decimal):
-        raise ValueError(f"{name} must be a number, not {value!r}")
+        raise AnalyticError(f"{name} must be a number, not {value!r}")
     try:
         return float(value)
     except OverflowError:
@@ -47,7 +49,7 @@ def _number(name: str, value: Any) -> float:
 def non_negative(name: str, value: Any) -> float:
     number = _number(name, value)
     if not 0 <= number < math.inf:
-        raise ValueError(f"{name} must be finite and not negative, not {number}")
+        raise AnalyticError(f"{name} must be finite and not negative, not {number}")
     return number + 0.0
 
 
@@ -56,7 +58,9 @@ def checked_rate(name: str, value: Any) -> float:
         return value + 0.0  # the full check would take a third of the time of a small steady state
     rate = non_negative(name, value)
     if rate and not SMALLEST_RATE <= rate <= LARGEST_RATE:
-        raise ValueError(f"{name} must be 0 or between {SMALLEST_RATE:g} and {LARGEST_RATE:g}, not {rate:g}")
+        raise AnalyticError(
+            f"{name} must be 0 or between {SMALLEST_RATE:g} and {LARGEST_RATE:g}, not {rate:g}"
+        )
     return rate
 
 
@@ -64,33 +68,33 @@ def checked_rates(given: Mapping[str, Any]) -> dict[str, float]:
     """Some of the rates, by name, with ``k4`` spelt out as both."""
     for name in given:
         if name != "k4" and name not in Rates._fields:
-            raise ValueError(
+            raise AnalyticError(
                 f"{name!r} is not a rate; the rates are {', '.join(Rates._fields)}, or k4 for both"
             )
     rates = {name: checked_rate(name, value) for name, value in given.items()}
     if "k4" in rates:
         if "k4_on" in rates or "k4_off" in rates:
-            raise ValueError(K4_TWICE)
+            raise AnalyticError(K4_TWICE)
         rates["k4_on"] = rates["k4_off"] = rates.pop("k4")
     return rates
 
 
 def checked_count(name: str, value: Any) -> int:
     if not non_negative(name, value).is_integer():
-        raise ValueError(f"{name} must be a whole number, not {value}")
+        raise AnalyticError(f"{name} must be a whole number, not {value}")
     return int(value)
 
 
 def checked_times(t: Any) -> Floats:
     times = np.asarray(t, dtype=float)
     if not (np.isfinite(times) & (times >= 0)).all():
-        raise ValueError("t must be finite and not negative")
+        raise AnalyticError("t must be finite and not negative")
     return times
 
 
 def checked_choice(name: str, value: Any, *choices: str) -> str:
     if not isinstance(value, str) or value.lower() not in choices:
-        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
+        raise AnalyticError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
     return value.lower()
 
 

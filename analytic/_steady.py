@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from ._compile import compiled
 from ._distribution import Distribution
+from ._errors import AnalyticError
 from ._rates import Floats, Rates
 
 LARGEST_RATIO = 1e7
@@ -37,9 +38,9 @@ def poisson_reach(mean: float, log_tail: float) -> int:
 
 def require_unique(rates: Rates) -> None:
     if rates.k1 == 0:
-        raise ValueError("there is no unique steady state: with k1 = 0, R1 is never removed")
+        raise AnalyticError("there is no unique steady state: with k1 = 0, R1 is never removed")
     if rates.k4_off == 0 and rates.k4_on == 0 and (rates.k3_on == 0 or rates.k2 == 0):
-        raise ValueError(
+        raise AnalyticError(
             "there is no unique steady state: with these rates the switch can stay on for ever "
             "and can stay off for ever, so the outcome depends on the start"
         )
@@ -48,7 +49,7 @@ def require_unique(rates: Rates) -> None:
 def require_solvable(rates: Rates) -> None:
     require_unique(rates)
     if rates.k2 / rates.k1 > LARGEST_RATIO * (1 + 1e-12):
-        raise ValueError(
+        raise AnalyticError(
             f"k2/k1 = {rates.k2 / rates.k1:.8g} is above the limit of {LARGEST_RATIO:g} molecules"
         )
 

@@ -10,6 +10,7 @@ from . import _mean_field, _peak, _steady, _transient
 from ._distribution import Distribution
 from ._ensembles import FixedCount, ensemble_counts
 from ._environment import Growth, checked_phases, growth, time_course
+from ._errors import AnalyticError
 from ._flip_time import FlipTime
 from ._frame_dwell import FrameDwell
 from ._periods import Periods
@@ -105,7 +106,7 @@ class Switch:
             from ._closed_form import closed_form
 
             return closed_form(self._rates)
-        raise ValueError(f"method must be 'recurrence' or 'closed_form', not {method!r}")
+        raise AnalyticError(f"method must be 'recurrence' or 'closed_form', not {method!r}")
 
     def transient(
         self,
@@ -133,7 +134,7 @@ class Switch:
         if not np.ndim(t):
             return _transient.transient(self._rates, start, non_negative("t", np.asarray(t)[()]))
         if np.ndim(t) > 1 or not np.size(t):
-            raise ValueError("t must be one time or a list of times")
+            raise AnalyticError("t must be one time or a list of times")
         from ._master import TimeCourse
 
         return TimeCourse(_transient.transient(self._rates, start, x) for x in checked_times(t).tolist())
@@ -168,7 +169,7 @@ class Switch:
         [0.062, 0.28]
         """
         if np.ndim(times) > 1:
-            raise ValueError("times must be one time or a list of times")
+            raise AnalyticError("times must be one time or a list of times")
         checked = checked_phases(self._rates, phases)
         start = _transient.starting_distribution(state, n, initial)
         return time_course(checked, start, np.atleast_1d(checked_times(times)))
@@ -197,10 +198,10 @@ class Switch:
         checked = checked_phases(self._rates, phases)
         if not random:
             if seed is not None or cycles is not None:
-                raise ValueError("seed and cycles apply only with random=True")
+                raise AnalyticError("seed and cycles apply only with random=True")
             return growth(checked, None, None)
         if cycles is not None and not 100 <= checked_count("cycles", cycles) <= 2e7 / len(checked):
-            raise ValueError(f"cycles must be between 100 and {2e7 // len(checked):,.0f} for these phases")
+            raise AnalyticError(f"cycles must be between 100 and {2e7 // len(checked):,.0f} for these phases")
         seed = int(np.random.default_rng().integers(2**63)) if seed is None else checked_count("seed", seed)
         return growth(checked, seed, None if cycles is None else int(cycles))
 
@@ -221,7 +222,7 @@ class Switch:
             start = checked_state("off" if state is None else state), non_negative("n", 0 if n is None else n)
             return _mean_field.time_course(self._rates, t, *start)
         if state is not None or n is not None:
-            raise ValueError("state and n set the start of a time course: give t as well")
+            raise AnalyticError("state and n set the start of a time course: give t as well")
         return _mean_field.fixed_point(self._rates)
 
     def plating_curve(self, t: ArrayLike, *, start: str) -> Floats:
@@ -268,7 +269,7 @@ class Switch:
             ensemble = checked_choice("ensemble", "sce" if ensemble is None else ensemble, "sce", "sse")
             return FlipTime(self._rates, state, ensemble_counts(self._rates, state, ensemble), ensemble)
         if ensemble is not None:
-            raise ValueError("give either ensemble or n0, not both")
+            raise AnalyticError("give either ensemble or n0, not both")
         return FlipTime(self._rates, state, FixedCount(checked_count("n0", n0)), "n0")
 
     def frame_dwell(self, state: str, frame: float, ensemble: str = "sce") -> FrameDwell:
@@ -288,7 +289,7 @@ class Switch:
         [0.183, 0.213, 0.187]
         """
         if not non_negative("frame", frame):
-            raise ValueError("frame must be above 0; flip_time gives dwells that are timed exactly")
+            raise AnalyticError("frame must be above 0; flip_time gives dwells that are timed exactly")
         ensemble = checked_choice("ensemble", ensemble, "sce", "sse")
         return FrameDwell(self._rates, checked_state(state), float(frame), ensemble)
 

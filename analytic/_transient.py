@@ -12,6 +12,7 @@ import scipy
 
 from ._distribution import Distribution
 from ._ensembles import ensemble_counts
+from ._errors import AnalyticError
 from ._numerics import chances_on, distribution_after, uniformized
 from ._rates import Floats, Integers, Rates, checked_count, checked_state
 from ._steady import KEPT_TAIL, poisson_reach
@@ -25,7 +26,7 @@ _MOST_UPDATES, _MOST_TERMS = 3e8, 2e5
 
 def _require_size(count: float) -> None:
     if count > LARGEST_TRANSIENT_COUNT:
-        raise ValueError(
+        raise AnalyticError(
             f"this transient reaches {count:.6g} molecules; the limit is {LARGEST_TRANSIENT_COUNT:,}"
         )
 
@@ -33,9 +34,9 @@ def _require_size(count: float) -> None:
 def starting_distribution(state: Any, n: Any, initial: Distribution | None) -> Floats:
     if initial is not None:
         if state is not None or n is not None:
-            raise ValueError("give either initial, or state and n, not both")
+            raise AnalyticError("give either initial, or state and n, not both")
         if not isinstance(initial, Distribution):
-            raise ValueError("initial must be a result of steady_state() or transient()")
+            raise AnalyticError("initial must be a result of steady_state() or transient()")
         start = np.array([initial.p_on, initial.p_off], dtype=float)
     else:
         if np.ndim(n) == 0:
@@ -43,11 +44,13 @@ def starting_distribution(state: Any, n: Any, initial: Distribution | None) -> F
             _require_size(count)
             n = np.append(np.zeros(count), 1.0)
         elif np.ndim(n) != 1:
-            raise ValueError("n must be a count, or a list of the probabilities of 0, 1, 2, ... molecules")
+            raise AnalyticError("n must be a count, or a list of the probabilities of 0, 1, 2, ... molecules")
         start = np.zeros((2, len(n)))
         start[int(state is None or checked_state(state) == "off")] = n
     if not (start >= 0).all() or not abs(start.sum() - 1) < 1e-8:
-        raise ValueError(f"starting probabilities must be non-negative and sum to 1, not {start.sum():.9g}")
+        raise AnalyticError(
+            f"starting probabilities must be non-negative and sum to 1, not {start.sum():.9g}"
+        )
     return start[:, : np.flatnonzero(start.any(axis=0))[-1] + 1] / start.sum()
 
 

@@ -8,6 +8,8 @@ from typing import Any
 
 import gillespy2
 
+from ._errors import FimModelError
+
 RATE_NAMES = ("k1", "k2", "k3_on", "k3_off", "k4_on", "k4_off")
 K4_TWICE = "k4 sets both k4_on and k4_off, so they cannot be given as well"
 
@@ -22,15 +24,15 @@ def finite(name: str, value: Any, *, signed: bool = False) -> float:
                 return float(value) + 0.0
         except OverflowError:
             pass
-    raise ValueError(f"{name} must be a finite{'' if signed else ', non-negative'} number, not {value!r}")
+    raise FimModelError(f"{name} must be a finite{'' if signed else ', non-negative'} number, not {value!r}")
 
 
 def whole(name: str, value: Any, least: int = 0, most: float = LARGEST_COUNT) -> int:
     is_integer = isinstance(value, (int, Integral)) and not isinstance(value, bool)
     if not (is_integer or finite(name, value, signed=True).is_integer()) or int(value) < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+        raise FimModelError(f"{name} must be a whole number of at least {least}, not {value!r}")
     if int(value) > most:
-        raise ValueError(f"{name} must be at most {most:.3g}, not {value!r}")
+        raise FimModelError(f"{name} must be at most {most:.3g}, not {value!r}")
     return int(value)
 
 
@@ -38,7 +40,7 @@ def with_k4_spelt_out(given: Mapping[str, Any]) -> dict[str, Any]:
     values = dict(given)
     if "k4" in values:
         if "k4_on" in values or "k4_off" in values:
-            raise ValueError(K4_TWICE)
+            raise FimModelError(K4_TWICE)
         values["k4_on"] = values["k4_off"] = finite("k4", values.pop("k4"))
     return values
 
@@ -53,12 +55,12 @@ def variables_for(model: gillespy2.Model, variables: Any) -> Any:
 
 def state_name(value: Any) -> str:
     if not isinstance(value, str) or value.lower() not in ("on", "off"):
-        raise ValueError(f"state must be 'on' or 'off', not {value!r}")
+        raise FimModelError(f"state must be 'on' or 'off', not {value!r}")
     return value.lower()
 
 
 def either_name(trajectories: Any, number_of_trajectories: Any) -> Any:
     """The second is GillesPy2's name for the first."""
     if trajectories is not None and number_of_trajectories is not None:
-        raise ValueError("trajectories and number_of_trajectories mean the same, so give only one")
+        raise FimModelError("trajectories and number_of_trajectories mean the same, so give only one")
     return number_of_trajectories if trajectories is None else trajectories

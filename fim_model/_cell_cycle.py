@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 import gillespy2
 
 from ._arguments import finite
+from ._errors import FimModelError
 from ._network import Network, factors, from_model, process_of
 
 _NAMES = ("cycle_period", "cycle_start", "cycle_stretch", "cycle_spread", "cycle_stage", "replication_age")
@@ -18,7 +19,9 @@ def _listed(option: str, given: Sequence[str], counts: Collection[str]) -> list[
     listed = [given] if isinstance(given, str) else [getattr(item, "name", item) for item in given]
     for name in listed:
         if name not in counts or listed.count(name) > 1:
-            raise ValueError(f"{option} must name different species among {', '.join(counts)}, not {name!r}")
+            raise FimModelError(
+                f"{option} must name different species among {', '.join(counts)}, not {name!r}"
+            )
     return listed
 
 
@@ -28,7 +31,7 @@ def _genes(copied: list[str], network: Network) -> list[list[str]]:
     for reaction in network.reactions:
         change = {name: amount for name, amount in network.change(reaction).items() if name in copied}
         if sum(change.values()):
-            raise ValueError(
+            raise FimModelError(
                 f"reaction {reaction.name!r} changes the total of {', '.join(change)}, so copied must also "
                 "name the other forms of that gene, as in ['S_on', 'S_off']"
             )
@@ -36,7 +39,7 @@ def _genes(copied: list[str], network: Network) -> list[list[str]]:
         genes = [gene for gene in genes if not change.keys() & gene] + [joined] * bool(joined)
     for gene in genes:
         if (total := sum(network.species[name].initial_value for name in gene)) != 1:
-            raise ValueError(
+            raise FimModelError(
                 f"{' + '.join(gene)} starts at {total:g}, but a gene that is copied must be one molecule, "
                 "since counts do not say which copies are sisters. Give each its own species"
             )
@@ -51,7 +54,7 @@ def _require_no_gene(partition: list[str], network: Network) -> None:
         forms = {form for change in own for form in change}
         is_closed = all(sum(n for form, n in change.items() if form in forms) == 0 for change in changes)
         if own and is_closed and sum(network.species[form].initial_value for form in forms) == 1:
-            raise ValueError(
+            raise FimModelError(
                 f"{name} is a form of a gene, which is not partitioned: leave it out, or name it in copied"
             )
 
@@ -118,13 +121,13 @@ def add_cell_cycle(
     )
     values = {"cycle_period": finite("period", period), "cycle_start": 0.0}
     if not period or not (partition or copied):
-        raise ValueError("the period must be above 0, and partition or copied must name a species")
+        raise FimModelError("the period must be above 0, and partition or copied must name a species")
     if (replicate_at is None) != (not copied) or set(partition) & set(copied):
-        raise ValueError(
+        raise FimModelError(
             "replicate_at and copied go together, and a species that is copied is not partitioned"
         )
     if replicate_at is not None and finite("replicate_at", replicate_at) > period:
-        raise ValueError(
+        raise FimModelError(
             f"replicate_at is the time after a division, so it must be at most the period, {period:g}"
         )
     _require_no_gene(partition, network)
@@ -132,7 +135,7 @@ def add_cell_cycle(
     stages = [f"divide_{place}" for place in range(1, max(map(len, genes), default=1))]
     taken = {*model.listOfParameters, *model.listOfSpecies, *model.listOfReactions, *model.listOfEvents}
     for name in sorted(taken & {*_NAMES, *_EVENTS, *stages}):
-        raise ValueError(f"the model already uses the name {name!r}, so it may have a cell cycle already")
+        raise FimModelError(f"the model already uses the name {name!r}, so it may have a cell cycle already")
     finite("spread", spread)
     _note_dilution(partition, network)
 

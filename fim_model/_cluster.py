@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from typing import TYPE_CHECKING
 
+from ._errors import FimModelError
+
 if TYPE_CHECKING:
     from distributed import Client
 
@@ -14,17 +16,17 @@ def connected(client: "Client | str | None") -> Iterator["Client | None"]:
     """The client itself, or one connected to an address for the length of the block."""
     if not isinstance(client, str):
         if client is not None and not hasattr(client, "nthreads"):
-            raise ValueError(f"client must be a Dask client or a scheduler's address, not {client!r}")
+            raise FimModelError(f"client must be a Dask client or a scheduler's address, not {client!r}")
         yield client
         return
     try:
         import distributed
     except ImportError:
-        raise ValueError("a scheduler needs Dask: install fim-switch with its [dask] extra") from None
+        raise FimModelError("a scheduler needs Dask: install fim-switch with its [dask] extra") from None
     try:
         opened = distributed.Client(client, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise ValueError(f"cannot reach a Dask scheduler at {client}: {error}") from None
+        raise FimModelError(f"cannot reach a Dask scheduler at {client}: {error}") from None
     try:
         yield opened
     finally:

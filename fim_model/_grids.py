@@ -21,6 +21,7 @@ from _fim_tables.headers import bare, key, unit_of
 from _fim_tables.tables import listed, read_table
 
 from ._arguments import K4_TWICE, RATE_NAMES
+from ._errors import FimModelError
 from ._network import from_model
 
 FEATURES = "features"
@@ -65,11 +66,11 @@ class Axes(ABC):
         found: dict[Any, str] = {}
         for name in names:
             if (standard := self.standard(name)) in found.values():
-                raise ValueError(f"{standard} is given twice")
+                raise FimModelError(f"{standard} is given twice")
             if standard:
                 found[name] = standard
             elif re.match(r"k\d", key(name)):
-                raise ValueError(f"{name!r} {self.listed}")
+                raise FimModelError(f"{name!r} {self.listed}")
         self.require(set(found.values()))
         return found
 
@@ -103,29 +104,29 @@ class Variables(Axes):
 
     def require(self, given: set[str]) -> None:
         if self._has_shorthand and "k4" in given and given & {"k4_on", "k4_off"}:
-            raise ValueError(K4_TWICE)
+            raise FimModelError(K4_TWICE)
 
     def point(self, row: dict[str, Any]) -> dict[str, float]:
         if self._has_shorthand and "k4" in row:
             row["k4_on"] = row["k4_off"] = row.pop("k4")
         for name, value in row.items():
             if isinstance(value, bool) or not (isinstance(value, Real) and math.isfinite(value)):
-                raise ValueError(f"{name} must be a finite number, not {value!r}")
+                raise FimModelError(f"{name} must be a finite number, not {value!r}")
             if name in self._network.species and (float(value) < 0 or float(value) % 1):
-                raise ValueError(f"the initial count of {name} must be a whole number, not {value!r}")
+                raise FimModelError(f"the initial count of {name} must be a whole number, not {value!r}")
             if name == "vol" and float(value) <= 0:
-                raise ValueError("vol must be positive")
+                raise FimModelError("vol must be positive")
         return {name: float(value) for name, value in row.items()}
 
 
 def _length(name: str, values: Any) -> int:
     if isinstance(values, Mapping):
         if not {"from", "to", "points"} <= values.keys() <= {"from", "to", "points", "scale"}:
-            raise ValueError(
+            raise FimModelError(
                 f"a range of {name} has from, to, points and an optional scale, not {list(values)}"
             )
         if not isinstance(values["points"], int | np.integer) or values["points"] < 2:
-            raise ValueError(f"points must be a whole number of at least 2 in the range of {name}")
+            raise FimModelError(f"points must be a whole number of at least 2 in the range of {name}")
         return int(values["points"])
     return len(values) if hasattr(values, "__len__") and not isinstance(values, str) else 1
 
@@ -135,17 +136,17 @@ def _values(name: str, values: Any) -> list[Any]:
         return list(values) if hasattr(values, "__len__") and not isinstance(values, str) else [values]
     scale, ends = str(values.get("scale", "linear")).lower(), (values["from"], values["to"])
     if scale not in ("linear", "log"):
-        raise ValueError(f"the scale of {name} must be 'linear' or 'log', not {scale!r}")
+        raise FimModelError(f"the scale of {name} must be 'linear' or 'log', not {scale!r}")
     if not all(
         isinstance(end, Real) and math.isfinite(end) and (scale != "log" or float(end) > 0) for end in ends
     ):
-        raise ValueError(f"the range of {name} needs finite numbers at both ends, above 0 on a log scale")
+        raise FimModelError(f"the range of {name} needs finite numbers at both ends, above 0 on a log scale")
     return (np.geomspace if scale == "log" else np.linspace)(*ends, values["points"]).tolist()
 
 
 def _require_size(size: int) -> None:
     if not 0 < size <= MOST_POINTS:
-        raise ValueError(f"the grid has {size:,} points; it must have between 1 and {MOST_POINTS:,}")
+        raise FimModelError(f"the grid has {size:,} points; it must have between 1 and {MOST_POINTS:,}")
 
 
 def _products(blocks: list[Any], axes: Axes) -> pd.DataFrame:
@@ -153,10 +154,10 @@ def _products(blocks: list[Any], axes: Axes) -> pd.DataFrame:
     named = []
     for number, block in enumerate(blocks, 1):
         if not isinstance(block, Mapping):
-            raise ValueError(f"rate set {number} must map rate names to values, not be {block!r}")
+            raise FimModelError(f"rate set {number} must map rate names to values, not be {block!r}")
         names = axes.named(block)
         if unknown := [name for name in block if name not in names]:
-            raise ValueError(f"{unknown[0]!r} {axes.listed}")
+            raise FimModelError(f"{unknown[0]!r} {axes.listed}")
         named.append({names[name]: values for name, values in block.items()})
     _require_size(sum(math.prod(_length(*axis) for axis in block.items()) for block in named))
     rows = []
@@ -176,7 +177,7 @@ def _checked(labels: Any, rows: list[Any], unit: str, axes: Axes) -> pd.DataFram
         try:
             values = axes.point(row)
         except ValueError as error:
-            raise ValueError(f"{unit} {label}: {error}") from None
+            raise FimModelError(f"{unit} {label}: {error}") from None
         points.append({"name": f"point {index + 1}" if pd.isna(name) or name == "" else str(name), **values})
     return pd.DataFrame(points)
 
@@ -186,7 +187,7 @@ def _used_columns(frame: pd.DataFrame, axes: Axes) -> pd.DataFrame:
     names = axes.named(frame.columns)
     if unused := [name for name in frame if name not in names]:
         if not set(names.values()) - {"name"}:
-            raise ValueError(f"{unused[0]!r} {axes.listed}")
+            raise FimModelError(f"{unused[0]!r} {axes.listed}")
         warnings.warn(f"the grid's columns {unused} are not used", stacklevel=3)
     return frame[list(names)].rename(columns=names)
 
@@ -199,10 +200,10 @@ def _from_frame(frame: pd.DataFrame, axes: Axes) -> pd.DataFrame:
 def _from_toml(text: str, axes: Axes) -> pd.DataFrame:
     shared = {axes.standard(name) or name: value for name, value in tomllib.loads(text).items()}
     if not shared:
-        raise ValueError("the file is empty: it sets no rate or parameter")
+        raise FimModelError("the file is empty: it sets no rate or parameter")
     points = shared.pop("points", [{}])
     if not isinstance(points, list) or not all(isinstance(point, dict) for point in points):
-        raise ValueError("points must be a list of tables, each headed [[points]]")
+        raise FimModelError("points must be a list of tables, each headed [[points]]")
     return _products(
         [shared | {axes.standard(k) or k: v for k, v in point.items()} for point in points], axes
     )
@@ -210,7 +211,7 @@ def _from_toml(text: str, axes: Axes) -> pd.DataFrame:
 
 def _from_file(path: Path, encoding: str | None, sheet: str | None, axes: Axes) -> pd.DataFrame:
     if not path.exists():
-        raise ValueError(
+        raise FimModelError(
             f"{str(path)!r} is neither a file nor a built-in grid ({', '.join([*BUILT_IN, FEATURES])})"
         )
     if path.suffix.lower() == ".toml":
@@ -230,17 +231,17 @@ def _from_file(path: Path, encoding: str | None, sheet: str | None, axes: Axes) 
             return _from_toml(text, axes)
         rates = [name for name in table.names if axes.standard(name) or axes.standard(bare(name))]
         if not rates and isinstance(axes, Variables):
-            raise ValueError(f"{table.names[0]!r} {axes.listed}")
+            raise FimModelError(f"{table.names[0]!r} {axes.listed}")
         if not rates:
-            raise ValueError(
+            raise FimModelError(
                 f"there is no header with the rates {', '.join(RATE_NAMES)}; found {listed(table.names)}"
             )
         if len(units := {unit_of(name) for name in rates} - {""}) > 1 and not isinstance(axes, Variables):
-            raise ValueError(
+            raise FimModelError(
                 f"the rates are in different units ({', '.join(sorted(units))}): convert them to one"
             )
         if table.cut_short:
-            raise ValueError(f"row {table.rows[-1].number} is cut short")
+            raise FimModelError(f"row {table.rows[-1].number} is cut short")
         headers = [
             name if axes.standard(name) or bare(name) == key(name) else bare(name) for name in table.names
         ]
@@ -249,7 +250,7 @@ def _from_file(path: Path, encoding: str | None, sheet: str | None, axes: Axes) 
         labels = {"name": table.cells(places.pop("name")).map(str)} if "name" in places else {}
         return _from_frame(table.numbers(places).assign(**labels), axes)
     except ValueError as error:
-        raise ValueError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+        raise FimModelError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
 
 
 def is_built_in(grid: Any) -> bool:
@@ -263,21 +264,21 @@ def parameter_grid(
     points, network = expanded(grid, Variables(model), encoding, sheet), from_model(model)
     for name in points.columns[points.isna().any()]:
         if name in network.links:
-            raise ValueError(f"{name} follows other values, so give it at every point or at none")
+            raise FimModelError(f"{name} follows other values, so give it at every point or at none")
         points[name] = points[name].fillna(network.starting_values[name])
     return points
 
 
 def expanded(grid: Any, axes: Axes, encoding: str | None, sheet: str | None) -> pd.DataFrame:
     if isinstance(grid, str) and grid.lower() == FEATURES:
-        raise ValueError(f"the grid {FEATURES} is a set of models for validate, and has no rates")
+        raise FimModelError(f"the grid {FEATURES} is a set of models for validate, and has no rates")
     is_file = isinstance(grid, str | os.PathLike) and not is_built_in(grid)
     if sheet is not None and not (is_file and Path(grid).suffix.lower() in (".xlsx", ".xlsm")):
-        raise ValueError("a sheet applies only to a grid read from a workbook")
+        raise FimModelError("a sheet applies only to a grid read from a workbook")
     if is_file:
         return _from_file(Path(grid), encoding, sheet, axes)
     if encoding is not None:
-        raise ValueError("an encoding applies only to a grid read from a file")
+        raise FimModelError("an encoding applies only to a grid read from a file")
     if isinstance(grid, str):
         grid = BUILT_IN[grid.lower()]
     if isinstance(grid, pd.DataFrame):
@@ -285,7 +286,7 @@ def expanded(grid: Any, axes: Axes, encoding: str | None, sheet: str | None) -> 
     if isinstance(grid, Mapping):
         return _products([grid], axes)
     if not hasattr(grid, "__len__"):
-        raise ValueError(f"a grid is a name, a path, a DataFrame, a dict or a list of dicts, not {grid!r}")
+        raise FimModelError(f"a grid is a name, a path, a DataFrame, a dict or a list of dicts, not {grid!r}")
     _require_size(len(grid))
     return _products(list(grid), axes)
 
@@ -303,8 +304,10 @@ def as_sweep(grid: Any, model: gillespy2.Model) -> dict[str, Any] | pd.DataFrame
         if name == "name" and name not in own:
             return parameter_grid(grid, model)
         if name in sweep:
-            raise ValueError(f"{name} is given twice")
+            raise FimModelError(f"{name} is given twice")
         if isinstance(values, Mapping) and _length(name, values) > MOST_POINTS:
-            raise ValueError(f"the range of {name} can have {MOST_POINTS:,} points: for more, give an array")
+            raise FimModelError(
+                f"the range of {name} can have {MOST_POINTS:,} points: for more, give an array"
+            )
         sweep[name] = _values(name, values) if isinstance(values, Mapping) else values
     return sweep

@@ -1,6 +1,7 @@
 from ._arguments import either_name as either_name, with_k4_spelt_out as with_k4_spelt_out
 from ._cluster import connected as connected, noticing_loss as noticing_loss
 from ._copies import derived_values as derived_values, with_variables as with_variables
+from ._errors import FimModelError as FimModelError
 from ._files import replace_atomically as replace_atomically, require_writable as require_writable
 from ._formats import as_written as as_written
 from ._grids import (

@@ -8,6 +8,7 @@ from typing import Any
 import gillespy2
 
 from ._arguments import RATE_NAMES, finite, with_k4_spelt_out
+from ._errors import FimModelError
 
 MOST_PHASES = 1000
 _KEYS = ("duration", "growth_on", "growth_off", *RATE_NAMES, "k4")
@@ -25,14 +26,14 @@ class ModelPhase:
 
 def _phase(given: Any, is_last: bool) -> ModelPhase:
     if not isinstance(given, Mapping) or "duration" not in given:
-        raise ValueError(f"it must be a dict with a duration, not {given!r}")
+        raise FimModelError(f"it must be a dict with a duration, not {given!r}")
     for name in given:
         if name not in _KEYS:
-            raise ValueError(f"{name!r} is not one of {', '.join(_KEYS)}")
+            raise FimModelError(f"{name!r} is not one of {', '.join(_KEYS)}")
     endless = given["duration"] == math.inf
     duration = math.inf if endless else finite("duration", given["duration"])
     if duration == 0 or (endless and not is_last):
-        raise ValueError("duration must be above 0, and only the last can be infinite")
+        raise FimModelError("duration must be above 0, and only the last can be infinite")
     given = with_k4_spelt_out(given)
     changed = {name: finite(name, given[name]) for name in RATE_NAMES if name in given}
     on, off = (finite(name, given.get(name, 0), signed=True) for name in ("growth_on", "growth_off"))
@@ -44,13 +45,13 @@ def checked_phases(phases: Any) -> list[ModelPhase]:
     if hasattr(phases, "columns"):
         phases = [dict(row.dropna()) for _, row in phases.iterrows()]
     if not isinstance(phases, list | tuple) or not 0 < len(phases) <= MOST_PHASES:
-        raise ValueError(f"phases must be a list of 1 to {MOST_PHASES:,} dicts, each with a duration")
+        raise FimModelError(f"phases must be a list of 1 to {MOST_PHASES:,} dicts, each with a duration")
     checked = []
     for number, given in enumerate(phases, 1):
         try:
             checked.append(_phase(given, number == len(phases)))
         except ValueError as error:
-            raise ValueError(f"phase {number}: {error}") from None
+            raise FimModelError(f"phase {number}: {error}") from None
     return checked
 
 

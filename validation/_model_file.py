@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from ._errors import InputError
+
 if TYPE_CHECKING:
     import gillespy2
 
@@ -37,7 +39,7 @@ class ModelFile(os.PathLike[str]):
         if arguments["model"] is not None:
             return cls(os.fspath(arguments["model"]), options)
         for name in options:
-            raise ValueError(f"--{name.replace('_', '-')} says how to read a --model, and there is none")
+            raise InputError(f"--{name.replace('_', '-')} says how to read a --model, and there is none")
         return None
 
     def load(self, **more: Any) -> "gillespy2.Model":

@@ -10,6 +10,8 @@ from typing import IO, TYPE_CHECKING, Any
 
 from fim_model._internal import replace_atomically
 
+from ._errors import InputError
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -51,7 +53,7 @@ def _as_text(value: object) -> object:
 
 def require_room(path: Path, rows: int) -> None:
     if path.suffix.lower() == ".xlsx" and rows > _ROWS_OF_A_SHEET:
-        raise ValueError(f"{path}: a sheet holds {_ROWS_OF_A_SHEET:,} rows, not {rows:,}; write .csv instead")
+        raise InputError(f"{path}: a sheet holds {_ROWS_OF_A_SHEET:,} rows, not {rows:,}; write .csv instead")
 
 
 def _write_workbook(path: Path, table: "pd.DataFrame") -> None:

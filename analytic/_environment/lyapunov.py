@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._errors import AnalyticError
 from .._rates import Floats
 from . import two_state
 from .phases import Phase, last_count
@@ -52,7 +53,7 @@ def _of_two_states(phases: list[Phase]) -> RandomHistory:
 
 def _of_counts(phases: list[Phase]) -> RandomHistory:
     if any(phase.rates.k2 and not phase.rates.k1 for phase in phases):
-        raise ValueError("with random durations, a phase that makes R1 needs k1 above 0")
+        raise AnalyticError("with random durations, a phase that makes R1 needs k1 above 0")
     size = 1 + last_count(max(phase.rates.k2 and phase.rates.k2 / phase.rates.k1 for phase in phases))
     propagators = [
         PhasePropagator(phases, index, forward=False, tolerance=1e-4) for index in range(len(phases))
@@ -88,7 +89,7 @@ def random_rate(
         history.carry(durations, other)
         memory += len(durations)
         if 2 * memory * _FEWEST_BATCHES > most:
-            raise ValueError(
+            raise AnalyticError(
                 f"the population remembers more than {memory:,} cycle(s), so {most:,} are too few for an "
                 "honest error: give more cycles"
             )

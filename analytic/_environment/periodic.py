@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
+from .._errors import AnalyticError
 from .._rates import Floats
 from .phases import Phase, highest_mean, last_count
 from .propagator import PhaseEnd, PhasePropagator
@@ -88,6 +89,6 @@ def periodic_rate(phases: list[Phase]) -> float:
         values, log_scale = cycle.apply(values)
         if abs(log_scale - log_value) < 20 * allowed:
             return log_scale / period
-    raise ValueError(
+    raise AnalyticError(
         "the growth rate does not converge: the period is too short beside the switch's slowest rate"
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+from .._errors import AnalyticError
 from .._rates import LARGEST_RATE, Rates, checked_rates
 from .._steady import poisson_reach
 
@@ -33,26 +34,26 @@ class Phase:
 
 def _real(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or math.isnan(value):
-        raise ValueError(f"{name} must be a number, not {value!r}")
+        raise AnalyticError(f"{name} must be a number, not {value!r}")
     return float(value)
 
 
 def _phase(base: Rates, given: Any, is_last: bool) -> Phase:
     if not isinstance(given, Mapping):
-        raise ValueError(f"it must be a dict with a duration, not {given!r}")
+        raise AnalyticError(f"it must be a dict with a duration, not {given!r}")
     for name in given:
         if name not in PHASE_KEYS:
-            raise ValueError(f"{name!r} is not one of {', '.join(PHASE_KEYS)}")
+            raise AnalyticError(f"{name!r} is not one of {', '.join(PHASE_KEYS)}")
     if "duration" not in given:
-        raise ValueError("it needs a duration")
+        raise AnalyticError("it needs a duration")
     duration = _real("duration", given["duration"])
     if not duration > 0:
-        raise ValueError(f"duration must be above 0, not {duration:g}")
+        raise AnalyticError(f"duration must be above 0, not {duration:g}")
     if duration == math.inf and not is_last:
-        raise ValueError("only the last duration can be infinite")
+        raise AnalyticError("only the last duration can be infinite")
     growth_on, growth_off = (_real(name, given.get(name, 0)) for name in ("growth_on", "growth_off"))
     if max(abs(growth_on), abs(growth_off)) > LARGEST_RATE:
-        raise ValueError("growth_on and growth_off must be finite")
+        raise AnalyticError("growth_on and growth_off must be finite")
     changed = checked_rates({name: value for name, value in given.items() if name.startswith("k")})
     return Phase(duration, base._replace(**changed), growth_on, growth_off)
 
@@ -63,13 +64,13 @@ def checked_phases(base: Rates, phases: Any, labels: list[str] | None = None) ->
         rows = phases.to_dict("records")
         phases = [{name: value for name, value in row.items() if value == value} for row in rows]
     if not isinstance(phases, list | tuple) or not 0 < len(phases) <= MOST_PHASES:
-        raise ValueError(f"phases must be a list of 1 to {MOST_PHASES:,} dicts, each with a duration")
+        raise AnalyticError(f"phases must be a list of 1 to {MOST_PHASES:,} dicts, each with a duration")
     checked = []
     for index, given in enumerate(phases):
         try:
             checked.append(_phase(base, given, index == len(phases) - 1))
         except ValueError as error:
-            raise ValueError(f"{labels[index] if labels else f'phase {index + 1}'}: {error}") from None
+            raise AnalyticError(f"{labels[index] if labels else f'phase {index + 1}'}: {error}") from None
     return checked
 
 
@@ -101,7 +102,7 @@ def highest_mean(phases: list[Phase], end: float) -> float:
 def last_count(mean: float, start: int = 0) -> int:
     """Where to cut the counts, for a start with at most ``start`` molecules and that many born since."""
     if not max(mean, start) <= LARGEST_GROWTH_COUNT:
-        raise ValueError(
+        raise AnalyticError(
             f"R1 can reach {max(mean, start):.6g} molecules in these phases; "
             f"the limit is {LARGEST_GROWTH_COUNT:,}"
         )

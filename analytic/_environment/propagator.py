@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._errors import AnalyticError
 from .._numerics import NEGLIGIBLE, TOLERANCE, adaptive_steps, pade_step
 from .._rates import Floats
 from .phases import Phase
@@ -65,12 +66,12 @@ class PhasePropagator:
             _FLOOR,
         )
         if math.isnan(log_scale):
-            raise ValueError(
+            raise AnalyticError(
                 f"phase {self._index + 1}: its rates and duration are too far apart for double precision"
             )
         for state, name in enumerate(("on", "off")):
             if self._gains[state] > _SAFE_GAIN and values[state].any() and not result[state].any():
-                raise ValueError(
+                raise AnalyticError(
                     f"phase {self._index + 1}: {name} cells fall below {NEGLIGIBLE:g} of the population, "
                     "yet other phases could bring them back. That is beyond double precision"
                 )

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._errors import AnalyticError
 from .._rates import Floats
 from .phases import Phase, highest_mean, last_count
 from .propagator import PhasePropagator
@@ -59,7 +60,7 @@ class _Population:
             self._index, self._step = self._index + 1, None
             self._passages += 1
             if self._passages > _MOST_PASSAGES:
-                raise ValueError(
+                raise AnalyticError(
                     f"the population has not settled after {_MOST_PASSAGES:,} phases: ask for earlier times"
                 )
             if self._index == len(self._propagators):

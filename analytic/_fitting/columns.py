@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._errors import AnalyticError
 from .._rates import Floats
 
 MOST_ROWS = 10_000_000
@@ -28,7 +29,7 @@ def refuse_misspelt(source: str, unused: list[str], absent: list[str]) -> None:
             if difflib.SequenceMatcher(None, spelt, name).ratio() >= 0.8 or (
                 len(name) > 5 and name[:4] in spelt
             ):
-                raise ValueError(
+                raise AnalyticError(
                     f"{source}: the column {header!r} looks like a misspelling of {name!r}; rename it"
                 )
 
@@ -60,16 +61,16 @@ class Columns:
         try:
             frame = pd.DataFrame(table)
         except (ValueError, TypeError) as error:
-            raise ValueError(
+            raise AnalyticError(
                 f"{kind} must be a table with the columns {', '.join(required)}: {error}"
             ) from None
         self._frame = frame.rename(columns=lambda name: str(name).strip().lower())
         if not 0 < len(frame) <= MOST_ROWS:
-            raise ValueError(f"{kind} must have between 1 and {MOST_ROWS:,} rows, not {len(frame):,}")
+            raise AnalyticError(f"{kind} must have between 1 and {MOST_ROWS:,} rows, not {len(frame):,}")
         for name in (*required, *optional):
             found = list(self._frame.columns).count(name)
             if found > 1 or (name in required and not found):
-                raise ValueError(f"{kind} needs one column {name!r}, but has {list(frame.columns)}")
+                raise AnalyticError(f"{kind} needs one column {name!r}, but has {list(frame.columns)}")
         absent = [name for name in optional if name not in self]
         if (
             absent
@@ -91,7 +92,7 @@ class Columns:
         if not valid.all():
             row = int(np.argmin(valid))
             value = self._frame[name].iloc[row : row + 1].tolist()[0]
-            raise ValueError(
+            raise AnalyticError(
                 f"{self._kind}, row {self._frame.index[row]}: {name} must be {expected}, not {value!r}"
             )
 

@@ -14,6 +14,7 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 import numpy as np
 from scipy import optimize
 
+from .._errors import AnalyticError
 from .._rates import Floats
 from .parameters import Values
 
@@ -157,7 +158,7 @@ class Problem(ABC):
         points = [np.clip(self.coordinates({**near, **start}), *self.box.T) for start in spread]
         heights = [self.height(x) for x in points]
         if max(heights) <= _IMPOSSIBLE:
-            raise ValueError("the data are impossible with the fixed rates: their likelihood is zero")
+            raise AnalyticError("the data are impossible with the fixed rates: their likelihood is zero")
         return [self.values_at(points[i]) for i in np.argsort(heights)[::-1][:count]]
 
     def optima(

@@ -17,5 +17,4 @@ from .population import History, Population, Solution
 from .projection import Accuracy, Back, Projection
 from .sensitivities import Sensitivities
 from .slopes import NoSlope
-from .states import TooManyStates
 from .variants import Expression, Tunable, nudged, slope_between

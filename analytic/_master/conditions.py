@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import AnalyticError
+
 _OPERATORS: dict[type, Callable[..., Any]] = {
     **{ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: np.divide},
     **{ast.Pow: np.float_power, ast.Mod: np.mod, ast.FloorDiv: np.floor_divide},
@@ -41,13 +43,13 @@ def as_condition(given: Any) -> Callable[[Any], Any]:
     if callable(given):
         return given
     if not isinstance(given, str) or len(given) > _LONGEST:
-        raise ValueError(
+        raise AnalyticError(
             f"a condition is text such as 'A > 9', or a function of the counts, not {given!r:.80}"
         )
     try:
         tree = ast.parse(given.strip().replace("^", "**"), mode="eval").body
     except (SyntaxError, RecursionError):
-        raise ValueError(
+        raise AnalyticError(
             f"the condition {given!r} cannot be read: write it as in 'A > 9 and B == 0'"
         ) from None
     return lambda x: _value(tree, x)

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import AnalyticError
 from .._rates import Floats
 from .evolution import Evolution, Limits
 from .kinetics import Kinetics, StateCounts
@@ -41,7 +42,7 @@ class Cycle:
             and 0 <= float(age) <= self.period * (1 + 1e-9)
         )
         if not (is_time or (isinstance(age, str) and age in AGES)):
-            raise ValueError(
+            raise AnalyticError(
                 f"age must be from 0 to the period, {self.period:g}, or 'lineage' or 'population', not "
                 f"{age!r}"
             )
@@ -144,7 +145,7 @@ class Cycles:
 def long_run_at(evolution: Evolution, cycle: Cycle, age: Any, limits: Limits) -> AtAge:
     cycles, doubts = Cycles(evolution, cycle, limits), []
     if (error := cycles.converge()) > _LENIENCY * limits.tolerance:
-        raise ValueError(
+        raise AnalyticError(
             f"the distribution is still changing after {_MOST_ROUNDS * _CYCLES_IN_A_ROUND:,} divisions"
         )
     if cycles.from_everywhere() > min(_LENIENCY * limits.tolerance, 0.01):

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._errors import AnalyticError, TooManyStates
 from .._rates import Floats, checked_count
 from . import plots
 from .conditions import as_condition
 from .evolution import LOWEST_FLOOR
 from .kinetics import Formula, Kinetics, StateCounts
-from .states import TooManyStates
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -99,7 +99,7 @@ class NetworkDistribution:
 
     def _values(self, name: str) -> Any:
         if name not in (*self.species, *self._derived):
-            raise ValueError(f"{name!r} is not one of {', '.join([*self.species, *self._derived])}")
+            raise AnalyticError(f"{name!r} is not one of {', '.join([*self.species, *self._derived])}")
         return self._derived[name] if name in self._derived else self.states[:, self.species.index(name)]
 
     def _average(self, values: Any) -> float:
@@ -127,10 +127,12 @@ class NetworkDistribution:
         columns = [self._values(name)[support] for name in names]
         for name, values in zip(names, columns, strict=True):
             if not ((values >= 0) & (np.abs(values - np.rint(values)) < 1e-9)).all():
-                raise ValueError(f"{name} is not a count, so it has moments but no table of probabilities")
+                raise AnalyticError(f"{name} is not a count, so it has moments but no table of probabilities")
         shape = [round(values.max()) + 1 for values in columns]
         if not len(shape) > 0 or math.prod(shape) > _LARGEST_TABLE:
-            raise ValueError(f"name at least one species, for a table of at most {_LARGEST_TABLE:,} entries")
+            raise AnalyticError(
+                f"name at least one species, for a table of at most {_LARGEST_TABLE:,} entries"
+            )
         cells = np.ravel_multi_index(tuple(np.rint(columns).astype(np.int64)), shape)
         return np.bincount(cells, self.p[support], math.prod(shape)).astype(float).reshape(shape)
 
@@ -227,7 +229,7 @@ class TimeCourse(tuple[Any, ...]):
         """A Matplotlib figure with the mean and standard deviation of each of ``names``, or of all."""
         table = self.to_frame().sort_values("time", kind="stable")
         for name in (name for name in names if name not in self[0].means):
-            raise ValueError(f"{name!r} is not one of {', '.join(self[0].means)}")
+            raise AnalyticError(f"{name!r} is not one of {', '.join(self[0].means)}")
         return plots.moments({name: table[table["species"] == name] for name in names or self[0].means})
 
     def __repr__(self) -> str:

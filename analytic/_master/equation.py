@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 
 from _fim_host.machine import cores, free_memory
 
+from .._errors import AnalyticError, TooManyStates
 from .._rates import Floats, checked_count, checked_times, non_negative
 from .conditions import as_condition
 from .cycles import Cycle, long_run_at
@@ -41,7 +42,6 @@ from .rate_equations import refuse_if_too_wide
 from .relaxation import relaxed, run_longer
 from .sensitivities import Sensitivities
 from .slopes import NUDGE, STEADY_NUDGE, NoSlope, Nudged, Variations
-from .states import TooManyStates
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,12 +89,12 @@ def _long_run(evolution: Evolution, limits: Limits, is_kept: bool) -> Answer:
 
 def _checked_parameters(given: Any) -> dict[str, float]:
     if not isinstance(given, Mapping):
-        raise ValueError(f"parameters must be a dict from names to numbers, not {given!r}")
+        raise AnalyticError(f"parameters must be a dict from names to numbers, not {given!r}")
     for name, value in given.items():
         if isinstance(value, bool) or not (
             isinstance(name, str) and isinstance(value, Real) and math.isfinite(value)
         ):
-            raise ValueError(f"the parameter {name!r} must be a finite number, not {value!r}")
+            raise AnalyticError(f"the parameter {name!r} must be a finite number, not {value!r}")
     return {name: float(value) for name, value in given.items()}
 
 
@@ -175,7 +175,7 @@ class MasterEquation:
         self._threads = checked_count("threads", cores() if threads is None else threads)
         self._most = checked_count("max_states", max_states)
         if not (self._threads and 0 < self._most < 2**30):
-            raise ValueError("threads and max_states must be at least 1, and max_states below a billion")
+            raise AnalyticError("threads and max_states must be at least 1, and max_states below a billion")
         # The sets of states that this equation shares with those that ``with_parameters`` made, once it has.
         self._kept: dict[str, StateCounts] | None = None
         self._define(given)
@@ -202,9 +202,9 @@ class MasterEquation:
     def _define(self, given: Definition) -> None:
         species, counts = checked_initial(given.initial)
         for name in given.parameters.keys() & {*species, "time"}:
-            raise ValueError(f"{name!r} is taken, and cannot be a parameter")
+            raise AnalyticError(f"{name!r} is taken, and cannot be a parameter")
         if not isinstance(given.events, Iterable) or isinstance(given.events, Iterator | Mapping):
-            raise ValueError(
+            raise AnalyticError(
                 "events must be a list of dicts, or something else that can be read more than once"
             )
         hidden, nothing = (
@@ -234,7 +234,9 @@ class MasterEquation:
 
     def _require_parameters(self, names: Iterable[str]) -> None:
         for name in (name for name in names if name not in self.parameters):
-            raise ValueError(f"{name!r} is not a parameter; there are {', '.join(self.parameters) or 'none'}")
+            raise AnalyticError(
+                f"{name!r} is not a parameter; there are {', '.join(self.parameters) or 'none'}"
+            )
 
     def with_parameters(self, /, **values: float) -> Self:
         """The same network with other ``values`` of its parameters.
@@ -251,7 +253,9 @@ class MasterEquation:
 
     def _limits(self, tolerance: float) -> Limits:
         if not LOWEST_FLOOR <= non_negative("tolerance", tolerance) <= _LOOSEST:
-            raise ValueError(f"tolerance must be between {LOWEST_FLOOR:g} and {_LOOSEST:g}, not {tolerance}")
+            raise AnalyticError(
+                f"tolerance must be between {LOWEST_FLOOR:g} and {_LOOSEST:g}, not {tolerance}"
+            )
         affordable = _memory(int(monotonic())) // bytes_per_state(*self._kinetics.changes.shape[::-1])
         limits = Limits(float(tolerance), max(1, min(self._most, affordable)), self._threads, self._progress)
         return (
@@ -261,12 +265,12 @@ class MasterEquation:
     def _start_at(self, law: NetworkDistribution) -> Start:
         species, usual = self._kinetics.species, self._start.counts[0].tolist()
         if set(law.species) != {name for name in species if not name.startswith(HIDDEN)}:
-            raise ValueError(
+            raise AnalyticError(
                 f"start is a distribution of {', '.join(law.species)}, which are not these species"
             )
         columns = dict(zip(law.species, law.states.T, strict=True)) | getattr(law, "_hidden", {})
         if not columns.keys() <= set(species):
-            raise ValueError(
+            raise AnalyticError(
                 "start remembers what the events of its own equation have done, so it must come from this "
                 "equation, or from one that with_parameters made from it"
             )
@@ -283,9 +287,9 @@ class MasterEquation:
         if isinstance(given, NetworkDistribution):
             return self._start_at(given)
         if not hasattr(given, "items"):
-            raise ValueError(f"start must be a dict of counts or a NetworkDistribution, not {given!r:.80}")
+            raise AnalyticError(f"start must be a dict of counts or a NetworkDistribution, not {given!r:.80}")
         for name in sorted(set(given.keys()) - set(self._kinetics.species), key=str):
-            raise ValueError(f"start names {name!r}, which is not a species")
+            raise AnalyticError(f"start names {name!r}, which is not a species")
         return Start(checked_initial(self._initial_with(dict(given.items())))[1], np.ones(1))
 
     def _initial_with(self, counts: Mapping[str, int]) -> Mapping[str, int]:
@@ -352,7 +356,7 @@ class MasterEquation:
             evolution.advance(time)
             states = evolution.states
             if (room := room - 8 * states.size * (1 + len(states.kinetics.derived)) * (1 + len(varied))) < 0:
-                raise ValueError(
+                raise AnalyticError(
                     f"so many distributions of {states.size:,} states do not fit in memory: ask for fewer"
                 )
             law = NetworkDistribution(
@@ -401,7 +405,7 @@ class MasterEquation:
         """On the kept states if there is a family of equations to share them, and on its own otherwise."""
         times, kept = checked_times(t), self._kept if limits.floor is None else None
         if times.ndim > 1 or not times.size:
-            raise ValueError("t must be one time or a list of times")
+            raise AnalyticError("t must be one time or a list of times")
         distinct, found = np.unique(times).tolist(), None
         if kept is not None:
             with contextlib.suppress(TooManyStates):  # the states of all the times together may be too many
@@ -431,7 +435,7 @@ class MasterEquation:
 
     def _steady(self, start: Start, limits: Limits, varied: Sequence[str] = ()) -> Sensitivities:
         if self._has_endless_events():
-            raise ValueError(
+            raise AnalyticError(
                 "its events seem to go on for ever, so there is no steady state. If its cells divide, give "
                 "an age"
             )
@@ -440,7 +444,7 @@ class MasterEquation:
             run_longer(evolution, limits.loss)
         for r in evolution.states.kinetics.timed:
             name = evolution.states.kinetics.names[r]
-            raise ValueError(
+            raise AnalyticError(
                 f"the propensity of {name} keeps changing with time, so there is no steady state"
             )
         kept, slopes = self._kept if limits.floor is None else None, evolution.slopes
@@ -469,20 +473,20 @@ class MasterEquation:
                     answer, begun, states.values_from(first, slopes), limits, evolution.variations
                 )
             except TooLargeToEliminate:
-                raise ValueError(
+                raise AnalyticError(
                     "this network is too large for the slopes of its steady state: give a late time"
                 ) from None
         self._progress("Solved", 1.0)
         return self._result(law, found[:, support], evolution)
 
     def _cycle(self) -> Cycle:
-        raise ValueError("age is for a model whose cells divide: give that to validation.master_equation")
+        raise AnalyticError("age is for a model whose cells divide: give that to validation.master_equation")
 
     def _at_age(self, age: Any, start: Start, limits: Limits) -> NetworkDistribution:
         """Of what is derived, a mixture of ages has only that which is the same at every age."""
         (cycle := self._cycle()).require_age(age)
         if limits.floor:
-            raise ValueError(f"with an age, the tolerance must be at least {_ROUNDING:g}")
+            raise AnalyticError(f"with an age, the tolerance must be at least {_ROUNDING:g}")
         found = long_run_at(
             self._begin(self._kinetics, start, replace(limits, drops_states=False)), cycle, age, limits
         )
@@ -528,7 +532,7 @@ class MasterEquation:
             else list(self.parameters if parameters is None else parameters)
         )
         if not names or len(set(names)) < len(names):
-            raise ValueError("name at least one parameter, and each only once")
+            raise AnalyticError("name at least one parameter, and each only once")
         return names
 
     def sensitivities(
@@ -553,7 +557,7 @@ class MasterEquation:
         """
         begin, limits, varied = self._start_from(start), self._limits(tolerance), self._varied(parameters)
         if t is not None and np.ndim(t):
-            raise ValueError("t must be one time, or None for the steady state")
+            raise AnalyticError("t must be one time, or None for the steady state")
         return (
             self._steady(begin, limits, varied) if t is None else self._at_times(t, begin, limits, varied)[0]
         )

@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._errors import AnalyticError, TooManyStates
 from .._numerics import POISSON_TAIL, Aim
 from .._rates import Floats
 from .forecast import refuse_if_it_will_spread
@@ -23,7 +24,7 @@ from .propagator import FIRST_STEPS, PADE_NOISE, STEP_ERROR_SHARE, Propagator, W
 from .rate_equations import refuse_if_too_wide
 from .slopes import Variations
 from .smooth import SmoothCourse, SmoothPieces, pieces_of
-from .states import StateSet, TooManyStates, merged
+from .states import StateSet, merged
 
 Progress = Callable[[str, float], None]
 
@@ -246,7 +247,7 @@ class Evolution:
             )
             for formula, own, valid in zip(event.assignments.values(), values, is_count, strict=True):
                 if p[~valid].sum() > 1e-6 * self._limits.loss:
-                    raise ValueError(
+                    raise AnalyticError(
                         f"{formula.owner} is {own[~valid][np.argmax(p[~valid])]:g}, which is not a count"
                     )
             counts, vectors = counts[is_valid := is_count.all(axis=0)], vectors[:, is_valid]

@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from .._errors import AnalyticError
 from .._rates import Floats, Integers, checked_count, non_negative
 
 # A row for each state, and a column for each species.
@@ -97,7 +98,7 @@ class Formula:
 
     def __init__(self, owner: str, given: Any) -> None:
         if not callable(given) and (isinstance(given, bool) or not isinstance(given, Real)):
-            raise ValueError(f"{owner} must be a number or a function of the counts, not {given!r}")
+            raise AnalyticError(f"{owner} must be a number or a function of the counts, not {given!r}")
         self.owner = owner
         self.function: Callable[[Amounts], Any] = given if callable(given) else lambda counts: given
         self._takes_arrays, self._is_tried = True, False
@@ -112,7 +113,7 @@ class Formula:
             except (ArithmeticError, ValueError, IndexError):
                 values.append(np.nan)
             except (LookupError, TypeError) as error:
-                raise ValueError(f"{self.owner}: {error}") from None
+                raise AnalyticError(f"{self.owner}: {error}") from None
         return np.array(values)
 
     def values(self, amounts: Amounts, size: int) -> Any:
@@ -281,10 +282,10 @@ class Kinetics:
         r = int(np.argmax(self.faults(state[None], rates)))
         if 0 < rates[r, 0] < np.inf:
             short = self.species[np.argmin(state + self.changes[r])]
-            return ValueError(
+            return AnalyticError(
                 f"{self.names[r]} would make {short} negative at {where}: its propensity must be 0 there"
             )
-        return ValueError(f"the propensity of {self.names[r]} is {rates[r, 0]:g} at {where}")
+        return AnalyticError(f"the propensity of {self.names[r]} is {rates[r, 0]:g} at {where}")
 
     @cached_property
     def jumps(self) -> Integers:
@@ -294,7 +295,7 @@ class Kinetics:
 
 def _mapping(what: str, given: Any) -> Mapping[str, Any]:
     if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
-        raise ValueError(f"{what} must be a dict whose keys are names, not {given!r}")
+        raise AnalyticError(f"{what} must be a dict whose keys are names, not {given!r}")
     return given
 
 
@@ -302,10 +303,10 @@ def _change(name: str, given: Any, places: Mapping[str, int]) -> Integers:
     change = np.zeros(len(places), np.int64)
     for changed, amount in _mapping(f"the change that {name} makes", given).items():
         if changed not in places:
-            raise ValueError(f"{name} changes {changed!r}, which has no initial count")
+            raise AnalyticError(f"{name} changes {changed!r}, which has no initial count")
         size = abs(amount) if isinstance(amount, Real) else amount
         if checked_count(f"the change that {name} makes in {changed}", size) > LARGEST_NETWORK_COUNT // 1024:
-            raise ValueError(
+            raise AnalyticError(
                 f"{name} changes {changed} by more than the limit of {LARGEST_NETWORK_COUNT // 1024:,}"
             )
         change[places[changed]] = amount
@@ -314,10 +315,12 @@ def _change(name: str, given: Any, places: Mapping[str, int]) -> Integers:
 
 def checked_initial(initial: Any) -> tuple[tuple[str, ...], StateCounts]:
     if not _mapping("initial", initial) or "time" in initial:
-        raise ValueError("initial must give the starting count of at least one species, none called 'time'")
+        raise AnalyticError(
+            "initial must give the starting count of at least one species, none called 'time'"
+        )
     counts = [checked_count(f"the initial count of {name}", count) for name, count in initial.items()]
     if max(counts) > LARGEST_NETWORK_COUNT:
-        raise ValueError(f"a count must be at most {LARGEST_NETWORK_COUNT:,}, not {max(counts):,}")
+        raise AnalyticError(f"a count must be at most {LARGEST_NETWORK_COUNT:,}, not {max(counts):,}")
     return tuple(initial), np.array([counts], np.int32)
 
 
@@ -325,12 +328,14 @@ def with_reactions(kinetics: Kinetics, reactions: Any) -> Kinetics:
     """A reaction that changes nothing has no part in the master equation."""
     species, places = kinetics.species, {name: s for s, name in enumerate(kinetics.species)}
     if not isinstance(reactions, Mapping | list | tuple):
-        raise ValueError("reactions must be a list of (change, propensity), or a dict of those by name")
+        raise AnalyticError("reactions must be a list of (change, propensity), or a dict of those by name")
     names, changes, propensities = [], [], []
     for label, reaction in reactions.items() if isinstance(reactions, Mapping) else enumerate(reactions):
         name = f"reaction {label!r}"
         if not isinstance(reaction, list | tuple) or len(reaction) != 2:
-            raise ValueError(f"{name} must be a pair of a change and a propensity, such as ({{'A': 1}}, 10)")
+            raise AnalyticError(
+                f"{name} must be a pair of a change and a propensity, such as ({{'A': 1}}, 10)"
+            )
         change, propensity = (
             _change(name, reaction[0], places),
             Formula(f"the propensity of {name}", reaction[1]),
@@ -348,7 +353,7 @@ def with_reactions(kinetics: Kinetics, reactions: Any) -> Kinetics:
 
 def with_derived(kinetics: Kinetics, derived: Any) -> Kinetics:
     for name in _mapping("derived", derived).keys() & {*kinetics.species, *kinetics.parameters, "time"}:
-        raise ValueError(f"{name!r} is taken, and cannot be derived")
+        raise AnalyticError(f"{name!r} is taken, and cannot be derived")
     return replace(kinetics, derived={name: Formula(repr(name), given) for name, given in derived.items()})
 
 
@@ -372,11 +377,11 @@ def checked_events(events: Iterable[Any], kinetics: Kinetics) -> Iterator[TimedE
     latest = 0.0
     for event in events:
         if "time" not in _mapping("an event", event) or not event.keys() <= {*_EVENT_KEYS, HIDDEN, JUMP}:
-            raise ValueError(
+            raise AnalyticError(
                 f"an event has a time, and may have {', '.join(_EVENT_KEYS[1:])}; not {list(event)}"
             )
         if (time := non_negative("the time of an event", event["time"])) < latest:
-            raise ValueError(f"events must be in order of time, but {time:g} comes after {latest:g}")
+            raise AnalyticError(f"events must be in order of time, but {time:g} comes after {latest:g}")
         before = kinetics
         if "derived" in event:
             kinetics = with_derived(kinetics, event["derived"])
@@ -387,6 +392,6 @@ def checked_events(events: Iterable[Any], kinetics: Kinetics) -> Iterator[TimedE
         assignments, latest = {}, time
         for name, given in _mapping("what an event sets", event.get("set", {})).items():
             if name not in kinetics.species:
-                raise ValueError(f"the event at time {time:g} sets {name!r}, which is not a species")
+                raise AnalyticError(f"the event at time {time:g} sets {name!r}, which is not a species")
             assignments[name] = Formula(f"the count of {name} that the event at time {time:g} sets", given)
         yield TimedEvent(time, before, kinetics, assignments, event.get(JUMP))

@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from .._errors import AnalyticError, TooManyStates
 from .._numerics import Factors
 from .._rates import Floats, Integers
 from .evolution import Limits
@@ -26,7 +27,7 @@ from .forecast import refuse_if_it_will_spread
 from .kinetics import Flags
 from .rate_equations import drifts_nowhere, far_attractors, refuse_if_too_wide
 from .slopes import Variations, flow
-from .states import StateSet, TooManyStates
+from .states import StateSet
 
 # Every state is also left at this share of the fastest rate, so that no expected time overflows.
 _NEVER = 1e-200
@@ -174,7 +175,7 @@ class Classes:
             # The guess was a state too rare to measure the others by. Look for where they are trapped.
             outflow = within @ anchors + _NEVER * states.total_rate.max()
             guess = _occupancy(states, self._limits, others, others / states.size, outflow, within)
-        raise ValueError(_TOO_FAR_APART)
+        raise AnalyticError(_TOO_FAR_APART)
 
     def last_of(self, contained: Flags) -> Flags:
         """Of the classes that are ``contained`` in the set, those that lead to no other one."""
@@ -216,7 +217,7 @@ def _steady_attempt(states: StateSet, start: Floats, limits: Limits) -> _SteadyA
             return _SteadyAttempt(weights, shapes * classes.totals(presence))
         run = Absorption(states, limits, start, final := classes.last_of(contained))
         if run.unfinished > tolerance:
-            raise ValueError(
+            raise AnalyticError(
                 "this network reaches its steady state only after more than 1e200 reactions: ask for the "
                 "transient at a late time instead"
             )
@@ -291,7 +292,7 @@ class GrowingStates:
         self.states = states.grown(exit_weights, depth, math.inf)
         if self.states is states and not has_answer:
             states.grown(exit_weights, 0.0, 0.0)  # the way on is a fault, which this raises
-            raise ValueError(_TOO_FAR_APART)
+            raise AnalyticError(_TOO_FAR_APART)
         self._depth = max(depth * 0.01, _DEEPEST) if self.states.size < 1.5 * states.size else depth
         self._announce()
         return self.states is not states

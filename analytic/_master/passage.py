@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._errors import AnalyticError, TooManyStates
 from .._rates import Floats, Values, checked_times, exponential_draws
 from . import plots
 from .distribution import RESOLVED, next_floor, warn_if_unresolved
 from .evolution import LOWEST_FLOOR, Evolution, Limits
 from .quantiles import times_reaching
-from .states import TooManyStates
 from .waits import Wait, standard_deviation, whole_wait
 
 if TYPE_CHECKING:
@@ -195,7 +195,7 @@ class FirstPassage:
         times = np.where(arrived == 0, 0.0, np.where((arrived > 0) & (waiting >= 0), np.inf, np.nan))
         is_inside, is_early, scale, stretch = (arrived > 0) & (waiting > 0), arrived < waiting, 0.0, 2.0
         if np.minimum(arrived, waiting)[is_inside].min(initial=1) < _SMALLEST:
-            raise ValueError(f"a quantile is found only for a probability of {_SMALLEST:g} or more")
+            raise AnalyticError(f"a quantile is found only for a probability of {_SMALLEST:g} or more")
         with contextlib.suppress(ValueError):  # a wait may have quantiles though its mean cannot be found
             wait = self._wait
             arriving = wait.probability(self._limits.tolerance)[0]
@@ -305,7 +305,7 @@ class FirstPassage:
         import pandas as pd
 
         if times is None and not 0 < self.mean() < math.inf:
-            raise ValueError(f"the mean wait is {self.mean():g}, so give the times to show")
+            raise AnalyticError(f"the mean wait is {self.mean():g}, so give the times to show")
         default = np.linspace(0, _SHOWN_MEANS * self.mean(), _SHOWN_POINTS) if times is None else times
         grid = np.sort(checked_times(default), axis=None)
         return pd.DataFrame(

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from .._errors import AnalyticError, TooManyStates
 from .._rates import Floats
 from . import projected_long_run as long_run
 from .cycles import Cycle, long_run_at
@@ -20,7 +21,7 @@ from .equation import TOLERANCE, MasterEquation
 from .evolution import Evolution, Limits, Start
 from .kinetics import StateCounts, checked_events
 from .projection import Accuracy, Lattice, Projection
-from .states import StateSet, TooManyStates
+from .states import StateSet
 from .variants import SteadyVariant, Tunable, Variant, at_time_zero, nudged
 
 Values = Mapping[str, float]
@@ -78,7 +79,7 @@ def _is_one_class(equation: MasterEquation, start: Start) -> bool:
 def _require_no_random_start(equation: MasterEquation) -> None:
     variant = Variant(equation)
     if any(event and event.jump for event in map(variant.event, range(variant.span_at(0.0)))):
-        raise ValueError(
+        raise AnalyticError(
             "the model draws counts at random at time 0, which would replace the steady state before it. "
             "Remove that draw, or leave out before"
         )
@@ -145,7 +146,7 @@ class Population:
         ):  # a valley between two modes must be kept
             if _is_one_class(equation, start):
                 return start, [start.counts]
-        raise ValueError(
+        raise AnalyticError(
             "where this model ends up is a matter of chance, so give each row a time, however late"
         )
 
@@ -235,7 +236,7 @@ class Solution:
         newborn, back = long_run.after_division(projection, cycle, weights[:, None] / weights.sum())
         if is_before:
             if abs(math.remainder(cycle.begin, cycle.period)) > 1e-9 * cycle.period:
-                raise ValueError("with before, time 0 must be a whole number of cycles from a division")
+                raise AnalyticError("with before, time 0 must be a whole number of cycles from a division")
             return newborn, back
         times, shares = long_run.ages(projection, cycle, self._population.history.age)
         vectors, ages_back = projection.course(newborn, cycle.begin, times)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._errors import AnalyticError
 from .._rates import Floats
 
 # A step is fine enough if the rule is off by this share of the level, or if it is this share of its time.
@@ -34,7 +35,7 @@ def times_reaching(levels: Floats, solve: Callable[[Floats], Floats], scale: flo
         t, value, slope = table[0], np.maximum.accumulate(table[1]), table[2]
         if value[-1] < levels.max():
             if t[-1] > _LATEST:
-                raise ValueError("that probability is not reached at any time that can be followed")
+                raise AnalyticError("that probability is not reached at any time that can be followed")
             times = stretch * t[-1:]
             continue
         after = np.searchsorted(value, levels)

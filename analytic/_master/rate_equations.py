@@ -8,9 +8,10 @@ import itertools
 import numpy as np
 import scipy
 
+from .._errors import TooManyStates
 from .._rates import Floats
 from .kinetics import LARGEST_NETWORK_COUNT, Kinetics
-from .states import StateSet, TooManyStates
+from .states import StateSet
 
 # A step changes each amount by at most this share, which lets the most steps cross sixteen decades.
 _LARGEST_CHANGE, _MOST_STEPS = 0.15, 500

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._errors import AnalyticError
 from .._rates import Floats
 from . import plots
 from .distribution import NetworkDistribution
@@ -82,11 +83,11 @@ class Sensitivities:
         )
         for name in names:
             if name in self._direct and self._direct[name].any():
-                raise ValueError(
+                raise AnalyticError(
                     f"{name} depends on a parameter directly, so seeing it would reveal that exactly"
                 )
         if not names:
-            raise ValueError("name at least one observed species")
+            raise AnalyticError("name at least one observed species")
         _, outcome = np.unique(
             np.column_stack([law._values(name) for name in names]).round(9), axis=0, return_inverse=True
         )

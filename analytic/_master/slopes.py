@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._errors import AnalyticError
 from .._rates import Floats
 from .kinetics import Kinetics, TimedEvent
 from .states import StateSet
@@ -23,7 +24,7 @@ _BEYOND_REACH = 100
 _JUMP = 1e-3
 
 
-class NoSlope(ValueError):
+class NoSlope(AnalyticError):
     """The distribution has no derivative in that ``parameter``."""
 
     def __init__(self, parameter: str, reason: str) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._compile import compiled
+from .._errors import TooManyStates
 from .._numerics import Dissection, Indices, sparse_rates
 from .._rates import Floats, Integers
 from .kinetics import HIDDEN, LARGEST_NETWORK_COUNT, Flags, Kinetics, StateCounts
@@ -104,10 +105,6 @@ def _strides(counts: StateCounts, jumps: Integers) -> Integers | None:
     widest_first, strides = np.argsort(ranges - jumps, kind="stable")[::-1], np.ones(ranges.size, np.int64)
     strides[widest_first[1:]] = np.cumprod(ranges[widest_first[:-1]])
     return strides
-
-
-class TooManyStates(ValueError):
-    """The network needs more states than it may have."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,6 +21,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
+from .._errors import AnalyticError, TooManyStates
 from .._rates import Floats
 from .evolution import LOWEST_FLOOR, Evolution, Limits
 from .long_run import (
@@ -35,7 +36,7 @@ from .long_run import (
 )
 from .rate_equations import far_attractors, runs_away
 from .relaxation import MOST_DOUBLINGS, MOST_EVENTS, run_longer
-from .states import StateSet, TooManyStates
+from .states import StateSet
 
 # An error of this many times the tolerance gets a warning.
 _LENIENCY = 100
@@ -221,7 +222,7 @@ def _followed(evolution: Evolution, limits: Limits) -> Wait:
         before = mean
     else:
         if not evolution.states.kinetics.timed:
-            raise ValueError(
+            raise AnalyticError(
                 f"the wait is not over by the time {evolution.time:.3g}, and its mean cannot be found"
             )
     if evolution.states.kinetics.timed and not is_over:
@@ -283,7 +284,7 @@ def _through_events(
     )
     if evolution.next_event is not None:
         if left > limits.tolerance:
-            raise ValueError(
+            raise AnalyticError(
                 f"the wait is not over after {MOST_EVENTS:,} events, so its mean cannot be found"
             )
         if (longest := _longest_between_events(evolution, limits)) == math.inf:

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._compile import compiled
+from .._errors import AnalyticError
 from .._rates import Floats, Rates
 from .pade import pade_step
 
@@ -113,7 +114,7 @@ def _without_growth(
         scaled, (0.0, 0.0), values, t * unit, h * unit, forward, tolerance, 1.0
     )
     if math.isnan(log_scale):
-        raise ValueError("the rates and the time are too far apart for double precision")
+        raise AnalyticError("the rates and the time are too far apart for double precision")
     return values * math.exp(log_scale), h / unit
 
 

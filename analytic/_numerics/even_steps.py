@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._compile import compiled
+from .._errors import AnalyticError
 from .._rates import Floats, Rates
 from .pade import POLES, WEIGHTS, Complexes, inverse_pivots
 
@@ -85,7 +86,7 @@ def _converged(take: Callable[[int], Floats], agree: Callable[[Floats, Floats], 
     steps, rough = 4, take(2)
     while not agree(rough, fine := take(steps)):
         if steps == _MOST_STEPS:
-            raise ValueError("the rates and the time are too far apart for double precision")
+            raise AnalyticError("the rates and the time are too far apart for double precision")
         steps, rough = 2 * steps, fine
     return Converged(fine, steps)
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import libsbml
 
+from .._errors import FimModelError
 from .._network import TIME, Network, Reaction, Tree, bounded, call, evaluate, process_of, substitute
 from .net_rates import flattened, product, waits_for_enough
 
@@ -66,7 +67,7 @@ def molecules_per_amount(amounts: Any, model: libsbml.Model | None = None) -> fl
     if word == "declared" and model is not None:
         extent = {_molecules_in(model.getExtentUnits(), model)} if model.isSetExtentUnits() else set()
         if len(units := _declared(model) | extent) != 1 or (unit := units.pop()) is None:
-            raise ValueError(
+            raise FimModelError(
                 "it does not declare one unit of substance for all species: say what amounts are"
             )
         return unit
@@ -76,7 +77,7 @@ def molecules_per_amount(amounts: Any, model: libsbml.Model | None = None) -> fl
         with contextlib.suppress(ValueError):
             if 0 < float(amounts) < math.inf:
                 return float(amounts)
-    raise ValueError(
+    raise FimModelError(
         "amounts must be 'molecules', 'moles', 'mmol', 'umol', 'nmol', 'pmol', 'fmol', 'declared' (in SBML), "
         f"or the number of molecules in one unit, not {amounts!r}"
     )
@@ -101,7 +102,7 @@ def doubts_about_counts(network: Network, model: libsbml.Model) -> list[str]:
         if name in start
     ]
     if any(0 < dose < _NEVER for dose in doses) or (0 < at_start < _NEVER and not counted.events):
-        raise ValueError(
+        raise FimModelError(
             f"{cause}. Read as molecules, they are too small for anything to happen. {HOW_TO_CONVERT}"
         )
     stocked = values | {name: max(count, 3) for name, count in start.items()}

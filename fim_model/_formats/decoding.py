@@ -5,6 +5,8 @@ import json
 import re
 from pathlib import Path
 
+from .._errors import FimModelError
+
 LARGEST_FILE = 50_000_000
 
 
@@ -12,7 +14,7 @@ def read_text(path: Path) -> str:
     with path.open("rb") as file:
         data = file.read(LARGEST_FILE + 1)
     if len(data) > LARGEST_FILE:
-        raise ValueError(f"it is larger than {LARGEST_FILE // 10**6} MB")
+        raise FimModelError(f"it is larger than {LARGEST_FILE // 10**6} MB")
     encoding: str = json.detect_encoding(data)
     declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)", data)
     if declared and not declared[1].lower().startswith(b"utf"):

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import gillespy2
 
+from .._errors import FimModelError
 from .._files import write_atomically
 from .._guards import as_saved, misread, portable
 from .._network import Network, draws_in, from_model, in_python, parse
@@ -28,7 +29,9 @@ _FORMATS = {".xml": "SBML", ".sbml": "SBML", ".mdl": "StochSS", ".json": "Gilles
 
 def _format(path: Path) -> str:
     if path.suffix.lower() not in _FORMATS:
-        raise ValueError("a model file must end in .xml or .sbml (SBML), .mdl (StochSS) or .json (GillesPy2)")
+        raise FimModelError(
+            "a model file must end in .xml or .sbml (SBML), .mdl (StochSS) or .json (GillesPy2)"
+        )
     return _FORMATS[path.suffix.lower()]
 
 
@@ -45,11 +48,11 @@ def _check_names(network: Network, spaces_allowed: bool) -> None:
         is_symbol = index < len(symbols)
         pattern = r"[\w ]+" if spaces_allowed and not is_symbol else r"[A-Za-z_]\w*"
         if not isinstance(name, str) or not re.fullmatch(pattern, name, re.ASCII):
-            raise ValueError(f"the name {name!r} must be made of letters, digits and underscores")
+            raise FimModelError(f"the name {name!r} must be made of letters, digits and underscores")
         if is_symbol and (keyword.iskeyword(name) or name in ("e", "vol")):
-            raise ValueError(f"the name {name!r} has another meaning in GillesPy2")
+            raise FimModelError(f"the name {name!r} has another meaning in GillesPy2")
         if name in seen:
-            raise ValueError(f"the name {name!r} is used twice")
+            raise FimModelError(f"the name {name!r} is used twice")
         seen.add(name)
 
 
@@ -77,7 +80,7 @@ def save(model: gillespy2.Model, path: str | os.PathLike[str]) -> None:
         _check_names(network, kind == "GillesPy2 JSON")
         for owner, tree in network.formulas() if kind == "StochSS" else ():
             for name in draws_in(tree):
-                raise ValueError(f"StochSS cannot hold the random draw {name} in {owner}: save it as SBML")
+                raise FimModelError(f"StochSS cannot hold the random draw {name} in {owner}: save it as SBML")
         network = portable(network, is_for_stochss=kind == "StochSS")
         if kind == "SBML":
             text = sbml_write.write(network)
@@ -86,7 +89,7 @@ def save(model: gillespy2.Model, path: str | os.PathLike[str]) -> None:
         else:
             text = to_model(network).to_json()
     except (ValueError, gillespy2.ModelError) as error:
-        raise ValueError(f"cannot save {path}: {' '.join(str(error).split())}") from None
+        raise FimModelError(f"cannot save {path}: {' '.join(str(error).split())}") from None
     write_atomically(path, text)
     if faults := misread(network, kind):
         more = f"; and {len(faults) - _MOST_FAULTS} more" if len(faults) > _MOST_FAULTS else ""
@@ -99,9 +102,9 @@ def save(model: gillespy2.Model, path: str | os.PathLike[str]) -> None:
 
 def _check_options(reversible: object, combinatorial: object, round_counts: object) -> None:
     if not isinstance(reversible, Mapping) or not all(isinstance(flag, bool) for flag in reversible.values()):
-        raise ValueError("reversible must be a dict from the names of reactions to True or False")
+        raise FimModelError("reversible must be a dict from the names of reactions to True or False")
     if not isinstance(combinatorial, bool | None) or not isinstance(round_counts, bool):
-        raise ValueError("combinatorial and round_counts must be True or False")
+        raise FimModelError("combinatorial and round_counts must be True or False")
 
 
 def _read(
@@ -117,9 +120,9 @@ def _read(
     if kind == "SBML":
         return sbml_read.read(text, path, reversible, amounts, round_counts, combinatorial)
     if reversible:
-        raise ValueError("only SBML has reversible reactions to choose a reading for")
+        raise FimModelError("only SBML has reversible reactions to choose a reading for")
     if molecules_per_amount(amounts) != 1:
-        raise ValueError("only SBML has amounts that can be converted to molecules")
+        raise FimModelError("only SBML has amounts that can be converted to molecules")
     document = json.loads(text)
     network, notes = (
         stochss_read.read(document, path.stem) if kind == "StochSS" else (gillespy2_json.read(document), [])
@@ -172,7 +175,7 @@ def load(
         reason = f"it is not a complete {kind} file: {error} is missing"
     except (TypeError, AttributeError, LookupError, RecursionError, OverflowError, SyntaxError) as error:
         reason = f"it is not a well-formed {kind} file ({error})"
-    raise ValueError(f"cannot load {path}: {' '.join(reason.split())[:500]}")
+    raise FimModelError(f"cannot load {path}: {' '.join(reason.split())[:500]}")
 
 
 def as_written(model: gillespy2.Model, path: str | os.PathLike[str]) -> gillespy2.Model:

@@ -5,6 +5,7 @@
 
 from typing import Any
 
+from .._errors import FimModelError
 from .._network import (
     Event,
     Function,
@@ -71,7 +72,7 @@ def _event(item: dict[str, Any], functions: tuple[Function, ...]) -> Event:
 
 def read(document: Any) -> Network:
     if not isinstance(document, dict) or document.get("_type") != "gillespy2.core.model.Model":
-        raise ValueError("it is JSON, but not a GillesPy2 model")
+        raise FimModelError("it is JSON, but not a GillesPy2 model")
     functions = tuple(
         function_from_text(item["name"], item["args"], item["function_string"])
         for item in document["listOfFunctionDefinitions"].values()

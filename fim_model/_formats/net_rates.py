@@ -12,6 +12,7 @@ from functools import reduce
 
 import numpy as np
 
+from .._errors import FimModelError
 from .._network import Network, Reaction, Tree, evaluate_arrays, names
 
 _STATES = 600
@@ -114,7 +115,7 @@ class _Analysis:
             parts = [("*", product(rest, below), part) for part in _summands(mixed[0])]
             found = [(sign * s, term) for part in parts for s, term in self.terms(part, depth - 1)]
             if len(found) > _MOST_TERMS:
-                raise ValueError(
+                raise FimModelError(
                     f"the kinetic law of reaction {self.reaction.name!r} has too many terms to split"
                 )
             return found

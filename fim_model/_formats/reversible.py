@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
+from .._errors import FimModelError
 from .._network import Network, Reaction, bounded, substitute, to_text
 from .amounts import HOW_TO_COUNT_PAIRS, combinatorial_law
 from .net_rates import Directions, directions_of, may_be_net, only_with_enough, short_of
@@ -62,7 +63,7 @@ def with_directions(
     ``marked`` holds the file's ``reversible`` flags, where they mean anything, and ``chosen`` the user's.
     """
     for name in sorted(chosen.keys() - {reaction.name for reaction in network.reactions}):
-        raise ValueError(f"there is no reaction {name!r} to read as reversible or not")
+        raise FimModelError(f"there is no reaction {name!r} to read as reversible or not")
     reactions, notes = [], []
     guarded: list[str] = []
     for reaction in network.reactions:
@@ -83,7 +84,7 @@ def with_directions(
         elif directions and (certain or choice):
             reactions += _split(reaction, directions, network, guarded, combinatorial)
         else:
-            raise ValueError(_in_doubt(reaction, directions))
+            raise FimModelError(_in_doubt(reaction, directions))
     if guarded:
         notes.append(
             f"these reactions wait for enough molecules, though their laws do not: {', '.join(guarded)}. "

@@ -16,6 +16,7 @@ from typing import Any
 
 import libsbml
 
+from .._errors import FimModelError
 from .._network import DRAWS, Network, Tree, evaluate, refuse_features, to_text
 
 NAMESPACE = "urn:fim-switch:gillespy2"
@@ -54,7 +55,7 @@ class Annotation:
         try:
             return cls(**json.loads(text))
         except (json.JSONDecodeError, TypeError):
-            raise ValueError(f"its annotation from fim-switch ({NAMESPACE}) is damaged") from None
+            raise FimModelError(f"its annotation from fim-switch ({NAMESPACE}) is damaged") from None
 
     def to_json(self) -> str:
         return json.dumps(vars(self))

@@ -12,6 +12,7 @@ from xml.parsers import expat
 
 import libsbml
 
+from .._errors import FimModelError
 from .._network import refuse_features
 from . import sbml_hierarchy
 from .decoding import read_text
@@ -70,20 +71,20 @@ def _screen(text: str) -> Annotation | None:
     ours = f"{NAMESPACE} gillespy2"
 
     def doctype(*_: object) -> None:
-        raise ValueError("it has a DOCTYPE, which SBML does not use")
+        raise FimModelError("it has a DOCTYPE, which SBML does not use")
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         if not path and tag.split()[-1] != "sbml":
-            raise ValueError("it is XML, but not SBML")
+            raise FimModelError("it is XML, but not SBML")
         path.append(tag)
         if len(path) > _DEEPEST_XML:
-            raise ValueError(f"its XML is nested more than {_DEEPEST_XML} deep")
+            raise FimModelError(f"its XML is nested more than {_DEEPEST_XML} deep")
         if tag == f"{DISTRIB} drawFromDistribution":
-            raise ValueError(
+            raise FimModelError(
                 "it draws random numbers by a draft of the distrib package, which is not supported"
             )
         if tag == ours and attributes.get("version") != str(VERSION):
-            raise ValueError(f"its annotation has version {attributes.get('version')}; upgrade fim-switch")
+            raise FimModelError(f"its annotation has version {attributes.get('version')}; upgrade fim-switch")
         for name, value in attributes.items() if len(path) == 1 else ():
             package, _, flag = name.partition(" ")
             if (
@@ -91,7 +92,7 @@ def _screen(text: str) -> Annotation | None:
                 and value in ("true", "1")
                 and package not in (sbml_hierarchy.NAMESPACE, DISTRIB)
             ):
-                raise ValueError(f"it requires the SBML package {package}, which is not supported")
+                raise FimModelError(f"it requires the SBML package {package}, which is not supported")
 
     parser = expat.ParserCreate(namespace_separator=" ")
     parser.StartDoctypeDeclHandler = doctype
@@ -101,7 +102,7 @@ def _screen(text: str) -> Annotation | None:
     try:
         parser.Parse(text, True)
     except expat.ExpatError as error:
-        raise ValueError(f"it is not valid XML: {error}") from None
+        raise FimModelError(f"it is not valid XML: {error}") from None
     return Annotation.from_json("".join(chunks)) if chunks else None
 
 
@@ -157,13 +158,13 @@ def _refuse_repeats(model: libsbml.Model) -> None:
     for scope in scopes:
         for name, count in Counter(scope).items():
             if name and count > 1:
-                raise ValueError(f"the name {name!r} is used twice")
+                raise FimModelError(f"the name {name!r} is used twice")
     targets = [item.getSymbol() for item in model.getListOfInitialAssignments()]
     rules = [item.getVariable() for item in model.getListOfRules()]
     always = [item.getVariable() for item in model.getListOfRules() if not item.isRate()]
     for name, count in (Counter(targets + always) | Counter(rules)).items():
         if count > 1:
-            raise ValueError(f"{name!r} has more than one rule or initial assignment")
+            raise FimModelError(f"{name!r} has more than one rule or initial assignment")
 
 
 def _refuse_unsupported(model: libsbml.Model) -> None:
@@ -213,9 +214,9 @@ def open_document(text: str, path: Path) -> Document:
         text, notes = repaired(text)
         sbml = libsbml.readSBMLFromString(text) if notes else sbml
     if (problem := first_error(sbml)) or sbml.getModel() is None:
-        raise ValueError(f"it is not valid SBML: {problem or 'there is no model'}")
+        raise FimModelError(f"it is not valid SBML: {problem or 'there is no model'}")
     if sbml.isPackageEnabled("comp") and not sbml_hierarchy.flatten(sbml, path, _screened_file):
-        raise ValueError(f"its submodels cannot be made into one model: {first_error(sbml)}")
+        raise FimModelError(f"its submodels cannot be made into one model: {first_error(sbml)}")
     _refuse_unsupported(sbml.getModel())
     refuse_bioscrape_features(sbml.getModel())
     _refuse_repeats(sbml.getModel())

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import libsbml
 
+from .._errors import FimModelError
+
 NAMESPACE = "http://www.sbml.org/sbml/level3/version1/comp/version1"
 # Models that hold each other can expand without bound.
 _MOST_SUBMODELS = 500
@@ -18,7 +20,7 @@ def _screen_sources(
     for item in plugin.getListOfExternalModelDefinitions() if plugin else ():
         source = (path.parent / item.getSource()).resolve()
         if ":" in item.getSource() or not source.is_relative_to(path.parent) or not source.is_file():
-            raise ValueError(f"its submodel {item.getSource()!r} is not a file in the model's folder")
+            raise FimModelError(f"its submodel {item.getSource()!r} is not a file in the model's folder")
         if source not in seen:
             seen.add(source)
             _screen_sources(libsbml.readSBMLFromString(screen(source)), source, screen, seen)
@@ -37,10 +39,10 @@ def _count_submodels(model: libsbml.Model) -> None:
                 inner.getReferencedModel() if isinstance(inner, libsbml.ExternalModelDefinition) else inner
             )
             if inner is None:
-                raise ValueError(f"its submodel {submodel.getModelRef()!r} is not defined")
+                raise FimModelError(f"its submodel {submodel.getModelRef()!r} is not defined")
             waiting.append(inner)
     if waiting:
-        raise ValueError(f"it has more than {_MOST_SUBMODELS} submodels, or one that holds itself")
+        raise FimModelError(f"it has more than {_MOST_SUBMODELS} submodels, or one that holds itself")
 
 
 def flatten(sbml: libsbml.SBMLDocument, path: Path, screen: Callable[[Path], str]) -> bool:

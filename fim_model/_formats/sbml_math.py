@@ -7,6 +7,7 @@ from functools import reduce
 import libsbml
 
 from .._arguments import finite
+from .._errors import FimModelError
 from .._network import DRAWS, NO_BOUND, Tree, bounded, call, draw, draws_in, has_draws, substitute, used_once
 from .sbml_annotation import marked_as, marked_draw
 
@@ -48,15 +49,15 @@ def _apply(node: libsbml.ASTNode, operands: list[Tree]) -> Tree:
         return ("neg", operands[0])
     if kind in _ARITHMETIC:
         if kind in (libsbml.AST_MINUS, libsbml.AST_DIVIDE) and len(operands) != 2:
-            raise ValueError(f"{_ARITHMETIC[kind]} needs two operands")
+            raise FimModelError(f"{_ARITHMETIC[kind]} needs two operands")
         empty = float(kind == libsbml.AST_TIMES)
         return reduce(lambda a, b: (_ARITHMETIC[kind], a, b), operands or [empty])
     if kind in (libsbml.AST_FUNCTION_ROOT, libsbml.AST_FUNCTION_LOG) and len(operands) not in (1, 2):
-        raise ValueError(f"{node.getName()} has {len(operands)} operands")
+        raise FimModelError(f"{node.getName()} has {len(operands)} operands")
     if kind in _DRAWS:
         return draw(_DRAWS[kind], operands)
     if kind in _REFUSED or kind == libsbml.AST_CSYMBOL_FUNCTION:
-        raise ValueError(f"the function {_REFUSED.get(kind, node.getName())!r} is not supported")
+        raise FimModelError(f"the function {_REFUSED.get(kind, node.getName())!r} is not supported")
     if kind == libsbml.AST_FUNCTION_ROOT:
         degree, value = [2.0, *operands][-2:]
         return ("sqrt", value) if degree == 2 else ("pow", value, ("/", 1.0, degree))
@@ -65,7 +66,7 @@ def _apply(node: libsbml.ASTNode, operands: list[Tree]) -> Tree:
         return ("log10", value) if base == 10 else ("/", ("log", value), ("log", base))
     # MathML has no round, so tools write it as a function that they do not define.
     if kind == libsbml.AST_FUNCTION and node.getName() != "round":
-        raise ValueError(f"the function {node.getName()!r} is not defined")
+        raise FimModelError(f"the function {node.getName()!r} is not defined")
     name = "pow" if kind == libsbml.AST_POWER else node.getName()
     return _simplest(call(name, operands))
 
@@ -88,7 +89,7 @@ def to_tree(
         nonlocal visits
         visits += 1
         if visits > _MOST_TERMS:
-            raise ValueError(f"the formula has more than {_MOST_TERMS:,} terms")
+            raise FimModelError(f"the formula has more than {_MOST_TERMS:,} terms")
         kind, children = node.getType(), [node.getChild(i) for i in range(node.getNumChildren())]
         if node.isNumber():
             exact = f"{node.getMantissa()!r}e{node.getExponent()}"
@@ -99,7 +100,7 @@ def to_tree(
             return _SYMBOLS[kind]
         if kind == libsbml.AST_NAME:
             if node.getName() not in scope:
-                raise ValueError(f"{node.getName()!r} is not a species, parameter or compartment")
+                raise FimModelError(f"{node.getName()!r} is not a species, parameter or compartment")
             return scope[node.getName()]
         definition = functions.get(node.getName()) if kind == libsbml.AST_FUNCTION else None
         drawn = _DRAWS.get(kind) or (definition and marked_draw(definition))
@@ -108,10 +109,10 @@ def to_tree(
             if drawn:
                 return draw(drawn, operands)
             if meaning := marked_as(definition):
-                raise ValueError(f"the function {node.getName()!r} is {meaning}, which is not supported")
+                raise FimModelError(f"the function {node.getName()!r} is {meaning}, which is not supported")
             arguments = [definition.getArgument(i).getName() for i in range(definition.getNumArguments())]
             if definition.getBody() is None or len(arguments) != len(operands):
-                raise ValueError(
+                raise FimModelError(
                     f"the function {node.getName()!r} is not defined for {len(operands)} argument(s)"
                 )
             body = convert(definition.getBody(), {name: name for name in arguments})
@@ -120,5 +121,5 @@ def to_tree(
         return _apply(node, operands)
 
     if formula is None:
-        raise ValueError("there is no formula")
+        raise FimModelError("there is no formula")
     return bounded(convert(formula, symbols))

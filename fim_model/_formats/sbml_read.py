@@ -6,6 +6,7 @@ from pathlib import Path
 
 import libsbml
 
+from .._errors import FimModelError
 from .._network import (
     Event,
     Network,
@@ -59,7 +60,7 @@ class _Reader:
         if ruled and saved and item.isSetInitialAmount():
             amount = item.getInitialAmount()
         if not math.isfinite(amount):
-            raise ValueError(f"species {item.getId()!r} has no initial amount")
+            raise FimModelError(f"species {item.getId()!r} has no initial amount")
         is_level = item.getId() in self.symbols.set_by_events and (
             item.getBoundaryCondition() or name not in reacting
         )
@@ -85,7 +86,7 @@ class _Reader:
                 hint = (
                     ". If its concentration is meant as a count, set the compartment's size to 1 in the file"
                 )
-            raise ValueError(
+            raise FimModelError(
                 f"species {species!r} starts at {amount:g}, which is not a whole count. {HOW_TO_CONVERT}. "
                 "To round it, pass round_counts=True, or --round-counts to fim-switch export or simulate"
                 + hint
@@ -122,7 +123,7 @@ class _Reader:
     def _reaction(self, item: libsbml.Reaction) -> Reaction:
         name, kinetics, symbols = item.getId(), item.getKineticLaw(), self.symbols
         if kinetics is None:
-            raise ValueError(f"reaction {name!r} has no kinetic law")
+            raise FimModelError(f"reaction {name!r} has no kinetic law")
         local: dict[str, Tree] = {
             own.getId(): symbols.add_parameter(symbols.fresh(f"{name}_{own.getId()}"), own.getValue())
             for own in map(kinetics.getParameter, range(kinetics.getNumParameters()))
@@ -155,7 +156,7 @@ class _Reader:
 
         trigger, priority = part("trigger", item.getTrigger()), part("priority", item.getPriority())
         if trigger is None:
-            raise ValueError(f"event {name!r} has no trigger")
+            raise FimModelError(f"event {name!r} has no trigger")
         pairs = [
             symbols.assigned(f"the assignment in event {name!r} to", change.getVariable(), change.getMath())
             for change in item.getListOfEventAssignments()

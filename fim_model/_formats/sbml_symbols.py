@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 import libsbml
 
+from .._errors import FimModelError
 from .._network import Tree, bounded, draws_in, evaluate, names, substitute, written_out
 from .sbml_document import Document
 from .sbml_math import TIME_NAME, to_tree
@@ -49,7 +50,7 @@ class Symbols:
                 self.rules[name] = self.start[name] = tree
         varied = {*self.rules, *map(self.renamed.get, self.set_by_events)}
         for name in (name for name in self.rate_rules if self.sizes.get(name, "") in varied):
-            raise ValueError(
+            raise FimModelError(
                 f"the rate rule for {name!r} is not supported: it is a concentration in a changing volume"
             )
         for item in model.getListOfInitialAssignments():
@@ -67,7 +68,9 @@ class Symbols:
         ]
         for item in references:
             if item.getId() in self.set_by_events:
-                raise ValueError(f"an event sets the stoichiometry {item.getId()!r}, which must be constant")
+                raise FimModelError(
+                    f"an event sets the stoichiometry {item.getId()!r}, which must be constant"
+                )
             self.meanings[item.getId()] = self.renamed[item.getId()] = item.getId()
             self.start[item.getId()] = item.getStoichiometry() if item.isSetStoichiometry() else 1.0
         return [item.getId() for item in references]
@@ -87,7 +90,7 @@ class Symbols:
             return evaluate(stoichiometry, self.values() if names(stoichiometry) else {})
         changing = {TIME_NAME, *self._species, *map(self.renamed.get, self.set_by_events)}
         if holds_always and not used.isdisjoint(changing):
-            raise ValueError(f"the stoichiometry {label!r} changes during a run, which is not supported")
+            raise FimModelError(f"the stoichiometry {label!r} changes during a run, which is not supported")
         value = evaluate(stoichiometry, self.values())
         self._notes.append(
             f"the stoichiometry {label!r} is fixed at {value:g}, and does not follow {min(used)}"
@@ -133,7 +136,7 @@ class Symbols:
         for item in model.getListOfSpecies():
             name, compartment = self._declare(item.getId()), model.getCompartment(item.getCompartment())
             if compartment is None:
-                raise ValueError(f"species {item.getId()!r} is in an undeclared compartment")
+                raise FimModelError(f"species {item.getId()!r} is in an undeclared compartment")
             size_name = str(self.meanings[compartment.getId()])
             self.start[name] = item.getInitialAmount() if item.isSetInitialAmount() else math.nan
             if item.isSetInitialConcentration():
@@ -157,12 +160,12 @@ class Symbols:
         try:
             return to_tree(formula, self.meanings | (local or {}), self._functions)
         except ValueError as error:
-            raise ValueError(f"{owner}: {error}") from None
+            raise FimModelError(f"{owner}: {error}") from None
 
     def assigned(self, kind: str, target: str, formula: libsbml.ASTNode) -> tuple[str, Tree]:
         """The name that is set, and its value, which for a species is a count."""
         if target not in self.renamed:
-            raise ValueError(
+            raise FimModelError(
                 f"{kind} {target!r} is not supported: it is not a species, parameter or compartment"
             )
         name, tree = self.renamed[target], self.tree(f"{kind} {target!r}", formula)
@@ -175,13 +178,13 @@ class Symbols:
         try:
             return list(graphlib.TopologicalSorter(needs).static_order())
         except graphlib.CycleError as error:
-            raise ValueError(f"{error.args[1][0]!r} is defined in terms of itself") from None
+            raise FimModelError(f"{error.args[1][0]!r} is defined in terms of itself") from None
 
     def values(self) -> dict[str, float]:
         values = {TIME_NAME: 0.0}
         for name in self.in_order():
             for drawn in draws_in(self.start[name]):
-                raise ValueError(
+                raise FimModelError(
                     f"the rule for {name!r} has the random draw {drawn}, which is not supported there"
                 )
             values[name] = evaluate(self.start[name], values)

@@ -6,6 +6,7 @@ volume must be left out of them, since a delay or another event can change it be
 
 from dataclasses import replace
 
+from .._errors import FimModelError
 from .._network import Event, Tree, names, substitute, written_out
 from .sbml_math import TIME_NAME
 from .sbml_symbols import Symbols
@@ -42,7 +43,7 @@ def with_current_volumes(events: list[Event], symbols: Symbols) -> list[Event]:
         sizes = {name: symbols.sizes[name] for name in event.assignments if name in symbols.sizes}
         for species, size in sizes.items():
             if size in event.assignments:
-                raise ValueError(
+                raise FimModelError(
                     f"event {event.name!r} sets the concentration of {species!r} and its volume at once"
                 )
         if not (sizes and event.uses_trigger_values):

@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import libsbml
 
+from .._errors import FimModelError
 from .._network import (
     LOGIC,
     TRIGONOMETRIC,
@@ -137,7 +138,7 @@ def write(network: Network) -> str:
     species = _add(model, "listOfSpecies")
     for name, item in network.species.items():
         if float(item.initial_value) != item.initial_value:
-            raise ValueError(f"SBML holds amounts as doubles, which would round the count of {name!r}")
+            raise FimModelError(f"SBML holds amounts as doubles, which would round the count of {name!r}")
         _add(
             species,
             "species",
@@ -177,5 +178,5 @@ def write(network: Network) -> str:
     document.setConsistencyChecks(libsbml.LIBSBML_CAT_UNITS_CONSISTENCY, False)
     document.checkConsistency()
     if problem := first_error(document):
-        raise ValueError(f"SBML cannot hold this model: {problem}")
+        raise FimModelError(f"SBML cannot hold this model: {problem}")
     return text

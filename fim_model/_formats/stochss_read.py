@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._arguments import finite
+from .._errors import FimModelError
 from .._network import (
     Event,
     Function,
@@ -53,7 +54,7 @@ def _by_name(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     items: dict[str, Any] = {}
     for name, item in pairs:
         if name in items:
-            raise ValueError(f"the name {name!r} is used twice")
+            raise FimModelError(f"the name {name!r} is used twice")
         items[name] = item
     return items
 
@@ -104,7 +105,7 @@ def _linked(network: Network, items: list[dict[str, Any]], notes: list[str]) -> 
         kind = "species" if name in network.species else "parameter"
         if not annotation.startswith(LINK):
             if re.match(r"fim-switch link \d+: ", annotation):
-                raise ValueError(f"the link of {kind} {name!r} is in a later format; upgrade fim-switch")
+                raise FimModelError(f"the link of {kind} {name!r} is in a later format; upgrade fim-switch")
             continue
         with contextlib.suppress(ValueError, KeyError):
             link = parse(annotation.removeprefix(LINK))
@@ -121,9 +122,9 @@ def _linked(network: Network, items: list[dict[str, Any]], notes: list[str]) -> 
 def read(document: Any, name: str) -> tuple[Network, list[str]]:
     """The network, and notes on how it was read."""
     if not isinstance(document, dict) or "species" not in document:
-        raise ValueError("it is JSON, but not a StochSS model")
+        raise FimModelError("it is JSON, but not a StochSS model")
     if document.get("is_spatial"):
-        raise ValueError("spatial models are not supported")
+        raise FimModelError("spatial models are not supported")
     notes: list[str] = []
     functions = tuple(
         function_from_text(item["name"], item["variables"], item["expression"])
@@ -145,7 +146,7 @@ def read(document: Any, name: str) -> tuple[Network, list[str]]:
     settings = document["modelSettings"]
     end, step = (finite(key, float(settings[key])) for key in ("endSim", "timeStep"))
     if not 0 < step <= end <= step * LONGEST_TIMESPAN:
-        raise ValueError(f"endSim must be between 1 and {LONGEST_TIMESPAN:,} times timeStep")
+        raise FimModelError(f"endSim must be between 1 and {LONGEST_TIMESPAN:,} times timeStep")
     steps = int(np.ceil(end / step * (1 - 1e-12)))
     network = Network(
         name=name,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import FimModelError
 from .._network import Event, Network, to_text, uses
 from .stochss_read import LINK
 
@@ -21,7 +22,7 @@ def _settings(network: Network) -> dict[str, float]:
     if times is None:
         return {"endSim": 20, "timeStep": 0.05}  # what StochSS gives a new model
     if times.size < 2 or not np.allclose(times, np.linspace(0, times[-1], times.size), 1e-9, 0):
-        raise ValueError("StochSS cannot hold this timespan: it must be evenly spaced and start at 0")
+        raise FimModelError("StochSS cannot hold this timespan: it must be evenly spaced and start at 0")
     return {"endSim": float(times[-1]), "timeStep": float(times[-1]) / (times.size - 1)}
 
 
@@ -48,7 +49,7 @@ def write(network: Network) -> str:
     for name, item in network.species.items():
         for flag in ("constant", "boundary_condition", "allow_negative_populations"):
             if getattr(item, flag):
-                raise ValueError(f"StochSS cannot hold {flag}=True, as on species {name!r}")
+                raise FimModelError(f"StochSS cannot hold {flag}=True, as on species {name!r}")
         species[name] = {
             "compID": next(ids),
             "name": name,

@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Container
 from functools import reduce
 
+from .._errors import FimModelError
 from .._network import COMPARISONS, FUNCTIONS, LOGIC, MATH_MODULE, Tree, bounded, is_truth, rounded, uses
 
 # From a condition to a formula that is 1 where it holds, and 0 elsewhere.
@@ -91,7 +92,7 @@ def stepped(condition: Tree) -> Tree:
             return ("-", 1.0, stepped(operand))
         case (head, a, b):
             return stepped(("not", (_OPPOSITES[head], a, b)))
-    raise ValueError(f"{condition!r} is not a condition")
+    raise FimModelError(f"{condition!r} is not a condition")
 
 
 def with_plain_powers(tree: Tree) -> Tree:
@@ -158,11 +159,11 @@ def _alternatives(condition: Tree, wanted: bool) -> list[list[Tree]]:
             left, right = _alternatives(a, wanted), _alternatives(b, wanted)
             found = left + right if (head == "or") == wanted else [x + y for x in left for y in right]
             if len(found) > _MOST_ALTERNATIVES:
-                raise ValueError("too many alternatives")
+                raise FimModelError("too many alternatives")
             return found
         case (head, a, b) if not wanted:
             if uses(condition, ("/", *FUNCTIONS)):
-                raise ValueError("where a comparison is undefined, it and its opposite are both false")
+                raise FimModelError("where a comparison is undefined, it and its opposite are both false")
             return [[(_OPPOSITES[head], a, b)]]
     return [[condition]]
 

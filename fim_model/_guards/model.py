@@ -22,6 +22,7 @@ from .._arguments import either_name, finite, variables_for, whole
 from .._call_stack import calling_solver
 from .._copies import contents, derived_values, snapshot, with_variables
 from .._display import described
+from .._errors import FimModelError
 from .._network import from_model, require_known, warn_of_no_effect
 from .solver_copy import Refusal, rewrite_for
 
@@ -169,7 +170,9 @@ class GuardedModel(gillespy2.Model):
         if variables and getattr(solver, "variable", False):
             options["variables"] = variables | derived_values(with_variables(self, variables))
         elif variables and solver is not kind:
-            raise ValueError(f"this {kind.__name__} cannot take variables: pass the class, not an instance")
+            raise FimModelError(
+                f"this {kind.__name__} cannot take variables: pass the class, not an instance"
+            )
         elif variables:
             model = with_variables(self, variables)
         if not kind.__name__.startswith("ODE"):
@@ -177,7 +180,7 @@ class GuardedModel(gillespy2.Model):
         if issubclass(kind, CSolver):
             for name, species in model.listOfSpecies.items():
                 if options.get("variables", {}).get(name, species.initial_value) > _LARGEST_C_COUNT:
-                    raise ValueError(
+                    raise FimModelError(
                         f"{name} overflows the 32-bit counts of {kind.__name__}; use NumbaSSASolver"
                     )
         with c_build_environment(), _global_generators_kept():

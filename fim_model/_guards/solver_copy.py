@@ -11,6 +11,7 @@ import gillespy2
 from gillespy2.solvers.cpp.c_solver import CSolver
 
 from .._copies import replace_derived
+from .._errors import FimModelError
 from .._network import (
     TIME,
     Event,
@@ -72,11 +73,11 @@ class _Writer:
         clocks = ("t", TIME) if self.is_a(gillespy2.TauHybridSolver) else ("t",)
         has_clock = self.is_a(CSolver, gillespy2.TauHybridSolver, gillespy2.ODESolver)
         for name in sorted(declared & names(plain) & set(clocks)) if has_clock else ():
-            raise ValueError(f"{owner} uses {name!r}, which it takes for the time: rename that")
+            raise FimModelError(f"{owner} uses {name!r}, which it takes for the time: rename that")
         timed = substitute(plain, {} if TIME in declared else {TIME: "t"})
         if self.is_a(CSolver):
             if uses(plain, ["gamma"]):
-                raise ValueError(f"{owner} calls gamma, which in C is its logarithm")
+                raise FimModelError(f"{owner} calls gamma, which in C is its logarithm")
             written = trigger_for_c(timed) if is_trigger else without_choices(timed, bracketed)
             written = in_floating_point(written, network.species)
         elif plain == tree and "e" not in names(tree) and _is_plain_python(str(old), declared):
@@ -84,7 +85,7 @@ class _Writer:
         else:
             written = for_python(timed, as_number=not is_trigger)
         for name in sorted(name for name in declared if uses(written, [name])):
-            raise ValueError(f"{owner} needs the function {name}, which is also a name in the model")
+            raise FimModelError(f"{owner} needs the function {name}, which is also a name in the model")
         return to_text(written, "({1} if {0} else {2})")
 
 
@@ -101,7 +102,7 @@ def _rewrite_reactions(model: gillespy2.Model, writer: _Writer) -> None:
             TIME in names(writer.plain(law)) for law in (reaction.law, reaction.ode_law)
         )
         if is_timed and not writer.is_a(gillespy2.TauHybridSolver, gillespy2.ODESolver):
-            raise ValueError(f"{owner} depends on the time")
+            raise FimModelError(f"{owner} depends on the time")
         taking_part = [network.species[name] for name in (*reaction.reactants, *reaction.products)]
         continuous = [species.mode == "continuous" for species in taking_part]
         target.propensity_function = writer.text(owner, reaction.law, target.propensity_function)
@@ -147,7 +148,7 @@ def _rewrite_event(target: gillespy2.Event, event: Event, writer: _Writer) -> No
         event = events.for_c(event.mapped(writer.plain), writer.network)
         target.use_values_from_trigger_time = event.uses_trigger_values
         if not (event.uses_trigger_values or events.in_sequence(event)):
-            raise ValueError(f"it makes the assignments of {owner} in turn, and they depend on each other")
+            raise FimModelError(f"it makes the assignments of {owner} in turn, and they depend on each other")
         order = list(event.assignments)
         target.assignments.sort(key=lambda item: order.index(getattr(item.variable, "name", item.variable)))
     target.trigger.expression = writer.text(owner, event.trigger, target.trigger.expression, is_trigger=True)
@@ -158,7 +159,7 @@ def _rewrite_event(target: gillespy2.Event, event: Event, writer: _Writer) -> No
         target.delay = writer.text(owner, event.delay, target.delay)
     if event.priority is not None:
         if names(writer.plain(event.priority)) and not writer.is_a(CSolver):
-            raise ValueError(f"the priority of {owner} is not a number")
+            raise FimModelError(f"the priority of {owner} is not a number")
         target.priority = writer.text(owner, event.priority, target.priority)
 
 
@@ -182,13 +183,13 @@ def _rewrite(model: gillespy2.Model, writer: _Writer) -> Iterator[str]:
     network = writer.network
     for owner, tree in network.formulas():
         for name in draws_in(tree):
-            raise ValueError(f"{owner} has the random draw {name}")
+            raise FimModelError(f"{owner} has the random draw {name}")
     ruled = network.mapped(lambda tree: substitute(tree, network.definitions)) if network.events else network
     if writer.is_a(gillespy2.TauHybridCSolver):
         yield from events.doubts_in_c(ruled)
     if writer.is_a(gillespy2.TauHybridSolver):
         for fault in events.faults_in_python(network, bool(model.listOfRateRules)):
-            raise ValueError(fault)
+            raise FimModelError(fault)
         yield from events.doubts_in_python(ruled)
     if writer.is_a(CSolver):
         for name, parameter in model.listOfParameters.items():

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from .._errors import FimModelError
 from .expression import Tree
 
 # The arguments of each. All but the first two can be followed by a lower and an upper bound.
@@ -30,7 +31,7 @@ def draw(name: str, operands: list[Tree]) -> Tree:
     own, may_be_bounded = len(DRAWS[name]), name not in _UNBOUNDED
     if len(operands) not in (own, own + 2 * may_be_bounded):
         bounds = ", and then perhaps a lower and an upper bound" * may_be_bounded
-        raise ValueError(f"the random draw {name} takes ({', '.join(DRAWS[name])}){bounds}")
+        raise FimModelError(f"the random draw {name} takes ({', '.join(DRAWS[name])}){bounds}")
     endless: dict[Tree, Tree] = {"inf": NO_BOUND, ("neg", "inf"): ("neg", NO_BOUND)}
     return (name, *operands[:own], *(endless.get(bound, bound) for bound in operands[own:]))
 
@@ -56,7 +57,7 @@ def used_once(built: Tree, operands: list[Tree], own: int = 0) -> Tree:
     """What was built from the operands and has that many draws of its ``own``, unless it repeats one."""
     given = [name for operand in operands for name in draws_in(operand)]
     if given and len(list(draws_in(built))) > len(given) + own:
-        raise ValueError(
+        raise FimModelError(
             f"the random draw {given[0]} would be needed twice here: assign it to a parameter in an earlier "
             "event"
         )

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
+from .._errors import FimModelError
 from .expression import Tree, as_truth
 from .parsing import Function, in_python, parsed
 
@@ -52,7 +53,7 @@ def unique_assignments(event: str, pairs: list[tuple[str, Tree]]) -> dict[str, T
     assignments: dict[str, Tree] = {}
     for variable, tree in pairs:
         if variable in assignments:
-            raise ValueError(f"event {event!r} sets {variable!r} twice")
+            raise FimModelError(f"event {event!r} sets {variable!r} twice")
         assignments[variable] = tree
     return assignments
 
@@ -79,7 +80,7 @@ def event_from_text(
         return parsed(f"the {part} of event {name!r}", in_python(text), functions)
 
     if not {initially, persistent, uses_trigger_values} <= {True, False}:
-        raise ValueError(f"the flags of event {name!r} must be true or false")
+        raise FimModelError(f"the flags of event {name!r} must be true or false")
     pairs = [(variable, tree(f"assignment to {variable!r}", text)) for variable, text in assignments]
     return Event(
         name=name,

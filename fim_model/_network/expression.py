@@ -11,6 +11,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._errors import FimModelError
+
 Tree: TypeAlias = float | str | tuple[Any, ...]
 
 LARGEST_TREE = 20_000
@@ -79,11 +81,11 @@ def bounded(tree: Tree) -> Tree:
     for _ in range(DEEPEST_TREE + 2):
         left -= len(level)
         if left < 0:
-            raise ValueError(f"the formula has more than {LARGEST_TREE:,} terms")
+            raise FimModelError(f"the formula has more than {LARGEST_TREE:,} terms")
         level = [operand for part in level if isinstance(part, tuple) for operand in part[1:]]
         if not level:
             return tree
-    raise ValueError(f"the expression is nested more than {DEEPEST_TREE} deep")
+    raise FimModelError(f"the expression is nested more than {DEEPEST_TREE} deep")
 
 
 def factors(tree: Tree) -> tuple[list[Tree], list[Tree]]:

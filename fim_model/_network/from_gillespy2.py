@@ -11,6 +11,7 @@ import gillespy2
 
 from _fim_host.propensity_repair import may_have_lost_numbers
 
+from .._errors import FimModelError
 from .events import Event, event_from_text, rule_from_text
 from .expression import FUNCTIONS, Tree
 from .links import kept_links
@@ -44,7 +45,7 @@ def stored_law(reaction: str, text: object, functions: tuple[Function, ...]) -> 
     owner = f"the propensity of reaction {reaction!r}"
     # GillesPy2 never writes a plus sign in front of a bracketed term, unless it has dropped what came first.
     if re.search(r"\(\+[A-Za-z_(]", str(text)):
-        raise ValueError(
+        raise FimModelError(
             f"{owner}, {text!r:.80}, has lost a number before a plus sign. GillesPy2 drops numbers on Python "
             "3.14 and later: build the model again, after importing fim_model"
         )
@@ -78,7 +79,7 @@ def _check_numbers(source: gillespy2.Reaction) -> None:
     )
     advice = "Import fim_model before you build or import the model"
     if _GAP.search(str(source.propensity_function)) or _GAP.search(str(source.ode_propensity_function)):
-        raise ValueError(f"{cause}. {advice}")
+        raise FimModelError(f"{cause}. {advice}")
     warnings.warn(f"{cause}: check that nothing is missing. {advice}", stacklevel=2)
 
 
@@ -128,7 +129,7 @@ def from_model(model: gillespy2.Model, foreign: bool = False) -> Network:
     are left to the caller.
     """
     if not isinstance(model, gillespy2.Model):
-        raise ValueError(f"expected a gillespy2.Model, not {type(model).__name__}")
+        raise FimModelError(f"expected a gillespy2.Model, not {type(model).__name__}")
     declared = model.listOfParameters.keys() | model.listOfSpecies.keys()
     functions, has_e = functions_of(model, foreign), "e" in declared
     starts, links = (

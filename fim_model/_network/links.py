@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import FimModelError
 from .expression import TIME, Tree, evaluate, evaluate_arrays, names, substitute, to_text
 from .network import Network
 from .parsing import parsed
@@ -44,7 +45,7 @@ def kept_links(items: Mapping[str, Mapping[str, Any]], declared: Container[str])
         if (link := fields.get(_ATTRIBUTE)) is None:
             continue
         if link["version"] != _VERSION:
-            raise ValueError(f"the link of {name!r} is in a later format; upgrade fim-switch")
+            raise FimModelError(f"the link of {name!r} is in a later format; upgrade fim-switch")
         tree = parsed(f"the link of {name!r}", link["formula"])
         if link["number"] == _number(fields) and all(
             x in declared or x in ("vol", "pi") for x in names(tree)
@@ -65,7 +66,7 @@ def following(network: Network, given: Mapping[str, Any]) -> dict[str, Any]:
             if name in network.species:
                 value = network.checked_start(name, value)
             elif not np.isfinite(value).all():
-                raise ValueError(f"parameter {name!r} is not finite in some set of the sweep")
+                raise FimModelError(f"parameter {name!r} is not finite in some set of the sweep")
             values[name] = found[name] = value
     return found
 

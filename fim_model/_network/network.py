@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arguments import LARGEST_COUNT, finite, whole
+from .._errors import FimModelError
 from .draws import draws_in
 from .events import Event, Rule
 from .expression import TIME, Tree, bounded, evaluate, names, substitute, to_text
@@ -67,7 +68,7 @@ def mass_action(name: str, reactants: dict[str, int], products: dict[str, int], 
     """GillesPy2's meaning: ``k vol``, ``k A``, ``k A B / vol``, and ``k A (A - 1) / vol`` with no half."""
     order = sum(reactants.values())
     if order > 2:
-        raise ValueError(f"reaction {name!r} has more than two reactants, so it needs a custom propensity")
+        raise FimModelError(f"reaction {name!r} has more than two reactants, so it needs a custom propensity")
     law: Tree = rate
     ode_law: Tree = rate
     for species, amount in reactants.items():
@@ -95,14 +96,14 @@ def checked_times(times: Any) -> NDArray[np.float64]:
         or not grid.size
         or not (grid[0] >= 0 and grid[-1] < np.inf and (grid[1:] > grid[:-1]).all())
     ):
-        raise ValueError("output times must be a list of finite, non-negative, increasing numbers")
+        raise FimModelError("output times must be a list of finite, non-negative, increasing numbers")
     return grid
 
 
 def refuse_features(found: Mapping[str, Iterable[str]]) -> None:
     listed = [f"{kind} {name!r}" for kind, items in found.items() for name in items]
     if listed:
-        raise ValueError(f"{', '.join(listed[:10])} {'is' if len(listed) == 1 else 'are'} not supported")
+        raise FimModelError(f"{', '.join(listed[:10])} {'is' if len(listed) == 1 else 'are'} not supported")
 
 
 def written_out(formulas: Mapping[str, Tree]) -> dict[str, Tree]:
@@ -113,7 +114,7 @@ def written_out(formulas: Mapping[str, Tree]) -> dict[str, Tree]:
         for name in graphlib.TopologicalSorter(needs).static_order():
             done[name] = bounded(substitute(formulas[name], done))
     except graphlib.CycleError as error:
-        raise ValueError(f"{error.args[1][0]!r} is defined in terms of itself") from None
+        raise FimModelError(f"{error.args[1][0]!r} is defined in terms of itself") from None
     return done
 
 
@@ -150,14 +151,16 @@ class Network:
         self._check_draws()
         known = {*self.values, *self.species, *self.built_in}
         if "time" in self.species:
-            raise ValueError("a species cannot be called 'time': results use that name for the clock")
+            raise FimModelError("a species cannot be called 'time': results use that name for the clock")
         for reaction in self.reactions:
             if not reaction.net.keys() <= self.species.keys():
                 name = min(reaction.net.keys() - self.species.keys())
-                raise ValueError(f"reaction {reaction.name!r} uses the undeclared species {name!r}")
+                raise FimModelError(f"reaction {reaction.name!r} uses the undeclared species {name!r}")
         for owner, tree in () if self.used <= known else self.formulas():
             for name in sorted(names(tree) - known):
-                raise ValueError(f"{owner} depends on the undeclared {name!r}{_lost_comparison(name, known)}")
+                raise FimModelError(
+                    f"{owner} depends on the undeclared {name!r}{_lost_comparison(name, known)}"
+                )
         self._check_targets()
         self._work_out_starts()
         self.closed_forms()
@@ -174,7 +177,7 @@ class Network:
             ]
         for owner, tree in fixed:
             for name in draws_in(tree) if isinstance(tree, tuple) else ():
-                raise ValueError(
+                raise FimModelError(
                     f"{owner} has the random draw {name}, which may be used only in what an event assigns, "
                     "or in an initial assignment in SBML"
                 )
@@ -186,7 +189,7 @@ class Network:
         drifting = [rule.variable for rule in self.rate_rules]
         for rule in self.rate_rules:
             for reaction in (r for r in self.reactions if rule.variable in self.change(r)):
-                raise ValueError(
+                raise FimModelError(
                     f"the rate rule {rule.name!r} is not supported: reaction {reaction.name!r} also changes "
                     f"{rule.variable}"
                 )
@@ -204,7 +207,7 @@ class Network:
         values, species = self.starting_values, dict(self.species)
         for name, tree in written_out(self.starts).items():
             for unknown in sorted(names(tree) - values.keys()):
-                raise ValueError(f"the starting count of {name!r} depends on the undeclared {unknown!r}")
+                raise FimModelError(f"the starting count of {name!r} depends on the undeclared {unknown!r}")
             values[name] = self.checked_start(name, evaluate(self.starts[name], values)).item()
             species[name] = replace(species[name], initial_value=values[name])
         vars(self)["species"] = species
@@ -218,7 +221,7 @@ class Network:
         if species.mode != "continuous" or is_wrong.any():
             is_wrong |= ~np.isclose(values, np.rint(values), rtol=1e-12, atol=0)
             for value in values[is_wrong][:1]:
-                raise ValueError(
+                raise FimModelError(
                     f"{name} starts at {to_text(self.starts[name])[:80]}, which would be {value:g}, and that "
                     "is not a count"
                 )
@@ -242,19 +245,19 @@ class Network:
         drifting = [rule.variable for rule in self.rate_rules]
         targets += [(f"the rate rule {rule.name!r}", rule.variable, False) for rule in self.rate_rules]
         for name in (name for name in drifting if drifting.count(name) > 1):
-            raise ValueError(f"{name!r} has more than one rate rule")
+            raise FimModelError(f"{name!r} has more than one rate rule")
         for owner, name, is_rule in targets:
             if name not in self.species and name not in self.parameters:
-                raise ValueError(f"{owner} sets {name!r}, which is not a species or parameter")
+                raise FimModelError(f"{owner} sets {name!r}, which is not a species or parameter")
             if name in ruled:
-                raise ValueError(f"{owner} sets {name!r}, which another rule already sets")
+                raise FimModelError(f"{owner} sets {name!r}, which another rule already sets")
             if name in self.species and self.species[name].constant:
-                raise ValueError(f"{owner} sets the constant species {name!r}")
+                raise FimModelError(f"{owner} sets the constant species {name!r}")
             if is_rule:
                 ruled.add(name)
         for reaction in self.reactions if ruled else ():
             for name in sorted(ruled & self.change(reaction).keys()):
-                raise ValueError(f"reaction {reaction.name!r} changes {name!r}, which a rule sets")
+                raise FimModelError(f"reaction {reaction.name!r} changes {name!r}, which a rule sets")
 
     def formulas(self) -> Iterator[tuple[str, Tree]]:
         """Each formula that can change during a run, after the words for its owner."""
@@ -308,7 +311,7 @@ class Network:
 
     def _worked_out_values(self) -> dict[str, float]:
         if finite("the volume", self.volume) == 0:
-            raise ValueError("the volume must be positive")
+            raise FimModelError("the volume must be positive")
         values = {"vol": float(self.volume)}
         if "pi" not in self.species and "pi" not in self.parameters:
             values["pi"] = math.pi
@@ -318,11 +321,11 @@ class Network:
         try:
             order = list(graphlib.TopologicalSorter(needs).static_order() if any(needs.values()) else needs)
         except graphlib.CycleError as error:
-            raise ValueError(f"parameter {error.args[1][0]!r} is defined in terms of itself") from None
+            raise FimModelError(f"parameter {error.args[1][0]!r} is defined in terms of itself") from None
         for name in order:
             if name not in self.parameters:
                 user = next(parameter for parameter in needs if name in needs[parameter])
-                raise ValueError(f"parameter {user!r} depends on {name!r}, which is not a parameter")
+                raise FimModelError(f"parameter {user!r} depends on {name!r}, which is not a parameter")
             values[name] = finite(f"parameter {name!r}", evaluate(self.parameters[name], values), signed=True)
         return values
 
@@ -338,7 +341,7 @@ class Network:
         """A copy with new parameter values, initial counts or ``vol``."""
         require_known(variables, [*self.parameters, *self.species, "vol"])
         for name in sorted(self.definitions.keys() & variables.keys()):
-            raise ValueError(f"variables cannot set {name!r}, because a rule does")
+            raise FimModelError(f"variables cannot set {name!r}, because a rule does")
         species, parameters = dict(self.species), dict(self.parameters)
         for name, value in variables.items():
             if name in species:
@@ -357,7 +360,7 @@ class Network:
 
 def require_known(variables: Any, known: list[str]) -> None:
     if not isinstance(variables, Mapping):
-        raise ValueError("variables must be a dict from names to values")
+        raise FimModelError("variables must be a dict from names to values")
     for name in variables:
         if name not in known:
-            raise ValueError(f"unknown variable {name!r}; the model has {', '.join(known)}")
+            raise FimModelError(f"unknown variable {name!r}; the model has {', '.join(known)}")

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 
+from .._errors import FimModelError
 from .draws import DRAWS, draw, draws_in, has_draws, used_once
 from .expression import (
     COMPARISONS,
@@ -82,11 +83,11 @@ def _call(function: str, operands: list[Tree]) -> Tree:
     if function in _INVERSE_RECIPROCALS and len(operands) == 1:
         return (_INVERSE_RECIPROCALS[function], ("/", 1.0, *operands))
     if function == "round":
-        raise ValueError(f"round takes 1 argument, not {len(operands)}")
+        raise FimModelError(f"round takes 1 argument, not {len(operands)}")
     if function not in FUNCTIONS:
-        raise ValueError(f"the function {function!r} is not supported")
+        raise FimModelError(f"the function {function!r} is not supported")
     if len(operands) != FUNCTIONS[function].nin:
-        raise ValueError(f"{function} takes {FUNCTIONS[function].nin} argument(s), not {len(operands)}")
+        raise FimModelError(f"{function} takes {FUNCTIONS[function].nin} argument(s), not {len(operands)}")
     return (function, *operands)
 
 
@@ -97,11 +98,11 @@ class _Converter:
 
     def text(self, text: str, depth: int) -> Tree:
         if len(text) > LONGEST_TEXT:
-            raise ValueError(f"the expression is longer than {LONGEST_TEXT:,} characters")
+            raise FimModelError(f"the expression is longer than {LONGEST_TEXT:,} characters")
         try:
             return self._node(ast.parse(text.strip(), mode="eval").body, depth)
         except (SyntaxError, RecursionError, MemoryError, OverflowError):
-            raise ValueError(f"{text[:60]!r} is not an arithmetic expression") from None
+            raise FimModelError(f"{text[:60]!r} is not an arithmetic expression") from None
 
     def _call(self, name: str, operands: list[Tree], depth: int) -> Tree:
         if name not in self.functions:
@@ -110,7 +111,7 @@ class _Converter:
         if function.body is None:
             return (name, *operands)
         if len(operands) != len(function.arguments):
-            raise ValueError(f"{name} takes {len(function.arguments)} argument(s), not {len(operands)}")
+            raise FimModelError(f"{name} takes {len(function.arguments)} argument(s), not {len(operands)}")
         body = self.text(function.body, depth + 1)
         called = bounded(substitute(body, dict(zip(function.arguments, operands, strict=True))))
         return used_once(called, operands, len(list(draws_in(body))))
@@ -118,9 +119,9 @@ class _Converter:
     def _node(self, node: ast.expr, depth: int) -> Tree:
         self.visits += 1
         if depth > DEEPEST_TREE:
-            raise ValueError(f"the expression is nested more than {DEEPEST_TREE} deep")
+            raise FimModelError(f"the expression is nested more than {DEEPEST_TREE} deep")
         if self.visits > LARGEST_TREE:
-            raise ValueError(f"the formula has more than {LARGEST_TREE:,} terms")
+            raise FimModelError(f"the formula has more than {LARGEST_TREE:,} terms")
 
         def trees(*nodes: ast.expr) -> list[Tree]:
             return [self._node(child, depth + 1) for child in nodes]
@@ -128,7 +129,7 @@ class _Converter:
         match node:
             case ast.Constant(value=int() | float() as value):
                 if not math.isfinite(value):
-                    raise ValueError("a number is too large")
+                    raise FimModelError("a number is too large")
                 return float(value)
             case ast.Name(id=name):
                 return name
@@ -147,7 +148,7 @@ class _Converter:
                     bounded(("-", a, ("*", b, whole)) if isinstance(op, ast.Mod) else whole), [a, b]
                 )
             case ast.BinOp(op=ast.BitXor()):
-                raise ValueError("GillesPy2 reads ^ in a parameter as exclusive or; write ** for a power")
+                raise FimModelError("GillesPy2 reads ^ in a parameter as exclusive or; write ** for a power")
             case ast.BoolOp(op=op, values=values):
                 return call("and" if isinstance(op, ast.And) else "or", trees(*values))
             case ast.Compare(left=left, ops=ops, comparators=rest) if set(map(type, ops)) <= set(_RELATIONS):
@@ -161,7 +162,7 @@ class _Converter:
                 ast.unparse(module) == MATH_MODULE
             ):
                 return self._call(name, trees(*operands), depth)
-        raise ValueError(f"{ast.unparse(node)[:60]!r} is not plain arithmetic")
+        raise FimModelError(f"{ast.unparse(node)[:60]!r} is not plain arithmetic")
 
 
 @lru_cache(maxsize=65_536)
@@ -174,7 +175,7 @@ def parsed(owner: str, text: object, functions: tuple[Function, ...] = ()) -> Tr
     try:
         return parse(str(text), functions)
     except ValueError as error:
-        raise ValueError(f"{owner}: {error}") from None
+        raise FimModelError(f"{owner}: {error}") from None
 
 
 def in_python(text: object) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from .._errors import FimModelError
 from .expression import TIME, Tree, bounded, names, substitute
 from .network import Network
 from .rate_rules import Solved
@@ -45,7 +46,7 @@ def process_of(network: Network) -> Process:
     if not (network.rules or network.events or drifting) and network.used.isdisjoint(network.built_in):
         return Process(network, {name: name for name in reported})
     if TIME in network.parameters:
-        raise ValueError(
+        raise FimModelError(
             "a parameter cannot be called 'time' in a model with events, rules or changing rates"
         )
 

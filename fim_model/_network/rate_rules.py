@@ -7,6 +7,7 @@ events can change ``c``, a third holds the present ``c``, and one more event bri
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
+from .._errors import FimModelError
 from .events import Event, Rule
 from .expression import TIME, Tree, factors, names, substitute
 
@@ -25,7 +26,7 @@ class ClosedForm:
         name, grows = rule.variable, _is_proportional(formula, rule.variable)
         rate = substitute(formula, {name: 1.0}) if grows else formula
         if not names(rate) <= set(parameters):
-            raise ValueError(
+            raise FimModelError(
                 f"the rate rule {rule.name!r} for {name!r} is not supported: its formula must be a constant, "
                 f"or a constant times {name}, where only events change the constant"
             )

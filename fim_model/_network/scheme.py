@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 import gillespy2
 
 from .._arguments import RATE_NAMES
+from .._errors import FimModelError
 from .expression import TIME, Tree, evaluate, names
 from .from_gillespy2 import from_model
 from .network import Network, Reaction
@@ -243,20 +244,20 @@ def recognise(network: Network) -> Scheme:
         paired = {name for pair in recogniser.pairs() for name in pair if set(pair) <= recogniser.changing}
         attempts += [scheme for scheme in singles if scheme.on not in paired]
     if not attempts:
-        raise ValueError("the model is not the switch: it needs a promoter that flips, and a recombinase")
+        raise FimModelError("the model is not the switch: it needs a promoter that flips, and a recombinase")
     attempts.sort(
         key=lambda scheme: (not scheme.problems, recogniser.plausibility(scheme), -len(scheme.problems))
     )
     best = attempts.pop()
     if best.problems:
         problems = best.problems[:5]
-        raise ValueError(
+        raise FimModelError(
             f"the model is not the switch: {'; '.join(problems)}{_through_rules(network, problems)}"
         )
     for other in attempts:
         tied = not other.problems and recogniser.plausibility(other) == recogniser.plausibility(best)
         if tied and other.rates != best.rates:
-            raise ValueError(
+            raise FimModelError(
                 f"the model holds the switch in two ways, with {best.on} making {best.recombinase} or "
                 f"{other.on} making {other.recombinase}: name the intended species S_on, S_off and R1"
             )
@@ -267,7 +268,7 @@ def recognise_as(network: Network, roles: Scheme) -> Scheme:
     """The switch in a network with no rules or events, whose species have the same roles as in another."""
     scheme = _Recogniser(network).attempt(roles.on, roles.off, roles.recombinase)
     if scheme.problems:
-        raise ValueError(f"the model is not the switch: {'; '.join(scheme.problems[:5])}")
+        raise FimModelError(f"the model is not the switch: {'; '.join(scheme.problems[:5])}")
     return scheme
 
 

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._errors import FimModelError
 from .._network import TIME, Network, evaluate, names
 from .kernels.event_state import EventState
 
@@ -66,7 +67,7 @@ def _labels(dataset: xarray.Dataset, size: int) -> list[int]:
         or not np.isin(labels, np.arange(size)).all()
         or np.unique(labels).size < labels.size
     ):
-        raise ValueError(
+        raise FimModelError(
             f"the Dataset has been joined or relabelled, so the state of its events is unknown. {_ADVICE}"
         )
     return labels.astype(int).tolist()
@@ -75,14 +76,16 @@ def _labels(dataset: xarray.Dataset, size: int) -> list[int]:
 def _verify(dataset: xarray.Dataset, saved: dict[str, Any], labels: list[int]) -> None:
     last = dataset.isel(time=slice(-1, None))
     if (end := last["time"].to_numpy().tolist()) != saved["end"]:
-        raise ValueError(
+        raise FimModelError(
             f"the Dataset ends at {end[0]:g}, but its events are known only where the run ended. {_ADVICE}"
         )
     if ATTRIBUTE not in dataset["trajectory"].attrs:
-        raise ValueError(f"the Dataset has been relabelled, so the state of its events is unknown. {_ADVICE}")
+        raise FimModelError(
+            f"the Dataset has been relabelled, so the state of its events is unknown. {_ADVICE}"
+        )
     part, kind = (dataset, "whole") if dataset.sizes["time"] == saved["times"] else (last, "last")
     if (_fingerprints(part) != np.array(saved[kind])[labels]).any():
-        raise ValueError(
+        raise FimModelError(
             f"the Dataset's values are not those that the state of its events belongs to. {_ADVICE}. "
             "To change counts, pass initial"
         )
@@ -95,7 +98,9 @@ def _verify_format_1(dataset: xarray.Dataset, states: set[str], network: Network
     for state in map(EventState.from_json, filter(None, states)):
         for event in clocked:
             if state.triggers.get(event.name) and not evaluate(event.trigger, {TIME: end}):
-                raise ValueError(f"the Dataset ends at {end:g}, before its event {event.name!r}. {_ADVICE}")
+                raise FimModelError(
+                    f"the Dataset ends at {end:g}, before its event {event.name!r}. {_ADVICE}"
+                )
     warnings.warn(
         "this Dataset is from fim-switch 0.2, which did not record where a run ended: resuming is right only "
         "if its last time and its labels are as simulate returned them",
@@ -107,7 +112,7 @@ def states_of(dataset: xarray.Dataset, network: Network) -> list[str] | None:
     """By trajectory; or None if the run had no events."""
     if ATTRIBUTE not in dataset.attrs:
         if network.events and "solver" not in dataset.attrs:
-            raise ValueError(
+            raise FimModelError(
                 "the Dataset to resume has lost its attributes, which hold the state of any events"
             )
         if network.events:
@@ -119,7 +124,7 @@ def states_of(dataset: xarray.Dataset, network: Network) -> list[str] | None:
     saved = json.loads(dataset.attrs[ATTRIBUTE])
     version = saved.get("format", 1)
     if version > _FORMAT:
-        raise ValueError(f"the run to resume has events in format {version}; upgrade fim-switch")
+        raise FimModelError(f"the run to resume has events in format {version}; upgrade fim-switch")
     labels = _labels(dataset, len(saved["of"]))
     states = [saved["states"][saved["of"][label]] for label in labels]
     if version == 1:

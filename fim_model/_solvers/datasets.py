@@ -9,6 +9,7 @@ import gillespy2
 import numpy as np
 
 from .._arguments import either_name, variables_for
+from .._errors import FimModelError
 from .._model import check_rates
 from .._network import Process, process_of
 from . import dataset_state
@@ -37,16 +38,16 @@ def _earlier(resume: Any, process: Process) -> ResumedRun:
     import xarray
 
     if not isinstance(resume, xarray.Dataset) or set(resume.dims) != set(_DIMENSIONS):
-        raise ValueError("resume must be the Dataset of an earlier simulate, by trajectory and time")
+        raise FimModelError("resume must be the Dataset of an earlier simulate, by trajectory and time")
     if "swept" in resume.attrs:
-        raise ValueError(
+        raise FimModelError(
             "a sweep keeps neither its rates nor its events to resume: pass its counts as initial"
         )
     require_same_columns(["time", *map(str, resume.data_vars)], process)
     network = process.network
     times = np.asarray(resume["time"], dtype=float)
     if "time" not in resume.coords or not (np.diff(times) >= 0).all():
-        raise ValueError("the Dataset to resume must have its times, in rising order")
+        raise FimModelError("the Dataset to resume must have its times, in rising order")
     if not times.size:
         return ResumedRun(times, np.zeros(resume.sizes["trajectory"]), {})
     columns = {name: resume[name].transpose(*_DIMENSIONS).to_numpy() for name in network.species}
@@ -164,7 +165,7 @@ def simulate(
     """
     kind = solver if isinstance(solver, type) else type(solver)
     if not issubclass(kind, ExactSolver) or kind.run is not ExactSolver.run:
-        raise ValueError(f"simulate takes NumbaSSASolver or FlipSolver; give {kind.__name__} to model.run")
+        raise FimModelError(f"simulate takes NumbaSSASolver or FlipSolver; give {kind.__name__} to model.run")
     variables = variables_for(model, variables)
     options = Options(
         t=t,
@@ -181,14 +182,14 @@ def simulate(
     sets = None
     if sweep is not None or moments or client is not None:
         if resume is not None or timeout:
-            raise ValueError("resume and timeout cannot go with sweep, moments or client")
+            raise FimModelError("resume and timeout cannot go with sweep, moments or client")
         sets = sets_of(sweep, model, variables, options.initial or ())
     network = network_to_run(model, options, () if sets is None else sets.given, resume is not None)
     check_rates(model, variables or {})
     process = process_of(network)
     inner = "moment" if moments else "trajectory"
     for name in sorted(process.columns.keys() & {inner, *(() if sets is None else sets.coordinates)}):
-        raise ValueError(
+        raise FimModelError(
             f"a species cannot be called {name!r} here: the arrays use that name for a dimension"
         )
     if sets is not None:

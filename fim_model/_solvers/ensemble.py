@@ -18,6 +18,7 @@ from rich.progress import Progress
 from _fim_host.machine import cores, require_memory
 
 from .._arguments import LARGEST_COUNT, whole
+from .._errors import FimModelError
 from .kernels.interface import GAVE_UP, Advance, Block, Counts, Engine, Floats, Kernel
 from .kernels.random import seed_key, streams
 
@@ -118,9 +119,9 @@ class Ensemble:
                 before = first
                 fault, first, rows = advance(first, budget, self.engine.data, *block)
                 if fault and fault != GAVE_UP:
-                    raise ValueError(self.engine.explain(fault, block.counts[first]))
+                    raise FimModelError(self.engine.explain(fault, block.counts[first]))
                 if np.abs(block.counts[before : first + 1]).max(initial=0) > LARGEST_COUNT:
-                    raise ValueError(f"a count has passed the limit of {LARGEST_COUNT:.3g}")
+                    raise FimModelError(f"a count has passed the limit of {LARGEST_COUNT:.3g}")
                 if rows:
                     self._keep_flips(block, rows)
                 if fault:

@@ -11,6 +11,7 @@ import pandas as pd
 from _fim_host.machine import require_memory
 
 from .._arguments import either_name, finite, state_name, whole
+from .._errors import FimModelError
 from .._network import Process, Scheme, from_model, process_of, recognise
 from .classes import ExactSolver, NumbaSSASolver
 from .ensemble import BYTES_PER_FLIP, Ensemble
@@ -79,9 +80,9 @@ def simulate_flips(
     """
     kind = solver if isinstance(solver, type) else type(solver)
     if not issubclass(kind, ExactSolver):
-        raise ValueError(f"{kind.__name__} keeps no flip records; use NumbaSSASolver or FlipSolver")
+        raise FimModelError(f"{kind.__name__} keeps no flip records; use NumbaSSASolver or FlipSolver")
     if flips is None and t is None:
-        raise ValueError("give flips, t or both, to say where the record ends")
+        raise FimModelError("give flips, t or both, to say where the record ends")
     flips = None if flips is None else whole("flips", flips, 1)
     trajectories = either_name(trajectories, number_of_trajectories)
     size = ensemble_size(trajectories, initial := as_dict(initial) or {})
@@ -106,7 +107,7 @@ def simulate_flips(
     ensemble.run(threads, progress)
     if flips and t is None and ensemble.wanted.any():
         i = int(np.argmax(ensemble.wanted))
-        raise ValueError(
+        raise FimModelError(
             f"the switch stays {'on' if counts[i, on] else 'off'} for ever after "
             f"{flips - ensemble.wanted[i]} of the {flips} flips asked for; give t to record those that happen"
         )

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import RATE_NAMES, finite, state_name, whole
+from .._errors import FimModelError
 from .._network import checked_times
 from .._phases import ModelPhase, checked_phases
 from .flip_solver.kernel import step
@@ -85,7 +86,7 @@ def _spans(rates: dict[str, float], phases: list[ModelPhase], times: Floats) -> 
                 [*(current[name] for name in RATE_NAMES), stop - now, phase.growth_on, phase.growth_off]
             )
             if len(rows) > _MOST_SPANS:
-                raise ValueError(f"the population would be resampled more than {_MOST_SPANS:,} times")
+                raise FimModelError(f"the population would be resampled more than {_MOST_SPANS:,} times")
             now = stop
             if now == ends:
                 index += 1
@@ -112,7 +113,7 @@ def simulate_population(
     chunk = 1 + 100_000 // size
     for first in range(0, len(spans), chunk):
         if advance(spans[first : first + chunk], lineages, spare, weights, words, results[1 + first :])[0]:
-            raise ValueError("R1 has passed the limit of the simulator")
+            raise FimModelError("R1 has passed the limit of the simulator")
     return pd.DataFrame(
         {"time": grid, "fraction_on": results[before, 1], "log_size": results[:, 0].cumsum()[before]}
     )

@@ -6,6 +6,7 @@ from typing import Any
 import gillespy2
 import numpy as np
 
+from .._errors import FimModelError
 from .._network import Process
 from .simulation import SAME_TIME, Paths, ResumedRun, require_same_columns
 
@@ -53,7 +54,7 @@ class TimedOutResults(gillespy2.Results):
 def earlier_results(resume: Any, process: Process) -> ResumedRun:
     """A trajectory that a time-out left empty starts from the model's state."""
     if not isinstance(resume, gillespy2.Results):
-        raise ValueError("resume must be the Results of an earlier run")
+        raise FimModelError("resume must be the Results of an earlier run")
     for run in resume:
         require_same_columns(list(run), process)
     start = {"time": 0.0} | {name: species.initial_value for name, species in process.network.species.items()}

@@ -10,6 +10,7 @@ import numpy as np
 from _fim_host.machine import require_memory
 
 from .._arguments import finite
+from .._errors import FimModelError
 from .._network import TIME, Network, Process, evaluate_arrays, following, from_model, warn_of_no_effect
 from .ensemble import Ensemble
 from .kernels.event_state import EventState
@@ -64,7 +65,7 @@ class Paths:
 def require_same_columns(found: list[str], process: Process) -> None:
     wanted = ["time", *process.columns]
     if set(found) != set(wanted):
-        raise ValueError(f"the run to resume has the columns {found}, but this model has {wanted}")
+        raise FimModelError(f"the run to resume has the columns {found}, but this model has {wanted}")
 
 
 def network_to_run(
@@ -74,7 +75,7 @@ def network_to_run(
     network, variables = from_model(model), options.variables
     changed = network if variables is None else network.with_values(variables)
     if twice := [name for name in variables or () if name in (options.initial or ())]:
-        raise ValueError(f"{twice[0]} is set by both variables and initial")
+        raise FimModelError(f"{twice[0]} is set by both variables and initial")
     given = network.species if is_resumed else options.initial or ()
     warn_of_no_effect(network, [*(variables or ()), *swept], given, is_resumed)
     return changed
@@ -87,14 +88,14 @@ def with_linked_counts(original: Network, process: Process, given: dict[str, Any
     starting_counts(process.network, ensemble_size(None, given), given)  # which refuses what is not a count
     linked = following(original, given)
     for name in sorted(linked.keys() - process.network.species.keys()):
-        raise ValueError(f"the start of {name} follows a count in initial: set that count with variables")
+        raise FimModelError(f"the start of {name} follows a count in initial: set that count with variables")
     return given | linked
 
 
 def _initial_counts(original: Network, process: Process, options: Options, earlier: ResumedRun | None) -> Any:
     for rule in original.rate_rules if earlier else ():
         if rule.variable in (options.variables or ()):
-            raise ValueError(
+            raise FimModelError(
                 f"variables cannot set {rule.variable} in a run that is resumed, since a rate rule changes it"
             )
     if earlier is None:
@@ -110,12 +111,12 @@ def _event_states(process: Process, options: Options, earlier: ResumedRun | None
     states = {}
     for text in set(earlier.event_states):
         if not text:
-            raise ValueError(
+            raise FimModelError(
                 "the run to resume lacks the state of its events: it timed out, or another solver made it"
             )
         state = EventState.from_json(text)
         for name in sorted({pending.event for pending in state.pending} - events):
-            raise ValueError(
+            raise FimModelError(
                 f"event {name!r} is waiting in the run to resume, but this model does not have it"
             )
         kept = {name: x for name, x in state.variables.items() if name not in (options.variables or {})}

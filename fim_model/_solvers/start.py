@@ -8,6 +8,7 @@ import numpy as np
 from _fim_host.machine import require_memory
 
 from .._arguments import LARGEST_COUNT, finite, whole
+from .._errors import FimModelError
 from .._network import Network, Scheme, checked_times
 from .kernels.interface import Counts, Floats
 
@@ -17,9 +18,9 @@ def as_dict(initial: Any) -> dict[str, Any] | None:
     if initial is None:
         return None
     if not hasattr(initial, "items"):
-        raise ValueError("initial must map species to counts: one count, or one per trajectory")
+        raise FimModelError("initial must map species to counts: one count, or one per trajectory")
     if len(counts := dict(initial.items())) < len(initial.keys()):
-        raise ValueError("initial names a species twice")
+        raise FimModelError("initial names a species twice")
     return counts
 
 
@@ -33,14 +34,14 @@ def ensemble_size(requested: Any, initial: Any, resume: Any = None) -> int:
         sizes |= {f"initial[{name!r}]": len(initial[name]) for name in initial if np.ndim(initial[name])}
     if len(set(sizes.values())) > 1 or 0 in sizes.values():
         listed = ", ".join(f"{size} from {source}" for source, size in sizes.items())
-        raise ValueError(f"the number of trajectories must be one positive number, but it is {listed}")
+        raise FimModelError(f"the number of trajectories must be one positive number, but it is {listed}")
     return next(iter(sizes.values()), 1)
 
 
 def starting_counts(network: Network, size: int, initial: Any) -> Counts:
     given = {} if initial is None else dict(initial)
     for name in given.keys() - network.species.keys():
-        raise ValueError(f"initial names {name!r}, but the species are {', '.join(network.species)}")
+        raise FimModelError(f"initial names {name!r}, but the species are {', '.join(network.species)}")
     counts = np.empty((size, len(network.species)), np.int64)
     for s, (name, species) in enumerate(network.species.items()):
         least = -LARGEST_COUNT if species.allow_negative_populations else 0
@@ -49,7 +50,7 @@ def starting_counts(network: Network, size: int, initial: Any) -> Counts:
             continue
         values = np.asarray(given[name])
         if values.ndim > 1:
-            raise ValueError(f"initial[{name!r}] must be one count, or one per trajectory")
+            raise FimModelError(f"initial[{name!r}] must be one count, or one per trajectory")
         for value in np.unique(values).tolist() if values.dtype.kind in "iuf" else values.ravel().tolist():
             whole(f"the initial count of {name}", value, least)
         counts[:, s] = values
@@ -61,7 +62,7 @@ def require_one_copy(network: Network, scheme: Scheme, counts: Counts) -> None:
     on = columns[scheme.on]
     off = 1 - on if scheme.off is None else columns[scheme.off]
     if (on + off != 1).any() or min(on.min(), off.min(), columns[scheme.recombinase].min()) < 0:
-        raise ValueError(
+        raise FimModelError(
             f"every trajectory must start with {scheme.one_copy}, for one copy, and no negative count"
         )
 
@@ -75,7 +76,7 @@ def output_times(
     """
     advice = "ask for fewer trajectories or output times"
     if times is not None and (t is not None or increment is not None):
-        raise ValueError("give either times, or t and increment, not both")
+        raise FimModelError("give either times, or t and increment, not both")
     if times is None and t is None and increment is None:
         times = span
     if times is not None:
@@ -85,7 +86,7 @@ def output_times(
         if increment is None:
             steps = np.diff([] if span is None else span)
             if not steps.size or not np.allclose(steps, steps[0], atol=0):
-                raise ValueError(
+                raise FimModelError(
                     "set an evenly spaced model.timespan, or give t and increment, or give times"
                 )
             increment = steps.mean()
@@ -94,7 +95,7 @@ def output_times(
         first = start if start is not None else 0.0 if span is None else float(span[0])
         end, step = finite("t", t), finite("increment", increment)
         if step == 0 or end <= first:
-            raise ValueError(f"increment must be positive, and t must be later than {first:g}")
+            raise FimModelError(f"increment must be positive, and t must be later than {first:g}")
         intervals = (end - first) / step
         require_memory(intervals * (bytes_per_time + 8), advice)
         if math.isclose(intervals, round(intervals), rel_tol=1e-9):
@@ -102,5 +103,5 @@ def output_times(
         else:
             grid = np.append(first + step * np.arange(math.ceil(intervals)), end)
     if start is not None and grid[-1] <= start:
-        raise ValueError(f"the run to resume ends at {start:g}: give a later t")
+        raise FimModelError(f"the run to resume ends at {start:g}: give a later t")
     return grid

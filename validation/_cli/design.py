@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from .._errors import InputError
 from .._model_file import ModelFile
 from .._output import SCREEN, write_json
 from . import options as o
@@ -65,7 +66,7 @@ def design(
     try:
         candidates = [None if word.lower() == "steady" else float(word) for word in words]
     except ValueError:
-        raise ValueError(f"--times takes numbers, or steady; not {' '.join(words)!r}") from None
+        raise InputError(f"--times takes numbers, or steady; not {' '.join(words)!r}") from None
     check_files({"JSON": json}, model)
     from .._fits import design as planned
 

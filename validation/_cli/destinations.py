@@ -6,6 +6,7 @@ from pathlib import Path
 
 from fim_model._internal import require_writable
 
+from .._errors import InputError
 from .._output import SCREEN
 
 # Endings that promise only text.
@@ -22,7 +23,7 @@ def _check_ending(kind: str, path: Path) -> None:
     ending = path.suffix.lower()
     is_plain = ending in _PLAIN or not ending[1].isalpha()  # as in run_k4=0.1
     if ending not in _ENDINGS[kind] and not (is_plain and kind in ("table", "JSON")):
-        raise ValueError(f"{path}: a {kind} file must end in {' or '.join(_ENDINGS[kind])}")
+        raise InputError(f"{path}: a {kind} file must end in {' or '.join(_ENDINGS[kind])}")
 
 
 def check_files(outputs: dict[str, Path | None], source: Path | None) -> None:
@@ -31,12 +32,12 @@ def check_files(outputs: dict[str, Path | None], source: Path | None) -> None:
     for kind, path in given.items():
         _check_ending(kind, path)
     if list(given.values()).count(SCREEN) > 1:
-        raise ValueError("only one output can go to the screen")
+        raise InputError("only one output can go to the screen")
     files = [path for path in given.values() if path != SCREEN]
     places = [path.resolve() for path in (*files, source) if path is not None]
     for path in files:
         if places.count(path.resolve()) > 1:
-            raise ValueError(f"{path} is given for two different files")
+            raise InputError(f"{path} is given for two different files")
         require_writable(path)
 
 
@@ -44,11 +45,11 @@ def check_folder(folder: Path, names: Iterable[str]) -> None:
     """For files of those ``names``."""
     looks_like_file = any(folder.suffix.lower() in endings for endings in (*_ENDINGS.values(), (".html",)))
     if (folder == SCREEN or looks_like_file) and not folder.is_dir():
-        raise ValueError(
+        raise InputError(
             f"this command writes several files, so --out must name a folder, not {str(folder)!r}"
         )
     if folder.is_file():
-        raise ValueError(f"{folder} is not a folder")
+        raise InputError(f"{folder} is not a folder")
     for name in names:
         require_writable(folder / name)
 
@@ -67,5 +68,5 @@ def report_folder(given: Path | None, stem: str, marker: str, *others: str) -> P
     folder = given or new_folder(stem)
     check_folder(folder, ["report.html", marker, *others])
     if (folder / "report.html").exists() and not (folder / marker).exists():
-        raise ValueError(f"{folder} holds something other than this command's results; choose another folder")
+        raise InputError(f"{folder} holds something other than this command's results; choose another folder")
     return folder

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from .._errors import InputError
 from . import options as o
 from .destinations import check_files
 from .switch_choice import SwitchChoice, check_end, set_times
@@ -52,9 +53,9 @@ def export(
     check_files({"model": file}, model)
     reversible = dict.fromkeys(net_rate or [], True) | dict.fromkeys(one_way or [], False)
     if both := set(net_rate or []) & set(one_way or []):
-        raise ValueError(f"{min(both)} cannot be both --net-rate and --one-way")
+        raise InputError(f"{min(both)} cannot be both --net-rate and --one-way")
     if reversible and model is None:
-        raise ValueError("--net-rate and --one-way need --model")
+        raise InputError("--net-rate and --one-way need --model")
     import fim_model
 
     network = choice.model() if choice.file is None else choice.file.load(reversible=reversible)

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 from typer import Context, Exit, Option
 
+from .._errors import InputError
 from . import options as o
 from .destinations import report_folder
 from .fit_model import EXAMPLE_NOTE, EXAMPLES, ModelFitter, copy_example, with_example
@@ -38,11 +39,11 @@ def _fixed(settings: list[str]) -> dict[str, float]:
         name, _, text = setting.partition("=")
         name = name.strip().lower().replace("-", "_")
         if name in fixed:
-            raise ValueError(f"--fix sets {name} twice")
+            raise InputError(f"--fix sets {name} twice")
         try:
             fixed[name] = float(text)
         except ValueError:
-            raise ValueError(f"--fix takes NAME=NUMBER, such as k1=1, not {setting!r}") from None
+            raise InputError(f"--fix takes NAME=NUMBER, such as k1=1, not {setting!r}") from None
     return fixed
 
 
@@ -71,24 +72,24 @@ def _files(flags: Mapping[str, Any]) -> dict[str, Path]:
                 if flags["model"]
                 else "needs --model"
             )
-            raise ValueError(f"--{name.replace('_', '-')} {advice}")
+            raise InputError(f"--{name.replace('_', '-')} {advice}")
     files = {
         kind: flags[kind] for kind in ("dwells", "snapshots", "tracks", "counts", "plating") if flags[kind]
     }
     if flags["column"] is not None and "counts" not in files:
-        raise ValueError("--column picks a column of --counts, which was not given")
+        raise InputError("--column picks a column of --counts, which was not given")
     if flags["example"] and files:
-        raise ValueError("--example is simulated, and cannot be mixed with measurements")
+        raise InputError("--example is simulated, and cannot be mixed with measurements")
     if flags["model"] and not files:
-        raise ValueError("give --snapshots or --tracks, or try --model-example")
+        raise InputError("give --snapshots or --tracks, or try --model-example")
     if (
         flags["model"]
         and flags["frame"] is not None
         and not any("columns" in use for use in flags["use"] or ())
     ):
-        raise ValueError("with --model, times are taken as they are: --frame is only for --use time=columns")
+        raise InputError("with --model, times are taken as they are: --frame is only for --use time=columns")
     if not (files or flags["example"]):
-        raise ValueError("give at least one of --dwells, --tracks, --counts and --plating, or try --example")
+        raise InputError("give at least one of --dwells, --tracks, --counts and --plating, or try --example")
     return files or {"tracks": _EXAMPLE}
 
 

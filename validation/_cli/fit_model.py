@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from .._errors import InputError
 from .._model_file import ModelFile
 from . import options as o
 from .destinations import check_files
@@ -26,7 +27,7 @@ EXAMPLE_NOTE = "These data are simulated: two copies with no control, at k4_on =
 
 def with_example(flags: Mapping[str, Any]) -> dict[str, Any]:
     if flags["model"] or flags["tracks"] or flags["snapshots"]:
-        raise ValueError("--model-example is simulated, and cannot be mixed with your own model or tables")
+        raise InputError("--model-example is simulated, and cannot be mixed with your own model or tables")
     return {**flags, **{name: flags[name] or value for name, value in _EXAMPLE.items()}}
 
 
@@ -43,7 +44,7 @@ def _bounds(items: list[str] | None) -> dict[str, Any]:
     except ValueError:
         found = {"": ()}
     if any(len(pair) != 2 for pair in found.values()):
-        raise ValueError(f"--bounds takes NAME=LOW:HIGH, once for each name; not {' '.join(items or [])!r}")
+        raise InputError(f"--bounds takes NAME=LOW:HIGH, once for each name; not {' '.join(items or [])!r}")
     return found
 
 
@@ -54,13 +55,13 @@ class ModelFitter:
         self._flags, self._options, self._bounds = flags, model_options(flags), _bounds(flags["bounds"])
         self._against = o.numbers("--against", flags["against"])
         if not self._against.keys() < self._options["free"].keys():
-            raise ValueError("--against must fix some of the free parameters, and leave at least one")
+            raise InputError("--against must fix some of the free parameters, and leave at least one")
         if flags["bootstrap"] is not None and not self._against:
-            raise ValueError(
+            raise InputError(
                 "with --model, --bootstrap needs a simpler model to test: give --against NAME=VALUE"
             )
         if flags["save"] and flags["by"]:
-            raise ValueError("--save writes one model: choose a group with --where, and not --by")
+            raise InputError("--save writes one model: choose a group with --where, and not --by")
         check_files({"model": flags["save"]}, flags["model"])
         from .._fits import FitSetup
         from .._inputs import ModelNames

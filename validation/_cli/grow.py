@@ -7,6 +7,7 @@ from typing import Annotated
 
 from typer import Option
 
+from .._errors import InputError
 from . import options as o
 from .destinations import report_folder
 from .switch_choice import SwitchChoice, check_end
@@ -85,7 +86,7 @@ def grow(
         points=points,
     )
     if phases.resolve() in [(out / name).resolve() for name in _TABLES]:
-        raise ValueError(f"{phases} would be replaced by a result; choose another --out")
+        raise InputError(f"{phases} would be replaced by a result; choose another --out")
     with showing_progress() as update:
         report = study.report(update, shlex.join(["fim-switch", *sys.argv[1:]]))
     print(*report.lines(), sep="\n")

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from .._errors import InputError
 from . import options as o
 
 
@@ -19,7 +20,7 @@ def model_options(flags: Mapping[str, Any]) -> dict[str, Any]:
     starts = o.numbers("--free", [name for name in names if "=" in name])
     free = {name: starts.get(name) for name in (item.partition("=")[0].strip() for item in names)}
     if not 0 < len(free) == len(names):
-        raise ValueError("name each parameter to fit once, as in --free kon --free kr=50")
+        raise InputError("name each parameter to fit once, as in --free kon --free kr=50")
     before = {
         name: _number_or_word(text) for name, text in o.assignments("--before", flags["before"]).items()
     }

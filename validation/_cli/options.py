@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
+from .._errors import InputError
+
 _SWITCH = "The model: the rates of the switch, all per one unit of time, or a file"
 
 
@@ -161,9 +163,9 @@ def assignments(flag: str, items: list[str] | None) -> dict[str, str]:
     for item in items or []:
         name, sign, value = (part.strip() for part in item.partition("="))
         if not (name and sign and value):
-            raise ValueError(f"{flag} takes NAME=VALUE, not {item!r}")
+            raise InputError(f"{flag} takes NAME=VALUE, not {item!r}")
         if name in found:
-            raise ValueError(f"{flag} gives {name} twice")
+            raise InputError(f"{flag} gives {name} twice")
         found[name] = value
     return found
 
@@ -175,4 +177,4 @@ def numbers(flag: str, items: list[str] | None) -> dict[str, float]:
     except ValueError as error:
         if "twice" in str(error):
             raise
-        raise ValueError(f"{flag} takes NAME=NUMBER, such as k1=1, not {' '.join(items or [])!r}") from None
+        raise InputError(f"{flag} takes NAME=NUMBER, such as k1=1, not {' '.join(items or [])!r}") from None

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from .._errors import InputError
 from .._output import SCREEN, require_room, write_table
 from . import options as o
 from .destinations import check_files
@@ -37,7 +38,7 @@ def _grid(
     for name, value in choice.rates.items():
         uses_the_flag = name not in grid or (grid[name] == value).any()
         if value == _FROM_THE_GRID and uses_the_flag:
-            raise ValueError(f"give {flag_of(name)}, or give {name} in every set of the grid")
+            raise InputError(f"give {flag_of(name)}, or give {name} in every set of the grid")
         if value != _FROM_THE_GRID and not uses_the_flag:
             warnings.warn(f"{flag_of(name)} is not used, since the grid sets {name}", stacklevel=2)
     return grid
@@ -106,12 +107,12 @@ def simulate(
     check_files({"table": out}, None if sweep is None else Path(sweep))
     out = out or SCREEN
     if flips and points:
-        raise ValueError("--points sets a time grid, so it cannot go with --flips")
+        raise InputError("--points sets a time grid, so it cannot go with --flips")
     if sweep is None and (encoding or sheet):
-        raise ValueError("--encoding and --sheet say how to read the file of a --sweep, which was not given")
+        raise InputError("--encoding and --sheet say how to read the file of a --sweep, which was not given")
     for flag, other in _CONFLICTS:
         if arguments[flag] and arguments[other]:
-            raise ValueError(f"--{flag} cannot go with --{other}")
+            raise InputError(f"--{flag} cannot go with --{other}")
     import fim_model
     from _fim_host.machine import require_memory
 
@@ -127,10 +128,10 @@ def simulate(
         options |= {"seed": fresh if seed is None else seed, "number_of_trajectories": trajectories}
         options |= {"progress": sys.stderr.isatty()} if chosen.is_plugin else {}
     elif seed is not None or trajectories > 1:
-        raise ValueError(f"{chosen.name} is deterministic, so it takes neither --seed nor --trajectories")
+        raise InputError(f"{chosen.name} is deterministic, so it takes neither --seed nor --trajectories")
 
     if (sweep or moments or scheduler) and not chosen.is_ours:
-        raise ValueError("--sweep, --moments and --scheduler need NumbaSSASolver or FlipSolver")
+        raise InputError("--sweep, --moments and --scheduler need NumbaSSASolver or FlipSolver")
     grid = None if sweep is None else _grid(sweep, network, choice, encoding=encoding, sheet=sheet)
     if flips:
         require_room(out, 0 if t else flips * trajectories)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from .._errors import InputError
 from .._output import SCREEN, plain, write_json, write_table
 from . import options as o
 from .destinations import check_files
@@ -92,7 +93,7 @@ class _Solution:
             self.lines += ["", *influences.lines()]
             self.table, self.figure = influences.table, found.plot
             return
-        raise ValueError(
+        raise InputError(
             "; ".join(left_out.values()) or "the model has no parameters, so it has no sensitivities"
         )
 
@@ -147,7 +148,7 @@ def _solve_model(model: "gillespy2.Model", t: float | None, until: str | None, *
     except ValueError as error:
         if not solution.lines:
             hint = "" if t else ". That was for the steady state: --t asks for a time instead"
-            raise ValueError(f"{error}{hint}") from None
+            raise InputError(f"{error}{hint}") from None
         solution.lines += ["", f"That is the switch alone. The rest of the model was not solved: {error}."]
         solution.json["unsolved"] = str(error)
     return solution
@@ -207,11 +208,11 @@ def solve(
     check_end(t)
     check_files({"JSON": json_file, "table": csv_file, "plot": plot}, model)
     if (state is not None or n is not None) and t is None and until is None:
-        raise ValueError("--state and --n say where to start, so they need --t or --until")
+        raise InputError("--state and --n say where to start, so they need --t or --until")
     if sensitivities and until is not None:
-        raise ValueError("--sensitivities is for the counts, and cannot be given with --until")
+        raise InputError("--sensitivities is for the counts, and cannot be given with --until")
     if age is not None and (t is not None or until is not None or sensitivities):
-        raise ValueError(
+        raise InputError(
             "--age is for the long run, and cannot be given with --t, --until or --sensitivities"
         )
     import analytic

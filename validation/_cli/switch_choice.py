@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from .._errors import InputError
 from .._model_file import ModelFile
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ class SwitchChoice:
         given = [name for name in (*_RATE_FLAGS, "state", "n", "copies") if arguments.get(name) is not None]
         if file := ModelFile.from_flags(arguments):
             if given:
-                raise ValueError(
+                raise InputError(
                     f"{flag_of(given[0])} cannot go with --model, because the file has its own rates and "
                     "start"
                 )
@@ -44,12 +45,12 @@ class SwitchChoice:
         rates = {name: arguments[name] for name in given if name in _RATE_FLAGS}
         if "k4" in rates:
             if "k4_on" in rates or "k4_off" in rates:
-                raise ValueError("--k4 sets both --k4-on and --k4-off, so they cannot be given as well")
+                raise InputError("--k4 sets both --k4-on and --k4-off, so they cannot be given as well")
             rates["k4_on"] = rates["k4_off"] = rates.pop("k4")
         if missing is not None:
             rates = dict.fromkeys(_REQUIRED, missing) | rates
         if absent := [name for name in _REQUIRED if name not in rates]:
-            raise ValueError(
+            raise InputError(
                 f"the switch needs all its rates: give {', '.join(map(flag_of, absent))}, or --model FILE"
             )
         return cls(rates, None, arguments.get("state"), arguments.get("n"), arguments.get("copies"))
@@ -65,7 +66,7 @@ class SwitchChoice:
 
 def check_end(end: float | None) -> None:
     if end is not None and not 0 < end < math.inf:
-        raise ValueError(f"--t must be positive and finite, not {end}")
+        raise InputError(f"--t must be positive and finite, not {end}")
 
 
 def count_times(model: "gillespy2.Model", points: int | None) -> int:

@@ -13,6 +13,7 @@ import numpy as np
 from analytic._internal import HIDDEN, LARGEST_NETWORK_COUNT
 from fim_model._internal import Network, Tree, names, substitute
 
+from .._errors import InputError
 from .formulas import Formula, as_function, value_of
 from .schedule import Chance, EventQueue, NotExact
 
@@ -126,7 +127,7 @@ class CountEvents:
                     state[name] = _as_count(value_of(tree, before), name, item.event.name)
             queue.values = self._with_parameters(state)
             last = item.event.name
-        raise ValueError(f"event {last!r} and others set each other off without end")
+        raise InputError(f"event {last!r} and others set each other off without end")
 
     def _truths(self, counts: Any) -> Any:
         """By state and trigger."""
@@ -155,5 +156,5 @@ class CountEvents:
 
 def _as_count(value: float, species: str, event: str) -> int:
     if not (0 <= value <= LARGEST_NETWORK_COUNT and abs(value - round(value)) <= 1e-12 * (1 + value)):
-        raise ValueError(f"event {event!r} sets {species} to {value:g}, which is not a count")
+        raise InputError(f"event {event!r} sets {species} to {value:g}, which is not a count")
     return round(value)

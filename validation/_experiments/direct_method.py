@@ -14,6 +14,7 @@ import numpy as np
 
 from fim_model._internal import TIME, Network, Process, Tree, substitute
 
+from .._errors import InputError
 from .._statistics import Floats
 from .draws import Drawn
 from .formulas import as_function, values_of
@@ -129,7 +130,7 @@ class DirectMethod:
             counts = counts.take(kept, axis=1) + self.changes.T.take(fired, axis=1)
             exposure[fired, np.arange(kept.size)] -= 1
             draws.firings[:] += np.bincount(fired, minlength=len(laws))
-        raise ValueError(f"a step between two output times has more than {_MOST_EVENTS:,} reactions")
+        raise InputError(f"a step between two output times has more than {_MOST_EVENTS:,} reactions")
 
     def draws(
         self, start: Floats, time: Floats, later: Floats, copies: int, rng: np.random.Generator

@@ -13,6 +13,7 @@ import scipy
 from analytic._internal import LARGEST_NETWORK_COUNT, TooManyStates
 from fim_model._internal import DRAWS, Tree, draws_in, is_draw, names
 
+from .._errors import InputError
 from .._statistics import Floats
 from .formulas import Formula, values_of
 
@@ -139,7 +140,7 @@ class RandomJump:
             )
             if vectors[0, ~is_count].sum() > negligible:
                 value = values[~is_count][vectors[0, ~is_count].argmax()]
-                raise ValueError(
+                raise InputError(
                     f"the count of {name} that the event at time {self.time:g} sets is {value:g}, which is "
                     "not a count"
                 )

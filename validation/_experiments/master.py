@@ -31,6 +31,7 @@ from fim_model._internal import (
     with_variables,
 )
 
+from .._errors import InputError
 from .._model_file import ModelFile
 from .count_events import CountEvents, HiddenState, ValueList
 from .cycles import cycle_of
@@ -143,7 +144,7 @@ class ModelEquation(analytic.MasterEquation):
 
     def _require_parameters(self, names: Iterable[str]) -> None:
         for name in self._network.definitions.keys() & (names := set(names)):
-            raise ValueError(f"{name} cannot be changed, because a rule sets it")
+            raise InputError(f"{name} cannot be changed, because a rule sets it")
         super()._require_parameters(names - {"vol"})
 
     def _cycle(self) -> Cycle:
@@ -182,7 +183,7 @@ class ModelEquation(analytic.MasterEquation):
         columns, constants = self._data.process.columns, self._data.constants
         tree = parsed(f"the condition {given!r}", in_python(given), self._functions)
         for name in sorted(names(tree) - columns.keys() - constants.keys()):
-            raise ValueError(
+            raise InputError(
                 f"the condition {given!r} can use {', '.join(columns)} and constant parameters, but not "
                 f"{name!r}"
             )

@@ -11,6 +11,7 @@ import fim_model
 from analytic._internal import Integers, Rates, most_born
 from fim_model._internal import Process
 
+from .._errors import InputError
 from .._statistics import Floats, Sums
 from .batches import Batch, StepResiduals, Steps
 from .direct_method import DirectMethod
@@ -96,7 +97,7 @@ def _top(rates: Rates, starts: Integers, counts: Integers, duration: float) -> i
     first, most = int(starts.max()), int(counts.max())
     top = highest_count(rates, first, duration) if most_born(rates, duration) < 1e15 else math.inf
     if min(top, most) > 1.1 * LARGEST_CHECKED_COUNT:
-        raise ValueError(
+        raise InputError(
             f"R1 reaches {most:,}, and trajectories can be checked up to {LARGEST_CHECKED_COUNT:,}"
         )
     return int(min(top, max(2 * most + 100, 1000)))
@@ -112,7 +113,7 @@ def _lengthened(steps: CodedSteps, count: int, rates: Rates, rng: np.random.Gene
     per_molecule = rates.k1 + max(rates.k3_on, rates.k3_off)
     events = extra * (2 * (rates.k2 + max(rates.k4_on, rates.k4_off)) + per_molecule * (end >> 1))
     if events.sum() > _MOST_ADDED_EVENTS or events.max() > _MOST_ADDED_EVENTS / 300:
-        raise ValueError(f"the steps have too many different lengths: at these rates, use at most {count}")
+        raise InputError(f"the steps have too many different lengths: at these rates, use at most {count}")
     counts = np.array([end >> 1, 1 - (end & 1), end & 1], float)
     n, on, _ = DirectMethod.of(switch_process(rates), 0).draws(counts, 0 * extra, extra, 1, rng).ends[0]
     note = (
@@ -136,7 +137,7 @@ def coded_steps(batch: SwitchBatch, rates: Rates, rng: np.random.Generator) -> C
         return CodedSteps(**vars(steps), kind=np.zeros_like(steps.index), lengths=lengths, top=top)
     lengths = steps.later - steps.time
     if most_born(rates, float(lengths.max())) > LARGEST_CHECKED_COUNT:
-        raise ValueError(
+        raise InputError(
             f"one step could make more than the limit of {LARGEST_CHECKED_COUNT:,} molecules of R1"
         )
     duration = float((steps.later - steps.time[np.arange(len(steps)) - steps.index]).max())

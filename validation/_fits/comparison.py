@@ -15,6 +15,7 @@ from scipy import stats
 
 from analytic._internal import NetworkProblem, bootstrap_test, likelihood_ratio
 
+from .._errors import InputError
 from .fitting import TOLERANCE, checked_whole, gradient_seconds
 from .result import ModelFit
 from .workers import shared
@@ -156,16 +157,16 @@ def compare(
         A ``Comparison``.
     """
     if not (isinstance(fit, ModelFit) and isinstance(simpler, ModelFit)):
-        raise ValueError("compare takes two results of validation.fit")
+        raise InputError("compare takes two results of validation.fit")
     if _data(fit) != _data(simpler) or _is_continuous(fit) != _is_continuous(simpler):
-        raise ValueError("both fits must be to the same data, and take the same columns as counts")
+        raise InputError("both fits must be to the same data, and take the same columns as counts")
     if not (fit.converged and simpler.converged):
-        raise ValueError("a fit that did not converge cannot be compared")
+        raise InputError("a fit that did not converge cannot be compared")
     if len(simpler.parameters) > len(fit.parameters):
-        raise ValueError("the second fit must be the simpler one, but it has more free parameters")
+        raise InputError("the second fit must be the simpler one, but it has more free parameters")
     nested = _is_nested(fit, simpler) if nested is None else nested
     if bootstrap and not nested:
-        raise ValueError(
+        raise InputError(
             "the bootstrap needs nested models. If the simpler one is a special case, pass nested=True"
         )
     most = (
@@ -181,7 +182,7 @@ def compare(
         "poor fit" in own.doubts for own in (fit, simpler)
     )
     if nested and statistic < -1:
-        raise ValueError(
+        raise InputError(
             "the simpler model fits better, so the other fit missed its maximum: give it other starts or "
             "bounds"
         )

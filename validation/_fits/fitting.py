@@ -34,6 +34,7 @@ from analytic._internal import (
     status_of,
 )
 
+from .._errors import InputError
 from .likelihoods import MOST_STATES, FitSetup, Likelihood, checked_number, likelihood_of
 from .result import ModelFit
 from .workers import one_thread, shared
@@ -55,28 +56,28 @@ _DISAGREEMENT = 0.5
 
 def checked_whole(owner: str, value: object, least: int, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value <= most:
-        raise ValueError(f"{owner} must be a whole number from {least} to {most:,}, not {value!r}")
+        raise InputError(f"{owner} must be a whole number from {least} to {most:,}, not {value!r}")
     return int(value)
 
 
 def reach_of(level: object) -> float:
     if not 0 < (share := checked_number("level", level)) < 1:
-        raise ValueError(f"level must be between 0 and 1, not {level}")
+        raise InputError(f"level must be between 0 and 1, not {level}")
     return float(stats.norm.isf((1 - share) / 2))
 
 
 def _parameters(setup: FitSetup, bounds: Any) -> dict[str, Parameter]:
     if not isinstance(bounds := {} if bounds is None else bounds, Mapping):
-        raise ValueError(f"bounds must be a dict of (low, high) by name, not {bounds!r}")
+        raise InputError(f"bounds must be a dict of (low, high) by name, not {bounds!r}")
     for name in sorted(bounds.keys() - setup.start.keys()):
-        raise ValueError(f"bounds: {name!r} is not free; the free parameters are {', '.join(setup.start)}")
+        raise InputError(f"bounds: {name!r} is not free; the free parameters are {', '.join(setup.start)}")
     chances = [
         own.arguments[-1] for own in setup.observations.values() if own.noise in ("binomial", "bernoulli")
     ]
     found = {}
     for name, start in setup.start.items():
         if np.shape(given := bounds.get(name, (None, None))) != (2,):
-            raise ValueError(f"bounds: {name} takes a pair of a low and a high value, not {given!r}")
+            raise InputError(f"bounds: {name} takes a pair of a low and a high value, not {given!r}")
         low = (
             checked_number(f"the low bound of {name}", given[0], is_positive=True)
             if given[0]
@@ -88,7 +89,7 @@ def _parameters(setup: FitSetup, bounds: Any) -> dict[str, Parameter]:
             else checked_number(f"the high bound of {name}", given[1])
         )
         if not (low <= start <= high and low < high):
-            raise ValueError(
+            raise InputError(
                 f"{name} starts at {start:g}, which is not within its bounds, {low:g} to {high:g}"
             )
         if any(own.reads == {name} and own.function({name: start}) == start for own in chances):

@@ -11,6 +11,7 @@ from scipy import stats
 import analytic
 from analytic._internal import likelihood_ratio, plain_id
 
+from .._errors import InputError
 from .._inputs import Measurements
 from . import fitting
 from .result import ModelFit
@@ -61,7 +62,7 @@ def fit_switch(data: Measurements, **options: Any) -> analytic.Fit:
     if (cells := tables.get("counts")) is not None:
         cells = cells.rename(columns=lambda name: str(name).strip().lower())
         if "count" not in cells:
-            raise ValueError(f"counts needs a column 'count', but has {list(cells)}")
+            raise InputError(f"counts needs a column 'count', but has {list(cells)}")
         tables |= {"counts": cells["count"], "states": cells.get("state")}
     return analytic.fit(**tables, **options)
 
@@ -76,13 +77,13 @@ def grouped(
 ) -> GroupFits:
     """``fitted`` is told whether anything but the likelihood is wanted."""
     if len(data.groups) > MOST_GROUPS:
-        raise ValueError(f"{by} makes {len(data.groups):,} groups; the limit is {MOST_GROUPS}")
+        raise InputError(f"{by} makes {len(data.groups):,} groups; the limit is {MOST_GROUPS}")
     fits = {}
     for name in data.groups or [""]:
         try:
             fits[name] = fitted(data.of_group(name), True)
         except ValueError as error:
-            raise ValueError(f"{by} = {name}: {error}" if by else str(error)) from None
+            raise InputError(f"{by} = {name}: {error}" if by else str(error)) from None
     units = set(map(_units, fits.values()))
     # Plating rows are weighted by each fit's own spread.
     if len(fits) == 1 or len(units) > 1 or "plating" in data.tables:
@@ -98,9 +99,9 @@ def grouped(
 def _with_groups(kind: str, table: Any, by: str) -> pd.DataFrame:
     rows = pd.DataFrame(table)
     if by not in rows:
-        raise ValueError(f"{kind} has no column {by!r}, but has {list(rows)}")
+        raise InputError(f"{kind} has no column {by!r}, but has {list(rows)}")
     for row in rows.index[rows[by].isna()][:1]:
-        raise ValueError(f"{kind}, row {row}: {by} is missing, so the row belongs to no group")
+        raise InputError(f"{kind}, row {row}: {by} is missing, so the row belongs to no group")
     ids = {name: own for name in rows if (own := str(name).strip().lower()) in ("cell", "parent")}
     return rows.drop(columns=by).rename(columns=ids).assign(group=rows[by].map(plain_id))
 

@@ -22,6 +22,7 @@ from analytic._internal import (
 )
 from fim_model._internal import names
 
+from .._errors import InputError
 from .model import TunableModel
 from .tables import CellTable
 
@@ -36,9 +37,9 @@ WHAT_TO_DO = (
 
 def checked_number(owner: str, value: object, is_positive: bool = False) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise ValueError(f"{owner} must be a finite number, not {value!r}")
+        raise InputError(f"{owner} must be a finite number, not {value!r}")
     if is_positive and not float(value) > 0:
-        raise ValueError(
+        raise InputError(
             f"{owner} must be above 0, since its logarithm is fitted; not {float(value):g}. Give another"
         )
     return float(value)
@@ -46,7 +47,7 @@ def checked_number(owner: str, value: object, is_positive: bool = False) -> floa
 
 def _dict(owner: str, given: Any) -> dict[str, Any]:
     if given is not None and not isinstance(given, Mapping):
-        raise ValueError(f"{owner} must be a dict by name, not {given!r}")
+        raise InputError(f"{owner} must be a dict by name, not {given!r}")
     return dict(given or {})
 
 
@@ -59,15 +60,15 @@ class FitSetup:
         self.before = None if before is None else _dict("before", before)
         listed = [free] if isinstance(free, str) else list(() if free is None else free)
         if not listed or len(set(listed)) < len(listed):
-            raise ValueError(f"free must name at least one parameter, and each once. {self._choices}")
+            raise InputError(f"free must name at least one parameter, and each once. {self._choices}")
         starts = dict(free) if isinstance(free, Mapping) else dict.fromkeys(listed)
         self.added = [name for name in (*fixed, *starts) if name not in self.model.parameters]
         known, taken = self.model.constants({}), {*self.model.process.network.values, *self.model.visible}
         for name in [name for name in self.added if name in taken or starts.get(name, 0) is None]:
             reason = "is a species, or is set by a rule" if name in taken else "is not a parameter"
-            raise ValueError(f"{name!r} {reason}. {self._choices}")
+            raise InputError(f"{name!r} {reason}. {self._choices}")
         for name in starts.keys() & fixed.keys():
-            raise ValueError(f"{name} is both free and fixed")
+            raise InputError(f"{name} is both free and fixed")
         self.start = {
             name: checked_number(f"the start of {name}", known[name] if x is None else x, is_positive=True)
             for name, x in starts.items()
@@ -85,26 +86,26 @@ class FitSetup:
         model, used = self.model, set[str]().union(*(own.reads for own in self.observations.values()))
         for name, value in (self.before or {}).items():
             if name not in model.parameters:
-                raise ValueError(f"before: {name!r} is not a parameter. {self._choices}")
+                raise InputError(f"before: {name!r} is not a parameter. {self._choices}")
             if isinstance(value, str) and value not in (*self.start, *model.fixed):
-                raise ValueError(
+                raise InputError(
                     f"before: {name} is {value!r}, which must be a number or a free or fixed parameter"
                 )
             used |= {value} if isinstance(value, str) else set()
             if not isinstance(value, str):
                 checked_number(f"before: {name}", value)
         for name in sorted(set(self.added) - used):
-            raise ValueError(
+            raise InputError(
                 f"{name!r} is not a parameter, and nothing in observe or before uses it. {self._choices}"
             )
         starts = model.sources(set[str]().union(*map(names, model.network.starts.values())))
         for name in sorted(starts & self.start.keys()):
-            raise ValueError(
+            raise InputError(
                 f"{name} decides a starting count, so it cannot be fitted. Compare fits at a few values"
             )
         for own in self.observations.values():
             for name in sorted(model.sources(own.reads) & self.start.keys()) if not own.noise else ():
-                raise ValueError(
+                raise InputError(
                     f"observe: {own.column} has no noise, so {name} cannot be fitted. Put it in a normal()"
                 )
 
@@ -125,7 +126,7 @@ class FitSetup:
 
     def cells(self, table: CellTable) -> list[Cells]:
         for name in sorted(self.start.keys() & table.conditions):
-            raise ValueError(
+            raise InputError(
                 f"{name} is a column of the {table.kind}, which makes it a condition; it cannot be free"
             )
         observations = [self.observation(column) for column in table.seen]
@@ -171,7 +172,7 @@ def _require_one_condition(table: CellTable, cell: Any, time: Floats) -> None:
     )
     ends = spans.agg(["min", "max"]).groupby("cell").agg({"min": "max", "max": "min"})
     if (ends["min"] > ends["max"]).any():
-        raise ValueError(
+        raise InputError(
             f"tracks: {', '.join(table.conditions)} changes during a cell's track, and a condition must hold "
             "throughout. Put the change in the model as an event, or give different cells different ids"
         )
@@ -195,12 +196,12 @@ class Likelihood:
     def _values(self, given: Any) -> dict[str, float]:
         if not hasattr(given, "keys"):
             if np.shape(given) != (len(self.free),):
-                raise ValueError(
+                raise InputError(
                     f"give a dict of values, or a list with one for each of {', '.join(self.free)}"
                 )
             given = dict(zip(self.free, given, strict=True))
         for name in (name for name in given.keys() if name not in self.start):  # noqa: SIM118, for a Series
-            raise ValueError(f"{name!r} is not free; the free parameters are {', '.join(self.free)}")
+            raise InputError(f"{name!r} is not free; the free parameters are {', '.join(self.free)}")
         return self.start | {name: checked_number(name, value) for name, value in given.items()}
 
     def _solved(self, values: Any, names: Sequence[str]) -> tuple[float, Floats]:
@@ -241,7 +242,7 @@ class Likelihood:
                 pairs = zip(cells.observations, cells.seen[row], strict=True)
                 seen = ", ".join(f"{own.column} = {y:g}" for own, y in pairs if not np.isnan(y))
                 when = f"at time {cells.time[row]:g}" if cells.time[row] < math.inf else "in the long run"
-                raise ValueError(
+                raise InputError(
                     f"{cells.kind}, row {cells.label[row]}: the model cannot reach {seen} {when}, or is far "
                     "too unlikely to from these starting values. Correct the row, start from other values, "
                     "or allow for noise in observe"
@@ -249,11 +250,11 @@ class Likelihood:
         for name in (name for name in self.free if abs(slopes[name]) < 1e-5):
             changes = [abs(self({name: factor * self.start[name]}) - value) for factor in (0.7, 1.3)]
             if max(changes) < 3e-4:
-                raise ValueError(
+                raise InputError(
                     f"{name} has no effect on what is seen in these data, so it cannot be fitted"
                 )
             if slopes[name] == 0:
-                raise ValueError(
+                raise InputError(
                     f"{name} acts only in jumps, as a threshold does, so it cannot be fitted. Compare fits "
                     "at a few values"
                 )
@@ -267,7 +268,7 @@ def effort_of(max_states: int | None) -> Effort:
     if max_states is not None and (
         isinstance(max_states, bool) or not isinstance(max_states, int) or max_states < 1
     ):
-        raise ValueError(f"max_states must be a whole number from 1 up, not {max_states!r}")
+        raise InputError(f"max_states must be a whole number from 1 up, not {max_states!r}")
     return Effort(max_states or MOST_STATES, _MOST_SECONDS * max(1.0, (max_states or 0) / MOST_STATES))
 
 
@@ -280,16 +281,16 @@ def likelihood_of(
         if table is not None
     ]
     if not read:
-        raise ValueError("give snapshots, tracks or both")
+        raise InputError("give snapshots, tracks or both")
     if weights is not None and not any(table.roles.get("weight") == weights for table in read):
-        raise ValueError(f"weights names {weights!r}, which is not a column of the snapshots")
+        raise InputError(f"weights names {weights!r}, which is not a column of the snapshots")
     for name in sorted(setup.observe.keys() - {name for table in read for name in table.seen}):
-        raise ValueError(f"observe describes {name!r}, which is not a column of the data")
+        raise InputError(f"observe describes {name!r}, which is not a column of the data")
     cells = [own for table in read for own in setup.cells(table)]
     if setup.before is not None and all(np.isinf(own.time).all() for own in cells):
-        raise ValueError("before says what held until time 0, but no row has a time")
+        raise InputError("before says what held until time 0, but no row has a time")
     if setup.age is not None and not any(np.isinf(own.time).any() and own.divides for own in cells):
-        raise ValueError("age is for rows with no time, and a model whose cells divide")
+        raise InputError("age is for rows with no time, and a model whose cells divide")
     found = Likelihood(setup, cells, effort_of(max_states))
     found._require_usable()
     return found

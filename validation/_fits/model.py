@@ -13,6 +13,7 @@ import gillespy2
 from analytic._internal import NOISES, Expression, Observation
 from fim_model._internal import DRAWS, Tree, draws_in, in_python, is_draw, names, parsed, substitute
 
+from .._errors import InputError
 from .._experiments import ModelEquation, as_function, value_of
 from .._model_file import ModelFile
 
@@ -89,22 +90,22 @@ class TunableModel:
         """``added`` are the parameters that the model itself does not have."""
         owner = f"observe: {column}"
         if not isinstance(text, str):
-            raise ValueError(f"{owner} must be a formula in text, such as 'binomial(M, 0.4)', not {text!r}")
+            raise InputError(f"{owner} must be a formula in text, such as 'binomial(M, 0.4)', not {text!r}")
         tree = parsed(owner, in_python(text), self._equation._functions)
         noise, parts = (tree[0], tree[1:]) if isinstance(tree, tuple) and is_draw(tree) else ("", (tree,))
         if any(any(draws_in(part)) for part in parts):
-            raise ValueError(
+            raise InputError(
                 f"{owner} must be one draw with nothing around it, such as normal(100 + 50 * GFP, 20)"
             )
         if noise and (noise not in NOISES or len(parts) != len(DRAWS[noise])):
-            raise ValueError(f"{owner} can use {', '.join(NOISES)}, with no bounds; not {text!r}")
+            raise InputError(f"{owner} can use {', '.join(NOISES)}, with no bounds; not {text!r}")
         species, constants = self.process.network.species, self._equation._data.constants
         rules = {name: own for name, own in self.process.columns.items() if name not in species}
         parts = tuple(substitute(part, rules) for part in parts)
         for name in sorted(frozenset().union(*map(names, parts)) - {*species, *constants, *added}):
             if name in self.process.network.values or name in ("t", "time"):
-                raise ValueError(f"{owner} depends on {name}, which changes with time")
-            raise ValueError(
+                raise InputError(f"{owner} depends on {name}, which changes with time")
+            raise InputError(
                 f"{owner} uses {name!r}, which is not in the model. To fit it, give it a start among the "
                 f"free parameters, as in {name}=1"
             )

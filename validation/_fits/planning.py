@@ -25,6 +25,7 @@ from analytic._internal import (
     table_lines,
 )
 
+from .._errors import InputError
 from .._inputs import STEADY
 from .fitting import checked_whole, reach_of
 from .likelihoods import WHAT_TO_DO, FitSetup, checked_number, effort_of
@@ -105,7 +106,7 @@ def _times(given: Any) -> list[float]:
         for time, own in zip(listed, is_steady, strict=True)
     }
     if not 0 < len(times) <= _MOST_TIMES or min(times) < 0:
-        raise ValueError(
+        raise InputError(
             f"times must be 1 to {_MOST_TIMES} numbers from 0 up, with None for the steady state"
         )
     return sorted(times)
@@ -165,13 +166,13 @@ def design(
         dict.fromkeys([*([observed] if isinstance(observed, str) else observed or ()), *setup.observe])
     )
     if not columns or not set(columns) <= set(setup.visible):
-        raise ValueError(f"observed must name at least one of {', '.join(setup.visible)}, and nothing else")
+        raise InputError(f"observed must name at least one of {', '.join(setup.visible)}, and nothing else")
     if target is not None and target not in names:
-        raise ValueError(f"target must be one of the free parameters, {', '.join(names)}; not {target!r}")
+        raise InputError(f"target must be one of the free parameters, {', '.join(names)}; not {target!r}")
     if before is not None and candidates == [math.inf]:
-        raise ValueError("before says what held until time 0, but the only time is the steady state")
+        raise InputError("before says what held until time 0, but the only time is the steady state")
     if age is not None and not (math.inf in candidates and setup.model.equation({})._has_endless_events()):
-        raise ValueError("age is for the steady state of a model whose cells divide")
+        raise InputError("age is for the steady state of a model whose cells divide")
     seen, history = list(map(setup.observation, columns)), setup.history({})
     try:
         each = np.array(
@@ -181,7 +182,7 @@ def design(
         raise TooManyStates(f"{refusal}. {WHAT_TO_DO}") from None
     even_errors = _errors(cells * each.mean(axis=0), names)
     if target is not None and even_errors[target] == math.inf:
-        raise ValueError(
+        raise InputError(
             f"the target {target} cannot be found at these times. Leave out target to see what can"
         )
     shares = best_allocation(each, cells, None if target is None else names.index(target))

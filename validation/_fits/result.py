@@ -21,6 +21,7 @@ from analytic._internal import (
 )
 from fim_model._internal import names, with_variables
 
+from .._errors import InputError
 from .likelihoods import FitSetup
 
 _NOT_LOOKED_AT = "Not looked at: other models that might fit as well, and whatever the table does not show."
@@ -101,7 +102,7 @@ class ModelFit:
     def model(self) -> gillespy2.Model:
         """A copy of the model with the best values, and any that were fixed."""
         if not self.converged:
-            raise ValueError("the fit did not converge, so there is no fitted model")
+            raise InputError("the fit did not converge, so there is no fitted model")
         own = self._setup.model
         values = {name: x for name, x in (own.fixed | self.parameters).items() if name in own.parameters}
         return with_variables(own.model, values)

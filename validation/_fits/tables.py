@@ -9,6 +9,7 @@ import pandas as pd
 
 from analytic._internal import Floats, Observation, plain_id
 
+from .._errors import InputError
 from .._inputs import STEADY
 
 MOST_CONDITIONS, _MOST_CELLS = 200, 100_000_000
@@ -32,9 +33,9 @@ class CellTable:
         try:
             rows = pd.DataFrame(given).rename(columns=lambda name: str(name).strip())
         except (ValueError, TypeError) as error:
-            raise ValueError(f"{kind} must be a table, such as a DataFrame: {error}") from None
+            raise InputError(f"{kind} must be a table, such as a DataFrame: {error}") from None
         if rows.empty or rows.columns.has_duplicates:
-            raise ValueError(f"{kind} must have at least one row, and no two columns of one name")
+            raise InputError(f"{kind} must have at least one row, and no two columns of one name")
         roles = {"weight": weights} if weights and weights in rows and kind == "snapshots" else {}
         seen, conditions = [], []
         for name in (name for name in rows if name not in roles.values()):
@@ -48,24 +49,24 @@ class CellTable:
             ):
                 roles[name.lower()] = name
             else:
-                raise ValueError(
+                raise InputError(
                     f"{kind}: the column {name!r} matches nothing. It can be the time, the cell, something "
                     f"seen ({', '.join(visible)}), or a parameter that is a condition. Rename or drop it, "
                     "describe it in observe, or name it as the weights"
                 )
         if not seen:
-            raise ValueError(
+            raise InputError(
                 f"{kind} has no column for anything in the model, which has {', '.join(visible)}"
             )
         if kind == "tracks" and not {"time", "cell"} <= roles.keys():
-            raise ValueError(f"tracks needs the columns cell and time, but has {', '.join(rows)}")
+            raise InputError(f"tracks needs the columns cell and time, but has {', '.join(rows)}")
         return cls(kind, rows, seen, conditions, roles)
 
     def require(self, column: str, valid: Any, expected: str) -> None:
         if not np.all(valid):
             row = int(np.argmin(valid))
             value = self.rows[column].iloc[row : row + 1].tolist()[0]
-            raise ValueError(
+            raise InputError(
                 f"{self.kind}, row {self.rows.index[row]}: {column} must be {expected}, not {value!r}"
             )
 
@@ -95,7 +96,7 @@ class CellTable:
         weights = self.numbers(column)
         self.require(column, (weights >= 0) & (weights % 1 == 0), "a whole number of cells")
         if not 0 < weights.sum() <= _MOST_CELLS:
-            raise ValueError(f"{self.kind}: the weights must add up to between 1 and {_MOST_CELLS:,}")
+            raise InputError(f"{self.kind}: the weights must add up to between 1 and {_MOST_CELLS:,}")
         return weights
 
     def cells(self) -> Any:
@@ -122,7 +123,7 @@ class CellTable:
         values = np.column_stack([self.numbers(name) for name in self.conditions])
         distinct, index = np.unique(values, axis=0, return_inverse=True)
         if len(distinct) > MOST_CONDITIONS:
-            raise ValueError(
+            raise InputError(
                 f"{self.kind}: {', '.join(self.conditions)} make {len(distinct):,} conditions, each of which "
                 f"needs a solution of its own; the limit is {MOST_CONDITIONS}. Round them"
             )

@@ -18,6 +18,8 @@ from _fim_host.machine import cores
 from analytic._internal import Progress, Workers, in_order
 from fim_model._internal import connected, noticing_loss
 
+from .._errors import InputError
+
 # Less work than this, in seconds, is done before other processes would have started.
 _WORTH_SHARING = 8.0
 
@@ -46,7 +48,7 @@ def shared(client: Any, workers: int | None, seconds: float, progress: Progress 
     if workers is not None and (
         client is not None or isinstance(workers, bool) or not isinstance(workers, int) or workers < 1
     ):
-        raise ValueError("workers must be a whole number from 1 up, and does not go with a Dask client")
+        raise InputError("workers must be a whole number from 1 up, and does not go with a Dask client")
     with connected(client) as cluster, contextlib.ExitStack() as stack:
         spread: Callable[..., Iterable[Any]] = map
         if cluster is not None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from analytic._internal import Floats
 
+from .._errors import InputError
 from .output_times import Trajectories
 from .roles import is_concentration
 
@@ -37,7 +38,7 @@ def as_counts(given: Trajectories, headers: Mapping[str, str], volume: float) ->
     if marked["R1"] and not (marked["S_on"] and given.on.any()) and for_switch == 1:
         for_r1 = 1 / volume
         if (_counts(given.n, for_r1) % 1 > 0).mean() > 0.1:
-            raise ValueError(
+            raise InputError(
                 f"the column {headers['R1']} is a concentration, and nothing shows its volume: save counts, "
                 "or give a --model with that volume"
             )

@@ -11,6 +11,7 @@ from _fim_tables.numbers import is_number, parsed
 from _fim_tables.tables import Table, listed
 from analytic._internal import ENSEMBLES, FLAGS, STATES, refuse_misspelt
 
+from .._errors import InputError
 from .layouts import COLUMNS, is_wide_header, place_of, position_place, signal_places
 from .roles import chosen_columns, column_named
 
@@ -136,12 +137,12 @@ class Roles:
                 self._take_named()
         except ValueError as error:
             path = str(table.path)
-            raise ValueError(str(error) if path in str(error) else f"{path}: {error}") from None
+            raise InputError(str(error) if path in str(error) else f"{path}: {error}") from None
         self._require_all(table)
 
     def _take_value(self, role: str, text: str, saved: Table) -> None:
         if saved.has_header and (place := place_of(saved.names, role)) is not None:
-            raise ValueError(
+            raise InputError(
                 f"{saved.path} has a column for {role}, which --use {role}={text} would overwrite. To fit "
                 f"only those rows, give --where {shlex.quote(f'{saved.names[place]}={text}')} instead"
             )
@@ -171,10 +172,10 @@ class Roles:
                 continue
             *prefixes, places[role] = chosen_columns(table.names, column)
             if prefixes and role != "cell":
-                raise ValueError(f"{role} takes one column: only those that name a cell can be joined")
+                raise InputError(f"{role} takes one column: only those that name a cell can be joined")
             self.prefixes += prefixes
         if len(set(places.values())) < len(places):
-            raise ValueError("a column is given two roles")
+            raise InputError("a column is given two roles")
         beaten = self._kind.rivals if places.keys() & set(self._kind.rivals) else ()
         for role in [role for role in self._kind.roles if role not in (*places, *beaten)]:
             taken = (*places.values(), *self.prefixes)
@@ -196,7 +197,7 @@ class Roles:
                 places["signal"] = signals[0]
         elif (signal := places.pop("signal", signals[0] if signals else None)) is not None:
             if "signal" in self._uses:
-                raise ValueError("give either the state or the signal")
+                raise InputError("give either the state or the signal")
             warnings.warn(
                 f"{table.path}: the states are fitted. If they were called from {table.names[signal]}, it is "
                 f"safer to fit that, with --use {shlex.quote(f'signal={table.names[signal]}')}",
@@ -231,7 +232,7 @@ class Roles:
             advice += [_INSTEAD[own] for role in missing if (own := (self._kind.name, role)) in _INSTEAD]
             if self._kind.name == "dwells" and not saved.has_header:
                 advice.append("For a histogram, name its heights with --weights COLUMN")
-            raise ValueError(
+            raise InputError(
                 f"{saved.path} has no column {' or '.join(map(repr, missing))}: {saved.heading}. "
                 + ". ".join(advice)
             )

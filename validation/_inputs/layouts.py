@@ -13,6 +13,7 @@ from _fim_tables.numbers import is_number
 from _fim_tables.tables import Table, by_number, listed
 from analytic._internal import STATES
 
+from .._errors import InputError
 from .roles import chosen_columns, column_named
 
 # Other headers for each role, the best first.
@@ -117,7 +118,7 @@ def _long(table: Table, time: str, rows: list[FileRow]) -> Table:
     if blanks := set(filter(is_missing, values)):
         rows = [row for row in rows if row.cells[2] not in blanks]
     if not rows:
-        raise ValueError(f"{table.path} has no values for its cells")
+        raise InputError(f"{table.path} has no values for its cells")
     are_calls = all(str(value).lower().removesuffix(".0") in STATES for value in values - blanks)
     names = ["cell", time, "state" if are_calls else "signal"]
     return replace(table, names=names, rows=rows, has_header=True, cut_short=False)
@@ -158,7 +159,7 @@ def _from_rows(table: Table, ids: list[int], frame: float | None) -> Table:
         name = next(
             table.names[place] for place, time in zip(places, times, strict=True) if not is_number(time)
         )
-        raise ValueError(
+        raise InputError(
             f"{table.path}: the header {name!r} is not a time. Add it to the ids with + in --use cell=, or "
             "remove its column"
         )
@@ -187,7 +188,7 @@ def _cell_places(table: Table, time: int, wanted: str | None) -> list[int]:
     if len(measures) > 1 or (wanted is None and len(set(stems)) > 1 and len(stems) > 2 * len(set(stems))):
         first = names[places[stems.index(measures[0] if measures else max(stems, key=stems.count))]]
         pattern = shlex.quote("cell=" + re.sub(r"\d+", "*", first))
-        raise ValueError(
+        raise InputError(
             f"{table.path} has columns of several kinds: {listed([names[place] for place in places], 6)}. "
             f"Choose the cells by a pattern, such as --use {pattern}, or take them all with --use 'cell=*'"
         )
@@ -197,7 +198,7 @@ def _cell_places(table: Table, time: int, wanted: str | None) -> list[int]:
 def _from_columns(table: Table, time: int, places: list[int]) -> Table:
     names = table.names
     if len({names[place] for place in places}) < len(places):
-        raise ValueError(
+        raise InputError(
             f"{table.path} has a column for each cell, and some have the same name: {listed(names)}"
         )
     if table.cut_short:
@@ -241,12 +242,12 @@ def unstacked(table: Table, uses: Mapping[str, str], frame: float | None) -> Tab
     is_by_cell = cell is not None and (cell == COLUMNS or bool(_matching(names, cell)))
     if uses.get("time") == COLUMNS or is_by_cell:
         for role in uses.keys() - {"cell", "time"}:
-            raise ValueError(f"--use {role} does not apply to a film with a row or a column for each cell")
+            raise InputError(f"--use {role} does not apply to a film with a row or a column for each cell")
     elif uses.keys() - {"time"} or not table.has_header:
         return None
     if uses.get("time") == COLUMNS:
         if cell is None and not table.has_header:
-            raise ValueError(
+            raise InputError(
                 f"{table.path}: say which columns name a cell, as in --use cell=1 or --use cell=1+2"
             )
         return _from_rows(table, chosen_columns(names, cell or "1"), frame)
@@ -256,14 +257,14 @@ def unstacked(table: Table, uses: Mapping[str, str], frame: float | None) -> Tab
         return _from_rows(table, [0], frame)
     time = table.require(uses["time"]) if "time" in uses else place_of(names, "time")
     if time is None and is_by_cell:
-        raise ValueError(
+        raise InputError(
             f"{table.path} has no column 'time': {table.heading}. Name or number it with --use time=COLUMN"
         )
     if time is None or not (is_by_cell or not _has_ids(names)):
         return None
     places = _cell_places(table, time, cell)
     if is_by_cell and not places:
-        raise ValueError(f"{table.path} has no column that could be a cell: {table.heading}")
+        raise InputError(f"{table.path} has no column that could be a cell: {table.heading}")
     return _from_columns(table, time, places) if places else None
 
 

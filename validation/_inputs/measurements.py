@@ -16,6 +16,7 @@ from _fim_tables.numbers import parsed
 from _fim_tables.tables import Table, by_number, listed, read_table
 from analytic._internal import plain_id
 
+from .._errors import InputError
 from .kinds import KINDS, ROLES, WORDS, Kind, Roles, spelling
 from .layouts import is_wide_header, time_unit, unstacked
 from .model_columns import OWN, ModelNames, ModelRoles
@@ -146,13 +147,13 @@ class _File:
             )
             if is_wide and (long := unstacked(table, uses, self._reading.frame)):
                 if not model.described:
-                    raise ValueError(
+                    raise InputError(
                         "say what its numbers are with one --observe, such as --observe signal=GFP"
                     )
                 table, uses = replace(long, names=[*long.names[:2], model.described]), {}
             roles = ModelRoles(table, self._kind.name, model, uses, kept)
         except ValueError as error:
-            raise ValueError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+            raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
         self._others |= roles.ignored
         self._applied |= {
             f"--ignore {name}" for name in model.ignored if table.find(name, by_number=True) is not None
@@ -173,7 +174,7 @@ class _File:
             self.left_out.append(LeftOut(str(self.table.path), reason, cells.index[~kept].tolist()))
             if not kept.any():
                 found = listed([repr(cell) for cell in cells.unique()])
-                raise ValueError(
+                raise InputError(
                     f"{self.table.path}: every row is left out, {reason}; the column has {found}"
                 )
             self.table = self.table.keeping(kept)
@@ -203,7 +204,7 @@ class _File:
                     x[0] == OWN and own == place for x, own in self._places.items()
                 )
                 if place in self._places.values() and not is_condition:
-                    raise ValueError(
+                    raise InputError(
                         f"{self.table.path}: {flag} {chosen} names a column that is already in use"
                     )
                 self._places[name] = place
@@ -219,7 +220,7 @@ class _File:
         meanings = {cell: blank if is_missing(cell) else words.get(spelling(cell)) for cell in cells.unique()}
         for cell in (cell for cell, meaning in meanings.items() if meaning is None):
             place = f"{self.table.path}, row {cells.index[cells == cell][0]}, column {cells.name}"
-            raise ValueError(f"{place}: expected {' or '.join(list(words)[:2])}, not {str(cell)!r}")
+            raise InputError(f"{place}: expected {' or '.join(list(words)[:2])}, not {str(cell)!r}")
         return cells.map(meanings)
 
     def _label(self, name: str) -> pd.Series:
@@ -233,12 +234,12 @@ class _File:
     def _weighted(self, rows: pd.DataFrame) -> pd.DataFrame:
         weights = rows.pop("weight")
         for row, weight in weights[weights < 0].head(1).items():
-            raise ValueError(
+            raise InputError(
                 f"{self.table.path}, row {row}: a weight counts observations, so it cannot be {weight:g}"
             )
         if self._reading.total and weights.any():
             if "group" in rows:
-                raise ValueError(
+                raise InputError(
                     "--total is that of one histogram: choose a group with --where, and not --by"
                 )
             if 0.9 < weights.sum() < 0.999:
@@ -251,12 +252,12 @@ class _File:
             running = np.rint(weights.cumsum() / weights.sum() * self._reading.total)
             weights = running - running.shift(fill_value=0)
         for row, weight in weights[weights % 1 != 0].head(1).items():
-            raise ValueError(
+            raise InputError(
                 f"{self.table.path}, row {row}: a weight counts observations, so it cannot be {weight:g}. "
                 "If the weights are shares, say how many observations there were in all, with --total NUMBER"
             )
         if not 0 < weights.sum() <= _MOST_WEIGHT or self._kind.name == "tracks":
-            raise ValueError(
+            raise InputError(
                 f"{self.table.path}: weights must add up to between 1 and {_MOST_WEIGHT:,}, "
                 "and tracks take none"
             )
@@ -284,7 +285,7 @@ class _File:
     def _censored(self, event: pd.Series, censored: pd.Series | None) -> pd.Series:
         """In a survival table, a stay with no event is censored."""
         for row in () if censored is None else event.index[event == censored][:1]:
-            raise ValueError(f"{self.table.path}, row {row}: event and censored must be opposites")
+            raise InputError(f"{self.table.path}, row {row}: event and censored must be opposites")
         return 1 - event
 
     def frame(self) -> pd.DataFrame:
@@ -316,7 +317,7 @@ class _File:
             if name in ("group", "cell", "time") or (name[0] == OWN and name not in gappy)
         ]
         if self._kind.name == "tracks" and (again := rows.index[rows.duplicated(keys)]).size:
-            raise ValueError(
+            raise InputError(
                 f"{self.table.path}, row {again[0]}: its cell has that time already, and a time must be "
                 f"given once for each cell. {self._roles.repeated_frames()}"
             )
@@ -358,14 +359,14 @@ def read_measurements(files: Mapping[str, Path], reading: Reading) -> Measuremen
     """``files`` are by kind: dwells, tracks, counts or plating; or for a model, snapshots or tracks."""
     for condition in reading.where:
         if not all(part.strip() for part in condition.partition("=")):
-            raise ValueError(f"--where takes COLUMN=VALUE, such as strain=wt, not {condition!r}")
+            raise InputError(f"--where takes COLUMN=VALUE, such as strain=wt, not {condition!r}")
     if reading.total is not None and not (reading.weights and len(files) == 1):
-        raise ValueError("--total goes with --weights, and with one table")
+        raise InputError("--total goes with --weights, and with one table")
     roles = [*reading.model.all, "time", "cell"] if reading.model else ROLES
     reading = replace(reading, use=checked_uses(reading.use, roles))
     for role in () if reading.model else reading.use:
         if not any(role in KINDS[kind].roles for kind in files) or (role == "count" and reading.column):
-            raise ValueError(
+            raise InputError(
                 f"--use {role} does not apply to {' or '.join(files)}{', with --column' * (role == 'count')}"
             )
     asked = {f"--where {condition}" for condition in reading.where}
@@ -380,16 +381,16 @@ def read_measurements(files: Mapping[str, Path], reading: Reading) -> Measuremen
         tables = {kind: file.frame() for kind, file in opened.items()}
     anywhere = set().union(*applied.values())
     if reading.sheet and "--sheet" not in anywhere:
-        raise ValueError("--sheet picks a sheet of a workbook, and no file is one")
+        raise InputError("--sheet picks a sheet of a workbook, and no file is one")
     for option in sorted(asked - anywhere):
         found = "; ".join(f"{file.table.path} has {listed(file.table.names)}" for file in opened.values())
-        raise ValueError(f"{option}: there is no such column; {found}")
+        raise InputError(f"{option}: there is no such column; {found}")
     for warning in caught:
         warnings.warn(warning.message, stacklevel=2)
     for kind, options in applied.items():
         for option in sorted(asked - options):
             if option.startswith("--by"):
-                raise ValueError(
+                raise InputError(
                     f"{option}: {files[kind]} has no such column, so its rows belong to no group"
                 )
             warnings.warn(
@@ -397,7 +398,7 @@ def read_measurements(files: Mapping[str, Path], reading: Reading) -> Measuremen
             )
     units = {file.unit for file in opened.values()} - {""}
     if len(units) > 1:
-        raise ValueError(
+        raise InputError(
             f"the files' times are in different units ({', '.join(sorted(units))}): convert them to one"
         )
     left_out = [item for file in opened.values() for item in file.left_out]

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from _fim_tables.headers import bare, key
 from _fim_tables.tables import Table, listed
 
+from .._errors import InputError
 from .layouts import place_of
 from .roles import chosen_columns, spellings
 
@@ -40,7 +41,7 @@ class ModelNames:
         matches = [name for name in self.all if key(name) in spellings(header)]
         matches = [name for name in matches if header.startswith(name)] or matches
         if len(matches) > 1:
-            raise ValueError(
+            raise InputError(
                 f"the column {header!r} could be {' or '.join(matches)}: say which, as in "
                 f"--use {shlex.quote(f'{matches[0]}={header}')}"
             )
@@ -76,7 +77,7 @@ class ModelRoles:
                 [table.names.index(column)] if column in table.names else chosen_columns(table.names, column)
             )
             if prefixes and role != "cell":
-                raise ValueError(f"{role} takes one column: only those that name a cell can be joined")
+                raise InputError(f"{role} takes one column: only those that name a cell can be joined")
             self.places[OWN + role if role in model.all else role] = place
             self.prefixes += prefixes
         for place, header in enumerate(table.names):
@@ -99,7 +100,7 @@ class ModelRoles:
         for place in (place for place in range(len(table.names)) if place not in used):
             if table.names[place] or table.cells(place).any():
                 column = shlex.quote(table.names[place] or str(place + 1))
-                raise ValueError(
+                raise InputError(
                     f"the column {table.names[place] or place + 1!r} matches nothing in the model, which has "
                     f"{listed(list(model.seen))}. If it counts one of those, give --use NAME={column}. If it "
                     "measures one with noise, describe it with --observe. If it holds the time, give --use "
@@ -108,7 +109,7 @@ class ModelRoles:
                 )
         for role in ("cell", "time") if kind == "tracks" else ():
             if role not in self.places:
-                raise ValueError(
+                raise InputError(
                     f"there is no column {role!r}: {table.heading}. Name it with --use {role}=COLUMN"
                 )
 

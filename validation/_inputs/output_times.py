@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from analytic._internal import Floats, Integers
 
+from .._errors import InputError
+
 # An event record is read at one output time for every so many of its rows.
 _EVENTS_PER_OUTPUT = 4
 # With this many changes and never two at once, the rows are as good as events.
@@ -128,7 +130,7 @@ def _sampled(given: Trajectories, source: str) -> Trajectories:
     span = float((given.time[lasts] - given.time[firsts]).min())
     within = given.time - given.start_time <= span
     if within.mean() < 0.2 or span == 0:
-        raise ValueError(
+        raise InputError(
             f"{source} has a row for every event, and one trajectory ends after only {span:g}: "
             "add a last row at the end time to each, or save them on a grid of times"
         )
@@ -160,7 +162,7 @@ def _without_ties(given: Trajectories, source: str) -> Trajectories:
     same = given.reactions_since == 0
     if not same[tied].all():
         time = given.time[np.argmax(tied & ~same)]
-        raise ValueError(
+        raise InputError(
             f"{source} has two different states at the time {time:g} of one trajectory: "
             "write the times with more digits, or give each trajectory its own label"
         )
@@ -203,7 +205,7 @@ def on_a_grid(given: Trajectories, source: str) -> Trajectories:
         return _sampled(given, source)
     given = _without_ties(given, source)
     if not given.index.any():
-        raise ValueError(f"{source} has only one time for each trajectory: include the start, to make a step")
+        raise InputError(f"{source} has only one time for each trajectory: include the start, to make a step")
     if alone := int((given.index[given.lasts] == 0).sum()):
         given = given.noting(f"{alone:,} of the trajectories have one row, and so no step to check.")
     return _unrounded(given)

@@ -13,6 +13,8 @@ from _fim_tables.numbers import is_number
 from _fim_tables.tables import Table, read_table
 from analytic._internal import PHASE_KEYS, Rates, checked_phases
 
+from .._errors import InputError
+
 _KEYS = {key(name): name for name in PHASE_KEYS} | {"name": "name", "phase": "name"}
 _ENDLESS = ("inf", "+inf", "infinite", "infinity", "forever", "for ever", "\u221e")
 
@@ -37,15 +39,15 @@ class Environment:
 def _from_toml(text: str) -> dict[str, dict[str, Any]]:
     document = tomllib.loads(text)
     if [key(name) for name in document] not in (["phases"], ["phase"]):
-        raise ValueError(f"it must hold only tables headed [[phases]], and has {list(document)}")
+        raise InputError(f"it must hold only tables headed [[phases]], and has {list(document)}")
     (tables,) = document.values()
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
-        raise ValueError("each phase must be headed [[phases]], with two brackets")
+        raise InputError("each phase must be headed [[phases]], with two brackets")
     phases = {}
     for number, table in enumerate(tables, 1):
         phase = {_KEYS.get(key(name), name): value for name, value in table.items()}
         if len(phase) < len(table):
-            raise ValueError(f"phase {number} gives one value twice, among {list(table)}")
+            raise InputError(f"phase {number} gives one value twice, among {list(table)}")
         if str(phase.get("duration")).lower() in _ENDLESS:
             phase["duration"] = math.inf
         phases[f"phase {number}"] = phase
@@ -61,7 +63,7 @@ def _columns(table: Table) -> dict[str, int]:
         cells = table.cells(place).tolist()
         counts_rows = place == 0 and not header
         if place not in (*places.values(), *labels) and not counts_rows and any(map(is_number, cells)):
-            raise ValueError(
+            raise InputError(
                 f"the column {header or place + 1!r} is not one of {', '.join(PHASE_KEYS)}, name"
             )
     return places | ({"name": labels[-1]} if labels else {})
@@ -69,7 +71,7 @@ def _columns(table: Table) -> dict[str, int]:
 
 def _from_table(table: Table) -> dict[str, dict[str, Any]]:
     if table.cut_short:
-        raise ValueError(f"row {table.rows[-1].number} is cut short")
+        raise InputError(f"row {table.rows[-1].number} is cut short")
     places = _columns(table)
     table.warn_of_unused(places.values())
     # Blank and endless cells are set aside, so that the rest are read with one decimal mark.
@@ -98,14 +100,14 @@ def _from_table(table: Table) -> dict[str, dict[str, Any]]:
 def _unit(table: Table) -> str:
     units = {unit_of(name) for name in table.names if bare(name) in _KEYS and key(name) not in _KEYS} - {""}
     if len(units) > 1:
-        raise ValueError(f"the columns are in different units ({', '.join(sorted(units))}): convert them")
+        raise InputError(f"the columns are in different units ({', '.join(sorted(units))}): convert them")
     return min(units, default="")
 
 
 def read_phases(path: Path, rates: Rates, *, encoding: str | None, sheet: str | None) -> Environment:
     """A phase that is not valid for a switch with those ``rates`` is named by its row."""
     if sheet is not None and path.suffix.lower() not in (".xlsx", ".xlsm"):
-        raise ValueError("--sheet applies only to a workbook")
+        raise InputError("--sheet applies only to a workbook")
     try:
         if path.suffix.lower() == ".toml":
             labelled, unit = _from_toml(decode(read_bytes(path), path, encoding)), ""
@@ -116,5 +118,5 @@ def read_phases(path: Path, rates: Rates, *, encoding: str | None, sheet: str | 
         names = [str(phase.pop("name", "")) or f"phase {i}" for i, phase in enumerate(phases, 1)]
         checked_phases(rates, phases, list(labelled))
     except ValueError as error:
-        raise ValueError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+        raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
     return Environment(phases, names, unit)

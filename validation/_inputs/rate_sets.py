@@ -9,6 +9,8 @@ from _fim_tables.headers import key
 from analytic._internal import K4_TWICE, Rates
 from fim_model._internal import Axes, expanded
 
+from .._errors import InputError
+
 RATES = Rates._fields
 LARGEST_GRID_RATIO = 1e5
 
@@ -23,15 +25,15 @@ class _Rates(Axes):
     def require(self, given: set[str]) -> None:
         if "k4" in given:
             if given & {"k4_on", "k4_off"}:
-                raise ValueError(K4_TWICE)
+                raise InputError(K4_TWICE)
             given |= {"k4_on", "k4_off"}
         if missing := [name for name in RATES if name not in given and name != "k3_off"]:
-            raise ValueError(f"{' and '.join(missing)} must be given")
+            raise InputError(f"{' and '.join(missing)} must be given")
 
     def point(self, row: dict[str, Any]) -> dict[str, float]:
         switch = analytic.Switch(**row)
         if switch.k2 > LARGEST_GRID_RATIO * switch.k1 > 0:
-            raise ValueError(f"k2/k1 must be at most {LARGEST_GRID_RATIO:g} for validation")
+            raise InputError(f"k2/k1 must be at most {LARGEST_GRID_RATIO:g} for validation")
         return switch.rates
 
 

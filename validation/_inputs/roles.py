@@ -7,6 +7,8 @@ from functools import lru_cache
 from _fim_tables.headers import bare, key
 from _fim_tables.tables import listed
 
+from .._errors import InputError
+
 # COPASI's ending for a count or a concentration, its compartment, and BioNetGen's.
 _DECORATION = re.compile(r"(?i)\.(ParticleNumber|Concentration|Amount)$|\{[^{}]*\}|^@\w+::?|@\w+$")
 
@@ -20,14 +22,14 @@ def checked_uses(use: object, roles: Collection[str]) -> dict[str, str]:
     if use is None:
         return {}
     if not isinstance(use, Mapping):
-        raise ValueError(f"use must be a dict from roles to columns, such as {{'{next(iter(roles))}': 'A'}}")
+        raise InputError(f"use must be a dict from roles to columns, such as {{'{next(iter(roles))}': 'A'}}")
     by_key = {key(role): role for role in roles}
     for role in use:
         if key(role) not in by_key:
-            raise ValueError(f"{role!r} is not a role for a column; the roles are {', '.join(roles)}")
+            raise InputError(f"{role!r} is not a role for a column; the roles are {', '.join(roles)}")
     chosen = {role if role in roles else by_key[key(role)]: str(column) for role, column in use.items()}
     if len(chosen) < len(use):
-        raise ValueError("a role is given more than one column: join them with +")
+        raise InputError("a role is given more than one column: join them with +")
     return chosen
 
 
@@ -51,7 +53,7 @@ def column_named(headers: Sequence[str], name: str) -> int | None:
     }
     best = [place for place in ranks if ranks[place] == min(ranks.values())]
     if len(best) > 1:
-        raise ValueError(f"there is more than one column {name!r}: choose one by its number with --use")
+        raise InputError(f"there is more than one column {name!r}: choose one by its number with --use")
     return best[0] if best else None
 
 
@@ -63,7 +65,7 @@ def chosen_columns(headers: Sequence[str], column: str) -> list[int]:
         if place is None and name.isdecimal() and 0 < int(name) <= len(headers):
             place = int(name) - 1
         if place is None:
-            raise ValueError(f"there is no column {name!r}; the headers are {listed(headers, 30)}")
+            raise InputError(f"there is no column {name!r}; the headers are {listed(headers, 30)}")
         places.append(place)
     return places
 
@@ -75,7 +77,7 @@ def columns_by_role(
     found = {role: chosen_columns(headers, column) for role, column in uses.items()}
     taken = [place for places in found.values() for place in places]
     for place in sorted({place for place in taken if taken.count(place) > 1}):
-        raise ValueError(f"the column {headers[place]!r} is given two roles")
+        raise InputError(f"the column {headers[place]!r} is given two roles")
     free = ["" if place in taken else header for place, header in enumerate(headers)]
     for role in [role for role in usual if role not in uses]:
         places = (column_named(free, name) for name in usual[role])

@@ -18,6 +18,7 @@ from _fim_tables.tables import listed, read_table
 from analytic._internal import STATES, Floats
 from fim_model._internal import TIME, Process, evaluate_arrays, from_model, names, process_of
 
+from .._errors import InputError
 from .concentrations import as_counts, species_as_counts
 from .output_times import Trajectories, counted_from, on_a_grid
 from .roles import checked_uses, column_named, columns_by_role, spellings
@@ -52,20 +53,20 @@ class _Naming:
         try:
             found = columns_by_role(headers, self.usual, exact | self.uses)
         except ValueError as error:
-            raise ValueError(f"{source}: {error}") from None
+            raise InputError(f"{source}: {error}") from None
         if "S_on" in self.required and "S_on" not in found and column_named(headers, "state") is not None:
-            raise ValueError(
+            raise InputError(
                 f"{source} looks like a record of flips, which cannot be checked: give the columns "
                 "trajectory, time, R1 and S_on at output times, as simulate writes them without --flips. "
                 "If it has those times, add --use S_on=state"
             )
         for role in [role for role in self.required if role not in found]:
-            raise ValueError(
+            raise InputError(
                 f"{source} has no column {self.usual[role][0]!r}; it has {listed(headers, 30)}. "
                 f"Name the one to take with --use {role}=COLUMN"
             )
         for role in [role for role in found if len(found[role]) > 1 and role != "trajectory"]:
-            raise ValueError(f"{role} takes one column: only those that name a trajectory can be joined")
+            raise InputError(f"{role} takes one column: only those that name a trajectory can be joined")
         return found
 
     def accepts(self, headers: list[str]) -> bool:
@@ -97,9 +98,9 @@ def _labels(columns: Sequence[pd.Series]) -> pd.Series:
 def _from_file(path: Path, naming: _Naming, encoding: str | None, sheet: str | None) -> _Columns:
     table = read_table(path, naming.accepts, encoding=encoding, sheet=sheet)
     if sheet is not None and table.separator is not None:
-        raise ValueError(f"a sheet applies only to a workbook, and {path} is not one")
+        raise InputError(f"a sheet applies only to a workbook, and {path} is not one")
     if table.cut_short:
-        raise ValueError(f"{path}, row {table.rows[-1].number} is cut short: remove it")
+        raise InputError(f"{path}, row {table.rows[-1].number} is cut short: remove it")
     found = naming.places(table.names, str(path))
     table.warn_of_unused({place for places in found.values() for place in places})
     labels = [table.cells(place).map(str) for place in found.pop("trajectory", [])]
@@ -126,14 +127,14 @@ def _require_rising(values: pd.DataFrame, source: str, starts_again: Any = False
         starts_again
     )
     for row in values.index[goes_back][:1]:
-        raise ValueError(
+        raise InputError(
             f"{source}, row {row}: the time goes back; part the runs with blank lines or a trajectory column"
         )
 
 
 def _from_table(table: pd.DataFrame, naming: _Naming, source: str) -> _Columns:
     if not 0 < len(table) <= MOST_ROWS:
-        raise ValueError(f"{source} has {len(table):,} rows; it must have between 1 and {MOST_ROWS:,}")
+        raise InputError(f"{source} has {len(table):,} rows; it must have between 1 and {MOST_ROWS:,}")
     headers = list(map(str, table))
     found = naming.places(headers, source)
     labels = [table.iloc[:, place].reset_index(drop=True) for place in found.pop("trajectory", [])]
@@ -149,7 +150,7 @@ def results_table(results: gillespy2.Results) -> pd.DataFrame:
     """A row for each output time of each trajectory."""
     runs = list(results)
     if "trajectory" in runs[0]:
-        raise ValueError(
+        raise InputError(
             "a species cannot be called 'trajectory': the table uses that name for its first column"
         )
     columns = {name: np.concatenate([run[name] for run in runs]) for name in runs[0]}
@@ -161,7 +162,7 @@ def _from_results(results: gillespy2.Results) -> pd.DataFrame:
     ours = (fim_model.NumbaSSASolver.name, fim_model.FlipSolver.name)
     for number, run in enumerate(results):
         if run.rc == _TIMED_OUT and run.solver_name not in ours:
-            raise ValueError(f"trajectory {number} timed out, and GillesPy2 pads such a run with zeros")
+            raise InputError(f"trajectory {number} timed out, and GillesPy2 pads such a run with zeros")
     return results_table(results)
 
 
@@ -172,7 +173,7 @@ def _from_frame(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _from_dataset(dataset: Any, naming: _Naming) -> pd.DataFrame:
     if "time" not in dataset.variables:
-        raise ValueError("the Dataset needs a time coordinate, with the output times")
+        raise InputError("the Dataset needs a time coordinate, with the output times")
     variables = list(dataset.data_vars)
     found = naming.places([*map(str, variables), *map(str, dataset.coords)], "the Dataset")
     wanted = dataset[
@@ -181,21 +182,21 @@ def _from_dataset(dataset: Any, naming: _Naming) -> pd.DataFrame:
     along = dataset["time"].dims[-1]
     others = [dim for dim in wanted.dims if dim != along]
     if len(others) > 1:
-        raise ValueError(f"the Dataset must have the dimensions (trajectory, time), not {tuple(wanted.dims)}")
+        raise InputError(f"the Dataset must have the dimensions (trajectory, time), not {tuple(wanted.dims)}")
     table = wanted.to_dataframe([*others, along]).reset_index()
     return table.rename(columns=dict.fromkeys(others, "trajectory"))
 
 
 def _numbers(column: pd.Series, name: str, source: str) -> Floats:
     if column.dtype.kind in "mM":
-        raise ValueError(f"{source}, column {name}: give plain numbers, in the time unit of the rates")
+        raise InputError(f"{source}, column {name}: give plain numbers, in the time unit of the rates")
     values = pd.to_numeric(column, errors="coerce").astype(float)
     if column.dtype.kind not in "biuf":
         if name in ("S_on", "S_off"):
             words = STATES if name == "S_on" else {"true": 1, "false": 0}
             values = values.fillna(column.astype(str).str.strip().str.lower().map(words))
         for row, cell in column[(values.isna() & column.notna()).to_numpy()].head(1).items():
-            raise ValueError(f"{source}, row {row}, column {name}: {cell!r} is not a number")
+            raise InputError(f"{source}, row {row}, column {name}: {cell!r} is not a number")
     return values.to_numpy()
 
 
@@ -205,7 +206,7 @@ def _ordered(table: pd.DataFrame, counts: Sequence[Floats], source: str) -> Traj
 
     def require(valid: np.ndarray, problem: str) -> None:
         if not valid.all():
-            raise ValueError(f"{source}, row {table.index[np.argmin(valid)]}: {problem}")
+            raise InputError(f"{source}, row {table.index[np.argmin(valid)]}: {problem}")
 
     require(np.isfinite(time), "the time is not a finite number")
     require(trajectory >= 0, "the trajectory is not given")
@@ -273,7 +274,7 @@ def _table(given: Any, naming: _Naming) -> pd.DataFrame:
         return _from_frame(given)
     if hasattr(given, "data_vars"):
         return _from_dataset(given, naming)
-    raise ValueError(f"give a file, a DataFrame, a Dataset or Results to check, not {type(given).__name__}")
+    raise InputError(f"give a file, a DataFrame, a Dataset or Results to check, not {type(given).__name__}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -328,7 +329,7 @@ def read_trajectories(
     if isinstance(given, str | os.PathLike):
         source, columns = os.fspath(given), _from_file(Path(given), naming, encoding, sheet)
     elif encoding is not None or sheet is not None:
-        raise ValueError("an encoding or a sheet applies only to trajectories read from a file")
+        raise InputError("an encoding or a sheet applies only to trajectories read from a file")
     else:
         source, columns = "the table", _from_table(_table(given, naming), naming, "the table")
     of_switch = _of_switch(columns, process.network.volume if process else 1.0, source) if switch else None

@@ -15,6 +15,7 @@ from analytic._internal import Rates
 from fim_model._internal import from_model
 
 from .._checks import check_recording, most_alarms
+from .._errors import InputError
 from .._inputs import RATES, Trajectories, expand_grid, read_trajectories
 from .._model_file import ModelFile
 from .._simulators import Kind
@@ -31,10 +32,10 @@ def _one_point(rates: Any) -> pd.DataFrame:
     if isinstance(rates, pd.Series):
         rates = rates.to_dict()
     if not isinstance(rates, Mapping):
-        raise ValueError(f"rates must be a dict, an analytic.Switch, a model or its file, not {rates!r}")
+        raise InputError(f"rates must be a dict, an analytic.Switch, a model or its file, not {rates!r}")
     grid = expand_grid({"name": "given rates", **rates})
     if len(grid) > 1:
-        raise ValueError("give one value for each rate: the one that the trajectories were made with")
+        raise InputError("give one value for each rate: the one that the trajectories were made with")
     return grid
 
 
@@ -99,14 +100,14 @@ def check(
     """
     alpha, seed = positive("alpha", alpha, 1), whole("seed", seed, 0, math.inf)
     if (rates is None) == (model is None):
-        raise ValueError("give either the switch's rates or a model")
+        raise InputError("give either the switch's rates or a model")
     model_file = ModelFile.of(given := rates if model is None else model)
     given = model_file.load() if model_file else given
     network: Any = given if model is not None or isinstance(given, gillespy2.Model) else None
     if network is not None:
         from_model(network)  # which says what is wrong with anything else
     elif any_start:
-        raise ValueError("any_start concerns the start of a model, and rates alone have none")
+        raise InputError("any_start concerns the start of a model, and rates alone have none")
     max_states = state_limit(max_states, network)
     rates = given if network is None else switch_rates(network)
     grid = _one_point(rates) if network is None or rates else pd.DataFrame({"name": [model_name(network)]})

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 from fim_model._internal import noticing_loss
 
 from .._checks import Result, Task
+from .._errors import InputError
 from .local import Finished, Pool, payload_of
 
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ def require_same_versions(client: "Client", versions: dict[str, str]) -> None:
         answers = client.run(_remote(versions, ""), None)
     for address, problem in answers.items():
         if problem:
-            raise ValueError(f"the Dask worker at {address} {problem}")
+            raise InputError(f"the Dask worker at {address} {problem}")
     if not answers:
         warnings.warn("the Dask scheduler has no workers yet; waiting for one", stacklevel=2)
 
@@ -67,7 +68,7 @@ def _result(future: "Future") -> Result:
         return Result.unjudged(f"Dask: {future.exception()!r}")
     answer: Result | str = future.result()
     if isinstance(answer, str):
-        raise ValueError(f"a Dask worker that joined during the run {answer}")
+        raise InputError(f"a Dask worker that joined during the run {answer}")
     return answer
 
 

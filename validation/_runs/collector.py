@@ -24,6 +24,7 @@ from .._checks import (
     is_on_model,
     rate_finding,
 )
+from .._errors import InputError
 from .._pages import Detail, comparable_error
 from .folder import RESULTS_FORMAT, RunFolder, read_json
 from .records import Description, SolverEntry, structured, upgraded
@@ -184,7 +185,7 @@ def _saved_report(path: Path, run: Description, grid: pd.DataFrame) -> Report:
             table, _frame(document["costs"], _COSTS), run, grid, details, apparent, reactions, causes
         )
     except (KeyError, TypeError) as error:
-        raise ValueError(f"the run folder {path.parent} is damaged: {error!r}") from None
+        raise InputError(f"the run folder {path.parent} is damaged: {error!r}") from None
 
 
 def load_report(folder: str | os.PathLike[str]) -> Report:

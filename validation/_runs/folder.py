@@ -12,6 +12,7 @@ import pandas as pd
 from fim_model._internal import require_writable
 
 from .._checks import Result
+from .._errors import InputError
 from .._output import write_json
 from .records import Description, Settings, structured, upgraded
 
@@ -29,9 +30,9 @@ def read_json(path: Path, newest: int) -> dict[str, Any]:
         document = json.loads(path.read_text(encoding="utf-8-sig"))
         version = document["format"]
     except (ValueError, KeyError, TypeError):
-        raise ValueError(f"{path} is damaged, or was not written by fim-switch") from None
+        raise InputError(f"{path} is damaged, or was not written by fim-switch") from None
     if version not in range(1, newest + 1):
-        raise ValueError(
+        raise InputError(
             f"{path} has format {version}, and this release reads up to {newest}: upgrade fim-switch"
         )
     return document
@@ -50,12 +51,12 @@ class RunFolder:
 
     def manifest(self) -> Manifest:
         if not self._manifest.is_file():
-            raise ValueError(f"{self.path} is not a run folder: it has no run.json")
+            raise InputError(f"{self.path} is not a run folder: it has no run.json")
         document = read_json(self._manifest, FORMAT)
         try:
             return Manifest(structured(document, Description), pd.DataFrame(document["grid"]))
         except (KeyError, TypeError) as error:
-            raise ValueError(f"the run folder {self.path} is damaged: {error!r}") from None
+            raise InputError(f"the run folder {self.path} is damaged: {error!r}") from None
 
     def conflict(self, settings: Settings) -> str:
         """Why a run with these settings cannot use the folder, if it cannot."""
@@ -84,7 +85,7 @@ class RunFolder:
                 os.replace(draft, self._manifest)
             draft.unlink(missing_ok=True)
         if problem := self.conflict(run.settings):
-            raise ValueError(f"{self.path} {problem}; choose another folder")
+            raise InputError(f"{self.path} {problem}; choose another folder")
 
     def _file(self, point: int, solver: int) -> Path:
         return self.path / "points" / f"{point // 1000:03d}" / f"{point:06d}-{solver}.json"

@@ -11,6 +11,7 @@ import analytic
 from analytic._internal import MOST_PHASES, checked_phases, highest_mean
 from fim_model._internal import simulate_population
 
+from .._errors import InputError
 from .._experiments import SwitchStart
 from .._inputs import Environment
 from .._pages import GrowthReport
@@ -64,7 +65,7 @@ class GrowthStudy:
             if now >= end:
                 break
             if len(rows) == MOST_PHASES:
-                raise ValueError(f"a time course can show {MOST_PHASES:,} phases: give --t below {now:.3g}")
+                raise InputError(f"a time course can show {MOST_PHASES:,} phases: give --t below {now:.3g}")
         return pd.DataFrame(rows)
 
     def _affordable_cells(self, phases: list[dict[str, float]], times: np.ndarray) -> int:
@@ -110,7 +111,7 @@ class GrowthStudy:
     def report(self, update: Update, command: str) -> GrowthReport:
         environment, end = self.environment, self._end()
         if self.random and not environment.is_cyclic:
-            raise ValueError("--random needs two or more phases, all of finite duration")
+            raise InputError("--random needs two or more phases, all of finite duration")
         history = self._history(end)
         update("Growth rate", 0)
         growth = self._growth(1)

@@ -17,6 +17,7 @@ from analytic._internal import Rates
 from fim_model._internal import connected, either_name
 
 from .._checks import REQUIRED, RUN, Task, most_alarms
+from .._errors import InputError
 from .._experiments import RATE_SETS_KEPT
 from .._inputs import RATES
 from .._progress import showing_progress
@@ -80,7 +81,7 @@ class Run:
         self.solvers = selection.solvers
         for solver in self.solvers:
             if not (solver.takes_model or subject.has_switch):
-                raise ValueError(
+                raise InputError(
                     f"{solver.name} takes the switch's rates, and this is not the switch: to simulate any "
                     "model, a "
                     "function takes (model, times, trajectories, seed)"
@@ -172,7 +173,7 @@ class Run:
         self, out: str | os.PathLike[str] | None, workers: int | None, client: Any, progress: bool
     ) -> Report:
         if workers is not None and client is not None:
-            raise ValueError("workers sets the number of local processes, so it cannot go with a scheduler")
+            raise InputError("workers sets the number of local processes, so it cannot go with a scheduler")
         workers = cores() if workers is None else whole("workers", workers, 1, 1024)
         collector = Collector(self.description, self.grid)
         folder = None if out is None else RunFolder(out)

@@ -8,6 +8,8 @@ from numbers import Integral, Real
 
 import pandas as pd
 
+from .._errors import InputError
+
 ALPHA = 0.01
 # The packages whose versions decide a run's numbers, and others that are only recorded.
 _DECISIVE = ("fim-switch", "gillespy2")
@@ -17,13 +19,13 @@ _RECORDED = ("numpy", "scipy", "numba", "pandas")
 def whole(name: str, value: object, least: int, most: float) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         limit = f"from {least} to {most:,}" if most < math.inf else f"of at least {least}"
-        raise ValueError(f"{name} must be a whole number {limit}, not {value!r}")
+        raise InputError(f"{name} must be a whole number {limit}, not {value!r}")
     return int(value)
 
 
 def state_limit(max_states: object, model: object) -> int | None:
     if max_states is not None and model is None:
-        raise ValueError("max_states limits the exact solution of a model, and there is none")
+        raise InputError("max_states limits the exact solution of a model, and there is none")
     return None if max_states is None else whole("max_states", max_states, 1, 10**9)
 
 
@@ -33,7 +35,7 @@ def digest(text: str) -> str:
 
 def positive(name: str, value: object, below: float) -> float:
     if not (isinstance(value, Real) and 0 < float(value) < below):
-        raise ValueError(f"{name} must be above 0 and below {below}, not {value!r}")
+        raise InputError(f"{name} must be above 0 and below {below}, not {value!r}")
     return float(value)
 
 

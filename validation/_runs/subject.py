@@ -21,6 +21,7 @@ from fim_model._internal import (
 )
 
 from .._checks import TABLE_COLUMNS
+from .._errors import InputError
 from .._experiments import DEFAULT_END, LARGEST_CHECKED_COUNT, SwitchStart, feature_models, own_times
 from .._inputs import RATES, expand_grid
 from .._model_file import ModelFile
@@ -78,7 +79,7 @@ class Subject:
     def of(cls, grid: Any, model: Any, encoding: str | None, sheet: str | None) -> "Subject":
         if isinstance(grid, str) and grid.lower() == FEATURES:
             if model is not None or encoding or sheet:
-                raise ValueError(
+                raise InputError(
                     f"the grid {FEATURES} is a set of models of its own, and takes no model or file"
                 )
             models = feature_models()
@@ -108,7 +109,7 @@ class Subject:
     ) -> "Subject":
         varied = points.drop(columns="name")
         for name in sorted(TABLE_COLUMNS & set(varied)):
-            raise ValueError(f"the grid cannot vary {name!r}, since the results have a column of that name")
+            raise InputError(f"the grid cannot vary {name!r}, since the results have a column of that name")
 
         warn_of_no_effect(from_model(model), list(varied))
 
@@ -125,7 +126,7 @@ class Subject:
                     varied.get(fim_model.species_of(model)["R1"], pd.Series([0])).max(),
                 )
             ) > LARGEST_CHECKED_COUNT:
-                raise ValueError(
+                raise InputError(
                     f"the model starts with {n:,.0f} molecules, and validation takes at most "
                     f"{LARGEST_CHECKED_COUNT:,}"
                 )

@@ -11,6 +11,7 @@ import numpy as np
 import fim_model
 from fim_model._internal import Tree, from_model, names, process_of, substitute
 
+from .._errors import InputError
 from .._statistics import Floats
 
 
@@ -22,7 +23,7 @@ def _for_rebop(tree: Tree) -> str:
     if head in ("+", "-", "*", "/", "pow"):
         return f"({first} {head.replace('pow', '^')} {rest[0]})"
     if head not in (forms := {"neg": f"(0 - {first})", "sqrt": f"({first} ^ 0.5)", "exp": f"exp({first})"}):
-        raise ValueError(f"rebop has nothing for {head!r} in a formula")
+        raise InputError(f"rebop has nothing for {head!r} in a formula")
     return forms[head]
 
 
@@ -33,7 +34,7 @@ def rebop(model: gillespy2.Model, times: Floats, trajectories: int, seed: int) -
     process = process_of(from_model(model))
     given = process.network
     if not process.is_steady or given.species.keys() != model.listOfSpecies.keys():
-        raise ValueError("rebop has no events, rules for species, or rates that change with time")
+        raise InputError("rebop has no events, rules for species, or rates that change with time")
     network = Gillespie()
     for reaction in given.reactions:
         # It has no constant species either, so what a reaction takes of one is given back.

@@ -11,6 +11,7 @@ from gillespy2.solvers.cpp.c_solver import CSolver
 
 import fim_model
 
+from .._errors import InputError
 from .._experiments import Setup
 from .._statistics import Floats
 from .solvers import Solver
@@ -35,7 +36,7 @@ def _through_function(solver: Solver, setup: Setup) -> Simulate:
         try:
             values = output[name]
         except (KeyError, TypeError, IndexError):
-            raise ValueError(
+            raise InputError(
                 "the simulator must return a dict with "
                 f"{', '.join(required[:-1])}{' and ' * (len(required) > 1)}{required[-1]}; "
                 f"its {type(output).__name__} has no {name}"
@@ -43,7 +44,7 @@ def _through_function(solver: Solver, setup: Setup) -> Simulate:
         is_transposed = getattr(values, "dims", None) == ("time", "trajectory")
         array = np.asarray(values.T if is_transposed else values, dtype=float)
         if array.shape != shape:
-            raise ValueError(
+            raise InputError(
                 f"the simulator's {name} has the shape {array.shape}, not (trajectory, time) = {shape}"
             )
         return array

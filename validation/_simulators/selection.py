@@ -14,6 +14,7 @@ import gillespy2
 import fim_model
 from fim_model._internal import FUNCTIONS, derived_values, from_model, process_of, repairs, uses
 
+from .._errors import InputError
 from .solvers import ADAPTERS, ARGUMENTS, GILLESPY2_SOLVERS, MODEL_ARGUMENTS, Simulator, Solver, accepts
 
 _SIMULATORS: list[Simulator] = [*GILLESPY2_SOLVERS, *ADAPTERS]
@@ -33,7 +34,7 @@ def _imported(option: str) -> object:
         for part in name.split("."):
             found = getattr(found, part)
     except Exception as error:  # whatever the module raises
-        raise ValueError(f"cannot import the solver {option!r}: {type(error).__name__}: {error}") from None
+        raise InputError(f"cannot import the solver {option!r}: {type(error).__name__}: {error}") from None
     return found
 
 
@@ -41,20 +42,20 @@ def _simulator(choice: Any) -> Simulator:
     """For a name in any letter case, for ``module:name``, or for a class or function itself."""
     if isinstance(choice, str):
         if ":" not in choice and choice.lower() not in _BY_NAME:
-            raise ValueError(
+            raise InputError(
                 f"unknown solver {choice!r}; choose from {', '.join(_KNOWN)}, "
                 "or give module:Class or module:function"
             )
         choice = _imported(choice) if ":" in choice else _BY_NAME[choice.lower()]
     if not (hasattr(choice, "run") if isinstance(choice, type) else callable(choice)):
-        raise ValueError(f"a solver must be a class with a run method, a function, or a name, not {choice!r}")
+        raise InputError(f"a solver must be a class with a run method, a function, or a name, not {choice!r}")
     return choice
 
 
 def solver_class(choice: str) -> type:
     simulator = _simulator(choice)
     if not isinstance(simulator, type):
-        raise ValueError(f"{choice} is a function, which only validate can run; give a GillesPy2 solver")
+        raise InputError(f"{choice} is a function, which only validate can run; give a GillesPy2 solver")
     return simulator
 
 
@@ -67,13 +68,13 @@ def _name(simulator: Simulator) -> str:
 def _require_usable(function: Simulator) -> None:
     name = _name(function)
     if any(function is adapter for adapter in ADAPTERS) and importlib.util.find_spec(name) is None:
-        raise ValueError(f"{name} is not installed: install fim-switch with its [simulators] extra")
+        raise InputError(f"{name} is not installed: install fim-switch with its [simulators] extra")
     try:
         signature = inspect.signature(function)
     except ValueError:
         return  # a compiled function need not say what it takes
     if not (accepts(signature, ARGUMENTS) or accepts(signature, MODEL_ARGUMENTS)):
-        raise ValueError(
+        raise InputError(
             f"the simulator {name} must take the arguments ({', '.join(ARGUMENTS)}), or "
             f"({', '.join(MODEL_ARGUMENTS)})"
         )
@@ -116,9 +117,9 @@ def _declared_approximate(solvers: list[Solver], choice: Any) -> list[Solver]:
     if not chosen:
         name = choice if isinstance(choice, str) else _name(choice)
         listed = ", ".join(solver.name for solver in solvers)
-        raise ValueError(f"{name!r} is declared approximate, but the solvers being validated are {listed}")
+        raise InputError(f"{name!r} is declared approximate, but the solvers being validated are {listed}")
     if chosen[0].kind == "deterministic":
-        raise ValueError(f"{chosen[0].name} is deterministic, so it cannot be declared approximate")
+        raise InputError(f"{chosen[0].name} is deterministic, so it cannot be declared approximate")
     return [replace(solver, declared_approximate=True) if solver in chosen else solver for solver in solvers]
 
 
@@ -171,7 +172,7 @@ def choose(
             GILLESPY2_SOLVERS if isinstance(choice, str) and choice.lower() == "all" else [_simulator(choice)]
         )
     if not simulators:
-        raise ValueError("give at least one solver")
+        raise InputError("give at least one solver")
     solvers = _with_unique_names(simulators)
     for choice in [] if approximate is None else _as_list(approximate):
         solvers = _declared_approximate(solvers, choice)

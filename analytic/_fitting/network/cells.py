@@ -13,6 +13,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ..._errors import TooManyStates
 from ..._inference import Values
 from ..._master import (
     LOWEST_FLOOR,
@@ -20,7 +21,6 @@ from ..._master import (
     History,
     Population,
     Solution,
-    TooManyStates,
     Tunable,
     nudged,
     slope_between,

@@ -14,6 +14,7 @@ import pandas as pd
 import scipy
 from scipy import special, stats
 
+from ..._errors import AnalyticError
 from ..._master import Expression
 from ..._rates import Floats, Integers
 
@@ -137,7 +138,7 @@ class Instrument:
                     f"{name} = {x[k]:g}" for name, x in self._counts.items() if name in own.reads
                 )
                 given = ", ".join(f"{x:g}" for x in arguments[:, k])
-                raise ValueError(
+                raise AnalyticError(
                     f"observe: {own.column} is {own.noise}({given}) at {where}, which is no distribution"
                 )
         return found
@@ -158,7 +159,7 @@ class Instrument:
                 {c: readings[c].arguments[0] for c in given} | {"class": np.arange(self.size)}
             )
             if len(left) * self.size > _MOST_PAIRS and not given:
-                raise ValueError(
+                raise AnalyticError(
                     f"{len(left):,} distinct rows and {self.size:,} distinct counts make over "
                     f"{_MOST_PAIRS:,} pairs. Round the measurements to three digits, so that more rows are "
                     "alike"

@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._master import Back, Projection, Solution, TooManyStates
+from ..._errors import TooManyStates
+from ..._master import Back, Projection, Solution
 from ..._rates import Floats, Integers
 from .cells import Cells, Evaluation, Pass
 from .observation import Instrument

@@ -24,6 +24,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy import stats
 
+from ..._errors import AnalyticError
 from ..._inference import Values, Workers, bootstrap_test, likelihood_ratio
 from ..._rates import Floats, Rates
 from ..._steady import steady_state
@@ -143,7 +144,9 @@ class ControlTest:
 
 def require_testable(fixed: dict[str, float]) -> None:
     if fixed.get("k3_on") or fixed.get("k3_off") or {"k3_on", "k3_off"} <= fixed.keys():
-        raise ValueError("the test against k3 = 0 needs k3_on or k3_off to be free, and any other fixed at 0")
+        raise AnalyticError(
+            "the test against k3 = 0 needs k3_on or k3_off to be free, and any other fixed at 0"
+        )
 
 
 class _LikelihoodRatio(NamedTuple):

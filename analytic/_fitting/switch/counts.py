@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ..._errors import AnalyticError
 from ..._inference import Goodness, Values, pooled_residuals
 from ..._rates import Floats, Integers, Rates
 from ..._steady import log_steady_state, steady_state
@@ -57,7 +58,7 @@ class Counts(Data):
     @classmethod
     def of(cls, counts: Any, states: Any, efficiency: float = 1.0) -> "Counts":
         if np.ndim(counts) != 1 or (states is not None and np.shape(states) != np.shape(counts)):
-            raise ValueError("counts must be a list with one number per cell, and states a list as long")
+            raise AnalyticError("counts must be a list with one number per cell, and states a list as long")
         table = pd.DataFrame({"count": counts})
         table["state"] = "" if states is None else list(states)
         columns = Columns("counts", table, ("count", "state"))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._errors import AnalyticError
 from ..._rates import non_negative
 from ..columns import Columns
 from .counts import Counts
@@ -38,7 +39,9 @@ def tracks_of(table: Any, frame: float | None) -> Tracks | Fluorescence:
             )
         return Tracks.of(table, frame)
     if "signal" not in columns:
-        raise ValueError(f"tracks needs one column 'state' or 'signal', but has {list(pd.DataFrame(table))}")
+        raise AnalyticError(
+            f"tracks needs one column 'state' or 'signal', but has {list(pd.DataFrame(table))}"
+        )
     return Fluorescence.of(columns, frame)
 
 
@@ -53,13 +56,13 @@ def datasets_from(
 ) -> tuple[list[Data], list[str]]:
     """With notes on how they were read. ``known`` holds the settings that the user has fixed."""
     if states is not None and counts is None:
-        raise ValueError("states belong to counts, and there are no counts")
+        raise AnalyticError("states belong to counts, and there are no counts")
     if dwells is not None and tracks is not None:
-        raise ValueError("give either dwells or tracks: the dwells of a track would count twice")
+        raise AnalyticError("give either dwells or tracks: the dwells of a track would count twice")
     if frame is not None:
         frame = non_negative("frame", frame)
         if dwells is None and not (tracks is not None and frame):
-            raise ValueError("a frame belongs to dwells, or if it is above 0, to tracks")
+            raise AnalyticError("a frame belongs to dwells, or if it is above 0, to tracks")
     notes: list[str] = []
     data: list[Data] = [] if counts is None else [Counts.of(counts, states, known.get("efficiency", 1.0))]
     if dwells is not None:
@@ -70,7 +73,7 @@ def datasets_from(
     if plating is not None:
         data.append(Plating.of(plating, known))
     if not data:
-        raise ValueError("give at least one of dwells, tracks, counts and plating")
+        raise AnalyticError("give at least one of dwells, tracks, counts and plating")
     return data, notes
 
 

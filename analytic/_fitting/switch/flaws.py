@@ -2,6 +2,7 @@
 
 import math
 
+from ..._errors import AnalyticError
 from ..._inference import best_first
 from ..._rates import Rates
 from .dwells import MISCALLS
@@ -31,14 +32,14 @@ _TOLERANCE = 1e-3
 def checked_setting(name: str, value: object) -> float:
     """Of one that the user fixes."""
     if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
-        raise ValueError(f"fixed: {name} must be a finite number, not {value!r}")
+        raise AnalyticError(f"fixed: {name} must be a finite number, not {value!r}")
     for names, is_valid, expected in (
         (("reporter_decay", "noise"), value > 0, "above 0"),
         (PAIRS, 0 <= value < 0.5, "a share from 0 to below 0.5"),
         (("efficiency",), 0 < value <= 1, "a share above 0 and at most 1"),
     ):
         if name.startswith(names) and not is_valid:
-            raise ValueError(f"fixed: {name} must be {expected}, not {value:g}")
+            raise AnalyticError(f"fixed: {name} must be {expected}, not {value:g}")
     return float(value)
 
 
@@ -75,7 +76,7 @@ def with_flaws(problem: SwitchProblem, known: dict[str, float], seed: int) -> Sw
     """``known`` are the settings that the user has fixed."""
     usable = {*problem.settings, *(name for part in problem.data for name in part.optional)}
     for name in sorted(known.keys() - usable):
-        raise ValueError(f"fixed: {name} does not apply to these data")
+        raise AnalyticError(f"fixed: {name} does not apply to these data")
     if not set(problem.free) & set(Rates._fields):
         # With every rate fixed the question is how well those fit, and no flaw may make up for them.
         known = dict.fromkeys(usable & {*MISCALLS, GROWTH}, 0.0) | known

@@ -20,6 +20,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..._errors import AnalyticError
 from ..._inference import Goodness, Parameter, Values
 from ..._rates import Floats, Rates
 from ..columns import Columns
@@ -84,13 +85,13 @@ class Fluorescence(Data):
             lineages_of(columns, columns.numbers("signal", signed=True, blanks=True), frame, is_signal=True)
         )
         if film.value.size > MOST_SIGNAL_FRAMES:
-            raise ValueError(
+            raise AnalyticError(
                 f"tracks of a signal can have {MOST_SIGNAL_FRAMES:,} frames, with any that are missing"
             )
         low, high = np.nanquantile(film.value, [0.05, 0.995])
         jumps = np.abs(film.value - film.value[film.previous])[film.counted]
         if not high > low or np.unique(film.value[~np.isnan(film.value)]).size <= 2:
-            raise ValueError(
+            raise AnalyticError(
                 "tracks: the signal has hardly more than one or two values; give calls as the state"
             )
         width, noise = float(high - low), max(float(np.nanmedian(jumps)), 1e-3 * (high - low))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..._errors import AnalyticError
 from ..._frames import FrameChain
 from ..._inference import Goodness, Values, pooled_residuals
 from ..._rates import Floats, Integers, Rates
@@ -63,7 +64,7 @@ class FramedDwells(Data):
         ):
             if not valid.all():
                 row = int(np.argmin(valid))
-                raise ValueError(
+                raise AnalyticError(
                     f"dwells, row {rows[row]}: with frames of {frame:g}, the duration "
                     f"{dwells.duration[row]:g} {problem}. Correct the durations or the frame, or give a "
                     "frame of 0 if the times are exact"

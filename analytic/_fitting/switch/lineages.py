@@ -15,6 +15,7 @@ import pandas as pd
 from scipy import stats
 
 from ..._compile import compiled
+from ..._errors import AnalyticError
 from ..._rates import Floats, Integers
 from ..columns import Columns
 
@@ -108,7 +109,7 @@ def _frame_numbers(
     )
     between = gaps[~np.isnan(gaps)]
     if not between.size:
-        raise ValueError("tracks: no cell has more than one frame")
+        raise AnalyticError("tracks: no cell has more than one frame")
     if frame is None:
         shortest = between[between < 1.4 * np.quantile(between, 0.05)]
         frame = float(f"{shortest.mean():.10g}")
@@ -226,7 +227,9 @@ def lineages_of(columns: Columns, value: Floats, frame: float | None, is_signal:
     rows, number = order[seen], np.cumsum(whole)[seen]
     since = np.where(np.diff(cell[rows], prepend=-1) == 0, np.diff(number, prepend=0), 0)
     if not since.any():
-        raise ValueError(f"tracks: no cell has a {'signal' if is_signal else 'state'} in more than one frame")
+        raise AnalyticError(
+            f"tracks: no cell has a {'signal' if is_signal else 'state'} in more than one frame"
+        )
     of_row = np.full(value.size, -1)
     of_row[rows] = np.arange(rows.size)
     previous = np.where(since > 0, np.arange(rows.size) - 1, ROOT)

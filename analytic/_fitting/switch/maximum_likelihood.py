@@ -16,6 +16,7 @@ from threadpoolctl import ThreadpoolController
 
 from _fim_host.machine import cores
 
+from ..._errors import AnalyticError
 from ..._inference import (
     Estimate,
     Goodness,
@@ -59,20 +60,20 @@ def _checked_fixed(
         value = checked_setting(name, given.pop(name))
         for each in [f"{name}_on", f"{name}_off"] if name in PAIRS else [name]:
             if each in known:
-                raise ValueError(f"fixed: {each} is given twice")
+                raise AnalyticError(f"fixed: {each} is given twice")
             known[each] = value
     try:
         values = checked_rates(given)
     except ValueError as error:
         is_unknown = given.keys() - {*Rates._fields, "k4"}
-        raise ValueError(
+        raise AnalyticError(
             f"fixed: {error}" + f". These can be fixed too: {', '.join(MEANINGS)}" * bool(is_unknown)
         ) from None
     if values.get("k1") == 0:
-        raise ValueError("k1 cannot be fixed at 0: there would be no steady state")
+        raise AnalyticError("k1 cannot be fixed at 0: there would be no steady state")
     if tied and (both := {values[name] for name in ("k4_on", "k4_off") if name in values}):
         if len(both) > 1:
-            raise ValueError("k4_on and k4_off are tied, but fixed at different values")
+            raise AnalyticError("k4_on and k4_off are tied, but fixed at different values")
         values["k4_on"] = values["k4_off"] = both.pop()
     return values, known
 
@@ -186,10 +187,10 @@ def fit(
     values, known = _checked_fixed(fixed, tie_k4)
     data, notes = datasets_from(dwells, tracks, frame, counts, states, plating, known)
     if not 0 < non_negative("level", level) < 1:
-        raise ValueError(f"level must be between 0 and 1, not {level}")
+        raise AnalyticError(f"level must be between 0 and 1, not {level}")
     starts, bootstrap = checked_count("starts", starts), checked_count("bootstrap", bootstrap)
     if not 1 <= starts <= MOST_STARTS or bootstrap > MOST_REPLICATES:
-        raise ValueError(f"starts must be 1 to {MOST_STARTS:,}, and bootstrap at most {MOST_REPLICATES:,}")
+        raise AnalyticError(f"starts must be 1 to {MOST_STARTS:,}, and bootstrap at most {MOST_REPLICATES:,}")
     if bootstrap:
         require_testable(values)
     seed = checked_count("seed", seed)
@@ -252,7 +253,7 @@ def fit_data(
         )
     scales, is_catalysed = Scales.of(data, fixed), fixed.get("k3_on") != 0 or fixed.get("k3_off") != 0
     if known.get("efficiency", 1) < 1 and is_catalysed and (scales.count or 0) > LARGEST_THINNED_COUNT:
-        raise ValueError(
+        raise AnalyticError(
             f"with an efficiency and a k3 rate, true counts can go up to {LARGEST_THINNED_COUNT:,}"
         )
 

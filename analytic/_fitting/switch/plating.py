@@ -19,6 +19,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import optimize, special, stats
 
+from ..._errors import AnalyticError
 from ..._inference import Goodness, Parameter, Values
 from ..._rates import Floats, Integers, Rates
 from ..._transient import chance_on
@@ -87,7 +88,7 @@ class Plating(Data):
             on = columns.counts("on", 1e12)
             columns.require("on", on <= totals, "at most the total")
         if not time.any():
-            raise ValueError("plating: every row is at time 0, which says nothing of the rates")
+            raise AnalyticError("plating: every row is at time 0, which says nothing of the rates")
         strays = np.where(started_on, totals - on, on) * (time == 0)
         columns.require(name, 2 * strays <= totals, "mostly in the starting state at time 0")
 
@@ -110,7 +111,7 @@ class Plating(Data):
     def remarks(self, free: list[str]) -> Remarks:
         spare, notes = self.spare_rows(len(free)), []
         if spare < FEWEST_SPARE_ROWS and self.is_percent:
-            raise ValueError(
+            raise AnalyticError(
                 "plating: percentages have no totals, so their error comes from their scatter, which needs "
                 f"{FEWEST_SPARE_ROWS} spare rows: add replicates, fix more rates, or give the cells counted"
             )

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from ..._errors import FimModelError
 from ..._network import Network, evaluate, evaluate_arrays, names
 from ..kernels.interface import Counts, Engine, Kernel, Setting
 from .faults import bad_propensity, made_negative
@@ -30,7 +31,7 @@ def _explain(network: Network, fault: int, counts: Counts) -> str:
 def ssa_engine(setting: Setting) -> Engine:
     network = setting.process.network
     if max(len(network.reactions), len(network.species)) > LARGEST_NETWORK:
-        raise ValueError(f"NumbaSSASolver takes at most {LARGEST_NETWORK} species and as many reactions")
+        raise FimModelError(f"NumbaSSASolver takes at most {LARGEST_NETWORK} species and as many reactions")
     if setting.process.is_steady:
         return _steady_engine(setting, network)
     timeline = Timeline(setting)

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from ..._errors import FimModelError
 from ..kernels.interface import GAVE_UP, Advance, Block, Engine, Floats
 from .timeline import Schedule
 
@@ -34,7 +35,7 @@ def _advance(
     engine = engines[schedule.kinds[span]]
     fault, first, _ = kernels[schedule.kinds[span]](first, budget, engine.data, *own)
     if fault and fault != GAVE_UP:
-        raise ValueError(f"at time {block.clocks[first]:g}, {engine.explain(fault, block.counts[first])}")
+        raise FimModelError(f"at time {block.clocks[first]:g}, {engine.explain(fault, block.counts[first])}")
     if not is_inner:
         return fault, first, 0
     block.clocks[filled > outputs] = end

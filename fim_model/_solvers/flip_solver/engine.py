@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._arguments import RATE_NAMES
+from ..._errors import FimModelError
 from ..._network import Network, Process, Scheme, evaluate_arrays, recognise, recognise_as
 from ..direct import Timeline, schedule_of
 from ..kernels.interface import Counts, Engine, Floats, Setting
@@ -24,13 +25,13 @@ def _require_switch_alone(network: Network, scheme: Scheme, counts: Counts) -> N
     require_one_copy(network, scheme, counts)
     for reaction in network.reactions:
         for name in sorted(network.change(reaction).keys() - set(scheme.species)):
-            raise ValueError(
+            raise FimModelError(
                 f"FlipSolver simulates the switch alone, but reaction {reaction.name!r} changes {name}; "
                 + _ADVICE
             )
     for name, values in zip(network.species, counts.T, strict=True):
         if name not in scheme.species and (values != values[0]).any():
-            raise ValueError(f"{name} must be the same in every trajectory; {_ADVICE}")
+            raise FimModelError(f"{name} must be the same in every trajectory; {_ADVICE}")
 
 
 def _roles(networks: list[Network]) -> Scheme:
@@ -130,7 +131,7 @@ def _sweep_engine(setting: Setting) -> Engine:
         for own, rows in zip(sets, members, strict=True)
     ]
     if any((engine.data[:HEAD] != engines[0].data[:HEAD]).any() for engine in engines):
-        raise ValueError(f"the species do not play the same parts in every set; {_ADVICE}")
+        raise FimModelError(f"the species do not play the same parts in every set; {_ADVICE}")
     spans, back = [engine.data[HEAD:] for engine in engines], np.argsort(np.concatenate(members))
     firsts = HEAD + size + np.cumsum([0, *map(len, spans)])[which.ravel()]
     levels = {
@@ -149,7 +150,7 @@ def leap_engine(setting: Setting) -> Engine:
     try:
         schedule = schedule_of(setting, timeline, _MOST_KINDS)
     except ValueError as error:
-        raise ValueError(
+        raise FimModelError(
             f"FlipSolver follows only rates that change at set times, but {error}; {_ADVICE}"
         ) from None
     # A stop at which no rate changes would only waste random numbers.

@@ -3,6 +3,8 @@
 import json
 from dataclasses import dataclass, field
 
+from ..._errors import FimModelError
+
 _FORMAT = 1
 
 
@@ -30,5 +32,7 @@ class EventState:
     def from_json(cls, text: str) -> "EventState":
         saved = json.loads(text)
         if saved["format"] != _FORMAT:
-            raise ValueError(f"the run to resume has events in format {saved['format']}; upgrade fim-switch")
+            raise FimModelError(
+                f"the run to resume has events in format {saved['format']}; upgrade fim-switch"
+            )
         return cls(saved["variables"], saved["triggers"], [Pending(**item) for item in saved["pending"]])

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._cluster import noticing_loss
+from ..._errors import FimModelError
 from ..._network import Process
 from ..classes import ExactSolver
 from ..ensemble import Ensemble
@@ -70,7 +71,7 @@ class SweepBatch:
         try:
             replace(self, process=process, swept={})._simulated(1)
         except ValueError as own:
-            return ValueError(f"with {', '.join(f'{name} = {x:g}' for name, x in values.items())}: {own}")
+            return FimModelError(f"with {', '.join(f'{name} = {x:g}' for name, x in values.items())}: {own}")
         return error
 
     def run(self, threads: int) -> Columns:
@@ -96,7 +97,7 @@ class SweepBatch:
 
 def _run_remotely(batch: SweepBatch, version: str) -> Columns:
     if (own := metadata.version("fim-switch")) != version:
-        raise ValueError(
+        raise FimModelError(
             f"a worker has fim-switch {own}, and this machine has {version}: install the same on both"
         )
     return batch.run(threads=1)

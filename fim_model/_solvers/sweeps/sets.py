@@ -9,6 +9,7 @@ import gillespy2
 import numpy as np
 
 from ..._arguments import variables_for
+from ..._errors import FimModelError
 from ..._grids import as_sweep
 from ..._model import check_rates
 from ..._network import from_model
@@ -42,7 +43,7 @@ def _numbers(name: str, given: Any) -> Floats:
     values = np.asarray(given)
     values = np.array(values.tolist()) if values.dtype == object else values
     if values.ndim > 1 or not values.size or values.dtype.kind not in "iuf" or not np.isfinite(values).all():
-        raise ValueError(f"sweep: {name} must be a finite number or a list of them, not {given!r:.80}")
+        raise FimModelError(f"sweep: {name} must be a finite number or a list of them, not {given!r:.80}")
     return values
 
 
@@ -54,7 +55,7 @@ def sets_of(sweep: Any, model: gillespy2.Model, variables: Any, initial: Collect
     is_table = hasattr(sweep, "columns")
     columns = {} if sweep is None else dict(sweep.items())
     if sweep is not None and not 0 < len(columns) == len(sweep.keys()):
-        raise ValueError("sweep must have at least one variable, and each only once")
+        raise FimModelError("sweep must have at least one variable, and each only once")
     shape, coordinates = {"set": len(sweep)} if is_table else {}, {}
     given: dict[str, tuple[int, Floats]] = {}
     if is_table:
@@ -70,14 +71,14 @@ def sets_of(sweep: Any, model: gillespy2.Model, variables: Any, initial: Collect
             unlinked.with_values(dict.fromkeys(targets, extreme))
             check_rates(model, dict.fromkeys(targets, extreme))
         if label in (*_RESERVED, *network.species):
-            raise ValueError(f"sweep: the result has its own use for the name {label!r}")
+            raise FimModelError(f"sweep: the result has its own use for the name {label!r}")
         for twice in sorted(targets.keys() & {*taken, *given}):
-            raise ValueError(f"sweep: {twice} is set twice, or by variables or initial as well")
+            raise FimModelError(f"sweep: {twice} is set twice, or by variables or initial as well")
         if not is_table and values.ndim:
             shape[label] = values.size
         coordinates[label] = ("set", values) if is_table else values
         # A single value lies on the extra axis at the end.
         given |= dict.fromkeys(targets, (len(shape) - 1 if values.ndim else -1, values.ravel()))
     if (size := math.prod(shape.values())) > MOST_SETS:
-        raise ValueError(f"a sweep can have {MOST_SETS:,} sets, and this has {size:,}")
+        raise FimModelError(f"a sweep can have {MOST_SETS:,} sets, and this has {size:,}")
     return Sets(shape, given, coordinates)

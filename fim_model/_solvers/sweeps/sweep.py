@@ -18,6 +18,7 @@ from _fim_host.machine import require_memory
 
 from ..._arguments import whole
 from ..._cluster import connected
+from ..._errors import FimModelError
 from ..._network import Network, Process, following
 from .. import dataset_state
 from ..classes import ExactSolver
@@ -66,7 +67,7 @@ class Sweep:
         network, width = process.network, len(process.columns)
         size = ensemble_size(options.number_of_trajectories, options.initial)
         if moments and size < 2:
-            raise ValueError("moments need at least 2 trajectories, for a variance")
+            raise FimModelError("moments need at least 2 trajectories, for a variance")
         self.size = whole("number_of_trajectories", size, 1, _STREAMS_OF_A_SET)
         self.times = output_times(network.times, options.t, options.increment, options.times, None, 8 * width)
         largest_batch = int(np.clip(_MOST_COUNTS // (width * self.times.size or 1), 1, _LARGEST_BATCH))
@@ -147,7 +148,7 @@ class Sweep:
         import xarray
 
         if client is not None and self.options.threads is not None:
-            raise ValueError("threads sets the number of local threads, so it cannot go with a client")
+            raise FimModelError("threads sets the number of local threads, so it cannot go with a client")
         with connected(client) as cluster:
             columns = self._columns(cluster)
         inner = {"moment": ["mean", "variance"]} if self.moments else {"trajectory": np.arange(self.size)}

@@ -5,6 +5,7 @@ from functools import partial
 import numba
 import numpy as np
 
+from ...._errors import FimModelError
 from ...kernels.cache import kernel
 from ...kernels.event_state import EventState, Pending
 from ...kernels.interface import Advance, Block, Engine, Floats, Kernel, Setting
@@ -33,7 +34,9 @@ class Timeline:
         self._process, self._earlier = setting.process, setting.earlier
         self._events = setting.process.network.events
         if len(self._events) > MOST_EVENTS:
-            raise ValueError(f"a model can have {MOST_EVENTS:,} events, and this has {len(self._events):,}")
+            raise FimModelError(
+                f"a model can have {MOST_EVENTS:,} events, and this has {len(self._events):,}"
+            )
         self.design = design_of(setting.process, setting.logged, setting.swept)
         self._swept, first = setting.swept, 1 + self.design.formulas.species
         self._variables = slice(first, first + len(setting.process.variables))
@@ -97,7 +100,7 @@ class Timeline:
         for slot, pending in enumerate(ended.pending):
             event = self._events[numbers[pending.event]]
             if pending.values.keys() != (event.assignments.keys() if event.uses_trigger_values else set()):
-                raise ValueError(
+                raise FimModelError(
                     f"event {event.name!r} has changed since it was triggered in the run to resume"
                 )
             values = [pending.values[name] for name in event.assignments] if event.uses_trigger_values else []
@@ -140,7 +143,7 @@ class Timeline:
         if fault == NO_ROOM and state.queue.shape[1] < MOST_PENDING:
             state = state.with_more_room()
         elif fault:
-            raise ValueError(explain(self._process.network, self.design, fault, state, table))
+            raise FimModelError(explain(self._process.network, self.design, fault, state, table))
         if first < block.clocks.size:
             self._states[block.offset] = state
         elif self.event_states:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
+from ...._errors import FimModelError
 from ...._network import Network, has_draws, names
 from ...kernels.cache import kernel
 from ...kernels.interface import Block, Floats, Setting
@@ -70,14 +71,14 @@ def _require_shared(setting: Setting, timeline: Timeline) -> None:
     for event in network.events:
         involved = frozenset(event.assignments).union(*map(names, event.formulas()))
         if any(map(has_draws, event.assignments.values())):
-            raise ValueError(f"event {event.name!r} has a random draw")
+            raise FimModelError(f"event {event.name!r} has a random draw")
         for name in sorted(involved & network.species.keys()):
-            raise ValueError(f"event {event.name!r} involves the species {name}")
+            raise FimModelError(f"event {event.name!r} involves the species {name}")
     for r in timeline.design.thinned:
-        raise ValueError(f"the rate of reaction {network.reactions[r].name!r} does not change in steps")
+        raise FimModelError(f"the rate of reaction {network.reactions[r].name!r} does not change in steps")
     earlier = setting.earlier or []
     if np.ptp(setting.clocks) or any(state != earlier[0] for state in earlier):
-        raise ValueError("the trajectories to resume ended at different times, or with different events")
+        raise FimModelError("the trajectories to resume ended at different times, or with different events")
 
 
 def _brief_table(formulas: Formulas, state: State, end: float, width: int) -> Floats | None:
@@ -105,13 +106,13 @@ def _long_table(
         if fault == NO_ROOM and state.queue.shape[1] < MOST_PENDING:
             state = state.with_more_room()
         elif fault == _RANDOM_ORDER:
-            raise ValueError("events of equal priority are drawn by lot")
+            raise FimModelError("events of equal priority are drawn by lot")
         elif fault:
-            raise ValueError(explain(network, timeline.design, fault, state, new_table(1)))
+            raise FimModelError(explain(network, timeline.design, fault, state, new_table(1)))
         elif filled < _ROWS:
             return np.concatenate(parts), state
         if len(parts) * _ROWS > LONGEST_SCHEDULE:
-            raise ValueError(f"they change more than {LONGEST_SCHEDULE:,} times unless t is earlier")
+            raise FimModelError(f"they change more than {LONGEST_SCHEDULE:,} times unless t is earlier")
 
 
 def schedule_of(setting: Setting, timeline: Timeline, most_kinds: int, only_brief: bool = False) -> Schedule:
@@ -129,14 +130,14 @@ def schedule_of(setting: Setting, timeline: Timeline, most_kinds: int, only_brie
 
     table = _brief_table(formulas, state := start(), end, width)
     if table is None and only_brief:
-        raise ValueError("the schedule is not brief")
+        raise FimModelError("the schedule is not brief")
     if table is None:
         table, state = _long_table(timeline, process.network, start(), end, width)
 
     starts, values = table[:, 0], table[:, 1 : 1 + variables]
     _, firsts, kinds = np.unique(table[:, 1 + variables :], axis=0, return_index=True, return_inverse=True)
     if firsts.size > most_kinds:
-        raise ValueError(f"they take more than {most_kinds:,} different values")
+        raise FimModelError(f"they take more than {most_kinds:,} different values")
     networks = [
         process.at(starts[i], dict(zip(process.variables, values[i].tolist(), strict=True))) for i in firsts
     ]

@@ -1,0 +1,14 @@
+"""What ``validation`` refuses on purpose. Any other exception is a mistake in the code."""
+
+from _fim_host.machine import MemoryShortage
+from _fim_tables.errors import TableError
+from analytic._internal import AnalyticError
+from fim_model._internal import FimModelError
+
+
+class InputError(ValueError):
+    """An argument, a flag or a table cannot be used. The message says why."""
+
+
+# The packages share no code, so their errors have no common base but ``ValueError``, which NumPy raises too.
+REFUSALS = (InputError, AnalyticError, FimModelError, TableError, MemoryShortage)
