@@ -2,12 +2,22 @@
 
 import copy
 import pickle
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 
 import gillespy2
 
-from ._network import Network, drop_link, evaluate, from_model, has_link, keep_link, names
+from ._network import (
+    Network,
+    counters_among,
+    drop_link,
+    evaluate,
+    from_model,
+    has_link,
+    keep_link,
+    names,
+    to_text,
+)
 
 
 def with_variables(model: gillespy2.Model, variables: Mapping[str, float]) -> gillespy2.Model:
@@ -27,8 +37,22 @@ def _set_number(model: gillespy2.Model, name: str, value: float) -> None:
         drop_link(model.listOfParameters[name])
 
 
+def _drop_drawn_starts(model: gillespy2.Model, given: Collection[str]) -> None:
+    if not (given and counters_among(model.listOfParameters)):
+        return
+    network = from_model(model, foreign=True)
+    events = {event.name: event for event in network.without_drawn_starts(given).events}
+    for name in network.drawn_starts.keys() & given:
+        event = events[network.drawn_starts[name].name]
+        model.listOfEvents[event.name].assignments = [
+            gillespy2.EventAssignment(variable=model.get_element(variable), expression=to_text(tree))
+            for variable, tree in event.assignments.items()
+        ]
+
+
 def set_variables(model: gillespy2.Model, variables: Mapping[str, float]) -> None:
-    """The numbers that stand for links are brought up to date too."""
+    """They replace links and drawn starts. The numbers that stand for other links are brought up to date."""
+    _drop_drawn_starts(model, variables)
     for name, value in variables.items():
         _set_number(model, name, value)
     linked = {name: x for name, x in (model.listOfSpecies | model.listOfParameters).items() if has_link(x)}

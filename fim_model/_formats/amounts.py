@@ -10,7 +10,18 @@ from typing import Any
 import libsbml
 
 from .._errors import FimModelError
-from .._network import TIME, Network, Reaction, Tree, bounded, call, evaluate, process_of, substitute
+from .._network import (
+    TIME,
+    Network,
+    Reaction,
+    Tree,
+    bounded,
+    call,
+    evaluate,
+    process_of,
+    substitute,
+    with_typical_draws,
+)
 from .net_rates import flattened, product, waits_for_enough
 
 AVOGADRO = 6.02214076e23
@@ -96,7 +107,7 @@ def doubts_about_counts(network: Network, model: libsbml.Model) -> list[str]:
     values = {TIME: 0.0, **counted.values, **start}
     at_start = sum(abs(evaluate(reaction.law, values)) for reaction in counted.reactions)
     doses = [
-        abs(evaluate(tree, values))
+        abs(evaluate(with_typical_draws(tree), values))
         for event in counted.events
         for name, tree in event.assignments.items()
         if name in start

@@ -4,7 +4,19 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from .._network import DRAWS, NO_BOUND, Event, Tree, has_draws, is_draw, names, substitute, written_out
+from .._network import (
+    COUNTER,
+    DRAWS,
+    NO_BOUND,
+    Event,
+    Tree,
+    has_draws,
+    is_draw,
+    names,
+    start_event,
+    substitute,
+    written_out,
+)
 from .sbml_symbols import Symbols
 
 
@@ -25,23 +37,17 @@ def after_drawn_starts(events: list[Event], drawn: dict[str, Tree], symbols: Sym
     """Until all is drawn, each of the other ``events`` has its trigger as it was before the start."""
     if not drawn:
         return events
-    done = symbols.add_parameter(symbols.fresh("starts_drawn"), 0.0)
-    first = [
-        Event(
-            name=symbols.fresh(f"start_of_{name}"),
-            trigger=("eq", done, float(place)),
-            assignments={name: tree, done: place + 1.0},
-        )
+    counter = symbols.add_parameter(symbols.fresh(COUNTER), 0.0)
+    ordered = [
+        start_event(symbols.fresh(f"start_of_{name}"), name, tree, counter, place)
         for place, (name, tree) in enumerate(drawn.items())
     ]
-    waits, is_over = ("lt", done, float(len(drawn))), ("ge", done, float(len(drawn)))
-    return first + [
-        replace(
-            event,
-            trigger=("or", waits, event.trigger) if event.initially else ("and", is_over, event.trigger),
-        )
-        for event in events
-    ]
+    is_drawing = ("lt", counter, float(len(drawn)))
+    is_drawn = ("ge", counter, float(len(drawn)))
+    for event in events:
+        trigger = ("or", is_drawing, event.trigger) if event.initially else ("and", is_drawn, event.trigger)
+        ordered.append(replace(event, trigger=trigger))
+    return ordered
 
 
 def _bounds_in(tree: Tree) -> Iterator[Tree]:

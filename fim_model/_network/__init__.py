@@ -1,6 +1,7 @@
 """A model as checked data: expressions, reactions, events, rules, and recognising the switch."""
 
-from .draws import DRAWS, NO_BOUND, draw, draws_in, has_draws, is_draw, used_once
+from .drawn_starts import COUNTER, counters_among, start_event
+from .draws import DRAWS, NO_BOUND, draw, draws_in, has_draws, is_draw, used_once, with_typical_draws
 from .events import Event, Rule, event_from_text, rule_from_text, unique_assignments
 from .expression import (
     COMPARISONS,

@@ -53,6 +53,25 @@ def has_draws(tree: Tree) -> bool:
     return any(draws_in(tree))
 
 
+def with_typical_draws(tree: Tree) -> Tree:
+    """The formula with a value from the middle of its distribution for each draw. Bounds are left out."""
+    if not isinstance(tree, tuple):
+        return tree
+    kind = tree[0]
+    operands = [with_typical_draws(operand) for operand in tree[1:]]
+    if not is_draw(tree):
+        return (kind, *operands)
+    if kind == "uniform":
+        return ("/", ("+", *operands), 2.0)
+    if kind in ("binomial", "gamma"):
+        return ("*", *operands[:2])
+    if kind == "lognormal":
+        return ("exp", operands[0])
+    if kind == "exponential":
+        return ("/", 1.0, operands[0])
+    return operands[0]
+
+
 def used_once(built: Tree, operands: list[Tree], own: int = 0) -> Tree:
     """What was built from the operands and has that many draws of its ``own``, unless it repeats one."""
     given = [name for operand in operands for name in draws_in(operand)]

@@ -89,28 +89,36 @@ def _overwritten_at_the_start(network: Network, changed: Collection[str]) -> set
     }
 
 
+def _with_sources(variables: set[str], links: Mapping[str, Tree]) -> set[str]:
+    """The variables, and all that the links define them from."""
+    sources = {source for name in variables & links.keys() for source in names(links[name])}
+    return variables if sources <= variables else _with_sources(variables | sources, links)
+
+
+def _seen(network: Network) -> set[str]:
+    """The names whose values a run reads or reports."""
+    return {*network.used, *network.species, *(rule.variable for rule in network.rate_rules)}
+
+
 def without_effect(
     network: Network, changed: Collection[str], given: Collection[str] = (), is_resumed: bool = False
 ) -> dict[str, str]:
     """Each of the ``changed`` names on which no trajectory depends, with the reason.
 
-    ``given`` are other species whose starting counts are set, and so no longer follow their links.
+    ``given`` are other species whose starting counts are set, and so no longer follow links or draws.
     """
-    overwritten = set() if is_resumed else _overwritten_at_the_start(network, changed)
-    links = {name: names(tree) for name, tree in network.links.items()}
-    kept = {name: links[name] for name in links.keys() - {*changed, *given}}
-
-    def with_sources(found: set[str], sources: Mapping[str, frozenset[str]]) -> set[str]:
-        while more := {source for name in found for source in sources.get(name, ())} - found:
-            found = found | more
-        return found
-
-    seen = {*network.used, *network.species, *(rule.variable for rule in network.rate_rules)}
-    effective, reasons = with_sources(seen - overwritten, kept), {}
-    for name in (name for name in changed if name not in effective):
+    replaced = {*changed, *given}
+    as_run = network.without_drawn_starts(replaced)
+    overwritten = set() if is_resumed else _overwritten_at_the_start(as_run, changed)
+    followed = {name: tree for name, tree in network.links.items() if name not in replaced}
+    effective = _with_sources(_seen(as_run) - overwritten, followed)
+    reasons = {}
+    for name in changed:
+        if name in effective:
+            continue
         if name in overwritten:
             reasons[name] = "an event sets it at the start"
-        elif name in with_sources(seen, links):
+        elif name in _with_sources(_seen(network), network.links):
             reasons[name] = "it only gives other values their start, and those are set in another way"
         else:
             reasons[name] = "no propensity, rule, event or starting count depends on it"

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from .._arguments import LARGEST_COUNT, finite, whole
 from .._errors import FimModelError
+from .drawn_starts import drawn_starts_among
 from .draws import draws_in
 from .events import Event, Rule
 from .expression import TIME, Tree, bounded, evaluate, names, substitute, to_text
@@ -337,20 +338,50 @@ class Network:
             if amount and not (self.species[name].constant or self.species[name].boundary_condition)
         }
 
+    @cached_property
+    def drawn_starts(self) -> dict[str, Event]:
+        """For each variable whose start is drawn, or follows from a draw, the event that sets it.
+
+        They are in the order in which they happen, at time zero and before every other event. Until then,
+        the variable's own value is only a stand-in.
+        """
+        return drawn_starts_among(self.events, self.parameters)
+
+    def without_drawn_starts(self, given: Iterable[str]) -> "Network":
+        """The network in which the ``given`` variables keep the values that they start with.
+
+        Their events stay in the chain. One for a level assigns it to itself, so that it is still among the
+        values that a run keeps for ``resume``.
+        """
+        replacements = {}
+        for name in self.drawn_starts.keys() & given:
+            event = self.drawn_starts[name]
+            assignments = dict(event.assignments)
+            if name in self.species and self.species[name].mode != "continuous":
+                del assignments[name]
+            else:
+                assignments[name] = name
+            replacements[event.name] = replace(event, assignments=assignments)
+        if not replacements:
+            return self
+        return replace(self, events=[replacements.get(event.name, event) for event in self.events])
+
     def with_values(self, variables: Mapping[str, Any]) -> "Network":
-        """A copy with new parameter values, initial counts or ``vol``."""
+        """A copy with new parameter values, initial counts or ``vol``. Each replaces a link or a draw."""
         require_known(variables, [*self.parameters, *self.species, "vol"])
-        for name in sorted(self.definitions.keys() & variables.keys()):
-            raise FimModelError(f"variables cannot set {name!r}, because a rule does")
-        species, parameters = dict(self.species), dict(self.parameters)
+        ruled = self.definitions.keys() & variables.keys()
+        if ruled:
+            raise FimModelError(f"variables cannot set {min(ruled)!r}, because a rule does")
+        species = dict(self.species)
+        parameters = dict(self.parameters)
         for name, value in variables.items():
             if name in species:
                 finite(name, value, signed=True)
                 species[name] = replace(species[name], initial_value=value)
             elif name in parameters:
                 parameters[name] = finite(name, value, signed=True)
-        # The formulas are the same, so only the values need to be checked and worked out again.
-        changed = copy.copy(self)
+        # The formulas have been checked, so only the values need to be checked and worked out again.
+        changed = copy.copy(self.without_drawn_starts(variables))
         vars(changed).update(volume=variables.get("vol", self.volume), species=species, parameters=parameters)
         starts = {name: tree for name, tree in self.starts.items() if name not in variables}
         vars(changed).update(values=changed._worked_out_values(), starts=starts)

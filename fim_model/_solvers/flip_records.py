@@ -89,7 +89,8 @@ def simulate_flips(
     require_memory(size * (1 + (flips if flips and t is None else 0)) * BYTES_PER_FLIP, "ask for fewer flips")
 
     instance = kind(model=model)
-    process = process_of(original := from_model(instance.model))
+    original = from_model(instance.model).without_drawn_starts(initial)
+    process = process_of(original)
     network = process.network
     scheme = _scheme(process)
     counts = starting_counts(network, size, with_linked_counts(original, process, initial))

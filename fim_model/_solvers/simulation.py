@@ -71,14 +71,19 @@ def require_same_columns(found: list[str], process: Process) -> None:
 def network_to_run(
     model: gillespy2.Model, options: Options, swept: Collection[str] = (), is_resumed: bool = False
 ) -> Network:
-    """The model with the ``variables`` of a run. A warning names each change that can have no effect."""
-    network, variables = from_model(model), options.variables
-    changed = network if variables is None else network.with_values(variables)
-    if twice := [name for name in variables or () if name in (options.initial or ())]:
+    """The model with the ``variables`` of a run, and with no draw of a start that the run gives.
+
+    A warning names each change that can have no effect.
+    """
+    network = from_model(model)
+    changed = network if options.variables is None else network.with_values(options.variables)
+    variables = options.variables or {}
+    initial = options.initial or {}
+    twice = [name for name in variables if name in initial]
+    if twice:
         raise FimModelError(f"{twice[0]} is set by both variables and initial")
-    given = network.species if is_resumed else options.initial or ()
-    warn_of_no_effect(network, [*(variables or ()), *swept], given, is_resumed)
-    return changed
+    warn_of_no_effect(network, [*variables, *swept], network.species if is_resumed else initial, is_resumed)
+    return changed.without_drawn_starts([*initial, *swept])
 
 
 def with_linked_counts(original: Network, process: Process, given: dict[str, Any]) -> dict[str, Any]:
@@ -163,6 +168,9 @@ def simulate_paths(
         span = earlier.times if span is None else span
     grid = output_times(span, options.t, options.increment, options.times, start, per_time)
     counts = starting_counts(network, size, initial)
+    if earlier is not None and earlier.event_states is None:
+        # With no state of the events to say that the starts were drawn, they would be drawn again.
+        process = Process(network.without_drawn_starts(earlier.counts), process.columns)
     engine = make(Setting(process, counts, clocks, grid, earlier=_event_states(process, options, earlier)))
     ensemble = Ensemble(engine, counts, clocks, grid, options.seed)
     finished = ensemble.run(options.threads, options.progress, finite("timeout", options.timeout or 0))

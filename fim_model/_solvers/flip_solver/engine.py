@@ -146,6 +146,11 @@ def leap_engine(setting: Setting) -> Engine:
         return _sweep_engine(setting)
     if setting.process.is_steady:
         return _engine(setting, [setting.process.network], np.zeros(1, int), np.array([math.inf]))
+    if setting.earlier:
+        # The run that is resumed has made its starts, so their draws are no obstacle.
+        network = setting.process.network
+        started = network.without_drawn_starts(network.drawn_starts)
+        setting = replace(setting, process=Process(started, setting.process.columns))
     timeline = Timeline(setting)
     try:
         schedule = schedule_of(setting, timeline, _MOST_KINDS)
