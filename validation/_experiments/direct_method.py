@@ -16,7 +16,7 @@ from fim_model._internal import TIME, Network, Process, Tree, substitute
 
 from .._errors import InputError
 from .._statistics import Floats
-from .draws import Drawn
+from .draws import sampled
 from .formulas import as_function, values_of
 from .schedule import Change, EventSchedule, NotExact
 
@@ -132,30 +132,35 @@ class DirectMethod:
             draws.firings[:] += np.bincount(fired, minlength=len(laws))
         raise InputError(f"a step between two output times has more than {_MOST_EVENTS:,} reactions")
 
+    def _carry_out(
+        self, change: Change, counts: Floats, chosen: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        """Set the ``chosen`` states' counts. A faulty solver can reach ones that give no count, but 0."""
+        species = list(self.network.species)
+        amounts = change.before | dict(zip(species, counts[:, chosen], strict=True))
+        for name, tree in change.counts.items():
+            values = sampled(tree, amounts, chosen.size, rng)
+            counts[species.index(name), chosen] = np.rint(np.nan_to_num(values).clip(0, 1e100))
+
     def draws(
         self, start: Floats, time: Floats, later: Floats, copies: int, rng: np.random.Generator
     ) -> Draws:
         """From counts by species and step, each at its ``time``, to a ``later`` one."""
         reactions = len(self.reactions)
-        found = Draws(np.tile(start, copies), np.zeros((reactions, copies * time.size)), np.zeros(reactions))
-        begin, end = np.tile(time, copies), np.tile(later, copies)
+        draws = Draws(np.tile(start, copies), np.zeros((reactions, copies * time.size)), np.zeros(reactions))
+        begin = np.tile(time, copies)
+        end = np.tile(later, copies)
         for change, until in self.spans():
-            if (
-                change.counts
-                and (chosen := np.flatnonzero((begin < change.time) & (change.time <= end))).size
-            ):
-                rows = [list(self.network.species).index(name) for name in change.counts]
-                amounts = change.before | dict(zip(self.network.species, found.ends[:, chosen], strict=True))
-                values = [
-                    Drawn.of(tree).sampled(amounts, chosen.size, rng) for tree in change.counts.values()
-                ]
-                found.ends[np.array(rows)[:, None], chosen] = np.rint(np.nan_to_num(values).clip(0, 1e100))
+            passing = np.flatnonzero((begin < change.time) & (change.time <= end))
+            if change.counts and passing.size:
+                self._carry_out(change, draws.ends, passing, rng)
             left = np.minimum(end, until) - np.maximum(begin, change.time)
-            self._react(self._laws(change), found, np.flatnonzero(left > 0), left[left > 0], rng)
-        ends, scores = (
-            x.reshape(len(x), copies, time.size).swapaxes(0, 1) for x in (found.ends, found.scores)
-        )
-        return Draws(ends, scores, found.firings / copies)
+            self._react(self._laws(change), draws, np.flatnonzero(left > 0), left[left > 0], rng)
+
+        def by_copy(rows: Floats) -> Floats:
+            return rows.reshape(len(rows), copies, time.size).swapaxes(0, 1)
+
+        return Draws(by_copy(draws.ends), by_copy(draws.scores), draws.firings / copies)
 
     def runs(self, times: Floats, size: int, rng: np.random.Generator) -> Floats:
         """From the model's start, by species, trajectory and time."""
