@@ -158,8 +158,8 @@ class Symbols:
 
     def tree(self, owner: str, formula: libsbml.ASTNode, local: dict[str, Tree] | None = None) -> Tree:
         try:
-            return to_tree(formula, self.meanings | (local or {}), self._functions)
-        except ValueError as error:
+            return to_tree(formula, self.meanings | (local or {}), self._functions, self._notes)
+        except FimModelError as error:
             raise FimModelError(f"{owner}: {error}") from None
 
     def assigned(self, kind: str, target: str, formula: libsbml.ASTNode) -> tuple[str, Tree]:

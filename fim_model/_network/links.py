@@ -91,8 +91,13 @@ def _overwritten_at_the_start(network: Network, changed: Collection[str]) -> set
 
 def _with_sources(variables: set[str], links: Mapping[str, Tree]) -> set[str]:
     """The variables, and all that the links define them from."""
-    sources = {source for name in variables & links.keys() for source in names(links[name])}
-    return variables if sources <= variables else _with_sources(variables | sources, links)
+    reached = set(variables)
+    waiting = list(variables)
+    while waiting:
+        sources = names(links.get(waiting.pop(), 0.0)) - reached
+        reached |= sources
+        waiting += sources
+    return reached
 
 
 def _seen(network: Network) -> set[str]:

@@ -1,13 +1,14 @@
 """Random draws and rate rules in files."""
 
 import math
+import warnings
 
 import libsbml
 import numpy as np
 import pytest
 from models import network, with_event, with_rate_rule, with_rule
 from oracles import LEVEL
-from sbml_files import SAVED
+from sbml_files import SAVED, add_event, add_rule, assigned, document, formula, written
 from scipy import stats
 
 from fim_model import load, save, simulate
@@ -33,7 +34,6 @@ def at(model, *times, **options):
     [
         ("http://en.wikipedia.org/wiki/Binomial_distribution", 50, 25),
         ("http://www.uncertml.org/distributions/gamma", 50, 25),
-        ("http://en.wikipedia.org/wiki/Normal_distribution", 100, 0.25 + 1 / 12),
     ],
 )
 def test_a_function_that_is_marked_as_a_draw_is_drawn(tmp_path, address, mean, variance):
@@ -43,6 +43,76 @@ def test_a_function_that_is_marked_as_a_draw_is_drawn(tmp_path, address, mean, v
     )
     values = at(load(tmp_path / "m.xml", round_counts=True), 2)["A"].values
     assert has_moments(values, mean, variance) and not has_moments(values, mean, 1.2 * variance)
+
+
+def marked(folder, distribution, definition, call):
+    """A file in which an event at time 1 sets the shown x to a ``call`` of the marked function f."""
+    sbml = add_event(document({"A": 20}, {"x": 0, "shown": 0}), "time >= 1", {"x": call})
+    function = add_rule(sbml, "shown", "x").getModel().createFunctionDefinition()
+    function.setId("f")
+    function.setMath(formula(f"lambda({definition})"))
+    function.setAnnotation(
+        '<distribution xmlns="http://sbml.org/annotations/distribution" '
+        f'definition="http://en.wikipedia.org/wiki/{distribution}_distribution"/>'
+    )
+    return written(sbml, folder)
+
+
+SUGGESTED, OTHERWISE = "as its definition suggests", "suggest otherwise"
+
+
+@pytest.mark.parametrize(
+    ("distribution", "definition", "call", "law", "words"),
+    [
+        # As in the annotation's table, and as libSBML writes them.
+        ("Binomial", "p, n, p * n", "f(0.3, A)", stats.binom(20, 0.3), None),
+        ("Binomial", "nTrials, probabilityOfSuccess, NaN", "f(A, 0.3)", stats.binom(20, 0.3), None),
+        ("Normal", "m, s, m", "f(3, 4)", stats.norm(3, 4), None),
+        ("Truncated_normal", "m, s, a, b, m", "f(0, 1, 0, INF)", stats.halfnorm(), None),
+        ("Log-normal", "z, s, exp(z + s^2 / 2)", "f(1, 0.5)", stats.lognorm(0.5, scale=math.e), None),
+        ("Exponential", "l, 1 / l", "f(4)", stats.expon(scale=0.25), None),
+        ("Gamma", "a, b, a * b", "f(2, 3)", stats.gamma(2, scale=3), None),
+        ("Laplace", "a, 0", "f(2)", stats.laplace(0, 2), None),
+        ("Cauchy", "a, a", "f(2)", stats.cauchy(0, 2), None),
+        ("Uniform", "a, b, (a + b) / 2", "f(2, 5)", stats.uniform(2, 3), None),
+        ("Chi-squared", "nu, nu", "f(3)", stats.chi2(3), None),
+        ("Rayleigh", "s, s * sqrt(pi / 2)", "f(2)", stats.rayleigh(scale=2), None),
+        # Written by hand.
+        ("Binomial", "a, b, a * b", "f(A, 0.3)", stats.binom(20, 0.3), "name them n and p"),
+        ("Normal", "mean, variance, mean", "f(3, 4)", stats.norm(3, 2), SUGGESTED),
+        ("Normal", "s, m, m", "f(4, 3)", stats.norm(3, 4), SUGGESTED),
+        ("Exponential", "mean, NaN", "f(4)", stats.expon(scale=4), SUGGESTED),
+        ("Exponential", "rate, rate", "f(4)", stats.expon(scale=0.25), OTHERWISE),
+        ("Gamma", "alpha, beta, alpha / beta", "f(2, 4)", stats.gamma(2, scale=0.25), SUGGESTED),
+        ("Gamma", "scale, shape, shape * scale", "f(3, 2)", stats.gamma(2, scale=3), SUGGESTED),
+        ("Log-normal", "mean, sd, mean", "f(1, 0.5)", stats.lognorm(0.5, scale=math.e), OTHERWISE),
+    ],
+)
+def test_a_marked_function_says_what_its_arguments_are(tmp_path, distribution, definition, call, law, words):
+    with pytest.warns(UserWarning, match=words) if words else warnings.catch_warnings(action="error"):
+        model = load(marked(tmp_path, distribution, definition, call))
+    values = at(model, 1)["shown"].values.ravel()
+    for edge in law.ppf([0.2, 0.5, 0.8]):
+        below = int((values <= edge).sum())
+        assert stats.binomtest(below, SIZE, law.cdf(edge)).pvalue > LEVEL
+        assert stats.binomtest(below, SIZE, law.cdf(edge) + 0.03).pvalue < LEVEL
+
+
+def test_a_draw_in_a_file_of_moles_is_judged_by_its_size(tmp_path):
+    def in_moles(dose):
+        sbml = document({"A": 0}, {"g": 0}, [({"A": 1}, {}, "g * A")], reversible=False, level=(3, 2))
+        sbml.enablePackage(libsbml.DistribExtension.getXmlnsL3V1V1(), "distrib", True)
+        sbml.setPackageRequired("distrib", True)
+        sbml.getModel().setSubstanceUnits("mole")
+        return written(add_event(sbml, "time >= 1", {"A": dose}), tmp_path)
+
+    assert has_moments(at(load(in_moles("poisson(400)")), 1)["A"].values, 400, 400)
+    tiny = in_moles("normal(1e-21, 1e-22)")
+    with pytest.raises(ValueError, match=r"too small for anything to happen.*amounts='moles'"):
+        load(tiny)
+    molecules = 602.214076
+    counts = simulate(load(tiny, amounts="moles"), times=[1], trajectories=SIZE, seed=1)["A"].values
+    assert has_moments(counts, molecules, (molecules / 10) ** 2)
 
 
 def growing():
@@ -72,12 +142,9 @@ def test_starts_are_drawn_once_and_before_any_other_event(tmp_path):
         with_event(with_event(model, "A < 1", {"C": "1000"}), "t > 9", {"C": "poisson(1)"}),
         tmp_path / "m.xml",
     )
-    document = libsbml.readSBML(str(tmp_path / "m.xml"))
-    for name, formula in {"B": "2 * A", "A": "poisson(n)", "n": "normal(400, 5)", "k": "B / 2"}.items():
-        assignment = document.getModel().createInitialAssignment()
-        assignment.setSymbol(name)
-        assignment.setMath(libsbml.parseL3FormulaWithModel(formula, document.getModel()))
-    libsbml.writeSBML(document, str(tmp_path / "m.xml"))
+    sbml = libsbml.readSBML(str(tmp_path / "m.xml"))
+    assigned(sbml, B="2 * A", A="poisson(n)", n="normal(400, 5)", k="B / 2")
+    libsbml.writeSBML(sbml, str(tmp_path / "m.xml"))
     save(load(tmp_path / "m.xml"), tmp_path / "again.xml")
     for name in ("m.xml", "again.xml"):
         paths = at(load(tmp_path / name), 0, 0.1)
