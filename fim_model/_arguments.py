@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import gillespy2
+import numpy as np
 
 from ._errors import FimModelError
 
@@ -34,6 +35,13 @@ def whole(name: str, value: Any, least: int = 0, most: float = LARGEST_COUNT) ->
     if int(value) > most:
         raise FimModelError(f"{name} must be at most {most:.3g}, not {value!r}")
     return int(value)
+
+
+def as_array(name: str, values: Any) -> np.ndarray:
+    try:
+        return np.asarray(values)
+    except ValueError:
+        raise FimModelError(f"{name} must be a number or a plain list of them, not {values!r:.80}") from None
 
 
 def with_k4_spelt_out(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,12 +3,13 @@
 import copy
 import pickle
 from collections.abc import Collection, Mapping
-from contextlib import suppress
 
 import gillespy2
 
+from ._errors import FimModelError
 from ._network import (
     Network,
+    can_be_evaluated,
     counters_among,
     drop_link,
     evaluate,
@@ -76,7 +77,7 @@ def contents(model: gillespy2.Model) -> object:
     """What decides the dynamics of a model with no derived parameters; or None if we cannot read it."""
     try:
         network = from_model(model, foreign=True)
-    except ValueError:
+    except FimModelError:
         return None
     rate_rules = [(str(rule.variable), rule.formula) for rule in model.listOfRateRules.values()]
     return network.values, network.species, network.reactions, network.rules, network.events, rate_rules
@@ -88,7 +89,7 @@ def _constant_rules(network: Network, varied: set[str]) -> dict[str, float]:
     return {
         name: evaluate(tree, network.values)
         for name, tree in network.definitions.items()
-        if name in network.parameters and names(tree) <= fixed
+        if name in network.parameters and names(tree) <= fixed and can_be_evaluated(tree)
     }
 
 
@@ -104,9 +105,11 @@ def replace_derived(model: gillespy2.Model) -> None:
 
 def derived_values(model: gillespy2.Model) -> dict[str, float]:
     """The values of the parameters and starting counts that follow from others, by a link or by a rule."""
-    with suppress(ValueError, KeyError):
+    try:
         network = from_model(model, foreign=True)
         drifting = {getattr(rule.variable, "name", rule.variable) for rule in model.listOfRateRules.values()}
-        linked, values = network.links.keys() - network.definitions.keys(), network.starting_values
-        return {name: values[name] for name in linked} | _constant_rules(network, drifting)
-    return {}
+        by_rules = _constant_rules(network, drifting)
+    except FimModelError:
+        return {}
+    values = network.starting_values
+    return {name: values[name] for name in network.links.keys() - network.definitions.keys()} | by_rules

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from _fim_tables.cells import decode, read_bytes
+from _fim_tables.errors import TableError
 from _fim_tables.headers import bare, key, unit_of
 from _fim_tables.tables import listed, read_table
 
@@ -51,12 +52,14 @@ class Axes(ABC):
     """What a grid may vary, and how each of its points is checked.
 
     ``columns`` has the standard names by their keys, and a table's header holds at least the ``fewest``.
-    ``listed`` ends the message for a name that is none of them.
+    ``listed`` ends the message for a name that is none of them. ``refusals`` are the errors that the checks
+    raise on purpose, which may be those of another package.
     """
 
     columns: dict[str, str]
     fewest: int
     listed: str
+    refusals: tuple[type[ValueError], ...] = (ValueError,)
 
     def standard(self, name: Any) -> str | None:
         return self.columns.get(key(name))
@@ -87,6 +90,7 @@ class Variables(Axes):
     """What a grid over a model may vary: its parameters, its initial counts and ``vol``."""
 
     fewest = 1
+    refusals = (FimModelError,)
 
     def __init__(self, model: gillespy2.Model) -> None:
         self._network = network = from_model(model)
@@ -176,7 +180,7 @@ def _checked(labels: Any, rows: list[Any], unit: str, axes: Axes) -> pd.DataFram
         name = row.pop("name", "")
         try:
             values = axes.point(row)
-        except ValueError as error:
+        except axes.refusals as error:
             raise FimModelError(f"{unit} {label}: {error}") from None
         points.append({"name": f"point {index + 1}" if pd.isna(name) or name == "" else str(name), **values})
     return pd.DataFrame(points)
@@ -226,6 +230,8 @@ def _from_file(path: Path, encoding: str | None, sheet: str | None, axes: Axes) 
             encoding=encoding,
             most=MOST_POINTS,
         )
+    refusals: tuple[type[ValueError], ...] = (FimModelError, TableError, tomllib.TOMLDecodeError)
+    refusals += axes.refusals
     try:
         if path.suffix.lower() == ".toml":
             return _from_toml(text, axes)
@@ -249,7 +255,7 @@ def _from_file(path: Path, encoding: str | None, sheet: str | None, axes: Axes) 
         table.warn_of_unused(set(places.values()))
         labels = {"name": table.cells(places.pop("name")).map(str)} if "name" in places else {}
         return _from_frame(table.numbers(places).assign(**labels), axes)
-    except ValueError as error:
+    except refusals as error:
         raise FimModelError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
 
 
@@ -265,6 +271,8 @@ def parameter_grid(
     for name in points.columns[points.isna().any()]:
         if name in network.links:
             raise FimModelError(f"{name} follows other values, so give it at every point or at none")
+        if name in network.drawn_starts:
+            raise FimModelError(f"the start of {name} is drawn, so give it at every point or at none")
         points[name] = points[name].fillna(network.starting_values[name])
     return points
 

@@ -50,7 +50,7 @@ def checked_phases(phases: Any) -> list[ModelPhase]:
     for number, given in enumerate(phases, 1):
         try:
             checked.append(_phase(given, number == len(phases)))
-        except ValueError as error:
+        except FimModelError as error:
             raise FimModelError(f"phase {number}: {error}") from None
     return checked
 

@@ -1,6 +1,5 @@
 """From an SBML file's amounts to whole molecules: what one unit stands for, and what does not suit counts."""
 
-import contextlib
 import itertools
 import math
 from dataclasses import replace
@@ -85,9 +84,12 @@ def molecules_per_amount(amounts: Any, model: libsbml.Model | None = None) -> fl
     if word in _UNITS:
         return _UNITS[word]
     if word is not None or (isinstance(amounts, Real) and not isinstance(amounts, bool)):
-        with contextlib.suppress(ValueError):
-            if 0 < float(amounts) < math.inf:
-                return float(amounts)
+        try:
+            molecules = float(amounts)
+        except (ValueError, OverflowError):
+            molecules = math.nan
+        if 0 < molecules < math.inf:
+            return molecules
     raise FimModelError(
         "amounts must be 'molecules', 'moles', 'mmol', 'umol', 'nmol', 'pmol', 'fmol', 'declared' (in SBML), "
         f"or the number of molecules in one unit, not {amounts!r}"

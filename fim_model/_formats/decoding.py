@@ -1,6 +1,5 @@
 """The text of a model file, in whatever encoding it was saved."""
 
-import codecs
 import json
 import re
 from pathlib import Path
@@ -18,9 +17,11 @@ def read_text(path: Path) -> str:
     encoding: str = json.detect_encoding(data)
     declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)", data)
     if declared and not declared[1].lower().startswith(b"utf"):
-        encoding = codecs.lookup(declared[1].decode()).name
+        encoding = declared[1].decode()
     try:
         return data.decode(encoding).strip()
-    except UnicodeDecodeError:
+    except LookupError:
+        raise FimModelError(f"it declares the unknown encoding {encoding!r}") from None
+    except UnicodeError:
         # Names and formulas are ASCII, so a legacy code page can affect only titles and annotations.
         return data.decode("cp1252", errors="replace").strip()

@@ -22,6 +22,7 @@ from . import gillespy2_json, sbml_read, sbml_write, stochss_read, stochss_write
 from .amounts import molecules_per_amount, with_combinatorial_laws, with_rounded_events
 from .building import to_model
 from .decoding import read_text
+from .json_object import parsed_json
 
 _MOST_FAULTS = 20
 _FORMATS = {".xml": "SBML", ".sbml": "SBML", ".mdl": "StochSS", ".json": "GillesPy2 JSON"}
@@ -88,7 +89,7 @@ def save(model: gillespy2.Model, path: str | os.PathLike[str]) -> None:
             text = stochss_write.write(network)
         else:
             text = to_model(network).to_json()
-    except (ValueError, gillespy2.ModelError) as error:
+    except (FimModelError, gillespy2.ModelError) as error:
         raise FimModelError(f"cannot save {path}: {' '.join(str(error).split())}") from None
     write_atomically(path, text)
     if faults := misread(network, kind):
@@ -123,11 +124,14 @@ def _read(
         raise FimModelError("only SBML has reversible reactions to choose a reading for")
     if molecules_per_amount(amounts) != 1:
         raise FimModelError("only SBML has amounts that can be converted to molecules")
-    document = json.loads(text)
-    network, notes = (
-        stochss_read.read(document, path.stem) if kind == "StochSS" else (gillespy2_json.read(document), [])
-    )
-    return with_rounded_events(as_saved(network)) if round_counts else network, notes
+    notes: list[str] = []
+    if kind == "StochSS":
+        network, notes = stochss_read.read(parsed_json(text), path.stem)
+    else:
+        network = gillespy2_json.read(parsed_json(text))
+    if round_counts:
+        network = with_rounded_events(as_saved(network))
+    return network, notes
 
 
 def load(
@@ -154,28 +158,22 @@ def load(
     Returns:
         A ``gillespy2.Model``. A damaged file, or one with something unsupported, raises ``ValueError``.
     """
-    path, kind, reversible = Path(path), "model", {} if reversible is None else reversible
+    path = Path(path)
+    reversible = {} if reversible is None else reversible
+    path.stat()
     try:
-        path.stat()
         kind = _format(path)
         _check_options(reversible, combinatorial, round_counts)
         network, notes = _read(kind, path, reversible, amounts, round_counts, bool(combinatorial))
         _check_names(network, kind == "GillesPy2 JSON")
         network, law_notes = with_combinatorial_laws(as_saved(network), combinatorial)
         model = to_model(network)
-        notes += law_notes
-        for note in notes:
-            warnings.warn(f"{path}: {note}", stacklevel=2)
-        return model
-    except json.JSONDecodeError as error:
-        reason = f"it is not a {kind} file: invalid JSON at line {error.lineno}"
-    except (ValueError, gillespy2.ModelError) as error:
-        reason = str(error)
-    except KeyError as error:
-        reason = f"it is not a complete {kind} file: {error} is missing"
-    except (TypeError, AttributeError, LookupError, RecursionError, OverflowError, SyntaxError) as error:
-        reason = f"it is not a well-formed {kind} file ({error})"
-    raise FimModelError(f"cannot load {path}: {' '.join(reason.split())[:500]}")
+    except (FimModelError, gillespy2.ModelError) as error:
+        reason = " ".join(str(error).split())
+        raise FimModelError(f"cannot load {path}: {reason[:500]}") from None
+    for note in notes + law_notes:
+        warnings.warn(f"{path}: {note}", stacklevel=2)
+    return model
 
 
 def as_written(model: gillespy2.Model, path: str | os.PathLike[str]) -> gillespy2.Model:
@@ -190,7 +188,7 @@ def as_written(model: gillespy2.Model, path: str | os.PathLike[str]) -> gillespy
     for item in items:
         text = in_python(item.get("propensity") or item.get("propensity_function"))
         reaction = model.listOfReactions.get(item["name"])
-        with contextlib.suppress(ValueError):
+        with contextlib.suppress(FimModelError):
             if reaction and not reaction.marate and parse(text) == parse(reaction.propensity_function):
                 reaction.propensity_function = " ".join(text.split())
     return model

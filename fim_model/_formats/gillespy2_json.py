@@ -3,7 +3,11 @@
 ``Model.from_json`` imports whichever module a file names, and its result passes parameters to ``eval``.
 """
 
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from .._errors import FimModelError
 from .._network import (
@@ -11,7 +15,9 @@ from .._network import (
     Function,
     Network,
     Reaction,
+    Rule,
     Species,
+    Tree,
     as_mass_action,
     checked_times,
     event_from_text,
@@ -22,88 +28,116 @@ from .._network import (
     stoichiometry,
     stored_law,
 )
+from .json_object import JsonObject
 
 
-def _plain(value: Any) -> Any:
-    """The content of GillesPy2's wrappers for NumPy values."""
-    return value["data"] if isinstance(value, dict) and "data" in value else value
+def _unwrapped(item: JsonObject, key: str) -> Any:
+    """A single value, which may be in GillesPy2's wrapper for NumPy values."""
+    return item.child(key).scalar("data") if isinstance(item.get(key), dict) else item.scalar(key)
 
 
-def _name(value: Any) -> Any:
-    return value["name"] if isinstance(value, dict) else value
+def _name(item: JsonObject, key: str) -> str:
+    """Of a species or parameter, which is given either by name or in full."""
+    return item.child(key).text("name") if isinstance(item.get(key), dict) else item.text(key)
 
 
-def _in_declared_order(document: dict[str, Any], key: str) -> list[dict[str, Any]]:
+def _in_declared_order(document: JsonObject, key: str) -> list[JsonObject]:
     """The keys were sorted on saving, but each item's numbered alias records its place."""
-    aliases = document.get(f"_{key}", {})
+    items = document.by_name(key)
+    aliases = document.child(f"_{key}") if f"_{key}" in document else JsonObject({})
 
     def place(name: str) -> int:
-        number = str(_name(aliases.get(name, "")))[1:]
+        alias = aliases.get(name, "")
+        number = str(alias.get("name") if isinstance(alias, dict) else alias)[1:]
         return int(number) if number.isdecimal() else 0
 
-    return [document[key][name] for name in sorted(document[key], key=place)]
+    return [items[name] for name in sorted(items, key=place)]
 
 
-def _reaction(item: dict[str, Any], functions: tuple[Function, ...]) -> Reaction:
-    name = item["name"]
-    reactants, products = (
-        stoichiometry(name, [(_name(entry["key"]), _plain(entry["value"])) for entry in item[side]])
-        for side in ("reactants", "products")
+def _species(item: JsonObject) -> Species:
+    fields = {field: _unwrapped(item, field) for field in Species.__dataclass_fields__}
+    return replace(Species(**fields), name=item.text("name"))
+
+
+def _side(reaction: JsonObject, side: str) -> dict[str, int]:
+    pairs = [(_name(entry, "key"), _unwrapped(entry, "value")) for entry in reaction.listed(side)]
+    return stoichiometry(reaction.text("name"), pairs)
+
+
+def _reaction(item: JsonObject, functions: tuple[Function, ...]) -> Reaction:
+    name = item.text("name")
+    reaction = Reaction(
+        name,
+        reactants=_side(item, "reactants"),
+        products=_side(item, "products"),
+        law=stored_law(name, item.scalar("propensity_function"), functions),
+        ode_law=stored_law(name, item.scalar("ode_propensity_function"), functions),
     )
-    law, ode_law = (
-        stored_law(name, item[key], functions) for key in ("propensity_function", "ode_propensity_function")
-    )
-    return as_mass_action(Reaction(name, reactants, products, law, ode_law), _name(item["marate"]))
+    rate = _name(item, "marate") if isinstance(item.get("marate"), dict) else item.scalar("marate")
+    return as_mass_action(reaction, rate)
 
 
-def _event(item: dict[str, Any], functions: tuple[Function, ...]) -> Event:
+def _rules(document: JsonObject, key: str, functions: tuple[Function, ...]) -> list[Rule]:
+    return [
+        rule_from_text(item.text("name"), _name(item, "variable"), item.scalar("formula"), functions)
+        for item in document.by_name(key).values()
+    ]
+
+
+def _event(item: JsonObject, functions: tuple[Function, ...]) -> Event:
+    trigger = item.child("trigger")
     return event_from_text(
-        item["name"],
+        item.text("name"),
         functions,
-        trigger=item["trigger"]["expression"],
-        assignments=[(_name(change["variable"]), change["expression"]) for change in item["assignments"]],
-        delay=item["delay"],
-        priority=item["priority"],
-        initially=item["trigger"]["value"],
-        persistent=item["trigger"]["persistent"],
-        uses_trigger_values=item["use_values_from_trigger_time"],
+        trigger=trigger.scalar("expression"),
+        assignments=[
+            (_name(change, "variable"), change.scalar("expression")) for change in item.listed("assignments")
+        ],
+        delay=item.scalar("delay"),
+        priority=item.scalar("priority"),
+        initially=trigger.scalar("value"),
+        persistent=trigger.scalar("persistent"),
+        uses_trigger_values=item.scalar("use_values_from_trigger_time"),
     )
 
 
-def read(document: Any) -> Network:
-    if not isinstance(document, dict) or document.get("_type") != "gillespy2.core.model.Model":
+def _times(document: JsonObject) -> NDArray[np.float64] | None:
+    """They may be inside a ``TimeSpan``, and inside the wrapper for an array."""
+    times = document.unchecked("tspan")
+    for wrapper in ("items", "data"):
+        if isinstance(times, dict):
+            times = times.get(wrapper, times)
+    return None if times is None else checked_times(times)
+
+
+def _links(document: JsonObject, key: str) -> dict[str, Tree]:
+    declared = {*document.by_name("listOfSpecies"), *document.by_name("listOfParameters")}
+    return kept_links({name: item.fields for name, item in document.by_name(key).items()}, declared)
+
+
+def read(content: object) -> Network:
+    if not isinstance(content, dict) or content.get("_type") != "gillespy2.core.model.Model":
         raise FimModelError("it is JSON, but not a GillesPy2 model")
+    document = JsonObject(content)
     functions = tuple(
-        function_from_text(item["name"], item["args"], item["function_string"])
-        for item in document["listOfFunctionDefinitions"].values()
+        function_from_text(item.text("name"), item.names("args"), item.scalar("function_string"))
+        for item in document.by_name("listOfFunctionDefinitions").values()
     )
-    span = document["tspan"]
-    if isinstance(span, dict):
-        span = _plain(span.get("items", span))
-    declared = {*document["listOfSpecies"], *document["listOfParameters"]}
+    species = [_species(item) for item in _in_declared_order(document, "listOfSpecies")]
+    parameters = {
+        item.text("name"): parsed(f"parameter {item.text('name')!r}", item.scalar("expression"))
+        for item in _in_declared_order(document, "listOfParameters")
+    }
     return Network(
-        name=str(document["name"]),
-        volume=_plain(document["volume"]),
-        species={
-            item["name"]: Species(**{field: _plain(item[field]) for field in Species.__dataclass_fields__})
-            for item in _in_declared_order(document, "listOfSpecies")
-        },
-        parameters={
-            item["name"]: parsed(f"parameter {item['name']!r}", item["expression"])
-            for item in _in_declared_order(document, "listOfParameters")
-        }
-        | kept_links(document["listOfParameters"], declared),
+        name=str(document.unchecked("name")),
+        volume=_unwrapped(document, "volume"),
+        species={item.name: item for item in species},
+        parameters=parameters | _links(document, "listOfParameters"),
         reactions=[_reaction(item, functions) for item in _in_declared_order(document, "listOfReactions")],
-        times=None if span is None else checked_times(span),
-        annotation=str(document["annotation"] or ""),
-        rate_rules=[
-            rule_from_text(item["name"], _name(item["variable"]), item["formula"], functions)
-            for item in document["listOfRateRules"].values()
-        ],
-        rules=[
-            rule_from_text(item["name"], _name(item["variable"]), item["formula"], functions)
-            for item in document["listOfAssignmentRules"].values()
-        ],
-        events=[_event(item, functions) for item in document["listOfEvents"].values()],
-        starts=kept_links(document["listOfSpecies"], declared),
+        times=_times(document),
+        annotation=str(document.unchecked("annotation") or ""),
+        rate_rules=_rules(document, "listOfRateRules", functions),
+        rules=_rules(document, "listOfAssignmentRules", functions),
+        events=[_event(item, functions) for item in document.by_name("listOfEvents").values()],
+        starts=_links(document, "listOfSpecies"),
     )

@@ -7,17 +7,18 @@ bioscrape keeps delays, the timing of rules and its true Hill functions there. P
 meaning in annotations.
 """
 
-import contextlib
 import json
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import libsbml
 
 from .._errors import FimModelError
-from .._network import DRAWS, Network, Tree, evaluate, refuse_features, to_text
+from .._network import DRAWS, Network, Tree, evaluate, has_draws, names, refuse_features, to_text
+from .json_object import JsonObject, parsed_json
 
 NAMESPACE = "urn:fim-switch:gillespy2"
 VERSION = 1
@@ -25,6 +26,12 @@ VERSION = 1
 _SPECIES_FIELDS = ("mode", "boundary_condition", "allow_negative_populations", "switch_min", "switch_tol")
 _MARKS = {"distribution": "a random draw", "symbols": "a symbol that SBML lacks"}
 _MARK_NAMESPACE = "http://sbml.org/annotations/"
+
+
+def _require_known_fields(item: JsonObject, known: Iterable[str]) -> None:
+    unknown = item.fields.keys() - known
+    if unknown:
+        raise FimModelError(f"its {item.path} has the unknown field {min(unknown)!r}")
 
 
 @dataclass(frozen=True)
@@ -53,9 +60,24 @@ class Annotation:
     @classmethod
     def from_json(cls, text: str) -> "Annotation":
         try:
-            return cls(**json.loads(text))
-        except (json.JSONDecodeError, TypeError):
-            raise FimModelError(f"its annotation from fim-switch ({NAMESPACE}) is damaged") from None
+            document = JsonObject({"annotation": parsed_json(text)}).child("annotation")
+            return cls._checked(document)
+        except FimModelError as error:
+            raise FimModelError(f"its annotation from fim-switch ({NAMESPACE}) is damaged: {error}") from None
+
+    @classmethod
+    def _checked(cls, document: JsonObject) -> "Annotation":
+        _require_known_fields(document, cls.__dataclass_fields__)
+        species = document.by_name("species") if "species" in document else {}
+        for item in species.values():
+            _require_known_fields(item, _SPECIES_FIELDS)
+            for key in item.fields:
+                item.scalar(key)
+        reactions = document.by_name("reactions") if "reactions" in document else {}
+        for item in reactions.values():
+            for key in ("law", "ode_law") if "law" in item else item.fields.keys() & {"rate"}:
+                item.text(key)
+        return cls(**document.fields)
 
     def to_json(self) -> str:
         return json.dumps(vars(self))
@@ -106,20 +128,29 @@ def refuse_bioscrape_features(model: libsbml.Model) -> None:
     )
 
 
+def _hill_constant(text: str, values: dict[str, float]) -> float:
+    """A name or a number; or NaN if it is neither."""
+    try:
+        return values[text] if text in values else float(text)
+    except ValueError:
+        return math.nan
+
+
 def differs_from_its_hill_function(reaction: libsbml.Reaction, law: Tree, values: dict[str, float]) -> bool:
     """Whether bioscrape would simulate another rate than the ``law``, which is in the file's identifiers.
 
     It writes ``k / (s^n + K)`` where it means ``k / (1 + (s / K)^n)``.
     """
     fields = _bioscrape_fields(reaction, "PropensityType")
-    if "hill" not in (kind := fields.get("type", "")):
+    kind = fields.get("type", "")
+    if "hill" not in kind or has_draws(law) or not names(law) <= values.keys():
         return False
-    with contextlib.suppress(KeyError, ValueError, ArithmeticError):
-        k, half, n = (values[fields[x]] if fields[x] in values else float(fields[x]) for x in "kKn")
-        for count in (3.0, 7.0):
-            at = values | {fields[x]: count for x in ("s1", "d") if x in fields}
-            power = (count / half) ** n
-            meant = k * (power if "positive" in kind else 1) / (1 + power) * (count if "d" in fields else 1)
-            if not math.isclose(evaluate(law, at), meant, rel_tol=1e-9):
-                return True
+    rate, half, exponent = (_hill_constant(fields.get(key, ""), values) for key in ("k", "K", "n"))
+    for count in (3.0, 7.0):
+        power: Tree = ("pow", ("/", count, half), exponent)
+        share = evaluate(("/", power if "positive" in kind else 1.0, ("+", 1.0, power)), {})
+        meant = rate * share * (count if "d" in fields else 1)
+        state = values | {fields[key]: count for key in ("s1", "d") if key in fields}
+        if math.isfinite(meant) and not math.isclose(evaluate(law, state), meant, rel_tol=1e-9):
+            return True
     return False

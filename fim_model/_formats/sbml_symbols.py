@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Mapping
 import libsbml
 
 from .._errors import FimModelError
-from .._network import Tree, bounded, draws_in, evaluate, names, substitute, written_out
+from .._network import Tree, bounded, draws_in, evaluate, has_draws, names, substitute, written_out
 from .sbml_document import Document
 from .sbml_math import TIME_NAME, to_tree
 
@@ -86,6 +86,10 @@ class Symbols:
 
     def constant(self, label: str, stoichiometry: Tree, holds_always: bool) -> float:
         """The value at the start of a formula for a stoichiometry, which must not change afterwards."""
+        if has_draws(stoichiometry):
+            raise FimModelError(
+                f"the stoichiometry {label!r} has a random draw, which is not supported there"
+            )
         if not (used := names(substitute(stoichiometry, written_out(self.rules)))):
             return evaluate(stoichiometry, self.values() if names(stoichiometry) else {})
         changing = {TIME_NAME, *self._species, *map(self.renamed.get, self.set_by_events)}

@@ -1,11 +1,10 @@
 """Where the events of GillesPy2 1.8.3's hybrid solvers depart from SBML's, beyond being found a step late."""
 
-import contextlib
 import graphlib
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from .._network import TIME, Event, Network, Tree, evaluate, names, substitute
+from .._network import TIME, Event, Network, Tree, can_be_evaluated, evaluate, names, substitute
 
 
 def _starting_values(network: Network) -> dict[str, float]:
@@ -14,9 +13,8 @@ def _starting_values(network: Network) -> dict[str, float]:
 
 def _holds(trigger: Tree, network: Network, values: Mapping[str, float]) -> bool | None:
     """None if the trigger has a function that only GillesPy2 knows."""
-    with contextlib.suppress(KeyError):
-        return bool(evaluate(substitute(substitute(trigger, network.definitions), network.built_in), values))
-    return None
+    written = substitute(substitute(trigger, network.definitions), network.built_in)
+    return bool(evaluate(written, values)) if can_be_evaluated(written) else None
 
 
 def fires_at_the_start(event: Event, network: Network) -> bool:
@@ -120,7 +118,7 @@ def _repeats(event: Event, network: Network, start: dict[str, float]) -> bool:
     reacting = any(name in network.change(r) for r in network.reactions for name in event.assignments)
     if not reacting and all(names(tree).isdisjoint(changing) for tree in formulas):
         return False
-    with contextlib.suppress(KeyError):
-        after = {name: evaluate(tree, start) for name, tree in zip(event.assignments, formulas, strict=True)}
-        return _holds(event.trigger, network, start | after) is not False
-    return True
+    if not all(map(can_be_evaluated, formulas)):
+        return True
+    after = {name: evaluate(tree, start) for name, tree in zip(event.assignments, formulas, strict=True)}
+    return _holds(event.trigger, network, start | after) is not False

@@ -172,7 +172,7 @@ def without_brackets(trigger: Tree) -> Tree:
     """The trigger as ``a and b or c and d``, with neither brackets nor ``not``, if it has such a form."""
     try:
         alternatives = _alternatives(trigger, True)
-    except ValueError:
+    except FimModelError:
         return trigger
     joined = [reduce(lambda a, b: ("and", a, b), comparisons) for comparisons in alternatives]
     return reduce(lambda a, b: ("or", a, b), joined)

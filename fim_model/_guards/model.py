@@ -164,7 +164,7 @@ class GuardedModel(gillespy2.Model):
         if variables:
             variables = self._checked(variables)
             # The solver's copy says what is wrong with a model that we cannot read.
-            with suppress(ValueError, KeyError):
+            with suppress(FimModelError):
                 if not self.listOfRateRules:
                     warn_of_no_effect(from_model(self, foreign=True), variables)
         if variables and getattr(solver, "variable", False):

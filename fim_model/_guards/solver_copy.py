@@ -207,10 +207,10 @@ def rewrite_for(solver: type, model: gillespy2.Model) -> list[str]:
     try:
         try:
             network = from_model(model, foreign=True)
-        except ValueError as error:
+        except FimModelError as error:
             if issubclass(solver, CSolver):
                 raise
             return [f"the model could not be checked, since {error}"]
         return list(_rewrite(model, _Writer(network, solver)))
-    except ValueError as error:
+    except FimModelError as error:
         raise Refusal(f"{solver.__name__} cannot run this model: {error}. Use NumbaSSASolver") from None

@@ -13,6 +13,7 @@ from .expression import (
     Tree,
     as_truth,
     bounded,
+    can_be_evaluated,
     evaluate,
     evaluate_arrays,
     factors,

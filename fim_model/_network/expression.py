@@ -96,6 +96,11 @@ def factors(tree: Tree) -> tuple[list[Tree], list[Tree]]:
     return above + right[0], below + right[1]
 
 
+def can_be_evaluated(tree: Tree) -> bool:
+    """Whether it has no draw, and no function that only GillesPy2 knows."""
+    return not isinstance(tree, tuple) or (tree[0] in _NUMPY and all(map(can_be_evaluated, tree[1:])))
+
+
 def evaluate_arrays(tree: Tree, values: Mapping[str, Any]) -> Any:
     """The value in floating point: an undefined operation gives NaN or infinity, never an exception."""
     if not isinstance(tree, tuple):

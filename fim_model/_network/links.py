@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import FimModelError
-from .expression import TIME, Tree, evaluate, evaluate_arrays, names, substitute, to_text
+from .expression import TIME, Tree, can_be_evaluated, evaluate, evaluate_arrays, names, substitute, to_text
 from .network import Network
 from .parsing import parsed
 
@@ -44,8 +44,10 @@ def kept_links(items: Mapping[str, Mapping[str, Any]], declared: Container[str])
     for name, fields in items.items():
         if (link := fields.get(_ATTRIBUTE)) is None:
             continue
-        if link["version"] != _VERSION:
+        if isinstance(link, dict) and link.get("version", _VERSION) != _VERSION:
             raise FimModelError(f"the link of {name!r} is in a later format; upgrade fim-switch")
+        if not (isinstance(link, dict) and link.keys() >= {"version", "formula", "number"}):
+            raise FimModelError(f"the link of {name!r} is damaged")
         tree = parsed(f"the link of {name!r}", link["formula"])
         if link["number"] == _number(fields) and all(
             x in declared or x in ("vol", "pi") for x in names(tree)
@@ -84,7 +86,7 @@ def _overwritten_at_the_start(network: Network, changed: Collection[str]) -> set
         name
         for event in events
         if not event.initially and event.delay is None and names(event.trigger).isdisjoint(unsure)
-        if evaluate(event.trigger, {TIME: 0.0, **network.starting_values})
+        if can_be_evaluated(event.trigger) and evaluate(event.trigger, {TIME: 0.0, **network.starting_values})
         for name in event.assignments.keys() - read
     }
 

@@ -91,13 +91,15 @@ def as_mass_action(reaction: Reaction, rate: str | None) -> Reaction:
 
 
 def checked_times(times: Any) -> NDArray[np.float64]:
-    grid = np.array(times, dtype=float)
-    if (
-        grid.ndim != 1
-        or not grid.size
-        or not (grid[0] >= 0 and grid[-1] < np.inf and (grid[1:] > grid[:-1]).all())
-    ):
-        raise FimModelError("output times must be a list of finite, non-negative, increasing numbers")
+    rule = "output times must be a list of finite, non-negative, increasing numbers"
+    try:
+        grid = np.array(times, dtype=float)
+    except (ValueError, TypeError, OverflowError):
+        raise FimModelError(rule) from None
+    if grid.ndim != 1 or not grid.size:
+        raise FimModelError(rule)
+    if not (grid[0] >= 0 and grid[-1] < np.inf and (grid[1:] > grid[:-1]).all()):
+        raise FimModelError(rule)
     return grid
 
 

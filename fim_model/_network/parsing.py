@@ -2,7 +2,7 @@
 
 import ast
 import itertools
-import math
+import sys
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 
@@ -100,9 +100,14 @@ class _Converter:
         if len(text) > LONGEST_TEXT:
             raise FimModelError(f"the expression is longer than {LONGEST_TEXT:,} characters")
         try:
-            return self._node(ast.parse(text.strip(), mode="eval").body, depth)
-        except (SyntaxError, RecursionError, MemoryError, OverflowError):
+            # A null character is a ValueError in some versions of Python.
+            expression = ast.parse(text.strip(), mode="eval").body
+        except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise FimModelError(f"{text[:60]!r} is not an arithmetic expression") from None
+        try:
+            return self._node(expression, depth)
+        except RecursionError:
+            raise FimModelError(f"the expression is nested more than {DEEPEST_TREE} deep") from None
 
     def _call(self, name: str, operands: list[Tree], depth: int) -> Tree:
         if name not in self.functions:
@@ -128,7 +133,7 @@ class _Converter:
 
         match node:
             case ast.Constant(value=int() | float() as value):
-                if not math.isfinite(value):
+                if value > sys.float_info.max:
                     raise FimModelError("a number is too large")
                 return float(value)
             case ast.Name(id=name):
@@ -174,7 +179,7 @@ def parsed(owner: str, text: object, functions: tuple[Function, ...] = ()) -> Tr
     """``owner`` says whose formula it is, if it is refused."""
     try:
         return parse(str(text), functions)
-    except ValueError as error:
+    except FimModelError as error:
         raise FimModelError(f"{owner}: {error}") from None
 
 

@@ -4,16 +4,19 @@ from typing import Any
 
 import gillespy2
 
+from _fim_host.machine import MemoryShortage
+
 from .._arguments import either_name, variables_for
 from .._call_stack import asking_model
 from .._copies import set_variables, snapshot
+from .._errors import FimModelError
 from .._network import from_model, process_of
 from .direct import ssa_engine
 from .flip_solver import leap_engine
 from .kernels.interface import Engine, Setting
 from .results import as_results, earlier_results
 from .simulation import Options, network_to_run, simulate_paths
-from .start import as_dict
+from .start import as_dict, with_drawn_levels_moved
 
 
 class ExactSolver(gillespy2.GillesPySolver):
@@ -106,6 +109,7 @@ class ExactSolver(gillespy2.GillesPySolver):
         try:
             source = self._model_to_run(model)
             variables = variables_for(source, variables)
+            variables, initial = with_drawn_levels_moved(source, variables, as_dict(initial))
             options = Options(
                 t=t,
                 number_of_trajectories=either_name(trajectories, number_of_trajectories),
@@ -114,7 +118,7 @@ class ExactSolver(gillespy2.GillesPySolver):
                 timeout=timeout,
                 variables=variables,
                 times=times,
-                initial=as_dict(initial),
+                initial=initial,
                 threads=threads,
                 progress=progress,
             )
@@ -124,7 +128,7 @@ class ExactSolver(gillespy2.GillesPySolver):
             paths = simulate_paths(
                 self.name, self._engine, network, process, options, earlier, as_objects=True
             )
-        except ValueError as error:
+        except (FimModelError, MemoryShortage) as error:
             raise gillespy2.SimulationError(f"{self.name}: {error}") from None
         set_variables(source := snapshot(source), variables or {})
         for name, parameter in source.listOfParameters.items():

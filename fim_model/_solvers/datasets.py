@@ -23,7 +23,7 @@ from .simulation import (
     require_same_columns,
     simulate_paths,
 )
-from .start import as_dict
+from .start import as_dict, with_drawn_levels_moved
 from .sweeps import Sweep, sets_of
 
 if TYPE_CHECKING:
@@ -167,6 +167,7 @@ def simulate(
     if not issubclass(kind, ExactSolver) or kind.run is not ExactSolver.run:
         raise FimModelError(f"simulate takes NumbaSSASolver or FlipSolver; give {kind.__name__} to model.run")
     variables = variables_for(model, variables)
+    variables, initial = with_drawn_levels_moved(model, variables, as_dict(initial))
     options = Options(
         t=t,
         number_of_trajectories=either_name(trajectories, number_of_trajectories),
@@ -175,7 +176,7 @@ def simulate(
         timeout=timeout,
         variables=variables,
         times=times,
-        initial=as_dict(initial),
+        initial=initial,
         threads=threads,
         progress=progress,
     )

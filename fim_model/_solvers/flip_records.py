@@ -17,14 +17,14 @@ from .classes import ExactSolver, NumbaSSASolver
 from .ensemble import BYTES_PER_FLIP, Ensemble
 from .kernels.interface import Floats, Setting
 from .simulation import with_linked_counts
-from .start import as_dict, ensemble_size, require_one_copy, starting_counts
+from .start import as_dict, ensemble_size, require_one_copy, starting_counts, with_drawn_levels_moved
 
 
 def _scheme(process: Process) -> Scheme:
     """The switch's species. A variant of the switch has no rates, and is followed by its names."""
     try:
         return recognise(process.network)
-    except ValueError:
+    except FimModelError:
         if {"S_on", "S_off", "R1"} <= process.network.species.keys():
             return Scheme("S_on", "S_off", "R1")
         if process.is_steady:
@@ -89,7 +89,8 @@ def simulate_flips(
     require_memory(size * (1 + (flips if flips and t is None else 0)) * BYTES_PER_FLIP, "ask for fewer flips")
 
     instance = kind(model=model)
-    original = from_model(instance.model).without_drawn_starts(initial)
+    levels, initial = with_drawn_levels_moved(instance.model, {}, initial)
+    original = from_model(instance.model).with_values(levels).without_drawn_starts(initial)
     process = process_of(original)
     network = process.network
     scheme = _scheme(process)

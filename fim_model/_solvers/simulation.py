@@ -11,7 +11,16 @@ from _fim_host.machine import require_memory
 
 from .._arguments import finite
 from .._errors import FimModelError
-from .._network import TIME, Network, Process, evaluate_arrays, following, from_model, warn_of_no_effect
+from .._network import (
+    TIME,
+    Network,
+    Process,
+    counters_among,
+    evaluate_arrays,
+    following,
+    from_model,
+    warn_of_no_effect,
+)
 from .ensemble import Ensemble
 from .kernels.event_state import EventState
 from .kernels.interface import Counts, Engine, Floats, Setting
@@ -168,10 +177,11 @@ def simulate_paths(
         span = earlier.times if span is None else span
     grid = output_times(span, options.t, options.increment, options.times, start, per_time)
     counts = starting_counts(network, size, initial)
-    if earlier is not None and earlier.event_states is None:
-        # With no state of the events to say that the starts were drawn, they would be drawn again.
+    states = _event_states(process, options, earlier)
+    if earlier is not None and not (states and counters_among(states[0].variables)):
+        # The earlier run does not record that the starts were made, so they would be drawn now.
         process = Process(network.without_drawn_starts(earlier.counts), process.columns)
-    engine = make(Setting(process, counts, clocks, grid, earlier=_event_states(process, options, earlier)))
+    engine = make(Setting(process, counts, clocks, grid, earlier=states))
     ensemble = Ensemble(engine, counts, clocks, grid, options.seed)
     finished = ensemble.run(options.threads, options.progress, finite("timeout", options.timeout or 0))
 

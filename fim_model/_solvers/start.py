@@ -1,15 +1,17 @@
 """Where trajectories start, and the times at which they are reported."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
+import gillespy2
 import numpy as np
 
 from _fim_host.machine import require_memory
 
-from .._arguments import LARGEST_COUNT, finite, whole
+from .._arguments import LARGEST_COUNT, as_array, finite, whole
 from .._errors import FimModelError
-from .._network import Network, Scheme, checked_times
+from .._network import Network, Scheme, checked_times, counters_among, from_model, process_of
 from .kernels.interface import Counts, Floats
 
 
@@ -21,7 +23,33 @@ def as_dict(initial: Any) -> dict[str, Any] | None:
         raise FimModelError("initial must map species to counts: one count, or one per trajectory")
     if len(counts := dict(initial.items())) < len(initial.keys()):
         raise FimModelError("initial names a species twice")
+    for name, values in counts.items():
+        as_array(f"initial[{name!r}]", values)
     return counts
+
+
+def with_drawn_levels_moved(
+    model: gillespy2.Model, variables: Any, initial: dict[str, Any] | None
+) -> tuple[Any, dict[str, Any] | None]:
+    """The options ``variables`` and ``initial``, with each drawn species that is no count in the first.
+
+    A species that is drawn, and that no reaction changes, is kept as a level, as a parameter is.
+    """
+    if not (initial and isinstance(variables, Mapping | None) and counters_among(model.listOfParameters)):
+        return variables, initial
+    network = from_model(model)
+    counted = process_of(network).network.species
+    drawn_levels = (network.drawn_starts.keys() & network.species.keys()) - counted.keys()
+    levels = {name: value for name, value in initial.items() if name in drawn_levels}
+    for name, value in levels.items():
+        if name in (variables or ()):
+            raise FimModelError(f"{name} is set by both variables and initial")
+        if np.ndim(value):
+            raise FimModelError(
+                f"initial can give {name} only one value, since no reaction changes it: sweep takes more"
+            )
+    counts = {name: values for name, values in initial.items() if name not in levels}
+    return {**(variables or {}), **levels}, counts
 
 
 def ensemble_size(requested: Any, initial: Any, resume: Any = None) -> int:
@@ -80,7 +108,7 @@ def output_times(
     if times is None and t is None and increment is None:
         times = span
     if times is not None:
-        require_memory(np.size(times) * bytes_per_time, advice)
+        require_memory(as_array("times", times).size * bytes_per_time, advice)
         grid = checked_times(times)
     else:
         if increment is None:

@@ -48,6 +48,12 @@ def document(species, parameters, reactions=(), *, size=1.0, amounts=True, rever
     return sbml
 
 
+def with_draws(sbml):
+    sbml.enablePackage(libsbml.DistribExtension.getXmlnsL3V1V1(), "distrib", True)
+    sbml.setPackageRequired("distrib", True)
+    return sbml
+
+
 def add_rule(sbml, variable, text, kind="createAssignmentRule"):
     rule = getattr(sbml.getModel(), kind)()
     rule.setVariable(variable)

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 import analytic
-from analytic._internal import Rates, chances_on, distributions_after, means_after, reach
+from analytic._internal import AnalyticError, Rates, chances_on, distributions_after, means_after, reach
 
 from .._statistics import Floats
 
@@ -32,7 +32,7 @@ def point_mass(state: str, n: int, size: int) -> Floats:
 def distribution_at(rates: Rates, state: str, n: int, t: float) -> analytic.Distribution:
     last = reach(rates, n, t)
     if last <= _SMALL:
-        with contextlib.suppress(ValueError):  # rates too far apart for its control of each step
+        with contextlib.suppress(AnalyticError):  # rates too far apart for its control of each step
             return analytic.Switch(**rates._asdict()).transient(t, state=state, n=n)
     p_on, p_off = distributions_after(rates, point_mass(state, n, last + 1), t)[:, :, 0].T
     return analytic.Distribution(p_on, p_off, 0.0)

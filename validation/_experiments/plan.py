@@ -18,7 +18,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 import analytic
-from analytic._internal import Rates, most_born, stepped
+from analytic._internal import AnalyticError, Rates, most_born, stepped
 
 from .._statistics import Floats
 from .exact import LARGEST_CHECKED_COUNT, distribution_at, highest_count, point_mass
@@ -176,7 +176,7 @@ def plan(rates: Rates, state: str, n: int) -> Plan:
     switch = analytic.Switch(**rates._asdict())
     try:
         steady = switch.steady_state()
-    except ValueError:
+    except AnalyticError:
         steady = None
     most_events = _most_events(rates, n)
     slowest = min((rate for rate in rates if rate), default=1.0)

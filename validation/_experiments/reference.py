@@ -19,6 +19,7 @@ import fim_model
 from analytic._internal import MOST_STATES, TooManyStates
 from fim_model._internal import TIME
 
+from .._errors import REFUSALS
 from .._statistics import Floats, hashed
 from .batches import Batch
 from .direct_method import DirectMethod, Draws, changes_of
@@ -140,7 +141,7 @@ class ModelReference:
             return Truth(list(equation.transient(self.times[self.compared], tolerance=_TOLERANCE)))
         except TooManyStates:
             return Truth([], f"it needs more than the limit of {most:,} states, which --max-states sets")
-        except ValueError as error:
+        except REFUSALS as error:
             return Truth([], str(error))
 
     def _simulated(

@@ -36,7 +36,7 @@ def ssa_engine(setting: Setting) -> Engine:
         return _steady_engine(setting, network)
     timeline = Timeline(setting)
     if not (setting.logged or setting.swept):
-        with contextlib.suppress(ValueError):
+        with contextlib.suppress(FimModelError):
             schedule = schedule_of(setting, timeline, MOST_BRIEF + 1, only_brief=True)
             return span_engine(schedule, [_steady_engine(setting, own) for own in schedule.networks])
     return timeline.engine()

@@ -40,7 +40,7 @@ def _roles(networks: list[Network]) -> Scheme:
     for network in networks:
         try:
             found.append(recognise(network))
-        except ValueError as error:
+        except FimModelError as error:
             refusal = refusal or error
         if found and found[-1].rates["k2"]:
             break
@@ -81,7 +81,11 @@ def _swept_rates(
     for reaction in network.reactions:
         change = network.change(reaction)
         effect = (change.get(str(on), 0), change.get(str(recombinase), 0))
-        for state, place in np.ndindex(2, 3) if any(effect) else ():
+        if not any(effect):
+            continue
+        if effect not in _EFFECTS:
+            return None
+        for state, place in np.ndindex(2, 3):
             counts = {str(on): state, str(off): 1 - state, str(recombinase): (0, 1, 3)[place]}
             sums[_EFFECTS[effect], state, place] += evaluate_arrays(reaction.law, values | counts)
     plain, each = sums[:, :, 0], sums[:, :, 1] - sums[:, :, 0]
@@ -106,7 +110,7 @@ def _sweep_engine(setting: Setting) -> Engine:
 
     if setting.process.is_steady:
         # The roles are plainest where no rate is 0.
-        with contextlib.suppress(ValueError, KeyError):
+        with contextlib.suppress(FimModelError):
             example = engine_of({name: float(own.max()) for name, own in setting.swept.items()}, [0])
             roles = [[*network.species, None][int(column)] for column in example.data[:3]]
             require_one_copy(network, Scheme(str(roles[0]), roles[1], str(roles[2])), setting.counts)
@@ -154,7 +158,7 @@ def leap_engine(setting: Setting) -> Engine:
     timeline = Timeline(setting)
     try:
         schedule = schedule_of(setting, timeline, _MOST_KINDS)
-    except ValueError as error:
+    except FimModelError as error:
         raise FimModelError(
             f"FlipSolver follows only rates that change at set times, but {error}; {_ADVICE}"
         ) from None

@@ -58,19 +58,19 @@ class SweepBatch:
             columns[EVENT_STATES] = np.array(engine.event_states, object)
         return columns
 
-    def _fault(self, error: ValueError) -> ValueError:
+    def _fault(self, error: FimModelError) -> FimModelError:
         """The message of the first trajectory that fails, run by itself, with its set."""
         if (size := self.indices.size) > 1:
             try:
                 (first := self.part(slice(size // 2)))._simulated(1)
-            except ValueError:
+            except FimModelError:
                 return first._fault(error)
             return self.part(slice(size // 2, None))._fault(error)
         values = {name: float(own[0]) for name, own in self.swept.items()}
         process = Process(self.process.network.with_values(values), self.process.columns)
         try:
             replace(self, process=process, swept={})._simulated(1)
-        except ValueError as own:
+        except FimModelError as own:
             return FimModelError(f"with {', '.join(f'{name} = {x:g}' for name, x in values.items())}: {own}")
         return error
 
@@ -80,7 +80,7 @@ class SweepBatch:
         order = np.random.default_rng(0).permutation(self.indices.size) if is_shared else None
         try:
             columns = (self if order is None else self.part(order))._simulated(threads)
-        except ValueError as error:
+        except FimModelError as error:
             raise (self._fault(error) if self.swept else error) from None
         if order is not None:
             back = np.argsort(order)

@@ -8,7 +8,7 @@ from typing import Any
 import gillespy2
 import numpy as np
 
-from ..._arguments import variables_for
+from ..._arguments import as_array, variables_for
 from ..._errors import FimModelError
 from ..._grids import as_sweep
 from ..._model import check_rates
@@ -40,8 +40,9 @@ class Sets:
 
 
 def _numbers(name: str, given: Any) -> Floats:
-    values = np.asarray(given)
-    values = np.array(values.tolist()) if values.dtype == object else values
+    values = as_array(f"sweep: {name}", given)
+    if values.dtype == object:
+        values = as_array(f"sweep: {name}", values.tolist())
     if values.ndim > 1 or not values.size or values.dtype.kind not in "iuf" or not np.isfinite(values).all():
         raise FimModelError(f"sweep: {name} must be a finite number or a list of them, not {given!r:.80}")
     return values

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from models import network, with_event, with_rate_rule, with_rule
 from oracles import LEVEL
-from sbml_files import SAVED, add_event, add_rule, assigned, document, formula, written
+from sbml_files import SAVED, add_event, add_rule, assigned, document, formula, with_draws, written
 from scipy import stats
 
 from fim_model import load, save, simulate
@@ -101,9 +101,7 @@ def test_a_marked_function_says_what_its_arguments_are(tmp_path, distribution, d
 def test_a_draw_in_a_file_of_moles_is_judged_by_its_size(tmp_path):
     def in_moles(dose):
         sbml = document({"A": 0}, {"g": 0}, [({"A": 1}, {}, "g * A")], reversible=False, level=(3, 2))
-        sbml.enablePackage(libsbml.DistribExtension.getXmlnsL3V1V1(), "distrib", True)
-        sbml.setPackageRequired("distrib", True)
-        sbml.getModel().setSubstanceUnits("mole")
+        with_draws(sbml).getModel().setSubstanceUnits("mole")
         return written(add_event(sbml, "time >= 1", {"A": dose}), tmp_path)
 
     assert has_moments(at(load(in_moles("poisson(400)")), 1)["A"].values, 400, 400)
@@ -113,6 +111,13 @@ def test_a_draw_in_a_file_of_moles_is_judged_by_its_size(tmp_path):
     molecules = 602.214076
     counts = simulate(load(tiny, amounts="moles"), times=[1], trajectories=SIZE, seed=1)["A"].values
     assert has_moments(counts, molecules, (molecules / 10) ** 2)
+
+
+def test_a_drawn_stoichiometry_is_refused(tmp_path):
+    sbml = document({"A": 0}, {}, [({}, {"A": 1}, "1")], reversible=False, level=(3, 2))
+    sbml.getModel().getReaction(0).getProduct(0).setId("burst")
+    with pytest.raises(ValueError, match="the stoichiometry 'burst' has a random draw"):
+        load(written(assigned(with_draws(sbml), burst="poisson(3)"), tmp_path))
 
 
 def growing():

@@ -3,12 +3,11 @@
 import math
 import pickle
 
-import libsbml
 import numpy as np
 import pytest
 from models import network, with_event
 from oracles import LEVEL
-from sbml_files import add_event, assigned, document, written
+from sbml_files import add_event, assigned, document, with_draws, written
 from scipy import stats
 
 from fim_model import FlipSolver, NumbaSSASolver, load, save, simulate, simulate_flips
@@ -18,9 +17,7 @@ SIZE = 2000
 
 
 def drawing(sbml, **formulas):
-    sbml.enablePackage(libsbml.DistribExtension.getXmlnsL3V1V1(), "distrib", True)
-    sbml.setPackageRequired("distrib", True)
-    return assigned(sbml, **formulas)
+    return assigned(with_draws(sbml), **formulas)
 
 
 @pytest.fixture
@@ -92,6 +89,20 @@ def test_a_given_parameter_replaces_its_draw(model, option):
     assert not is_poisson(run(model, **{option: {"G": 8}})["M"].sel(time=1), 20)
 
 
+def test_initial_gives_one_value_to_a_drawn_species_that_no_reaction_changes(model):
+    first = run(model, initial={"G": 8, "A": 1}, variables={"k": 2.5})
+    assert is_poisson(first["M"].sel(time=1), 20)
+    assert (run(model, resume=first, times=[2])["G"] == 8).all()
+    assert model.run(solver=NumbaSSASolver, times=[0], initial={"G": 77})[0]["G"][0] == 77
+    with pytest.raises(ValueError, match="only one value, since no reaction changes it"):
+        run(model, initial={"G": np.arange(SIZE)})
+
+
+def test_a_blank_in_a_grid_is_not_filled_with_the_stand_in_of_a_draw(model):
+    with pytest.raises(ValueError, match="the start of A is drawn, so give it at every point or at none"):
+        run(model, sweep=[{"A": 5}, {"slow": 1}])
+
+
 def test_results_keep_a_model_with_the_given_start(model):
     results = model.run(solver=NumbaSSASolver, times=[0], variables={"A": 7, "G": 3}, seed=1)
     again = run(results[0].model)
@@ -113,8 +124,11 @@ def test_resuming_draws_nothing_again(model):
     assert is_poisson(longer["M"].sel(time=2), 40)
 
 
-def test_a_run_without_events_is_resumed_from_its_own_counts(tmp_path):
+@pytest.mark.parametrize("has_event", [False, True])
+def test_a_run_that_drew_no_start_is_resumed_from_its_own_counts(tmp_path, has_event):
     sbml = document({"A": 77}, {"g": 0}, [({"A": 1}, {}, "g * A")], reversible=False, level=(3, 2))
+    if has_event:
+        add_event(sbml, "time >= 5", {"g": "1"})
     first = run(load(written(sbml, tmp_path)))
     model = load(written(drawing(sbml, A="poisson(10)"), tmp_path))
     assert (run(model, resume=first, times=[2])["A"] == 77).all()

@@ -116,7 +116,7 @@ def _long_table(
 
 
 def schedule_of(setting: Setting, timeline: Timeline, most_kinds: int, only_brief: bool = False) -> Schedule:
-    """Raises ``ValueError``, with the reason, if there is none."""
+    """Raises ``FimModelError``, with the reason, if there is none."""
     _require_shared(setting, timeline)
     process, formulas = setting.process, timeline.design.formulas
     variables, end = len(process.variables), float(setting.times[-1])
