@@ -49,7 +49,6 @@ from ._inference import (
     combinations as combinations,
     extremes as extremes,
     goodness_in_words as goodness_in_words,
-    in_order as in_order,
     interval_in_words as interval_in_words,
     likelihood_ratio as likelihood_ratio,
     product as product,

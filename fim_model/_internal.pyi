@@ -1,5 +1,11 @@
 from ._arguments import either_name as either_name, with_k4_spelt_out as with_k4_spelt_out
-from ._cluster import connected as connected, noticing_loss as noticing_loss
+from ._cluster import (
+    connected as connected,
+    noticing_loss as noticing_loss,
+    require_same_versions as require_same_versions,
+    result_in as result_in,
+    version_checked as version_checked,
+)
 from ._copies import derived_values as derived_values, with_variables as with_variables
 from ._errors import FimModelError as FimModelError
 from ._files import replace_atomically as replace_atomically, require_writable as require_writable

@@ -4,11 +4,9 @@ The bootstrap stops early once the ratio is clearly not significant (Besag and C
 1991).
 """
 
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from collections.abc import Iterable
 
-from .search import Progress, Result, Task
+from .search import Progress
 
 _ENOUGH_EXCEEDANCES = 10
 # Ratios this close are equal, as far as a search can tell.
@@ -22,20 +20,6 @@ def aic(log_likelihood: float, free: int) -> float:
 def likelihood_ratio(full: float, null: float) -> float:
     """Twice the gain in log-likelihood."""
     return max(0.0, 2 * (full - null))
-
-
-def in_order(
-    pool: Executor, workers: int, work: Callable[[Task], Result], tasks: Iterable[Task]
-) -> Iterator[Result]:
-    """Like ``pool.map``, but a task is not made until a worker is free for it."""
-    running: deque[Future[Result]] = deque()
-    for task in tasks:
-        running.append(pool.submit(work, task))
-        if sum(not future.done() for future in running) >= workers:
-            wait([future for future in running if not future.done()], return_when=FIRST_COMPLETED)
-        while running and running[0].done():
-            yield running.popleft().result()
-    yield from (future.result() for future in running)
 
 
 def bootstrap_test(

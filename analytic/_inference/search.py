@@ -9,17 +9,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy import optimize
+
+from _fim_host.workers import Map, Result, Task
 
 from .._errors import AnalyticError
 from .._rates import Floats
 from .parameters import Values
 
-Task = TypeVar("Task")
-Result = TypeVar("Result")
 # Takes the name of a stage, and the fraction of it that is done.
 Progress = Callable[[str, float], None]
 
@@ -28,7 +28,7 @@ Progress = Callable[[str, float], None]
 class Workers:
     """Who does independent pieces of work, and who is told how far they have got. ``map`` keeps the order."""
 
-    map: Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]] = map
+    map: Map = map
     progress: Progress = lambda stage, done: None
 
     def each(self, stage: str, work: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:

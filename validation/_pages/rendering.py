@@ -2,6 +2,7 @@
 
 import base64
 import io
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +14,10 @@ from matplotlib.figure import Figure
 
 from .._output import replacing
 from .._style import STYLE
+
+# Matplotlib's settings and the filters of warnings belong to the whole process. Two threads that changed
+# them at once would each restore the other's changes.
+_one_page_at_a_time = threading.RLock()
 
 
 def save_figure(figure: Figure, path: Path) -> None:
@@ -29,7 +34,7 @@ def draw(make: Callable[[], Figure], path: Path) -> None:
 @contextmanager
 def drawing_for_a_page() -> Iterator[None]:
     """In the project's style. A name may hold characters that the font lacks, but the page has it as text."""
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+    with _one_page_at_a_time, matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font|Matplotlib currently does not support")
         yield
 

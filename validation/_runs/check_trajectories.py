@@ -19,10 +19,11 @@ from .._errors import InputError
 from .._inputs import RATES, Trajectories, expand_grid, read_trajectories
 from .._model_file import ModelFile
 from .._simulators import Kind
+from .._versions import decisive_versions, recorded_versions
 from .collector import Collector
 from .records import Description, Settings, SolverEntry
 from .report import Report
-from .settings import ALPHA, decisive_versions, grid_digest, positive, recorded_versions, state_limit, whole
+from .settings import ALPHA, grid_digest, positive, state_limit, whole
 from .subject import formulas_of, model_digest, model_name, switch_rates
 
 

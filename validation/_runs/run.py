@@ -14,7 +14,7 @@ import gillespy2
 import fim_model
 from _fim_host.machine import cores
 from analytic._internal import Rates
-from fim_model._internal import connected, either_name
+from fim_model._internal import connected, either_name, require_same_versions
 
 from .._checks import REQUIRED, RUN, Task, most_alarms
 from .._errors import InputError
@@ -22,13 +22,14 @@ from .._experiments import RATE_SETS_KEPT
 from .._inputs import RATES
 from .._progress import showing_progress
 from .._simulators import Solver, choose
-from .cluster import require_same_versions, run_on_cluster
+from .._versions import decisive_versions, recorded_versions
+from .cluster import run_on_cluster
 from .collector import Collector
 from .folder import RunFolder
 from .local import run_locally
 from .records import Description, Settings, SolverEntry
 from .report import Report
-from .settings import ALPHA, decisive_versions, grid_digest, positive, recorded_versions, state_limit, whole
+from .settings import ALPHA, grid_digest, positive, state_limit, whole
 from .subject import Subject, formulas_of, model_digest, switch_rates
 
 MOST_TRAJECTORIES = 10**8

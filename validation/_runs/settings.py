@@ -2,8 +2,6 @@
 
 import hashlib
 import math
-import platform
-from importlib import metadata
 from numbers import Integral, Real
 
 import pandas as pd
@@ -11,9 +9,6 @@ import pandas as pd
 from .._errors import InputError
 
 ALPHA = 0.01
-# The packages whose versions decide a run's numbers, and others that are only recorded.
-_DECISIVE = ("fim-switch", "gillespy2")
-_RECORDED = ("numpy", "scipy", "numba", "pandas")
 
 
 def whole(name: str, value: object, least: int, most: float) -> int:
@@ -41,11 +36,3 @@ def positive(name: str, value: object, below: float) -> float:
 
 def grid_digest(grid: pd.DataFrame) -> str:
     return digest(grid.to_csv(lineterminator="\n"))
-
-
-def decisive_versions(*others: str) -> dict[str, str]:
-    return {name: metadata.version(name) for name in (*_DECISIVE, *others)}
-
-
-def recorded_versions(*others: str) -> dict[str, str]:
-    return decisive_versions(*others, *_RECORDED) | {"python": platform.python_version()}

@@ -4,17 +4,16 @@ import math
 import warnings
 from collections import ChainMap
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
-from threadpoolctl import ThreadpoolController
 
 from _fim_host.machine import cores
+from _fim_host.workers import map_on_threads, one_thread
 
 from ..._errors import AnalyticError
 from ..._inference import (
@@ -27,7 +26,6 @@ from ..._inference import (
     aic,
     best_first,
     extremes,
-    in_order,
     profiled,
     status_of,
 )
@@ -47,8 +45,6 @@ _KINDS = ("dwells", "signal", "counts", "plating")
 _ALWAYS = ("one copy of the switch", "the same rates in all cells and at all times")
 MOST_STARTS = 1000
 MOST_REPLICATES = 100_000
-
-_thread_pools = cache(ThreadpoolController)
 
 
 def _checked_fixed(
@@ -194,11 +190,10 @@ def fit(
     if bootstrap:
         require_testable(values)
     seed = checked_count("seed", seed)
-    # The matrices are small, and on a busy machine BLAS's threads would mostly wait for each other.
-    with _thread_pools().limit(limits=1), ThreadPoolExecutor(cores()) as pool:
+    with one_thread(), map_on_threads(cores()) as threaded_map:
         workers = Workers(progress=progress) if progress else Workers()
         if any(part.is_compiled for part in data):
-            workers = replace(workers, map=partial(in_order, pool, cores()))
+            workers = replace(workers, map=threaded_map)
         result = fit_data(data, values, known, tie_k4, level, starts, bootstrap, seed, workers)
     if result.frames is not None:
         rows = pd.DataFrame(tracks).rename(columns=lambda name: str(name).strip().lower())
