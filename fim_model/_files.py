@@ -1,4 +1,4 @@
-"""Writing a file so that readers see either the old one or the whole new one."""
+"""Writing one file, or a set of them, so that a failure leaves what was there before."""
 
 import errno
 import os
@@ -6,13 +6,20 @@ import shutil
 import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 
 def _opened(path: Path, mode: str, binary: bool) -> IO[Any]:
-    return path.open(mode + "b") if binary else path.open(mode, encoding="utf-8", newline="")
+    if binary:
+        return path.open(mode + "b")
+    # A report quotes its command, and a file's name in that need not be valid Unicode.
+    return path.open(mode, encoding="utf-8", errors="backslashreplace", newline="")
+
+
+def _hidden_beside(target: Path) -> Path:
+    return target.with_name(f".{uuid.uuid4().hex}.tmp")
 
 
 def _take_permissions(draft: Path, target: Path) -> None:
@@ -48,7 +55,7 @@ def replace_atomically(path: Path, *, binary: bool = False) -> Iterator[IO[Any]]
             yield file
         return
     target = path.resolve()
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    draft = _hidden_beside(target)
     try:
         with _opened(draft, "x", binary) as file:
             if target.is_file():
@@ -69,3 +76,71 @@ def replace_atomically(path: Path, *, binary: bool = False) -> Iterator[IO[Any]]
 def write_atomically(path: Path, text: str) -> None:
     with replace_atomically(path) as file:
         file.write(text)
+
+
+class FileSet:
+    """Files that belong together. A ``with`` block changes them all as it ends, or none if it fails.
+
+    In the block, write each file to its ``draft``.
+    """
+
+    def __init__(self) -> None:
+        self._drafts: dict[Path, Path] = {}
+        self._outdated: list[Path] = []
+
+    def draft(self, path: Path) -> Path:
+        """Where to write what ``path`` will hold. Missing folders are made."""
+        require_writable(path)
+        if path.exists() and not path.is_file():  # a device or a pipe
+            return path
+        target = path.resolve()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft = _hidden_beside(target).with_suffix(path.suffix)
+        self._drafts[path] = draft
+        draft.touch(exist_ok=False)
+        if target.exists():
+            _take_permissions(draft, target)
+        return draft
+
+    def remove(self, path: Path) -> None:
+        """A file of the old set that the new one lacks."""
+        if path.is_file():
+            require_writable(path)
+            self._outdated.append(path)
+
+    def __enter__(self) -> "FileSet":
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        try:
+            if error is None:
+                self._put_in_place()
+            elif isinstance(error, OSError):
+                self._name_the_file(error)
+        finally:
+            for draft in self._drafts.values():
+                draft.unlink(missing_ok=True)
+
+    def _name_the_file(self, error: OSError) -> None:
+        """A draft's name would mean nothing to the user."""
+        for path, draft in self._drafts.items():
+            if error.filename == str(draft):
+                error.filename = str(path)
+
+    def _put_in_place(self) -> None:
+        """Every old file leaves before a new one comes, so not even a kill can leave a mixture."""
+        targets = {draft: path.resolve() for path, draft in self._drafts.items()}
+        backups = []
+        with ExitStack() as undo:
+            for old in (*targets.values(), *self._outdated):
+                backup = _hidden_beside(old)
+                with suppress(FileNotFoundError):
+                    os.replace(old, backup)
+                    undo.callback(os.replace, backup, old)
+                    backups.append(backup)
+            for draft, target in targets.items():
+                os.replace(draft, target)
+                undo.callback(target.unlink)
+            undo.pop_all()
+        for backup in backups:
+            backup.unlink()

@@ -8,7 +8,11 @@ from ._cluster import (
 )
 from ._copies import derived_values as derived_values, with_variables as with_variables
 from ._errors import FimModelError as FimModelError
-from ._files import replace_atomically as replace_atomically, require_writable as require_writable
+from ._files import (
+    FileSet as FileSet,
+    replace_atomically as replace_atomically,
+    require_writable as require_writable,
+)
 from ._formats import as_written as as_written
 from ._grids import (
     FEATURES as FEATURES,

@@ -27,6 +27,11 @@ def replacing(path: Path, *, binary: bool = False) -> AbstractContextManager[IO[
     return replace_atomically(path, binary=binary)
 
 
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text)
+
+
 def plain(value: object) -> Any:
     """The value as strict JSON holds it: no NumPy types, and null for anything not finite."""
     if hasattr(value, "tolist"):
@@ -41,8 +46,7 @@ def plain(value: object) -> Any:
 
 
 def write_json(path: Path, value: object, indent: int | None = 2) -> None:
-    with replacing(path) as file:
-        file.write(json.dumps(plain(value), indent=indent) + "\n")
+    write_text(path, json.dumps(plain(value), indent=indent) + "\n")
 
 
 def _as_text(value: object) -> object:

@@ -5,8 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from .._errors import InputError
 from . import options as o
-from .destinations import check_folder, new_folder, numbered
+from .destinations import check_folder, claimed_folder, new_folder
 from .report import conclude
 from .switch_choice import SwitchChoice
 
@@ -77,10 +78,10 @@ def check(
         sheet=sheet,
         use=uses,
     )
-    out = out or next(filter(report._fits, numbered("fim-check")))
     try:
-        report.save(out)
-    except (ValueError, OSError):
-        print(report)
+        with claimed_folder(out, "fim-check", report._is_stored_in) as folder:
+            report.save(folder)
+    except (InputError, OSError):
+        print(report)  # the verdict is still worth having
         raise
-    conclude(report, out)
+    conclude(report, folder)

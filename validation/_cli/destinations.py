@@ -1,7 +1,9 @@
 """Where a command writes. Each place is checked before any work is done."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fim_model._internal import require_writable
@@ -54,13 +56,36 @@ def check_folder(folder: Path, names: Iterable[str]) -> None:
         require_writable(folder / name)
 
 
-def numbered(stem: str) -> Iterator[Path]:
+def _numbered(stem: str) -> Iterator[Path]:
     """``stem``, ``stem-2``, ``stem-3``, ...: default folders, so that no run replaces another."""
     return (Path(stem if number == 1 else f"{stem}-{number}") for number in itertools.count(1))
 
 
 def new_folder(stem: str) -> Path:
-    return next(path for path in numbered(stem) if not path.exists())
+    """One that is free now. Another command may take it, so write only in a ``claimed_folder``."""
+    return next(path for path in _numbered(stem) if not os.path.lexists(path))
+
+
+@contextmanager
+def claimed_folder(
+    given: Path | None, stem: str, holds_this_run: Callable[[Path], bool] = lambda folder: False
+) -> Iterator[Path]:
+    """The folder that was given, or else a numbered one: this run's own, or a new one."""
+    if given is not None:
+        yield given
+        return
+    for folder in _numbered(stem):
+        if holds_this_run(folder):
+            yield folder
+            return
+        with suppress(FileExistsError):
+            folder.mkdir()  # of several commands that try this at once, only one succeeds
+            break
+    try:
+        yield folder
+    finally:
+        with suppress(OSError):
+            folder.rmdir()  # which succeeds only if nothing was written
 
 
 def report_folder(given: Path | None, stem: str, marker: str, *others: str) -> Path:

@@ -9,7 +9,7 @@ from typer import Option
 
 from .._errors import InputError
 from . import options as o
-from .destinations import report_folder
+from .destinations import claimed_folder, report_folder
 from .switch_choice import SwitchChoice, check_end
 
 _TABLES = ("course.csv", "periods.csv")
@@ -65,7 +65,7 @@ def grow(
     """
     choice = SwitchChoice.of(locals())
     check_end(t)
-    out = report_folder(out, "fim-growth", "growth.json", *_TABLES)
+    report_folder(out, "fim-growth", "growth.json", *_TABLES)
     import analytic
     import fim_model
 
@@ -85,10 +85,11 @@ def grow(
         end=t,
         points=points,
     )
-    if phases.resolve() in [(out / name).resolve() for name in _TABLES]:
+    if out is not None and phases.resolve() in [(out / name).resolve() for name in _TABLES]:
         raise InputError(f"{phases} would be replaced by a result; choose another --out")
     with showing_progress() as update:
         report = study.report(update, shlex.join(["fim-switch", *sys.argv[1:]]))
     print(*report.lines(), sep="\n")
-    page, *others = report.save(out)
-    print(f"Wrote {out / page}, {', '.join(others)}")
+    with claimed_folder(out, "fim-growth") as folder:
+        page, *others = report.save(folder)
+    print(f"Wrote {folder / page}, {', '.join(others)}")

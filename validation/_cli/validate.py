@@ -9,7 +9,7 @@ from typer import Option
 
 from .._model_file import ModelFile
 from . import options as o
-from .destinations import check_folder, numbered
+from .destinations import check_folder, claimed_folder
 from .report import conclude
 
 
@@ -98,15 +98,17 @@ def validate(
     )
     if scheduler:
         logging.disable()  # Dask logs pages of tracebacks as it loses a scheduler
-    out = out or next(filter(run.fits, numbered("fim-validation")))
-    check_folder(out, OUTPUTS)
-    points = "rate set(s)" if run.description.topic == "switch" else "model(s)"
-    print(f"{len(run.grid):,} {points}; {', '.join(item.name for item in run.solvers)}; in {out}", flush=True)
-    try:
-        finished = run.execute(out, workers, scheduler, progress=True)
-    except KeyboardInterrupt:
-        print(f"Interrupted. What finished is in {out}: repeat the command to go on.", file=sys.stderr)
-        raise
-    except ConnectionError as error:
-        raise ConnectionError(f"{error}. What finished is in {out}: repeat the command to go on.") from None
-    conclude(finished, out)
+    with claimed_folder(out, "fim-validation", run.is_stored_in) as folder:
+        check_folder(folder, OUTPUTS)
+        points = "rate set(s)" if run.description.topic == "switch" else "model(s)"
+        solvers = ", ".join(item.name for item in run.solvers)
+        print(f"{len(run.grid):,} {points}; {solvers}; in {folder}", flush=True)
+        advice = f"What finished is in {folder}: repeat the command to go on."
+        try:
+            finished = run.execute(folder, workers, scheduler, progress=True)
+        except KeyboardInterrupt:
+            print(f"Interrupted. {advice}", file=sys.stderr)
+            raise
+        except ConnectionError as error:
+            raise ConnectionError(f"{error}. {advice}") from None
+    conclude(finished, folder)

@@ -12,6 +12,7 @@ from scipy import stats
 
 import analytic
 import fim_model
+from fim_model._internal import FileSet
 
 from .. import plots
 from .._inputs import RATES, expand_grid
@@ -184,12 +185,11 @@ FIGURES = {"fig1": figure_1, "fig2": figure_2, "fig3": figure_3, "fig4": figure_
 
 
 def draw_all(folder: Path, seed: int, update: Update) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    with matplotlib.rc_context(STYLE):
+    with matplotlib.rc_context(STYLE), FileSet() as files:
         for done, (name, draw) in enumerate(FIGURES.items()):
             update(f"Drawing {name}", done / len(FIGURES))
             figure, tables = draw(seed)
             for suffix in ("png", "pdf"):
-                save_figure(figure, folder / f"{name}.{suffix}")
+                save_figure(figure, files.draft(folder / f"{name}.{suffix}"))
             for part, table in tables.items():
-                write_table(folder / f"{name}{part}.csv", table)
+                write_table(files.draft(folder / f"{name}{part}.csv"), table)

@@ -3,6 +3,7 @@
 It is of the switch or of any model.
 """
 
+import json
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
@@ -15,13 +16,16 @@ from matplotlib.figure import Figure
 
 import analytic
 from analytic._internal import ParameterRow, answer_lines, detail_lines, fit_lines, rate_rows
+from fim_model._internal import FileSet
 
 from .._fits import Comparison, GroupFits, ModelFit, model_answer, model_details, model_lines, model_rows
 from .._inputs import Measurements
-from .._output import replacing, write_json, write_table
+from .._output import write_json, write_table, write_text
 from . import fit_plots, switch_fit_plots
 from .rendering import drawing_for_a_page, embedded, page
 
+_FRAMES = "frames.csv"
+_PREDICTIONS = "predictions.csv"
 _SHARED_FIELDS = (
     *("converged", "finding", "doubts", "status", "level", "intervals", "log_likelihood", "aic", "notes"),
     *("fitted", "goodness", "assumptions"),
@@ -109,45 +113,68 @@ class FitReport(ABC):
         title = f"{self.groups.by} = {name}" if self.groups.by else ""
         return _FitSection(title, fit, self._fitted(fit), self._words(name, fit), images)
 
-    def _save_tables(self, folder: Path) -> list[str]:
-        tables: dict[str, list[pd.DataFrame]] = {}
+    def _joined_tables(self) -> dict[str, pd.DataFrame]:
+        """Each with the rows of every group."""
+        parts: dict[str, list[pd.DataFrame]] = {}
         for name, fit in self.groups.fits.items():
             for file, table in self._tables(fit).items():
                 if table is not None:
-                    tables.setdefault(file, []).append(table.assign(group=name) if self.groups.by else table)
-        for file, parts in tables.items():
-            write_table(folder / file, pd.concat(parts))
-        return list(tables)
+                    parts.setdefault(file, []).append(table.assign(group=name) if self.groups.by else table)
+        return {file: pd.concat(tables) for file, tables in parts.items()}
 
-    def save(self, folder: Path) -> list[str]:
-        """Returns the names of the files besides the page."""
-        version, fits, by = metadata.version("fim-switch"), self.groups.fits, self.groups.by
-        document = self.heading | {"version": version, "command": self.command}
-        document |= {"unit": self.data.unit, "warnings": self._remarks, "left_out": self.data.left_out}
-        if by:
-            groups = {name: self._document(name, fit) for name, fit in fits.items()}
-            document |= {"by": by, "comparison": self.comparison, "groups": groups}
-        else:
-            document |= self._document("", fits[""])
-        write_json(folder / "fit.json", document)
-        files = self._save_tables(folder)
+    def _json(self, tables: list[str]) -> dict[str, object]:
+        document = self.heading | {
+            "version": metadata.version("fim-switch"),
+            "command": self.command,
+            "unit": self.data.unit,
+            "warnings": self._remarks,
+            "left_out": self.data.left_out,
+            "tables": tables,
+        }
+        if not self.groups.by:
+            return document | self._document("", self.groups.fits[""])
+        groups = {name: self._document(name, fit) for name, fit in self.groups.fits.items()}
+        return document | {"by": self.groups.by, "comparison": self.comparison, "groups": groups}
 
+    def _html(self) -> str:
+        fits = self.groups.fits
         with drawing_for_a_page():
             sections = [self._section(name, fit) for name, fit in fits.items()]
             values = {name: section.words.values for name, section in zip(fits, sections, strict=True)}
-            side_by_side = fit_plots.comparison_figure(fits, values) if by else None
+            side_by_side = fit_plots.comparison_figure(fits, values) if self.groups.by else None
             image = side_by_side and embedded(side_by_side)
-        text = page(
+        return page(
             "fit.html",
             report=self,
             remarks=self._remarks,
             sections=sections,
             side_by_side=image,
-            version=version,
+            version=metadata.version("fim-switch"),
         )
-        with replacing(folder / "report.html") as file:
-            file.write(text)
-        return ["fit.json", *files]
+
+    def save(self, folder: Path) -> list[str]:
+        """Returns the names of the files besides the page."""
+        tables = self._joined_tables()
+        with FileSet() as files:
+            write_json(files.draft(folder / "fit.json"), self._json(list(tables)))
+            for name, table in tables.items():
+                write_table(files.draft(folder / name), table)
+            write_text(files.draft(folder / "report.html"), self._html())
+            for name in _tables_of_earlier_fit(folder) - tables.keys():
+                files.remove(folder / name)
+        return ["fit.json", *tables]
+
+
+def _tables_of_earlier_fit(folder: Path) -> set[str]:
+    """Only those that it lists: a file with such a name may also be the user's own."""
+    try:
+        earlier = json.loads((folder / "fit.json").read_bytes())
+    except (FileNotFoundError, UnicodeDecodeError, json.JSONDecodeError):
+        return set()
+    listed = earlier.get("tables") if isinstance(earlier, dict) else None
+    if not isinstance(listed, list):
+        return set()
+    return {name for name in (_FRAMES, _PREDICTIONS) if name in listed}
 
 
 class SwitchReport(FitReport):
@@ -180,7 +207,7 @@ class SwitchReport(FitReport):
         }
 
     def _tables(self, fit: analytic.Fit) -> dict[str, pd.DataFrame | None]:
-        return {"frames.csv": fit.frames}
+        return {_FRAMES: fit.frames}
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,7 +239,7 @@ class ModelReport(FitReport):
         return {"data": fit_plots.prediction_figure(fit.predictions)}
 
     def _tables(self, fit: ModelFit) -> dict[str, pd.DataFrame | None]:
-        return {"predictions.csv": fit.predictions}
+        return {_PREDICTIONS: fit.predictions}
 
     def _document(self, name: str, fit: ModelFit) -> dict[str, object]:
         outliers = [outlier._asdict() for outlier in fit.outliers]

@@ -14,9 +14,10 @@ from scipy.interpolate import make_interp_spline
 
 import analytic
 from analytic._internal import PHASE_KEYS
+from fim_model._internal import FileSet
 
 from .._inputs import Environment
-from .._output import replacing, write_json, write_table
+from .._output import write_json, write_table, write_text
 from .._style import BLUE, COLOURS, GREY, VERMILION
 from .rendering import drawing_for_a_page, embedded, page
 
@@ -225,17 +226,18 @@ class GrowthReport:
         rows = [f"{row.switch:<20}{row.rate:<24}{row.remark}".rstrip() for row in table]
         return [*self.answer, "", self.setting, *rows, *self.sentences]
 
-    def save(self, folder: Path) -> list[str]:
-        """Returns the names of the files."""
-        version, environment = metadata.version("fim-switch"), self.environment
-        named = list(zip(environment.names, environment.phases, strict=True))
-        document = {
+    @property
+    def _named_phases(self) -> list[tuple[str, dict[str, float]]]:
+        return list(zip(self.environment.names, self.environment.phases, strict=True))
+
+    def _json(self) -> dict[str, object]:
+        return {
             "format": FORMAT,
-            "version": version,
+            "version": metadata.version("fim-switch"),
             "command": self.command,
             "rates": self.switch.rates,
-            "phases": [{"name": name, **phase} for name, phase in named],
-            "unit": environment.unit,
+            "phases": [{"name": name, **phase} for name, phase in self._named_phases],
+            "unit": self.environment.unit,
             "random": self.random,
             "seed": self.seed,
             "rate": self.growth.rate,
@@ -244,21 +246,42 @@ class GrowthReport:
             "notes": self.sentences,
             "periods_ahead": self.periods_ahead if len(self.by_period) > 1 else None,
         }
-        write_json(folder / "growth.json", document)
-        during = self.history["phase"].iloc[
-            self.history["start"].searchsorted(self.course["time"], "right") - 1
-        ]
-        write_table(folder / "course.csv", self.course.assign(phase=[environment.names[i] for i in during]))
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        """By the name of the file."""
+        rows_of_history = self.history["start"].searchsorted(self.course["time"], "right") - 1
+        phases = [self.environment.names[phase] for phase in self.history["phase"].iloc[rows_of_history]]
+        tables = {"course.csv": self.course.assign(phase=phases)}
+        if len(self.by_period):
+            tables["periods.csv"] = self.by_period
+        return tables
+
+    def _html(self) -> str:
+        environment = self.environment
         advantage = None
         with drawing_for_a_page():
             course = embedded(course_figure(self.course, self.history, environment.names, environment.unit))
             if len(self.by_period):
                 advantage = embedded(advantage_figure(self.by_period, environment.period, environment.unit))
-        if advantage:
-            write_table(folder / "periods.csv", self.by_period)
-        else:
-            (folder / "periods.csv").unlink(missing_ok=True)
-        values = {"course": course, "advantage": advantage, "phases": named, "columns": self._given}
-        with replacing(folder / "report.html") as file:
-            file.write(page("growth.html", report=self, version=version, **values))
-        return ["report.html", "growth.json", "course.csv", *(["periods.csv"] if advantage else [])]
+        return page(
+            "growth.html",
+            report=self,
+            version=metadata.version("fim-switch"),
+            course=course,
+            advantage=advantage,
+            phases=self._named_phases,
+            columns=self._given,
+        )
+
+    def save(self, folder: Path) -> list[str]:
+        """Returns the names of the files."""
+        tables = self._tables()
+        holds_earlier_study = (folder / "growth.json").exists()
+        with FileSet() as files:
+            write_json(files.draft(folder / "growth.json"), self._json())
+            for name, table in tables.items():
+                write_table(files.draft(folder / name), table)
+            write_text(files.draft(folder / "report.html"), self._html())
+            if holds_earlier_study and "periods.csv" not in tables:
+                files.remove(folder / "periods.csv")
+        return ["report.html", "growth.json", *tables]

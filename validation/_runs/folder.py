@@ -69,6 +69,10 @@ class RunFolder:
         taken = [name for name in (*OUTPUTS, "points") if (self.path / name).exists()]
         return f"already has a {taken[0]} that belongs to no run" if taken else ""
 
+    def holds(self, settings: Settings) -> bool:
+        """Whether a run with these settings was begun here."""
+        return self._manifest.exists() and not self.conflict(settings)
+
     def claim(self, run: Description, grid: pd.DataFrame) -> None:
         """Start the run here, or confirm that this is its folder."""
         if not self.path.is_file():

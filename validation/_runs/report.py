@@ -9,8 +9,10 @@ from typing import IO
 
 import pandas as pd
 
+from fim_model._internal import FileSet
+
 from .._checks import RUN, VERDICTS, Apparent, Cause
-from .._output import plain, replacing, write_table
+from .._output import plain, replacing, write_table, write_text
 from .._pages import Detail, Headline, Outcome, validation_page
 from .features import feature_sentence, feature_table
 from .folder import RESULTS_FORMAT, RunFolder
@@ -158,8 +160,8 @@ class Report:
         )
         return validation_page(outcome)
 
-    def _fits(self, folder: Path) -> bool:
-        return not RunFolder(folder).conflict(self._run.settings)
+    def _is_stored_in(self, folder: Path) -> bool:
+        return RunFolder(folder).holds(self._run.settings)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write ``report.html``, ``results.csv`` and ``results.json`` in ``folder``.
@@ -167,20 +169,23 @@ class Report:
         The folder is made if need be. One that holds another run is refused.
         """
         RunFolder(folder).claim(self._run, self._grid)
-        write_table(Path(folder, "results.csv"), self.table)
-        if self._run.grid_file:
-            write_table(Path(folder, self._run.grid_file), self._grid)
+        with FileSet() as files:
+            write_table(files.draft(Path(folder, "results.csv")), self.table)
+            if self._run.grid_file:
+                write_table(files.draft(Path(folder, self._run.grid_file)), self._grid)
+            self._write_json(files.draft(Path(folder, "results.json")))
+            write_text(files.draft(Path(folder, "report.html")), self._html())
+
+    def _write_json(self, path: Path) -> None:
         head = {"format": RESULTS_FORMAT, "passed": self.passed, **vars(self._run), "details": self._details}
         head["causes"] = self._causes
-        with replacing(Path(folder, "results.json")) as file:
-            file.write(json.dumps(plain(head))[:-1])
+        with replacing(path) as file:
+            file.write(json.dumps(plain(head)).removesuffix("}"))
             _write_rows(file, "apparent_rates", _apparent_table(self._apparent).drop(columns="firings"))
             _write_rows(file, "apparent_reactions", _apparent_table(self._reactions))
             _write_rows(file, "costs", self.costs)
             _write_rows(file, "rows", self.table)
             file.write("}\n")
-        with replacing(Path(folder, "report.html")) as file:
-            file.write(self._html())
 
     def _repr_html_(self) -> str:
         # A frame keeps the page's styles away from the notebook's.

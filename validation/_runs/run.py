@@ -141,9 +141,8 @@ class Run:
         solver = self.solvers[number]
         return point // RATE_SETS_KEPT, not solver.compiled, not solver.is_plugin, number, -point
 
-    def fits(self, folder: Path) -> bool:
-        """Whether the folder holds this run or none."""
-        return not RunFolder(folder).conflict(self.description.settings)
+    def is_stored_in(self, folder: Path) -> bool:
+        return RunFolder(folder).holds(self.description.settings)
 
     def tasks(self, pairs: Iterable[tuple[int, int]]) -> Iterator[Task]:
         subject, settings = self._subject, self.description.settings
