@@ -27,16 +27,20 @@ def _left_in_control_groups(root: Path) -> Iterator[int]:
         if controllers and "memory" not in controllers.split(","):
             continue
         mount, limit, use, cached = _VERSION_1 if controllers else _VERSION_2
-        own = Path(group.lstrip("/"))
-        for folder in (root / "sys/fs/cgroup" / mount / part for part in (own, *own.parents)):
-            # A container sees only some of these folders, and "max" means that there is no limit.
-            with contextlib.suppress(OSError, ValueError):
-                left = int((folder / limit).read_text())
-                with contextlib.suppress(OSError):
-                    left -= int((folder / use).read_text())
-                    statistics = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
-                    left += int(statistics.get(cached, 0))
-                yield left
+        innermost = Path(group.lstrip("/"))
+        for folder in (root / "sys/fs/cgroup" / mount / part for part in (innermost, *innermost.parents)):
+            try:
+                most = (folder / limit).read_text().strip()
+            except OSError:  # a container sees only some of these folders
+                continue
+            if not most.isdecimal():  # "max" means that there is no limit
+                continue
+            left = int(most)
+            with contextlib.suppress(OSError):
+                left -= int((folder / use).read_text())
+                statistics = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
+                left += int(statistics.get(cached, 0))
+            yield left
 
 
 def free_memory(root: Path = Path("/")) -> int:

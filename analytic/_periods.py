@@ -37,7 +37,7 @@ class Periods:
     def __init__(self, rates: Rates) -> None:
         try:
             self._entry = ensemble_counts(rates, "on", "sce").weights
-        except ValueError as error:
+        except AnalyticError as error:
             raise AnalyticError(f"the period cannot be computed, because {error}") from None
         self._rates = rates
         n = np.arange(self._entry.size)

@@ -86,7 +86,10 @@ def checked_count(name: str, value: Any) -> int:
 
 
 def checked_times(t: Any) -> Floats:
-    times = np.asarray(t, dtype=float)
+    try:
+        times = np.asarray(t, dtype=float)
+    except ValueError:
+        raise AnalyticError(f"t must be a number or an array of numbers, not {t!r}") from None
     if not (np.isfinite(times) & (times >= 0)).all():
         raise AnalyticError("t must be finite and not negative")
     return times

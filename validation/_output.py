@@ -49,6 +49,15 @@ def write_json(path: Path, value: object, indent: int | None = 2) -> None:
     write_text(path, json.dumps(plain(value), indent=indent) + "\n")
 
 
+def json_object_in(path: Path) -> dict[str, Any]:
+    """It is empty if the file is missing, or holds anything else."""
+    try:
+        document = json.loads(path.read_bytes())
+    except (FileNotFoundError, UnicodeDecodeError, json.JSONDecodeError):
+        return {}
+    return document if isinstance(document, dict) else {}
+
+
 def _as_text(value: object) -> object:
     """A spreadsheet would run a cell that starts like a formula."""
     is_formula = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r\n"))

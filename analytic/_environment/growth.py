@@ -13,6 +13,7 @@ import numpy as np
 import scipy
 
 from .._ensembles import ensemble_counts
+from .._errors import AnalyticError
 from .._flip_time import FlipTime
 from .._rates import Floats, Rates
 from . import periodic, two_state
@@ -75,7 +76,7 @@ class Growth:
         """The Poissonian switch with the same mean dwells in each phase, or None if there are none."""
         try:
             pairs = [_matching_rates(phase) for phase in self._phases]
-        except ValueError:
+        except AnalyticError:
             return None
         return self._rival(pairs, 3)
 

@@ -69,7 +69,7 @@ def checked_phases(base: Rates, phases: Any, labels: list[str] | None = None) ->
     for index, given in enumerate(phases):
         try:
             checked.append(_phase(base, given, index == len(phases) - 1))
-        except ValueError as error:
+        except AnalyticError as error:
             raise AnalyticError(f"{labels[index] if labels else f'phase {index + 1}'}: {error}") from None
     return checked
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import gillespy2
 
+from .._errors import REFUSALS
 from .._simulators import Solver, SolverError
 from . import any_model, switch
 from .apparent_rates import apparent_of, culprits
@@ -22,7 +23,7 @@ _PASS_LEVEL = 1e-4
 # A cause that has no score of its own must also raise the least p-value by this factor, which chance cannot.
 _LEAST_GAIN = 1e4
 # A changed model may be one that we cannot run. It is then no cause, and the failure still stands.
-_BEYOND_US = (ValueError, gillespy2.ModelError, SolverError)
+_BEYOND_US = (*REFUSALS, gillespy2.ModelError, SolverError)
 
 
 def _discover() -> Iterator[type[Family]]:

@@ -7,6 +7,7 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
+from .._errors import REFUSALS
 from .check import check
 from .design import design
 from .export import export
@@ -49,10 +50,10 @@ for _command in (simulate, solve, figures, grow, validate, check, report, fit, d
 
 
 def _explained(error: Exception) -> str | None:
-    """The message for errors that are the input's or the solver's and not a fault here."""
+    """The message for an error of the input, the machine or a solver. Any other is a mistake of ours."""
     if isinstance(error, OSError):
         return f"{error.filename}: {error.strerror}" if error.filename else str(error)
-    if isinstance(error, ValueError):
+    if isinstance(error, REFUSALS):
         return str(error)
     if isinstance(error, MemoryError):
         return "there is not enough memory for this"

@@ -8,7 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from .._errors import InputError
+from analytic._internal import AnalyticError
+from fim_model._internal import FimModelError
+
+from .._errors import REFUSALS, InputError
 from .._output import SCREEN, plain, write_json, write_table
 from . import options as o
 from .destinations import check_files
@@ -127,7 +130,7 @@ def _solve_model(model: "gillespy2.Model", t: float | None, until: str | None, *
         return solution
     try:
         switch, names = analytic.Switch(**fim_model.rates_of(model)), fim_model.species_of(model)
-    except ValueError:
+    except (FimModelError, AnalyticError):
         switch, names = None, {}
     is_plain = (
         len(names) == len(model.listOfSpecies) and not model.listOfAssignmentRules and tolerance is None
@@ -145,7 +148,7 @@ def _solve_model(model: "gillespy2.Model", t: float | None, until: str | None, *
         equation = master_equation(model, **options)
         law = equation.steady_state(**accuracy) if t is None else equation.transient(t, **accuracy)
         solution.add_counts(CountSummary.of(law))
-    except ValueError as error:
+    except REFUSALS as error:
         if not solution.lines:
             hint = "" if t else ". That was for the steady state: --t asks for a time instead"
             raise InputError(f"{error}{hint}") from None

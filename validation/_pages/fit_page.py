@@ -3,7 +3,6 @@
 It is of the switch or of any model.
 """
 
-import json
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
@@ -20,7 +19,7 @@ from fim_model._internal import FileSet
 
 from .._fits import Comparison, GroupFits, ModelFit, model_answer, model_details, model_lines, model_rows
 from .._inputs import Measurements
-from .._output import write_json, write_table, write_text
+from .._output import json_object_in, write_json, write_table, write_text
 from . import fit_plots, switch_fit_plots
 from .rendering import drawing_for_a_page, embedded, page
 
@@ -167,11 +166,7 @@ class FitReport(ABC):
 
 def _tables_of_earlier_fit(folder: Path) -> set[str]:
     """Only those that it lists: a file with such a name may also be the user's own."""
-    try:
-        earlier = json.loads((folder / "fit.json").read_bytes())
-    except (FileNotFoundError, UnicodeDecodeError, json.JSONDecodeError):
-        return set()
-    listed = earlier.get("tables") if isinstance(earlier, dict) else None
+    listed = json_object_in(folder / "fit.json").get("tables")
     if not isinstance(listed, list):
         return set()
     return {name for name in (_FRAMES, _PREDICTIONS) if name in listed}

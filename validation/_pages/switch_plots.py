@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 
 import analytic
 import fim_model
+from analytic._internal import AnalyticError
+from fim_model._internal import FimModelError
 
 from .. import plots
 from .._style import BLUE, GREY, STATE_COLOURS, VERMILION
@@ -38,7 +40,7 @@ def summary_figure(switch: analytic.Switch, flipping: bool) -> Figure:
 def trajectory_figure(table: pd.DataFrame, model: gillespy2.Model) -> Figure:
     """The switch's first trajectories, one above another; or each species of any other model."""
     names = None
-    with contextlib.suppress(ValueError):
+    with contextlib.suppress(FimModelError):
         names = fim_model.species_of(model)
     runs = [run for _, run in table[table["trajectory"] < 4].groupby("trajectory")]
     figure = Figure(figsize=(7, 1 + 1.7 * len(runs)), layout="constrained")
@@ -63,7 +65,7 @@ def _flipping_switch(model: gillespy2.Model) -> analytic.Switch | None:
     try:
         switch = analytic.Switch(**fim_model.rates_of(model))
         switch.period_mean()
-    except ValueError:
+    except (FimModelError, AnalyticError):
         return None
     return switch
 

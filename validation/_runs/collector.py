@@ -172,20 +172,27 @@ def _saved_apparent(rows: list[dict[str, Any]]) -> dict[str, list[Apparent]]:
     return apparent
 
 
+def _saved_table(rows: list[dict[str, Any]], columns: dict[str, Any]) -> pd.DataFrame:
+    """Raises ``TypeError``, as ``structured`` does, if the rows are not those of such a table."""
+    try:
+        return _frame(rows, columns)
+    except ValueError as error:
+        raise TypeError(error) from None
+
+
 def _saved_report(path: Path, run: Description, grid: pd.DataFrame) -> Report:
     document = read_json(path, RESULTS_FORMAT)
     try:
-        table = _with_rates(_frame(list(map(upgraded, document["rows"])), _COLUMNS), grid)
+        rows = _saved_table([upgraded(row) for row in document["rows"]], _COLUMNS)
+        table = _with_rates(rows, grid)
+        costs = _saved_table(document["costs"], _COSTS)
         details = structured(document["details"], list[Detail])
         causes = structured(document.get("causes", {}), dict[str, dict[str, list[Cause]]])
-        apparent, reactions = (
-            _saved_apparent(document.get(key, [])) for key in ("apparent_rates", "apparent_reactions")
-        )
-        return Report(
-            table, _frame(document["costs"], _COSTS), run, grid, details, apparent, reactions, causes
-        )
+        rates = _saved_apparent(document.get("apparent_rates", []))
+        reactions = _saved_apparent(document.get("apparent_reactions", []))
     except (KeyError, TypeError) as error:
         raise InputError(f"the run folder {path.parent} is damaged: {error!r}") from None
+    return Report(table, costs, run, grid, details, rates, reactions, causes)
 
 
 def load_report(folder: str | os.PathLike[str]) -> Report:

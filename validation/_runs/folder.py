@@ -1,7 +1,6 @@
 """A run on disk: its settings in ``run.json``, and one file for each finished rate set and solver."""
 
 import dataclasses
-import json
 import os
 import uuid
 from pathlib import Path
@@ -13,7 +12,7 @@ from fim_model._internal import require_writable
 
 from .._checks import Result
 from .._errors import InputError
-from .._output import write_json
+from .._output import json_object_in, write_json
 from .records import Description, Settings, structured, upgraded
 
 # Format 2 added each result's evidence on the rates. A release that cannot add that up over the grid would
@@ -26,11 +25,10 @@ OUTPUTS = ("report.html", "results.csv", "results.json")
 
 
 def read_json(path: Path, newest: int) -> dict[str, Any]:
-    try:
-        document = json.loads(path.read_text(encoding="utf-8-sig"))
-        version = document["format"]
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path} is damaged, or was not written by fim-switch") from None
+    document = json_object_in(path)
+    if "format" not in document:
+        raise InputError(f"{path} is damaged, or was not written by fim-switch")
+    version = document["format"]
     if version not in range(1, newest + 1):
         raise InputError(
             f"{path} has format {version}, and this release reads up to {newest}: upgrade fim-switch"
@@ -54,9 +52,11 @@ class RunFolder:
             raise InputError(f"{self.path} is not a run folder: it has no run.json")
         document = read_json(self._manifest, FORMAT)
         try:
-            return Manifest(structured(document, Description), pd.DataFrame(document["grid"]))
-        except (KeyError, TypeError) as error:
+            description = structured(document, Description)
+            grid = pd.DataFrame(document["grid"])
+        except (KeyError, TypeError, ValueError) as error:  # the last is from columns of unequal length
             raise InputError(f"the run folder {self.path} is damaged: {error!r}") from None
+        return Manifest(description, grid)
 
     def conflict(self, settings: Settings) -> str:
         """Why a run with these settings cannot use the folder, if it cannot."""
@@ -99,8 +99,9 @@ class RunFolder:
 
     def stored(self, point: int, solver: int) -> Result | None:
         """The result, or None if it is missing or damaged."""
+        fields = json_object_in(self._file(point, solver))
         try:
-            fields = json.loads(self._file(point, solver).read_bytes())
-            return structured(fields | {"rows": list(map(upgraded, fields["rows"]))}, Result)
-        except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
+            rows = [upgraded(row) for row in fields["rows"]]
+            return structured(fields | {"rows": rows}, Result)
+        except (KeyError, TypeError, AttributeError):
             return None

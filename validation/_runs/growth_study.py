@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import analytic
-from analytic._internal import MOST_PHASES, checked_phases, highest_mean
+from analytic._internal import MOST_PHASES, AnalyticError, checked_phases, highest_mean
 from fim_model._internal import simulate_population
 
 from .._errors import InputError
@@ -104,7 +104,7 @@ class GrowthStudy:
                     row[f"{name}_poissonian"] = rival.rate if rival else math.nan
                     row[f"{name}_poissonian_error"] = rival.error if rival else math.nan
                 rows.append(row)
-            except ValueError as error:
+            except AnalyticError as error:
                 notes.append(f"The period {period:.4g} is left out: {error}.")
         return pd.DataFrame(rows)
 

@@ -11,6 +11,7 @@ import pandas as pd
 import fim_model
 from fim_model._internal import (
     FEATURES,
+    FimModelError,
     as_written,
     from_model,
     is_built_in,
@@ -48,7 +49,7 @@ def switch_rates(model: gillespy2.Model) -> dict[str, float]:
     """The six rates, or nothing if the model does not hold the switch."""
     try:
         return fim_model.rates_of(model)
-    except ValueError:
+    except FimModelError:
         return {}
 
 

@@ -70,7 +70,7 @@ class Worker:
 
     def run(self, payload: bytes) -> Result:
         assert self._process.stdin
-        with contextlib.suppress(OSError, ValueError):
+        with contextlib.suppress(OSError, ValueError):  # the pipe is broken, or another thread closed it
             pickle.dump(payload, self._process.stdin)
             self._process.stdin.flush()
         solver_at_work = True  # the task begins by importing it

@@ -60,11 +60,10 @@ def _checked_fixed(
             known[each] = value
     try:
         values = checked_rates(given)
-    except ValueError as error:
-        is_unknown = given.keys() - {*Rates._fields, "k4"}
-        raise AnalyticError(
-            f"fixed: {error}" + f". These can be fixed too: {', '.join(MEANINGS)}" * bool(is_unknown)
-        ) from None
+    except AnalyticError as error:
+        has_unknown_name = bool(given.keys() - {*Rates._fields, "k4"})
+        hint = f". These can be fixed too: {', '.join(MEANINGS)}" if has_unknown_name else ""
+        raise AnalyticError(f"fixed: {error}{hint}") from None
     if values.get("k1") == 0:
         raise AnalyticError("k1 cannot be fixed at 0: there would be no steady state")
     if tied and (both := {values[name] for name in ("k4_on", "k4_off") if name in values}):

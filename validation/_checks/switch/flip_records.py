@@ -10,6 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from analytic._internal import AnalyticError
+
 from ..._experiments import Work, work_rate
 from ..._simulators import Solver
 from ..._statistics import Discrepancy, Floats, histogram, sample_mean
@@ -77,7 +79,7 @@ class FlipRecords(PlannedFamily):
         switch, sampler = self.case.plan.switch, self.case.sampler
         try:
             period = switch.period_mean()
-        except ValueError:
+        except AnalyticError:
             return  # the switch does not keep flipping, so there are no such ensembles
         steady = switch.steady_state()
         work = work_rate(self.case.rates, steady.p_on, steady.p_off) * period
