@@ -88,10 +88,9 @@ def claimed_folder(
             folder.rmdir()  # which succeeds only if nothing was written
 
 
-def report_folder(given: Path | None, stem: str, marker: str, *others: str) -> Path:
-    """A new folder, or the one given unless it holds another kind of report, which lacks that ``marker``."""
+def check_report_folder(given: Path | None, stem: str, marker: str, *others: str) -> None:
+    """The folder must not hold another kind of report, which lacks the file ``marker``."""
     folder = given or new_folder(stem)
     check_folder(folder, ["report.html", marker, *others])
     if (folder / "report.html").exists() and not (folder / marker).exists():
         raise InputError(f"{folder} holds something other than this command's results; choose another folder")
-    return folder

@@ -12,7 +12,7 @@ from typer import Context, Exit, Option
 
 from .._errors import InputError
 from . import options as o
-from .destinations import report_folder
+from .destinations import check_report_folder, claimed_folder
 from .fit_model import EXAMPLE_NOTE, EXAMPLES, ModelFitter, copy_example, with_example
 
 _REPLICATES = 99
@@ -260,7 +260,7 @@ def fit(
         flags["starts"] = None
     flags = with_example(flags) if model_example else flags
     files, options = _files(flags), {} if flags["model"] else _switch_options(flags)
-    out = report_folder(out, "fim-fit", "fit.json", "frames.csv", "predictions.csv")
+    check_report_folder(out, "fim-fit", "fit.json", "frames.csv", "predictions.csv")
     from .._fits import fit_switch, grouped
     from .._inputs import Measurements, Reading, read_measurements
     from .._pages import ModelReport, SwitchReport
@@ -302,8 +302,9 @@ def fit(
     }
     report = ModelReport(*parts, fitter.simpler, tests) if fitter else SwitchReport(*parts)
     print(*report.lines(), sep="\n")
-    *others, last = [*report.save(out), *(copy_example(out) if model_example else [])]
-    print(f"Wrote {', '.join([str(out / 'report.html'), *others])} and {last}")
+    with claimed_folder(out, "fim-fit") as folder:
+        *others, last = [*report.save(folder), *(copy_example(folder) if model_example else [])]
+    print(f"Wrote {', '.join([str(folder / 'report.html'), *others])} and {last}")
     if not all(result.converged for result in groups.fits.values()):
         raise Exit(1)
     if save:

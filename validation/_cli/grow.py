@@ -9,7 +9,7 @@ from typer import Option
 
 from .._errors import InputError
 from . import options as o
-from .destinations import claimed_folder, report_folder
+from .destinations import check_report_folder, claimed_folder
 from .switch_choice import SwitchChoice, check_end
 
 _TABLES = ("course.csv", "periods.csv")
@@ -65,7 +65,7 @@ def grow(
     """
     choice = SwitchChoice.of(locals())
     check_end(t)
-    report_folder(out, "fim-growth", "growth.json", *_TABLES)
+    check_report_folder(out, "fim-growth", "growth.json", *_TABLES)
     import analytic
     import fim_model
 
