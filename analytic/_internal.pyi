@@ -68,6 +68,7 @@ from ._master import (
     Expression as Expression,
     History as History,
     NoSlope as NoSlope,
+    Vectorised as Vectorised,
     plot_marginals as plot_marginals,
 )
 from ._numerics import (

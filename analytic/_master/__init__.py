@@ -10,6 +10,7 @@ from .cycles import Cycle
 from .distribution import NetworkDistribution, TimeCourse
 from .equation import MOST_STATES, Definition, MasterEquation
 from .evolution import LOWEST_FLOOR
+from .formulas import Vectorised
 from .kinetics import HIDDEN, JUMP, LARGEST_NETWORK_COUNT
 from .passage import FirstPassage
 from .plots import plot_marginals

@@ -20,6 +20,8 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 }
 _LONGEST = 2000
 
+ConditionReader = Callable[[str], Callable[[Any], Any]]
+
 
 def _value(node: ast.expr, x: Mapping[str, Any]) -> Any:
     match node:
@@ -39,9 +41,12 @@ def _value(node: ast.expr, x: Mapping[str, Any]) -> Any:
     raise TypeError(f"{ast.unparse(node)[:60]!r} is not arithmetic, a comparison, and, or or not")
 
 
-def as_condition(given: Any) -> Callable[[Any], Any]:
+def as_condition(given: Any, read: ConditionReader | None = None) -> Callable[[Any], Any]:
+    """A model brings its own way to ``read`` text, which knows its functions."""
     if callable(given):
         return given
+    if read and isinstance(given, str):
+        return read(given)
     if not isinstance(given, str) or len(given) > _LONGEST:
         raise AnalyticError(
             f"a condition is text such as 'A > 9', or a function of the counts, not {given!r:.80}"

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import AnalyticError
+from .._errors import AnalyticError, Unsolvable
 from .._rates import Floats
 from .evolution import Evolution, Limits
 from .kinetics import Kinetics, StateCounts
@@ -145,7 +145,7 @@ class Cycles:
 def long_run_at(evolution: Evolution, cycle: Cycle, age: Any, limits: Limits) -> AtAge:
     cycles, doubts = Cycles(evolution, cycle, limits), []
     if (error := cycles.converge()) > _LENIENCY * limits.tolerance:
-        raise AnalyticError(
+        raise Unsolvable(
             f"the distribution is still changing after {_MOST_ROUNDS * _CYCLES_IN_A_ROUND:,} divisions"
         )
     if cycles.from_everywhere() > min(_LENIENCY * limits.tolerance, 0.01):

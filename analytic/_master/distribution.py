@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,9 +13,10 @@ import numpy as np
 from .._errors import AnalyticError, TooManyStates
 from .._rates import Floats, checked_count
 from . import plots
-from .conditions import as_condition
+from .conditions import ConditionReader, as_condition
 from .evolution import LOWEST_FLOOR
-from .kinetics import Formula, Kinetics, StateCounts
+from .formulas import Amounts, Formula
+from .kinetics import Flags, Kinetics, StateCounts
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,10 +52,8 @@ def warn_if_unresolved(found: float, lost: float) -> None:
 
 @dataclass(frozen=True)
 class Origin:
-    """How a distribution reads a ``condition``, what it ``lost``, and how to solve ``again`` to lose less."""
+    """What a distribution has ``lost``, and how to solve ``again`` to lose less."""
 
-    condition: Callable[[Any], Callable[[Any], Any]]
-    parameters: Mapping[str, float]
     lost: float
     again: Callable[[float], "NetworkDistribution"]
 
@@ -75,6 +75,9 @@ class NetworkDistribution:
     _origin: "Origin | None" = None
     # What a pickle keeps of the origin.
     _lost = 0.0
+    # Pickles of release 0.4 and earlier have neither of these.
+    _parameters: Mapping[str, float] = MappingProxyType({})
+    _read_condition: ConditionReader | None = None
 
     def __init__(
         self,
@@ -85,7 +88,11 @@ class NetworkDistribution:
         error: float,
         doubts: tuple[str, ...] = (),
     ) -> None:
-        self.time, self.error, self.doubts = time, error, doubts
+        self.time = time
+        self.error = error
+        self.doubts = doubts
+        self._parameters = dict(kinetics.parameters)
+        self._read_condition = kinetics.read_condition
         shown = len(kinetics.species) - kinetics.hidden
         self.species, self.states, self.p = kinetics.species[:shown], states[:, :shown], p
         # What events that counts trigger must remember, for a solution that starts from this one.
@@ -140,13 +147,19 @@ class NetworkDistribution:
         """The probabilities of 0, 1, 2, ... molecules of the species with that ``name``."""
         return self.joint(name)
 
-    def _where(self, condition: Any) -> Any:
-        names, origin = (*self.species, *self._derived), self._origin
-        view = Kinetics(
-            names, [], np.empty((0, len(names)), np.int64), [], parameters=origin.parameters if origin else {}
-        )
-        formula = Formula("the condition", (origin.condition if origin else as_condition)(condition))
-        return view.evaluate([formula], np.column_stack([self.states, *self._derived.values()]))[0] > 0
+    def _where(self, condition: Any) -> Flags:
+        counts = dict(zip(self.species, self.states.T.astype(float), strict=True))
+        amounts = Amounts({**counts, **self._derived, **self._parameters}, self.species, {})
+        formula = Formula("the condition", as_condition(condition, self._read_condition))
+        with np.errstate(all="ignore"):
+            truths = np.broadcast_to(formula.values(amounts), self.p.shape).astype(float)
+        if undefined := self.p[np.isnan(truths)].sum():
+            warnings.warn(
+                f"the condition is undefined in states with a probability of {undefined:.3g}, and is taken "
+                "as false there",
+                stacklevel=3,
+            )
+        return truths > 0
 
     def probability(self, condition: str | Callable[[Any], Any]) -> float:
         """The probability of a ``condition`` on the counts, such as ``"A > B"`` or ``lambda x: x["A"] > 9``.

@@ -21,14 +21,14 @@ from _fim_host.machine import cores, free_memory
 
 from .._errors import AnalyticError, TooManyStates
 from .._rates import Floats, checked_count, checked_times, non_negative
-from .conditions import as_condition
+from .conditions import ConditionReader, as_condition
 from .cycles import Cycle, long_run_at
 from .distribution import NetworkDistribution, Origin, TimeCourse
 from .evolution import LOWEST_FLOOR, Evolution, Limits, Progress, Start
 from .forecast import refuse_if_it_will_spread
+from .formulas import Formula
 from .kinetics import (
     HIDDEN,
-    Formula,
     Kinetics,
     StateCounts,
     checked_events,
@@ -125,6 +125,7 @@ class Definition:
     events: Iterable[Mapping[str, Any]]
     derived: Mapping[str, Any]
     parameters: Mapping[str, float]
+    read_condition: ConditionReader | None = None
 
 
 class MasterEquation:
@@ -197,7 +198,8 @@ class MasterEquation:
         return twin
 
     def _arguments(self) -> dict[str, Any]:
-        return dict(vars(self._definition))
+        names = ("initial", "reactions", "events", "derived", "parameters")
+        return {name: getattr(self._definition, name) for name in names}
 
     def _define(self, given: Definition) -> None:
         species, counts = checked_initial(given.initial)
@@ -207,11 +209,15 @@ class MasterEquation:
             raise AnalyticError(
                 "events must be a list of dicts, or something else that can be read more than once"
             )
-        hidden, nothing = (
-            sum(name.startswith(HIDDEN) for name in species),
-            np.empty((0, len(species)), np.int64),
+        kinetics = Kinetics(
+            species,
+            names=[],
+            changes=np.empty((0, len(species)), np.int64),
+            propensities=[],
+            parameters=given.parameters,
+            hidden=sum(name.startswith(HIDDEN) for name in species),
+            read_condition=given.read_condition,
         )
-        kinetics = Kinetics(species, [], nothing, [], parameters=given.parameters, hidden=hidden)
         self._definition, self._start = given, Start(counts, np.ones(1))
         self._kinetics = with_reactions(with_derived(kinetics, given.derived), given.reactions)
         if isinstance(given.events, list | tuple):
@@ -247,9 +253,6 @@ class MasterEquation:
         """
         self._kept = {} if self._kept is None else self._kept
         return self._changed(_checked_parameters(values))
-
-    def _condition(self, given: Any) -> Callable[[Any], Any]:
-        return as_condition(given)
 
     def _limits(self, tolerance: float) -> Limits:
         if not LOWEST_FLOOR <= non_negative("tolerance", tolerance) <= _LOOSEST:
@@ -364,7 +367,7 @@ class MasterEquation:
             )
             lost = evolution.lost if limits.floor else max(evolution.error, evolution.lost)
             again = partial(self._again, time, start, limits)
-            law._origin = Origin(self._condition, self._kinetics.parameters, lost, again)
+            law._origin = Origin(lost, again)
             found[time] = self._result(law, evolution.slopes.copy(), evolution)
         return found, evolution
 
@@ -460,9 +463,7 @@ class MasterEquation:
         )
         lost = evolution.lost + float(answer.weights[states.exits.state].sum())
         lost = lost if limits.floor or not lost else max(lost, error)
-        law._origin = Origin(
-            self._condition, self._kinetics.parameters, lost, partial(self._again, math.inf, start, limits)
-        )
+        law._origin = Origin(lost, partial(self._again, math.inf, start, limits))
         for doubt in law.doubts:
             warnings.warn(f"the steady state is in doubt: {doubt}", stacklevel=3)
         found = np.zeros((0, states.size))
@@ -499,9 +500,7 @@ class MasterEquation:
         law._derived = {
             x: own for x, own in derived if all(np.array_equal(own, y._derived[x], True) for y in others)
         }
-        law._origin = Origin(
-            self._condition, self._kinetics.parameters, max(found.error, _ROUNDING), _no_further
-        )
+        law._origin = Origin(max(found.error, _ROUNDING), _no_further)
         for doubt in law.doubts:
             warnings.warn(f"the long run is in doubt: {doubt}", stacklevel=3)
         self._progress("Solved", 1.0)
@@ -604,7 +603,8 @@ class MasterEquation:
         Returns:
             A ``FirstPassage``, with ``mean()``, ``cdf(t)``, ``ppf(q)`` and the other calls of a ``FlipTime``.
         """
-        kinetics = replace(self._kinetics, until=Formula("the condition", self._condition(until)))
+        condition = as_condition(until, self._kinetics.read_condition)
+        kinetics = replace(self._kinetics, until=Formula("the condition", condition))
         begin, limits = partial(self._begin, kinetics, self._start_from(start)), self._limits(tolerance)
         begin(limits)
         start = dict(start.items()) if hasattr(start, "items") else start

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._errors import AnalyticError, TooManyStates
+from .._errors import TooManyStates, Unsolvable
 from .._numerics import POISSON_TAIL, Aim
 from .._rates import Floats
 from .forecast import refuse_if_it_will_spread
@@ -247,7 +247,7 @@ class Evolution:
             )
             for formula, own, valid in zip(event.assignments.values(), values, is_count, strict=True):
                 if p[~valid].sum() > 1e-6 * self._limits.loss:
-                    raise AnalyticError(
+                    raise Unsolvable(
                         f"{formula.owner} is {own[~valid][np.argmax(p[~valid])]:g}, which is not a count"
                     )
             counts, vectors = counts[is_valid := is_count.all(axis=0)], vectors[:, is_valid]

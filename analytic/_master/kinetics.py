@@ -1,8 +1,6 @@
 """A network's reactions and events, checked, and their propensities in many states at once."""
 
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
@@ -12,8 +10,10 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from .._errors import AnalyticError
+from .._errors import AnalyticError, Unsolvable
 from .._rates import Floats, Integers, checked_count, non_negative
+from .conditions import ConditionReader
+from .formulas import Amounts, Formula
 
 # A row for each state, and a column for each species.
 StateCounts = NDArray[np.int32]
@@ -48,132 +48,7 @@ class Jump(Protocol):
         """The states afterwards, and the vectors on them. ``merged`` adds up those of equal states."""
 
 
-class _NoClock(LookupError):
-    """A formula asked for the time, and was not given it."""
-
-
-class Amounts(dict[str, Any]):
-    """What a formula is given: the counts by name, and anything that is derived from them."""
-
-    def __init__(self, counts: Iterable[tuple[str, Any]], derived: Mapping[str, "Formula"]) -> None:
-        super().__init__(counts)
-        self._derived = derived
-
-    def __missing__(self, name: str) -> Any:
-        if name == "time":
-            raise _NoClock("it may use the time only if it is a propensity, and does so in every state")
-        if name not in self._derived:
-            raise LookupError(f"{name!r} is not one of {', '.join([*self, *self._derived])}")
-        return self._derived[name].function(self)
-
-
-class _OneState(Amounts):
-    """One row of other amounts, each of which is looked up when it is asked for."""
-
-    def __init__(self, amounts: Amounts, row: int) -> None:
-        super().__init__((), amounts._derived)
-        self._amounts, self._row = amounts, row
-
-    def __missing__(self, name: str) -> Any:
-        if name in self._derived:
-            return super().__missing__(name)
-        value = self._amounts[name]
-        return value if np.ndim(value) == 0 else round(float(value[self._row]))
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._amounts)
-
-    def get(self, name: str, default: Any = None) -> Any:
-        return self[name] if name in self._amounts else default
-
-    def values(self) -> Any:
-        return [self[name] for name in self]
-
-    def items(self) -> Any:
-        return [(name, self[name]) for name in self]
-
-
-class Formula:
-    """A number, or a user's function of the counts. It is given arrays, or if need be one state at a time."""
-
-    def __init__(self, owner: str, given: Any) -> None:
-        if not callable(given) and (isinstance(given, bool) or not isinstance(given, Real)):
-            raise AnalyticError(f"{owner} must be a number or a function of the counts, not {given!r}")
-        self.owner = owner
-        self.function: Callable[[Amounts], Any] = given if callable(given) else lambda counts: given
-        self._takes_arrays, self._is_tried = True, False
-        self._takes_times: bool | None = None
-
-    def _one_by_one(self, amounts: Amounts, rows: Iterable[int]) -> Floats:
-        """NaN where it is undefined, which matters only if that state is reached."""
-        values = []
-        for row in rows:
-            try:
-                values.append(float(self.function(_OneState(amounts, row))))
-            except (ArithmeticError, ValueError, IndexError):
-                values.append(np.nan)
-            except (LookupError, TypeError) as error:
-                raise AnalyticError(f"{self.owner}: {error}") from None
-        return np.array(values)
-
-    def values(self, amounts: Amounts, size: int) -> Any:
-        if self._takes_arrays:
-            try:
-                values = self.function(amounts)
-                if self._is_tried or (size == 1 and np.isfinite(values)):
-                    return values
-                # A function such as np.max would mix the states, and raise no error.
-                values, ends = (
-                    np.broadcast_to(np.asarray(values, dtype=float), size),
-                    [0, size // 2, size - 1],
-                )
-                alone = self._one_by_one(amounts, ends)
-                if (np.isclose(values[ends], alone, rtol=1e-9, atol=0) | ~np.isfinite(alone)).all():
-                    self._is_tried = np.ptp(values) > 0 or size > 1000
-                    return values
-            except Exception:  # whatever is wrong with it for numbers is reported below
-                pass
-            self._takes_arrays = size == 1
-        return self._one_by_one(amounts, range(size))
-
-    def uses_the_time(self, amounts: Amounts) -> bool:
-        try:
-            self.function(amounts)
-        except Exception as error:  # anything else that is wrong with it is reported when it is used
-            return isinstance(error, _NoClock)
-        return False
-
-    def values_at(self, amounts: Amounts, times: Floats, out: Floats) -> None:
-        """Into an array by time and state. If it can, it takes all the times at once."""
-
-        def at(time: float) -> Any:
-            amounts["time"] = time
-            return self.values(amounts, out.shape[1])
-
-        if self._takes_times is not False:
-            try:
-                amounts["time"] = times[:, None]
-                out[:] = self.function(amounts)
-                if self._takes_times is None and times.size > 1:
-                    ends = (0, times.size // 2, -1)
-                    self._takes_times = all(np.allclose(out[k], at(times[k]), 1e-9, 0, True) for k in ends)
-                if self._takes_times is not False:
-                    return
-            except Exception:  # it is given one time after another instead
-                self._takes_times = False
-        for row, time in zip(out, times.tolist(), strict=True):
-            row[:] = at(time)
-
-
 _NOTHING = Formula("nothing", 0)
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        # NumPy will refuse math.exp of an array of one, and a formula that fails is given single numbers.
-        warnings.filterwarnings("ignore", "Conversion of an array with ndim > 0", DeprecationWarning)
-        yield
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,20 +71,22 @@ class Kinetics:
     times: Floats = field(default_factory=lambda: np.zeros(1))
     triggers: Triggers | None = None
     hidden: int = 0
+    read_condition: ConditionReader | None = None
 
     def amounts(self, counts: NDArray[Any]) -> Amounts:
         """The counts are given as floats, whose products do not overflow."""
         columns = np.array(counts.T, dtype=float, order="C")
         columns.flags.writeable = False
-        return Amounts((*zip(self.species, columns, strict=True), *self.parameters.items()), self.derived)
+        values = dict(zip(self.species, columns, strict=True))
+        return Amounts(values | dict(self.parameters), self.species, self.derived)
 
     def evaluate(self, formulas: list[Formula], counts: NDArray[Any], time: float | None = None) -> Floats:
         """By formula and state."""
         amounts, values = self.amounts(counts), np.empty((len(formulas), len(counts)))
         amounts.update({} if time is None else {"time": time})
-        with _quietly():
+        with np.errstate(all="ignore"):
             for row, formula in zip(values, formulas, strict=True) if len(counts) else ():
-                row[:] = formula.values(amounts, len(counts))
+                row[:] = formula.values(amounts)
         return values
 
     def during(self, times: Floats) -> "Kinetics":
@@ -218,7 +95,7 @@ class Kinetics:
     def timed_rates(self, counts: NDArray[Any], times: Floats) -> Floats:
         """By time, timed reaction and state."""
         amounts, values = self.amounts(counts), np.empty((times.size, len(self.timed), len(counts)))
-        with _quietly():
+        with np.errstate(all="ignore"):
             for k, r in enumerate(self.timed) if len(counts) else ():
                 self.propensities[r].values_at(amounts, times, values[:, k])
         return values if self.until is None else np.where(self.is_target(counts), 0.0, values)
@@ -272,7 +149,7 @@ class Kinetics:
         undoing = scipy.sparse.diags_array(1 / overlap.diagonal()) @ (-overlap).maximum(0)
         return undoing if len(self.changes) > 30 else undoing.toarray()
 
-    def fault_at(self, state: NDArray[Any]) -> ValueError:
+    def fault_at(self, state: NDArray[Any]) -> Unsolvable:
         where = ", ".join(
             f"{name} = {count}"
             for name, count in zip(self.species, state.tolist(), strict=True)
@@ -282,10 +159,10 @@ class Kinetics:
         r = int(np.argmax(self.faults(state[None], rates)))
         if 0 < rates[r, 0] < np.inf:
             short = self.species[np.argmin(state + self.changes[r])]
-            return AnalyticError(
+            return Unsolvable(
                 f"{self.names[r]} would make {short} negative at {where}: its propensity must be 0 there"
             )
-        return AnalyticError(f"the propensity of {self.names[r]} is {rates[r, 0]:g} at {where}")
+        return Unsolvable(f"the propensity of {self.names[r]} is {rates[r, 0]:g} at {where}")
 
     @cached_property
     def jumps(self) -> Integers:
@@ -344,9 +221,9 @@ def with_reactions(kinetics: Kinetics, reactions: Any) -> Kinetics:
             names.append(name)
             changes.append(change)
             propensities.append(propensity)
-    with _quietly():
-        probes = [kinetics.amounts(np.full((1, len(species)), count)) for count in (0, 1)]
-        timed = tuple(r for r, formula in enumerate(propensities) if any(map(formula.uses_the_time, probes)))
+    with np.errstate(all="ignore"):
+        probes = kinetics.amounts(np.repeat([[0], [1]], len(species), axis=1))
+        timed = tuple(r for r, formula in enumerate(propensities) if formula.uses_the_time(probes))
     table = np.array(changes, np.int64).reshape(-1, len(species))
     return replace(kinetics, names=names, changes=table, propensities=propensities, timed=timed)
 

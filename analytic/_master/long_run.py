@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._errors import AnalyticError, TooManyStates
+from .._errors import TooManyStates, Unsolvable
 from .._numerics import Factors
 from .._rates import Floats, Integers
 from .evolution import Limits
@@ -175,7 +175,7 @@ class Classes:
             # The guess was a state too rare to measure the others by. Look for where they are trapped.
             outflow = within @ anchors + _NEVER * states.total_rate.max()
             guess = _occupancy(states, self._limits, others, others / states.size, outflow, within)
-        raise AnalyticError(_TOO_FAR_APART)
+        raise Unsolvable(_TOO_FAR_APART)
 
     def last_of(self, contained: Flags) -> Flags:
         """Of the classes that are ``contained`` in the set, those that lead to no other one."""
@@ -217,7 +217,7 @@ def _steady_attempt(states: StateSet, start: Floats, limits: Limits) -> _SteadyA
             return _SteadyAttempt(weights, shapes * classes.totals(presence))
         run = Absorption(states, limits, start, final := classes.last_of(contained))
         if run.unfinished > tolerance:
-            raise AnalyticError(
+            raise Unsolvable(
                 "this network reaches its steady state only after more than 1e200 reactions: ask for the "
                 "transient at a late time instead"
             )
@@ -292,7 +292,7 @@ class GrowingStates:
         self.states = states.grown(exit_weights, depth, math.inf)
         if self.states is states and not has_answer:
             states.grown(exit_weights, 0.0, 0.0)  # the way on is a fault, which this raises
-            raise AnalyticError(_TOO_FAR_APART)
+            raise Unsolvable(_TOO_FAR_APART)
         self._depth = max(depth * 0.01, _DEEPEST) if self.states.size < 1.5 * states.size else depth
         self._announce()
         return self.states is not states

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import AnalyticError, TooManyStates
+from .._errors import AnalyticError, TooManyStates, Unsolvable
 from .._rates import Floats, Values, checked_times, exponential_draws
 from . import plots
 from .distribution import RESOLVED, next_floor, warn_if_unresolved
@@ -196,7 +196,7 @@ class FirstPassage:
         is_inside, is_early, scale, stretch = (arrived > 0) & (waiting > 0), arrived < waiting, 0.0, 2.0
         if np.minimum(arrived, waiting)[is_inside].min(initial=1) < _SMALLEST:
             raise AnalyticError(f"a quantile is found only for a probability of {_SMALLEST:g} or more")
-        with contextlib.suppress(ValueError):  # a wait may have quantiles though its mean cannot be found
+        with contextlib.suppress(Unsolvable):  # a wait may have quantiles though its mean cannot be found
             wait = self._wait
             arriving = wait.probability(self._limits.tolerance)[0]
             if never := wait.stuck or max(1 - arriving, wait.endless):
@@ -319,5 +319,5 @@ class FirstPassage:
     def __repr__(self) -> str:
         try:
             return f"FirstPassage(mean={self.mean():.6g}, probability={self.probability:.6g})"
-        except ValueError as error:
+        except Unsolvable as error:
             return f"FirstPassage(no mean: {error})"

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._errors import AnalyticError
+from .._errors import Unsolvable
 from .._numerics import Dissection, Factors, rate_gains, sparse_rates
 from .._rates import Floats
 from .cycles import AGES, Cycle
@@ -70,7 +70,7 @@ def _fixed_point(cycle: Back, normaliser: Back, right: Floats, accuracy: float) 
     operator = scipy.sparse.linalg.LinearOperator((len(right) - 1,) * 2, product, dtype=float)
     x, failed = scipy.sparse.linalg.gmres(operator, right[:-1, 0], rtol=accuracy, restart=100, maxiter=4)
     if failed and np.linalg.norm(product(x) - right[:-1, 0]) > 1e3 * accuracy * np.linalg.norm(right):
-        raise AnalyticError("the long run of its cell cycle does not settle")
+        raise Unsolvable("the long run of its cell cycle does not settle")
     return np.append(x, 0.0)[:, None]
 
 

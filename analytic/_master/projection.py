@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._errors import AnalyticError, TooManyStates
+from .._errors import TooManyStates, Unsolvable
 from .._numerics import Series, Step, Stepper, Transitions, series_length
 from .._rates import Floats, Integers
 from .kinetics import LARGEST_NETWORK_COUNT, Kinetics, StateCounts, TimedEvent
@@ -216,7 +216,7 @@ class Projection:
             at_fault = is_faulty.any(axis=(0, 1)) * np.abs(x[:-1]).sum(axis=1)
             if at_fault.sum() > 1e-9:
                 when = times[is_faulty[:, :, at_fault.argmax()].any(axis=1)][:1]
-                raise AnalyticError(
+                raise Unsolvable(
                     f"at time {when[0]:.6g}, {kinetics.during(when).fault_at(counts[at_fault.argmax()])}"
                 )
             rates[is_faulty] = 0

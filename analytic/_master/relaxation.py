@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .._errors import AnalyticError
+from .._errors import Unsolvable
 from .evolution import Evolution, OutOfTime
 from .long_run import Answer, far_mode, unvisited
 from .rate_equations import far_attractors
@@ -54,4 +54,4 @@ def relaxed(evolution: Evolution, tolerance: float, seconds: float) -> Answer | 
             return Answer(evolution.states, evolution.p, change, _doubts(evolution, tolerance))
     if seconds < math.inf:
         return None
-    raise AnalyticError(f"the distribution is still changing at time {evolution.time:.3g}")
+    raise Unsolvable(f"the distribution is still changing at time {evolution.time:.3g}")

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._compile import compiled
-from .._errors import AnalyticError
+from .._errors import Unsolvable
 from .._numerics import Aim, BackwardDifferences, BdfSteps, Differences, StepRates
 from .._rates import Floats
 from .slopes import Variations, flow
@@ -151,7 +151,7 @@ class SmoothStepper:
             is_faulty = ~((rates >= 0) & (rates < np.inf)) | ((rates != 0) & self._forbidden)
             if (at_fault := is_faulty.any(axis=(0, 1)) * p).sum() > tolerable:
                 when = times[is_faulty[:, :, at_fault.argmax()].any(axis=1)][:1]
-                raise AnalyticError(
+                raise Unsolvable(
                     f"at time {when[0]:.6g}, {kinetics.during(when).fault_at(counts[at_fault.argmax()])}"
                 )
             rates[is_faulty] = 0

@@ -21,7 +21,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from .._errors import AnalyticError, TooManyStates
+from .._errors import TooManyStates, Unsolvable
 from .._rates import Floats
 from .evolution import LOWEST_FLOOR, Evolution, Limits
 from .long_run import (
@@ -222,7 +222,7 @@ def _followed(evolution: Evolution, limits: Limits) -> Wait:
         before = mean
     else:
         if not evolution.states.kinetics.timed:
-            raise AnalyticError(
+            raise Unsolvable(
                 f"the wait is not over by the time {evolution.time:.3g}, and its mean cannot be found"
             )
     if evolution.states.kinetics.timed and not is_over:
@@ -253,7 +253,7 @@ def _longest_between_events(evolution: Evolution, limits: Limits) -> float:
         states = evolution.states
         if states.kinetics not in tried and not states.kinetics.timed and not states.is_target.all():
             tried.add(states.kinetics)
-            with contextlib.suppress(TooLargeToEliminate, ValueError):
+            with contextlib.suppress(TooLargeToEliminate, Unsolvable):
                 wait = _from_anywhere(states, quick)
                 longest = longest if wait.stuck or wait.unknown > 0.5 else min(longest, wait.longest)
         if longest * limits.loss < limits.tolerance * evolution.waited or not evolution.next_event:
@@ -284,7 +284,7 @@ def _through_events(
     )
     if evolution.next_event is not None:
         if left > limits.tolerance:
-            raise AnalyticError(
+            raise Unsolvable(
                 f"the wait is not over after {MOST_EVENTS:,} events, so its mean cannot be found"
             )
         if (longest := _longest_between_events(evolution, limits)) == math.inf:

@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 
 from .._compile import compiled
-from .._errors import AnalyticError
+from .._errors import Unsolvable
 from .._rates import Floats, Integers
 from .adjoint_series import Transitions
 
@@ -211,7 +211,7 @@ class Stepper:
             wanted = h * min(4.0, max(0.1, 0.85 * (excess + 1e-10) ** (-1 / self._tableau.order)))
             self._h = max(self._h, wanted) if is_last and is_taken else wanted
             if len(steps) > _MOST_STEPS or not np.isfinite(x[-1]).all():
-                raise AnalyticError(f"the rates are too fast to follow at time {time:g}")
+                raise Unsolvable(f"the rates are too fast to follow at time {time:g}")
         return x
 
     def back(self, step: Step, slopes: Floats, gains: Floats) -> tuple[Floats, Floats]:

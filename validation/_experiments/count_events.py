@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from analytic._internal import HIDDEN, LARGEST_NETWORK_COUNT
+from analytic._internal import HIDDEN, LARGEST_NETWORK_COUNT, Unsolvable, Vectorised
 from fim_model._internal import Network, Tree, names, substitute
 
-from .._errors import InputError
 from .formulas import Formula, as_function, value_of
 from .schedule import Chance, EventQueue, NotExact
 
@@ -80,8 +79,8 @@ class HiddenState:
     def function(self, tree: Tree) -> Formula:
         function = as_function(tree)
         if names(tree).isdisjoint(self.species_of):
-            return function
-        return lambda counts: function(_Amounts(counts, self))
+            return Vectorised(function)
+        return Vectorised(lambda counts: function(_Amounts(counts, self)))
 
     def number_set(self, tree: Tree, values: Mapping[str, float], state: Mapping[str, Any]) -> int:
         """The number of the value that an assignment gives in one state, with those other ``values``."""
@@ -127,7 +126,7 @@ class CountEvents:
                     state[name] = _as_count(value_of(tree, before), name, item.event.name)
             queue.values = self._with_parameters(state)
             last = item.event.name
-        raise InputError(f"event {last!r} and others set each other off without end")
+        raise Unsolvable(f"event {last!r} and others set each other off without end")
 
     def _truths(self, counts: Any) -> Any:
         """By state and trigger."""
@@ -147,7 +146,7 @@ class CountEvents:
                 if (key := tuple(counts[row].tolist())) not in self._fired:
                     self._fired[key] = self._one_by_one(key)
                 after[row] = self._fired[key]
-            except ValueError:
+            except Unsolvable:
                 if is_strict:
                     raise
                 after[row] = -1
@@ -156,5 +155,5 @@ class CountEvents:
 
 def _as_count(value: float, species: str, event: str) -> int:
     if not (0 <= value <= LARGEST_NETWORK_COUNT and abs(value - round(value)) <= 1e-12 * (1 + value)):
-        raise InputError(f"event {event!r} sets {species} to {value:g}, which is not a count")
+        raise Unsolvable(f"event {event!r} sets {species} to {value:g}, which is not a count")
     return round(value)

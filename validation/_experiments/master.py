@@ -7,13 +7,14 @@ that is separate: ``formulas`` evaluates, and ``schedule`` times the events.
 import copy
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import gillespy2
 import numpy as np
 
 import analytic
-from analytic._internal import HIDDEN, JUMP, MOST_STATES, Cycle, Definition
+from analytic._internal import HIDDEN, JUMP, MOST_STATES, Cycle, Definition, Vectorised
 from fim_model._internal import (
     TIME,
     Network,
@@ -38,6 +39,25 @@ from .cycles import cycle_of
 from .draws import RandomJump
 from .formulas import Formula, as_function, exact_process
 from .schedule import Chance, Change, EventSchedule, NotExact, until_next_step
+
+
+@dataclass(frozen=True)
+class ModelConditions:
+    """Reads a condition as the model's own formulas are read. The text is never run as code."""
+
+    variables: tuple[str, ...]
+    constants: frozenset[str]
+    functions: tuple[Any, ...]
+
+    def __call__(self, text: str) -> Formula:
+        tree = parsed(f"the condition {text!r}", in_python(text), self.functions)
+        unknown = names(tree) - {*self.variables, *self.constants}
+        if unknown:
+            raise InputError(
+                f"the condition {text!r} can use {', '.join(self.variables)} and constant parameters, but "
+                f"not {min(unknown)!r}"
+            )
+        return Vectorised(as_function(tree))
 
 
 class _PlainData:
@@ -75,7 +95,7 @@ class _PlainData:
             found = [hidden.number_set(tree, values, dict(zip(read, row, strict=True))) for row in distinct]
             return np.array(found)[places.ravel()].reshape(np.shape(counts[read[0]]))
 
-        return hidden.species_of[name], numbers
+        return hidden.species_of[name], Vectorised(numbers)
 
     def _event(self, change: Change) -> dict[str, Any]:
         event: dict[str, Any] = {"time": change.time, "derived": self._derived(change.values)}
@@ -134,7 +154,10 @@ class ModelEquation(analytic.MasterEquation):
 
     def _read(self, network: Network) -> Definition:
         self._network, self._data = network, _PlainData(exact_process(network), self._listed)
-        return self._data.definition()
+        conditions = ModelConditions(
+            tuple(self._data.process.columns), frozenset(self._data.constants), self._functions
+        )
+        return replace(self._data.definition(), read_condition=conditions)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -175,19 +198,6 @@ class ModelEquation(analytic.MasterEquation):
         """Starting counts that are defined from those follow them."""
         started = _PlainData(exact_process(self._network.with_values(counts)), self._listed)
         return {**started.definition().initial, **counts}
-
-    def _condition(self, given: Any) -> Formula:
-        """Text is read as the model's own formulas are, and is never run as code."""
-        if not isinstance(given, str):
-            return super()._condition(given)
-        columns, constants = self._data.process.columns, self._data.constants
-        tree = parsed(f"the condition {given!r}", in_python(given), self._functions)
-        for name in sorted(names(tree) - columns.keys() - constants.keys()):
-            raise InputError(
-                f"the condition {given!r} can use {', '.join(columns)} and constant parameters, but not "
-                f"{name!r}"
-            )
-        return as_function(tree)
 
 
 def master_equation(

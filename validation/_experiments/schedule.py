@@ -13,7 +13,6 @@ import numpy as np
 from analytic._internal import Unsolvable
 from fim_model._internal import COMPARISONS, TIME, Event, Network, Tree, draws_in, names, substitute
 
-from .._errors import InputError
 from .draws import why_not_exact
 from .formulas import value_of
 
@@ -196,7 +195,7 @@ class EventQueue:
         is_true = bool(value_of(event.trigger, self.values))
         if is_true and not self._was_true[event.name]:
             if not (delay := value_of(event.delay or 0.0, self.values)) >= 0:
-                raise InputError(f"the delay of event {event.name!r} is {delay:g}")
+                raise Unsolvable(f"the delay of event {event.name!r} is {delay:g}")
             self._waiting.append(_Waiting(event, self.values[TIME] + delay, self.values, self._counts_set))
         elif not (is_true or event.persistent):
             self._waiting = [item for item in self._waiting if item.event is not event]
@@ -342,7 +341,7 @@ class EventSchedule(EventQueue):
                 if counts:
                     yield Change(time, counts, before, self.values, changes_rates=False)
             else:
-                raise InputError(f"events set each other off without end at time {time:g}")
+                raise Unsolvable(f"events set each other off without end at time {time:g}")
             yield Change(time, {}, self.values, self.values, self._look_at_laws())
             untils = (own.min(initial=math.inf) for own in (self._laws_until, self._triggers_until))
             self.values = self.values | {TIME: float(min(*untils, *(item.due for item in self._waiting)))}

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import stats
 
+from ..._errors import Unsolvable
 from ..._inference import Optimum, Parameter, Problem, Values, best_first
 from ..._rates import Floats
 from .cells import Cells, Effort
@@ -60,7 +61,7 @@ class NetworkProblem(Problem):
     def _tried(self, values: Values, names: Sequence[str]) -> tuple[float, Floats]:
         try:
             value, slopes, _ = value_and_slopes(self.cells, values, names, self.effort)
-        except ValueError:
+        except Unsolvable:
             value = -math.inf
         if value > -math.inf and np.isfinite(slopes).all():
             return value, slopes
@@ -190,7 +191,7 @@ class NetworkProblem(Problem):
         )
         try:
             value_and_slopes([copy.copy(own) for own in self.cells], values, (), effort)
-        except ValueError as error:
+        except Unsolvable as error:
             return str(error)
         return ""
 
