@@ -44,5 +44,6 @@ from ._network import (
     to_text as to_text,
     uses as uses,
     warn_of_no_effect as warn_of_no_effect,
+    with_typical_draws as with_typical_draws,
 )
 from ._solvers import simulate_population as simulate_population

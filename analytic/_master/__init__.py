@@ -11,11 +11,11 @@ from .distribution import NetworkDistribution, TimeCourse
 from .equation import MOST_STATES, Definition, MasterEquation
 from .evolution import LOWEST_FLOOR
 from .formulas import Vectorised
-from .kinetics import HIDDEN, JUMP, LARGEST_NETWORK_COUNT
+from .kinetics import HIDDEN, JUMP, LARGEST_NETWORK_COUNT, Flags
 from .passage import FirstPassage
 from .plots import plot_marginals
 from .population import History, Population, Solution
-from .projection import Accuracy, Back, Projection
+from .projection import Accuracy, Back, Projection, Reachability
 from .sensitivities import Sensitivities
 from .slopes import NoSlope
 from .variants import Expression, Tunable, nudged, slope_between

@@ -3,12 +3,15 @@
 Cycles are followed one after another. A slow process, such as a rare flip, would need thousands, so every few
 cycles the limit is extrapolated from the changes so far (reduced rank extrapolation), and they go on from
 there. A process far slower still would not show at all. So the answer is in doubt unless a start that is
-spread over all the states leads to it too.
+spread over all the states leads to it too, and the states reach every point at which the rate equations come
+to rest.
 """
 
 import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -17,7 +20,10 @@ import numpy as np
 from .._errors import AnalyticError, Unsolvable
 from .._rates import Floats
 from .evolution import Evolution, Limits
+from .formulas import Formula, Vectorised
 from .kinetics import Kinetics, StateCounts
+from .long_run import far_mode, unvisited
+from .rate_equations import far_attractors
 from .states import StateSet, merged
 
 AGES = ("lineage", "population")
@@ -28,12 +34,35 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _MOST_PANELS = 512
 
 
+def _dilution(species: str, rate: float, amounts: Mapping[str, Any]) -> Any:
+    return rate * amounts[species]
+
+
 @dataclass(frozen=True)
 class Cycle:
-    """From the time ``begin`` on, everything repeats with that ``period``. Both are times of division."""
+    """From the time ``begin`` on, everything repeats with that ``period``. Both are times of division.
+
+    ``kept`` is the share of its molecules that a cycle leaves to each species that is parted at division.
+    """
 
     begin: float
     period: float
+    kept: Mapping[str, float]
+
+    def averaged(self, kinetics: Kinetics) -> Kinetics:
+        """With the rates of the middle of a cycle, and a steady dilution in place of division."""
+        kinetics = kinetics.during(np.array([self.begin + self.period / 2]))
+        parted = [kinetics.species.index(name) for name in self.kept]
+        dilutions = [
+            Formula("dilution", Vectorised(partial(_dilution, name, -math.log(share) / self.period)))
+            for name, share in self.kept.items()
+        ]
+        return replace(
+            kinetics,
+            names=[*kinetics.names, *self.kept],
+            changes=np.vstack([kinetics.changes, -np.eye(len(kinetics.species), dtype=np.int64)[parted]]),
+            propensities=[*kinetics.propensities, *dilutions],
+        )
 
     def require_age(self, age: Any) -> None:
         is_time = (
@@ -152,6 +181,9 @@ def long_run_at(evolution: Evolution, cycle: Cycle, age: Any, limits: Limits) ->
         doubts.append(
             "other starts lead elsewhere, so it may have transitions that are too slow to have been seen"
         )
+    averaged = StateSet.of(cycle.averaged(evolution.states.kinetics), evolution.states.counts)
+    missed = unvisited(averaged, np.ones(averaged.size), far_attractors(averaged))
+    doubts += [far_mode(averaged, point) for point in missed[:1]]
     if age not in AGES:
         found = cycles.at_age(age)
         return AtAge(found.counts, found.p / found.p.sum(), found.moments, error, tuple(doubts))

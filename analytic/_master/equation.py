@@ -112,6 +112,11 @@ def _was_pickled(floor: float) -> Start:
     )
 
 
+def warn_of_doubts(subject: str, doubts: Iterable[str]) -> None:
+    for doubt in doubts:
+        warnings.warn(f"{subject} is in doubt: {doubt}", stacklevel=3)
+
+
 def _silence(stage: str, done: float) -> None:
     """For when nobody asked for the progress."""
 
@@ -132,8 +137,9 @@ class MasterEquation:
     """The exact distribution of any small reaction network. It finds the states that it needs by itself.
 
     A formula is a number, or a function of the counts by name, such as ``lambda x: x["k"] * x["A"]``. It
-    reads parameters in the same way, and a propensity may read ``x["time"]``. It is quickest if it also works
-    on NumPy arrays. ``validation.master_equation`` makes all this from a model or a file.
+    reads parameters in the same way, and a propensity may read ``x["time"]``. It is quickest if it uses
+    only arithmetic, ``np.where`` and NumPy's ufuncs, which take many states at once.
+    ``validation.master_equation`` makes all this from a model or a file.
 
     Args:
         initial: The starting count of each species, by name.
@@ -284,19 +290,31 @@ class MasterEquation:
             return replace(start, lost=origin.lost, again=lambda floor: self._start_at(origin.again(floor)))
         return replace(start, lost=law._lost, again=_was_pickled)
 
-    def _start_from(self, given: Any) -> Start:
-        if given is None:
-            return self._start
-        if isinstance(given, NetworkDistribution):
-            return self._start_at(given)
-        if not hasattr(given, "items"):
-            raise AnalyticError(f"start must be a dict of counts or a NetworkDistribution, not {given!r:.80}")
-        for name in sorted(set(given.keys()) - set(self._kinetics.species), key=str):
-            raise AnalyticError(f"start names {name!r}, which is not a species")
-        return Start(checked_initial(self._initial_with(dict(given.items())))[1], np.ones(1))
+    def _started(self, start: Any) -> Self:
+        """The same equation from the ``start`` that a caller gave."""
+        if start is None:
+            return self
+        if isinstance(start, NetworkDistribution):
+            started = copy.copy(self._without_drawn_start())
+            started._start = self._start_at(start)
+            return started
+        if not hasattr(start, "items"):
+            raise AnalyticError(f"start must be a dict of counts or a NetworkDistribution, not {start!r:.80}")
+        counts = dict(start.items())
+        unknown = sorted(counts.keys() - set(self._kinetics.species), key=str)
+        if unknown:
+            raise AnalyticError(f"start names {unknown[0]!r}, which is not a species")
+        checked_initial({**self._definition.initial, **counts})
+        return self._starting_from(counts)
 
-    def _initial_with(self, counts: Mapping[str, int]) -> Mapping[str, int]:
-        return {**self._definition.initial, **counts}
+    def _starting_from(self, counts: Mapping[str, int]) -> Self:
+        changed = copy.copy(self)
+        changed._define(replace(self._definition, initial={**self._definition.initial, **counts}))
+        return changed
+
+    def _without_drawn_start(self) -> Self:
+        """Only a model can draw its start."""
+        return self
 
     def _variations(self, names: Sequence[str], nudge: float) -> Variations:
         nudged = []
@@ -304,9 +322,9 @@ class MasterEquation:
             self._require_parameters([name])
             try:
                 twins = [self._changed({name: self._value_of(name) * math.exp(x)}) for x in (-nudge, nudge)]
-            except ValueError as error:
+            except AnalyticError as error:
                 raise NoSlope(name, "it cannot change by a little, as when it gives a count") from error
-            if any((twin._start.counts != self._start.counts).any() for twin in twins):
+            if any(twin._definition.initial != self._definition.initial for twin in twins):
                 raise NoSlope(name, "it decides a starting count")
             events = [checked_events(twin._definition.events, twin._kinetics) for twin in twins]
             nudged.append(Nudged(name, [twin._kinetics for twin in twins], events))
@@ -378,6 +396,7 @@ class MasterEquation:
             if time == math.inf
             else self._follow([time], start, limits, ())[0][time]
         )
+        warn_of_doubts("the steady state", found.distribution.doubts)
         return found.distribution
 
     def _on_kept_states(
@@ -430,10 +449,9 @@ class MasterEquation:
             A ``NetworkDistribution``, or for a list of times a ``TimeCourse`` of them. A network that needs
             too many states, or explodes, raises ``ValueError`` with the species that is growing.
         """
-        laws = [
-            found.distribution
-            for found in self._at_times(t, self._start_from(start), self._limits(tolerance))
-        ]
+        equation = self._started(start)
+        solutions = equation._at_times(t, equation._start, self._limits(tolerance))
+        laws = [solution.distribution for solution in solutions]
         return TimeCourse(laws) if np.ndim(t) else laws[0]
 
     def _steady(self, start: Start, limits: Limits, varied: Sequence[str] = ()) -> Sensitivities:
@@ -464,8 +482,6 @@ class MasterEquation:
         lost = evolution.lost + float(answer.weights[states.exits.state].sum())
         lost = lost if limits.floor or not lost else max(lost, error)
         law._origin = Origin(lost, partial(self._again, math.inf, start, limits))
-        for doubt in law.doubts:
-            warnings.warn(f"the steady state is in doubt: {doubt}", stacklevel=3)
         found = np.zeros((0, states.size))
         if varied:
             try:
@@ -501,8 +517,6 @@ class MasterEquation:
             x: own for x, own in derived if all(np.array_equal(own, y._derived[x], True) for y in others)
         }
         law._origin = Origin(max(found.error, _ROUNDING), _no_further)
-        for doubt in law.doubts:
-            warnings.warn(f"the long run is in doubt: {doubt}", stacklevel=3)
         self._progress("Solved", 1.0)
         return law
 
@@ -521,8 +535,15 @@ class MasterEquation:
             A ``NetworkDistribution``. If a far mode could have been missed there is a warning, and the result
             has ``doubts``. A network that has no steady state raises ``ValueError``.
         """
-        begin, limits = self._start_from(start), self._limits(tolerance)
-        return self._steady(begin, limits).distribution if age is None else self._at_age(age, begin, limits)
+        equation = self._started(start)
+        limits = self._limits(tolerance)
+        if age is not None:
+            law = equation._at_age(age, equation._start, limits)
+            warn_of_doubts("the long run", law.doubts)
+            return law
+        law = equation._steady(equation._start, limits).distribution
+        warn_of_doubts("the steady state", law.doubts)
+        return law
 
     def _varied(self, parameters: Sequence[str] | None) -> list[str]:
         names = (
@@ -554,12 +575,19 @@ class MasterEquation:
         Returns:
             ``Sensitivities``, with ``means``, ``variances`` and ``marginal(name)``.
         """
-        begin, limits, varied = self._start_from(start), self._limits(tolerance), self._varied(parameters)
         if t is not None and np.ndim(t):
             raise AnalyticError("t must be one time, or None for the steady state")
-        return (
-            self._steady(begin, limits, varied) if t is None else self._at_times(t, begin, limits, varied)[0]
-        )
+        return self._started(start)._with_slopes([t], self._varied(parameters), self._limits(tolerance))[0]
+
+    def _with_slopes(self, times: list[Any], varied: list[str], limits: Limits) -> list[Sensitivities]:
+        """At those times, and then in the steady state for each that is None."""
+        finite = [time for time in times if time is not None]
+        solutions = self._at_times(finite, self._start, limits, varied) if finite or not times else []
+        if len(finite) < len(times):
+            steady = self._steady(self._start, limits, varied)
+            warn_of_doubts("the steady state", steady.distribution.doubts)
+            solutions += [steady] * (len(times) - len(finite))
+        return solutions
 
     def information(
         self,
@@ -583,12 +611,10 @@ class MasterEquation:
             A DataFrame with a row and a column for each parameter. With ``n`` cells at each time, the inverse
             of ``n`` times this is the least covariance that estimates of the logarithms can have.
         """
-        begin, limits, varied = self._start_from(start), self._limits(tolerance), self._varied(parameters)
         listed = list(times) if np.ndim(times) else [times]
-        finite = [time for time in listed if time is not None]
-        found = self._at_times(finite, begin, limits, varied) if finite or not listed else []
-        found += [self._steady(begin, limits, varied) for _ in range(len(listed) - len(finite))]
-        return sum(own.information(observed) for own in found)
+        varied = self._varied(parameters)
+        solutions = self._started(start)._with_slopes(listed, varied, self._limits(tolerance))
+        return sum(solution.information(observed) for solution in solutions)
 
     def first_passage(
         self, until: str | Callable[[Any], Any], *, tolerance: float = TOLERANCE, start: Any = None
@@ -604,8 +630,10 @@ class MasterEquation:
             A ``FirstPassage``, with ``mean()``, ``cdf(t)``, ``ppf(q)`` and the other calls of a ``FlipTime``.
         """
         condition = as_condition(until, self._kinetics.read_condition)
-        kinetics = replace(self._kinetics, until=Formula("the condition", condition))
-        begin, limits = partial(self._begin, kinetics, self._start_from(start)), self._limits(tolerance)
+        equation = self._started(start)
+        kinetics = replace(equation._kinetics, until=Formula("the condition", condition))
+        begin = partial(equation._begin, kinetics, equation._start)
+        limits = self._limits(tolerance)
         begin(limits)
         start = dict(start.items()) if hasattr(start, "items") else start
         return FirstPassage(begin, limits, self._has_endless_events, (self, until, tolerance, start))

@@ -212,7 +212,7 @@ class Evolution:
             self._vectors = np.where(self.states.is_target, 0.0, self._vectors)
 
     def _restart(self, kinetics: Kinetics, counts: StateCounts, vectors: Floats) -> None:
-        """The events that counts trigger wait until those at this very time are over."""
+        """The events that counts trigger, and the target, wait until those at this very time are over."""
         tolerable = 1e-6 * self._limits.loss
         is_last = self.next_event is None or self.next_event.time > self.time
         if kinetics.triggers and is_last:
@@ -223,7 +223,7 @@ class Evolution:
         kinetics = kinetics.during(np.array([self.time]))
         self._use(*StateSet.holding(kinetics, counts, vectors, self._limits.states, tolerable))
         self._h, self._pieces, self._course = 0.0, None, SmoothCourse(self.time)
-        if is_last or not kinetics.triggers:
+        if is_last:
             self._absorb()
 
     def _drift(self) -> Floats:

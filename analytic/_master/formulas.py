@@ -66,8 +66,8 @@ class StateValues(NDArrayOperatorsMixin):
     def _refuse(self, *arguments: object, **options: object) -> NoReturn:
         raise _MixesStates
 
-    __array__ = __bool__ = __float__ = __int__ = __index__ = __round__ = __hash__ = _refuse  # type: ignore[assignment]
-    __len__ = __iter__ = __getitem__ = __str__ = __repr__ = _refuse  # type: ignore[assignment]
+    __array__ = __bool__ = __float__ = __int__ = __index__ = __round__ = __hash__ = _refuse
+    __len__ = __iter__ = __getitem__ = __str__ = __repr__ = _refuse
 
 
 @dataclass(frozen=True)

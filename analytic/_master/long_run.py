@@ -25,7 +25,7 @@ from .._rates import Floats, Integers
 from .evolution import Limits
 from .forecast import refuse_if_it_will_spread
 from .kinetics import Flags
-from .rate_equations import drifts_nowhere, far_attractors, refuse_if_too_wide
+from .rate_equations import drifts_nowhere, far_attractors, is_near, refuse_if_too_wide
 from .slopes import Variations, flow
 from .states import StateSet
 
@@ -240,8 +240,8 @@ def nearest_states(states: StateSet, points: Floats) -> Integers:
 def unvisited(states: StateSet, presence: Floats, attractors: Floats) -> Floats:
     """The attractors that have no state near them with any probability."""
     visited = states.counts[presence > VANISHING]
-    near = (np.abs(visited - point) <= 3 * np.sqrt(point) + states.kinetics.jumps for point in attractors)
-    return attractors[np.array([not close.all(axis=1).any() for close in near], bool)]
+    is_visited = [is_near(visited, point, states.kinetics).any() for point in attractors]
+    return attractors[~np.array(is_visited, bool)]
 
 
 def _drains(states: StateSet, limits: Limits, presence: Floats, point: Floats) -> bool:

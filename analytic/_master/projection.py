@@ -20,7 +20,7 @@ import numpy as np
 import scipy
 
 from .._errors import TooManyStates, Unsolvable
-from .._numerics import Series, Step, Stepper, Transitions, series_length
+from .._numerics import Series, Step, Stepper, Transitions, series_length, sparse_rates
 from .._rates import Floats, Integers
 from .kinetics import LARGEST_NETWORK_COUNT, Kinetics, StateCounts, TimedEvent
 from .smooth import SmoothPieces
@@ -37,6 +37,8 @@ _PER_TERM, _PER_NUMBER, _PER_STAGE = 3e-10, 1.5e-9, 4e-5
 _TYPICAL_STAGES, _STEPS_IN_A_PIECE, _CLEARANCE = 1500, 4, 2e-5
 # The numbers that are kept for the way back. Beyond that they are worked out again.
 _MOST_KEPT = 50_000_000
+# The times at which a rate is looked at, to see whether it is ever above zero.
+_LOOKS = 17
 
 
 def _matrix(rows: Any, columns: Any, values: Any, shape: tuple[int, int]) -> Any:
@@ -256,6 +258,7 @@ class Projection:
             lambda t: self._timed_rates(span, x, t),
             is_implicit,
             self.accuracy.step_error,
+            self.accuracy.tail,
         )
         legs: list[list[Step]] = [[] for _ in times]
         for k, time in enumerate(times.tolist()):
@@ -265,6 +268,8 @@ class Projection:
                 longest = (corners[piece] - corners[piece - 1]) / _STEPS_IN_A_PIECE if timed else math.inf
                 x, begin = stepper.advance(x, begin, end, longest, legs[k]), end
             found[k] = x
+        # Anything rarer than the tail is not followed closely, which is as bad as losing it.
+        found[:, -1] = np.abs(found[:, -1]) + self.accuracy.tail * x.sum(axis=0)
 
         def back(slopes: Floats) -> Floats:
             later, gains = np.zeros(x.shape), np.zeros(self.generator(span)[1].shape)
@@ -356,3 +361,26 @@ class Projection:
             return first_back(later)
 
         return found, whole_back
+
+
+class Reachability(Projection):
+    """Vectors that say only which states are possible, however rare they are. There is no way back."""
+
+    def spread(self, span: int, x: Floats, begin: float, end: float) -> Floats:
+        """With 1 in each state that reactions can lead to between those times."""
+        transitions, rates = self.generator(span)
+        kinetics = self.variant.kinetics(span)
+        if kinetics.timed:
+            rates = kinetics.during(np.linspace(begin, end, _LOOKS)).rates(self.lattice.counts)
+        graph = sparse_rates(rates, np.where((rates > 0) & ~transitions.leaves, transitions.targets, -1))
+        reached = np.zeros(x.shape)
+        for column, start in enumerate(x[:-1].T):
+            if start.any():
+                sources = np.flatnonzero(start)
+                steps = scipy.sparse.csgraph.dijkstra(graph, indices=sources, unweighted=True, min_only=True)
+                reached[:-1, column] = np.isfinite(steps)
+        return reached
+
+    def _within(self, span: int, x: Floats, begin: float, times: Floats) -> tuple[Floats, Back]:
+        vectors = [self.spread(span, x, begin, time) if time > begin else x for time in times.tolist()]
+        return np.array(vectors), np.zeros_like

@@ -4,13 +4,15 @@ They never enter an answer. They only show that a set must grow, or that it woul
 """
 
 import itertools
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from .._errors import TooManyStates
-from .._rates import Floats
-from .kinetics import LARGEST_NETWORK_COUNT, Kinetics
+from .._rates import Floats, Integers
+from .kinetics import LARGEST_NETWORK_COUNT, Flags, Kinetics, StateCounts
 from .states import StateSet
 
 # A step changes each amount by at most this share, which lets the most steps cross sixteen decades.
@@ -46,7 +48,18 @@ def _hastening(kinetics: Kinetics, speeds: Floats) -> Floats:
     return np.where(own > 0, np.maximum(speeds.max(axis=1)[:, None] / _WIDEST_SPAN / (own + 1e-200), 1), 1)
 
 
-def flow(kinetics: Kinetics, starts: Floats, duration: float) -> Floats:
+class _EulerSteps(NamedTuple):
+    """By step: its path, the amounts before it, the matrix from their drift to their change, and that."""
+
+    path: Integers
+    amounts: Floats
+    response: Floats
+    change: Floats
+
+
+def flow(
+    kinetics: Kinetics, starts: Floats, duration: float, record: list[_EulerSteps] | None = None
+) -> Floats:
     """The amounts after the duration, from each start, by implicit Euler steps. NaN where undefined."""
     x, species = starts.astype(float), starts.shape[1]
     left, h = np.full(len(x), duration), np.full(len(x), np.inf)
@@ -64,14 +77,18 @@ def flow(kinetics: Kinetics, starts: Floats, duration: float) -> Floats:
         slopes = ((drifts[:, 1:] - drifts[:, :1]) / sizes[:, :, None]).swapaxes(1, 2)
         speeds = np.abs(slopes).max(axis=2) + np.abs(drifts[:, 0]) / (1 + x[going])
         speed = speeds.max(axis=1) + 1e-200
+        factors = np.ones(speeds.shape)
         if duration == np.inf and (speeds * _WIDEST_SPAN < speed[:, None])[speeds > 0].any():
             factors = _hastening(kinetics, speeds)
-            drifts, slopes = drifts * factors[:, None, :], slopes * factors[:, :, None]
         step = np.minimum(np.where(np.isinf(h[going]), _LARGEST_CHANGE / speed, h[going]), left[going])
-        matrices = np.eye(species) - step[:, None, None] * slopes * (1 + 1e-9)
-        change = np.linalg.solve(matrices, (step[:, None] * drifts[:, 0])[:, :, None])[:, :, 0]
+        scaled_step = step[:, None] * factors
+        matrices = np.eye(species) - scaled_step[:, :, None] * slopes * (1 + 1e-9)
+        response = np.linalg.inv(matrices) * scaled_step[:, None, :]
+        change = np.matvec(response, drifts[:, 0])
         size = (np.abs(change) / (1 + x[going])).max(axis=1) / _LARGEST_CHANGE
         taken = going[size <= 1]
+        if record is not None:
+            record.append(_EulerSteps(taken, x[taken], response[size <= 1], change[size <= 1]))
         x[taken], left[taken] = np.maximum(x[taken] + change[size <= 1], 0), left[taken] - step[size <= 1]
         h[going] = step * np.clip(0.8 / (size + 1e-9), 0.1, 4)
         left[going[(step * speed > _ENDLESS) & (size < 1e-3)]] = 0
@@ -139,11 +156,10 @@ def drifts_nowhere(states: StateSet) -> bool:
     return bool(abs(flow(states.kinetics, start, np.inf)[0, s] / start[0, s] - 1) < 0.01)
 
 
-def far_attractors(states: StateSet) -> Floats:
-    """Where the flow ends from far corners of what the conservation laws allow."""
-    kinetics, counts = states.kinetics, states.counts
-    if not follows_rate_equations(kinetics):
-        return np.empty((0, counts.shape[1]))
+def _far_corners(states: StateSet) -> Floats:
+    """Of what the conservation laws allow, at several distances beyond the set."""
+    kinetics = states.kinetics
+    counts = states.counts
     beyond = np.concatenate([counts, states.beyond])
     low, high = counts.min(axis=0), counts.max(axis=0)
     rises, falls = beyond.max(axis=0) > high, beyond.min(axis=0) < low
@@ -166,9 +182,78 @@ def far_attractors(states: StateSet) -> Floats:
             corner := scipy.optimize.linprog(-aim, A_eq=laws, b_eq=laws @ counts[0], bounds=bounds)
         ).success:
             starts.append(corner.x)
-    ends = flow(kinetics, np.unique(np.reshape(starts, (-1, low.size)), axis=0), np.inf)
-    ends = ends[np.isfinite(ends).all(axis=1)]
-    return np.unique(np.rint(ends[~kinetics.is_target(np.rint(ends))]), axis=0)
+    return np.unique(np.reshape(starts, (-1, low.size)), axis=0)
+
+
+@cache
+def _scattered_counts(species: int) -> tuple[Floats, Floats]:
+    """Counts of every size, and the matrix that takes values there to what no linear function explains."""
+    rng = np.random.default_rng(0)
+    sizes = np.geomspace(1, 1e6, 64 + 2 * species)[:, None]
+    counts = np.rint(sizes * rng.uniform(0.2, 1, (sizes.size, species)))
+    basis = scipy.linalg.orth(np.column_stack([counts, np.ones(sizes.size)]) / sizes)
+    return counts, (np.eye(sizes.size) - basis @ basis.T) / sizes
+
+
+def _is_linear(kinetics: Kinetics) -> bool:
+    counts, unexplained = _scattered_counts(len(kinetics.species))
+    rates = kinetics.rates(counts)
+    if not np.isfinite(rates).all():
+        return False
+    residuals = np.abs(rates @ unexplained).max(axis=1)
+    return bool((residuals <= 1e-11 * (np.abs(rates) @ np.abs(unexplained)).max(axis=1)).all())
+
+
+def is_near(counts: Floats | StateCounts, point: Floats, kinetics: Kinetics) -> Flags:
+    """Whether each state is within the spread that noise gives to counts at that point."""
+    return (np.abs(counts - point) <= 3 * np.sqrt(point) + kinetics.jumps).all(axis=-1)
+
+
+class RestPoints:
+    """The ``points`` at which the rate equations come to rest from far beyond a set of states.
+
+    Linear equations have only one, where the distribution is, so none is sought for them.
+    """
+
+    def __init__(self, states: StateSet) -> None:
+        kinetics = states.kinetics
+        self.points = np.empty((0, len(kinetics.species)))
+        self._steps: _EulerSteps | None = None
+        if not follows_rate_equations(kinetics) or (kinetics.until is None and _is_linear(kinetics)):
+            return
+        record: list[_EulerSteps] = []
+        ends = flow(kinetics, _far_corners(states), np.inf, record)
+        points = np.rint(ends[np.isfinite(ends).all(axis=1)])
+        self.points = np.unique(points[~kinetics.is_target(points)], axis=0)
+        if record:
+            steps = _EulerSteps(*map(np.concatenate, zip(*record, strict=True)))
+            is_on_the_way = ~is_near(steps.amounts, ends[steps.path], kinetics)
+            self._steps = _EulerSteps._make(field[is_on_the_way] for field in steps)
+
+    def are_several(self, kinetics: Kinetics) -> bool:
+        """Or whether that cannot be told."""
+        if not follows_rate_equations(kinetics):
+            return True
+        return len(self.points) > 1 and not is_near(self.points, self.points[0], kinetics).all()
+
+    def hold_for(self, kinetics: Kinetics) -> bool:
+        """Whether other rates would take every step on the way here at least half as far.
+
+        A new point of rest would stop some of them. This takes one look at the rates, and not hundreds.
+        """
+        if not follows_rate_equations(kinetics):
+            return True
+        if self._steps is None:
+            return _is_linear(kinetics)
+        drift = kinetics.rates(self._steps.amounts).T @ kinetics.changes
+        scale = 1 + self._steps.amounts
+        earlier = self._steps.change / scale
+        now = np.matvec(self._steps.response, drift) / scale
+        return bool((np.vecdot(now, earlier) >= np.vecdot(earlier, earlier) / 2).all())
+
+
+def far_attractors(states: StateSet) -> Floats:
+    return RestPoints(states).points
 
 
 def runs_away(states: StateSet, exit_weights: Floats) -> bool:

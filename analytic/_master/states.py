@@ -152,6 +152,11 @@ class StateSet:
         self.total_rate = self.rates.sum(axis=0)
 
     @classmethod
+    def of(cls, kinetics: Kinetics, counts: StateCounts) -> "StateSet":
+        """Those distinct states, with no room for more."""
+        return cls(kinetics, counts, kinetics.rates(counts), len(counts))
+
+    @classmethod
     def holding(
         cls, kinetics: Kinetics, counts: StateCounts, vectors: Floats, most: int, tolerable: float
     ) -> tuple["StateSet", Floats]:

@@ -3,9 +3,8 @@
 The derivative of a propensity is a central difference of that propensity alone, good to about nine digits.
 """
 
-import copy
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from .._rates import Floats
 from .equation import MasterEquation
+from .formulas import Formula, Vectorised
 from .kinetics import Kinetics, StateCounts, TimedEvent, checked_events
 
 _NUDGE = 1e-6
@@ -32,7 +32,18 @@ class Tunable(Protocol):
     def laws(self) -> Sequence[Expression] | None:
         """The propensities of reactions that change anything, if there are no events or changing rates."""
 
-    def equation(self, values: Mapping[str, float]) -> MasterEquation: ...
+    @property
+    def cycle_events(self) -> Collection[str]:
+        """The names of the events that make its cells divide."""
+
+    def equation(self, values: Mapping[str, float]) -> MasterEquation:
+        """From the model's own start."""
+
+    def equation_before(self, values: Mapping[str, float], held: Collection[str]) -> MasterEquation:
+        """For the time before 0, when no event changes the parameters that are ``held``."""
+
+    def equation_after(self, values: Mapping[str, float]) -> MasterEquation:
+        """For cells that were in the long run until time 0."""
 
     def constants(self, values: Mapping[str, float]) -> dict[str, float]:
         """Those values, with all others that a formula may read."""
@@ -47,15 +58,6 @@ def slope_between(lower: Floats, higher: Floats, weights: Floats) -> float:
     with np.errstate(invalid="ignore"):
         found = float(np.sum(terms := weights * (higher - lower)))
     return (found if math.isfinite(found) else float(terms[np.isfinite(terms)].sum())) / (2 * _NUDGE)
-
-
-def at_time_zero(equation: MasterEquation) -> MasterEquation:
-    """With no events, and its rates kept as they are at time 0."""
-    variant = Variant(equation)
-    kinetics, still = variant.kinetics(variant.span_at(0.0)), copy.copy(equation)
-    still._kinetics = replace(kinetics, timed=(), parameters={**kinetics.parameters, "time": 0.0})
-    still._definition = replace(equation._definition, events=())
-    return still
 
 
 class Variant:
@@ -150,26 +152,25 @@ class SteadyVariant(Variant):
     ) -> None:
         """``resolve`` turns the values into those that the model is given."""
         super().__init__(equation)
-        self._values, self._laws = values, model.laws or ()
-        self._constants = lambda own: model.constants(resolve(own))
-
-    def rates(self, span: int, counts: StateCounts) -> Floats:
-        self._columns = dict(zip(self.equation._kinetics.species, counts.T.astype(float), strict=True))
-        amounts, rates = (
-            self._constants(self._values) | self._columns,
-            np.empty((len(self._laws), len(counts))),
+        self._values = values
+        self._laws = model.laws or ()
+        self._constants = lambda values: model.constants(resolve(values))
+        self._kinetics = replace(
+            equation._kinetics,
+            propensities=[Formula("a propensity", Vectorised(law.function)) for law in self._laws],
+            parameters=self._constants(values),
         )
-        with np.errstate(all="ignore"):
-            for row, law in zip(rates, self._laws, strict=True):
-                row[:] = law.function(amounts)
-        return rates
+
+    def kinetics(self, span: int) -> Kinetics:
+        return self._kinetics
 
     def slope(self, name: str, span: int, counts: StateCounts, gains: Floats) -> float:
         lower, higher = map(self._constants, nudged(self._values, name))
         changed = {other for other in lower if lower[other] != higher[other]}
+        columns = dict(zip(self._kinetics.species, counts.T.astype(float), strict=True))
         with np.errstate(all="ignore"):
             return sum(
-                slope_between(law.function(lower | self._columns), law.function(higher | self._columns), own)
-                for law, own in zip(self._laws, gains, strict=True)
+                slope_between(law.function(lower | columns), law.function(higher | columns), law_gains)
+                for law, law_gains in zip(self._laws, gains, strict=True)
                 if law.reads & changed
             )

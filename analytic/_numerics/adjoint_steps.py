@@ -17,6 +17,8 @@ from .._rates import Floats, Integers
 from .adjoint_series import Transitions
 
 _MOST_STEPS = 200_000
+# Below this probability, the error that is allowed in a state is a fixed share of it.
+_RARE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +156,8 @@ class Step:
 class Stepper:
     """``timed_rates`` gives the ``timed`` rows of the ``rates``, by time.
 
-    A step's error is measured as in Pearson's statistic, so that small probabilities count for more.
+    A step's error is measured as in Pearson's statistic, so that small probabilities count for more. Rare
+    ones keep a few digits of their own, down to the ``tail``.
     """
 
     def __init__(
@@ -165,7 +168,9 @@ class Stepper:
         timed_rates: Callable[[Floats], Floats],
         is_implicit: bool,
         tolerance: float,
+        tail: float,
     ) -> None:
+        self._tail = tail
         self._transitions, self._rates, self._timed = transitions, rates.copy(), timed
         self._timed_rates, self._tolerance, self._h = timed_rates, tolerance, 0.0
         self._tableau, self._is_implicit = tableau(is_implicit), is_implicit
@@ -193,7 +198,8 @@ class Stepper:
         error = self._solve(factors, error) if self._is_implicit else error
         size = np.abs(x) + np.abs(stages[-1])
         total = size.sum(axis=0) + 1e-300
-        squares = (error**2 / (size + 1e-10 * total)).sum(axis=0) / total
+        chance = size / total + self._tail
+        squares = ((error / total / chance) ** 2 * np.maximum(chance, _RARE)).sum(axis=0)
         return Step(h, times, timed_rates, stages), float(np.sqrt(squares.max())) / self._tolerance
 
     def advance(self, x: Floats, begin: float, end: float, longest: float, steps: list[Step]) -> Floats:

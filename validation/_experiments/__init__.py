@@ -1,6 +1,7 @@
 """What to simulate, and the exact answers. Nothing here depends on the solver."""
 
 from .batches import Batch, DrawnPaths, StepResiduals, Steps
+from .before import Prehistory
 from .count_tally import CountTally
 from .direct_method import DirectMethod, Draws, changes_of
 from .drawn_steps import (

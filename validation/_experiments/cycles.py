@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from analytic._internal import Cycle
-from fim_model._internal import TIME, Network, Tree, draws_in, names, substitute
+from fim_model._internal import TIME, Network, Tree, draws_in, names, substitute, with_typical_draws
 
-from .formulas import values_of
+from .formulas import value_of, values_of
 from .schedule import Chance, Change, EventSchedule, NotExact
 
 # This many changes are looked at. The last half of the cycles among them must be alike.
 _CHANGES, _FEWEST_CYCLES = 1500, 6
+# So many molecules that rounding does not change the share that is kept.
+_MANY = 1e6
 _SHARES = np.array([0.13, 0.58, 0.91])
 
 
@@ -46,6 +48,16 @@ def _signature(network: Network, changes: list[Change], begin: float, end: float
     return np.array(numbers)
 
 
+def _kept_shares(changes: list[Change], network: Network) -> dict[str, float]:
+    """About what those changes leave of each species that they only thin out."""
+    counts = dict.fromkeys(network.species, _MANY)
+    for change in changes:
+        for name in change.counts.keys() & counts.keys():
+            formula = with_typical_draws(substitute(change.counts[name], change.before))
+            counts[name] = value_of(formula, counts) if names(formula) == {name} else math.nan
+    return {name: count / _MANY for name, count in counts.items() if 0 < count < _MANY}
+
+
 def cycle_of(network: Network) -> Cycle:
     schedule = EventSchedule(network, Chance.of(network))
     changes = list(itertools.islice(schedule, _CHANGES))
@@ -68,4 +80,5 @@ def cycle_of(network: Network) -> Cycle:
         )
     for name in schedule.yet_to_come(since=starts[-2], within=2 * period):
         raise NotExact(f"{name} may change things much later, so the long run at an age cannot be found")
-    return Cycle(starts[first], period)
+    last_cycle = [change for change in changes if starts[-2] <= change.time < starts[-1]]
+    return Cycle(starts[first], period, _kept_shares(last_cycle, network))

@@ -14,9 +14,10 @@ import gillespy2
 import numpy as np
 
 import analytic
-from analytic._internal import HIDDEN, JUMP, MOST_STATES, Cycle, Definition, Vectorised
+from analytic._internal import HIDDEN, JUMP, MOST_STATES, Cycle, Definition, Unsolvable, Vectorised
 from fim_model._internal import (
     TIME,
+    FimModelError,
     Network,
     Process,
     Tree,
@@ -34,6 +35,7 @@ from fim_model._internal import (
 
 from .._errors import InputError
 from .._model_file import ModelFile
+from .before import Prehistory
 from .count_events import CountEvents, HiddenState, ValueList
 from .cycles import cycle_of
 from .draws import RandomJump
@@ -61,13 +63,21 @@ class ModelConditions:
 
 
 class _PlainData:
-    """The ``definition`` of a process. Iterating over it gives the events, as often as is wanted."""
+    """The ``definition`` of a process. Iterating over it gives the events, as often as is wanted.
 
-    def __init__(self, process: Process, listed: ValueList) -> None:
-        self.process, self._network, self._chance = process, process.network, Chance.of(process.network)
-        self._hidden = HiddenState(self._network, self._chance, listed)
+    The events that are ``done`` set no counts at time 0.
+    """
+
+    def __init__(
+        self, process: Process, chance: Chance, listed: ValueList, done: frozenset[str] = frozenset()
+    ) -> None:
+        self.process = process
+        self._network = process.network
+        self._chance = chance
+        self._done = done
+        self._hidden = HiddenState(self._network, chance, listed)
         self.initial = {name: item.initial_value for name, item in self._network.species.items()}
-        changing = {*process.variables, *process.columns, TIME}
+        changing = {*process.variables, *process.columns, *chance.parameters, TIME}
         self.constants = {name: x for name, x in self._network.values.items() if name not in changing}
 
     def _reactions(self, values: Mapping[str, float]) -> dict[str, tuple[dict[str, int], Formula]]:
@@ -117,7 +127,9 @@ class _PlainData:
         return event
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
-        return map(self._event, EventSchedule(self._network, self._chance))
+        for change in EventSchedule(self._network, self._chance):
+            if change.time > 0 or change.event not in self._done:
+                yield self._event(change)
 
     def definition(self) -> Definition:
         """The first values are those after any events at time 0, before which nothing can react."""
@@ -137,6 +149,10 @@ class _PlainData:
 class ModelEquation(analytic.MasterEquation):
     """The master equation of a model, whose parameters and conditions mean what they do in a simulation."""
 
+    # For cells that were in the long run until time 0. Only the equation for that time has ``_held``.
+    _prehistory: Prehistory | None = None
+    _held: frozenset[str] | None = None
+
     def __init__(
         self,
         model: gillespy2.Model,
@@ -153,7 +169,15 @@ class ModelEquation(analytic.MasterEquation):
         return {"model": self._model, "values": self._values}
 
     def _read(self, network: Network) -> Definition:
-        self._network, self._data = network, _PlainData(exact_process(network), self._listed)
+        process = exact_process(network)
+        chance = Chance.of(process.network)
+        done = frozenset[str]()
+        if self._prehistory and self._held is not None:
+            process, chance = self._prehistory.applied_to(process, chance, self._held)
+        elif self._prehistory:
+            done = self._prehistory.events
+        self._network = network
+        self._data = _PlainData(process, chance, self._listed, done)
         conditions = ModelConditions(
             tuple(self._data.process.columns), frozenset(self._data.constants), self._functions
         )
@@ -180,7 +204,10 @@ class ModelEquation(analytic.MasterEquation):
         self._require_parameters(values)
         changed = copy.copy(self)
         changed._values = {**self._values, **values}
-        changed._define(changed._read(self._network.with_values(values)))
+        try:
+            changed._define(changed._read(self._network.with_values(values)))
+        except FimModelError as error:
+            raise Unsolvable(str(error)) from None
         return changed
 
     def with_parameters(self, /, **values: float) -> Self:
@@ -194,10 +221,27 @@ class ModelEquation(analytic.MasterEquation):
         warn_of_no_effect(self._network, values)
         return changed
 
-    def _initial_with(self, counts: Mapping[str, int]) -> Mapping[str, int]:
-        """Starting counts that are defined from those follow them."""
-        started = _PlainData(exact_process(self._network.with_values(counts)), self._listed)
-        return {**started.definition().initial, **counts}
+    def _starting_from(self, counts: Mapping[str, int]) -> Self:
+        """A count that is given replaces a draw, and the starts that are defined from it follow it."""
+        changed = copy.copy(self)
+        changed._define(changed._read(self._network.with_values(counts)))
+        return changed
+
+    def _without_drawn_start(self) -> Self:
+        drawn = self._network.drawn_starts.keys() & self._kinetics.species
+        return self._starting_from(dict.fromkeys(drawn, 0)) if drawn else self
+
+    def before_time_zero(self, prehistory: Prehistory, held: Iterable[str]) -> Self:
+        """A copy that ``_changed`` reads as the time before 0, when no event sets what is ``held``."""
+        before = self.after_time_zero(prehistory)
+        before._held = frozenset(held)
+        return before
+
+    def after_time_zero(self, prehistory: Prehistory) -> Self:
+        """A copy that ``_changed`` reads as following that time."""
+        after = copy.copy(self)
+        after._prehistory = prehistory
+        return after
 
 
 def master_equation(

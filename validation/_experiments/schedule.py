@@ -116,7 +116,7 @@ def until_next_step(tree: Tree, values: Mapping[str, float]) -> Tree:
 class Change:
     """At ``time`` the ``counts`` are set together, by formulas in the ``before``. Then ``values`` hold.
 
-    A parameter that is a matter of chance is among the counts.
+    A parameter that is a matter of chance is among the counts. ``event`` names the one that sets them.
     """
 
     time: float
@@ -124,6 +124,7 @@ class Change:
     before: dict[str, float]
     values: dict[str, float]
     changes_rates: bool
+    event: str = ""
 
 
 @dataclass(eq=False)
@@ -236,6 +237,8 @@ class EventSchedule(EventQueue):
         # For each reaction and event by its place, the time at which it must be looked at again.
         self._laws_until = np.zeros(len(network.reactions))
         self._triggers_until = np.zeros(len(network.events))
+        # The name of each event that has happened, in order.
+        self.happened: list[str] = []
         # When each event last happened, and when each parameter last changed.
         self._last: dict[str, float] = {}
         self._laws_using = _places_by_name([reaction.law for reaction in network.reactions])
@@ -338,8 +341,11 @@ class EventSchedule(EventQueue):
                     break
                 self._require_clear_order(item.event, together)
                 counts, before = self._carry_out(item)
+                self.happened.append(item.event.name)
                 if counts:
-                    yield Change(time, counts, before, self.values, changes_rates=False)
+                    yield Change(
+                        time, counts, before, self.values, changes_rates=False, event=item.event.name
+                    )
             else:
                 raise Unsolvable(f"events set each other off without end at time {time:g}")
             yield Change(time, {}, self.values, self.values, self._look_at_laws())

@@ -36,6 +36,7 @@ from analytic._internal import (
 
 from .._errors import InputError
 from .likelihoods import MOST_STATES, FitSetup, Likelihood, checked_number, likelihood_of
+from .model import TunableModel
 from .result import ModelFit
 from .workers import one_thread, shared
 
@@ -197,6 +198,18 @@ def _warnings(goodness: dict[str, Goodness], outliers: list[Outlier]) -> list[st
     return notes
 
 
+def _before_in_words(before: Mapping[str, float | str], model: TunableModel) -> str:
+    words = "the steady state until time 0"
+    if before:
+        words += ", with " + ", ".join(f"{name} = {value}" for name, value in before.items())
+    if model.cycle_events:
+        cycle = ", ".join(sorted(model.cycle_events))
+        return f"{words}, when cells divided ({cycle}) and had no other event at a set time"
+    if model.network.events:
+        return f"{words}, when cells did not divide and had no event at a set time"
+    return words
+
+
 def _assumptions(setup: FitSetup, problem: NetworkProblem) -> tuple[str, ...]:
     model, cells = setup.model, problem.cells
     phrases = ["the model as it is written", "independent cells, with the same parameters"]
@@ -213,8 +226,7 @@ def _assumptions(setup: FitSetup, problem: NetworkProblem) -> tuple[str, ...]:
             "the steady state for rows with no time" + dividing * any(own.divides for own in cells)
         )
     if setup.before is not None:
-        earlier = ", ".join(f"{name} = {x}" for name, x in setup.before.items())
-        phrases.append("the steady state until time 0" + f", with {earlier}" * bool(earlier))
+        phrases.append(_before_in_words(setup.before, model))
     elif any(np.isfinite(own.time).any() for own in cells):
         counts = ", ".join(
             f"{name} = {own.initial_value:g}" for name, own in model.process.network.species.items()
@@ -323,27 +335,23 @@ def fit(
             optima, profiles = problem.optima(starts, seed, TOLERANCE, None, pool), dict[str, Profile]()
             best = optima[0]
             if intervals and best.converged and not best.confined:
-                with warnings.catch_warnings(action="ignore", category=UserWarning):
-                    problem = problem.near(best.values)
-                    if not max_states:
-                        problem = replace(problem, effort=_effort(likelihood, best.values, *_PROFILING))
+                problem = problem.near(best.values)
+                if not max_states:
+                    problem = replace(problem, effort=_effort(likelihood, best.values, *_PROFILING))
                 best, profiles = profiled(problem, optima, reach, seed, TOLERANCE, pool)
         for cells in problem.cells:
             cells.forget()
         # A set that is found afresh may be larger than the one that the search ended on.
         likelihood._effort = Effort(max(4 * effort.states, MOST_STATES), 4 * likelihood._effort.seconds)
         goodness, outliers = checked(problem.cells, best.values, likelihood._effort, len(parameters))
-        shown, log_likelihood = (
-            predictions(problem.cells, best.values, likelihood._effort),
-            likelihood(best.values),
-        )
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            failure = _why_not_converged(problem, best, log_likelihood)
-            profiles = {} if failure else profiles
-            found, notes = (
-                _combinations(problem, best, profiles, reach),
-                _notes_on_intervals(problem, profiles),
-            )
+        shown = predictions(problem.cells, best.values, likelihood._effort)
+        log_likelihood = likelihood(best.values)
+        doubts = dict.fromkeys(doubt for cells in problem.cells for doubt in cells.doubts)
+        failure = _why_not_converged(problem, best, log_likelihood)
+        profiles = {} if failure else profiles
+        found = _combinations(problem, best, profiles, reach)
+        notes = [f"Warning: the long run is in doubt: {doubt}." for doubt in doubts]
+        notes += _notes_on_intervals(problem, profiles)
     if failure:
         warnings.warn(failure, RuntimeWarning, stacklevel=2)
     return ModelFit(

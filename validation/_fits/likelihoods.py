@@ -178,6 +178,19 @@ def _require_one_condition(table: CellTable, cell: Any, time: Floats) -> None:
         )
 
 
+def _unreached_in_words(cells: Cells, row: int) -> str:
+    pairs = zip(cells.observations, cells.seen[row], strict=True)
+    seen = ", ".join(
+        f"{observation.column} = {value:g}" for observation, value in pairs if not np.isnan(value)
+    )
+    when = f"at time {cells.time[row]:g}" if cells.time[row] < math.inf else "in the long run"
+    return (
+        f"{cells.kind}, row {cells.label[row]}: the model cannot reach {seen} {when}, or is far too unlikely "
+        "to from these starting values. Correct the row, start from other values, or allow for noise in "
+        "observe"
+    )
+
+
 class Likelihood:
     """The log-likelihood as a function of the free parameters. It comes from ``validation.likelihood``.
 
@@ -204,14 +217,18 @@ class Likelihood:
             raise InputError(f"{name!r} is not free; the free parameters are {', '.join(self.free)}")
         return self.start | {name: checked_number(name, value) for name, value in given.items()}
 
-    def _solved(self, values: Any, names: Sequence[str]) -> tuple[float, Floats]:
+    def _solved(self, given: Any, names: Sequence[str]) -> tuple[float, Floats]:
+        values = self._values(given)
         try:
-            value, slopes, error = value_and_slopes(self._cells, self._values(values), names, self._effort)
+            value, slopes, error = value_and_slopes(self._cells, values, names, self._effort)
         except TooManyStates as refusal:
             raise TooManyStates(f"{refusal}. {WHAT_TO_DO}") from None
+        for doubt in dict.fromkeys(doubt for cells in self._cells for doubt in cells.doubts):
+            warnings.warn(f"the long run is in doubt: {doubt}", stacklevel=3)
         if error > _DOUBTFUL and value > -math.inf:
             warnings.warn(
-                "some rows are too unlikely at these values to be resolved, so this may be too low",
+                "some rows are too unlikely at these values to be resolved, so this log-likelihood is only "
+                "a rough one",
                 stacklevel=3,
             )
         return value, slopes
@@ -219,7 +236,8 @@ class Likelihood:
     def __call__(self, values: Mapping[str, float] | Sequence[float]) -> float:
         """The natural logarithm of the likelihood at those ``values``.
 
-        It is minus infinity if some row is impossible, or has a probability below 1e-240.
+        It is minus infinity only if some row is impossible. A row that is too unlikely to be resolved counts
+        as 1e-240, with a warning, and the gradient is then NaN.
         """
         return self._solved(values, ())[0]
 
@@ -236,17 +254,15 @@ class Likelihood:
 
     def _require_usable(self) -> None:
         """That every row is possible at the start, and that every free parameter matters."""
+        for cells in self._cells:
+            try:
+                evaluation = cells.evaluate(self.start, self._effort)
+            except TooManyStates as refusal:
+                raise TooManyStates(f"{refusal}. {WHAT_TO_DO}") from None
+            unreached = np.flatnonzero(evaluation.logs == -math.inf)
+            if unreached.size:
+                raise InputError(_unreached_in_words(cells, unreached[0]))
         value, slopes = self.value_and_gradient(self.start)
-        for cells in self._cells if value == -math.inf else ():
-            for row in np.flatnonzero(cells.evaluate(self.start, self._effort).logs == -math.inf)[:1]:
-                pairs = zip(cells.observations, cells.seen[row], strict=True)
-                seen = ", ".join(f"{own.column} = {y:g}" for own, y in pairs if not np.isnan(y))
-                when = f"at time {cells.time[row]:g}" if cells.time[row] < math.inf else "in the long run"
-                raise InputError(
-                    f"{cells.kind}, row {cells.label[row]}: the model cannot reach {seen} {when}, or is far "
-                    "too unlikely to from these starting values. Correct the row, start from other values, "
-                    "or allow for noise in observe"
-                )
         for name in (name for name in self.free if abs(slopes[name]) < 1e-5):
             changes = [abs(self({name: factor * self.start[name]}) - value) for factor in (0.7, 1.3)]
             if max(changes) < 3e-4:

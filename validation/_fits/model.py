@@ -14,7 +14,7 @@ from analytic._internal import NOISES, Expression, Observation
 from fim_model._internal import DRAWS, Tree, draws_in, in_python, is_draw, names, parsed, substitute
 
 from .._errors import InputError
-from .._experiments import ModelEquation, as_function, value_of
+from .._experiments import ModelEquation, Prehistory, as_function, value_of
 from .._model_file import ModelFile
 
 
@@ -62,9 +62,26 @@ class TunableModel:
             return None
         return [_expression(r.law) for r in network.reactions if any(network.change(r).values())]
 
-    def equation(self, values: Mapping[str, float]) -> ModelEquation:
+    def _at(self, equation: ModelEquation, values: Mapping[str, float]) -> ModelEquation:
         given = {**self.fixed, **values}
-        return self._equation._changed({name: x for name, x in given.items() if name in self.parameters})
+        return equation._changed({name: x for name, x in given.items() if name in self.parameters})
+
+    def equation(self, values: Mapping[str, float]) -> ModelEquation:
+        return self._at(self._equation, values)
+
+    @cached_property
+    def _prehistory(self) -> Prehistory:
+        return Prehistory.of(self.network, self.process)
+
+    @property
+    def cycle_events(self) -> frozenset[str]:
+        return self._prehistory.cycle
+
+    def equation_before(self, values: Mapping[str, float], held: Collection[str]) -> ModelEquation:
+        return self._at(self._equation.before_time_zero(self._prehistory, held), values)
+
+    def equation_after(self, values: Mapping[str, float]) -> ModelEquation:
+        return self._at(self._equation.after_time_zero(self._prehistory), values)
 
     def constants(self, values: Mapping[str, float]) -> dict[str, float]:
         given = {**self.fixed, **values}

@@ -5,6 +5,7 @@ probability can be too low by no more than what the set has lost. The set grows 
 together are negligible beside each row's own probability, however small that is.
 """
 
+import contextlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -13,13 +14,15 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..._errors import TooManyStates
+from ..._errors import TooManyStates, Unsolvable
 from ..._inference import Values
 from ..._master import (
     LOWEST_FLOOR,
     Accuracy,
+    Flags,
     History,
     Population,
+    Reachability,
     Solution,
     Tunable,
     nudged,
@@ -36,6 +39,8 @@ _MARGIN, _FIRST_FLOOR = 0.1, 1e-8
 _COARSER, _AGREEMENT, _FIRST_STEP_ERROR, _LEAST_STEP_ERROR = 30, 5e-3, 1e-6, 1e-11
 # In the logarithm of any parameter.
 _MOVED, _FAR = 0.3, 1.0
+# Where a far mode is possible, a search finds its states again after a move of this size.
+_MOVED_WITH_MODES = 0.1
 # For a parameter that moves an event, the nudge in a difference of whole likelihoods; without steps and with.
 _WHOLE_NUDGES = (1e-5, 2e-3)
 
@@ -79,6 +84,16 @@ class Evaluation:
     error: float
     # The logarithm of the loss that would be negligible.
     log_needed: float
+    # The rows that no state explains, though larger sets kept coming nearer to them.
+    too_far: Flags | None = None
+
+
+def _distance(values: Values, others: Values) -> float:
+    """The most that the logarithm of any parameter differs."""
+    pairs = [(value, others[name]) for name, value in values.items() if value != others[name]]
+    if any(min(pair) <= 0 for pair in pairs):
+        return math.inf
+    return max((abs(math.log(value) - math.log(other)) for value, other in pairs), default=0.0)
 
 
 @dataclass(eq=False)
@@ -105,16 +120,11 @@ class Cells(ABC):
         self._floor, self._step_error = _FIRST_FLOOR, math.inf
         # The values for which states have been found.
         self._covered: list[Values] = []
-        self._checked_at: Floats | None = None
+        self._checked_at: Values | None = None
 
     def _distances(self, values: Values) -> list[float]:
-        """To each of the values for which states have been found: the most that any logarithm differs."""
-        return [
-            max(
-                (abs(math.log(own[name] / x)) for name, x in values.items() if x > 0 < own[name]), default=0.0
-            )
-            for own in self._covered
-        ]
+        """To each of the values for which states have been found, of which the latest is last."""
+        return [_distance(values, covered) for covered in self._covered]
 
     def forget_if_far_from(self, values: Values) -> None:
         """States that were found for far values only slow the solution down."""
@@ -132,7 +142,8 @@ class Cells(ABC):
 
     @property
     def divides(self) -> bool:
-        return self._population.divides
+        """Whether its rows with no time are in the long run of a cell cycle."""
+        return self._population.divides(is_before=False)
 
     @abstractmethod
     def _pass(self, solution: Solution, instrument: Instrument, densities: Floats) -> Pass: ...
@@ -173,62 +184,103 @@ class Cells(ABC):
             solution, self._instrument, constants, result, logs, float(self.weight @ logs), error, log_needed
         )
 
-    def _out_of_range(self, found: Evaluation) -> list[tuple[int, float]]:
-        """The columns in which some row lies beyond the set, each with the set's own end on that side."""
-        beyond = []
-        for c, own in enumerate(found.instrument.readings(found.constants)):
-            low, high, given = own.arguments[0].min(), own.arguments[0].max(), self.seen[:, c]
-            if own.noise in ("", "binomial"):
-                beyond += [(c, low)] * bool(not own.noise and (given < low).any()) + [(c, high)] * bool(
-                    (given > high).any()
-                )
-        return beyond
+    def _misses(self, evaluation: Evaluation) -> Floats:
+        """By row that seems impossible, how many molecules it is from the nearest state. The rest have 0."""
+        misses = np.zeros(len(self.seen))
+        readings = evaluation.instrument.readings(evaluation.constants)
+        for row in np.flatnonzero(evaluation.logs == -math.inf):
+            by_column = [column.miss(value) for column, value in zip(readings, self.seen[row], strict=True)]
+            misses[row] = np.nansum(by_column, axis=0).min()
+        return misses
+
+    def _with_any_far_mode(self, values: Values, effort: Effort) -> Evaluation:
+        """A long run can have a mode that no loss would show, and only the general solver looks for one."""
+        if self._population.lattice is None:
+            self._cover(values, effort)
+        distances = self._distances(values)
+        if self._population.long_runs and not effort.is_rough and min(distances) > _MOVED:
+            self._cover(values, effort)
+            return self.once(values, effort)
+        evaluation = self.once(values, effort)
+        has_moved = distances[-1] > (_MOVED_WITH_MODES if effort.is_rough else 0.0)
+        if has_moved and evaluation.solution.may_hide_a_mode():
+            self._cover(values, effort)
+            return self.once(values, effort)
+        return evaluation
 
     def _on_enough_states(self, values: Values, effort: Effort) -> Evaluation:
-        # A steady state can have a far mode that no loss would show, and only the general solver looks for
-        # one.
-        is_steady = self._population.has_long_run or self.history.before is not None
-        has_moved = is_steady and not effort.is_rough and min(self._distances(values), default=0.0) > _MOVED
-        is_fresh, ends = has_moved or self._population.lattice is None, list[tuple[int, float]]()
-        if is_fresh:
-            self._cover(values, effort)
-        while (found := self.once(values, effort)).error > _ALLOWED:
-            needed = _MARGIN * math.exp(max(found.log_needed, -700))
-            if found.log_likelihood == -math.inf:
-                earlier, ends = ends, self._out_of_range(found) if is_fresh else []
-                if set(earlier) & set(ends):  # a deeper set got no nearer to that row
+        evaluation = self._with_any_far_mode(values, effort)
+        misses = np.full(len(self.seen), math.inf)
+        while evaluation.error > _ALLOWED:
+            # A set that was found for other values makes rows seem far rarer than they are.
+            is_fresh = self._covered[-1] == values
+            needed = _MARGIN * math.exp(max(evaluation.log_needed, -700))
+            seems_impossible = evaluation.log_likelihood == -math.inf
+            if seems_impossible and is_fresh:
+                earlier_misses = misses
+                misses = self._misses(evaluation)
+                is_nearer = misses < earlier_misses
+                evaluation = replace(evaluation, too_far=(misses > 0) & is_nearer)
+                if ((misses > 0) & ~is_nearer).any():
                     break
+            if seems_impossible:
                 needed = 1e-10 * self._floor**2
             if is_fresh and self._floor <= LOWEST_FLOOR:
                 break
-            # The set may merely be in the wrong place, which makes rows seem far rarer than they are.
             floor = min(needed, self._floor / 30) if is_fresh else max(needed, self._floor)
-            self._floor, is_fresh = max(min(floor, _FIRST_FLOOR), LOWEST_FLOOR), True
+            self._floor = max(min(floor, _FIRST_FLOOR), LOWEST_FLOOR)
             try:
                 self._cover(values, effort)
             except TooManyStates:
-                if found.log_likelihood > -math.inf or self._floor > _FIRST_FLOOR**3:
+                if not (seems_impossible and is_fresh):
                     raise
                 self._floor = _FIRST_FLOOR
                 break
-        return found
+            evaluation = self.once(values, effort)
+        return evaluation
 
-    def evaluate(self, values: Values, effort: Effort) -> Evaluation:
-        found = self._on_enough_states(values, effort)
-        if found.solution.has_steps and effort.is_rough:
-            x = np.log([values[name] for name in sorted(values)])
-            if self._checked_at is not None and np.abs(x - self._checked_at).max() < _MOVED:
-                return found
-            self._checked_at = x
-        while found.solution.has_steps and found.log_likelihood > -math.inf:
-            change = abs(self.once(values, effort, _COARSER).log_likelihood - found.log_likelihood)
+    def _with_short_enough_steps(self, values: Values, effort: Effort) -> Evaluation:
+        evaluation = self._on_enough_states(values, effort)
+        if evaluation.solution.has_steps and effort.is_rough:
+            if self._checked_at is not None and _distance(values, self._checked_at) < _MOVED:
+                return evaluation
+            self._checked_at = values
+        while evaluation.solution.has_steps and evaluation.log_likelihood > -math.inf:
+            change = abs(self.once(values, effort, _COARSER).log_likelihood - evaluation.log_likelihood)
             if change < _AGREEMENT * (_COARSER if effort.is_rough else 1):
                 break
             if self._step_error < _LEAST_STEP_ERROR:
-                return replace(found, error=found.error + change)
+                return replace(evaluation, error=evaluation.error + change)
             self._step_error = self._step_error_for(effort) / math.sqrt(_COARSER)
-            found = self._on_enough_states(values, effort)
-        return found
+            evaluation = self._on_enough_states(values, effort)
+        return evaluation
+
+    def evaluate(self, values: Values, effort: Effort) -> Evaluation:
+        """States that were found for other values may make this quicker, but never make it fail."""
+        if self._covered and not effort.is_rough:
+            with contextlib.suppress(Unsolvable):
+                evaluation = self._with_short_enough_steps(values, effort)
+                if evaluation.log_likelihood > -math.inf:
+                    return evaluation
+            self.forget()
+        return self._with_short_enough_steps(values, effort)
+
+    @property
+    def doubts(self) -> list[str]:
+        """About the long run at the values for which states were last found."""
+        return self._population.doubts
+
+    def with_rare_rows(self, evaluation: Evaluation, values: Values) -> float:
+        """The log-likelihood if a row that is possible, but too rare to hold, has the least that can be."""
+        accuracy = Accuracy(self._floor, math.inf, math.inf)
+        reachable = Solution(self._population, values, accuracy, Reachability)
+        logs, highest = evaluation.instrument.log_densities(evaluation.constants)
+        can_be_seen = (logs > -math.inf).astype(float)
+        is_possible = self._pass(reachable, evaluation.instrument, can_be_seen).chances > 0
+        if evaluation.too_far is not None:
+            is_possible |= evaluation.too_far
+        rarest = np.where(is_possible, math.log(LOWEST_FLOOR) + highest, -math.inf)
+        return float(self.weight @ np.where(evaluation.logs > -math.inf, evaluation.logs, rarest))
 
     def slopes(self, found: Evaluation, values: Values, names: Sequence[str], effort: Effort) -> Floats:
         """By the logarithm of each parameter."""

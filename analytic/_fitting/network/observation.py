@@ -14,8 +14,8 @@ import pandas as pd
 import scipy
 from scipy import special, stats
 
-from ..._errors import AnalyticError
-from ..._master import Expression
+from ..._errors import Unsolvable
+from ..._master import Expression, Flags
 from ..._rates import Floats, Integers
 
 NOISES = ("binomial", "bernoulli", "poisson", "normal", "lognormal", "gamma")
@@ -59,15 +59,34 @@ class Readings:
                 return stats.gamma(np.maximum(first, 1e-300), scale=last)
         return getattr(stats, {"binomial": "binom", "normal": "norm"}.get(self.noise, self.noise))(*arguments)
 
-    def faults(self) -> np.ndarray:
-        first, last = self.arguments[0], self.arguments[-1]
-        is_valid = {
-            "binomial": (first >= 0) & (first % 1 == 0) & (last >= 0) & (last <= 1),
-            "bernoulli": (last >= 0) & (last <= 1),
-            "poisson": last >= 0,
-            "": True,
-        }.get(self.noise, last > 0)
+    def faults(self) -> Flags:
+        """The classes in which the arguments give no distribution."""
+        first = self.arguments[0]
+        last = self.arguments[-1]
+        is_chance = (last >= 0) & (last <= 1)
+        match self.noise:
+            case "binomial":
+                is_valid = (first >= 0) & (first % 1 == 0) & is_chance
+            case "bernoulli":
+                is_valid = is_chance
+            case "poisson":
+                is_valid = last >= 0
+            case "normal" | "lognormal":  # with no molecules, its mean may be the logarithm of 0
+                is_valid = last > 0
+            case "gamma":
+                is_valid = (first >= 0) & (last > 0)
+            case _:
+                is_valid = np.isfinite(first)
         return ~(is_valid & np.isfinite(last) & (first < np.inf))
+
+    def miss(self, value: float) -> Floats:
+        """By class, how many more or fewer molecules it would take to show that value."""
+        match self.noise:
+            case "":
+                return np.abs(self.arguments[0] - value)
+            case "binomial":
+                return np.maximum(value - self.arguments[0], 0)
+        return np.zeros(self.arguments.shape[1])
 
     def log_density(self, values: Floats) -> Floats:
         y, first, last = values[:, None], self.arguments[0], self.arguments[-1]
@@ -130,7 +149,9 @@ class Instrument:
         for own in self._observations:
             with np.errstate(all="ignore"):
                 arguments = np.array([x.function(amounts) + np.zeros(self.size) for x in own.arguments])
-                found.append(Readings(own.noise, arguments if own.noise else arguments.round(_DIGITS)))
+                if own.noise in ("", "binomial"):  # a count may be whole but for rounding
+                    arguments[0] = arguments[0].round(_DIGITS)
+                found.append(Readings(own.noise, arguments))
                 faults = found[-1].faults()
             if faults.any():
                 k = int(faults.argmax())
@@ -138,7 +159,7 @@ class Instrument:
                     f"{name} = {x[k]:g}" for name, x in self._counts.items() if name in own.reads
                 )
                 given = ", ".join(f"{x:g}" for x in arguments[:, k])
-                raise AnalyticError(
+                raise Unsolvable(
                     f"observe: {own.column} is {own.noise}({given}) at {where}, which is no distribution"
                 )
         return found
@@ -159,7 +180,7 @@ class Instrument:
                 {c: readings[c].arguments[0] for c in given} | {"class": np.arange(self.size)}
             )
             if len(left) * self.size > _MOST_PAIRS and not given:
-                raise AnalyticError(
+                raise Unsolvable(
                     f"{len(left):,} distinct rows and {self.size:,} distinct counts make over "
                     f"{_MOST_PAIRS:,} pairs. Round the measurements to three digits, so that more rows are "
                     "alike"

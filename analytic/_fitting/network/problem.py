@@ -27,13 +27,22 @@ _PROFILE_TOLERANCE = 2e-3
 def value_and_slopes(
     cells: Sequence[Cells], values: Values, names: Sequence[str], effort: Effort
 ) -> tuple[float, Floats, float]:
-    """The log-likelihood, its slopes by those parameters' logarithms, and by how much it may be too low."""
-    total, slopes, error = 0.0, np.zeros(len(names)), 0.0
-    for own in cells:
-        found = own.evaluate(values, effort)
-        total, error = total + found.log_likelihood, error + found.error
-        if names:
-            slopes += own.slopes(found, values, names, effort) if total > -math.inf else math.nan
+    """The log-likelihood, its slopes by those parameters' logarithms, and by how much it may be off.
+
+    A search takes a row that is too rare to be resolved as impossible, since it gives no slope to follow.
+    """
+    total = error = 0.0
+    slopes = np.zeros(len(names))
+    for group in cells:
+        evaluation = group.evaluate(values, effort)
+        if evaluation.log_likelihood > -math.inf:
+            total += evaluation.log_likelihood
+            error += evaluation.error
+            slopes += group.slopes(evaluation, values, names, effort) if names else 0.0
+        else:
+            total += -math.inf if effort.is_rough else group.with_rare_rows(evaluation, values)
+            error = math.inf
+            slopes += math.nan
     return total, slopes, error
 
 
