@@ -18,6 +18,7 @@ from analytic._internal import NetworkProblem, bootstrap_test, likelihood_ratio
 from .._errors import InputError
 from .fitting import TOLERANCE, checked_whole, gradient_seconds
 from .result import ModelFit
+from .same_data import in_order_of, require_same_data
 from .workers import shared
 
 REPLICATES, _MOST_REPLICATES = 99, 100_000
@@ -70,22 +71,6 @@ class Comparison:
         else:
             lines.append(f"The simpler model is not rejected ({test}). That does not show that it is right.")
         return "\n".join(lines)
-
-
-def _data(fit: ModelFit) -> list[Any]:
-    return [
-        (
-            own.kind,
-            own.history.conditions,
-            [x.column for x in own.observations],
-            *(x.tobytes() for x in (own.time, own.seen, own.weight)),
-        )
-        for own in fit._problem.cells
-    ]
-
-
-def _is_continuous(fit: ModelFit) -> list[bool]:
-    return [bool(x.noise) and not x.is_whole for own in fit._problem.cells for x in own.observations]
 
 
 def _structure(fit: ModelFit) -> Any:
@@ -158,8 +143,7 @@ def compare(
     """
     if not (isinstance(fit, ModelFit) and isinstance(simpler, ModelFit)):
         raise InputError("compare takes two results of validation.fit")
-    if _data(fit) != _data(simpler) or _is_continuous(fit) != _is_continuous(simpler):
-        raise InputError("both fits must be to the same data, and take the same columns as counts")
+    require_same_data(fit._problem, simpler._problem)
     if not (fit.converged and simpler.converged):
         raise InputError("a fit that did not converge cannot be compared")
     if len(simpler.parameters) > len(fit.parameters):
@@ -187,7 +171,8 @@ def compare(
             "bounds"
         )
     if most:
-        work = partial(_ratio, fit._problem, simpler._problem, fit.parameters, simpler.parameters)
+        full = in_order_of(fit._problem, simpler._problem)
+        work = partial(_ratio, full, simpler._problem, fit.parameters, simpler.parameters)
         seeds = ([checked_whole("seed", seed, 0, 2**63), replicate] for replicate in range(most))
         seconds = min(most, 30) * _PER_REPLICATE * gradient_seconds(fit._problem, fit.parameters)
         with shared(client, workers, seconds, progress) as pool:
