@@ -9,12 +9,13 @@ import pandas as pd
 from scipy import stats
 
 import analytic
-from analytic._internal import likelihood_ratio, plain_id
+from analytic._internal import likelihood_ratio
 
 from .._errors import InputError
 from .._inputs import Measurements
 from . import fitting
 from .result import ModelFit
+from .tables import HOW_TO_KEEP_LABELS, as_frame, labels_of
 
 MOST_GROUPS = 50
 
@@ -97,13 +98,18 @@ def grouped(
 
 
 def _with_groups(kind: str, table: Any, by: str) -> pd.DataFrame:
-    rows = pd.DataFrame(table)
+    rows = as_frame(kind, table)
     if by not in rows:
         raise InputError(f"{kind} has no column {by!r}, but has {list(rows)}")
-    for row in rows.index[rows[by].isna()][:1]:
-        raise InputError(f"{kind}, row {row}: {by} is missing, so the row belongs to no group")
-    ids = {name: own for name in rows if (own := str(name).strip().lower()) in ("cell", "parent")}
-    return rows.drop(columns=by).rename(columns=ids).assign(group=rows[by].map(plain_id))
+    groups = labels_of(rows[by])
+    ungrouped = rows.index[groups == ""]
+    if len(ungrouped):
+        raise InputError(
+            f"{kind}, row {ungrouped[0]}: {by} is missing, so the row belongs to no group. "
+            f"{HOW_TO_KEEP_LABELS}"
+        )
+    ids = {name: name.lower() for name in rows if name.lower() in ("cell", "parent")}
+    return rows.drop(columns=by).rename(columns=ids).assign(group=groups)
 
 
 def fit_groups(by: str, model: Any = None, **options: Any) -> GroupFits:
@@ -125,7 +131,8 @@ def fit_groups(by: str, model: Any = None, **options: Any) -> GroupFits:
     ([0.5, 0.1], 0.13)
     """
     given = {kind: options.pop(kind, None) for kind in ("dwells", "tracks", "counts", "plating", "snapshots")}
-    tables = {kind: _with_groups(kind, table, by) for kind, table in given.items() if table is not None}
+    column = str(by).strip()
+    tables = {kind: _with_groups(kind, table, column) for kind, table in given.items() if table is not None}
 
     def fitted(data: Measurements, is_whole: bool) -> analytic.Fit | ModelFit:
         if model is None:

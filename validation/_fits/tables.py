@@ -7,12 +7,34 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analytic._internal import Floats, Observation, plain_id
+from analytic._internal import Floats, Integers, Observation, plain_id
 
 from .._errors import InputError
 from .._inputs import STEADY
 
 MOST_CONDITIONS, _MOST_CELLS = 200, 100_000_000
+HOW_TO_KEEP_LABELS = (
+    "pandas reads labels such as NA, None and null as missing: to keep them, give "
+    "keep_default_na=False, na_values=[''] to read_csv"
+)
+
+
+def as_frame(kind: str, given: Any) -> pd.DataFrame:
+    """Its headers are text, with no spaces round them."""
+    try:
+        rows = pd.DataFrame(given)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{kind} must be a table, such as a DataFrame: {error}") from None
+    rows = rows.rename(columns=lambda name: str(name).strip())
+    if rows.columns.has_duplicates:
+        raise InputError(f"{kind} has two columns called {rows.columns[rows.columns.duplicated()][0]!r}")
+    return rows
+
+
+def labels_of(column: pd.Series) -> pd.Series:
+    """As text, which is empty where there is no label."""
+    labels = {value: plain_id(value) for value in column.dropna().unique()}
+    return column.astype(object).map(labels).fillna("")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +52,9 @@ class CellTable:
     def of(
         cls, kind: str, given: Any, visible: Collection[str], parameters: Collection[str], weights: str | None
     ) -> "CellTable":
-        try:
-            rows = pd.DataFrame(given).rename(columns=lambda name: str(name).strip())
-        except (ValueError, TypeError) as error:
-            raise InputError(f"{kind} must be a table, such as a DataFrame: {error}") from None
-        if rows.empty or rows.columns.has_duplicates:
-            raise InputError(f"{kind} must have at least one row, and no two columns of one name")
+        rows = as_frame(kind, given)
+        if rows.empty:
+            raise InputError(f"{kind} must have at least one row")
         roles = {"weight": weights} if weights and weights in rows and kind == "snapshots" else {}
         seen, conditions = [], []
         for name in (name for name in rows if name not in roles.values()):
@@ -99,11 +118,15 @@ class CellTable:
             raise InputError(f"{self.kind}: the weights must add up to between 1 and {_MOST_CELLS:,}")
         return weights
 
-    def cells(self) -> Any:
+    def cells(self) -> Integers:
         """A number for each row's cell."""
-        given = self.rows[column := self.roles["cell"]]
-        self.require(column, given.notna(), "given")
-        return pd.factorize(given.map({value: plain_id(value) for value in given.unique()}))[0]
+        column = self.roles["cell"]
+        ids = labels_of(self.rows[column])
+        unnamed = self.rows.index[ids == ""]
+        if len(unnamed):
+            raise InputError(f"{self.kind}, row {unnamed[0]}: {column} must be given. {HOW_TO_KEEP_LABELS}")
+        numbers: Integers = pd.factorize(ids)[0]
+        return numbers
 
     def values(self, observations: list[Observation], species: Collection[str]) -> Floats:
         """By row and observation."""

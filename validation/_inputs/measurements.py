@@ -4,7 +4,7 @@ import contextlib
 import functools
 import gc
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from _fim_tables.headers import Accepts, having, is_missing
-from _fim_tables.numbers import parsed
+from _fim_tables.numbers import is_number, parsed
 from _fim_tables.tables import Table, by_number, listed, read_table
 from analytic._internal import plain_id
 
@@ -24,6 +24,8 @@ from .roles import checked_uses
 from .unused_columns import warn_of_unused
 
 _MOST_WEIGHT = 10_000_000
+# Labels that a program, and not a person, may have written for no value.
+_DOUBTFUL_LABELS = ("na", "nan", "n/a", "#n/a", "null", "missing")
 STEADY = ("steady", "inf", "steady state")
 
 
@@ -90,9 +92,18 @@ class Measurements:
         return replace(self, tables=tables)
 
 
-def _same(cell: object, wanted: str) -> bool:
+def _is_blank(cell: object) -> bool:
+    return plain_id(cell) == ""
+
+
+def _matching(cells: Collection[object], wanted: str) -> set[object]:
+    """The cells that ``--where`` chooses. Case matters only if some cell is spelt just as was asked."""
     number = parsed(wanted)
-    return str(cell).casefold() == wanted.casefold() or (number is not None and parsed(cell) == number)
+    if number is not None:
+        return {cell for cell in cells if parsed(cell) == number}
+    label = plain_id(wanted)
+    exact = {cell for cell in cells if plain_id(cell) == label}
+    return exact or {cell for cell in cells if plain_id(cell).casefold() == label.casefold()}
 
 
 class _File:
@@ -179,40 +190,70 @@ class _File:
                 )
             self.table = self.table.keeping(kept)
 
+    def _leave_out_cut_row(self) -> None:
+        rows = self.table.rows
+        self.left_out.append(
+            LeftOut(str(self.table.path), "cut short at the end of the file", [rows[-1].number])
+        )
+        self.table = self.table.keeping(np.arange(len(rows)) < len(rows) - 1)
+
+    def _apply_where(self) -> None:
+        wanted: dict[int, list[str]] = {}
+        for condition in self._reading.where:
+            name, _, value = condition.partition("=")
+            place = self._option(f"--where {condition}", name.strip())
+            if place is not None:
+                wanted.setdefault(place, []).append(value.strip())
+        for place, values in wanted.items():
+            cells = self.table.cells(place).unique()
+            chosen = {cell for value in values for cell in _matching(cells, value)}
+            reason = f"where {self.table.names[place]} is not {' or '.join(values)}"
+            self._keep(chosen.__contains__, place, reason)
+
+    def _take_option(self, role: str, flag: str, column: str | None) -> None:
+        """Give that role to the column that a flag names. A model's condition may also name the groups."""
+        place = self._option(f"{flag} {column}", column) if column else None
+        if place is None:
+            return
+        roles = [name for name, taken in self._places.items() if taken == place]
+        may_share = role == "group" and all(name.startswith(OWN) for name in roles)
+        if roles and not may_share:
+            raise InputError(f"{self.table.path}: {flag} {column} names a column that is already in use")
+        self._places[role] = place
+
+    def _holds_labels(self, role: str) -> bool:
+        """Ids that are numbers do not count: TrackMate writes None for a spot that is in no track."""
+        if role != "cell":
+            return role == "group"
+        ids = [cell for cell in self.table.cells(self._places[role]).unique() if not is_missing(cell)]
+        return not ids or not all(map(is_number, ids))
+
+    def _leave_out_missing(self, role: str) -> None:
+        """A word such as "none" or "-" stands for a missing number, but is as good a label as any."""
+        place = self._places[role]
+        header = self.table.names[place]
+        holds_labels = self._holds_labels(role)
+        is_absent = _is_blank if holds_labels else is_missing
+        self._keep(lambda cell: not is_absent(cell), place, f"with no value for {header}")
+        if not holds_labels:
+            return
+        for label in self.table.cells(place).unique():
+            if str(label).lower() in _DOUBTFUL_LABELS:
+                warnings.warn(
+                    f"{self.table.path}: {label!r} in the column {header!r} is read as the name of a {role}. "
+                    "If it means that there is none, leave it blank",
+                    stacklevel=2,
+                )
+
     def _choose_rows(self) -> None:
         if self.table.cut_short:
-            self.left_out.append(
-                LeftOut(
-                    str(self.table.path), "cut short at the end of the file", [self.table.rows[-1].number]
-                )
-            )
-            self.table = self.table.keeping(np.arange(len(self.table.rows)) < len(self.table.rows) - 1)
-        conditions: dict[int, list[str]] = {}
-        for condition in self._reading.where:
-            name, _, value = (part.strip() for part in condition.partition("="))
-            if (place := self._option(f"--where {condition}", name)) is not None:
-                conditions.setdefault(place, []).append(value)
-        for place, values in conditions.items():
-            reason = f"where {self.table.names[place]} is not {' or '.join(values)}"
-            self._keep(lambda cell, values=values: any(_same(cell, value) for value in values), place, reason)  # type: ignore[misc]
-        for flag, name, chosen in (
-            ("--weights", "weight", self._reading.weights),
-            ("--by", "group", self._reading.by),
-        ):
-            if chosen and (place := self._option(f"{flag} {chosen}", chosen)) is not None:
-                is_condition = name == "group" and any(
-                    x[0] == OWN and own == place for x, own in self._places.items()
-                )
-                if place in self._places.values() and not is_condition:
-                    raise InputError(
-                        f"{self.table.path}: {flag} {chosen} names a column that is already in use"
-                    )
-                self._places[name] = place
-        for name, place in self._places.items():
-            if name not in self._kind.may_be_blank:
-                self._keep(
-                    lambda cell: not is_missing(cell), place, f"with no value for {self.table.names[place]}"
-                )
+            self._leave_out_cut_row()
+        self._apply_where()
+        self._take_option("weight", "--weights", self._reading.weights)
+        self._take_option("group", "--by", self._reading.by)
+        for role in self._places:
+            if role not in self._kind.may_be_blank:
+                self._leave_out_missing(role)
 
     def _spelled(self, name: str) -> pd.Series:
         cells, words = self.table.cells(self._places[name]), WORDS[name]
