@@ -31,6 +31,8 @@ from .headers import (
 from .numbers import compact, is_number, with_mark
 from .summary_rows import refuse_summaries
 
+# The most columns that a message lists.
+MOST_NAMED = 40
 _EXCEL_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _LINE_OF_DATA = re.compile(r"^(?![ \t]*#)[^\n\w]*\w", re.MULTILINE)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -77,10 +79,16 @@ class Table:
                 return found[0]
         return int(name) - 1 if by_number and name.isdecimal() and 0 < int(name) <= len(self.names) else None
 
+    def chosen(self, column: str) -> int | None:
+        """The place of a column that the user gives by name or number. G and g can be two columns."""
+        if self.names.count(column) == 1:
+            return self.names.index(column)
+        return self.find(column, by_number=True)
+
     @property
     def heading(self) -> str:
         if self.has_header:
-            return f"its headers are {listed(self.names, 30)}"
+            return f"its headers are {listed(self.names, MOST_NAMED)}"
         return f"it has no header row, and {len(self.names)} column(s)"
 
     def require(self, name: str, advice: str = "") -> int:
@@ -144,7 +152,7 @@ class Table:
 
     def warn_of_unused(self, used: Collection[int]) -> None:
         if unused := [repr(name) for place, name in enumerate(self.names) if name and place not in used]:
-            warnings.warn(f"{self.path}: the columns {listed(unused)} are not used", stacklevel=2)
+            warnings.warn(f"{self.path}: the columns {listed(unused, MOST_NAMED)} are not used", stacklevel=2)
 
     def frame(self, numbers: Collection[str], words: Collection[str] = ()) -> pd.DataFrame:
         """Those of the named columns that the file has, with a warning about any others."""

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 from typer import Context, Exit, Option
 
-from .._errors import InputError
+from .._errors import ColumnWarning, InputError
 from . import options as o
 from .destinations import check_report_folder, claimed_folder
 from .fit_model import EXAMPLE_NOTE, EXAMPLES, ModelFitter, copy_example, with_example
@@ -59,6 +59,8 @@ def _kept_warnings() -> Iterator[list[str]]:
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
         warnings.filterwarnings("ignore", "The fit did not converge")  # the notes say so
+        # The reader of files has said the same of each table, in terms of flags.
+        warnings.simplefilter("ignore", ColumnWarning)
         warnings.showwarning = keep
         yield kept
 
@@ -153,9 +155,20 @@ def fit(
             help="The column that says how many observations each row stands for, as in a histogram.",
         ),
     ] = None,
+    histogram: Annotated[
+        bool,
+        Option(
+            "--histogram",
+            help="The column of --counts or --snapshots holds the numbers of cells with 0, 1, 2, ... "
+            "molecules.",
+        ),
+    ] = False,
     total: Annotated[
         int | None,
-        Option(min=1, help="The number of observations in all, if the --weights are shares of it."),
+        Option(
+            min=1,
+            help="The number of observations in all, if the --weights or the --histogram are shares of it.",
+        ),
     ] = None,
     where: Annotated[
         list[str] | None,
@@ -269,7 +282,7 @@ def fit(
     def fitted(data: Measurements, is_whole: bool) -> Any:
         with showing_progress(quiet_seconds=2) as update:
             if fitter:
-                return fitter(data.tables, is_whole, update)
+                return fitter(data, is_whole, update)
             return fit_switch(data, **options | ({} if is_whole else {"bootstrap": 0}), progress=update)
 
     with _kept_warnings() as warned:
@@ -277,6 +290,7 @@ def fit(
         reading = Reading(
             column=column,
             weights=weights,
+            histogram=histogram,
             total=total,
             frame=frame,
             where=tuple(where or ()),

@@ -4,13 +4,16 @@ import shutil
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._errors import InputError
 from .._model_file import ModelFile
 from . import options as o
 from .destinations import check_files
 from .model_options import model_options
+
+if TYPE_CHECKING:
+    from .._inputs import Measurements
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 # The flags that --model-example stands for.
@@ -72,11 +75,10 @@ class ModelFitter:
         setup = FitSetup(
             self._model, *(options[name] for name in ("free", "observe", "before", "fixed", "age"))
         )
-        described = "".join(setup.observe) if len(setup.observe) == 1 else ""
-        self.names = ModelNames(setup.visible, setup.settable, flags["ignore"] or (), described)
+        self.names = ModelNames(setup.visible, setup.settable, flags["ignore"] or (), list(setup.observe))
         self.simpler = " and ".join(f"{name} = {value:g}" for name, value in self._against.items())
 
-    def __call__(self, tables: Mapping[str, Any], is_whole: bool, progress: Any) -> Any:
+    def __call__(self, data: "Measurements", is_whole: bool, progress: Any) -> Any:
         from .._fits import compare, fit
 
         flags = self._flags
@@ -86,7 +88,7 @@ class ModelFitter:
             "client": flags["scheduler"],
             "progress": progress,
         }
-        options = {**tables, **self._options, **where, "level": flags["level"]}
+        options = {**data.tables, **self._options, **where, "weights": data.weights, "level": flags["level"]}
         options |= {} if flags["starts"] is None else {"starts": flags["starts"]}
         result = fit(self._model, **options, bounds=self._bounds, intervals=is_whole)
         if is_whole and self._against:

@@ -1,6 +1,7 @@
 """A fit for each group of rows, such as each strain, and a test of whether the groups differ."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -9,9 +10,10 @@ import pandas as pd
 from scipy import stats
 
 import analytic
+from _fim_tables.tables import listed
 from analytic._internal import likelihood_ratio
 
-from .._errors import InputError
+from .._errors import ColumnWarning, InputError
 from .._inputs import Measurements
 from . import fitting
 from .result import ModelFit
@@ -64,6 +66,8 @@ def fit_switch(data: Measurements, **options: Any) -> analytic.Fit:
         cells = cells.rename(columns=lambda name: str(name).strip().lower())
         if "count" not in cells:
             raise InputError(f"counts needs a column 'count', but has {list(cells)}")
+        if unused := [repr(name) for name in cells if name not in ("count", "state")]:
+            warnings.warn(f"counts: the columns {listed(unused)} are not used", ColumnWarning, stacklevel=2)
         tables |= {"counts": cells["count"], "states": cells.get("state")}
     return analytic.fit(**tables, **options)
 

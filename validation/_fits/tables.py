@@ -1,5 +1,6 @@
 """Tables of single cells, checked and parted by their conditions."""
 
+import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
@@ -7,10 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from _fim_tables.tables import MOST_NAMED, listed
 from analytic._internal import Floats, Integers, Observation, plain_id
 
-from .._errors import InputError
-from .._inputs import STEADY
+from .._errors import ColumnWarning, InputError
+from .._inputs import (
+    IN_PYTHON,
+    STEADY,
+    Counts,
+    Leftovers,
+    group_numbers,
+    note_on_weights,
+    unused_in_frame,
+    usual_weights,
+)
 
 MOST_CONDITIONS, _MOST_CELLS = 200, 100_000_000
 HOW_TO_KEEP_LABELS = (
@@ -37,6 +48,10 @@ def labels_of(column: pd.Series) -> pd.Series:
     return column.astype(object).map(labels).fillna("")
 
 
+def _warn(kind: str, message: str) -> None:
+    warnings.warn(f"{kind}: {message}", ColumnWarning, stacklevel=2)
+
+
 @dataclass(frozen=True, eq=False)
 class CellTable:
     """Of snapshots or of tracks, as its ``kind`` says. ``seen`` and ``conditions`` name its other columns."""
@@ -56,30 +71,53 @@ class CellTable:
         if rows.empty:
             raise InputError(f"{kind} must have at least one row")
         roles = {"weight": weights} if weights and weights in rows and kind == "snapshots" else {}
-        seen, conditions = [], []
-        for name in (name for name in rows if name not in roles.values()):
+        seen = []
+        conditions = []
+        others = []
+        for name in rows:
+            if name in roles.values():
+                continue
             if name in visible:
                 seen.append(name)
             elif name in parameters:
                 conditions.append(name)
-            elif (
-                name.lower() in ("time", "cell", *["weight"] * (kind == "snapshots"))
-                and name.lower() not in roles
-            ):
+            elif name.lower() in ("time", "cell") and name.lower() not in roles:
                 roles[name.lower()] = name
             else:
-                raise InputError(
-                    f"{kind}: the column {name!r} matches nothing. It can be the time, the cell, something "
-                    f"seen ({', '.join(visible)}), or a parameter that is a condition. Rename or drop it, "
-                    "describe it in observe, or name it as the weights"
-                )
+                others.append(name)
+        headers = listed(list(rows), MOST_NAMED)
         if not seen:
             raise InputError(
-                f"{kind} has no column for anything in the model, which has {', '.join(visible)}"
+                f"{kind} has no column for anything that can be seen ({listed(list(visible))}), but has "
+                f"{headers}. Rename a column that counts one of those, or describe it in observe"
             )
         if kind == "tracks" and not {"time", "cell"} <= roles.keys():
-            raise InputError(f"tracks needs the columns cell and time, but has {', '.join(rows)}")
-        return cls(kind, rows, seen, conditions, roles)
+            raise InputError(f"tracks needs the columns cell and time, but has {headers}")
+        if kind == "snapshots" and weights is None and (header := usual_weights(others)):
+            roles["weight"] = header
+            _warn(kind, note_on_weights(header, IN_PYTHON))
+        table = cls(kind, rows, seen, conditions, roles)
+        absent = [name for name in (*visible, *parameters) if name not in (*seen, *conditions)]
+        for message in table._review_unused(absent):
+            _warn(kind, message)
+        return table
+
+    def _review_unused(self, absent: list[str]) -> list[str]:
+        """Refuse a column that seems to be meant for an ``absent`` name. Return warnings about the rest."""
+        counts = None
+        if len(self.seen) == 1:
+            (column,) = self.seen
+            counts = Counts(column, column, self.numbers(column, may_be_blank=True))
+        time = [self.roles["time"]] if "time" in self.roles else []
+        leftovers = Leftovers(
+            columns=unused_in_frame(self.rows, [*self.seen, *self.conditions, *self.roles.values()]),
+            groups=group_numbers(self.rows, [*time, *self.conditions]),
+            counts=counts,
+            may_be_histogram=self.kind == "snapshots" and "weight" not in self.roles,
+            advice=IN_PYTHON,
+        )
+        leftovers.refuse_mistakes(self.kind, absent, has_time=bool(time))
+        return [*leftovers.doubts(), *leftovers.names()]
 
     def require(self, column: str, valid: Any, expected: str) -> None:
         if not np.all(valid):

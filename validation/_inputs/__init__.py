@@ -6,3 +6,12 @@ from .output_times import Trajectories
 from .phases import Environment, read_phases
 from .rate_sets import RATES, expand_grid
 from .trajectories import Recording, read_trajectories, results_table
+from .unused_columns import (
+    IN_PYTHON,
+    Counts,
+    Leftovers,
+    group_numbers,
+    note_on_weights,
+    unused_in_frame,
+    usual_weights,
+)

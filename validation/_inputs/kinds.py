@@ -6,14 +6,14 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from _fim_tables.headers import is_missing, key
+from _fim_tables.headers import is_missing
 from _fim_tables.numbers import is_number, parsed
-from _fim_tables.tables import Table, listed
+from _fim_tables.tables import Table
 from analytic._internal import ENSEMBLES, FLAGS, STATES, refuse_misspelt
 
 from .._errors import InputError
-from .layouts import COLUMNS, is_wide_header, place_of, position_place, signal_places
-from .roles import chosen_columns, column_named
+from .layouts import COLUMNS, id_prefixes, is_wide_header, place_of, signal_places
+from .roles import chosen_columns, column_named, naming_the_file
 
 _STATES = {word: "on" if code else "off" for word, code in STATES.items()}
 # The roles whose values are words, with the meaning of each.
@@ -127,17 +127,14 @@ class Roles:
         self.table, self._kind, self._uses = table, kind, dict(uses)
         self.places: dict[str, int] = {}
         self.prefixes: list[int] = []
-        self._kept = {place for name in kept if (place := table.find(name, by_number=True)) is not None}
+        self._kept = {place for name in kept if (place := table.chosen(name)) is not None}
         for role, text in uses.items():
             if _is_value(table, kind, role, text):
                 del self._uses[role]
                 self._take_value(role, text, table)
-        try:
+        with naming_the_file(table.path):
             if table.has_header or self._uses or not self._take_in_order(table):
                 self._take_named()
-        except ValueError as error:
-            path = str(table.path)
-            raise InputError(str(error) if path in str(error) else f"{path}: {error}") from None
         self._require_all(table)
 
     def _take_value(self, role: str, text: str, saved: Table) -> None:
@@ -185,7 +182,8 @@ class Roles:
                 places[role] = place
         if self._kind.name == "tracks":
             self._choose_state_or_signal()
-            self._complete_ids()
+            if "cell" in places and "cell" not in self._uses:
+                self.prefixes += id_prefixes(table, places["cell"], {*places.values(), *self._kept})
         if self._kind.name == "plating":
             self._choose_share()
 
@@ -202,17 +200,6 @@ class Roles:
                 f"{table.path}: the states are fitted. If they were called from {table.names[signal]}, it is "
                 f"safer to fit that, with --use {shlex.quote(f'signal={table.names[signal]}')}",
                 stacklevel=2,
-            )
-
-    def _complete_ids(self) -> None:
-        table, places = self.table, self.places
-        if "cell" not in places or "cell" in self._uses:
-            return
-        if (position := position_place(table, places["cell"], {*places.values(), *self._kept})) is not None:
-            self.prefixes.append(position)
-            both = f"{table.names[position]} and {table.names[places['cell']]}"
-            warnings.warn(
-                f"{table.path}: ids start again, so a cell is named by {both} together", stacklevel=2
             )
 
     def _choose_share(self) -> None:
@@ -239,20 +226,3 @@ class Roles:
         if self._kind.name == "dwells":
             unused = [name for place, name in enumerate(saved.names) if place not in self.places.values()]
             refuse_misspelt(str(saved.path), unused, [r for r in self._kind.optional if r not in self.places])
-
-    def repeated_frames(self) -> str:
-        """What to do if a cell has one time twice."""
-        names, cell = self.table.names, self.table.names[self.places["cell"]]
-        if {"trackid", "label", "id"} <= set(map(key, names)) and key(cell) == "trackid":
-            return (
-                'In TrackMate, a track that divides holds both daughters. Run its action "Spot auto-naming" '
-                "with the rule \"Append 'a', 'b' for each branch\", export the spots again, and give "
-                "--use cell=LABEL"
-            )
-        others = [name for place, name in enumerate(names) if place not in self.places.values()]
-        return (
-            "If ids start again in each position or dish, name both columns, as in "
-            f"--use {shlex.quote(f'cell=COLUMN+{cell}')}, where COLUMN is one of {listed(others)}"
-            if others
-            else "Give each cell an id of its own"
-        )

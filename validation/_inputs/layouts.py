@@ -4,7 +4,7 @@ import fnmatch
 import re
 import shlex
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from _fim_tables.cells import FileRow
@@ -100,7 +100,7 @@ def signal_places(names: list[str]) -> list[int]:
     return means if means and all("intensity" in key(names[place]) for place in places) else places
 
 
-def position_place(table: Table, cell: int, used: set[int]) -> int | None:
+def _position_place(table: Table, cell: int, used: set[int]) -> int | None:
     """A column such as the stage position, in each of whose few values the ids of cells start again."""
     names = ["" if place in used else name for place, name in enumerate(table.names)]
     for name in (name + ending for name in _POSITIONS for ending in ("", "_id")):
@@ -110,6 +110,34 @@ def position_place(table: Table, cell: int, used: set[int]) -> int | None:
             if ids.nunique() < len(set(zip(ids, places, strict=True))) <= len(ids) / 3:
                 return place
     return None
+
+
+def id_prefixes(table: Table, cell: int, used: set[int]) -> list[int]:
+    """The places of any columns that must come before a cell's id to tell it from others."""
+    position = _position_place(table, cell, used)
+    if position is None:
+        return []
+    both = f"{table.names[position]} and {table.names[cell]}"
+    warnings.warn(f"{table.path}: ids start again, so a cell is named by {both} together", stacklevel=2)
+    return [position]
+
+
+def advice_on_repeated_frames(table: Table, cell: int, used: Collection[int]) -> str:
+    """What to do if a cell has one time twice."""
+    header = table.names[cell]
+    if key(header) == "trackid" and {"label", "id"} <= set(map(key, table.names)):
+        return (
+            'In TrackMate, a track that divides holds both daughters. Run its action "Spot auto-naming" '
+            "with the rule \"Append 'a', 'b' for each branch\", export the spots again, and give "
+            "--use cell=LABEL"
+        )
+    others = [name for place, name in enumerate(table.names) if place not in used]
+    if not others:
+        return "Give each cell an id of its own"
+    return (
+        "If ids start again in each position or dish, name both columns, as in "
+        f"--use {shlex.quote(f'cell=COLUMN+{header}')}, where COLUMN is one of {listed(others)}"
+    )
 
 
 def _long(table: Table, time: str, rows: list[FileRow]) -> Table:

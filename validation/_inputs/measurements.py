@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import gc
+import shlex
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -18,10 +19,10 @@ from analytic._internal import plain_id
 
 from .._errors import InputError
 from .kinds import KINDS, ROLES, WORDS, Kind, Roles, spelling
-from .layouts import is_wide_header, time_unit, unstacked
+from .layouts import advice_on_repeated_frames, is_wide_header, time_unit, unstacked
 from .model_columns import OWN, ModelNames, ModelRoles
-from .roles import checked_uses
-from .unused_columns import warn_of_unused
+from .roles import checked_uses, naming_the_file
+from .unused_columns import MODEL_FLAGS, SWITCH_FLAGS, Counts, Leftovers, group_numbers, unused_in_file
 
 _MOST_WEIGHT = 10_000_000
 # Labels that a program, and not a person, may have written for no value.
@@ -34,11 +35,13 @@ class Reading:
     """How to read the files. ``column`` is that of the counts; the rest apply to each file that they can.
 
     ``total`` is the number of observations behind weights that are shares. ``frame`` is the time between
-    columns that have no times.
+    columns that have no times. With ``histogram``, the counts are the numbers of cells with 0, 1, 2, ...
+    molecules.
     """
 
     column: str | None = None
     weights: str | None = None
+    histogram: bool = False
     total: int | None = None
     frame: float | None = None
     where: tuple[str, ...] = ()
@@ -62,11 +65,15 @@ class LeftOut:
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """``tables`` has a frame for each kind given, with a ``group`` column if the rows are grouped."""
+    """``tables`` has a frame for each kind given, with a ``group`` column if the rows are grouped.
+
+    ``weights`` is the column of a model's snapshots that has the number of cells in each row, if any has.
+    """
 
     tables: dict[str, pd.DataFrame]
     left_out: list[LeftOut]
     unit: str
+    weights: str | None = None
 
     @property
     def groups(self) -> list[str]:
@@ -112,6 +119,7 @@ class _File:
     def __init__(self, path: Path, kind: str, reading: Reading, applied: set[str]) -> None:
         self._reading, self._applied, self._others = reading, applied, set[int]()
         self.left_out: list[LeftOut] = []
+        self.weights: str | None = None
         kept = [name for name in (reading.weights, reading.by) if name]
         self._roles: Roles | ModelRoles
         if reading.model:
@@ -122,6 +130,11 @@ class _File:
             self._kind = KINDS[kind]
             self._roles = self._for_the_switch(path, kept)
         self.table, self._places = self._roles.table, self._roles.places
+        self._wanted = self._wanted_values()
+        self._take_option("weight", "--weights", reading.weights)
+        self._take_option("group", "--by", reading.by)
+        # The number of the first row that is chosen, even if it has no value.
+        self._first_row = 0
 
     def _read(self, path: Path, accepts: Accepts) -> Table:
         table = read_table(path, accepts, encoding=self._reading.encoding, sheet=self._reading.sheet)
@@ -148,31 +161,30 @@ class _File:
         return Roles(table, kind, uses | {"count": "1" if is_alone else count}, kept)
 
     def _for_a_model(self, path: Path, model: ModelNames, kept: list[str]) -> ModelRoles:
-        uses, is_film = dict(self._reading.use), self._kind.name == "tracks"
+        reading = self._reading
+        uses = dict(reading.use)
+        is_film = self._kind.name == "tracks"
         table = self._read(
             path, lambda names: model.is_header(uses, names) or (is_film and is_wide_header(names, uses))
         )
-        try:
-            is_wide = (
-                is_film and uses.keys() <= {"cell", "time"} and not any(map(model.meant_by, table.names))
-            )
-            if is_wide and (long := unstacked(table, uses, self._reading.frame)):
-                if not model.described:
+        with naming_the_file(path):
+            may_be_wide = is_film and uses.keys() <= {"cell", "time"} and not model.has_column_in(table)
+            if may_be_wide and (long := unstacked(table, uses, reading.frame)):
+                if len(model.described) != 1:
                     raise InputError(
                         "say what its numbers are with one --observe, such as --observe signal=GFP"
                     )
-                table, uses = replace(long, names=[*long.names[:2], model.described]), {}
-            roles = ModelRoles(table, self._kind.name, model, uses, kept)
-        except ValueError as error:
-            raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+                table = replace(long, names=[*long.names[:2], *model.described])
+                uses = {}
+            finds_weights = not (is_film or reading.weights or reading.histogram)
+            roles = ModelRoles(table, self._kind.name, model, uses, kept, finds_weights=finds_weights)
         self._others |= roles.ignored
-        self._applied |= {
-            f"--ignore {name}" for name in model.ignored if table.find(name, by_number=True) is not None
-        }
+        self._applied |= {f"--ignore {name}" for name in model.ignored if table.chosen(name) is not None}
         return roles
 
     def _option(self, flag: str, name: str) -> int | None:
-        place = self.table.find(name, by_number=True)
+        """The place of the column that an option names, if this file has it."""
+        place = self.table.chosen(name)
         if place is not None:
             self._applied.add(flag)
             self._others.add(place)
@@ -197,14 +209,18 @@ class _File:
         )
         self.table = self.table.keeping(np.arange(len(rows)) < len(rows) - 1)
 
-    def _apply_where(self) -> None:
+    def _wanted_values(self) -> dict[int, list[str]]:
+        """What ``--where`` asks for, by the place of its column."""
         wanted: dict[int, list[str]] = {}
         for condition in self._reading.where:
             name, _, value = condition.partition("=")
             place = self._option(f"--where {condition}", name.strip())
             if place is not None:
                 wanted.setdefault(place, []).append(value.strip())
-        for place, values in wanted.items():
+        return wanted
+
+    def _apply_where(self) -> None:
+        for place, values in self._wanted.items():
             cells = self.table.cells(place).unique()
             chosen = {cell for value in values for cell in _matching(cells, value)}
             reason = f"where {self.table.names[place]} is not {' or '.join(values)}"
@@ -249,8 +265,7 @@ class _File:
         if self.table.cut_short:
             self._leave_out_cut_row()
         self._apply_where()
-        self._take_option("weight", "--weights", self._reading.weights)
-        self._take_option("group", "--by", self._reading.by)
+        self._first_row = self.table.rows[0].number
         for role in self._places:
             if role not in self._kind.may_be_blank:
                 self._leave_out_missing(role)
@@ -272,41 +287,119 @@ class _File:
         plain = [cells.map({cell: plain_id(cell) for cell in cells.unique()}) for cells in columns]
         return functools.reduce(lambda first, second: first + " / " + second, plain)
 
+    def _from_shares(self, shares: pd.Series, total: int) -> pd.Series:
+        if self._reading.by:
+            raise InputError("--total is that of one histogram: choose a group with --where, and not --by")
+        if 0.9 < shares.sum() < 0.999:
+            warnings.warn(
+                f"{self.table.path}: the shares add up to {shares.sum():.3f}. If the rest are in a tail "
+                "that was cut off, the fit is biased",
+                stacklevel=2,
+            )
+        # Rounding the running sum keeps the total, and keeps a thin tail from vanishing.
+        running = np.rint(shares.cumsum() / shares.sum() * total)
+        return running - running.shift(fill_value=0)
+
+    def _whole_weights(self, weights: pd.Series) -> pd.Series:
+        path = self.table.path
+        if self._kind.name == "tracks":
+            raise InputError(f"{path}: tracks take no weights")
+        if self._reading.total and weights.any() and (weights >= 0).all():
+            weights = self._from_shares(weights, self._reading.total)
+        wrong = weights[(weights < 0) | (weights % 1 != 0)]
+        if len(wrong):
+            row = wrong.index[0]
+            message = f"{path}, row {row}: a weight counts observations, so it cannot be {wrong.iloc[0]:g}"
+            if not (self._reading.weights or self._reading.histogram):
+                column = shlex.quote(self.table.names[self._places["weight"]])
+                message += (
+                    f". If they are shares, give --weights {column} --total NUMBER. "
+                    f"Otherwise give --ignore {column}"
+                )
+            elif (weights >= 0).all():
+                message += ". If they are shares, give the number of observations with --total NUMBER"
+            raise InputError(message)
+        if not 0 < weights.sum() <= _MOST_WEIGHT:
+            raise InputError(f"{path}: weights must add up to between 1 and {_MOST_WEIGHT:,}")
+        return weights
+
     def _weighted(self, rows: pd.DataFrame) -> pd.DataFrame:
-        weights = rows.pop("weight")
-        for row, weight in weights[weights < 0].head(1).items():
+        """The switch takes a row for each observation. A model takes the weights, under their own header."""
+        weights = self._whole_weights(rows.pop("weight"))
+        if not self._reading.model:
+            return rows.loc[rows.index.repeat(weights.astype(int))]
+        place = self._places["weight"] if "weight" in self._places else self._places[self._counted[0]]
+        header = self.table.names[place]
+        is_free = header not in ("", "group", *rows) and OWN + header not in rows
+        self.weights = header if is_free and self.table.has_header else f"column {place + 1}"
+        return rows.assign(**{self.weights: weights})
+
+    @property
+    def _counted(self) -> list[str]:
+        """The roles of the columns that hold what was seen in cells that were seen once."""
+        model = self._reading.model
+        if model and self._kind.name == "snapshots":
+            return [OWN + name for name in model.seen if OWN + name in self._places]
+        return ["count"] if self._kind.name == "counts" else []
+
+    @property
+    def _is_bare_histogram(self) -> bool:
+        return self._reading.histogram and bool(self._counted)
+
+    def _as_histogram(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The one column of counts becomes the weights, and the rows are numbered from 0 in its place."""
+        path = self.table.path
+        if len(self._places) > 1:
+            headers = [self.table.names[place] for place in self._places.values()]
             raise InputError(
-                f"{self.table.path}, row {row}: a weight counts observations, so it cannot be {weight:g}"
+                f"{path}: --histogram takes one column, but {listed(headers)} are in use. Give the bins a "
+                "column of their own, and name the heights with --weights instead"
             )
-        if self._reading.total and weights.any():
-            if "group" in rows:
-                raise InputError(
-                    "--total is that of one histogram: choose a group with --where, and not --by"
-                )
-            if 0.9 < weights.sum() < 0.999:
-                warnings.warn(
-                    f"{self.table.path}: the shares add up to {weights.sum():.3f}. If the rest are in a tail "
-                    "that was cut off, the fit is biased",
-                    stacklevel=2,
-                )
-            # Rounding the running sum keeps the total, and keeps a thin tail from vanishing.
-            running = np.rint(weights.cumsum() / weights.sum() * self._reading.total)
-            weights = running - running.shift(fill_value=0)
-        for row, weight in weights[weights % 1 != 0].head(1).items():
+        (role,) = self._counted
+        heights = rows[role].loc[: rows[role].last_valid_index()]
+        first = min(self._first_row, heights.index[0])
+        gaps = pd.RangeIndex(first, heights.index[-1]).difference(heights.dropna().index)
+        if len(gaps):
             raise InputError(
-                f"{self.table.path}, row {row}: a weight counts observations, so it cannot be {weight:g}. "
-                "If the weights are shares, say how many observations there were in all, with --total NUMBER"
+                f"{path}, row {gaps[0]}: there is no number, which would shift the later bins of the "
+                "histogram. Write 0 there, or remove the row"
             )
-        if not 0 < weights.sum() <= _MOST_WEIGHT or self._kind.name == "tracks":
-            raise InputError(
-                f"{self.table.path}: weights must add up to between 1 and {_MOST_WEIGHT:,}, "
-                "and tracks take none"
-            )
-        return (
-            rows.assign(weight=weights)
-            if self._reading.model
-            else rows.loc[rows.index.repeat(weights.astype(int))]
+        bins = np.arange(len(heights), dtype=float)
+        return rows.loc[heights.index].assign(**{role: bins, "weight": heights})
+
+    def _review_unused(self, rows: pd.DataFrame) -> None:
+        """Warn of the columns that are not used. For a model, refuse those that seem to be mistakes."""
+        model = self._reading.model
+        path = str(self.table.path)
+        counted = self._counted
+        counts = None
+        if len(counted) == 1:
+            header = self.table.names[self._places[counted[0]]]
+            counts = Counts(header, counted[0].removeprefix(OWN), rows[counted[0]].to_numpy())
+        parting = ["group", "time", *(OWN + name for name in model.conditions)] if model else ["group"]
+        is_weighted = "weight" in rows or self._is_bare_histogram
+        leftovers = Leftovers(
+            columns=unused_in_file(
+                self.table, {*self._places.values(), *self._others, *self._roles.prefixes}
+            ),
+            groups=group_numbers(rows, [name for name in parting if name in rows]),
+            counts=counts,
+            may_be_histogram=self._kind.name != "tracks" and not is_weighted,
+            advice=MODEL_FLAGS if model else SWITCH_FLAGS,
         )
+        if self._is_bare_histogram:
+            leftovers.refuse_other_bins(path)
+        if model and self.table.has_header:
+            absent = [name for name in model.all if OWN + name not in rows]
+            leftovers.refuse_mistakes(path, absent, has_time="time" in rows)
+        elif model:
+            leftovers.refuse_headerless(path)
+        messages = leftovers.doubts()
+        # Whoever chose a column knows that there are others.
+        if not (self._reading.column and "count" in rows):
+            messages += leftovers.names()
+        for message in messages:
+            warnings.warn(f"{path}: {message}", stacklevel=2)
 
     def _is_steady(self) -> np.ndarray:
         """For a model's snapshots, the rows whose time is a word for the steady state."""
@@ -358,20 +451,15 @@ class _File:
             if name in ("group", "cell", "time") or (name[0] == OWN and name not in gappy)
         ]
         if self._kind.name == "tracks" and (again := rows.index[rows.duplicated(keys)]).size:
+            advice = advice_on_repeated_frames(self.table, self._places["cell"], self._places.values())
             raise InputError(
                 f"{self.table.path}, row {again[0]}: its cell has that time already, and a time must be "
-                f"given once for each cell. {self._roles.repeated_frames()}"
+                f"given once for each cell. {advice}"
             )
         rows = rows.assign(**{name: value for name, value in self._kind.optional.items() if name not in rows})
-        used = {*self._places.values(), *self._others, *self._roles.prefixes}
-        warn_of_unused(
-            self.table,
-            used,
-            rows.get("group"),
-            rows.get("count"),
-            weighted="weight" in rows,
-            quiet=bool(self._reading.column) and "count" in rows,
-        )
+        self._review_unused(rows)
+        if self._is_bare_histogram:
+            rows = self._as_histogram(rows)
         rows = self._weighted(rows) if "weight" in rows else rows
         return rows.rename(columns=lambda name: name.removeprefix(OWN))
 
@@ -401,8 +489,12 @@ def read_measurements(files: Mapping[str, Path], reading: Reading) -> Measuremen
     for condition in reading.where:
         if not all(part.strip() for part in condition.partition("=")):
             raise InputError(f"--where takes COLUMN=VALUE, such as strain=wt, not {condition!r}")
-    if reading.total is not None and not (reading.weights and len(files) == 1):
-        raise InputError("--total goes with --weights, and with one table")
+    if reading.histogram and (reading.weights or reading.by):
+        raise InputError("--histogram is for one column of heights alone, and takes no --weights or --by")
+    if reading.histogram and not files.keys() & {"counts", "snapshots"}:
+        raise InputError("--histogram is for --counts or --snapshots")
+    if reading.total is not None and not ((reading.weights or reading.histogram) and len(files) == 1):
+        raise InputError("--total goes with --weights or --histogram, and with one table")
     roles = [*reading.model.all, "time", "cell"] if reading.model else ROLES
     reading = replace(reading, use=checked_uses(reading.use, roles))
     for role in () if reading.model else reading.use:
@@ -417,17 +509,13 @@ def read_measurements(files: Mapping[str, Path], reading: Reading) -> Measuremen
     asked |= {f"--ignore {name}" for name in (reading.model.ignored if reading.model else ())}
     applied: dict[str, set[str]] = {kind: set() for kind in files}
     opened = {kind: _File(path, kind, reading, applied[kind]) for kind, path in files.items()}
-    with warnings.catch_warnings(record=True) as caught:  # an option that misses its column explains the rest
-        warnings.simplefilter("always")
-        tables = {kind: file.frame() for kind, file in opened.items()}
     anywhere = set().union(*applied.values())
     if reading.sheet and "--sheet" not in anywhere:
         raise InputError("--sheet picks a sheet of a workbook, and no file is one")
-    for option in sorted(asked - anywhere):
-        found = "; ".join(f"{file.table.path} has {listed(file.table.names)}" for file in opened.values())
-        raise InputError(f"{option}: there is no such column; {found}")
-    for warning in caught:
-        warnings.warn(warning.message, stacklevel=2)
+    if unapplied := sorted(asked - anywhere):
+        headers = "; ".join(f"{file.table.path} has {listed(file.table.names)}" for file in opened.values())
+        raise InputError(f"{unapplied[0]}: there is no such column; {headers}")
+    tables = {kind: file.frame() for kind, file in opened.items()}
     for kind, options in applied.items():
         for option in sorted(asked - options):
             if option.startswith("--by"):
@@ -443,4 +531,5 @@ def read_measurements(files: Mapping[str, Path], reading: Reading) -> Measuremen
             f"the files' times are in different units ({', '.join(sorted(units))}): convert them to one"
         )
     left_out = [item for file in opened.values() for item in file.left_out]
-    return Measurements(tables, left_out, "".join(units))
+    weights = opened["snapshots"].weights if "snapshots" in opened else None
+    return Measurements(tables, left_out, "".join(units), weights)

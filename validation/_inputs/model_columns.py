@@ -2,15 +2,16 @@
 
 import shlex
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from _fim_tables.headers import bare, key
 from _fim_tables.tables import Table, listed
 
 from .._errors import InputError
-from .layouts import place_of
+from .layouts import COLUMNS, id_prefixes, place_of
 from .roles import chosen_columns, spellings
+from .unused_columns import MODEL_FLAGS, note_on_weights, usual_weights
 
 # Put before a name from the model, so that a species such as "off" is never taken for a role.
 OWN = "="
@@ -20,13 +21,13 @@ OWN = "="
 class ModelNames:
     """What can be ``seen``, what can be a condition, and the columns to leave out.
 
-    ``described`` is the column that ``--observe`` describes, if there is just one.
+    ``described`` are the columns that ``--observe`` describes.
     """
 
     seen: Collection[str]
     conditions: Collection[str]
     ignored: Collection[str] = ()
-    described: str = ""
+    described: Sequence[str] = ()
 
     @property
     def all(self) -> list[str]:
@@ -47,6 +48,9 @@ class ModelNames:
             )
         return matches[0] if matches else None
 
+    def has_column_in(self, table: Table) -> bool:
+        return any(map(self.meant_by, table.names))
+
     def is_header(self, uses: Mapping[str, str], names: list[str]) -> bool:
         wanted = {key(name) for name in (*self.all, *uses.values()) if not name.isdecimal()}
         words = [name for name in set(names) if len(name) < 200]
@@ -60,58 +64,126 @@ def _is_usual(name: str) -> bool:
 
 
 class ModelRoles:
-    """As ``Roles``, where every column must have a meaning. ``kept`` names those that options have taken."""
+    """As ``Roles``, for a model's snapshots or tracks. ``kept`` names the columns that options have taken.
+
+    With ``finds_weights``, a column that is called weight is the number of cells in each row.
+    """
 
     def __init__(
-        self, table: Table, kind: str, model: ModelNames, uses: Mapping[str, str], kept: list[str]
+        self,
+        table: Table,
+        kind: str,
+        model: ModelNames,
+        uses: Mapping[str, str],
+        kept: list[str],
+        *,
+        finds_weights: bool,
     ) -> None:
-        self.table, self.prefixes, self.places = table, list[int](), dict[str, int]()
-        self.ignored = {
-            place for name in model.ignored if (place := table.find(name, by_number=True)) is not None
-        }
-        taken = self.ignored | {
-            place for name in kept if (place := table.find(name, by_number=True)) is not None
-        }
+        self.table = table
+        self.places: dict[str, int] = {}
+        self.prefixes: list[int] = []
+        self.ignored = self._places_of(model.ignored)
+        self._model = model
+        self._kept = self._places_of(kept)
+        self._take_chosen(uses)
+        self._take_numbered()
+        if table.has_header:
+            self._take_model_names()
+            self._take_time_and_cell()
+        if finds_weights:
+            self._take_weights()
+        if kind == "tracks":
+            self._require_cell_and_time()
+            if "cell" not in uses:
+                self.prefixes += id_prefixes(table, self.places["cell"], self._used)
+        self._require_something_seen()
+
+    def _places_of(self, columns: Collection[str]) -> set[int]:
+        return {place for place in map(self.table.chosen, columns) if place is not None}
+
+    @property
+    def _used(self) -> set[int]:
+        return {*self.places.values(), *self.prefixes, *self.ignored, *self._kept}
+
+    @property
+    def _free_headers(self) -> list[str]:
+        """With a blank for each column that is in use."""
+        used = self._used
+        return ["" if place in used else header for place, header in enumerate(self.table.names)]
+
+    def _take_chosen(self, uses: Mapping[str, str]) -> None:
+        headers = self.table.names
         for role, column in uses.items():
             *prefixes, place = (
-                [table.names.index(column)] if column in table.names else chosen_columns(table.names, column)
+                [headers.index(column)] if column in headers else chosen_columns(headers, column)
             )
             if prefixes and role != "cell":
                 raise InputError(f"{role} takes one column: only those that name a cell can be joined")
-            self.places[OWN + role if role in model.all else role] = place
+            self.places[OWN + role if role in self._model.all else role] = place
             self.prefixes += prefixes
-        for place, header in enumerate(table.names):
-            if place in (*self.places.values(), *self.prefixes) or not table.has_header:
+
+    def _take_numbered(self) -> None:
+        """The columns that ``--observe`` gives by their numbers."""
+        for name in filter(str.isdecimal, self._model.described):
+            place = self.table.chosen(name)
+            if place is not None and place not in self._used:
+                self.places.setdefault(OWN + name, place)
+
+    def _take_model_names(self) -> None:
+        """A condition stays one even if ``--where`` or ``--by`` names it."""
+        for place, header in enumerate(self.table.names):
+            if place in (*self.places.values(), *self.prefixes, *self.ignored):
                 continue
-            name = model.meant_by(header) if place not in taken or header in model.conditions else None
-            if name and place not in self.ignored and OWN + name not in self.places:
-                self.places[OWN + name] = place
-                if name != header:
-                    warnings.warn(f"{table.path}: the column {header!r} is read as {name}", stacklevel=2)
+            if place in self._kept and header not in self._model.conditions:
+                continue
+            name = self._model.meant_by(header)
+            if name is None or OWN + name in self.places:
+                continue
+            if name != header and name in self._free_headers:
+                continue  # a later column has just that name
+            self.places[OWN + name] = place
+            if name != header:
+                warnings.warn(f"{self.table.path}: the column {header!r} is read as {name}", stacklevel=2)
+
+    def _take_time_and_cell(self) -> None:
         for role in ("time", "cell"):
-            used = {*taken, *self.places.values(), *self.prefixes}
-            place = place_of(["" if i in used else name for i, name in enumerate(table.names)], role)
-            if role not in self.places and place is not None:
+            if role not in self.places and (place := place_of(self._free_headers, role)) is not None:
                 self.places[role] = place
-        self._require_all(kind, model, {*taken, *self.places.values(), *self.prefixes})
 
-    def _require_all(self, kind: str, model: ModelNames, used: set[int]) -> None:
-        table = self.table
-        for place in (place for place in range(len(table.names)) if place not in used):
-            if table.names[place] or table.cells(place).any():
-                column = shlex.quote(table.names[place] or str(place + 1))
-                raise InputError(
-                    f"the column {table.names[place] or place + 1!r} matches nothing in the model, which has "
-                    f"{listed(list(model.seen))}. If it counts one of those, give --use NAME={column}. If it "
-                    "measures one with noise, describe it with --observe. If it holds the time, give --use "
-                    f"time={column}, and if the cells in each row, --weights {column}. Otherwise give "
-                    f"--ignore {column}"
-                )
-        for role in ("cell", "time") if kind == "tracks" else ():
-            if role not in self.places:
-                raise InputError(
-                    f"there is no column {role!r}: {table.heading}. Name it with --use {role}=COLUMN"
-                )
+    def _take_weights(self) -> None:
+        if header := usual_weights(self._free_headers):
+            self.places["weight"] = self._free_headers.index(header)
+            warnings.warn(f"{self.table.path}: {note_on_weights(header, MODEL_FLAGS)}", stacklevel=2)
 
-    def repeated_frames(self) -> str:
-        return "If ids start again in each position or dish, name both columns, as in --use cell=dish+cell"
+    def _require_something_seen(self) -> None:
+        table, model = self.table, self._model
+        if any(OWN + name in self.places for name in model.seen):
+            return
+        free = [header for header in self._free_headers if header]
+        column = free[0] if len(free) == 1 or (free and not table.has_header) else "COLUMN"
+        named = [name for name in model.described if not name.isdecimal()]
+        if named:
+            advice = (
+                f"Say which column --observe describes, as in --use {shlex.quote(f'{named[0]}={column}')}"
+            )
+        elif model.described:
+            advice = f"--observe describes the column {listed(model.described)}, which is missing or in use"
+        else:
+            noisy = shlex.quote(f"{column}=normal(GAIN * NAME, SD)")
+            advice = (
+                f"If a column counts one of those, give --use {shlex.quote(f'NAME={column}')}. If it "
+                f"measures one with noise, describe it, as in --observe {noisy}"
+            )
+        raise InputError(
+            f"no column is named for anything that can be seen ({listed(list(model.seen))}): "
+            f"{table.heading}. {advice}"
+        )
+
+    def _require_cell_and_time(self) -> None:
+        missing = [role for role in ("cell", "time") if role not in self.places]
+        if missing:
+            role = missing[0]
+            raise InputError(
+                f"there is no column {role!r}: {self.table.heading}. Name it with --use {role}=COLUMN. "
+                f"With a column for each {role}, give --use {role}={COLUMNS}"
+            )

@@ -1,16 +1,27 @@
 """Which column plays which role: as ``--use ROLE=COLUMN`` says, or else by the names that tools write."""
 
+import contextlib
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import lru_cache
+from pathlib import Path
 
 from _fim_tables.headers import bare, key
 from _fim_tables.tables import listed
 
-from .._errors import InputError
+from .._errors import REFUSALS, InputError
 
 # COPASI's ending for a count or a concentration, its compartment, and BioNetGen's.
 _DECORATION = re.compile(r"(?i)\.(ParticleNumber|Concentration|Amount)$|\{[^{}]*\}|^@\w+::?|@\w+$")
+
+
+@contextlib.contextmanager
+def naming_the_file(path: Path) -> Iterator[None]:
+    """A refusal that does not say which file it is about is given its path."""
+    try:
+        yield
+    except REFUSALS as error:
+        raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
 
 
 def is_concentration(header: str) -> bool:

@@ -1,5 +1,4 @@
 import json
-import re
 from pathlib import Path
 
 import numpy as np
@@ -64,8 +63,8 @@ def test_steady_rows_blanks_groups_and_a_column_that_matches_nothing(run, table)
         time=table["time"].map({1: "1", np.inf: "steady"}), area=1.5, strain=["a", "b", "b"] * 40
     )
     rows.to_csv("t.csv", index=False)
-    advice = re.search("--ignore area", " ".join(run(f"{FIT} --snapshots t.csv --by strain", 2).split()))
-    run(f"{FIT} --snapshots t.csv --by strain {advice[0]}")
+    run(f"{FIT} --snapshots t.csv --by strain")
+    assert "t.csv: the columns 'area' are not used" in saved()["warnings"]
     assert saved()["groups"]["a"]["log_likelihood"] == expected(snapshots=table[::3])
 
 

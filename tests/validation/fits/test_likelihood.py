@@ -202,7 +202,7 @@ def test_the_cost_does_not_grow_with_the_cells():
         ({"snapshots": {"time": [1, 0], "M": [0, 3]}}, "row 1: the model cannot reach M = 3 at time 0"),
         ({"snapshots": {"M": [1.5]}}, "row 0: M must be a count"),
         ({"snapshots": {"M": [1], "time": [-1]}}, "row 0: time must be"),
-        ({"snapshots": {"M": [1], "area": [1]}}, "'area' matches nothing"),
+        ({"snapshots": {"M": [1], "kof": [1]}}, "'kof' matches nothing"),
         ({"snapshots": {"M": [1], "kon": [1]}}, "makes it a condition"),
         ({"snapshots": {"M": [1]}, "before": {"kon": 1}}, "no row has a time"),
         ({"observe": {"spots": "poisson(M)"}}, "'spots', which is not a column"),
