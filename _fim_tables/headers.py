@@ -114,7 +114,7 @@ def row_of_units(rows: list[FileRow], header: Header) -> FileRow | None:
     if not header.given or len(below) < 2 or len(below[0].cells) > len(header.names):
         return None
     units, first = below
-    if len(units.cells) > 1 and set(units.cells) == {"-"}:
+    if len(units.cells) > 1 and set(units.cells) <= {"-", ""}:
         return units
     pairs = list(zip(units.cells, first.cells, strict=False))
     has_data = any(is_number(cell) and str(cell) != "1" for cell in units.cells)
@@ -134,13 +134,17 @@ def with_units(header: Header, units: FileRow) -> Header:
 
 
 def guessed_header(rows: list[FileRow]) -> Header | None:
-    """By shape alone: the row before the first of data, if it has a name over some number."""
+    """By shape alone: the row before the first of data or their units, if it has a name over some number."""
     rows = [row for row in rows if not is_comment(row)]
     widths = Counter(len(row.cells) for row in rows if has_number(row))
     if not widths:
         return Header(rows[0].number, list(map(str, rows[0].cells))) if rows else None
     width = widths.most_common(1)[0][0]
     first = next(index for index, row in enumerate(rows) if has_number(row) and len(row.cells) >= width)
+    if first >= 2 and len(rows[first - 2].cells) >= width and not has_number(rows[first - 2]):
+        over_units = Header(rows[first - 2].number, list(map(str, rows[first - 2].cells)))
+        if row_of_units(rows, over_units):
+            return over_units
     # Blanks at the ends of the first rows of data make them short.
     above = next((index for index in range(first - 1, -1, -1) if not has_number(rows[index])), first - 1)
     for index in (first - 1, first, above):

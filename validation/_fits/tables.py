@@ -15,7 +15,7 @@ from .._errors import ColumnWarning, InputError
 from .._inputs import (
     IN_PYTHON,
     STEADY,
-    Counts,
+    FittedColumn,
     Leftovers,
     group_numbers,
     note_on_weights,
@@ -107,7 +107,7 @@ class CellTable:
         counts = None
         if len(self.seen) == 1:
             (column,) = self.seen
-            counts = Counts(column, column, self.numbers(column, may_be_blank=True))
+            counts = FittedColumn(column, column, self.numbers(column, may_be_blank=True))
         time = [self.roles["time"]] if "time" in self.roles else []
         leftovers = Leftovers(
             columns=unused_in_frame(self.rows, [*self.seen, *self.conditions, *self.roles.values()]),

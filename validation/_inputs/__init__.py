@@ -8,7 +8,7 @@ from .rate_sets import RATES, expand_grid
 from .trajectories import Recording, read_trajectories, results_table
 from .unused_columns import (
     IN_PYTHON,
-    Counts,
+    FittedColumn,
     Leftovers,
     group_numbers,
     note_on_weights,

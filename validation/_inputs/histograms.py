@@ -16,7 +16,7 @@ _TAIL = 0.2
 
 def are_bins(values: Floats) -> bool:
     """Whether they rise, mostly in steps of one."""
-    if values.size < _FEWEST_BINS:
+    if values.size < _FEWEST_BINS or not np.isfinite(values).all():
         return False
     steps = np.diff(values)
     return bool((steps > 0).all() and (steps == 1).mean() > 0.6)
@@ -33,7 +33,9 @@ def are_heights(values: Floats) -> bool:
 
     The counts of cells come in no order, or else are sorted.
     """
-    if values.size < _FEWEST_BINS or not (values >= 0).all() or (values % 1).any():
+    if values.size < _FEWEST_BINS or not np.isfinite(values).all():
+        return False
+    if (values < 0).any() or (values % 1).any():
         return False
     tail = values[-math.ceil(values.size / 10) :]
     if tail.mean() >= _TAIL * values.max():

@@ -22,7 +22,7 @@ from .kinds import KINDS, ROLES, WORDS, Kind, Roles, spelling
 from .layouts import advice_on_repeated_frames, is_wide_header, time_unit, unstacked
 from .model_columns import OWN, ModelNames, ModelRoles
 from .roles import checked_uses, naming_the_file
-from .unused_columns import MODEL_FLAGS, SWITCH_FLAGS, Counts, Leftovers, group_numbers, unused_in_file
+from .unused_columns import MODEL_FLAGS, SWITCH_FLAGS, FittedColumn, Leftovers, group_numbers, unused_in_file
 
 _MOST_WEIGHT = 10_000_000
 # Labels that a program, and not a person, may have written for no value.
@@ -364,6 +364,10 @@ class _File:
                 f"{path}, row {gaps[0]}: there is no number, which would shift the later bins of the "
                 "histogram. Write 0 there, or remove the row"
             )
+        if first > 1:  # a first bin that is not a number would have passed for a header or a title
+            warnings.warn(
+                f"{path}: row {first} is read as the number of cells with 0 molecules", stacklevel=2
+            )
         bins = np.arange(len(heights), dtype=float)
         return rows.loc[heights.index].assign(**{role: bins, "weight": heights})
 
@@ -375,7 +379,7 @@ class _File:
         counts = None
         if len(counted) == 1:
             header = self.table.names[self._places[counted[0]]]
-            counts = Counts(header, counted[0].removeprefix(OWN), rows[counted[0]].to_numpy())
+            counts = FittedColumn(header, counted[0].removeprefix(OWN), rows[counted[0]].to_numpy())
         parting = ["group", "time", *(OWN + name for name in model.conditions)] if model else ["group"]
         is_weighted = "weight" in rows or self._is_bare_histogram
         leftovers = Leftovers(

@@ -167,7 +167,7 @@ def group_numbers(rows: pd.DataFrame, columns: list[str]) -> list[int]:
 
 
 @dataclass(frozen=True, eq=False)
-class Counts:
+class FittedColumn:
     """The one column that is fitted: its ``header``, its ``name`` in the model, and its ``values``."""
 
     header: str
@@ -185,7 +185,7 @@ class Leftovers:
 
     columns: list[UnusedColumn]
     groups: list[int]
-    counts: Counts | None
+    counts: FittedColumn | None
     may_be_histogram: bool
     advice: Advice
 

@@ -50,6 +50,12 @@ def test_ordinary_columns_are_named_and_change_nothing(tmp_path):
         assert in_python(table)([9]) == pytest.approx(in_python({"M": COUNTS})([9]))
 
 
+def test_a_header_of_mostly_other_columns_is_found_above_their_units(tmp_path):
+    with pytest.warns(UserWarning, match="row 2 is read as the units|'area', 'x' are not used"):
+        data = read(tmp_path, "area,x,M\n(um),(um),\n1.5,2,3\n2.5,4,0\n")
+    assert data.tables["snapshots"]["M"].tolist() == [3, 0]
+
+
 def test_pooled_strains_are_pointed_out(tmp_path):
     table = {"M": COUNTS, "strain": list("aabb")}
     assert "'strain' looks like a condition" in warnings_of(read, tmp_path, table)
@@ -143,6 +149,12 @@ def test_python_asks_too_and_its_advice_gives_the_cells():
         in_python({"M": heights})
     advised = in_python({"M": range(len(heights)), "cells": heights}, weights="cells")
     assert advised([9]) == pytest.approx(in_python({"M": counts})([9]))
+
+
+def test_a_histogram_that_starts_below_the_first_row_says_where(tmp_path):
+    with pytest.warns(UserWarning, match="titles|row 2 is read as the number of cells with 0") as caught:
+        read(tmp_path, "NaN\n5\n3\n", histogram=True, use={"M": "1"})
+    assert "0 molecules" in str(caught[-1].message)
 
 
 def test_shares_with_no_bins(tmp_path):
