@@ -1,6 +1,7 @@
 """A text or Excel file as rows of cells, whatever its encoding and separator."""
 
 import codecs
+import contextlib
 import csv
 import io
 import itertools
@@ -59,9 +60,9 @@ def decode(data: bytes, path: Path, encoding: str | None) -> str:
         text = data.decode(encoding or marked or "utf-8")
     except LookupError:
         raise TableError(f"{encoding!r} is not a known encoding") from None
-    except UnicodeDecodeError as error:
+    except UnicodeError:
         if encoding or marked:
-            raise TableError(f"{path} is not {error.encoding} text") from None
+            raise TableError(f"{path} is not {encoding or marked} text") from None
         text = data.decode("cp1252", errors="replace")
         warnings.warn(
             f"{path} is not UTF-8 and was read as Windows-1252. Numbers are unaffected; if names look wrong, "
@@ -133,23 +134,38 @@ def text_rows(text: str, separator: str, path: Path, *, strict: bool = True) -> 
     return _tidy(rows())
 
 
-def workbook_sheets(data: bytes, path: Path) -> dict[str, list[FileRow]]:
+@contextlib.contextmanager
+def _unpacking(path: Path) -> Iterator[None]:
+    """Only for calls to zipfile and openpyxl, in which a damaged archive can raise an error of any type."""
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(item.file_size for item in archive.infolist()) > LARGEST_FILE:
-                raise TableError(f"it unpacks to more than {LARGEST_FILE // 10**6} MB")
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", _SKIPPED_FORMATTING, UserWarning)
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheets: dict[str, list[FileRow]] = {}
-            cells = 0
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()
-                sheets[sheet.title] = []
-                for row in _tidy(enumerate(sheet.iter_rows(values_only=True), 1)):
-                    if (cells := cells + len(row.cells)) > _MOST_CELLS:
-                        raise TableError(f"it spans more than {_MOST_CELLS:,} cells")
-                    sheets[sheet.title].append(row)
-        return sheets
-    except Exception as error:  # a damaged archive fails in many ways
+        yield
+    except Exception as error:
         raise TableError(f"{path} is not a readable .xlsx workbook: {error}") from None
+
+
+def _numbered(rows: Iterator[Sequence[object]], path: Path) -> Iterator[tuple[int, Sequence[object]]]:
+    """openpyxl unpacks a sheet only as its rows are asked for."""
+    with _unpacking(path):
+        yield from enumerate(rows, 1)
+
+
+def workbook_sheets(data: bytes, path: Path) -> dict[str, list[FileRow]]:
+    with _unpacking(path), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = archive.infolist()
+    if sum(part.file_size for part in parts) > LARGEST_FILE:
+        raise TableError(f"{path} unpacks to more than {LARGEST_FILE // 10**6} MB")
+    sheets: dict[str, list[FileRow]] = {}
+    cells = 0
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", _SKIPPED_FORMATTING, UserWarning)
+        with _unpacking(path):
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        for sheet in book.worksheets:
+            sheets[sheet.title] = []
+            sheet.reset_dimensions()
+            for row in _tidy(_numbered(sheet.iter_rows(values_only=True), path)):
+                cells += len(row.cells)
+                if cells > _MOST_CELLS:
+                    raise TableError(f"{path} spans more than {_MOST_CELLS:,} cells")
+                sheets[sheet.title].append(row)
+    return sheets

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._errors import InputError
+from .._errors import REFUSALS, InputError
 from .._model_file import ModelFile
 from . import options as o
 from .destinations import check_files
@@ -38,17 +38,15 @@ def copy_example(folder: Path) -> list[str]:
     return [Path(shutil.copy(str(_EXAMPLE[name]), folder)).name for name in ("model", "tracks")]
 
 
-def _bounds(items: list[str] | None) -> dict[str, Any]:
-    try:
-        found = {
-            name: tuple(map(float, text.split(":")))
-            for name, text in o.assignments("--bounds", items).items()
-        }
-    except ValueError:
-        found = {"": ()}
-    if any(len(pair) != 2 for pair in found.values()):
-        raise InputError(f"--bounds takes NAME=LOW:HIGH, once for each name; not {' '.join(items or [])!r}")
-    return found
+def _bounds(items: list[str] | None) -> dict[str, tuple[float, float]]:
+    bounds = {}
+    for name, text in o.assignments("--bounds", items).items():
+        low, _, high = text.partition(":")
+        try:
+            bounds[name] = (float(low), float(high))
+        except ValueError:
+            raise InputError(f"--bounds takes NAME=LOW:HIGH, such as kr=5:80, not '{name}={text}'") from None
+    return bounds
 
 
 class ModelFitter:
@@ -100,7 +98,7 @@ class ModelFitter:
                 self.tests.append(
                     compare(result, simpler, bootstrap=flags["bootstrap"], nested=True, **where)
                 )
-            except ValueError as error:  # the fit itself is still worth having
+            except REFUSALS as error:  # the fit itself is still worth having
                 warnings.warn(f"the simpler model was not tested: {error}", stacklevel=1)
                 self.tests.append(None)
         return result

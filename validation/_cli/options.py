@@ -172,9 +172,10 @@ def assignments(flag: str, items: list[str] | None) -> dict[str, str]:
 
 def numbers(flag: str, items: list[str] | None) -> dict[str, float]:
     """From a repeated flag whose values are NAME=NUMBER."""
-    try:
-        return {name: float(text) for name, text in assignments(flag, items).items()}
-    except ValueError as error:
-        if "twice" in str(error):
-            raise
-        raise InputError(f"{flag} takes NAME=NUMBER, such as k1=1, not {' '.join(items or [])!r}") from None
+    values = {}
+    for name, text in assignments(flag, items).items():
+        try:
+            values[name] = float(text)
+        except ValueError:
+            raise InputError(f"{flag} takes NAME=NUMBER, such as k1=1, not '{name}={text}'") from None
+    return values

@@ -13,7 +13,7 @@ import analytic
 from _fim_tables.tables import listed
 from analytic._internal import likelihood_ratio
 
-from .._errors import ColumnWarning, InputError
+from .._errors import REFUSALS, ColumnWarning, InputError
 from .._inputs import Measurements
 from . import fitting
 from .result import ModelFit
@@ -87,8 +87,10 @@ def grouped(
     for name in data.groups or [""]:
         try:
             fits[name] = fitted(data.of_group(name), True)
-        except ValueError as error:
-            raise InputError(f"{by} = {name}: {error}" if by else str(error)) from None
+        except REFUSALS as error:
+            if not by:
+                raise
+            raise InputError(f"{by} = {name}: {error}") from None
     units = set(map(_units, fits.values()))
     # Plating rows are weighted by each fit's own spread.
     if len(fits) == 1 or len(units) > 1 or "plating" in data.tables:

@@ -51,7 +51,7 @@ class Kind:
         ]
 
         def has(role: str) -> bool:
-            with contextlib.suppress(ValueError):  # two columns of one name, which is said later
+            with contextlib.suppress(InputError):  # two columns of one name, which is said later
                 return place_of(words, uses.get(role, role).split("+")[-1]) is not None
             return True
 

@@ -14,6 +14,7 @@ from _fim_tables.tables import Table, read_table
 from analytic._internal import PHASE_KEYS, Rates, checked_phases
 
 from .._errors import InputError
+from .roles import naming_the_file
 
 _KEYS = {key(name): name for name in PHASE_KEYS} | {"name": "name", "phase": "name"}
 _ENDLESS = ("inf", "+inf", "infinite", "infinity", "forever", "for ever", "\u221e")
@@ -37,7 +38,10 @@ class Environment:
 
 
 def _from_toml(text: str) -> dict[str, dict[str, Any]]:
-    document = tomllib.loads(text)
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"it is not valid TOML: {error}") from None
     if [key(name) for name in document] not in (["phases"], ["phase"]):
         raise InputError(f"it must hold only tables headed [[phases]], and has {list(document)}")
     (tables,) = document.values()
@@ -108,7 +112,7 @@ def read_phases(path: Path, rates: Rates, *, encoding: str | None, sheet: str | 
     """A phase that is not valid for a switch with those ``rates`` is named by its row."""
     if sheet is not None and path.suffix.lower() not in (".xlsx", ".xlsm"):
         raise InputError("--sheet applies only to a workbook")
-    try:
+    with naming_the_file(path):
         if path.suffix.lower() == ".toml":
             labelled, unit = _from_toml(decode(read_bytes(path), path, encoding)), ""
         else:
@@ -117,6 +121,4 @@ def read_phases(path: Path, rates: Rates, *, encoding: str | None, sheet: str | 
         phases = list(labelled.values())
         names = [str(phase.pop("name", "")) or f"phase {i}" for i, phase in enumerate(phases, 1)]
         checked_phases(rates, phases, list(labelled))
-    except ValueError as error:
-        raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
     return Environment(phases, names, unit)

@@ -16,7 +16,7 @@ import fim_model
 from _fim_tables.headers import key
 from _fim_tables.tables import listed, read_table
 from analytic._internal import STATES, Floats
-from fim_model._internal import TIME, Process, evaluate_arrays, from_model, names, process_of
+from fim_model._internal import TIME, FimModelError, Process, evaluate_arrays, from_model, names, process_of
 
 from .._errors import InputError
 from .concentrations import as_counts, species_as_counts
@@ -52,7 +52,7 @@ class _Naming:
         }
         try:
             found = columns_by_role(headers, self.usual, exact | self.uses)
-        except ValueError as error:
+        except InputError as error:
             raise InputError(f"{source}: {error}") from None
         if "S_on" in self.required and "S_on" not in found and column_named(headers, "state") is not None:
             raise InputError(
@@ -291,13 +291,16 @@ class Recording:
 
 def _switch_names(given: Any, model: gillespy2.Model | None) -> dict[str, str]:
     """The name for each of the switch's roles, or nothing if the model does not hold it."""
-    own = {role: role for role in _ROLES[2:]}
-    if model is None and isinstance(given, gillespy2.Results) and len(given) > 0:
-        with contextlib.suppress(ValueError):
-            return own | fim_model.species_of(given[0].model)
-    with contextlib.suppress(ValueError):
-        return own if model is None else own | fim_model.species_of(model)
-    return {}
+    usual = {role: role for role in _ROLES[2:]}
+    if model is not None:
+        try:
+            return usual | fim_model.species_of(model)
+        except FimModelError:
+            return {}
+    if isinstance(given, gillespy2.Results) and len(given) > 0:
+        with contextlib.suppress(FimModelError):
+            return usual | fim_model.species_of(given[0].model)
+    return usual
 
 
 def read_trajectories(

@@ -71,3 +71,12 @@ def test_a_blank_is_missing_in_python_too():
         validation.fit_groups("g", counts={"count": [1, 2], "g": ["a", " "]}, fixed=POISSON)
     with pytest.raises(ValueError, match="row 1: cell must be given"):
         validation.likelihood(gene(), tracks={"cell": ["-", ""], "time": [1, 2], "M": [1, 2]}, free=["kr"])
+
+
+def test_a_mistake_in_the_code_is_not_blamed_on_a_group(monkeypatch):
+    def broken(**_):
+        raise ValueError("operands could not be broadcast")
+
+    monkeypatch.setattr("analytic.fit", broken)
+    with pytest.raises(ValueError, match=r"^operands"):
+        validation.fit_groups("g", counts={"count": [1, 2], "g": ["a", "b"]}, fixed=POISSON)
