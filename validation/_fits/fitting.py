@@ -367,7 +367,7 @@ def fit(
         predictions=shown,
         profiles={name: own.table() for name, own in profiles.items()},
         fitted=_data_in_words(problem),
-        assumptions=_assumptions(setup, problem),
+        assumptions=(*_assumptions(setup, problem), *likelihood._table_assumptions),
         notes=(*filter(None, [failure]), *_warnings(goodness, outliers), *notes),
         _setup=setup,
         _problem=replace(problem, effort=effort, curvature=None),

@@ -202,6 +202,8 @@ class Likelihood:
         start: Their starting values, by name.
     """
 
+    _table_assumptions: tuple[str, ...] = ()
+
     def __init__(self, setup: FitSetup, cells: list[Cells], effort: Effort) -> None:
         self._setup, self._cells, self._effort = setup, cells, effort
         self.free, self.start = list(setup.start), dict(setup.start)
@@ -308,6 +310,7 @@ def likelihood_of(
     if setup.age is not None and not any(np.isinf(own.time).any() and own.divides for own in cells):
         raise InputError("age is for rows with no time, and a model whose cells divide")
     found = Likelihood(setup, cells, effort_of(max_states))
+    found._table_assumptions = tuple(phrase for table in read for phrase in table.assumptions)
     found._require_usable()
     return found
 
@@ -329,7 +332,7 @@ def likelihood(
 
     A table is a DataFrame or a dict of columns. A column that is named for a species holds its count, and may
     have blanks. One that is named for a parameter is a condition: it gives that parameter's value for each
-    row.
+    row. Other columns are left out with a warning, or refused if they look like a mistyped name.
 
     Args:
         model: A ``gillespy2.Model`` or a file, as for ``master_equation``.
@@ -345,6 +348,7 @@ def likelihood(
             counts.
         fixed: Values that replace the model's own.
         weights: The column of the snapshots that holds the number of cells in each row, as in a histogram.
+            By default it is any column called ``weight``, with a warning.
         age: For the steady state of cells that divide, as in ``MasterEquation.steady_state``. The default is
             "population".
         max_states: More than this many are refused. The default is 500,000.

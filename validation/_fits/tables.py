@@ -119,6 +119,13 @@ class CellTable:
         leftovers.refuse_mistakes(self.kind, absent, has_time=bool(time))
         return [*leftovers.doubts(), *leftovers.names()]
 
+    @property
+    def assumptions(self) -> list[str]:
+        """What a fit's result must say of how the table was read."""
+        if "weight" not in self.roles:
+            return []
+        return [f"{self.roles['weight']!r} is the number of cells in each row"]
+
     def require(self, column: str, valid: Any, expected: str) -> None:
         if not np.all(valid):
             row = int(np.argmin(valid))

@@ -84,6 +84,17 @@ def test_a_signal_with_no_header(run):
         assert saved()["log_likelihood"] == pytest.approx(np.log(densities).sum(), abs=1e-3)
 
 
+def test_the_result_says_which_column_counted_the_cells(run):
+    table = pd.DataFrame({"M": range(HEIGHTS.size), "Weight": HEIGHTS})
+    table.to_csv("t.csv", index=False)
+    said = "'Weight' is the number of cells in each row"
+    assert said in run(f"{FIT} --snapshots t.csv")
+    assert_is_fit_of_the_counts(saved())
+    with pytest.warns(UserWarning, match="'Weight' is read as"):
+        fit = validation.fit(gene(), snapshots=table, free=["kr"], starts=1, intervals=False, workers=1)
+    assert said in repr(fit)
+
+
 def test_a_column_called_weight_that_is_a_mass(run):
     pd.DataFrame({"M": COUNTS, "Weight": 1.5}).to_csv("t.csv", index=False)
     run(f"{FIT} --snapshots t.csv " + advice(run, f"{FIT} --snapshots t.csv", r"--ignore \S+"))
