@@ -59,7 +59,7 @@ class Axes(ABC):
     columns: dict[str, str]
     fewest: int
     listed: str
-    refusals: tuple[type[ValueError], ...] = (ValueError,)
+    refusals: tuple[type[ValueError], ...] = (FimModelError,)
 
     def standard(self, name: Any) -> str | None:
         return self.columns.get(key(name))
@@ -90,7 +90,6 @@ class Variables(Axes):
     """What a grid over a model may vary: its parameters, its initial counts and ``vol``."""
 
     fewest = 1
-    refusals = (FimModelError,)
 
     def __init__(self, model: gillespy2.Model) -> None:
         self._network = network = from_model(model)

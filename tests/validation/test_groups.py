@@ -2,6 +2,7 @@ import laboratory as lab
 import numpy as np
 import pandas as pd
 import pytest
+from models import network
 from oracles import LEVEL
 from scipy import stats
 
@@ -46,3 +47,10 @@ def test_films_of_two_strains_may_use_the_same_ids(factor):
 def test_bad_input(table, message):
     with pytest.raises(ValueError, match=message):
         validation.fit_groups("g", counts=table, fixed={"k1": 1, "k3_on": 0, "k3_off": 0, "k4": 1})
+
+
+def test_groups_that_are_named_for_a_parameter_set_it():
+    model = network({"M": 0}, {"k": 1, "dose": 1}, [({}, {"M": 1}, "k * dose"), ({"M": 1}, {}, "1 * M")])
+    rows = {"dose": [2, 2, 5, 5], "M": [5, 7, 14, 16]}
+    groups = validation.fit_groups("dose", model, snapshots=rows, free=["k"], starts=1, intervals=False)
+    assert [fit.parameters["k"] for fit in groups.fits.values()] == pytest.approx([3, 3], rel=1e-2)

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,7 @@ from analytic._internal import likelihood_ratio
 from .._errors import REFUSALS, ColumnWarning, InputError
 from .._inputs import Measurements
 from . import fitting
+from .model import TunableModel
 from .result import ModelFit
 from .tables import HOW_TO_KEEP_LABELS, as_frame, labels_of
 
@@ -103,7 +104,8 @@ def grouped(
     return GroupFits(by, fits, pooled, ratio, df, float(stats.chi2.sf(ratio, df)))
 
 
-def _with_groups(kind: str, table: Any, by: str) -> pd.DataFrame:
+def _with_groups(kind: str, table: Any, by: str, parameters: Collection[str]) -> pd.DataFrame:
+    """A column that is named for one of the ``parameters`` is also a condition, as it is without groups."""
     rows = as_frame(kind, table)
     if by not in rows:
         raise InputError(f"{kind} has no column {by!r}, but has {list(rows)}")
@@ -115,7 +117,16 @@ def _with_groups(kind: str, table: Any, by: str) -> pd.DataFrame:
             f"{HOW_TO_KEEP_LABELS}"
         )
     ids = {name: name.lower() for name in rows if name.lower() in ("cell", "parent")}
-    return rows.drop(columns=by).rename(columns=ids).assign(group=groups)
+    is_condition = by in parameters and pd.to_numeric(rows[by], errors="coerce").notna().all()
+    if by in parameters and not is_condition:
+        warnings.warn(
+            f"{kind}: {by} is a parameter, but its column is not all numbers, so every group gets the "
+            "model's own value",
+            ColumnWarning,
+            stacklevel=4,
+        )
+    kept = rows if is_condition else rows.drop(columns=by)
+    return kept.rename(columns=ids).assign(group=groups)
 
 
 def fit_groups(by: str, model: Any = None, **options: Any) -> GroupFits:
@@ -138,7 +149,15 @@ def fit_groups(by: str, model: Any = None, **options: Any) -> GroupFits:
     """
     given = {kind: options.pop(kind, None) for kind in ("dwells", "tracks", "counts", "plating", "snapshots")}
     column = str(by).strip()
-    tables = {kind: _with_groups(kind, table, column) for kind, table in given.items() if table is not None}
+    parameters: set[str] = set()
+    if model is not None:
+        free = options.get("free") or ()
+        parameters = TunableModel(model, {}).parameters.keys() - ([free] if isinstance(free, str) else free)
+    tables = {
+        kind: _with_groups(kind, table, column, parameters)
+        for kind, table in given.items()
+        if table is not None
+    }
 
     def fitted(data: Measurements, is_whole: bool) -> analytic.Fit | ModelFit:
         if model is None:

@@ -56,7 +56,10 @@ class FitSetup:
 
     def __init__(self, model: Any, free: Any, observe: Any, before: Any, fixed: Any, age: Any) -> None:
         fixed = {name: checked_number(f"fixed: {name}", x) for name, x in _dict("fixed", fixed).items()}
-        self.model, self.observe, self.age = TunableModel(model, fixed), _dict("observe", observe), age
+        self.model = TunableModel(model, fixed)
+        # The headers of a table are read as text too.
+        self.observe = {str(column).strip(): draw for column, draw in _dict("observe", observe).items()}
+        self.age = age
         self.before = None if before is None else _dict("before", before)
         listed = [free] if isinstance(free, str) else list(() if free is None else free)
         if not listed or len(set(listed)) < len(listed):

@@ -9,7 +9,7 @@ from _fim_tables.headers import key
 from analytic._internal import K4_TWICE, Rates
 from fim_model._internal import Axes, expanded
 
-from .._errors import InputError
+from .._errors import REFUSALS, InputError
 
 RATES = Rates._fields
 LARGEST_GRID_RATIO = 1e5
@@ -17,6 +17,7 @@ LARGEST_GRID_RATIO = 1e5
 
 class _Rates(Axes):
     fewest = 3
+    refusals = REFUSALS
     listed = f"is not a rate; the rates are {', '.join(RATES)}, or k4 for both"
 
     def __init__(self) -> None:

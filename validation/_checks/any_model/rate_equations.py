@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from fim_model._internal import Network, substitute
+from fim_model._internal import Network, substitute, with_typical_draws
 
 from ..._experiments import Batch, DirectMethod, values_of
 from ..._simulators import Solver
@@ -27,7 +27,7 @@ def _solved(direct: DirectMethod, times: Floats) -> Floats:
     for change, until in direct.spans():
         before = dict(zip(species, x, strict=True))
         for name, tree in change.counts.items():
-            x[species.index(name)] = values_of(substitute(tree, change.before), before)
+            x[species.index(name)] = values_of(with_typical_draws(substitute(tree, change.before)), before)
         path[:, times == change.time] = x[:, None]
         if (end := min(until, times[-1])) > change.time:
             solution = solve_ivp(
