@@ -1,12 +1,15 @@
 """The exact solution and the likelihood of random networks, against a dense oracle.
 
-To replay seed 17, run ``pytest -m "" "tests/validation/test_random_networks.py::test_a_random_case[17]"``.
-A failure prints its case, and so does ``python tests/support/random_cases.py 17``.
+A failure prints its case, and so does ``python tests/support/random_cases.py 17``. To run other seeds than
+those listed here, name them: ``SEEDS="17 500 501" pytest tests/validation/test_random_networks.py -k case``.
 """
 
 import copy
+import itertools
 import math
+import os
 import pickle
+import random
 from collections import Counter
 from dataclasses import replace
 
@@ -14,7 +17,7 @@ import numpy as np
 import pytest
 from dense_oracle import Cell, Oracle, Protocol, parameters_of, slope_in_logarithm
 from random_cases import INSTRUMENTS, random_case
-from random_networks import Division, Network, Reaction, TimedEvent, as_model
+from random_networks import Division, Network, Reaction, TimedEvent, as_model, random_network
 from scipy import stats
 
 import validation
@@ -22,9 +25,23 @@ import validation
 # A warning would say that a result is in doubt, and none of these should be.
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
+
+def first_seeds(count, *, dividing):
+    """The first whose cells divide, or do not."""
+    seeds = (x for x in itertools.count() if bool(random_network(random.Random(x)).division) == dividing)
+    return list(itertools.islice(seeds, count))
+
+
+# The controls spoil the oracle of these two. The first has an unlikely row, and no cap on M.
+PLAIN_SEED = 40
+DIVIDING_SEED = 113
 # Between them, these have every feature.
-QUICK_SEEDS = [117, 21, 172, 76, 257, 7, 24]
-LONG_SEEDS = [pytest.param(seed, marks=pytest.mark.long) for seed in range(300) if seed not in QUICK_SEEDS]
+QUICK_SEEDS = [PLAIN_SEED, DIVIDING_SEED, 55, 76, 85, 90, 92, 99, 105, 107, 115, 119, 136]
+SEEDS_THAT_FOUND_FAULTS = [49, 53, 85, 121]
+# A case with division takes ten times as long as one without.
+ALL_SEEDS = {*first_seeds(280, dividing=False), *first_seeds(20, dividing=True), *SEEDS_THAT_FOUND_FAULTS}
+LONG_SEEDS = [pytest.param(seed, marks=pytest.mark.long) for seed in sorted(ALL_SEEDS - set(QUICK_SEEDS))]
+NAMED_SEEDS = [int(seed) for seed in os.environ.get("SEEDS", "").split()]
 
 FEATURES = {
     *("single births", "bursts", "gene", "Hill feedback", "dimerisation", "conserved pair"),
@@ -70,7 +87,10 @@ def check_steady_state(model, case):
     age = case.protocol.age
     if case.network.division and age is None:
         age = "population"
-    changed = {name: value for name, value in case.near.items() if name in model.listOfParameters}
+    # To change what an event sets at time 0 would have no effect, and gets a warning.
+    overwritten = {name for x in case.network.timed_events if x.time == "0" for name in x.parameters}
+    settable = set(model.listOfParameters) - overwritten
+    changed = {name: case.near[name] for name in case.near if name in settable}
     law = validation.master_equation(model).with_parameters(**changed).steady_state(age=age)
     assert distance(law, case.oracle.steady_state(age, changed), case.network.species) < DISTRIBUTION_ERROR
 
@@ -79,7 +99,8 @@ def check_sensitivities(model, case, time):
     """Of the distribution of M, by a free parameter if the model has one. The time None is the long run."""
     declared = parameters_of(case.network, {})
     name = next((name for name in case.free if name in declared), "g")
-    size = 200
+    slopes = np.ravel(validation.master_equation(model).sensitivities(time, [name]).marginal("M"))
+    size = slopes.size + 200
 
     def chances_of_counts(values):
         if time is None:
@@ -89,7 +110,6 @@ def check_sensitivities(model, case, time):
         return np.bincount([counts[0] for counts in distribution], list(distribution.values()), size)
 
     expected = slope_in_logarithm(chances_of_counts, {name: declared[name]}, name)
-    slopes = np.ravel(validation.master_equation(model).sensitivities(time, [name]).marginal("M"))
     assert np.pad(slopes, (0, size - slopes.size)) == pytest.approx(expected, abs=SENSITIVITY_ERROR)
 
 
@@ -113,7 +133,7 @@ def check_likelihood(model, case):
     assert unpickled({}) == right_at({})
 
 
-@pytest.mark.parametrize("seed", QUICK_SEEDS + LONG_SEEDS)
+@pytest.mark.parametrize("seed", NAMED_SEEDS or QUICK_SEEDS + LONG_SEEDS)
 def test_a_random_case(seed):
     case = random_case(seed)
     print(case)
@@ -131,11 +151,6 @@ def test_the_quick_seeds_have_every_feature():
     assert set().union(*(random_case(seed).features for seed in QUICK_SEEDS)) == FEATURES
 
 
-def first_case_with(*features):
-    """Of the quick seeds, on all of which the right oracle agrees."""
-    return next(case for case in map(random_case, QUICK_SEEDS) if case.features.issuperset(features))
-
-
 def with_oracle_of(case, network):
     return replace(case, oracle=Oracle(network, case.oracle.box.top))
 
@@ -148,7 +163,7 @@ def check_last_sensitivities(model, case):
     "check", [check_transient, check_steady_state, check_last_sensitivities, check_likelihood]
 )
 def test_a_rate_that_is_off_by_one_percent_is_seen(check):
-    case = first_case_with("steady snapshots")
+    case = random_case(PLAIN_SEED)
     wrong = copy.deepcopy(case.network)
     wrong.multiply("lose", 1.01)
     with pytest.raises(AssertionError):
@@ -157,14 +172,14 @@ def test_a_rate_that_is_off_by_one_percent_is_seen(check):
 
 @pytest.mark.parametrize("check", [check_transient, check_likelihood])
 def test_a_division_that_is_dropped_is_seen(check):
-    case = first_case_with("division alone")
+    case = random_case(DIVIDING_SEED)
     wrong = replace(case.network, division=None)
     with pytest.raises(AssertionError):
         check(as_model(case.network), with_oracle_of(case, wrong))
 
 
 def test_a_gradient_that_is_off_by_one_percent_is_seen():
-    case = first_case_with("steady snapshots")
+    case = random_case(PLAIN_SEED)
     right = case.gradient(case.near)
     case.gradient = lambda values: {name: 1.01 * slope for name, slope in right.items()}
     with pytest.raises(AssertionError):
@@ -172,7 +187,7 @@ def test_a_gradient_that_is_off_by_one_percent_is_seen():
 
 
 def test_a_wider_box_changes_nothing():
-    case = first_case_with("unlikely row")
+    case = random_case(PLAIN_SEED)
     assert not case.network.is_capped
     on_its_own_box = case.log_likelihood(case.distant)
     wider = replace(case, oracle=Oracle(case.network, 2 * case.oracle.box.top))
