@@ -60,7 +60,7 @@ def test_a_model_made_before_the_repair_is_refused_or_warned_of():
 def test_a_gillespy2_that_cannot_be_repaired_is_noticed():
     unrepairable = "gillespy2.Reaction._create_custom_propensity = lambda s, propensity_function: '(b*(-c))'"
     said = output(BUILD, unrepairable, "import fim_model; fim_model.simulate(build('b*(3-c)'))")
-    assert "ValueError: reaction 'make' was made while" in said
+    assert "FimModelError: reaction 'make' was made while" in said
 
 
 def test_a_file_that_was_saved_with_a_number_missing_is_refused(tmp_path):

@@ -400,7 +400,7 @@ class Evolution:
 
     def _take_smooth_steps(self, end: float) -> None:
         """The same where rates change with time. The steps stay within a piece on which they are smooth."""
-        if (left := end - self.time) < 10 * _STEP_NOISE * max(end, self._end):
+        if (left := end - self.time) < 10 * _STEP_NOISE * max(end, self._end, 1e-280):
             # Such as from t >= 1 to t > 1.
             self._method_error += 2 * left * float(self.p @ self.states.total_rate)
             self.time = end

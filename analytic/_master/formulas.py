@@ -5,8 +5,9 @@ A function that was written for one state may run on arrays without an error, an
 what treats each state by itself. If it does anything else, it is called once for each state.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from typing import Any, NoReturn
 
@@ -98,6 +99,10 @@ class Amounts(dict[str, Any]):
             raise LookupError(f"{name!r} is not one of {', '.join([*self, *self.derived])}")
         return self.derived[name].function(self)
 
+    def at(self, time: Floats | float) -> "Amounts":
+        return Amounts({**self, "time": time}, self.whole, self.derived)
+
+    @cached_property
     def guarded(self) -> "Amounts":
         """With ``StateValues`` in place of arrays."""
         values = {name: StateValues(x) if isinstance(x, np.ndarray) else x for name, x in self.items()}
@@ -135,7 +140,7 @@ class Formula:
             except _NoClock as error:
                 raise AnalyticError(f"{self.owner}: {error}") from None
         try:
-            return _unwrapped(self.function(amounts.guarded()))
+            return _unwrapped(self.function(amounts.guarded))
         except (_MixesStates, Exception):  # if it fails for single numbers too, that is reported then
             return None
 
@@ -160,19 +165,17 @@ class Formula:
     def values_at(self, amounts: Amounts, times: Floats, out: Floats) -> None:
         """Into an array by time and state."""
         if self._takes_times:
-            amounts["time"] = times[:, None]
-            values = self._all_at_once(amounts)
+            values = self._all_at_once(amounts.at(times[:, None]))
             if values is not None:
                 out[:] = values
                 return
             self._takes_times = False
         for row, time in zip(out, times.tolist(), strict=True):
-            amounts["time"] = time
-            row[:] = self.values(amounts)
+            row[:] = self.values(amounts.at(time))
 
-    def uses_the_time(self, amounts: Amounts) -> bool:
+    def uses_the_time(self, states: Iterable[Amounts]) -> bool:
         """In one of those states, which have no time."""
-        for state in amounts.state_by_state():
+        for state in states:
             try:
                 self.function(state)
             except _NoClock:

@@ -222,7 +222,7 @@ def with_reactions(kinetics: Kinetics, reactions: Any) -> Kinetics:
             changes.append(change)
             propensities.append(propensity)
     with np.errstate(all="ignore"):
-        probes = kinetics.amounts(np.repeat([[0], [1]], len(species), axis=1))
+        probes = [next(kinetics.amounts(np.full((1, len(species)), n)).state_by_state()) for n in (0, 1)]
         timed = tuple(r for r, formula in enumerate(propensities) if formula.uses_the_time(probes))
     table = np.array(changes, np.int64).reshape(-1, len(species))
     return replace(kinetics, names=names, changes=table, propensities=propensities, timed=timed)

@@ -39,6 +39,8 @@ _TYPICAL_STAGES, _STEPS_IN_A_PIECE, _CLEARANCE = 1500, 4, 2e-5
 _MOST_KEPT = 50_000_000
 # The times at which a rate is looked at, to see whether it is ever above zero.
 _LOOKS = 17
+# Nothing happens in so short a time, such as from t >= 0 to t > 0.
+_INSTANT = 1e-300
 
 
 def _matrix(rows: Any, columns: Any, values: Any, shape: tuple[int, int]) -> Any:
@@ -288,7 +290,7 @@ class Projection:
 
     def _within(self, span: int, x: Floats, begin: float, times: Floats) -> tuple[Floats, Back]:
         """By whichever method should be quickest."""
-        if times[-1] <= begin:
+        if times[-1] <= begin + _INSTANT:
             return np.repeat(x[None], times.size, axis=0), partial(np.sum, axis=0)
         (transitions, rates), is_timed = self.generator(span), bool(self.variant.kinetics(span).timed)
         total = rates.sum(axis=0)
@@ -298,7 +300,7 @@ class Projection:
             )
         events, terms = float(total.max()) * (times[-1] - begin), x.size * (len(rates) + 1)
         if is_timed:
-            seconds = max(2 * events, _TYPICAL_STAGES / 5) * (2 * terms * _PER_NUMBER + _PER_STAGE)
+            seconds = max(5 * events, _TYPICAL_STAGES / 5) * (2 * terms * _PER_NUMBER + _PER_STAGE)
         else:
             seconds = series_length(events, self.accuracy.tail) * terms * _PER_TERM
         implicit = _TYPICAL_STAGES * _PER_STAGE

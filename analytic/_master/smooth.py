@@ -67,6 +67,8 @@ class SmoothPieces:
     def _misfit(self, begin: float, end: float, on_grid: bool) -> float:
         """As a multiple of what is allowed."""
         middle, half = (begin + end) / 2, (end - begin) / 2
+        if half <= self._shortest:  # such as from t >= 1 to t > 1
+            return 0.0
         margin = min(half, 100 * self._shortest)
         values = np.nan_to_num(self._rates(np.clip(middle + half * _POINTS, begin + margin, end)))
         allowed, fitted = _MISFIT * (np.abs(values).max(axis=0) + 0.01 * self._scale), _FIT @ values

@@ -19,6 +19,9 @@ from .adjoint_series import Transitions
 _MOST_STEPS = 200_000
 # Below this probability, the error that is allowed in a state is a fixed share of it.
 _RARE = 1e-7
+# An explicit step is stable up to this many times the shortest stay in a state. A longer one may show no
+# error where there is no probability, and yet the pass back would explode there.
+STABLE_STEP = 1.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,7 +203,11 @@ class Stepper:
         total = size.sum(axis=0) + 1e-300
         chance = size / total + self._tail
         squares = ((error / total / chance) ** 2 * np.maximum(chance, _RARE)).sum(axis=0)
-        return Step(h, times, timed_rates, stages), float(np.sqrt(squares.max())) / self._tolerance
+        excess = float(np.sqrt(squares.max())) / self._tolerance
+        if not self._is_implicit:
+            fastest = float(self._rates.sum(axis=0).max())
+            excess = max(excess, (h * fastest / STABLE_STEP) ** self._tableau.order)
+        return Step(h, times, timed_rates, stages), excess
 
     def advance(self, x: Floats, begin: float, end: float, longest: float, steps: list[Step]) -> Floats:
         """Over a time in which the rates are smooth. It adds what it did to the ``steps``."""

@@ -37,7 +37,7 @@ PLAIN_SEED = 40
 DIVIDING_SEED = 113
 # Between them, these have every feature.
 QUICK_SEEDS = [PLAIN_SEED, DIVIDING_SEED, 55, 76, 85, 90, 92, 99, 105, 107, 115, 119, 136]
-SEEDS_THAT_FOUND_FAULTS = [49, 53, 85, 121]
+SEEDS_THAT_FOUND_FAULTS = [49, 53, 85, 121, 195, 320]
 # A case with division takes ten times as long as one without.
 ALL_SEEDS = {*first_seeds(280, dividing=False), *first_seeds(20, dividing=True), *SEEDS_THAT_FOUND_FAULTS}
 LONG_SEEDS = [pytest.param(seed, marks=pytest.mark.long) for seed in sorted(ALL_SEEDS - set(QUICK_SEEDS))]

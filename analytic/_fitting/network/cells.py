@@ -42,7 +42,7 @@ _MOVED, _FAR = 0.3, 1.0
 # Where a far mode is possible, a search finds its states again after a move of this size.
 _MOVED_WITH_MODES = 0.1
 # For a parameter that moves an event, the nudge in a difference of whole likelihoods; without steps and with.
-_WHOLE_NUDGES = (1e-5, 2e-3)
+_WHOLE_NUDGES = (1e-5, 5e-4)
 
 
 @dataclass(frozen=True)
