@@ -13,8 +13,4 @@ _repair_gillespy2()
 # Each name in __init__.pyi is imported when it is first used, so that commands start quickly.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
-# Pickles written by release 0.1 look for Fit and ControlTest in these modules.
-sys.modules["analytic._fit"] = sys.modules["analytic._control"] = sys.modules[__name__]
-# Those of 0.2 and 0.3 look for the parts of a Fit in these.
-for _module in ("result", "estimates", "control", "goodness"):
-    sys.modules[f"analytic._fitting.{_module}"] = _released_names
+sys.modules.update(dict.fromkeys(_released_names.OLD_MODULES, _released_names))

@@ -6,16 +6,16 @@ the error of all of them together. States are found by following reactions from 
 laws cost nothing, and the set grows where probability leaks.
 """
 
-from .cycles import Cycle
-from .distribution import NetworkDistribution, TimeCourse
 from .equation import MOST_STATES, Definition, MasterEquation
-from .evolution import LOWEST_FLOOR
-from .formulas import Vectorised
-from .kinetics import HIDDEN, JUMP, LARGEST_NETWORK_COUNT, Flags
-from .passage import FirstPassage
-from .plots import plot_marginals
+from .long_run.cycles import Cycle
+from .network.formulas import Vectorised
+from .network.kinetics import HIDDEN, JUMP, LARGEST_NETWORK_COUNT, Flags
+from .network.variants import Expression, Tunable, nudged, slope_between
 from .population import History, Population, Solution
-from .projection import Accuracy, Back, Projection, Reachability
-from .sensitivities import Sensitivities
-from .slopes import NoSlope
-from .variants import Expression, Tunable, nudged, slope_between
+from .results.distribution import NetworkDistribution, TimeCourse
+from .results.plots import plot_marginals
+from .results.sensitivities import Sensitivities
+from .time.course import Accuracy, Back, Projection, Reachability
+from .time.evolution import LOWEST_FLOOR
+from .time.slopes import NoSlope
+from .waits.passage import FirstPassage

@@ -21,13 +21,12 @@ from _fim_host.machine import cores, free_memory
 
 from .._errors import AnalyticError, TooManyStates
 from .._rates import Floats, checked_count, checked_times, non_negative
-from .conditions import ConditionReader, as_condition
-from .cycles import Cycle, long_run_at
-from .distribution import NetworkDistribution, Origin, TimeCourse
-from .evolution import LOWEST_FLOOR, Evolution, Limits, Progress, Start
-from .forecast import refuse_if_it_will_spread
-from .formulas import Formula
-from .kinetics import (
+from .long_run.cycles import Cycle, long_run_at
+from .long_run.relaxation import relaxed, run_longer
+from .long_run.steady_state import Answer, TooLargeToEliminate, steady_slopes, steady_state
+from .network.conditions import ConditionReader, as_condition
+from .network.formulas import Formula
+from .network.kinetics import (
     HIDDEN,
     Kinetics,
     StateCounts,
@@ -36,12 +35,13 @@ from .kinetics import (
     with_derived,
     with_reactions,
 )
-from .long_run import Answer, TooLargeToEliminate, steady_slopes, steady_state
-from .passage import FirstPassage
-from .rate_equations import refuse_if_too_wide
-from .relaxation import relaxed, run_longer
-from .sensitivities import Sensitivities
-from .slopes import NUDGE, STEADY_NUDGE, NoSlope, Nudged, Variations
+from .results.distribution import NetworkDistribution, Origin, TimeCourse
+from .results.sensitivities import Sensitivities
+from .states.forecast import refuse_if_it_will_spread
+from .states.rate_equations import refuse_if_too_wide
+from .time.evolution import LOWEST_FLOOR, Evolution, Limits, Progress, Start
+from .time.slopes import NUDGE, STEADY_NUDGE, NoSlope, Nudged, Variations
+from .waits.passage import FirstPassage
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,15 +14,15 @@ import scipy
 
 from .._errors import TooManyStates, Unsolvable
 from .._rates import Floats
-from . import projected_long_run as long_run
-from .cycles import Cycle, long_run_at
 from .equation import TOLERANCE, MasterEquation
-from .evolution import Evolution, Limits, Start
-from .kinetics import Kinetics, StateCounts, checked_events
-from .projection import Accuracy, Lattice, Projection, Reachability
-from .rate_equations import RestPoints
-from .states import StateSet
-from .variants import SteadyVariant, Tunable, Variant, nudged
+from .long_run import projected as long_run
+from .long_run.cycles import Cycle, long_run_at
+from .network.kinetics import Kinetics, StateCounts, checked_events
+from .network.variants import SteadyVariant, Tunable, Variant, nudged
+from .states.generator import StateSet
+from .states.rate_equations import RestPoints
+from .time.course import Accuracy, Lattice, Projection, Reachability
+from .time.evolution import Evolution, Limits, Start
 
 Values = Mapping[str, float]
 

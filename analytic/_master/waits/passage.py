@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import AnalyticError, TooManyStates, Unsolvable
-from .._rates import Floats, Values, checked_times, exponential_draws
-from . import plots
-from .distribution import RESOLVED, next_floor, warn_if_unresolved
-from .evolution import LOWEST_FLOOR, Evolution, Limits
+from ..._errors import AnalyticError, TooManyStates, Unsolvable
+from ..._rates import Floats, Values, checked_times, exponential_draws
+from ..results import plots
+from ..results.distribution import RESOLVED, next_floor, warn_if_unresolved
+from ..time.evolution import LOWEST_FLOOR, Evolution, Limits
 from .quantiles import times_reaching
-from .waits import Wait, standard_deviation, whole_wait
+from .wait import Wait, standard_deviation, whole_wait
 
 if TYPE_CHECKING:
     import pandas as pd

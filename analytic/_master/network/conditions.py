@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import AnalyticError
+from ..._errors import AnalyticError
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     **{ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: np.divide},

@@ -15,16 +15,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._errors import TooManyStates, Unsolvable
-from .._numerics import POISSON_TAIL, Aim
-from .._rates import Floats
-from .forecast import refuse_if_it_will_spread
-from .kinetics import LARGEST_NETWORK_COUNT, Kinetics, StateCounts, TimedEvent
+from ..._errors import TooManyStates, Unsolvable
+from ..._numerics import POISSON_TAIL, Aim
+from ..._rates import Floats
+from ..network.kinetics import LARGEST_NETWORK_COUNT, Kinetics, StateCounts, TimedEvent
+from ..states.forecast import refuse_if_it_will_spread
+from ..states.generator import StateSet, merged
+from ..states.rate_equations import refuse_if_too_wide
 from .propagator import FIRST_STEPS, PADE_NOISE, STEP_ERROR_SHARE, Propagator, Window
-from .rate_equations import refuse_if_too_wide
 from .slopes import Variations
 from .smooth import SmoothCourse, SmoothPieces, pieces_of
-from .states import StateSet, merged
 
 Progress = Callable[[str, float], None]
 

@@ -13,12 +13,12 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._compile import compiled
-from .._errors import Unsolvable
-from .._numerics import Aim, BackwardDifferences, BdfSteps, Differences, StepRates
-from .._rates import Floats
+from ..._compile import compiled
+from ..._errors import Unsolvable
+from ..._numerics import Aim, BackwardDifferences, BdfSteps, Differences, StepRates
+from ..._rates import Floats
+from ..states.generator import StateSet
 from .slopes import Variations, flow
-from .states import StateSet
 
 GRID, _MOST_WATCHED = 2**14, 8
 _DEGREE, _MISFIT = 20, 1e-9

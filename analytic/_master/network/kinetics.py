@@ -10,8 +10,8 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from .._errors import AnalyticError, Unsolvable
-from .._rates import Floats, Integers, checked_count, non_negative
+from ..._errors import AnalyticError, Unsolvable
+from ..._rates import Floats, Integers, checked_count, non_negative
 from .conditions import ConditionReader
 from .formulas import Amounts, Formula
 

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._errors import Unsolvable
-from .._numerics import Dissection, Factors, rate_gains, sparse_rates
-from .._rates import Floats
+from ..._errors import Unsolvable
+from ..._numerics import Dissection, Factors, rate_gains, sparse_rates
+from ..._rates import Floats
+from ..time.course import Back, Projection
 from .cycles import AGES, Cycle
-from .projection import Back, Projection
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _PANELS = 6

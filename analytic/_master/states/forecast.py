@@ -11,10 +11,10 @@ import math
 import numpy as np
 import scipy
 
-from .._errors import TooManyStates
-from .._rates import Floats
-from .kinetics import LARGEST_NETWORK_COUNT, Kinetics
-from .states import StateSet
+from ..._errors import TooManyStates
+from ..._rates import Floats
+from ..network.kinetics import LARGEST_NETWORK_COUNT, Kinetics
+from .generator import StateSet
 
 _WALKERS, _LEAPS, _LOOKS, _NEIGHBOURS = 400, 1500, 6, 3
 # A leap changes each count by about this share at most.

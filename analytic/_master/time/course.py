@@ -19,13 +19,13 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._errors import TooManyStates, Unsolvable
-from .._numerics import Series, Step, Stepper, Transitions, series_length, sparse_rates
-from .._rates import Floats, Integers
-from .kinetics import LARGEST_NETWORK_COUNT, Kinetics, StateCounts, TimedEvent
+from ..._errors import TooManyStates, Unsolvable
+from ..._numerics import Series, Step, Stepper, Transitions, series_length, sparse_rates
+from ..._rates import Floats, Integers
+from ..network.kinetics import LARGEST_NETWORK_COUNT, Kinetics, StateCounts, TimedEvent
+from ..network.variants import Variant
+from ..states.generator import StateIndex
 from .smooth import SmoothPieces
-from .states import StateIndex
-from .variants import Variant
 
 # A random draw leaves out outcomes as rare as this. States are followed through it with a weight so small
 # that a fault in one is no error: it shows as a loss if that state is ever reached.

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .._rates import Floats
-from .equation import MasterEquation
+from ..._rates import Floats
+from ..equation import MasterEquation
 from .formulas import Formula, Vectorised
 from .kinetics import Kinetics, StateCounts, TimedEvent, checked_events
 

@@ -21,10 +21,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from .._errors import TooManyStates, Unsolvable
-from .._rates import Floats
-from .evolution import LOWEST_FLOOR, Evolution, Limits
-from .long_run import (
+from ..._errors import TooManyStates, Unsolvable
+from ..._rates import Floats
+from ..long_run.relaxation import MOST_DOUBLINGS, MOST_EVENTS, run_longer
+from ..long_run.steady_state import (
     VANISHING,
     Absorption,
     Classes,
@@ -34,9 +34,9 @@ from .long_run import (
     nearest_states,
     unvisited,
 )
-from .rate_equations import far_attractors, runs_away
-from .relaxation import MOST_DOUBLINGS, MOST_EVENTS, run_longer
-from .states import StateSet
+from ..states.generator import StateSet
+from ..states.rate_equations import far_attractors, runs_away
+from ..time.evolution import LOWEST_FLOOR, Evolution, Limits
 
 # An error of this many times the tolerance gets a warning.
 _LENIENCY = 100

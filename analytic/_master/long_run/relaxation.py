@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from .._errors import Unsolvable
-from .evolution import Evolution, OutOfTime
-from .long_run import Answer, far_mode, unvisited
-from .rate_equations import far_attractors
+from ..._errors import Unsolvable
+from ..states.rate_equations import far_attractors
+from ..time.evolution import Evolution, OutOfTime
+from .steady_state import Answer, far_mode, unvisited
 
 # A process is followed in spans that double, at most this often, or over this many events. Each span has an
 # equal share of the error.

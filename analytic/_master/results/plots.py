@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._rates import Floats
+from ..._rates import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

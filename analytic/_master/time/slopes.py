@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._errors import AnalyticError
-from .._rates import Floats
-from .kinetics import Kinetics, TimedEvent
-from .states import StateSet
+from ..._errors import AnalyticError
+from ..._rates import Floats
+from ..network.kinetics import Kinetics, TimedEvent
+from ..states.generator import StateSet
 
 # The change in the logarithm. Through time it is small, so that it seldom reaches across a kink in a rate. A
 # steady state has no kinks, and may amplify rounding.

@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._errors import AnalyticError
-from .._rates import Floats
+from ..._errors import AnalyticError
+from ..._rates import Floats
 
 # A step is fine enough if the rule is off by this share of the level, or if it is this share of its time.
 _ACCURACY, _NARROWEST = 1e-7, 1e-12

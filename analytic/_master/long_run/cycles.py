@@ -17,14 +17,14 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import AnalyticError, Unsolvable
-from .._rates import Floats
-from .evolution import Evolution, Limits
-from .formulas import Formula, Vectorised
-from .kinetics import Kinetics, StateCounts
-from .long_run import far_mode, unvisited
-from .rate_equations import far_attractors
-from .states import StateSet, merged
+from ..._errors import AnalyticError, Unsolvable
+from ..._rates import Floats
+from ..network.formulas import Formula, Vectorised
+from ..network.kinetics import Kinetics, StateCounts
+from ..states.generator import StateSet, merged
+from ..states.rate_equations import far_attractors
+from ..time.evolution import Evolution, Limits
+from .steady_state import far_mode, unvisited
 
 AGES = ("lineage", "population")
 _CYCLES_IN_A_ROUND, _MOST_ROUNDS = 10, 100

@@ -19,15 +19,15 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._errors import TooManyStates, Unsolvable
-from .._numerics import Factors
-from .._rates import Floats, Integers
-from .evolution import Limits
-from .forecast import refuse_if_it_will_spread
-from .kinetics import Flags
-from .rate_equations import drifts_nowhere, far_attractors, is_near, refuse_if_too_wide
-from .slopes import Variations, flow
-from .states import StateSet
+from ..._errors import TooManyStates, Unsolvable
+from ..._numerics import Factors
+from ..._rates import Floats, Integers
+from ..network.kinetics import Flags
+from ..states.forecast import refuse_if_it_will_spread
+from ..states.generator import StateSet
+from ..states.rate_equations import drifts_nowhere, far_attractors, is_near, refuse_if_too_wide
+from ..time.evolution import Limits
+from ..time.slopes import Variations, flow
 
 # Every state is also left at this share of the fastest rate, so that no expected time overflows.
 _NEVER = 1e-200

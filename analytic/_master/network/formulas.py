@@ -14,8 +14,8 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from .._errors import AnalyticError
-from .._rates import Floats
+from ..._errors import AnalyticError
+from ..._rates import Floats
 
 # NumPy's functions that treat each state by itself, besides its ufuncs, and how many of their first arguments
 # may differ from state to state.

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._errors import AnalyticError
-from .._rates import Floats
+from ..._errors import AnalyticError
+from ..._rates import Floats
 from . import plots
 from .distribution import NetworkDistribution
 

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._errors import AnalyticError, TooManyStates
-from .._rates import Floats, checked_count
+from ..._errors import AnalyticError, TooManyStates
+from ..._rates import Floats, checked_count
+from ..network.conditions import ConditionReader, as_condition
+from ..network.formulas import Amounts, Formula
+from ..network.kinetics import Flags, Kinetics, StateCounts
+from ..time.evolution import LOWEST_FLOOR
 from . import plots
-from .conditions import ConditionReader, as_condition
-from .evolution import LOWEST_FLOOR
-from .formulas import Amounts, Formula
-from .kinetics import Flags, Kinetics, StateCounts
 
 if TYPE_CHECKING:
     import pandas as pd

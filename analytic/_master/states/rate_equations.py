@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from .._errors import TooManyStates
-from .._rates import Floats, Integers
-from .kinetics import LARGEST_NETWORK_COUNT, Flags, Kinetics, StateCounts
-from .states import StateSet
+from ..._errors import TooManyStates
+from ..._rates import Floats, Integers
+from ..network.kinetics import LARGEST_NETWORK_COUNT, Flags, Kinetics, StateCounts
+from .generator import StateSet
 
 # A step changes each amount by at most this share, which lets the most steps cross sixteen decades.
 _LARGEST_CHANGE, _MOST_STEPS = 0.15, 500

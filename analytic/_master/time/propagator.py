@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .._numerics import POISSON_TAIL, Dissection, SparsePadeStep, SparseUniformization
-from .._rates import Floats
+from ..._numerics import POISSON_TAIL, Dissection, SparsePadeStep, SparseUniformization
+from ..._rates import Floats
+from ..states.generator import StateSet
 from .slopes import Variations, flow
 from .smooth import SmoothStepper, probe_states
-from .states import StateSet
 
 # Uniformization runs a little faster than any state is left, so that no chance to stay is negative.
 _MARGIN = 1.001

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile import compiled
-from .._errors import TooManyStates
-from .._numerics import Dissection, Indices, sparse_rates
-from .._rates import Floats, Integers
-from .kinetics import HIDDEN, LARGEST_NETWORK_COUNT, Flags, Kinetics, StateCounts
+from ..._compile import compiled
+from ..._errors import TooManyStates
+from ..._numerics import Dissection, Indices, sparse_rates
+from ..._rates import Floats, Integers
+from ..network.kinetics import HIDDEN, LARGEST_NETWORK_COUNT, Flags, Kinetics, StateCounts
 
 # One growth adds at most as many states as there are, or this many if that is more.
 _LEAST_ROOM = 3000

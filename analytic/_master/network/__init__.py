@@ -1,0 +1,1 @@
+"""A network as it is given: its formulas, its reactions, and its events through time."""

@@ -1,0 +1,1 @@
+"""Distributions and their derivatives, as users get them."""
