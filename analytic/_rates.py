@@ -15,6 +15,12 @@ Floats = NDArray[np.float64]
 # A float for one argument, and an array for several, as NumPy's functions return.
 Values: TypeAlias = Any
 Integers = NDArray[np.int64]
+Indices = NDArray[np.int32]
+Flags = NDArray[np.bool_]
+# Real or complex.
+Numbers = NDArray[np.number]
+# A row for each state of a network, and a column for each species.
+StateCounts = NDArray[np.int32]
 
 # Products and ratios of two rates must stay inside the range of a double.
 SMALLEST_RATE = 1e-100

@@ -13,7 +13,7 @@ import scipy
 from ._distribution import Distribution
 from ._ensembles import ensemble_counts
 from ._errors import AnalyticError
-from ._numerics import chances_on, distribution_after, uniformized
+from ._numerics import chances_on, distribution_after, poisson_weights, uniformized
 from ._rates import Floats, Integers, Rates, checked_count, checked_state
 from ._steady import KEPT_TAIL, poisson_reach
 
@@ -80,7 +80,7 @@ def transient(rates: Rates, start: Floats, t: float) -> Distribution:
     if steps * last > _MOST_UPDATES or steps > _MOST_TERMS:
         p = distribution_after(rates, p, t, 1 / fastest)
     elif steps > 0:
-        weights = scipy.stats.poisson.pmf(np.arange(poisson_reach(steps, KEPT_TAIL)), steps)
+        (weights,) = poisson_weights(np.array([steps]), math.exp(-KEPT_TAIL))
         p = uniformized(tuple(rate / fastest for rate in rates), p, weights)
         p /= p.sum()
     return Distribution(p[0], p[1], math.exp(-KEPT_TAIL), t)

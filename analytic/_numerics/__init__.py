@@ -1,6 +1,16 @@
-"""Every way in which ``exp(tQ)`` is applied, where ``Q`` is a master equation's generator.
+"""Every way in which a master equation's generator ``Q`` is solved with, or ``exp(tQ)`` is applied.
 
-Choose by the fastest rate times the time, by what must be accurate, and by how many vectors there are.
+| module | use it for | error | cost |
+| --- | --- | --- | --- |
+| ``sparse_uniformization`` | following a distribution | rounding | transitions x fastest rate x time |
+| ``sparse_pade`` | the same, if stiff or for long | of each step | elimination x steps |
+| ``backward_differences`` | the same, if rates change with time | of each step | states x steps |
+| ``series`` | a likelihood and its gradient | relative | transitions x fastest rate x time |
+| ``runge_kutta`` | the same, if stiff or changing with time | of each step | states x steps |
+| ``band`` | elimination on a thin set of states | rounding | states x width^2 |
+| ``dissection`` | elimination on a wide one | rounding | fill of the factors |
+
+``methods`` has the cost of each of those, and chooses between them. The rest are for the switch alone:
 
 | module | use it for | error | cost |
 | --- | --- | --- | --- |
@@ -8,23 +18,20 @@ Choose by the fastest rate times the time, by what must be accurate, and by how 
 | ``adaptive_steps`` | one vector, if that is too slow or cells grow | of each step | states x steps |
 | ``even_steps`` | many vectors | absolute, of the result alone | states x steps x vectors |
 | ``squaring`` | a small dense matrix, and its powers | rounding | states^3 x log(fastest rate x time) |
-| ``sparse_uniformization`` | any network | rounding | transitions x fastest rate x time |
-| ``elimination`` | any network that is stiff, and long times | of each step | fill of the factors x steps |
-| ``backward_differences`` | rates that change with time | of each step | transitions or band x steps |
-| ``adjoint_series`` | a likelihood and its gradient | relative | transitions x fastest rate x time |
-| ``adjoint_steps`` | the same, if stiff or changing with time | of each step | transitions or band x steps |
 
-The first four are for the switch alone. With steady rates, all steps are those of ``pade``, whose length is
-set by the accuracy and not by the fastest rate.
+Their steps are those of ``pade``, whose length is set by the accuracy and not by the fastest rate.
 """
 
+from . import methods
 from .adaptive_steps import NEGLIGIBLE, TOLERANCE, adaptive_steps, chances_on, distribution_after
-from .adjoint_series import Series, Transitions, series_length
-from .adjoint_steps import Step, Stepper, rate_gains
 from .backward_differences import Aim, BackwardDifferences, BdfSteps, Differences, StepRates
-from .elimination import Dissection, Factors, SparsePadeStep, sparse_rates
 from .even_steps import distributions_after, means_after, stepped
 from .pade import pade_step
-from .sparse_uniformization import POISSON_TAIL, Indices, SparseUniformization
+from .poisson import poisson_weights
+from .runge_kutta import RungeKutta, Step, rate_gains
+from .series import Series
+from .sparse_pade import SparsePadeStep
+from .sparse_uniformization import POISSON_TAIL, SparseUniformization
 from .squaring import apply_power, exponential, powers_of_two
+from .transitions import Factors, Transitions
 from .uniformization import uniformized

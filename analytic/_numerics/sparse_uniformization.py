@@ -17,12 +17,11 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
-from numpy.typing import NDArray
 
 from .._compile import compiled
-from .._rates import Floats, Integers
+from .._rates import Floats, Indices, Integers
+from .poisson import poisson_weights
 
-Indices = NDArray[np.int32]
 Derivatives = Sequence[tuple[int, Floats]]
 
 WIDTH = 8
@@ -175,18 +174,6 @@ def _take_steps(
                 y[WIDTH + spare[1, e]] += spare_chances[e] * x[WIDTH + spare[0, e]]
 
 
-def _poisson_weights(mean: float, tail: float) -> Floats:
-    reach = math.sqrt(-2 * math.log(tail) * mean) - math.log(tail)
-    mode, low = int(mean), max(0, int(mean - reach))
-    weights = np.zeros(int(mean + reach) + 1)
-    weights[mode] = 1.0
-    weights[mode + 1 :] = np.cumprod(mean / np.arange(mode + 1, weights.size))
-    weights[low:mode] = np.cumprod(np.arange(mode, low, -1) / mean)[::-1]
-    weights /= weights.sum()
-    weights[np.cumsum(weights) < tail / 2] = 0
-    return weights[: np.count_nonzero(np.cumsum(weights[::-1]) > tail / 2)]
-
-
 def _aligned_zeros(rows: int, columns: int) -> Floats:
     spare = np.zeros(rows * columns + WIDTH)
     start = -spare.ctypes.data % (8 * WIDTH) // 8
@@ -244,7 +231,9 @@ class SparseUniformization:
         self, p: Floats, t: float, stride: int = 1, tail: float = POISSON_TAIL
     ) -> tuple[Floats, Floats]:
         """The probabilities after ``t``, and the time spent in each state, summed every ``stride`` steps."""
-        poisson = _poisson_weights(self._fastest * t, tail)
+        (poisson,) = poisson_weights(np.array([self._fastest * t]), tail / 2)
+        # A step with no weight need not be added.
+        poisson[np.cumsum(poisson) < tail / 2] = 0
         weights = np.zeros((2, poisson.size))
         later = np.append(np.cumsum(poisson[:0:-1])[::-1], 0.0) / self._fastest
         weights[0], weights[1, ::stride] = poisson, np.add.reduceat(later, np.arange(0, later.size, stride))

@@ -14,8 +14,9 @@ import numpy as np
 import scipy
 
 from ..._errors import Unsolvable
-from ..._numerics import Dissection, Factors, rate_gains, sparse_rates
+from ..._numerics import rate_gains
 from ..._rates import Floats
+from ..states.generator import sparse_rates
 from ..time.course import Back, Projection
 from .cycles import AGES, Cycle
 
@@ -28,7 +29,7 @@ _RESIDUAL, _PLAIN_CYCLES = 1e-13, 4
 def steady_state(projection: Projection, anchor: int) -> tuple[Floats, Callable[[Floats], None]]:
     """One vector, and the way back."""
     span, lattice = projection.variant.span_at(math.inf), projection.lattice
-    (transitions, rates), jumps = projection.generator(span), projection.variant.kinetics(span).jumps
+    transitions, rates = projection.generator(span)
     stays = transitions.leaves | (transitions.targets == np.arange(lattice.size))
     matrix = sparse_rates(rates, np.where(stays | (rates == 0), -1, transitions.targets))
     for _ in range(3):
@@ -39,22 +40,22 @@ def steady_state(projection: Projection, anchor: int) -> tuple[Floats, Callable[
         p[anchor] = 1.0
         if not inside.size:
             break
-        part = matrix[inside]
         with np.errstate(all="ignore"):
-            dissection = Dissection(part[:, inside], lattice.counts[inside], jumps, has_leaps=True)
-            factors = Factors(dissection, part[:, [anchor]].toarray()[:, 0])
-            p[inside, 0] = factors.occupancy(matrix[[anchor]].toarray()[0, inside])
+            among = rates * others[:-1] * transitions.into(others)
+            outflow = np.where(others[:-1], matrix[:, [anchor]].toarray()[:, 0], 1.0)
+            factors = transitions.elimination.factorised(among, outflow)
+            p[:-1, 0] += factors.occupancy(matrix[[anchor]].toarray()[0] * others[:-1])
         if p.max() < 1e3:
             break
         anchor = int(np.nan_to_num(p).argmax())
-    projection.spend(dissection.seconds if inside.size else 0.0)
+    projection.spend(transitions.elimination.seconds if inside.size else 0.0)
     p /= p.sum()
     p[-1] = p[:-1][((rates > 0) & ~is_open).any(axis=0)].sum()
 
     def back(slopes: Floats) -> None:
         worth = np.zeros(p.shape)
         if inside.size:
-            worth[inside, 0] = factors.collected(slopes[inside, 0] - np.vdot(slopes[:-1], p[:-1]))
+            worth[:-1, 0] = factors.collected((slopes[:-1, 0] - np.vdot(slopes[:-1], p[:-1])) * others[:-1])
         projection.gains[span] += rate_gains(transitions.targets, p, worth) * is_open
 
     return p, back

@@ -81,14 +81,14 @@ def _factors(states: StateSet, limits: Limits, inside: Flags, outflow: Floats, r
     most = min(_MOST_ENTRIES, _ENTRIES_PER_STATE * max(states.most, 10**6))
     if np.count_nonzero(inside) > most / 100:
         raise TooLargeToEliminate
-    matrix = (states.matrix if rates is None else rates)[inside][:, inside]
-    dissection = states.dissection(matrix, inside)
-    if dissection.entries > most:
+    elimination = states.transitions.elimination
+    if elimination.entries > most:
         raise TooLargeToEliminate
-    if dissection.seconds > limits.eliminating:
-        raise TooLargeToEliminate(dissection.seconds)
+    if elimination.seconds > limits.eliminating:
+        raise TooLargeToEliminate(elimination.seconds)
+    among = (states.rates if rates is None else rates) * inside * states.transitions.into(inside)
     with np.errstate(all="ignore"):
-        return Factors(dissection, outflow[inside])
+        return elimination.factorised(among, np.where(inside, outflow, 1.0))
 
 
 def _occupancy(
@@ -98,7 +98,7 @@ def _occupancy(
     times = np.zeros(states.size)
     if start[inside].any():
         with np.errstate(all="ignore"):
-            times[inside] = _factors(states, limits, inside, outflow, rates).occupancy(start[inside])
+            times = _factors(states, limits, inside, outflow, rates).occupancy(start * inside)
     return times
 
 
@@ -113,7 +113,7 @@ class Absorption:
         if start[~final].any():
             outflow = states.leak + states.matrix @ final.astype(float) + never
             self._factors = _factors(states, limits, ~final, outflow)
-            self.times[~final] = self._factors.occupancy(start[~final])
+            self.times = self._factors.occupancy(start * ~final)
         self.arrivals = (start + states.matrix.T @ self.times) * final
         self.leaked, self.unfinished = float(self.times @ states.leak), float(self.times.sum() * never)
 
@@ -121,7 +121,7 @@ class Absorption:
         """For a start in each state, the expected total of what is gained at those rates on the way."""
         totals = np.zeros(self.states.size)
         if self._factors is not None:
-            totals[self._inside] = self._factors.collected(gains[self._inside])
+            totals = self._factors.collected(gains * self._inside)
         return totals
 
     def exit_weights(self) -> Floats:
@@ -163,18 +163,19 @@ class Classes:
     def steady_states(self, guess: Floats, wanted: Flags) -> Floats:
         """Of each wanted class by itself, from the times spent between two visits to its heaviest state."""
         states, within = self._states, self._within
+        rates = states.rates * (self.label[states.targets] == self.label)
         for _ in range(2):
             anchors = np.zeros(states.size)
             anchors[self._heaviest(guess)] = 1
             others = wanted & (anchors == 0)
             times = anchors * wanted + _occupancy(
-                states, self._limits, others, within.T @ anchors, within @ anchors, within
+                states, self._limits, others, within.T @ anchors, within @ anchors, rates
             )
             if times.max() < 1 / VANISHING:
                 return times / np.maximum(self.totals(times), 1)
             # The guess was a state too rare to measure the others by. Look for where they are trapped.
             outflow = within @ anchors + _NEVER * states.total_rate.max()
-            guess = _occupancy(states, self._limits, others, others / states.size, outflow, within)
+            guess = _occupancy(states, self._limits, others, others / states.size, outflow, rates)
         raise Unsolvable(_TOO_FAR_APART)
 
     def last_of(self, contained: Flags) -> Flags:
@@ -373,9 +374,8 @@ def steady_slopes(
         if not others.any():
             return slopes
         factors = _factors(states, limits, others, states.matrix @ (~others).astype(float))
-        if factors.occupancy((p * states.total_rate)[others]).sum() < _MOST_AMPLIFIED:
-            slopes[:, others] = factors.occupancy(sources[:, others])
-            return slopes
+        if factors.occupancy(p * states.total_rate * others).sum() < _MOST_AMPLIFIED:
+            return factors.occupancy(sources * others)
     for row, own, moved in zip(slopes, variations.nudged, variations.nudge * start_slopes, strict=True):
         for sign, kinetics in zip((-1, 1), own.kinetics, strict=True):
             nudged = StateSet(kinetics, states.counts, kinetics.rates(states.counts), states.most)

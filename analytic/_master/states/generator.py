@@ -7,20 +7,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from ..._compile import compiled
 from ..._errors import TooManyStates
-from ..._numerics import Dissection, Indices, sparse_rates
-from ..._rates import Floats, Integers
+from ..._numerics import Transitions
+from ..._rates import Floats, Indices, Integers
 from ..network.kinetics import HIDDEN, LARGEST_NETWORK_COUNT, Flags, Kinetics, StateCounts
 
 # One growth adds at most as many states as there are, or this many if that is more.
 _LEAST_ROOM = 3000
 # About this many states are proposed at a time, since each call to a user's function has its own cost.
 _LEAST_PROPOSED = 1000
-# A change is a burst if it is this many times as large as any other in that species.
-_BURST = 16
 
 
 @compiled
@@ -107,6 +106,13 @@ def _strides(counts: StateCounts, jumps: Integers) -> Integers | None:
     return strides
 
 
+def sparse_rates(rates: Floats, targets: Indices) -> Any:
+    """A matrix from state to state, out of the rates and targets by reaction and state."""
+    reactions, sources = np.nonzero(targets >= 0)
+    entries = rates[reactions, sources], (sources, targets[reactions, sources])
+    return scipy.sparse.csr_array(entries, shape=(rates.shape[1], rates.shape[1]))
+
+
 @dataclass(frozen=True, eq=False)
 class Exits:
     """The transitions that leave a set: from which state, by which reaction, and at what rate."""
@@ -189,17 +195,9 @@ class StateSet:
     def matrix(self) -> Any:
         return sparse_rates(self.rates, self.targets)
 
-    def dissection(self, rates: Any, inside: Any = slice(None)) -> Dissection:
-        """For a matrix of rates among the states that are ``inside``.
-
-        A species that is made in large bursts is also cut by its remainder, which the bursts do not change.
-        """
-        counts, sizes, jumps = self.counts[inside], np.abs(self.kinetics.changes), self.kinetics.jumps
-        lesser = np.where(sizes < jumps, sizes, 0).max(axis=0, initial=0)
-        bursts = (lesser > 0) & (jumps > _BURST * lesser)
-        remainders = (counts[:, bursts] % jumps[bursts]).astype(np.int32)
-        has_leaps = bool(self.kinetics.triggers or bursts.any())
-        return Dissection(rates, np.hstack([counts, remainders]), np.append(jumps, lesser[bursts]), has_leaps)
+    @cached_property
+    def transitions(self) -> Transitions:
+        return Transitions(self.targets, self.counts, self.kinetics.changes)
 
     def values_from(self, other: "StateSet", values: Floats) -> Floats:
         """Values on another set of states, with 0 for those that it lacks."""

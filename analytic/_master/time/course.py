@@ -20,11 +20,11 @@ import numpy as np
 import scipy
 
 from ..._errors import TooManyStates, Unsolvable
-from ..._numerics import Series, Step, Stepper, Transitions, series_length, sparse_rates
+from ..._numerics import RungeKutta, Series, Step, Transitions, methods
 from ..._rates import Floats, Integers
 from ..network.kinetics import LARGEST_NETWORK_COUNT, Kinetics, StateCounts, TimedEvent
 from ..network.variants import Variant
-from ..states.generator import StateIndex
+from ..states.generator import StateIndex, sparse_rates
 from .smooth import SmoothPieces
 
 # A random draw leaves out outcomes as rare as this. States are followed through it with a weight so small
@@ -32,11 +32,7 @@ from .smooth import SmoothPieces
 _NEGLIGIBLE, _MARKER = 1e-60, 1e-100
 Back = Callable[[Floats], Floats]
 
-# Nominal seconds: for one transition in a series, one number in a step, and the Python work of a stage.
-_PER_TERM, _PER_NUMBER, _PER_STAGE = 3e-10, 1.5e-9, 4e-5
-_TYPICAL_STAGES, _STEPS_IN_A_PIECE, _CLEARANCE = 1500, 4, 2e-5
-# The numbers that are kept for the way back. Beyond that they are worked out again.
-_MOST_KEPT = 50_000_000
+_STEPS_IN_A_PIECE, _CLEARANCE = 4, 2e-5
 # The times at which a rate is looked at, to see whether it is ever above zero.
 _LOOKS = 17
 # Nothing happens in so short a time, such as from t >= 0 to t > 0.
@@ -70,12 +66,12 @@ class Lattice:
     def transitions(self, kinetics: Kinetics) -> Transitions:
         key = kinetics.changes.tobytes()
         if kinetics.triggers or key not in self._transitions:
-            targets = np.full((len(kinetics.changes), self.size), self.size)
+            targets = np.full((len(kinetics.changes), self.size), -1, np.int32)
             reaction, state = np.nonzero(~kinetics.lacks_molecules(self.counts))
-            targets[reaction, state] = self.rows(kinetics.after(self.counts[state], reaction))
+            targets[reaction, state] = self._index.rows(kinetics.after(self.counts[state], reaction))
             if kinetics.triggers:
-                return Transitions(targets, self.counts)
-            self._transitions[key] = Transitions(targets, self.counts)
+                return Transitions(targets, self.counts, kinetics.changes)
+            self._transitions[key] = Transitions(targets, self.counts, kinetics.changes)
         return self._transitions[key]
 
     def _factors(self, events: Sequence[TimedEvent], kinetics: Kinetics) -> list[Any]:
@@ -147,7 +143,7 @@ class Projection:
 
     def __init__(self, lattice: Lattice, variant: Variant, accuracy: Accuracy, horizon: float) -> None:
         self.lattice, self.variant, self.accuracy, self.horizon = lattice, variant, accuracy, horizon
-        self.has_steps, self.seconds, self._room = False, 0.0, _MOST_KEPT
+        self.has_steps, self.seconds = False, 0.0
         self._generators: dict[int, tuple[Transitions, Floats]] = {}
         self._corners: dict[int, Floats] = {}
         # By span, the derivatives by the steady rates; and those by the timed ones, with their span and
@@ -176,8 +172,8 @@ class Projection:
             rates = self.variant.rates(span, self.lattice.counts)
             if not (is_rate := (rates >= 0) & (rates < np.inf)).all():
                 rates = np.where(is_rate, rates, rates[is_rate].max(initial=0) or 1.0)
-                targets = np.where(is_rate, transitions.targets, self.lattice.size)
-                transitions = Transitions(targets, self.lattice.counts)
+                targets = np.where(is_rate, transitions.targets, -1)
+                transitions = Transitions(targets, self.lattice.counts, transitions.changes)
             self._generators[span] = transitions, rates
         return self._generators[span]
 
@@ -191,26 +187,15 @@ class Projection:
 
     def _series(self, span: int, x: Floats, durations: Floats) -> tuple[Floats, Back]:
         transitions, rates = self.generator(span)
-        windows = max(1, math.ceil(durations[-1] / Series.longest(rates, x)))
-        length, found, taken = durations[-1] / windows, np.empty((durations.size, *x.shape)), []
-        window_of = np.minimum(durations // length, windows - 1) if windows > 1 else 0 * durations
-        for window in range(windows):
-            own = window_of == window
-            ends = np.append(durations[own] - window * length, [length] * (window < windows - 1)).clip(0)
-            series = Series(transitions, rates, x, ends, self.accuracy.tail / windows, self._room > 0)
-            self._room -= 0 if series.kept is None else series.kept.size
-            found[own], x = series.found[: own.sum()], series.found[-1]
-            taken.append((own, series))
+        vectors, series_back = Series(transitions, rates, self.accuracy.tail).after(x, durations)
 
         def back(slopes: Floats) -> Floats:
-            later = slopes[:0]
-            for own, series in reversed(taken):
-                earlier, gains = series.back(np.concatenate([slopes[own], later]))
-                self.gains[span] += gains
-                later = earlier[None]
+            gains = np.zeros(rates.shape)
+            earlier = series_back(slopes, gains)
+            self.gains[span] += gains
             return earlier
 
-        return found, back
+        return vectors, back
 
     def _timed_rates(self, span: int, x: Floats, times: Floats) -> Floats:
         kinetics, counts = self.variant.kinetics(span), self.lattice.counts
@@ -254,8 +239,9 @@ class Projection:
     ) -> tuple[Floats, Back]:
         self.has_steps, corners = True, self._smooth_pieces(span)
         timed, found = list(self.variant.kinetics(span).timed), np.empty((times.size, *x.shape))
-        stepper = Stepper(
-            *self.generator(span),
+        stepper = RungeKutta(
+            self.generator(span)[0],
+            self.generator(span)[1].copy(),
             timed,
             lambda t: self._timed_rates(span, x, t),
             is_implicit,
@@ -298,22 +284,13 @@ class Projection:
             total = total + self._timed_rates(span, x, np.linspace(begin, times[-1], 9)).sum(axis=1).max(
                 axis=0
             )
-        events, terms = float(total.max()) * (times[-1] - begin), x.size * (len(rates) + 1)
-        if is_timed:
-            seconds = max(5 * events, _TYPICAL_STAGES / 5) * (2 * terms * _PER_NUMBER + _PER_STAGE)
-        else:
-            seconds = series_length(events, self.accuracy.tail) * terms * _PER_TERM
-        implicit = _TYPICAL_STAGES * _PER_STAGE
-        if seconds > implicit:
-            _, below, above = transitions.band
-            implicit += (
-                _TYPICAL_STAGES
-                * (len(x) * below * above / 2 + x.size * 2 * (below + above) + terms)
-                * _PER_NUMBER
-            )
-        self.spend(min(seconds, implicit))
-        if is_timed or implicit < seconds / 2:
-            return self._steps(span, x, begin, times, implicit < seconds)
+        events = float(total.max()) * (times[-1] - begin)
+        method, seconds = methods.quickest_reversible(
+            rates.shape, x.shape[1], events, self.accuracy.tail, is_timed, lambda: transitions.band.width
+        )
+        self.spend(seconds)
+        if method is not methods.Reversible.SERIES:
+            return self._steps(span, x, begin, times, method is methods.Reversible.IMPLICIT_STEPS)
         return self._series(span, x, times - begin)
 
     def _events(self, first: int, last: int, x: Floats) -> tuple[Floats, Back]:

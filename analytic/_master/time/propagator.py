@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._numerics import POISSON_TAIL, Dissection, SparsePadeStep, SparseUniformization
+from ..._numerics import POISSON_TAIL, SparsePadeStep, SparseUniformization, methods
 from ..._rates import Floats
 from ..states.generator import StateSet
 from .slopes import Variations, flow
@@ -15,11 +15,6 @@ from .smooth import SmoothStepper, probe_states
 _MARGIN = 1.001
 # The steps of a first window and of the longest; and the nominal seconds after which progress is shown again.
 FIRST_STEPS, _MOST_STEPS, _SECONDS_UNSEEN = 100, 1e7, 2.0
-# Nominal seconds: for a transition in a step of uniformization, and for a state in a dissection.
-_SECONDS_PER_TRANSITION, _SECONDS_TO_DISSECT = 1e-10, 5e-6
-# A Pade step and its two halves need six complex factorisations, and then nine solves.
-_FACTORING, _SOLVING, _BYTES_PER_ENTRY = 4.0, 0.6, 6 * 16
-_MOST_BYTES = 1e9
 # A Pade step's error is far below its difference from two half steps, and a difference this small is
 # rounding.
 STEP_ERROR_SHARE, PADE_NOISE = 0.01, 2e-12
@@ -80,15 +75,11 @@ class Propagator:
         )
 
     @cached_property
-    def _dissection(self) -> Dissection:
-        return self.states.dissection(self.states.matrix)
-
-    @cached_property
     def _transitions(self) -> int:
-        return min(self.states.rates.size, 4 * int(np.count_nonzero(self.states.possible))) + 200
+        return min(self.states.rates.size, 4 * int(np.count_nonzero(self.states.possible)))
 
     def explicit_seconds(self, h: float) -> float:
-        return self.fastest * h * self._transitions * _SECONDS_PER_TRANSITION
+        return methods.uniformization_seconds(self.fastest * h, self._transitions)
 
     @property
     def longest_explicit(self) -> float:
@@ -97,23 +88,23 @@ class Propagator:
         )
 
     def prefers_pade(self, h: float) -> bool:
-        """Factors are made once uniformization has cost as much, since they may serve many windows."""
+        new_lengths = len({h, h / 2} - self._steps.keys())
         explicit = self.explicit_seconds(h)
-        if explicit + self._seconds < _FACTORING * _SECONDS_TO_DISSECT * self.states.size + 0.01:
-            return False
-        if (
-            self.states.size * _BYTES_PER_ENTRY * 20 > _MOST_BYTES
-            or self._dissection.entries * _BYTES_PER_ENTRY > _MOST_BYTES
-        ):
-            return False
-        each = self._dissection.seconds
-        factoring = _FACTORING * each * sum(step not in self._steps for step in (h, h / 2))
-        return _SOLVING * each < explicit and factoring < explicit + self._seconds
+        return methods.prefers_pade(
+            self.states.size,
+            explicit,
+            self._seconds,
+            lambda: self.states.transitions.elimination,
+            new_lengths,
+        )
 
     def by_pade(self, vectors: Floats, h: float, share: float) -> Window:
         self._steps = {step: self._steps[step] for step in (h, h / 2) if step in self._steps}
         for step in {h, h / 2} - self._steps.keys():
-            self._steps[step], self._seconds = SparsePadeStep(self._dissection, self.states.leak, step), 0.0
+            self._steps[step], self._seconds = (
+                SparsePadeStep(self.states.transitions, self.states.rates, step),
+                0.0,
+            )
         rough, _ = self._steps[h].apply(vectors, self._sources)
         middle, early = self._steps[h / 2].apply(vectors, self._sources)
         fine, late = self._steps[h / 2].apply(middle, self._sources)
@@ -122,7 +113,7 @@ class Propagator:
         off = np.abs(rough - fine)[1:].sum(axis=1) / (1 + np.abs(fine[1:]).sum(axis=1))
         difference += float(off[off > _SLOPE_DIFFERENCE].sum())
         seconds, rounding = (
-            self._dissection.seconds * _FACTORING,
+            self.states.transitions.elimination.seconds * methods.PADE_FACTORING,
             _PADE_ROUNDING + min(difference, PADE_NOISE),
         )
         return Window(

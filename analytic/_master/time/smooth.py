@@ -131,9 +131,7 @@ class SmoothStepper:
 
     def __init__(self, states: StateSet, variations: Variations) -> None:
         self.states, self._variations, self._timed = states, variations, list(states.kinetics.timed)
-        widest_last = states.counts.T[np.argsort(np.ptp(states.counts, axis=0))]
-        place = np.argsort(np.lexsort(widest_last))
-        self.method = BackwardDifferences(states.targets, states.possible, states.rates, self._timed, place)
+        self.method = BackwardDifferences(states.transitions, states.rates, self._timed)
         self._steady_total = states.total_rate - states.rates[self._timed].sum(axis=0)
         # Where a reaction would take a count below zero, its propensity must be zero.
         self._forbidden = ~states.possible[self._timed]
