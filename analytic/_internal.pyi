@@ -63,12 +63,13 @@ from ._master import (
     JUMP as JUMP,
     LARGEST_NETWORK_COUNT as LARGEST_NETWORK_COUNT,
     MOST_STATES as MOST_STATES,
+    Blueprint as Blueprint,
     Cycle as Cycle,
     Definition as Definition,
     Expression as Expression,
     History as History,
     NoSlope as NoSlope,
-    Vectorised as Vectorised,
+    Transfer as Transfer,
     plot_marginals as plot_marginals,
 )
 from ._numerics import (

@@ -18,7 +18,7 @@ Integers = NDArray[np.int64]
 Indices = NDArray[np.int32]
 Flags = NDArray[np.bool_]
 # Real or complex.
-Numbers = NDArray[np.number]
+Numbers = NDArray[Any]
 # A row for each state of a network, and a column for each species.
 StateCounts = NDArray[np.int32]
 

@@ -12,6 +12,7 @@ OLD_MODULES = (
     "analytic._fitting.result",
     "analytic._master.distribution",
     "analytic._master.passage",
+    "analytic._master.population",
     "analytic._master.sensitivities",
     "analytic._master.variants",
 )
@@ -23,6 +24,7 @@ _TODAY = {
     "Fit": "_fitting.Fit",
     "Fitted": "_inference.Estimate",
     "Goodness": "_inference.Goodness",
+    "History": "_master.History",
     "NetworkDistribution": "_master.NetworkDistribution",
     "Product": "_inference.Estimate",
     "Sensitivities": "_master.Sensitivities",

@@ -30,6 +30,7 @@ from ._network import (
     Event as Event,
     Network as Network,
     Process as Process,
+    Reaction as Reaction,
     Tree as Tree,
     draws_in as draws_in,
     evaluate_arrays as evaluate_arrays,

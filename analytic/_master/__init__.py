@@ -4,18 +4,39 @@ The equation is solved on a finite set of states, and probability that leaves th
 M. Khammash, J. Chem. Phys. 124, 044104, 2006). Every probability is then a lower bound, and the loss bounds
 the error of all of them together. States are found by following reactions from the start, so conservation
 laws cost nothing, and the set grows where probability leaks.
+
+Each room uses only those above it:
+
+| room | holds |
+| --- | --- |
+| ``network`` | formulas, reactions, and the timeline of events |
+| ``states`` | a set of states, its generator, what events do on it, and how it grows |
+| ``time`` | the two drivers through time: ``Evolution`` and ``Course`` |
+| ``long_run`` | the steady state, and the long run of a cell cycle |
+| ``results`` | the distributions and slopes that a user is given |
+| ``questions`` | the answers to an equation's calls |
+| ``waits`` | the time until a condition holds |
+| ``cells`` | one model solved at many values, for a likelihood |
 """
 
-from .equation import MOST_STATES, Definition, MasterEquation
-from .long_run.cycles import Cycle
-from .network.formulas import Vectorised
-from .network.kinetics import HIDDEN, JUMP, LARGEST_NETWORK_COUNT, Flags
-from .network.variants import Expression, Tunable, nudged, slope_between
-from .population import History, Population, Solution
-from .results.distribution import NetworkDistribution, TimeCourse
-from .results.plots import plot_marginals
-from .results.sensitivities import Sensitivities
-from .time.course import Accuracy, Back, Projection, Reachability
-from .time.evolution import LOWEST_FLOOR
-from .time.slopes import NoSlope
-from .waits.passage import FirstPassage
+from .cells import History, Population, Solution, Tunable
+from .equation import MOST_STATES, MasterEquation
+from .network import (
+    HIDDEN,
+    JUMP,
+    LARGEST_NETWORK_COUNT,
+    NUDGE_OF_RATES,
+    Blueprint,
+    Cycle,
+    Definition,
+    Expression,
+    Route,
+    Spans,
+    Stretch,
+    nudged,
+    slope_between,
+)
+from .results import NetworkDistribution, Sensitivities, TimeCourse, plot_marginals
+from .states import Transfer
+from .time import LOWEST_FLOOR, NEGLIGIBLE, Accuracy, Back, Carrier, NoSlope, Reachability, Use
+from .waits import FirstPassage

@@ -15,7 +15,7 @@ from .._rates import Floats, Indices, Integers, Numbers, StateCounts
 from . import methods
 
 # Fewer states than this are not parted.
-_LEAF = 64
+_LEAF = 128
 # A block this small is inverted state by state.
 _SMALL_BLOCK = 32
 # A change is a burst if it is this many times as large as any other in that species.

@@ -61,6 +61,11 @@ def uniformization_seconds(steps: float, transitions: int) -> float:
     return 1e-10 * steps * (transitions + 200)
 
 
+def settling_seconds(size: int) -> float:
+    """To follow a distribution until it settles, which seldom takes fewer than 20,000 steps."""
+    return uniformization_seconds(20_000, 5 * size)
+
+
 def prefers_pade(
     size: int, explicit: float, spent: float, elimination: Callable[[], Elimination], new_lengths: int
 ) -> bool:

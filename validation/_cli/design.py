@@ -69,10 +69,21 @@ def design(
         raise InputError(f"--times takes numbers, or steady; not {' '.join(words)!r}") from None
     check_files({"JSON": json}, model)
     from .._fits import design as planned
+    from .._progress import showing_progress
 
     seen = [name.strip() for item in observed or [] for name in item.split(",")]
     file = ModelFile.from_flags(flags)
-    plan = planned(file, times=candidates, cells=cells, observed=seen, target=target, level=level, **options)
+    with showing_progress(quiet_seconds=2) as update:
+        plan = planned(
+            file,
+            times=candidates,
+            cells=cells,
+            observed=seen,
+            target=target,
+            level=level,
+            progress=update,
+            **options,
+        )
     if json != SCREEN:
         print(plan)
     if json:

@@ -2,7 +2,10 @@
 
 from .batches import Batch, DrawnPaths, StepResiduals, Steps
 from .before import Prehistory
+from .count_events import ValueList
 from .count_tally import CountTally
+from .cycles import cycle_of
+from .definition import ModelData, constants_of
 from .direct_method import DirectMethod, Draws, changes_of
 from .drawn_steps import (
     IDLE,
@@ -16,8 +19,8 @@ from .drawn_steps import (
 from .event_scores import EventScores
 from .exact import LARGEST_CHECKED_COUNT, fraction_on_after, fractions_on, highest_count
 from .features import feature_models
-from .formulas import as_function, exact_process, value_of, values_of
-from .master import ModelEquation, master_equation
+from .formulas import as_function, exact_process, parameters_of, value_of, values_of
+from .master import ModelEquation, master_equation, with_values
 from .model_plan import DEFAULT_END, ModelPlan, own_times
 from .plan import (
     FRAMES,
@@ -32,6 +35,7 @@ from .plan import (
     work_rate,
 )
 from .reference import DRAWS, ModelReference
+from .schedule import Chance
 from .setup import Experiment, Sample, Setup, Work
 from .step_law import LARGEST_TABLE
 from .suspects import Edit, suspected_edits
@@ -46,3 +50,4 @@ from .switch_steps import (
     residuals_of,
     switch_process,
 )
+from .unseen import unseen_by, without

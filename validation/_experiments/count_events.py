@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from analytic._internal import HIDDEN, LARGEST_NETWORK_COUNT, Unsolvable, Vectorised
+from analytic._internal import HIDDEN, LARGEST_NETWORK_COUNT, Expression, Unsolvable
 from fim_model._internal import Network, Tree, names, substitute
 
-from .formulas import Formula, as_function, value_of
+from .formulas import as_function, value_of
 from .schedule import Chance, EventQueue, NotExact
 
 _MOST_VALUES, _MOST_IN_A_ROW = 20_000, 1000
@@ -76,11 +76,11 @@ class HiddenState:
             self._values = np.array(list(self._known.values())[len(self.network.values) :])
         return self._values[np.asarray(numbers, np.int64)]
 
-    def function(self, tree: Tree) -> Formula:
+    def function(self, tree: Tree) -> Expression:
         function = as_function(tree)
         if names(tree).isdisjoint(self.species_of):
-            return Vectorised(function)
-        return Vectorised(lambda counts: function(_Amounts(counts, self)))
+            return Expression(function, names(tree))
+        return Expression(lambda counts: function(_Amounts(counts, self)), names(tree))
 
     def number_set(self, tree: Tree, values: Mapping[str, float], state: Mapping[str, Any]) -> int:
         """The number of the value that an assignment gives in one state, with those other ``values``."""

@@ -13,17 +13,13 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from analytic._internal import LARGEST_NETWORK_COUNT, TooManyStates, Unsolvable
+from analytic._internal import LARGEST_NETWORK_COUNT, Expression, TooManyStates, Transfer, Unsolvable
 from fim_model._internal import DRAWS, Tree, draws_in, is_draw, names
 
 from .._statistics import Floats
-from .formulas import Formula, values_of
+from .formulas import values_of
 
 Indices = NDArray[np.intp]
-# By state and species.
-Counts = NDArray[np.integer]
-# Adds up the vectors of equal states.
-Merge = Callable[[Counts, Floats], tuple[Counts, Floats]]
 
 _TAKEN = ("binomial", "bernoulli", "poisson")
 _MOST_OUTCOMES = 100_000_000
@@ -270,21 +266,16 @@ class RandomJump:
 
     species: list[str]
     assignments: dict[str, Tree]
-    function: Callable[[Tree], Formula]
+    function: Callable[[Tree], Expression]
     time: float
 
     @property
-    def meaning(self) -> object:
-        return self.assignments
+    def meaning(self) -> str:
+        return repr(self.assignments)
 
-    def _with_new_count(
-        self, name: str, counts: Counts, vectors: Floats, negligible: float
-    ) -> tuple[Counts, Floats]:
-        """A state for each outcome of one assignment, with the new count in a further column.
-
-        The first of the ``vectors`` is the probability. Outcomes that are not counts are left out if they
-        have only a ``negligible`` one.
-        """
+    def _outcomes_for(self, name: str, transfer: Transfer, negligible: float) -> _Outcomes:
+        """Those that are not counts are left out, if they have only a ``negligible`` probability."""
+        counts = transfer.counts
         amounts = dict(zip(self.species, counts.T.astype(float), strict=False))
 
         def evaluate(tree: Tree) -> Floats:
@@ -293,11 +284,10 @@ class RandomJump:
 
         enumeration = _Enumeration(evaluate, negligible)
         outcomes = enumeration.outcomes(self.assignments[name], np.arange(len(counts)))
-        vectors = vectors[:, outcomes.cases] * outcomes.chances
         is_count = _is_count(outcomes.values)
-        faults = np.flatnonzero(~is_count)
-        if vectors[0, faults].sum() > negligible:
-            likeliest = faults[vectors[0, faults].argmax()]
+        at_fault = transfer.p[outcomes.cases] * outcomes.chances * ~is_count
+        if at_fault.sum() > negligible:
+            likeliest = at_fault.argmax()
             value = outcomes.values[likeliest]
             reason = enumeration.undefined_draw(outcomes.cases[likeliest])
             if np.isnan(value) and reason:
@@ -306,20 +296,22 @@ class RandomJump:
                 f"the count of {name} that the event at time {self.time:g} sets is {value:.12g}, which is "
                 "not a count"
             )
-        new_counts = np.rint(outcomes.values[is_count]).astype(counts.dtype)
-        return np.column_stack([counts[outcomes.cases[is_count]], new_counts]), vectors[:, is_count]
+        return _Outcomes(
+            outcomes.cases[is_count], np.rint(outcomes.values[is_count]), outcomes.chances[is_count]
+        )
 
-    def __call__(
-        self, counts: Counts, vectors: Floats, negligible: float, merged: Merge
-    ) -> tuple[Counts, Floats]:
+    def __call__(self, transfer: Transfer, negligible: float) -> Transfer:
+        """Each new count waits in a further column, until the last has been drawn."""
         columns = {name: self.species.index(name) for name in self.assignments}
         waiting = dict(self.assignments)
         for name in self.assignments:
-            counts, vectors = self._with_new_count(name, counts, vectors, negligible)
+            outcomes = self._outcomes_for(name, transfer, negligible)
+            counts = np.column_stack([transfer.counts[outcomes.cases], outcomes.values.astype(np.int32)])
             del waiting[name]
             still_read = frozenset().union(*map(names, waiting.values()))
             counts[:, [column for old, column in columns.items() if old not in still_read]] = 0
-            counts, vectors = merged(counts, vectors)
-        states, new_counts = np.hsplit(counts, [len(self.species)])
-        states[:, list(columns.values())] = new_counts
-        return states, vectors
+            if not waiting:
+                counts, new_counts = np.hsplit(counts, [len(self.species)])
+                counts[:, list(columns.values())] = new_counts
+            transfer = transfer.then(outcomes.cases, counts, outcomes.chances)
+        return transfer

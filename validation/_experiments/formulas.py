@@ -60,17 +60,35 @@ def value_of(tree: Tree, values: Mapping[str, float]) -> float:
     return float(values_of(tree, values))
 
 
-def exact_process(model: gillespy2.Model | Network) -> Process:
-    """The model's process, with parameters and starting counts that were worked out here."""
-    network = model if isinstance(model, Network) else from_model(model)
+def _starting_values(network: Network) -> dict[str, float]:
+    """Of the parameters and the counts."""
     formulas = network.parameters | network.starts
     values = {"vol": float(network.volume), "pi": math.pi}
     values |= {name: species.initial_value for name, species in network.species.items()}
-    for name in graphlib.TopologicalSorter({name: names(x) for name, x in formulas.items()}).static_order():
-        if name in formulas:
+    values |= {name: number for name, number in network.parameters.items() if isinstance(number, float)}
+    links = {
+        name: names(tree)
+        for name, tree in formulas.items()
+        if name in network.starts or not isinstance(tree, float)
+    }
+    for name in graphlib.TopologicalSorter(links).static_order():
+        if name in links:
             value = value_of(formulas[name], values)
             is_count = name in network.species and network.species[name].mode != "continuous"
             values[name] = round(value) if is_count else value
+    return values
+
+
+def parameters_of(network: Network) -> dict[str, float]:
+    """The starting value of each that no rule sets."""
+    values = _starting_values(network)
+    return {name: values[name] for name in network.parameters if name not in network.definitions}
+
+
+def exact_process(model: gillespy2.Model | Network) -> Process:
+    """The model's process, with parameters and starting counts that were worked out here."""
+    network = model if isinstance(model, Network) else from_model(model)
+    values = _starting_values(network)
     species = {name: replace(item, initial_value=values[name]) for name, item in network.species.items()}
     parameters: dict[str, Tree] = {name: values[name] for name in network.parameters}
     return process_of(replace(network, species=species, parameters=parameters, starts={}))

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import stats
 
 from analytic._internal import (
+    Cells,
     Effort,
     Estimate,
     Goodness,
@@ -35,8 +36,8 @@ from analytic._internal import (
 )
 
 from .._errors import InputError
-from .likelihoods import MOST_STATES, FitSetup, Likelihood, checked_number, likelihood_of
-from .model import TunableModel
+from .likelihoods import MOST_STATES, FitSetup, checked_number, likelihood_of
+from .model import TunableModel, left_out_in_words
 from .result import ModelFit
 from .workers import one_thread, shared
 
@@ -99,13 +100,14 @@ def _parameters(setup: FitSetup, bounds: Any) -> dict[str, Parameter]:
     return found
 
 
-def _effort(likelihood: Likelihood, values: Mapping[str, float], times: Effort, least: Effort) -> Effort:
-    found = [copy.copy(cells).evaluate(values, likelihood._effort).solution for cells in likelihood._cells]
-    states = max(least.states, times.states * max(own.lattice.size for own in found))
-    seconds = max(least.seconds, times.seconds * max(own.seconds for own in found))
-    return Effort(
-        min(states, likelihood._effort.states), min(seconds, likelihood._effort.seconds), is_rough=True
-    )
+def _effort(
+    cells: list[Cells], values: Mapping[str, float], most: Effort, times: Effort, least: Effort
+) -> Effort:
+    """So many ``times`` what those values take, on cells that have no states for other values."""
+    solutions = [group.evaluate(values, most).solution for group in cells]
+    states = max(least.states, times.states * max(solution.lattice.size for solution in solutions))
+    seconds = max(least.seconds, times.seconds * max(solution.seconds for solution in solutions))
+    return Effort(min(states, most.states), min(seconds, most.seconds), is_rough=True)
 
 
 def gradient_seconds(problem: NetworkProblem, values: Mapping[str, float]) -> float:
@@ -323,11 +325,13 @@ def fit(
     seed, setup = checked_whole("seed", seed, 0, 2**63), FitSetup(model, free, observe, before, fixed, age)
     parameters = _parameters(setup, bounds)
     with one_thread():
-        likelihood = likelihood_of(setup, {"snapshots": snapshots, "tracks": tracks}, weights, max_states)
+        likelihood = likelihood_of(
+            setup, {"snapshots": snapshots, "tracks": tracks}, weights, max_states, progress
+        )
         effort = (
             replace(likelihood._effort, is_rough=True)
             if max_states
-            else _effort(likelihood, setup.start, *_SEARCHING)
+            else _effort(likelihood._cells, setup.start, likelihood._effort, *_SEARCHING)
         )
         problem = NetworkProblem(fixed={}, cells=likelihood._cells, parameters=parameters, effort=effort)
         gradients = _PER_START * starts + _PER_PROFILE * len(parameters) * bool(intervals)
@@ -337,13 +341,17 @@ def fit(
             if intervals and best.converged and not best.confined:
                 problem = problem.near(best.values)
                 if not max_states:
-                    problem = replace(problem, effort=_effort(likelihood, best.values, *_PROFILING))
+                    fresh = [copy.copy(cells) for cells in problem.cells]
+                    problem = replace(
+                        problem, effort=_effort(fresh, best.values, likelihood._effort, *_PROFILING)
+                    )
                 best, profiles = profiled(problem, optima, reach, seed, TOLERANCE, pool)
         for cells in problem.cells:
             cells.forget()
         # A set that is found afresh may be larger than the one that the search ended on.
         likelihood._effort = Effort(max(4 * effort.states, MOST_STATES), 4 * likelihood._effort.seconds)
-        goodness, outliers = checked(problem.cells, best.values, likelihood._effort, len(parameters))
+        checking = replace(likelihood._effort, progress=progress)
+        goodness, outliers = checked(problem.cells, best.values, checking, len(parameters))
         shown = predictions(problem.cells, best.values, likelihood._effort)
         log_likelihood = likelihood(best.values)
         doubts = dict.fromkeys(doubt for cells in problem.cells for doubt in cells.doubts)
@@ -352,6 +360,8 @@ def fit(
         found = _combinations(problem, best, profiles, reach)
         notes = [f"Warning: the long run is in doubt: {doubt}." for doubt in doubts]
         notes += _notes_on_intervals(problem, profiles)
+        if likelihood._left_out:
+            notes.append(left_out_in_words(likelihood._left_out))
     if failure:
         warnings.warn(failure, RuntimeWarning, stacklevel=2)
     return ModelFit(

@@ -3,7 +3,8 @@
 import math
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -16,6 +17,7 @@ from analytic._internal import (
     Effort,
     Floats,
     History,
+    Progress,
     Snapshots,
     TooManyStates,
     value_and_slopes,
@@ -23,16 +25,13 @@ from analytic._internal import (
 from fim_model._internal import names
 
 from .._errors import InputError
-from .model import TunableModel
+from .model import TunableModel, left_out_in_words
 from .tables import CellTable
 
 MOST_STATES, _MOST_SECONDS = 500_000, 60.0
 # A log-likelihood that may be too low by more than this gets a warning.
 _DOUBTFUL = 1e-2
-WHAT_TO_DO = (
-    "A likelihood is for small counts. Start from values that give fewer molecules, leave out species that "
-    "do not affect what is seen, or raise max_states"
-)
+WHAT_TO_DO = "Start from values that give fewer molecules, or raise max_states"
 
 
 def checked_number(owner: str, value: object, is_positive: bool = False) -> float:
@@ -257,11 +256,15 @@ class Likelihood:
         value, slopes = self._solved(values, self.free)
         return value, dict(zip(self.free, slopes.tolist(), strict=True))
 
-    def _require_usable(self) -> None:
+    @property
+    def _left_out(self) -> list[str]:
+        return self._setup.model.left_out(column for cells in self._cells for column in cells.observations)
+
+    def _require_usable(self, progress: Progress | None) -> None:
         """That every row is possible at the start, and that every free parameter matters."""
         for cells in self._cells:
             try:
-                evaluation = cells.evaluate(self.start, self._effort)
+                evaluation = cells.evaluate(self.start, replace(self._effort, progress=progress))
             except TooManyStates as refusal:
                 raise TooManyStates(f"{refusal}. {WHAT_TO_DO}") from None
             unreached = np.flatnonzero(evaluation.logs == -math.inf)
@@ -282,7 +285,8 @@ class Likelihood:
 
     def __repr__(self) -> str:
         starts = ", ".join(f"{name} = {self.start[name]:g}" for name in self.free)
-        return f"Likelihood of {', '.join(self.free)}, starting from {starts}"
+        text = f"Likelihood of {', '.join(self.free)}, starting from {starts}"
+        return f"{text}. {left_out_in_words(self._left_out)}" if self._left_out else text
 
 
 def effort_of(max_states: int | None) -> Effort:
@@ -294,7 +298,11 @@ def effort_of(max_states: int | None) -> Effort:
 
 
 def likelihood_of(
-    setup: FitSetup, tables: Mapping[str, Any], weights: str | None, max_states: int | None
+    setup: FitSetup,
+    tables: Mapping[str, Any],
+    weights: str | None,
+    max_states: int | None,
+    progress: Progress | None = None,
 ) -> Likelihood:
     read = [
         CellTable.of(kind, table, setup.visible, setup.settable, weights)
@@ -314,7 +322,7 @@ def likelihood_of(
         raise InputError("age is for rows with no time, and a model whose cells divide")
     found = Likelihood(setup, cells, effort_of(max_states))
     found._table_assumptions = tuple(phrase for table in read for phrase in table.assumptions)
-    found._require_usable()
+    found._require_usable(progress)
     return found
 
 
@@ -330,12 +338,14 @@ def likelihood(
     weights: str | None = None,
     age: float | str | None = None,
     max_states: int | None = None,
+    progress: Callable[[str, float], None] | None = None,
 ) -> Likelihood:
     """The exact likelihood of single-cell data, from the model's master equation.
 
     A table is a DataFrame or a dict of columns. A column that is named for a species holds its count, and may
     have blanks. One that is named for a parameter is a condition: it gives that parameter's value for each
-    row. Other columns are left out with a warning, or refused if they look like a mistyped name.
+    row. Other columns are left out with a warning, or refused if they look like a mistyped name. Species
+    that cannot affect what is seen are left out of the calculation.
 
     Args:
         model: A ``gillespy2.Model`` or a file, as for ``master_equation``.
@@ -355,6 +365,8 @@ def likelihood(
         age: For the steady state of cells that divide, as in ``MasterEquation.steady_state``. The default is
             "population".
         max_states: More than this many are refused. The default is 500,000.
+        progress: A function that is called with the name of a stage, and the fraction of it that is done,
+            while the first states are found.
 
     Returns:
         A ``Likelihood``.
@@ -366,4 +378,4 @@ def likelihood(
     (-6.78, 3.0)
     """
     setup = FitSetup(model, free, observe, before, fixed, age)
-    return likelihood_of(setup, {"snapshots": snapshots, "tracks": tracks}, weights, max_states)
+    return likelihood_of(setup, {"snapshots": snapshots, "tracks": tracks}, weights, max_states, progress)

@@ -2,8 +2,8 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import gillespy2
@@ -29,6 +29,7 @@ from .._errors import InputError
 from .._inputs import STEADY
 from .fitting import checked_whole, reach_of
 from .likelihoods import WHAT_TO_DO, FitSetup, checked_number, effort_of
+from .model import left_out_in_words
 
 _MOST_TIMES = 200
 # Beyond this standard error of a logarithm, the likelihood is far from normal.
@@ -50,6 +51,7 @@ class Design:
             its factors cannot, by its formula.
         information: A DataFrame of Fisher's information on the logarithms, from all those cells.
         level: The confidence level of the intervals.
+        left_out: The species that were left out of the calculation, since they cannot affect what is seen.
     """
 
     cells: pd.Series
@@ -60,6 +62,7 @@ class Design:
     combinations: dict[str, Estimate]
     information: pd.DataFrame
     level: float
+    left_out: tuple[str, ...] = ()
 
     @property
     def not_identified(self) -> list[str]:
@@ -87,6 +90,8 @@ class Design:
             lines.append(
                 f"The prediction is rough for {', '.join(rough)}: so wide an interval may come out open."
             )
+        if self.left_out:
+            lines.append(left_out_in_words(self.left_out))
         lines.append(
             "This assumes that the model and these values are right. Not looked at: other times, and whether "
             "a wrong model would be noticed, for which it helps to put some cells at the other times too."
@@ -132,6 +137,7 @@ def design(
     max_states: int | None = None,
     target: str | None = None,
     level: float = 0.95,
+    progress: Callable[[str, float], None] | None = None,
 ) -> Design:
     """Plan snapshots: when to take them, how tight each interval will be, and what cannot be found at all.
 
@@ -149,6 +155,7 @@ def design(
         target: One free parameter whose interval is to be as tight as possible. By default, the joint region
             of all of them is made as small as possible.
         level: The confidence level of the intervals.
+        progress: As for ``fit``.
 
     Returns:
         A ``Design``.
@@ -171,15 +178,19 @@ def design(
         raise InputError(f"target must be one of the free parameters, {', '.join(names)}; not {target!r}")
     if before is not None and candidates == [math.inf]:
         raise InputError("before says what held until time 0, but the only time is the steady state")
-    if age is not None and not (math.inf in candidates and setup.model.equation({})._has_endless_events()):
+    if age is not None and not (math.inf in candidates and setup.model.blueprint({}).is_endless):
         raise InputError("age is for the steady state of a model whose cells divide")
     seen, history = list(map(setup.observation, columns)), setup.history({})
+    effort = replace(effort, progress=progress)
+    by_time = []
     try:
-        each = np.array(
-            [information_in_one_cell(setup.model, seen, history, t, values, effort) for t in candidates]
-        )
+        for time in candidates:
+            by_time.append(information_in_one_cell(setup.model, seen, history, time, values, effort))
+            if progress:
+                progress("Weighing each time", len(by_time) / len(candidates))
     except TooManyStates as refusal:
         raise TooManyStates(f"{refusal}. {WHAT_TO_DO}") from None
+    each = np.array(by_time)
     even_errors = _errors(cells * each.mean(axis=0), names)
     if target is not None and even_errors[target] == math.inf:
         raise InputError(
@@ -204,4 +215,5 @@ def design(
         combinations=products,
         information=pd.DataFrame(information, names, names),
         level=level,
+        left_out=tuple(setup.model.left_out(seen)),
     )

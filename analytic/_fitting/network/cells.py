@@ -13,36 +13,45 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import scipy
 
 from ..._errors import TooManyStates, Unsolvable
-from ..._inference import Values
+from ..._inference import Progress, Values
 from ..._master import (
     LOWEST_FLOOR,
+    NUDGE_OF_RATES,
     Accuracy,
-    Flags,
     History,
     Population,
     Reachability,
     Solution,
     Tunable,
     nudged,
-    slope_between,
 )
-from ..._rates import Floats, Integers
-from .observation import Instrument, Observation
+from ..._rates import Flags, Floats, Integers
+from .instrument import Densities, Instrument
+from .observation import Observation
 
 # The error that lost probability may cause in a log-likelihood.
 _ALLOWED = 3e-4
 # A set loses this share of what it may, so that it serves nearby values too.
-_MARGIN, _FIRST_FLOOR = 0.1, 1e-8
+_MARGIN = 0.1
+# The first floor supposes that a cell has a probability of about this, and is no higher than the second.
+_TYPICAL_CHANCE = 3e-3
+_HIGHEST_FLOOR = 1e-8
 # Steps are short enough when others, with this many times their error, give about the same log-likelihood.
-_COARSER, _AGREEMENT, _FIRST_STEP_ERROR, _LEAST_STEP_ERROR = 30, 5e-3, 1e-6, 1e-11
+_COARSER = 30
+_AGREEMENT = 5e-3
+_FIRST_STEP_ERROR = 1e-6
+_LEAST_STEP_ERROR = 1e-11
 # In the logarithm of any parameter.
-_MOVED, _FAR = 0.3, 1.0
+_MOVED = 0.3
+_FAR = 1.0
 # Where a far mode is possible, a search finds its states again after a move of this size.
 _MOVED_WITH_MODES = 0.1
-# For a parameter that moves an event, the nudge in a difference of whole likelihoods; without steps and with.
-_WHOLE_NUDGES = (1e-5, 5e-4)
+# For a parameter that moves an event, the nudge in a difference of whole likelihoods. Steps make them noisy.
+_WHOLE_NUDGE = 1e-5
+_WHOLE_NUDGE_WITH_STEPS = 5e-4
 
 
 @dataclass(frozen=True)
@@ -50,11 +59,13 @@ class Effort:
     """The most states, and the most nominal seconds, for one solution.
 
     A search ``is_rough``: it tries longer steps first, and checks them again only when the values have moved.
+    ``progress`` is told of any search for states.
     """
 
     states: int
     seconds: float
     is_rough: bool = False
+    progress: Progress | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,13 +73,13 @@ class Pass:
     """By row: its probability given any earlier frames, over the instrument's scale; and what had been lost.
 
     ``expected`` gives the chance of each class for some rows. ``back`` gathers the derivatives by the rates,
-    and returns those by the logarithm of each pair's density.
+    and if the instrument has parameters, returns those by the logarithm of each density.
     """
 
     chances: Floats
     lost: Floats
     expected: Callable[[Any], Floats]
-    back: Callable[[], Floats]
+    back: Callable[[], "scipy.sparse.csr_array | None"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,17 +121,27 @@ class Cells(ABC):
     kind: ClassVar[str]
 
     def __post_init__(self) -> None:
+        self.needed_model = self.model.seeing(
+            frozenset().union(*(column.reads for column in self.observations))
+        )
         self.forget()
 
     def forget(self) -> None:
         """Begin again with no states."""
         horizon = float(self.time[self.time < math.inf].max(initial=-1))
-        self._population = Population(self.model, self.history, horizon, bool(np.isinf(self.time).any()))
+        self._population = Population(
+            self.needed_model, self.history, horizon, bool(np.isinf(self.time).any())
+        )
         self._instrument: Instrument | None = None
-        self._floor, self._step_error = _FIRST_FLOOR, math.inf
+        self._floor = self._first_floor
+        self._step_error = math.inf
         # The values for which states have been found.
         self._covered: list[Values] = []
         self._checked_at: Values | None = None
+
+    @property
+    def _first_floor(self) -> float:
+        return min(_MARGIN * _ALLOWED * _TYPICAL_CHANCE / max(self.weight.sum(), 1), _HIGHEST_FLOOR)
 
     def _distances(self, values: Values) -> list[float]:
         """To each of the values for which states have been found, of which the latest is last."""
@@ -143,22 +164,32 @@ class Cells(ABC):
     @property
     def divides(self) -> bool:
         """Whether its rows with no time are in the long run of a cell cycle."""
-        return self._population.divides(is_before=False)
+        return self._population.has_long_run and self._population.after.timeline({}).blueprint.is_endless
 
     @abstractmethod
-    def _pass(self, solution: Solution, instrument: Instrument, densities: Floats) -> Pass: ...
+    def _pass(self, solution: Solution, instrument: Instrument, densities: Densities) -> Pass: ...
+
+    @property
+    @abstractmethod
+    def _cut(self) -> float:
+        """The share of a row's highest density below which a class is left out."""
 
     @abstractmethod
     def as_snapshots(self) -> Any:
         """With each row taken as a cell of its own."""
 
     @abstractmethod
-    def resample(self, found: Evaluation, rng: np.random.Generator) -> Self:
+    def resample(self, evaluation: Evaluation, rng: np.random.Generator) -> Self:
         """Other data of the same design, from the model."""
 
     def _cover(self, values: Values, effort: Effort) -> None:
-        self._population.cover(values, self._floor, effort.states)
-        self._instrument, self._covered = None, [*self._covered, values]
+        def report(stage: str, done: float) -> None:
+            if effort.progress:
+                effort.progress("Finding the states", min(done, 0.99))
+
+        self._population.cover(values, self._floor, effort.states, report, is_near=effort.is_rough)
+        self._instrument = None
+        self._covered.append(values)
 
     def constants(self, values: Values) -> dict[str, float]:
         return self.model.constants(self.history.after_time_zero(values))
@@ -169,15 +200,16 @@ class Cells(ABC):
     def once(self, values: Values, effort: Effort, coarseness: float = 1.0) -> Evaluation:
         """On the set as it is."""
         accuracy = Accuracy(self._floor / 10, coarseness * self._step_error_for(effort), effort.seconds)
-        solution, constants = Solution(self._population, values, accuracy), self.constants(values)
+        solution = Solution(self._population, values, accuracy)
+        constants = self.constants(values)
         if self._instrument is None:
-            species, counts = self._population.equation._kinetics.species, solution.lattice.counts
-            self._instrument = Instrument(self.observations, species, counts, self.seen, constants)
-        densities, scale, highest = self._instrument.densities(constants)
+            species = solution.course.timeline.blueprint.kinetics.species
+            self._instrument = Instrument(self.observations, species, solution.lattice.counts, self.seen)
+        densities = self._instrument.densities(constants, self._cut)
         result = self._pass(solution, self._instrument, densities)
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-            logs = np.log(result.chances.clip(0)) + np.where(result.chances > 0, scale, 0)
-            exposure = self.weight * np.exp(highest - logs)
+            logs = np.log(result.chances.clip(0)) + np.where(result.chances > 0, densities.scale, 0)
+            exposure = self.weight * np.exp(densities.highest - logs)
             error = float(np.where(result.lost == 0, 0, np.abs(result.lost) * exposure).sum())
             log_needed = math.log(_ALLOWED) - float(np.log(exposure.sum()))
         return Evaluation(
@@ -195,7 +227,7 @@ class Cells(ABC):
 
     def _with_any_far_mode(self, values: Values, effort: Effort) -> Evaluation:
         """A long run can have a mode that no loss would show, and only the general solver looks for one."""
-        if self._population.lattice is None:
+        if self._population.kept is None:
             self._cover(values, effort)
         distances = self._distances(values)
         if self._population.long_runs and not effort.is_rough and min(distances) > _MOVED:
@@ -228,13 +260,13 @@ class Cells(ABC):
             if is_fresh and self._floor <= LOWEST_FLOOR:
                 break
             floor = min(needed, self._floor / 30) if is_fresh else max(needed, self._floor)
-            self._floor = max(min(floor, _FIRST_FLOOR), LOWEST_FLOOR)
+            self._floor = max(min(floor, _HIGHEST_FLOOR), LOWEST_FLOOR)
             try:
                 self._cover(values, effort)
             except TooManyStates:
                 if not (seems_impossible and is_fresh):
                     raise
-                self._floor = _FIRST_FLOOR
+                self._floor = self._first_floor
                 break
             evaluation = self.once(values, effort)
         return evaluation
@@ -274,34 +306,38 @@ class Cells(ABC):
         """The log-likelihood if a row that is possible, but too rare to hold, has the least that can be."""
         accuracy = Accuracy(self._floor, math.inf, math.inf)
         reachable = Solution(self._population, values, accuracy, Reachability)
-        logs, highest = evaluation.instrument.log_densities(evaluation.constants)
-        can_be_seen = (logs > -math.inf).astype(float)
+        densities = evaluation.instrument.densities(evaluation.constants, cut=0.0)
+        can_be_seen = densities._replace(table=densities.table.copy())
+        can_be_seen.table.data[:] = 1.0
         is_possible = self._pass(reachable, evaluation.instrument, can_be_seen).chances > 0
         if evaluation.too_far is not None:
             is_possible |= evaluation.too_far
-        rarest = np.where(is_possible, math.log(LOWEST_FLOOR) + highest, -math.inf)
+        rarest = np.where(is_possible, math.log(LOWEST_FLOOR) + densities.highest, -math.inf)
         return float(self.weight @ np.where(evaluation.logs > -math.inf, evaluation.logs, rarest))
 
-    def slopes(self, found: Evaluation, values: Values, names: Sequence[str], effort: Effort) -> Floats:
-        """By the logarithm of each parameter."""
-        by_density, instrument, slopes = found.result.back(), found.instrument, np.empty(len(names))
-        for j, name in enumerate(names):
-            if found.solution.moves_events(name):
-                nudge = _WHOLE_NUDGES[found.solution.has_steps]
-                below, above = (self.once(own, effort).log_likelihood for own in nudged(values, name, nudge))
-                slopes[j] = (above - below) / (2 * nudge)
-                continue
-            slopes[j] = found.solution.slope(name)
-            if instrument.reads:
-                lower, higher = map(self.constants, nudged(values, name))
-                if any(lower[read] != higher[read] for read in instrument.reads):
-                    logs = (instrument.log_densities(own)[0] for own in (lower, higher))
-                    slopes[j] += slope_between(next(logs), next(logs), by_density)
-        return slopes
+    def _whole_slope(self, evaluation: Evaluation, values: Values, name: str, effort: Effort) -> float:
+        nudge = _WHOLE_NUDGE_WITH_STEPS if evaluation.solution.has_steps else _WHOLE_NUDGE
+        below, above = (self.once(side, effort).log_likelihood for side in nudged(values, name, nudge))
+        return (above - below) / (2 * nudge)
 
-    def _drawn(self, found: Evaluation, classes: Integers, rows: Any, rng: np.random.Generator) -> Floats:
+    def slopes(self, evaluation: Evaluation, values: Values, names: Sequence[str], effort: Effort) -> Floats:
+        """By the logarithm of each parameter."""
+        by_density = evaluation.result.back()
+        slopes = []
+        for name in names:
+            slope = evaluation.solution.slope(name)
+            if slope is None:
+                slope = self._whole_slope(evaluation, values, name, effort)
+            elif by_density is not None:
+                lower, higher = map(self.constants, nudged(values, name, NUDGE_OF_RATES))
+                slope += evaluation.instrument.slope(by_density, lower, higher)
+            slopes.append(slope)
+        return np.array(slopes)
+
+    def _drawn(
+        self, evaluation: Evaluation, classes: Integers, rows: Integers | slice, rng: np.random.Generator
+    ) -> Floats:
         """What is seen of cells in those classes, with the gaps that those rows have."""
-        values = np.column_stack(
-            [own.drawn(classes, rng) for own in found.instrument.readings(found.constants)]
-        )
+        columns = evaluation.instrument.readings(evaluation.constants)
+        values = np.column_stack([readings.drawn(classes, rng) for readings in columns])
         return np.where(np.isnan(self.seen[rows]), np.nan, values)

@@ -88,11 +88,11 @@ def _panels(all_cells: Sequence[Cells], most: int) -> tuple[list[Integers], list
             members[panel].append({**cells.history.conditions, "t": time})
     titles = [""] * most
     for panel, rows in members.items():
-        spans = pd.DataFrame(rows).agg(["min", "max"])
-        words = [
-            f"{name} = {low:.4g}" + f" to {high:.4g}" * bool(low < high)
-            for name, (low, high) in spans.items()
-        ]
+        words = []
+        for name in dict.fromkeys(name for row in rows for name in row):
+            values = [row[name] for row in rows if name in row]
+            span = f" to {max(values):.4g}" if min(values) < max(values) else ""
+            words.append(f"{name} = {min(values):.4g}{span}")
         titles[panel] = (
             ", ".join(words).replace("t = inf", "steady state").replace("to inf", "to the steady state")
         )

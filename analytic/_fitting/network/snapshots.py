@@ -3,12 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
+import scipy
 
 from ..._master import Solution
-from ..._rates import Floats
 from .cells import Cells, Evaluation, Pass
-from .observation import Instrument
+from .instrument import Densities, Instrument, row_numbers
 
 
 @dataclass(eq=False)
@@ -19,11 +18,14 @@ class Snapshots(Cells):
         super().__post_init__()
         self.times, self.time_of = np.unique(self.time, return_inverse=True)
 
+    @property
+    def _cut(self) -> float:
+        return self._floor / 10
+
     def tallied(self) -> "Snapshots":
-        rows = pd.DataFrame(np.column_stack([self.time, self.seen]))
-        codes = rows.groupby(list(rows), dropna=False).ngroup().to_numpy()
-        firsts, weight = np.unique(codes, return_index=True)[1], np.bincount(codes, self.weight).astype(float)
-        kept = firsts[weight > 0]
+        numbers = row_numbers(np.column_stack([self.time, self.seen]))
+        weight = np.bincount(numbers, self.weight).astype(float)
+        kept = np.unique(numbers, return_index=True)[1][weight > 0]
         return replace(
             self,
             time=self.time[kept],
@@ -35,31 +37,44 @@ class Snapshots(Cells):
     def as_snapshots(self) -> "Snapshots":
         return self
 
-    def _pass(self, solution: Solution, instrument: Instrument, densities: Floats) -> Pass:
+    def _by_time_and_class(self, table: "scipy.sparse.csr_array") -> "scipy.sparse.csr_array":
+        """Each row's densities, moved to the columns of its own time."""
+        if self.times.size == 1:
+            return table
+        rows, classes = table.shape
+        columns = table.indices + classes * np.repeat(self.time_of, np.diff(table.indptr))
+        return scipy.sparse.csr_array(
+            (table.data, columns, table.indptr), shape=(rows, self.times.size * classes)
+        )
+
+    def _pass(self, solution: Solution, instrument: Instrument, densities: Densities) -> Pass:
         vectors, back = solution.at(self.times)
-        by_class, rows = instrument.summing @ vectors, instrument.pair_row
-        places = instrument.pair_class * self.times.size + self.time_of[rows]
-        chances = np.bincount(rows, densities * by_class.ravel()[places], self.time.size).astype(float)
+        by_class = (instrument.summing @ vectors).T
+        table = self._by_time_and_class(densities.table)
+        chances = table @ by_class.ravel()
 
-        def whole_back() -> Floats:
-            shares = densities * (self.weight / chances)[rows]
+        def whole_back() -> "scipy.sparse.csr_array | None":
+            by_chance = self.weight / chances
             slopes = np.zeros(vectors.shape)
-            slopes[:-1] = np.bincount(places, shares, by_class.size).reshape(by_class.shape)[
-                instrument.class_of
-            ]
+            slopes[:-1] = (by_chance @ table).reshape(by_class.shape).T[instrument.class_of]
             back(slopes)
-            return shares * by_class.ravel()[places]
+            if not instrument.reads:
+                return None
+            shares = densities.table.copy()
+            shares.data *= by_class.ravel()[table.indices] * np.repeat(by_chance, np.diff(table.indptr))
+            return shares
 
-        return Pass(chances, vectors[-1, self.time_of], lambda own: by_class.T[self.time_of[own]], whole_back)
+        lost = np.abs(vectors[-1, self.time_of]) + densities.cut
+        return Pass(chances, lost, lambda rows: by_class[self.time_of[rows]], whole_back)
 
-    def resample(self, found: Evaluation, rng: np.random.Generator) -> "Snapshots":
+    def resample(self, evaluation: Evaluation, rng: np.random.Generator) -> "Snapshots":
         rows = np.repeat(np.arange(self.time.size), self.weight.astype(int))
         classes = np.empty(rows.size, np.int64)
-        for k in range(self.times.size):
-            own = np.flatnonzero(self.time_of[rows] == k)
-            chances = found.result.expected(rows[own[:1]])[0].clip(0)
-            classes[own] = rng.choice(chances.size, own.size, p=chances / chances.sum())
-        seen = self._drawn(found, classes, rows, rng)
+        for place in range(self.times.size):
+            cells = np.flatnonzero(self.time_of[rows] == place)
+            chances = evaluation.result.expected(rows[cells[:1]])[0].clip(0)
+            classes[cells] = rng.choice(chances.size, cells.size, p=chances / chances.sum())
+        seen = self._drawn(evaluation, classes, rows, rng)
         return replace(
             self, time=self.time[rows], seen=seen, weight=np.ones(rows.size), label=self.label[rows]
         ).tallied()

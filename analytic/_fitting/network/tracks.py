@@ -2,58 +2,72 @@
 
 Each cell has a distribution over all the states, hidden species included. It is carried to the next frame,
 weighted by what that shows, and normalised. The cells' first frames are taken together, then their second,
-and so on. If the rates are steady and many frames have one gap, the matrix of that gap is worked out once.
+and so on. Those that take the same route to a frame make one *leg*.
 """
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+import scipy
 
+from ..._compile import compiled
 from ..._errors import TooManyStates
-from ..._master import Back, Projection, Solution
+from ..._master import NEGLIGIBLE, Carrier, Route, Solution, Spans, Stretch, Use
 from ..._rates import Floats, Integers
 from .cells import Cells, Evaluation, Pass
-from .observation import Instrument
+from .instrument import Densities, Instrument
 from .snapshots import Snapshots
 
-_MOST_NUMBERS, _LARGEST_MATRIX = 300_000_000, 3000
-# The nominal seconds for one product in a dense matrix.
-_PER_PRODUCT = 6e-11
+_MOST_NUMBERS = 300_000_000
+
+# From some rows and their cells' later slopes, to the slopes of what those rows expect.
+WeighBack = Callable[[Integers, Floats], Floats]
+# Given some rows and the vectors that they expect, it sets those that their cells go on from.
+Update = Callable[[Integers, Floats], None]
 
 
-class _Gaps:
-    """Carries vectors from one time to another. ``uses`` says how many frames have each gap."""
+class _Leg(NamedTuple):
+    """The ``rows`` that its route leads to, and their ``cells``."""
 
-    def __init__(self, projection: Projection, uses: Counter[float]) -> None:
-        self._projection, self._uses, variant = projection, uses, projection.variant
-        span = variant.span_at(0.0)
-        self.is_steady = variant.end_of(span) > projection.horizon and not variant.kinetics(span).timed
-        # For a gap: its matrix, the way back, and the vectors and slopes that it has met.
-        self._matrices: dict[float, tuple[Floats, Back, list[tuple[Floats, Floats]]]] = {}
+    rows: Integers
+    cells: Integers
+    route: Route
 
-    def across(self, x: Floats, begin: float, end: float) -> tuple[Floats, Back]:
-        if not (self.is_steady and len(x) < min(self._uses[end], _LARGEST_MATRIX)):
-            (y,), back = self._projection.course(x, begin, np.array([end]))
-            return y, lambda slopes: back(slopes[None])
-        if end not in self._matrices:
-            (matrix,), back = self._projection.course(np.eye(len(x)), begin, np.array([end]))
-            self._matrices[end] = np.where(np.abs(matrix) > 1e-140, matrix, 0.0), back, []
-            self._projection.spend(self._uses[end] * matrix.size * _PER_PRODUCT)
-        matrix, _, met = self._matrices[end]
 
-        def matrix_back(slopes: Floats) -> Floats:
-            met.append((x, slopes))
-            return matrix.T @ slopes
+class _Plan(NamedTuple):
+    """The legs in order, for some ``spans``."""
 
-        return matrix @ x, matrix_back
+    spans: Spans
+    legs: list[_Leg]
+    uses: dict[Stretch, Use]
 
-    def finish_back(self) -> None:
-        for _, back, met in self._matrices.values():
-            vectors, slopes = (np.hstack(own) for own in zip(*met, strict=True))
-            back((slopes @ vectors.T)[None])
+
+@compiled
+def _weigh(
+    cell: Integers,
+    densities: Floats,
+    expected: Floats,
+    chance: Floats,
+    class_of: Integers,
+    rows: Integers,
+    latest: Floats,
+) -> None:
+    """Find those rows' chances, and their cells' ``latest`` vectors given what they show."""
+    for row in rows:
+        vector = latest[cell[row]]
+        total = 0.0
+        for state in range(class_of.size):
+            vector[state] = expected[row, state] * densities[row, class_of[state]]
+            total += vector[state]
+        chance[row] = total
+        for state in range(class_of.size):
+            # After a frame that seems impossible, the cell goes on as if that were missing.
+            p = vector[state] / total if total > 0 else expected[row, state]
+            vector[state] = p if abs(p) > NEGLIGIBLE else 0.0
+        vector[-1] = 0.0 if total > 0 else expected[row, -1]
 
 
 @dataclass(eq=False)
@@ -62,86 +76,124 @@ class CellTracks(Cells):
 
     cell: Integers
     kind = "tracks"
+    _cut = NEGLIGIBLE
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.is_first = np.diff(self.cell, prepend=-1) != 0
-        firsts = np.flatnonzero(self.is_first)
-        frame = np.arange(self.cell.size) - firsts[np.cumsum(self.is_first) - 1]
-        self._frames = np.split(np.argsort(frame, kind="stable"), np.cumsum(np.bincount(frame))[:-1])
-        gaps, gap_of = np.unique(np.diff(self.time, prepend=0), return_inverse=True)
-        self._gap = np.array([float(f"{gap:.9g}") for gap in gaps])[gap_of]
+        self._firsts = np.flatnonzero(self.is_first)
+        self._latest_plan: _Plan | None = None
 
     @property
     def size(self) -> int:
-        return int(self.is_first.sum())
+        return self._firsts.size
 
     def as_snapshots(self) -> Snapshots:
         return Snapshots(
             self.model, self.observations, self.history, self.time, self.seen, self.weight, self.label
         ).tallied()
 
-    def _follow(
-        self, solution: Solution, update: Callable[[Integers, Floats], Floats]
-    ) -> tuple[Any, _Gaps, list[Any]]:
-        """``update`` turns the vectors that some rows expect into those that their next frames start from."""
+    def _plan(self, spans: Spans) -> _Plan:
+        if self._latest_plan and self._latest_plan.spans is spans:
+            return self._latest_plan
+        frame = np.arange(self.cell.size) - self._firsts[np.cumsum(self.is_first) - 1]
+        later = np.flatnonzero(frame)
+        later = later[np.argsort(frame[later], kind="stable")]
+        gaps = list(zip(self.time[later - 1].tolist(), self.time[later].tolist(), strict=True))
+        routes = {gap: spans.route(*gap) for gap in set(gaps)}
+        rows_by_leg = defaultdict(list)
+        for row, number, gap in zip(later.tolist(), frame[later].tolist(), gaps, strict=True):
+            rows_by_leg[number, routes[gap]].append(row)
+        legs = [_Leg(np.array(rows), self.cell[rows], route) for (_, route), rows in rows_by_leg.items()]
+
+        widths = defaultdict(list)
+        for leg in legs:
+            for part in leg.route:
+                widths[part].append(leg.rows.size)
+        uses = {
+            part: Use(len(sizes), sum(sizes)) for part, sizes in widths.items() if isinstance(part, Stretch)
+        }
+        self._latest_plan = _Plan(spans, legs, uses)
+        return self._latest_plan
+
+    def _vectors_by_cell(self, solution: Solution) -> Floats:
         size = solution.lattice.size + 1
         if size * self.time.size > _MOST_NUMBERS:
             raise TooManyStates(
                 f"{self.time.size:,} frames times {size:,} states is over the limit of {_MOST_NUMBERS:,}"
             )
-        gaps = _Gaps(solution.projection, Counter(self._gap[~self.is_first].tolist()))
-        times, time_of = np.unique(self.time[self._frames[0]], return_inverse=True)
-        (vectors, first_back), latest, legs = solution.at(times), np.empty((size, self.cell.max() + 1)), []
-        latest[:, self.cell[self._frames[0]]] = update(self._frames[0], vectors[:, time_of])
-        for rows in self._frames[1:]:
-            spans = (0 * rows, self._gap[rows]) if gaps.is_steady else (self.time[rows - 1], self.time[rows])
-            for begin, end in sorted(set(zip(*(own.tolist() for own in spans), strict=True))):
-                own = rows[(spans[0] == begin) & (spans[1] == end)]
-                expected, back = gaps.across(latest.take(self.cell[own], axis=1), begin, end)
-                latest[:, self.cell[own]] = update(own, expected)
-                legs.append((own, back))
-        return lambda slopes: first_back(slopes @ np.eye(times.size)[time_of]), gaps, legs
+        return np.ones((self.cell.max() + 1, size))
 
-    def _pass(self, solution: Solution, instrument: Instrument, densities: Floats) -> Pass:
-        table = np.zeros((self.time.size, instrument.size + 1))
-        table[instrument.pair_row, instrument.pair_class] = np.where(densities > 1e-140, densities, 0.0)
-        class_of, (chances, lost) = np.append(instrument.class_of, -1), np.empty((2, self.time.size))
-        expected = np.empty((self.time.size, class_of.size))
+    def _follow(self, solution: Solution, latest: Floats, update: Update) -> Callable[[WeighBack], None]:
+        """``update`` keeps the ``latest`` vector of each cell. Returns the way back."""
+        times, time_of = np.unique(self.time[self._firsts], return_inverse=True)
+        vectors, first_back = solution.at(times)
+        update(self._firsts, vectors[:, time_of])
+        plan = self._plan(solution.course.spans)
+        carrier = Carrier(solution.course, plan.uses)
+        backs_by_leg = []
+        for leg in plan.legs:
+            expected, backs = carrier.carry(latest.take(leg.cells, axis=0).T, leg.route)
+            update(leg.rows, expected)
+            backs_by_leg.append(backs)
 
-        def update(rows: Integers, vectors: Floats) -> Floats:
-            expected[rows], weighted = vectors.T, vectors * table[rows].T[class_of]
-            chances[rows], lost[rows] = weighted.sum(axis=0), vectors[-1]
-            # After a frame that seems impossible, the cell goes on as if that were missing.
-            is_possible = chances[rows] > 0
-            found = np.where(is_possible, weighted, vectors) / np.where(is_possible, chances[rows], 1)
-            found[np.abs(found) < 1e-140] = 0.0
-            return found
-
-        first_back, gaps, legs = self._follow(solution, update)
-
-        def whole_back() -> Floats:
+        def whole_back(slopes_for: WeighBack) -> None:
             """A cell's slopes are the chance of the rest of its track from each state, over that chance."""
-            later, posterior = np.ones((class_of.size, self.cell.max() + 1)), np.empty(table.shape)
-            for rows, back in [*reversed(legs), (self._frames[0], first_back)]:
-                slopes = later[:, self.cell[rows]] * table[rows].T[class_of] / chances[rows]
-                if instrument.reads:
-                    posterior[rows, :-1] = (instrument.summing @ (slopes * expected[rows].T)).T
-                if (earlier := back(slopes)) is not None:
-                    later[:, self.cell[rows]] = earlier
-            gaps.finish_back()
-            return posterior[instrument.pair_row, instrument.pair_class]
+            later = np.ones(latest.shape)
+            for leg, backs in zip(plan.legs[::-1], backs_by_leg[::-1], strict=True):
+                slopes = slopes_for(leg.rows, later.take(leg.cells, axis=0)).T
+                for back in backs:
+                    slopes = back(slopes)
+                later[leg.cells] = slopes.T
+            carrier.finish_back()
+            by_time = np.zeros(vectors.T.shape)
+            np.add.at(by_time, time_of, slopes_for(self._firsts, later[self.cell[self._firsts]]))
+            first_back(by_time.T)
 
-        return Pass(chances, lost, lambda rows: (instrument.summing @ expected[rows].T).T, whole_back)
+        return whole_back
 
-    def resample(self, found: Evaluation, rng: np.random.Generator) -> "CellTracks":
+    def _pass(self, solution: Solution, instrument: Instrument, densities: Densities) -> Pass:
+        latest = self._vectors_by_cell(solution)
+        table = densities.table.toarray()
+        expected = np.empty((self.time.size, latest.shape[1]))
+        chances = np.empty(self.time.size)
+
+        def update(rows: Integers, vectors: Floats) -> None:
+            expected[rows] = vectors.T
+            _weigh(self.cell, table, expected, chances, instrument.class_of, rows, latest)
+
+        back = self._follow(solution, latest, update)
+
+        def whole_back() -> "scipy.sparse.csr_array | None":
+            shares = np.empty(table.shape) if instrument.reads else None
+
+            def slopes_for(rows: Integers, later: Floats) -> Floats:
+                later[:, :-1] *= (
+                    table.take(rows, axis=0).take(instrument.class_of, axis=1) / chances[rows, None]
+                )
+                later[:, -1] = 0.0
+                if shares is not None:
+                    shares[rows] = (instrument.summing @ (later * expected[rows]).T).T
+                return later
+
+            back(slopes_for)
+            return None if shares is None else scipy.sparse.csr_array(shares)
+
+        return Pass(
+            chances, expected[:, -1], lambda rows: (instrument.summing @ expected[rows].T).T, whole_back
+        )
+
+    def resample(self, evaluation: Evaluation, rng: np.random.Generator) -> "CellTracks":
+        solution = evaluation.solution
+        latest = self._vectors_by_cell(solution)
         states = np.empty(self.time.size, np.int64)
 
-        def update(rows: Integers, vectors: Floats) -> Floats:
+        def update(rows: Integers, vectors: Floats) -> None:
             running = vectors[:-1].clip(0).cumsum(axis=0)
             states[rows] = (running < rng.random(rows.size) * running[-1]).sum(axis=0)
-            return 1.0 * (np.arange(len(vectors))[:, None] == states[rows])
+            latest[self.cell[rows]] = np.arange(len(vectors)) == states[rows, None]
 
-        found.solution.projection.seconds = 0.0
-        self._follow(found.solution, update)
-        return replace(self, seen=self._drawn(found, found.instrument.class_of[states], slice(None), rng))
+        solution.course.seconds = 0.0
+        self._follow(solution, latest, update)
+        classes = evaluation.instrument.class_of[states]
+        return replace(self, seen=self._drawn(evaluation, classes, slice(None), rng))

@@ -1,1 +1,11 @@
-"""Where a network ends up: its steady state, or the cycle that its cells repeat."""
+"""Where a network ends up: its steady state, or the distribution that a cell cycle leaves as it is."""
+
+from .classes import VANISHING, Absorption, Classes, TooLargeToEliminate, exit_weights, require_eliminable
+from .dividing import Moment, long_run_at
+from .elimination import SteadyState
+from .growing import GrowingStates
+from .late_times import LateTimes
+from .on_kept_states import LastBack, after_division, at_age, steady_column
+from .relaxation import pass_all_events, steady_state
+from .rest_points import RestPoints, runs_away
+from .slopes import steady_slopes

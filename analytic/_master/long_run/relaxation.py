@@ -1,57 +1,89 @@
-"""The steady state as what is left after a long time, for a set of states that is costly to eliminate.
+"""The steady state by whichever is quicker: elimination, or following the process until nothing changes.
 
-That nothing changes any more does not show that nothing slower is to come. So the answer is in doubt unless
-a start spread over the whole set leads to it too, no likely state has an exit, and the set holds every place
-at which the rate equations come to rest.
+That nothing changes any more does not show that nothing slower is to come. So such an answer is in doubt
+unless a start spread over the whole set leads to it too, no likely state has an exit, and the set holds every
+place at which the rate equations come to rest.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from ..._errors import Unsolvable
-from ..states.rate_equations import far_attractors
-from ..time.evolution import Evolution, OutOfTime
-from .steady_state import Answer, far_mode, unvisited
+from ..._errors import AnalyticError, Unsolvable
+from ..._rates import StateCounts
+from ..states import Forecasts
+from ..time import MOST_DOUBLINGS, Evolution, OutOfTime
+from .classes import VANISHING, TooLargeToEliminate
+from .elimination import SteadyState, by_elimination
+from .rest_points import RestPoints
 
-# A process is followed in spans that double, at most this often, or over this many events. Each span has an
-# equal share of the error.
-MOST_DOUBLINGS, MOST_EVENTS = 60, 20_000
 # The checks on a steady state allow this multiple of the tolerance.
 _LENIENCY = 1000
-
-
-def run_longer(evolution: Evolution, tolerance: float) -> None:
-    """To the next event; or for as long again, and at least until a few reactions have happened."""
-    typical = float(evolution.p @ evolution.states.total_rate / (evolution.p.sum() or 1)) or 1.0
-    event = evolution.next_event
-    end = event.time if event else evolution.time + max(evolution.time, 10 / typical)
-    evolution.allow(end, tolerance / (MOST_EVENTS if event else MOST_DOUBLINGS), is_last=False)
-    evolution.advance(end)
+# The nominal seconds that each way is first given. Elimination wins if few species are free, or if it is
+# stiff.
+_QUICK_ELIMINATION = 0.7
+_QUICK_FOLLOWING = 10.0
 
 
 def _doubts(evolution: Evolution, tolerance: float) -> tuple[str, ...]:
-    states, p, allowed = evolution.states, evolution.p, min(_LENIENCY * tolerance, 0.01)
-    if p[states.leak > 0].sum() > allowed or evolution.distance_from_even_start() > allowed:
+    generator = evolution.generator
+    allowed = min(_LENIENCY * tolerance, 0.01)
+    if evolution.p[generator.leak > 0].sum() > allowed or evolution.distance_from_even_start() > allowed:
         return (
             "the network is too large to solve directly, so it was followed until nothing changed, at time "
             f"{evolution.time:.3g}, and it seems to have far slower transitions than that",
         )
-    return tuple(far_mode(states, point) for point in unvisited(states, p, far_attractors(states))[:1])
+    rest_points = RestPoints(generator)
+    return rest_points.doubts(rest_points.missed_by(generator.counts[evolution.p > VANISHING]))
 
 
-def relaxed(evolution: Evolution, tolerance: float, seconds: float) -> Answer | None:
+def _by_following(evolution: Evolution, tolerance: float, seconds: float) -> SteadyState | None:
     """None if it takes more than those nominal seconds."""
-    evolution.most_seconds = evolution.seconds + seconds
+    evolution.budget.most_seconds = evolution.budget.seconds + seconds
     for _ in range(MOST_DOUBLINGS):
-        before, p = evolution.states, evolution.p
+        lattice = evolution.generator.lattice
+        earlier = evolution.p
         try:
-            run_longer(evolution, tolerance)
+            evolution.run_longer(tolerance)
         except OutOfTime:
             return None
-        change = float(np.abs(evolution.p - evolution.states.values_from(before, p)).sum())
+        change = float(np.abs(evolution.p - evolution.generator.lattice.values_from(lattice, earlier)).sum())
         if change < tolerance / 2:
-            return Answer(evolution.states, evolution.p, change, _doubts(evolution, tolerance))
+            return SteadyState(evolution.generator, evolution.p, change, _doubts(evolution, tolerance))
     if seconds < math.inf:
         return None
     raise Unsolvable(f"the distribution is still changing at time {evolution.time:.3g}")
+
+
+def pass_all_events(evolution: Evolution) -> None:
+    while evolution.has_events:
+        evolution.run_longer(evolution.limits.loss)
+    kinetics = evolution.generator.kinetics
+    if kinetics.timed:
+        name = kinetics.names[kinetics.timed[0]]
+        raise AnalyticError(f"the propensity of {name} keeps changing with time, so there is no steady state")
+
+
+def steady_state(evolution: Evolution, kept: StateCounts | None = None) -> SteadyState:
+    """Of an evolution whose events come to an end. The ``kept`` states were enough at other values."""
+    pass_all_events(evolution)
+    if kept is not None:
+        evolution.take_in(kept)
+    limits = evolution.limits
+    first = evolution.generator
+    start = evolution.p
+    steady = None
+    forecasts = Forecasts(limits.states, limits.tolerance, next_size=0)
+    for is_quick in (True, False):
+        allowed = replace(limits, eliminating=_QUICK_ELIMINATION) if is_quick else limits
+        try:
+            return by_elimination(first, start, allowed, is_kept=kept is not None)
+        except TooLargeToEliminate as refusal:
+            seconds = min(_QUICK_FOLLOWING, 2 * refusal.seconds) if is_quick else math.inf
+        forecasts.check(evolution.generator, evolution.p, math.inf, is_costly=True)
+        steady = steady or _by_following(evolution, limits.tolerance, seconds)
+        if steady and not steady.doubts:
+            break
+    assert steady
+    return steady

@@ -10,17 +10,33 @@ from typing import Any
 import numpy as np
 
 from ..._errors import AnalyticError
+from .formulas import Expression
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
-    **{ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: np.divide},
-    **{ast.Pow: np.float_power, ast.Mod: np.mod, ast.FloorDiv: np.floor_divide},
-    **{ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge},
-    **{ast.Eq: operator.eq, ast.NotEq: operator.ne, ast.And: np.logical_and, ast.Or: np.logical_or},
-    **{ast.Not: np.logical_not, ast.USub: operator.neg, ast.UAdd: operator.pos},
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: np.divide,
+    ast.Pow: np.float_power,
+    ast.Mod: np.mod,
+    ast.FloorDiv: np.floor_divide,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.And: np.logical_and,
+    ast.Or: np.logical_or,
+    ast.Not: np.logical_not,
 }
-_LONGEST = 2000
+_LONGEST_TEXT = 2000
 
-ConditionReader = Callable[[str], Callable[[Any], Any]]
+# A function of the counts by name, which is true in some states.
+Condition = Callable[[Any], Any]
+ConditionReader = Callable[[str], Expression]
 
 
 def _value(node: ast.expr, x: Mapping[str, Any]) -> Any:
@@ -41,13 +57,13 @@ def _value(node: ast.expr, x: Mapping[str, Any]) -> Any:
     raise TypeError(f"{ast.unparse(node)[:60]!r} is not arithmetic, a comparison, and, or or not")
 
 
-def as_condition(given: Any, read: ConditionReader | None = None) -> Callable[[Any], Any]:
+def as_condition(given: object, read: ConditionReader | None = None) -> Condition | Expression:
     """A model brings its own way to ``read`` text, which knows its functions."""
     if callable(given):
         return given
     if read and isinstance(given, str):
         return read(given)
-    if not isinstance(given, str) or len(given) > _LONGEST:
+    if not isinstance(given, str) or len(given) > _LONGEST_TEXT:
         raise AnalyticError(
             f"a condition is text such as 'A > 9', or a function of the counts, not {given!r:.80}"
         )

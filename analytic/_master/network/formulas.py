@@ -5,11 +5,10 @@ A function that was written for one state may run on arrays without an error, an
 what treats each state by itself. If it does anything else, it is called once for each state.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Set
 from functools import cached_property
 from numbers import Real
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -71,11 +70,11 @@ class StateValues(NDArrayOperatorsMixin):
     __len__ = __iter__ = __getitem__ = __str__ = __repr__ = _refuse
 
 
-@dataclass(frozen=True)
-class Vectorised:
-    """A function of ours, which is known to treat each state of an array by itself."""
+class Expression(NamedTuple):
+    """A function of ours, which treats each state of an array by itself; and the names that it reads."""
 
     function: Callable[[Mapping[str, Any]], Any]
+    reads: frozenset[str]
 
     def __call__(self, amounts: Mapping[str, Any]) -> Any:
         return self.function(amounts)
@@ -128,13 +127,15 @@ class Formula:
         if not (is_number or callable(given)):
             raise AnalyticError(f"{owner} must be a number or a function of the counts, not {given!r}")
         self.owner = owner
-        self.function: Callable[[Amounts], Any] = given if callable(given) else Vectorised(lambda _: given)
+        self.function: Expression | Callable[[Amounts], Any] = Expression(lambda _: given, reads=frozenset())
+        if callable(given):
+            self.function = given
         self._takes_states = True
         self._takes_times = True
 
     def _all_at_once(self, amounts: Amounts) -> Any:
         """None if the function needs single numbers."""
-        if isinstance(self.function, Vectorised):
+        if isinstance(self.function, Expression):
             try:
                 return self.function(amounts)
             except _NoClock as error:
@@ -173,9 +174,17 @@ class Formula:
         for row, time in zip(out, times.tolist(), strict=True):
             row[:] = self.values(amounts.at(time))
 
-    def uses_the_time(self, states: Iterable[Amounts]) -> bool:
+    def is_sure_to_equal(self, other: "Formula", changed: Set[str]) -> bool:
+        """Whether another gives the same values, when the parameters with those names have ``changed``."""
+        if not isinstance(self.function, Expression):
+            return False
+        return self.function.reads.isdisjoint(changed) and self.function == other.function
+
+    def uses_the_time(self, states: Amounts) -> bool:
         """In one of those states, which have no time."""
-        for state in states:
+        if isinstance(self.function, Expression):
+            return "time" in self.function.reads
+        for state in states.state_by_state():
             try:
                 self.function(state)
             except _NoClock:

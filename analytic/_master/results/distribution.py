@@ -1,4 +1,4 @@
-"""The joint distribution of a network's counts, at one time or at several."""
+"""The joint distribution of a network's counts at one time."""
 
 import math
 import warnings
@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._errors import AnalyticError, TooManyStates
-from ..._rates import Floats, checked_count
-from ..network.conditions import ConditionReader, as_condition
-from ..network.formulas import Amounts, Formula
-from ..network.kinetics import Flags, Kinetics, StateCounts
-from ..time.evolution import LOWEST_FLOOR
+from ..._rates import Flags, Floats, Indices, StateCounts, checked_count
+from ..long_run import Moment
+from ..network import Amounts, Blueprint, Condition, ConditionReader, Formula, Kinetics, as_condition
+from ..time import Start
 from . import plots
+from .small_probabilities import next_floor, warn_if_unresolved
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,36 +26,19 @@ _LARGEST_TABLE = 10**8
 _MOST_SHOWN = 20
 
 
-# A probability is taken as right if it is this many times what may have been lost.
-RESOLVED = 1e7
-# If no more can be done, a probability gets a warning when it may be off by this share of itself.
-_WORTH_A_WARNING = 1e-6
-# With nothing found yet, the next try at a small probability may lose this, or the last one's loss squared.
-_FIRST_FLOOR = 1e-40
-
-
-def next_floor(found: float, lost: float) -> float | None:
-    """What may be lost in another try at a probability. None if it is resolved, or too small to hold."""
-    if found >= RESOLVED * lost or lost <= 10 * LOWEST_FLOOR:
-        return None
-    return max(found / RESOLVED / 10, min(_FIRST_FLOOR, lost**2), LOWEST_FLOOR)
-
-
-def warn_if_unresolved(found: float, lost: float) -> None:
-    if lost > _WORTH_A_WARNING * found:
-        warnings.warn(
-            "it cannot be followed further into the tails, so this probability is known only to lie between "
-            f"{found:.3g} and {found + lost:.3g}",
-            stacklevel=4,
-        )
-
-
 @dataclass(frozen=True)
 class Origin:
     """What a distribution has ``lost``, and how to solve ``again`` to lose less."""
 
     lost: float
     again: Callable[[float], "NetworkDistribution"]
+
+
+def _derived_at(moment: Moment, states: StateCounts) -> dict[str, Floats]:
+    """By name and state."""
+    kinetics, time = moment
+    values = kinetics.evaluate(list(kinetics.derived.values()), states, time)
+    return dict(zip(kinetics.derived, values, strict=True))
 
 
 class NetworkDistribution:
@@ -75,7 +58,8 @@ class NetworkDistribution:
     _origin: "Origin | None" = None
     # What a pickle keeps of the origin.
     _lost = 0.0
-    # Pickles of release 0.4 and earlier have neither of these.
+    # Pickles of early releases have none of these.
+    _hidden: Mapping[str, Indices] = MappingProxyType({})
     _parameters: Mapping[str, float] = MappingProxyType({})
     _read_condition: ConditionReader | None = None
 
@@ -88,28 +72,29 @@ class NetworkDistribution:
         error: float,
         doubts: tuple[str, ...] = (),
     ) -> None:
+        visible = len(kinetics.visible_species)
         self.time = time
+        self.species = kinetics.visible_species
+        self.states = states[:, :visible]
+        self.p = p
         self.error = error
         self.doubts = doubts
         self._parameters = dict(kinetics.parameters)
         self._read_condition = kinetics.read_condition
-        shown = len(kinetics.species) - kinetics.hidden
-        self.species, self.states, self.p = kinetics.species[:shown], states[:, :shown], p
         # What events that counts trigger must remember, for a solution that starts from this one.
-        self._hidden = dict(zip(kinetics.species[shown:], states.T[shown:], strict=True))
-        derived = kinetics.evaluate(list(kinetics.derived.values()), states, time)
-        self._derived = dict(zip(kinetics.derived, derived, strict=True))
+        self._hidden = dict(zip(kinetics.species[visible:], states.T[visible:], strict=True))
+        self._derived = _derived_at(Moment(kinetics, time), states)
 
     def __getstate__(self) -> dict[str, Any]:
         kept = {name: value for name, value in vars(self).items() if name != "_origin"}
         return kept | {"_lost": self._origin.lost if self._origin else self._lost}
 
-    def _values(self, name: str) -> Any:
+    def _values(self, name: str) -> Floats | Indices:
         if name not in (*self.species, *self._derived):
             raise AnalyticError(f"{name!r} is not one of {', '.join([*self.species, *self._derived])}")
         return self._derived[name] if name in self._derived else self.states[:, self.species.index(name)]
 
-    def _average(self, values: Any) -> float:
+    def _average(self, values: Floats | Indices) -> float:
         return float(values[self.p > 0] @ self.p[self.p > 0] / self.p.sum())
 
     @cached_property
@@ -136,7 +121,7 @@ class NetworkDistribution:
             if not ((values >= 0) & (np.abs(values - np.rint(values)) < 1e-9)).all():
                 raise AnalyticError(f"{name} is not a count, so it has moments but no table of probabilities")
         shape = [round(values.max()) + 1 for values in columns]
-        if not len(shape) > 0 or math.prod(shape) > _LARGEST_TABLE:
+        if not shape or math.prod(shape) > _LARGEST_TABLE:
             raise AnalyticError(
                 f"name at least one species, for a table of at most {_LARGEST_TABLE:,} entries"
             )
@@ -147,13 +132,14 @@ class NetworkDistribution:
         """The probabilities of 0, 1, 2, ... molecules of the species with that ``name``."""
         return self.joint(name)
 
-    def _where(self, condition: Any) -> Flags:
+    def _where(self, condition: str | Condition) -> Flags:
         counts = dict(zip(self.species, self.states.T.astype(float), strict=True))
         amounts = Amounts({**counts, **self._derived, **self._parameters}, self.species, {})
         formula = Formula("the condition", as_condition(condition, self._read_condition))
         with np.errstate(all="ignore"):
             truths = np.broadcast_to(formula.values(amounts), self.p.shape).astype(float)
-        if undefined := self.p[np.isnan(truths)].sum():
+        undefined = self.p[np.isnan(truths)].sum()
+        if undefined:
             warnings.warn(
                 f"the condition is undefined in states with a probability of {undefined:.3g}, and is taken "
                 "as false there",
@@ -161,7 +147,7 @@ class NetworkDistribution:
             )
         return truths > 0
 
-    def probability(self, condition: str | Callable[[Any], Any]) -> float:
+    def probability(self, condition: str | Condition) -> float:
         """The probability of a ``condition`` on the counts, such as ``"A > B"`` or ``lambda x: x["A"] > 9``.
 
         It is right to about six digits however small it is, down to 1e-230: the equation is solved again
@@ -169,16 +155,19 @@ class NetworkDistribution:
         """
         law = self
         while True:
-            found, origin = float(law.p[law._where(condition)].sum()), law._origin
+            probability = float(law.p[law._where(condition)].sum())
+            origin = law._origin
             if origin is None:
-                warn_if_unresolved(found, law._lost)
-            if origin is None or (floor := next_floor(found, origin.lost)) is None:
-                return found
+                warn_if_unresolved(probability, law._lost)
+                return probability
+            floor = next_floor(probability, origin.lost)
+            if floor is None:
+                return probability
             try:
                 law = origin.again(floor)
             except TooManyStates:
-                warn_if_unresolved(found, origin.lost)
-                return found
+                warn_if_unresolved(probability, origin.lost)
+                return probability
 
     def sample(self, size: int, seed: Any = None) -> "pd.DataFrame":
         """A DataFrame of ``size`` independent cells, with a column for each species. ``seed`` is NumPy's."""
@@ -202,7 +191,7 @@ class NetworkDistribution:
 
     def plot_joint(self, x: str, y: str) -> "Figure":
         """A Matplotlib figure with the joint distribution of the species ``x`` and ``y``."""
-        return plots.joint(self.joint(x, y), x, y, self._title)
+        return plots.plot_joint(self.joint(x, y), x, y, self._title)
 
     @property
     def _title(self) -> str:
@@ -225,27 +214,56 @@ class NetworkDistribution:
         return "\n".join([*lines, *(f"In doubt: {doubt}." for doubt in self.doubts)])
 
 
-class TimeCourse(tuple[Any, ...]):
-    """A tuple with a distribution for each of several times, in the order that they were asked for.
+def distribution_at(
+    moments: list[Moment],
+    states: StateCounts,
+    p: Floats,
+    time: float,
+    error: float,
+    origin: Origin,
+    doubts: tuple[str, ...] = (),
+) -> NetworkDistribution:
+    """One that was taken at those moments, and stands for the ``time``.
 
-    Each is a ``NetworkDistribution`` from a ``MasterEquation``, or a ``Distribution`` from a ``Switch``.
+    Of what is derived, it has only that which is the same at all of them.
     """
+    law = NetworkDistribution(moments[0].kinetics, states, p, moments[0].time, error, doubts)
+    law.time = time
+    law._origin = origin
+    for moment in moments[1:]:
+        derived = _derived_at(moment, states)
+        law._derived = {
+            name: values
+            for name, values in law._derived.items()
+            if np.allclose(values, derived[name], rtol=1e-9, atol=1e-9, equal_nan=True)
+        }
+    return law
 
-    def to_frame(self) -> "pd.DataFrame":
-        """A DataFrame with a row for each time and species: ``time``, ``species``, ``mean``, ``variance``."""
-        import pandas as pd
 
-        rows = [(law.time, name, law.means[name], law.variances[name]) for law in self for name in law.means]
-        return pd.DataFrame(rows, columns=["time", "species", "mean", "variance"])
+def _was_pickled(floor: float) -> Start:
+    raise TooManyStates(
+        "the start was pickled, so it cannot be solved further into its tails: solve it again"
+    )
 
-    def plot(self, *names: str) -> "Figure":
-        """A Matplotlib figure with the mean and standard deviation of each of ``names``, or of all."""
-        table = self.to_frame().sort_values("time", kind="stable")
-        for name in (name for name in names if name not in self[0].means):
-            raise AnalyticError(f"{name!r} is not one of {', '.join(self[0].means)}")
-        return plots.moments({name: table[table["species"] == name] for name in names or self[0].means})
 
-    def __repr__(self) -> str:
-        times = [law.time for law in self]
-        span = f"{len(self)} times from {min(times):g} to {max(times):g}"
-        return f"Distributions at {span}. The last:\n{self[-1]!r}"
+def start_from(law: NetworkDistribution, blueprint: Blueprint) -> Start:
+    """A hidden species that the distribution lacks has its usual start."""
+    kinetics = blueprint.kinetics
+    if set(law.species) != set(kinetics.visible_species):
+        raise AnalyticError(
+            f"start is a distribution of {', '.join(law.species)}, which are not these species"
+        )
+    columns = dict(zip(law.species, law.states.T, strict=True), **law._hidden)
+    if not columns.keys() <= set(kinetics.species):
+        raise AnalyticError(
+            "start remembers what the events of its own equation have done, so it must come from this "
+            "equation, or from one that with_parameters made from it"
+        )
+    counts = np.repeat(blueprint.start, law.p.size, axis=0)
+    for name, column in columns.items():
+        counts[:, kinetics.species.index(name)] = column
+    error = max(0.0, law.error - abs(1 - float(law.p.sum())))
+    origin = law._origin
+    if origin is None:
+        return Start(counts, law.p, error, law._lost, _was_pickled)
+    return Start(counts, law.p, error, origin.lost, lambda floor: start_from(origin.again(floor), blueprint))

@@ -1,23 +1,28 @@
 """Figures of a network's distributions. Matplotlib is imported only when one is drawn."""
 
+import io
 import math
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._rates import Floats
 
 if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_BLUE, _VERMILION = "#0072B2", "#D55E00"
+_BLUE = "#0072B2"
+_VERMILION = "#D55E00"
 # Counts are shown as far as their probability is this share of the largest, and as bars up to this many.
-_VISIBLE, _MOST_BARS = 1e-4, 60
+_VISIBLE = 1e-4
+_MOST_BARS = 60
 _COLUMNS = 3
 
 
-def _panels(count: int, title: str | None = None) -> tuple["Figure", Any]:
+def _panels(count: int, title: str | None = None) -> tuple["Figure", list["Axes"]]:
     """A figure that pyplot does not keep, so that a notebook shows it once."""
     from matplotlib.figure import Figure
 
@@ -31,9 +36,8 @@ def _panels(count: int, title: str | None = None) -> tuple["Figure", Any]:
 
 
 def _as_png(figure: "Figure") -> bytes:
-    import io
-
-    figure.savefig(buffer := io.BytesIO(), format="png")
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png")
     return buffer.getvalue()
 
 
@@ -53,28 +57,30 @@ def plot_marginals(tables: Mapping[str, Floats], title: str, names: Iterable[str
             ax.bar(counts, p[counts], color=_BLUE)
         else:
             ax.fill_between(counts, p[counts], step="mid", color=_BLUE, lw=0)
-        ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1, nbins=5)
+        ax.locator_params("x", integer=True, min_n_ticks=1, nbins=5)
         ax.set_xlabel(name, parse_math=False)
         ax.set(ylabel="probability", ylim=(0, None))
     return figure
 
 
-def joint(p: Floats, x: str, y: str, title: str) -> "Figure":
+def plot_joint(p: Floats, x: str, y: str, title: str) -> "Figure":
     figure, (ax,) = _panels(1, title)
-    across, up = _visible(p.sum(axis=1)), _visible(p.sum(axis=0))
-    extent = [edge - 0.5 for edge in (across.start, across.stop, up.start, up.stop)]
+    across = _visible(p.sum(axis=1))
+    up = _visible(p.sum(axis=0))
+    extent = across.start - 0.5, across.stop - 0.5, up.start - 0.5, up.stop - 0.5
     image = ax.imshow(p[across, up].T, origin="lower", extent=extent, aspect="auto", cmap="Blues", vmin=0)
     figure.colorbar(image, label="probability")
-    for axis, name in ((ax.xaxis, x), (ax.yaxis, y)):
-        axis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-        axis.set_label_text(name, parse_math=False)
+    ax.locator_params(integer=True, min_n_ticks=1)
+    ax.set_xlabel(x, parse_math=False)
+    ax.set_ylabel(y, parse_math=False)
     return figure
 
 
-def moments(tables: Mapping[str, Any]) -> "Figure":
+def plot_moments(tables: Mapping[str, "pd.DataFrame"]) -> "Figure":
     figure, axes = _panels(len(tables), "Mean, and one standard deviation either side")
     for ax, (name, table) in zip(axes, tables.items(), strict=True):
-        mean, spread = table["mean"], np.sqrt(table["variance"])
+        mean = table["mean"]
+        spread = np.sqrt(table["variance"])
         ax.fill_between(table["time"], mean - spread, mean + spread, color=_BLUE, alpha=0.2, lw=0)
         ax.plot(table["time"], mean, color=_BLUE)
         ax.set_xlabel("time")
@@ -82,7 +88,7 @@ def moments(tables: Mapping[str, Any]) -> "Figure":
     return figure
 
 
-def waiting_time(times: Floats, pdf: Floats, sf: Floats) -> "Figure":
+def plot_wait(times: Floats, pdf: Floats, sf: Floats) -> "Figure":
     figure, axes = _panels(2, "First passage")
     for ax, values, label in zip(axes, (pdf, sf), ("density", "chance of still waiting"), strict=True):
         ax.plot(times, values, color=_BLUE)
@@ -90,7 +96,7 @@ def waiting_time(times: Floats, pdf: Floats, sf: Floats) -> "Figure":
     return figure
 
 
-def sensitivities(relative: Any, title: str) -> "Figure":
+def plot_sensitivities(relative: "pd.DataFrame", title: str) -> "Figure":
     """``relative`` is a DataFrame with a row for each species, and a column for each parameter."""
     sizes = relative.abs()
     shown = relative[sizes.max(axis=1) > 1e-9].head(12) if sizes.max(axis=None) > 1e-9 else relative.head(1)

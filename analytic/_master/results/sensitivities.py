@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -37,7 +37,9 @@ class Sensitivities:
         slopes: Floats,
         direct: dict[str, Floats],
     ) -> None:
-        self.distribution, self.parameters, self._direct = distribution, parameters, direct
+        self.distribution = distribution
+        self.parameters = parameters
+        self._direct = direct
         total = distribution.p.sum()
         self.slopes = slopes - slopes.sum(axis=1, keepdims=True) * distribution.p / total
 
@@ -45,7 +47,8 @@ class Sensitivities:
         """What is derived may also depend on a parameter directly."""
         import pandas as pd
 
-        law, rows = self.distribution, {}
+        law = self.distribution
+        rows = {}
         support = law.p > 0
         for name, mean in law.means.items():
             away = law._values(name)[support] - mean
@@ -68,7 +71,8 @@ class Sensitivities:
         """The derivative of the probability of each count of the species with that ``name``."""
         import pandas as pd
 
-        size, support = self.distribution.marginal(name).size, self.distribution.p > 0
+        size = self.distribution.marginal(name).size
+        support = self.distribution.p > 0
         counts = np.rint(self.distribution._values(name)[support]).astype(np.int64)
         columns = [np.bincount(counts, row[support], size) for row in self.slopes]
         return pd.DataFrame(dict(zip(self.parameters, columns, strict=True))).rename_axis(name)
@@ -78,9 +82,9 @@ class Sensitivities:
         import pandas as pd
 
         law = self.distribution
-        names = (
-            [observed] if isinstance(observed, str) else list(law.species if observed is None else observed)
-        )
+        names = list(law.species if observed is None else observed)
+        if isinstance(observed, str):
+            names = [observed]
         for name in names:
             if name in self._direct and self._direct[name].any():
                 raise AnalyticError(
@@ -88,22 +92,21 @@ class Sensitivities:
                 )
         if not names:
             raise AnalyticError("name at least one observed species")
-        _, outcome = np.unique(
-            np.column_stack([law._values(name) for name in names]).round(9), axis=0, return_inverse=True
-        )
-        p = np.bincount(outcome.ravel(), law.p)
-        slopes = np.array([np.bincount(outcome.ravel(), row) for row in self.slopes])[:, p > _RAREST]
+        seen = np.column_stack([law._values(name) for name in names]).round(9)
+        outcome = np.unique(seen, axis=0, return_inverse=True)[1].ravel()
+        p = np.bincount(outcome, law.p)
+        slopes = np.array([np.bincount(outcome, row) for row in self.slopes])[:, p > _RAREST]
         return pd.DataFrame(slopes / p[p > _RAREST] @ slopes.T, self.parameters, self.parameters)
 
     @property
     def relative(self) -> "pd.DataFrame":
         """The percentage by which each mean rises if a parameter rises by 1%. It is NaN for a mean of 0."""
-        means: Any = np.array(list(self.distribution.means.values()))
+        means = np.array(list(self.distribution.means.values()))
         return self.means.div(np.where(means == 0, np.nan, np.abs(means)), axis=0)
 
     def plot(self) -> "Figure":
         """A Matplotlib figure of ``relative``, with a panel for each species that any parameter moves."""
-        return plots.sensitivities(self.relative, self.distribution._title)
+        return plots.plot_sensitivities(self.relative, self.distribution._title)
 
     def __repr__(self) -> str:
         table = self.means.to_string(float_format="{:.4g}".format)

@@ -1,128 +1,39 @@
-"""A network's master equation on a fixed set of states, with the derivatives of whatever is made from it.
+"""Vectors carried through time on kept states, with the derivatives of whatever is made from them.
 
 Each operation returns its result and a function that goes *back*: from the derivatives by that result to
-those by its input. On the way it gathers the derivatives by the rates, from which ``slopes`` finds those by
-any number of parameters. Vectors are columns, whose last row is what has been lost from the set.
-
-The set is kept while the parameters change. A ``Lattice`` holds it, with the state to which each reaction
-and event leads.
+those by its input. On the way it gathers the *gains*, which are the derivatives by the rates. From those,
+``slope`` finds the derivative by any number of parameters.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from ..._errors import TooManyStates, Unsolvable
-from ..._numerics import RungeKutta, Series, Step, Transitions, methods
-from ..._rates import Floats, Integers
-from ..network.kinetics import LARGEST_NETWORK_COUNT, Kinetics, StateCounts, TimedEvent
-from ..network.variants import Variant
-from ..states.generator import StateIndex, sparse_rates
-from .smooth import SmoothPieces
+from ..._errors import TooManyStates
+from ..._numerics import RungeKutta, Series, Step, methods
+from ..._rates import Floats
+from ..network import Timeline, Twins, slope_between
+from ..states import Generator
+from .kept_states import KeptStates
+from .smooth_pieces import SmoothPieces, looks_between
 
-# A random draw leaves out outcomes as rare as this. States are followed through it with a weight so small
-# that a fault in one is no error: it shows as a loss if that state is ever reached.
-_NEGLIGIBLE, _MARKER = 1e-60, 1e-100
 Back = Callable[[Floats], Floats]
 
-_STEPS_IN_A_PIECE, _CLEARANCE = 4, 2e-5
-# The times at which a rate is looked at, to see whether it is ever above zero.
-_LOOKS = 17
+_FEWEST_STEPS_IN_A_PIECE = 4
+# A rate's slope is taken this share of the time away from a kink, so that no nudge moves the kink past it.
+_CLEARANCE = 2e-5
+# The probability that may meet a fault in a rate that changes with time.
+_TOLERABLE = 1e-9
 # Nothing happens in so short a time, such as from t >= 0 to t > 0.
 _INSTANT = 1e-300
 
 
-def _matrix(rows: Any, columns: Any, values: Any, shape: tuple[int, int]) -> Any:
-    return scipy.sparse.csr_array((values + np.zeros(len(rows)), (rows, columns)), shape=shape)
-
-
-def _marked(size: int) -> Floats:
-    """Two vectors, whose ratio still names each state after they have been multiplied by its chances."""
-    return _MARKER * np.array([np.ones(size), np.arange(size)], float)
-
-
-class Lattice:
-    """The species with the widest range changes fastest, so that reactions take neighbours to neighbours."""
-
-    def __init__(self, counts: StateCounts) -> None:
-        distinct = StateIndex(counts).counts
-        self.counts = distinct[np.lexsort(distinct.T[np.argsort(-np.ptp(distinct, axis=0), kind="stable")])]
-        self.size, self._index = len(distinct), StateIndex(self.counts)
-        self._transitions: dict[bytes, Transitions] = {}
-        self._jumps: dict[str, list[Any]] = {}
-
-    def rows(self, counts: Any) -> Integers:
-        """The sink's row, which is ``size``, for a state that is outside."""
-        rows = self._index.rows(counts).astype(np.int64)
-        return np.where(rows < 0, self.size, rows)
-
-    def transitions(self, kinetics: Kinetics) -> Transitions:
-        key = kinetics.changes.tobytes()
-        if kinetics.triggers or key not in self._transitions:
-            targets = np.full((len(kinetics.changes), self.size), -1, np.int32)
-            reaction, state = np.nonzero(~kinetics.lacks_molecules(self.counts))
-            targets[reaction, state] = self._index.rows(kinetics.after(self.counts[state], reaction))
-            if kinetics.triggers:
-                return Transitions(targets, self.counts, kinetics.changes)
-            self._transitions[key] = Transitions(targets, self.counts, kinetics.changes)
-        return self._transitions[key]
-
-    def _factors(self, events: Sequence[TimedEvent], kinetics: Kinetics) -> list[Any]:
-        counts: Any = self.counts
-        factors = [scipy.sparse.eye_array(self.size, self.size + 1, format="csr")]
-
-        def merged(outcomes: StateCounts, vectors: Floats) -> tuple[StateCounts, Floats]:
-            index, is_possible = StateIndex(outcomes), vectors[0] > 1e-300
-            chances, sources = vectors[:, is_possible]
-            rows, shape = index.rows(outcomes[is_possible]), (index.size, factors[-1].shape[0])
-            factors.append(_matrix(rows, np.rint(sources / chances).astype(int), chances / _MARKER, shape))
-            return index.counts, _marked(index.size)
-
-        for event in events:
-            if event.assignments:
-                whole = np.rint(values := event.assigned(counts))
-                is_count = (np.abs(values - whole) <= 1e-12 * (1 + whole)) & (whole >= 0)
-                kept = (is_count & (whole <= LARGEST_NETWORK_COUNT)).all(axis=0)
-                counts = counts[kept]
-                counts[:, [kinetics.species.index(name) for name in event.assignments]] = whole.T[kept]
-                factors[-1] = factors[-1][kept]
-            if event.jump:
-                counts, _ = event.jump(counts.copy(), _marked(len(counts)), _NEGLIGIBLE, merged)
-        if kinetics.triggers:
-            counts = kinetics.triggers(counts.astype(np.int64), False)
-        factors.append(_matrix(self.rows(counts), np.arange(len(counts)), 1.0, (self.size + 1, len(counts))))
-        return factors
-
-    def jump(self, events: Sequence[TimedEvent], kinetics: Kinetics) -> list[Any]:
-        """What events at one time do, and then those that counts trigger, as sparse factors in order.
-
-        The last entry is a vector, of the share of each state that goes to the sink without them.
-        """
-        events = [event for event in events if event.assignments or event.jump]
-        if not events and not kinetics.triggers:
-            return []
-        can_keep = not (kinetics.triggers or any(event.assignments for event in events))
-        key = repr([event.jump and event.jump.meaning for event in events])
-        if can_keep and key in self._jumps:
-            return self._jumps[key]
-        factors, arriving = self._factors(events, kinetics), np.ones(self.size + 1)
-        for factor in reversed(factors):
-            arriving = arriving @ factor
-        found = [*factors, np.where(arriving < 1 - 1e-9, 1 - arriving, 0.0)]
-        if can_keep:
-            self._jumps = dict(list(self._jumps.items())[-8:]) | {key: found}
-        return found
-
-
-@dataclass(frozen=True)
-class Accuracy:
+class Accuracy(NamedTuple):
     """What a series may leave out, the error of one step, and a solution's most nominal seconds."""
 
     tail: float
@@ -130,236 +41,240 @@ class Accuracy:
     most_seconds: float
 
 
-def _clear_of(corners: Floats, times: Floats) -> Floats:
-    """A step's times, kept so far from a kink that nudging a parameter does not move it past them."""
-    piece = int(np.clip(np.searchsorted(corners, times.mean()), 1, corners.size - 1))
-    begin, end = corners[piece - 1 : piece + 1]
-    margin = min(_CLEARANCE * end, (end - begin) / 10)
-    return times.clip(begin + margin, end - margin)
+class _TimedGains(NamedTuple):
+    """By time, timed reaction and state."""
+
+    times: Floats
+    gains: Floats
 
 
-class Projection:
-    """No time is later than the ``horizon``. ``has_steps`` says whether the ``step_error`` mattered."""
+@dataclass(eq=False)
+class Regime:
+    """The rates in spans that are alike, and their gains. The first span is from ``begin`` to ``end``."""
 
-    def __init__(self, lattice: Lattice, variant: Variant, accuracy: Accuracy, horizon: float) -> None:
-        self.lattice, self.variant, self.accuracy, self.horizon = lattice, variant, accuracy, horizon
-        self.has_steps, self.seconds = False, 0.0
-        self._generators: dict[int, tuple[Transitions, Floats]] = {}
-        self._corners: dict[int, Floats] = {}
-        # By span, the derivatives by the steady rates; and those by the timed ones, with their span and
-        # times.
-        self.gains: dict[int, Any] = defaultdict(float)
-        self._timed_gains: list[tuple[int, Floats, Floats]] = []
+    generator: Generator
+    begin: float
+    end: float
+    tail: float
+    gains: Floats
+    timed_gains: list[_TimedGains] = field(default_factory=list)
+
+    @cached_property
+    def series(self) -> Series:
+        return Series(self.generator.transitions, self.generator.rates, self.tail)
+
+    @cached_property
+    def corners(self) -> Floats:
+        """The times between which the rates are smooth, so that no step passes over a kink or a pulse."""
+        if not self.generator.kinetics.timed:
+            return np.array([0.0, math.inf])
+        return SmoothPieces(self.generator, self.begin, self.end).all_ends()
+
+    def piece_at(self, time: float) -> tuple[float, float]:
+        after = min(int(np.searchsorted(self.corners, time, "right")), self.corners.size - 1)
+        return self.corners[after - 1], self.corners[after]
+
+    def clear_of_corners(self, times: Floats) -> Floats:
+        """For the times of one step."""
+        begin, end = self.piece_at(times.mean())
+        margin = min(_CLEARANCE * end, (end - begin) / 10)
+        return times.clip(begin + margin, end - margin)
+
+    def slope(self, twins: Twins) -> float:
+        counts = self.generator.counts
+        reactions, lower, higher = twins.fixed_rates(counts)
+        slope = np.vdot(slope_between(lower, higher, twins.nudge), self.gains[reactions])
+        for times, gains in self.timed_gains if twins.affects_timed_rates else ():
+            slope += np.vdot(slope_between(*twins.timed_rates(counts, times), twins.nudge), gains)
+        return float(slope)
+
+
+def _unchanged(slopes: Floats) -> Floats:
+    return slopes
+
+
+class Course:
+    """No time is later than the ``horizon``, but with ``has_steady_state`` all the events are known.
+
+    ``has_steps`` says whether the ``step_error`` mattered, and ``seconds`` is the nominal work so far.
+    """
+
+    def __init__(
+        self, kept: KeptStates, timeline: Timeline, accuracy: Accuracy, horizon: float, has_steady_state: bool
+    ) -> None:
+        self.kept = kept
+        self.timeline = timeline
+        self.accuracy = accuracy
+        self.has_steps = False
+        self.seconds = 0.0
+        self._horizon = horizon
+        self._last_time = math.inf if has_steady_state else horizon
+        self.spans = timeline.blueprint.spans(self._last_time)
+        self._regimes: dict[int, Regime] = {}
+
+    def regime(self, span: int) -> Regime:
+        span = self.spans.alike[span]
+        if span not in self._regimes:
+            instant = self.spans.instants[span]
+            end = min(instant.next_time, max(self._horizon, instant.time))
+            kinetics = self.timeline.tuned(instant.kinetics).during(looks_between(instant.time, end))
+            generator = Generator.of(kinetics, self.kept.lattice)
+            gains = np.zeros(generator.rates.shape)
+            self._regimes[span] = Regime(generator, instant.time, end, self.accuracy.tail, gains)
+        return self._regimes[span]
 
     @contextmanager
     def without_gains(self) -> Iterator[None]:
         """For ways back that are only part of an iteration."""
-        kept = self.gains, self._timed_gains
-        self.gains, self._timed_gains = defaultdict(float), []
+        earlier = {
+            regime: (regime.gains.copy(), regime.timed_gains.copy()) for regime in self._regimes.values()
+        }
         yield
-        self.gains, self._timed_gains = kept
+        for regime, (gains, timed_gains) in earlier.items():
+            regime.gains = gains
+            regime.timed_gains = timed_gains
 
-    def slope(self, name: str) -> float:
-        """By the logarithm of a parameter, once the way back has been taken."""
-        counts, variant = self.lattice.counts, self.variant
-        steady = sum(variant.slope(name, span, counts, gains) for span, gains in self.gains.items())
-        return steady + sum(variant.timed_slope(name, span, counts, *own) for span, *own in self._timed_gains)
+    def has_same_instants_as(self, twin: Timeline) -> bool:
+        return self.spans.has_same_instants_as(twin.blueprint.spans(self._last_time))
 
-    def generator(self, span: int) -> tuple[Transitions, Floats]:
-        """A state in which a propensity is no rate leaks, so that it is noticed if it is ever reached."""
-        if span not in self._generators:
-            transitions = self.lattice.transitions(self.variant.kinetics(span))
-            rates = self.variant.rates(span, self.lattice.counts)
-            if not (is_rate := (rates >= 0) & (rates < np.inf)).all():
-                rates = np.where(is_rate, rates, rates[is_rate].max(initial=0) or 1.0)
-                targets = np.where(is_rate, transitions.targets, -1)
-                transitions = Transitions(targets, self.lattice.counts, transitions.changes)
-            self._generators[span] = transitions, rates
-        return self._generators[span]
+    def slope(self, twins: list[Timeline], nudge: float) -> float:
+        """Once the way back has been taken. The ``twins`` are either side in a parameter's logarithm."""
+        total = 0.0
+        for span, regime in self._regimes.items():
+            lower, higher = (
+                twin.tuned(twin.blueprint.spans(self._last_time).instants[span].kinetics) for twin in twins
+            )
+            total += regime.slope(Twins(lower, higher, nudge))
+        return total
 
     def spend(self, seconds: float) -> None:
         self.seconds += seconds
         if self.seconds > self.accuracy.most_seconds:
             raise TooManyStates(
-                f"one solution on its {self.lattice.size:,} states would take about {self.seconds:.1g} s, "
-                "which is over the limit"
+                f"one solution on its {self.kept.lattice.size:,} states would take about "
+                f"{self.seconds:.1g} s, which is over the limit"
             )
 
-    def _series(self, span: int, x: Floats, durations: Floats) -> tuple[Floats, Back]:
-        transitions, rates = self.generator(span)
-        vectors, series_back = Series(transitions, rates, self.accuracy.tail).after(x, durations)
-
-        def back(slopes: Floats) -> Floats:
-            gains = np.zeros(rates.shape)
-            earlier = series_back(slopes, gains)
-            self.gains[span] += gains
-            return earlier
-
-        return vectors, back
-
-    def _timed_rates(self, span: int, x: Floats, times: Floats) -> Floats:
-        kinetics, counts = self.variant.kinetics(span), self.lattice.counts
-        rates = kinetics.timed_rates(counts, times)
-        if rates.size and not (rates.min() >= 0 and rates.max() < np.inf):
-            is_faulty = ~((rates >= 0) & (rates < np.inf))
-            at_fault = is_faulty.any(axis=(0, 1)) * np.abs(x[:-1]).sum(axis=1)
-            if at_fault.sum() > 1e-9:
-                when = times[is_faulty[:, :, at_fault.argmax()].any(axis=1)][:1]
-                raise Unsolvable(
-                    f"at time {when[0]:.6g}, {kinetics.during(when).fault_at(counts[at_fault.argmax()])}"
-                )
-            rates[is_faulty] = 0
-        return rates
-
-    def _smooth_pieces(self, span: int) -> Floats:
-        """The times between which the rates are smooth, so that no step passes over a kink or a pulse."""
-        if span not in self._corners:
-            kinetics, counts = self.variant.kinetics(span), self.lattice.counts
-            corners = [self.variant.end_of(span - 1) if span else 0.0]
-            end = min(self.variant.end_of(span), self.horizon)
-            if kinetics.timed and end > corners[0]:
-                seen = np.nan_to_num(kinetics.timed_rates(counts, np.linspace(corners[0], end, 17)))
-                rows = {
-                    *seen.max(axis=0).argmax(axis=1),
-                    (counts > 0).sum(axis=1).argmax(),
-                    *counts.argmax(axis=0),
-                }
-                probes = counts[sorted(rows)]
-                pieces = SmoothPieces(
-                    lambda t: kinetics.timed_rates(probes, t).reshape(t.size, -1), corners[0], end
-                )
-                while corners[-1] < end:
-                    pieces.move_to(corners[-1])
-                    corners.append(pieces.until)
-            self._corners[span] = np.unique([*corners, end])
-        return self._corners[span]
-
-    def _steps(
-        self, span: int, x: Floats, begin: float, times: Floats, is_implicit: bool
+    def _by_steps(
+        self, regime: Regime, x: Floats, begin: float, times: Floats, is_implicit: bool
     ) -> tuple[Floats, Back]:
-        self.has_steps, corners = True, self._smooth_pieces(span)
-        timed, found = list(self.variant.kinetics(span).timed), np.empty((times.size, *x.shape))
+        self.has_steps = True
+        generator = regime.generator
         stepper = RungeKutta(
-            self.generator(span)[0],
-            self.generator(span)[1].copy(),
-            timed,
-            lambda t: self._timed_rates(span, x, t),
+            generator.transitions,
+            generator.rates.copy(),
+            generator.kinetics.timed,
+            partial(generator.timed_rates, p=np.abs(x[:-1]).sum(axis=1), tolerable=_TOLERABLE),
             is_implicit,
             self.accuracy.step_error,
             self.accuracy.tail,
         )
+        vectors = np.empty((times.size, *x.shape))
         legs: list[list[Step]] = [[] for _ in times]
-        for k, time in enumerate(times.tolist()):
+        for vector, leg, time in zip(vectors, legs, times.tolist(), strict=True):
             while begin < time:
-                piece = min(int(np.searchsorted(corners, begin, "right")), corners.size - 1)
-                end = min(time, corners[piece]) if corners[piece] > begin else time
-                longest = (corners[piece] - corners[piece - 1]) / _STEPS_IN_A_PIECE if timed else math.inf
-                x, begin = stepper.advance(x, begin, end, longest, legs[k]), end
-            found[k] = x
+                since, until = regime.piece_at(begin)
+                end = min(time, until) if until > begin else time
+                x = stepper.advance(x, begin, end, (until - since) / _FEWEST_STEPS_IN_A_PIECE, leg)
+                begin = end
+            vector[:] = x
         # Anything rarer than the tail is not followed closely, which is as bad as losing it.
-        found[:, -1] = np.abs(found[:, -1]) + self.accuracy.tail * x.sum(axis=0)
+        vectors[:, -1] = np.abs(vectors[:, -1]) + self.accuracy.tail * x.sum(axis=0)
 
         def back(slopes: Floats) -> Floats:
-            later, gains = np.zeros(x.shape), np.zeros(self.generator(span)[1].shape)
-            for own, leg in zip(slopes[::-1], legs[::-1], strict=True):
-                later, timed_gains = later + own, []
+            later = np.zeros(x.shape)
+            for at_end, leg in zip(slopes[::-1], legs[::-1], strict=True):
+                later = later + at_end
+                timed_gains = []
                 for step in reversed(leg):
-                    later, by_stage = stepper.back(step, later, gains)
+                    later, by_stage = stepper.back(step, later, regime.gains)
                     timed_gains.append(by_stage)
-                if timed and leg:
-                    stage_times = np.concatenate([_clear_of(corners, step.times) for step in reversed(leg)])
-                    self._timed_gains.append((span, stage_times, np.concatenate(timed_gains)))
-            self.gains[span] += gains
+                if generator.kinetics.timed and leg:
+                    stage_times = [regime.clear_of_corners(step.times) for step in reversed(leg)]
+                    regime.timed_gains.append(
+                        _TimedGains(np.concatenate(stage_times), np.concatenate(timed_gains))
+                    )
             return later
 
-        return found, back
+        return vectors, back
 
-    def _within(self, span: int, x: Floats, begin: float, times: Floats) -> tuple[Floats, Back]:
-        """By whichever method should be quickest."""
-        if times[-1] <= begin + _INSTANT:
-            return np.repeat(x[None], times.size, axis=0), partial(np.sum, axis=0)
-        (transitions, rates), is_timed = self.generator(span), bool(self.variant.kinetics(span).timed)
-        total = rates.sum(axis=0)
-        if is_timed:
-            total = total + self._timed_rates(span, x, np.linspace(begin, times[-1], 9)).sum(axis=1).max(
+    def quickest_method(
+        self, regime: Regime, vectors: int, begin: float, end: float
+    ) -> tuple[methods.Reversible, float]:
+        """With its nominal seconds."""
+        generator = regime.generator
+        timed = generator.kinetics.timed
+        total_rate = generator.total_rate
+        if timed:
+            highest = generator.timed_rates(looks_between(begin, end), np.zeros(generator.size), 0.0).max(
                 axis=0
             )
-        events = float(total.max()) * (times[-1] - begin)
-        method, seconds = methods.quickest_reversible(
-            rates.shape, x.shape[1], events, self.accuracy.tail, is_timed, lambda: transitions.band.width
+            total_rate = total_rate + (highest - generator.rates[timed]).sum(axis=0)
+        return methods.quickest_reversible(
+            generator.rates.shape,
+            vectors,
+            events=float(total_rate.max()) * (end - begin),
+            tail=self.accuracy.tail,
+            is_timed=bool(timed),
+            width=lambda: generator.transitions.band.width,
         )
+
+    def within(self, span: int, x: Floats, begin: float, times: Floats) -> tuple[Floats, Back]:
+        """The vectors at rising times of one span."""
+        if times[-1] <= begin + _INSTANT:
+            return np.repeat(x[None], times.size, axis=0), partial(np.sum, axis=0)
+        regime = self.regime(span)
+        method, seconds = self.quickest_method(regime, x.shape[1], begin, times[-1])
         self.spend(seconds)
         if method is not methods.Reversible.SERIES:
-            return self._steps(span, x, begin, times, method is methods.Reversible.IMPLICIT_STEPS)
-        return self._series(span, x, times - begin)
+            return self._by_steps(regime, x, begin, times, method is methods.Reversible.IMPLICIT_STEPS)
+        vectors, series_back = regime.series.after(x, times - begin)
+        return vectors, lambda slopes: series_back(slopes, regime.gains)
 
-    def _events(self, first: int, last: int, x: Floats) -> tuple[Floats, Back]:
-        """Those that come between two spans."""
-        events = [event for span in range(first, last) if (event := self.variant.event(span))]
-        if not (jump := self.lattice.jump(events, self.variant.kinetics(last))):
-            return x, lambda slopes: slopes
-        *factors, lost = jump
-        y = x
-        for factor in factors:
-            y = factor @ y
-        y[-1] += lost @ x
+    def across(self, instant: int, x: Floats) -> tuple[Floats, Back]:
+        crossing = self.kept.crossing(self.spans.instants[instant])
+        return (crossing.forward(x), crossing.back) if crossing else (x, _unchanged)
+
+    def at(self, x: Floats, begin: float, times: Floats) -> tuple[Floats, Back]:
+        """The vectors at rising ``times``. At those and at ``begin``, any events have happened."""
+        vectors = np.empty((times.size, *x.shape))
+        last_span = self.spans.at(times[-1])
+        legs: list[tuple[slice, Back, Back]] = []
+        done = 0
+        for span in range(self.spans.at(begin), last_span):
+            end = self.spans.times[span + 1]
+            inside = slice(done, int(np.searchsorted(times, end)))
+            reached, span_back = self.within(span, x, begin, np.append(times[inside], end))
+            vectors[inside] = reached[:-1]
+            x, instant_back = self.across(span + 1, reached[-1])
+            legs.append((inside, span_back, instant_back))
+            begin = end
+            done = inside.stop
+        vectors[done:], last_back = self.within(last_span, x, begin, times[done:])
 
         def back(slopes: Floats) -> Floats:
-            for factor in reversed(factors):
-                slopes = factor.T @ slopes
-            return slopes
+            later = last_back(slopes[done:])
+            for inside, span_back, instant_back in reversed(legs):
+                later = span_back(np.concatenate([slopes[inside], [instant_back(later)]]))
+            return later
 
-        return y, back
-
-    def course(self, x: Floats, begin: float | None, times: Floats) -> tuple[Floats, Back]:
-        """The vectors at increasing ``times``, after any events then.
-
-        ``begin`` is None before those at time 0.
-        """
-        variant, found, done = self.variant, np.empty((times.size, *x.shape)), 0
-        span, now = variant.span_at(begin or 0.0), begin or 0.0
-        x, first_back = self._events(0, span, x) if begin is None else (x, lambda slopes: slopes)
-        legs: list[tuple[slice, Back, Back | None]] = []
-        while done < times.size:
-            end = variant.end_of(span)
-            own = slice(done, done := int(np.searchsorted(times, end)))
-            goes_on = done < times.size
-            vectors, back = self._within(span, x, now, np.append(times[own], end) if goes_on else times[own])
-            found[own], events_back = vectors[: done - own.start], None
-            if goes_on:
-                later = variant.span_at(end)
-                (x, events_back), span, now = self._events(span, later, vectors[-1]), later, end
-            legs.append((own, back, events_back))
-
-        def whole_back(slopes: Floats) -> Floats:
-            later = slopes[0]
-            for own, back, events_back in reversed(legs):
-                later = back(
-                    np.concatenate([slopes[own], [events_back(later)]]) if events_back else slopes[own]
-                )
-            return first_back(later)
-
-        return found, whole_back
+        return vectors, back
 
 
-class Reachability(Projection):
+class Reachability(Course):
     """Vectors that say only which states are possible, however rare they are. There is no way back."""
 
     def spread(self, span: int, x: Floats, begin: float, end: float) -> Floats:
         """With 1 in each state that reactions can lead to between those times."""
-        transitions, rates = self.generator(span)
-        kinetics = self.variant.kinetics(span)
-        if kinetics.timed:
-            rates = kinetics.during(np.linspace(begin, end, _LOOKS)).rates(self.lattice.counts)
-        graph = sparse_rates(rates, np.where((rates > 0) & ~transitions.leaves, transitions.targets, -1))
+        generator = self.regime(span).generator
+        if generator.kinetics.timed:
+            generator = Generator.of(generator.kinetics.during(looks_between(begin, end)), generator.lattice)
         reached = np.zeros(x.shape)
         for column, start in enumerate(x[:-1].T):
             if start.any():
-                sources = np.flatnonzero(start)
-                steps = scipy.sparse.csgraph.dijkstra(graph, indices=sources, unweighted=True, min_only=True)
-                reached[:-1, column] = np.isfinite(steps)
+                reached[:-1, column] = generator.reachable(start != 0)
         return reached
 
-    def _within(self, span: int, x: Floats, begin: float, times: Floats) -> tuple[Floats, Back]:
+    def within(self, span: int, x: Floats, begin: float, times: Floats) -> tuple[Floats, Back]:
         vectors = [self.spread(span, x, begin, time) if time > begin else x for time in times.tolist()]
         return np.array(vectors), np.zeros_like

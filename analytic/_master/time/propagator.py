@@ -1,141 +1,127 @@
-"""One window of time on one set of states, by whichever method is cheapest for it."""
+"""One window of time at fixed rates on one set of states, by uniformization or by a Pade step."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..._numerics import POISSON_TAIL, SparsePadeStep, SparseUniformization, methods
 from ..._rates import Floats
-from ..states.generator import StateSet
-from .slopes import Variations, flow
-from .smooth import SmoothStepper, probe_states
+from ..states import Generator
+from .budget import Window
+from .slopes import RateSlope, Variations
 
 # Uniformization runs a little faster than any state is left, so that no chance to stay is negative.
 _MARGIN = 1.001
-# The steps of a first window and of the longest; and the nominal seconds after which progress is shown again.
-FIRST_STEPS, _MOST_STEPS, _SECONDS_UNSEEN = 100, 1e7, 2.0
-# A Pade step's error is far below its difference from two half steps, and a difference this small is
+# The steps of uniformization: in a first window, in one that wastes few on the Poisson tail, and at most.
+FIRST_STEPS = 100
+EFFICIENT_STEPS = 600
+_MOST_STEPS = 1e7
+# The nominal seconds after which progress is shown again.
+_SECONDS_UNSEEN = 2.0
+# A Pade step's error is this share of its difference from two half steps. A difference this small is
 # rounding.
-STEP_ERROR_SHARE, PADE_NOISE = 0.01, 2e-12
+STEP_ERROR_SHARE = 0.01
+PADE_NOISE = 2e-12
 # Beyond this share of itself, the difference in a slope counts too.
 _SLOPE_DIFFERENCE = 1e-6
 # What rounding can add to the error: in a step of uniformization, and in a window of Pade steps.
-_STEP_ROUNDING, _PADE_ROUNDING = 2.0**-53, 2e-14
+_STEP_ROUNDING = 2.0**-53
+_PADE_ROUNDING = 2e-14
+# Where it only guides the growth of the set, the time spent in each state is summed once in this many steps.
+_OCCUPANCY_STRIDE = 8
 
 
-@dataclass(frozen=True, eq=False)
-class Window:
-    """The probabilities and their slopes at its end, the time spent in each state, and the nominal work.
-
-    ``difference`` is that from a rougher method, and ``error`` what follows from it. ``cut`` is the
-    probability that a series left out.
-    """
-
-    vectors: Floats
-    occupancy: Floats
-    seconds: float
-    rounding: float
-    difference: float = 0.0
-    error: float = 0.0
-    cut: float = 0.0
-
-
-def _beyond(share: float, differences: Floats, p: Floats) -> float:
-    """An error that is less than that share of a state's own probability is not counted."""
-    return float(np.maximum(np.abs(differences) - share * np.abs(p), 0).sum())
+def _difference(rough: Floats, fine: Floats, relative: float) -> float:
+    """Between two sets of vectors. One that is below a ``relative`` share of a probability is not counted."""
+    gaps = np.abs(rough - fine)
+    in_probabilities = np.maximum(gaps[0] - relative * np.abs(fine[0]), 0).sum()
+    # The slopes may change even while the probabilities do not.
+    in_slopes = gaps[1:].sum(axis=1) / (1 + np.abs(fine[1:]).sum(axis=1))
+    return float(in_probabilities + in_slopes[in_slopes > _SLOPE_DIFFERENCE].sum())
 
 
 class Propagator:
-    def __init__(self, states: StateSet, threads: int, variations: Variations) -> None:
-        self.states, self._threads, self._variations = states, threads, variations
-        self.fastest = _MARGIN * float(states.total_rate.max())
-        self._seconds = 0.0
-        self._steps: dict[float, SparsePadeStep] = {}
-        variations.require_same_ends(states)
+    def __init__(self, generator: Generator, threads: int, variations: Variations) -> None:
+        self.generator = generator
+        self.fastest = _MARGIN * float(generator.total_rate.max())
+        self._threads = threads
+        self._variations = variations
+        self._seconds_since_factoring = 0.0
+        self._pade_steps: dict[float, SparsePadeStep] = {}
+        variations.require_same_ends(generator)
 
     @cached_property
-    def _derivatives(self) -> list[list[tuple[int, Floats]]]:
-        """For each parameter, the reactions whose rates it changes, and how."""
-        found: list[list[tuple[int, Floats]]] = [[] for _ in range(len(self._variations))]
-        for (j, r), own in zip(*self._variations.rate_slopes(self.states), strict=True):
-            found[j].append((r, own))
-        return found
+    def _rate_slopes(self) -> list[RateSlope]:
+        return self._variations.fixed_slopes(self.generator)
 
     def _sources(self, p: Floats) -> Floats:
-        return np.array(
-            [sum((flow(self.states, p, *term) for term in own), 0 * p) for own in self._derivatives]
-        )
+        """``p dQ`` for each parameter."""
+        sources = np.zeros((len(self._variations.names), p.size), p.dtype)
+        for parameter, reaction, slopes in self._rate_slopes:
+            sources[parameter] += self.generator.transitions.drift(p, slopes[None], [reaction])
+        return sources
 
     @cached_property
     def _uniformization(self) -> SparseUniformization:
-        states = self.states
-        return SparseUniformization(
-            states.rates, states.targets, self.fastest, self._threads, self._derivatives
-        )
+        by_parameter: list[list[tuple[int, Floats]]] = [[] for _ in self._variations.names]
+        for parameter, reaction, slopes in self._rate_slopes:
+            by_parameter[parameter].append((reaction, slopes))
+        rates = self.generator.rates
+        targets = self.generator.transitions.targets
+        return SparseUniformization(rates, targets, self.fastest, self._threads, by_parameter)
 
     @cached_property
-    def _transitions(self) -> int:
-        return min(self.states.rates.size, 4 * int(np.count_nonzero(self.states.possible)))
+    def _terms_in_a_step(self) -> int:
+        rates = self.generator.rates
+        return min(rates.size, 4 * int(np.count_nonzero(rates)))
 
     def explicit_seconds(self, h: float) -> float:
-        return methods.uniformization_seconds(self.fastest * h, self._transitions)
+        return methods.uniformization_seconds(self.fastest * h, self._terms_in_a_step)
 
     @property
     def longest_explicit(self) -> float:
-        return max(
-            min(_MOST_STEPS / self.fastest, _SECONDS_UNSEEN / self.explicit_seconds(1)), 600 / self.fastest
-        )
+        longest = min(_MOST_STEPS / self.fastest, _SECONDS_UNSEEN / self.explicit_seconds(1))
+        return max(longest, EFFICIENT_STEPS / self.fastest)
 
     def prefers_pade(self, h: float) -> bool:
-        new_lengths = len({h, h / 2} - self._steps.keys())
-        explicit = self.explicit_seconds(h)
         return methods.prefers_pade(
-            self.states.size,
-            explicit,
-            self._seconds,
-            lambda: self.states.transitions.elimination,
-            new_lengths,
+            self.generator.size,
+            explicit=self.explicit_seconds(h),
+            spent=self._seconds_since_factoring,
+            elimination=lambda: self.generator.transitions.elimination,
+            new_lengths=len({h, h / 2} - self._pade_steps.keys()),
         )
 
-    def by_pade(self, vectors: Floats, h: float, share: float) -> Window:
-        self._steps = {step: self._steps[step] for step in (h, h / 2) if step in self._steps}
-        for step in {h, h / 2} - self._steps.keys():
-            self._steps[step], self._seconds = (
-                SparsePadeStep(self.states.transitions, self.states.rates, step),
-                0.0,
-            )
-        rough, _ = self._steps[h].apply(vectors, self._sources)
-        middle, early = self._steps[h / 2].apply(vectors, self._sources)
-        fine, late = self._steps[h / 2].apply(middle, self._sources)
-        difference, fine[0] = _beyond(share, rough[0] - fine[0], fine[0]), np.maximum(fine[0], 0)
-        # The slopes may change even while the probabilities do not.
-        off = np.abs(rough - fine)[1:].sum(axis=1) / (1 + np.abs(fine[1:]).sum(axis=1))
-        difference += float(off[off > _SLOPE_DIFFERENCE].sum())
-        seconds, rounding = (
-            self.states.transitions.elimination.seconds * methods.PADE_FACTORING,
-            _PADE_ROUNDING + min(difference, PADE_NOISE),
-        )
+    def by_pade(self, vectors: Floats, h: float, relative: float) -> Window:
+        """Two half steps, which are judged by one whole step."""
+        transitions = self.generator.transitions
+        self._pade_steps = {length: step for length, step in self._pade_steps.items() if length in (h, h / 2)}
+        for length in {h, h / 2} - self._pade_steps.keys():
+            self._pade_steps[length] = SparsePadeStep(transitions, self.generator.rates, length)
+            self._seconds_since_factoring = 0.0
+        rough, _ = self._pade_steps[h].apply(vectors, self._sources)
+        middle, early = self._pade_steps[h / 2].apply(vectors, self._sources)
+        fine, late = self._pade_steps[h / 2].apply(middle, self._sources)
+        difference = _difference(rough, fine, relative)
+        fine[0] = np.maximum(fine[0], 0)
         return Window(
-            fine, np.maximum(early + late, 0), seconds, rounding, difference, STEP_ERROR_SHARE * difference
+            fine,
+            occupancy=np.maximum(early + late, 0),
+            seconds=transitions.elimination.seconds * methods.PADE_FACTORING,
+            rounding=_PADE_ROUNDING + min(difference, PADE_NOISE),
+            difference=difference,
+            error=STEP_ERROR_SHARE * difference,
         )
 
-    def by_uniformization(
-        self, vectors: Floats, h: float, exact_occupancy: bool, tail: float | None = None
-    ) -> Window:
+    def by_uniformization(self, vectors: Floats, h: float, tail: float = 0.0) -> Window:
         """``tail`` is the probability that the series may leave out, if that must be less than rounding."""
-        self._seconds += (seconds := self.explicit_seconds(h))
-        stride = 1 if exact_occupancy or self.fastest * h < FIRST_STEPS else 8
+        seconds = self.explicit_seconds(h)
+        self._seconds_since_factoring += seconds
+        steps = self.fastest * h
+        is_wait = self.generator.kinetics.until is not None
+        stride = 1 if is_wait or steps < FIRST_STEPS else _OCCUPANCY_STRIDE
         ends, occupancy = self._uniformization.apply(vectors.ravel(), h, stride, tail or POISSON_TAIL)
-        rounding = POISSON_TAIL + _STEP_ROUNDING * self.fastest * h
+        rounding = POISSON_TAIL + _STEP_ROUNDING * steps
         return Window(
-            ends.reshape(vectors.shape), occupancy[: self.states.size], seconds, rounding, cut=tail or 0.0
+            ends.reshape(vectors.shape), occupancy[: self.generator.size], seconds, rounding, cut=tail
         )
-
-    @cached_property
-    def probed(self) -> set[str]:
-        return set(probe_states(self.states))
-
-    @cached_property
-    def stepper(self) -> SmoothStepper:
-        return SmoothStepper(self.states, self._variations)

@@ -1,25 +1,25 @@
-"""How the rates and events of a network change with the logarithm of each parameter.
+"""How the rates and events of an evolution change with the logarithm of each parameter.
 
-The slopes of the probabilities solve ``ds/dt = s Q + p dQ`` beside the master equation itself. A propensity
-may be any Python function, so ``dQ`` comes from a central difference of the propensities alone, which is good
-to about eight digits.
+The slopes of the probabilities solve ``ds/dt = s Q + p dQ`` beside the master equation itself.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._errors import AnalyticError
-from ..._rates import Floats
-from ..network.kinetics import Kinetics, TimedEvent
-from ..states.generator import StateSet
+from ..._rates import Floats, StateCounts
+from ..network import Instant, Timeline, Twins, slope_between
+from ..states import Generator
 
 # The change in the logarithm. Through time it is small, so that it seldom reaches across a kink in a rate. A
 # steady state has no kinks, and may amplify rounding.
-NUDGE, STEADY_NUDGE = 1e-8, 1e-5
+NUDGE = 1e-8
+STEADY_NUDGE = 1e-5
 # A nudge moves no time by more than this many times its own size.
-_BEYOND_REACH = 100
+_REACH = 100
 # A rate whose two one-sided differences disagree by more than this share of itself has a jump.
 _JUMP = 1e-3
 
@@ -32,95 +32,107 @@ class NoSlope(AnalyticError):
         self.parameter = parameter
 
 
-@dataclass(eq=False)
-class Nudged:
-    """The network with one parameter a little lower and a little higher: its kinetics now, and its events."""
+class RateSlope(NamedTuple):
+    """Of one reaction's rate by one parameter, both by their places. The last axis is by state."""
 
-    name: str
-    kinetics: list[Kinetics]
-    events: list[Iterator[TimedEvent]]
+    parameter: int
+    reaction: int
+    slopes: Floats
 
 
 class Variations:
-    def __init__(self, nudged: list[Nudged], nudge: float = NUDGE) -> None:
-        self.nudged, self.nudge = nudged, nudge
+    """Keeps two ``timelines`` for each parameter, a ``nudge`` either side, in step with an evolution."""
 
-    def __len__(self) -> int:
-        return len(self.nudged)
+    def __init__(self, timelines: Mapping[str, list[Timeline]], nudge: float = NUDGE) -> None:
+        self.names = list(timelines)
+        self.nudge = nudge
+        self._coming = {name: [timeline.instants() for timeline in pair] for name, pair in timelines.items()}
+        self.twins: dict[str, Twins] = {}
 
-    def rate_slopes(self, states: StateSet, timed: bool = True) -> tuple[list[tuple[int, int]], Floats]:
-        """Each parameter and reaction that has a slope, and those by state. The ``timed`` may be left out."""
-        terms, rows, stated = [], [], states.kinetics
-        for j, own in enumerate(self.nudged):
-            lower, higher = (
-                replace(x, until=stated.until, times=stated.times).rates(states.counts) for x in own.kinetics
-            )
-            for r in np.flatnonzero((lower != higher).any(axis=1)).tolist():
-                if timed or r not in stated.timed:
-                    bend = np.abs(lower[r] + higher[r] - 2 * states.rates[r])
-                    if not (bend <= _JUMP * (states.rates[r] + states.rates[r].mean())).all():
-                        raise NoSlope(own.name, f"the propensity of {stated.names[r]} jumps with it")
-                    terms.append((j, r))
-                    rows.append((higher[r] - lower[r]) / (2 * self.nudge) * (states.rates[r] > 0))
-        return terms, np.reshape(rows, (-1, states.size))
+    def _is_near(self, time: float, other: float) -> bool:
+        return math.isclose(time, other, rel_tol=_REACH * self.nudge, abs_tol=1e-12)
 
-    def timed_slopes(
-        self, states: StateSet, times: Floats, h: float, rates: Floats
-    ) -> tuple[list[tuple[int, int]], Floats]:
-        """The same for the timed reactions, with those ``rates`` in steps of ``h``. Time is the first axis.
+    def _twin_of(
+        self, instant: Instant, name: str, coming: Iterator[Instant], counts: StateCounts
+    ) -> Instant:
+        """The next of those that are ``coming``, which must do the same at about the same time."""
+        twin = next(coming, None)
+        event = f"the event at time {instant.time:g}"
+        if (
+            twin is None
+            or not self._is_near(twin.time, instant.time)
+            or len(twin.events) != len(instant.events)
+        ):
+            raise NoSlope(name, f"it decides whether {event} happens")
+        if self._is_near(twin.next_time, instant.time) and not self._is_near(instant.next_time, instant.time):
+            raise NoSlope(name, f"it decides the order of what happens at time {instant.time:g}")
+        if twin.draws != instant.draws:
+            raise NoSlope(name, f"it is in a random draw of {event}")
+        for nudged, usual in zip(twin.events, instant.events, strict=True):
+            if not np.array_equal(nudged.assigned(counts), usual.assigned(counts), equal_nan=True):
+                raise NoSlope(name, f"it decides a count that {event} sets")
+        return twin
+
+    def pass_instant(self, instant: Instant, counts: StateCounts) -> Floats:
+        """Go on past it, and return the slopes of its time."""
+        slopes = []
+        for name, pair in self._coming.items():
+            lower, higher = (self._twin_of(instant, name, coming, counts) for coming in pair)
+            self.twins[name] = Twins(lower.kinetics, higher.kinetics, self.nudge)
+            slopes.append((higher.time - lower.time) / (2 * self.nudge))
+        return np.array(slopes)
+
+    def _jump_in(self, generator: Generator, parameter: int, reaction: int) -> NoSlope:
+        reason = f"the propensity of {generator.kinetics.names[reaction]} jumps with it"
+        return NoSlope(self.names[parameter], reason)
+
+    def fixed_slopes(self, generator: Generator) -> list[RateSlope]:
+        """Of the rates that do not change with time, leaving out those that have none."""
+        terms = []
+        for parameter, twins in enumerate(self.twins.values()):
+            for reaction, lower, higher in zip(*twins.fixed_rates(generator.counts), strict=True):
+                if np.array_equal(lower, higher):
+                    continue
+                rates = generator.rates[reaction]
+                if not (np.abs(lower + higher - 2 * rates) <= _JUMP * (rates + rates.mean())).all():
+                    raise self._jump_in(generator, parameter, reaction)
+                terms.append(
+                    RateSlope(parameter, reaction, slope_between(lower, higher, self.nudge) * (rates > 0))
+                )
+        return terms
+
+    def timed_slopes(self, generator: Generator, times: Floats, h: float, rates: Floats) -> list[RateSlope]:
+        """The same by time, for the timed reactions, which have those ``rates`` in steps of ``h``.
 
         The last time may be that of a kink or a jump which the parameter moves, so its slope is taken
         earlier.
         """
-        terms, rows, timed = [], [np.empty((times.size, 0, states.size))], states.kinetics.timed
-        times = np.append(
-            times[:-1], [times[-1] - min(_BEYOND_REACH * self.nudge * times[-1], h / 10), times[-1]]
-        )
-        for j, own in enumerate(self.nudged):
-            lower, higher = (x.timed_rates(states.counts, times) for x in own.kinetics)
-            for k in np.flatnonzero((lower != higher).any(axis=(0, 2))):
-                bend = np.abs(lower[-1, k] + higher[-1, k] - 2 * rates[-1, k])
-                if (bend > _JUMP * max(states.rates[timed[k]].max(), rates[-1, k].max())).any():
-                    raise NoSlope(
-                        own.name, f"the propensity of {states.kinetics.names[timed[k]]} jumps with it"
-                    )
-                terms.append((j, timed[k]))
-                rows.append(np.nan_to_num(higher[:-1, k, None] - lower[:-1, k, None]) / (2 * self.nudge))
-        return terms, np.concatenate(rows, axis=1)
+        just_before_last = times[-1] - min(_REACH * self.nudge * times[-1], h / 10)
+        looked_at = np.append(times[:-1], [just_before_last, times[-1]])
+        terms = []
+        for parameter, twins in enumerate(self.twins.values()):
+            if not twins.affects_timed_rates:
+                continue
+            lower, higher = twins.timed_rates(generator.counts, looked_at)
+            for place in np.flatnonzero((lower != higher).any(axis=(0, 2))):
+                reaction = generator.kinetics.timed[place]
+                bend = np.abs(lower[-1, place] + higher[-1, place] - 2 * rates[-1, place])
+                if (bend > _JUMP * max(generator.rates[reaction].max(), rates[-1, place].max())).any():
+                    raise self._jump_in(generator, parameter, reaction)
+                slopes = slope_between(lower[:-1, place], higher[:-1, place], self.nudge)
+                terms.append(RateSlope(parameter, reaction, slopes))
+        return terms
 
-    def passing(self, event: TimedEvent, states: StateSet) -> Floats:
-        """Go on past the event, and return the slopes of its time."""
-        slopes = np.zeros(len(self.nudged))
-        for j, own in enumerate(self.nudged):
-            twins = [next(events, None) for events in own.events]
-            for twin in twins:
-                if (
-                    twin is None
-                    or abs(twin.time - event.time) > _BEYOND_REACH * self.nudge * event.time + 1e-12
-                ):
-                    raise NoSlope(own.name, f"it decides whether the event at time {event.time:g} happens")
-                if not np.array_equal(
-                    twin.assigned(states.counts), event.assigned(states.counts), equal_nan=True
-                ):
-                    raise NoSlope(own.name, f"it decides a count that the event at time {event.time:g} sets")
-                if twin.jump and event.jump and twin.jump.meaning != event.jump.meaning:
-                    raise NoSlope(own.name, f"it is in a random draw of the event at time {event.time:g}")
-            own.kinetics = [twin.kinetics for twin in twins if twin]
-            slopes[j] = np.diff([twin.time for twin in twins if twin])[0] / (2 * self.nudge)
-        return slopes
-
-    def require_same_ends(self, states: StateSet) -> None:
+    def require_same_ends(self, generator: Generator) -> None:
         """Events that counts trigger must take each reaction to the same state."""
-        reaction, state = np.nonzero(states.possible) if states.kinetics.triggers else ((), ())
-        for own in self.nudged if len(state) else ():
-            ends = [x.after(states.counts[state], reaction) for x in (states.kinetics, *own.kinetics)]
-            if not (np.array_equal(ends[0], ends[1]) and np.array_equal(ends[0], ends[2])):
-                raise NoSlope(
-                    own.name, "it decides when a count triggers an event, or a count that this sets"
-                )
-
-
-def flow(states: StateSet, p: Floats, reaction: int, rates: Floats) -> Floats:
-    """How fast one reaction changes each probability, at those rates."""
-    targets, moving = states.targets[reaction], p * rates
-    return np.bincount(targets[targets >= 0], moving[targets >= 0], states.size) - moving
+        if not (generator.kinetics.triggers and self.twins):
+            return
+        reactions, states = np.nonzero(generator.rates > 0)
+        sources = generator.counts[states]
+        ends = generator.kinetics.after(sources, reactions)
+        for name, twins in self.twins.items():
+            for kinetics in (twins.lower, twins.higher):
+                if not np.array_equal(kinetics.after(sources, reactions), ends):
+                    raise NoSlope(
+                        name, "it decides when a count triggers an event, or a count that this sets"
+                    )

@@ -1,1 +1,3 @@
-"""The time until a condition first holds."""
+"""The time until a network first meets a condition."""
+
+from .passage import FirstPassage

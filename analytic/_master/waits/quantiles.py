@@ -13,7 +13,8 @@ from ..._errors import AnalyticError
 from ..._rates import Floats
 
 # A step is fine enough if the rule is off by this share of the level, or if it is this share of its time.
-_ACCURACY, _NARROWEST = 1e-7, 1e-12
+_ACCURACY = 1e-7
+_NARROWEST = 1e-12
 _PARTS = 8
 _LATEST = 1e290
 
@@ -28,25 +29,33 @@ def times_reaching(levels: Floats, solve: Callable[[Floats], Floats], scale: flo
 
     ``scale`` is a time to try first, which is multiplied by ``stretch`` until it is late enough.
     """
-    table, times = np.empty((3, 0)), np.array([0.0, scale])
-    while True:
-        table = np.hstack([table, np.vstack([times, solve(times)])])
+    table = np.empty((3, 0))
+    new_times = np.array([0.0, scale])
+    while new_times.size:
+        table = np.hstack([table, np.vstack([new_times, solve(new_times)])])
         table = table[:, np.argsort(table[0], kind="stable")]
-        t, value, slope = table[0], np.maximum.accumulate(table[1]), table[2]
-        if value[-1] < levels.max():
-            if t[-1] > _LATEST:
+        times, values, slopes = table
+        values = np.maximum.accumulate(values)
+        if values[-1] < levels.max():
+            if times[-1] > _LATEST:
                 raise AnalyticError("that probability is not reached at any time that can be followed")
-            times = stretch * t[-1:]
+            new_times = stretch * times[-1:]
             continue
-        after = np.searchsorted(value, levels)
+        after = np.searchsorted(values, levels)
         before = np.maximum(after - 1, 0)
-        step, rise = t[after] - t[before], value[after] - value[before]
-        is_smooth = np.abs(rise - step * (slope[before] + slope[after]) / 2) <= _ACCURACY * np.abs(levels)
-        rough = np.unique(after[~is_smooth & (step > _NARROWEST * t[after]) & (t[after] > 1 / _LATEST)])
-        if not rough.size:
-            break
-        times = np.unique([_divided(t[k - 1], t[k]) for k in rough])
+        step = times[after] - times[before]
+        rise = values[after] - values[before]
+        is_smooth = np.abs(rise - step * (slopes[before] + slopes[after]) / 2) <= _ACCURACY * np.abs(levels)
+        can_be_divided = (step > _NARROWEST * times[after]) & (times[after] > 1 / _LATEST)
+        new_times = np.unique(
+            [_divided(times[k - 1], times[k]) for k in np.unique(after[~is_smooth & can_be_divided])]
+        )
     with np.errstate(invalid="ignore", divide="ignore"):
-        share, early = (levels - value[before]) / rise, slope[before] / (slope[before] + slope[after])
-        place = share / (early + np.sqrt(early**2 + (1 - 2 * early) * share))
-    return np.where(is_smooth & np.isfinite(place), t[before] + step * place, t[after])
+        share_of_rise = (levels - values[before]) / rise
+        early_slope = slopes[before] / (slopes[before] + slopes[after])
+        share_of_step = share_of_rise / (
+            early_slope + np.sqrt(early_slope**2 + (1 - 2 * early_slope) * share_of_rise)
+        )
+    return np.where(
+        is_smooth & np.isfinite(share_of_step), times[before] + step * share_of_step, times[after]
+    )

@@ -6,4 +6,4 @@ events and changing rates to the lanes, and ``spans`` does without it for a few 
 """
 
 from .engine import ssa_engine
-from .timeline import Timeline, schedule_of
+from .timeline import TimelineKernel, schedule_of

@@ -14,7 +14,7 @@ from .kinetics import kinetics_of
 from .lanes import lane_kernels
 from .scalar import BAD_PROPENSITY, scalar_kernel
 from .spans import span_engine
-from .timeline import MOST_BRIEF, Timeline, schedule_of
+from .timeline import MOST_BRIEF, TimelineKernel, schedule_of
 
 # The scalar kernel takes half a minute to compile at 100 reactions, and that grows faster than the network.
 LARGEST_NETWORK = 200
@@ -34,7 +34,7 @@ def ssa_engine(setting: Setting) -> Engine:
         raise FimModelError(f"NumbaSSASolver takes at most {LARGEST_NETWORK} species and as many reactions")
     if setting.process.is_steady:
         return _steady_engine(setting, network)
-    timeline = Timeline(setting)
+    timeline = TimelineKernel(setting)
     if not (setting.logged or setting.swept):
         with contextlib.suppress(FimModelError):
             schedule = schedule_of(setting, timeline, MOST_BRIEF + 1, only_brief=True)

@@ -10,7 +10,7 @@ import numpy as np
 from ..._arguments import RATE_NAMES
 from ..._errors import FimModelError
 from ..._network import Network, Process, Scheme, evaluate_arrays, recognise, recognise_as
-from ..direct import Timeline, schedule_of
+from ..direct import TimelineKernel, schedule_of
 from ..kernels.interface import Counts, Engine, Floats, Setting
 from ..start import require_one_copy
 from .kernel import HEAD, LARGEST_LEAP_COUNT, WIDTH, leap_kernel
@@ -155,7 +155,7 @@ def leap_engine(setting: Setting) -> Engine:
         network = setting.process.network
         started = network.without_drawn_starts(network.drawn_starts)
         setting = replace(setting, process=Process(started, setting.process.columns))
-    timeline = Timeline(setting)
+    timeline = TimelineKernel(setting)
     try:
         schedule = schedule_of(setting, timeline, _MOST_KINDS)
     except FimModelError as error:

@@ -3,6 +3,7 @@
 import math
 import pickle
 
+import mpmath
 import numpy as np
 import pytest
 from networks import CELLS, INFORMATION, distance, equation, formula, solved
@@ -15,6 +16,14 @@ def immigration(**options):
     return equation({"A": 0}, ({"A": 1}, "b"), ({"A": -1}, "d*A"), parameters={"b": 10, "d": 2}, **options)
 
 
+def poisson_to_every_digit(mean):
+    """SciPy's probabilities are off by 1e-13 in all, which is more than a solution's own error."""
+    with mpmath.workdps(30):
+        return np.array(
+            [float(mpmath.exp(-mean) * mpmath.mpf(mean) ** n / math.factorial(n)) for n in range(400)]
+        )
+
+
 def test_other_values_leave_the_first_equation_alone():
     first = immigration()
     second = first.with_parameters(b=100)
@@ -22,8 +31,17 @@ def test_other_values_leave_the_first_equation_alone():
     for own, mean in ((first, 5), (second, 50), (first, 5)):
         assert distance(own.steady_state().marginal("A"), stats.poisson.pmf(COUNTS, mean)) < 1e-8
         law = own.transient(1)
-        assert distance(law.marginal("A"), stats.poisson.pmf(COUNTS, -mean * math.expm1(-2))) <= law.error
+        assert distance(law.marginal("A"), poisson_to_every_digit(-mean * math.expm1(-2))) <= law.error
         assert law.error <= 1e-8
+
+
+def test_making_another_equation_changes_no_result_of_the_first():
+    first = immigration()
+    before = first.transient(1), first.steady_state()
+    second = first.with_parameters(b=100)
+    second.transient(1), second.steady_state()
+    for law, again in zip(before, (first.transient(1), first.steady_state()), strict=True):
+        assert np.array_equal(law.states, again.states) and np.array_equal(law.p, again.p)
 
 
 def test_results_are_smooth_in_the_parameters_since_they_share_their_states():

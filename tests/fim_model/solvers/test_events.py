@@ -14,7 +14,7 @@ from scipy import stats
 import analytic
 import fim_model
 from fim_model import NumbaSSASolver, simulate
-from fim_model._solvers.direct.timeline import Timeline
+from fim_model._solvers.direct.timeline import TimelineKernel
 
 MANY = {"number_of_trajectories": 20_000, "seed": 1}
 
@@ -158,13 +158,13 @@ def test_a_trajectory_depends_only_on_its_seed_and_index(monkeypatch):
     assert simulate(eventful(), seed=1, number_of_trajectories=600, times=[1, 4]).equals(
         whole.sel(time=[1, 4])
     )
-    usual = Timeline.engine
+    usual = TimelineKernel.engine
 
     def pausing(timeline):
         engine = usual(timeline)
         return replace(engine, kernels=[replace(engine.kernels[0], budget=500)])
 
-    monkeypatch.setattr(Timeline, "engine", pausing)
+    monkeypatch.setattr(TimelineKernel, "engine", pausing)
     assert simulate(eventful(), number_of_trajectories=600, seed=1).equals(whole)
     assert not simulate(eventful(), number_of_trajectories=600, seed=2).equals(whole)
 

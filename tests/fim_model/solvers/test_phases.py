@@ -14,7 +14,7 @@ import analytic
 import fim_model
 from fim_model import FimSwitch, FlipSolver, NumbaSSASolver, simulate
 from fim_model._solvers import simulate_population
-from fim_model._solvers.direct import Timeline, engine
+from fim_model._solvers.direct import TimelineKernel, engine
 from fim_model._solvers.direct.lanes import lane_kernels
 from fim_model._solvers.direct.timeline import schedule
 
@@ -141,7 +141,7 @@ def test_a_few_changes_give_the_same_numbers_without_the_timeline(monkeypatch, s
         return fim_model.simulate(model, times=[4.2, 5], resume=first, **options)
 
     with monkeypatch.context() as patch:
-        patch.delattr(Timeline, "engine")
+        patch.delattr(TimelineKernel, "engine")
         whole = run()
         pausing = lambda *given: [replace(own, budget=9) for own in lane_kernels(*given)]  # noqa: E731
         patch.setattr(engine, "lane_kernels", pausing)

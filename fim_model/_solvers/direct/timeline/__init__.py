@@ -14,5 +14,5 @@ So no rate is taken as constant between reactions, and no narrow pulse is steppe
 finds to the last bit when a trigger or a step in a rate changes, so that no brief condition is missed.
 """
 
-from .kernel import Timeline
+from .kernel import TimelineKernel
 from .schedule import MOST_BRIEF, Schedule, schedule_of

@@ -27,7 +27,7 @@ _LARGEST_BLOCK, _MEMORY_OF_A_BLOCK = 256, 200_000
 MOST_EVENTS = 10_000
 
 
-class Timeline:
+class TimelineKernel:
     """``levels`` has the outputs of the parameters in ``design.reported``, by trajectory and time."""
 
     def __init__(self, setting: Setting) -> None:

@@ -15,7 +15,7 @@ from ..lanes.table import new_table
 from .design import Formulas
 from .events import own_formulas, process_events
 from .faults import MOST_PENDING, explain
-from .kernel import Timeline
+from .kernel import TimelineKernel
 from .state import NO_ROOM, State
 
 LONGEST_SCHEDULE = 2_000_000
@@ -66,7 +66,7 @@ class Schedule:
     event_states: list[str] | None
 
 
-def _require_shared(setting: Setting, timeline: Timeline) -> None:
+def _require_shared(setting: Setting, timeline: TimelineKernel) -> None:
     network = setting.process.network
     for event in network.events:
         involved = frozenset(event.assignments).union(*map(names, event.formulas()))
@@ -95,7 +95,7 @@ def _brief_table(formulas: Formulas, state: State, end: float, width: int) -> Fl
 
 
 def _long_table(
-    timeline: Timeline, network: Network, state: State, end: float, width: int
+    timeline: TimelineKernel, network: Network, state: State, end: float, width: int
 ) -> tuple[Floats, State]:
     formulas, rows = timeline.design.formulas, np.empty((_ROWS, width))
     advance = kernel(_SOURCE, tuple(map(numba.typeof, (formulas, state, end, rows))))
@@ -115,7 +115,9 @@ def _long_table(
             raise FimModelError(f"they change more than {LONGEST_SCHEDULE:,} times unless t is earlier")
 
 
-def schedule_of(setting: Setting, timeline: Timeline, most_kinds: int, only_brief: bool = False) -> Schedule:
+def schedule_of(
+    setting: Setting, timeline: TimelineKernel, most_kinds: int, only_brief: bool = False
+) -> Schedule:
     """Raises ``FimModelError``, with the reason, if there is none."""
     _require_shared(setting, timeline)
     process, formulas = setting.process, timeline.design.formulas

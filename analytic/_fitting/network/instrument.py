@@ -1,0 +1,193 @@
+"""The density of each row of data in each state of a set.
+
+States that an instrument cannot tell apart form one *class*, so its cost goes with the range of what is seen.
+A row is paired only with the classes that could give it, or in which its density is not negligible.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ..._errors import Unsolvable
+from ..._master import NUDGE_OF_RATES, slope_between
+from ..._rates import Floats, Integers, StateCounts
+from .observation import Observation, Readings
+
+_MOST_PAIRS = 50_000_000
+# A block of rows has about this many pairs, so that it stays in the cache.
+_PAIRS_IN_A_BLOCK = 100_000
+# A count that is worked out may be whole but for rounding in later digits than these.
+_DIGITS = 9
+# This stands for the logarithm of 0 where minus infinity would give NaN.
+_LOG_OF_NOTHING = -1e300
+
+
+def row_numbers(table: Floats | StateCounts) -> Integers:
+    """Equal rows get the same number, in their sorted order. Blanks are equal."""
+    numbers = np.zeros(len(table), np.int64)
+    for column in table.T:
+        distinct, places = np.unique(column, return_inverse=True)
+        numbers = np.unique(numbers * distinct.size + places, return_inverse=True)[1]
+    return numbers
+
+
+def _one_hot(columns: Integers, width: int) -> "scipy.sparse.csr_array":
+    return scipy.sparse.csr_array(
+        (np.ones(columns.size), columns, np.arange(columns.size + 1)), (columns.size, width)
+    )
+
+
+class Densities(NamedTuple):
+    """The ``table`` is by row and class, over the highest in its row, whose logarithm is the row's ``scale``.
+
+    ``highest`` is about the most that the logarithm could be in any state, in the set or outside it. The
+    table leaves out what is below the ``cut``.
+    """
+
+    table: "scipy.sparse.csr_array"
+    scale: Floats
+    highest: Floats
+    cut: float
+
+
+class Instrument:
+    """For the rows that are ``seen``, with NaN where a value is missing, and one set of states.
+
+    ``reads`` are the parameters of its noise, and ``summing`` takes a column with a sink to one by class.
+    """
+
+    def __init__(
+        self, observations: Sequence[Observation], species: Sequence[str], counts: StateCounts, seen: Floats
+    ) -> None:
+        self._observations = observations
+        self._seen = np.where([bool(column.noise) for column in observations], seen, seen.round(_DIGITS))
+        read = [s for s, name in enumerate(species) if any(name in column.reads for column in observations)]
+        self.class_of = row_numbers(counts[:, read])
+        self.size = int(self.class_of.max()) + 1
+        members = np.empty(self.size, np.int64)
+        members[self.class_of] = np.arange(len(counts))
+        self._counts = {species[s]: counts[members, s].astype(float) for s in read}
+        self.summing = _one_hot(np.append(self.class_of, self.size), self.size + 1)[:, :-1].T.tocsr()
+        noisy = [column for column in observations if column.noise]
+        self._is_exact = not noisy
+        self.reads = frozenset().union(*(column.reads for column in noisy)) - set(species)
+        self._latest: dict[tuple[float, ...], Densities] = {}
+
+    def _column(self, observation: Observation, constants: Mapping[str, float]) -> Readings:
+        amounts = {**constants, **self._counts}
+        with np.errstate(all="ignore"):
+            arguments = np.array(
+                [argument(amounts) + np.zeros(self.size) for argument in observation.arguments]
+            )
+            if observation.noise in ("", "binomial"):
+                arguments[0] = arguments[0].round(_DIGITS)
+            readings = Readings(observation.noise, arguments)
+            faults = readings.faults()
+        if faults.any():
+            faulty = int(faults.argmax())
+            read = [name for name in self._counts if name in observation.reads]
+            where = ", ".join(f"{name} = {self._counts[name][faulty]:g}" for name in read)
+            given = ", ".join(f"{argument:g}" for argument in arguments[:, faulty])
+            raise Unsolvable(
+                f"observe: {observation.column} is {observation.noise}({given}) at {where}, which is no "
+                "distribution"
+            )
+        return readings
+
+    def readings(self, constants: Mapping[str, float]) -> list[Readings]:
+        return [self._column(observation, constants) for observation in self._observations]
+
+    def _matches(self, constants: Mapping[str, float]) -> "scipy.sparse.csr_array":
+        """For exact columns alone: 1 where a class has every value that a row gives."""
+        shown = np.column_stack([readings.arguments[0] for readings in self.readings(constants)])
+        is_given = ~np.isnan(self._seen)
+        pattern_of = row_numbers(is_given)
+        rows, classes = [], []
+        for pattern in range(pattern_of.max() + 1):
+            alike = np.flatnonzero(pattern_of == pattern)
+            numbers = row_numbers(np.vstack([self._seen[alike], shown])[:, is_given[alike[0]]])
+            row_values, class_values = np.split(numbers, [alike.size])
+            self._require_few_pairs(np.bincount(class_values, minlength=numbers.size)[row_values].sum())
+            pairs = (_one_hot(row_values, numbers.size) @ _one_hot(class_values, numbers.size).T).tocoo()
+            rows.append(alike[pairs.row])
+            classes.append(pairs.col)
+        places = np.concatenate(rows), np.concatenate(classes)
+        return scipy.sparse.csr_array((np.ones(places[0].size), places), shape=(len(self._seen), self.size))
+
+    def _require_few_pairs(self, pairs: int) -> None:
+        if pairs > _MOST_PAIRS:
+            raise Unsolvable(
+                f"{len(self._seen):,} distinct rows and {self.size:,} distinct counts make over "
+                f"{_MOST_PAIRS:,} pairs. Round the measurements to three digits, so that more rows are alike"
+            )
+
+    def _blocks(self, constants: Mapping[str, float]) -> Iterator[tuple[slice, Floats, Floats]]:
+        """Some rows, their log-densities by class, and about the most that each could have in any state."""
+        columns = self.readings(constants)
+        is_highest_count = np.any([counts == counts.max() for counts in self._counts.values()], axis=0)
+        step = 1 + _PAIRS_IN_A_BLOCK // self.size
+        for first in range(0, len(self._seen), step):
+            rows = slice(first, first + step)
+            seen = self._seen[rows]
+            logs = np.zeros((len(seen), self.size))
+            highest = np.zeros(len(seen))
+            for observation, readings, given in zip(self._observations, columns, seen.T, strict=True):
+                values, value_of = np.unique(given, return_inverse=True)
+                with np.errstate(all="ignore"):
+                    table = readings.log_density(values)
+                table[np.isnan(values)] = 0.0
+                logs += table[value_of]
+                if observation.noise and not observation.is_whole:
+                    # Outside the set, a state can do better only for a value that is best explained at its
+                    # edge.
+                    is_edge = is_highest_count | (readings.arguments[0] == readings.arguments[0].max())
+                    best = table.max(axis=1)
+                    at_edge = is_edge[table.argmax(axis=1)] & ~np.isnan(values)
+                    best[at_edge] = np.maximum(best[at_edge], readings.peak_near(values[at_edge], is_edge))
+                    highest += np.maximum(best, _LOG_OF_NOTHING)[value_of]
+            yield rows, logs, highest
+
+    def _with_noise(self, constants: Mapping[str, float], cut: float) -> Densities:
+        least = math.log(cut) if cut else -math.inf
+        scale = np.empty(len(self._seen))
+        highest = np.empty(len(self._seen))
+        pairs_so_far = np.zeros(len(self._seen) + 1, np.int32)
+        densities, classes = [], []
+        for rows, logs, highest[rows] in self._blocks(constants):
+            scale[rows] = logs.max(axis=1).clip(_LOG_OF_NOTHING)
+            logs -= scale[rows, None]
+            is_kept = logs > least
+            densities.append(np.exp(logs[is_kept]))
+            classes.append(np.broadcast_to(np.arange(self.size, dtype=np.int32), logs.shape)[is_kept])
+            pairs_so_far[1:][rows] = pairs_so_far[rows.start] + is_kept.sum(axis=1).cumsum()
+            self._require_few_pairs(pairs_so_far[1:][rows][-1])
+        entries = np.concatenate(densities), np.concatenate(classes), pairs_so_far
+        return Densities(
+            scipy.sparse.csr_array(entries, shape=(len(self._seen), self.size)), scale, highest, cut
+        )
+
+    def densities(self, constants: Mapping[str, float], cut: float) -> Densities:
+        """With no ``cut``, the table has an entry, perhaps of 0, for every pair that is possible."""
+        key = (cut, *(constants[name] for name in sorted(self.reads)))
+        if key not in self._latest:
+            self._latest.clear()
+            no_logs = np.zeros(len(self._seen))
+            if self._is_exact:
+                self._latest[key] = Densities(self._matches(constants), no_logs, no_logs, cut=0.0)
+            else:
+                self._latest[key] = self._with_noise(constants, cut)
+        return self._latest[key]
+
+    def slope(
+        self, shares: "scipy.sparse.csr_array", lower: Mapping[str, float], higher: Mapping[str, float]
+    ) -> float:
+        """Of the log-densities weighted by ``shares``, between constants that are a nudge either side."""
+        if all(lower[name] == higher[name] for name in self.reads):
+            return 0.0
+        total = 0.0
+        for (rows, below, _), (_, above, _) in zip(self._blocks(lower), self._blocks(higher), strict=True):
+            total += np.vdot(shares[rows].toarray(), slope_between(below, above, NUDGE_OF_RATES))
+        return float(total)
