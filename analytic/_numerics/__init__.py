@@ -31,7 +31,7 @@ from .poisson import poisson_weights
 from .runge_kutta import RungeKutta, Step, rate_gains
 from .series import Series
 from .sparse_pade import SparsePadeStep
-from .sparse_uniformization import POISSON_TAIL, SparseUniformization
+from .sparse_uniformization import POISSON_TAIL, RateSlope, SparseUniformization
 from .squaring import apply_power, exponential, powers_of_two
 from .transitions import Factors, Transitions
 from .uniformization import uniformized

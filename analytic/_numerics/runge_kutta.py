@@ -4,8 +4,8 @@ Vectors are as in ``series``. A thin set of states takes the L-stable method SDI
 Solving Ordinary Differential Equations II, table IV.6.5), whose matrices are narrow bands. A wide one takes
 the explicit method of Dormand and Prince. The pass back differentiates the very steps that were taken.
 
-A step needs no past, so it starts at full order after each frame or event. ``backward_differences`` must work
-up to its order each time, but is the quicker over one long span. ``benchmarks/integrators.py`` shows both.
+``backward_differences`` has no pass back, and takes one distribution at a time. It is far quicker for a few
+slopes at moderate rates, and slower for a stiff network's. ``benchmarks/integrators.py`` shows both.
 """
 
 from collections.abc import Callable

@@ -10,7 +10,7 @@ import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
@@ -20,13 +20,9 @@ from numba.extending import intrinsic
 
 from .._compile import compiled
 from .._rates import Floats, Indices, Integers
-from .poisson import poisson_weights
-
-Derivatives = Sequence[tuple[int, Floats]]
+from .poisson import TINY, poisson_weights
 
 WIDTH = 8
-# Anything smaller becomes zero, because subnormal numbers are slow on many processors.
-_NOT_TINY = {">": 1e-250, "<": -1e-250}
 # The Poisson weights that are left out add up to less than this, unless less is asked for.
 POISSON_TAIL = 1e-14
 # A call to the kernel handles about this many terms, so that it can be interrupted.
@@ -35,6 +31,7 @@ _TERMS_PER_CALL = 2e8
 _TERMS_PER_THREAD = 150_000
 
 
+# Numba gives an intrinsic's arguments no types that can be checked.
 _intrinsic: Any = intrinsic
 
 
@@ -45,28 +42,32 @@ def _chunk_product(
     """Set ``y[at : at + WIDTH]`` to the sum of the terms from ``first`` to ``last``."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[ir.Value]) -> None:
-        vector, word = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(64)
-        rows, pairs, source, target = (
+        vector = ir.VectorType(ir.DoubleType(), WIDTH)
+        word = ir.IntType(64)
+        coefficients, terms, x, y = (
             context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in (0, 1, 4, 5)
         )
 
-        def address(data: ir.Value, index: ir.Value) -> ir.Value:
-            return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+        def address(array: ir.Value, index: ir.Value) -> ir.Value:
+            return builder.bitcast(builder.gep(array, [index]), vector.as_pointer())
+
+        def vector_named_by(array: ir.Value, place: ir.Value) -> ir.Value:
+            index = builder.sext(builder.load(builder.gep(terms, [place])), word)
+            return builder.load(address(array, index), align=8)
 
         zero = vector([0.0] * WIDTH)
         total = cgutils.alloca_once_value(builder, zero)
         with cgutils.for_range_slice(builder, arguments[2], arguments[3], word(2)) as (place, _):
-            row, start = (
-                builder.sext(builder.load(builder.gep(pairs, [builder.add(place, word(i))])), word)
-                for i in (0, 1)
-            )
-            factors = builder.load(address(rows, row), align=8), builder.load(address(source, start), align=8)
-            product = builder.fmul(*factors, flags=["contract"])
+            chances = vector_named_by(coefficients, place)
+            sources = vector_named_by(x, builder.add(place, word(1)))
+            product = builder.fmul(chances, sources, flags=["contract"])
             builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
         value = builder.load(total)
-        sides = (builder.fcmp_ordered(sign, value, vector([x] * WIDTH)) for sign, x in _NOT_TINY.items())
-        kept = builder.select(builder.or_(*sides), value, zero)
-        builder.store(kept, address(target, arguments[6]), align=8)
+        is_above = builder.fcmp_ordered(">", value, vector([TINY] * WIDTH))
+        is_below = builder.fcmp_ordered("<", value, vector([-TINY] * WIDTH))
+        builder.store(
+            builder.select(builder.or_(is_above, is_below), value, zero), address(y, arguments[6]), align=8
+        )
 
     return types.void(coefficients, terms, types.int64, types.int64, x, y, types.int64), generate
 
@@ -89,19 +90,21 @@ def _stored(row: Floats, coefficients: Floats, slots: Indices, used: int) -> int
 
 
 @compiled
-def _by_target(rates: Floats, targets: Indices, sources: Indices, inflows: Floats) -> Indices:
+def _by_target(rates: Floats, targets: Indices, sources: Indices, inflows: Floats) -> Integers:
     """Fill in where one reaction brings each state its probability from, and at what rate.
 
     Returns the sources that are left over, because an event takes them to a target that has one already.
     """
-    spare, count = np.empty(rates.size, np.int32), 0
-    for i in range(rates.size):
-        if targets[i] >= 0 and rates[i] != 0:
-            if sources[targets[i]] < 0:
-                sources[targets[i]], inflows[targets[i]] = i, rates[i]
-            else:
-                spare[count], count = i, count + 1
-    return spare[:count]
+    is_left_over = np.zeros(rates.size, np.bool_)
+    for state, target in enumerate(targets):
+        if target < 0 or rates[state] == 0:
+            continue
+        if sources[target] < 0:
+            sources[target] = state
+            inflows[target] = rates[state]
+        else:
+            is_left_over[state] = True
+    return np.flatnonzero(is_left_over)
 
 
 @compiled
@@ -110,35 +113,49 @@ def _chunked(
 ) -> tuple[Floats, Indices, Integers]:
     """The coefficients, the terms as places among those and in the vector, and each chunk's first term."""
     reactions, size = inflows.shape
-    chunks, most = -(-size // WIDTH), WIDTH * reactions + 1
-    firsts, starts, rows = np.zeros(chunks + 1, np.int64), np.empty(most, np.int64), np.zeros((most, WIDTH))
-    terms, coefficients = np.empty(2 * (chunks + most), np.int32), np.empty(WIDTH * (chunks + most))
-    slots, used = np.full(2**16, -1, np.int32), 0
+    chunks = math.ceil(size / WIDTH)
+    most_terms = WIDTH * reactions + 1
+    firsts = np.zeros(chunks + 1, np.int64)
+    terms = np.empty(2 * (chunks + most_terms), np.int32)
+    coefficients = np.empty(WIDTH * (chunks + most_terms))
+    slots = np.full(2**16, -1, np.int32)
+    used = 0
+    # For each term of the present chunk: the source of its first lane, and its coefficients.
+    starts = np.empty(most_terms, np.int64)
+    rows = np.zeros((most_terms, WIDTH))
     for chunk in range(chunks):
-        base, count = WIDTH * chunk, 1
-        starts[0], lanes = base, min(WIDTH, size - base)
+        base = WIDTH * chunk
+        lanes = min(WIDTH, size - base)
+        # The first term is the chance of staying.
+        count = 1
+        starts[0] = base
         for lane in range(lanes):
             rows[0, lane] = 1 - exits[base + lane] / fastest
-        for r in range(reactions):
-            k = 0
+        for reaction in range(reactions):
+            term = 0
             for lane in range(lanes):
-                source = sources[r, base + lane]
-                if source >= 0:
-                    if starts[k] != source - lane:
-                        k, starts[count] = 0, source - lane
-                        while starts[k] != source - lane:
-                            k += 1
-                        count = max(count, k + 1)
-                    rows[k, lane] += inflows[r, base + lane] / fastest
+                source = sources[reaction, base + lane]
+                if source < 0:
+                    continue
+                if starts[term] != source - lane:
+                    starts[count] = source - lane  # a new term, unless the search finds an earlier one
+                    term = 0
+                    while starts[term] != source - lane:
+                        term += 1
+                    count = max(count, term + 1)
+                rows[term, lane] += inflows[reaction, base + lane] / fastest
+
         place = firsts[chunk]
         if place + 2 * count > terms.size:
             terms = np.concatenate((terms, terms))
         if used + WIDTH * count > coefficients.size:
             coefficients = np.concatenate((coefficients, coefficients))
-        for k in range(count):
-            terms[place + 2 * k] = found = _stored(rows[k], coefficients, slots, used)
-            terms[place + 2 * k + 1], used = starts[k] + WIDTH, max(used, found + WIDTH)
-            rows[k] = 0.0
+        for term in range(count):
+            stored_at = _stored(rows[term], coefficients, slots, used)
+            used = max(used, stored_at + WIDTH)
+            terms[place + 2 * term] = stored_at
+            terms[place + 2 * term + 1] = starts[term] + WIDTH
+            rows[term] = 0.0
         firsts[chunk + 1] = place + 2 * count
     return coefficients[:used], terms[: firsts[-1]], firsts
 
@@ -156,15 +173,18 @@ def _take_steps(
 ) -> None:
     """``vectors`` are two that take turns as the power of ``P``, and then a sum for each row of ``weights``.
 
-    ``span`` is the first and last step, and the first and last chunk.
+    ``spare`` has the source and the target of each transition that is in no chunk. ``span`` is the first and
+    last step, and the first and last chunk.
     """
     first_step, last_step, low, high = span
     for step in range(first_step, last_step):
-        x, y = vectors[step % 2], vectors[1 - step % 2]
+        x = vectors[step % 2]
+        y = vectors[1 - step % 2]
         for row in range(2):
             weight = weights[row, step]
             if weight:
-                part, total = x[WIDTH * (low + 1) : WIDTH * (high + 1)], vectors[2 + row, WIDTH * (low + 1) :]
+                part = x[WIDTH * (low + 1) : WIDTH * (high + 1)]
+                total = vectors[2 + row, WIDTH * (low + 1) :]
                 for i in range(part.size):
                     total[i] += weight * part[i]
         for chunk in range(low, high):
@@ -180,11 +200,39 @@ def _aligned_zeros(rows: int, columns: int) -> Floats:
     return spare[start : start + rows * columns].reshape(rows, columns)
 
 
+class RateSlope(NamedTuple):
+    """Of one reaction's rate by one parameter, both by their places. The last axis is by state."""
+
+    parameter: int
+    reaction: int
+    slopes: Floats
+
+
+def _with_slopes(
+    rates: Floats, targets: Indices, parameters: int, terms: Sequence[RateSlope]
+) -> tuple[list[Floats], list[Indices]]:
+    """The transitions among a block of the probabilities, and a further block for each parameter's slopes.
+
+    Each block follows the reactions. A term adds what moves from the probabilities to its block: into the
+    reaction's target, and out of the state itself.
+    """
+    size = rates.shape[1]
+    offsets = size * np.arange(1 + parameters, dtype=np.int32)[:, None]
+    shifted = np.where(targets[:, None] < 0, -1, targets[:, None] + offsets)
+    rate_rows = list(np.tile(rates, 1 + parameters))
+    target_rows = list(shifted.reshape(len(rates), -1))
+    for parameter, reaction, slopes in terms:
+        block = 1 + parameter
+        rate_rows += [slopes, -slopes]
+        target_rows += [shifted[reaction, block], offsets[block] + np.arange(size, dtype=np.int32)]
+    return rate_rows, target_rows
+
+
 class SparseUniformization:
     """Reaction ``r`` takes state ``i`` to ``targets[r, i]`` at ``rates[r, i]``. What goes to -1 is lost.
 
-    A vector may go on with the ``slopes`` of the probabilities. Each is a list of the reactions whose rates
-    change with its parameter, and those derivatives. They are taken through each step with it.
+    A vector may go on with the slopes of the probabilities in some ``parameters``, which follow from those
+    ``terms``. They are taken through each step with it.
     """
 
     def __init__(
@@ -193,36 +241,27 @@ class SparseUniformization:
         targets: Indices,
         fastest: float,
         threads: int,
-        slopes: Sequence[Derivatives] = (),
+        parameters: int,
+        terms: Sequence[RateSlope],
     ) -> None:
-        (reactions, size), blocks = rates.shape, 1 + len(slopes)
-        self._size, self._fastest = size * blocks, fastest
-        shape = reactions + max(map(len, slopes), default=-1) + 1, blocks, size
-        sources, inflows = np.full(shape, -1, np.int32), np.zeros(shape)
-        spare, spare_rates = [np.empty((2, 0), np.int64)], [np.empty(0)]
-
-        def place(row: int, block: int, own: Floats, ends: Indices, copies: Sequence[int] = ()) -> None:
-            left = _by_target(own, ends, sources[row, block], inflows[row, block])
-            for copy in copies:
-                sources[row, copy] = np.where(sources[row, 0] < 0, -1, sources[row, 0] + copy * size)
-                inflows[row, copy] = inflows[row, 0]
-            for first, second in [(0, block), *zip(copies, copies, strict=True)] if left.size else ():
-                spare.append(np.array([left + first * size, ends[left] + second * size]))
-                spare_rates.append(own[left])
-
-        for r in range(reactions):
-            place(r, 0, rates[r], targets[r], range(1, blocks))
-        for block, derivatives in enumerate(slopes, 1):
-            for row, (r, own) in enumerate(derivatives, reactions):
-                place(row, block, own, targets[r])
-                sources[-1, block], inflows[-1, block] = np.arange(size), inflows[-1, block] - own
+        self._size = rates.shape[1] * (1 + parameters)
+        self._fastest = fastest
+        rate_rows, target_rows = _with_slopes(rates, targets, parameters, terms)
+        # The terms of different parameters fill different blocks, so they can share a row.
+        places = [*range(len(rates))]
+        for number, term in enumerate(terms):
+            first = len(rates) + 2 * sum(earlier.parameter == term.parameter for earlier in terms[:number])
+            places += [first, first + 1]
+        sources = np.full((max(places) + 1, self._size), -1, np.int32)
+        inflows = np.zeros(sources.shape)
+        spare, spare_rates = [], []
+        for row, row_rates, row_targets in zip(places, rate_rows, target_rows, strict=True):
+            left_over = _by_target(row_rates, row_targets, sources[row], inflows[row])
+            spare.append([left_over, row_targets[left_over]])
+            spare_rates.append(row_rates[left_over])
         self._spare = np.hstack(spare), np.concatenate(spare_rates) / fastest
-        coefficients, self._terms, self._firsts = _chunked(
-            inflows.reshape(-1, self._size),
-            sources.reshape(-1, self._size),
-            np.tile(rates.sum(axis=0), blocks),
-            fastest,
-        )
+        exits = np.tile(rates.sum(axis=0), 1 + parameters)
+        coefficients, self._terms, self._firsts = _chunked(inflows, sources, exits, fastest)
         self._coefficients = _aligned_zeros(1, coefficients.size)[0]
         self._coefficients[:] = coefficients
         self._threads = max(1, min(threads, self._terms.size // 2 // _TERMS_PER_THREAD))
@@ -236,7 +275,8 @@ class SparseUniformization:
         poisson[np.cumsum(poisson) < tail / 2] = 0
         weights = np.zeros((2, poisson.size))
         later = np.append(np.cumsum(poisson[:0:-1])[::-1], 0.0) / self._fastest
-        weights[0], weights[1, ::stride] = poisson, np.add.reduceat(later, np.arange(0, later.size, stride))
+        weights[0] = poisson
+        weights[1, ::stride] = np.add.reduceat(later, np.arange(0, later.size, stride))
         chunks = self._firsts.size - 1
         vectors = _aligned_zeros(4, WIDTH * (chunks + 2))
         vectors[0, WIDTH : WIDTH + self._size] = p
@@ -249,11 +289,11 @@ class SparseUniformization:
             for first in range(0, poisson.size, each):
                 take(first, min(first + each, poisson.size), 0, chunks)
         else:
-            own, *others = pairwise(chunks * k // self._threads for k in range(self._threads + 1))
+            mine, *others = pairwise(chunks * k // self._threads for k in range(self._threads + 1))
             with ThreadPoolExecutor(len(others)) as pool:
                 for step in range(poisson.size):
                     running = [pool.submit(take, step, step + 1, *part) for part in others]
-                    take(step, step + 1, *own)
+                    take(step, step + 1, *mine)
                     for future in running:
                         future.result()
         return vectors[2, WIDTH : WIDTH + self._size], vectors[3, WIDTH : WIDTH + self._size]

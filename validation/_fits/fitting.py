@@ -104,7 +104,7 @@ def _effort(
     cells: list[Cells], values: Mapping[str, float], most: Effort, times: Effort, least: Effort
 ) -> Effort:
     """So many ``times`` what those values take, on cells that have no states for other values."""
-    solutions = [group.evaluate(values, most).solution for group in cells]
+    solutions = [group.evaluate(values, replace(most, is_shallow=True)).solution for group in cells]
     states = max(least.states, times.states * max(solution.lattice.size for solution in solutions))
     seconds = max(least.seconds, times.seconds * max(solution.seconds for solution in solutions))
     return Effort(min(states, most.states), min(seconds, most.seconds), is_rough=True)

@@ -262,22 +262,25 @@ class Likelihood:
 
     def _require_usable(self, progress: Progress | None) -> None:
         """That every row is possible at the start, and that every free parameter matters."""
+        effort = replace(self._effort, is_shallow=True, progress=progress)
         for cells in self._cells:
             try:
-                evaluation = cells.evaluate(self.start, replace(self._effort, progress=progress))
+                evaluation = cells.evaluate(self.start, effort)
             except TooManyStates as refusal:
                 raise TooManyStates(f"{refusal}. {WHAT_TO_DO}") from None
             unreached = np.flatnonzero(evaluation.logs == -math.inf)
             if unreached.size:
                 raise InputError(_unreached_in_words(cells, unreached[0]))
-        value, slopes = self.value_and_gradient(self.start)
-        for name in (name for name in self.free if abs(slopes[name]) < 1e-5):
+        value, slopes, _ = value_and_slopes(self._cells, self.start, self.free, effort)
+        for name, slope in zip(self.free, slopes, strict=True):
+            if abs(slope) >= 1e-5:
+                continue
             changes = [abs(self({name: factor * self.start[name]}) - value) for factor in (0.7, 1.3)]
             if max(changes) < 3e-4:
                 raise InputError(
                     f"{name} has no effect on what is seen in these data, so it cannot be fitted"
                 )
-            if slopes[name] == 0:
+            if slope == 0:
                 raise InputError(
                     f"{name} acts only in jumps, as a threshold does, so it cannot be fitted. Compare fits "
                     "at a few values"

@@ -33,7 +33,7 @@ from .instrument import Densities, Instrument
 from .observation import Observation
 
 # The error that lost probability may cause in a log-likelihood.
-_ALLOWED = 3e-4
+ALLOWED_ERROR = 3e-4
 # A set loses this share of what it may, so that it serves nearby values too.
 _MARGIN = 0.1
 # The first floor supposes that a cell has a probability of about this, and is no higher than the second.
@@ -44,6 +44,8 @@ _COARSER = 30
 _AGREEMENT = 5e-3
 _FIRST_STEP_ERROR = 1e-6
 _LEAST_STEP_ERROR = 1e-11
+# With more states than this, following the far tails takes seconds.
+_LARGE_SET = 20_000
 # In the logarithm of any parameter.
 _MOVED = 0.3
 _FAR = 1.0
@@ -59,12 +61,14 @@ class Effort:
     """The most states, and the most nominal seconds, for one solution.
 
     A search ``is_rough``: it tries longer steps first, and checks them again only when the values have moved.
-    ``progress`` is told of any search for states.
+    If it ``is_shallow``, a large set is not made larger for the sake of rows in its far tails, whose error
+    may then be large. ``progress`` is told of any search for states.
     """
 
     states: int
     seconds: float
     is_rough: bool = False
+    is_shallow: bool = False
     progress: Progress | None = None
 
 
@@ -97,6 +101,11 @@ class Evaluation:
     log_needed: float
     # The rows that no state explains, though larger sets kept coming nearer to them.
     too_far: Flags | None = None
+
+    @property
+    def lacks_only_costly_tails(self) -> bool:
+        has_lost_little = self.result.lost.max() <= _HIGHEST_FLOOR
+        return has_lost_little and self.log_likelihood > -math.inf and self.solution.lattice.size > _LARGE_SET
 
 
 def _distance(values: Values, others: Values) -> float:
@@ -141,7 +150,7 @@ class Cells(ABC):
 
     @property
     def _first_floor(self) -> float:
-        return min(_MARGIN * _ALLOWED * _TYPICAL_CHANCE / max(self.weight.sum(), 1), _HIGHEST_FLOOR)
+        return min(_MARGIN * ALLOWED_ERROR * _TYPICAL_CHANCE / max(self.weight.sum(), 1), _HIGHEST_FLOOR)
 
     def _distances(self, values: Values) -> list[float]:
         """To each of the values for which states have been found, of which the latest is last."""
@@ -211,7 +220,7 @@ class Cells(ABC):
             logs = np.log(result.chances.clip(0)) + np.where(result.chances > 0, densities.scale, 0)
             exposure = self.weight * np.exp(densities.highest - logs)
             error = float(np.where(result.lost == 0, 0, np.abs(result.lost) * exposure).sum())
-            log_needed = math.log(_ALLOWED) - float(np.log(exposure.sum()))
+            log_needed = math.log(ALLOWED_ERROR) - float(np.log(exposure.sum()))
         return Evaluation(
             solution, self._instrument, constants, result, logs, float(self.weight @ logs), error, log_needed
         )
@@ -243,7 +252,9 @@ class Cells(ABC):
     def _on_enough_states(self, values: Values, effort: Effort) -> Evaluation:
         evaluation = self._with_any_far_mode(values, effort)
         misses = np.full(len(self.seen), math.inf)
-        while evaluation.error > _ALLOWED:
+        while evaluation.error > ALLOWED_ERROR and not (
+            effort.is_shallow and evaluation.lacks_only_costly_tails
+        ):
             # A set that was found for other values makes rows seem far rarer than they are.
             is_fresh = self._covered[-1] == values
             needed = _MARGIN * math.exp(max(evaluation.log_needed, -700))

@@ -11,12 +11,14 @@ from scipy import stats
 from ..._errors import Unsolvable
 from ..._inference import Optimum, Parameter, Problem, Values, best_first
 from ..._rates import Floats
-from .cells import Cells, Effort
+from .cells import ALLOWED_ERROR, Cells, Effort
 
 # Other starts are within this factor of the user's.
 _SPREAD = 4.0
 # Values are near the limit if they take this share of the effort that is allowed.
 _NEARLY = 0.4
+# With a slope as steep as this, values are so far from any maximum that a rough height shows the way.
+_FAR_FROM_A_MAXIMUM = 1000
 _STEEP, _FLAT, _NEWTON_STEPS = 0.2, 0.05, 8
 # A parameter whose logarithm has a larger standard error than this may have lost its effect.
 _LOOSE, _FAR = 1.0, 2.5
@@ -69,7 +71,12 @@ class NetworkProblem(Problem):
 
     def _tried(self, values: Values, names: Sequence[str]) -> tuple[float, Floats]:
         try:
-            value, slopes, _ = value_and_slopes(self.cells, values, names, self.effort)
+            value, slopes, error = value_and_slopes(
+                self.cells, values, names, replace(self.effort, is_shallow=True)
+            )
+            is_rough = ALLOWED_ERROR * len(self.cells) < error < math.inf
+            if is_rough and np.abs(slopes).max(initial=0) < _FAR_FROM_A_MAXIMUM:
+                value, slopes, _ = value_and_slopes(self.cells, values, names, self.effort)
         except Unsolvable:
             value = -math.inf
         if value > -math.inf and np.isfinite(slopes).all():

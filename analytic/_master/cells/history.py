@@ -80,14 +80,14 @@ class Era:
         else:
             given = self.history.after_time_zero(values)
         constants = self.model.constants(given)
-        structural = self.model.structural
+        structural_values = [constants.pop(name) for name in self.model.structural]
         # A factor of zero can hide that a rate does not repeat from cycle to cycle.
-        structure = (*(constants[name] for name in structural), *(value == 0 for value in constants.values()))
+        zeros = [name for name, value in constants.items() if value == 0]
+        structure = (*structural_values, *zeros)
         blueprint = self._latest.get(structure) or self._read(given)
         if not is_twin:
             self._latest = {structure: blueprint}
-        tuned = blueprint.kinetics.parameters.keys() - set(structural)
-        return Timeline(blueprint, {name: constants[name] for name in tuned})
+        return Timeline(blueprint, constants)
 
     def cycle(self, timeline: Timeline) -> Cycle | None:
         """None if its long run is a steady state."""

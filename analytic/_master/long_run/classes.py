@@ -19,8 +19,10 @@ from ..time import Limits
 NEVER = 1e-200
 # A probability below this has been through an underflow, or nearly.
 VANISHING = 1e-280
-# Elimination stores no more bytes than the most states would take, and at least this many for each state.
+# Elimination may store this many numbers for each of the most states, or the second in all if that is more.
 _ENTRIES_PER_STATE = 30
+_LEAST_ENTRIES = 1e8
+# It seldom stores fewer than this for a state, which shows without ordering them that a set is too large.
 _LEAST_FILL = 100
 _MOST_ANCHORS_TRIED = 4
 
@@ -41,7 +43,7 @@ class TooLargeToEliminate(Exception):
 
 
 def require_eliminable(generator: Generator, limits: Limits) -> None:
-    most = min(methods.MOST_ENTRIES, _ENTRIES_PER_STATE * max(limits.states, 10**6))
+    most = min(methods.MOST_ENTRIES, max(_ENTRIES_PER_STATE * limits.states, _LEAST_ENTRIES))
     if _LEAST_FILL * generator.size > most or generator.transitions.elimination.entries > most:
         raise TooLargeToEliminate
     if generator.transitions.elimination.seconds > max(

@@ -7,11 +7,11 @@ is good to about nine digits.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..._rates import Floats, StateCounts
+from .formulas import Amounts
 from .kinetics import Kinetics
 
 Values = Mapping[str, float]
@@ -40,7 +40,7 @@ class Twins:
     higher: Kinetics
     nudge: float
 
-    @cached_property
+    @property
     def _affected(self) -> list[int]:
         """The reactions whose rates may differ."""
         changed = {
@@ -53,14 +53,20 @@ class Twins:
 
     @property
     def affects_timed_rates(self) -> bool:
-        return any(reaction in self.lower.timed for reaction in self._affected)
+        return bool(self.lower.timed) and any(reaction in self.lower.timed for reaction in self._affected)
 
     def fixed_rates(self, counts: StateCounts) -> tuple[list[int], Floats, Floats]:
         """The affected reactions that do not change with time, with their lower and higher rates by state."""
         reactions = [reaction for reaction in self._affected if reaction not in self.lower.timed]
-        lower = self.lower.evaluate([self.lower.propensities[r] for r in reactions], counts)
-        higher = self.higher.evaluate([self.higher.propensities[r] for r in reactions], counts)
-        return reactions, lower, higher
+        rates = np.empty((2, len(reactions), len(counts)))
+        amounts = self.lower.amounts(counts)
+        with np.errstate(all="ignore"):
+            for place, reaction in enumerate(reactions):
+                rates[0, place] = self.lower.propensities[reaction].values(amounts)
+            amounts = Amounts({**amounts, **self.higher.parameters}, self.higher.species, self.higher.derived)
+            for place, reaction in enumerate(reactions):
+                rates[1, place] = self.higher.propensities[reaction].values(amounts)
+        return reactions, rates[0], rates[1]
 
     def timed_rates(self, counts: StateCounts, times: Floats) -> tuple[Floats, Floats]:
         """The lower and the higher, each by time, timed reaction and state."""

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._numerics import POISSON_TAIL, SparsePadeStep, SparseUniformization, methods
+from ..._numerics import POISSON_TAIL, RateSlope, SparsePadeStep, SparseUniformization, methods
 from ..._rates import Floats
 from ..states import Generator
 from .budget import Window
-from .slopes import RateSlope, Variations
+from .slopes import Variations
 
 # Uniformization runs a little faster than any state is left, so that no chance to stay is negative.
 _MARGIN = 1.001
@@ -63,12 +63,14 @@ class Propagator:
 
     @cached_property
     def _uniformization(self) -> SparseUniformization:
-        by_parameter: list[list[tuple[int, Floats]]] = [[] for _ in self._variations.names]
-        for parameter, reaction, slopes in self._rate_slopes:
-            by_parameter[parameter].append((reaction, slopes))
-        rates = self.generator.rates
-        targets = self.generator.transitions.targets
-        return SparseUniformization(rates, targets, self.fastest, self._threads, by_parameter)
+        return SparseUniformization(
+            self.generator.rates,
+            self.generator.transitions.targets,
+            self.fastest,
+            self._threads,
+            parameters=len(self._variations.names),
+            terms=self._rate_slopes,
+        )
 
     @cached_property
     def _terms_in_a_step(self) -> int:

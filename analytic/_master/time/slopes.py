@@ -5,11 +5,11 @@ The slopes of the probabilities solve ``ds/dt = s Q + p dQ`` beside the master e
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._errors import AnalyticError
+from ..._numerics import RateSlope
 from ..._rates import Floats, StateCounts
 from ..network import Instant, Timeline, Twins, slope_between
 from ..states import Generator
@@ -30,14 +30,6 @@ class NoSlope(AnalyticError):
     def __init__(self, parameter: str, reason: str) -> None:
         super().__init__(f"there is no derivative in {parameter}, because {reason}")
         self.parameter = parameter
-
-
-class RateSlope(NamedTuple):
-    """Of one reaction's rate by one parameter, both by their places. The last axis is by state."""
-
-    parameter: int
-    reaction: int
-    slopes: Floats
 
 
 class Variations:
