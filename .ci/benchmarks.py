@@ -16,7 +16,7 @@ import fim_model
 
 FOLDER = Path(__file__).resolve().parents[1] / "benchmarks"
 # The parts that a script leaves out unless it is asked for them.
-ON_REQUEST = [("likelihood", "abc"), ("flaws", "speed")]
+ON_REQUEST = [("engine", "reporter_fit"), ("likelihood", "abc"), ("flaws", "speed")]
 
 
 def write_case(folder):

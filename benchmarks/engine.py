@@ -1,6 +1,6 @@
 """The exact solver where people meet it, on one core, each beside what SciPy or NumPy can do by hand.
 
-Name some of the parts to run only those. ``reporter_fit`` takes a minute, and runs only when it is named.
+Name some of the parts to run only those. ``reporter_fit`` takes some minutes, and runs only when it is named.
 """
 
 import os

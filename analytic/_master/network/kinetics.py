@@ -104,7 +104,9 @@ class Kinetics:
 
     def rates(self, counts: Counts) -> Floats:
         """By reaction and state. One that is negative at any of the ``times`` is given as that."""
-        fixed = [_ZERO if r in self.timed else formula for r, formula in enumerate(self.propensities)]
+        fixed = self.propensities.copy()
+        for reaction in self.timed:
+            fixed[reaction] = _ZERO
         rates = self._stopped_at_target(counts, self.evaluate(fixed, counts))
         if self.timed:
             by_time = self.timed_rates(counts, self.times)
@@ -117,12 +119,18 @@ class Kinetics:
         moved = counts + self.changes[reactions]
         return moved if self.triggers is None else self.triggers(moved, is_strict=False)
 
+    @cached_property
+    def _needs(self) -> list[tuple[Integers, Integers]]:
+        """Reactions and the species that they use up, in rounds that each have a reaction at most once."""
+        reactions, species = np.nonzero(self.changes < 0)
+        turn = np.arange(reactions.size) - np.searchsorted(reactions, reactions)
+        return [(reactions[turn == k], species[turn == k]) for k in range(turn.max(initial=-1) + 1)]
+
     def lacks_molecules(self, counts: Counts) -> Flags:
         """By reaction and state."""
-        by_species = np.ascontiguousarray(counts.T)
         lacks = np.zeros((len(self.changes), len(counts)), bool)
-        for reaction, species in np.argwhere(self.changes < 0).tolist():
-            lacks[reaction] |= by_species[species] < -self.changes[reaction, species]
+        for reactions, species in self._needs:
+            lacks[reactions] |= counts.T[species] < -self.changes[reactions, species, None]
         return lacks
 
     def faults(self, counts: Counts, rates: Floats) -> Flags:
