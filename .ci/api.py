@@ -13,7 +13,7 @@ from generated import write_or_check
 import analytic
 import fim_model
 import validation
-from analytic._frame_dwell import FrameDwell
+from analytic._switch.frame_dwell import FrameDwell
 
 MODULES = (analytic, fim_model, validation, validation.plots)
 INTRODUCTION = """# API reference

@@ -4,11 +4,7 @@ import sys
 
 import lazy_loader
 
-from _fim_host.propensity_repair import repair_gillespy2 as _repair_gillespy2
-
 from . import _released_names
-
-_repair_gillespy2()
 
 # Each name in __init__.pyi is imported when it is first used, so that commands start quickly.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

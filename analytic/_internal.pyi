@@ -1,9 +1,3 @@
-from ._environment import (
-    MOST_PHASES as MOST_PHASES,
-    PHASE_KEYS as PHASE_KEYS,
-    checked_phases as checked_phases,
-    highest_mean as highest_mean,
-)
 from ._errors import AnalyticError as AnalyticError, TooManyStates as TooManyStates, Unsolvable as Unsolvable
 from ._fitting import (
     ENSEMBLES as ENSEMBLES,
@@ -72,11 +66,24 @@ from ._master import (
     Transfer as Transfer,
     plot_marginals as plot_marginals,
 )
-from ._numerics import (
+from ._rates import K4_TWICE as K4_TWICE, Floats as Floats, Integers as Integers, Rates as Rates
+from ._switch import (
+    MOST_PHASES as MOST_PHASES,
+    PHASE_KEYS as PHASE_KEYS,
     chances_on as chances_on,
+    checked_phases as checked_phases,
     distributions_after as distributions_after,
+    highest_mean as highest_mean,
     means_after as means_after,
+    most_born as most_born,
+    reach as reach,
     stepped as stepped,
 )
-from ._rates import K4_TWICE as K4_TWICE, Floats as Floats, Integers as Integers, Rates as Rates
-from ._transient import most_born as most_born, reach as reach
+from ._workers import (
+    Map as Map,
+    Result as Result,
+    Task as Task,
+    in_order as in_order,
+    map_on_processes as map_on_processes,
+    one_thread as one_thread,
+)

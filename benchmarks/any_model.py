@@ -15,9 +15,9 @@ from pathlib import Path
 import pandas as pd
 from _timing import sized
 
-from validation._checks import run_checks
-from validation._runs.collector import Collector
-from validation._runs.run import ALPHA, TIMEOUT, Run
+from validation._check.families import run_checks
+from validation._run.collector import Collector
+from validation._run.run import ALPHA, TIMEOUT, Run
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 import model_simulators as made

@@ -17,7 +17,7 @@ import analytic
 from analytic._fitting.switch.counts import Counts
 from analytic._fitting.switch.maximum_likelihood import fit_data
 from analytic._inference import Workers
-from analytic._steady import extent
+from analytic._switch.steady import extent
 
 TELEGRAPH = {"k1": 1.0, "k3_on": 0.0, "k3_off": 0.0}
 

@@ -18,9 +18,9 @@ import pandas as pd
 from _timing import sized
 
 import fim_model
-from validation._checks import Result, run_checks
-from validation._runs.collector import Collector
-from validation._runs.run import ALPHA, TIMEOUT, Run
+from validation._check.families import Result, run_checks
+from validation._run.collector import Collector
+from validation._run.run import ALPHA, TIMEOUT, Run
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 import simulators

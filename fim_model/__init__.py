@@ -2,7 +2,7 @@
 
 import lazy_loader
 
-from _fim_host.propensity_repair import repair_gillespy2 as _repair_gillespy2
+from ._repair import repair_gillespy2 as _repair_gillespy2
 
 _repair_gillespy2()
 

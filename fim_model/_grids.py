@@ -16,14 +16,10 @@ import gillespy2
 import numpy as np
 import pandas as pd
 
-from _fim_tables.cells import decode, read_bytes
-from _fim_tables.errors import TableError
-from _fim_tables.headers import bare, key, unit_of
-from _fim_tables.tables import listed, read_table
-
 from ._arguments import K4_TWICE, RATE_NAMES
-from ._errors import FimModelError
+from ._errors import FimModelError, TableError
 from ._network import from_model
+from ._tables import bare, decode, key, listed, read_bytes, read_table, unit_of
 
 FEATURES = "features"
 MOST_POINTS = 100_000

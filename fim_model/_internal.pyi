@@ -1,4 +1,9 @@
-from ._arguments import either_name as either_name, with_k4_spelt_out as with_k4_spelt_out
+from ._arguments import (
+    either_name as either_name,
+    finite as finite,
+    whole as whole,
+    with_k4_spelt_out as with_k4_spelt_out,
+)
 from ._cluster import (
     connected as connected,
     noticing_loss as noticing_loss,
@@ -7,7 +12,11 @@ from ._cluster import (
     version_checked as version_checked,
 )
 from ._copies import derived_values as derived_values, with_variables as with_variables
-from ._errors import FimModelError as FimModelError
+from ._errors import (
+    FimModelError as FimModelError,
+    MemoryShortage as MemoryShortage,
+    TableError as TableError,
+)
 from ._files import (
     FileSet as FileSet,
     replace_atomically as replace_atomically,
@@ -22,6 +31,7 @@ from ._grids import (
     parameter_grid as parameter_grid,
 )
 from ._guards import repairs as repairs, unguarded as unguarded
+from ._machine import cores as cores, require_memory as require_memory
 from ._network import (
     COMPARISONS as COMPARISONS,
     DRAWS as DRAWS,

@@ -10,7 +10,7 @@ import pytest
 import analytic
 import fim_model
 import validation
-from analytic._frame_dwell import FrameDwell
+from analytic._switch.frame_dwell import FrameDwell
 
 MAIN = {"Switch", "Switch.flip_time", "fit", "FimSwitch", "simulate", "simulate_flips", "validate", "check"}
 

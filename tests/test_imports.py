@@ -13,34 +13,21 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-FORBIDDEN = {
-    "analytic": {"fim_model", "validation", "gillespy2", "_fim_tables"},
-    "fim_model": {"analytic", "validation"},
-    "_fim_host": {"analytic", "fim_model", "validation", "gillespy2", "numpy"},
-    "_fim_tables": {"analytic", "fim_model", "validation", "gillespy2"},
-}
+FORBIDDEN = {"analytic": {"fim_model", "validation", "gillespy2"}, "fim_model": {"analytic", "validation"}}
+# The private modules through which one package may enter another.
+ENTRANCES = {"analytic._internal", "fim_model._internal", "fim_model._tables"}
 
 # Each part imports only those after it. Files that are not listed come last, and may import each other.
 ORDER = {
     "validation": [
-        *("__init__", "_cli", "_runs", "_pages", "_fits", "_worker", "_checks"),
-        *("_simulators", "_experiments", "_statistics", "_inputs", "plots"),
+        *("__init__", "_cli", "_run", "_report", "_worker", "_check", "_fit", "_solve", "_exact", "_inputs"),
+        "plots",
     ],
     "fim_model": [
-        "__init__",
-        "_internal",
-        "_formats",
-        "_solvers",
-        "_grids",
-        "_model",
-        "_cell_cycle",
-        "_phases",
-        "_builtin_solvers",
-        "_guards",
-        "_copies",
-        "_network",
+        *("__init__", "_internal", "_formats", "_solvers", "_grids", "_model", "_cell_cycle", "_phases"),
+        *("_builtin_solvers", "_guards", "_copies", "_network", "_tables"),
     ],
-    "analytic": ["__init__", "_internal", "_fitting", "_inference", "_switch", "_environment", "_master"],
+    "analytic": ["__init__", "_internal", "_fitting", "_inference", "_switch", "_master", "_numerics"],
 }
 
 
@@ -82,7 +69,7 @@ def breaches(source, path):
         top, *below = item.module.split(".")
         if top != package:
             is_private = any(part.startswith("_") for part in (*below, item.name or ""))
-            if top in ORDER and is_private and below != ["_internal"]:
+            if top in ORDER and is_private and item.module not in ENTRANCES:
                 yield f"{top} is entered only through _internal"
             continue
         part = below[0] if below else item.name
@@ -93,11 +80,11 @@ def breaches(source, path):
         if place(part) < place(own):
             yield f"{part} is above {own}"
         elif (ROOT / package / part).is_dir():
-            doors = (ROOT / package / part).glob("__init__.py*")
+            doors = ROOT.joinpath(package, *(below or [part])).glob("__init__.py*")
             offered = {
                 item.name for door in doors for item in imports(door.read_text(), door.relative_to(ROOT))
             }
-            if len(below) != 1 or item.name not in offered:
+            if item.name not in offered:
                 yield f"{part} does not offer {item.name}"
 
 
@@ -116,22 +103,22 @@ def test_each_part_imports_only_what_those_below_it_offer(package):
         (str(path), breach) for path, text in files(package).items() for breach in breaches(text, path)
     ] == []
     folders = {path.parent.name for path in (ROOT / package).glob("*/__init__.py")}
-    assert folders <= {*ORDER[package], "_numerics"}
+    assert folders <= set(ORDER[package])
 
 
 @pytest.mark.parametrize(
     ("line", "breach"),
     [
-        ("from .._runs import Report", "_runs is above _pages"),
-        ("def late():\n import validation._cli", "_cli is above _pages"),
-        ("from .. import Report", "__init__ is above _pages"),
-        ("from .._checks.case import Task", "_checks does not offer Task"),
+        ("from .._run import Report", "_run is above _report"),
+        ("def late():\n import validation._cli", "_cli is above _report"),
+        ("from .. import Report", "__init__ is above _report"),
+        ("from .._check.families.case import Task", "_check does not offer Task"),
         ("from analytic._rates import Rates", "analytic is entered only through _internal"),
         ("from fim_model import _files", "fim_model is entered only through _internal"),
     ],
 )
 def test_a_breach_would_be_noticed(line, breach):
-    assert list(breaches(line, Path("validation/_pages/new.py"))) == [breach]
+    assert list(breaches(line, Path("validation/_report/new.py"))) == [breach]
 
 
 def modules_imported(path, text):
@@ -158,13 +145,13 @@ def test_there_is_no_circle_of_imports(package):
     assert len(list(graphlib.TopologicalSorter(needs).static_order())) >= len(needs)
 
 
-@pytest.mark.parametrize("folder", ["_simulators", "_statistics"])
+@pytest.mark.parametrize("folder", ["_check/simulators", "_check/statistics"])
 def test_calling_a_simulator_and_the_statistics_know_nothing_of_the_switch(folder):
     words = re.compile(r"\b(analytic|Rates|FimSwitch|SwitchExperiment|species_of|rates_of|R1|S_on|Batch)\b")
     assert [
         path.name for path in (ROOT / "validation" / folder).glob("*.py") if words.search(path.read_text())
     ] == []
-    assert words.search((ROOT / "validation" / "_experiments" / "plan.py").read_text())
+    assert words.search((ROOT / "validation" / "_check" / "experiments" / "plan.py").read_text())
 
 
 def test_solve_leaves_the_slow_imports_alone():
@@ -181,7 +168,7 @@ def test_solve_leaves_the_slow_imports_alone():
 def test_no_two_classes_share_a_name():
     names = Counter(
         node.name
-        for package in (*FORBIDDEN, "validation")
+        for package in ORDER
         for text in files(package).values()
         for node in ast.walk(ast.parse(text))
         if isinstance(node, ast.ClassDef)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from _fim_host.machine import free_memory
+from fim_model._machine import free_memory
 
 LAYOUTS = {
     "a job under a limited parent": {

@@ -4,12 +4,11 @@ import sys
 
 import lazy_loader
 
-from _fim_host.propensity_repair import repair_gillespy2 as _repair_gillespy2
+import fim_model as _fim_model  # which repairs GillesPy2 before a user builds a model
 
-_repair_gillespy2()
+from . import _released_names
 
 # Each name in __init__.pyi is imported when it is first used, so that commands start quickly.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
-# Pickles written by release 0.1 look for Report in this module.
-sys.modules["validation._report"] = sys.modules[__name__]
+sys.modules.update(dict.fromkeys(_released_names.OLD_MODULES, _released_names))

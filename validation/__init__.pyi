@@ -1,6 +1,6 @@
 from . import plots
-from ._experiments import master_equation
-from ._fits import (
+from ._exact import master_equation
+from ._fit import (
     Comparison,
     Design,
     GroupFits,
@@ -13,7 +13,7 @@ from ._fits import (
     likelihood,
 )
 from ._inputs import expand_grid
-from ._runs import Report, assert_exact, check, load_report, validate
+from ._run import Report, assert_exact, check, load_report, validate
 
 __all__ = [
     "Comparison",

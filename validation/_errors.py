@@ -1,9 +1,7 @@
 """What ``validation`` refuses on purpose. Any other exception is a mistake in the code."""
 
-from _fim_host.machine import MemoryShortage
-from _fim_tables.errors import TableError
 from analytic._internal import AnalyticError
-from fim_model._internal import FimModelError
+from fim_model._internal import FimModelError, MemoryShortage, TableError
 
 
 class InputError(ValueError):

@@ -6,8 +6,8 @@ import pickle
 
 import fim_model
 
-from ._checks import Result, run_checks
-from ._simulators import Allow, SolverError, described
+from ._check.families import Result, run_checks
+from ._check.simulators import Allow, SolverError, described
 
 
 def _answer(payload: bytes, allow: Allow) -> Result:

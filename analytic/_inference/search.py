@@ -14,10 +14,9 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 from scipy import optimize
 
-from _fim_host.workers import Map, Result, Task
-
 from .._errors import AnalyticError
 from .._rates import Floats
+from .._workers import Map, Result, Task
 from .parameters import Values
 
 # Takes the name of a stage, and the fraction of it that is done.

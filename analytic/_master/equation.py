@@ -12,9 +12,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from _fim_host.machine import cores
-
 from .._errors import AnalyticError
+from .._machine import cores
 from .._rates import checked_count, non_negative
 from .network import (
     Age,

@@ -10,28 +10,14 @@
 | ``band`` | elimination on a thin set of states | rounding | states x width^2 |
 | ``dissection`` | elimination on a wide one | rounding | fill of the factors |
 
-``methods`` has the cost of each of those, and chooses between them. The rest are for the switch alone:
-
-| module | use it for | error | cost |
-| --- | --- | --- | --- |
-| ``uniformization`` | one distribution | relative, even in the tails | states x fastest rate x time |
-| ``adaptive_steps`` | one vector, if that is too slow or cells grow | of each step | states x steps |
-| ``even_steps`` | many vectors | absolute, of the result alone | states x steps x vectors |
-| ``squaring`` | a small dense matrix, and its powers | rounding | states^3 x log(fastest rate x time) |
-
-Their steps are those of ``pade``, whose length is set by the accuracy and not by the fastest rate.
+``methods`` has the cost of each of those, and chooses between them.
 """
 
 from . import methods
-from .adaptive_steps import NEGLIGIBLE, TOLERANCE, adaptive_steps, chances_on, distribution_after
 from .backward_differences import Aim, BackwardDifferences, BdfSteps, Differences, StepRates
-from .even_steps import distributions_after, means_after, stepped
-from .pade import pade_step
 from .poisson import poisson_weights
 from .runge_kutta import RungeKutta, Step, rate_gains
 from .series import Series
-from .sparse_pade import SparsePadeStep
+from .sparse_pade import POLES, WEIGHTS, Complexes, SparsePadeStep
 from .sparse_uniformization import POISSON_TAIL, RateSlope, SparseUniformization
-from .squaring import apply_power, exponential, powers_of_two
 from .transitions import Factors, Transitions
-from .uniformization import uniformized

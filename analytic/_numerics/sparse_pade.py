@@ -1,12 +1,34 @@
-"""The long, stiff step of ``pade`` for any generator, by elimination with each complex pole as the shift."""
+"""A long step of a stiff master equation, by elimination.
 
+``exp(hQ)`` is replaced by its (5, 6) Pade approximant, which damps fast modes and is exact to order 11. In
+partial fractions, a step is three complex solves with ``pole / h - Q``.
+"""
+
+import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.polynomial import Polynomial
+from numpy.typing import NDArray
 
 from .._rates import Floats
-from .pade import POLES, WEIGHTS
 from .transitions import Transitions
+
+Complexes = NDArray[np.complex128]
+
+
+def _partial_fractions() -> tuple[Complexes, Complexes]:
+    """Poles in the upper half plane, and weights with ``exp(z) ~ Re sum(weight / (pole - z))``."""
+    above = Polynomial([math.comb(5, j) / math.perm(11, j) for j in range(6)])
+    below = Polynomial([(-1) ** j * math.comb(6, j) / math.perm(11, j) for j in range(7)])
+    roots: Any = below.roots()
+    poles = roots[roots.imag > 0]
+    weights = -above(poles) / below.deriv()(poles)
+    return poles, weights / (weights / poles).real.sum()
+
+
+POLES, WEIGHTS = _partial_fractions()
 
 
 class SparsePadeStep:

@@ -9,9 +9,8 @@ from typing import Any
 
 import gillespy2
 
-from _fim_host.propensity_repair import may_have_lost_numbers
-
 from .._errors import FimModelError
+from .._repair import may_have_lost_numbers
 from .events import Event, event_from_text, rule_from_text
 from .expression import FUNCTIONS, Tree
 from .links import kept_links

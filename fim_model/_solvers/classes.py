@@ -4,12 +4,10 @@ from typing import Any
 
 import gillespy2
 
-from _fim_host.machine import MemoryShortage
-
 from .._arguments import either_name, variables_for
 from .._call_stack import asking_model
 from .._copies import set_variables, snapshot
-from .._errors import FimModelError
+from .._errors import FimModelError, MemoryShortage
 from .._network import from_model, process_of
 from .direct import ssa_engine
 from .flip_solver import leap_engine

@@ -15,10 +15,9 @@ from numpy.typing import NDArray
 from rich.console import Console
 from rich.progress import Progress
 
-from _fim_host.machine import cores, require_memory
-
 from .._arguments import LARGEST_COUNT, whole
 from .._errors import FimModelError
+from .._machine import cores, require_memory
 from .kernels.interface import GAVE_UP, Advance, Block, Counts, Engine, Floats, Kernel
 from .kernels.random import seed_key, streams
 

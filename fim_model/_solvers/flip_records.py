@@ -8,10 +8,9 @@ import gillespy2
 import numpy as np
 import pandas as pd
 
-from _fim_host.machine import require_memory
-
 from .._arguments import either_name, finite, state_name, whole
 from .._errors import FimModelError
+from .._machine import require_memory
 from .._network import Process, Scheme, from_model, process_of, recognise
 from .classes import ExactSolver, NumbaSSASolver
 from .ensemble import BYTES_PER_FLIP, Ensemble

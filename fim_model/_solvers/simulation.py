@@ -7,10 +7,9 @@ from typing import Any
 import gillespy2
 import numpy as np
 
-from _fim_host.machine import require_memory
-
 from .._arguments import finite
 from .._errors import FimModelError
+from .._machine import require_memory
 from .._network import (
     TIME,
     Network,

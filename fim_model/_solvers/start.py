@@ -7,10 +7,9 @@ from typing import Any
 import gillespy2
 import numpy as np
 
-from _fim_host.machine import require_memory
-
 from .._arguments import LARGEST_COUNT, as_array, finite, whole
 from .._errors import FimModelError
+from .._machine import require_memory
 from .._network import Network, Scheme, checked_times, counters_among, from_model, process_of
 from .kernels.interface import Counts, Floats
 

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from oracles import generator, rate_sets, rates
 from scipy import linalg, stats
 
-from analytic._numerics.even_steps import distributions_after, means_after
 from analytic._rates import Rates
+from analytic._switch.steps.even_steps import distributions_after, means_after
 
 SIZE = 25
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from oracles import LEVEL
 
-from validation._checks import run_checks
-from validation._runs import Run
-from validation._runs.collector import Collector
+from validation._check.families import run_checks
+from validation._run import Run
+from validation._run.collector import Collector
 
 SCRIPTS = Path(sysconfig.get_path("scripts"))
 

@@ -61,7 +61,7 @@ def check(
     """
     choice = SwitchChoice.of(locals())
     uses = o.assignments("--use", use)
-    from .._runs import OUTPUTS, check
+    from .._run import OUTPUTS, check
 
     check_folder(out or new_folder("fim-check"), OUTPUTS)
 

@@ -68,7 +68,7 @@ def design(
     except ValueError:
         raise InputError(f"--times takes numbers, or steady; not {' '.join(words)!r}") from None
     check_files({"JSON": json}, model)
-    from .._fits import design as planned
+    from .._fit import design as planned
     from .._progress import showing_progress
 
     seen = [name.strip() for item in observed or [] for name in item.split(",")]

@@ -274,10 +274,10 @@ def fit(
     flags = with_example(flags) if model_example else flags
     files, options = _files(flags), {} if flags["model"] else _switch_options(flags)
     check_report_folder(out, "fim-fit", "fit.json", "frames.csv", "predictions.csv")
-    from .._fits import fit_switch, grouped
+    from .._fit import fit_switch, grouped
     from .._inputs import Measurements, Reading, read_measurements
-    from .._pages import ModelReport, SwitchReport
     from .._progress import showing_progress
+    from .._report import ModelReport, SwitchReport
 
     def fitted(data: Measurements, is_whole: bool) -> Any:
         with showing_progress(quiet_seconds=2) as update:

@@ -64,7 +64,7 @@ class ModelFitter:
         if flags["save"] and flags["by"]:
             raise InputError("--save writes one model: choose a group with --where, and not --by")
         check_files({"model": flags["save"]}, flags["model"])
-        from .._fits import FitSetup
+        from .._fit import FitSetup
         from .._inputs import ModelNames
 
         file, options = ModelFile.from_flags(flags), self._options
@@ -77,7 +77,7 @@ class ModelFitter:
         self.simpler = " and ".join(f"{name} = {value:g}" for name, value in self._against.items())
 
     def __call__(self, data: "Measurements", is_whole: bool, progress: Any) -> Any:
-        from .._fits import compare, fit
+        from .._fit import compare, fit
 
         flags = self._flags
         where = {

@@ -69,10 +69,10 @@ def grow(
     import analytic
     import fim_model
 
-    from .._experiments import SwitchStart
+    from .._check.experiments import SwitchStart
     from .._inputs import read_phases
     from .._progress import showing_progress
-    from .._runs import GrowthStudy
+    from .._run import GrowthStudy
 
     network = choice.model()
     switch = analytic.Switch(**(choice.rates or fim_model.rates_of(network)))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit
 
 if TYPE_CHECKING:
-    from .._runs import Report
+    from .._run import Report
 
 
 def conclude(report: "Report", folder: Path) -> None:
@@ -28,7 +28,7 @@ def report(
     ],
 ) -> None:
     """Write the report of a stored run again, without simulating."""
-    from .._runs import load_report
+    from .._run import load_report
 
     rebuilt = load_report(folder)
     rebuilt.save(folder)

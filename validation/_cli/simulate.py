@@ -114,11 +114,11 @@ def simulate(
         if arguments[flag] and arguments[other]:
             raise InputError(f"--{flag} cannot go with --{other}")
     import fim_model
-    from _fim_host.machine import require_memory
+    from fim_model._internal import require_memory
 
+    from .._check.simulators import Solver, solver_class
     from .._inputs import results_table
-    from .._pages import draw, dwell_figure, trajectory_figure
-    from .._simulators import Solver, solver_class
+    from .._report import draw, dwell_figure, trajectory_figure
 
     network, cls = choice.model(), solver_class(solver)
     chosen = Solver(cls.__name__, cls)

@@ -38,10 +38,10 @@ class _Solution:
     figure: Callable[[], Any] | None = None
 
     def add_switch(self, switch: "analytic.Switch") -> None:
-        from .._pages import Summary
+        from .._report import Summary
 
         def figure() -> Any:
-            from .._pages import summary_figure  # which is slow to import
+            from .._report import summary_figure
 
             return summary_figure(switch, summary.period is not None)
 
@@ -65,7 +65,7 @@ class _Solution:
     def add_passage(self, wait: "analytic.FirstPassage", condition: str, t: float | None) -> None:
         import numpy as np
 
-        from .._pages import PassageSummary
+        from .._report import PassageSummary
 
         passage = PassageSummary(
             condition, wait.mean(), wait.probability, None if t is None else wait.cdf(t), wait.doubts
@@ -81,7 +81,7 @@ class _Solution:
         """In every parameter that has any."""
         from analytic._internal import NoSlope
 
-        from .._pages import CountSummary, Influences
+        from .._report import CountSummary, Influences
 
         zeros = (name for name, value in equation.parameters.items() if not value)
         left_out = {name: f"{name} is 0, so no percentage changes it" for name in zeros}
@@ -106,8 +106,9 @@ def _solve_model(model: "gillespy2.Model", t: float | None, until: str | None, *
     import analytic
     import fim_model
 
-    from .._experiments import SwitchStart, master_equation
-    from .._pages import CountSummary
+    from .._check.experiments import SwitchStart
+    from .._exact import master_equation
+    from .._report import CountSummary
 
     solution, tolerance = _Solution(), options.pop("tolerance")
     sensitivities, age = options.pop("sensitivities"), options.pop("age")
@@ -246,6 +247,6 @@ def solve(
         if csv_file and solution.table:
             write_table(csv_file, solution.table())
         if plot and solution.figure:
-            from .._pages import draw
+            from .._report import draw
 
             draw(solution.figure, plot)

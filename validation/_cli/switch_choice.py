@@ -77,7 +77,7 @@ def set_times(model: "gillespy2.Model", end: float | None, points: int | None) -
     """Give the model a timespan, keeping whatever the flags leave of the one it has."""
     import numpy as np
 
-    from _fim_host.machine import require_memory
+    from fim_model._internal import require_memory
 
     if model.tspan is None or end or points:
         require_memory(count_times(model, points) * _BYTES_PER_TIME, "ask for fewer --points")

@@ -81,7 +81,7 @@ def validate(
     fails or cannot be run.
     """
     file = ModelFile.from_flags(locals())
-    from .._runs import OUTPUTS, Run
+    from .._run import OUTPUTS, Run
 
     run = Run(
         grid,

@@ -6,10 +6,8 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from _fim_tables.headers import is_missing
-from _fim_tables.numbers import is_number, parsed
-from _fim_tables.tables import Table
 from analytic._internal import ENSEMBLES, FLAGS, STATES, refuse_misspelt
+from fim_model._tables import Table, is_missing, is_number, parsed
 
 from .._errors import InputError
 from .layouts import COLUMNS, id_prefixes, is_wide_header, place_of, signal_places

@@ -7,11 +7,8 @@ import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from _fim_tables.cells import FileRow
-from _fim_tables.headers import bare, is_missing, key, unit_of
-from _fim_tables.numbers import is_number
-from _fim_tables.tables import Table, by_number, listed
 from analytic._internal import STATES
+from fim_model._tables import FileRow, Table, bare, by_number, is_missing, is_number, key, listed, unit_of
 
 from .._errors import InputError
 from .roles import chosen_columns, column_named

@@ -12,10 +12,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from _fim_tables.headers import Accepts, having, is_missing
-from _fim_tables.numbers import is_number, parsed
-from _fim_tables.tables import Table, by_number, listed, read_table
 from analytic._internal import plain_id
+from fim_model._tables import (
+    Accepts,
+    Table,
+    by_number,
+    having,
+    is_missing,
+    is_number,
+    listed,
+    parsed,
+    read_table,
+)
 
 from .._errors import InputError
 from .kinds import KINDS, ROLES, WORDS, Kind, Roles, spelling

@@ -5,8 +5,7 @@ import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
-from _fim_tables.headers import bare, key
-from _fim_tables.tables import Table, listed
+from fim_model._tables import Table, bare, key, listed
 
 from .._errors import InputError
 from .layouts import COLUMNS, id_prefixes, place_of

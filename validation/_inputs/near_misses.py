@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Iterable
 
-from _fim_tables.headers import bare, key
+from fim_model._tables import bare, key
 
 # A name that is shorter than this is too often part of an unrelated header, as X is of POSITION_X.
 _DISTINCTIVE = 3

@@ -7,11 +7,20 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from _fim_tables.cells import FileRow, decode, read_bytes
-from _fim_tables.headers import bare, having, is_missing, key, unit_of
-from _fim_tables.numbers import is_number
-from _fim_tables.tables import Table, read_table
 from analytic._internal import PHASE_KEYS, Rates, checked_phases
+from fim_model._tables import (
+    FileRow,
+    Table,
+    bare,
+    decode,
+    having,
+    is_missing,
+    is_number,
+    key,
+    read_bytes,
+    read_table,
+    unit_of,
+)
 
 from .._errors import InputError
 from .roles import naming_the_file

@@ -5,9 +5,9 @@ from typing import Any
 import pandas as pd
 
 import analytic
-from _fim_tables.headers import key
 from analytic._internal import K4_TWICE, Rates
 from fim_model._internal import Axes, expanded
+from fim_model._tables import key
 
 from .._errors import REFUSALS, InputError
 

@@ -6,8 +6,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 
-from _fim_tables.headers import bare, key
-from _fim_tables.tables import listed
+from fim_model._tables import bare, key, listed
 
 from .._errors import REFUSALS, InputError
 

@@ -13,10 +13,9 @@ import numpy as np
 import pandas as pd
 
 import fim_model
-from _fim_tables.headers import key
-from _fim_tables.tables import listed, read_table
 from analytic._internal import STATES, Floats
 from fim_model._internal import TIME, FimModelError, Process, evaluate_arrays, from_model, names, process_of
+from fim_model._tables import key, listed, read_table
 
 from .._errors import InputError
 from .concentrations import as_counts, species_as_counts

@@ -14,10 +14,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from _fim_tables.headers import bare
-from _fim_tables.numbers import parsed
-from _fim_tables.tables import MOST_NAMED, Table, listed
 from analytic._internal import Floats
+from fim_model._tables import MOST_NAMED, Table, bare, listed, parsed
 
 from .._errors import InputError
 from .histograms import are_bins, are_heights

@@ -27,7 +27,7 @@ from scipy import stats
 from ..._errors import AnalyticError
 from ..._inference import Values, Workers, bootstrap_test, likelihood_ratio
 from ..._rates import Floats, Rates
-from ..._steady import steady_state
+from ..._switch import steady_state
 from .data import Data, Doubt
 from .lineages import Lineages
 from .problem import SwitchProblem, rates_in

@@ -12,7 +12,7 @@ from scipy import stats
 from ..._errors import AnalyticError
 from ..._inference import Goodness, Values, pooled_residuals
 from ..._rates import Floats, Integers, Rates
-from ..._steady import log_steady_state, steady_state
+from ..._switch import log_steady_state, steady_state
 from ..columns import STATES, Columns
 from .data import Data
 

@@ -8,10 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import special, stats
 
-from ..._ensembles import ensemble_counts
-from ..._flip_time import FlipTime
 from ..._inference import Goodness, Values, pooled_residuals
 from ..._rates import Floats, Integers, Rates
+from ..._switch import FlipTime, ensemble_counts
 from ..columns import ENSEMBLES, FLAGS, STATES, Columns
 from .data import Data
 

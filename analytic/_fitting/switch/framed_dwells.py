@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import special
 
 from ..._errors import AnalyticError
-from ..._frames import FrameChain
 from ..._inference import Goodness, Values, pooled_residuals
 from ..._rates import Floats, Integers, Rates
+from ..._switch import FrameChain
 from .data import Data
 from .dwells import Dwells, LifeTable, stays_label
 from .lineages import JITTER, MOST_FRAMES

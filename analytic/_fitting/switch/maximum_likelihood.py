@@ -12,9 +12,6 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from _fim_host.machine import cores
-from _fim_host.workers import map_on_threads, one_thread
-
 from ..._errors import AnalyticError
 from ..._inference import (
     Estimate,
@@ -29,8 +26,10 @@ from ..._inference import (
     profiled,
     status_of,
 )
+from ..._machine import cores
 from ..._rates import Rates, checked_count, checked_rates, non_negative
 from ..._switch import Switch
+from ..._workers import map_on_threads, one_thread
 from .control import SYNCHRONY_LEVEL, control_test, flipping_together, mean_stays, require_testable
 from .counts import LARGEST_THINNED_COUNT
 from .data import Data, Doubt

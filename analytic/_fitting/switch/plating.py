@@ -22,7 +22,7 @@ from scipy import optimize, special, stats
 from ..._errors import AnalyticError
 from ..._inference import Goodness, Parameter, Values
 from ..._rates import Floats, Integers, Rates
-from ..._transient import chance_on
+from ..._switch import chance_on
 from ..columns import STATES, Columns
 from .data import Data, Remarks
 from .framed_dwells import film_model

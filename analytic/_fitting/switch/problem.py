@@ -9,7 +9,7 @@ from scipy import stats
 
 from ..._inference import Optimum, Parameter, Problem, Values
 from ..._rates import Floats, Rates
-from ..._steady import LARGEST_RATIO
+from ..._switch import LARGEST_RATIO
 from .data import Data
 from .framed_dwells import near_limit
 

@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._compile import compiled
-from ..._frames import GAP
 from ..._inference import Goodness, Parameter, Values, pooled_residuals
-from ..._numerics import apply_power, powers_of_two
 from ..._rates import Floats, Integers, Rates
+from ..._switch import GAP, apply_power, powers_of_two
 from ..columns import STATES, Columns
 from .control import excess, synchrony
 from .data import Data

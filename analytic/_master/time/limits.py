@@ -7,8 +7,7 @@ from time import monotonic
 
 import numpy as np
 
-from _fim_host.machine import free_memory
-
+from ..._machine import free_memory
 from ..._rates import Floats, StateCounts
 from ..network import Kinetics
 

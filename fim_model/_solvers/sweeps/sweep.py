@@ -14,11 +14,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from _fim_host.machine import require_memory
-
 from ..._arguments import whole
 from ..._cluster import connected
 from ..._errors import FimModelError
+from ..._machine import require_memory
 from ..._network import Network, Process, following
 from .. import dataset_state
 from ..classes import ExactSolver

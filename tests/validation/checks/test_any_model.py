@@ -15,8 +15,9 @@ from scipy import stats
 
 import fim_model
 import validation
-from validation._experiments import DirectMethod, exact_process
-from validation._statistics import first_among
+from validation._check.experiments import DirectMethod
+from validation._check.statistics import first_among
+from validation._exact.formulas import exact_process
 
 needs_compiler = pytest.mark.skipif(shutil.which("g++") is None, reason="needs g++")
 

@@ -12,12 +12,12 @@ from oracles import PEAKED
 
 import validation
 from validation import _worker
-from validation._checks import run_checks
-from validation._checks.switch import case
-from validation._runs import Run
-from validation._runs.local import payload_of
-from validation._simulators import choose, sampling
-from validation._simulators.source_digest import source_digest
+from validation._check.families import run_checks
+from validation._check.families.switch import case
+from validation._check.simulators import choose, sampling
+from validation._check.simulators.source_digest import source_digest
+from validation._run import Run
+from validation._run.local import payload_of
 
 
 def answer(solver, grid="peaked"):

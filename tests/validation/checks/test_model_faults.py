@@ -13,7 +13,7 @@ from scipy import stats
 
 import fim_model
 import validation
-from validation._runs import Run
+from validation._run import Run
 
 NO_RATE = "no single rate explains it"
 

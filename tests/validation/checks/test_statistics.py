@@ -5,7 +5,7 @@ import pytest
 from oracles import LEVEL
 from scipy import stats
 
-from validation._statistics.comparisons import average, histogram, sample_mean, share
+from validation._check.statistics.comparisons import average, histogram, sample_mean, share
 
 REPEATS, SIZE, ALPHA = 300, 4000, 0.05
 N = np.arange(40.0)

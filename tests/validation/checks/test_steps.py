@@ -10,11 +10,11 @@ from scipy import linalg, stats
 
 import analytic
 from analytic._rates import Rates
-from validation._checks.switch.frame_dwell import _hazards
-from validation._experiments import step_law
-from validation._experiments.plan import plan
-from validation._experiments.switch_scores import PowerSums, _Scorer
-from validation._statistics.martingales import Sums
+from validation._check.experiments import step_law
+from validation._check.experiments.plan import plan
+from validation._check.experiments.switch_scores import PowerSums, _Scorer
+from validation._check.families.switch.frame_dwell import _hazards
+from validation._check.statistics.martingales import Sums
 
 SIZE = 45
 

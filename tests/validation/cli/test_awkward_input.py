@@ -12,7 +12,7 @@ from models import network
 
 import fim_model
 import validation
-from _fim_tables.tables import read_table
+from fim_model._tables.tables import read_table
 from validation._output import write_table
 
 

@@ -9,7 +9,8 @@ from scipy import stats
 from analytic._internal import Unsolvable
 from fim_model import simulate
 from validation import likelihood, master_equation
-from validation._experiments import DirectMethod, exact_process
+from validation._check.experiments import DirectMethod
+from validation._exact.formulas import exact_process
 
 SIZE = 20_000
 N = np.arange(150)

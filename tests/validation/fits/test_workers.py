@@ -19,7 +19,7 @@ from models import network
 
 import fim_model
 import validation
-from _fim_host.workers import one_thread
+from analytic._workers import one_thread
 from fim_model._internal import result_in, version_checked
 
 COUNTS = {"M": np.random.default_rng(1).poisson(7, 200)}
@@ -29,7 +29,7 @@ LONG_FIT = (
 )
 TWO_NAPS = """
 import time
-from _fim_host.workers import map_on_processes
+from analytic._workers import map_on_processes
 def nap(seconds):
     print("napping", flush=True)
     time.sleep(seconds)
@@ -39,7 +39,7 @@ with map_on_processes(2) as spread:
 IN_A_POOL = """
 import json, multiprocessing, warnings
 import fim_model, validation
-from validation._fits import workers
+from validation._fit import workers
 
 workers._WORTH_SHARING = 0  # so that any fit is a long one
 
@@ -187,7 +187,7 @@ def test_a_task_that_kills_dask_workers_is_named_as_such():
     distributed = pytest.importorskip("distributed")
     import dask
 
-    from validation._fits.workers import shared
+    from validation._fit.workers import shared
 
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),

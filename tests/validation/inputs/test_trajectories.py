@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 from oracles import PEAKED
 
 import fim_model
-from _fim_tables.tables import read_table
+from fim_model._tables.tables import read_table
 from validation._inputs import read_trajectories
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -125,6 +125,6 @@ def test_too_many_rows_are_refused_before_any_is_parsed(tmp_path, monkeypatch):
     path = tmp_path / "long.csv"
     path.write_text("time,R1\n" + "1,2\n" * 1000 + "\n# note\n" * 1000)
     assert len(read_table(path, bool, most=1000).rows) == 1000
-    monkeypatch.setattr("_fim_tables.tables.text_rows", None)
+    monkeypatch.setattr("fim_model._tables.tables.text_rows", None)
     with pytest.raises(ValueError, match="limit of 500 rows"):
         read_table(path, bool, most=500)

@@ -14,7 +14,7 @@ import pytest
 from oracles import TWO_WAY
 
 import validation
-from validation._runs import collector as collecting
+from validation._run import collector as collecting
 
 GRID = {**TWO_WAY, "k2": list(range(4, 13))}
 OPTIONS = {"solvers": ["faulty:Correct"], "trajectories": 1000, "seed": 5}

@@ -12,11 +12,11 @@ import fim_model
 import validation
 from analytic._rates import Rates
 from fim_model._solvers.results import as_results
-from validation._checks import run_checks
-from validation._experiments import SwitchModels, plan
-from validation._runs import Run
-from validation._simulators import Solver
-from validation._simulators.calls import simulation
+from validation._check.experiments import SwitchModels, plan
+from validation._check.families import run_checks
+from validation._check.simulators import Solver
+from validation._check.simulators.calls import simulation
+from validation._run import Run
 
 
 def rows(grid, solver, trajectories=None, model=None):

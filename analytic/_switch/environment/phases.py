@@ -1,0 +1,109 @@
+"""An environment as a checked list of phases, and the counts that a cell can reach in it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from ..._errors import AnalyticError
+from ..._rates import LARGEST_RATE, Rates, checked_rates
+from ..steady import poisson_reach
+
+MOST_PHASES = 1000
+LARGEST_GROWTH_COUNT = 200_000
+PHASE_KEYS = ("duration", "growth_on", "growth_off", *Rates._fields, "k4")
+_LOG_TAIL = 50.0
+
+
+@dataclass(frozen=True)
+class Phase:
+    duration: float
+    rates: Rates
+    growth_on: float
+    growth_off: float
+
+    @property
+    def selection(self) -> float:
+        return abs(self.growth_on - self.growth_off)
+
+    @property
+    def is_poissonian(self) -> bool:
+        return not (self.rates.k3_on or self.rates.k3_off)
+
+
+def _real(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or math.isnan(value):
+        raise AnalyticError(f"{name} must be a number, not {value!r}")
+    return float(value)
+
+
+def _phase(base: Rates, given: Any, is_last: bool) -> Phase:
+    if not isinstance(given, Mapping):
+        raise AnalyticError(f"it must be a dict with a duration, not {given!r}")
+    for name in given:
+        if name not in PHASE_KEYS:
+            raise AnalyticError(f"{name!r} is not one of {', '.join(PHASE_KEYS)}")
+    if "duration" not in given:
+        raise AnalyticError("it needs a duration")
+    duration = _real("duration", given["duration"])
+    if not duration > 0:
+        raise AnalyticError(f"duration must be above 0, not {duration:g}")
+    if duration == math.inf and not is_last:
+        raise AnalyticError("only the last duration can be infinite")
+    growth_on, growth_off = (_real(name, given.get(name, 0)) for name in ("growth_on", "growth_off"))
+    if max(abs(growth_on), abs(growth_off)) > LARGEST_RATE:
+        raise AnalyticError("growth_on and growth_off must be finite")
+    changed = checked_rates({name: value for name, value in given.items() if name.startswith("k")})
+    return Phase(duration, base._replace(**changed), growth_on, growth_off)
+
+
+def checked_phases(base: Rates, phases: Any, labels: list[str] | None = None) -> list[Phase]:
+    """From a list of dicts, or a DataFrame whose blanks leave a value out. ``labels`` name them in errors."""
+    if hasattr(phases, "to_dict") and hasattr(phases, "columns"):
+        rows = phases.to_dict("records")
+        phases = [{name: value for name, value in row.items() if value == value} for row in rows]
+    if not isinstance(phases, list | tuple) or not 0 < len(phases) <= MOST_PHASES:
+        raise AnalyticError(f"phases must be a list of 1 to {MOST_PHASES:,} dicts, each with a duration")
+    checked = []
+    for index, given in enumerate(phases):
+        try:
+            checked.append(_phase(base, given, index == len(phases) - 1))
+        except AnalyticError as error:
+            raise AnalyticError(f"{labels[index] if labels else f'phase {index + 1}'}: {error}") from None
+    return checked
+
+
+def _after(phase: Phase, mean: float, t: float) -> float:
+    """The mean count after a time ``t`` of a cell that is held on, which no cell outruns."""
+    k1, k2 = phase.rates.k1, phase.rates.k2
+    return mean * math.exp(-k1 * t) + (k2 * (-math.expm1(-k1 * t) / k1 if k1 else t) if k2 else 0.0)
+
+
+def highest_mean(phases: list[Phase], end: float) -> float:
+    """A bound on the mean number of molecules born since the start and alive at any time up to ``end``."""
+    period = sum(phase.duration for phase in phases)
+    mean = 0.0
+    if end > period:
+        for phase in phases:
+            mean = _after(phase, mean, phase.duration)
+        # What each whole cycle leaves adds up as a geometric series.
+        decay, cycles = sum(phase.rates.k1 * phase.duration for phase in phases), end / period
+        mean = mean and mean * (min(cycles, -1 / math.expm1(-decay)) if decay else cycles)
+    highest = mean
+    for phase in phases:
+        if end > 0 and (phase.rates.k1 or phase.rates.k2):
+            mean = _after(phase, mean, min(phase.duration, end))
+            highest = max(highest, mean)
+        end -= phase.duration
+    return highest
+
+
+def last_count(mean: float, start: int = 0) -> int:
+    """Where to cut the counts, for a start with at most ``start`` molecules and that many born since."""
+    if not max(mean, start) <= LARGEST_GROWTH_COUNT:
+        raise AnalyticError(
+            f"R1 can reach {max(mean, start):.6g} molecules in these phases; "
+            f"the limit is {LARGEST_GROWTH_COUNT:,}"
+        )
+    return start + (poisson_reach(mean, _LOG_TAIL) if mean else 0)

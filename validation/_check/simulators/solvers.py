@@ -1,0 +1,163 @@
+"""The solvers that can be validated, and what to expect of each."""
+
+import inspect
+import math
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import gillespy2
+
+import fim_model
+
+from ..experiments import Work
+from . import adapters
+from .source_digest import source_digest
+
+Kind = Literal["exact", "approximate", "deterministic"]
+# A GillesPy2 solver class, or a function of either of these lists of arguments.
+Simulator = Callable[..., Any]
+ARGUMENTS = ("rates", "state", "n", "times", "trajectories", "seed")
+MODEL_ARGUMENTS = ("model", *ARGUMENTS[3:])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Costs:
+    """Nominal costs in microseconds, of simulating and of our checks, and the ``seconds`` to spend on a grid.
+
+    These set default sample sizes. The clock must not, if a seed is to give the same numbers everywhere.
+    """
+
+    kind: Kind = "exact"
+    per_event: float = 0.0
+    per_flip: float = 0.0
+    per_output: float
+    seconds: float = 60.0
+    # The fewest trajectories in one call for which these costs hold.
+    together: int = 1
+
+    def cost(self, work: Work, steps: int) -> float:
+        """The seconds that one trajectory takes."""
+        return 1e-6 * (
+            self.per_event * work.events + self.per_flip * work.flips + self.per_output * (steps + 1)
+        )
+
+
+GILLESPY2_SOLVERS: dict[type, Costs] = {
+    gillespy2.NumPySSASolver: Costs(per_event=13, per_output=5, seconds=24),
+    gillespy2.SSACSolver: Costs(per_event=0.25, per_output=4, seconds=30),
+    fim_model.NumbaSSASolver: Costs(per_event=0.005, per_output=0.55, seconds=18, together=16),
+    fim_model.FlipSolver: Costs(per_flip=0.08, per_output=0.6, seconds=14),
+    gillespy2.TauLeapingSolver: Costs(kind="approximate", per_event=30, per_output=70),
+    gillespy2.TauLeapingCSolver: Costs(kind="approximate", per_event=14, per_output=30),
+    gillespy2.TauHybridSolver: Costs(kind="approximate", per_event=75, per_output=250),
+    gillespy2.TauHybridCSolver: Costs(kind="approximate", per_event=8, per_output=30),
+    gillespy2.CLESolver: Costs(kind="approximate", per_event=30, per_output=150),
+    gillespy2.ODESolver: Costs(kind="deterministic", per_output=1),
+    gillespy2.ODECSolver: Costs(kind="deterministic", per_output=1),
+}
+ADAPTERS: dict[Simulator, Costs] = {
+    adapters.rebop: Costs(per_event=0.025, per_output=1.2, seconds=30),
+    adapters.roadrunner: Costs(per_event=0.15, per_output=8, seconds=30),
+}
+_PACKAGES = {"rebop": "rebop", "roadrunner": "libroadrunner"}
+# A solver of unknown cost is called with batches that would suit one as slow as this.
+_UNKNOWN = Costs(per_event=0.2, per_output=0.5, seconds=math.inf)
+
+
+def accepts(signature: inspect.Signature, arguments: tuple[str, ...]) -> bool:
+    try:
+        signature.bind(*arguments)
+    except TypeError:
+        return False
+    return True
+
+
+@dataclass(frozen=True, eq=False)
+class Solver:
+    name: str
+    simulator: Simulator
+    declared_approximate: bool = False
+
+    @property
+    def is_function(self) -> bool:
+        return not isinstance(self.simulator, type)
+
+    @property
+    def takes_model(self) -> bool:
+        """Whether it is given the model itself, as all are but a function of the switch's rates."""
+        if not self.is_function:
+            return True
+        try:
+            signature = inspect.signature(self.simulator)
+        except ValueError:
+            return False  # a compiled function need not say what it takes
+        return accepts(signature, MODEL_ARGUMENTS) and (
+            next(iter(signature.parameters)) == "model" or not accepts(signature, ARGUMENTS)
+        )
+
+    @property
+    def is_missing(self) -> bool:
+        return self.compiled and shutil.which("g++") is None
+
+    def extends(self, *classes: type) -> bool:
+        return isinstance(self.simulator, type) and issubclass(self.simulator, classes)
+
+    @property
+    def known(self) -> bool:
+        return any(self.simulator is simulator for simulator in (*GILLESPY2_SOLVERS, *ADAPTERS))
+
+    @property
+    def costs(self) -> Costs:
+        """A subclass of a known approximation is one too, and about as slow."""
+        if self.known:
+            return (
+                GILLESPY2_SOLVERS[self.simulator]
+                if isinstance(self.simulator, type)
+                else ADAPTERS[self.simulator]
+            )
+        inherited = (
+            item for cls, item in GILLESPY2_SOLVERS.items() if item.kind != "exact" and self.extends(cls)
+        )
+        return next(inherited, _UNKNOWN)
+
+    @property
+    def kind(self) -> Kind:
+        return "approximate" if self.declared_approximate else self.costs.kind
+
+    @property
+    def compiled(self) -> bool:
+        return self.known and self.name.endswith("CSolver")
+
+    @property
+    def is_plugin(self) -> bool:
+        """Whether it is one of ours, or built on one: these keep flip records."""
+        return self.extends(fim_model.NumbaSSASolver, fim_model.FlipSolver)
+
+    @property
+    def features(self) -> set[type]:
+        """What it declares that it supports, such as ``gillespy2.Event``."""
+        declare = getattr(self.simulator, "get_supported_features", None)
+        return set(declare() or ()) if inspect.ismethod(declare) else set()
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether ``fim_model.simulate`` stands for its ``run``, which a subclass may have changed."""
+        return self.known and self.is_plugin
+
+    @property
+    def package(self) -> str | None:
+        """The distribution behind an adapter."""
+        return _PACKAGES[self.name] if self.known and self.is_function else None
+
+    @property
+    def option(self) -> str:
+        """How the command line names it."""
+        if self.known:
+            return self.name
+        return f"{self.simulator.__module__}:{getattr(self.simulator, '__qualname__', self.name)}"
+
+    @property
+    def source_digest(self) -> str:
+        return "" if self.known else source_digest(self.simulator)

@@ -1,0 +1,11 @@
+"""A model turned into its master equation. It evaluates formulas and times events by itself."""
+
+from .before import Prehistory
+from .count_events import ValueList
+from .cycles import cycle_of
+from .definition import ModelData, constants_of
+from .draws import sampled
+from .formulas import as_function, exact_process, parameters_of, value_of, values_of
+from .master import ModelEquation, master_equation, with_values
+from .schedule import Chance, Change, EventSchedule, NotExact
+from .unseen import unseen_by, without

@@ -1,6 +1,0 @@
-"""What people look at: the HTML reports, printed summaries, plots and the paper's figures."""
-
-import lazy_loader
-
-# Each name in __init__.pyi is imported when it is first used, so that commands start quickly.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,212 @@
+"""Measurements of the switch over the fitted curves."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy import stats
+
+import analytic
+from analytic._internal import calls_by_age, constant_like, detected, dwells_of_tracks, plating_shares
+
+from .._inputs import Measurements
+from .._style import BLUE, GREY, SKY, STATE_COLOURS
+from .fit_plots import panels
+
+Painter = Callable[[Axes, analytic.Fit], None]
+
+_STATE_COLOURS = STATE_COLOURS | {"": GREY}
+_BEGAN = {"sce": "", "sse": ", already under way when first seen"}
+_TRACES, _TRACE_FRAMES = 4, 600
+_MOST_TIMES = 300
+_REPORTER = ("reporter_decay", "signal_off", "signal_on", "noise")
+
+
+def _curves(fit: analytic.Fit, state: str) -> list[tuple[analytic.Switch, dict[str, Any]]]:
+    """The fitted switch and, if that has control, one with constant rates; each with its style."""
+    rates, own = fit.switch._rates, {"color": _STATE_COLOURS[state], "lw": 1.2}
+    if not (rates.k3_on or rates.k3_off) or (constant := constant_like(rates)) is None:
+        return [(fit.switch, own | {"label": "fitted"})]
+    plain = {"color": "black", "lw": 1, "ls": "--", "label": "constant rates, same mean"}
+    return [
+        (fit.switch, own | {"label": "fitted, with control"}),
+        (analytic.Switch(**constant._asdict()), plain),
+    ]
+
+
+def _counts(ax: Axes, fit: analytic.Fit, cells: pd.DataFrame) -> None:
+    efficiency = fit.instrument["efficiency"].value if "efficiency" in fit.instrument else 1.0
+    (on, off), top = detected(fit.switch._rates, efficiency), int(cells["count"].max())
+    width = math.ceil((top + 1) / 35)
+    edges = np.arange(0, top + width + 1, width)
+    curves = {"on": on, "off": off, "": on + off}
+    for state, group in cells.groupby("state"):
+        total = len(group) if state == "" else (cells["state"] != "").sum()
+        seen, colour = np.histogram(group["count"], edges - 0.5)[0], _STATE_COLOURS[state]
+        x, scale = edges[:-1] + (width - 1) / 2, total * width
+        ax.errorbar(
+            x, seen / scale, np.sqrt(seen) / scale, fmt="o", color=colour, lw=0.7, label=state or "cells"
+        )
+        p = np.pad(curves[state][: edges[-1]], (0, max(0, edges[-1] - curves[state].size)))
+        ax.plot(x, p.reshape(-1, width).mean(axis=1), color=colour if state else BLUE)
+    ax.set(xlabel="molecules per cell", ylabel="probability", title="Counts", ylim=(0, None))
+    ax.legend()
+
+
+def _framed_dwells(ax: Axes, fit: analytic.Fit, state: str, rows: pd.DataFrame, frame: float) -> None:
+    """The share of dwells of each length, which shows a peak. Censoring is allowed for."""
+    ensemble = rows.loc[~rows["censored"], "ensemble"].mode()[0]
+    rows = rows[rows["ensemble"] == ensemble]
+    frames = np.rint(rows["duration"] / frame)
+    width = math.ceil(frames.quantile(0.97) / 25)
+    edges = np.arange(0, frames.quantile(0.97) + width, width)
+    lengths = stats.CensoredData.right_censored(frames - 0.5 * rows["censored"], rows["censored"])
+    seen, colour = -np.diff(stats.ecdf(lengths).sf.evaluate(edges)), _STATE_COLOURS[state]
+    centres = (edges[:-1] + (width + 1) / 2) * frame
+    ax.bar(centres, seen, 0.9 * width * frame, color=colour, alpha=0.35, label=f"measured{_BEGAN[ensemble]}")
+    for switch, style in _curves(fit, state):
+        ax.plot(centres, -np.diff(switch.frame_dwell(state, frame, ensemble).sf(edges)), **style)
+    ax.set_ylim(0, 1.3 * ax.get_ylim()[1])
+    ax.set(xlabel="duration", ylabel="share of stays", title=f"Stays {state}, in frames of {frame:.4g}")
+    ax.legend()
+
+
+def _inferred_dwells(ax: Axes, fit: analytic.Fit, state: str, rows: pd.DataFrame) -> None:
+    """A stay is seen if it moves the signal by four times the noise, averaged over the reporter's life."""
+    _framed_dwells(ax, fit, state, rows, fit.frame)
+    decay, off, on, noise = (fit.instrument[name].value for name in _REPORTER)
+    shortest = 4 * noise / abs(on - off) * math.sqrt(2 * fit.frame / decay)
+    ax.axvspan(0, max(shortest, fit.frame), color=GREY, alpha=0.2, lw=0, label="too short to be seen well")
+    ax.containers[0].set_label("inferred from the signal")
+    ax.legend()
+
+
+def _dwells(ax: Axes, fit: analytic.Fit, state: str, rows: pd.DataFrame) -> None:
+    t = np.linspace(0, rows["duration"].max() or 1, 300)
+    for ensemble, group in rows.groupby("ensemble"):
+        colour, began = _STATE_COLOURS[state] if ensemble == "sce" else GREY, _BEGAN[ensemble]
+        curve = stats.ecdf(stats.CensoredData.right_censored(group["duration"], group["censored"])).sf
+        ax.step(t, curve.evaluate(t), where="post", color=colour, lw=2.5, alpha=0.4, label=f"measured{began}")
+        for switch, style in _curves(fit, state)[: 1 if began else 2]:
+            own: dict[str, Any] = {"color": colour, "label": f"fitted{began}"} if began else {}
+            ax.plot(t, switch.flip_time(state, ensemble).sf(t), **style | own)
+    ax.set(xlabel="duration", ylabel="share not yet flipped", title=f"Stays {state}", ylim=(0, 1.03))
+    ax.legend()
+
+
+def _fraction_on(ax: Axes, fit: analytic.Fit, time: pd.Series, on: pd.Series) -> None:
+    """With the band in which 95% of its points would lie if cells were independent and in a steady state."""
+    ticks = np.rint((time - time.min()) / fit.frame)
+    each = pd.DataFrame({"time": time, "on": on}).groupby(ticks.to_numpy()).agg(["mean", "size"])
+    each = each.iloc[:: math.ceil(len(each) / _MOST_TIMES)]
+    t, cells = each["time", "mean"], each["on", "size"]
+    low, high = np.array(stats.binom.interval(0.95, cells, on.mean())) / cells.to_numpy()
+    ax.fill_between(t, low, high, color="#eeeeee", lw=0, label="95% range for a steady switch")
+    ax.plot(t, each["on", "mean"], color=_STATE_COLOURS["on"], lw=1, label="measured")
+    ax.set(xlabel="time", ylabel="fraction on", title="Do cells flip together?")
+    ax.set_ylim(0, 1.35 * max(high.max(), each["on", "mean"].max(), 0.01))
+    ax.set_yticks([tick for tick in ax.get_yticks() if tick <= min(1, ax.get_ylim()[1])])
+    ax.legend(loc="upper right")
+
+
+def _calls(ax: Axes, fit: analytic.Fit, state: str, ended: np.ndarray) -> None:
+    """Runs of calls, with those that a miscall makes or breaks."""
+    shown = int(np.searchsorted(ended[0].cumsum(), 0.97 * ended[0].sum())) + 1
+    width = math.ceil(shown / 30)
+    seen, expected = np.add.reduceat(ended[:, :shown], np.arange(0, shown, width), axis=1)
+    centres, colour = (np.arange(seen.size) * width + (width + 1) / 2) * fit.frame, _STATE_COLOURS[state]
+    ax.bar(centres, seen, 0.9 * width * fit.frame, color=colour, alpha=0.35, label="measured")
+    ax.plot(centres, expected, "o-", color=colour, ms=2.5, lw=1, label="fitted, with miscalls")
+    ax.set(xlabel="duration", ylabel="runs", title=f"Runs of frames called {state}")
+    ax.legend()
+
+
+def _plating(ax: Axes, fit: analytic.Fit, rows: pd.DataFrame) -> None:
+    t = np.linspace(0, rows["time"].max(), 80)
+    rows = rows if "total" in rows else rows.assign(on=rows["percent"], total=100)
+    is_percent = "percent" in rows or (rows["on"] % 1).any()
+    for start, group in rows[rows["total"] > 0].groupby("start"):
+        share, colour = group["on"] / group["total"], _STATE_COLOURS[start]
+        error = None if is_percent else np.sqrt(share * (1 - share) / group["total"])
+        ax.errorbar(group["time"], share, error, fmt="o", color=colour, lw=0.7, label=f"started {start}")
+        ax.plot(t, plating_shares(fit, start, t), color=colour, lw=1)
+    ax.set(xlabel="time", ylabel="fraction on", title="Cultures", ylim=(0, 1.03))
+    ax.legend()
+
+
+def trace_figure(fit: analytic.Fit, unit: str) -> Figure | None:
+    """The first cells that switch, each over its chance of being on."""
+    if fit.frames is None:
+        return None
+    cells = fit.frames.dropna().groupby("cell", sort=False)
+    switches = cells["chance_on"].agg(np.ptp) > 0.9
+    shown = switches.sort_values(ascending=False, kind="stable").index[:_TRACES]
+    figure, axes = panels(len(shown), 2, (5, 2.2))
+    low, high = fit.frames["signal"].quantile([0.001, 0.999])
+    for ax, name in zip(axes, shown, strict=True):
+        rows = cells.get_group(name).sort_values("time").head(_TRACE_FRAMES)
+        chance = ax.twinx()
+        chance.fill_between(rows["time"], rows["chance_on"], color=SKY, alpha=0.35, lw=0)
+        chance.set(ylim=(0, 1), yticks=[0, 1], ylabel="chance of being on")
+        ax.plot(rows["time"], rows["signal"], ".", color=GREY, ms=3)
+        ax.plot(rows["time"], rows["fitted"], color=BLUE, lw=1)
+        ax.set(
+            ylabel="signal",
+            ylim=(low - (high - low) / 20, high + (high - low) / 20),
+            zorder=1,
+            facecolor="none",
+        )
+        ax.set_xlabel(f"time ({unit})" if unit else "time", parse_math=False)
+        ax.set_title(f"cell {name}"[:40], parse_math=False)
+    return figure
+
+
+def _film_painters(fit: analytic.Fit, tracks: pd.DataFrame) -> list[Painter]:
+    painters: list[Painter] = []
+    if fit.frames is not None:
+        if {"two states are not seen", "the signal halves at division"} & set(fit.doubts):
+            return []
+        on = fit.frames["chance_on"].to_numpy()
+        tracks = tracks.drop(columns="signal").assign(
+            state=np.where(np.isnan(on), "", np.where(on > 0.5, "on", "off"))
+        )
+    else:
+        on = tracks["state"].map({"on": 1.0, "off": 0.0}).to_numpy(float)
+    if "miscalled_on" in fit.instrument:
+        by_age = zip(("on", "off"), calls_by_age(fit, tracks), strict=True)
+        painters += [partial(_calls, state=state, ended=own) for state, own in by_age]
+    else:
+        paint = partial(_framed_dwells, frame=fit.frame) if fit.frames is None else partial(_inferred_dwells)
+        painters += _by_state(paint, dwells_of_tracks(tracks, fit.frame))
+    seen = pd.DataFrame({"time": tracks["time"].to_numpy(), "on": on}).dropna()
+    return [*painters, partial(_fraction_on, time=seen["time"], on=seen["on"])]
+
+
+def _by_state(paint: Callable[..., None], dwells: pd.DataFrame) -> list[Painter]:
+    groups = reversed(list(dwells.astype({"censored": bool}).groupby("state")))
+    return [partial(paint, state=state, rows=rows) for state, rows in groups if not rows["censored"].all()]
+
+
+def data_figure(fit: analytic.Fit, data: Measurements) -> Figure | None:
+    tables = data.tables
+    painters = _film_painters(fit, tables["tracks"]) if "tracks" in tables else []
+    if "dwells" in tables:
+        paint = partial(_framed_dwells, frame=fit.frame) if fit.frame else partial(_dwells)
+        painters += _by_state(paint, tables["dwells"])
+    if "counts" in tables:
+        painters.append(partial(_counts, cells=tables["counts"]))
+    if "plating" in tables:
+        painters.append(partial(_plating, rows=tables["plating"]))
+    if not painters:
+        return None
+    figure, axes = panels(len(painters), 3, (3.9, 3))
+    for painter, ax in zip(painters, axes, strict=True):
+        painter(ax, fit)
+        if data.unit and ax.get_xlabel() in ("duration", "time"):
+            ax.set_xlabel(f"{ax.get_xlabel()} ({data.unit})", parse_math=False)
+    return figure
