@@ -30,7 +30,7 @@ _TODAY = {
     "Comparison": "_fit:Comparison",
     "Description": "_run.records:Description",
     "Design": "_fit:Design",
-    "Detail": "_report:Detail",
+    "Detail": "_report.checks:Detail",
     "DwellPanel": "_check.families:DwellPanel",
     "FitSetup": "_fit.likelihoods:FitSetup",
     "GroupFits": "_fit:GroupFits",

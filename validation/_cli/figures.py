@@ -16,7 +16,7 @@ def figures(
     """Redraw the paper's four figures as PNG and PDF, with their numbers as CSV."""
     check_folder(out, ["fig1.png", *(path.name for path in out.glob("fig[1-4]*.*"))])
     from .._progress import showing_progress
-    from .._report import draw_all
+    from .._report.switch import draw_all
 
     with showing_progress() as update:
         draw_all(out, seed, update)

@@ -277,7 +277,7 @@ def fit(
     from .._fit import fit_switch, grouped
     from .._inputs import Measurements, Reading, read_measurements
     from .._progress import showing_progress
-    from .._report import ModelReport, SwitchReport
+    from .._report.fits import ModelReport, SwitchReport
 
     def fitted(data: Measurements, is_whole: bool) -> Any:
         with showing_progress(quiet_seconds=2) as update:

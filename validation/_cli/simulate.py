@@ -118,7 +118,7 @@ def simulate(
 
     from .._check.simulators import Solver, solver_class
     from .._inputs import results_table
-    from .._report import draw, dwell_figure, trajectory_figure
+    from .._report.switch import draw, dwell_figure, trajectory_figure
 
     network, cls = choice.model(), solver_class(solver)
     chosen = Solver(cls.__name__, cls)

@@ -38,10 +38,10 @@ class _Solution:
     figure: Callable[[], Any] | None = None
 
     def add_switch(self, switch: "analytic.Switch") -> None:
-        from .._report import Summary
+        from .._solve import Summary
 
         def figure() -> Any:
-            from .._report import summary_figure
+            from .._report.switch import summary_figure
 
             return summary_figure(switch, summary.period is not None)
 
@@ -65,7 +65,7 @@ class _Solution:
     def add_passage(self, wait: "analytic.FirstPassage", condition: str, t: float | None) -> None:
         import numpy as np
 
-        from .._report import PassageSummary
+        from .._solve import PassageSummary
 
         passage = PassageSummary(
             condition, wait.mean(), wait.probability, None if t is None else wait.cdf(t), wait.doubts
@@ -81,7 +81,7 @@ class _Solution:
         """In every parameter that has any."""
         from analytic._internal import NoSlope
 
-        from .._report import CountSummary, Influences
+        from .._solve import CountSummary, Influences
 
         zeros = (name for name, value in equation.parameters.items() if not value)
         left_out = {name: f"{name} is 0, so no percentage changes it" for name in zeros}
@@ -108,7 +108,7 @@ def _solve_model(model: "gillespy2.Model", t: float | None, until: str | None, *
 
     from .._check.experiments import SwitchStart
     from .._exact import master_equation
-    from .._report import CountSummary
+    from .._solve import CountSummary
 
     solution, tolerance = _Solution(), options.pop("tolerance")
     sensitivities, age = options.pop("sensitivities"), options.pop("age")
@@ -247,6 +247,6 @@ def solve(
         if csv_file and solution.table:
             write_table(csv_file, solution.table())
         if plot and solution.figure:
-            from .._report import draw
+            from .._report.switch import draw
 
             draw(solution.figure, plot)

@@ -25,7 +25,8 @@ from .._check.families import (
     rate_finding,
 )
 from .._errors import InputError
-from .._report import Detail, comparable_error
+from .._report.checks import Detail
+from .._report.panels import comparable_error
 from .folder import RESULTS_FORMAT, RunFolder, read_json
 from .records import Description, SolverEntry, structured, upgraded
 from .report import Report

@@ -15,7 +15,7 @@ from .._check.experiments import SwitchStart
 from .._errors import InputError
 from .._inputs import Environment
 from .._progress import Update
-from .._report import GrowthReport
+from .._report.switch import GrowthReport
 
 _CYCLES_SHOWN = 4
 _POPULATIONS = 10

@@ -13,7 +13,7 @@ from fim_model._internal import FileSet
 
 from .._check.families import RUN, VERDICTS, Apparent, Cause
 from .._output import plain, replacing, write_table, write_text
-from .._report import Detail, Headline, Outcome, validation_page
+from .._report.checks import Detail, Headline, Outcome, validation_page
 from .features import feature_sentence, feature_table
 from .folder import RESULTS_FORMAT, RunFolder
 from .records import Description, structured, upgraded

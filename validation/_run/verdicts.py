@@ -27,7 +27,7 @@ from .._check.families import (
     is_decisive,
     is_on_model,
 )
-from .._report import Headline, SolverVerdict
+from .._report.checks import Headline, SolverVerdict
 from .records import Description
 
 _MORE = {

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import analytic
-from validation._report import fit_plots, switch_fit_plots
+from validation._report.fits import fit_plots, switch_fit_plots
 
 FIXED = {"k1": 1, "k2": 0, "k3_on": 0, "k3_off": 0}
 FIX = " ".join(f"--fix {name}={value}" for name, value in FIXED.items())

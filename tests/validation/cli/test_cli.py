@@ -8,7 +8,7 @@ from oracles import LEVEL, PEAKED, REFERENCE
 from scipy import stats
 
 import analytic
-from validation._report import figures
+from validation._report.switch import figures
 
 RATES = "--k1 1 --k2 5 --k3-on 1 --k4 0.1"
 

@@ -61,7 +61,7 @@ def small_figure(seed):
     ],
 )
 def test_a_full_disk_leaves_the_old_files(run, monkeypatch, line, last_file, count):
-    monkeypatch.setattr("validation._report.figures.FIGURES", {"fig1": small_figure})
+    monkeypatch.setattr("validation._report.switch.figures.FIGURES", {"fig1": small_figure})
     Path("out").mkdir()
     Path("out/notes.txt").write_text("mine")
     run(f"{line} --out out --seed 1")

@@ -14,7 +14,7 @@ from scipy import stats
 
 import fim_model
 import validation
-from validation._report import fit_plots, switch_fit_plots
+from validation._report.fits import fit_plots, switch_fit_plots
 
 FIT = "fit --model gene.xml --free kr --starts 1 --workers 1 --out fitted"
 COUNTS = np.random.default_rng(1).choice(M, 200, p=steady(VALUES))

@@ -16,10 +16,10 @@ import analytic
 from analytic._internal import PHASE_KEYS
 from fim_model._internal import FileSet
 
-from .._inputs import Environment
-from .._output import write_json, write_table, write_text
-from .._style import BLUE, COLOURS, GREY, VERMILION
-from .rendering import drawing_for_a_page, embedded, page
+from ..._inputs import Environment
+from ..._output import write_json, write_table, write_text
+from ..._style import BLUE, COLOURS, GREY, VERMILION
+from ..rendering import drawing_for_a_page, embedded, page
 
 _MARKED_TIMES = 50
 _SHADE = 0.13

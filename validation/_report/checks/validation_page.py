@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._check.families import (
+from ..._check.families import (
     CHECKS,
     CORRELATION_TOLERANCE,
     DISAGREEMENTS,
@@ -24,10 +24,9 @@ from .._check.families import (
     SpeciesPanel,
     is_on_model,
 )
-from . import detail_plots, validation_plots
+from ..panels import MOST_SPECIES, detail_plots, evidence_figure, species_figure, validation_plots
+from ..rendering import drawing_for_a_page, embedded, page
 from .outcome import Detail, Outcome
-from .rendering import drawing_for_a_page, embedded, page
-from .species_plots import MOST_SPECIES, evidence_figure, species_figure
 
 _MOST_LISTED = 40
 _FEWEST_DRAWN = 4

@@ -17,11 +17,11 @@ import analytic
 from analytic._internal import ParameterRow, answer_lines, detail_lines, fit_lines, rate_rows
 from fim_model._internal import FileSet
 
-from .._fit import Comparison, GroupFits, ModelFit, model_answer, model_details, model_lines, model_rows
-from .._inputs import Measurements
-from .._output import json_object_in, write_json, write_table, write_text
+from ..._fit import Comparison, GroupFits, ModelFit, model_answer, model_details, model_lines, model_rows
+from ..._inputs import Measurements
+from ..._output import json_object_in, write_json, write_table, write_text
+from ..rendering import drawing_for_a_page, embedded, page
 from . import fit_plots, switch_fit_plots
-from .rendering import drawing_for_a_page, embedded, page
 
 _FRAMES = "frames.csv"
 _PREDICTIONS = "predictions.csv"

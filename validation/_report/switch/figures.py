@@ -14,12 +14,12 @@ import analytic
 import fim_model
 from fim_model._internal import FileSet
 
-from .. import plots
-from .._inputs import RATES, expand_grid
-from .._output import write_table
-from .._progress import Update
-from .._style import BLUE, COLOURS, GREY, MARKERS, STYLE, SYMBOLS, VERMILION
-from .rendering import save_figure
+from ... import plots
+from ..._inputs import RATES, expand_grid
+from ..._output import write_table
+from ..._progress import Update
+from ..._style import BLUE, COLOURS, GREY, MARKERS, STYLE, SYMBOLS, VERMILION
+from ..rendering import save_figure
 
 Drawn = tuple[Figure, dict[str, pd.DataFrame]]
 CELLS = 100_000

@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from numpy.typing import NDArray
 from scipy.special import xlogy
 
-from .._check.families import DwellPanel, JointPanel, MeanFieldPanel, Panel, RankPanel, SurvivalPanel
-from .._style import BLUE, GREY, VERMILION
+from ..._check.families import DwellPanel, JointPanel, MeanFieldPanel, Panel, RankPanel, SurvivalPanel
+from ..._style import BLUE, GREY, VERMILION
 
 _COLUMNS = 4
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from .._check.families import Apparent, Panel
+from ..._check.families import Apparent, Panel
 
 
 @dataclass(frozen=True)

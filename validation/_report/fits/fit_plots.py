@@ -14,7 +14,7 @@ from scipy import stats
 
 from analytic._internal import Goodness
 
-from .._style import BLUE, GREY, SKY, SYMBOLS
+from ..._style import BLUE, GREY, SKY, SYMBOLS
 
 _MOST_HISTOGRAMS, _PANELS_IN_A_ROW = 48, 4
 

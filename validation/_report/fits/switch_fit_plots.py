@@ -14,8 +14,8 @@ from scipy import stats
 import analytic
 from analytic._internal import calls_by_age, constant_like, detected, dwells_of_tracks, plating_shares
 
-from .._inputs import Measurements
-from .._style import BLUE, GREY, SKY, STATE_COLOURS
+from ..._inputs import Measurements
+from ..._style import BLUE, GREY, SKY, STATE_COLOURS
 from .fit_plots import panels
 
 Painter = Callable[[Axes, analytic.Fit], None]

@@ -13,8 +13,8 @@ import fim_model
 from analytic._internal import AnalyticError
 from fim_model._internal import FimModelError
 
-from .. import plots
-from .._style import BLUE, GREY, STATE_COLOURS, VERMILION
+from ... import plots
+from ..._style import BLUE, GREY, STATE_COLOURS, VERMILION
 
 
 def _fit_the_tail(ax: Axes, mean: float, median: float) -> None:

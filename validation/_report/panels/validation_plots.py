@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, ListedColormap, LogNorm
 from matplotlib.figure import Figure
 
-from .._check.families import DISAGREEMENTS, is_decisive
-from .._style import COLOURS, GREY, MARKERS, SYMBOLS
+from ..._check.families import DISAGREEMENTS, is_decisive
+from ..._style import COLOURS, GREY, MARKERS, SYMBOLS
 
 _SMALLEST_SHOWN = 1e-3
 # Below this, the mean field counts as right.

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .._check.families import ResidualPanel, SpeciesPanel
-from .._style import BLUE, GREY, VERMILION
+from ..._check.families import ResidualPanel, SpeciesPanel
+from ..._style import BLUE, GREY, VERMILION
 
 MOST_SPECIES = 12
 _COLUMNS, _BAND = 2, "#e3e3e3"
