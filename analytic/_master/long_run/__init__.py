@@ -2,10 +2,8 @@
 
 from .classes import VANISHING, Absorption, Classes, TooLargeToEliminate, exit_weights, require_eliminable
 from .dividing import Moment, long_run_at
-from .elimination import SteadyState
-from .growing import GrowingStates
+from .elimination import GrowingStates, SteadyState
 from .late_times import LateTimes
 from .on_kept_states import LastBack, after_division, at_age, steady_column
-from .relaxation import pass_all_events, steady_state
 from .rest_points import RestPoints, runs_away
-from .slopes import steady_slopes
+from .settling import pass_all_events, steady_slopes, steady_state

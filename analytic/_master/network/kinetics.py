@@ -1,5 +1,10 @@
-"""A network's reactions between two events, and their propensities in many states at once."""
+"""A network's reactions between two events: their propensities in many states, and the slopes of those.
 
+A propensity may be any Python function, so its slope is a central difference of that propensity alone, which
+is good to about nine digits.
+"""
+
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,8 +15,7 @@ import scipy
 
 from ..._errors import Unsolvable
 from ..._rates import Flags, Floats, Integers, StateCounts
-from .conditions import ConditionReader
-from .formulas import Amounts, Formula
+from .formulas import Amounts, ConditionReader, Formula
 
 # A row for each state, and a column for each species. The rate equations give counts that are not whole.
 Counts = StateCounts | Integers | Floats
@@ -160,3 +164,62 @@ class Kinetics:
     def jumps(self) -> Integers:
         """The most by which one reaction changes each species."""
         return np.abs(self.changes).max(axis=0, initial=0)
+
+
+Values = Mapping[str, float]
+
+# For a likelihood's gradient, this balances rounding against the curvature of a rate.
+NUDGE_OF_RATES = 1e-6
+
+
+def nudged(values: Values, name: str, nudge: float) -> list[dict[str, float]]:
+    """With the logarithm of one value that much lower, and that much higher."""
+    return [{**values, name: values[name] * math.exp(side * nudge)} for side in (-1, 1)]
+
+
+def slope_between(lower: Floats, higher: Floats, nudge: float) -> Floats:
+    """It is 0 where either is undefined."""
+    with np.errstate(invalid="ignore"):
+        slopes = (higher - lower) / (2 * nudge)
+    return np.where(np.isfinite(slopes), slopes, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Twins:
+    """The same kinetics with the logarithm of one parameter a ``nudge`` lower, and as much higher."""
+
+    lower: Kinetics
+    higher: Kinetics
+    nudge: float
+
+    @property
+    def _affected(self) -> list[int]:
+        """The reactions whose rates may differ."""
+        changed = {
+            name for name, value in self.lower.parameters.items() if value != self.higher.parameters[name]
+        }
+        pairs = enumerate(zip(self.lower.propensities, self.higher.propensities, strict=True))
+        return [
+            reaction for reaction, (lower, higher) in pairs if not lower.is_sure_to_equal(higher, changed)
+        ]
+
+    @property
+    def affects_timed_rates(self) -> bool:
+        return bool(self.lower.timed) and any(reaction in self.lower.timed for reaction in self._affected)
+
+    def fixed_rates(self, counts: StateCounts) -> tuple[list[int], Floats, Floats]:
+        """The affected reactions that do not change with time, with their lower and higher rates by state."""
+        reactions = [reaction for reaction in self._affected if reaction not in self.lower.timed]
+        rates = np.empty((2, len(reactions), len(counts)))
+        amounts = self.lower.amounts(counts)
+        with np.errstate(all="ignore"):
+            for place, reaction in enumerate(reactions):
+                rates[0, place] = self.lower.propensities[reaction].values(amounts)
+            amounts = Amounts({**amounts, **self.higher.parameters}, self.higher.species, self.higher.derived)
+            for place, reaction in enumerate(reactions):
+                rates[1, place] = self.higher.propensities[reaction].values(amounts)
+        return reactions, rates[0], rates[1]
+
+    def timed_rates(self, counts: StateCounts, times: Floats) -> tuple[Floats, Floats]:
+        """The lower and the higher, each by time, timed reaction and state."""
+        return self.lower.timed_rates(counts, times), self.higher.timed_rates(counts, times)

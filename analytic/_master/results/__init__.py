@@ -1,7 +1,14 @@
 """What a user is given: distributions, their slopes, and their figures."""
 
-from .distribution import NetworkDistribution, Origin, distribution_at, start_from
+from .distribution import (
+    RESOLVED,
+    NetworkDistribution,
+    Origin,
+    TimeCourse,
+    distribution_at,
+    next_floor,
+    start_from,
+    warn_if_unresolved,
+)
 from .plots import plot_marginals, plot_wait
 from .sensitivities import Sensitivities
-from .small_probabilities import RESOLVED, next_floor, warn_if_unresolved
-from .time_course import TimeCourse

@@ -1,4 +1,4 @@
-"""The joint distribution of a network's counts at one time."""
+"""The joint distribution of a network's counts, at one time or at several."""
 
 import math
 import warnings
@@ -14,9 +14,32 @@ from ..._errors import AnalyticError, TooManyStates
 from ..._rates import Flags, Floats, Indices, StateCounts, checked_count
 from ..long_run import Moment
 from ..network import Amounts, Blueprint, Condition, ConditionReader, Formula, Kinetics, as_condition
-from ..time import Start
+from ..time import LOWEST_FLOOR, Start
 from . import plots
-from .small_probabilities import next_floor, warn_if_unresolved
+
+# A probability is taken as right if it is this many times what may have been lost.
+RESOLVED = 1e7
+# If no more can be done, a probability gets a warning when it may be off by this share of itself.
+_WORTH_A_WARNING = 1e-6
+# With nothing found yet, the next try at a small probability may lose this, or the last one's loss squared.
+_FIRST_FLOOR = 1e-40
+
+
+def next_floor(probability: float, lost: float) -> float | None:
+    """What may be lost in another try at it. None if it is resolved, or too small to hold."""
+    if probability >= RESOLVED * lost or lost <= 10 * LOWEST_FLOOR:
+        return None
+    return max(probability / RESOLVED / 10, min(_FIRST_FLOOR, lost**2), LOWEST_FLOOR)
+
+
+def warn_if_unresolved(probability: float, lost: float) -> None:
+    if lost > _WORTH_A_WARNING * probability:
+        warnings.warn(
+            "it cannot be followed further into the tails, so this probability is known only to lie between "
+            f"{probability:.3g} and {probability + lost:.3g}",
+            stacklevel=4,
+        )
+
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -267,3 +290,35 @@ def start_from(law: NetworkDistribution, blueprint: Blueprint) -> Start:
     if origin is None:
         return Start(counts, law.p, error, law._lost, _was_pickled)
     return Start(counts, law.p, error, origin.lost, lambda floor: start_from(origin.again(floor), blueprint))
+
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class TimeCourse(tuple[Any, ...]):
+    """A tuple with a distribution for each of several times, in the order that they were asked for.
+
+    Each is a ``NetworkDistribution`` from a ``MasterEquation``, or a ``Distribution`` from a ``Switch``.
+    """
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A DataFrame with a row for each time and species: ``time``, ``species``, ``mean``, ``variance``."""
+        import pandas as pd
+
+        rows = [(law.time, name, law.means[name], law.variances[name]) for law in self for name in law.means]
+        return pd.DataFrame(rows, columns=["time", "species", "mean", "variance"])
+
+    def plot(self, *names: str) -> "Figure":
+        """A Matplotlib figure with the mean and standard deviation of each of ``names``, or of all."""
+        table = self.to_frame().sort_values("time", kind="stable")
+        unknown = [name for name in names if name not in self[0].means]
+        if unknown:
+            raise AnalyticError(f"{unknown[0]!r} is not one of {', '.join(self[0].means)}")
+        return plots.plot_moments({name: table[table["species"] == name] for name in names or self[0].means})
+
+    def __repr__(self) -> str:
+        times = [law.time for law in self]
+        span = f"{len(self)} times from {min(times):g} to {max(times):g}"
+        return f"Distributions at {span}. The last:\n{self[-1]!r}"

@@ -1,4 +1,4 @@
-"""The rates of a network's reactions on a set of states."""
+"""What a network does on a set of states: the rates of its reactions, and the effect of its events."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,8 +10,8 @@ import scipy
 from ..._errors import Unsolvable
 from ..._numerics import Transitions
 from ..._rates import Flags, Floats, Integers, StateCounts
-from ..network import HIDDEN, Counts, Kinetics, is_rate
-from .lattice import Lattice, merged
+from ..network import HIDDEN, LARGEST_NETWORK_COUNT, Counts, Instant, Kinetics, TimedEvent, is_rate
+from .lattice import Lattice, StateIndex, merged
 
 
 class Exits(NamedTuple):
@@ -149,3 +149,67 @@ class Generator:
         if self.kinetics.species[widest].startswith(HIDDEN):
             return "the parameters that events set take ever more values"
         return f"{self.kinetics.species[widest]} is growing, and has reached {highest[widest]:,}"
+
+
+@dataclass(frozen=True, eq=False)
+class Transfer:
+    """The ``factors`` so far, in order, lead to the states with those ``counts`` and probabilities ``p``.
+
+    A state in which an event fails is left out. That is an error if it has more than a tolerable probability.
+    """
+
+    counts: StateCounts
+    p: Floats
+    factors: "tuple[scipy.sparse.coo_array, ...]" = ()
+
+    def then(self, sources: Integers, counts: Counts, chances: Floats | float = 1.0) -> "Transfer":
+        """With one more step, whose outcomes each take a source to some counts with some chance."""
+        distinct = StateIndex(counts)
+        entries = np.broadcast_to(chances, sources.shape), (distinct.rows(counts), sources)
+        factor = scipy.sparse.coo_array(entries, shape=(distinct.size, self.p.size))
+        return Transfer(distinct.counts, (factor @ self.p).reshape(-1), (*self.factors, factor))
+
+    def applied_to(self, columns: Floats) -> Floats:
+        for factor in self.factors:
+            columns = (factor @ columns).reshape(-1, columns.shape[1])
+        return columns
+
+
+def _after_assignments(transfer: Transfer, event: TimedEvent, tolerable: float) -> Transfer:
+    values = event.assigned(transfer.counts)
+    whole = np.rint(values)
+    is_count = (
+        (np.abs(values - whole) <= 1e-12 * (1 + whole)) & (whole >= 0) & (whole <= LARGEST_NETWORK_COUNT)
+    )
+    for formula, assigned, is_valid in zip(event.assignments.values(), values, is_count, strict=True):
+        at_fault = transfer.p * ~is_valid
+        if at_fault.sum() > tolerable:
+            raise Unsolvable(f"{formula.owner} is {assigned[at_fault.argmax()]:g}, which is not a count")
+    sources = np.flatnonzero(is_count.all(axis=0))
+    counts = transfer.counts[sources]
+    counts[:, [event.before.species.index(name) for name in event.assignments]] = whole.T[sources]
+    return transfer.then(sources, counts)
+
+
+def _after_triggers(transfer: Transfer, kinetics: Kinetics, tolerable: float) -> Transfer:
+    if kinetics.triggers is None:
+        return transfer
+    before = transfer.counts.astype(np.int64)
+    after = kinetics.triggers(before, is_strict=False)
+    has_failed = (after < 0).any(axis=1)
+    if transfer.p[has_failed].sum() > tolerable:
+        kinetics.triggers(before[has_failed & (transfer.p > 0)], is_strict=True)
+    return transfer.then(np.flatnonzero(~has_failed), after[~has_failed])
+
+
+def transfer_at(
+    instant: Instant, counts: StateCounts, p: Floats, tolerable: float, negligible: float
+) -> Transfer:
+    """The events at set times, and then those that counts trigger. Draws omit what is ``negligible``."""
+    transfer = Transfer(counts, p)
+    for event in instant.events:
+        if event.assignments:
+            transfer = _after_assignments(transfer, event, tolerable)
+        if event.jump:
+            transfer = event.jump(transfer, negligible)
+    return _after_triggers(transfer, instant.kinetics, tolerable)

@@ -4,10 +4,9 @@ An ``Evolution`` follows one distribution, and finds its states as it goes. A ``
 were found before, and keeps what it needs to work out a gradient on the way back.
 """
 
-from .budget import OutOfTime
-from .course import Accuracy, Back, Course, Reachability
+from .accounts import OutOfTime
+from .course import Accuracy, Back, Course, KeptStates, Reachability
 from .evolution import MOST_DOUBLINGS, MOST_EVENTS, Evolution
-from .kept_states import KeptStates
 from .limits import (
     LOWEST_FLOOR,
     ROUNDING,

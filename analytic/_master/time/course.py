@@ -1,4 +1,6 @@
-"""Vectors carried through time on kept states, with the derivatives of whatever is made from them.
+"""Vectors carried through time on states that are kept, with the derivatives of whatever is made from them.
+
+Vectors are columns, whose last row, the *sink*, holds what has been lost from the set.
 
 Each operation returns its result and a function that goes *back*: from the derivatives by that result to
 those by its input. On the way it gathers the *gains*, which are the derivatives by the rates. From those,
@@ -6,21 +8,75 @@ those by its input. On the way it gathers the *gains*, which are the derivatives
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from ..._errors import TooManyStates
 from ..._numerics import RungeKutta, Series, Step, methods
 from ..._rates import Floats
-from ..network import Timeline, Twins, slope_between
-from ..states import Generator
-from .kept_states import KeptStates
+from ..network import Instant, Timeline, Twins, slope_between
+from ..states import Generator, Lattice, transfer_at
+from .limits import Start
 from .smooth_pieces import SmoothPieces, looks_between
+
+# A random draw leaves out outcomes as rare as this.
+_NEGLIGIBLE = 1e-60
+_MOST_REMEMBERED = 16
+
+
+class Crossing:
+    """What an instant does. Where an event fails, or leaves the set, the probability goes to the sink."""
+
+    def __init__(self, instant: Instant, lattice: Lattice) -> None:
+        transfer = transfer_at(instant, lattice.counts, np.zeros(lattice.size), 0.0, _NEGLIGIBLE)
+        rows = lattice.index.rows(transfer.counts) % (lattice.size + 1)
+        placing = scipy.sparse.csr_array(
+            (np.ones(rows.size), (rows, np.arange(rows.size))), shape=(lattice.size + 1, rows.size)
+        )
+        *earlier, last = transfer.factors
+        self._factors = [*(factor.tocsr() for factor in earlier), placing @ last]
+        self._transposes = [factor.T for factor in reversed(self._factors)]
+        arriving = self.back(np.ones((lattice.size + 1, 1)))[:, 0]
+        self._failing = np.where(arriving < 1 - 1e-9, 1 - arriving, 0.0)
+
+    def forward(self, x: Floats) -> Floats:
+        y = x[:-1]
+        for factor in self._factors:
+            y = factor @ y
+        y[-1] += self._failing @ x
+        return y
+
+    def back(self, slopes: Floats) -> Floats:
+        for transpose in self._transposes:
+            slopes = transpose @ slopes
+        return np.concatenate([slopes, np.zeros_like(slopes[:1])])
+
+
+class KeptStates:
+    def __init__(self, lattice: Lattice) -> None:
+        self.lattice = lattice
+        self._crossings: dict[Hashable, Crossing] = {}
+
+    def column(self, start: Start) -> Floats:
+        rows = self.lattice.index.rows(start.counts) % (self.lattice.size + 1)
+        return np.bincount(rows, start.p, self.lattice.size + 1).astype(float)[:, None]
+
+    def crossing(self, instant: Instant) -> Crossing | None:
+        """None if the counts stay as they are."""
+        if not (instant.events or instant.kinetics.triggers):
+            return None
+        if instant.meaning not in self._crossings:
+            if len(self._crossings) >= _MOST_REMEMBERED:
+                self._crossings.clear()
+            self._crossings[instant.meaning] = Crossing(instant, self.lattice)
+        return self._crossings[instant.meaning]
+
 
 Back = Callable[[Floats], Floats]
 

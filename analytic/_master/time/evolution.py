@@ -10,9 +10,8 @@ import numpy as np
 from ..._rates import Floats, StateCounts
 from ..network import Instant, Timeline
 from ..states import Generator, transfer_at
-from .budget import Budget, OutOfTime
+from .accounts import Budget, OutOfTime, Present
 from .limits import Limits, Start
-from .present import Present
 from .slopes import Variations
 from .smooth_steps import SmoothSteps
 from .windows import Windows

@@ -7,7 +7,7 @@ import numpy as np
 from ..._numerics import POISSON_TAIL, RateSlope, SparsePadeStep, SparseUniformization, methods
 from ..._rates import Floats
 from ..states import Generator
-from .budget import Window
+from .accounts import Window
 from .slopes import Variations
 
 # Uniformization runs a little faster than any state is left, so that no chance to stay is negative.

@@ -8,8 +8,7 @@ import numpy as np
 from ..._numerics import Aim, BackwardDifferences, BdfSteps, Differences, StepRates
 from ..._rates import Floats
 from ..states import Generator, Lattice
-from .budget import Budget, Window
-from .present import Present
+from .accounts import Budget, Present, Window
 from .slopes import Variations
 from .smooth_pieces import MARGIN, SmoothPieces, looks_between, probe_states
 from .windows import LARGE_SET, grow

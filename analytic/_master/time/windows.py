@@ -14,8 +14,7 @@ import numpy as np
 from ..._numerics import POISSON_TAIL
 from ..._rates import Floats
 from ..states import Forecasts, grown, require_no_fault_beyond
-from .budget import Budget, Window
-from .present import Present
+from .accounts import Budget, Present, Window
 from .propagator import EFFICIENT_STEPS, FIRST_STEPS, PADE_NOISE, STEP_ERROR_SHARE, Propagator
 from .slopes import Variations
 

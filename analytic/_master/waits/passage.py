@@ -15,11 +15,10 @@ from ..._errors import AnalyticError, Unsolvable
 from ..._rates import Flags, Floats, Values, checked_times, exponential_draws
 from ..results import plot_wait, warn_if_unresolved
 from ..time import Evolution, Limits
-from .approach import Approach
 from .curves import Curve, Curves, points_at
 from .spread import standard_deviation
 from .through_events import whole_wait
-from .wait import LENIENCY, Doubted, Wait
+from .wait import LENIENCY, Approach, Doubted, Wait
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,9 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..time import LOWEST_FLOOR, Evolution
-from .approach import Approach
 from .through_events import whole_wait
-from .wait import LENIENCY, Doubted, Wait
+from .wait import LENIENCY, Approach, Doubted, Wait
 
 # Gauss's rule from 0 to 1, and the most times that a span is divided for it.
 _NODES, _WEIGHTS = (np.array(np.polynomial.legendre.leggauss(8)) + np.array([[1], [0]])) / 2

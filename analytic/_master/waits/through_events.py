@@ -13,9 +13,8 @@ from ..._errors import TooManyStates, Unsolvable
 from ..long_run import RestPoints, TooLargeToEliminate
 from ..states import Generator
 from ..time import LOWEST_FLOOR, MOST_DOUBLINGS, MOST_EVENTS, Evolution, Limits
-from .approach import Approach
 from .fixed_rates import wait_at_fixed_rates
-from .wait import Wait
+from .wait import Approach, Wait
 
 # Of events that never end, this many are searched for rates under which a trap is soon left.
 _PHASES_SEARCHED = 12

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 from networks import REFERENCE, assert_marginals, distance, equation, formula
+from private_fits import methods, sparse_uniformization
 from scipy import stats
 
 import analytic
-from analytic._numerics import sparse_uniformization
 
 COUNTS = np.arange(3000)
 
@@ -133,7 +133,7 @@ def test_rare_transitions_keep_their_digits():
 
 @pytest.mark.parametrize("slow", [False, True])
 def test_a_set_too_large_to_eliminate_is_followed_and_doubts_a_slow_transition(monkeypatch, slow, recwarn):
-    monkeypatch.setattr("analytic._numerics.methods.MOST_ENTRIES", 100)
+    monkeypatch.setattr(methods, "MOST_ENTRIES", 100)
     reactions = [({"A": 1}, "4"), ({"A": -1}, "A"), ({"G": 1}, f"{1e-18 if slow else 1} * (1 - G)")]
     law = equation({"A": 0, "G": 0}, *reactions).steady_state()
     assert distance(law.marginal("A"), stats.poisson.pmf(COUNTS, 4)) < 1e-8

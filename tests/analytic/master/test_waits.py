@@ -7,6 +7,7 @@ import mpmath
 import numpy as np
 import pytest
 from networks import distance, equation
+from private_fits import through_events
 from sbml_files import SAVED
 from scipy import stats
 
@@ -76,7 +77,7 @@ def test_a_trap_that_is_too_rare_to_follow_is_named():
 
 
 def test_a_rare_branch_that_outlasts_endless_events_is_warned_of(monkeypatch):
-    monkeypatch.setattr("analytic._master.waits.through_events.MOST_EVENTS", 100)
+    monkeypatch.setattr(through_events, "MOST_EVENTS", 100)
     with pytest.warns(UserWarning, match=r"may add about \S+e\+(09|10|11) to it. It is at least 1.5"):
         escape(150, events=Periodic()).mean()
 
