@@ -3,21 +3,12 @@
 from .columns import ENSEMBLES, FLAGS, STATES, plain_id, refuse_misspelt
 from .network.cells import Cells, Effort
 from .network.checks import Outlier, checked, predictions
-from .network.information import information_in_one_cell
 from .network.observation import NOISES, Observation
 from .network.problem import NetworkProblem, value_and_slopes
-from .network.snapshots import Snapshots
+from .network.snapshots import Snapshots, information_in_one_cell
 from .network.tracks import CellTracks
 from .switch.control import ControlTest, constant_like
 from .switch.counts import detected
 from .switch.datasets import dwells_of_tracks
 from .switch.maximum_likelihood import fit
-from .switch.result import (
-    Fit,
-    answer_lines,
-    calls_by_age,
-    detail_lines,
-    fit_lines,
-    plating_shares,
-    rate_rows,
-)
+from .switch.result import Fit, calls_by_age, plating_shares, switch_summary

@@ -1,8 +1,8 @@
-"""Inference by maximum likelihood, for any model: the search, profiles, the bootstrap and comparison."""
+"""Inference by maximum likelihood, for any model: the search, profiles, tests, and a fit's summary."""
 
-from .comparison import aic, bootstrap_test, likelihood_ratio
 from .design import best_allocation, combinations, product, product_in_words, standard_error
-from .goodness import Goodness, goodness_in_words, pooled_residuals
-from .parameters import Estimate, Parameter, ParameterRow, Values, interval_in_words, status_of, table_lines
+from .goodness import Goodness, aic, bootstrap_test, likelihood_ratio, pooled_residuals
+from .parameters import Estimate, Parameter, Values, status_of
 from .profiles import Profile, extremes, profiled
-from .search import Optimum, Problem, Progress, Workers, best_first
+from .search import Ascent, Optimum, Problem, Progress, Workers, best_first
+from .summary import FitSummary, ParameterRow, details_of, interval_in_words, table_lines, warnings_among

@@ -15,15 +15,18 @@ from .._rates import Floats, Integers
 from .parameters import Values
 
 # With less information than this, a logarithm has a standard error above 10.
-_NOTHING, _ROUNDING = 1e-2, 1e-7
+_NOTHING = 1e-2
+# A direction with less than this share of the most information has only rounding.
+_ROUNDING = 1e-7
 _ROUNDS = 3000
 
 
 def product_in_words(powers: Mapping[str, float]) -> str:
-    above, below = (
-        [name + f"^{abs(power):g}" * (abs(power) != 1) for name, power in powers.items() if side * power > 0]
-        for side in (1, -1)
-    )
+    def factor(name: str) -> str:
+        return name if abs(powers[name]) == 1 else f"{name}^{abs(powers[name]):g}"
+
+    above = [factor(name) for name, power in powers.items() if power > 0]
+    below = [factor(name) for name, power in powers.items() if power < 0]
     return " / ".join([" * ".join(above), *below])
 
 
@@ -35,21 +38,21 @@ def combinations(
     information: Floats, names: Sequence[str], among: Sequence[str], least: float
 ) -> list[dict[str, float]]:
     """Products of powers of the parameters ``among`` them, with at ``least`` that information."""
-    own = np.array([name in among for name in names])
-    across = information[own][:, ~own]
-    left = information[own][:, own] - across @ np.linalg.pinv(information[~own][:, ~own]) @ across.T
-    amounts, directions = np.linalg.eigh(left)
+    chosen = np.array([name in among for name in names])
+    across = information[chosen][:, ~chosen]
+    used_by_others = across @ np.linalg.pinv(information[~chosen][:, ~chosen]) @ across.T
+    amounts, directions = np.linalg.eigh(information[chosen][:, chosen] - used_by_others)
     known = directions[:, amounts > max(least, _ROUNDING * amounts.max(initial=0))].T
-    if not 0 < len(known) < own.sum():
+    if not 0 < len(known) < chosen.sum():
         return []
     pivots = np.sort(linalg.qr(known, pivoting=True, mode="r")[1][: len(known)])
-    found = []
+    products = []
     for row in np.linalg.solve(known[:, pivots], known):
         powers = np.where(np.abs(row - row.round()) < 0.15, row.round(), row.round(1))
         powers *= np.sign(powers[np.flatnonzero(powers)[0]])
-        named = zip(np.array(names)[own].tolist(), powers.tolist(), strict=True)
-        found.append({name: power for name, power in named if power})
-    return [powers for powers in found if len(powers) > 1]
+        named = zip(np.array(names)[chosen].tolist(), powers.tolist(), strict=True)
+        products.append({name: power for name, power in named if power})
+    return [powers for powers in products if len(powers) > 1]
 
 
 def _resolved(information: Floats) -> tuple[Floats, Floats]:

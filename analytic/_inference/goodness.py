@@ -1,16 +1,24 @@
-"""How well the best fit matches the data: Pearson's test, approximate since it was fitted to them."""
+"""How well a fit matches the data, and how two fits compare.
+
+Pearson's test is approximate, since the fit was made to the same data. The bootstrap of a likelihood ratio
+stops early once that is clearly not significant (Besag and Clifford, Biometrika 78, 301, 1991).
+"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import special
 
-from .._rates import Floats
+from .._rates import Floats, Integers
+from .search import Progress
 
 _EVENTS_PER_BIN = 25
 _MOST_BINS = 12
+_ENOUGH_EXCEEDANCES = 10
+# Ratios this close are equal, as far as a search can tell.
+_TIE = 0.01
 
 
 @dataclass(frozen=True)
@@ -35,35 +43,53 @@ class Goodness:
     def of(cls, groups: Mapping[str, Floats], constraints: int) -> "Goodness":
         """``constraints`` counts the totals and the parameters that were fitted to these bins."""
         residuals = np.concatenate([[], *groups.values()])
-        labels = tuple(label for label, own in groups.items() for _ in own)
-        statistic, df = float(residuals @ residuals), max(0, residuals.size - constraints)
+        labels = tuple(label for label, bins in groups.items() for _ in bins)
+        statistic = float(residuals @ residuals)
+        df = max(0, residuals.size - constraints)
         p_value = float(special.chdtrc(df, statistic)) if df else math.nan
         return cls(statistic, df, p_value, tuple(residuals.tolist()), labels)
 
 
-def goodness_in_words(goodness: Mapping[str, Goodness]) -> str:
-    parts = [
-        f"{kind}, too few to test"
-        if math.isnan(found.p_value)
-        else f"{kind}, chi-squared {found.statistic:.1f} on {found.df} degrees of freedom "
-        f"(p = {found.p_value:.2g})"
-        for kind, found in goodness.items()
-    ]
-    return f"Goodness of fit: {'; '.join(parts)}."
-
-
-def _bins(weights: Floats) -> np.ndarray:
+def _bins(weights: Floats) -> Integers:
     """A bin for each entry: runs with about equal weight, and enough of it."""
-    total = weights.sum()
-    wanted, bins, filled = max(_EVENTS_PER_BIN, total / _MOST_BINS), np.zeros(weights.size, np.int64), 0.0
-    number, left = 0, total
+    left = weights.sum()
+    wanted = max(_EVENTS_PER_BIN, left / _MOST_BINS)
+    bins = np.zeros(weights.size, np.int64)
+    filled = 0.0
     for place, weight in enumerate(weights.tolist()):
-        bins[place], filled, left = number, filled + weight, left - weight
+        filled += weight
+        left -= weight
         if filled >= wanted and left >= _EVENTS_PER_BIN / 2:
-            number, filled = number + 1, 0.0
+            bins[place + 1 :] += 1
+            filled = 0.0
     return bins
 
 
 def pooled_residuals(observed: Floats, expected: Floats, variance: Floats) -> Floats:
     bins = _bins(expected)
     return np.bincount(bins, observed - expected) / np.sqrt(np.maximum(np.bincount(bins, variance), 1e-300))
+
+
+def aic(log_likelihood: float, free: int) -> float:
+    return 2 * free - 2 * log_likelihood
+
+
+def likelihood_ratio(full: float, null: float) -> float:
+    """Twice the gain in log-likelihood."""
+    return max(0.0, 2 * (full - null))
+
+
+def bootstrap_test(
+    ratio: float, under_null: Iterable[float], most: int, progress: Progress
+) -> tuple[float, tuple[float, ...]]:
+    """The p-value, and the replicates that it took. There are at most ``most`` ratios ``under_null``."""
+    replicates: list[float] = []
+    exceeded = 0
+    progress("bootstrap", 0.0)
+    for replicate in under_null:
+        replicates.append(replicate)
+        progress("bootstrap", len(replicates) / most)
+        exceeded += replicate >= ratio - _TIE
+        if exceeded == _ENOUGH_EXCEEDANCES:
+            return exceeded / len(replicates), tuple(replicates)
+    return (exceeded + 1) / (most + 1), tuple(replicates)

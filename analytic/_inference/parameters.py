@@ -42,27 +42,3 @@ def status_of(low: float, high: float, lowest: float = 0.0) -> str:
     if high < math.inf:
         return "identified" if low > lowest else "upper bound"
     return "lower bound" if low > lowest else "not identified"
-
-
-def interval_in_words(low: float, high: float, lowest: float = 0.0) -> str:
-    if high < math.inf:
-        return f"{low:.4g} to {high:.4g}" if low > lowest else f"below {high:.4g}"
-    return f"above {low:.4g}" if low > lowest else "not identified"
-
-
-@dataclass(frozen=True)
-class ParameterRow:
-    """One parameter as it is printed. One that the data do not pin down has no estimate."""
-
-    name: str
-    estimate: str
-    interval: str
-    meaning: str
-
-
-def table_lines(rows: list[ParameterRow]) -> list[str]:
-    names, intervals = (max(len(getattr(row, column)) for row in rows) + 2 for column in ("name", "interval"))
-    return [
-        f"{row.name:<{max(names, 12)}}{row.estimate:<11} {row.interval:<{intervals}}{row.meaning}"
-        for row in rows
-    ]

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
 import pandas as pd
 from scipy import optimize
 
@@ -14,7 +13,9 @@ from .search import Optimum, Problem, Workers, best_first
 
 _TOLERANCE = 1e-4
 _MOST_RESTARTS = 5
+# Of the logarithm, on the way to an end.
 _SHORTEST_STEP = 0.05
+_LONGEST_STEP = 4.0
 # How far below its threshold the likelihood at the end of an interval may be.
 _SLACK = 0.02
 # How far a logarithm may move in the search for an extreme.
@@ -28,10 +29,16 @@ class Profile:
     """
 
     def __init__(self, problem: Problem, name: str, optima: list[Optimum], reach: float, seed: int) -> None:
-        self._problem, self._name, self._reach, self._seed = problem, name, reach, seed
+        self._problem = problem
+        self._name = name
+        self._reach = reach
+        self._seed = seed
         self._top = optima[0].log_likelihood
-        # Every local maximum that is nearly as good belongs inside the interval.
-        self._points = {math.log(o.values[name]): o for o in reversed(optima) if self._depth(o) < reach}
+        # By the parameter's logarithm. Every local maximum that is nearly as good belongs inside the
+        # interval.
+        self._points = {
+            math.log(peak.values[name]): peak for peak in reversed(optima) if self._depth(peak) < reach
+        }
         self.interval = self._end(-1), self._end(1)
 
     def _depth(self, optimum: Optimum) -> float:
@@ -48,43 +55,49 @@ class Profile:
             self._points[x] = self._there(x).climb(start.values, _TOLERANCE)
         return self._depth(self._points[x])
 
+    def _is_inside(self, x: float) -> bool:
+        return self._at(x) < self._reach
+
+    def _crossing(self, inside: float, outside: float) -> float | None:
+        """None if the fall is due to another parameter meeting its edge, which says nothing of this one."""
+        accuracy = 2e-3 * abs(outside - inside)
+        end = optimize.brentq(lambda x: self._at(x) - self._reach, inside, outside, xtol=accuracy)
+        self._at(end)
+        reached = self._points[end]
+        return None if reached.confined or self._problem.near_limit(reached.values) else math.exp(end)
+
     def _end(self, side: int) -> float:
         """One end of the interval: 0 or infinity if the profile stays high to the edge of the search."""
         furthest: Callable[..., float] = max if side > 0 else min
-        edge, unbounded = math.log(furthest(self._problem.limits(self._name))), furthest(0.0, math.inf)
-        x = furthest(place for place in self._points if self._at(place) < self._reach)
+        unbounded = furthest(0.0, math.inf)
+        edge = math.log(furthest(self._problem.limits(self._name)))
+        x = furthest(filter(self._is_inside, self._points))
         step = self._problem.first_step(self._name)
         while side * (edge - x) > 1e-9:
             after = x + side * min(step, abs(edge - x))
-            if self._at(after) < self._reach:
-                step = min(4.0, step * min(3.0, 0.8 / max(self._at(after) - self._at(x), 1e-9)))
+            if self._is_inside(after):
+                fall = max(self._at(after) - self._at(x), 1e-9)
+                step = min(_LONGEST_STEP, step * min(3.0, 0.8 / fall))
                 x = after
-                continue
-            if self._problem.is_out_of_reach(self._points[after]):
+            elif self._problem.is_out_of_reach(self._points[after]):
                 del self._points[after]
-                if (step := abs(after - x) / 3) < _SHORTEST_STEP:
+                step = abs(after - x) / 3
+                if step < _SHORTEST_STEP:
                     break
                 edge = after - side * step
-                continue
-            # The walk may have followed a ridge that is no longer the highest: look again from elsewhere.
-            self._points[after] = self._there(after).searched_again(
-                self._points[after], self._seed, _TOLERANCE
-            )
-            if self._at(after) < self._reach:
+            else:
+                # The walk may have followed a ridge that is no longer the highest: look again from elsewhere.
+                self._points[after] = self._there(after).searched_again(
+                    self._points[after], self._seed, _TOLERANCE
+                )
+                if not self._is_inside(after):
+                    return self._crossing(x, after) or unbounded
                 x = after
-                continue
-            end = optimize.brentq(lambda u: self._at(u) - self._reach, x, after, xtol=2e-3 * abs(after - x))
-            self._at(end)
-            # A fall that is due to another parameter meeting the edge says nothing about this one.
-            reached = self._points[end]
-            return (
-                unbounded if reached.confined or self._problem.near_limit(reached.values) else math.exp(end)
-            )
         return unbounded
 
     def plausible(self) -> list[Optimum]:
         """Those that were found inside the interval, or at its ends, the highest first."""
-        return best_first(o for o in self._points.values() if self._depth(o) < 1.01 * self._reach)
+        return best_first(point for point in self._points.values() if self._depth(point) < 1.01 * self._reach)
 
     def table(self) -> pd.DataFrame:
         points = sorted(self._points.items())
@@ -100,23 +113,26 @@ def extremes(
     Each end is the furthest value within ``reach`` of that fit, sought from the furthest that is known.
     """
     floor = plausible[0].log_likelihood - reach**2 / 2
-    inside = {quantity(o.values): o.values for o in plausible if o.log_likelihood > floor - _SLACK}
+    inside = {
+        quantity(point.values): point.values for point in plausible if point.log_likelihood > floor - _SLACK
+    }
     if not problem.free:
         return min(inside), max(inside)
 
     def room(x: Floats) -> float:
-        above, values = problem.height(x) - floor, problem.values_at(x)
+        above = problem.height(x) - floor
         if above > -_SLACK:
-            inside[quantity(values)] = values
+            inside[quantity(problem.values_at(x))] = problem.values_at(x)
         return above
 
     def outwards(x: Floats, side: int) -> float:
-        return -side * math.log(value) if (value := quantity(problem.values_at(x))) > 0 else 0.0
+        value = quantity(problem.values_at(x))
+        return -side * math.log(value) if value > 0 else 0.0
 
     constraint = {"type": "ineq", "fun": room, "jac": lambda x: problem.height_and_slope(x)[1]}
     for side, furthest in ((-1, min), (1, max)):
-        x = np.clip(problem.coordinates(inside[furthest(inside)]), *problem.box.T)
-        near = np.clip(x[:, None] + [-_STRIDE, _STRIDE], problem.box[:, :1], problem.box[:, 1:])
+        x = problem.within_box(problem.coordinates(inside[furthest(inside)]))
+        near = problem.box_round(x, _STRIDE)
         options = {"ftol": 2e-4, "maxiter": 25}
         optimize.minimize(outwards, x, (side,), "SLSQP", bounds=near, constraints=constraint, options=options)
     return min(inside), max(inside)
@@ -130,7 +146,8 @@ def profiled(
         profiles = {}
         work = partial(Profile, problem, optima=optima, reach=reach, seed=seed)
         for name, profile in zip(problem.free, workers.each("profiles", work, problem.free), strict=True):
-            profiles[name], higher = profile, profile.plausible()[0]
+            profiles[name] = profile
+            higher = profile.plausible()[0]
             if higher.log_likelihood > optima[0].log_likelihood + 0.01:
                 if attempt < _MOST_RESTARTS:
                     optima = [problem.climb(higher.values, tolerance), *optima]

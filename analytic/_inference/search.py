@@ -38,9 +38,14 @@ class Workers:
 
 
 ALONE = Workers()
+# Of a logarithm, in a finite difference.
 _STEP = 1e-6
+# This stands for minus infinity, which the optimiser cannot take.
 _IMPOSSIBLE = -1e15
+# The candidates that are looked at for every sixteen starts.
 _SCREENED = 64
+# A slope that is steeper than this, at the edge of the box, shows that the maximum is outside it.
+_STILL_CLIMBING = 0.2
 
 
 class Optimum(NamedTuple):
@@ -49,6 +54,15 @@ class Optimum(NamedTuple):
     converged: bool
     # Whether the likelihood was still climbing where it met the edge of the box.
     confined: bool
+
+
+class Ascent(NamedTuple):
+    """Where one run of the optimiser ended, the height and slope there, and what it gained."""
+
+    x: Floats
+    height: float
+    slope: Floats
+    gain: float
 
 
 def _finite(log_likelihood: float) -> float:
@@ -87,7 +101,7 @@ class Problem(ABC):
         """Whether these values are almost beyond what the likelihood can compute."""
         return False
 
-    def is_out_of_reach(self, found: Optimum) -> bool:
+    def is_out_of_reach(self, optimum: Optimum) -> bool:
         """Whether a profile came to values that could not be solved, which says nothing of the data."""
         return False
 
@@ -101,6 +115,12 @@ class Problem(ABC):
     @cached_property
     def box(self) -> Floats:
         return np.log([self.limits(name) for name in self.free]).reshape(-1, 2)
+
+    def within_box(self, x: Floats) -> Floats:
+        return np.clip(x, *self.box.T)
+
+    def box_round(self, x: Floats, reach: float) -> Floats:
+        return np.clip(x[:, None] + [-reach, reach], self.box[:, :1], self.box[:, 1:])
 
     def values_at(self, x: Floats) -> dict[str, float]:
         return self.fixed | dict(zip(self.free, np.exp(x).tolist(), strict=True))
@@ -120,8 +140,8 @@ class Problem(ABC):
         value, *moved = (_finite(nearby(self.values_at(y))) for y in (x, *(x + _STEP * np.eye(x.size))))
         return value, (np.array(moved) - value) / _STEP
 
-    def _ascend(self, x: Floats, tolerance: float) -> tuple[Floats, float, Floats, float]:
-        """One run of L-BFGS-B: the point reached, its value and slope, and the gain."""
+    def _ascend(self, x: Floats, tolerance: float) -> Ascent:
+        """One run of L-BFGS-B."""
         first, slope = self.height_and_slope(x)
         # The optimiser's first step is the gradient itself, which must not leap to a corner of the box.
         scale = max(float(np.linalg.norm(slope)), 1e-3)
@@ -132,29 +152,33 @@ class Problem(ABC):
             seen[point.tobytes()] = value, slope
             return (first - value) / scale, -slope / scale
 
-        near = np.clip(x[:, None] + [-self.stride, self.stride], self.box[:, :1], self.box[:, 1:])
+        near = self.box_round(x, self.stride)
         options = {"ftol": tolerance / scale / 10, "gtol": tolerance / scale, "maxiter": 200, "maxcor": 20}
         optimize.minimize(objective, x, jac=True, method="L-BFGS-B", bounds=near, options=options)
-        key = max(seen, key=lambda point: seen[point][0])
-        return np.frombuffer(key), *seen[key], seen[key][0] - first
+        highest = max(seen, key=lambda point: seen[point][0])
+        height, slope = seen[highest]
+        return Ascent(np.frombuffer(highest), height, slope, gain=height - first)
 
     def climb(self, start: Values, tolerance: float) -> Optimum:
         """The local maximum above that start. It has converged when starting afresh gains nothing."""
-        x, (low, high) = np.clip(self.coordinates(start), *self.box.T), self.box.T
+        x = self.within_box(self.coordinates(start))
         if not x.size:
-            return Optimum(self.height(x), self.values_at(x), True, False)
+            return Optimum(self.height(x), self.values_at(x), converged=True, confined=False)
         for _ in range(8 if self.stride == math.inf else 20):
-            x, value, slope, gain = self._ascend(x, tolerance)
+            x, height, slope, gain = self._ascend(x, tolerance)
             if gain < 30 * tolerance:
                 break
+        low, high = self.box.T
         outwards = np.where(x <= low + 1e-9, -slope, np.where(x >= high - 1e-9, slope, 0))
         converged = gain < max(1e-2, 30 * tolerance)
-        return Optimum(value, self.values_at(x), converged, bool((outwards > 0.2).any()))
+        return Optimum(
+            height, self.values_at(x), converged, confined=bool((outwards > _STILL_CLIMBING).any())
+        )
 
     def starts(self, count: int, seed: int, near: Values) -> list[Values]:
         """The most likely of the candidates. What those leave open is as it is in ``near``."""
         spread = self.candidates(_SCREENED * 2 ** math.ceil(math.log2(max(1, count / 16))), seed)
-        points = [np.clip(self.coordinates({**near, **start}), *self.box.T) for start in spread]
+        points = [self.within_box(self.coordinates({**near, **start})) for start in spread]
         heights = [self.height(x) for x in points]
         if max(heights) <= _IMPOSSIBLE:
             raise AnalyticError("the data are impossible with the fixed rates: their likelihood is zero")
@@ -167,6 +191,6 @@ class Problem(ABC):
         starts = self.starts(count, seed, near or {})
         return best_first(workers.each("search", partial(self.climb, tolerance=tolerance), starts))
 
-    def searched_again(self, found: Optimum, seed: int, tolerance: float) -> Optimum:
+    def searched_again(self, optimum: Optimum, seed: int, tolerance: float) -> Optimum:
         """That, or a higher maximum that a few other starts lead to."""
-        return best_first([found, *self.optima(3, seed, tolerance, found.values)])[0]
+        return best_first([optimum, *self.optima(3, seed, tolerance, optimum.values)])[0]

@@ -5,24 +5,114 @@ data of the same design are simulated from the simpler fit, and both models are 
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from analytic._internal import NetworkProblem, bootstrap_test, likelihood_ratio
+from analytic._internal import Cells, CellTracks, NetworkProblem, best_first, bootstrap_test, likelihood_ratio
+from fim_model._internal import whole
 
 from .._errors import InputError
-from .fitting import TOLERANCE, checked_whole, gradient_seconds
-from .result import ModelFit
-from .same_data import in_order_of, require_same_data
+from .fitting import TOLERANCE, gradient_seconds
+from .result import ModelFit, origin_of
+from .setup import FitSetup
 from .workers import shared
 
-REPLICATES, _MOST_REPLICATES = 99, 100_000
-_PER_REPLICATE, _LEVEL = 60, 0.05
+
+class _Experiment(NamedTuple):
+    """Snapshots or tracks, under one set of conditions."""
+
+    kind: str
+    conditions: tuple[tuple[str, float], ...]
+
+    def __str__(self) -> str:
+        values = " and ".join(f"{name} = {value:g}" for name, value in self.conditions)
+        return f"{self.kind} with {values}" if values else self.kind
+
+
+def _by_experiment(problem: NetworkProblem) -> dict[_Experiment, Cells]:
+    return {
+        _Experiment(cells.kind, tuple(sorted(cells.history.conditions.items()))): cells
+        for cells in problem.cells
+    }
+
+
+def _columns(cells: Cells) -> list[str]:
+    return [observation.column for observation in cells.observations]
+
+
+def _continuous_columns(cells: Cells) -> set[str]:
+    """Those whose likelihood is a density, which cannot be compared with a probability."""
+    return {
+        observation.column
+        for observation in cells.observations
+        if observation.noise and not observation.is_whole
+    }
+
+
+def _tally(cells: Cells) -> Counter[bytes]:
+    """How many cells have each record: the times at which a cell was seen, with its values at each."""
+    rows = np.column_stack([cells.time, cells.seen[:, np.argsort(_columns(cells))]])
+    # Equal values must have equal bytes, and both zero and NaN can have either sign.
+    rows[rows == 0] = 0
+    rows[np.isnan(rows)] = np.nan
+    if isinstance(cells, CellTracks):
+        tracks = np.split(rows, np.flatnonzero(np.diff(cells.cell)) + 1)
+        return Counter(track.tobytes() for track in tracks)
+    tally: Counter[bytes] = Counter()
+    for row, weight in zip(rows, cells.weight, strict=True):
+        tally[row.tobytes()] += int(weight)
+    return tally
+
+
+def _difference(first: NetworkProblem, second: NetworkProblem) -> str | None:
+    in_first = _by_experiment(first)
+    in_second = _by_experiment(second)
+    if unshared := in_first.keys() ^ in_second.keys():
+        return f"only one of them has {min(unshared)}"
+    for experiment, cells in in_first.items():
+        others = in_second[experiment]
+        if columns := set(_columns(cells)) ^ set(_columns(others)):
+            return f"only one of them has the column {min(columns)}"
+        if columns := _continuous_columns(cells) ^ _continuous_columns(others):
+            return f"only one of them takes {min(columns)} as a count"
+        if cells.size != others.size:
+            return f"their {experiment} have {cells.size:,} and {others.size:,} cells"
+        if _tally(cells) != _tally(others):
+            return f"their {experiment} have different times or values"
+    return None
+
+
+def require_same_data(first: NetworkProblem, second: NetworkProblem) -> None:
+    if difference := _difference(first, second):
+        raise InputError(f"both fits must be to the same data, but {difference}")
+
+
+def in_order_of(problem: NetworkProblem, other: NetworkProblem) -> NetworkProblem:
+    """The problem with its conditions and columns in the order of another that has the same data.
+
+    Data that are simulated from the other can then be given to it place by place.
+    """
+    experiments = _by_experiment(problem)
+    reordered = []
+    for experiment, others in _by_experiment(other).items():
+        cells = experiments[experiment]
+        places = [_columns(cells).index(column) for column in _columns(others)]
+        observations = [cells.observations[place] for place in places]
+        reordered.append(replace(cells, observations=observations, seen=cells.seen[:, places]))
+    return replace(problem, cells=reordered)
+
+
+REPLICATES = 99
+_MOST_REPLICATES = 100_000
+# About the gradients that one replicate takes.
+_PER_REPLICATE = 60
+_LEVEL = 0.05
 # A difference in AIC below this is taken as no preference.
 _CLEAR = 2.0
 
@@ -49,9 +139,9 @@ class Comparison:
 
     def __repr__(self) -> str:
         gain = self.aic[1] - self.aic[0]
-        preferred = (
-            "neither model" if abs(gain) < _CLEAR else "the fuller model" if gain > 0 else "the simpler model"
-        )
+        preferred = "the fuller model" if gain > 0 else "the simpler model"
+        if abs(gain) < _CLEAR:
+            preferred = "neither model"
         lines = [
             *self.notes,
             f"AIC prefers {preferred}: {self.aic[0]:.2f}, against {self.aic[1]:.2f} for the simpler.",
@@ -73,18 +163,20 @@ class Comparison:
         return "\n".join(lines)
 
 
-def _structure(fit: ModelFit) -> Any:
-    setup, network = fit._setup, fit._setup.model.process.network
-    reactions = [(r.law, network.change(r)) for r in network.reactions]
+def _structure(setup: FitSetup) -> tuple[object, ...]:
+    network = setup.model.process.network
+    reactions = [(reaction.law, network.change(reaction)) for reaction in network.reactions]
     return reactions, network.species, network.events, setup.observations, setup.before, setup.age
 
 
 def _is_nested(fit: ModelFit, simpler: ModelFit) -> bool:
     """The same model, with some of the first fit's free parameters fixed."""
-    if not simpler.parameters.keys() < fit.parameters.keys() or _structure(fit) != _structure(simpler):
+    full, _ = origin_of(fit)
+    null, _ = origin_of(simpler)
+    if not simpler.parameters.keys() < fit.parameters.keys() or _structure(full) != _structure(null):
         return False
-    values = simpler._setup.model.constants(simpler.parameters)
-    return fit._setup.model.constants({name: values[name] for name in fit.parameters}) == values
+    values = null.model.constants(simpler.parameters)
+    return full.model.constants({name: values[name] for name in fit.parameters}) == values
 
 
 def _ratio(
@@ -94,23 +186,23 @@ def _ratio(
     truth: dict[str, float],
     seed: list[int],
 ) -> float:
-    """For data simulated at the ``truth``.
-
-    The full model starts from the null's fit, or from its ``best``.
-    """
+    """For data simulated at the ``truth``. The full model starts from the null's fit, or its ``best``."""
     cells = null.resampled(truth, seed)
-    simple = null.with_data_of(cells).climb(truth, 10 * TOLERANCE)
-    constants = null.cells[0].model.constants(simple.values)
+    null_fit = null.with_data_of(cells).climb(truth, 10 * TOLERANCE)
+    constants = null.cells[0].model.constants(null_fit.values)
     # A parameter that the null has at 0 starts above that, where it has a slope.
     start = {
-        name: constants.get(name) or max(own.start, best[name]) / 10 for name, own in full.parameters.items()
+        name: constants.get(name) or max(free.start, best[name]) / 10
+        for name, free in full.parameters.items()
     }
     full = full.with_data_of(cells)
-    found = full.climb(start, 10 * TOLERANCE)
-    if found.log_likelihood < simple.log_likelihood + 0.1:
-        found = max(found, full.climb(best, 10 * TOLERANCE), key=lambda optimum: optimum.log_likelihood)
+    full_fit = full.climb(start, 10 * TOLERANCE)
+    if full_fit.log_likelihood < null_fit.log_likelihood + 0.1:
+        full_fit = best_first([full_fit, full.climb(best, 10 * TOLERANCE)])[0]
     # A replicate that could not be fitted counts against the full model.
-    return likelihood_ratio(found.log_likelihood, simple.log_likelihood) if found.converged else math.inf
+    return (
+        likelihood_ratio(full_fit.log_likelihood, null_fit.log_likelihood) if full_fit.converged else math.inf
+    )
 
 
 def compare(
@@ -143,7 +235,9 @@ def compare(
     """
     if not (isinstance(fit, ModelFit) and isinstance(simpler, ModelFit)):
         raise InputError("compare takes two results of validation.fit")
-    require_same_data(fit._problem, simpler._problem)
+    _, full = origin_of(fit)
+    _, null = origin_of(simpler)
+    require_same_data(full, null)
     if not (fit.converged and simpler.converged):
         raise InputError("a fit that did not converge cannot be compared")
     if len(simpler.parameters) > len(fit.parameters):
@@ -153,36 +247,28 @@ def compare(
         raise InputError(
             "the bootstrap needs nested models. If the simpler one is a special case, pass nested=True"
         )
-    most = (
-        checked_whole("bootstrap", REPLICATES if bootstrap is None else bootstrap, 0, _MOST_REPLICATES)
-        * nested
-    )
-    statistic, p_value, replicates = (
-        2 * (fit.log_likelihood - simpler.log_likelihood),
-        math.nan,
-        tuple[float, ...](),
-    )
-    notes = ["Warning: both models fit poorly, so neither is shown to be right."] * all(
-        "poor fit" in own.doubts for own in (fit, simpler)
-    )
+    most = whole("bootstrap", REPLICATES if bootstrap is None else bootstrap, 0, _MOST_REPLICATES)
+    statistic = 2 * (fit.log_likelihood - simpler.log_likelihood)
     if nested and statistic < -1:
         raise InputError(
             "the simpler model fits better, so the other fit missed its maximum: give it other starts or "
             "bounds"
         )
-    if most:
-        full = in_order_of(fit._problem, simpler._problem)
-        work = partial(_ratio, full, simpler._problem, fit.parameters, simpler.parameters)
-        seeds = ([checked_whole("seed", seed, 0, 2**63), replicate] for replicate in range(most))
-        seconds = min(most, 30) * _PER_REPLICATE * gradient_seconds(fit._problem, fit.parameters)
-        with shared(client, workers, seconds, progress) as pool:
-            p_value, replicates = bootstrap_test(
-                max(statistic, 0.0), pool.map(work, seeds), most, pool.progress
-            )
-        # However rare it is in the replicates, a negligible gain is no evidence.
-        p_value = max(p_value, float(stats.chi2.sf(statistic, 1)) / 2)
-        if failed := int(np.isinf(replicates).sum()):
-            notes.append(
-                f"{failed} replicates could not be fitted, and count in favour of the simpler model."
-            )
+    notes = []
+    if "poor fit" in fit.doubts and "poor fit" in simpler.doubts:
+        notes.append("Warning: both models fit poorly, so neither is shown to be right.")
+    if not (most and nested):
+        return Comparison((fit.aic, simpler.aic), nested, statistic, math.nan, (), tuple(notes))
+
+    work = partial(_ratio, in_order_of(full, null), null, fit.parameters, simpler.parameters)
+    seed = whole("seed", seed, 0, 2**63)
+    seconds = min(most, 30) * _PER_REPLICATE * gradient_seconds(full, fit.parameters)
+    with shared(client, workers, seconds, progress) as pool:
+        ratios = pool.map(work, ([seed, replicate] for replicate in range(most)))
+        p_value, replicates = bootstrap_test(max(statistic, 0.0), ratios, most, pool.progress)
+    # However rare it is in the replicates, a negligible gain is no evidence.
+    p_value = max(p_value, float(stats.chi2.sf(statistic, 1)) / 2)
+    failed = replicates.count(math.inf)
+    if failed:
+        notes.append(f"{failed} replicates could not be fitted, and count in favour of the simpler model.")
     return Comparison((fit.aic, simpler.aic), nested, statistic, p_value, replicates, tuple(notes))

@@ -2,116 +2,114 @@
 
 import copy
 import math
-import os
 import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
-import gillespy2
 import numpy as np
-from scipy import stats
 
 from analytic._internal import (
     Cells,
     Effort,
     Estimate,
-    Goodness,
     NetworkProblem,
     Optimum,
-    Outlier,
     Parameter,
     Profile,
     aic,
     checked,
     combinations,
     extremes,
+    one_thread,
     predictions,
     product,
     product_in_words,
     profiled,
     status_of,
 )
+from fim_model._internal import finite, whole
 
 from .._errors import InputError
-from .likelihoods import MOST_STATES, FitSetup, checked_number, likelihood_of
-from .model import TunableModel, left_out_in_words
+from .likelihoods import CellData, cell_data, doubts_about, left_out_of, log_likelihood, require_usable
 from .result import ModelFit
-from .workers import one_thread, shared
+from .setup import MOST_STATES, FitSetup, GivenModel, effort_of, positive, reach_of
+from .wording import assumptions, data_in_words, left_out_notes, misfit_warnings
+from .workers import shared
+
+
+class _Headroom(NamedTuple):
+    """So many ``times`` the effort that some values take, or the ``least`` if that is more."""
+
+    times: Effort
+    least: Effort
+
+    def over(self, all_cells: list[Cells], values: Mapping[str, float], most: Effort) -> Effort:
+        """The cells must have no states for other values."""
+        shallow = replace(most, is_shallow=True)
+        solutions = [cells.evaluator.evaluate(values, shallow).solution for cells in all_cells]
+        states = max(
+            self.least.states, self.times.states * max(solution.lattice.size for solution in solutions)
+        )
+        seconds = max(
+            self.least.seconds, self.times.seconds * max(solution.seconds for solution in solutions)
+        )
+        return Effort(min(states, most.states), min(seconds, most.seconds), is_rough=True)
+
 
 TOLERANCE = 1e-4
 # By default, a parameter is sought within this factor of its start.
 _RANGE = 1000.0
-# The search may take so many times the states and the work that its start does, and a profile so many times
-# what the maximum does. Each may always take the second.
-_SEARCHING = Effort(20, 100), Effort(5000, 0.2)
-_PROFILING = Effort(4, 20), Effort(1000, 0.02)
+# For the search, over what its start takes; and for a profile, over what the maximum takes.
+_SEARCHING = _Headroom(times=Effort(20, 100), least=Effort(5000, 0.2))
+_PROFILING = _Headroom(times=Effort(4, 20), least=Effort(1000, 0.02))
 # About the gradients that one start and one profile take.
-_PER_START, _PER_PROFILE = 30, 40
+_PER_START = 30
+_PER_PROFILE = 40
 # A combination is worth a profile if its logarithm has about this standard error, or less.
 _LOOSEST = 0.5
 _MOST_STARTS = 1000
+# The search has missed states if fresh ones change its log-likelihood by more than this.
 _DISAGREEMENT = 0.5
 
 
-def checked_whole(owner: str, value: object, least: int, most: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value <= most:
-        raise InputError(f"{owner} must be a whole number from {least} to {most:,}, not {value!r}")
-    return int(value)
+def _is_a_chance(setup: FitSetup, name: str) -> bool:
+    """Whether the parameter is itself the probability of some draw."""
+    draws = [column for column in setup.observations.values() if column.noise in ("binomial", "bernoulli")]
+    start = setup.start[name]
+    chances = [draw.arguments[-1] for draw in draws]
+    return any(chance.reads == {name} and chance({name: start}) == start for chance in chances)
 
 
-def reach_of(level: object) -> float:
-    if not 0 < (share := checked_number("level", level)) < 1:
-        raise InputError(f"level must be between 0 and 1, not {level}")
-    return float(stats.norm.isf((1 - share) / 2))
+def _parameter(setup: FitSetup, name: str, bounds: Any) -> Parameter:
+    if np.shape(bounds) != (2,):
+        raise InputError(f"bounds: {name} takes a pair of a low and a high value, not {bounds!r}")
+    start = setup.start[name]
+    low = positive(f"the low bound of {name}", bounds[0]) if bounds[0] else start / _RANGE
+    high = start * _RANGE
+    if bounds[1] not in (None, math.inf):
+        high = finite(f"the high bound of {name}", bounds[1], signed=True)
+    if not (low <= start <= high and low < high):
+        raise InputError(f"{name} starts at {start:g}, which is not within its bounds, {low:g} to {high:g}")
+    return Parameter(start, (low, min(high, 1 - 1e-5) if _is_a_chance(setup, name) else high))
 
 
-def _parameters(setup: FitSetup, bounds: Any) -> dict[str, Parameter]:
-    if not isinstance(bounds := {} if bounds is None else bounds, Mapping):
+def _parameters(setup: FitSetup, bounds: object) -> dict[str, Parameter]:
+    if not isinstance(bounds, Mapping):
         raise InputError(f"bounds must be a dict of (low, high) by name, not {bounds!r}")
-    for name in sorted(bounds.keys() - setup.start.keys()):
-        raise InputError(f"bounds: {name!r} is not free; the free parameters are {', '.join(setup.start)}")
-    chances = [
-        own.arguments[-1] for own in setup.observations.values() if own.noise in ("binomial", "bernoulli")
-    ]
-    found = {}
-    for name, start in setup.start.items():
-        if np.shape(given := bounds.get(name, (None, None))) != (2,):
-            raise InputError(f"bounds: {name} takes a pair of a low and a high value, not {given!r}")
-        low = (
-            checked_number(f"the low bound of {name}", given[0], is_positive=True)
-            if given[0]
-            else start / _RANGE
+    unknown = bounds.keys() - setup.start.keys()
+    if unknown:
+        raise InputError(
+            f"bounds: {min(unknown)!r} is not free; the free parameters are {', '.join(setup.start)}"
         )
-        high = (
-            start * _RANGE
-            if given[1] in (None, math.inf)
-            else checked_number(f"the high bound of {name}", given[1])
-        )
-        if not (low <= start <= high and low < high):
-            raise InputError(
-                f"{name} starts at {start:g}, which is not within its bounds, {low:g} to {high:g}"
-            )
-        if any(own.reads == {name} and own.function({name: start}) == start for own in chances):
-            high = min(high, 1 - 1e-5)
-        found[name] = Parameter(start, (low, high))
-    return found
-
-
-def _effort(
-    cells: list[Cells], values: Mapping[str, float], most: Effort, times: Effort, least: Effort
-) -> Effort:
-    """So many ``times`` what those values take, on cells that have no states for other values."""
-    solutions = [group.evaluate(values, replace(most, is_shallow=True)).solution for group in cells]
-    states = max(least.states, times.states * max(solution.lattice.size for solution in solutions))
-    seconds = max(least.seconds, times.seconds * max(solution.seconds for solution in solutions))
-    return Effort(min(states, most.states), min(seconds, most.seconds), is_rough=True)
+    return {name: _parameter(setup, name, bounds.get(name, (None, None))) for name in setup.start}
 
 
 def gradient_seconds(problem: NetworkProblem, values: Mapping[str, float]) -> float:
-    problem.height(x := problem.coordinates(values))
+    x = problem.coordinates(values)
+    problem.height(x)
     began = time.perf_counter()
     problem.height_and_slope(x)
     return time.perf_counter() - began
@@ -126,13 +124,14 @@ def _why_not_converged(problem: NetworkProblem, best: Optimum, afresh: float) ->
         )
     if best.converged and not best.confined:
         return ""
-    cause = "the likelihood kept rising. Start again from these values, or fit fewer parameters"
-    edges = [
+    at_bound = [
         name for name in problem.free if np.isclose(best.values[name], problem.limits(name), 1e-6, 0).any()
     ]
-    if best.confined and edges:
-        cause = f"the likelihood was still rising at the bound of {', '.join(edges)}. Widen that bound"
-    elif best.confined:
+    if not best.confined:
+        cause = "the likelihood kept rising. Start again from these values, or fit fewer parameters"
+    elif at_bound:
+        cause = f"the likelihood was still rising at the bound of {', '.join(at_bound)}. Widen that bound"
+    else:
         obstacle = (
             problem.obstacle(problem.beyond(best.values) or best.values) or "some row becomes impossible"
         )
@@ -140,135 +139,105 @@ def _why_not_converged(problem: NetworkProblem, best: Optimum, afresh: float) ->
     return f"The fit did not converge: {cause}. Do not use these values."
 
 
+def _loose(profiles: Mapping[str, Profile]) -> list[str]:
+    return [name for name, profile in profiles.items() if status_of(*profile.interval) != "identified"]
+
+
 def _combinations(
     problem: NetworkProblem, best: Optimum, profiles: dict[str, Profile], reach: float
 ) -> dict[str, Estimate]:
-    loose = [name for name, own in profiles.items() if status_of(*own.interval) != "identified"]
+    loose = _loose(profiles)
     if len(loose) < 2:
         return {}
-    plausible, found = [best, *(optimum for own in profiles.values() for optimum in own.plausible())], {}
-    for powers in combinations(problem.information(best.values), problem.free, loose, _LOOSEST**-2):
+    plausible = [best, *(optimum for profile in profiles.values() for optimum in profile.plausible())]
+    estimates = {}
+    for tangent in combinations(problem.information(best.values), problem.free, loose, _LOOSEST**-2):
         # A ridge may bend, so that its powers are whole far along it but not at the maximum.
         powers = {
             name: float(round(power + math.copysign(0.1, power)))
-            for name, power in powers.items()
+            for name, power in tangent.items()
             if abs(power) > 0.4
         }
         low, high = extremes(problem, partial(product, powers), plausible, reach)
         if len(powers) > 1 and math.log(high / low) < 3 * reach * _LOOSEST:
-            found[product_in_words(powers)] = Estimate(product(powers, best.values), low, high)
-    return found
+            estimates[product_in_words(powers)] = Estimate(product(powers, best.values), low, high)
+    return estimates
 
 
 def _notes_on_intervals(problem: NetworkProblem, profiles: dict[str, Profile]) -> list[str]:
-    notes, stopped_at, reason = [], list[str](), ""
-    for name, own in profiles.items():
-        if own.interval[0] == 0 or own.interval[1] == math.inf:
-            ordered = sorted(own.plausible(), key=lambda optimum: optimum.values[name])
-            for end, optimum in zip(own.interval, (ordered[0], ordered[-1]), strict=True):
-                if end in (0, math.inf) and (obstacle := problem.obstacle(optimum.values)):
-                    stopped_at, reason = [*stopped_at, f"{name} = {optimum.values[name]:.3g}"], obstacle
-    if stopped_at:
+    if not _loose(profiles):
+        return []
+    obstacles = {}
+    for name, profile in profiles.items():
+        ordered = sorted(profile.plausible(), key=lambda optimum: optimum.values[name])
+        for end, furthest in zip(profile.interval, (ordered[0], ordered[-1]), strict=True):
+            obstacle = problem.obstacle(furthest.values) if end in (0, math.inf) else ""
+            if obstacle:
+                obstacles[f"{name} = {furthest.values[name]:.3g}"] = obstacle
+    notes = []
+    if obstacles:
         notes.append(
-            f"The search was held back near {' and '.join(stopped_at)}, so intervals are left open there "
-            f"({reason}). Set max_states to look further."
+            f"The search was held back near {' and '.join(obstacles)}, so intervals are left open there "
+            f"({list(obstacles.values())[-1]}). Set max_states to look further."
         )
-    if any(status_of(*own.interval) != "identified" for own in profiles.values()):
-        notes.append(
-            "Where an interval is open, the data allow every value as far as the search went, which is to "
-            f"its bounds or {_RANGE:,.0f} times from its start."
-        )
+    notes.append(
+        "Where an interval is open, the data allow every value as far as the search went, which is to "
+        f"its bounds or {_RANGE:,.0f} times from its start."
+    )
     return notes
 
 
-def _warnings(goodness: dict[str, Goodness], outliers: list[Outlier]) -> list[str]:
-    notes = [
-        f"Warning: even the best fit is a poor one for the {kind} (p = {found.p_value:.2g}). The model does "
-        "not describe these data, so do not rely on its values or intervals. Likely causes are a missing "
-        "reaction or state, cells that differ, a value that was fixed wrongly, or noise that observe leaves "
-        "out."
-        for kind, found in goodness.items()
-        if found.poor
-    ]
-    if outliers:
-        first, more = outliers[0], f" So are {len(outliers) - 1:,} more." * (len(outliers) > 1)
-        notes.append(
-            f"Warning: {first.column} = {first.value:g} in row {first.row} of the {first.kind} is a far "
-            f"outlier: the model gives a value so far out a chance of {max(first.chance, 1e-300):.2g}, and "
-            f"that row costs {first.cost:.0f} in log-likelihood.{more} Such rows pull the fit, so check them."
-        )
-    return notes
+class _Maximum(NamedTuple):
+    """The ``best`` fit, with the ``problem`` that gave its ``profiles``, and the effort of its search."""
+
+    problem: NetworkProblem
+    best: Optimum
+    profiles: dict[str, Profile]
+    search_effort: Effort
 
 
-def _before_in_words(before: Mapping[str, float | str], model: TunableModel) -> str:
-    words = "the steady state until time 0"
-    if before:
-        words += ", with " + ", ".join(f"{name} = {value}" for name, value in before.items())
-    if model.cycle_events:
-        cycle = ", ".join(sorted(model.cycle_events))
-        return f"{words}, when cells divided ({cycle}) and had no other event at a set time"
-    if model.network.events:
-        return f"{words}, when cells did not divide and had no event at a set time"
-    return words
-
-
-def _assumptions(setup: FitSetup, problem: NetworkProblem) -> tuple[str, ...]:
-    model, cells = setup.model, problem.cells
-    phrases = ["the model as it is written", "independent cells, with the same parameters"]
-    varied = {*setup.start, *(name for own in cells for name in own.history.conditions)}
-    values = {
-        name: x for name, x in (model.parameters | model.fixed).items() if not model.sources([name]) & varied
-    }
-    phrases += [", ".join(f"{name} = {x:.4g}" for name, x in values.items())] * bool(values)
-    if any(np.isinf(own.time).any() for own in cells):
-        age = setup.history({}).age
-        ages = {"population": "with the ages of a growing culture", "lineage": "with all ages alike"}
-        dividing = f", {ages[age] if isinstance(age, str) else f'at the age {age:g}'}"
-        phrases.append(
-            "the steady state for rows with no time" + dividing * any(own.divides for own in cells)
-        )
-    if setup.before is not None:
-        phrases.append(_before_in_words(setup.before, model))
-    elif any(np.isfinite(own.time).any() for own in cells):
-        counts = ", ".join(
-            f"{name} = {own.initial_value:g}" for name, own in model.process.network.species.items()
-        )
-        is_varied = bool(model.network.starts and varied - setup.start.keys())
-        phrases.append(
-            f"that every cell had {counts} at time 0" + ", unless a condition sets that" * is_varied
-        )
-    for column in dict.fromkeys(observation.column for own in cells for observation in own.observations):
-        phrases.append(
-            f"{column} is {setup.observe[column]}"
-            if column in setup.observe
-            else f"{column} is counted exactly"
-        )
-    return tuple(phrases)
-
-
-def _data_in_words(problem: NetworkProblem) -> str:
-    words = []
-    for kind in ("snapshots", "tracks"):
-        if own := [cells for cells in problem.cells if cells.kind == kind]:
-            rows, times = (
-                int(sum(cells.weight.sum() for cells in own)),
-                np.unique(np.concatenate([x.time for x in own])),
-            )
-            if kind == "tracks":
-                text = f"{rows:,} frames of {sum(cells.size for cells in own):,} cells"
-            else:
-                when = (
-                    "in the steady state"
-                    if np.isinf(times).all()
-                    else f"at {times.size:,} time{'s' * (times.size > 1)}"
-                )
-                text = f"{rows:,} cell{'s' * (rows > 1)} {when}"
-            words.append(text + f", under {len(own)} conditions" * (len(own) > 1))
-    return "; ".join(words)
+def _result(setup: FitSetup, data: CellData, maximum: _Maximum, level: float, effort: Effort) -> ModelFit:
+    """It is checked on fresh states, which may be more than those that the search ended on."""
+    problem, best, profiles, search_effort = maximum
+    effort = replace(effort, states=max(4 * search_effort.states, MOST_STATES), seconds=4 * effort.seconds)
+    for cells in data.cells:
+        cells.evaluator.forget()
+    goodness, outliers = checked(data.cells, best.values, effort, len(setup.start))
+    histograms = predictions(data.cells, best.values, effort)
+    afresh, _ = log_likelihood(data.cells, best.values, (), effort)
+    notes = misfit_warnings(goodness, outliers)
+    notes += [f"Warning: the long run is in doubt: {doubt}." for doubt in doubts_about(data.cells)]
+    failure = _why_not_converged(problem, best, afresh)
+    if failure:
+        warnings.warn(failure, RuntimeWarning, stacklevel=3)
+        notes.insert(0, failure)
+        profiles = {}
+    return ModelFit(
+        parameters=dict(best.values),
+        intervals={name: profile.interval for name, profile in profiles.items()},
+        level=level,
+        combinations=_combinations(problem, best, profiles, reach_of(level)),
+        log_likelihood=afresh,
+        aic=aic(afresh, len(setup.start)),
+        converged=not failure,
+        goodness=goodness,
+        outliers=outliers,
+        predictions=histograms,
+        profiles={name: profile.table() for name, profile in profiles.items()},
+        fitted=data_in_words(data.cells),
+        assumptions=(*assumptions(setup, data.cells), *data.assumptions),
+        notes=(
+            *notes,
+            *_notes_on_intervals(problem, profiles),
+            *left_out_notes(left_out_of(setup, data.cells)),
+        ),
+        _setup=setup,
+        _problem=replace(problem, effort=search_effort, curvature=None),
+    )
 
 
 def fit(
-    model: gillespy2.Model | str | os.PathLike[str],
+    model: GivenModel,
     *,
     snapshots: Any = None,
     tracks: Any = None,
@@ -321,64 +290,30 @@ def fit(
     >>> round(result.parameters["k2"], 2), result.status["k2"]
     (5.0, 'identified')
     """
-    reach, starts = reach_of(level), checked_whole("starts", starts, 1, _MOST_STARTS)
-    seed, setup = checked_whole("seed", seed, 0, 2**63), FitSetup(model, free, observe, before, fixed, age)
-    parameters = _parameters(setup, bounds)
+    reach = reach_of(level)
+    starts = whole("starts", starts, 1, _MOST_STARTS)
+    seed = whole("seed", seed, 0, 2**63)
+    setup = FitSetup(model, free, observe, before, fixed, age)
+    parameters = _parameters(setup, {} if bounds is None else bounds)
+    data = cell_data(setup, snapshots, tracks, weights)
+    most = effort_of(max_states)
     with one_thread():
-        likelihood = likelihood_of(
-            setup, {"snapshots": snapshots, "tracks": tracks}, weights, max_states, progress
-        )
+        require_usable(data.cells, setup.start, replace(most, progress=progress))
         effort = (
-            replace(likelihood._effort, is_rough=True)
-            if max_states
-            else _effort(likelihood._cells, setup.start, likelihood._effort, *_SEARCHING)
+            replace(most, is_rough=True) if max_states else _SEARCHING.over(data.cells, setup.start, most)
         )
-        problem = NetworkProblem(fixed={}, cells=likelihood._cells, parameters=parameters, effort=effort)
-        gradients = _PER_START * starts + _PER_PROFILE * len(parameters) * bool(intervals)
+        problem = NetworkProblem(fixed={}, cells=data.cells, parameters=parameters, effort=effort)
+        gradients = _PER_START * starts + (_PER_PROFILE * len(parameters) if intervals else 0)
         with shared(client, workers, gradients * gradient_seconds(problem, setup.start), progress) as pool:
-            optima, profiles = problem.optima(starts, seed, TOLERANCE, None, pool), dict[str, Profile]()
+            optima = problem.optima(starts, seed, TOLERANCE, None, pool)
             best = optima[0]
+            profiles: dict[str, Profile] = {}
             if intervals and best.converged and not best.confined:
                 problem = problem.near(best.values)
                 if not max_states:
-                    fresh = [copy.copy(cells) for cells in problem.cells]
-                    problem = replace(
-                        problem, effort=_effort(fresh, best.values, likelihood._effort, *_PROFILING)
-                    )
+                    fresh = [copy.copy(cells) for cells in data.cells]
+                    problem = replace(problem, effort=_PROFILING.over(fresh, best.values, most))
                 best, profiles = profiled(problem, optima, reach, seed, TOLERANCE, pool)
-        for cells in problem.cells:
-            cells.forget()
-        # A set that is found afresh may be larger than the one that the search ended on.
-        likelihood._effort = Effort(max(4 * effort.states, MOST_STATES), 4 * likelihood._effort.seconds)
-        checking = replace(likelihood._effort, progress=progress)
-        goodness, outliers = checked(problem.cells, best.values, checking, len(parameters))
-        shown = predictions(problem.cells, best.values, likelihood._effort)
-        log_likelihood = likelihood(best.values)
-        doubts = dict.fromkeys(doubt for cells in problem.cells for doubt in cells.doubts)
-        failure = _why_not_converged(problem, best, log_likelihood)
-        profiles = {} if failure else profiles
-        found = _combinations(problem, best, profiles, reach)
-        notes = [f"Warning: the long run is in doubt: {doubt}." for doubt in doubts]
-        notes += _notes_on_intervals(problem, profiles)
-        if likelihood._left_out:
-            notes.append(left_out_in_words(likelihood._left_out))
-    if failure:
-        warnings.warn(failure, RuntimeWarning, stacklevel=2)
-    return ModelFit(
-        parameters=dict(best.values),
-        intervals={name: own.interval for name, own in profiles.items()},
-        level=level,
-        combinations=found,
-        log_likelihood=log_likelihood,
-        aic=aic(log_likelihood, len(parameters)),
-        converged=not failure,
-        goodness=goodness,
-        outliers=outliers,
-        predictions=shown,
-        profiles={name: own.table() for name, own in profiles.items()},
-        fitted=_data_in_words(problem),
-        assumptions=(*_assumptions(setup, problem), *likelihood._table_assumptions),
-        notes=(*filter(None, [failure]), *_warnings(goodness, outliers), *notes),
-        _setup=setup,
-        _problem=replace(problem, effort=effort, curvature=None),
-    )
+        return _result(
+            setup, data, _Maximum(problem, best, profiles, effort), level, replace(most, progress=progress)
+        )

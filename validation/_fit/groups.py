@@ -63,11 +63,12 @@ class GroupFits:
 def fit_switch(data: Measurements, **options: Any) -> analytic.Fit:
     """``analytic.fit``, with counts and their states in one table."""
     tables: dict[str, Any] = dict(data.tables)
-    if (cells := tables.get("counts")) is not None:
-        cells = cells.rename(columns=lambda name: str(name).strip().lower())
+    if tables.get("counts") is not None:
+        cells = tables["counts"].rename(columns=lambda name: str(name).strip().lower())
         if "count" not in cells:
             raise InputError(f"counts needs a column 'count', but has {list(cells)}")
-        if unused := [repr(name) for name in cells if name not in ("count", "state")]:
+        unused = [repr(name) for name in cells if name not in ("count", "state")]
+        if unused:
             warnings.warn(f"counts: the columns {listed(unused)} are not used", ColumnWarning, stacklevel=2)
         tables |= {"counts": cells["count"], "states": cells.get("state")}
     return analytic.fit(**tables, **options)
@@ -104,7 +105,7 @@ def grouped(
     return GroupFits(by, fits, pooled, ratio, df, float(stats.chi2.sf(ratio, df)))
 
 
-def _with_groups(kind: str, table: Any, by: str, parameters: Collection[str]) -> pd.DataFrame:
+def _with_groups(kind: str, table: object, by: str, parameters: Collection[str]) -> pd.DataFrame:
     """A column that is named for one of the ``parameters`` is also a condition, as it is without groups."""
     rows = as_frame(kind, table)
     if by not in rows:

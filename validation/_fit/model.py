@@ -3,7 +3,7 @@
 import copy
 import graphlib
 import os
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self
@@ -52,23 +52,18 @@ class _Compiled:
     tree: Tree
 
     @cached_property
-    def _function(self) -> Any:
+    def _function(self) -> Callable[[Mapping[str, Any]], Any]:
         return as_function(self.tree)
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         return self._function(values)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return _Compiled, (self.tree,)
 
 
 def _expression(tree: Tree) -> Expression:
     return Expression(_Compiled(tree), names(tree))
-
-
-def left_out_in_words(species: Sequence[str]) -> str:
-    verb, pronoun = ("was", "it") if len(species) == 1 else ("were", "they")
-    return f"{', '.join(species)} {verb} left out, since {pronoun} cannot affect what is seen."
 
 
 class TunableModel:
@@ -96,7 +91,7 @@ class TunableModel:
         order = graphlib.TopologicalSorter({name: names(x) for name, x in formulas.items()}).static_order()
         self._links = {name: formulas[name] for name in order if name in formulas}
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return TunableModel, (self.model, self.fixed, self.unseen)
 
     def seeing(self, names: Collection[str]) -> Self:
@@ -195,9 +190,11 @@ class TunableModel:
             raise InputError(f"{owner} can use {', '.join(NOISES)}, with no bounds; not {text!r}")
         species = self.process.network.species
         constants = constants_of(self.process, self._chance)
-        rules = {name: own for name, own in self.process.columns.items() if name not in species}
+        rules = {name: rule for name, rule in self.process.columns.items() if name not in species}
         parts = tuple(substitute(part, rules) for part in parts)
-        for name in sorted(frozenset().union(*map(names, parts)) - {*species, *constants, *added}):
+        unknown = frozenset().union(*map(names, parts)) - {*species, *constants, *added}
+        if unknown:
+            name = min(unknown)
             if name in self.process.network.values or name in ("t", "time"):
                 raise InputError(f"{owner} depends on {name}, which changes with time")
             raise InputError(

@@ -1,20 +1,19 @@
 """Planning snapshots before they are taken, from Fisher's information at the model's own values."""
 
 import math
-import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import gillespy2
 import numpy as np
 import pandas as pd
 
 from analytic._internal import (
+    Effort,
     Estimate,
     Floats,
+    Observation,
     ParameterRow,
-    TooManyStates,
     best_allocation,
     combinations,
     information_in_one_cell,
@@ -24,12 +23,13 @@ from analytic._internal import (
     standard_error,
     table_lines,
 )
+from fim_model._internal import finite, whole
 
 from .._errors import InputError
 from .._inputs import STEADY
-from .fitting import checked_whole, reach_of
-from .likelihoods import WHAT_TO_DO, FitSetup, checked_number, effort_of
-from .model import left_out_in_words
+from .likelihoods import advice_on_states
+from .setup import FitSetup, GivenModel, effort_of, reach_of
+from .wording import left_out_notes
 
 _MOST_TIMES = 200
 # Beyond this standard error of a logarithm, the likelihood is far from normal.
@@ -76,22 +76,33 @@ class Design:
         ]
         lines = [f"Measure {self.cells.sum():,} cells: {', '.join(plan)}."]
         if self.not_identified:
-            lines.append(f"This experiment cannot find {', '.join(self.not_identified)}.")
-            lines[-1] += f" It can find {' and '.join(self.combinations)}." * bool(self.combinations)
-        reach, heading = reach_of(self.level), f"expected {100 * self.level:g}% interval"
-        rows = [ParameterRow("parameter", "value", heading, "with equal cells at every time")]
+            instead = f" It can find {' and '.join(self.combinations)}." if self.combinations else ""
+            lines.append(f"This experiment cannot find {', '.join(self.not_identified)}.{instead}")
+        reach = reach_of(self.level)
+        rows = [
+            ParameterRow(
+                "parameter",
+                "value",
+                f"expected {100 * self.level:g}% interval",
+                "with equal cells at every time",
+            )
+        ]
         for name, value in self.parameters.items():
             even = interval_in_words(*_interval(value, self.even_errors[name], reach))
             rows.append(ParameterRow(name, f"{value:.4g}", interval_in_words(*self.intervals[name]), even))
-        for name, own in self.combinations.items():
-            rows.append(ParameterRow(name, f"{own.value:.4g}", interval_in_words(own.low, own.high), ""))
+        for name, estimate in self.combinations.items():
+            rows.append(
+                ParameterRow(
+                    name, f"{estimate.value:.4g}", interval_in_words(estimate.low, estimate.high), ""
+                )
+            )
         lines += ["", *table_lines(rows), ""]
-        if rough := [name for name, error in self.errors.items() if _ROUGH < error < math.inf]:
+        rough = [name for name, error in self.errors.items() if _ROUGH < error < math.inf]
+        if rough:
             lines.append(
                 f"The prediction is rough for {', '.join(rough)}: so wide an interval may come out open."
             )
-        if self.left_out:
-            lines.append(left_out_in_words(self.left_out))
+        lines += left_out_notes(self.left_out)
         lines.append(
             "This assumes that the model and these values are right. Not looked at: other times, and whether "
             "a wrong model would be noticed, for which it helps to put some cells at the other times too."
@@ -103,13 +114,13 @@ def _interval(value: float, error: float, reach: float) -> tuple[float, float]:
     return value * math.exp(-reach * error), value * math.exp(reach * error)
 
 
+def _time(given: object) -> float:
+    is_steady = given is None or str(given).strip().lower() in STEADY
+    return math.inf if is_steady else finite("a time", given, signed=True)
+
+
 def _times(given: Any) -> list[float]:
-    listed = list(given) if np.ndim(given) else [given]
-    is_steady = [time is None or str(time).strip().lower() in STEADY for time in listed]
-    times = {
-        math.inf if own else checked_number("a time", time)
-        for time, own in zip(listed, is_steady, strict=True)
-    }
+    times = set(map(_time, given if np.ndim(given) else [given]))
     if not 0 < len(times) <= _MOST_TIMES or min(times) < 0:
         raise InputError(
             f"times must be 1 to {_MOST_TIMES} numbers from 0 up, with None for the steady state"
@@ -119,12 +130,53 @@ def _times(given: Any) -> list[float]:
 
 def _errors(information: Floats, names: Sequence[str]) -> dict[str, float]:
     return {
-        name: standard_error(information, own) for name, own in zip(names, np.eye(len(names)), strict=True)
+        name: standard_error(information, alone)
+        for name, alone in zip(names, np.eye(len(names)), strict=True)
     }
 
 
+def _products(information: Floats, values: Mapping[str, float], reach: float) -> dict[str, Estimate]:
+    """Those that can be found, of parameters that cannot."""
+    names = list(values)
+    unknown = [name for name, error in _errors(information, names).items() if error == math.inf]
+    products = {}
+    for powers in combinations(information, names, unknown, least=1e-2):
+        error = standard_error(information, np.array([powers.get(name, 0.0) for name in names]))
+        if error < math.inf:
+            value = product(powers, values)
+            products[product_in_words(powers)] = Estimate(value, *_interval(value, error, reach))
+    return products
+
+
+def _observations(setup: FitSetup, observed: Sequence[str] | None) -> list[Observation]:
+    counted = [observed] if isinstance(observed, str) else list(observed or ())
+    columns = list(dict.fromkeys([*counted, *setup.observe]))
+    if not columns or not set(columns) <= set(setup.visible):
+        raise InputError(f"observed must name at least one of {', '.join(setup.visible)}, and nothing else")
+    return [setup.observation(column) for column in columns]
+
+
+def _information_by_time(
+    setup: FitSetup, seen: list[Observation], times: list[float], effort: Effort
+) -> Floats:
+    """In one cell."""
+    if setup.before is not None and times == [math.inf]:
+        raise InputError("before says what held until time 0, but the only time is the steady state")
+    if setup.age is not None and not (math.inf in times and setup.model.blueprint({}).is_endless):
+        raise InputError("age is for the steady state of a model whose cells divide")
+    by_time = []
+    for time in times:
+        with advice_on_states():
+            by_time.append(
+                information_in_one_cell(setup.model, seen, setup.history({}), time, setup.start, effort)
+            )
+        if effort.progress:
+            effort.progress("Weighing each time", len(by_time) / len(times))
+    return np.array(by_time)
+
+
 def design(
-    model: gillespy2.Model | str | os.PathLike[str],
+    model: GivenModel,
     *,
     free: Sequence[str] | Mapping[str, float],
     times: Any,
@@ -166,53 +218,30 @@ def design(
     >>> plan.cells.tolist(), round(plan.errors["k2"], 3)
     ([0, 100], 0.05)
     """
-    reach, cells, candidates = reach_of(level), checked_whole("cells", cells, 1, 10**9), _times(times)
-    setup, effort = FitSetup(model, free, observe, before, fixed, age), effort_of(max_states)
-    names, values = list(setup.start), setup.start
-    columns = list(
-        dict.fromkeys([*([observed] if isinstance(observed, str) else observed or ()), *setup.observe])
-    )
-    if not columns or not set(columns) <= set(setup.visible):
-        raise InputError(f"observed must name at least one of {', '.join(setup.visible)}, and nothing else")
+    reach = reach_of(level)
+    cells = whole("cells", cells, 1, 10**9)
+    candidates = _times(times)
+    setup = FitSetup(model, free, observe, before, fixed, age)
+    names = list(setup.start)
+    seen = _observations(setup, observed)
     if target is not None and target not in names:
         raise InputError(f"target must be one of the free parameters, {', '.join(names)}; not {target!r}")
-    if before is not None and candidates == [math.inf]:
-        raise InputError("before says what held until time 0, but the only time is the steady state")
-    if age is not None and not (math.inf in candidates and setup.model.blueprint({}).is_endless):
-        raise InputError("age is for the steady state of a model whose cells divide")
-    seen, history = list(map(setup.observation, columns)), setup.history({})
-    effort = replace(effort, progress=progress)
-    by_time = []
-    try:
-        for time in candidates:
-            by_time.append(information_in_one_cell(setup.model, seen, history, time, values, effort))
-            if progress:
-                progress("Weighing each time", len(by_time) / len(candidates))
-    except TooManyStates as refusal:
-        raise TooManyStates(f"{refusal}. {WHAT_TO_DO}") from None
-    each = np.array(by_time)
-    even_errors = _errors(cells * each.mean(axis=0), names)
+    by_time = _information_by_time(setup, seen, candidates, replace(effort_of(max_states), progress=progress))
+    even_errors = _errors(cells * by_time.mean(axis=0), names)
     if target is not None and even_errors[target] == math.inf:
         raise InputError(
             f"the target {target} cannot be found at these times. Leave out target to see what can"
         )
-    shares = best_allocation(each, cells, None if target is None else names.index(target))
-    errors = _errors(information := np.tensordot(shares, each, 1), names)
-    products = {}
-    for powers in combinations(
-        information, names, [name for name in names if errors[name] == math.inf], 1e-2
-    ):
-        error = standard_error(information, np.array([powers.get(name, 0.0) for name in names]))
-        if error < math.inf:
-            value = product(powers, values)
-            products[product_in_words(powers)] = Estimate(value, *_interval(value, error, reach))
+    shares = best_allocation(by_time, cells, None if target is None else names.index(target))
+    information = np.tensordot(shares, by_time, 1)
+    errors = _errors(information, names)
     return Design(
         cells=pd.Series(shares, pd.Index(candidates, name="time"), name="cells"),
-        parameters=values,
+        parameters=setup.start,
         errors=errors,
-        intervals={name: _interval(values[name], error, reach) for name, error in errors.items()},
+        intervals={name: _interval(setup.start[name], error, reach) for name, error in errors.items()},
         even_errors=even_errors,
-        combinations=products,
+        combinations=_products(information, setup.start, reach),
         information=pd.DataFrame(information, names, names),
         level=level,
         left_out=tuple(setup.model.left_out(seen)),

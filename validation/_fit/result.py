@@ -10,20 +10,22 @@ import pandas as pd
 import fim_model
 from analytic._internal import (
     Estimate,
+    FitSummary,
     Goodness,
     NetworkProblem,
     Outlier,
     ParameterRow,
-    goodness_in_words,
+    details_of,
     interval_in_words,
     status_of,
-    table_lines,
+    warnings_among,
 )
 from fim_model._internal import names, with_variables
 
 from .._errors import InputError
-from .likelihoods import FitSetup
+from .setup import FitSetup
 
+_MOST_USES = 4
 _NOT_LOOKED_AT = "Not looked at: other models that might fit as well, and whatever the table does not show."
 
 
@@ -85,8 +87,11 @@ class ModelFit:
     @property
     def doubts(self) -> tuple[str, ...]:
         """In a few words each, what the model does not explain. ``notes`` has them in full."""
-        is_poor = any(found.poor for found in self.goodness.values())
-        return (*["poor fit"] * is_poor, *["far outliers"] * bool(self.outliers))
+        holds = {
+            "poor fit": any(test.poor for test in self.goodness.values()),
+            "far outliers": bool(self.outliers),
+        }
+        return tuple(doubt for doubt in holds if holds[doubt])
 
     @property
     def finding(self) -> str:
@@ -95,7 +100,7 @@ class ModelFit:
             return "did not converge"
         if self.doubts:
             return self.doubts[0]
-        is_tested = all(math.isfinite(found.p_value) for found in self.goodness.values())
+        is_tested = all(math.isfinite(test.p_value) for test in self.goodness.values())
         return "no misfit was found" if is_tested else "too few cells to test the fit"
 
     @property
@@ -103,69 +108,76 @@ class ModelFit:
         """A copy of the model with the best values, and any that were fixed."""
         if not self.converged:
             raise InputError("the fit did not converge, so there is no fitted model")
-        own = self._setup.model
-        values = {name: x for name, x in (own.fixed | self.parameters).items() if name in own.parameters}
-        return with_variables(own.model, values)
+        tunable = self._setup.model
+        values = {
+            name: value
+            for name, value in (tunable.fixed | self.parameters).items()
+            if name in tunable.parameters
+        }
+        return with_variables(tunable.model, values)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to that ``path``: SBML (``.xml``), StochSS (``.mdl``) or GillesPy2 JSON."""
         fim_model.save(self.model, path)
 
     def __repr__(self) -> str:
-        return "\n".join([f"Fit to {self.fitted}", *model_lines(self)])
+        return "\n".join([f"Fit to {self.fitted}", *model_summary(self).lines()])
+
+
+def origin_of(fit: ModelFit) -> tuple[FitSetup, NetworkProblem]:
+    """What was fitted, for a further calculation."""
+    return fit._setup, fit._problem
 
 
 def _uses(setup: FitSetup, name: str) -> str:
     model = setup.model
-    users = [r.name for r in model.process.network.reactions if name in model.sources(names(r.law))]
-    users += [
-        f"how {own.column} is seen" for own in setup.observations.values() if name in model.sources(own.reads)
+    users = [
+        reaction.name
+        for reaction in model.process.network.reactions
+        if name in model.sources(names(reaction.law))
     ]
-    users += [f"{own} before time 0" for own, value in (setup.before or {}).items() if value == name]
-    return ", ".join(users[:4]) + ", ..." * (len(users) > 4) or "events"
+    users += [
+        f"how {column} is seen"
+        for column, draw in setup.observations.items()
+        if name in model.sources(draw.reads)
+    ]
+    users += [f"{held} before time 0" for held, value in (setup.before or {}).items() if value == name]
+    if len(users) > _MOST_USES:
+        users[_MOST_USES:] = ["..."]
+    return ", ".join(users) or "events"
 
 
-def model_rows(fit: ModelFit) -> list[ParameterRow]:
-    rows = []
+def _rows(fit: ModelFit) -> list[ParameterRow]:
+    setup, _ = origin_of(fit)
+    rows = [ParameterRow("parameter", "estimate", f"{100 * fit.level:g}% interval", "used in")]
     for name, status in fit.status.items():
         value = f"{fit.parameters[name]:.4g}"
         estimate = {"identified": value, "not profiled": value, "not converged": f"({value})"}.get(
             status, "-"
         )
         interval = interval_in_words(*fit.intervals[name]) if fit.intervals else status
-        rows.append(ParameterRow(name, estimate, interval, _uses(fit._setup, name)))
-    for name, own in fit.combinations.items():
-        interval = interval_in_words(own.low, own.high)
+        rows.append(ParameterRow(name, estimate, interval, _uses(setup, name)))
+    for name, product in fit.combinations.items():
+        interval = interval_in_words(product.low, product.high)
         rows.append(
-            ParameterRow(name, f"{own.value:.4g}", interval, "identified, though its factors are not")
+            ParameterRow(name, f"{product.value:.4g}", interval, "identified, though its factors are not")
         )
     return rows
 
 
-def model_answer(fit: ModelFit) -> list[str]:
+def _answer(fit: ModelFit) -> list[str]:
     """Any warning, and then what the data pin down."""
-    lines = [note for note in fit.notes if note.startswith(("Warning", "The fit did not converge"))]
+    lines = warnings_among(fit.notes)
     if not fit.converged or "poor fit" in fit.doubts or not fit.intervals:
         return lines
-    found = [name for name, status in fit.status.items() if status == "identified"]
-    loose = [name for name in fit.parameters if name not in found]
-    lines += [f"The data pin down {', '.join([*found, *fit.combinations])}."] * bool(
-        found or fit.combinations
-    )
-    return lines + [f"They do not pin down {', '.join(loose)}: the table has any limits."] * bool(loose)
+    pinned = [*(name for name, status in fit.status.items() if status == "identified"), *fit.combinations]
+    if pinned:
+        lines.append(f"The data pin down {', '.join(pinned)}.")
+    loose = [name for name in fit.parameters if name not in pinned]
+    if loose:
+        lines.append(f"They do not pin down {', '.join(loose)}: the table has any limits.")
+    return lines
 
 
-def model_details(fit: ModelFit) -> list[str]:
-    notes = [note for note in fit.notes if note not in model_answer(fit)]
-    return [
-        f"Assumed: {'; '.join(fit.assumptions)}.",
-        *notes,
-        goodness_in_words(fit.goodness),
-        f"Log-likelihood {fit.log_likelihood:.3f}, AIC {fit.aic:.2f}.",
-        _NOT_LOOKED_AT,
-    ]
-
-
-def model_lines(fit: ModelFit) -> list[str]:
-    heading = ParameterRow("parameter", "estimate", f"{100 * fit.level:g}% interval", "used in")
-    return [*model_answer(fit), "", *table_lines([heading, *model_rows(fit)]), "", *model_details(fit)]
+def model_summary(fit: ModelFit) -> FitSummary:
+    return FitSummary(_answer(fit), _rows(fit), [*details_of(fit), _NOT_LOOKED_AT])

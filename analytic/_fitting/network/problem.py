@@ -4,12 +4,13 @@ import copy
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 from scipy import stats
 
 from ..._errors import Unsolvable
-from ..._inference import Optimum, Parameter, Problem, Values, best_first
+from ..._inference import Ascent, Optimum, Parameter, Problem, Values, best_first
 from ..._rates import Floats
 from .cells import ALLOWED_ERROR, Cells, Effort
 
@@ -19,11 +20,19 @@ _SPREAD = 4.0
 _NEARLY = 0.4
 # With a slope as steep as this, values are so far from any maximum that a rough height shows the way.
 _FAR_FROM_A_MAXIMUM = 1000
-_STEEP, _FLAT, _NEWTON_STEPS = 0.2, 0.05, 8
-# A parameter whose logarithm has a larger standard error than this may have lost its effect.
-_LOOSE, _FAR = 1.0, 2.5
+# A smaller slope than this is as good as none.
+_STEEP = 0.2
+# The least curvature that Newton's steps assume, which keeps them short; and the most steps.
+_FLAT = 0.05
+_NEWTON_STEPS = 8
+# A parameter whose logarithm has a larger standard error than this may have lost its effect,
+# if that logarithm has also moved by more than the second.
+_LOOSE = 1.0
+_FAR = 2.5
 # This moves the end of an interval by about a thousandth of its width.
 _PROFILE_TOLERANCE = 2e-3
+# Of a logarithm, in a difference of gradients.
+_CURVATURE_STEP = 1e-3
 
 
 def value_and_slopes(
@@ -36,16 +45,23 @@ def value_and_slopes(
     total = error = 0.0
     slopes = np.zeros(len(names))
     for group in cells:
-        evaluation = group.evaluate(values, effort)
+        evaluation = group.evaluator.evaluate(values, effort)
         if evaluation.log_likelihood > -math.inf:
             total += evaluation.log_likelihood
             error += evaluation.error
-            slopes += group.slopes(evaluation, values, names, effort) if names else 0.0
+            slopes += group.evaluator.slopes(evaluation, values, names, effort) if names else 0.0
         else:
-            total += -math.inf if effort.is_rough else group.with_rare_rows(evaluation, values)
+            total += -math.inf if effort.is_rough else group.evaluator.with_rare_rows(evaluation, values)
             error = math.inf
             slopes += math.nan
     return total, slopes, error
+
+
+def _updated(curvature: Floats, step: Floats, fall_in_slope: Floats) -> Floats:
+    """By the formula of Broyden, Fletcher, Goldfarb and Shanno."""
+    expected = curvature @ step
+    seen = np.outer(fall_in_slope, fall_in_slope) / (fall_in_slope @ step)
+    return curvature + seen - np.outer(expected, expected) / (expected @ step)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -88,55 +104,53 @@ class NetworkProblem(Problem):
         return self._tried(values, ())[0]
 
     def height_and_slope(self, x: Floats) -> tuple[float, Floats]:
-        if (key := x.round(12).tobytes()) not in self._known:
+        key = x.round(12).tobytes()
+        if key not in self._known:
             self._known[key] = self._tried(self.values_at(x), self.free)
         return self._known[key]
 
-    def _ascend(self, x: Floats, tolerance: float) -> tuple[Floats, float, Floats, float]:
-        for own in self.cells:
-            own.forget_if_far_from(self.values_at(x))
+    def _ascend(self, x: Floats, tolerance: float) -> Ascent:
+        for group in self.cells:
+            group.evaluator.forget_if_far_from(self.values_at(x))
         return super()._ascend(x, tolerance)
 
     def beyond(self, values: Values) -> Values | None:
         """Values a little further up the slope, if there is one and those cannot be solved."""
-        slope = self.height_and_slope(x := self.coordinates(values))[1]
+        x = self.coordinates(values)
+        _, slope = self.height_and_slope(x)
         if np.abs(slope).max(initial=0) < _STEEP:
             return None
-        further = np.clip(x + 0.05 * slope / np.linalg.norm(slope), *self.box.T)
+        further = self.within_box(x + 0.05 * slope / np.linalg.norm(slope))
         return self.values_at(further) if self.height(further) <= self.IMPOSSIBLE else None
 
-    def _newton(self, start: Values, tolerance: float) -> tuple[Values, Optimum | None]:
-        """Near the maximum, a few steps from its curvature do.
-
-        Returns where they led, and any maximum there.
-        """
+    def _climb_by_newton(self, start: Values, tolerance: float) -> Optimum:
+        """Near the maximum, a few steps from its curvature do. If not, the usual climb goes on from there."""
         if self.curvature is None or not self.free:
-            return start, None
+            return super().climb(start, tolerance)
         places = [list(self.parameters).index(name) for name in self.free]
         moved = np.log([self.fixed.get(name, start[name]) / start[name] for name in self.parameters])
         curvature = self.curvature[np.ix_(places, places)]
         # The free parameters follow one that has been moved along the ridge.
-        x = np.clip(
-            self.coordinates(start) - np.linalg.solve(curvature, self.curvature[places] @ moved), *self.box.T
+        x = self.within_box(
+            self.coordinates(start) - np.linalg.solve(curvature, self.curvature[places] @ moved)
         )
-        value, slope = self.height_and_slope(x)
-        for _ in range(_NEWTON_STEPS if value > self.IMPOSSIBLE else 0):
+        height, slope = self.height_and_slope(x)
+        for _ in range(_NEWTON_STEPS):
+            if height <= self.IMPOSSIBLE:
+                break
             step = np.linalg.solve(curvature, slope)
             if slope @ step < tolerance:
-                return start, Optimum(value, self.values_at(x), True, False)
-            step = np.clip(x + step * min(1, self.stride / np.abs(step).max()), *self.box.T) - x
-            higher, new_slope = self.height_and_slope(x + step)
-            change, pushed = slope - new_slope, curvature @ step
-            if higher <= self.IMPOSSIBLE or change @ step <= 1e-9:
+                return Optimum(height, self.values_at(x), converged=True, confined=False)
+            step = self.within_box(x + step * min(1, self.stride / np.abs(step).max())) - x
+            new_height, new_slope = self.height_and_slope(x + step)
+            if new_height <= self.IMPOSSIBLE or (slope - new_slope) @ step <= 1e-9:
                 break
-            curvature = (
-                curvature
-                + np.outer(change, change) / (change @ step)
-                - np.outer(pushed, pushed) / (pushed @ step)
-            )
-            if higher > value:
-                x, value, slope = x + step, higher, new_slope
-        return self.values_at(x), None
+            curvature = _updated(curvature, step, slope - new_slope)
+            if new_height > height:
+                x = x + step
+                height = new_height
+                slope = new_slope
+        return super().climb(self.values_at(x), tolerance)
 
     def near(self, values: Values) -> "NetworkProblem":
         """Knowing the curvature at that maximum. A flat direction is given a little, to keep steps short."""
@@ -145,47 +159,46 @@ class NetworkProblem(Problem):
 
     def _errors(self) -> dict[str, float]:
         """Of each logarithm, by the curvature."""
-        variances = (
-            np.full(len(self.parameters), np.inf)
-            if self.curvature is None
-            else np.diag(np.linalg.inv(self.curvature))
-        )
+        if self.curvature is None:
+            return dict.fromkeys(self.parameters, math.inf)
+        variances = np.diag(np.linalg.inv(self.curvature))
         return dict(zip(self.parameters, np.sqrt(variances).tolist(), strict=True))
 
     def first_step(self, name: str) -> float:
         return min(1.7 * self._errors()[name], 0.7)
 
-    def _stranded(self, found: Optimum) -> dict[str, float]:
+    def _stranded(self, optimum: Optimum) -> dict[str, float]:
         """The starts of parameters that have run off to where they hardly matter, and should come back.
 
         Their slope is too small to bring them back.
         """
         if self.curvature is None or not self.free:
             return {}
-        errors, starts = self._errors(), {name: self.parameters[name].start for name in self.free}
-        away = self.coordinates(found.values) - self.coordinates(starts)
+        errors = self._errors()
+        starts = {name: self.parameters[name].start for name in self.free}
+        away = self.coordinates(optimum.values) - self.coordinates(starts)
         is_far = (np.abs(away) > _FAR) & [errors[name] > _LOOSE for name in self.free]
         if not is_far.any():
             return {}
-        slope = self.height_and_slope(self.coordinates(found.values))[1]
-        return {
-            name: starts[name]
-            for name, own in zip(self.free, is_far & (slope * away < 0), strict=True)
-            if own
-        }
+        _, slope = self.height_and_slope(self.coordinates(optimum.values))
+        return {name: starts[name] for name in compress(self.free, is_far & (slope * away < 0))}
 
     def climb(self, start: Values, tolerance: float) -> Optimum:
         """It is confined if it stopped against values that cannot be solved."""
         self._failures.clear()
-        tolerance = tolerance if self.curvature is None else max(tolerance, _PROFILE_TOLERANCE)
-        start, reached = self._newton(start, tolerance)
-        found = reached or super().climb(start, tolerance)
-        if stranded := self._stranded(found):
-            start, reached = self._newton({**found.values, **stranded}, tolerance)
-            found = best_first([found, reached or super().climb(start, tolerance)])[0]
-        if found.log_likelihood <= self.IMPOSSIBLE:
-            return found._replace(converged=False)
-        return found._replace(confined=True) if self._failures and self.beyond(found.values) else found
+        if self.curvature is not None:
+            tolerance = max(tolerance, _PROFILE_TOLERANCE)
+        optimum = self._climb_by_newton(start, tolerance)
+        stranded = self._stranded(optimum)
+        if stranded:
+            optimum = best_first([optimum, self._climb_by_newton({**optimum.values, **stranded}, tolerance)])[
+                0
+            ]
+        if self.is_out_of_reach(optimum):
+            return optimum._replace(converged=False)
+        if self._failures and self.beyond(optimum.values):
+            return optimum._replace(confined=True)
+        return optimum
 
     def candidates(self, size: int, seed: int) -> Iterable[Values]:
         spread = stats.qmc.Halton(len(self.free), rng=seed).random(size)
@@ -194,11 +207,12 @@ class NetworkProblem(Problem):
 
     def starts(self, count: int, seed: int, near: Values) -> list[Values]:
         """The user's own comes first. Far values can cost much more than near ones, so none is screened."""
-        return [{name: own.start for name, own in self.parameters.items()}, *self.candidates(count - 1, seed)]
+        given = {name: parameter.start for name, parameter in self.parameters.items()}
+        return [given, *self.candidates(count - 1, seed)]
 
-    def searched_again(self, found: Optimum, seed: int, tolerance: float) -> Optimum:
+    def searched_again(self, optimum: Optimum, seed: int, tolerance: float) -> Optimum:
         """Every climb has done that already, if it was called for."""
-        return found
+        return optimum
 
     def obstacle(self, values: Values) -> str:
         """Why these values are almost too much to solve, if they are."""
@@ -206,34 +220,34 @@ class NetworkProblem(Problem):
             self.effort, states=int(_NEARLY * self.effort.states), seconds=_NEARLY * self.effort.seconds
         )
         try:
-            value_and_slopes([copy.copy(own) for own in self.cells], values, (), effort)
+            value_and_slopes([copy.copy(group) for group in self.cells], values, (), effort)
         except Unsolvable as error:
             return str(error)
         return ""
 
-    def is_out_of_reach(self, found: Optimum) -> bool:
-        return found.log_likelihood <= self.IMPOSSIBLE
+    def is_out_of_reach(self, optimum: Optimum) -> bool:
+        return optimum.log_likelihood <= self.IMPOSSIBLE
 
     def near_limit(self, values: Values) -> bool:
         return bool(self.obstacle(values))
 
     def resampled(self, values: Values, seed: Sequence[int]) -> list[Cells]:
         rng = np.random.default_rng(seed)
-        return [own.resample(own.evaluate(values, self.effort), rng) for own in self.cells]
+        return [group.resample(group.evaluator.evaluate(values, self.effort), rng) for group in self.cells]
 
-    def with_data_of(self, cells: list[Cells]) -> "NetworkProblem":
+    def with_data_of(self, simulated: list[Cells]) -> "NetworkProblem":
         """The same model, for rows that were simulated from another."""
-        own = [
+        cells = [
             replace(other, model=mine.model, observations=mine.observations, history=mine.history)
-            for mine, other in zip(self.cells, cells, strict=True)
+            for mine, other in zip(self.cells, simulated, strict=True)
         ]
-        return replace(self, cells=own)
+        return replace(self, cells=cells)
 
     def information(self, values: Values) -> Floats:
         """The observed one, in the logarithms: minus the differences of the gradient."""
-        x, step = self.coordinates(values), 1e-3
-        rows = [
-            self.height_and_slope(x - own)[1] - self.height_and_slope(x + own)[1]
-            for own in step * np.eye(x.size)
-        ]
-        return (np.array(rows) + np.transpose(rows)) / (4 * step)
+        x = self.coordinates(values)
+        steps = _CURVATURE_STEP * np.eye(x.size)
+        rows = np.array(
+            [self.height_and_slope(x - step)[1] - self.height_and_slope(x + step)[1] for step in steps]
+        )
+        return (rows + rows.T) / (4 * _CURVATURE_STEP)

@@ -76,7 +76,6 @@ class CellTracks(Cells):
 
     cell: Integers
     kind = "tracks"
-    _cut = NEGLIGIBLE
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -87,6 +86,9 @@ class CellTracks(Cells):
     @property
     def size(self) -> int:
         return self._firsts.size
+
+    def cut(self, floor: float) -> float:
+        return NEGLIGIBLE
 
     def as_snapshots(self) -> Snapshots:
         return Snapshots(
@@ -152,7 +154,7 @@ class CellTracks(Cells):
 
         return whole_back
 
-    def _pass(self, solution: Solution, instrument: Instrument, densities: Densities) -> Pass:
+    def one_pass(self, solution: Solution, instrument: Instrument, densities: Densities) -> Pass:
         latest = self._vectors_by_cell(solution)
         table = densities.table.toarray()
         expected = np.empty((self.time.size, latest.shape[1]))

@@ -9,12 +9,13 @@ import pandas as pd
 
 from ..._inference import (
     Estimate,
+    FitSummary,
     Goodness,
     ParameterRow,
-    goodness_in_words,
+    details_of,
     interval_in_words,
     status_of,
-    table_lines,
+    warnings_among,
 )
 from ..._rates import Floats, Rates
 from ..._switch import Switch
@@ -117,13 +118,12 @@ class Fit:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Earlier releases stored fewer fields."""
-        is_poor = any(found.poor for found in state.get("goodness", {}).values())
+        is_poor = any(test.poor for test in state.get("goodness", {}).values())
+        settings = state.get("instrument", {})
         vars(self).update(
             {name: {} for name in ("observations", "goodness", "answer", "answer_intervals", "instrument")},
-            doubts=("poor fit",) * is_poor,
-            fixed_settings=tuple(
-                name for name, own in state.get("instrument", {}).items() if own.low == own.high
-            ),
+            doubts=("poor fit",) if is_poor else (),
+            fixed_settings=tuple(name for name, setting in settings.items() if setting.low == setting.high),
         )
         vars(self).update(state)
 
@@ -150,7 +150,8 @@ class Fit:
             return "did not converge"
         if self.doubts:
             return self.doubts[0]
-        if (test := self.control_test) is None:
+        test = self.control_test
+        if test is None:
             return "control was not tested"
         if test.p_value > _LEVEL:
             return "too few replicates to test control" if _is_at_floor(test) else "no evidence of control"
@@ -165,52 +166,36 @@ class Fit:
     def __repr__(self) -> str:
         title = f"Fit to {self.fitted}" if self.fitted else "Fit"
         ending = "converged" if self.converged else "DID NOT CONVERGE"
-        return "\n".join([f"{title} ({ending})", *fit_lines(self, unit="")])
+        return "\n".join([f"{title} ({ending})", *switch_summary(self, unit="").lines()])
 
 
-def rate_rows(fit: Fit) -> list[ParameterRow]:
-    rows, caveat = [], f" ({fit.caveat})" if fit.caveat else ""
-    # With no time unit nothing is identified, but the ratios to k1 are still the result.
-    relative = not fit.profiles
+def _rate_rows(fit: Fit) -> list[ParameterRow]:
+    caveat = f" ({fit.caveat})" if fit.caveat else ""
+    rows = []
     for name, status in fit.status.items():
-        is_bounded = status not in ("fixed", "not identified")
         estimate = f"{fit.rates[name]:.4g}"
         if status not in ("identified", "fixed"):
-            estimate = f"({estimate})" if relative else "-"
-        rows.append(
-            ParameterRow(
-                name,
-                estimate,
-                interval_in_words(*fit.intervals[name]) + caveat if is_bounded else status,
-                _RATES[name],
-            )
-        )
-    if product := fit.product:
-        interval = f"{product.low:.4g} to {product.high:.4g}{caveat}"
-        rows.append(
-            ParameterRow(
-                "k2 * k3_on",
-                f"{product.value:.4g}",
-                interval,
-                "the strength of control; only the product is identified",
-            )
-        )
-    for name, found in fit.instrument.items():
-        is_signed = name.startswith(("signal", "growth"))
-        interval = (
-            "fixed"
-            if name in fit.fixed_settings
-            else interval_in_words(found.low, found.high, -math.inf if is_signed else 0)
-        )
-        rows.append(
-            ParameterRow(
-                name,
-                f"{found.value:.4g}" if interval == "fixed" or " to " in interval else "-",
-                interval,
-                MEANINGS[name],
-            )
-        )
+            # With no time unit nothing is identified, but the ratios to k1 are still the result.
+            estimate = "-" if fit.profiles else f"({estimate})"
+        is_bounded = status not in ("fixed", "not identified")
+        interval = interval_in_words(*fit.intervals[name]) + caveat if is_bounded else status
+        rows.append(ParameterRow(name, estimate, interval, _RATES[name]))
+    if fit.product:
+        interval = interval_in_words(fit.product.low, fit.product.high) + caveat
+        meaning = "the strength of control; only the product is identified"
+        rows.append(ParameterRow("k2 * k3_on", f"{fit.product.value:.4g}", interval, meaning))
     return rows
+
+
+def _setting_row(fit: Fit, name: str) -> ParameterRow:
+    setting = fit.instrument[name]
+    estimate = f"{setting.value:.4g}"
+    if name in fit.fixed_settings:
+        return ParameterRow(name, estimate, "fixed", MEANINGS[name])
+    lowest = -math.inf if name.startswith(("signal", "growth")) else 0.0
+    if status_of(setting.low, setting.high, lowest) != "identified":
+        estimate = "-"
+    return ParameterRow(name, estimate, interval_in_words(setting.low, setting.high, lowest), MEANINGS[name])
 
 
 def _is_at_floor(test: ControlTest) -> bool:
@@ -238,9 +223,11 @@ def _clock_sentence(fit: Fit) -> str:
 
 
 def _control_sentence(fit: Fit) -> str:
-    if (test := fit.control_test) is None:
+    test = fit.control_test
+    if test is None:
         return "Orientational control was not tested."
-    at_floor, p = _is_at_floor(test), f"p = {test.p_value:.3g}"
+    at_floor = _is_at_floor(test)
+    p = f"p = {test.p_value:.3g}"
     is_doubted = bool(fit.doubts) or not fit.converged
     if test.p_value > _LEVEL:
         if at_floor:
@@ -250,9 +237,9 @@ def _control_sentence(fit: Fit) -> str:
         if is_doubted:
             return f"{sentence} But in view of the warning, control could be hidden."
         return f"{sentence} That does not rule control out. Fix k3_on and k3_off at 0 for those rates."
-    rejected = (
-        f"Constant rates of flipping (k3 = 0) are rejected ({p}{', the smallest possible here' * at_floor})"
-    )
+    if at_floor:
+        p += ", the smallest possible here"
+    rejected = f"Constant rates of flipping (k3 = 0) are rejected ({p})"
     if is_doubted:
         return f"{rejected}. But in view of the warning, this does not show control."
     if not _is_regular(fit, test):
@@ -268,86 +255,81 @@ def _control_sentence(fit: Fit) -> str:
         _SHAPES[test.shape],
         _clock_sentence(fit),
     ]
-    return " ".join([*sentences, *[_LAG] * (CALLS in fit.assumptions)])
+    if CALLS in fit.assumptions:
+        sentences.append(_LAG)
+    return " ".join(sentences)
+
+
+def _answer_interval(fit: Fit, name: str, scale: float = 1.0, unit: str = "") -> str:
+    """In brackets, or nothing if there is none."""
+    low, high = fit.answer_intervals.get(name, (0, 0))
+    if not low < high:
+        return ""
+    caveat = f"; {fit.caveat}" if fit.caveat else ""
+    return f" ({100 * fit.level:g}% interval {scale * low:.3g} to {scale * high:.3g}{unit}{caveat})"
 
 
 def _headline(fit: Fit, unit: str) -> list[str]:
-    def interval(name: str, scale: float, after: str) -> str:
-        low, high = fit.answer_intervals.get(name, (0, 0))
-        ends = f"{scale * low:.3g} to {scale * high:.3g}{after}"
-        return f" ({100 * fit.level:g}% interval {ends}{f'; {fit.caveat}' * bool(fit.caveat)})" * (low < high)
-
-    lines, units = [], f"{unit}s" if unit in ("generation", "frame") else unit or "time units"
+    units = f"{unit}s" if unit in ("generation", "frame") else unit or "time units"
+    lines = []
     for state, other in (("on", "off"), ("off", "on")):
-        if (stay := fit.answer.get(name := f"mean_{state}")) is not None:
+        name = f"mean_{state}"
+        if name in fit.answer:
+            stay = fit.answer[name]
             lines.append(
-                f"Cells stay {state} for {stay:.3g} {units} on average{interval(name, 1, '')}, so they turn "
-                f"{other} at a rate of {1 / stay:.3g} per {unit or 'time unit'}."
+                f"Cells stay {state} for {stay:.3g} {units} on average{_answer_interval(fit, name)}, so they "
+                f"turn {other} at a rate of {1 / stay:.3g} per {unit or 'time unit'}."
             )
         elif fit.answer or (fit.profiles and not fit.doubts):
             lines.append(f"These data do not pin down how long cells stay {state}.")
     if "fraction_on" in fit.answer:
-        has_selection = (growth := fit.instrument.get("growth_difference")) and growth.value
+        has_selection = GROWTH in fit.instrument and fit.instrument[GROWTH].value != 0
         caveat = ", if on and off cells grow equally fast" if has_selection else ""
-        share = f"{100 * fit.answer['fraction_on']:.3g}% of cells are on{interval('fraction_on', 100, '%')}"
-        lines.append(f"In the long run, {share}{caveat}.")
-    return lines
-
-
-def answer_lines(fit: Fit, unit: str) -> list[str]:
-    """What a biologist asks first. A warning that it cannot be trusted comes before it."""
-    lines = [note for note in fit.notes if note.startswith(("Warning", "The fit did not converge"))]
-    if fit.converged and "poor fit" not in fit.doubts:
-        lines += _headline(fit, unit)
-    if (miscalled := fit.instrument.get("miscalled_on")) and "miscalled_off" in fit.instrument:
-        shares = miscalled.value, fit.instrument["miscalled_off"].value
-        if any(shares):
-            each = "{:.2%} of on frames and {:.2%} of off frames".format(*shares)
-            lines.append(f"About {each} are miscalled, which is allowed for.")
-    return [*lines, _control_sentence(fit)]
-
-
-def detail_lines(fit: Fit) -> list[str]:
-    """What was assumed, the other notes, and the statistics."""
-    lines = [f"Assumed: {'; '.join(fit.assumptions)}."] * bool(fit.assumptions)
-    lines += [note for note in fit.notes if note not in answer_lines(fit, "")]
-    lines += [goodness_in_words(fit.goodness)] if fit.goodness else []
-    lines.append(f"Log-likelihood {fit.log_likelihood:.3f}, AIC {fit.aic:.2f}.")
-    if test := fit.control_test:
-        lines[-1] += (
-            f" Test of control: likelihood ratio {test.statistic:.2f}, with {len(test.replicates)} bootstrap "
-            "replicates."
+        interval = _answer_interval(fit, "fraction_on", 100, "%")
+        lines.append(
+            f"In the long run, {100 * fit.answer['fraction_on']:.3g}% of cells are on{interval}{caveat}."
         )
     return lines
 
 
-def fit_lines(fit: Fit, unit: str) -> list[str]:
-    rows = [
-        ParameterRow(
-            "rate",
-            "estimate",
-            f"{100 * fit.level:g}% interval",
-            f"meaning; rates are per {unit}" if unit else "meaning",
-        ),
-        *rate_rows(fit),
-    ]
-    return [*answer_lines(fit, unit), "", *table_lines(rows), "", *detail_lines(fit)]
+def _answer(fit: Fit, unit: str) -> list[str]:
+    """What a biologist asks first."""
+    lines = warnings_among(fit.notes)
+    if fit.converged and "poor fit" not in fit.doubts:
+        lines += _headline(fit, unit)
+    miscalled = [fit.instrument[name].value for name in MISCALLS if name in fit.instrument]
+    if len(miscalled) == 2 and any(miscalled):
+        on, off = miscalled
+        lines.append(
+            f"About {on:.2%} of on frames and {off:.2%} of off frames are miscalled, which is allowed for."
+        )
+    return [*lines, _control_sentence(fit)]
+
+
+def switch_summary(fit: Fit, unit: str) -> FitSummary:
+    meaning = f"meaning; rates are per {unit}" if unit else "meaning"
+    heading = ParameterRow("rate", "estimate", f"{100 * fit.level:g}% interval", meaning)
+    settings = [_setting_row(fit, name) for name in fit.instrument]
+    details = details_of(fit)
+    if fit.control_test:
+        details[-1] += (
+            f" Test of control: likelihood ratio {fit.control_test.statistic:.2f}, with "
+            f"{len(fit.control_test.replicates)} bootstrap replicates."
+        )
+    return FitSummary(_answer(fit, unit), [heading, *_rate_rows(fit), *settings], details)
 
 
 def plating_shares(fit: Fit, start: str, times: Floats) -> Floats:
     """The share on at those times, in a culture that starts "on" or "off"."""
-    rows = Plating.of(
-        {"start": start, "time": times, "on": 0 * times + (start == "on"), "total": 1}, fit.instrument
-    )
-    values = {GROWTH: 0.0} | {name: found.value for name, found in fit.instrument.items()}
-    return rows.chance(
-        fit.switch._rates, {name: own.searched(values[name]) for name, own in rows.settings.items()}
-    )
+    table = {"start": start, "time": times, "on": 0 * times + (start == "on"), "total": 1}
+    cultures = Plating.of(table, fit.instrument)
+    values = {GROWTH: 0.0} | {name: setting.value for name, setting in fit.instrument.items()}
+    searched = {name: setting.searched(values[name]) for name, setting in cultures.settings.items()}
+    return cultures.chance(Rates(**fit.rates), searched)
 
 
-def calls_by_age(fit: Fit, tracks: Any) -> list[Floats]:
+def calls_by_age(fit: Fit, tracks: pd.DataFrame) -> list[Floats]:
     """For runs called on and then off, by their length: how many ended, and how many should have."""
     miscalls = {name: fit.instrument[name].value for name in MISCALLS if name in fit.instrument}
-    return [
-        np.array(own[:2]) for own in Tracks.of(tracks, fit.frame).changes_by_age(fit.switch._rates, miscalls)
-    ]
+    changes = Tracks.of(tracks, fit.frame).changes_by_age(Rates(**fit.rates), miscalls)
+    return [np.array(by_length[:2]) for by_length in changes]

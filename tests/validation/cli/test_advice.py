@@ -8,9 +8,9 @@ import laboratory as lab
 import numpy as np
 import pandas as pd
 import pytest
+from private_fits import fit_plots, switch_fit_plots
 
 import analytic
-from validation._report.fits import fit_plots, switch_fit_plots
 
 FIXED = {"k1": 1, "k2": 0, "k3_on": 0, "k3_off": 0}
 FIX = " ".join(f"--fix {name}={value}" for name, value in FIXED.items())

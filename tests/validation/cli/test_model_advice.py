@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from genes import VALUES, M, gene, steady, tracks
+from private_fits import fit_plots, switch_fit_plots
 from scipy import stats
 
 import fim_model
 import validation
-from validation._report.fits import fit_plots, switch_fit_plots
 
 FIT = "fit --model gene.xml --free kr --starts 1 --workers 1 --out fitted"
 COUNTS = np.random.default_rng(1).choice(M, 200, p=steady(VALUES))

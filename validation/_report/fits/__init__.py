@@ -1,3 +1,3 @@
 """A fit in words, in figures and as a page."""
 
-from .fit_page import ModelReport, SwitchReport
+from .page import FitReport, FitReport as ModelReport, FitReport as SwitchReport

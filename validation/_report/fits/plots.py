@@ -4,7 +4,6 @@ import math
 import textwrap
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -12,11 +11,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from scipy import stats
 
+import analytic
 from analytic._internal import Goodness
 
+from ..._fit import ModelFit
 from ..._style import BLUE, GREY, SKY, SYMBOLS
 
-_MOST_HISTOGRAMS, _PANELS_IN_A_ROW = 48, 4
+EitherFit = analytic.Fit | ModelFit
+
+_MOST_HISTOGRAMS = 48
+_PANELS_IN_A_ROW = 4
 
 
 def panels(count: int, most_columns: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
@@ -28,11 +32,11 @@ def panels(count: int, most_columns: int, size: tuple[float, float]) -> tuple[Fi
 
 def prediction_figure(predictions: pd.DataFrame) -> Figure:
     groups = list(predictions.groupby(["kind", "column", "panel"], sort=False))[:_MOST_HISTOGRAMS]
-    figure, axes = panels(
-        len(groups), 3 if len(groups) in (3, 6, 9) else 4, (3.6 if len(groups) < 5 else 2.9, 2.4)
-    )
+    columns = 3 if len(groups) in (3, 6, 9) else _PANELS_IN_A_ROW
+    figure, axes = panels(len(groups), columns, size=(3.6 if len(groups) < 5 else 2.9, 2.4))
     for ax, ((kind, column, panel), bins) in zip(axes, groups, strict=True):
-        centres, widths = (bins["low"] + bins["high"]) / 2, bins["high"] - bins["low"]
+        centres = (bins["low"] + bins["high"]) / 2
+        widths = bins["high"] - bins["low"]
         ax.bar(centres, bins["observed"], 0.9 * widths, color=SKY, alpha=0.6, label="measured")
         ax.plot(centres, bins["expected"], "o-", color=BLUE, ms=2.5, lw=1.2, label="fitted")
         ax.set_ylabel("cells" if kind == "snapshots" else "frames")
@@ -46,36 +50,38 @@ def prediction_figure(predictions: pd.DataFrame) -> Figure:
 def residual_figure(goodness: Mapping[str, Goodness]) -> Figure:
     """A panel for each set of bins, which is named in words."""
     rows: dict[str, list[float]] = defaultdict(list)
-    for found in goodness.values():
-        for label, residual in zip(found.labels, found.residuals, strict=True):
+    for test in goodness.values():
+        for label, residual in zip(test.labels, test.residuals, strict=True):
             rows[label].append(residual)
     sets = list(rows.items())[:_MOST_HISTOGRAMS]
     per_line = len(sets) if len(sets) <= 6 else _PANELS_IN_A_ROW
     lines = [sets[first : first + per_line] for first in range(0, len(sets), per_line)]
     figure = Figure(figsize=(9, 0.6 + 1.9 * len(lines)), layout="constrained")
-    limit = 1.1 * max(3, *(abs(residual) for own in rows.values() for residual in own))
+    limit = 1.1 * max(3, *(abs(residual) for residuals in rows.values() for residual in residuals))
     for part, line in zip(figure.subfigures(len(lines), squeeze=False)[:, 0], lines, strict=True):
-        widths = [len(own) + 1.5 for _, own in line]
+        widths = [len(residuals) + 1.5 for _, residuals in line]
         axes = part.subplots(1, len(line), sharey=True, squeeze=False, width_ratios=widths)[0]
-        for ax, width, (label, own) in zip(axes, widths, line, strict=True):
+        for ax, width, (label, residuals) in zip(axes, widths, line, strict=True):
             ax.axhspan(-2, 2, color="#eeeeee", lw=0)
-            ax.plot(own, "o", color=BLUE)
-            ax.set(xticks=[], xlim=(-0.7, len(own) - 0.3), ylim=(-limit, limit))
+            ax.plot(residuals, "o", color=BLUE)
+            ax.set(xticks=[], xlim=(-0.7, len(residuals) - 0.3), ylim=(-limit, limit))
             ax.set_xlabel(textwrap.fill(label, max(8, int(100 * width / sum(widths)))), parse_math=False)
         axes[0].set_ylabel("residual (z)")
     return figure
 
 
-def comparison_figure(fits: dict[str, Any], values: dict[str, dict[str, float]]) -> Figure | None:
+def comparison_figure(fits: Mapping[str, EitherFit]) -> Figure | None:
     """An arrow marks an interval that is open on that side."""
-    if not (rates := list(dict.fromkeys(name for fit in fits.values() for name in fit.profiles))):
+    rates = list(dict.fromkeys(name for fit in fits.values() for name in fit.profiles))
+    if not rates:
         return None
     figure, axes = panels(len(rates), 3, (3.4, 1.1 + 0.3 * len(fits)))
     for ax, rate in zip(axes, rates, strict=True):
-        for row, (group, fit) in enumerate(fits.items()):
+        for row, fit in enumerate(fits.values()):
             low, high = fit.intervals.get(rate, (0, math.inf))
             if fit.status[rate] == "identified":
-                ax.plot([low, values[group][rate], high], [row] * 3, "o-", color=BLUE, markevery=[1])
+                best = fit.parameters if isinstance(fit, ModelFit) else fit.rates
+                ax.plot([low, best[rate], high], [row] * 3, "o-", color=BLUE, markevery=[1])
             elif low > 0 or high < math.inf:
                 ax.plot(low or high, row, ">" if low else "<", color=GREY, ms=6)
         ax.set(xlabel=SYMBOLS.get(rate, rate), ylim=(len(fits) - 0.5, -0.5))
@@ -85,7 +91,7 @@ def comparison_figure(fits: dict[str, Any], values: dict[str, dict[str, float]])
     return figure
 
 
-def profile_figure(fit: Any) -> Figure:
+def profile_figure(fit: EitherFit) -> Figure:
     figure, axes = panels(len(fit.profiles), 3, (3, 2.3))
     drop = stats.chi2.ppf(fit.level, 1) / 2
     for ax, (name, profile) in zip(axes, fit.profiles.items(), strict=True):

@@ -12,43 +12,49 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import analytic
-from analytic._internal import calls_by_age, constant_like, detected, dwells_of_tracks, plating_shares
+from analytic._internal import Rates, calls_by_age, constant_like, detected, dwells_of_tracks, plating_shares
 
 from ..._inputs import Measurements
 from ..._style import BLUE, GREY, SKY, STATE_COLOURS
-from .fit_plots import panels
+from .plots import panels
 
 Painter = Callable[[Axes, analytic.Fit], None]
 
 _STATE_COLOURS = STATE_COLOURS | {"": GREY}
 _BEGAN = {"sce": "", "sse": ", already under way when first seen"}
-_TRACES, _TRACE_FRAMES = 4, 600
+_TRACES = 4
+_TRACE_FRAMES = 600
 _MOST_TIMES = 300
 _REPORTER = ("reporter_decay", "signal_off", "signal_on", "noise")
 
 
 def _curves(fit: analytic.Fit, state: str) -> list[tuple[analytic.Switch, dict[str, Any]]]:
     """The fitted switch and, if that has control, one with constant rates; each with its style."""
-    rates, own = fit.switch._rates, {"color": _STATE_COLOURS[state], "lw": 1.2}
-    if not (rates.k3_on or rates.k3_off) or (constant := constant_like(rates)) is None:
-        return [(fit.switch, own | {"label": "fitted"})]
+    rates = Rates(**fit.rates)
+    solid = {"color": _STATE_COLOURS[state], "lw": 1.2}
+    constant = constant_like(rates) if rates.k3_on or rates.k3_off else None
+    if constant is None:
+        return [(fit.switch, solid | {"label": "fitted"})]
     plain = {"color": "black", "lw": 1, "ls": "--", "label": "constant rates, same mean"}
     return [
-        (fit.switch, own | {"label": "fitted, with control"}),
+        (fit.switch, solid | {"label": "fitted, with control"}),
         (analytic.Switch(**constant._asdict()), plain),
     ]
 
 
 def _counts(ax: Axes, fit: analytic.Fit, cells: pd.DataFrame) -> None:
     efficiency = fit.instrument["efficiency"].value if "efficiency" in fit.instrument else 1.0
-    (on, off), top = detected(fit.switch._rates, efficiency), int(cells["count"].max())
+    on, off = detected(Rates(**fit.rates), efficiency)
+    top = int(cells["count"].max())
     width = math.ceil((top + 1) / 35)
     edges = np.arange(0, top + width + 1, width)
     curves = {"on": on, "off": off, "": on + off}
     for state, group in cells.groupby("state"):
         total = len(group) if state == "" else (cells["state"] != "").sum()
-        seen, colour = np.histogram(group["count"], edges - 0.5)[0], _STATE_COLOURS[state]
-        x, scale = edges[:-1] + (width - 1) / 2, total * width
+        seen = np.histogram(group["count"], edges - 0.5)[0]
+        colour = _STATE_COLOURS[state]
+        x = edges[:-1] + (width - 1) / 2
+        scale = total * width
         ax.errorbar(
             x, seen / scale, np.sqrt(seen) / scale, fmt="o", color=colour, lw=0.7, label=state or "cells"
         )
@@ -66,7 +72,8 @@ def _framed_dwells(ax: Axes, fit: analytic.Fit, state: str, rows: pd.DataFrame, 
     width = math.ceil(frames.quantile(0.97) / 25)
     edges = np.arange(0, frames.quantile(0.97) + width, width)
     lengths = stats.CensoredData.right_censored(frames - 0.5 * rows["censored"], rows["censored"])
-    seen, colour = -np.diff(stats.ecdf(lengths).sf.evaluate(edges)), _STATE_COLOURS[state]
+    seen = -np.diff(stats.ecdf(lengths).sf.evaluate(edges))
+    colour = _STATE_COLOURS[state]
     centres = (edges[:-1] + (width + 1) / 2) * frame
     ax.bar(centres, seen, 0.9 * width * frame, color=colour, alpha=0.35, label=f"measured{_BEGAN[ensemble]}")
     for switch, style in _curves(fit, state):
@@ -89,12 +96,13 @@ def _inferred_dwells(ax: Axes, fit: analytic.Fit, state: str, rows: pd.DataFrame
 def _dwells(ax: Axes, fit: analytic.Fit, state: str, rows: pd.DataFrame) -> None:
     t = np.linspace(0, rows["duration"].max() or 1, 300)
     for ensemble, group in rows.groupby("ensemble"):
-        colour, began = _STATE_COLOURS[state] if ensemble == "sce" else GREY, _BEGAN[ensemble]
+        colour = _STATE_COLOURS[state] if ensemble == "sce" else GREY
+        began = _BEGAN[ensemble]
         curve = stats.ecdf(stats.CensoredData.right_censored(group["duration"], group["censored"])).sf
         ax.step(t, curve.evaluate(t), where="post", color=colour, lw=2.5, alpha=0.4, label=f"measured{began}")
-        for switch, style in _curves(fit, state)[: 1 if began else 2]:
-            own: dict[str, Any] = {"color": colour, "label": f"fitted{began}"} if began else {}
-            ax.plot(t, switch.flip_time(state, ensemble).sf(t), **style | own)
+        under_way = [(fit.switch, {"color": colour, "lw": 1.2, "label": f"fitted{began}"})]
+        for switch, style in under_way if began else _curves(fit, state):
+            ax.plot(t, switch.flip_time(state, ensemble).sf(t), **style)
     ax.set(xlabel="duration", ylabel="share not yet flipped", title=f"Stays {state}", ylim=(0, 1.03))
     ax.legend()
 
@@ -104,7 +112,8 @@ def _fraction_on(ax: Axes, fit: analytic.Fit, time: pd.Series, on: pd.Series) ->
     ticks = np.rint((time - time.min()) / fit.frame)
     each = pd.DataFrame({"time": time, "on": on}).groupby(ticks.to_numpy()).agg(["mean", "size"])
     each = each.iloc[:: math.ceil(len(each) / _MOST_TIMES)]
-    t, cells = each["time", "mean"], each["on", "size"]
+    t = each["time", "mean"]
+    cells = each["on", "size"]
     low, high = np.array(stats.binom.interval(0.95, cells, on.mean())) / cells.to_numpy()
     ax.fill_between(t, low, high, color="#eeeeee", lw=0, label="95% range for a steady switch")
     ax.plot(t, each["on", "mean"], color=_STATE_COLOURS["on"], lw=1, label="measured")
@@ -119,7 +128,8 @@ def _calls(ax: Axes, fit: analytic.Fit, state: str, ended: np.ndarray) -> None:
     shown = int(np.searchsorted(ended[0].cumsum(), 0.97 * ended[0].sum())) + 1
     width = math.ceil(shown / 30)
     seen, expected = np.add.reduceat(ended[:, :shown], np.arange(0, shown, width), axis=1)
-    centres, colour = (np.arange(seen.size) * width + (width + 1) / 2) * fit.frame, _STATE_COLOURS[state]
+    centres = (np.arange(seen.size) * width + (width + 1) / 2) * fit.frame
+    colour = _STATE_COLOURS[state]
     ax.bar(centres, seen, 0.9 * width * fit.frame, color=colour, alpha=0.35, label="measured")
     ax.plot(centres, expected, "o-", color=colour, ms=2.5, lw=1, label="fitted, with miscalls")
     ax.set(xlabel="duration", ylabel="runs", title=f"Runs of frames called {state}")
@@ -131,7 +141,8 @@ def _plating(ax: Axes, fit: analytic.Fit, rows: pd.DataFrame) -> None:
     rows = rows if "total" in rows else rows.assign(on=rows["percent"], total=100)
     is_percent = "percent" in rows or (rows["on"] % 1).any()
     for start, group in rows[rows["total"] > 0].groupby("start"):
-        share, colour = group["on"] / group["total"], _STATE_COLOURS[start]
+        share = group["on"] / group["total"]
+        colour = _STATE_COLOURS[start]
         error = None if is_percent else np.sqrt(share * (1 - share) / group["total"])
         ax.errorbar(group["time"], share, error, fmt="o", color=colour, lw=0.7, label=f"started {start}")
         ax.plot(t, plating_shares(fit, start, t), color=colour, lw=1)
@@ -179,7 +190,7 @@ def _film_painters(fit: analytic.Fit, tracks: pd.DataFrame) -> list[Painter]:
         on = tracks["state"].map({"on": 1.0, "off": 0.0}).to_numpy(float)
     if "miscalled_on" in fit.instrument:
         by_age = zip(("on", "off"), calls_by_age(fit, tracks), strict=True)
-        painters += [partial(_calls, state=state, ended=own) for state, own in by_age]
+        painters += [partial(_calls, state=state, ended=ended) for state, ended in by_age]
     else:
         paint = partial(_framed_dwells, frame=fit.frame) if fit.frames is None else partial(_inferred_dwells)
         painters += _by_state(paint, dwells_of_tracks(tracks, fit.frame))

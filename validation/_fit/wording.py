@@ -1,0 +1,120 @@
+"""What a fit of any model says of its data, its assumptions and its doubts."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from analytic._internal import Cells, Goodness, Outlier
+
+from .model import TunableModel
+from .setup import FitSetup
+
+_AGES = {"population": "with the ages of a growing culture", "lineage": "with all ages alike"}
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def _listed(values: Mapping[str, object], form: str = "") -> str:
+    return ", ".join(f"{name} = {value:{form}}" for name, value in values.items())
+
+
+def data_in_words(all_cells: Sequence[Cells]) -> str:
+    phrases = []
+    for kind in dict.fromkeys(cells.kind for cells in all_cells):
+        groups = [cells for cells in all_cells if cells.kind == kind]
+        rows = int(sum(cells.weight.sum() for cells in groups))
+        times = np.unique(np.concatenate([cells.time for cells in groups]))
+        if kind == "tracks":
+            phrase = f"{rows:,} frames of {sum(cells.size for cells in groups):,} cells"
+        elif np.isinf(times).all():
+            phrase = f"{_counted(rows, 'cell')} in the steady state"
+        else:
+            phrase = f"{_counted(rows, 'cell')} at {_counted(times.size, 'time')}"
+        phrases.append(f"{phrase}, under {len(groups)} conditions" if len(groups) > 1 else phrase)
+    return "; ".join(phrases)
+
+
+def _before_in_words(before: Mapping[str, float | str], model: TunableModel) -> str:
+    words = "the steady state until time 0"
+    if before:
+        words += f", with {_listed(before)}"
+    if model.cycle_events:
+        cycle = ", ".join(sorted(model.cycle_events))
+        return f"{words}, when cells divided ({cycle}) and had no other event at a set time"
+    if model.network.events:
+        return f"{words}, when cells did not divide and had no event at a set time"
+    return words
+
+
+def _long_run_in_words(setup: FitSetup, all_cells: Sequence[Cells]) -> str:
+    words = "the steady state for rows with no time"
+    if not any(cells.evaluator.population.divides for cells in all_cells):
+        return words
+    age = setup.history({}).age
+    return f"{words}, {_AGES[age]}" if isinstance(age, str) else f"{words}, at the age {age:g}"
+
+
+def assumptions(setup: FitSetup, all_cells: Sequence[Cells]) -> list[str]:
+    model = setup.model
+    phrases = ["the model as it is written", "independent cells, with the same parameters"]
+    conditions = {name for cells in all_cells for name in cells.history.conditions}
+    varied = {*setup.start, *conditions}
+    held = {
+        name: value
+        for name, value in (model.parameters | model.fixed).items()
+        if not model.sources([name]) & varied
+    }
+    if held:
+        phrases.append(_listed(held, ".4g"))
+    if any(np.isinf(cells.time).any() for cells in all_cells):
+        phrases.append(_long_run_in_words(setup, all_cells))
+    if setup.before is not None:
+        phrases.append(_before_in_words(setup.before, model))
+    elif any(np.isfinite(cells.time).any() for cells in all_cells):
+        counts = {name: species.initial_value for name, species in model.process.network.species.items()}
+        exception = ", unless a condition sets that" if model.network.starts and conditions else ""
+        phrases.append(f"that every cell had {_listed(counts, 'g')} at time 0{exception}")
+    for column in dict.fromkeys(
+        observation.column for cells in all_cells for observation in cells.observations
+    ):
+        phrases.append(f"{column} is {setup.observe.get(column, 'counted exactly')}")
+    return phrases
+
+
+def misfit_warnings(goodness: Mapping[str, Goodness], outliers: Sequence[Outlier]) -> list[str]:
+    notes = [
+        f"Warning: even the best fit is a poor one for the {kind} (p = {test.p_value:.2g}). The model does "
+        "not describe these data, so do not rely on its values or intervals. Likely causes are a missing "
+        "reaction or state, cells that differ, a value that was fixed wrongly, or noise that observe leaves "
+        "out."
+        for kind, test in goodness.items()
+        if test.poor
+    ]
+    if outliers:
+        first, *others = outliers
+        more = f" So are {len(others):,} more." if others else ""
+        notes.append(
+            f"Warning: {first.column} = {first.value:g} in row {first.row} of the {first.kind} is a far "
+            f"outlier: the model gives a value so far out a chance of {max(first.chance, 1e-300):.2g}, and "
+            f"that row costs {first.cost:.0f} in log-likelihood.{more} Such rows pull the fit, so check them."
+        )
+    return notes
+
+
+def left_out_notes(species: Sequence[str]) -> list[str]:
+    if len(species) == 1:
+        return [f"{species[0]} was left out, since it cannot affect what is seen."]
+    return [f"{', '.join(species)} were left out, since they cannot affect what is seen."] if species else []
+
+
+def unreached_in_words(cells: Cells, row: int) -> str:
+    pairs = zip(cells.observations, cells.seen[row], strict=True)
+    seen = _listed({observation.column: value for observation, value in pairs if not np.isnan(value)}, "g")
+    when = f"at time {cells.time[row]:g}" if np.isfinite(cells.time[row]) else "in the long run"
+    return (
+        f"{cells.kind}, row {cells.label[row]}: the model cannot reach {seen} {when}, or is far too unlikely "
+        "to from these starting values. Correct the row, start from other values, or allow for noise in "
+        "observe"
+    )
