@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 _READING_FLAGS = ("amounts", "combinatorial", "round_counts")
 
 
+def _flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
 @dataclass(frozen=True)
 class ModelFile(os.PathLike[str]):
     """It serves wherever a path does. ``options`` are those of ``fim_model.load``."""
@@ -38,8 +42,8 @@ class ModelFile(os.PathLike[str]):
         }
         if arguments["model"] is not None:
             return cls(os.fspath(arguments["model"]), options)
-        for name in options:
-            raise InputError(f"--{name.replace('_', '-')} says how to read a --model, and there is none")
+        if options:
+            raise InputError(f"{_flag(next(iter(options)))} says how to read a --model, and there is none")
         return None
 
     def load(self, **more: Any) -> "gillespy2.Model":
@@ -48,7 +52,8 @@ class ModelFile(os.PathLike[str]):
         return fim_model.load(self.path, **self.options, **more)
 
     def flags(self) -> list[str]:
+        """The words of a command that would read it in this way."""
         words = ["--model", self.path]
         for name, value in self.options.items():
-            words += ["--" + name.replace("_", "-"), *([] if value is True else [value])]
+            words += [_flag(name)] if value is True else [_flag(name), value]
         return words

@@ -5,7 +5,6 @@ import re
 import warnings
 from collections.abc import Collection, Mapping
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +18,8 @@ MOST_ROWS = 10_000_000
 STATES = {"on": 1, "off": 0, "1": 1, "0": 0, "true": 1, "false": 0}
 FLAGS = {"true": 1, "false": 0, "yes": 1, "no": 0, "y": 1, "n": 0, "1": 1, "0": 0, "x": 1, "": 0}
 ENSEMBLES = {"sce": 1, "sse": 0}
+# The code of a word that has none. -1 stands for a column that is absent.
+_UNKNOWN = -2
 
 
 def refuse_misspelt(source: str, unused: list[str], absent: list[str]) -> None:
@@ -26,9 +27,9 @@ def refuse_misspelt(source: str, unused: list[str], absent: list[str]) -> None:
     for header in unused:
         spelt = header.strip().lower()
         for name in absent:
-            if difflib.SequenceMatcher(None, spelt, name).ratio() >= 0.8 or (
-                len(name) > 5 and name[:4] in spelt
-            ):
+            is_similar = difflib.SequenceMatcher(None, spelt, name).ratio() >= 0.8
+            is_abbreviation = len(name) > 5 and name[:4] in spelt
+            if is_similar or is_abbreviation:
                 raise AnalyticError(
                     f"{source}: the column {header!r} looks like a misspelling of {name!r}; rename it"
                 )
@@ -49,10 +50,15 @@ def _as_ids(column: pd.Series) -> pd.Series:
 
 
 class Columns:
+    """A table of that ``kind``, whose headers may be in any case.
+
+    If an optional column is absent, any unused ones are pointed out, unless ``quiet``.
+    """
+
     def __init__(
         self,
         kind: str,
-        table: Any,
+        table: object,
         required: tuple[str, ...],
         optional: tuple[str, ...] = (),
         quiet: bool = False,
@@ -68,15 +74,12 @@ class Columns:
         if not 0 < len(frame) <= MOST_ROWS:
             raise AnalyticError(f"{kind} must have between 1 and {MOST_ROWS:,} rows, not {len(frame):,}")
         for name in (*required, *optional):
-            found = list(self._frame.columns).count(name)
-            if found > 1 or (name in required and not found):
+            copies = list(self._frame.columns).count(name)
+            if copies > 1 or (name in required and not copies):
                 raise AnalyticError(f"{kind} needs one column {name!r}, but has {list(frame.columns)}")
         absent = [name for name in optional if name not in self]
-        if (
-            absent
-            and not quiet
-            and (unused := [name for name in self._frame if name not in (*required, *optional)])
-        ):
+        unused = [name for name in self._frame if name not in (*required, *optional)]
+        if absent and unused and not quiet:
             refuse_misspelt(kind, unused, absent)
             warnings.warn(
                 f"{kind}: the columns {unused} are not used, and {absent} take defaults", stacklevel=7
@@ -99,16 +102,15 @@ class Columns:
     def numbers(self, name: str, *, signed: bool = False, blanks: bool = False) -> Floats:
         """With ``blanks``, a missing value is NaN."""
         column = self._frame[name]
-        column = column.where(column.notna() & (column != ""), np.nan) if blanks else column
+        if blanks:
+            column = column.where(column.notna() & (column != ""), np.nan)
         if column.dtype.kind not in "iuf":
             is_number = [isinstance(value, Real) and not isinstance(value, bool) for value in column]
             self.require(name, np.array(is_number), "a number")
         values = column.to_numpy(dtype=float, na_value=np.nan)
-        self.require(
-            name,
-            np.isfinite(values) & (signed | (values >= 0)) | blanks & np.isnan(values),
-            "finite" if signed else "finite and not negative",
-        )
+        in_range = np.isfinite(values) if signed else np.isfinite(values) & (values >= 0)
+        is_blank = blanks & np.isnan(values)
+        self.require(name, in_range | is_blank, "finite" if signed else "finite and not negative")
         return values
 
     def labels(self, name: str) -> NDArray[np.int64]:
@@ -119,7 +121,8 @@ class Columns:
 
     def references(self, name: str, labelled: str) -> NDArray[np.int64]:
         """The number that ``labels`` gives to each of these values in the other column, or -1."""
-        return pd.Index(_as_ids(self._frame[labelled]).unique()).get_indexer(_as_ids(self._frame[name]))
+        ids = pd.Index(_as_ids(self._frame[labelled]).unique())
+        return ids.get_indexer(_as_ids(self._frame[name]))
 
     def counts(self, name: str, most: float) -> NDArray[np.int64]:
         values = self.numbers(name)
@@ -132,7 +135,8 @@ class Columns:
         if name not in self:
             return np.full(len(self._frame), absent)
         index, words = pd.factorize(self._frame[name])
+        # A missing value has the index -1, and so is read as the blank at the end.
         spelled = [*map(_spelling, words), ""]
-        values = np.array([codes.get(word, -2) for word in spelled])[index]
-        self.require(name, values != -2, " or ".join(list(codes)[:2]))
+        values = np.array([codes.get(word, _UNKNOWN) for word in spelled])[index]
+        self.require(name, values != _UNKNOWN, " or ".join(list(codes)[:2]))
         return values

@@ -1,6 +1,6 @@
 """Reading a table as people save it. Both sweeps and ``validation`` use it, and it knows no model."""
 
-from .cells import FileRow, decode, read_bytes
-from .headers import Accepts, bare, having, is_missing, key, unit_of
-from .numbers import is_number, parsed
-from .tables import MOST_NAMED, Table, by_number, listed, read_table
+from .._decoding import table_bytes, table_text
+from .cells import FileRow, is_missing, is_number, parsed
+from .headers import Accepts, bare, having, key, unit_of
+from .tables import MOST_NAMED, Table, by_number, listed, numbered_place, read_table

@@ -7,10 +7,11 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .cells import FileRow
-from .numbers import is_number
+from .cells import FileRow, is_missing, is_number
 
+# The header is looked for in this many rows.
 HEADER_WITHIN = 200
+# Whether a row with these cells is the header.
 Accepts = Callable[[list[str]], bool]
 
 _TIME_UNITS = {
@@ -36,21 +37,26 @@ def key(name: object) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", str(name)).casefold())
 
 
-def bare(name: str) -> str:
+def _name_and_unit(header: str) -> tuple[str, str]:
+    match = _BRACKETED.fullmatch(header) or _SUFFIXED.fullmatch(header)
+    return (match[1], match[2].strip()) if match else (header, "")
+
+
+def bare(header: str) -> str:
     """The key of a header without its unit."""
-    found = _BRACKETED.fullmatch(name) or _SUFFIXED.fullmatch(name)
-    return key(found[1] if found else name)
+    name, _ = _name_and_unit(header)
+    return key(name)
 
 
-def unit_of(name: str) -> str:
+def unit_of(header: str) -> str:
     """The unit in a header such as "duration (min)" or "k1 [1/h]", in its usual spelling."""
-    found = _BRACKETED.fullmatch(name) or _SUFFIXED.fullmatch(name)
-    text = found[2].strip() if found else ""
-    return next((_UNITS[word] for word in re.findall("[a-z]+", text.lower()) if word in _UNITS), text)
+    _, unit = _name_and_unit(header)
+    words = re.findall("[a-z]+", unit.lower())
+    return next((_UNITS[word] for word in words if word in _UNITS), unit)
 
 
-def having(*required: str) -> Accepts:
-    return lambda names: set(map(key, required)) <= {*map(key, names), *map(bare, names)}
+def having(name: str) -> Accepts:
+    return lambda headers: any(key(name) in (key(header), bare(header)) for header in headers)
 
 
 def is_comment(row: FileRow) -> bool:
@@ -70,57 +76,70 @@ class Header:
     given: bool = True
 
 
-def named_header(rows: list[FileRow], accepts: Accepts, spaced: bool) -> Header | None:
+def _as_header(row: FileRow) -> Header:
+    return Header(row.number, [str(cell) for cell in row.cells])
+
+
+def named_header(rows: list[FileRow], accepts: Accepts, separator: str | None) -> Header | None:
     """The first acceptable row; or a commented one, as ``numpy.savetxt`` writes, if there is no other."""
-    commented, has_begun = None, False
+    commented = None
+    has_data_begun = False
     for row in rows:
-        # Files that were joined repeat their header further down.
-        has_begun |= commented is not None and not is_comment(row)
         names = [str(cell) for cell in row.cells]
         if is_comment(row):
-            uncommented = names[1:] if spaced and names[0] == "#" else [names[0].lstrip("# "), *names[1:]]
-            if accepts(uncommented) and not has_begun:
-                commented = Header(row.number, uncommented)
+            mark_stands_alone = separator == " " and names[0] == "#"
+            names = names[1:] if mark_stands_alone else [names[0].lstrip("# "), *names[1:]]
+            # Files that were joined repeat their header further down.
+            if accepts(names) and not has_data_begun:
+                commented = Header(row.number, names)
+            continue
+        has_data_begun = commented is not None
         # A name followed by nothing but numbers is a row of a transposed table.
-        elif not all(map(is_number, names[1:] or names)) and accepts(names):
+        if not all(map(is_number, names[1:] or names)) and accepts(names):
             return Header(row.number, names)
     return commented
 
 
+def _is_time_unit(text: str) -> bool:
+    """Or that of a rate."""
+    return text.lower().removeprefix("1/") in _UNITS
+
+
 def _is_unit(cell: object) -> bool:
     text = unicodedata.normalize("NFKC", str(cell)).strip()
-    bracketed = re.fullmatch(r"[(\[][^\d()\[\]][^()\[\]]*[)\]]|[(\[]1/\w+[)\]]", text)
-    return bool(bracketed or text.lower().removeprefix("1/") in _UNITS or _OTHER_UNITS.fullmatch(text))
+    is_bracketed = re.fullmatch(r"[(\[][^\d()\[\]][^()\[\]]*[)\]]|[(\[]1/\w+[)\]]", text)
+    return bool(is_bracketed or _is_time_unit(text) or _OTHER_UNITS.fullmatch(text))
+
+
+def _repeats_a_name(row: FileRow, header: Header) -> bool:
+    if len(row.cells) != len(header.names):
+        return False
+    return any(key(cell) == key(name) != "" for cell, name in zip(row.cells, header.names, strict=True))
 
 
 def further_headers(rows: list[FileRow], header: Header) -> list[FileRow]:
-    """Rows under the header that name its columns again in other words, as TrackMate writes."""
+    """Up to three rows under the header that name its columns again in other words, as TrackMate writes."""
     below = [row for row in rows if row.number > header.number]
     wordy = list(itertools.takewhile(lambda row: not has_number(row), below))
-    return [
-        row
-        for row in wordy[:3]
-        if header.given
-        and len(row.cells) == len(header.names)
-        and any(key(cell) == key(name) != "" for cell, name in zip(row.cells, header.names, strict=True))
-        and len(below) > len(wordy)
-        and sum(map(is_number, below[len(wordy)].cells)) > 2
-    ]
+    data = below[len(wordy) :]
+    if not header.given or not data or sum(map(is_number, data[0].cells)) <= 2:
+        return []
+    return [row for row in wordy[:3] if _repeats_a_name(row, header)]
 
 
 def row_of_units(rows: list[FileRow], header: Header) -> FileRow | None:
     """The row under the header, if it has no data, and names a unit over a column of numbers."""
-    below = [row for row in rows if row.number > header.number][:2]
+    below = [row for row in rows if row.number > header.number]
     if not header.given or len(below) < 2 or len(below[0].cells) > len(header.names):
         return None
-    units, first = below
+    units, data = below[:2]
     if len(units.cells) > 1 and set(units.cells) <= {"-", ""}:
         return units
-    pairs = list(zip(units.cells, first.cells, strict=False))
+    # 1 is the unit of a pure number.
     has_data = any(is_number(cell) and str(cell) != "1" for cell in units.cells)
-    return (
-        None if has_data or not any(_is_unit(unit) and is_number(value) for unit, value in pairs) else units
-    )
+    pairs = zip(units.cells, data.cells, strict=False)
+    has_unit = any(_is_unit(unit) and is_number(value) for unit, value in pairs)
+    return units if has_unit and not has_data else None
 
 
 def with_units(header: Header, units: FileRow) -> Header:
@@ -128,56 +147,50 @@ def with_units(header: Header, units: FileRow) -> Header:
     names = list(header.names)
     for place, cell in enumerate(units.cells):
         text = str(cell).strip("()[] ")
-        if text.lower().removeprefix("1/") in _UNITS and not unit_of(names[place]):
+        if _is_time_unit(text) and not unit_of(names[place]):
             names[place] += f" ({text})"
     return Header(header.number, names)
+
+
+def _has_name_over_number(row: FileRow, below: FileRow) -> bool:
+    pairs = zip(row.cells, below.cells, strict=False)
+    return any(not is_number(name) and not is_missing(name) and is_number(value) for name, value in pairs)
+
+
+def _usual_width(rows: list[FileRow]) -> int:
+    widths = Counter(len(row.cells) for row in rows)
+    return max(widths, key=widths.__getitem__, default=0)
 
 
 def guessed_header(rows: list[FileRow]) -> Header | None:
     """By shape alone: the row before the first of data or their units, if it has a name over some number."""
     rows = [row for row in rows if not is_comment(row)]
-    widths = Counter(len(row.cells) for row in rows if has_number(row))
-    if not widths:
-        return Header(rows[0].number, list(map(str, rows[0].cells))) if rows else None
-    width = widths.most_common(1)[0][0]
-    first = next(index for index, row in enumerate(rows) if has_number(row) and len(row.cells) >= width)
-    if first >= 2 and len(rows[first - 2].cells) >= width and not has_number(rows[first - 2]):
-        over_units = Header(rows[first - 2].number, list(map(str, rows[first - 2].cells)))
-        if row_of_units(rows, over_units):
-            return over_units
-    # Blanks at the ends of the first rows of data make them short.
-    above = next((index for index in range(first - 1, -1, -1) if not has_number(rows[index])), first - 1)
-    for index in (first - 1, first, above):
-        if 0 <= index < len(rows) - 1 and len(rows[index].cells) >= width:
-            pairs = zip(rows[index].cells, rows[index + 1].cells, strict=False)
-            if any(
-                not is_number(name) and not is_missing(name) and is_number(below) for name, below in pairs
-            ):
-                return Header(rows[index].number, list(map(str, rows[index].cells)))
-    first = min(
-        first,
-        next(index for index, row in enumerate(rows) if all(map(is_number, row.cells)) or index == first),
-    )
-    widest = max(len(row.cells) for row in rows[first:])
-    return Header(rows[first].number - 1, [str(place + 1) for place in range(widest)], given=False)
-
-
-def is_missing(cell: object) -> bool:
-    return isinstance(cell, str) and cell.lower() in (
-        "",
-        "nan",
-        "na",
-        "n/a",
-        "#n/a",
-        "null",
-        "none",
-        "missing",
-        "-",
-    )
+    width = _usual_width([row for row in rows if has_number(row)])
+    if not width:
+        return _as_header(rows[0]) if rows else None
+    first_full = next(index for index, row in enumerate(rows) if has_number(row) and len(row.cells) >= width)
+    if first_full >= 2:
+        over_units = rows[first_full - 2]
+        could_be_header = len(over_units.cells) >= width and not has_number(over_units)
+        if could_be_header and row_of_units(rows, _as_header(over_units)):
+            return _as_header(over_units)
+    # Blanks at the ends of the first rows of data make them short, so the header may be further up.
+    wordy = [index for index in range(first_full) if not has_number(rows[index])]
+    for index in (first_full - 1, first_full, *wordy[-1:]):
+        could_be_header = 0 <= index < len(rows) - 1 and len(rows[index].cells) >= width
+        if could_be_header and _has_name_over_number(rows[index], rows[index + 1]):
+            return _as_header(rows[index])
+    numeric = (index for index in range(first_full) if all(map(is_number, rows[index].cells)))
+    data = rows[next(numeric, first_full) :]
+    widest = max(len(row.cells) for row in data)
+    return Header(data[0].number - 1, [str(place + 1) for place in range(widest)], given=False)
 
 
 def evenness(rows: list[FileRow]) -> float:
-    """How well a separator parts rows: the share of cells that are numbers, in rows of the usual width."""
-    widths = Counter(len(row.cells) for row in rows)
-    width = widths.most_common(1)[0][0] if rows else 0
-    return sum(any(map(is_number, row.cells)) for row in rows if len(row.cells) == width) + 0.5 * (width > 1)
+    """How well a separator parts rows: how many have the usual width, and hold a number.
+
+    A tie goes to a separator that makes more than one column.
+    """
+    width = _usual_width(rows)
+    numeric_rows = sum(any(map(is_number, row.cells)) for row in rows if len(row.cells) == width)
+    return numeric_rows + 0.5 if width > 1 else numeric_rows

@@ -3,10 +3,10 @@
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from analytic._internal import Floats, Integers, Observation, plain_id
 from fim_model._tables import MOST_NAMED, listed
@@ -23,14 +23,15 @@ from .._inputs import (
     usual_weights,
 )
 
-MOST_CONDITIONS, _MOST_CELLS = 200, 100_000_000
+MOST_CONDITIONS = 200
+_MOST_CELLS = 100_000_000
 HOW_TO_KEEP_LABELS = (
     "pandas reads labels such as NA, None and null as missing: to keep them, give "
     "keep_default_na=False, na_values=[''] to read_csv"
 )
 
 
-def as_frame(kind: str, given: Any) -> pd.DataFrame:
+def as_frame(kind: str, given: object) -> pd.DataFrame:
     """Its headers are text, with no spaces round them."""
     try:
         rows = pd.DataFrame(given)
@@ -46,6 +47,11 @@ def labels_of(column: pd.Series) -> pd.Series:
     """As text, which is empty where there is no label."""
     labels = {value: plain_id(value) for value in column.dropna().unique()}
     return column.astype(object).map(labels).fillna("")
+
+
+def _as_numbers(column: pd.Series) -> Floats:
+    """NaN for what is not one."""
+    return pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
 
 
 def _warn(kind: str, message: str) -> None:
@@ -65,7 +71,12 @@ class CellTable:
 
     @classmethod
     def of(
-        cls, kind: str, given: Any, visible: Collection[str], parameters: Collection[str], weights: str | None
+        cls,
+        kind: str,
+        given: object,
+        visible: Collection[str],
+        parameters: Collection[str],
+        weights: str | None,
     ) -> "CellTable":
         rows = as_frame(kind, given)
         if rows.empty:
@@ -93,17 +104,17 @@ class CellTable:
             )
         if kind == "tracks" and not {"time", "cell"} <= roles.keys():
             raise InputError(f"tracks needs the columns cell and time, but has {headers}")
-        if kind == "snapshots" and weights is None and (header := usual_weights(others)):
-            roles["weight"] = header
-            _warn(kind, note_on_weights(header, IN_PYTHON))
+        weights_header = usual_weights(others)
+        if kind == "snapshots" and weights is None and weights_header:
+            roles["weight"] = weights_header
+            _warn(kind, note_on_weights(weights_header, IN_PYTHON))
         table = cls(kind, rows, seen, conditions, roles)
         absent = [name for name in (*visible, *parameters) if name not in (*seen, *conditions)]
-        for message in table._review_unused(absent):
-            _warn(kind, message)
+        table.review_unused(absent)
         return table
 
-    def _review_unused(self, absent: list[str]) -> list[str]:
-        """Refuse a column that seems to be meant for an ``absent`` name. Return warnings about the rest."""
+    def review_unused(self, absent: list[str]) -> None:
+        """Refuse a column that seems to be meant for an ``absent`` name, and warn of the rest."""
         counts = None
         if len(self.seen) == 1:
             (column,) = self.seen
@@ -117,7 +128,8 @@ class CellTable:
             advice=IN_PYTHON,
         )
         leftovers.refuse_mistakes(self.kind, absent, has_time=bool(time))
-        return [*leftovers.doubts(), *leftovers.names()]
+        for message in (*leftovers.doubts(), *leftovers.names()):
+            _warn(self.kind, message)
 
     @property
     def assumptions(self) -> list[str]:
@@ -126,7 +138,7 @@ class CellTable:
             return []
         return [f"{self.roles['weight']!r} is the number of cells in each row"]
 
-    def require(self, column: str, valid: Any, expected: str) -> None:
+    def require(self, column: str, valid: NDArray[np.bool_], expected: str) -> None:
         if not np.all(valid):
             row = int(np.argmin(valid))
             value = self.rows[column].iloc[row : row + 1].tolist()[0]
@@ -136,26 +148,29 @@ class CellTable:
 
     def numbers(self, column: str, may_be_blank: bool = False) -> Floats:
         given = self.rows[column]
-        values: Floats = pd.to_numeric(given, errors="coerce").to_numpy(float, na_value=np.nan)
+        values = _as_numbers(given)
         is_blank = may_be_blank and (given.isna() | given.isin([""])).to_numpy()
         self.require(column, np.isfinite(values) | is_blank, "a number")
         return values
 
     def times(self) -> Floats:
         """Infinite for the steady state."""
-        if not (column := self.roles.get("time")):
+        column = self.roles.get("time")
+        if not column:
             return np.full(len(self.rows), np.inf)
         given = self.rows[column]
         if given.dtype.kind not in "iuf":
-            given = given.astype(object).mask(given.astype(str).str.strip().str.lower().isin(STEADY), np.inf)
-        times: Floats = pd.to_numeric(given, errors="coerce").to_numpy(float, na_value=np.nan)
+            is_steady = given.astype(str).str.strip().str.lower().isin(STEADY)
+            given = given.astype(object).mask(is_steady, np.inf)
+        times = _as_numbers(given)
         if self.kind == "tracks":
             self.require(column, (times >= 0) & (times < np.inf), "a number from 0 up")
         self.require(column, times >= 0, "a number from 0 up, or 'steady'")
         return times
 
     def weights(self) -> Floats:
-        if not (column := self.roles.get("weight")):
+        column = self.roles.get("weight")
+        if not column:
             return np.ones(len(self.rows))
         weights = self.numbers(column)
         self.require(column, (weights >= 0) & (weights % 1 == 0), "a whole number of cells")
@@ -170,21 +185,24 @@ class CellTable:
         unnamed = self.rows.index[ids == ""]
         if len(unnamed):
             raise InputError(f"{self.kind}, row {unnamed[0]}: {column} must be given. {HOW_TO_KEEP_LABELS}")
-        numbers: Integers = pd.factorize(ids)[0]
-        return numbers
+        return pd.factorize(ids)[0]
 
     def values(self, observations: list[Observation], species: Collection[str]) -> Floats:
         """By row and observation."""
-        found = np.column_stack([self.numbers(own.column, may_be_blank=True) for own in observations])
-        for own, y in zip(observations, found.T, strict=True):
-            if own.is_whole or (not own.noise and own.reads == {own.column} <= set(species)):
+        values = np.column_stack([self.numbers(seen.column, may_be_blank=True) for seen in observations])
+        for seen, numbers in zip(observations, values.T, strict=True):
+            is_species_itself = not seen.noise and seen.reads == {seen.column} and seen.column in species
+            if seen.is_whole or is_species_itself:
+                is_count = (numbers >= 0) & (numbers % 1 == 0)
                 expected = "a count (for fluorescence, give its distribution in observe)"
-                self.require(own.column, np.isnan(y) | ((y >= 0) & (y % 1 == 0)), expected)
-            elif own.noise in ("lognormal", "gamma"):
-                self.require(own.column, ~(y <= 0), f"above 0, since it is {own.noise}")
-        return found
+                self.require(seen.column, np.isnan(numbers) | is_count, expected)
+            elif seen.noise in ("lognormal", "gamma"):
+                self.require(
+                    seen.column, np.isnan(numbers) | (numbers > 0), f"above 0, since it is {seen.noise}"
+                )
+        return values
 
-    def by_condition(self) -> list[tuple[dict[str, float], Any]]:
+    def by_condition(self) -> list[tuple[dict[str, float], Integers]]:
         """Each set of conditions, with the places of its rows."""
         if not self.conditions:
             return [({}, np.arange(len(self.rows)))]
@@ -196,6 +214,9 @@ class CellTable:
                 f"needs a solution of its own; the limit is {MOST_CONDITIONS}. Round them"
             )
         return [
-            (dict(zip(self.conditions, own.tolist(), strict=True)), np.flatnonzero(index.ravel() == k))
-            for k, own in enumerate(distinct)
+            (
+                dict(zip(self.conditions, levels.tolist(), strict=True)),
+                np.flatnonzero(index.ravel() == number),
+            )
+            for number, levels in enumerate(distinct)
         ]

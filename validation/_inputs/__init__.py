@@ -1,7 +1,8 @@
 """What users give as files: tables, grids of rate sets, measurements, phases and trajectories."""
 
-from .measurements import STEADY, LeftOut, Measurements, Reading, read_measurements
-from .model_columns import ModelNames
+from .measured_columns import ModelNames
+from .measured_files import Reading
+from .measurements import STEADY, LeftOut, Measurements, read_measurements
 from .output_times import Trajectories
 from .phases import Environment, read_phases
 from .rate_sets import RATES, expand_grid

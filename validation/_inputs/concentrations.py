@@ -13,6 +13,8 @@ from .roles import is_concentration
 
 # Files are commonly written to five or six digits.
 _PRINTED = 1e-4
+# If more than this share of the counts come out as fractions, the volume is wrong, and not the simulator.
+_MOST_FRACTIONS = 0.1
 
 
 def _counts(values: Floats, molecule: float) -> Floats:
@@ -29,30 +31,37 @@ def _one_molecule(promoter: Floats) -> float:
     return level if level > 0 and np.allclose(levels, level, rtol=_PRINTED, atol=0) else 1.0
 
 
-def as_counts(given: Trajectories, headers: Mapping[str, str], volume: float) -> Trajectories:
-    """``headers`` are by role. The model's ``volume`` serves if R1 alone is marked as a concentration."""
-    has_off = "S_off" in headers
-    for_switch = _one_molecule(given.counts[1:] if has_off else given.on)
-    marked = {role: is_concentration(headers[role]) for role in ("R1", "S_on")}
-    for_r1 = for_switch if marked["R1"] == marked["S_on"] else 1 / volume if marked["R1"] else 1.0
-    if marked["R1"] and not (marked["S_on"] and given.on.any()) and for_switch == 1:
-        for_r1 = 1 / volume
-        if (_counts(given.n, for_r1) % 1 > 0).mean() > 0.1:
-            raise InputError(
-                f"the column {headers['R1']} is a concentration, and nothing shows its volume: save counts, "
-                "or give a --model with that volume"
-            )
-    if for_r1 == for_switch == 1:
-        return given
-    on = _counts(given.on, for_switch)
-    off = _counts(given.counts[2], for_switch) if has_off else 1 - on
-    given = replace(given, counts=np.array([_counts(given.n, for_r1), on, off]))
-    molecule = for_switch if for_r1 == 1 else for_r1
-    if abs(molecule - 1) < _PRINTED:
-        return given
-    note = (
+def _note(molecule: float) -> str:
+    return (
         f"The file holds concentrations, in which one molecule is {molecule:.6g}. They were read as counts."
     )
+
+
+def switch_as_counts(given: Trajectories, headers: Mapping[str, str], volume: float) -> Trajectories:
+    """``headers`` are by role. The model's ``volume`` serves if the switch does not show the scale of R1."""
+    has_off = "S_off" in headers
+    switch_molecule = _one_molecule(given.counts[1:] if has_off else given.on)
+    is_r1_marked = is_concentration(headers["R1"])
+    is_switch_marked = is_concentration(headers["S_on"])
+    shows_scale = switch_molecule != 1 or (is_switch_marked and given.on.any())
+    if is_r1_marked == is_switch_marked and shows_scale:
+        r1_molecule = switch_molecule
+    else:
+        r1_molecule = 1 / volume if is_r1_marked else 1.0
+    if is_r1_marked and not shows_scale and (_counts(given.n, r1_molecule) % 1 > 0).mean() > _MOST_FRACTIONS:
+        raise InputError(
+            f"the column {headers['R1']} is a concentration, and nothing shows its volume: save counts, "
+            "or give a --model with that volume"
+        )
+    if r1_molecule == switch_molecule == 1:
+        return given
+    on = _counts(given.on, switch_molecule)
+    off = _counts(given.counts[2], switch_molecule) if has_off else 1 - on
+    given = replace(given, counts=np.array([_counts(given.n, r1_molecule), on, off]))
+    molecule = switch_molecule if r1_molecule == 1 else r1_molecule
+    if abs(molecule - 1) < _PRINTED:
+        return given
+    note = _note(molecule)
     if volume != 1 and abs(molecule * volume - 1) > _PRINTED:
         note += f" In the model's volume, one molecule would be {1 / volume:.6g}."
     return given.noting(note)
@@ -61,23 +70,16 @@ def as_counts(given: Trajectories, headers: Mapping[str, str], volume: float) ->
 def species_as_counts(
     columns: Mapping[str, Floats], headers: Mapping[str, str], volume: float, promoter: str | None
 ) -> tuple[dict[str, Floats], list[str]]:
-    """The same for any model's counts, with any note.
-
-    A ``promoter`` of one copy shows the scale by itself.
-    """
+    """Any model's counts, with any notes. A ``promoter`` of one copy shows the scale by itself."""
     marked = {name: is_concentration(headers[name]) for name in columns}
-    molecule = {name: 1 / volume if marked[name] else 1.0 for name in columns}
-    if promoter and (level := _one_molecule(columns[promoter])) != 1:
-        molecule |= {name: level for name in columns if marked[name] == marked[promoter]}
-    elif not any(marked.values()):
+    molecules = {name: 1 / volume if marked[name] else 1.0 for name in columns}
+    promoter_molecule = _one_molecule(columns[promoter]) if promoter else 1.0
+    if promoter and promoter_molecule != 1:
+        molecules |= {name: promoter_molecule for name in columns if marked[name] == marked[promoter]}
+    elif columns and not any(marked.values()):
         values = np.concatenate(list(columns.values()))
         if (values % 1 > 0).any() and not (_counts(values, 1 / volume) % 1 > 0).any():
-            molecule = dict.fromkeys(columns, 1 / volume)
-    sizes = set(molecule.values()) - {1.0}
-    notes = [
-        f"The file holds concentrations, in which one molecule is {size:.6g}. They were read as counts."
-        for size in sizes
-    ]
-    return {
-        name: own if molecule[name] == 1 else _counts(own, molecule[name]) for name, own in columns.items()
-    }, notes
+            molecules = dict.fromkeys(columns, 1 / volume)
+    scaled = {name: molecule for name, molecule in molecules.items() if molecule != 1}
+    counts = {**columns, **{name: _counts(columns[name], molecule) for name, molecule in scaled.items()}}
+    return counts, [_note(molecule) for molecule in set(scaled.values())]

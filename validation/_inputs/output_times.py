@@ -56,7 +56,8 @@ class Trajectories:
         if self.changes is None:
             return np.abs(moves[:2]).sum(axis=0)
         is_count = np.isfinite(self.changes).all(axis=0)
-        moves, is_single = moves[is_count], np.zeros(self.index.size, bool)
+        moves = moves[is_count]
+        is_single = np.zeros(self.index.size, bool)
         for change in np.unique(self.changes[:, is_count], axis=0):
             is_single |= (moves == change[:, None]).all(axis=0)
         return np.where(is_single, 1.0, 2.0 * moves.any(axis=0))
@@ -76,8 +77,10 @@ class Trajectories:
 
     @property
     def digest(self) -> str:
+        if self.events:
+            return self.events.digest
         values = np.array([self.index, self.time, *self.counts])
-        return (self.events and self.events.digest) or hashlib.sha256(values.tobytes()).hexdigest()[:16]
+        return hashlib.sha256(values.tobytes()).hexdigest()[:16]
 
     def at(self, rows: Integers, index: Integers, time: Floats) -> "Trajectories":
         return replace(self, index=index, time=time, counts=self.counts[:, rows])
@@ -94,6 +97,7 @@ def _is_event_record(given: Trajectories) -> bool:
     inner = np.flatnonzero(is_inner)
     lengths = given.time[inner] - given.time[inner - 1]
     lengths = lengths[lengths > 0]
+    # Waits between events vary about as much as their mean, and the steps of a grid hardly at all.
     if lengths.size < 10 or np.std(lengths) < 0.3 * np.mean(lengths):
         return False
     change = given.reactions_since[inner]
@@ -120,13 +124,15 @@ def _whole_path(given: Trajectories, span: float) -> Trajectories | None:
         return path
     end = given.start_time + span
     is_past = given.time > end
+    # The first row past the end becomes the end itself, with the counts of the row before.
     rows = np.flatnonzero(~(is_past & np.roll(is_past, 1)))
     return path.at(rows - is_past[rows], given.index[rows], np.minimum(given.time, end)[rows])
 
 
 def _sampled(given: Trajectories, source: str) -> Trajectories:
     """An event record at even times. Its own times depend on its path, so its rows are not steps."""
-    firsts, lasts = given.firsts, given.lasts
+    firsts = given.firsts
+    lasts = given.lasts
     span = float((given.time[lasts] - given.time[firsts]).min())
     within = given.time - given.start_time <= span
     if within.mean() < 0.2 or span == 0:
@@ -142,13 +148,15 @@ def _sampled(given: Trajectories, source: str) -> Trajectories:
         for first, last in zip(firsts, lasts, strict=True)
     ]
     index = np.tile(np.arange(steps + 1), firsts.size)
-    path, reading = _whole_path(given, span), f"each trajectory was read every {grid[1]:.4g} for {span:.4g}"
+    path = _whole_path(given, span)
+    reading = f"each trajectory was read every {grid[1]:.4g} for {span:.4g}"
     if path is None:
         note = f"Most rows are single events, but some are not, so {reading}, which is a weaker test."
     else:
         note = "The rows are single events, so the rates were tested on the exact path. "
         note += f"For the other checks, {reading}."
-    if later := int((~within).sum()):
+    later = int((~within).sum())
+    if later:
         which = "by those" if path is not None and path.index.size == given.index.size else "at all"
         note += f" The shortest ends there, and {later:,} later rows of the others were not used {which}."
     return replace(given.at(np.concatenate(rows), index, grid[index]), events=path).noting(note)
@@ -193,19 +201,19 @@ def _unrounded(given: Trajectories) -> Trajectories:
     if error > min(2.01 * _rounding(given.time), 1e-3 * np.abs(given.time).max(), 0.4 * step):
         return given
     given = replace(given, time=even)
-    return (
-        given
-        if error < 1e-7 * step
-        else given.noting(f"The times are taken as steps of {step:.8g}, rounded.")
-    )
+    if error < 1e-7 * step:
+        return given
+    return given.noting(f"The times are taken as steps of {step:.8g}, rounded.")
 
 
 def on_a_grid(given: Trajectories, source: str) -> Trajectories:
+    """With output times that do not depend on the path, as the checks need."""
     if _is_event_record(given):
         return _sampled(given, source)
     given = _without_ties(given, source)
     if not given.index.any():
         raise InputError(f"{source} has only one time for each trajectory: include the start, to make a step")
-    if alone := int((given.index[given.lasts] == 0).sum()):
+    alone = int((given.index[given.lasts] == 0).sum())
+    if alone:
         given = given.noting(f"{alone:,} of the trajectories have one row, and so no step to check.")
     return _unrounded(given)

@@ -12,21 +12,24 @@ from fim_model._tables import (
     FileRow,
     Table,
     bare,
-    decode,
     having,
     is_missing,
     is_number,
     key,
-    read_bytes,
     read_table,
+    table_bytes,
+    table_text,
     unit_of,
 )
 
 from .._errors import InputError
-from .roles import naming_the_file
+from .roles import ColumnRoles, naming_the_file
 
 _KEYS = {key(name): name for name in PHASE_KEYS} | {"name": "name", "phase": "name"}
 _ENDLESS = ("inf", "+inf", "infinite", "infinity", "forever", "for ever", "\u221e")
+
+# A phase as the file gives it, before it is checked.
+_Phase = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,12 @@ class Environment:
         return len(self.phases) > 1 and self.period < math.inf
 
 
-def _from_toml(text: str) -> dict[str, dict[str, Any]]:
+def _is_endless(value: object) -> bool:
+    return str(value).lower() in _ENDLESS
+
+
+def _from_toml(text: str) -> dict[str, _Phase]:
+    """Each phase, by the words that name it in an error."""
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -61,7 +69,7 @@ def _from_toml(text: str) -> dict[str, dict[str, Any]]:
         phase = {_KEYS.get(key(name), name): value for name, value in table.items()}
         if len(phase) < len(table):
             raise InputError(f"phase {number} gives one value twice, among {list(table)}")
-        if str(phase.get("duration")).lower() in _ENDLESS:
+        if _is_endless(phase.get("duration")):
             phase["duration"] = math.inf
         phases[f"phase {number}"] = phase
     return phases
@@ -70,36 +78,41 @@ def _from_toml(text: str) -> dict[str, dict[str, Any]]:
 def _columns(table: Table) -> dict[str, int]:
     """A column of numbers that is not known is an error: a misspelt growth rate would count as 0."""
     table.require("duration")
-    places = {name: place for name in PHASE_KEYS if (place := table.find(name)) is not None}
+    roles = ColumnRoles(table.names)
+    for name in PHASE_KEYS:
+        roles.offer(name, table.find(name))
     labels = [place for place, header in enumerate(table.names) if _KEYS.get(key(header)) == "name"]
+    known = {*roles.used, *labels}
     for place, header in enumerate(table.names):
-        cells = table.cells(place).tolist()
-        counts_rows = place == 0 and not header
-        if place not in (*places.values(), *labels) and not counts_rows and any(map(is_number, cells)):
+        is_row_index = place == 0 and not header
+        if place not in known and not is_row_index and any(map(is_number, table.cells(place))):
             raise InputError(
                 f"the column {header or place + 1!r} is not one of {', '.join(PHASE_KEYS)}, name"
             )
-    return places | ({"name": labels[-1]} if labels else {})
+    roles.offer("name", max(labels, default=None))
+    return roles.places
 
 
-def _from_table(table: Table) -> dict[str, dict[str, Any]]:
+def _from_table(table: Table) -> dict[str, _Phase]:
     if table.cut_short:
         raise InputError(f"row {table.rows[-1].number} is cut short")
     places = _columns(table)
     table.warn_of_unused(places.values())
     # Blank and endless cells are set aside, so that the rest are read with one decimal mark.
-    plain_rows = []
-    for row in table.rows:
-        cells = [0 if is_missing(cell) or str(cell).lower() in _ENDLESS else cell for cell in row.cells]
-        plain_rows.append(FileRow(row.number, cells + [0] * (len(table.names) - len(cells))))
+    plain_rows = [
+        FileRow(
+            number, [0 if is_missing(cell) or _is_endless(cell) else cell for cell in table.padded(cells)]
+        )
+        for number, cells in table.rows
+    ]
     numeric = {name: place for name, place in places.items() if name != "name"}
     numbers = replace(table, rows=plain_rows).numbers(numeric)
-    phases: dict[int, dict[str, Any]] = {row.number: {} for row in table.rows}
+    phases: dict[int, _Phase] = {row.number: {} for row in table.rows}
     for name, place in places.items():
         for row, cell in table.cells(place).items():
             if name == "name":
                 phases[row][name] = cell
-            elif str(cell).lower() in _ENDLESS:
+            elif _is_endless(cell):
                 phases[row][name] = math.inf
             elif not is_missing(cell):
                 phases[row][name] = float(numbers[name][row])
@@ -123,11 +136,13 @@ def read_phases(path: Path, rates: Rates, *, encoding: str | None, sheet: str | 
         raise InputError("--sheet applies only to a workbook")
     with naming_the_file(path):
         if path.suffix.lower() == ".toml":
-            labelled, unit = _from_toml(decode(read_bytes(path), path, encoding)), ""
+            labelled = _from_toml(table_text(table_bytes(path), path, encoding))
+            unit = ""
         else:
             table = read_table(path, having("duration"), encoding=encoding, sheet=sheet)
-            labelled, unit = _from_table(table), _unit(table)
+            labelled = _from_table(table)
+            unit = _unit(table)
         phases = list(labelled.values())
-        names = [str(phase.pop("name", "")) or f"phase {i}" for i, phase in enumerate(phases, 1)]
+        names = [str(phase.pop("name", "")) or f"phase {number}" for number, phase in enumerate(phases, 1)]
         checked_phases(rates, phases, list(labelled))
     return Environment(phases, names, unit)

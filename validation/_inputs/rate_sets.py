@@ -7,28 +7,38 @@ import pandas as pd
 import analytic
 from analytic._internal import K4_TWICE, Rates
 from fim_model._internal import Axes, expanded
-from fim_model._tables import key
+from fim_model._tables import key, listed, unit_of
 
 from .._errors import REFUSALS, InputError
 
 RATES = Rates._fields
+# k2/k1 is the mean count in the on state, which sets the size of the exact solution.
 LARGEST_GRID_RATIO = 1e5
 
 
-class _Rates(Axes):
+class _RateAxes(Axes):
     fewest = 3
     refusals = REFUSALS
-    listed = f"is not a rate; the rates are {', '.join(RATES)}, or k4 for both"
+    is_unknown = f"is not a rate; the rates are {', '.join(RATES)}, or k4 for both"
 
     def __init__(self) -> None:
         self.columns = {key(name): name for name in ("name", *RATES, "k4")}
+
+    def require_header(self, headers: list[str]) -> None:
+        rates = self.known(headers)
+        if not rates:
+            raise InputError(f"there is no header with the rates {', '.join(RATES)}; found {listed(headers)}")
+        units = sorted({unit_of(header) for header in rates} - {""})
+        if len(units) > 1:
+            raise InputError(f"the rates are in different units ({', '.join(units)}): convert them to one")
 
     def require(self, given: set[str]) -> None:
         if "k4" in given:
             if given & {"k4_on", "k4_off"}:
                 raise InputError(K4_TWICE)
             given |= {"k4_on", "k4_off"}
-        if missing := [name for name in RATES if name not in given and name != "k3_off"]:
+        missing = [name for name in RATES if name not in given and name != "k3_off"]
+        if missing:
             raise InputError(f"{' and '.join(missing)} must be given")
 
     def point(self, row: dict[str, Any]) -> dict[str, float]:
@@ -39,7 +49,7 @@ class _Rates(Axes):
 
 
 def expand_grid(
-    grid: Any = "paper", *, encoding: str | None = None, sheet: str | None = None
+    grid: object = "paper", *, encoding: str | None = None, sheet: str | None = None
 ) -> pd.DataFrame:
     """The rate sets that ``validate`` would run.
 
@@ -55,4 +65,4 @@ def expand_grid(
     >>> expand_grid(dict(k1=1, k2=[5, 50], k3_on=1, k4=0.1))["k2"].tolist()
     [5.0, 50.0]
     """
-    return expanded(grid, _Rates(), encoding, sheet)
+    return expanded(grid, _RateAxes(), encoding, sheet)

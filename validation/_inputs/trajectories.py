@@ -3,10 +3,10 @@
 import contextlib
 import os
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import gillespy2
 import numpy as np
@@ -14,135 +14,211 @@ import pandas as pd
 
 import fim_model
 from analytic._internal import STATES, Floats
-from fim_model._internal import TIME, FimModelError, Process, evaluate_arrays, from_model, names, process_of
+from fim_model._internal import (
+    TIME,
+    FimModelError,
+    Network,
+    Process,
+    evaluate_arrays,
+    from_model,
+    names,
+    process_of,
+)
 from fim_model._tables import key, listed, read_table
 
 from .._errors import InputError
-from .concentrations import as_counts, species_as_counts
+from .concentrations import species_as_counts, switch_as_counts
 from .output_times import Trajectories, counted_from, on_a_grid
-from .roles import checked_uses, column_named, columns_by_role, spellings
+from .roles import (
+    ColumnRoles,
+    checked_uses,
+    chosen_columns,
+    column_named,
+    first_named,
+    naming_the_file,
+    spellings,
+)
+
+if TYPE_CHECKING:
+    import xarray
 
 MOST_ROWS = 20_000_000
-_ROLES = ("trajectory", "time", "R1", "S_on", "S_off")
-_REQUIRED = ("time", "R1", "S_on")
+_SWITCH_ROLES = ("R1", "S_on", "S_off")
+# The roles that are not species, with other names for them.
 _OTHER_NAMES = {
     "trajectory": ("run", "replicate", "realization", "realisation"),
     "time": ("timestamp", "t", "Model.Time"),
 }
+# GillesPy2's return code.
 _TIMED_OUT = 33
 
 
 @dataclass(frozen=True)
-class _Naming:
+class _WantedColumns:
     """The ``usual`` names of each role's column, and the columns that the user ``uses`` instead."""
 
     usual: dict[str, tuple[str, ...]]
     uses: dict[str, str]
     required: tuple[str, ...]
 
-    def places(self, headers: Sequence[str], source: str) -> dict[str, list[int]]:
-        # A model may have both p and P, which only their exact spellings tell apart.
-        spelt = Counter(key(name) for names in self.usual.values() for name in names)
-        exact = {
-            role: str(headers.index(name) + 1)
+    def is_header(self, headers: list[str]) -> bool:
+        """Whether a row names two of the columns that are needed."""
+        keys = {spelling for header in headers for spelling in spellings(header)}
+
+        def has(role: str) -> bool:
+            names = [self.uses[role]] if role in self.uses else self.usual[role]
+            return any(key(name) in keys for name in names if not name.isdecimal())
+
+        return sum(map(has, self.required)) >= min(2, len(self.required))
+
+    def _chosen(self, headers: Sequence[str]) -> dict[str, list[int]]:
+        """The user's choices; and names such as p and P, which only their exact spellings tell apart."""
+        namesakes = Counter(key(name) for names in self.usual.values() for name in names)
+        chosen = {
+            role: [headers.index(name)]
             for role, names in self.usual.items()
-            for name in names[::-1]
-            if spelt[key(name)] > 1 and name in headers and name not in self.uses.values()
+            for name in reversed(names)
+            if namesakes[key(name)] > 1 and name in headers and name not in self.uses.values()
         }
-        try:
-            found = columns_by_role(headers, self.usual, exact | self.uses)
-        except InputError as error:
-            raise InputError(f"{source}: {error}") from None
-        if "S_on" in self.required and "S_on" not in found and column_named(headers, "state") is not None:
+        chosen |= {role: chosen_columns(headers, column) for role, column in self.uses.items()}
+        taken = [place for places in chosen.values() for place in places]
+        twice = [place for place in taken if taken.count(place) > 1]
+        if twice:
+            raise InputError(f"the column {headers[min(twice)]!r} is given two roles")
+        return chosen
+
+    def roles_in(self, headers: Sequence[str], source: str) -> ColumnRoles:
+        roles = ColumnRoles(headers, id_role="trajectory")
+        with naming_the_file(source):
+            chosen = self._chosen(headers)
+        for role, places in chosen.items():
+            roles.choose(role, places)
+        with naming_the_file(source):
+            for role, usual in self.usual.items():
+                if role not in roles:
+                    roles.offer(role, first_named(roles.free_headers, usual))
+        missing = [role for role in self.required if role not in roles]
+        if "S_on" in missing and column_named(headers, "state") is not None:
             raise InputError(
                 f"{source} looks like a record of flips, which cannot be checked: give the columns "
                 "trajectory, time, R1 and S_on at output times, as simulate writes them without --flips. "
                 "If it has those times, add --use S_on=state"
             )
-        for role in [role for role in self.required if role not in found]:
+        if missing:
             raise InputError(
-                f"{source} has no column {self.usual[role][0]!r}; it has {listed(headers, 30)}. "
-                f"Name the one to take with --use {role}=COLUMN"
+                f"{source} has no column {self.usual[missing[0]][0]!r}; it has {listed(headers, 30)}. "
+                f"Name the one to take with --use {missing[0]}=COLUMN"
             )
-        for role in [role for role in found if len(found[role]) > 1 and role != "trajectory"]:
-            raise InputError(f"{role} takes one column: only those that name a trajectory can be joined")
-        return found
-
-    def accepts(self, headers: list[str]) -> bool:
-        """Whether a row names two of the columns that are needed."""
-
-        def has(role: str) -> bool:
-            names = [self.uses[role]] if role in self.uses else self.usual[role]
-            return any(
-                key(name) in spellings(header) for name in names for header in headers if not name.isdecimal()
-            )
-
-        return sum(map(has, self.required)) >= min(2, len(self.required))
+        return roles
 
 
 @dataclass(frozen=True, eq=False)
-class _Columns:
-    """Values and their ``headers``, by role."""
+class _RecordedColumns:
+    """The ``values`` and their ``headers``, by role. ``source`` names them in an error."""
 
     values: pd.DataFrame
     headers: dict[str, str]
+    source: str
+
+    def numbers(self, role: str) -> Floats:
+        column = self.values[role]
+        if column.dtype.kind in "mM":
+            raise InputError(
+                f"{self.source}, column {role}: give plain numbers, in the time unit of the rates"
+            )
+        numbers = pd.to_numeric(column, errors="coerce").astype(float)
+        if column.dtype.kind in "biuf":
+            return numbers.to_numpy()
+        if role in ("S_on", "S_off"):
+            words = STATES if role == "S_on" else {"true": 1, "false": 0}
+            numbers = numbers.fillna(column.astype(str).str.strip().str.lower().map(words))
+        wrong = column[(numbers.isna() & column.notna()).to_numpy()]
+        if len(wrong):
+            row, cell = next(wrong.items())
+            raise InputError(f"{self.source}, row {row}, column {role}: {cell!r} is not a number")
+        return numbers.to_numpy()
+
+    def _require(self, valid: np.ndarray, problem: str) -> None:
+        if not valid.all():
+            raise InputError(f"{self.source}, row {self.values.index[np.argmin(valid)]}: {problem}")
+
+    def require_rising_times(self, may_start_again: np.ndarray | bool = False) -> None:
+        goes_back = np.diff(self.numbers("time"), prepend=-np.inf) < 0
+        problem = "the time goes back; part the runs with blank lines or a trajectory column"
+        self._require(~goes_back | may_start_again, problem)
+
+    def ordered(self, counts: Sequence[Floats]) -> Trajectories:
+        """Those counts, which have an entry for each row, in order of trajectory and time."""
+        time = self.numbers("time")
+        trajectory = (
+            self.values["trajectory"].to_numpy() if "trajectory" in self.values else np.zeros(time.size)
+        )
+        self._require(np.isfinite(time), "the time is not a finite number")
+        self._require(trajectory >= 0, "the trajectory is not given")
+        order = np.lexsort((time, trajectory))
+        is_first = np.diff(trajectory[order], prepend=-1) != 0
+        return Trajectories(index=counted_from(is_first), time=time[order], counts=np.array(counts)[:, order])
 
 
-def _labels(columns: Sequence[pd.Series]) -> pd.Series:
+def _ids_and_values(roles: ColumnRoles) -> tuple[list[int], dict[str, int]]:
+    """The places of any columns that name the trajectory, and those of the other roles."""
+    places = dict(roles.places)
+    ids = [*roles.prefixes, places.pop("trajectory")] if "trajectory" in places else []
+    return ids, places
+
+
+def _numbered(ids: Sequence[pd.Series]) -> pd.Series:
     """A number for each combination of values, and -1 where one is missing."""
-    table = pd.concat([column.mask(column == "") for column in columns], axis=1, ignore_index=True)
+    table = pd.concat([column.mask(column == "") for column in ids], axis=1, ignore_index=True)
     return table.groupby(list(table), sort=False).ngroup().fillna(-1).astype(int)
 
 
-def _from_file(path: Path, naming: _Naming, encoding: str | None, sheet: str | None) -> _Columns:
-    table = read_table(path, naming.accepts, encoding=encoding, sheet=sheet)
+def _from_file(
+    source: str, wanted: _WantedColumns, encoding: str | None, sheet: str | None
+) -> _RecordedColumns:
+    path = Path(source)
+    table = read_table(path, wanted.is_header, encoding=encoding, sheet=sheet)
     if sheet is not None and table.separator is not None:
         raise InputError(f"a sheet applies only to a workbook, and {path} is not one")
     if table.cut_short:
         raise InputError(f"{path}, row {table.rows[-1].number} is cut short: remove it")
-    found = naming.places(table.names, str(path))
-    table.warn_of_unused({place for places in found.values() for place in places})
-    labels = [table.cells(place).map(str) for place in found.pop("trajectory", [])]
-    places = {role: place for role, (place,) in found.items()}
+    roles = wanted.roles_in(table.names, str(path))
+    table.warn_of_unused(roles.used)
+    ids, places = _ids_and_values(roles)
     # Julia writes a switch that it holds as a Bool as true and false.
     words = {
         role: table.cells(place).map(str)
         for role, place in places.items()
         if role in ("S_on", "S_off") and str(table.cells(place).iloc[0]).isalpha()
     }
-    values = table.numbers({role: place for role, place in places.items() if role not in words})
-    values = values.assign(**words)
-    # COPASI and gnuplot part runs with blank lines, and joined files with their headers.
-    starts_again = (values["time"].diff() < 0) & (values.index.to_series().diff() > 1)
-    if labels or starts_again.any():
-        values["trajectory"] = _labels(labels) if labels else starts_again.cumsum()
-    if not labels:
-        _require_rising(values, str(path), starts_again)
-    return _Columns(values, {role: table.names[place] for role, place in places.items()})
-
-
-def _require_rising(values: pd.DataFrame, source: str, starts_again: Any = False) -> None:
-    goes_back = (np.diff(_numbers(values["time"], "time", source), prepend=-np.inf) < 0) & ~np.asarray(
-        starts_again
+    values = table.numbers({role: place for role, place in places.items() if role not in words}).assign(
+        **words
     )
-    for row in values.index[goes_back][:1]:
-        raise InputError(
-            f"{source}, row {row}: the time goes back; part the runs with blank lines or a trajectory column"
-        )
+    columns = _RecordedColumns(values, {role: roles.header(role) for role in places}, source)
+    if ids:
+        values["trajectory"] = _numbered([table.cells(place).map(str) for place in ids])
+    else:
+        # COPASI and gnuplot part runs with blank lines, and joined files with their headers.
+        starts_again = (values["time"].diff() < 0) & (values.index.to_series().diff() > 1)
+        columns.require_rising_times(starts_again.to_numpy())
+        values["trajectory"] = starts_again.cumsum()
+    return columns
 
 
-def _from_table(table: pd.DataFrame, naming: _Naming, source: str) -> _Columns:
+def _from_table(table: pd.DataFrame, wanted: _WantedColumns) -> _RecordedColumns:
+    source = "the table"
     if not 0 < len(table) <= MOST_ROWS:
         raise InputError(f"{source} has {len(table):,} rows; it must have between 1 and {MOST_ROWS:,}")
-    headers = list(map(str, table))
-    found = naming.places(headers, source)
-    labels = [table.iloc[:, place].reset_index(drop=True) for place in found.pop("trajectory", [])]
-    values = table.iloc[:, [place for (place,) in found.values()]].set_axis(list(found), axis=1)
-    if labels:
-        values = values.assign(trajectory=_labels(labels).to_numpy())
-    else:
-        _require_rising(values, source)
-    return _Columns(values, {role: headers[place] for role, (place,) in found.items()})
+    roles = wanted.roles_in(list(map(str, table)), source)
+    ids, places = _ids_and_values(roles)
+    values = table.iloc[:, list(places.values())].set_axis(list(places), axis=1)
+    if ids:
+        trajectory = _numbered([table.iloc[:, place].reset_index(drop=True) for place in ids])
+        values = values.assign(trajectory=trajectory.to_numpy())
+    columns = _RecordedColumns(values, {role: roles.header(role) for role in places}, source)
+    if not ids:
+        columns.require_rising_times()
+    return columns
 
 
 def results_table(results: gillespy2.Results) -> pd.DataFrame:
@@ -157,68 +233,46 @@ def results_table(results: gillespy2.Results) -> pd.DataFrame:
     return pd.DataFrame({"trajectory": trajectory, **columns})
 
 
-def _from_results(results: gillespy2.Results) -> pd.DataFrame:
+def _refuse_padded_runs(results: gillespy2.Results) -> None:
     ours = (fim_model.NumbaSSASolver.name, fim_model.FlipSolver.name)
     for number, run in enumerate(results):
         if run.rc == _TIMED_OUT and run.solver_name not in ours:
             raise InputError(f"trajectory {number} timed out, and GillesPy2 pads such a run with zeros")
-    return results_table(results)
 
 
-def _from_frame(frame: pd.DataFrame) -> pd.DataFrame:
-    indexed = {key(name) for name in frame.index.names} & {"time", "trajectory"}
-    return frame.reset_index() if indexed - set(map(key, frame)) else frame
-
-
-def _from_dataset(dataset: Any, naming: _Naming) -> pd.DataFrame:
+def _dataset_table(dataset: "xarray.Dataset", wanted: _WantedColumns) -> pd.DataFrame:
     if "time" not in dataset.variables:
         raise InputError("the Dataset needs a time coordinate, with the output times")
     variables = list(dataset.data_vars)
-    found = naming.places([*map(str, variables), *map(str, dataset.coords)], "the Dataset")
-    wanted = dataset[
-        [variables[place] for places in found.values() for place in places if place < len(variables)]
-    ]
-    along = dataset["time"].dims[-1]
-    others = [dim for dim in wanted.dims if dim != along]
+    roles = wanted.roles_in([*map(str, variables), *map(str, dataset.coords)], "the Dataset")
+    places = [*roles.places.values(), *roles.prefixes]
+    used = dataset[[variables[place] for place in places if place < len(variables)]]
+    time_dimension = dataset["time"].dims[-1]
+    others = [dimension for dimension in used.dims if dimension != time_dimension]
     if len(others) > 1:
-        raise InputError(f"the Dataset must have the dimensions (trajectory, time), not {tuple(wanted.dims)}")
-    table = wanted.to_dataframe([*others, along]).reset_index()
+        raise InputError(f"the Dataset must have the dimensions (trajectory, time), not {tuple(used.dims)}")
+    table = used.to_dataframe([*others, time_dimension]).reset_index()
     return table.rename(columns=dict.fromkeys(others, "trajectory"))
 
 
-def _numbers(column: pd.Series, name: str, source: str) -> Floats:
-    if column.dtype.kind in "mM":
-        raise InputError(f"{source}, column {name}: give plain numbers, in the time unit of the rates")
-    values = pd.to_numeric(column, errors="coerce").astype(float)
-    if column.dtype.kind not in "biuf":
-        if name in ("S_on", "S_off"):
-            words = STATES if name == "S_on" else {"true": 1, "false": 0}
-            values = values.fillna(column.astype(str).str.strip().str.lower().map(words))
-        for row, cell in column[(values.isna() & column.notna()).to_numpy()].head(1).items():
-            raise InputError(f"{source}, row {row}, column {name}: {cell!r} is not a number")
-    return values.to_numpy()
+def _as_table(given: object, wanted: _WantedColumns) -> pd.DataFrame:
+    if isinstance(given, gillespy2.Results) and len(given) > 0:
+        _refuse_padded_runs(given)
+        return results_table(given)
+    if isinstance(given, pd.DataFrame):
+        in_index = {key(name) for name in given.index.names} & {"time", "trajectory"}
+        return given.reset_index() if in_index - set(map(key, given)) else given
+    if hasattr(given, "data_vars"):  # xarray is slow to import
+        return _dataset_table(cast("xarray.Dataset", given), wanted)
+    raise InputError(f"give a file, a DataFrame, a Dataset or Results to check, not {type(given).__name__}")
 
 
-def _ordered(table: pd.DataFrame, counts: Sequence[Floats], source: str) -> Trajectories:
-    time = _numbers(table["time"], "time", source)
-    trajectory = table["trajectory"].to_numpy() if "trajectory" in table else np.zeros(time.size)
-
-    def require(valid: np.ndarray, problem: str) -> None:
-        if not valid.all():
-            raise InputError(f"{source}, row {table.index[np.argmin(valid)]}: {problem}")
-
-    require(np.isfinite(time), "the time is not a finite number")
-    require(trajectory >= 0, "the trajectory is not given")
-    order = np.lexsort((time, trajectory))
-    first = np.diff(trajectory[order], prepend=-1) != 0
-    return Trajectories(index=counted_from(first), time=time[order], counts=np.array(counts)[:, order])
-
-
-def _of_switch(columns: _Columns, volume: float, source: str) -> Trajectories:
-    table = columns.values
-    n, on = (_numbers(table[name], name, source) for name in ("R1", "S_on"))
-    off = _numbers(table["S_off"], "S_off", source) if "S_off" in table else 1 - on
-    return on_a_grid(as_counts(_ordered(table, [n, on, off], source), columns.headers, volume), source)
+def _of_switch(columns: _RecordedColumns, volume: float) -> Trajectories:
+    n = columns.numbers("R1")
+    on = columns.numbers("S_on")
+    off = columns.numbers("S_off") if "S_off" in columns.headers else 1 - on
+    trajectories = switch_as_counts(columns.ordered([n, on, off]), columns.headers, volume)
+    return on_a_grid(trajectories, columns.source)
 
 
 def _needed(process: Process, species: Iterable[str]) -> list[str]:
@@ -233,47 +287,40 @@ def _needed(process: Process, species: Iterable[str]) -> list[str]:
     ]
 
 
+def _changes(network: Network, species: Sequence[str]) -> Floats:
+    """A row for each reaction that changes a count, with NaN for a species that is not one."""
+    rows = [
+        [network.change(reaction).get(name, 0) if name in network.species else np.nan for name in species]
+        for reaction in network.reactions
+    ]
+    return np.array([row for row in rows if np.nansum(np.abs(row))]).reshape(-1, len(species))
+
+
 def _of_model(
-    columns: _Columns, process: Process, roles: dict[str, str], promoter: str | None, source: str
+    columns: _RecordedColumns, process: Process, roles: Mapping[str, str], promoter: str | None
 ) -> Trajectories:
     """``roles`` are by species. One that has no column is worked out from the rest."""
-    table, network = columns.values, process.network
-    given = {name: _numbers(table[role], role, source) for name, role in roles.items() if role in table}
+    network = process.network
+    size = len(columns.values)
+    given = {name: columns.numbers(role) for name, role in roles.items() if role in columns.headers}
     headers = {name: columns.headers[roles[name]] for name in given}
-    counted = {name: own for name, own in given.items() if name in network.species}
-    counts, notes = species_as_counts(counted, headers, network.volume, promoter) if counted else ({}, [])
+    counted = {name: values for name, values in given.items() if name in network.species}
+    counts, notes = species_as_counts(counted, headers, network.volume, promoter)
     for name in network.species.keys() - counts.keys():
-        is_off = promoter and roles[name] == "S_off"
-        counts[name] = (
-            1 - counts[str(promoter)] if is_off else np.full(len(table), network.species[name].initial_value)
-        )
-    amounts = network.values | counts | {TIME: _numbers(table["time"], "time", source)}
+        if promoter and roles[name] == "S_off":
+            counts[name] = 1 - counts[promoter]
+        else:
+            counts[name] = np.full(size, network.species[name].initial_value)
+    amounts = network.values | counts | {TIME: columns.numbers("time")}
     known = given | counts
     values = [
-        known[s] if s in known else evaluate_arrays(process.columns[s], amounts) + np.zeros(len(table))
-        for s in roles
+        known[name] if name in known else evaluate_arrays(process.columns[name], amounts) + np.zeros(size)
+        for name in roles
     ]
-    changes = [
-        [network.change(r).get(s, 0) if s in counts else np.nan for s in roles] for r in network.reactions
-    ]
-    ordered = replace(_ordered(table, values, source), notes=tuple(notes))
-    return on_a_grid(
-        replace(
-            ordered,
-            changes=np.array([own for own in changes if np.nansum(np.abs(own))]).reshape(-1, len(roles)),
-        ),
-        source,
+    trajectories = replace(
+        columns.ordered(values), notes=tuple(notes), changes=_changes(network, list(roles))
     )
-
-
-def _table(given: Any, naming: _Naming) -> pd.DataFrame:
-    if isinstance(given, gillespy2.Results) and len(given) > 0:
-        return _from_results(given)
-    if isinstance(given, pd.DataFrame):
-        return _from_frame(given)
-    if hasattr(given, "data_vars"):
-        return _from_dataset(given, naming)
-    raise InputError(f"give a file, a DataFrame, a Dataset or Results to check, not {type(given).__name__}")
+    return on_a_grid(trajectories, columns.source)
 
 
 @dataclass(frozen=True, eq=False)
@@ -288,9 +335,9 @@ class Recording:
     missing: list[str]
 
 
-def _switch_names(given: Any, model: gillespy2.Model | None) -> dict[str, str]:
+def _switch_names(given: object, model: gillespy2.Model | None) -> dict[str, str]:
     """The name for each of the switch's roles, or nothing if the model does not hold it."""
-    usual = {role: role for role in _ROLES[2:]}
+    usual = {role: role for role in _SWITCH_ROLES}
     if model is not None:
         try:
             return usual | fim_model.species_of(model)
@@ -302,42 +349,57 @@ def _switch_names(given: Any, model: gillespy2.Model | None) -> dict[str, str]:
     return usual
 
 
+def _species_roles(species: Iterable[str], switch: Mapping[str, str]) -> dict[str, str]:
+    """Each species outside the switch is a role of its own, which must not be taken for another."""
+    roles = {name: f"species {name}" if name in _OTHER_NAMES or name in switch else name for name in species}
+    return roles | {name: role for role, name in switch.items() if name in roles}
+
+
+def _wanted_columns(
+    switch: Mapping[str, str], roles: Mapping[str, str], needed: list[str], use: object
+) -> _WantedColumns:
+    # A column that has the name of a species is that species, and not the trajectory or the time.
+    species_keys = set(map(key, roles))
+    usual = {
+        role: (role, *(name for name in other_names if key(name) not in species_keys))
+        for role, other_names in _OTHER_NAMES.items()
+    }
+    usual |= {role: (name,) for role, name in switch.items()}
+    usual |= {role: (name,) for name, role in roles.items()}
+    # A role can also be given by the model's own name for it.
+    role_of = {name: role for role, name in switch.items()} | {role: role for role in usual}
+    uses = {role_of[name]: column for name, column in checked_uses(use, role_of).items()}
+    return _WantedColumns(usual, uses, ("time", "R1", "S_on") if switch else ("time", *needed))
+
+
 def read_trajectories(
-    given: Any, model: gillespy2.Model | None, encoding: str | None, sheet: str | None = None, use: Any = None
+    given: object,
+    model: gillespy2.Model | None,
+    encoding: str | None,
+    sheet: str | None = None,
+    use: object = None,
 ) -> Recording:
     """The species are named as in ``model``, or in the model of ``Results``, if that has other names."""
-    switch, process = _switch_names(given, model), None if model is None else process_of(from_model(model))
-    taken = {name: role for role, name in switch.items()}
-    # Each other species is a role of its own.
-    roles = {
-        name: taken.get(name) or (f"species {name}" if name in (*_ROLES[:2], *switch) else name)
-        for name in (model.listOfSpecies if model is not None else ())
-    }
-    # A column that has the name of a species is that species, and not the trajectory or the time.
-    of_species = set(map(key, roles))
-    usual = {
-        role: (role, *(name for name in _OTHER_NAMES[role] if key(name) not in of_species))
-        for role in _ROLES[:2]
-    }
-    usual |= {role: (name,) for role, name in switch.items()} | {
-        role: (name,) for name, role in roles.items()
-    }
+    switch = _switch_names(given, model)
+    process = None if model is None else process_of(from_model(model))
+    roles = {} if model is None else _species_roles(model.listOfSpecies, switch)
     needed = [roles[name] for name in _needed(process, roles)] if process else []
-    # A role can also be given by the model's own name for it.
-    by_name = taken | {role: role for role in usual}
-    uses = {by_name[name]: column for name, column in checked_uses(use, by_name).items()}
-    naming = _Naming(usual, uses, _REQUIRED if switch else ("time", *needed))
-
+    wanted = _wanted_columns(switch, roles, needed, use)
     if isinstance(given, str | os.PathLike):
-        source, columns = os.fspath(given), _from_file(Path(given), naming, encoding, sheet)
+        columns = _from_file(os.fspath(given), wanted, encoding, sheet)
     elif encoding is not None or sheet is not None:
         raise InputError("an encoding or a sheet applies only to trajectories read from a file")
     else:
-        source, columns = "the table", _from_table(_table(given, naming), naming, "the table")
-    of_switch = _of_switch(columns, process.network.volume if process else 1.0, source) if switch else None
+        columns = _from_table(_as_table(given, wanted), wanted)
+
+    volume = process.network.volume if process else 1.0
+    of_switch = _of_switch(columns, volume) if switch else None
+    # The switch's S_off follows from its S_on.
+    known = {*columns.headers, "S_off"} if switch else set(columns.headers)
     whole = None
-    if process and all(role in columns.headers or (switch and role == "S_off") for role in needed):
-        whole = _of_model(columns, process, roles, switch.get("S_on"), source)
+    if process and known.issuperset(needed):
+        whole = _of_model(columns, process, roles, switch.get("S_on"))
         # Rows for the switch's events alone are neither a grid nor a path of the whole model.
-        whole = None if of_switch and of_switch.events and not whole.events else whole
+        if of_switch and of_switch.events and not whole.events:
+            whole = None
     return Recording(of_switch, whole, [name for name, role in roles.items() if role not in columns.headers])

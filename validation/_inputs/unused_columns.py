@@ -18,8 +18,7 @@ from analytic._internal import Floats
 from fim_model._tables import MOST_NAMED, Table, bare, listed, parsed
 
 from .._errors import InputError
-from .histograms import are_bins, are_heights
-from .near_misses import resembled_name, resembles_time
+from .resemblance import are_bins, are_heights, resembled_name, resembles_time
 
 _WEIGHT = re.compile(
     r"(n|num|numberof|no)?(cells|obs|observations)|n|freq\w*|weights?|number|counts?|occurrences"
@@ -30,6 +29,7 @@ _CONDITION = re.compile(
 _IDENTITY = re.compile(
     r"(cell|track|row|lineage|colony|culture)?(id|index|idx|label|no|number)?|notes?|comments?"
 )
+# A column with more distinct values than this is a measurement, and not a condition.
 _MOST_CONDITIONS = 24
 _MOST_DOUBTS = 10
 
@@ -103,9 +103,8 @@ class UnusedColumn:
 
     @property
     def has_shares(self) -> bool:
-        return bool(
-            (self.numbers >= 0).all() and 0.9 < self.numbers.sum() < 1.01 and (self.numbers % 1).any()
-        )
+        shares = self.numbers
+        return bool((shares >= 0).all() and 0.9 < shares.sum() < 1.01 and (shares % 1).any())
 
     @property
     def could_count_cells(self) -> bool:
@@ -131,7 +130,9 @@ def unused_in_file(table: Table, used: Collection[int]) -> list[UnusedColumn]:
     cells: dict[int, list[object]] = defaultdict(list)
     rows: dict[int, list[int]] = defaultdict(list)
     unused = [place for place in range(len(table.names)) if place not in used]
-    for index, row in enumerate(table.rows if unused else ()):
+    if not unused:
+        return []
+    for index, row in enumerate(table.rows):
         for place, cell in enumerate(row.cells):
             if place not in used:
                 cells[place].append(cell)
@@ -160,8 +161,7 @@ def group_numbers(rows: pd.DataFrame, columns: list[str]) -> list[int]:
     if not columns:
         return [0] * len(rows)
     groups = rows[columns].reset_index(drop=True).groupby(columns, dropna=False, sort=False)
-    numbers: list[int] = groups.ngroup().tolist()
-    return numbers
+    return groups.ngroup().tolist()
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,9 +202,6 @@ class Leftovers:
         is_beside_bins = self.counts is not None and are_bins(self.counts.values)
         return is_beside_bins and bool((column.numbers >= 0).all()) and not are_bins(column.numbers)
 
-    def _is_bins(self, column: UnusedColumn) -> bool:
-        return self.may_be_histogram and self.counts is not None and column.has_bins
-
     def _is_condition(self, column: UnusedColumn) -> bool:
         """A few values that each label many rows, and that the groups being fitted do not already part."""
         cells = column.cells
@@ -226,7 +223,7 @@ class Leftovers:
                 f"the column {column.name!r} looks like a weight, but each row counts once. "
                 f"For a histogram, {advice}"
             )
-        if self._is_bins(column):
+        if self.may_be_histogram and self.counts and column.has_bins:
             advice = self._advised(self.advice.bins, column)
             return f"the column {column.name!r} looks like the bins of a histogram. If so, {advice}"
         return None
@@ -254,11 +251,8 @@ class Leftovers:
 
     def _are_heights(self) -> bool:
         is_one_sample = len(set(self.groups)) == 1
-        return (
-            self.may_be_histogram
-            and is_one_sample
-            and self.counts is not None
-            and are_heights(self.counts.values)
+        return bool(
+            self.may_be_histogram and is_one_sample and self.counts and are_heights(self.counts.values)
         )
 
     def names(self) -> list[str]:
