@@ -26,7 +26,7 @@ _SKIPPED_FORMATTING = (
     ".*(extension is not supported|no stylesheet|no default style|conditional formatting|header or footer"
     "|Print area|Defined names|DrawingML)"
 )
-_MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "missing", "-"))
+MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "missing", "-"))
 _THOUSANDS_MARK = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
@@ -39,7 +39,7 @@ class FileRow(NamedTuple):
 
 
 def is_missing(cell: object) -> bool:
-    return isinstance(cell, str) and cell.lower() in _MISSING
+    return isinstance(cell, str) and cell.lower() in MISSING
 
 
 def compact(cell: str) -> str:

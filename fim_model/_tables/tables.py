@@ -110,10 +110,10 @@ class Table:
         return place
 
     def with_column(self, name: str, value: str) -> "Table":
-        rows = [FileRow(row.number, [*self.padded(row.cells), value]) for row in self.rows]
+        rows = [FileRow(row.number, [*self._padded(row.cells), value]) for row in self.rows]
         return replace(self, names=[*self.names, name], rows=rows)
 
-    def padded(self, cells: list[object]) -> list[object]:
+    def _padded(self, cells: list[object]) -> list[object]:
         """With a blank for each column that the row does not reach."""
         return cells + [""] * (len(self.names) - len(cells))
 
@@ -127,7 +127,7 @@ class Table:
         if self.has_header or len(self.rows) < 2 or not (counts_columns or has_wanted):
             return self
         warnings.warn(f"{self.path}: the numbers in row {first.number} are read as headers", stacklevel=2)
-        names = [str(cell) for cell in self.padded(first.cells)]
+        names = [str(cell) for cell in self._padded(first.cells)]
         return replace(self, names=names, rows=self.rows[1:], has_header=True)
 
     def row_named(self, name: str) -> "Table | None":
@@ -164,13 +164,15 @@ class Table:
         if unused:
             warnings.warn(f"{self.path}: the columns {listed(unused, MOST_NAMED)} are not used", stacklevel=2)
 
-    def numbers(self, places: Mapping[str, int]) -> pd.DataFrame:
-        """Columns of numbers, which share one decimal mark."""
+    def numbers(self, places: Mapping[str, int], words: Mapping[str, float] | None = None) -> pd.DataFrame:
+        """Columns of numbers, which share one decimal mark. ``words``, in lower case, may stand for some."""
         columns = {name: self.cells(place) for name, place in places.items()}
         decimal = _decimal_mark(columns.values())
-        return pd.DataFrame({name: self._numbers(cells, decimal) for name, cells in columns.items()})
+        return pd.DataFrame(
+            {name: self._numbers(cells, decimal, words or {}) for name, cells in columns.items()}
+        )
 
-    def _numbers(self, column: pd.Series, decimal: str | None) -> pd.Series:
+    def _numbers(self, column: pd.Series, decimal: str | None, words: Mapping[str, float]) -> pd.Series:
         """Each distinct cell is read once."""
         codes, distinct = pd.factorize(column.to_numpy())
         first_rows = column.index[np.unique(codes, return_index=True)[1]]
@@ -178,7 +180,12 @@ class Table:
         if self.separator is None:
             # A workbook's TRUE is no number, but equals 1, and so may not be among the distinct cells.
             cells += [(row, cell) for row, cell in column.items() if isinstance(cell, bool)]
-        values = [self._number(cell, decimal, row, column.name) for row, cell in cells]
+        values = [
+            words[cell.lower()]
+            if isinstance(cell, str) and cell.lower() in words
+            else self._number(cell, decimal, row, column.name)
+            for row, cell in cells
+        ]
         return pd.Series(np.array(values, float)[codes], index=column.index)
 
     def _number(self, cell: object, decimal: str | None, row: int, header: object) -> float:

@@ -6,7 +6,11 @@ from scipy.signal import lfilter
 
 import fim_model
 
-FRAME, SETTLED = 0.2, 60.0
+FRAME = 0.2
+# By this time a cell has forgotten its start.
+SETTLED = 60.0
+# A reporter is followed in this many steps to a frame.
+_FINE = 20
 NO_CONTROL = {"k1": 1, "k2": 5, "k3_on": 0, "k4_on": 0.2, "k4_off": 0.1}
 CONTROL = NO_CONTROL | {"k3_on": 0.2, "k4_on": 0.02}
 
@@ -19,9 +23,8 @@ def _table(values, name):
 
 def _states(rates, cells, times, seed, copies=1):
     model = fim_model.FimSwitch(**rates, copies=copies)
-    return fim_model.simulate(model, times=times, number_of_trajectories=cells, seed=seed, threads=1)[
-        "S_on"
-    ].to_numpy()
+    paths = fim_model.simulate(model, times=times, number_of_trajectories=cells, seed=seed, threads=1)
+    return paths["S_on"].to_numpy()
 
 
 def _lagged(values, step):
@@ -39,37 +42,35 @@ def signal(rates, cells, frames, seed, noise=0.1, bleaching=0.0, copies=1, matur
 
     ``noise`` is a share of that, and ``maturation`` the mean time that it takes to light up.
     """
-    fine, lead = 20, 50
-    on = _states(rates, cells, SETTLED + FRAME / fine * np.arange((lead + frames) * fine), seed, copies)
-    made = _lagged(on, FRAME / fine / maturation) if maturation else on
-    reporter = _lagged(made, FRAME / fine)[:, lead * fine :: fine]
+    lead = 50  # frames in which the reporter settles
+    on = _states(rates, cells, SETTLED + FRAME / _FINE * np.arange((lead + frames) * _FINE), seed, copies)
+    made = _lagged(on, FRAME / _FINE / maturation) if maturation else on
+    reporter = _lagged(made, FRAME / _FINE)[:, lead * _FINE :: _FINE]
     reporter = reporter * np.exp(-bleaching * np.arange(frames) / frames)
-    table = _table(
-        100 + 500 * (reporter + np.random.default_rng(seed).normal(0, noise, reporter.shape)), "signal"
-    )
-    return table.assign(truth=on[:, lead * fine :: fine].ravel())
+    errors = np.random.default_rng(seed).normal(0, noise, reporter.shape)
+    table = _table(100 + 500 * (reporter + errors), "signal")
+    return table.assign(truth=on[:, lead * _FINE :: _FINE].ravel())
 
 
 def induced(cells, frames, seed, spread=1.0, as_calls=False):
     """No switch: each cell turns on some time after an inducer comes, and off some time after it goes."""
-    rng, fine = np.random.default_rng(seed), 20
-    t = FRAME / fine * np.arange(frames * fine)
+    rng = np.random.default_rng(seed)
+    t = FRAME / _FINE * np.arange(frames * _FINE)
     on = np.zeros((cells, t.size), bool)
     for added in np.arange(2, t[-1], 12):
         first, last = added + np.array([0, 5])[:, None, None] + rng.gamma(4, spread / 2, (2, cells, 1))
         on |= (t > first) & (t < last)
     if as_calls:
-        return _table(1 * on[:, ::fine], "state")
-    reporter = _lagged(on, FRAME / fine)[:, ::fine]
+        return _table(1 * on[:, ::_FINE], "state")
+    reporter = _lagged(on, FRAME / _FINE)[:, ::_FINE]
     return _table(100 + 500 * (reporter + rng.normal(0, 0.1, reporter.shape)), "signal")
 
 
 def wandering(cells, frames, seed, skewed=False):
     """No switch: one level, with noise that is correlated in time."""
     rng = np.random.default_rng(seed)
-    z = 3 * _lagged(rng.normal(size=(cells, frames + 50)), FRAME)[:, 50:] + rng.normal(
-        0, 0.2, (cells, frames)
-    )
+    slow = 3 * _lagged(rng.normal(size=(cells, frames + 50)), FRAME)[:, 50:]
+    z = slow + rng.normal(0, 0.2, (cells, frames))
     return _table(300 * np.exp(z / 2) if skewed else 1000 + 100 * z, "signal")
 
 
@@ -82,7 +83,8 @@ def dividing(cells, frames, seed):
 
 def lineages(rates, founders, generations, frames, seed):
     """Each cell lives for that many frames. Its daughters keep its state and count."""
-    model, parts = fim_model.FimSwitch(**rates), []
+    model = fim_model.FimSwitch(**rates)
+    parts = []
     start = fim_model.simulate(model, times=[SETTLED], number_of_trajectories=founders, seed=seed, threads=1)
     for generation in range(generations):
         counts = {name: start[name][:, -1].to_numpy().repeat(2 if generation else 1) for name in start}
@@ -100,11 +102,9 @@ def lineages(rates, founders, generations, frames, seed):
 
 def root_to_leaf(table):
     """The same film as some programs write it, with a whole track for each last descendant."""
-    mothers, by_cell, tracks = (
-        dict(zip(table["cell"], table["parent"], strict=True)),
-        table.groupby("cell"),
-        [],
-    )
+    mothers = dict(zip(table["cell"], table["parent"], strict=True))
+    by_cell = table.groupby("cell")
+    tracks = []
     for leaf in sorted(mothers.keys() - mothers.values()):
         line = [leaf]
         while mothers[line[0]] in mothers:
@@ -115,7 +115,8 @@ def root_to_leaf(table):
 
 def cultures(k4_on, k4_off, times, total, seed, growth_difference=0.0, impurity=0.0, replicates=3):
     """Large cultures of a Poissonian switch, followed in small steps."""
-    rng, rows = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    rows = []
     for start, share in (("on", 1 - impurity), ("off", impurity)):
         for earlier, time in zip([0, *times], times, strict=False):
             for _ in range(4000):

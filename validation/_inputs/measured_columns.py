@@ -11,6 +11,7 @@ from fim_model._tables import Table, bare, is_missing, is_number, key, listed
 from .._errors import InputError
 from .films import COLUMNS, is_wide_header, prefix_ids_with_position, signal_places, spelling
 from .roles import IN_MODEL, ColumnRoles, chosen_columns, column_named, naming_the_file, place_of, spellings
+from .unused_columns import MODEL_FLAGS, note_on_weights, usual_weights
 
 # A cell with this many characters is no header, and would be slow to match.
 _TOO_LONG = 200
@@ -274,7 +275,8 @@ def _is_time_or_cell(name: str) -> bool:
     return any(place_of([name], role) is not None for role in ("time", "cell"))
 
 
-def _take_model_names(table: Table, model: ModelNames, roles: ColumnRoles, ignored: set[int]) -> None:
+def _take_model_names(table: Table, model: ModelNames, roles: ColumnRoles) -> None:
+    ignored = table.places_of(model.ignored)
     for place, header in enumerate(table.names):
         if place in ignored or place in roles.places.values() or place in roles.prefixes:
             continue
@@ -323,12 +325,20 @@ def _require_cell_and_time(table: Table, roles: ColumnRoles) -> None:
 
 
 def model_roles(
-    table: Table, kind: Kind, model: ModelNames, uses: Mapping[str, str], reserved: set[int]
+    table: Table,
+    kind: Kind,
+    model: ModelNames,
+    uses: Mapping[str, str],
+    reserved: set[int],
+    *,
+    finds_weights: bool,
 ) -> ColumnRoles:
-    """For a model's snapshots or tracks. ``reserved`` are the columns that options have taken."""
+    """For a model's snapshots or tracks. ``reserved`` are the columns that options have taken.
+
+    With ``finds_weights``, a column that is called weight is the number of cells in each row.
+    """
     roles = ColumnRoles(table.names)
-    ignored = table.places_of(model.ignored)
-    roles.reserved = reserved | ignored
+    roles.reserved |= reserved
     for name, column in uses.items():
         # In a model, G and g are different things.
         places = [table.names.index(column)] if column in table.names else chosen_columns(table.names, column)
@@ -338,10 +348,14 @@ def model_roles(
         if IN_MODEL + number not in roles and place not in roles.used:
             roles.offer(IN_MODEL + number, place)
     if table.has_header:
-        _take_model_names(table, model, roles, ignored)
+        _take_model_names(table, model, roles)
         for role in ("time", "cell"):
             if role not in roles:
                 roles.offer(role, place_of(roles.free_headers, role))
+    weights = usual_weights(roles.free_headers)
+    if finds_weights and weights:
+        roles.places["weight"] = roles.free_headers.index(weights)
+        warnings.warn(f"{table.path}: {note_on_weights(weights, MODEL_FLAGS)}", stacklevel=2)
     if kind.name == "tracks":
         _require_cell_and_time(table, roles)
         if "cell" not in uses:

@@ -14,7 +14,6 @@ from .._errors import InputError
 from .films import is_wide_header, time_unit, unstacked
 from .measured_columns import KINDS, Kind, ModelNames, model_roles, switch_roles
 from .roles import IN_MODEL, ColumnRoles, naming_the_file
-from .unused_columns import MODEL_FLAGS, note_on_weights, usual_weights
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,17 +59,20 @@ class Reading:
 
 @dataclass(frozen=True, eq=False)
 class MeasuredFile:
-    """``options`` are those that found their column in this file, as they were typed."""
-
     kind: Kind
     table: Table
     roles: ColumnRoles
     reading: Reading
-    options: set[str]
 
     @property
     def path(self) -> Path:
         return self.table.path
+
+    @property
+    def options(self) -> set[str]:
+        """Those that find their column in this file, as they were typed."""
+        columns = self.reading.option_columns
+        return {option for option, column in columns.items() if self.table.chosen(column) is not None}
 
     def cells(self, role: str) -> pd.Series:
         return self.table.cells(self.roles.places[role])
@@ -140,12 +142,9 @@ def _for_a_model(path: Path, kind: Kind, model: ModelNames, reading: Reading) ->
                 raise InputError("say what its numbers are with one --observe, such as --observe signal=GFP")
             table = replace(long, names=[*long.names[:2], *model.described])
             uses = {}
-        roles = model_roles(table, kind, model, uses, table.places_of(reading.option_columns.values()))
-    weights = usual_weights(roles.free_headers)
-    if weights and not (is_film or reading.weights or reading.histogram):
-        roles.places["weight"] = roles.free_headers.index(weights)
-        warnings.warn(f"{path}: {note_on_weights(weights, MODEL_FLAGS)}", stacklevel=2)
-    return table, roles
+        reserved = table.places_of(reading.option_columns.values())
+        finds_weights = not (is_film or reading.weights or reading.histogram)
+        return table, model_roles(table, kind, model, uses, reserved, finds_weights=finds_weights)
 
 
 def _take_option(table: Table, roles: ColumnRoles, role: str, flag: str, column: str | None) -> None:
@@ -168,7 +167,4 @@ def open_file(path: Path, kind_name: str, reading: Reading) -> MeasuredFile:
     roles.reserved |= table.places_of(reading.option_columns.values())
     _take_option(table, roles, "weight", "--weights", reading.weights)
     _take_option(table, roles, "group", "--by", reading.by)
-    options = {
-        option for option, column in reading.option_columns.items() if table.chosen(column) is not None
-    }
-    return MeasuredFile(kind, table, roles, reading, options)
+    return MeasuredFile(kind, table, roles, reading)

@@ -4,7 +4,6 @@ Each file is opened, its rows are chosen, their cells become values, and any wei
 """
 
 import contextlib
-import functools
 import gc
 import shlex
 import warnings
@@ -16,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from analytic._internal import plain_id
-from fim_model._tables import by_number, is_missing, is_number, listed, parsed
+from fim_model._tables import MISSING, by_number, is_missing, is_number, listed, parsed
 
 from .._errors import InputError
 from .films import advice_on_repeated_frames, spelling
@@ -27,6 +26,8 @@ from .unused_columns import MODEL_FLAGS, SWITCH_FLAGS, FittedColumn, Leftovers, 
 
 # For the switch, each unit of weight becomes a row.
 _MOST_WEIGHT = 10_000_000
+# The roles whose values are names.
+_LABELS = ("cell", "parent", "group")
 # Labels that a program, and not a person, may have written for no value.
 _DOUBTFUL_LABELS = ("na", "nan", "n/a", "#n/a", "null", "missing")
 STEADY = ("steady", "inf", "steady state")
@@ -182,31 +183,20 @@ def _labels(file: MeasuredFile, role: str) -> pd.Series:
     return labels
 
 
-def _numbers_among_words(
-    file: MeasuredFile, role: str, *, is_word: Callable[[object], bool], meaning: float
-) -> pd.Series:
-    """A column of numbers, in which some words have that meaning."""
-    has_number = ~_each(file.cells(role), is_word).to_numpy(bool)
-    values = np.full(has_number.size, meaning)
-    values[has_number] = file.table.keeping(has_number).numbers({role: file.roles.places[role]})[role]
-    return pd.Series(values, file.table.row_numbers)
+def _holds_only_numbers(file: MeasuredFile, role: str) -> bool:
+    if role == "time" and file.kind.name == "snapshots":
+        return not any(str(cell).lower() in STEADY for cell in file.cells(role).unique())
+    return role not in (*_LABELS, *WORDS, *file.kind.may_be_blank)
 
 
-def _is_steady(cell: object) -> bool:
-    return str(cell).lower() in STEADY
-
-
-def _special_reader(file: MeasuredFile, role: str) -> Callable[[MeasuredFile, str], pd.Series] | None:
-    """What reads a column that may hold more than numbers. The others are read together."""
-    if role in ("cell", "parent", "group"):
-        return _labels
+def _mixed_column(file: MeasuredFile, role: str) -> pd.Series:
+    """Labels, words, or numbers among which some words have a meaning."""
+    if role in _LABELS:
+        return _labels(file, role)
     if role in WORDS:
-        return _words
-    if role in file.kind.may_be_blank:
-        return functools.partial(_numbers_among_words, is_word=is_missing, meaning=np.nan)
-    if role == "time" and file.kind.name == "snapshots" and any(map(_is_steady, file.cells(role).unique())):
-        return functools.partial(_numbers_among_words, is_word=_is_steady, meaning=np.inf)
-    return None
+        return _words(file, role)
+    words = dict.fromkeys(STEADY, np.inf) if role == "time" else dict.fromkeys(MISSING, np.nan)
+    return file.table.numbers({role: file.roles.places[role]}, words)[role]
 
 
 def _refuse_repeated_frames(file: MeasuredFile, rows: pd.DataFrame) -> None:
@@ -223,12 +213,9 @@ def _refuse_repeated_frames(file: MeasuredFile, rows: pd.DataFrame) -> None:
 def _values(file: MeasuredFile) -> pd.DataFrame:
     """A column for each role. A role that stands in for another is turned into that."""
     places = file.roles.places
-    readers = {role: _special_reader(file, role) for role in places}
-    rows = file.table.numbers({role: places[role] for role in places if not readers[role]})
-    rows = rows.reindex(file.table.row_numbers)
-    for role, read in readers.items():
-        if read:
-            rows[role] = read(file, role)
+    numeric = {role: place for role, place in places.items() if _holds_only_numbers(file, role)}
+    rows = file.table.numbers(numeric).reindex(file.table.row_numbers)
+    rows = rows.assign(**{role: _mixed_column(file, role) for role in places if role not in numeric})
     if "fraction" in rows:
         rows["percent"] = 100 * rows.pop("fraction")
     if "off" in rows:

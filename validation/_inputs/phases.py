@@ -3,13 +3,13 @@
 import math
 import tomllib
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from analytic._internal import PHASE_KEYS, Rates, checked_phases
 from fim_model._tables import (
-    FileRow,
+    MISSING,
     Table,
     bare,
     having,
@@ -49,10 +49,6 @@ class Environment:
         return len(self.phases) > 1 and self.period < math.inf
 
 
-def _is_endless(value: object) -> bool:
-    return str(value).lower() in _ENDLESS
-
-
 def _from_toml(text: str) -> dict[str, _Phase]:
     """Each phase, by the words that name it in an error."""
     try:
@@ -69,7 +65,7 @@ def _from_toml(text: str) -> dict[str, _Phase]:
         phase = {_KEYS.get(key(name), name): value for name, value in table.items()}
         if len(phase) < len(table):
             raise InputError(f"phase {number} gives one value twice, among {list(table)}")
-        if _is_endless(phase.get("duration")):
+        if str(phase.get("duration")).lower() in _ENDLESS:
             phase["duration"] = math.inf
         phases[f"phase {number}"] = phase
     return phases
@@ -98,22 +94,13 @@ def _from_table(table: Table) -> dict[str, _Phase]:
         raise InputError(f"row {table.rows[-1].number} is cut short")
     places = _columns(table)
     table.warn_of_unused(places.values())
-    # Blank and endless cells are set aside, so that the rest are read with one decimal mark.
-    plain_rows = [
-        FileRow(
-            number, [0 if is_missing(cell) or _is_endless(cell) else cell for cell in table.padded(cells)]
-        )
-        for number, cells in table.rows
-    ]
     numeric = {name: place for name, place in places.items() if name != "name"}
-    numbers = replace(table, rows=plain_rows).numbers(numeric)
+    numbers = table.numbers(numeric, dict.fromkeys(MISSING, math.nan) | dict.fromkeys(_ENDLESS, math.inf))
     phases: dict[int, _Phase] = {row.number: {} for row in table.rows}
     for name, place in places.items():
         for row, cell in table.cells(place).items():
             if name == "name":
                 phases[row][name] = cell
-            elif _is_endless(cell):
-                phases[row][name] = math.inf
             elif not is_missing(cell):
                 phases[row][name] = float(numbers[name][row])
             elif cell:

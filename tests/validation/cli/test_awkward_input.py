@@ -9,11 +9,10 @@ import openpyxl
 import pandas as pd
 import pytest
 from models import network
+from private_inputs import read_table, write_table
 
 import fim_model
 import validation
-from fim_model._tables.tables import read_table
-from validation._output import write_table
 
 
 def births(name):

@@ -1,3 +1,6 @@
+import re
+from zipfile import ZipFile
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -43,6 +46,24 @@ def test_legacy_code_pages(tmp_path):
     assert (
         read(tmp_path, CLEAN.replace("café", "ген").encode("cp1251"), encoding="cp1251")["name"][0] == "ген"
     )
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"])
+def test_wide_text_that_does_not_start_with_a_latin_letter(tmp_path, encoding):
+    with pytest.warns(UserWarning, match="titles or comments"):
+        grid = read(tmp_path, ("Скорости\n" + CLEAN).encode(encoding))
+    pd.testing.assert_frame_equal(grid, EXPECTED)
+
+
+@pytest.mark.filterwarnings("error")
+def test_formatting_that_a_workbook_lacks_is_no_cause_for_a_warning(tmp_path):
+    EXPECTED.to_excel(tmp_path / "styled.xlsx", index=False)
+    with ZipFile(tmp_path / "styled.xlsx") as styled, ZipFile(tmp_path / "bare.xlsx", "w") as bare:
+        for name in styled.namelist():
+            bare.writestr(name, re.sub(rb"<cellStyles.*</cellStyles>", b"", styled.read(name)))
+    with pytest.warns(UserWarning, match="no default style"):
+        openpyxl.load_workbook(tmp_path / "bare.xlsx")
+    pd.testing.assert_frame_equal(expand_grid(tmp_path / "bare.xlsx"), EXPECTED)
 
 
 def test_workbook(tmp_path):
@@ -103,6 +124,12 @@ def test_products_ranges_and_points(tmp_path):
     np.testing.assert_allclose(grid["k3_on"][:3], [0.01, 0.1, 1])
     assert grid.iloc[7].tolist() == ["fast", 1, 7, 0.01, 0, 2, 2]
     pd.testing.assert_frame_equal(expand_grid(grid), grid)
+
+
+def test_the_points_of_a_range_are_any_whole_number():
+    assert expand_grid({**FIG1, "k2": {"from": 1, "to": 3, "points": 3.0}})["k2"].tolist() == [1, 2, 3]
+    with pytest.raises(ValueError, match="points in the range of k2 must be a whole number of at least 2"):
+        expand_grid({**FIG1, "k2": {"from": 1, "to": 3, "points": 2.5}})
 
 
 def test_size_limit():

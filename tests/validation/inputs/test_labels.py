@@ -6,9 +6,10 @@ import warnings
 import pandas as pd
 import pytest
 from genes import gene
+from private_inputs import ModelNames, Reading, read_measurements
 
+import analytic
 import validation
-from validation._inputs import ModelNames, Reading, read_measurements
 
 LABELS = ["+", "-", "IPTG", "none", "None", "NA", "nan", "null"]
 READINGS = {"counts": {}, "snapshots": {"model": ModelNames(["count"], [])}}
@@ -77,6 +78,6 @@ def test_a_mistake_in_the_code_is_not_blamed_on_a_group(monkeypatch):
     def broken(**_):
         raise ValueError("operands could not be broadcast")
 
-    monkeypatch.setattr("analytic.fit", broken)
+    monkeypatch.setattr(analytic, "fit", broken)
     with pytest.raises(ValueError, match=r"^operands"):
         validation.fit_groups("g", counts={"count": [1, 2], "g": ["a", "b"]}, fixed=POISSON)

@@ -3,8 +3,7 @@
 import warnings
 
 import pytest
-
-from validation._inputs import Reading, read_measurements
+from private_inputs import Reading, read_measurements
 
 TIMES = (0, 5, 10, 15)
 SIGNALS = {"1": (1.5, 2, 7, 9), "2": (8, 6.5, 3, 1)}
@@ -18,7 +17,9 @@ def read(folder, text, kind="tracks", **use):
 
 
 def long(header, row):
-    rows = (row.format(c=c, t=t, y=y) for c, own in SIGNALS.items() for t, y in zip(TIMES, own, strict=True))
+    rows = (
+        row.format(c=c, t=t, y=y) for c, signal in SIGNALS.items() for t, y in zip(TIMES, signal, strict=True)
+    )
     return "\n".join([header, *rows])
 
 
@@ -40,8 +41,8 @@ FILMS = {
 def test_every_layout_gives_the_same_film(tmp_path, name):
     text, use = FILMS[name]
     table, unit = read(tmp_path, text, **use)
-    found = [(tuple(rows["time"]), tuple(rows["signal"])) for _, rows in table.groupby("cell", sort=False)]
-    assert found == [(TIMES, own) for own in SIGNALS.values()]
+    cells = [(tuple(rows["time"]), tuple(rows["signal"])) for _, rows in table.groupby("cell", sort=False)]
+    assert cells == [(TIMES, signal) for signal in SIGNALS.values()]
     assert (unit == "min") == ("min" in text.partition("\n")[0])
 
 

@@ -5,8 +5,7 @@ import warnings
 from pathlib import Path
 
 import pytest
-
-from validation._inputs import Reading, read_measurements
+from private_inputs import Reading, read_measurements
 
 TABLES = Path(__file__).parents[2] / "support" / "tables"
 COUNTS = "cell,count\n1,12\n2,0\n3,6\n4,2\n"
@@ -18,7 +17,8 @@ def read(tmp_path):
         """The table, and all that was said of it."""
         path = TABLES / source
         if "\n" in source:
-            (path := tmp_path / "t.csv").write_text(source, encoding="utf-8")
+            path = tmp_path / "t.csv"
+            path.write_text(source, encoding="utf-8")
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             data = read_measurements({kind: path}, Reading(**options))

@@ -2,9 +2,7 @@ import math
 
 import pytest
 from oracles import PEAKED
-
-from analytic._rates import Rates
-from validation._inputs import read_phases
+from private_inputs import Rates, read_phases
 
 PHASES = [{"duration": 2.5, "growth_on": 1}, {"duration": math.inf, "growth_off": -0.5, "k4": 3}]
 

@@ -5,10 +5,9 @@ import pytest
 from models import hand_drawn, switch
 from numpy.testing import assert_array_equal
 from oracles import PEAKED
+from private_inputs import read_table, read_trajectories, tables
 
 import fim_model
-from fim_model._tables.tables import read_table
-from validation._inputs import read_trajectories
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 RUNS = [[(0, 0, 1), (0.5, 3, 1), (1, 7, 0)], [(0, 1, 0), (0.5, 0, 0), (1, 0, 1)]]
@@ -78,16 +77,18 @@ FILES = {
 
 @pytest.mark.parametrize("name", FILES)
 def test_every_layout_gives_the_same_trajectories(name, tmp_path):
-    found = read(folder=tmp_path, **FILES[name])
-    assert_array_equal(np.transpose([found.time, found.n, found.on]), np.concatenate(RUNS))
-    assert_array_equal([found.index, found.counts[2]], [[0, 1, 2] * 2, 1 - found.on])
+    trajectories = read(folder=tmp_path, **FILES[name])
+    assert_array_equal(
+        np.transpose([trajectories.time, trajectories.n, trajectories.on]), np.concatenate(RUNS)
+    )
+    assert_array_equal([trajectories.index, trajectories.counts[2]], [[0, 1, 2] * 2, 1 - trajectories.on])
     is_scaled = name in ("bracketed units", "a volume", "moles per litre", "R1 alone")
-    assert ("holds concentrations" in " ".join(found.notes)) == is_scaled
+    assert ("holds concentrations" in " ".join(trajectories.notes)) == is_scaled
 
 
 def test_a_volume_that_is_not_the_models_is_noted(tmp_path):
-    found = read("run,time,[R1],[S_on]\n" + lines(CSV, volume=4), tmp_path, in_volume(2))
-    assert "one molecule is 0.25" in found.notes[0] and "would be 0.5" in found.notes[0]
+    trajectories = read("run,time,[R1],[S_on]\n" + lines(CSV, volume=4), tmp_path, in_volume(2))
+    assert "one molecule is 0.25" in trajectories.notes[0] and "would be 0.5" in trajectories.notes[0]
 
 
 def test_a_fraction_of_a_molecule_is_not_rounded_away(tmp_path):
@@ -125,6 +126,6 @@ def test_too_many_rows_are_refused_before_any_is_parsed(tmp_path, monkeypatch):
     path = tmp_path / "long.csv"
     path.write_text("time,R1\n" + "1,2\n" * 1000 + "\n# note\n" * 1000)
     assert len(read_table(path, bool, most=1000).rows) == 1000
-    monkeypatch.setattr("fim_model._tables.tables.text_rows", None)
+    monkeypatch.setattr(tables, "text_rows", None)
     with pytest.raises(ValueError, match="limit of 500 rows"):
         read_table(path, bool, most=500)

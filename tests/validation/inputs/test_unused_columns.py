@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from genes import gene
+from private_inputs import ModelNames, Reading, read_measurements
 from scipy import stats
 
 import validation
-from validation._inputs import ModelNames, Reading, read_measurements
 
 MODEL = gene("kon * IPTG", IPTG=1)
 NAMES = ModelNames(["G", "M"], ["kon", "koff", "kr", "g", "IPTG"])
