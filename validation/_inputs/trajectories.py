@@ -196,12 +196,12 @@ def _from_file(
     )
     columns = _RecordedColumns(values, {role: roles.header(role) for role in places}, source)
     if ids:
-        values["trajectory"] = _numbered([table.cells(place).map(str) for place in ids])
+        columns.values["trajectory"] = _numbered([table.cells(place).map(str) for place in ids])
     else:
         # COPASI and gnuplot part runs with blank lines, and joined files with their headers.
         starts_again = (values["time"].diff() < 0) & (values.index.to_series().diff() > 1)
         columns.require_rising_times(starts_again.to_numpy())
-        values["trajectory"] = starts_again.cumsum()
+        columns.values["trajectory"] = starts_again.cumsum()
     return columns
 
 
