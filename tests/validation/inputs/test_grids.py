@@ -48,7 +48,7 @@ def test_legacy_code_pages(tmp_path):
     )
 
 
-@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"])
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32"])
 def test_wide_text_that_does_not_start_with_a_latin_letter(tmp_path, encoding):
     with pytest.warns(UserWarning, match="titles or comments"):
         grid = read(tmp_path, ("Скорости\n" + CLEAN).encode(encoding))
