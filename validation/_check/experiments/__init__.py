@@ -1,45 +1,32 @@
-"""What to simulate, and the exact answers. Nothing here depends on the solver."""
+"""What to simulate, and the exact answers. Nothing here depends on the solver.
 
-from .batches import Batch, DrawnPaths, StepResiduals, Steps
+``plan`` and the files named ``switch_*`` use the paper's results. The others need only a network.
+"""
+
+from .batches import STEPS, Batch, DrawnPaths, Experiment, Sample, Setup, StepResiduals, Steps, Work
 from .count_tally import CountTally
 from .direct_method import DirectMethod, Draws, changes_of
-from .drawn_steps import (
-    IDLE,
-    MOST_EVENTS_IN_A_STEP,
-    DrawnResiduals,
-    DrawnScores,
-    against_runs,
-    redrawn,
-    step_seconds,
-)
-from .event_scores import EventScores
-from .exact import LARGEST_CHECKED_COUNT, fraction_on_after, fractions_on, highest_count
+from .drawn_steps import IDLE, MOST_EVENTS_IN_A_STEP, DrawnResiduals, against_runs, redrawn, step_seconds
 from .features import feature_models
-from .model_plan import DEFAULT_END, ModelPlan, own_times
+from .model_plan import DEFAULT_END, ModelPlan, expected_events, own_times
+from .model_scores import DrawnScores, EventScores
 from .plan import (
     FRAMES,
+    LARGEST_CHECKED_COUNT,
     RATE_SETS_KEPT,
     RELAXED,
-    STEPS,
     Plan,
     Shift,
     SwitchExperiment,
+    fraction_on_after,
+    fractions_on,
+    highest_count,
     ideal_frame,
     plan,
     work_rate,
 )
 from .reference import DRAWS, ModelReference
-from .setup import Experiment, Sample, Setup, Work
-from .step_law import LARGEST_TABLE
-from .suspects import Edit, suspected_edits
-from .switch_models import SwitchModels, SwitchStart, trapped_rates
-from .switch_scores import SwitchScores, scaled
-from .switch_steps import (
-    CodedSteps,
-    SwitchBatch,
-    SwitchResiduals,
-    capped,
-    coded_steps,
-    residuals_of,
-    switch_process,
-)
+from .suspects import SuspectedEdit, suspected_edits
+from .switch_models import SwitchBatch, SwitchModels, SwitchStart, rates_in, scaled, switch_process
+from .switch_scores import SwitchScores
+from .switch_steps import LARGEST_TABLE, CodedSteps, SwitchResiduals, capped, coded_steps, residuals_of

@@ -1,15 +1,69 @@
-"""Trajectories as a solver reported them, and their steps from one output to the next."""
+"""An experiment on any model, the trajectories that a solver reports for it, and their steps."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Generic, Self, TypeVar
 
+import gillespy2
 import numpy as np
 
 from analytic._internal import Integers
 
 from ..statistics import Floats, PathHashes
-from .setup import Experiment
+
+# The output steps of an experiment, unless it needs more.
+STEPS = 10
+Sample = TypeVar("Sample")
+
+
+@dataclass(frozen=True)
+class Work:
+    """Expected numbers of reactions, and of flips among them."""
+
+    events: float
+    flips: float
+
+    def __mul__(self, factor: float) -> "Work":
+        return Work(self.events * factor, self.flips * factor)
+
+    def __add__(self, other: "Work") -> "Work":
+        return Work(self.events + other.events, self.flips + other.flips)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Experiment:
+    """Trajectories from one start, reported at even ``steps``. ``work`` is expected of each.
+
+    ``weight`` is the experiment's share of a solver's budget, relative to the main one's.
+    """
+
+    name: str
+    end: float
+    work: Work
+    weight: float
+    steps: int = STEPS
+
+    @property
+    def times(self) -> Floats:
+        return np.linspace(0, self.end, self.steps + 1)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Setup(Generic[Sample]):
+    """The ``model`` to run at ``times``. ``collect`` takes the counts of ``species`` by trajectory and time.
+
+    A plain function may leave out those that are ``optional``, and is given ``arguments`` before the times.
+    If the model ``is_standard``, the next differs only in its numbers, so one C build serves both.
+    """
+
+    model: gillespy2.Model
+    times: Floats
+    species: tuple[str, ...]
+    collect: Callable[[Mapping[str, Floats]], Sample]
+    optional: tuple[str, ...] = ()
+    arguments: tuple[object, ...] = ()
+    is_standard: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +82,8 @@ class Batch:
     def on_grid(cls, experiment: Experiment, values: Floats) -> Self:
         """From values by species, trajectory and time."""
         species, size, outputs = values.shape
-        time, index = np.tile(experiment.times, size), np.tile(np.arange(outputs), size)
-        return cls(values.reshape(species, -1), time, index, experiment)
+        index = np.tile(np.arange(outputs), size)
+        return cls(values.reshape(species, -1), experiment.times[index], index, experiment)
 
     @property
     def series(self) -> str:
@@ -57,11 +111,14 @@ class Batch:
         """By species, trajectory and time, if the times are shared."""
         return self.values.reshape(len(self.values), len(self), -1)
 
-    def rows(self, chosen: slice) -> Self:
-        return replace(self, values=self.values[:, chosen], time=self.time[chosen], index=self.index[chosen])
+    @property
+    def times_from_zero(self) -> Floats | None:
+        """The shared output times, if they begin at 0."""
+        return self.times if self.times is not None and self.times[0] == 0 else None
 
     def trajectories(self, first: int, stop: int) -> Self:
-        return self.rows(slice(self.firsts[first], self.firsts[stop] if stop < len(self) else None))
+        rows = slice(self.firsts[first], self.firsts[stop] if stop < len(self) else None)
+        return replace(self, values=self.values[:, rows], time=self.time[rows], index=self.index[rows])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -95,14 +152,22 @@ class Steps:
         return self.index.size
 
     def __getitem__(self, chosen: slice | np.ndarray) -> "Steps":
-        arrays = {
-            name: getattr(self, name)[..., chosen] for name in ("index", "time", "later", "start", "end")
-        }
-        return Steps(series=self.series, **arrays)
+        return Steps(
+            series=self.series,
+            index=self.index[chosen],
+            time=self.time[chosen],
+            later=self.later[chosen],
+            start=self.start[..., chosen],
+            end=self.end[..., chosen],
+        )
 
     @cached_property
     def trajectory(self) -> Integers:
         return np.cumsum(self.index == 0) - 1
+
+    @property
+    def trajectories(self) -> int:
+        return int(self.trajectory[-1]) + 1
 
     @cached_property
     def longest(self) -> int:

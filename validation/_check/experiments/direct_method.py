@@ -18,7 +18,9 @@ from ..._errors import InputError
 from ..._exact import Change, EventSchedule, NotExact, as_function, sampled, values_of
 from ..statistics import Floats
 
-_MOST_CHANGES, _MOST_EVENTS = 3000, 2_000_000
+# Each change at a set time, and each reaction within a step, costs a pass over all the draws.
+_MOST_CHANGES = 3000
+_MOST_EVENTS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,11 @@ def _terms(tree: Tree) -> int:
 def changes_of(network: Network) -> dict[str, list[int]]:
     """For each reaction that changes anything, its change in each species."""
     changes = {reaction.name: network.change(reaction) for reaction in network.reactions}
-    return {name: [own.get(s, 0) for s in network.species] for name, own in changes.items() if own}
+    return {
+        name: [change.get(species, 0) for species in network.species]
+        for name, change in changes.items()
+        if change
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +57,8 @@ class DirectMethod:
     def of(cls, process: Process, end: float) -> "DirectMethod":
         """``NotExact`` unless the counts and the time say all about what happens next."""
         changes = itertools.takewhile(lambda change: change.time <= end, EventSchedule(process.network))
-        schedule = list(
-            itertools.islice((c for c in changes if c.counts or c.changes_rates or not c.time), _MOST_CHANGES)
-        )
+        relevant = (change for change in changes if change.counts or change.changes_rates or change.time == 0)
+        schedule = list(itertools.islice(relevant, _MOST_CHANGES))
         if len(schedule) == _MOST_CHANGES:
             raise NotExact(f"it has more than {_MOST_CHANGES:,} events")
         return cls(process.network, schedule)
@@ -78,19 +83,17 @@ class DirectMethod:
 
     def _evaluated(self, trees: list[Tree], counts: Floats) -> Floats:
         """A faulty solver can reach states where a formula is negative or undefined. It is 0 there."""
-        values, amounts = (
-            np.empty((len(trees), counts.shape[1])),
-            dict(zip(self.network.species, counts, strict=True)),
-        )
+        values = np.empty((len(trees), counts.shape[1]))
+        amounts = dict(zip(self.network.species, counts, strict=True))
         with np.errstate(all="ignore"):
             for row, tree in zip(values, trees, strict=True):
                 row[:] = as_function(tree)(amounts)
         return np.fmin(np.fmax(values, 0, out=values), 1e100, out=values)
 
     def spans(self) -> list[tuple[Change, float]]:
-        return list(
-            zip(self.schedule, [*(change.time for change in self.schedule[1:]), math.inf], strict=True)
-        )
+        """Each change, with the time of the next."""
+        next_times = [change.time for change in self.schedule[1:]]
+        return list(zip(self.schedule, [*next_times, math.inf], strict=True))
 
     def rates(self, counts: Floats, time: Floats) -> Floats:
         """By reaction and state."""
@@ -98,7 +101,8 @@ class DirectMethod:
             return self._evaluated(self._laws(self.schedule[0]), counts)
         rates = np.zeros((len(self.reactions), time.size))
         for change, until in self.spans():
-            if (chosen := (time >= change.time) & (time < until)).any():
+            chosen = (time >= change.time) & (time < until)
+            if chosen.any():
                 rates[:, chosen] = self._evaluated(self._laws(change), counts[:, chosen])
         return rates
 
@@ -107,6 +111,7 @@ class DirectMethod:
     ) -> None:
         """Take the draws that are ``going`` on for the times ``left``. They are side by side in ``draws``."""
         counts = draws.ends[:, going]
+        # The integral of each propensity, less the times that the reaction has fired.
         exposure = np.zeros((len(laws), going.size))
         for _ in range(_MOST_EVENTS):
             if not going.size:
@@ -116,16 +121,23 @@ class DirectMethod:
             with np.errstate(divide="ignore"):
                 wait = rng.standard_exponential(going.size) / total
             exposure += rates * np.minimum(wait, left)
+
             fires = wait < left
-            done, kept = np.flatnonzero(~fires), np.flatnonzero(fires)
+            done = np.flatnonzero(~fires)
             draws.ends[:, going[done]] = counts.take(done, axis=1)
             draws.scores[:, going[done]] -= exposure.take(done, axis=1)
-            threshold, fired = rng.random(kept.size) * total[kept], np.zeros(kept.size, np.intp)
-            for own in rates[:-1]:
-                threshold -= own[kept]
+
+            kept = np.flatnonzero(fires)
+            threshold = rng.random(kept.size) * total[kept]
+            fired = np.zeros(kept.size, np.intp)
+            for rate in rates[:-1]:
+                threshold -= rate[kept]
                 fired += threshold >= 0
-            going, left, exposure = going[kept], (left - wait)[kept], exposure.take(kept, axis=1)
+
+            going = going[kept]
+            left = (left - wait)[kept]
             counts = counts.take(kept, axis=1) + self.changes.T.take(fired, axis=1)
+            exposure = exposure.take(kept, axis=1)
             exposure[fired, np.arange(kept.size)] -= 1
             draws.firings[:] += np.bincount(fired, minlength=len(laws))
         raise InputError(f"a step between two output times has more than {_MOST_EVENTS:,} reactions")

@@ -3,39 +3,39 @@
 Counts are in the tens where the feature allows it, so that a sound approximation comes close.
 """
 
-from typing import Any
-
 import gillespy2
 import numpy as np
 
-Side = dict[str, int]
+# Reactants, products and a law, which is a mass-action constant or a formula in which ``b`` is 40.
+_Reaction = tuple[dict[str, int], dict[str, int], float | str]
 
 
-def _network(
-    counts: dict[str, Any], *reactions: tuple[Side, Side, float | str], volume: float = 1.0
-) -> gillespy2.Model:
-    """A reaction's law is a mass-action constant, or a formula in which ``b`` is 40."""
+def _network(counts: dict[str, int], *reactions: _Reaction, volume: float = 1.0) -> gillespy2.Model:
     model = gillespy2.Model(name="feature", volume=volume, tspan=np.linspace(0, 2, 11))
-    for name, given in counts.items():
-        options = given if isinstance(given, dict) else {"initial_value": given}
-        model.add_species(gillespy2.Species(name, mode="discrete", **options))
+    for name, count in counts.items():
+        model.add_species(gillespy2.Species(name, count, mode="discrete"))
     model.add_parameter(gillespy2.Parameter("b", "40.0"))
     for number, (reactants, products, law) in enumerate(reactions, 1):
-        if not isinstance(law, str):
+        if isinstance(law, str):
+            model.add_reaction(
+                gillespy2.Reaction(f"step{number}", reactants, products, propensity_function=law)
+            )
+        else:
             model.add_parameter(gillespy2.Parameter(f"k{number}", repr(float(law))))
-        how = {"propensity_function": law} if isinstance(law, str) else {"rate": f"k{number}"}
-        model.add_reaction(gillespy2.Reaction(f"step{number}", reactants, products, **how))
+            model.add_reaction(gillespy2.Reaction(f"step{number}", reactants, products, rate=f"k{number}"))
     return model
 
 
 def _made_at(law: str, **counts: int) -> gillespy2.Model:
     """``P`` is made at that rate, and ``A``, if there is any, decays."""
-    decay: list[tuple[Side, Side, float | str]] = [({"A": 1}, {}, 0.5)] * ("A" in counts)
+    decay: list[_Reaction] = [({"A": 1}, {}, 0.5)] if "A" in counts else []
     return _network({**counts, "P": 0}, ({}, {"P": 1}, law), *decay)
 
 
 def _unchanging(flag: str) -> gillespy2.Model:
-    return _network({"S": {"initial_value": 20, flag: True}, "P": 0}, ({"S": 1}, {"P": 1}, 1.0))
+    model = _network({"S": 20, "P": 0}, ({"S": 1}, {"P": 1}, 1.0))
+    setattr(model.listOfSpecies["S"], flag, True)
+    return model
 
 
 def _with_rule() -> gillespy2.Model:
@@ -56,7 +56,8 @@ def _with_event(variable: str, value: str) -> gillespy2.Model:
 
 
 def feature_models() -> dict[str, gillespy2.Model]:
-    a, p = {"A": 1}, {"P": 1}
+    a = {"A": 1}
+    p = {"P": 1}
     return {
         "two equal reactants": _network({"A": 20, "P": 0}, ({"A": 2}, p, 0.05)),
         "three equal reactants": _network({"A": 30, "P": 0}, ({"A": 3}, p, "0.001 * A * (A - 1) * (A - 2)")),

@@ -11,6 +11,7 @@ with ``k2/k1`` molecules, of which it makes no more.
 The work of an experiment counts only the switch's reactions, so a model's others add to the time.
 """
 
+import contextlib
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -18,20 +19,77 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 import analytic
-from analytic._internal import AnalyticError, Rates, most_born, stepped
+from analytic._internal import (
+    AnalyticError,
+    Rates,
+    chances_on,
+    distributions_after,
+    means_after,
+    most_born,
+    reach,
+    stepped,
+)
 
 from ..statistics import Floats
-from .exact import LARGEST_CHECKED_COUNT, distribution_at, highest_count, point_mass
-from .setup import STEPS, Experiment, Work
+from .batches import STEPS, Experiment, Work
 
+LARGEST_CHECKED_COUNT = 100_000
+# The steps of the film.
 FRAMES = 40
 RELAXED = 0.01
+# A worker keeps the exact answers for this many rate sets, which the next solver can then use.
 RATE_SETS_KEPT = 8
 
+# Up to this count, ``Switch.transient`` is quick, and keeps the relative accuracy of small probabilities.
+_SMALL_COUNT = 2000
+# Minus the logarithm of 1e-15, or a little more.
+_LOG_TAIL = 35.0
+# The median dwell lasts this many frames, which is enough to show a peak.
 _FRAMES_PER_DWELL = 4
+# Each length that is tried for a run is this many times the last.
 _GROWTH = 1.4
 # A clock in double precision loses the fastest events if it runs this much longer than they take.
 _CLOCK_RANGE = 1e12
+
+
+def highest_count(rates: Rates, n: int, t: float) -> int:
+    """A count that a cell with ``n`` molecules passes within ``t`` less than once in 1e15."""
+    return reach(rates, n, t, _LOG_TAIL)
+
+
+def _point_mass(state: str, n: int, size: int) -> Floats:
+    """The distribution with all its weight on one start, as a column for ``stepped``."""
+    start = np.zeros((size, 2, 1))
+    start[n, int(state == "off")] = 1
+    return start
+
+
+@lru_cache(maxsize=8)
+def distribution_at(rates: Rates, state: str, n: int, t: float) -> analytic.Distribution:
+    last = reach(rates, n, t)
+    if last <= _SMALL_COUNT:
+        with contextlib.suppress(AnalyticError):  # rates too far apart for its control of each step
+            return analytic.Switch(**rates._asdict()).transient(t, state=state, n=n)
+    p_on, p_off = distributions_after(rates, _point_mass(state, n, last + 1), t)[:, :, 0].T
+    return analytic.Distribution(p_on, p_off, 0.0)
+
+
+def fractions_on(rates: Rates, state: str, n: int, times: Floats) -> list[float]:
+    last = reach(rates, n, times[-1])
+    if last <= _SMALL_COUNT:
+        return [distribution_at(rates, state, n, t).fraction_on for t in times]
+    return [float(chance[int(state == "off"), n]) for chance in chances_on(rates, last, times)]
+
+
+def fraction_on_after(before: Rates, state: str, n: int, change: float, after: Rates, t: float) -> float:
+    """At ``t``, when the flip rates were changed at the time ``change``."""
+    start = distribution_at(before, state, n, change)
+    last = max(start.n.size - 1, reach(before, n, t))
+    is_on = np.zeros((last + 1, 2, 1))
+    is_on[:, 0] = 1
+    chances = means_after(after, is_on, t - change, start.n.size - 1).values
+    chance_on, chance_off = chances[: start.n.size, :, 0].T
+    return float(np.clip(start.p_on @ chance_on + start.p_off @ chance_off, 0, 1))
 
 
 @dataclass(frozen=True)
@@ -95,6 +153,7 @@ def work_rate(rates: Rates, p_on: Floats, p_off: Floats) -> Work:
 
 
 def _most_events(rates: Rates, n: int) -> float:
+    """In one trajectory. At high counts, this is enough to replace every molecule 30 times."""
     return max(2e4, 60 * (rates.k2 / rates.k1 if rates.k1 else 0), 60 * n)
 
 
@@ -106,27 +165,31 @@ class _RoughDistribution:
     """
 
     def __init__(self, rates: Rates, state: str, n: int) -> None:
-        self._rates, self._n = rates, n
-        self._p = point_mass(state, n, n + 1)
+        self._rates = rates
+        self._n = n
+        self._p = _point_mass(state, n, n + 1)
         self._rate = work_rate(rates, *self._p[:, :, 0].T)
-        self.time, self.work = 0.0, Work(0.0, 0.0)
+        self.time = 0.0
+        self.work = Work(0.0, 0.0)
         fastest = rates.k2 + rates.k4_on + rates.k4_off + (rates.k3_on + rates.k3_off) * max(n, 1)
-        self._first = _rounded(min(1 / rates.k1 if rates.k1 else math.inf, 1000 / (fastest or 1.0)))
-        self._last = _CLOCK_RANGE / fastest if fastest else math.inf
+        lifetime = 1 / rates.k1 if rates.k1 else math.inf
+        self._first_stride = _rounded(min(lifetime, 1000 / (fastest or 1.0)))
+        self._last_time = _CLOCK_RANGE / fastest if fastest else math.inf
 
     def advance(self, latest: float = math.inf) -> None:
-        end = min(latest, _rounded(self.time * _GROWTH) or self._first)
+        end = min(latest, _rounded(self.time * _GROWTH) or self._first_stride)
         added = max(0, highest_count(self._rates, self._n, end) + 1 - len(self._p))
         padded = np.pad(self._p, ((0, added), (0, 0), (0, 0)))
         self._p = stepped(self._rates, padded, end - self.time, 4, forward=True)
-        before, self._rate = self._rate, work_rate(self._rates, *self._p[:, :, 0].T)
-        self.work += (before + self._rate) * ((end - self.time) / 2)
+        rate_after = work_rate(self._rates, *self._p[:, :, 0].T)
+        self.work += (self._rate + rate_after) * ((end - self.time) / 2)
+        self._rate = rate_after
         self.time = end
 
     def can_go_on(self, most_events: float) -> bool:
         # With no decay, nothing but the length of the run bounds the count.
         unbounded = not self._rates.k1 and most_born(self._rates, self.time) > LARGEST_CHECKED_COUNT / 10
-        return self.work.events <= most_events / 1.5 and self.time <= self._last and not unbounded
+        return self.work.events <= most_events / 1.5 and self.time <= self._last_time and not unbounded
 
     def distance(self, steady: analytic.Distribution) -> float:
         gap = np.zeros((max(len(self._p), steady.n.size), 2))
@@ -137,7 +200,9 @@ class _RoughDistribution:
 
 def _survival(switch: analytic.Switch, state: str, most_events: float) -> SwitchExperiment:
     """From no molecules when on, and from the plateau when off, until nine in ten have flipped."""
-    n = 0 if state == "on" else math.ceil(switch.k2 / switch.k1) if switch.k1 else 1
+    n = 0
+    if state == "off":
+        n = math.ceil(switch.k2 / switch.k1) if switch.k1 else 1
     dwell = switch.flip_time(state, n0=n)
     end = float(dwell.ppf(0.9 * dwell.cdf(math.inf)))
     if not 0 < end < math.inf:
@@ -188,5 +253,5 @@ def plan(rates: Rates, state: str, n: int) -> Plan:
         if distance < RELAXED or course.time > longest or not course.can_go_on(most_events):
             break
     main = SwitchExperiment(name="main", state=state, n=n, end=course.time, work=course.work, weight=1.0)
-    survival = _survival(switch, "on", most_events), _survival(switch, "off", most_events)
+    survival = (_survival(switch, "on", most_events), _survival(switch, "off", most_events))
     return Plan(rates, main, _film(rates, 2 * main.end), survival, distance)

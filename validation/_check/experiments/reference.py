@@ -27,13 +27,23 @@ from .direct_method import DirectMethod, Draws, changes_of
 
 # Each step or trajectory of a solver is one among itself and this many of ours.
 DRAWS = 6
-_EVEN_TIMES, _TIMES_AFTER_EVENTS, _MOST_EVENT_TIMES = 11, 6, 200
-_PILOT, _PILOT_EVENTS = (10, 400), 2e8
-# By default the exact solution may take as many states as these nominal seconds allow. Each state and
-# reaction costs the first figure to be found, and the second for every firing in a trajectory.
-_SECONDS, _TO_FIND, _PER_FIRING, _FEWEST_STATES = 15.0, 1.2e-6, 7e-10, 3000
+# Counts are compared at this many even times, and just after this many events.
+_EVEN_TIMES = 11
+_TIMES_AFTER_EVENTS = 6
+# A repeating event may never stop.
+_MOST_EVENT_TIMES = 200
+# The pilot has between these numbers of trajectories, and about this many reactions in all.
+_PILOT_SIZES = (10, 400)
+_PILOT_EVENTS = 2e8
+# By default the exact solution may take as many states as these nominal seconds allow, but never too few.
+_SECONDS = 15.0
+_FEWEST_STATES = 3000
+# The nominal seconds for each state and reaction: to be found, and for every firing in a trajectory.
+_TO_FIND = 1.2e-6
+_PER_FIRING = 7e-10
 # A smooth rate or an event on a count makes each state cost this many times as much.
 _HARDER = 6
+# The exact solution may lose this much probability, which no sample could show.
 _TOLERANCE = 1e-8
 
 
@@ -53,6 +63,11 @@ def _with_factors(model: gillespy2.Model, factors: Mapping[str, float]) -> gille
     return changed
 
 
+def _by_draw(values: Floats) -> Floats:
+    """From values by species, run and time, to values by draw, species, trajectory and time."""
+    return values.reshape(len(values), DRAWS, -1, values.shape[-1]).swapaxes(0, 1)
+
+
 class ModelReference:
     """For outputs at ``times``, up to which a trajectory has about that many ``firings``.
 
@@ -68,11 +83,15 @@ class ModelReference:
         max_states: int | None,
         factors: Mapping[str, float] | None = None,
     ) -> None:
-        self._given, self._factors = model, factors or {}
-        self.model = _with_factors(model, self._factors) if factors else model
-        self.times, self.firings, self.max_states = times, firings, max_states
+        self._given = model
+        self._factors = factors or {}
+        self.model = _with_factors(model, factors) if factors else model
+        self.times = times
+        self.firings = firings
+        self.max_states = max_states
         self.process = exact_process(self.model)
-        self.species, self.reactions = list(model.listOfSpecies), list(changes_of(self.process.network))
+        self.species = list(model.listOfSpecies)
+        self.reactions = list(changes_of(self.process.network))
         self.counted = [self.species.index(name) for name in self.process.network.species]
         self.direct: DirectMethod | None = None
         try:
@@ -83,7 +102,8 @@ class ModelReference:
     @cached_property
     def event_times(self) -> list[float]:
         """When counts are set or rates change, if that is at set times."""
-        network, times = self.process.network, set()
+        network = self.process.network
+        times = set()
         with contextlib.suppress(NotExact):
             for change in itertools.islice(EventSchedule(network, Chance.of(network)), _MOST_EVENT_TIMES):
                 if change.time > self.times[-1]:
@@ -111,7 +131,7 @@ class ModelReference:
 
     def common_start(self, batch: Batch, fewest: int) -> dict[str, float] | None:
         """The counts from which a batch starts at time zero, if they are the same for at least that many."""
-        if len(batch) < fewest or batch.times is None or batch.times[0]:
+        if len(batch) < fewest or batch.times_from_zero is None:
             return None
         starts = batch.grid[[self.species.index(name) for name in self.start], :, 0]
         is_common = (starts == np.rint(starts[:, :1]).clip(0)).all()
@@ -132,7 +152,8 @@ class ModelReference:
     @cached_property
     def truth(self) -> Truth:
         affordable = _SECONDS / max(1, len(self.reactions)) / (_TO_FIND + _PER_FIRING * self.firings)
-        affordable /= 1 if self.direct else _HARDER
+        if self.direct is None:
+            affordable /= _HARDER
         most = self.max_states or int(np.clip(affordable, _FEWEST_STATES, MOST_STATES))
         try:
             equation = ModelEquation(self.model, most, threads=1)
@@ -147,7 +168,7 @@ class ModelReference:
     ) -> Floats:
         """By species, trajectory and time."""
         given = () if starts is None else zip(self.process.network.species, starts, strict=True)
-        initial = {name: own for name, own in given if name in self.start}
+        initial = {name: counts for name, counts in given if name in self.start}
         runs = fim_model.simulate(
             model, times=self.times, number_of_trajectories=size, seed=seed, threads=1, initial=initial
         )
@@ -156,7 +177,7 @@ class ModelReference:
     @cached_property
     def pilot(self) -> Floats:
         """By species, trajectory and compared time. It only sets the scales of features."""
-        size = int(np.clip(_PILOT_EVENTS / (self.firings + 1), *_PILOT))
+        size = int(np.clip(_PILOT_EVENTS / (self.firings + 1), *_PILOT_SIZES))
         return self._simulated(self.model, size, seed=2)[:, :, self.compared]
 
     @cached_property
@@ -167,12 +188,13 @@ class ModelReference:
         """
         model = _with_factors(self._given, self._factors)
         for r, name in enumerate(self.reactions):
-            fired, twin = f"fired_{r}_of_validation", f"twin_{r}_of_validation"
+            fired = f"fired_{r}_of_validation"
+            twin = f"twin_{r}_of_validation"
             model.add_species([gillespy2.Species(tally, 0, mode="discrete") for tally in (fired, twin)])
             model.add_reaction(gillespy2.Reaction(f"{twin}_reaction", {}, {twin: 1}, propensity_function="0"))
-            own = model.listOfReactions[name]
-            own.products[model.listOfSpecies[fired]] = 1
-            model.listOfReactions[f"{twin}_reaction"].propensity_function = own.propensity_function
+            reaction = model.listOfReactions[name]
+            reaction.products[model.listOfSpecies[fired]] = 1
+            model.listOfReactions[f"{twin}_reaction"].propensity_function = reaction.propensity_function
         return model
 
     def runs(self, size: int, rng: np.random.Generator, starts: Floats | None = None) -> Draws:
@@ -180,16 +202,17 @@ class ModelReference:
 
         They have scores only if steps cannot be redrawn. ``starts`` are counts by species and trajectory.
         """
-        model, width = self.model if self.direct else self._counting_model, len(self.species)
+        model = self.model if self.direct else self._counting_model
         starts = None if starts is None else np.tile(starts, DRAWS)
-        values = self._simulated(model, DRAWS * size, int(rng.integers(2**62)), starts)
-        values = values.reshape(len(values), DRAWS, size, -1).swapaxes(0, 1)
-        fired, twins = values[:, width::2, :, -1], values[:, width + 1 :: 2, :, -1]
-        return Draws(values[:, :width], fired - twins, fired.sum(axis=(0, 2)) / DRAWS)
+        values = _by_draw(self._simulated(model, DRAWS * size, int(rng.integers(2**62)), starts))
+        ends, tallies = np.split(values, [len(self.species)], axis=1)
+        fired = tallies[:, ::2, :, -1]
+        twins = tallies[:, 1::2, :, -1]
+        return Draws(ends, fired - twins, fired.sum(axis=(0, 2)) / DRAWS)
 
     def plain_runs(self, size: int, rng: np.random.Generator) -> Draws:
         """The same by the plain direct method, from the model's start, and with no scores."""
         assert self.direct
         counts = self.direct.runs(self.times, DRAWS * size, rng)
         ends = self.direct.reported(counts, self.times, [self.process.columns[name] for name in self.species])
-        return Draws(ends.reshape(len(ends), DRAWS, size, -1).swapaxes(0, 1), np.empty(0), np.empty(0))
+        return Draws(_by_draw(ends), np.empty(0), np.empty(0))

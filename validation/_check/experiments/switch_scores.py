@@ -13,24 +13,22 @@ information estimates a small relative error. A large one is found by repeating 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from analytic._internal import Integers, Rates, means_after, stepped
 
 from ..statistics import Floats, Scores
-from .exact import LARGEST_CHECKED_COUNT, highest_count
-from .step_law import powers
-from .switch_steps import SwitchResiduals, capped
+from .batches import StepResiduals
+from .plan import LARGEST_CHECKED_COUNT, highest_count
+from .switch_models import scaled
+from .switch_steps import CodedSteps, capped, powers
 
+# The relative change in a rate from which its slopes are found.
 _NUDGE = 1e-4
 # Added to each variance, relative to the mean square, so that no combination leans on rounding errors.
 _RIDGE = 1e-8
-
-
-def scaled(rates: Rates, factors: Mapping[str, float]) -> Rates:
-    return rates._replace(**{name: getattr(rates, name) * factor for name, factor in factors.items()})
 
 
 class PowerSums:
@@ -48,7 +46,8 @@ class PowerSums:
     def add(self, start: Integers, end: Integers) -> None:
         end = capped(end, self.top)
         cells = 2 * capped(start, self.top) + (end & 1)
-        x, power = (end >> 1) / self.scale - 0.5, np.ones(end.size)
+        x = (end >> 1) / self.scale - 0.5
+        power = np.ones(end.size)
         for row in self.sums:
             np.add.at(row, cells, power)
             power *= x
@@ -59,37 +58,34 @@ def _products(sums: Floats, degree: int) -> Floats:
     size = degree + 1
     exponents = np.add.outer(np.arange(size), np.arange(size))
     matrix = np.zeros((len(sums), 2 * size, 2 * size))
-    matrix[:, :size, :size], matrix[:, size:, size:] = sums[:, 0, exponents], sums[:, 1, exponents]
+    matrix[:, :size, :size] = sums[:, 0, exponents]
+    matrix[:, size:, size:] = sums[:, 1, exponents]
     return matrix
 
 
-@dataclass(frozen=True, eq=False)
-class _Moments:
-    """By start."""
-
-    mean: Floats
-    covariance: Floats
-
-
-class _Scorer:
-    """The scores of one tally at ``rates``, for each that is not zero."""
+class PowerScorer:
+    """The scores of one tally at ``rates``, for each that is not zero. Its arrays are by start."""
 
     def __init__(self, tally: PowerSums, rates: Rates) -> None:
         self._tally = tally
         sums = tally.sums.T.reshape(-1, 2, 2 * tally.degree + 1)
         visits = sums[:, :, 0].sum(axis=1)
         self._starts = np.flatnonzero(visits)
-        self._visits, self._sums = visits[self._starts], sums[self._starts]
+        self._visits = visits[self._starts, None]
+        self._sums = sums[self._starts]
         self._last = int(self._starts[-1]) // 2
 
-        found = means_after(rates, self._functions(rates, 2 * tally.degree), tally.length, self._last)
-        self._steps = found.steps
-        self._moments = self._moments_of(found.values)
+        solution = means_after(rates, self._functions(rates, 2 * tally.degree), tally.length, self._last)
+        self._steps = solution.steps
+        moments = self._at_starts(solution.values).reshape(self._sums.shape)
+        self._mean = self._lower_powers(moments)
+        squares = _products(moments, tally.degree)
+        ridge = _RIDGE * np.eye(self._mean.shape[1]) * (1 + np.abs(squares))
+        self._covariance = squares - self._mean[:, :, None] * self._mean[:, None, :] + ridge
+
         functions = self._functions(rates, tally.degree)
         nudged = [scaled(rates, {name: 1 + _NUDGE}) for name, rate in rates._asdict().items() if rate]
-        self._slopes = (
-            np.stack([self._means(own, functions) - self._moments.mean for own in nudged], 2) / _NUDGE
-        )
+        self._slopes = np.stack([self._means(other, functions) - self._mean for other in nudged], 2) / _NUDGE
 
     def _functions(self, rates: Rates, degree: int) -> Floats:
         last = min(highest_count(rates, self._last, self._tally.length), 2 * self._tally.top)
@@ -104,27 +100,20 @@ class _Scorer:
     def _lower_powers(self, sums: Floats) -> Floats:
         return sums[:, :, : self._tally.degree + 1].reshape(len(sums), -1)
 
-    def _moments_of(self, values: Floats) -> _Moments:
-        means = self._at_starts(values).reshape(self._sums.shape)
-        mean, squares = self._lower_powers(means), _products(means, self._tally.degree)
-        ridge = _RIDGE * np.eye(mean.shape[1]) * (1 + np.abs(squares))
-        return _Moments(mean, squares - mean[:, :, None] * mean[:, None, :] + ridge)
-
     def score(self) -> Scores:
-        moments, visits = self._moments, self._visits[:, None]
-        weights = np.linalg.solve(moments.covariance, self._slopes)
+        weights = np.linalg.solve(self._covariance, self._slopes)
 
         def weighted(matrices: Floats) -> Floats:
             return np.tensordot(weights, matrices @ weights, axes=([0, 1], [0, 1]))
 
         seen = np.einsum("sf,sfk->sk", self._lower_powers(self._sums), weights)
-        expected = np.einsum("sf,sfk->sk", moments.mean, weights)
+        expected = np.einsum("sf,sfk->sk", self._mean, weights)
         cross = seen.T @ expected
         squares = weighted(_products(self._sums, self._tally.degree))
         return Scores(
-            total=(seen - visits * expected).sum(axis=0),
-            observed=squares - cross - cross.T + (visits * expected).T @ expected,
-            predicted=weighted(visits[:, :, None] * moments.covariance),
+            total=(seen - self._visits * expected).sum(axis=0),
+            observed=squares - cross - cross.T + (self._visits * expected).T @ expected,
+            predicted=weighted(self._visits[:, :, None] * self._covariance),
         )
 
     def squared_error(self, rates: Rates) -> float:
@@ -132,38 +121,45 @@ class _Scorer:
         means = self._means(rates, self._functions(rates, 1)).reshape(-1, 2, 2)
         predicted = np.column_stack([means[:, 0, 0], means[:, :, 1].sum(axis=1)])
         seen = np.column_stack([self._sums[:, 0, 0], self._sums[:, :, 1].sum(axis=1)])
-        return float((self._visits[:, None] * predicted**2 - 2 * seen * predicted).sum())
+        return float((self._visits * predicted**2 - 2 * seen * predicted).sum())
 
 
 class SwitchScores:
-    """Is shown steps, and keeps only sums."""
+    """The score of each rate that ``names`` lists, and then of the clock. It keeps only sums of its steps."""
 
     counts_firings = False
 
     def __init__(self, rates: Rates) -> None:
-        self._rates, self.names, self.steps = (
-            rates,
-            [name for name, rate in rates._asdict().items() if rate],
-            0,
-        )
-        self._sums: dict[tuple[str, float], PowerSums] = {}
+        self.names = [name for name, rate in rates._asdict().items() if rate]
+        self.steps = 0
         self.firings = np.full(len(self.names), np.nan)
-        self._as_stated: list[_Scorer] = []
+        self._rates = rates
+        # By series and length of step.
+        self._sums: dict[tuple[str, float], PowerSums] = {}
 
-    def add(self, residuals: SwitchResiduals) -> None:
+    def add(self, residuals: StepResiduals) -> None:
         steps = residuals.steps
+        assert isinstance(steps, CodedSteps)
         self.steps += len(steps)
         for length, chosen in steps.by_length.items():
             if (steps.series, length) not in self._sums:
                 self._sums[steps.series, length] = PowerSums(length, steps.top, steps.end)
             self._sums[steps.series, length].add(steps.start[chosen], steps.end[chosen])
 
+    @cached_property
+    def _as_stated(self) -> list[PowerScorer]:
+        """No steps may be added once this has been used."""
+        return self._scorers(self._rates)
+
+    def _scorers(self, rates: Rates) -> list[PowerScorer]:
+        return [PowerScorer(sums, rates) for sums in self._sums.values()]
+
     def scores(self, factors: Mapping[str, float]) -> Scores:
-        scorers = [_Scorer(sums, scaled(self._rates, factors)) for sums in self._sums.values()]
-        self._as_stated = self._as_stated if factors else scorers
+        """If those rates were that many times the stated ones."""
+        scorers = self._scorers(scaled(self._rates, factors)) if factors else self._as_stated
         first, *rest = (scorer.score() for scorer in scorers)
         return sum(rest, first).with_clock()
 
     def error(self, factors: Mapping[str, float]) -> float:
-        """It is least near the true rates. The scores at the stated ones must have been asked for."""
+        """It is least near the true factors."""
         return sum(scorer.squared_error(scaled(self._rates, factors)) for scorer in self._as_stated)

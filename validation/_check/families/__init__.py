@@ -1,6 +1,7 @@
 """The families of checks, and the verdicts that their findings give for one solver at one point of a grid."""
 
 from .apparent_rates import Apparent, apparent_rates, culprits, rate_finding
+from .case import Task
 from .family import CORRELATION_TOLERANCE, FEWEST_SAMPLES, FEWEST_STEPS, TOLERANCE
 from .judging import CHECKS, REQUIRED, is_decisive, most_alarms
 from .results import (
@@ -30,4 +31,4 @@ from .results import (
     SurvivalPanel,
     is_on_model,
 )
-from .tasks import Task, check_recording, run_checks
+from .tasks import check_recording, run_checks

@@ -19,6 +19,8 @@ from .results import CLOCK, SUSPECTS, Evidence
 _MISFIT_LEVEL = 1e-4
 # A second suspect is named too if its chi-squared is within this of the best.
 _NEARLY_AS_GOOD = 6.0
+# A note lists at most this many rates.
+_MOST_LISTED = 8
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,8 @@ class Apparent:
     @classmethod
     def of(cls, rate: str, evidence: pd.DataFrame) -> "Apparent":
         """From the fields of ``Evidence``, with a row for each rate set."""
-        information, misfit = evidence["information"].sum(), evidence["misfit"].sum()
+        information = evidence["information"].sum()
+        misfit = evidence["misfit"].sum()
         z = evidence["score"].sum() / math.sqrt(evidence["score_variance"].sum()) if information else 0.0
         firings = evidence["firings"].sum(min_count=1)
         fitted = evidence.dropna(subset="ratio")
@@ -51,13 +54,15 @@ class Apparent:
             low, high = (math.nan, math.nan) if information else (0.0, math.inf)
             return cls(rate, math.nan, low, high, z, information, misfit, False, firings)
 
-        ratios, variances = fitted["ratio"].to_numpy(), fitted["ratio_variance"].to_numpy()
+        ratios = fitted["ratio"].to_numpy()
+        variances = fitted["ratio_variance"].to_numpy()
         ratio = float(np.average(ratios, weights=weight))
         variance = float(weight**2 @ variances / weight.sum() ** 2)
         # The score interval of a Poisson count: the usual one in large samples, and honest with few flips.
         shift = Z95**2 / weight.sum() / 2
         margin = math.sqrt(Z95**2 * variance + shift**2)
-        low, high = max(0.0, ratio + shift - margin), max(ratio, 0.0) + shift + margin
+        low = max(0.0, ratio + shift - margin)
+        high = max(ratio, 0.0) + shift + margin
 
         # One wrong rate would be equally wrong at every rate set that can tell.
         telling = weight > 10
@@ -105,31 +110,31 @@ def _p_value(apparent: Apparent, suspects: int) -> float:
     return min(1.0, suspects * 2 * float(special.ndtr(-abs(apparent.z))))
 
 
-def culprits(found: list[Apparent], alpha: float) -> list[Apparent]:
+def culprits(suspects: list[Apparent], alpha: float) -> list[Apparent]:
     """The suspects that are significantly off and that explain the steps, the best first."""
-    able = [item for item in found if item.explains and _p_value(item, len(found)) < alpha]
-    able.sort(key=lambda item: item.misfit)
-    return [item for item in able if item.misfit <= able[0].misfit + _NEARLY_AS_GOOD]
+    able = [suspect for suspect in suspects if suspect.explains and _p_value(suspect, len(suspects)) < alpha]
+    able.sort(key=lambda suspect: suspect.misfit)
+    return [suspect for suspect in able if suspect.misfit <= able[0].misfit + _NEARLY_AS_GOOD]
 
 
-def rate_finding(check: str, found: list[Apparent], samples: int, alpha: float) -> Finding:
+def rate_finding(check: str, suspects: list[Apparent], samples: int, alpha: float) -> Finding:
     """Bonferroni's test over the suspects. It describes the culprit if there is one, or else the clock."""
-    loudest = max(found, key=lambda item: abs(item.z))
-    p_value, each = _p_value(loudest, len(found)), alpha / len(found)
+    loudest = max(suspects, key=lambda suspect: abs(suspect.z))
+    p_value = _p_value(loudest, len(suspects))
+    alpha_each = alpha / len(suspects)
     if p_value < alpha:
-        best = culprits(found, alpha)
+        best = culprits(suspects, alpha)
         shown = best[0] if best else loudest
         note = f"the scores point to {', or '.join(map(str, best))}" if best else f"worst in {loudest.rate}"
     else:
-        shown = next(item for item in found if item.rate == CLOCK)
-        vague = [item.rate for item in found if item.detectable(each) > TOLERANCE]
-        note = (
-            f"not resolved to {TOLERANCE:.0%}: {', '.join(vague[:8])}{', ...' * (len(vague) > 8)}"
-            if vague
-            else ""
-        )
+        shown = next(suspect for suspect in suspects if suspect.rate == CLOCK)
+        vague = [suspect.rate for suspect in suspects if suspect.detectable(alpha_each) > TOLERANCE]
+        listed = [*vague[:_MOST_LISTED], "..."] if len(vague) > _MOST_LISTED else vague
+        note = f"not resolved to {TOLERANCE:.0%}: {', '.join(listed)}" if vague else ""
     effect = shown.ratio - 1
     if math.isnan(effect) and shown.information:
         effect = shown.z / math.sqrt(shown.information)
-    comparison = Discrepancy(samples, effect, shown.low - 1, shown.high - 1, shown.detectable(each), p_value)
+    comparison = Discrepancy(
+        samples, effect, shown.low - 1, shown.high - 1, shown.detectable(alpha_each), p_value
+    )
     return Finding(check, comparison, note=note, fewest=FEWEST_STEPS)

@@ -4,30 +4,34 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol, Self
+from typing import Self
 
+import gillespy2
 import numpy as np
+from numpy.typing import ArrayLike
 
+from analytic._internal import Rates
 from fim_model._internal import Process
 
 from ..._inputs import Trajectories
-from ..experiments import Batch, DrawnPaths, Experiment, StepResiduals
-from ..simulators import Kind, Sampler
-from ..statistics import Floats, Scores
+from ..experiments import Batch, DrawnPaths, DrawnScores, Experiment, StepResiduals, SwitchScores
+from ..simulators import Job, Kind, Sampler
 from .results import Cause, Reference
 
 
-class Scorer(Protocol):
-    """The score of each rate that ``names`` lists, and then of the clock, from so many ``steps``."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Task(Job):
+    """The switch's ``rates`` to check at, a ``model`` with its ``digest``, or both.
 
-    names: list[str]
-    steps: int
-    firings: Floats
-    # A measure that is least near the true factors, if there is one that is quick to work out.
-    error: Any
+    A row disagrees below ``alpha``.
+    """
 
-    def scores(self, factors: Mapping[str, float]) -> Scores:
-        """If those rates were that many times the stated ones."""
+    rates: Rates | None
+    alpha: float
+    model: gillespy2.Model | None = None
+    digest: str = ""
+    is_feature: bool = False
+    max_states: int | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,27 +45,27 @@ class Case(ABC):
     kind: Kind
     alpha: float
     seed: int | list[int]
-    sampler: Sampler[Any] | None = None
+    sampler: Sampler | None = None
     experiments: list[tuple[Experiment, int]] = field(default_factory=list)
     given: Trajectories | None = None
     factors: Mapping[str, float] = field(default_factory=dict)
     is_trial: bool = False
     # What the verdict should say of where the trajectories start.
     start_remark: str = ""
+    # Fields with ``init=False`` are filled as the case is judged, and a trial begins with them empty.
+    # What has been seen that cannot happen, and in which species.
+    broken: dict[str, set[str]] = field(default_factory=dict, init=False)
+    # By species, the first wrong start that was seen, in words.
+    wrong_starts: dict[str, str] = field(default_factory=dict, init=False)
 
     @cached_property
     def rng(self) -> np.random.Generator:
         return np.random.default_rng(self.seed)
 
-    @cached_property
-    def broken(self) -> dict[str, set[str]]:
-        """What has been seen that cannot happen, and in which species."""
-        return {}
-
-    @cached_property
-    def wrong_starts(self) -> dict[str, str]:
-        """By species, the first that was seen, in words."""
-        return {}
+    @property
+    def is_of_plugin(self) -> bool:
+        """Whether the solver is one of ours."""
+        return self.sampler is not None and self.sampler.task.solver.is_plugin
 
     def batches(self) -> Iterator[Batch]:
         for experiment, size in self.experiments:
@@ -78,7 +82,7 @@ class Case(ABC):
         """What the batch should follow. Its rows are the first of the process's columns."""
 
     @abstractmethod
-    def start(self, batch: Batch) -> Mapping[str, Any]:
+    def start(self, batch: Batch) -> Mapping[str, ArrayLike]:
         """The counts at which its trajectories must begin, as far as that is fixed."""
 
     @abstractmethod
@@ -90,8 +94,8 @@ class Case(ABC):
         """Its steps in a form that shows repeats."""
 
     @abstractmethod
-    def scorer(self) -> Any:
-        """A ``Scorer`` with nothing in it yet, and a method ``add`` that takes residuals."""
+    def scorer(self) -> DrawnScores | SwitchScores:
+        """For the scores of its rates, with no steps in it yet."""
 
     def unreachable(self, batch: Batch) -> int:
         """How many of its trajectories are in a state that the exact solution does not list."""

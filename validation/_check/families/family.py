@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from ..experiments import Batch
 from ..simulators import Kind, Solver
 from ..statistics import Discrepancy
 from .case import Case
@@ -15,7 +16,10 @@ FEWEST_SAMPLES = 200
 FEWEST_STEPS = 2000
 TOLERANCE = 0.25
 CORRELATION_TOLERANCE = 0.05
+# An ODE solver must be right to this share of the largest value.
+ODE_TOLERANCE = 1e-3
 
+_NO_SAMPLES = Discrepancy(0)
 _DOUBTS = {
     Reason.FEW_SAMPLES: "too few samples to tell",
     Reason.TOO_SLOW: "this solver would take too long here by default; set trajectories to run it anyway",
@@ -35,7 +39,7 @@ class Finding:
     """
 
     check: str
-    comparison: Discrepancy
+    comparison: Discrepancy = _NO_SAMPLES
     time: float = math.nan
     doubt: Reason = Reason.NONE
     why: str = ""
@@ -48,9 +52,9 @@ class Finding:
     panel: Panel | None = None
     evidence: tuple[Evidence, ...] = ()
     mean_field_gap: float = math.nan
-    # Whether a disagreement is something that cannot happen, and whether more trajectories would be left
-    # unused.
+    # Whether a disagreement is something that cannot happen.
     is_certain: bool = False
+    # Whether more trajectories would be left unused.
     is_capped: bool = False
     # Set only by a check that involves no chance, and so has no p-value.
     agrees: bool | None = None
@@ -59,47 +63,42 @@ class Finding:
     def p_value(self) -> float:
         return self.comparison.p_value
 
-    def with_caveat(self) -> "Finding":
-        """Checks between trajectories take chance from the model's law, which this solver does not follow."""
-        return (
-            self
-            if self.is_certain
-            else replace(self, fault=f"{self.fault} (wrong dynamics alone can cause this)")
-        )
-
     def _reason(self, alpha: float) -> Reason:
-        found = self.comparison
-        if self.agrees is False or found.p_value < alpha:
+        if self.agrees is False or self.p_value < alpha:
             return Reason.IMPOSSIBLE if self.is_certain else Reason.DISAGREES
-        if self.agrees or (
-            not self.doubt and found.samples >= self.fewest and found.detectable <= self.tolerance
-        ):
+        if self.agrees:
             return Reason.NONE
-        never_varies = found.samples >= self.fewest and math.isnan(found.p_value)
-        return self.doubt or (
-            Reason.NEVER_VARIES if never_varies else Reason.LIMIT if self.is_capped else Reason.FEW_SAMPLES
-        )
+        if self.doubt:
+            return self.doubt
+        has_enough = self.comparison.samples >= self.fewest
+        if has_enough and self.comparison.detectable <= self.tolerance:
+            return Reason.NONE
+        if has_enough and math.isnan(self.p_value):
+            return Reason.NEVER_VARIES
+        return Reason.LIMIT if self.is_capped else Reason.FEW_SAMPLES
 
     def row(self, kind: Kind, alpha: float) -> Row:
-        found, reason = self.comparison, self._reason(alpha)
+        reason = self._reason(alpha)
         if reason in (Reason.DISAGREES, Reason.IMPOSSIBLE):
-            verdict, notes = "biased" if kind == "approximate" else "fail", [self.fault, self.note]
+            verdict = "biased" if kind == "approximate" else "fail"
+            notes = [self.fault, self.note]
         elif reason == Reason.NONE:
-            verdict, notes = "pass", [self.note, self.remark]
+            verdict = "pass"
+            notes = [self.note, self.remark]
         else:
-            is_own = self.why and reason == self.doubt != Reason.OWN_REFERENCE
-            verdict, notes = "inconclusive", [self.why if is_own else _DOUBTS[reason], self.note, self.remark]
+            verdict = "inconclusive"
+            notes = [self.why if self.doubt and self.why else _DOUBTS[reason], self.note, self.remark]
         return Row(
             check=self.check,
-            samples=found.samples,
-            effect=found.effect,
-            effect_low=found.low,
-            effect_high=found.high,
-            detectable=found.detectable,
-            p_value=found.p_value,
+            samples=self.comparison.samples,
+            effect=self.comparison.effect,
+            effect_low=self.comparison.low,
+            effect_high=self.comparison.high,
+            detectable=self.comparison.detectable,
+            p_value=self.p_value,
             verdict=verdict,
-            observed=found.observed,
-            expected=found.expected,
+            observed=self.comparison.observed,
+            expected=self.comparison.expected,
             time=self.time,
             mean_field_gap=self.mean_field_gap,
             note="; ".join(filter(None, notes)),
@@ -136,15 +135,42 @@ class Family:
         """There is no solver if the trajectories were made elsewhere."""
         return solver is None or solver.kind != "deterministic"
 
+    # Each subclass narrows these two arguments to the types that its case gives.
     def observe(self, batch: Any) -> None:
         """Take in a ``Batch`` of trajectories, as they were reported."""
 
     def observe_steps(self, residuals: Any) -> None:
         """Take in the ``StepResiduals`` of their output steps, where those are judged."""
 
-    def own_batches(self) -> Iterator[Any]:
+    def own_batches(self) -> Iterator[Batch]:
         """Any that it asks of the solver by itself. Families that involve no chance are shown these too."""
         return iter(())
 
     def findings(self) -> Iterator[Finding]:
         raise NotImplementedError
+
+
+class DeterministicFamily(Family):
+    """An ODE solver's one trajectory against the rate equations, and those against the true mean."""
+
+    place = 90
+    statistical = False
+
+    @classmethod
+    def applies(cls, solver: Solver | None) -> bool:
+        return solver is not None and solver.kind == "deterministic"
+
+    def observe(self, batch: Batch) -> None:
+        # By species and time.
+        self.path = batch.values
+
+    def finding(self, error: float, gap: float, note: str) -> Finding:
+        """``error`` is the solver's, and ``gap`` is that of the equations themselves. Both are relative."""
+        return Finding(
+            self.checks[0],
+            Discrepancy(1, effect=error, low=error, high=error, detectable=ODE_TOLERANCE),
+            note=note,
+            mean_field_gap=gap,
+            reference=Reference.RATE_EQUATIONS,
+            agrees=error <= ODE_TOLERANCE,
+        )

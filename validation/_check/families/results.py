@@ -4,9 +4,9 @@ These records are stored as JSON under their field names, so a field can be adde
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields
 from enum import StrEnum
-from typing import Any, Literal
+from typing import Literal
 
 from analytic._internal import Rates
 
@@ -16,7 +16,8 @@ DISAGREEMENTS = ("fail", "biased")
 # The one row of a solver that could not be run, or could not be judged.
 RUN = "run"
 # The rows on any model. A species' row has its name after this, and a feature that is refused has one row.
-SPECIES, SUPPORTED = "species:", "supported"
+SPECIES = "species:"
+SUPPORTED = "supported"
 RATE_EQUATIONS = "rate_equations"
 # A check that the switch has too has this before its name when it is made on a model.
 MODEL = "model_"
@@ -85,7 +86,7 @@ class Row:
     remark: str = ""
 
 
-TABLE_COLUMNS = {"point", "solver", *Row.__dataclass_fields__}
+TABLE_COLUMNS = {"point", "solver", *(column.name for column in fields(Row))}
 
 
 def is_on_model(check: str) -> bool:
@@ -223,10 +224,14 @@ class Result:
     causes: list[Cause] | None = None
 
     def __add__(self, other: "Result") -> "Result":
-        lists: dict[str, Any] = {
-            name: own + (vars(other)[name] or []) for name, own in vars(self).items() if isinstance(own, list)
-        }
-        return replace(other if math.isnan(self.seconds) else self, **lists)
+        return Result(
+            rows=self.rows + other.rows,
+            seconds=other.seconds if math.isnan(self.seconds) else self.seconds,
+            panels=self.panels + other.panels,
+            evidence=self.evidence + other.evidence,
+            reactions=self.reactions + other.reactions,
+            causes=(self.causes or []) + (other.causes or []),
+        )
 
     @classmethod
     def of_one_row(cls, note: str, check: str, reason: Reason) -> "Result":

@@ -1,5 +1,5 @@
 """The figures of a validation report."""
 
 from . import detail_plots, validation_plots
-from .species_plots import MOST_SPECIES, evidence_figure, species_figure
+from .detail_plots import MOST_SPECIES, evidence_figure, species_figure
 from .validation_plots import comparable_error

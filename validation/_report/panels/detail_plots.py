@@ -1,57 +1,127 @@
-"""One solver at one rate set: simulated points over exact curves, with residuals below."""
+"""One solver at one point of a grid: what it simulated as points, over what is exact as curves."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 from scipy.special import xlogy
 
-from ..._check.families import DwellPanel, JointPanel, MeanFieldPanel, Panel, RankPanel, SurvivalPanel
-from ..._style import BLUE, GREY, VERMILION
+from ..._check.families import (
+    DwellPanel,
+    JointPanel,
+    MeanFieldPanel,
+    Panel,
+    RankPanel,
+    ResidualPanel,
+    SpeciesPanel,
+    SurvivalPanel,
+)
+from ..._check.statistics import Floats
+from ..._style import BLUE, GREY, STATE_COLOURS, VERMILION
 
+# A figure shows at most this many species.
+MOST_SPECIES = 12
+# A row of a figure has four plots: four of the switch's panels, or two for each of two species.
 _COLUMNS = 4
+_BAND = "#e3e3e3"
 
 
-def _residuals(
-    counts: NDArray[np.float64], p: NDArray[np.float64], size: float | NDArray[np.float64]
-) -> NDArray[np.float64]:
+def _deviances(counts: Floats, p: Floats, size: float | Floats) -> Floats:
     """Signed binomial deviances, which are near standard normal even in sparse bins."""
     expected = np.clip(size * p, 1e-12, size - 1e-9)
     deviance = xlogy(counts, counts / expected) + xlogy(size - counts, (size - counts) / (size - expected))
-    return np.where(
-        (expected < 0.5) & (counts == 0), np.nan, np.sign(counts - expected) * np.sqrt(2 * np.abs(deviance))
+    is_rightly_empty = (expected < 0.5) & (counts == 0)
+    return np.where(is_rightly_empty, np.nan, np.sign(counts - expected) * np.sqrt(2 * np.abs(deviance)))
+
+
+@dataclass(frozen=True)
+class _PanelAxes:
+    """Where one of the switch's panels is drawn: probabilities on top, and their residuals below."""
+
+    top: Axes
+    bottom: Axes
+
+    def compare(
+        self,
+        x: ArrayLike,
+        exact: Floats,
+        seen: Floats,
+        z: Floats,
+        colour: str,
+        marker: str = "o",
+        label: str | None = None,
+    ) -> None:
+        self.top.plot(x, exact, color=colour, lw=1)
+        self.top.plot(x, seen, marker, color=colour, mfc="none", label=label)
+        self.bottom.plot(x, z, marker, color=colour, ms=2.5)
+
+
+def _colour_of(check: str) -> str:
+    return STATE_COLOURS[check.rpartition("_")[2]]
+
+
+def _joint(axes: _PanelAxes, panel: JointPanel) -> None:
+    counts = np.array(panel.counts)
+    p = np.array(panel.p)
+    size = counts.sum()
+    exact = np.maximum(p / panel.width, 1e-300)
+    seen = np.where(counts, counts, np.nan) / size / panel.width
+    z = _deviances(counts, p, size)
+    for row, (state, marker) in enumerate((("on", "o"), ("off", "s"))):
+        axes.compare(panel.x, exact[row], seen[row], z[row], STATE_COLOURS[state], marker, label=state)
+    axes.top.set_ylim(0.3 / size / panel.width, 3 * max(p.max(), counts.max() / size) / panel.width)
+    axes.top.set(yscale="log", title=f"{panel.check}, t = {panel.time:g}")
+    axes.top.yaxis.set_minor_locator(NullLocator())
+    axes.top.yaxis.set_major_formatter("{x:.0e}")  # mathtext would take most of the drawing time
+    axes.top.legend(handletextpad=0, borderpad=0)
+    axes.bottom.set_xlabel("molecules of R1")
+    axes.bottom.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+
+
+def _survival(axes: _PanelAxes, panel: SurvivalPanel) -> None:
+    counts = np.array(panel.counts)
+    p = np.array(panel.p)
+    surviving = counts[::-1].cumsum()[::-1] / counts.sum()
+    # The residual of the flips in a step is drawn at the end of that step.
+    z = np.append(np.nan, _deviances(counts, p, counts.sum())[:-1])
+    axes.compare(panel.x, p[::-1].cumsum()[::-1], surviving, z, _colour_of(panel.check))
+    axes.top.set(title=panel.check, ylim=(0, 1.05))
+    axes.bottom.set_xlabel("time")
+    axes.bottom.xaxis.set_major_locator(MaxNLocator(4))
+
+
+def _dwell_shares(hazard: Floats) -> Floats:
+    return hazard * np.append(1.0, np.cumprod(1 - hazard)[:-1])
+
+
+def _dwell(axes: _PanelAxes, panel: DwellPanel) -> None:
+    """Up to the length that too few dwells reached."""
+    fewest = max(5, 0.005 * panel.at_risk[0])
+    shown = max(1, sum(dwells >= fewest for dwells in panel.at_risk))
+    at_risk, ended, expected = np.array([panel.at_risk, panel.ended, panel.expected])[:, :shown]
+    axes.compare(
+        np.arange(1, shown + 1),
+        exact=_dwell_shares(expected / at_risk),
+        seen=_dwell_shares(ended / at_risk),
+        z=_deviances(ended, expected / at_risk, at_risk),
+        colour=_colour_of(panel.check),
     )
+    axes.top.set(title=panel.check, ylim=(0, None))
+    axes.bottom.set_xlabel(f"frames of {panel.frame:.3g}")
+    axes.bottom.xaxis.set_major_locator(MaxNLocator(5, integer=True))
 
 
-def _joint(top: Axes, bottom: Axes, panel: JointPanel) -> None:
-    counts, p = np.array(panel.counts), np.array(panel.p)
-    size, width = counts.sum(), panel.width
-    for row, (state, colour, marker) in enumerate((("on", BLUE, "o"), ("off", VERMILION, "s"))):
-        top.plot(panel.x, np.maximum(p[row] / width, 1e-300), color=colour, lw=1)
-        seen = np.where(counts[row], counts[row], np.nan) / size / width
-        top.plot(panel.x, seen, marker, color=colour, mfc="none", label=state)
-        bottom.plot(panel.x, _residuals(counts[row], p[row], size), marker, color=colour, ms=2.5)
-    top.set_ylim(0.3 / size / width, 3 * max(p.max(), counts.max() / size) / width)
-    top.set(yscale="log", title=f"{panel.check}, t = {panel.time:g}")
-    top.yaxis.set_minor_locator(NullLocator())
-    top.yaxis.set_major_formatter("{x:.0e}")  # mathtext would take most of the drawing time
-    top.legend(handletextpad=0, borderpad=0)
-    bottom.set_xlabel("molecules of R1")
-    bottom.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-
-
-def _survival(top: Axes, bottom: Axes, panel: SurvivalPanel) -> None:
-    counts, p = np.array(panel.counts), np.array(panel.p)
-    colour = BLUE if panel.check.endswith("_on") else VERMILION
-    top.plot(panel.x, p[::-1].cumsum()[::-1], color=colour, lw=1)
-    top.plot(panel.x, counts[::-1].cumsum()[::-1] / counts.sum(), "o", color=colour, mfc="none")
-    top.set(title=panel.check, ylim=(0, 1.05))
-    bottom.plot(panel.x[1:], _residuals(counts, p, counts.sum())[:-1], "o", color=colour, ms=2.5)
-    bottom.set_xlabel("time")
-    bottom.xaxis.set_major_locator(MaxNLocator(4))
+def _ranks(axes: _PanelAxes, panel: RankPanel) -> None:
+    counts = np.array(panel.counts)
+    centres = (np.arange(counts.size) + 0.5) / counts.size
+    even = np.full(counts.size, 1 / counts.size)
+    axes.compare(centres, even, counts / counts.sum(), _deviances(counts, even, counts.sum()), GREY)
+    axes.top.set(title=panel.check, ylim=(0, 1.5 * counts.max() / counts.sum()))
+    axes.bottom.set_xlabel("rank of the count after a step")
 
 
 def _mean_field(panel: MeanFieldPanel) -> Figure:
@@ -65,38 +135,8 @@ def _mean_field(panel: MeanFieldPanel) -> Figure:
     return figure
 
 
-def _dwell_shares(hazard: NDArray[np.float64]) -> NDArray[np.float64]:
-    return hazard * np.append(1.0, np.cumprod(1 - hazard)[:-1])
-
-
-def _dwell(top: Axes, bottom: Axes, panel: DwellPanel) -> None:
-    at_risk = np.array(panel.at_risk)
-    shown = max(1, int((at_risk >= max(5, 0.005 * at_risk[0])).sum()))
-    at_risk, ended, expected = (
-        at_risk[:shown],
-        np.array(panel.ended[:shown]),
-        np.array(panel.expected[:shown]),
-    )
-    frames, colour = np.arange(1, shown + 1), BLUE if panel.check.endswith("_on") else VERMILION
-    top.plot(frames, _dwell_shares(expected / at_risk), color=colour, lw=1)
-    top.plot(frames, _dwell_shares(ended / at_risk), "o", color=colour, mfc="none")
-    top.set(title=panel.check, ylim=(0, None))
-    bottom.plot(frames, _residuals(ended, expected / at_risk, at_risk), "o", color=colour, ms=2.5)
-    bottom.set_xlabel(f"frames of {panel.frame:.3g}")
-    bottom.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-
-
-def _ranks(top: Axes, bottom: Axes, panel: RankPanel) -> None:
-    counts = np.array(panel.counts)
-    centres, even = (np.arange(counts.size) + 0.5) / counts.size, np.full(counts.size, 1 / counts.size)
-    top.plot(centres, even, color=GREY, lw=1)
-    top.plot(centres, counts / counts.sum(), "o", color=GREY, mfc="none")
-    top.set(title=panel.check, ylim=(0, 1.5 * counts.max() / counts.sum()))
-    bottom.plot(centres, _residuals(counts, even, counts.sum()), "o", color=GREY, ms=2.5)
-    bottom.set_xlabel("rank of the count after a step")
-
-
 def detail(panels: list[Panel]) -> Figure:
+    """The switch's panels, each with its residuals below it."""
     if isinstance(panels[0], MeanFieldPanel):
         return _mean_field(panels[0])
     rows = math.ceil(len(panels) / _COLUMNS)
@@ -111,16 +151,92 @@ def detail(panels: list[Panel]) -> Figure:
         bottom.axhspan(-2, 2, color="#eeeeee", lw=0)
         match panel:
             case JointPanel():
-                _joint(top, bottom, panel)
+                _joint(_PanelAxes(top, bottom), panel)
             case SurvivalPanel():
-                _survival(top, bottom, panel)
+                _survival(_PanelAxes(top, bottom), panel)
             case DwellPanel():
-                _dwell(top, bottom, panel)
+                _dwell(_PanelAxes(top, bottom), panel)
             case RankPanel():
-                _ranks(top, bottom, panel)
+                _ranks(_PanelAxes(top, bottom), panel)
         limit = max(4, *map(abs, bottom.get_ylim()))
         bottom.set_ylim(-limit, limit)
         if index % _COLUMNS == 0:
             top.set_ylabel("probability")
             bottom.set_ylabel("residual (z)")
+    return figure
+
+
+def _mark_events(ax: Axes, panel: SpeciesPanel) -> None:
+    for number, time in enumerate(panel.events):
+        ax.axvline(time, color=VERMILION, ls=":", lw=1, label=None if number else "event")
+
+
+def _course(ax: Axes, panel: SpeciesPanel) -> None:
+    mean, wanted = np.array(panel.means)
+    spread, wanted_spread = np.array(panel.spreads)
+    ax.fill_between(panel.times, wanted - wanted_spread, wanted + wanted_spread, color=_BAND, lw=0)
+    ax.plot(panel.times, wanted, color=GREY, lw=1.2, label="exact" if panel.is_exact else "reference sample")
+    ax.errorbar(panel.times, mean, spread, fmt="o", color=BLUE, mfc="none", ms=4, lw=0.6, label="simulated")
+    _mark_events(ax, panel)
+    ax.set(xlabel="time", ylabel="mean and s.d.")
+    ax.set_title(panel.species[:30], parse_math=False, loc="left", weight="bold")
+
+
+def _histogram(ax: Axes, panel: SpeciesPanel) -> None:
+    width = panel.x[1] - panel.x[0] if len(panel.x) > 1 else 1
+    time = panel.times[-1] if math.isnan(panel.time) else panel.time
+    ax.bar(panel.x, panel.p, 0.9 * width, color="#d0d0d0")
+    ax.plot(panel.x, np.array(panel.counts) / max(1, sum(panel.counts)), "o", color=BLUE, mfc="none", ms=4)
+    ax.set(xlabel=f"value at t = {time:.4g}", ylabel="probability", ylim=(0, None))
+    ax.xaxis.set_major_locator(MaxNLocator(4, integer=width >= 1))
+
+
+def _difference(ax: Axes, panel: SpeciesPanel) -> None:
+    mean, wanted = np.array(panel.means)
+    margin = 2 * np.array(panel.spreads[1]) / math.sqrt(max(1, sum(panel.counts)))
+    ax.fill_between(panel.times, -margin, margin, color=_BAND, lw=0)
+    ax.plot(panel.times, mean - wanted, "o-", color=BLUE, mfc="none", ms=4, lw=0.6)
+    _mark_events(ax, panel)
+    ax.set(xlabel="time", ylabel="error in the mean")
+
+
+def _steps(ax: Axes, panel: ResidualPanel) -> None:
+    x = panel.times or np.arange(len(panel.z)) + 1
+    ax.axhspan(-2, 2, color=_BAND, lw=0)
+    ax.plot(x, panel.z, "o-", color=BLUE, mfc="none", ms=4, lw=0.6)
+    ax.set(
+        xlabel="time at the end of the step" if panel.times else "steps, in order",
+        ylabel="standard errors off",
+    )
+    ax.set_title(f"From one output to the next: the {panel.respect[:60]}", parse_math=False, loc="left")
+
+
+def species_figure(panels: list[SpeciesPanel]) -> Figure:
+    """For each: the mean and spread in time, and the distribution at the time when it is furthest off."""
+    rows = math.ceil(2 * len(panels) / _COLUMNS)
+    figure = Figure(figsize=(10.5, 0.4 + 2.1 * rows), layout="constrained")
+    for place, panel in enumerate(panels):
+        _course(figure.add_subplot(rows, _COLUMNS, 2 * place + 1), panel)
+        _histogram(figure.add_subplot(rows, _COLUMNS, 2 * place + 2), panel)
+        if place == 0:
+            figure.legend(loc="outside upper right", ncols=3)
+    return figure
+
+
+def evidence_figure(species: SpeciesPanel | None, steps: ResidualPanel | None) -> Figure:
+    """The worst species, and below it how far off the steps are, where they disagree."""
+    height = 0.3 + (2.9 if species else 0) + (2.2 if steps else 0)
+    figure = Figure(figsize=(10.5, height), layout="constrained")
+    heights = [3, 2] if species and steps else [1]
+    cells = figure.add_gridspec(len(heights), 3, height_ratios=heights)
+    if species:
+        _course(figure.add_subplot(cells[0, 0]), species)
+        figure.legend(loc="outside upper right", ncols=3)
+        _difference(figure.add_subplot(cells[0, 1]), species)
+        _histogram(figure.add_subplot(cells[0, 2]), species)
+    if steps:
+        ax = figure.add_subplot(cells[-1, :])
+        _steps(ax, steps)
+        if species:
+            _mark_events(ax, species)
     return figure

@@ -1,21 +1,29 @@
 """The figures that compare solvers over a whole grid."""
 
 import math
+from collections.abc import Callable
 
 import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.colors import Colormap, ListedColormap, LogNorm
 from matplotlib.figure import Figure
 
 from ..._check.families import DISAGREEMENTS, is_decisive
 from ..._style import COLOURS, GREY, MARKERS, SYMBOLS
 
+# The colour scale begins here, and a smaller error that is significant is drawn as this.
 _SMALLEST_SHOWN = 1e-3
 # Below this, the mean field counts as right.
 _SMALLEST_GAP = 1e-2
+# A grid of up to this many points is drawn as a table.
 _NAMED_POINTS = 20
+# Only the end of a longer name of a solver is shown.
+_NAME_LENGTH = 28
+# There are more markers than colours, so that no two solvers look alike.
+_MARKERS = MARKERS + "X<>ph"
 
 
 def comparable_error(check: str, effect: float) -> float:
@@ -47,6 +55,15 @@ def _colours() -> Colormap:
     )
 
 
+def _cell_text(error: float, is_judged: bool) -> tuple[str, str]:
+    """With a colour that stands out from the cell's."""
+    if math.isnan(error):
+        return ("pass" if is_judged else "\u2013"), GREY
+    if error == _SMALLEST_SHOWN:
+        return "slight", "black"
+    return (f"{error:.2g}" if error < 10 else ">10"), ("white" if error > 0.05 else "black")
+
+
 def _heat_map(errors: pd.DataFrame, grid: pd.DataFrame, solvers: list[str], norm: LogNorm) -> Figure:
     values, judged = (
         errors.pivot(index="solver", columns="point", values=column).reindex(
@@ -58,25 +75,38 @@ def _heat_map(errors: pd.DataFrame, grid: pd.DataFrame, solvers: list[str], norm
     ax = figure.subplots()
     image = ax.imshow(values.to_numpy(float), norm=norm, cmap=_colours(), aspect="auto")
     for (j, i), value in np.ndenumerate(values.to_numpy(float)):
-        if math.isnan(value):
-            text, colour = "pass" if judged.iat[j, i] in (True,) else "\u2013", GREY
-        elif value == _SMALLEST_SHOWN:
-            text, colour = "slight", "black"
-        else:
-            text, colour = f"{value:.2g}" if value < 10 else ">10", "white" if value > 0.05 else "black"
+        text, colour = _cell_text(value, judged.eq(True).iat[j, i])
         ax.text(i, j, text, ha="center", va="center", size=8 if len(grid) < 13 else 6, color=colour)
     ax.set_xticks(grid.index, [name[:18] for name in grid["name"]], parse_math=False, rotation=30, ha="right")
-    ax.set_yticks(range(len(solvers)), [name[-28:] for name in solvers], parse_math=False)
+    ax.set_yticks(range(len(solvers)), [name[-_NAME_LENGTH:] for name in solvers], parse_math=False)
     figure.colorbar(image, label="significant error", aspect=12)
     return figure
 
 
-def _rate_axis(ax: Axes, which: str, values: pd.Series) -> None:
-    positive = values[values > 0]
-    if len(positive) and positive.max() > 20 * positive.min():
-        options = {} if len(positive) == len(values) else {"linthresh": positive.min()}
-        getattr(ax, f"set_{which}scale")("symlog" if options else "log", **options)
-        getattr(ax, f"set_{which}lim")(positive.min() * (-0.3 if options else 0.7), positive.max() / 0.7)
+def _scale_rate_axis(
+    set_scale: Callable[..., object], set_limits: Callable[..., object], rates: pd.Series
+) -> None:
+    """Rates that span a wide range get a logarithmic axis, with room for zero if that is among them."""
+    positive = rates[rates > 0]
+    if positive.empty or positive.max() <= 20 * positive.min():
+        return
+    if len(positive) == len(rates):
+        set_scale("log")
+        set_limits(positive.min() * 0.7, positive.max() / 0.7)
+    else:
+        set_scale("symlog", linthresh=positive.min())
+        set_limits(positive.min() * -0.3, positive.max() / 0.7)
+
+
+def _scatter(ax: Axes, places: pd.DataFrame, norm: LogNorm) -> PathCollection:
+    """A ring for a pass, a dash for no verdict, and the dots, which it returns, for errors."""
+    size = float(np.clip(9000 / max(1, len(places)), 3, 90))
+    passed = places[places["error"].isna() & places["judged"]]
+    unknown = places[places["error"].isna() & ~places["judged"]]
+    wrong = places.dropna(subset="error").sort_values("error")
+    ax.scatter(passed["x"], passed["y"], size, facecolors="none", edgecolors="#999999", linewidths=0.5)
+    ax.scatter(unknown["x"], unknown["y"], size, "#999999", marker="_", linewidths=0.8)
+    return ax.scatter(wrong["x"], wrong["y"], size, wrong["error"], norm=norm, cmap=_colours())
 
 
 def error_map(errors: pd.DataFrame, grid: pd.DataFrame, solvers: list[str]) -> Figure:
@@ -92,22 +122,15 @@ def error_map(errors: pd.DataFrame, grid: pd.DataFrame, solvers: list[str]) -> F
     places = errors.assign(x=rates[:, 0], y=rates[:, 1]).groupby(["solver", "x", "y"]).max().reset_index()
     columns = min(3, len(solvers))
     rows = math.ceil(len(solvers) / columns)
-    figure = Figure(
-        figsize=(1.5 + 2.9 * columns + 1.5 * (columns == 1), 0.6 + 2.8 * rows), layout="constrained"
-    )
+    width = 5.9 if columns == 1 else 1.5 + 2.9 * columns
+    figure = Figure(figsize=(width, 0.6 + 2.8 * rows), layout="constrained")
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(len(solvers))]
     for ax, solver in zip(axes, solvers, strict=True):
-        own = places[places["solver"] == solver]
-        size = float(np.clip(9000 / max(1, len(own)), 3, 90))
-        wrong, rest = own.dropna(subset="error").sort_values("error"), own[own["error"].isna()]
-        passed, unknown = rest[rest["judged"]], rest[~rest["judged"]]
-        ax.scatter(passed["x"], passed["y"], size, facecolors="none", edgecolors="#999999", linewidths=0.5)
-        ax.scatter(unknown["x"], unknown["y"], size, "#999999", marker="_", linewidths=0.8)
-        dots = ax.scatter(wrong["x"], wrong["y"], size, wrong["error"], norm=norm, cmap=_colours())
+        dots = _scatter(ax, places[places["solver"] == solver], norm)
         ax.set(xlabel=SYMBOLS.get(x, x), ylabel=SYMBOLS.get(y, y))
-        ax.set_title(solver[-28:], parse_math=False)
-        _rate_axis(ax, "x", grid[x])
-        _rate_axis(ax, "y", grid[y])
+        ax.set_title(solver[-_NAME_LENGTH:], parse_math=False)
+        _scale_rate_axis(ax.set_xscale, ax.set_xlim, grid[x])
+        _scale_rate_axis(ax.set_yscale, ax.set_ylim, grid[y])
     figure.colorbar(dots, ax=axes, label="significant error")
     return figure
 
@@ -116,10 +139,13 @@ def accuracy_against_cost(summary: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(7.5, 3.6), layout="constrained")
     ax = figure.subplots()
     for index, row in enumerate(summary.dropna(subset=["seconds", "error"]).itertuples()):
-        colour, marker = COLOURS[index % len(COLOURS)], (MARKERS + "X<>ph")[index % 11]
+        colour = COLOURS[index % len(COLOURS)]
+        marker = _MARKERS[index % len(_MARKERS)]
         face = colour if row.measured else "none"
         error = max(row.error, _SMALLEST_SHOWN)
-        ax.plot(row.seconds, error, marker, color=colour, mfc=face, ms=8, label=f" {row.Index[-28:]}")
+        ax.plot(
+            row.seconds, error, marker, color=colour, mfc=face, ms=8, label=f" {row.Index[-_NAME_LENGTH:]}"
+        )
     ax.set(xlabel="seconds per trajectory", ylabel="largest error, or its bound")
     if ax.lines:
         ax.set(xscale="log", yscale="log")

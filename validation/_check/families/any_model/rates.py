@@ -11,14 +11,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize
 
-from ...experiments import Batch, DirectMethod, EventScores, StepResiduals, Steps
+from ...._inputs import Trajectories
+from ...experiments import Batch, DirectMethod, DrawnScores, EventScores, StepResiduals, Steps, SwitchScores
 from ...statistics import Discrepancy, Scores
 from ..apparent_rates import apparent_of, rate_finding
-from ..case import Case, Scorer
+from ..case import Case
 from ..family import Family, Finding
 from ..results import CLOCK, Evidence, Reason, Reference
 
-_LARGEST_RATIO, _MOST_ROUNDS = 1e3, 6
+# Each has the score of every rate that its ``names`` lists, and then of the clock. An exact one also has an
+# ``error``, which is quick to work out and is least near the true factors.
+ExactScorer = SwitchScores | EventScores
+Scorer = ExactScorer | DrawnScores
+
+# A rate is sought within this factor of the stated one, in at most this many rounds.
+_LARGEST_RATIO = 1e3
+_MOST_ROUNDS = 6
+# Less information than this is only rounding.
+_NO_INFORMATION = 1e-9
 
 
 @dataclass(frozen=True)
@@ -33,23 +43,19 @@ class _Effort:
     least_information: float
 
 
+_EXACT = _Effort(linear_below=0.1, suspects=99, least_information=_NO_INFORMATION)
 # Scores that come from fresh draws are costly and have a noise of their own.
-_EXACT, _DRAWN = _Effort(0.1, 99, 1e-9), _Effort(1.0, 4, 1.0)
+_DRAWN = _Effort(linear_below=1.0, suspects=4, least_information=1.0)
 
 
-@dataclass(frozen=True)
 class _SuspectScore:
-    """The score for one suspect."""
+    """The score of rate number ``r``. Its ``step`` is the relative error that a straight line gives."""
 
-    total: float
-    variance: float
-    information: float
-
-    @classmethod
-    def of(cls, scores: Scores, r: int, effort: _Effort) -> "_SuspectScore":
-        return cls(
-            scores.total[r], scores.covariance[r, r] + effort.least_information, scores.predicted[r, r]
-        )
+    def __init__(self, scores: Scores, r: int, effort: _Effort) -> None:
+        self.total = scores.total[r]
+        self.variance = scores.covariance[r, r] + effort.least_information
+        self.information = scores.predicted[r, r]
+        self._effort = effort
 
     @property
     def z(self) -> float:
@@ -59,12 +65,13 @@ class _SuspectScore:
     def step(self) -> float:
         return self.total / self.information
 
-    def is_curved(self, effort: _Effort) -> bool:
+    @property
+    def is_curved(self) -> bool:
         """Whether a straight line would err by more than the noise."""
-        return self.z >= 3 and self.z * abs(self.step) >= effort.linear_below
+        return self.z >= 3 and self.z * abs(self.step) >= self._effort.linear_below
 
 
-def _rough_ratio(scorer: Scorer, moved: list[str]) -> float:
+def _rough_ratio(scorer: ExactScorer, moved: list[str]) -> float:
     """By the least error. Far from the truth, the scores' high powers can point the wrong way."""
 
     def error(log_ratio: float) -> float:
@@ -72,48 +79,58 @@ def _rough_ratio(scorer: Scorer, moved: list[str]) -> float:
 
     widest = math.log(_LARGEST_RATIO)
     places = np.linspace(-widest, widest, 7)
-    best, gap = min(places, key=error), places[1] - places[0]
-    bounds = max(-widest, best - gap), min(widest, best + gap)
+    gap = places[1] - places[0]
+    best = min(places, key=error)
+    bounds = (max(-widest, best - gap), min(widest, best + gap))
     return math.exp(
         optimize.minimize_scalar(error, bounds=bounds, method="bounded", options={"xatol": 0.01}).x
     )
 
 
-def _fitted(scorer: Scorer, stated: Scores, r: int, effort: _Effort, rounds: int) -> Evidence:
-    """One rate alone, or the clock, which comes last, by Fisher's scoring."""
-    moved, first = scorer.names[r : r + 1] or scorer.names, _SuspectScore.of(stated, r, effort)
-    name = CLOCK if r == len(scorer.names) else f"{CLOCK} (reaction)" if moved == [CLOCK] else moved[0]
-    found = Evidence(name, firings=float(np.append(scorer.firings, scorer.firings.sum())[r]))
-    if first.information < effort.least_information:
-        return found
-    found = replace(found, score=first.total, score_variance=first.variance, information=first.information)
-    ratio, scores, line = 1.0, stated, first
+def _fitted(scorer: Scorer, scores: Scores, r: int, effort: _Effort, rounds: int) -> Evidence:
+    """One rate alone, or the clock, which comes last, by Fisher's scoring from the stated ``scores``."""
+    if r == len(scorer.names):
+        moved = scorer.names
+        evidence = Evidence(CLOCK, firings=float(scorer.firings.sum()))
+    else:
+        moved = [scorer.names[r]]
+        name = f"{CLOCK} (reaction)" if moved == [CLOCK] else moved[0]
+        evidence = Evidence(name, firings=float(scorer.firings[r]))
+    score = _SuspectScore(scores, r, effort)
+    if score.information < effort.least_information:
+        return evidence
+    evidence = replace(
+        evidence, score=score.total, score_variance=score.variance, information=score.information
+    )
+
+    ratio = 1.0
     for attempt in range(rounds):
-        if not line.is_curved(effort):
+        if score.information < _NO_INFORMATION or not score.is_curved:
             break
-        if attempt == 0 and scorer.error and line.z > 15 and abs(line.step) > 0.1:
+        if attempt == 0 and isinstance(scorer, ExactScorer) and score.z > 15 and abs(score.step) > 0.1:
             ratio = _rough_ratio(scorer, moved)
         else:
-            ratio = float(np.clip(ratio * (1 + line.step), ratio / 20, min(4 * ratio + 0.1, _LARGEST_RATIO)))
-        line = _SuspectScore.of(scores := scorer.scores(dict.fromkeys(moved, ratio)), r, effort)
-        if line.information < 1e-9:
-            break
+            ratio = float(np.clip(ratio * (1 + score.step), ratio / 20, min(4 * ratio + 0.1, _LARGEST_RATIO)))
+        scores = scorer.scores(dict.fromkeys(moved, ratio))
+        score = _SuspectScore(scores, r, effort)
+
     # It may be that no value of this rate accounts for the score.
-    fits = line.information >= 1e-9 and not (rounds and line.is_curved(effort))
+    fits = score.information >= _NO_INFORMATION and not (rounds and score.is_curved)
     misfit, df = scores.misfit(r if fits else None)
     if fits:
-        variance = ratio**2 * line.variance / line.information**2
-        found = replace(found, ratio=ratio * (1 + line.step), ratio_variance=variance)
-    return replace(found, misfit=misfit, df=df)
+        variance = ratio**2 * score.variance / score.information**2
+        evidence = replace(evidence, ratio=ratio * (1 + score.step), ratio_variance=variance)
+    return replace(evidence, misfit=misfit, df=df)
 
 
-def evidence_from(scorer: Scorer, refits: bool = True) -> list[Evidence]:
-    stated, effort = scorer.scores({}), _EXACT if scorer.error else _DRAWN
+def _evidence_from(scorer: Scorer, refits: bool) -> list[Evidence]:
+    is_exact = isinstance(scorer, ExactScorer)
+    effort = _EXACT if is_exact else _DRAWN
+    stated = scorer.scores({})
     z = np.abs(stated.total) / np.sqrt(np.diag(stated.covariance) + 1)
-    suspects = [
-        r for r in np.argsort(-z)[: effort.suspects] if refits and (scorer.error or z[r] > z.max() / 2)
-    ]
-    return [_fitted(scorer, stated, r, effort, _MOST_ROUNDS * (r in suspects)) for r in range(z.size)]
+    loudest = np.argsort(-z)[: effort.suspects]
+    refitted = [r for r in loudest if refits and (is_exact or z[r] > z.max() / 2)]
+    return [_fitted(scorer, stated, r, effort, _MOST_ROUNDS if r in refitted else 0) for r in range(z.size)]
 
 
 class RateScores(Family):
@@ -127,22 +144,30 @@ class RateScores(Family):
     def observe_steps(self, residuals: StepResiduals) -> None:
         self._scorer.add(residuals)
 
-    def findings(self) -> Iterator[Finding]:
-        case, scorer, reference = self.case, self._scorer, None
-        if case.given and (events := case.given.events) and case.process().is_steady:
-            process, reference = case.process(), Reference.EXACT
-            counts = events.counts[[list(process.columns).index(name) for name in process.network.species]]
-            steps = Steps.of(Batch(counts, events.time, events.index), counts)
-            scorer = EventScores(
-                DirectMethod.of(process, 0), steps, events.time_rounding, self._scorer.counts_firings
-            )
-            for name in scorer.impossible[:1]:
-                fault = f"it has {name} where the rate of that is zero"
-                yield Finding("rates", Discrepancy(scorer.steps, p_value=0.0), fault=fault, is_certain=True)
-                return
-        if scorer.steps and scorer.names:
-            evidence = evidence_from(scorer, refits=not case.is_trial)
-            finding = rate_finding("rates", apparent_of(evidence), scorer.steps, case.alpha)
+    def _from_scores(self, scorer: Scorer, reference: Reference | None = None) -> Iterator[Finding]:
+        """There is no row if the model has no reactions."""
+        if scorer.names and scorer.steps:
+            evidence = _evidence_from(scorer, refits=not self.case.is_trial)
+            finding = rate_finding("rates", apparent_of(evidence), scorer.steps, self.case.alpha)
             yield replace(finding, evidence=tuple(evidence), reference=reference)
         elif scorer.names:
-            yield Finding("rates", Discrepancy(0), doubt=Reason.NO_STEPS)
+            yield Finding("rates", doubt=Reason.NO_STEPS)
+
+    def _from_events(self, events: Trajectories) -> Iterator[Finding]:
+        process = self.case.process()
+        counts = events.counts[[list(process.columns).index(name) for name in process.network.species]]
+        steps = Steps.of(Batch(counts, events.time, events.index), counts)
+        scorer = EventScores(
+            DirectMethod.of(process, 0), steps, events.time_rounding, self._scorer.counts_firings
+        )
+        if scorer.impossible:
+            fault = f"it has {scorer.impossible[0]} where the rate of that is zero"
+            yield Finding("rates", Discrepancy(scorer.steps, p_value=0.0), fault=fault, is_certain=True)
+        else:
+            yield from self._from_scores(scorer, Reference.EXACT)
+
+    def findings(self) -> Iterator[Finding]:
+        given = self.case.given
+        if given and given.events and self.case.process().is_steady:
+            return self._from_events(given.events)
+        return self._from_scores(self._scorer)

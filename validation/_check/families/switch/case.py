@@ -1,11 +1,11 @@
 """The switch as a case: its steps have an exact law, which is far quicker than drawing them again."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
-import gillespy2
+from numpy.typing import ArrayLike
 
 import fim_model
 from analytic._internal import Rates
@@ -25,28 +25,25 @@ from ...experiments import (
     SwitchStart,
     coded_steps,
     plan,
+    rates_in,
     residuals_of,
     scaled,
     switch_process,
-    trapped_rates,
 )
-from ...simulators import Allow, Job, Sampler, Solver, compile_kernels
+from ...simulators import Allow, Sampler, Solver, compile_kernels
 from ...statistics import hashed
-from ..case import Case
+from ..case import Case, Task
 from ..family import Family
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SwitchCase(Case):
     stated: Rates
+    _latest: dict[Batch, SwitchResiduals] = field(default_factory=dict, init=False)
 
     @cached_property
     def rates(self) -> Rates:
         return scaled(self.stated, self.factors)
-
-    @cached_property
-    def _latest(self) -> dict[Batch, SwitchResiduals]:
-        return {}
 
     @property
     def notes(self) -> list[str]:
@@ -56,12 +53,13 @@ class SwitchCase(Case):
         yield SwitchBatch(given.counts, given.time, given.index)
 
     def process(self, batch: Batch | None = None) -> Process:
-        if batch and isinstance(experiment := batch.experiment, SwitchExperiment) and experiment.trapped:
-            return switch_process(trapped_rates(self.rates, experiment.state))
+        if batch and isinstance(batch.experiment, SwitchExperiment):
+            return switch_process(rates_in(batch.experiment, self.rates))
         return switch_process(self.rates)
 
-    def start(self, batch: Batch) -> Mapping[str, Any]:
-        if isinstance(experiment := batch.experiment, SwitchExperiment):
+    def start(self, batch: Batch) -> Mapping[str, ArrayLike]:
+        experiment = batch.experiment
+        if isinstance(experiment, SwitchExperiment):
             return {"R1": experiment.n, "S_on": experiment.state == "on", "S_off": experiment.state == "off"}
         return {"S_off": 1 - batch.values[1, batch.firsts]}
 
@@ -77,8 +75,9 @@ class SwitchCase(Case):
     def paths(self, batch: Batch) -> DrawnPaths | None:
         if not self.residuals(batch):
             return None
-        steps, log_chance = self._latest[batch].steps, self._latest[batch].log_chance
-        return DrawnPaths(steps, hashed([steps.start, steps.end, steps.kind])[None], log_chance)
+        residuals = self._latest[batch]
+        codes = hashed([residuals.steps.start, residuals.steps.end, residuals.steps.kind])
+        return DrawnPaths(residuals.steps, codes[None], residuals.log_chance)
 
     def scorer(self) -> SwitchScores:
         return SwitchScores(self.rates)
@@ -97,24 +96,24 @@ class PlannedCase(SwitchCase):
         return replace(self.stated_plan, rates=self.rates) if self.factors else self.stated_plan
 
     @classmethod
-    def of_job(
-        cls, job: Job, rates: Rates, model: gillespy2.Model | None, alpha: float, allow: Allow
-    ) -> Self:
-        solver, model = job.solver, model and unguarded(model)
-        models, start = SwitchModels(rates, model if solver.takes_model else None), SwitchStart.of(model)
-        sampler = Sampler(job, models.setup, allow)
+    def of_task(cls, task: Task, rates: Rates, allow: Allow) -> Self:
+        solver = task.solver
+        model = None if task.model is None else unguarded(task.model)
+        models = SwitchModels(rates, model if solver.takes_model else None)
+        start = SwitchStart.of(model)
+        sampler = Sampler(task, models.setup, allow)
         if solver.is_ours and model is None:
             # Meanwhile another worker compiles the exact solution, which this one then finds in the cache.
             compile_kernels(solver, fim_model.FimSwitch(**rates._asdict()))
         planned = plan(rates, start.state, start.n)
         runs = (planned.main, *planned.survival, planned.film)
-        sizes = [sampler.size(run.work, run.steps, run.weight) for run in runs]
+        experiments = [(run, sampler.size(run.work, run.steps, run.weight)) for run in runs]
         return cls(
             kind=solver.kind,
-            alpha=alpha,
+            alpha=task.alpha,
             seed=sampler.seed("ranks"),
             sampler=sampler,
-            experiments=list(zip(runs, [1] if solver.kind == "deterministic" else sizes, strict=False)),
+            experiments=[(planned.main, 1)] if solver.kind == "deterministic" else [*experiments],
             stated=rates,
             stated_plan=planned,
             models=models,
