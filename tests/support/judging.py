@@ -6,10 +6,7 @@ import sysconfig
 from pathlib import Path
 
 from oracles import LEVEL
-
-from validation._check.families import run_checks
-from validation._run import Run
-from validation._run.collector import Collector
+from private_checks import Collector, Run, run_checks, verdict_of
 
 SCRIPTS = Path(sysconfig.get_path("scripts"))
 
@@ -20,6 +17,12 @@ def report_on(solver, grid, trajectories, approximate=None, seed=1, model=None):
     for task in run.tasks((point, 0) for point in range(len(run.grid))):
         collector.add(task.point, 0, run_checks(task))
     return collector.report()
+
+
+def judged(model, simulator, trajectories):
+    """The report on a model at its own values, and the verdict in it."""
+    report = report_on(simulator, None, trajectories, model=model)
+    return report, verdict_of(report)
 
 
 def failed(report):

@@ -7,10 +7,9 @@ from functools import partial
 import gillespy2
 import numpy as np
 from models import network, with_event
+from private_checks import evaluate_arrays, from_model, with_variables
 
 import fim_model
-from fim_model._copies import with_variables
-from fim_model._network import evaluate_arrays, from_model
 
 
 def over(model, end, points=11):
@@ -33,7 +32,8 @@ def dimers():
 
 def cascade():
     """Ten reactions among five species, with far too many states for the exact solution."""
-    names, reactions = "ABCDE", [({}, {"A": 1}, "b")]
+    names = "ABCDE"
+    reactions = [({}, {"A": 1}, "b")]
     reactions += [({a: 1}, {a: 1, b: 1}, "one") for a, b in itertools.pairwise(names)]
     reactions += [({a: 1}, {}, "one") for a in names]
     return over(network(dict.fromkeys(names, 15), {"b": 20.0, "one": 1.0}, reactions), 2)
@@ -101,7 +101,8 @@ def stepping_up():
 
 def six_species():
     """Its exact solution needs about 800,000 states."""
-    names, reactions = "ABCDEF", [({}, {"A": 1}, "b"), ({"F": 1}, {}, "one")]
+    names = "ABCDEF"
+    reactions = [({}, {"A": 1}, "b"), ({"F": 1}, {}, "one")]
     reactions += [({a: 1}, {b: 1}, "one") for a, b in itertools.pairwise(names)]
     return over(network(dict.fromkeys(names, 0), {"b": 1.0, "one": 1.0}, reactions), 8)
 
@@ -156,7 +157,8 @@ def a_little_late(event, times):
 
 def fired_once(model, *run):
     changed = copy.deepcopy(model)
-    changed.add_parameter(done := gillespy2.Parameter("done", "0"))
+    done = gillespy2.Parameter("done", "0")
+    changed.add_parameter(done)
     for event in changed.listOfEvents.values():
         event.trigger.expression += " and done < 1"
         event.assignments.append(gillespy2.EventAssignment(variable=done, expression="1"))
@@ -168,14 +170,19 @@ def by_method(method, model, times, trajectories, seed, *, fault=None):
 
     Each round fires one reaction a cell.
     """
-    given, rng, cells = from_model(model), np.random.default_rng(seed), np.arange(trajectories)
-    changes = np.array(
-        [[given.change(r).get(s, 0) for s in given.species] for r in given.reactions]
-        + [[0] * len(given.species)]
-    )
+    given = from_model(model)
+    rng = np.random.default_rng(seed)
+    changes = [
+        [given.change(reaction).get(name, 0) for name in given.species] for reaction in given.reactions
+    ]
+    # Uniformization has one more reaction, which changes nothing.
+    changes = np.array([*changes, [0] * len(given.species)])
     x = np.tile([float(species.initial_value) for species in given.species.values()], (trajectories, 1))
-    t, filled = np.zeros(trajectories), np.zeros(trajectories, int)
-    out, shape = np.empty((trajectories, len(times), x.shape[1])), (trajectories, len(given.reactions))
+    t = np.zeros(trajectories)
+    # The outputs, and how many of them each cell has so far.
+    out = np.empty((trajectories, len(times), len(given.species)))
+    filled = np.zeros(trajectories, int)
+    shape = (trajectories, len(given.reactions))
 
     def uniforms(*shape):
         u = rng.random(shape)
@@ -194,13 +201,16 @@ def by_method(method, model, times, trajectories, seed, *, fault=None):
             fired = (uniforms(trajectories)[:, None] * bound[:, None] > rates.cumsum(axis=1)).sum(axis=1)
         else:
             unit_waits = -np.log(uniforms(*shape)) if method == "first reaction" else unit_waits
-            fired, wait = (unit_waits / rates).argmin(axis=1), (unit_waits / rates).min(axis=1)
+            fired = (unit_waits / rates).argmin(axis=1)
+            wait = (unit_waits / rates).min(axis=1)
             unit_waits = np.maximum(unit_waits - rates * wait[:, None], 0)
-            unit_waits[cells, fired] = -np.log(uniforms(trajectories))
-        t, after = t + wait, x + changes[fired]
+            unit_waits[np.arange(trajectories), fired] = -np.log(uniforms(trajectories))
+        t = t + wait
+        after = x + changes[fired]
         while (due := np.flatnonzero(np.append(times, np.inf)[filled] < t)).size:
             is_early = (fault == "after the next reaction") & (filled[due, None] > 0)
-            out[due, filled[due]], filled[due] = np.where(is_early, after[due], x[due]), filled[due] + 1
+            out[due, filled[due]] = np.where(is_early, after[due], x[due])
+            filled[due] += 1
         x = np.where((filled < len(times))[:, None], after, x)
     return dict(zip(given.species, np.moveaxis(out, 2, 0), strict=True))
 

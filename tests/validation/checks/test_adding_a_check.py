@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from private_checks import SWITCH_FAMILIES
 
 ROOT = Path(__file__).parents[3]
 
@@ -15,23 +16,15 @@ ROOT = Path(__file__).parents[3]
 def test_the_documented_check_needs_only_its_own_file(tmp_path):
     guide = (ROOT / "docs" / "development.md").read_text(encoding="utf-8")
     package = shutil.copytree(ROOT / "validation", tmp_path / "validation")
-    (package / "_checks" / "switch" / "empty_cells.py").write_text(
-        re.search(r"```python\n(.*?)```", guide, re.S)[1]
-    )
-    command = [
-        sys.executable,
-        "-c",
-        "from validation._cli import main; main()",
-        "validate",
-        "--grid",
-        "peaked",
-    ]
-    options = ["--solver", "NumbaSSASolver", "--trajectories", "5000", "--out", "run"]
+    example = re.search(r"```python\n(.*?)```", guide, re.S)[1]
+    (package / SWITCH_FAMILIES / "empty_cells.py").write_text(example)
+    arguments = "validate --grid peaked --solver NumbaSSASolver --trajectories 5000 --out run"
     subprocess.run(
-        command + options, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)}, check=True
+        [sys.executable, "-c", "from validation._cli import main; main()", *arguments.split()],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), str(ROOT)])},
+        check=True,
     )
-    assert (
-        pd.read_csv(tmp_path / "run" / "results.csv").set_index("check").loc["empty_cells", "verdict"]
-        == "pass"
-    )
+    verdicts = pd.read_csv(tmp_path / "run" / "results.csv").set_index("check")["verdict"]
+    assert verdicts["empty_cells"] == "pass"
     assert "<th>empty_cells</th>" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")

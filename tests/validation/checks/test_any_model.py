@@ -4,6 +4,7 @@ import shutil
 from functools import partial
 
 import gillespy2
+import judging
 import model_simulators as made
 import numpy as np
 import pandas as pd
@@ -11,20 +12,17 @@ import pytest
 from judging import failed, report_on
 from models import network, switch, with_event, with_reporter, with_rule
 from oracles import LEVEL, PEAKED
+from private_checks import DirectMethod, exact_process, first_among, page_of, verdict_of
 from scipy import stats
 
 import fim_model
 import validation
-from validation._check.experiments import DirectMethod
-from validation._check.statistics import first_among
-from validation._exact.formulas import exact_process
 
 needs_compiler = pytest.mark.skipif(shutil.which("g++") is None, reason="needs g++")
 
 
 def judged(model, simulator, size=200):
-    report = report_on(simulator, None, size, model=model)
-    return report, report._headline.solvers[0]
+    return judging.judged(model, simulator, size)
 
 
 def test_fresh_draws_have_the_exact_law_and_scores():
@@ -33,8 +31,10 @@ def test_fresh_draws_have_the_exact_law_and_scores():
     )
     direct = DirectMethod.of(exact_process(model), 2)
     steps = np.zeros((1, 10_000)), np.full(10_000, 0.5), np.full(10_000, 1.5)
-    draws, left = direct.draws(*steps, 2, np.random.default_rng(1)), np.exp(-0.5)
-    mean, limit = 3 * (1 - left) * (left + 2), stats.norm.isf(LEVEL / 6)
+    draws = direct.draws(*steps, 2, np.random.default_rng(1))
+    surviving = np.exp(-0.5)
+    mean = 3 * (1 - surviving) * (surviving + 2)
+    limit = stats.norm.isf(LEVEL / 6)
     assert (
         abs(draws.ends.mean() - mean) < limit * np.sqrt(mean / 20_000) < abs(draws.ends.mean() - 1.05 * mean)
     )
@@ -63,9 +63,9 @@ def test_each_method_passes_a_right_simulator_and_names_a_wrong_reaction(model, 
     assert "step1 " in verdict.sentence.partition("right to within")[2]
     report, verdict = judged(model(), partial(made.with_law, "step1", "1.4 * {}"))
     assert (verdict.verdict, verdict.culprits[:1]) == ("fail", ("step1",))
-    found = report.apparent_reactions.set_index("reaction").loc["step1"]
-    assert abs(found["ratio"] - 1.4) < found["high"] - found["low"]
-    assert found["formula"] in verdict.sentence
+    apparent = report.apparent_reactions.set_index("reaction").loc["step1"]
+    assert abs(apparent["ratio"] - 1.4) < apparent["high"] - apparent["low"]
+    assert apparent["formula"] in verdict.sentence
 
 
 def test_our_solver_never_passes_on_its_own_word():
@@ -103,6 +103,16 @@ def altered(change, model, *run):
     return counts | change(counts)
 
 
+@pytest.fixture(scope="module")
+def constrained_model():
+    """It has a conservation law, a boundary species, bursts and a rule. A right simulator passes on it."""
+    species = {"A": 5, "B": 0, "C": 0, "T": 5, "S": gillespy2.Species("S", 3, boundary_condition=True)}
+    reactions = [({"A": 1}, {"B": 1}, "k"), ({"B": 1}, {"A": 1}, "k"), ({"S": 1}, {"C": 2}, "k")]
+    model = with_rule(network(species, {"k": 1.0}, reactions), "T", "A + C / 3")
+    assert judged(model, made.right)[0].passed
+    return model
+
+
 @pytest.mark.parametrize(
     ("change", "fault"),
     [
@@ -114,12 +124,8 @@ def altered(change, model, *run):
         (lambda x: {"C": np.where(x["C"] > 9, np.nan, x["C"])}, "C is not finite"),
     ],
 )
-def test_what_cannot_happen_is_a_certain_failure(change, fault):
-    species = {"A": 5, "B": 0, "C": 0, "T": 5, "S": gillespy2.Species("S", 3, boundary_condition=True)}
-    reactions = [({"A": 1}, {"B": 1}, "k"), ({"B": 1}, {"A": 1}, "k"), ({"S": 1}, {"C": 2}, "k")]
-    model = with_rule(network(species, {"k": 1.0}, reactions), "T", "A + C / 3")
-    assert judged(model, made.right)[0].passed
-    table = judged(model, partial(altered, change), 50)[0].table.set_index("check")
+def test_what_cannot_happen_is_a_certain_failure(constrained_model, change, fault):
+    table = judged(constrained_model, partial(altered, change), 50)[0].table.set_index("check")
     assert fault in table.loc["model_invariants", "note"]
     assert table.loc[f"species:{fault.removeprefix('a conservation law among ')[0]}", "verdict"] == "fail"
 
@@ -149,7 +155,7 @@ def test_no_formula_is_repaired_even_by_loading(tmp_path):
     (tmp_path / "own.json").write_text(ratio_reporter().to_json())
     for model in (ratio_reporter(), tmp_path / "own.json"):
         report = validation.validate(model=model, solvers=["SSACSolver"], trajectories=300)
-        assert report._headline.solvers[0].culprits == ("make",)
+        assert verdict_of(report).culprits == ("make",)
     assert "guards rewrite the propensity of 'make'" in " ".join(report.notes)
 
 
@@ -217,23 +223,23 @@ def test_features_by_solver():
         return made.right(model, *run)
 
     report = report_on(careless, "features", 600)
-    found = report.features["careless"]
-    assert set(found.index[found == "wrong"]) == {"volume, order 0", "volume, order 2"}
-    assert set(found.index[found == "not supported"]) == {
+    verdicts = report.features["careless"]
+    assert set(verdicts.index[verdicts == "wrong"]) == {"volume, order 0", "volume, order 2"}
+    assert set(verdicts.index[verdicts == "not supported"]) == {
         "an event that sets a rate",
         "an event that sets a count",
         "a random draw",
     }
-    assert set(found) == {"right", "wrong", "not supported"}
-    assert 'id="features"' in report._html()
+    assert set(verdicts) == {"right", "wrong", "not supported"}
+    assert 'id="features"' in page_of(report)
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("name", ["rebop", "roadrunner"])
 def test_the_adapters_take_any_model_that_they_can_express(name):
     pytest.importorskip(name)
-    found = report_on(name, "features", 600).features[name]
-    assert set(found[:"large counts"]) == {"right"}
+    verdicts = report_on(name, "features", 600).features[name]
+    assert set(verdicts[:"large counts"]) == {"right"}
 
 
 @pytest.mark.long
@@ -243,8 +249,8 @@ def test_a_hang_costs_one_cell():
             pass
         return made.right(model, *run)
 
-    found = validation.validate("features", [stuck], trajectories=600).features["stuck"]
-    assert found[found != "right"].to_dict() == {"volume, order 2": "wrong"}
+    verdicts = validation.validate("features", [stuck], trajectories=600).features["stuck"]
+    assert verdicts[verdicts != "right"].to_dict() == {"volume, order 2": "wrong"}
 
 
 def as_table(model, size, **options):
@@ -266,13 +272,16 @@ def test_trajectories_of_any_model_made_elsewhere(tmp_path, size, options, refer
     assert report.passed
     assert f"3 of 3 species agree with {reference}" in repr(report)
     report = validation.check(as_table(model, size, variables={"b": 8}, **options), model=model, alpha=LEVEL)
-    assert report._headline.solvers[0].culprits == ("step0",)
+    assert verdict_of(report).culprits == ("step0",)
     with pytest.raises(ValueError, match=r"has no column 'D'.*--use D=COLUMN"):
         validation.check(tmp_path / "a.csv", model=model)
 
 
 def test_a_row_for_every_event_is_tested_on_its_path():
-    rng, rows, t, n = np.random.default_rng(1), [], 0.0, 0
+    rng = np.random.default_rng(1)
+    rows = []
+    t = 0.0
+    n = 0
     for _ in range(20_000):
         rows.append((t, n, n))
         t += rng.exponential(1 / (5 + n))
@@ -283,7 +292,7 @@ def test_a_row_for_every_event_is_tested_on_its_path():
             network({"p": 0, "P": 0}, {"k": k}, [({}, {"p": 2}, "k"), ({"p": 1}, {}, "p")]), "P", "p"
         )
         report = validation.check(table, model=model, alpha=LEVEL)
-        assert (report.passed, report._headline.solvers[0].culprits) == (not culprits, culprits)
+        assert (report.passed, verdict_of(report).culprits) == (not culprits, culprits)
     assert "tested on the exact path" in " ".join(report.notes)
 
 

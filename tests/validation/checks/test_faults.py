@@ -59,9 +59,9 @@ def test_paths_that_repeat_by_chance_are_no_fault():
 def test_the_wrong_rate_is_named_and_measured(rate, factor):
     report = report_on(simulators.wrong_rate(rate, factor), "quick", 3000)
     assert list(report.apparent_rates) == ["solver", "rate", "ratio", "low", "high"]
-    found = report.apparent_rates.set_index("rate")
-    assert list(found.index) == [*NAMES, "clock"]
-    ratio, low, high = found.loc[rate, ["ratio", "low", "high"]]
+    apparent = report.apparent_rates.set_index("rate")
+    assert list(apparent.index) == [*NAMES, "clock"]
+    ratio, low, high = apparent.loc[rate, ["ratio", "low", "high"]]
     # Twice the 95% interval is 3.9 standard errors, which is the tests' level.
     assert abs(ratio - factor) < high - low < abs(ratio - 1)
     assert f"best explained by {'the clock' if rate == 'clock' else rate} at" in str(report)

@@ -3,24 +3,24 @@
 import itertools
 from functools import partial
 
+import judging
 import model_simulators as made
 import numpy as np
 import pytest
-from judging import failed, report_on
+from judging import failed
 from models import network, one_species, with_event
 from oracles import LEVEL, rates
+from private_checks import Run, page_of
 from scipy import stats
 
 import fim_model
 import validation
-from validation._run import Run
 
 NO_RATE = "no single rate explains it"
 
 
 def judged(model, simulator, size=2000):
-    report = report_on(simulator, None, size, model=model)
-    return report, report._headline.solvers[0]
+    return judging.judged(model, simulator, size)
 
 
 @pytest.mark.parametrize("method", made.METHODS)
@@ -36,7 +36,7 @@ def test_other_exact_methods_pass_every_check(method):
     ("model", "simulator", "check"),
     [
         (made.dividing, made.fresh_at_each_time, "model_step_times"),
-        pytest.param(made.smooth, made.fresh_at_each_time, "model_step_times", marks=pytest.mark.long),
+        (made.smooth, made.fresh_at_each_time, "model_step_times"),
         (made.dimerisation, made.after_the_next_reaction, "idle_steps"),
         (made.dimerisation, made.every_tenth_a_copy, "model_repeats"),
         (made.dimerisation, made.seed_ignored, "model_seeds"),
@@ -65,23 +65,16 @@ def test_the_start_of_every_run_is_checked():
     ("model", "simulator", "cause"),
     [
         (made.stepping_up, partial(made.with_events, made.at_the_next_output), "'induce' happening late, at"),
-        pytest.param(
-            made.stepping_up, partial(made.with_events, made.never), "never", marks=pytest.mark.long
-        ),
-        pytest.param(
-            made.stepping_up,
-            partial(made.with_events, made.a_little_late),
-            "by about 0.",
-            marks=pytest.mark.long,
-        ),
-        pytest.param(made.dividing, made.fired_once, "firing only once", marks=pytest.mark.long),
+        (made.stepping_up, partial(made.with_events, made.never), "never"),
+        (made.stepping_up, partial(made.with_events, made.a_little_late), "by about 0."),
+        (made.dividing, made.fired_once, "firing only once"),
     ],
 )
 def test_an_event_is_named_as_the_cause_and_no_rate_is(model, simulator, cause):
     report, verdict = judged(model(), simulator, 500)
     lead = verdict.sentence.partition(";")[0]
     assert lead.startswith("best explained by event") and cause in lead and not verdict.culprits
-    page = report._html()
+    page = page_of(report)
     assert page.index('id="evidence"') < page.index("<img") < page.index('id="species"')
     assert "switch" not in page.partition("<h1")[2].replace("fim-switch", "").partition("base64")[0]
     assert "rate set" not in page
@@ -100,7 +93,8 @@ def from_start(start):
 
 
 def test_a_file_that_starts_elsewhere_than_the_model():
-    model, paths = made.dimerisation(), from_start({"A": 0})
+    model = made.dimerisation()
+    paths = from_start({"A": 0})
     report = validation.check(paths, model=model, alpha=LEVEL)
     assert failed(report) >= {"model_invariants"}
     assert "a wrong start (A is 0 where the model has 20; if that is meant, pass --any-start)" in repr(report)
@@ -160,13 +154,17 @@ def halving_with_floor(model, *run):
 
 def with_one_draw_for_both(model, times, trajectories, seed):
     """Each count alone is right, since the two invert one uniform number."""
-    rng, counts, found = np.random.default_rng(seed), np.full((2, trajectories), 20), []
+    rng = np.random.default_rng(seed)
+    counts = np.full((2, trajectories), 20)
+    outputs = []
     for begin, end in itertools.pairwise([0, *times]):
         for division in (x for x in np.arange(0.7, end + 1e-9) if x > begin + 1e-9):
-            counts, begin = counts + rng.poisson(10 * (division - begin), counts.shape), division
+            counts = counts + rng.poisson(10 * (division - begin), counts.shape)
             counts = stats.binom.ppf(rng.random(trajectories), counts, 0.5).astype(int)
-        found.append(counts := counts + rng.poisson(10 * max(end - begin, 0), counts.shape))
-    return dict(zip("AB", np.stack(found, axis=-1), strict=True))
+            begin = division
+        counts = counts + rng.poisson(10 * max(end - begin, 0), counts.shape)
+        outputs.append(counts)
+    return dict(zip("AB", np.stack(outputs, axis=-1), strict=True))
 
 
 @pytest.mark.long
