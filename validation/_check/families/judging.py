@@ -109,7 +109,7 @@ def _evidence_in(findings: Iterable[Finding]) -> list[Evidence]:
     return [evidence for finding in findings for evidence in finding.evidence]
 
 
-class _Failure:
+class _FailedCase:
     """A case in which some checks failed. A cause is one change to the model with which they all pass."""
 
     def __init__(self, case: Case, by_family: dict[type[Family], list[Finding]]) -> None:
@@ -181,5 +181,5 @@ def judged(case: Case, kinds: list[type[Family]], seeks_causes: bool = True) -> 
         panels=[finding.panel for finding in findings if finding.panel],
         evidence=[] if on_model else _evidence_in(findings),
         reactions=_evidence_in(findings) if on_model else [],
-        causes=list(_Failure(case, by_family).causes()) if failed and seeks_causes else [],
+        causes=list(_FailedCase(case, by_family).causes()) if failed and seeks_causes else [],
     )

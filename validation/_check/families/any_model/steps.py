@@ -24,7 +24,7 @@ _WINDOW = 40
 _MOST_KINDS = 13
 
 
-class _Stretches:
+class _StretchSums:
     """The ``sums`` of one series, by stretch of steps and kind of residual.
 
     Each stretch has its place in words and in time.
@@ -72,12 +72,12 @@ class StepTimes(Family):
 
     def __init__(self, case: Case) -> None:
         super().__init__(case)
-        self._series: dict[str, _Stretches] = {}
+        self._series: dict[str, _StretchSums] = {}
 
     def observe_steps(self, residuals: StepResiduals) -> None:
         name = residuals.steps.series
         if name not in self._series:
-            self._series[name] = _Stretches(residuals)
+            self._series[name] = _StretchSums(residuals)
         self._series[name].add(residuals)
         self._steps += len(residuals.steps)
 
