@@ -16,13 +16,16 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 POWER = 0.8
+# With a smaller expected count in a bin, the far tail of G is not that of chi-squared.
 _SPARSEST_BIN = 20
 Z95 = float(special.ndtri(0.975))
 
 
 class Discrepancy(NamedTuple):
-    """``low`` to ``high`` is a 95% interval for ``effect``. An effect of ``detectable`` is caught with
-    probability ``POWER``."""
+    """``low`` to ``high`` is a 95% interval for ``effect``.
+
+    An effect of ``detectable`` is caught with probability ``POWER``.
+    """
 
     samples: int
     effect: float = math.nan
@@ -35,6 +38,7 @@ class Discrepancy(NamedTuple):
 
 
 def z_needed(alpha: float) -> float:
+    """The effect, in standard errors, that a two-sided test catches with probability ``POWER``."""
     return float(special.ndtri(POWER) - special.ndtri(alpha / 2))
 
 
@@ -47,28 +51,41 @@ def share(hits: int, size: int, p: float, alpha: float) -> Discrepancy:
     critical = stats.binom.isf(alpha / 2, size, rare) if rare else 0
     caught = special.betaincinv(critical + 1, size - critical, POWER) if critical < size else math.nan
     tail = min(stats.binom.cdf(hits, size, p), stats.binom.sf(hits - 1, size, p))
-    effect, low, high = ((value - p) / scale for value in (hits / size, low, high))
-    return Discrepancy(size, effect, low, high, (caught - rare) / scale, min(1.0, 2 * tail), hits / size, p)
+    return Discrepancy(
+        samples=size,
+        effect=(hits / size - p) / scale,
+        low=(low - p) / scale,
+        high=(high - p) / scale,
+        detectable=(caught - rare) / scale,
+        p_value=min(1.0, 2 * tail),
+        observed=hits / size,
+        expected=p,
+    )
 
 
-def _pooled(p: Floats, size: int) -> NDArray[np.int64]:
+def _pooled(p: Floats, size: int) -> Integers:
     """A bin number for each cell. Bins are runs of one row, chosen from the exact probabilities alone."""
     sparsest = _SPARSEST_BIN / size
     wanted = max(sparsest, (1 - p.max()) / np.clip(size // 250, 3, 16))
-    bins = np.full(p.shape, -1)
-    count = 0
+    # A row with too little probability for a bin of its own stays in the first.
+    bins = np.zeros(p.shape, dtype=np.int64)
+    next_bin = 0
     for row, labels in zip(p, bins, strict=True):
-        total = np.cumsum(row)
-        start, used = 0, 0.0
-        while total[-1] - used >= sparsest:
-            end = min(int(np.searchsorted(total, used + wanted)), row.size - 1)
-            labels[start:] = count
-            count, start, used = count + 1, end + 1, total[end]
-    return np.maximum(bins, 0).ravel()
+        cumulative = np.cumsum(row)
+        start = 0
+        used = 0.0
+        while cumulative[-1] - used >= sparsest:
+            end = min(int(np.searchsorted(cumulative, used + wanted)), row.size - 1)
+            labels[start:] = next_bin
+            next_bin += 1
+            start = end + 1
+            used = cumulative[end]
+    return bins.ravel()
 
 
 def _noncentrality(statistic: float, df: int, probability: float) -> float:
-    if statistic > 1e4:
+    """That at which chi-squared is below the ``statistic`` with that ``probability``."""
+    if statistic > 1e4:  # its root is then normal
         return (math.sqrt(statistic - df) - float(special.ndtri(probability))) ** 2
     if special.chdtr(df, statistic) <= probability:
         return 0.0
@@ -87,7 +104,22 @@ def chi_squared(samples: int, statistic: float, df: int, informative: float, alp
     )
 
 
-def histogram(counts: NDArray[np.int64] | Floats, p: Floats, alpha: float) -> Discrepancy:
+def _g_test(observed: np.ndarray, expected: np.ndarray, size: int, alpha: float) -> Discrepancy:
+    df = observed.size - 1
+    pearson = float(((observed - expected) ** 2 / expected).sum())
+    g = max(0.0, 2 * float(special.xlogy(observed, observed / expected).sum()))
+    result = chi_squared(size, pearson, df, size - expected.max(), alpha)
+    # The noncentral chi-squared holds for small effects. A large one varies more, by the delta method.
+    spread = float((observed * (observed / expected - 1 - pearson / size) ** 2).sum())
+    widening = math.sqrt(max(1.0, spread / pearson)) if pearson else 1.0
+    return result._replace(
+        low=max(0.0, result.effect + widening * (result.low - result.effect)),
+        high=max(0.0, result.effect + widening * (result.high - result.effect)),
+        p_value=float(special.chdtrc(df, g)),
+    )
+
+
+def histogram(counts: Integers | Floats, p: Floats, alpha: float) -> Discrepancy:
     """A G-test on pooled bins of a table of counts.
 
     The effect is the root-mean-square relative error of the bin probabilities, scaled to the probability
@@ -95,23 +127,13 @@ def histogram(counts: NDArray[np.int64] | Floats, p: Floats, alpha: float) -> Di
     """
     size = int(counts.sum())
     bins = _pooled(p, size)
-    observed, expected = np.bincount(bins, counts.ravel()), size * np.bincount(bins, p.ravel())
-    df = observed.size - 1
-    if df == 0:
+    if bins.any():
+        result = _g_test(np.bincount(bins, counts.ravel()), size * np.bincount(bins, p.ravel()), size, alpha)
+    else:
+        # One bin holds everything, and all that can be tested is the share outside the likeliest cell.
         elsewhere = size - int(counts.flat[p.argmax()])
         result = share(elsewhere, size, max(0.0, 1 - float(p.max())), alpha)
         result = result._replace(observed=math.nan, expected=math.nan)
-    else:
-        pearson = float(((observed - expected) ** 2 / expected).sum())
-        g = max(0.0, 2 * float(special.xlogy(observed, observed / expected).sum()))
-        result = chi_squared(size, pearson, df, size - expected.max(), alpha)
-        # The noncentral chi-squared holds for small effects. A large one varies more, by the delta method.
-        spread = float((observed * (observed / expected - 1 - pearson / size) ** 2).sum())
-        widening = math.sqrt(max(1.0, spread / pearson)) if pearson else 1.0
-        low, high = (
-            max(0.0, result.effect + widening * (end - result.effect)) for end in (result.low, result.high)
-        )
-        result = result._replace(low=low, high=high, p_value=float(special.chdtrc(df, g)))
     return result._replace(p_value=0.0) if counts[p == 0].any() else result
 
 
@@ -130,19 +152,27 @@ def _tilted_p_value(scores: Floats, p: Floats, mean: float, size: int) -> float:
 
 
 def average(total: float, squares: float, size: int, values: Floats, p: Floats, alpha: float) -> Discrepancy:
-    """The mean of a quantity that takes ``values`` with probabilities ``p``. The effect is relative."""
-    observed, expected = total / size, float((values * p).sum())
+    """The mean of a quantity that takes ``values`` with probabilities ``p``.
+
+    The sample is given by its ``total`` and the sum of its ``squares``. The effect is relative, unless the
+    quantity cannot vary.
+    """
+    observed = total / size
+    expected = float((values * p).sum())
     spread = math.sqrt(((values - expected) ** 2 * p).sum())
+    observed_spread = math.sqrt(max(0.0, squares / size - observed**2))
     possible = p > 1e-16
-    scale = expected if possible.sum() > 1 and spread > 0 else 1.0
+    varies = possible.sum() > 1 and spread > 0
+    scale = expected if varies else 1.0
     effect = (observed - expected) / scale
-    margin = Z95 * max(spread, math.sqrt(max(0.0, squares / size - observed**2))) / math.sqrt(size) / scale
-    if possible.sum() > 1 and spread > 0:
+    margin = Z95 * max(spread, observed_spread) / math.sqrt(size) / scale
+    if varies:
         detectable = z_needed(alpha) * spread / math.sqrt(size) / scale
         scores = (values[possible] - expected) / spread
         p_value = _tilted_p_value(scores, p[possible], (observed - expected) / spread, size)
     else:
-        detectable, p_value = -math.log(1 - POWER) / size, float(abs(effect) < 1e-9)
+        detectable = -math.log(1 - POWER) / size
+        p_value = 1.0 if abs(effect) < 1e-9 else 0.0
     return Discrepancy(
         size, effect, effect - margin, effect + margin, detectable, p_value, observed, expected
     )
@@ -150,14 +180,25 @@ def average(total: float, squares: float, size: int, values: Floats, p: Floats, 
 
 def sample_mean(values: Floats, expected: float, alpha: float, least_spread: float = 0.0) -> Discrepancy:
     """A t test with Hall's correction for skewness (J. R. Statist. Soc. B 54, 221, 1992). Absolute effect."""
-    size, observed, spread = values.size, float(values.mean()), max(float(values.std()), least_spread)
-    effect, error = observed - expected, spread / math.sqrt(size)
-    t, skew = effect / spread, float(stats.skew(values))
+    size = values.size
+    observed = float(values.mean())
+    spread = max(float(values.std()), least_spread)
+    skew = float(stats.skew(values))
+    effect = observed - expected
+    error = spread / math.sqrt(size)
+    t = effect / spread
     z = math.sqrt(size) * (t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / (6 * size))
-    low, high = effect - Z95 * error, effect + Z95 * error
-    # One outlier can inflate the correction, so the uncorrected test must reject as well.
-    p_value = 2 * float(special.stdtr(size - 1, -min(abs(z), abs(effect) / error)))
-    return Discrepancy(size, effect, low, high, z_needed(alpha) * error, p_value, observed, expected)
+    return Discrepancy(
+        samples=size,
+        effect=effect,
+        low=effect - Z95 * error,
+        high=effect + Z95 * error,
+        detectable=z_needed(alpha) * error,
+        # One outlier can inflate the correction, so the uncorrected test must reject as well.
+        p_value=2 * float(special.stdtr(size - 1, -min(abs(z), abs(effect) / error))),
+        observed=observed,
+        expected=expected,
+    )
 
 
 @dataclass(frozen=True)

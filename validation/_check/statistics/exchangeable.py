@@ -43,18 +43,20 @@ class FeatureSums:
 
     def __init__(self, features: int, parameters: int) -> None:
         self._total = np.zeros(features)
-        self._observed, self._predicted = np.zeros((2, features, features))
+        self._observed = np.zeros((features, features))
+        self._predicted = np.zeros((features, features))
         self._responses = np.zeros((2, features, parameters))
 
     def add(self, values: Floats, scores: Floats) -> None:
         """``values`` are by draw, feature and group. All the draws but the first have ``scores``."""
-        draws, centred = len(values), values - values.mean(axis=0)
+        draws = len(values)
+        centred = values - values.mean(axis=0)
         self._total += centred[0].sum(axis=1)
-        for draw, own in enumerate(centred):
-            squares = own @ own.T
+        for draw, features in enumerate(centred):
+            squares = features @ features.T
             self._predicted += squares / draws
             if draw:
-                self._responses[draw % 2] += own @ scores[draw - 1].T * 2 / (draws - 1)
+                self._responses[draw % 2] += features @ scores[draw - 1].T * 2 / (draws - 1)
             else:
                 self._observed += squares
 
@@ -71,5 +73,7 @@ class FeatureSums:
         variances = np.einsum("fp,fp->p", weights, self._predicted @ weights)
         weights = weights * information / np.maximum(variances, 1e-300)
         return Scores(
-            self._total @ weights, *(weights.T @ x @ weights for x in (self._observed, self._predicted))
+            total=self._total @ weights,
+            observed=weights.T @ self._observed @ weights,
+            predicted=weights.T @ self._predicted @ weights,
         )

@@ -8,17 +8,20 @@ large samples this is the ordinary z.
 
 import math
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from .comparisons import Z95, Discrepancy, Floats, z_needed
 
-Number = TypeVar("Number", float, Floats)
+# Combinations of scores that vary less than this, relative to the scores themselves, are left out.
+_DEGENERATE = 1e-3
+# A sum whose terms' squares and variances come to less than this has nothing random in it.
+_LEAST_RANDOM = 0.1
 
 
-def robust_variance(observed: Number, predicted: Number) -> Number:
+def robust_variance(observed: Floats, predicted: Floats) -> Floats:
     return (observed + 2 * predicted) / 3
 
 
@@ -95,11 +98,14 @@ class Scores:
         """The chi-squared that is left once one parameter is ``fitted``, and its degrees of freedom."""
         spread = np.sqrt(np.maximum(np.diag(self.covariance), 1e-12))
         variances, axes = np.linalg.eigh(self.covariance / np.outer(spread, spread))
-        whiten = (axes[:, variances > 1e-3] / np.sqrt(variances[variances > 1e-3])).T / spread
+        kept = variances > _DEGENERATE
+        whiten = (axes[:, kept] / np.sqrt(variances[kept])).T / spread
         z = whiten @ self.total
-        if fitted is None or not (direction := whiten @ self.predicted[fitted]).any():
-            return float(z @ z), z.size
-        return float(z @ z - (z @ direction) ** 2 / (direction @ direction)), z.size - 1
+        if fitted is not None:
+            direction = whiten @ self.predicted[fitted]
+            if direction.any():
+                return float(z @ z - (z @ direction) ** 2 / (direction @ direction)), z.size - 1
+        return float(z @ z), z.size
 
 
 @dataclass(frozen=True)
@@ -117,22 +123,21 @@ def largest(sums: Sums, samples: int, alpha: float) -> Largest:
     If they disagree, it describes the sum furthest from 0. Otherwise it describes the limit of what was
     shown: the most sensitive column of the least sensitive row in which anything is random.
     """
-    z, random = np.abs(sums.z), sums.predicted + sums.observed > 0.1
-    if not random.any():
+    z = np.abs(sums.z)
+    is_random = sums.predicted + sums.observed > _LEAST_RANDOM
+    if not is_random.any():
         return Largest(Discrepancy(samples), 0, 0)
-    tests = int(random.sum())
+    tests = int(is_random.sum())
     p_value = min(1.0, tests * 2 * float(special.ndtr(-z.max())))
     if p_value < alpha:
         row, column = map(int, np.unravel_index(np.argmax(z), z.shape))
     else:
-        row = int(np.argmin(np.where(random.any(axis=1), sums.predicted.max(axis=1), np.inf)))
+        row = int(np.argmin(np.where(is_random.any(axis=1), sums.predicted.max(axis=1), np.inf)))
         column = int(np.argmax(sums.predicted[row]))
 
     size = sums.predicted[row, column] + 1
-    effect, margin = (
-        sums.total[row, column] / size,
-        Z95 * math.sqrt(max(size, sums.observed[row, column])) / size,
-    )
+    effect = sums.total[row, column] / size
+    margin = Z95 * math.sqrt(max(size, sums.observed[row, column])) / size
     detectable = z_needed(alpha / tests) / math.sqrt(size)
     return Largest(
         Discrepancy(samples, effect, effect - margin, effect + margin, detectable, p_value), row, column

@@ -7,12 +7,13 @@ were drawn alike, and any two that are equal are both the first of their groups 
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from .comparisons import Discrepancy, Floats, Integers
+from .comparisons import POWER, Discrepancy, Floats, Integers
 
 # Seeding each trajectory with a random 31-bit number is harmless, and makes a pair equal this often.
 _SEED_COLLISION = 2.0**-31
@@ -27,12 +28,9 @@ def hashed(parts: Iterable[np.ndarray]) -> NDArray[np.uint64]:
     """One number for each place in those arrays, from their values to the nearest whole number."""
     key = np.ones(1, np.uint64)
     for part in parts:
-        whole = (
-            part
-            if part.dtype.kind in "iu"
-            else np.rint(np.nan_to_num(part).clip(-1e18, 1e18)).astype(np.int64)
-        )
-        key = _mixed(_mixed(key) + whole.astype(np.uint64))
+        if part.dtype.kind not in "iu":
+            part = np.rint(np.nan_to_num(part).clip(-1e18, 1e18)).astype(np.int64)
+        key = _mixed(_mixed(key) + part.astype(np.uint64))
     return key
 
 
@@ -64,45 +62,79 @@ class PathHashes:
         return self.keys.shape[1]
 
 
-def _by_probability(paths: PathHashes, earlier: int | None) -> Iterator[tuple[int, float, int]]:
-    """For two limits on what is rare: the repeats, those expected, and the paths that count."""
-    size, place = len(paths), np.arange(len(paths))
-    _, first, original = np.unique(paths.keys[0], return_index=True, return_inverse=True)
+class _RepeatCount(NamedTuple):
+    """The repeats that were seen and that chance would give, among so many rare paths."""
+
+    observed: int
+    expected: float
+    rare_paths: int
+
+
+def _by_probability(paths: PathHashes, earlier: int | None) -> Iterator[_RepeatCount]:
+    """For two limits on the probability of a rare path."""
+    size = len(paths)
+    place = np.arange(size)
+    # Where each distinct path is first seen, and which of them each path is.
+    _, first, kind = np.unique(paths.keys[0], return_index=True, return_inverse=True)
     if earlier is None:
-        repeats, chances_left = first[original] < place, size - 1 - first
+        is_repeat = first[kind] < place
+        chances_left = size - 1 - first
     else:
-        repeats, chances_left = (
-            (first[original] < earlier) & (place >= earlier),
-            (first < earlier) * (size - earlier),
-        )
+        is_repeat = (first[kind] < earlier) & (place >= earlier)
+        chances_left = np.where(first < earlier, size - earlier, 0)
     chance = np.exp(paths.log_chance[first])
     # The strict limit shows a single repeat, and the loose one suits rates whose paths have little variety.
     for limit in (0.01 / size**2, 0.1 / size):
         rare = chance <= limit
-        yield (
-            int((repeats & rare[original]).sum()),
-            float(chance[rare] @ chances_left[rare]),
-            int(rare[original].sum()),
+        yield _RepeatCount(
+            observed=int((is_repeat & rare[kind]).sum()),
+            expected=float(chance[rare] @ chances_left[rare]),
+            rare_paths=int(rare[kind].sum()),
         )
 
 
-def _among_draws(paths: PathHashes, earlier: int | None) -> Iterator[tuple[int, float, int]]:
-    """The same, where a path is rare if it is seen only a few times in all the draws."""
+def _among_draws(paths: PathHashes, earlier: int | None) -> Iterator[_RepeatCount]:
+    """For two limits on the times that a rare path is seen in all the draws."""
     distinct, kind = np.unique(paths.keys, return_inverse=True)
-    kind, draws = kind.reshape(paths.keys.shape), len(paths.keys)
+    kind = kind.reshape(paths.keys.shape)
 
     def tally(kinds: Integers) -> Integers:
         return np.bincount(kinds.ravel(), minlength=distinct.size)
 
-    in_all, own = tally(kind), tally(kind[0])
+    in_all_draws = tally(kind)
+    under_test = tally(kind[0])
     if earlier is None:
-        is_repeated, pairs = own > 1, in_all * (in_all - 1) / 2
+        is_repeated = under_test > 1
+        pairs = in_all_draws * (in_all_draws - 1) / 2
     else:
         is_repeated = (tally(kind[0, :earlier]) > 0) & (tally(kind[0, earlier:]) > 0)
         pairs = tally(kind[:, :earlier]) * tally(kind[:, earlier:])
     for limit in (2, 5):
-        rare = in_all <= limit
-        yield int(is_repeated[rare].sum()), float(pairs[rare].sum() / draws**2), int(own[rare].sum())
+        rare = in_all_draws <= limit
+        yield _RepeatCount(
+            observed=int(is_repeated[rare].sum()),
+            expected=float(pairs[rare].sum() / len(paths.keys) ** 2),
+            rare_paths=int(under_test[rare].sum()),
+        )
+
+
+def _poisson_test(count: _RepeatCount, by_seeds: float, size: int, alpha: float) -> Discrepancy:
+    """One of two, so its p-value is doubled. ``by_seeds`` more repeats are expected from equal seeds."""
+    expected = count.expected + by_seeds
+    eligible = max(1, count.rare_paths)
+    low, high = stats.gamma.ppf([0.025, 0.975], [max(count.observed, 1e-9), count.observed + 1])
+    # The mean number of repeats that would pass the critical one with probability POWER.
+    caught = stats.gamma.ppf(POWER, stats.poisson.isf(alpha / 2, expected) + 1)
+    return Discrepancy(
+        samples=size,
+        effect=(count.observed - expected) / eligible,
+        low=(low - expected) / eligible,
+        high=(high - expected) / eligible,
+        detectable=(caught - expected) / eligible,
+        p_value=min(1.0, 2 * float(stats.poisson.sf(count.observed - 1, expected))),
+        observed=count.observed,
+        expected=expected,
+    )
 
 
 def chance_of_repeats(
@@ -112,23 +144,13 @@ def chance_of_repeats(
 
     With ``earlier``, it counts only the paths after that many which repeat one of those.
     """
-    size, tests = len(paths), []
+    size = len(paths)
     pairs = seeded * (seeded - 1) / 2 if earlier is None else earlier * (size - earlier)
-    for observed, by_chance, rare in (_among_draws if len(paths.keys) > 1 else _by_probability)(
-        paths, earlier
-    ):
-        expected, eligible = by_chance + pairs * _SEED_COLLISION * size / seeded, max(1, rare)
-        interval = stats.gamma.ppf([0.025, 0.975], [max(observed, 1e-9), observed + 1])
-        # The mean number of repeats that would pass the critical one four times in five.
-        caught = stats.gamma.ppf(0.8, stats.poisson.isf(alpha / 2, expected) + 1)
-        effect, low, high, detectable = (
-            (value - expected) / eligible for value in (observed, *interval, caught)
-        )
-        p_value = min(1.0, 2 * float(stats.poisson.sf(observed - 1, expected)))
-        tests.append(Discrepancy(size, effect, low, high, detectable, p_value, observed, expected))
-    best = min(tests, key=lambda test: test.p_value)
-    return (
-        best
-        if best.p_value < alpha
-        else min(tests, key=lambda test: test.detectable)._replace(p_value=best.p_value)
-    )
+    by_seeds = pairs * _SEED_COLLISION * size / seeded
+    counts = _among_draws(paths, earlier) if len(paths.keys) > 1 else _by_probability(paths, earlier)
+    tests = [_poisson_test(count, by_seeds, size, alpha) for count in counts]
+    most_significant = min(tests, key=lambda test: test.p_value)
+    if most_significant.p_value < alpha:
+        return most_significant
+    most_sensitive = min(tests, key=lambda test: test.detectable)
+    return most_sensitive._replace(p_value=most_significant.p_value)
