@@ -4,57 +4,78 @@ import tempfile
 import warnings
 from collections import Counter
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import gillespy2
 import numpy as np
 
 import fim_model
-from fim_model._internal import Tree, from_model, names, process_of, substitute
+from fim_model._internal import Network, Tree, from_model, names, process_of, substitute
 
 from ..._errors import InputError
 from ..statistics import Floats
 
+if TYPE_CHECKING:
+    from rebop import Gillespie
+
+# rebop reads arithmetic, ``^`` and ``exp``, and no sign in front of a name.
+_REBOP_FORMS = {
+    "+": "({} + {})",
+    "-": "({} - {})",
+    "*": "({} * {})",
+    "/": "({} / {})",
+    "pow": "({} ^ {})",
+    "neg": "(0 - {})",
+    "sqrt": "({} ^ 0.5)",
+    "exp": "exp({})",
+}
+
 
 def _for_rebop(tree: Tree) -> str:
-    """rebop reads arithmetic, ``^`` and ``exp``, and no sign in front of a name."""
     if not isinstance(tree, tuple):
         return tree if isinstance(tree, str) else f"({tree!r})"
-    head, (first, *rest) = tree[0], map(_for_rebop, tree[1:])
-    if head in ("+", "-", "*", "/", "pow"):
-        return f"({first} {head.replace('pow', '^')} {rest[0]})"
-    if head not in (forms := {"neg": f"(0 - {first})", "sqrt": f"({first} ^ 0.5)", "exp": f"exp({first})"}):
-        raise InputError(f"rebop has nothing for {head!r} in a formula")
-    return forms[head]
+    operation = tree[0]
+    operands = [_for_rebop(branch) for branch in tree[1:]]
+    if operation not in _REBOP_FORMS:
+        raise InputError(f"rebop has nothing for {operation!r} in a formula")
+    return _REBOP_FORMS[operation].format(*operands)
+
+
+def _in_rebop(network: Network) -> "Gillespie":
+    from rebop import Gillespie
+
+    translated = Gillespie()
+    unused = set(network.species)
+    for reaction in network.reactions:
+        # It has no constant species, so what a reaction takes of one is given back.
+        after = Counter(reaction.reactants)
+        after.update(network.change(reaction))
+        reactants = list(Counter(reaction.reactants).elements())
+        rate: float | str
+        if reaction.rate and reaction.rate in names(reaction.law):
+            rate = network.values[reaction.rate] * network.volume ** (1 - len(reactants))
+        else:
+            rate = _for_rebop(substitute(reaction.law, network.values))
+        translated.add_reaction(rate, reactants, list(after.elements()))
+        unused -= {*reaction.reactants, *reaction.products}
+    # It knows a species only from a reaction.
+    for name in unused:
+        translated.add_reaction(0.0, [name], [])
+    return translated
 
 
 def rebop(model: gillespy2.Model, times: Floats, trajectories: int, seed: int) -> dict[str, Floats]:
     """rebop's direct method. Its output times are always even and start at 0, as ours do."""
-    from rebop import Gillespie
-
     process = process_of(from_model(model))
-    given = process.network
-    if not process.is_steady or given.species.keys() != model.listOfSpecies.keys():
+    if not process.is_steady or process.network.species.keys() != model.listOfSpecies.keys():
         raise InputError("rebop has no events, rules for species, or rates that change with time")
-    network = Gillespie()
-    for reaction in given.reactions:
-        # It has no constant species either, so what a reaction takes of one is given back.
-        after = Counter(reaction.reactants)
-        after.update(given.change(reaction))
-        reactants, products = (list(Counter(side).elements()) for side in (reaction.reactants, after))
-        if reaction.rate and reaction.rate in names(reaction.law):
-            network.add_reaction(
-                given.values[reaction.rate] * given.volume ** (1 - len(reactants)), reactants, products
-            )
-        else:
-            network.add_reaction(_for_rebop(substitute(reaction.law, given.values)), reactants, products)
-    for name in given.species.keys() - {s for r in given.reactions for s in (*r.reactants, *r.products)}:
-        network.add_reaction(0.0, [name], [])
     # The engine itself: `Gillespie.run` makes the same call, and spends milliseconds on wrapping the result.
-    simulator = network.gillespie
-    simulator.set_init({name: int(species.initial_value) for name, species in model.listOfSpecies.items()})
+    engine = _in_rebop(process.network).gillespie
+    engine.set_init({name: int(species.initial_value) for name, species in model.listOfSpecies.items()})
+    seeds = np.random.default_rng(seed).integers(2**64, size=trajectories, dtype=np.uint64)
     runs = []
-    for own_seed in np.random.default_rng(seed).integers(2**64, size=trajectories, dtype=np.uint64).tolist():
-        _, counts = simulator.run(float(times[-1]), times.size - 1, params={}, seed=own_seed)
+    for run_seed in seeds.tolist():
+        _, counts = engine.run(float(times[-1]), times.size - 1, params={}, seed=run_seed)
         runs.append(counts)
     return {name: np.array([run[name] for run in runs]) for name in model.listOfSpecies}
 

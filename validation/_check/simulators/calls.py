@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import gillespy2
@@ -24,41 +25,44 @@ _ENOUGH_FOR_LANES = 64
 # The C solvers print times to six digits.
 _TIME_TOLERANCE = 1e-4
 
+# The C solvers that this process has compiled, by their class and whether the model has events.
 _built: dict[object, gillespy2.GillesPySolver] = {}
+
+
+def _counts_returned(output: Any, name: str, required: list[str], shape: tuple[int, int]) -> Floats:
+    """One species' counts, from whatever a function gave as its ``output``."""
+    try:
+        values = output[name]
+    except (KeyError, TypeError, IndexError):
+        *others, last = required
+        wanted = f"{', '.join(others)} and {last}" if others else last
+        raise InputError(
+            f"the simulator must return a dict with {wanted}; its {type(output).__name__} has no {name}"
+        ) from None
+    is_transposed = getattr(values, "dims", None) == ("time", "trajectory")
+    counts = np.asarray(values.T if is_transposed else values, dtype=float)
+    if counts.shape != shape:
+        raise InputError(
+            f"the simulator's {name} has the shape {counts.shape}, not (trajectory, time) = {shape}"
+        )
+    return counts
 
 
 def _through_function(solver: Solver, setup: Setup) -> Simulate:
     required = [name for name in setup.species if name not in setup.optional]
-
-    takes_model = solver.takes_model
-
-    def returned(output: Any, name: str, shape: tuple[int, int]) -> Floats:
-        try:
-            values = output[name]
-        except (KeyError, TypeError, IndexError):
-            raise InputError(
-                "the simulator must return a dict with "
-                f"{', '.join(required[:-1])}{' and ' * (len(required) > 1)}{required[-1]}; "
-                f"its {type(output).__name__} has no {name}"
-            ) from None
-        is_transposed = getattr(values, "dims", None) == ("time", "trajectory")
-        array = np.asarray(values.T if is_transposed else values, dtype=float)
-        if array.shape != shape:
-            raise InputError(
-                f"the simulator's {name} has the shape {array.shape}, not (trajectory, time) = {shape}"
-            )
-        return array
+    arguments = (setup.model,) if solver.takes_model else setup.arguments
 
     def simulate(count: int, seed: int) -> dict[str, Floats]:
-        given = copy.deepcopy((setup.model,) if takes_model else setup.arguments)
-        output, shape = solver.simulator(*given, setup.times.copy(), count, seed), (count, setup.times.size)
-        counts = {name: returned(output, name, shape) for name in required}
-        return counts | {name: returned(output, name, shape) for name in setup.optional if name in output}
+        # The function is given copies, which it may change.
+        output = solver.simulator(*copy.deepcopy(arguments), setup.times.copy(), count, seed)
+        read = partial(_counts_returned, output, required=required, shape=(count, setup.times.size))
+        counts = {name: read(name) for name in required}
+        return counts | {name: read(name) for name in setup.optional if name in output}
 
     return simulate
 
 
-def _run_options(solver: Solver, setup: Setup) -> dict[str, Any]:
+def _run_options(solver: Solver, setup: Setup) -> dict[str, object]:
     """Compile beforehand. For a grid, one build of a C solver serves all the points of a worker."""
     model = setup.model
     if not solver.extends(CSolver):
@@ -74,7 +78,7 @@ def _run_options(solver: Solver, setup: Setup) -> dict[str, Any]:
     return {"solver": _built[build], "variables": variables}
 
 
-def _through_run(solver: Solver, setup: Setup, options: dict[str, Any]) -> Simulate:
+def _through_run(solver: Solver, setup: Setup, options: dict[str, object]) -> Simulate:
     times = setup.times
 
     def simulate(count: int, seed: int) -> dict[str, Floats]:
@@ -86,8 +90,11 @@ def _through_run(solver: Solver, setup: Setup, options: dict[str, Any]) -> Simul
         if reported.shape != times.shape or not np.allclose(reported, times, rtol=_TIME_TOLERANCE, atol=0):
             raise RuntimeError(f"the solver reported the times {reported[:20]} when asked for {times}")
         counts = {name: np.asarray([run[name] for run in runs], dtype=float) for name in setup.species}
-        for shape in {values.shape[1:] for values in counts.values()} - {times.shape}:
-            raise RuntimeError(f"the solver reported counts of shape {shape} for {times.size} times")
+        for values in counts.values():
+            if values.shape[1:] != times.shape:
+                raise RuntimeError(
+                    f"the solver reported counts of shape {values.shape[1:]} for {times.size} times"
+                )
         return counts
 
     return simulate
@@ -103,12 +110,13 @@ def compile_kernels(solver: Solver, model: gillespy2.Model) -> None:
 
 def _through_arrays(solver: Solver, setup: Setup) -> Simulate:
     """Our solvers' arrays. Users call ``model.run``, so it must repeat a tenth of every batch exactly."""
-    options: dict[str, Any] = {"solver": solver.simulator, "threads": 1}
     compile_kernels(solver, setup.model)
-    run = _through_run(solver, setup, options)
+    run = _through_run(solver, setup, {"solver": solver.simulator, "threads": 1})
 
     def simulate(count: int, seed: int) -> dict[str, Floats]:
-        paths = fim_model.simulate(setup.model, number_of_trajectories=count, seed=seed, **options)
+        paths = fim_model.simulate(
+            setup.model, solver=solver.simulator, number_of_trajectories=count, seed=seed, threads=1
+        )
         counts = {name: np.asarray(paths[name], dtype=float) for name in setup.species}
         again = run(math.ceil(count / 10), seed)
         if not all(np.array_equal(values, counts[name][: len(values)]) for name, values in again.items()):

@@ -8,6 +8,7 @@ import math
 import re
 import time
 import zlib
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,13 +20,14 @@ import fim_model
 
 from ..experiments import Experiment, Sample, Setup, Work
 from .calls import simulation
-from .solvers import Solver
+from .solvers import GILLESPY2_SOLVERS, Solver
 
 Part = TypeVar("Part")
 
 # What a solver of unknown cost gets, and what a cheap one gets however large the grid.
 _USUAL_SIZE = 10_000
-_FEWEST, _MOST = 20, 300_000
+_FEWEST = 20
+_MOST = 300_000
 # A grid of more points than this takes longer, instead of getting fewer samples still.
 _SHARED_AMONG = 7
 # The nominal seconds of one call to a solver, and the most output steps that it returns.
@@ -38,9 +40,11 @@ _LONGEST = 60.0
 
 # Is told how long the solver may now take, or None once it has returned.
 Allow = Callable[[float | None], None]
+# The seconds that a solver is allowed for compiling.
 _COMPILING = 3600.0
 # Every solver accepts this many seeds. The stride is prime to that, and avoids a solver that counts up.
-_SEEDS, _SEED_STRIDE = 2**31 - 2, 1_327_217_887
+_SEEDS = 2**31 - 2
+_SEED_STRIDE = 1_327_217_887
 
 
 class SolverError(Exception):
@@ -68,18 +72,23 @@ class Job:
 
 class Sampler(Generic[Sample]):
     def __init__(self, task: Job, setup_of: Callable[[Any], Setup[Sample]], allow: Allow) -> None:
-        """``setup_of`` takes an ``Experiment``."""
-        self.task, self._setup_of, self._allow = task, setup_of, allow
-        self._seconds = 0.0
-        # By experiment: the seconds that its batches took, and their trajectories.
-        self._timings: dict[str, list[float]] = {}
-        self._experiment: Experiment | None = None
+        """``setup_of`` takes the kind of ``Experiment`` that this sampler will be given."""
+        self.task = task
+        self._setup_of = setup_of
+        self._allow = allow
+        self._prepared: Experiment | None = None
+        self._last_seconds = 0.0
+        # By the experiment's name: the seconds that its batches took, and their trajectories.
+        self._seconds: defaultdict[str, float] = defaultdict(float)
+        self._trajectories: Counter[str] = Counter()
+        # By the experiment's name and the seed.
         self._kept: dict[tuple[str, int], Sample] = {}
         self._room = _MOST_KEPT
 
     def size(self, work: Work, steps: int, weight: float) -> int:
         """The trajectories for an experiment with that share of the budget: 0 if even a few take too long."""
-        task, costs = self.task, self.task.solver.costs
+        task = self.task
+        costs = task.solver.costs
         if task.trajectories:
             return task.trajectories
         if costs.seconds == math.inf:
@@ -91,12 +100,12 @@ class Sampler(Generic[Sample]):
         affordable = costs.seconds * weight / 2 / cost
         usual = np.clip(affordable / min(task.points, _SHARED_AMONG), _FEWEST, _USUAL_SIZE)
         larger = min(affordable / max(task.points, _SHARED_AMONG), weight * _MOST)
-        return int(float(f"{max(usual, larger):.2g}"))
+        return int(float(f"{max(usual, larger):.2g}"))  # to two digits
 
     def most_records(self, work: Work) -> int:
         """The flip records of that much work each that are worth waiting for."""
         solver = self.task.solver
-        costs = solver.costs if solver.known else Solver("", fim_model.NumbaSSASolver).costs
+        costs = solver.costs if solver.known else GILLESPY2_SOLVERS[fim_model.NumbaSSASolver]
         seconds = 3 * max(1.0, (self.task.trajectories or 0) / _USUAL_SIZE)
         return int(seconds / costs.cost(work, 0))
 
@@ -122,15 +131,15 @@ class Sampler(Generic[Sample]):
 
     def batch(self, experiment: Experiment, size: int, seed: int, timeout: float = math.inf) -> Sample:
         # Only the last is kept, because a compiled solver holds one timespan at a time.
-        if experiment is not self._experiment:
+        if experiment is not self._prepared:
             with self._solver_at_work(_COMPILING):
                 self._setup = self._setup_of(experiment)
                 self._simulate = simulation(self.task.solver, self._setup)
-            self._experiment = experiment
+            self._prepared = experiment
         with self._solver_at_work(min(timeout, self.task.timeout)):
             start = time.perf_counter()
             counts = self._simulate(size, seed)
-            self._seconds = time.perf_counter() - start
+            self._last_seconds = time.perf_counter() - start
         return self._setup.collect(counts)
 
     def _parts(self, label: str, size: int, step: int) -> Iterator[tuple[slice, int]]:
@@ -139,25 +148,27 @@ class Sampler(Generic[Sample]):
         for number, first in enumerate(range(0, size, step)):
             yield slice(first, min(first + step, size)), (seed + _SEED_STRIDE * number) % _SEEDS + 1
 
+    def _kept_or_new(self, experiment: Experiment, size: int, seed: int) -> Sample:
+        if (experiment.name, seed) in self._kept:
+            return self._kept[experiment.name, seed]
+        batch = self.batch(experiment, size, seed)
+        self._seconds[experiment.name] += self._last_seconds
+        self._trajectories[experiment.name] += size
+        self._room -= size * experiment.times.size * (len(self._setup.species) + 2)
+        if self._room >= 0:
+            self._kept[experiment.name, seed] = batch
+        return batch
+
     def batches(self, experiment: Experiment, size: int) -> Iterator[Sample]:
         """A second call gives the same ones, as far as they could be kept or the solver repeats a seed."""
-        for part, seed in self._parts(
-            experiment.name, size, self.batch_size(experiment.work, experiment.steps)
-        ):
-            if (batch := self._kept.get((experiment.name, seed))) is None:
-                batch = self.batch(experiment, part.stop - part.start, seed)
-                seconds, count = self._timings.get(experiment.name, [0.0, 0])
-                self._timings[experiment.name] = [seconds + self._seconds, count + part.stop - part.start]
-                self._room -= (
-                    (part.stop - part.start) * experiment.times.size * (len(self._setup.species) + 2)
-                )
-                if self._room >= 0:
-                    self._kept[experiment.name, seed] = batch
-            yield batch
+        step = self.batch_size(experiment.work, experiment.steps)
+        for part, seed in self._parts(experiment.name, size, step):
+            yield self._kept_or_new(experiment, part.stop - part.start, seed)
 
     def seconds_each(self, experiment: Experiment) -> float:
-        seconds, count = self._timings.get(experiment.name, [math.nan, 1])
-        return seconds / count
+        """For one trajectory, or NaN if none was run."""
+        count = self._trajectories[experiment.name]
+        return self._seconds[experiment.name] / count if count else math.nan
 
     def in_parts(
         self, label: str, size: int, step: int, call: Callable[[slice, int], Part]

@@ -3,11 +3,13 @@
 import importlib
 import importlib.util
 import inspect
+import operator
 import os
 import shutil
 import sys
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import cast
 
 import gillespy2
 
@@ -15,39 +17,51 @@ import fim_model
 from fim_model._internal import FUNCTIONS, derived_values, from_model, process_of, repairs, uses
 
 from ..._errors import InputError
-from .solvers import ADAPTERS, ARGUMENTS, GILLESPY2_SOLVERS, MODEL_ARGUMENTS, Simulator, Solver, accepts
+from .solvers import (
+    ADAPTERS,
+    ARGUMENTS,
+    GILLESPY2_SOLVERS,
+    KNOWN_COSTS,
+    MODEL_ARGUMENTS,
+    Simulator,
+    Solver,
+    accepts,
+)
 
-_SIMULATORS: list[Simulator] = [*GILLESPY2_SOLVERS, *ADAPTERS]
 _GUARDED = [cls for cls in GILLESPY2_SOLVERS if cls.__module__.startswith("gillespy2.")]
-_KNOWN = {simulator.__name__: simulator for simulator in _SIMULATORS}
-_BY_NAME = {name.lower(): simulator for name, simulator in _KNOWN.items()} | {
-    "libroadrunner": _KNOWN["roadrunner"]
-}
+_KNOWN = {simulator.__name__: simulator for simulator in KNOWN_COSTS}
+_BY_LOWER_NAME = {name.lower(): simulator for name, simulator in _KNOWN.items()}
+_BY_LOWER_NAME["libroadrunner"] = _KNOWN["roadrunner"]
+_MOST_REPAIRS_NAMED = 3
 
 
 def _imported(option: str) -> object:
+    """``module:name``, which may be in the current folder."""
     module, _, name = option.partition(":")
     if os.getcwd() not in sys.path and "" not in sys.path:
         sys.path.append(os.getcwd())
     try:
-        found: object = importlib.import_module(module)
-        for part in name.split("."):
-            found = getattr(found, part)
+        return operator.attrgetter(name)(importlib.import_module(module))
     except Exception as error:  # whatever the module raises
         raise InputError(f"cannot import the solver {option!r}: {type(error).__name__}: {error}") from None
-    return found
 
 
-def _simulator(choice: Any) -> Simulator:
+def _named(name: str) -> object:
+    if ":" in name:
+        return _imported(name)
+    if name.lower() not in _BY_LOWER_NAME:
+        raise InputError(
+            f"unknown solver {name!r}; choose from {', '.join(_KNOWN)}, "
+            "or give module:Class or module:function"
+        )
+    return _BY_LOWER_NAME[name.lower()]
+
+
+def _simulator(choice: object) -> Simulator:
     """For a name in any letter case, for ``module:name``, or for a class or function itself."""
     if isinstance(choice, str):
-        if ":" not in choice and choice.lower() not in _BY_NAME:
-            raise InputError(
-                f"unknown solver {choice!r}; choose from {', '.join(_KNOWN)}, "
-                "or give module:Class or module:function"
-            )
-        choice = _imported(choice) if ":" in choice else _BY_NAME[choice.lower()]
-    if not (hasattr(choice, "run") if isinstance(choice, type) else callable(choice)):
+        choice = _named(choice)
+    if not callable(choice) or (isinstance(choice, type) and not hasattr(choice, "run")):
         raise InputError(f"a solver must be a class with a run method, a function, or a name, not {choice!r}")
     return choice
 
@@ -59,7 +73,7 @@ def solver_class(choice: str) -> type:
     return simulator
 
 
-def _name(simulator: Simulator) -> str:
+def _name(simulator: object) -> str:
     if not hasattr(simulator, "__name__"):
         simulator = getattr(simulator, "func", simulator)  # a functools.partial
     return getattr(simulator, "__name__", type(simulator).__name__).strip("<>")
@@ -80,9 +94,10 @@ def _require_usable(function: Simulator) -> None:
         )
 
 
-def _as_list(choices: Any) -> list[Any]:
-    single = isinstance(choices, str) or callable(choices) or not hasattr(choices, "__iter__")
-    return [choices] if single else list(choices)
+def _as_list(choices: object) -> list[object]:
+    if isinstance(choices, Iterable) and not isinstance(choices, str) and not callable(choices):
+        return list(choices)
+    return [choices]
 
 
 def _with_unique_names(simulators: list[Simulator]) -> list[Solver]:
@@ -103,17 +118,17 @@ def _with_unique_names(simulators: list[Simulator]) -> list[Solver]:
     return solvers
 
 
-def _declared_approximate(solvers: list[Solver], choice: Any) -> list[Solver]:
+def _is_meant(solver: Solver, choice: object) -> bool:
+    if not isinstance(choice, str):
+        return bool(choice == solver.simulator)
+    if ":" in choice and choice != solver.name:
+        return _imported(choice) == solver.simulator
+    return choice.lower() == solver.name.lower() or _BY_LOWER_NAME.get(choice.lower()) is solver.simulator
+
+
+def _declared_approximate(solvers: list[Solver], choice: object) -> list[Solver]:
     """With the solver that ``choice`` names marked as approximate."""
-
-    def meant(solver: Solver) -> bool:
-        if not isinstance(choice, str):
-            return bool(choice == solver.simulator)
-        if ":" in choice and choice != solver.name:
-            return _imported(choice) == solver.simulator
-        return choice.lower() == solver.name.lower() or _BY_NAME.get(choice.lower()) is solver.simulator
-
-    chosen = [solver for solver in solvers if meant(solver)]
+    chosen = [solver for solver in solvers if _is_meant(solver, choice)]
     if not chosen:
         name = choice if isinstance(choice, str) else _name(choice)
         listed = ", ".join(solver.name for solver in solvers)
@@ -132,11 +147,9 @@ class Selection:
 def _has_events_or_rules(model: gillespy2.Model) -> bool:
     """A rule that only derives one rate from others is no obstacle to any solver."""
     network = from_model(model)
-    beyond = network.definitions.keys() - derived_values(model).keys()
-    return (
-        bool(beyond or network.rate_rules or model.listOfFunctionDefinitions)
-        or not process_of(network).is_steady
-    )
+    rules = network.definitions.keys() - derived_values(model).keys()
+    has_rules = bool(rules or network.rate_rules or model.listOfFunctionDefinitions)
+    return has_rules or not process_of(network).is_steady
 
 
 def _calls_functions(model: gillespy2.Model) -> bool:
@@ -145,44 +158,62 @@ def _calls_functions(model: gillespy2.Model) -> bool:
     return any(uses(reaction.law, beyond) for reaction in from_model(model).reactions)
 
 
+def _defaults(model: gillespy2.Model | None, is_switch_alone: bool) -> tuple[list[type], list[str]]:
+    """The exact solvers that can run the model, and notes on those that cannot."""
+    classes = [cls for cls, costs in GILLESPY2_SOLVERS.items() if costs.kind == "exact"]
+    notes = []
+    if shutil.which("g++") is None:
+        classes.remove(gillespy2.SSACSolver)
+        notes.append("SSACSolver was left out: it needs g++, which is not installed.")
+    if model is not None and _has_events_or_rules(model):
+        notes.append("The other exact solvers were left out: this model has events, rules or functions.")
+        return [fim_model.NumbaSSASolver], notes
+    if not is_switch_alone:
+        classes.remove(fim_model.FlipSolver)
+        notes.append(
+            "FlipSolver was left out: it simulates the switch alone, and here there is more to simulate."
+        )
+    if model is not None and _calls_functions(model):
+        classes.remove(gillespy2.NumPySSASolver)
+        notes.append("NumPySSASolver was left out: by itself, it lacks functions that this model uses.")
+    return classes, notes
+
+
+def _simulators(choices: object) -> Iterator[Simulator]:
+    for choice in _as_list(choices):
+        if isinstance(choice, str) and choice.lower() == "all":
+            yield from GILLESPY2_SOLVERS
+        else:
+            yield _simulator(choice)
+
+
+def _notes_on_model(solvers: list[Solver], model: gillespy2.Model) -> Iterator[str]:
+    """For each solver that is not given the model as a user of fim_model would give it."""
+    for solver in solvers:
+        if not solver.takes_model:
+            yield f"{solver.name} was given the model's rates and start, not the model."
+        elif solver.extends(*_GUARDED) and (needed := repairs(cast(type, solver.simulator), model)):
+            named = " and ".join(needed[:_MOST_REPAIRS_NAMED])
+            others = ", among other things" if len(needed) > _MOST_REPAIRS_NAMED else ""
+            yield (
+                f"{solver.name} was given the model as it is written. When it runs a model from fim_model, "
+                f"the guards {named}{others}."
+            )
+
+
 def choose(
-    choices: Any, approximate: Any, model: gillespy2.Model | None, is_switch_alone: bool = True
+    choices: object, approximate: object, model: gillespy2.Model | None, is_switch_alone: bool = True
 ) -> Selection:
     """The solvers to run, and notes on any left out. FlipSolver needs ``is_switch_alone``."""
-    notes = []
+    notes: list[str] = []
     if choices is None:
-        choices = [cls for cls, costs in GILLESPY2_SOLVERS.items() if costs.kind == "exact"]
-        if shutil.which("g++") is None:
-            choices.remove(gillespy2.SSACSolver)
-            notes.append("SSACSolver was left out: it needs g++, which is not installed.")
-        if model is not None and _has_events_or_rules(model):
-            choices = [fim_model.NumbaSSASolver]
-            notes.append("The other exact solvers were left out: this model has events, rules or functions.")
-        elif not is_switch_alone:
-            choices.remove(fim_model.FlipSolver)
-            notes.append(
-                "FlipSolver was left out: it simulates the switch alone, and here there is more to simulate."
-            )
-        if gillespy2.NumPySSASolver in choices and model is not None and _calls_functions(model):
-            choices.remove(gillespy2.NumPySSASolver)
-            notes.append("NumPySSASolver was left out: by itself, it lacks functions that this model uses.")
-    simulators: list[Simulator] = []
-    for choice in _as_list(choices):
-        simulators += (
-            GILLESPY2_SOLVERS if isinstance(choice, str) and choice.lower() == "all" else [_simulator(choice)]
-        )
-    if not simulators:
+        choices, notes = _defaults(model, is_switch_alone)
+    solvers = _with_unique_names(list(_simulators(choices)))
+    if not solvers:
         raise InputError("give at least one solver")
-    solvers = _with_unique_names(simulators)
-    for choice in [] if approximate is None else _as_list(approximate):
-        solvers = _declared_approximate(solvers, choice)
-    for solver in solvers if model is not None else ():
-        if not solver.takes_model:
-            notes.append(f"{solver.name} was given the model's rates and start, not the model.")
-        elif solver.extends(*_GUARDED) and (found := repairs(cast(type, solver.simulator), model)):
-            notes.append(
-                f"{solver.name} was given the model as it is written. When it runs a model from fim_model, "
-                "the "
-                f"guards {' and '.join(found[:3])}{', among other things' * (len(found) > 3)}."
-            )
+    if approximate is not None:
+        for choice in _as_list(approximate):
+            solvers = _declared_approximate(solvers, choice)
+    if model is not None:
+        notes.extend(_notes_on_model(solvers, model))
     return Selection(solvers, notes)

@@ -1,10 +1,15 @@
-"""The solvers that can be validated, and what to expect of each."""
+"""The solvers that can be validated, what to expect of each, and how to tell that one has changed."""
 
+import contextlib
+import functools
+import hashlib
 import inspect
 import math
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from numbers import Number
+from pathlib import Path
 from typing import Any, Literal
 
 import gillespy2
@@ -13,7 +18,6 @@ import fim_model
 
 from ..experiments import Work
 from . import adapters
-from .source_digest import source_digest
 
 Kind = Literal["exact", "approximate", "deterministic"]
 # A GillesPy2 solver class, or a function of either of these lists of arguments.
@@ -39,9 +43,8 @@ class Costs:
 
     def cost(self, work: Work, steps: int) -> float:
         """The seconds that one trajectory takes."""
-        return 1e-6 * (
-            self.per_event * work.events + self.per_flip * work.flips + self.per_output * (steps + 1)
-        )
+        simulating = self.per_event * work.events + self.per_flip * work.flips
+        return 1e-6 * (simulating + self.per_output * (steps + 1))
 
 
 GILLESPY2_SOLVERS: dict[type, Costs] = {
@@ -61,9 +64,12 @@ ADAPTERS: dict[Simulator, Costs] = {
     adapters.rebop: Costs(per_event=0.025, per_output=1.2, seconds=30),
     adapters.roadrunner: Costs(per_event=0.15, per_output=8, seconds=30),
 }
+KNOWN_COSTS: dict[Simulator, Costs] = dict([*GILLESPY2_SOLVERS.items(), *ADAPTERS.items()])
 _PACKAGES = {"rebop": "rebop", "roadrunner": "libroadrunner"}
 # A solver of unknown cost is called with batches that would suit one as slow as this.
 _UNKNOWN = Costs(per_event=0.2, per_output=0.5, seconds=math.inf)
+# A digest goes no deeper into the values that a solver was made with, since they may hold each other.
+_DEEPEST = 6
 
 
 def accepts(signature: inspect.Signature, arguments: tuple[str, ...]) -> bool:
@@ -93,9 +99,10 @@ class Solver:
             signature = inspect.signature(self.simulator)
         except ValueError:
             return False  # a compiled function need not say what it takes
-        return accepts(signature, MODEL_ARGUMENTS) and (
-            next(iter(signature.parameters)) == "model" or not accepts(signature, ARGUMENTS)
-        )
+        if not accepts(signature, MODEL_ARGUMENTS):
+            return False
+        first_argument = next(iter(signature.parameters))
+        return first_argument == "model" or not accepts(signature, ARGUMENTS)
 
     @property
     def is_missing(self) -> bool:
@@ -106,21 +113,18 @@ class Solver:
 
     @property
     def known(self) -> bool:
-        return any(self.simulator is simulator for simulator in (*GILLESPY2_SOLVERS, *ADAPTERS))
+        """Whether it is in our tables. A third party's callable may not be hashable."""
+        return any(self.simulator is simulator for simulator in KNOWN_COSTS)
 
     @property
     def costs(self) -> Costs:
         """A subclass of a known approximation is one too, and about as slow."""
         if self.known:
-            return (
-                GILLESPY2_SOLVERS[self.simulator]
-                if isinstance(self.simulator, type)
-                else ADAPTERS[self.simulator]
-            )
-        inherited = (
-            item for cls, item in GILLESPY2_SOLVERS.items() if item.kind != "exact" and self.extends(cls)
-        )
-        return next(inherited, _UNKNOWN)
+            return KNOWN_COSTS[self.simulator]
+        for cls, costs in GILLESPY2_SOLVERS.items():
+            if costs.kind != "exact" and self.extends(cls):
+                return costs
+        return _UNKNOWN
 
     @property
     def kind(self) -> Kind:
@@ -161,3 +165,51 @@ class Solver:
     @property
     def source_digest(self) -> str:
         return "" if self.known else source_digest(self.simulator)
+
+
+def _code(item: object) -> Iterator[bytes]:
+    """The file that defines a class or function, or else its bytecode, as in a notebook."""
+    try:
+        yield Path(inspect.getfile(item)).read_bytes()  # type: ignore[arg-type]
+    except (OSError, TypeError):
+        for member in vars(item).values() if isinstance(item, type) else [item]:
+            if inspect.isfunction(member):
+                code = member.__code__
+                constants = [value for value in code.co_consts if not inspect.iscode(value)]
+                yield code.co_code + repr((code.co_names, constants)).encode()
+
+
+def _parts(item: object, depth: int) -> Iterator[bytes]:
+    """Its code, and the plain values that it was made with."""
+    inner: list[object] = []
+    if item is None or isinstance(item, str | Number):
+        yield repr(item).encode()
+    elif isinstance(item, list | tuple):
+        inner = list(item)
+    elif isinstance(item, dict):
+        inner = list(item.items())
+    elif isinstance(item, type):
+        for base in item.__mro__[:-1]:
+            yield from _code(base)
+    elif isinstance(item, functools.partial):
+        inner = [item.func, item.args, item.keywords]
+    elif inspect.ismethod(item):
+        inner = [item.__func__, item.__self__]
+    elif inspect.isfunction(item):
+        yield from _code(item)
+        inner = [item.__qualname__, item.__defaults__, item.__kwdefaults__]
+        for cell in item.__closure__ or ():
+            with contextlib.suppress(ValueError):  # a cell that is still empty
+                inner.append(cell.cell_contents)
+    elif hasattr(item, "__wrapped__"):  # as by Numba, whose own state changes as it compiles
+        inner = [item.__wrapped__]
+    elif depth <= 1:  # a callable object, or the one whose method is the solver
+        inner = [type(item), getattr(item, "__dict__", None)]
+    if depth < _DEEPEST:
+        for part in inner:
+            yield from _parts(part, depth + 1)
+
+
+def source_digest(simulator: object) -> str:
+    """It changes when a third party's solver does, so that its old results are not taken for new."""
+    return hashlib.sha256(b"\0".join(_parts(simulator, 0))).hexdigest()[:16]
