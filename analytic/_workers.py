@@ -1,8 +1,6 @@
-"""One bounded ``map``, on threads, on processes or on any other executor."""
+"""One bounded ``map``, on threads or on any other executor; and the limit on BLAS's own threads."""
 
-import os
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
@@ -10,15 +8,12 @@ from contextlib import ExitStack, contextmanager
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
-import psutil
 from threadpoolctl import ThreadpoolController
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 # Like the built-in ``map``: it takes a function and its tasks, and gives the results in order.
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
-
-_SECONDS_BETWEEN_LOOKS = 0.5
 
 
 def in_order(
@@ -41,37 +36,6 @@ def in_order(
 def map_on_threads(count: int) -> Iterator[Map]:
     with ThreadPoolExecutor(count) as pool:
         yield partial(in_order, pool, count)
-
-
-@contextmanager
-def map_on_processes(count: int) -> Iterator[Map]:
-    """The processes end with the block, or soon after this process if it is killed."""
-    from loky.process_executor import ProcessPoolExecutor, TerminatedWorkerError
-
-    pool = ProcessPoolExecutor(count, initializer=_end_with, initargs=(os.getpid(),))
-    try:
-        yield partial(in_order, pool, count)
-    except TerminatedWorkerError as error:
-        raise ChildProcessError(
-            "a worker process was killed or crashed. If memory ran out, try fewer workers"
-        ) from error
-    finally:
-        pool.shutdown(kill_workers=True)
-
-
-def _end_with(parent_id: int) -> None:
-    """A parent that is killed cannot stop its workers, so each one watches it."""
-    threading.Thread(target=_exit_after, args=(parent_id,), daemon=True).start()
-
-
-def _exit_after(parent_id: int) -> None:
-    try:
-        parent = psutil.Process(parent_id)
-        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(_SECONDS_BETWEEN_LOOKS)
-    except psutil.NoSuchProcess:
-        pass
-    os._exit(1)
 
 
 class _BlasLimit:

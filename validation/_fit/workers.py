@@ -5,16 +5,20 @@ where or in what order the tasks run.
 """
 
 import multiprocessing
+import os
 import pickle
+import threading
+import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
 import cloudpickle
+import psutil
 
-from analytic._internal import Map, Progress, Result, Task, Workers, in_order, map_on_processes, one_thread
+from analytic._internal import Map, Progress, Result, Task, Workers, in_order, one_thread
 from fim_model._internal import (
     connected,
     cores,
@@ -22,6 +26,7 @@ from fim_model._internal import (
     require_same_versions,
     result_in,
     version_checked,
+    whole,
 )
 
 from .._errors import InputError
@@ -32,12 +37,42 @@ if TYPE_CHECKING:
 
 # Less work than this, in seconds, is done before other processes would have started.
 _WORTH_SHARING = 8.0
+_SECONDS_BETWEEN_LOOKS = 0.5
 
 
 def _on_a_copy(pickled_work: bytes, task: object) -> object:
     work = pickle.loads(pickled_work)
     with one_thread():
         return work(task)
+
+
+def _exit_after(parent_id: int) -> None:
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(parent_id)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+    os._exit(1)
+
+
+def _end_with(parent_id: int) -> None:
+    """A parent that is killed cannot stop its workers, so each one watches it."""
+    threading.Thread(target=_exit_after, args=(parent_id,), daemon=True).start()
+
+
+@contextmanager
+def map_on_processes(count: int) -> Iterator[Map]:
+    """The processes end with the block, or soon after this process if it is killed."""
+    from loky.process_executor import ProcessPoolExecutor, TerminatedWorkerError
+
+    pool = ProcessPoolExecutor(count, initializer=_end_with, initargs=(os.getpid(),))
+    try:
+        yield partial(in_order, pool, count)
+    except TerminatedWorkerError as error:
+        raise ChildProcessError(
+            "a worker process was killed or crashed. If memory ran out, try fewer workers"
+        ) from error
+    finally:
+        pool.shutdown(kill_workers=True)
 
 
 @contextmanager
@@ -74,9 +109,9 @@ def _chosen_map(
     client: "Client | str | None", workers: int | None, seconds: float
 ) -> AbstractContextManager[Map]:
     if workers is not None:
-        is_count = isinstance(workers, int) and not isinstance(workers, bool) and workers >= 1
-        if client is not None or not is_count:
+        if client is not None:
             raise InputError("workers must be a whole number from 1 up, and does not go with a Dask client")
+        workers = whole("workers", workers, 1)
     if client is not None:
         return _map_on_cluster(client)
     count = _process_count(workers, seconds)
