@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SCREEN = Path("-")
-_ROWS_OF_A_SHEET = 2**20 - 1
+_ROWS_OF_A_SHEET = 2**20 - 1  # below its header
 
 
 def replacing(path: Path, *, binary: bool = False) -> AbstractContextManager[IO[Any]]:
@@ -79,16 +79,18 @@ def _write_workbook(path: Path, table: "pd.DataFrame") -> None:
             for cell in row:
                 if isinstance(cell.value, str) and _as_text(cell.value) != cell.value:
                     # The prefix is a style, which keeps the cell text when someone edits it.
-                    cell.data_type, cell.quotePrefix = "s", True
+                    cell.data_type = "s"
+                    cell.quotePrefix = True
 
 
 def write_table(path: Path, table: "pd.DataFrame") -> None:
     """As a workbook or with tabs if the ending says so, and otherwise as CSV."""
     require_room(path, len(table))
-    if (ending := path.suffix.lower()) == ".xlsx":
+    ending = path.suffix.lower()
+    if ending == ".xlsx":
         _write_workbook(path, table)
         return
     words = {name: table[name].map(_as_text) for name in table if table[name].dtype.kind == "O"}
+    table = table.assign(**words).rename(columns=_as_text)
     with replacing(path) as file:
-        table = table.assign(**words).rename(columns=_as_text)
         table.to_csv(file, index=False, sep="\t" if ending == ".tsv" else ",")

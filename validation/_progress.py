@@ -3,12 +3,33 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 
 Update = Callable[[str, float], None]
 _SECONDS_BETWEEN_LINES = 10
+
+
+@dataclass
+class _ProgressLog:
+    console: Console
+    quiet_seconds: float
+    last_stage: str = ""
+    # Of the last line, or before any, of the first report.
+    last_time: float | None = None
+
+    def update(self, stage: str, done: float) -> None:
+        now = time.monotonic()
+        if self.last_time is None:
+            self.last_time = now
+        is_news = stage != self.last_stage or done >= 1
+        pause = self.quiet_seconds if is_news else _SECONDS_BETWEEN_LINES
+        if now - self.last_time >= pause:
+            self.last_stage = stage
+            self.last_time = now
+            self.console.print(f"{stage}: {done:.0%}")
 
 
 @contextmanager
@@ -21,20 +42,9 @@ def showing_progress(shown: bool = True, quiet_seconds: float = 0) -> Iterator[U
     if not shown:
         yield lambda stage, done: None
     elif console.is_terminal or console.is_jupyter:
-        with Progress(
-            *Progress.get_default_columns()[:-1], TimeElapsedColumn(), console=console, transient=True
-        ) as bar:
+        columns = [*Progress.get_default_columns()[:-1], TimeElapsedColumn()]  # in place of the time left
+        with Progress(*columns, console=console, transient=True) as bar:
             task = bar.add_task("", total=1.0)
             yield lambda stage, done: bar.update(task, description=stage, completed=done)
     else:
-        last_stage, last_time = "", None
-
-        def log(stage: str, done: float) -> None:
-            nonlocal last_stage, last_time
-            last_time = last_time or time.monotonic()
-            is_news = stage != last_stage or done >= 1
-            if time.monotonic() - last_time >= (quiet_seconds if is_news else _SECONDS_BETWEEN_LINES):
-                last_stage, last_time = stage, time.monotonic()
-                console.print(f"{stage}: {done:.0%}")
-
-        yield log
+        yield _ProgressLog(console, quiet_seconds).update

@@ -10,7 +10,7 @@ from ._check.families import Result, run_checks
 from ._check.simulators import Allow, SolverError, described
 
 
-def _answer(payload: bytes, allow: Allow) -> Result:
+def answer(payload: bytes, allow: Allow) -> Result:
     try:
         task = pickle.loads(payload)
     except BaseException as error:  # this imports the solver's module, which may even call sys.exit
@@ -26,7 +26,9 @@ def _answer(payload: bytes, allow: Allow) -> Result:
 
 def serve() -> None:
     """Read tasks, and answer each with what ``Allow`` is told and then a result."""
-    tasks, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # A solver may read or print, so it is kept away from the two pipes.
+    tasks = os.fdopen(os.dup(0), "rb")
+    replies = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
 
@@ -39,4 +41,4 @@ def serve() -> None:
     gc.set_threshold(20_000)
     with fim_model.c_build_environment():
         while tasks.peek(1):
-            send(_answer(pickle.load(tasks), send))
+            send(answer(pickle.load(tasks), send))

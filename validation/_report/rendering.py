@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -14,6 +15,9 @@ from matplotlib.figure import Figure
 
 from .._output import replacing
 from .._style import STYLE
+
+# Stands for a number that there is not.
+DASH = "\u2013"
 
 # Matplotlib's settings and the filters of warnings belong to the whole process. Two threads that changed
 # them at once would each restore the other's changes.
@@ -47,7 +51,7 @@ def embedded(figure: Figure) -> str:
 
 
 def number(value: float | None, spec: str = ".3g") -> str:
-    return "\u2013" if value is None or value != value else format(value, spec)
+    return DASH if value is None or math.isnan(value) else format(value, spec)
 
 
 def page(template: str, **values: object) -> str:

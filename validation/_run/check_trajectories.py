@@ -4,30 +4,38 @@ import math
 import os
 import shlex
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
 
 import gillespy2
 import pandas as pd
 
 import analytic
-from analytic._internal import Rates
-from fim_model._internal import from_model
+from fim_model._internal import from_model, whole
 
 from .._check.families import check_recording, most_alarms
 from .._check.simulators import Kind
 from .._errors import InputError
-from .._inputs import RATES, Trajectories, expand_grid, read_trajectories
+from .._inputs import Recording, Trajectories, expand_grid, read_trajectories
 from .._model_file import ModelFile
 from .._versions import decisive_versions, recorded_versions
 from .collector import Collector
-from .records import Description, Settings, SolverEntry
+from .records import (
+    ALPHA,
+    Description,
+    Settings,
+    SolverEntry,
+    as_flags,
+    grid_digest,
+    positive,
+    state_limit,
+    statistical_flags,
+)
 from .report import Report
-from .settings import ALPHA, grid_digest, positive, state_limit, whole
-from .subject import formulas_of, model_digest, model_name, switch_rates
+from .subject import UNSAVED_MODEL, formulas_of, model_digest, model_name, rates_in, switch_rates
 
 
-def _one_point(rates: Any) -> pd.DataFrame:
+def _one_point(rates: object) -> pd.DataFrame:
     if isinstance(rates, analytic.Switch):
         rates = rates.rates
     if isinstance(rates, pd.Series):
@@ -40,24 +48,66 @@ def _one_point(rates: Any) -> pd.DataFrame:
     return grid
 
 
-def _options(
-    grid: pd.DataFrame, model_file: ModelFile | None, kind: Kind, alpha: float, seed: int
-) -> list[str]:
-    words = model_file.flags() if model_file else []
-    if not model_file and "k1" not in grid:
-        words += ["--model", "SAVED_MODEL_FILE"]
-    for name in () if words else RATES:
-        words += ["--" + name.replace("_", "-"), repr(float(grid[name].iloc[0]))]
-    if kind == "approximate":
-        words.append("--approximate")
-    if alpha != ALPHA:
-        words += ["--alpha", str(alpha)]
-    return [*words, "--seed", str(seed)]
+@dataclass(frozen=True, eq=False)
+class _StatedSource:
+    """What the trajectories are said to be made with. The ``grid`` has one point, with a switch's rates."""
+
+    grid: pd.DataFrame
+    model: gillespy2.Model | None = None
+    file: ModelFile | None = None
+
+    @classmethod
+    def of(cls, rates: object, model: object) -> "_StatedSource":
+        if (rates is None) == (model is None):
+            raise InputError("give either the switch's rates or a model")
+        given = rates if model is None else model
+        file = ModelFile.of(given)
+        if file:
+            given = file.load()
+        if model is None and not isinstance(given, gillespy2.Model):
+            return cls(_one_point(given))
+        from_model(given)  # which says what is wrong with anything but a model
+        six_rates = switch_rates(given)
+        grid = _one_point(six_rates) if six_rates else pd.DataFrame({"name": [model_name(given)]})
+        return cls(grid, given, file)
+
+    @property
+    def has_switch(self) -> bool:
+        return "k1" in self.grid
+
+    def flags(self) -> list[str]:
+        if self.file:
+            return self.file.flags()
+        if self.has_switch:
+            return as_flags(**rates_in(self.grid, 0)._asdict())
+        return list(UNSAVED_MODEL)
+
+
+def _most_alarms(recording: Recording, model: gillespy2.Model | None) -> int:
+    """The rows that can raise a false alarm."""
+    rows = most_alarms(None, None) if recording.switch else 0
+    if model is not None and recording.whole:
+        rows += most_alarms(None, len(model.listOfSpecies))
+    return rows
+
+
+def _size_in_words(recorded: Trajectories) -> str:
+    count = recorded.firsts.size
+    steps = (recorded.events or recorded).index.size - count
+    trajectories = f"{count:,} trajectories" if count > 1 else "one trajectory"
+    return f"Checked {steps:,} steps of {trajectories}."
+
+
+def _reading_flags(sheet: str | None, use: Mapping[str, str] | None, encoding: str | None) -> list[str]:
+    words = as_flags(sheet=sheet)
+    for role, column in (use or {}).items():
+        words += as_flags(use=f"{role}={column}")
+    return words + as_flags(encoding=encoding)
 
 
 def check(
-    table: Any,
-    rates: Any = None,
+    table: object,
+    rates: object = None,
     *,
     model: gillespy2.Model | str | os.PathLike[str] | None = None,
     approximate: bool = False,
@@ -99,64 +149,54 @@ def check(
     >>> check(paths, rates).passed, check(paths, rates | {"k2": 6}).passed
     (True, False)
     """
-    alpha, seed = positive("alpha", alpha, 1), whole("seed", seed, 0, math.inf)
-    if (rates is None) == (model is None):
-        raise InputError("give either the switch's rates or a model")
-    model_file = ModelFile.of(given := rates if model is None else model)
-    given = model_file.load() if model_file else given
-    network: Any = given if model is not None or isinstance(given, gillespy2.Model) else None
-    if network is not None:
-        from_model(network)  # which says what is wrong with anything else
-    elif any_start:
+    alpha = positive("alpha", alpha, below=1)
+    seed = whole("seed", seed, 0, math.inf)
+    source = _StatedSource.of(rates, model)
+    if any_start and source.model is None:
         raise InputError("any_start concerns the start of a model, and rates alone have none")
-    max_states = state_limit(max_states, network)
-    rates = given if network is None else switch_rates(network)
-    grid = _one_point(rates) if network is None or rates else pd.DataFrame({"name": [model_name(network)]})
-    recording = read_trajectories(table, network, encoding, sheet, use)
+    stands_for_rates = model is None and source.model is not None and source.has_switch
+    any_start = bool(any_start) or stands_for_rates
+    max_states = state_limit(max_states, source.model)
     kind: Kind = "approximate" if approximate else "exact"
-    any_start = bool(any_start) or (model is None and network is not None and bool(rates))
-    tests = most_alarms(None, len(network.listOfSpecies)) if network and recording.whole else 0
-    row_alpha = alpha / (tests + most_alarms(None, None) * bool(recording.switch))
-    stated = Rates(*grid[list(RATES)].iloc[0].tolist()) if recording.switch else None
-    result, notes = check_recording(recording, stated, network, kind, row_alpha, seed, any_start, max_states)
-    recorded = cast(Trajectories, recording.switch or recording.whole)
 
+    recording = read_trajectories(table, source.model, encoding, sheet, use)
+    row_alpha = alpha / _most_alarms(recording, source.model)
+    stated_rates = rates_in(source.grid, 0) if recording.switch else None
+    result, notes = check_recording(
+        recording, stated_rates, source.model, kind, row_alpha, seed, any_start, max_states
+    )
+
+    recorded = recording.switch or recording.whole
+    assert recorded
     file = os.fspath(table) if isinstance(table, str | os.PathLike) else None
-    words = [
-        "fim-switch",
-        "check",
-        file or "TRAJECTORIES.csv",
-        *_options(grid, model_file, kind, alpha, seed),
-    ]
-    words += ["--any-start"] * any_start + (["--max-states", str(max_states)] if max_states else [])
-    words += ["--sheet", sheet] if sheet else []
-    words += [word for role, column in (use or {}).items() for word in ("--use", f"{role}={column}")]
-    trajectories = recorded.firsts.size
-    size = f"{trajectories:,} trajectories" if trajectories > 1 else "one trajectory"
     settings = Settings(
-        grid=grid_digest(grid),
-        model=None if network is None else model_digest(network),
+        grid=grid_digest(source.grid),
+        model=None if source.model is None else model_digest(source.model),
         solvers=[SolverEntry(Path(file).name if file else "trajectories", kind, recorded.digest)],
-        trajectories=trajectories,
+        trajectories=recorded.firsts.size,
         seed=seed,
         alpha=alpha,
         versions=decisive_versions(),
         max_states=max_states,
         any_start=any_start,
     )
+    flags = [
+        *source.flags(),
+        *as_flags(approximate=bool(approximate)),
+        *statistical_flags(settings),
+        *as_flags(any_start=any_start, max_states=max_states),
+        *_reading_flags(sheet, use, encoding),
+    ]
     description = Description(
         settings=settings,
         row_alpha=row_alpha,
         versions=recorded_versions(),
-        command=shlex.join([*words, *(["--encoding", encoding] if encoding else [])]),
+        command=shlex.join(["fim-switch", "check", file or "TRAJECTORIES.csv", *flags]),
         grid_file=None,
-        notes=[
-            f"Checked {(recorded.events or recorded).index.size - trajectories:,} steps of {size}.",
-            *dict.fromkeys(notes),
-        ],
-        topic="switch" if network is None else "model",
-        formulas={} if network is None else formulas_of(network),
+        notes=[_size_in_words(recorded), *dict.fromkeys(notes)],
+        topic="switch" if source.model is None else "model",
+        formulas={} if source.model is None else formulas_of(source.model),
     )
-    collector = Collector(description, grid)
+    collector = Collector(description, source.grid)
     collector.add(0, 0, result)
     return collector.report()

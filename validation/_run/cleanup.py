@@ -13,26 +13,30 @@ import time
 import psutil
 
 MARK = "FIM_SWITCH_WORKER"
+# A process may start another just before it is killed, so the search is repeated.
+_MOST_SEARCHES = 100
+_SECONDS_BETWEEN_SEARCHES = 0.02
 
 
 def _marked(folder: str) -> list[psutil.Process]:
-    found = []
+    marked = []
     for process in psutil.process_iter():
         with contextlib.suppress(psutil.Error, OSError):
             if process.environ().get(MARK) == folder:
-                found += [process, *process.children(recursive=True)]
-    return found
+                marked += [process, *process.children(recursive=True)]
+    return marked
 
 
 def main(folder: str) -> None:
     sys.stdin.read()
-    for _ in range(100):
-        if not (processes := _marked(folder)):
+    for _ in range(_MOST_SEARCHES):
+        processes = _marked(folder)
+        if not processes:
             break
         for process in processes:
             with contextlib.suppress(psutil.Error):
                 process.kill()
-        time.sleep(0.02)
+        time.sleep(_SECONDS_BETWEEN_SEARCHES)
     shutil.rmtree(folder, ignore_errors=True)
 
 

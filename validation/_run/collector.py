@@ -1,12 +1,11 @@
 """From results, fresh or stored, to a report."""
 
 import dataclasses
+import itertools
 import math
 import os
 from collections.abc import Mapping, Sequence
-from operator import itemgetter
-from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -24,17 +23,20 @@ from .._check.families import (
     is_on_model,
     rate_finding,
 )
-from .._errors import InputError
 from .._report.checks import Detail
 from .._report.panels import comparable_error
-from .folder import RESULTS_FORMAT, RunFolder, read_json
-from .records import Description, SolverEntry, structured, upgraded
+from .folder import RESULTS_FORMAT, Document, Manifest, RunFolder, read_json, structured, upgraded
+from .records import Description, SolverEntry
 from .report import Report
 
+# Plot data are kept for this many results, the worst.
 MOST_DETAILS = 12
+# A row takes far more memory as a dict than in a frame.
 _ROWS_PER_FRAME = 20_000
+
+# The type of each column.
 _LABEL = {"point": int, "solver": str}
-_COLUMNS = _LABEL | {field.name: field.type for field in dataclasses.fields(Row)}
+_ROWS = _LABEL | {field.name: field.type for field in dataclasses.fields(Row)}
 _EVIDENCE = _LABEL | {field.name: field.type for field in dataclasses.fields(Evidence)}
 _COSTS = _LABEL | {"seconds_per_trajectory": float}
 
@@ -43,28 +45,37 @@ def _frame(rows: Sequence[Mapping[str, object]], columns: Mapping[str, object]) 
     return pd.DataFrame(rows, columns=list(columns)).astype(columns)
 
 
-def _with_rates(rows: pd.DataFrame, grid: pd.DataFrame) -> pd.DataFrame:
-    rates = grid.iloc[rows["point"]].reset_index(drop=True)
-    return pd.concat([rows[["point"]], rates, rows.drop(columns="point")], axis=1)
+def _with_grid_columns(rows: pd.DataFrame, grid: pd.DataFrame) -> pd.DataFrame:
+    points = grid.iloc[rows["point"]].reset_index(drop=True)
+    return pd.concat([rows[["point"]], points, rows.drop(columns="point")], axis=1)
+
+
+def _badness(row: Row) -> tuple[int, float]:
+    """Sorts the worst first: by verdict, then by the size of a disagreement or the smallest p-value."""
+    if row.verdict in DISAGREEMENTS:
+        return VERDICTS.index(row.verdict), -comparable_error(row.check, row.effect)
+    return len(VERDICTS), math.inf if math.isnan(row.p_value) else row.p_value
 
 
 @dataclasses.dataclass(frozen=True, order=True)
-class _Ranked:
-    """Sorts the worst first: by verdict, then by the size of a disagreement or the smallest p-value."""
-
-    rank: int
-    score: float
+class _RankedDetail:
+    badness: tuple[int, float]
     point: int
     solver: int
     detail: Detail = dataclasses.field(compare=False)
 
-    @classmethod
-    def of(cls, row: Row, solver: int, detail: Detail) -> "_Ranked":
-        if row.verdict in DISAGREEMENTS:
-            rank, score = VERDICTS.index(row.verdict), -comparable_error(row.check, row.effect)
-        else:
-            rank, score = len(VERDICTS), math.inf if math.isnan(row.p_value) else row.p_value
-        return cls(rank, score, detail.point, solver, detail)
+
+class _SharedCauses(NamedTuple):
+    """The causes that explain every point at which a solver disagrees, as worded at the first of them."""
+
+    first_point: int
+    causes: list[Cause]
+
+    def intersection(self, other: "_SharedCauses") -> "_SharedCauses":
+        earlier, later = sorted([self, other], key=lambda shared: shared.first_point)
+        in_later = {(cause.kind, cause.name) for cause in later.causes}
+        in_both = [cause for cause in earlier.causes if (cause.kind, cause.name) in in_later]
+        return _SharedCauses(earlier.first_point, in_both)
 
 
 class _GrowingTable:
@@ -89,91 +100,106 @@ class Collector:
     """Gathers results in any order, and keeps plot data only for the worst of them."""
 
     def __init__(self, run: Description, grid: pd.DataFrame) -> None:
-        self._run, self._grid = run, grid
+        self._run = run
+        self._grid = grid
         self._solvers = run.solvers
-        self._rows = _GrowingTable(_COLUMNS)
+        self._rows = _GrowingTable(_ROWS)
         self._costs = _GrowingTable(_COSTS)
         self._evidence = {check: _GrowingTable(_EVIDENCE) for check in POOLED}
-        self._worst: list[_Ranked] = []
-        # By solver and side: the first point at which it disagrees, and the causes that explain every such
-        # one.
-        self._causes: dict[tuple[str, bool], tuple[int, list[Cause]]] = {}
+        self._worst: list[_RankedDetail] = []
+        # By the solver's name, and whether they are on the model.
+        self._causes: dict[tuple[str, bool], _SharedCauses] = {}
 
     def add(self, point: int, solver: int, result: Result) -> None:
-        label = {"point": point, "solver": self._solvers[solver]}
+        name = self._solvers[solver]
+        label = {"point": point, "solver": name}
         for row in result.rows:
             self._rows.add(label | vars(row))
-        for check, found in (("rates", result.evidence), ("reactions", result.reactions)):
-            for evidence in found if self._run.topic != "features" else ():
-                self._evidence[check].add(label | vars(evidence))
         self._costs.add(label | {"seconds_per_trajectory": result.seconds})
-        for on_model in {is_on_model(row.check) for row in result.rows if row.verdict in DISAGREEMENTS}:
-            if result.causes is not None:
-                own = [cause for cause in result.causes if cause.on_model == on_model]
-                self._keep_shared_causes((self._solvers[solver], on_model), point, own)
+        # Each feature is a model of its own, so their evidence does not add up.
+        if self._run.topic != "features":
+            for check, evidence in (("rates", result.evidence), ("reactions", result.reactions)):
+                for item in evidence:
+                    self._evidence[check].add(label | vars(item))
+        if result.causes is not None:
+            self._add_causes(point, name, result.rows, result.causes)
         if result.panels:
-            detail = Detail(point, self._solvers[solver], result.panels)
-            ranked = min(_Ranked.of(row, solver, detail) for row in result.rows)
+            detail = Detail(point, name, result.panels)
+            ranked = _RankedDetail(min(map(_badness, result.rows)), point, solver, detail)
             self._worst = sorted([*self._worst, ranked])[:MOST_DETAILS]
 
-    def _keep_shared_causes(self, key: tuple[str, bool], point: int, causes: list[Cause]) -> None:
-        (first, kept), (_, other) = sorted(
-            [(point, causes), self._causes.get(key, (point, causes))], key=itemgetter(0)
-        )
-        shared = {(cause.kind, cause.name) for cause in other}
-        self._causes[key] = first, [cause for cause in kept if (cause.kind, cause.name) in shared]
+    def _add_causes(self, point: int, solver: str, rows: list[Row], causes: list[Cause]) -> None:
+        for on_model in {is_on_model(row.check) for row in rows if row.verdict in DISAGREEMENTS}:
+            here = _SharedCauses(point, [cause for cause in causes if cause.on_model == on_model])
+            so_far = self._causes.get((solver, on_model), here)
+            self._causes[solver, on_model] = here.intersection(so_far)
+
+    def _causes_by_solver(self) -> dict[str, dict[str, list[Cause]]]:
+        by_solver: dict[str, dict[str, list[Cause]]] = {}
+        for (solver, on_model), shared in sorted(self._causes.items()):
+            by_solver.setdefault(solver, {})["model" if on_model else "switch"] = shared.causes
+        return by_solver
 
     def _in_order(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """By point, and then by solver."""
         place = rows["point"] * len(self._solvers) + rows["solver"].map(self._solvers.index).astype(int)
         return rows.iloc[place.argsort(kind="stable")].reset_index(drop=True)
 
     def _pooled_row(
-        self,
-        check: str,
-        solver: SolverEntry,
-        rows: pd.DataFrame,
-        evidence: pd.DataFrame,
-        found: list[Apparent],
-    ) -> dict[str, object]:
-        """Every row belongs to a rate set, so this one stands at the set whose own evidence is strongest."""
-        own = rows[(rows["solver"] == solver.name) & (rows["check"] == check)]
-        finding = rate_finding(POOLED[check], found, int(own["samples"].sum()), self._run.row_alpha)
-        finding = dataclasses.replace(finding, reference=Reference(own["reference"].max()))
-        row = finding.row(solver.kind, self._run.row_alpha)
-        strength = (evidence["score"] ** 2 / evidence["score_variance"]).fillna(0)
-        return {"point": evidence.loc[strength.idxmax(), "point"], "solver": solver.name} | vars(row)
+        self, solver: SolverEntry, check: str, rows: pd.DataFrame, apparent: list[Apparent]
+    ) -> Row:
+        """The ``check`` over the whole grid."""
+        alpha = self._run.row_alpha
+        at_points = rows[(rows["solver"] == solver.name) & (rows["check"] == check)]
+        finding = rate_finding(POOLED[check], apparent, int(at_points["samples"].sum()), alpha)
+        finding = dataclasses.replace(finding, reference=Reference(at_points["reference"].max()))
+        return finding.row(solver.kind, alpha)
 
     def report(self) -> Report:
-        rows, pooled = self._rows.frame(), []
+        rows = self._rows.frame()
+        pooled_rows = []
         apparent: dict[str, dict[str, list[Apparent]]] = {check: {} for check in POOLED}
-        for check, found in apparent.items():
-            evidence = self._in_order(self._evidence[check].frame())
+        for check, table in self._evidence.items():
+            all_evidence = self._in_order(table.frame())
             for solver in self._run.settings.solvers:
-                if len(own := evidence[evidence["solver"] == solver.name]):
-                    found[solver.name] = apparent_rates(own)
-                    if len(self._grid) > 1:
-                        pooled.append(self._pooled_row(check, solver, rows, own, found[solver.name]))
-        rows = pd.concat([rows, _frame(pooled, _COLUMNS)], ignore_index=True)
-        table, costs = _with_rates(self._in_order(rows), self._grid), self._in_order(self._costs.frame())
-        causes: dict[str, dict[str, list[Cause]]] = {}
-        for (name, on_model), (_, shared) in sorted(self._causes.items()):
-            causes.setdefault(name, {})["model" if on_model else "switch"] = shared
-        details = [ranked.detail for ranked in self._worst]
+                evidence = all_evidence[all_evidence["solver"] == solver.name]
+                if evidence.empty:
+                    continue
+                apparent[check][solver.name] = apparent_rates(evidence)
+                if len(self._grid) > 1:
+                    row = self._pooled_row(solver, check, rows, apparent[check][solver.name])
+                    pooled_rows.append(
+                        {"point": _strongest_point(evidence), "solver": solver.name} | vars(row)
+                    )
+        rows = pd.concat([rows, _frame(pooled_rows, _ROWS)], ignore_index=True)
         return Report(
-            table, costs, self._run, self._grid, details, apparent["rates"], apparent["reactions"], causes
+            table=_with_grid_columns(self._in_order(rows), self._grid),
+            costs=self._in_order(self._costs.frame()),
+            _run=self._run,
+            _grid=self._grid,
+            _details=[ranked.detail for ranked in self._worst],
+            _apparent=apparent["rates"],
+            _reactions=apparent["reactions"],
+            _causes=self._causes_by_solver(),
         )
 
 
-def _saved_apparent(rows: list[dict[str, Any]]) -> dict[str, list[Apparent]]:
+def _strongest_point(evidence: pd.DataFrame) -> int:
+    """Every row belongs to a point, so one for the whole grid stands where the evidence is strongest."""
+    strength = (evidence["score"] ** 2 / evidence["score_variance"]).fillna(0)
+    return evidence.loc[strength.idxmax(), "point"]
+
+
+def _saved_apparent(rows: list[Document]) -> dict[str, list[Apparent]]:
     apparent: dict[str, list[Apparent]] = {}
     for row in rows:
         # JSON has no infinity for the top of an interval about which nothing is known.
-        item = structured(row if row["information"] else row | {"high": math.inf}, Apparent)
-        apparent.setdefault(row["solver"], []).append(item)
+        fields = row if row["information"] else {**row, "high": math.inf}
+        apparent.setdefault(row["solver"], []).append(structured(fields, Apparent))
     return apparent
 
 
-def _saved_table(rows: list[dict[str, Any]], columns: dict[str, Any]) -> pd.DataFrame:
+def _saved_table(rows: list[Document], columns: Mapping[str, object]) -> pd.DataFrame:
     """Raises ``TypeError``, as ``structured`` does, if the rows are not those of such a table."""
     try:
         return _frame(rows, columns)
@@ -181,32 +207,36 @@ def _saved_table(rows: list[dict[str, Any]], columns: dict[str, Any]) -> pd.Data
         raise TypeError(error) from None
 
 
-def _saved_report(path: Path, run: Description, grid: pd.DataFrame) -> Report:
-    document = read_json(path, RESULTS_FORMAT)
+def _saved_report(folder: RunFolder, manifest: Manifest) -> Report:
+    """From ``results.json``."""
+    document = read_json(folder.path / "results.json", RESULTS_FORMAT)
     try:
-        rows = _saved_table([upgraded(row) for row in document["rows"]], _COLUMNS)
-        table = _with_rates(rows, grid)
-        costs = _saved_table(document["costs"], _COSTS)
-        details = structured(document["details"], list[Detail])
-        causes = structured(document.get("causes", {}), dict[str, dict[str, list[Cause]]])
-        rates = _saved_apparent(document.get("apparent_rates", []))
-        reactions = _saved_apparent(document.get("apparent_reactions", []))
+        rows = _saved_table([upgraded(row) for row in document["rows"]], _ROWS)
+        if rows["point"].max() >= len(manifest.grid):
+            raise folder.damaged("the grid in run.json has fewer points than results.json")
+        return Report(
+            table=_with_grid_columns(rows, manifest.grid),
+            costs=_saved_table(document["costs"], _COSTS),
+            _run=manifest.description,
+            _grid=manifest.grid,
+            _details=structured(document["details"], list[Detail]),
+            _apparent=_saved_apparent(document.get("apparent_rates", [])),
+            _reactions=_saved_apparent(document.get("apparent_reactions", [])),
+            _causes=structured(document.get("causes", {}), dict[str, dict[str, list[Cause]]]),
+        )
     except (KeyError, TypeError) as error:
-        raise InputError(f"the run folder {path.parent} is damaged: {error!r}") from None
-    return Report(table, costs, run, grid, details, rates, reactions, causes)
+        raise folder.damaged(repr(error)) from None
 
 
 def load_report(folder: str | os.PathLike[str]) -> Report:
     """The ``Report`` of the run stored in ``folder``, finished or not. Nothing is simulated."""
     store = RunFolder(folder)
     manifest = store.manifest()
-    run, grid = manifest.description, manifest.grid
-    saved = Path(folder, "results.json")
-    if saved.exists() and not Path(folder, "points").exists():
-        return _saved_report(saved, run, grid)
-    collector = Collector(run, grid)
-    for point in range(len(grid)):
-        for solver in range(len(run.solvers)):
-            if result := store.stored(point, solver):
-                collector.add(point, solver, result)
+    if (store.path / "results.json").exists() and not (store.path / "points").exists():
+        return _saved_report(store, manifest)
+    collector = Collector(manifest.description, manifest.grid)
+    solvers = manifest.description.solvers
+    for point, solver in itertools.product(range(len(manifest.grid)), range(len(solvers))):
+        if result := store.stored(point, solver):
+            collector.add(point, solver, result)
     return collector.report()

@@ -1,42 +1,18 @@
-"""The description of a run as it is stored, and reading any stored record back from JSON.
+"""A run's settings: checking them, recording them, and writing them as the flags that would repeat it."""
 
-Rows of the earlier formats have no reason, reference or remark. Those are worked out from their notes.
-"""
-
+import hashlib
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeVar
 
-import cattrs
+import pandas as pd
 
-from .._check.families import DISAGREEMENTS, RATE_EQUATIONS, RUN, SUPPORTED, Reason, Reference
+from fim_model._internal import finite, whole
+
 from .._check.simulators import Kind
+from .._errors import InputError
+from .._report.checks import Topic
 
-T = TypeVar("T")
-Topic = Literal["switch", "model", "features"]
-
-_converter = cattrs.Converter(detailed_validation=False)
-_REASONS = {
-    Reason.OWN_REFERENCE: ("NumbaSSASolver is itself",),
-    Reason.FEW_SAMPLES: ("too few", "it varies too seldom", "flips are too rare", "the sample lacks"),
-    Reason.TOO_SLOW: ("this solver would take",),
-    Reason.NOT_RELAXED: ("too slow to relax",),
-}
-_REFERENCES = {Reference.SAMPLE: "against a sample from", Reference.DRAWS: "against fresh draws"}
-
-
-# JSON has null for a number that is not finite, and format 1 has it for an empty note too.
-_converter.register_structure_hook(float, lambda value, _: math.nan if value is None else float(value))
-_converter.register_structure_hook(str, lambda value, _: "" if value is None else str(value))
-
-
-def structured(value: object, kind: type[T]) -> T:
-    """JSON as a record of that kind. Raises ``KeyError`` or ``TypeError`` if it is not one."""
-    try:
-        return _converter.structure(value, kind)
-    except (ValueError, AttributeError) as error:
-        raise TypeError(error) from None
+ALPHA = 0.01
 
 
 @dataclass(frozen=True)
@@ -67,7 +43,8 @@ class Settings:
 class Description:
     """``grid_file`` is where to save a grid that was given in Python, so that ``command`` can name it.
 
-    ``formulas`` are the propensities of a model's reactions.
+    A row disagrees if its p-value is below ``row_alpha``. ``formulas`` are the propensities of a model's
+    reactions.
     """
 
     settings: Settings
@@ -89,27 +66,41 @@ class Description:
         return self.command.startswith("fim-switch validate")
 
 
-def upgraded(row: Mapping[str, Any]) -> dict[str, Any]:
-    if "reason" in row:
-        return dict(row)
-    check, verdict, note = row["check"], row["verdict"], row["note"] if isinstance(row["note"], str) else ""
-    if verdict in DISAGREEMENTS:
-        reason = Reason.IMPOSSIBLE if check.endswith("invariants") else Reason.DISAGREES
-    elif verdict == "inconclusive":
-        known = (reason for reason, starts in _REASONS.items() if note.startswith(starts))
-        reason = Reason.UNSUPPORTED if check == SUPPORTED else next(known, Reason.UNTESTABLE)
-    else:
-        reason = Reason.ERROR if verdict == "error" else Reason.NONE
-    if check in (RUN, SUPPORTED):
-        reference = Reference.NONE
-    elif check in (RATE_EQUATIONS, "mean_field"):
-        reference = Reference.RATE_EQUATIONS
-    else:
-        usual = Reference.MODEL if check.endswith("invariants") else Reference.EXACT
-        reference = next((reference for reference, words in _REFERENCES.items() if words in note), usual)
-    remarks = [
-        part
-        for part in note.split("; ")
-        if check == "seeds" and reason != Reason.DISAGREES and "seed" in part
-    ]
-    return {**row, "reason": reason.value, "reference": reference.value, "remark": "; ".join(remarks)}
+def positive(name: str, value: object, below: float = math.inf) -> float:
+    number = finite(name, value, signed=True)
+    if not 0 < number < below:
+        raise InputError(f"{name} must be above 0 and below {below}, not {value!r}")
+    return number
+
+
+def state_limit(max_states: object, model: object) -> int | None:
+    if max_states is None:
+        return None
+    if model is None:
+        raise InputError("max_states limits the exact solution of a model, and there is none")
+    return whole("max_states", max_states, 1, 10**9)
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def grid_digest(grid: pd.DataFrame) -> str:
+    return digest(grid.to_csv(lineterminator="\n"))
+
+
+def as_flags(**options: object) -> list[str]:
+    """The words of a command line. True is a flag by itself, and None, False and "" are left out."""
+    words = []
+    for name, value in options.items():
+        flag = "--" + name.replace("_", "-")
+        if value is True:
+            words.append(flag)
+        elif value is not False and value not in (None, ""):
+            words += [flag, str(value)]
+    return words
+
+
+def statistical_flags(settings: Settings) -> list[str]:
+    alpha = None if settings.alpha == ALPHA else settings.alpha
+    return as_flags(alpha=alpha, seed=settings.seed)

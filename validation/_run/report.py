@@ -3,7 +3,7 @@
 import html
 import json
 import os
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import IO
 
@@ -11,13 +11,11 @@ import pandas as pd
 
 from fim_model._internal import FileSet
 
-from .._check.families import RUN, VERDICTS, Apparent, Cause
+from .._check.families import RUN, Apparent, Cause
 from .._output import plain, replacing, write_table, write_text
 from .._report.checks import Detail, Headline, Outcome, validation_page
-from .features import feature_sentence, feature_table
-from .folder import RESULTS_FORMAT, RunFolder
-from .records import Description, structured, upgraded
-from .verdicts import headline, sides_of, solver_verdict
+from .folder import RESULTS_FORMAT, RunFolder, structured, upgraded
+from .records import Description
 
 
 def _write_rows(file: IO[str], name: str, table: pd.DataFrame) -> None:
@@ -31,7 +29,7 @@ def _write_rows(file: IO[str], name: str, table: pd.DataFrame) -> None:
 
 
 def _apparent_table(apparent: dict[str, list[Apparent]]) -> pd.DataFrame:
-    rows = [{"solver": solver} | vars(item) for solver, found in apparent.items() for item in found]
+    rows = [{"solver": solver} | vars(item) for solver, rates in apparent.items() for item in rates]
     return pd.DataFrame(rows, columns=["solver", *(item.name for item in fields(Apparent))])
 
 
@@ -55,13 +53,14 @@ class Report:
     _causes: dict[str, dict[str, list[Cause]]] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update({"_reactions": {}, "_causes": {}} | state)
+        """Earlier releases pickled fewer fields."""
+        attributes = vars(self)  # since the class is frozen
+        attributes.update({"_apparent": {}, "_reactions": {}, "_causes": {}} | state)
         if "reason" not in self.table:
-            vars(self)["table"] = pd.DataFrame(map(upgraded, self.table.to_dict("records")))
+            attributes["table"] = pd.DataFrame(map(upgraded, self.table.to_dict("records")))
         if isinstance(state["_run"], dict):  # pickled by release 0.1
-            vars(self)["_run"] = structured(state["_run"], Description)
-            vars(self)["_details"] = structured(state["_details"], list[Detail])
-            vars(self)["_apparent"] = {}
+            attributes["_run"] = structured(state["_run"], Description)
+            attributes["_details"] = structured(state["_details"], list[Detail])
         vars(self._run).setdefault("formulas", {})
 
     @property
@@ -102,9 +101,7 @@ class Report:
         Each is "right", "wrong", "approximate" or "not supported"; or "not shown" if the sample could not
         tell.
         """
-        if self._run.topic != "features":
-            return pd.DataFrame()
-        return feature_table(self.table, list(self._grid["name"]), self._run.solvers)
+        return self._outcome().features
 
     @property
     def notes(self) -> list[str]:
@@ -118,29 +115,13 @@ class Report:
 
     def summary(self) -> pd.DataFrame:
         """A DataFrame of the number of rows with each verdict, by solver."""
-        counts = self.table.groupby(["solver", "verdict"]).size().unstack(fill_value=0)
-        return counts.reindex(index=self._run.solvers, columns=VERDICTS[::-1], fill_value=0)
+        return self._outcome().verdict_counts()
 
-    @property
-    def _headline(self) -> Headline:
-        verdicts, features = [], self.features
-        for solver in self._run.solvers:
-            rows = self.table[self.table["solver"] == solver]
-            complete = (self.costs["solver"] == solver).sum() == len(self._grid)
-            apparent, reactions = self._apparent.get(solver, []), self._reactions.get(solver, [])
-            model, switch = sides_of(rows, apparent, reactions, self._causes.get(solver, {}), self._run)
-            is_edited = self._run.ran_solvers and self._run.topic == "model" and bool(reactions)
-            verdict = solver_verdict(solver, model, switch, complete, is_edited)
-            if len(features):
-                verdict = replace(verdict, sentence=feature_sentence(features[solver]))
-            verdicts.append(verdict)
-        return headline(verdicts, self.table, self._run)
-
-    def _html(self) -> str:
+    def _outcome(self) -> Outcome:
         run = self._run
-        outcome = Outcome(
-            headline=self._headline,
+        return Outcome(
             topic=run.topic,
+            ran_solvers=run.ran_solvers,
             notes=self.notes,
             table=self.table,
             costs=self.costs,
@@ -149,8 +130,8 @@ class Report:
             details=self._details,
             apparent=self._apparent,
             reactions=self._reactions,
+            causes=self._causes,
             formulas=run.formulas,
-            features=self.features,
             alpha=run.settings.alpha,
             row_alpha=run.row_alpha,
             seed=run.settings.seed,
@@ -158,7 +139,13 @@ class Report:
             grid_file=run.grid_file,
             versions=run.versions,
         )
-        return validation_page(outcome)
+
+    @property
+    def _headline(self) -> Headline:
+        return self._outcome().headline
+
+    def _html(self) -> str:
+        return validation_page(self._outcome())
 
     def _is_stored_in(self, folder: Path) -> bool:
         return RunFolder(folder).holds(self._run.settings)
@@ -177,8 +164,13 @@ class Report:
             write_text(files.draft(Path(folder, "report.html")), self._html())
 
     def _write_json(self, path: Path) -> None:
-        head = {"format": RESULTS_FORMAT, "passed": self.passed, **vars(self._run), "details": self._details}
-        head["causes"] = self._causes
+        head = {
+            "format": RESULTS_FORMAT,
+            "passed": self.passed,
+            **vars(self._run),
+            "details": self._details,
+            "causes": self._causes,
+        }
         with replacing(path) as file:
             file.write(json.dumps(plain(head)).removesuffix("}"))
             _write_rows(file, "apparent_rates", _apparent_table(self._apparent).drop(columns="firings"))
@@ -193,9 +185,4 @@ class Report:
         return f'<iframe sandbox srcdoc="{html.escape(self._html())}" style="{style}"></iframe>'
 
     def __repr__(self) -> str:
-        top = self._headline
-        width = max(len(item.solver) for item in top.solvers)
-        lines = [f"{top.verdict}: {top.sentence}"]
-        lines += [f"  {item.solver:<{width}}  {item.verdict}: {item.sentence}" for item in top.solvers]
-        table = self.features if len(self.features) else self.summary()
-        return "\n".join([*lines, *top.doubts, top.scope, *self.notes, table.to_string()])
+        return self._outcome().printed_summary()

@@ -1,4 +1,4 @@
 """The verdicts on solvers, in words and as a page."""
 
-from .outcome import Detail, Headline, Outcome, SolverVerdict
+from .outcome import Detail, Headline, Outcome, Topic
 from .validation_page import validation_page

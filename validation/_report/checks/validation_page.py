@@ -1,7 +1,7 @@
 """The validation report as one self-contained page."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,20 +25,19 @@ from ..._check.families import (
     is_on_model,
 )
 from ..panels import MOST_SPECIES, detail_plots, evidence_figure, species_figure, validation_plots
-from ..rendering import drawing_for_a_page, embedded, page
+from ..rendering import DASH, drawing_for_a_page, embedded, page
 from .outcome import Detail, Outcome
 
-_MOST_LISTED = 40
+# A longer table is cut short, and refers to results.csv.
+_MOST_ROWS = 40
+# Of the cases that agree, a few are enough to show what was done.
 _FEWEST_DRAWN = 4
 # The costs of fewer solvers than this are only tabulated.
 _FEWEST_COSTS = 3
-
-
-@dataclass(frozen=True)
-class _Cell:
-    verdict: str
-    count: int
-    total: int
+# A rate that could be this many times the stated one has no ratio worth showing.
+_LARGEST_RATIO = 100
+# A cell shows the first of these that any of its rows has: the worst verdict that settles anything.
+_SHOWN_FIRST = ("error", "fail", "biased", "pass", "inconclusive")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +47,26 @@ class _Listing:
 
     @classmethod
     def of(cls, rows: pd.DataFrame) -> "_Listing":
-        return cls(rows.head(_MOST_LISTED), max(0, len(rows) - _MOST_LISTED))
+        return cls(rows.head(_MOST_ROWS), max(0, len(rows) - _MOST_ROWS))
 
 
-@dataclass(frozen=True, eq=False)
+def _problems(table: pd.DataFrame) -> _Listing:
+    """The errors and disagreements, worst first."""
+    rows = table[table["verdict"].isin(["error", *DISAGREEMENTS])]
+    errors = [validation_plots.comparable_error(row.check, row.effect) for row in rows.itertuples()]
+    rows = rows.assign(rank=rows["verdict"].map(VERDICTS.index), size=np.negative(errors))
+    return _Listing.of(rows.sort_values(["rank", "size"]))
+
+
+def _mean_field_gaps(table: pd.DataFrame) -> _Listing:
+    rows = table[table["check"] == "mean_field"].drop_duplicates("point")
+    return _Listing.of(rows.sort_values("mean_field_gap", key=abs, ascending=False))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class _SolverSection:
+    """The plots and rows of one solver at one point. An image that is not drawn is empty."""
+
     solver: str
     point: pd.Series
     image: str
@@ -67,52 +81,69 @@ class _SolverSection:
         """The section that ``leads`` the page also has the evidence of its disagreement."""
         table = outcome.table
         rows = table[(table["point"] == detail.point) & (table["solver"] == detail.solver)]
+        wrong = rows[rows["verdict"].isin(DISAGREEMENTS)].set_index("check")
+        wrong = wrong.assign(size=-wrong["effect"].abs()).sort_values(["p_value", "size"])
+        ranks = {check: rank for rank, check in enumerate(wrong.index)}
+
+        def wrong_first_and_constant_last(panel: SpeciesPanel) -> tuple[float, bool]:
+            return ranks.get(SPECIES + panel.species, math.inf), not np.any(panel.spreads)
+
+        species = [panel for panel in detail.panels if isinstance(panel, SpeciesPanel)]
+        species.sort(key=wrong_first_and_constant_last)
+        worst = next((panel for panel in species if SPECIES + panel.species in ranks), None)
+        steps = next((panel for panel in detail.panels if isinstance(panel, ResidualPanel)), None)
         of_switch: list[Panel] = [
             panel for panel in detail.panels if not isinstance(panel, SpeciesPanel | ResidualPanel)
         ]
-        wrong = rows[rows["verdict"].isin(DISAGREEMENTS)].set_index("check")
-        wrong = wrong.assign(size=-wrong["effect"].abs()).sort_values(["p_value", "size"])
-        places = {check: place for place, check in enumerate(wrong.index)}
-        species = [panel for panel in detail.panels if isinstance(panel, SpeciesPanel)]
-        species.sort(
-            key=lambda panel: (places.get(SPECIES + panel.species, math.inf), not np.any(panel.spreads))
-        )
-        worst = next((panel for panel in species if SPECIES + panel.species in places), None)
-        steps = next((panel for panel in detail.panels if isinstance(panel, ResidualPanel)), None)
-        note = f"{worst.species}: {wrong['note'][SPECIES + worst.species]}" if worst else ""
         return cls(
-            detail.solver,
-            outcome.grid.iloc[detail.point],
-            embedded(detail_plots.detail(of_switch)) if of_switch else "",
-            embedded(species_figure(species[:MOST_SPECIES])) if species else "",
-            max(0, len(species) - MOST_SPECIES),
-            embedded(evidence_figure(worst, steps)) if leads and (worst or steps) else "",
-            note,
-            rows,
+            solver=detail.solver,
+            point=outcome.grid.iloc[detail.point],
+            image=embedded(detail_plots.detail(of_switch)) if of_switch else "",
+            species_image=embedded(species_figure(species[:MOST_SPECIES])) if species else "",
+            more_species=max(0, len(species) - MOST_SPECIES),
+            evidence_image=embedded(evidence_figure(worst, steps)) if leads and (worst or steps) else "",
+            worst_note=f"{worst.species}: {wrong['note'][SPECIES + worst.species]}" if worst else "",
+            rows=rows,
         )
 
 
-def _drawn(outcome: Outcome) -> list[Detail]:
-    """The details are in order, worst first. Of those that agree, a few are enough to show what was done."""
-    wrong = outcome.table.loc[outcome.table["verdict"].isin(DISAGREEMENTS), ["point", "solver"]]
-    return outcome.details[: max(_FEWEST_DRAWN, len(wrong.drop_duplicates()))]
+def _sections(outcome: Outcome) -> list[_SolverSection]:
+    """The details are already in order, worst first."""
+    wrong = outcome.table[outcome.table["verdict"].isin(DISAGREEMENTS)]
+    wrong_cases = len(wrong.drop_duplicates(["point", "solver"]))
+    drawn = outcome.details[: max(_FEWEST_DRAWN, wrong_cases)]
+    return [
+        _SolverSection.of(detail, outcome, leads=place == 0 and outcome.topic == "model")
+        for place, detail in enumerate(drawn)
+    ]
+
+
+@dataclass(frozen=True)
+class _VerdictCell:
+    """``count`` of the ``total`` rows have the verdict."""
+
+    verdict: str
+    count: int
+    total: int
 
 
 def _place(check: str) -> int:
-    """In the order of the families, with the rows for the whole grid last."""
+    """Species first, then in the order of the families, with the rows for the whole grid last."""
+    if check.startswith(SPECIES):
+        return 0
     name = "rates" if check == "reactions" else check.removeprefix("model_")
-    return CHECKS.index(name) if name in CHECKS else len(CHECKS) * (not check.startswith(SPECIES))
+    return CHECKS.index(name) if name in CHECKS else len(CHECKS)
 
 
-def _matrix(table: pd.DataFrame, solvers: list[str]) -> dict[str, list[_Cell | None]]:
-    """For each check and solver: the worst verdict that settles anything, and how many rows have it."""
+def _matrix(table: pd.DataFrame, solvers: list[str]) -> dict[str, list[_VerdictCell | None]]:
+    """For each check, a cell for each solver. The model's checks come before the switch's."""
     counts = table.groupby(["check", "solver", "verdict"]).size().to_dict()
 
-    def cell(check: str, solver: str) -> _Cell | None:
-        tally = {verdict: counts.get((check, solver, verdict), 0) for verdict in VERDICTS}
-        for verdict in ("error", "fail", "biased", "pass", "inconclusive"):
-            if tally[verdict]:
-                return _Cell(verdict, tally[verdict], sum(tally.values()))
+    def cell(check: str, solver: str) -> _VerdictCell | None:
+        tally = {verdict: counts.get((check, solver, verdict), 0) for verdict in _SHOWN_FIRST}
+        for verdict, count in tally.items():
+            if count:
+                return _VerdictCell(verdict, count, sum(tally.values()))
         return None
 
     checks = sorted(table["check"].unique(), key=lambda check: (not is_on_model(check), _place(check)))
@@ -120,105 +151,88 @@ def _matrix(table: pd.DataFrame, solvers: list[str]) -> dict[str, list[_Cell | N
     return {check: cells for check, cells in matrix.items() if any(cells)}
 
 
-def _by_solver(outcome: Outcome, errors: pd.DataFrame) -> pd.DataFrame:
-    """Cost, and accuracy: the largest significant error, or else the resolution."""
+def _cost_and_accuracy(outcome: Outcome, errors: pd.DataFrame) -> pd.DataFrame:
+    """By solver. Its accuracy is the largest significant error, or else the resolution."""
     rows = {}
     for item in outcome.headline.solvers:
-        found = errors.loc[errors["solver"] == item.solver, "error"].max()
+        largest = errors.loc[errors["solver"] == item.solver, "error"].max()
         seconds = outcome.costs.loc[outcome.costs["solver"] == item.solver, "seconds_per_trajectory"].dropna()
         bound = item.resolution if math.isfinite(item.resolution) else math.nan
         rows[item.solver] = {
             "seconds": np.exp(np.log(seconds).mean()),
-            "measured": bool(found > 0),
-            "error": found if found > 0 else bound,
+            "measured": bool(largest > 0),
+            "error": largest if largest > 0 else bound,
         }
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
 @dataclass(frozen=True)
-class _RatioRow:
-    ratio: str
+class _RatioCell:
+    """With no ratio, ``interval`` says why."""
+
     interval: str
-    significant: bool
+    ratio: str = DASH
+    is_culprit: bool = False
 
-
-def _ratios(found: list[Apparent], culprits: tuple[str, ...], suspects: Iterable[str]) -> list[_RatioRow]:
-    """A cell for each suspect."""
-    by_rate, cells = {item.rate: item for item in found}, []
-    for rate in suspects:
-        item = by_rate.get(rate)
+    @classmethod
+    def of(cls, item: Apparent | None, culprits: tuple[str, ...]) -> "_RatioCell":
         if item is None:
-            cells.append(_RatioRow("\u2013", "stated as 0", False))
-        elif math.isnan(item.ratio):
-            cells.append(
-                _RatioRow(
-                    "\u2013",
-                    "no value fits"
-                    if item.information
-                    else "has no effect"
-                    if math.isnan(item.firings)
-                    else "not seen",
-                    False,
-                )
-            )
-        elif item.high > 100:
-            cells.append(_RatioRow("\u2013", "not resolved", False))
-        else:
-            cells.append(_RatioRow(item.written(item.ratio), item.interval, rate in culprits))
+            return cls("stated as 0")
+        if math.isnan(item.ratio) and item.information:
+            return cls("no value fits")
+        if math.isnan(item.ratio):
+            return cls("has no effect" if math.isnan(item.firings) else "not seen")
+        if item.high > _LARGEST_RATIO:
+            return cls("not resolved")
+        return cls(item.interval, item.written(item.ratio), item.rate in culprits)
+
+
+def _ratios(
+    outcome: Outcome, apparent: dict[str, list[Apparent]], rates: Sequence[str]
+) -> dict[str, list[_RatioCell]]:
+    """For each solver that has ``apparent`` rates, a cell for each of the ``rates``."""
+    cells = {}
+    for verdict in outcome.headline.solvers:
+        if verdict.solver in apparent:
+            by_rate = {item.rate: item for item in apparent[verdict.solver]}
+            cells[verdict.solver] = [_RatioCell.of(by_rate.get(rate), verdict.culprits) for rate in rates]
     return cells
 
 
 def validation_page(outcome: Outcome) -> str:
     table = outcome.table
-    problems = table[table["verdict"].isin(["error", *DISAGREEMENTS])].assign(
-        rank=lambda rows: rows["verdict"].map(VERDICTS.index),
-        size=lambda rows: [
-            -validation_plots.comparable_error(row.check, row.effect) for row in rows.itertuples()
-        ],
-    )
-    field = table[table["check"] == "mean_field"].drop_duplicates("point")
     errors = validation_plots.significant_errors(table)
-    summary = _by_solver(outcome, errors)
+    summary = _cost_and_accuracy(outcome, errors)
+    images = {}
     with drawing_for_a_page():
-        sections = [
-            _SolverSection.of(detail, outcome, not place and outcome.topic == "model")
-            for place, detail in enumerate(_drawn(outcome))
-        ]
-        images = {}
+        sections = _sections(outcome)
         # A plot of one point would say less than the verdict does.
         if sections and len(outcome.grid) > 1 and outcome.features.empty:
             images["map"] = embedded(validation_plots.error_map(errors, outcome.grid, outcome.solvers))
         if len(summary.dropna()) >= _FEWEST_COSTS and outcome.features.empty:
             images["cost"] = embedded(validation_plots.accuracy_against_cost(summary))
     matrix = _matrix(table, outcome.solvers)
+    # Every solver has the same reactions.
     reactions = [item.rate for item in next(iter(outcome.reactions.values()), [])]
     return page(
         "validation.html",
         outcome=outcome,
+        is_on_model=any(map(is_on_model, matrix)),
+        point="rate set" if outcome.topic == "switch" else "point",
         species={
             check.removeprefix(SPECIES): cells for check, cells in matrix.items() if check.startswith(SPECIES)
         },
-        reactions=reactions,
-        reaction_ratios={
-            item.solver: _ratios(outcome.reactions[item.solver], item.culprits, reactions)
-            for item in outcome.headline.solvers
-            if item.solver in outcome.reactions
-        },
-        is_on_model=any(map(is_on_model, matrix)),
-        point="rate set" if outcome.topic == "switch" else "point",
-        unsupported=table[table["check"] == SUPPORTED],
         matrix={check: cells for check, cells in matrix.items() if not check.startswith(SPECIES)},
-        problems=_Listing.of(problems.sort_values(["rank", "size"])),
-        mean_field=_Listing.of(field.sort_values("mean_field_gap", key=abs, ascending=False)),
+        unsupported=table[table["check"] == SUPPORTED],
+        reactions=reactions,
+        reaction_ratios=_ratios(outcome, outcome.reactions, reactions),
+        suspects=SUSPECTS,
+        ratios=_ratios(outcome, outcome.apparent, SUSPECTS),
+        problems=_problems(table),
+        mean_field=_mean_field_gaps(table),
         summary=summary,
         images=images,
         sections=sections,
-        suspects=SUSPECTS,
-        ratios={
-            item.solver: _ratios(outcome.apparent[item.solver], item.culprits, SUSPECTS)
-            for item in outcome.headline.solvers
-            if item.solver in outcome.apparent
-        },
         fewest_steps=FEWEST_STEPS,
         fewest_samples=FEWEST_SAMPLES,
         tolerance=TOLERANCE,
