@@ -9,21 +9,15 @@ import simulators
 from judging import report_on
 from models import switch
 from oracles import PEAKED
+from private_runs import Run, answer, choose, payload_of, run_checks, sampling, source_digest, switch_case
 
 import validation
-from validation import _worker
-from validation._check.families import run_checks
-from validation._check.families.switch import case
-from validation._check.simulators import choose, sampling
-from validation._check.simulators.source_digest import source_digest
-from validation._run import Run
-from validation._run.local import payload_of
 
 
-def answer(solver, grid="peaked"):
+def first_row(solver):
     """The first row that a worker would send."""
-    (task,) = Run(grid, [solver], None, 50, 1, 0.01, 60).tasks([(0, 0)])
-    return _worker._answer(payload_of(task), lambda seconds: None).rows[0]
+    (task,) = Run("peaked", [solver], None, 50, 1, 0.01, 60).tasks([(0, 0)])
+    return answer(payload_of(task), lambda seconds: None).rows[0]
 
 
 @pytest.mark.parametrize("name", ["rebop", "roadrunner"])
@@ -69,14 +63,14 @@ def test_mistakes_are_refused_before_anything_runs(options, message):
     [(None, "NoneType has no R1"), ({"R1": np.zeros((11, 50))}, "shape (11, 50), not (trajectory, time)")],
 )
 def test_output_of_the_wrong_form_is_the_simulators_error(output, message):
-    row = answer(lambda *arguments: output)
+    row = first_row(lambda *arguments: output)
     assert row.verdict == "error"
     assert message in row.note
 
 
 def test_our_own_failure_is_not_the_solvers_error(monkeypatch):
-    monkeypatch.setattr(case, "plan", lambda *arguments: 1 / 0)
-    row = answer("FlipSolver")
+    monkeypatch.setattr(switch_case, "plan", lambda *arguments: 1 / 0)
+    row = first_row("FlipSolver")
     assert row.verdict == "inconclusive"
     assert "says nothing of the solver" in row.note
 

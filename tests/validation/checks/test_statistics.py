@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 from oracles import LEVEL
+from private_runs import average, histogram, sample_mean, share
 from scipy import stats
-
-from validation._check.statistics.comparisons import average, histogram, sample_mean, share
 
 REPEATS, SIZE, ALPHA = 300, 4000, 0.05
 N = np.arange(40.0)

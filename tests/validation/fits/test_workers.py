@@ -16,38 +16,37 @@ import threadpoolctl
 from genes import gene, snapshots
 from judging import started
 from models import network
+from private_runs import fit_workers, one_thread, result_in, version_checked
 
 import fim_model
 import validation
-from analytic._workers import one_thread
-from fim_model._internal import result_in, version_checked
 
 COUNTS = {"M": np.random.default_rng(1).poisson(7, 200)}
 LOOPBACK = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": None, "n_workers": 1}
 LONG_FIT = (
     "fim-switch fit --model gene.xml --snapshots cells.csv --free kon --free kr --starts 200 --workers 2"
 )
-TWO_NAPS = """
+TWO_NAPS = f"""
 import time
-from analytic._workers import map_on_processes
+from {fit_workers.__name__} import map_on_processes
 def nap(seconds):
     print("napping", flush=True)
     time.sleep(seconds)
 with map_on_processes(2) as spread:
     list(spread(nap, [100, 100]))
 """
-IN_A_POOL = """
+IN_A_POOL = f"""
 import json, multiprocessing, warnings
 import fim_model, validation
-from validation._fit import workers
+import {fit_workers.__name__} as workers
 
 workers._WORTH_SHARING = 0  # so that any fit is a long one
 
 def fitted(count):
     model = fim_model.FimSwitch(k1=1, k2=2, k3_on=0, k4=0, state="on")
     with warnings.catch_warnings(record=True) as caught:
-        fit = validation.fit(model, snapshots={"R1": [3, 4, 8]}, free=["k2"], workers=count)
-    return fit.parameters["k2"], [f"{each.filename}: {each.message}" for each in caught]
+        fit = validation.fit(model, snapshots=dict(R1=[3, 4, 8]), free=["k2"], workers=count)
+    return fit.parameters["k2"], [f"{{each.filename}}: {{each.message}}" for each in caught]
 
 with multiprocessing.get_context("fork").Pool(1) as pool:
     print(json.dumps(pool.map(fitted, [None, 2])))
@@ -149,6 +148,18 @@ def test_the_limit_on_blas_lasts_until_its_last_user_leaves():
         assert thread_counts() == {2}
 
 
+@pytest.mark.parametrize("count", [1.0, np.int64(1)])
+def test_the_number_of_workers_may_have_any_numeric_type(count):
+    with fit_workers.shared(None, count, 0, None) as workers:
+        assert list(workers.map(abs, [-1, 2])) == [1, 2]
+
+
+@pytest.mark.parametrize("count", [0, 1.5, True, "2"])
+def test_any_other_number_of_workers_is_refused(count):
+    with pytest.raises(ValueError, match="workers must be"), fit_workers.shared(None, count, 0, None):
+        pass
+
+
 def test_a_worker_that_joins_late_is_checked_too():
     assert result_in(version_checked(str, {"numpy": metadata.version("numpy")})(3)) == "3"
     with pytest.raises(ValueError, match=r"joined during the run has numpy .* this machine has numpy 0\.1"):
@@ -187,13 +198,11 @@ def test_a_task_that_kills_dask_workers_is_named_as_such():
     distributed = pytest.importorskip("distributed")
     import dask
 
-    from validation._fit.workers import shared
-
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
         distributed.LocalCluster(**LOOPBACK) as cluster,
         distributed.Client(cluster) as client,
         pytest.raises(ChildProcessError, match="was killed or crashed"),
-        shared(client, None, 0, None) as workers,
+        fit_workers.shared(client, None, 0, None) as workers,
     ):
         list(workers.map(signal.raise_signal, [signal.SIGKILL]))

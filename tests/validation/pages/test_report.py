@@ -26,6 +26,12 @@ def saved(tmp_path_factory):
     return report, folder
 
 
+def edit_grid(folder, edit):
+    document = json.loads((folder / "run.json").read_text())
+    document["grid"] = edit(pd.DataFrame(document["grid"])).to_dict("list")
+    (folder / "run.json").write_text(json.dumps(document))
+
+
 def test_files_hold_the_table_and_names_stay_text(saved):
     report, folder = saved
     table = pd.read_csv(folder / "results.csv")
@@ -52,7 +58,8 @@ def test_page_in_chromium(saved, tmp_path):
     (tmp_path / "page.html").write_text((saved[1] / "report.html").read_text("utf-8") + probe, "utf-8")
     flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
     flags += ["--disable-background-networking", "--disable-component-update", f"--user-data-dir={tmp_path}"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")
     command = [browser, *flags, "--dump-dom", (tmp_path / "page.html").as_uri()]
     page = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
     assert "<title>Solvers against the exact fim switch true true 6</title>" in page
@@ -72,4 +79,31 @@ def test_other_folders_are_refused(saved, tmp_path):
         saved[0].save(tmp_path)
     (tmp_path / "run.json").write_text('{"format": 99}')
     with pytest.raises(ValueError, match="upgrade"):
+        validation.load_report(tmp_path)
+
+
+@pytest.mark.parametrize("stored", ["run", "saved"])
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda grid: grid.rename(columns={"name": "label"}), "has no column 'name'"),
+        (lambda grid: grid.drop(columns="k2"), "has no column 'k2'"),
+        (lambda grid: grid.assign(k2="five"), "has something other than a number in 'k2'"),
+        (lambda grid: grid.assign(solver=1), "has the column 'solver'"),
+        (lambda grid: grid.head(0), "has no points"),
+    ],
+)
+def test_a_grid_that_was_edited_by_hand_is_refused_by_name(stored, edit, message, tmp_path):
+    shutil.copytree(VERSION_1 / stored, tmp_path, dirs_exist_ok=True)
+    edit_grid(tmp_path, edit)
+    with pytest.raises(ValueError, match=f"is damaged: the grid in run.json {message}"):
+        validation.load_report(tmp_path)
+
+
+def test_a_point_may_be_renamed_by_hand_but_not_removed(saved, tmp_path):
+    shutil.copytree(saved[1], tmp_path, dirs_exist_ok=True)
+    edit_grid(tmp_path, lambda grid: grid.assign(name=["first", "second"]))
+    assert set(validation.load_report(tmp_path).table["name"]) == {"first", "second"}
+    edit_grid(tmp_path, lambda grid: grid.head(1))
+    with pytest.raises(ValueError, match="fewer points than results"):
         validation.load_report(tmp_path)

@@ -1,5 +1,7 @@
 """Trajectories made elsewhere."""
 
+import functools
+
 import gillespy2
 import numpy as np
 import pandas as pd
@@ -24,6 +26,7 @@ def table(times, size=1, n=0, seed=1, simulate=simulators.direct):
     )
 
 
+@functools.cache
 def events(size, end, seed=1, k2=5, k4=0.1, end_row=True):
     """A row for each event, as a hand-written direct method saves them."""
     rng, rows = np.random.default_rng(seed), []
@@ -177,6 +180,11 @@ def test_too_little_is_inconclusive_and_a_report_is_stored_whole(tmp_path):
     assert str(again) == str(report)
     with pytest.raises(ValueError, match="different settings"):
         check(table(EVEN, 3, seed=2)).save(tmp_path)
+
+
+def test_a_whole_number_may_have_any_numeric_type():
+    given = table(EVEN, 3)
+    pd.testing.assert_frame_equal(check(given, seed=2.0).table, check(given, seed=np.int64(2)).table)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Crashes, hangs, kills, resumption and Dask."""
 
+import html
 import os
 import signal
 import subprocess
@@ -12,9 +13,9 @@ import pandas as pd
 import psutil
 import pytest
 from oracles import TWO_WAY
+from private_runs import collector
 
 import validation
-from validation._run import collector as collecting
 
 GRID = {**TWO_WAY, "k2": list(range(4, 13))}
 OPTIONS = {"solvers": ["faulty:Correct"], "trajectories": 1000, "seed": 5}
@@ -24,7 +25,7 @@ SUPPORT = Path(__file__).parents[2] / "support"
 @pytest.fixture(autouse=True)
 def short_page(monkeypatch):
     """Drawing the details would take longer than the runs."""
-    monkeypatch.setattr(collecting, "MOST_DETAILS", 1)
+    monkeypatch.setattr(collector, "MOST_DETAILS", 1)
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +57,7 @@ def test_a_crash_or_hang_costs_one_row_and_leaves_no_process(tmp_path, monkeypat
     ):
         assert words in note
     assert not any(alive(int(pid)) for pid in (tmp_path / "pids").read_text().split())
-    assert "<b>no" not in report._html()
+    assert "<b>no" not in html.unescape(report._repr_html_())
 
 
 @pytest.mark.long

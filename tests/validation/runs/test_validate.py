@@ -3,20 +3,15 @@ import shutil
 
 import faulty
 import gillespy2
+import numpy as np
 import pytest
 from judging import report_on
 from models import hand_drawn, one_species, switch, with_event, with_reporter
 from oracles import NAMES, PEAKED, TWO_WAY, rates
+from private_runs import Rates, Run, Solver, SwitchModels, plan, run_checks, simulation, solver_classes
 
 import fim_model
 import validation
-from analytic._rates import Rates
-from fim_model._solvers.results import as_results
-from validation._check.experiments import SwitchModels, plan
-from validation._check.families import run_checks
-from validation._check.simulators import Solver
-from validation._check.simulators.calls import simulation
-from validation._run import Run
 
 
 def rows(grid, solver, trajectories=None, model=None):
@@ -54,13 +49,15 @@ def test_a_fault_in_run_alone_is_seen(monkeypatch):
     rates = Rates(**TWO_WAY)
     simulate = simulation(solver, SwitchModels(rates, None).setup(plan(rates, "on", 0).main))
     assert simulate(100, 1)["R1"].shape == (100, 11)
-    monkeypatch.setattr("fim_model._solvers.classes.as_results", lambda *parts: as_results(*parts).data[::-1])
+    as_results = solver_classes.as_results
+    monkeypatch.setattr(solver_classes, "as_results", lambda *parts: as_results(*parts).data[::-1])
     with pytest.raises(RuntimeError, match="different trajectories"):
         simulate(100, 1)
 
 
 def test_a_late_event_is_caught_by_the_shift_alone():
-    table = validation.validate([PEAKED], solvers=[faulty.LateEvents], trajectories=5000).table
+    options = {"trajectories": 5e3, "seed": np.int64(1), "workers": 1.0}
+    table = validation.validate([PEAKED], solvers=[faulty.LateEvents], **options).table
     assert table["check"][table["verdict"] == "fail"].tolist() == ["shift"]
 
 
@@ -142,6 +139,11 @@ def test_assertion_for_solver_authors():
         ({"solvers": ["Nope"]}, "unknown solver"),
         ({"solvers": ["no_such_module:X"]}, "cannot import"),
         ({"trajectories": 0}, "trajectories"),
+        ({"trajectories": 10.5}, "trajectories must be a whole number"),
+        ({"seed": True}, "seed must be"),
+        ({"alpha": 1}, "alpha must be above 0 and below 1"),
+        ({"timeout": "long"}, "timeout must be"),
+        ({"workers": 0}, "workers must be a whole number"),
         ({"grid": "papers"}, "built-in grid"),
         ({"grid": "paper", "model": hand_drawn()}, "'k1' is not a parameter or species of the model"),
     ],
@@ -149,6 +151,16 @@ def test_assertion_for_solver_authors():
 def test_bad_settings(options, message):
     with pytest.raises(ValueError, match=message):
         validation.validate(**options)
+
+
+@pytest.mark.parametrize("number", [float, np.int64, np.float64])
+def test_a_whole_number_may_have_any_numeric_type(number):
+    def description(number):
+        size, seed, states = map(number, (10_000, 3, 1000))
+        return Run(None, "FlipSolver", switch(TWO_WAY), size, seed, 0.01, 60, max_states=states).description
+
+    # The text would show a float or a NumPy type that had been kept.
+    assert repr(description(number)) == repr(description(int))
 
 
 @pytest.mark.long
