@@ -13,6 +13,7 @@ from validation._check.simulators.calls import simulation
 from validation._check.simulators.solvers import source_digest
 from validation._check.statistics import average, histogram, sample_mean, share
 from validation._fit import workers as fit_workers
+from validation._processes import map_on_processes
 from validation._run import Run, collector
 from validation._run.workers import payload_of
 from validation._worker import answer

@@ -5,18 +5,14 @@ where or in what order the tasks run.
 """
 
 import multiprocessing
-import os
 import pickle
-import threading
-import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from typing import TYPE_CHECKING
 
 import cloudpickle
-import psutil
 
 from analytic._internal import Map, Progress, Result, Task, Workers, in_order, one_thread
 from fim_model._internal import (
@@ -30,6 +26,7 @@ from fim_model._internal import (
 )
 
 from .._errors import InputError
+from .._processes import map_on_processes
 from .._versions import decisive_versions
 
 if TYPE_CHECKING:
@@ -37,42 +34,12 @@ if TYPE_CHECKING:
 
 # Less work than this, in seconds, is done before other processes would have started.
 _WORTH_SHARING = 8.0
-_SECONDS_BETWEEN_LOOKS = 0.5
 
 
 def _on_a_copy(pickled_work: bytes, task: object) -> object:
     work = pickle.loads(pickled_work)
     with one_thread():
         return work(task)
-
-
-def _exit_after(parent_id: int) -> None:
-    with suppress(psutil.NoSuchProcess):
-        parent = psutil.Process(parent_id)
-        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(_SECONDS_BETWEEN_LOOKS)
-    os._exit(1)
-
-
-def _end_with(parent_id: int) -> None:
-    """A parent that is killed cannot stop its workers, so each one watches it."""
-    threading.Thread(target=_exit_after, args=(parent_id,), daemon=True).start()
-
-
-@contextmanager
-def map_on_processes(count: int) -> Iterator[Map]:
-    """The processes end with the block, or soon after this process if it is killed."""
-    from loky.process_executor import ProcessPoolExecutor, TerminatedWorkerError
-
-    pool = ProcessPoolExecutor(count, initializer=_end_with, initargs=(os.getpid(),))
-    try:
-        yield partial(in_order, pool, count)
-    except TerminatedWorkerError as error:
-        raise ChildProcessError(
-            "a worker process was killed or crashed. If memory ran out, try fewer workers"
-        ) from error
-    finally:
-        pool.shutdown(kill_workers=True)
 
 
 @contextmanager

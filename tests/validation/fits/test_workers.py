@@ -16,7 +16,7 @@ import threadpoolctl
 from genes import gene, snapshots
 from judging import started
 from models import network
-from private_runs import fit_workers, one_thread, result_in, version_checked
+from private_runs import fit_workers, map_on_processes, one_thread, result_in, version_checked
 
 import fim_model
 import validation
@@ -28,7 +28,7 @@ LONG_FIT = (
 )
 TWO_NAPS = f"""
 import time
-from {fit_workers.__name__} import map_on_processes
+from {map_on_processes.__module__} import map_on_processes
 def nap(seconds):
     print("napping", flush=True)
     time.sleep(seconds)
