@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 import cloudpickle
 
-from analytic._internal import Map, Progress, Result, Task, Workers, in_order, map_on_processes, one_thread
+from analytic._internal import Map, Progress, Result, Task, Workers, in_order, one_thread
 from fim_model._internal import (
     connected,
     cores,
@@ -22,9 +22,11 @@ from fim_model._internal import (
     require_same_versions,
     result_in,
     version_checked,
+    whole,
 )
 
 from .._errors import InputError
+from .._processes import map_on_processes
 from .._versions import decisive_versions
 
 if TYPE_CHECKING:
@@ -74,9 +76,9 @@ def _chosen_map(
     client: "Client | str | None", workers: int | None, seconds: float
 ) -> AbstractContextManager[Map]:
     if workers is not None:
-        is_count = isinstance(workers, int) and not isinstance(workers, bool) and workers >= 1
-        if client is not None or not is_count:
+        if client is not None:
             raise InputError("workers must be a whole number from 1 up, and does not go with a Dask client")
+        workers = whole("workers", workers, 1)
     if client is not None:
         return _map_on_cluster(client)
     count = _process_count(workers, seconds)
