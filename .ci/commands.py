@@ -2,8 +2,7 @@
 
 import inspect
 import re
-from itertools import groupby
-from typing import get_args, get_type_hints
+from typing import get_args
 
 from generated import write_or_check
 from typer.main import get_command
@@ -23,19 +22,22 @@ VALUES = {float: "NUMBER", int: "N"}
 def as_text(words):
     """Flags and formulas become code, so that Markdown leaves their signs alone."""
     code = r'--[\w-]+|"[^"]+"|\w+[*=^][\w*^()=.-]*[\w)]'
-    return re.sub(code, lambda found: f"`{found[0]}`", " ".join(words.split()))
+    return re.sub(code, r"`\g<0>`", " ".join(words.split()))
 
 
-def value_of(flag, hints):
-    kind = hints[flag.name]
-    return flag.metavar or VALUES.get((get_args(kind) or [kind])[0], "TEXT")
+def value_of(flag, annotation):
+    """What stands for the flag's value. The annotation is ``Annotated[kind, ...]``; a kind may allow None."""
+    kind = get_args(annotation)[0]
+    if get_args(kind):
+        kind = get_args(kind)[0]
+    return flag.metavar or VALUES.get(kind, "TEXT")
 
 
-def row(flag, hints):
+def row(flag, parameters):
     is_option = flag.param_type_name == "option"
     call = ", ".join(flag.opts) if is_option else flag.name.upper()
     if is_option and not flag.is_flag:
-        call += " " + value_of(flag, hints)
+        call += " " + value_of(flag, parameters[flag.name].annotation)
     meaning = as_text(flag.help)
     if flag.required:
         meaning += " Required."
@@ -46,17 +48,17 @@ def row(flag, hints):
 
 def section(name, command):
     flags = [flag for flag in command.params if not flag.hidden]
-    hints = get_type_hints(command.callback)
+    parameters = inspect.signature(command.callback).parameters
     arguments = [flag.name.upper() for flag in flags if flag.param_type_name == "argument"]
     yield f"## {name}"
     yield f"`{' '.join(['fim-switch', name, *arguments])} [FLAGS]`"
     yield from map(as_text, inspect.cleandoc(command.help).split("\n\n"))
     panels = list(dict.fromkeys(flag.rich_help_panel for flag in flags))
-    flags.sort(key=lambda flag: panels.index(flag.rich_help_panel))
-    for panel, own in groupby(flags, lambda flag: flag.rich_help_panel):
+    for panel in panels:
         if len(panels) > 1:
             yield f"**{panel or 'General'}**"
-        yield "\n".join(["| flag | meaning |", "| --- | --- |", *(row(flag, hints) for flag in own)])
+        rows = [row(flag, parameters) for flag in flags if flag.rich_help_panel == panel]
+        yield "\n".join(["| flag | meaning |", "| --- | --- |", *rows])
 
 
 def page():

@@ -3,7 +3,12 @@
 from typing import Any
 
 # Okabe and Ito's palette, which stays distinct under every common colour blindness.
-BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7"
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+PURPLE = "#CC79A7"
+ORANGE = "#E69F00"
+SKY = "#56B4E9"
 COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 MARKERS = "osD^vP"
 GREY = "#666666"
@@ -19,6 +24,7 @@ SYMBOLS = {
     "k4_off": r"$k_4^\mathrm{off}$",
 }
 
+# Matplotlib's settings. Its type for their names differs between versions.
 STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,

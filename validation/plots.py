@@ -30,6 +30,21 @@ def _switch(rates: Rates) -> analytic.Switch:
     return rates if isinstance(rates, analytic.Switch) else analytic.Switch(**rates)
 
 
+def _spans_on(time: np.ndarray, is_on: np.ndarray, flips: pd.DataFrame | None) -> list[tuple[float, float]]:
+    """The start and the length of each."""
+    changes = time[1:][is_on[1:] != is_on[:-1]] if flips is None else flips["time"].to_numpy()
+    inside = changes[(changes > time[0]) & (changes <= time[-1])]
+    edges = np.concatenate([time[:1], inside, time[-1:]])
+    spans = list(zip(edges[:-1], np.diff(edges), strict=True))
+    return spans[::2] if is_on[0] else spans[1::2]
+
+
+def _scale_of(values: np.ndarray) -> str:
+    """Logarithmic if they are positive, and their spacing widens."""
+    is_widening = values[0] > 0 and values[1] - values[0] < 0.5 * (values[-1] - values[-2])
+    return "log" if is_widening else "linear"
+
+
 def plot_trajectory(
     trajectory: Mapping[str, Any], ax: Axes | None = None, *, flips: pd.DataFrame | None = None, **style: Any
 ) -> Axes:
@@ -45,15 +60,15 @@ def plot_trajectory(
         The Axes.
     """
     ax = _axes(ax)
-    time, copies_on = np.asarray(trajectory["time"]), np.rint(trajectory["S_on"])
+    time = np.asarray(trajectory["time"])
+    copies_on = np.rint(np.asarray(trajectory["S_on"]))
     ax.plot(time, trajectory["R1"], **{"color": BLUE, "lw": 0.8, **style})
     copies = max(1, int(copies_on.max()))
-    for on in (np.asarray(copies_on > fewer) for fewer in range(copies)):
-        changes = time[1:][on[1:] != on[:-1]] if flips is None else flips["time"].to_numpy()
-        edges = np.concatenate([time[:1], changes[(changes > time[0]) & (changes <= time[-1])], time[-1:]])
-        spans = list(map(tuple, np.column_stack([edges[:-1], np.diff(edges)])[0 if on[0] else 1 :: 2]))
-        shade = {"color": SKY, "alpha": 0.3 / copies**0.5, "lw": 0}
-        ax.broken_barh(spans, (0, 1), transform=ax.get_xaxis_transform(), **shade)
+    for fewer in range(copies):
+        spans = _spans_on(time, copies_on > fewer, flips)
+        ax.broken_barh(
+            spans, (0, 1), transform=ax.get_xaxis_transform(), color=SKY, alpha=0.3 / copies**0.5, lw=0
+        )
     ax.set(xlabel="time $t$", ylabel="molecules of $R_1$, $n$", xlim=(time[0], time[-1]), ylim=(0, None))
     return ax
 
@@ -74,7 +89,8 @@ def plot_counts(
 
     >>> plot_counts(dict(k1=1, k2=100, k3_on=0.001, k4=0.1)).figure.savefig("counts.png")
     """
-    ax, steady = _axes(ax), _switch(rates).steady_state()
+    ax = _axes(ax)
+    steady = _switch(rates).steady_state()
     last = max(3, int(np.searchsorted(np.cumsum(steady.p), 1 - 1e-5)))
     (line,) = ax.plot(steady.n[: last + 1], steady.p[: last + 1], **{"color": BLUE, **style})
     if samples is not None:
@@ -100,7 +116,8 @@ def plot_flip_times(
     Returns:
         The Axes.
     """
-    ax, switch = _axes(ax), _switch(rates)
+    ax = _axes(ax)
+    switch = _switch(rates)
     times = np.linspace(0, switch.flip_time(state).ppf(0.99), 400) if t is None else np.asarray(t)
     for ensemble, dashes in (("sce", "-"), ("sse", ":")):
         density = switch.flip_time(state, ensemble).pdf(times)
@@ -126,17 +143,16 @@ def plot_peak_map(
         The Axes.
     """
     ax = _axes(ax)
-    x, y = peak_map.x, peak_map.y
+    x = peak_map.x
+    y = peak_map.y
     if shade and peak_map.peaked.any():
         values = np.clip(peak_map.criterion, -1e100, None)
         ax.contourf(x, y, values, levels=[0, np.nanmax(values)], colors=[SKY], alpha=0.3)
-    for index, curve in enumerate(peak_map.boundary):
-        ax.plot(*curve.T, **{"color": BLUE, **style, **({"label": None} if index else {})})
-    scales = [
-        "log" if axis[0] > 0 and axis[1] - axis[0] < 0.5 * (axis[-1] - axis[-2]) else "linear"
-        for axis in (x, y)
-    ]
-    ax.set(xscale=scales[0], yscale=scales[1], xlim=x[[0, -1]], ylim=y[[0, -1]])
+    style = {"color": BLUE, **style}
+    for curve in peak_map.boundary:
+        ax.plot(*curve.T, **style)
+        style["label"] = None  # a legend names the boundary once, however many curves it has
+    ax.set(xscale=_scale_of(x), yscale=_scale_of(y), xlim=x[[0, -1]], ylim=y[[0, -1]])
     ax.set(xlabel=SYMBOLS[peak_map.x_name], ylabel=SYMBOLS[peak_map.y_name])
     return ax
 

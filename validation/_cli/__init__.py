@@ -1,3 +1,3 @@
-"""The command line: one file per command, which parses, calls and prints."""
+"""The command line. A command only parses its flags, calls the rest of the project, and prints."""
 
 from .application import app, main

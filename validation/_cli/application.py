@@ -8,16 +8,11 @@ from typing import Annotated
 from typer import Exit, Option, Typer
 
 from .._errors import REFUSALS
-from .check import check
-from .design import design
-from .export import export
-from .figures import figures
-from .fit import fit
-from .grow import grow
-from .report import report
-from .simulate import simulate
-from .solve import solve
-from .validate import validate
+from .fit import design, fit
+from .flags import for_typer
+from .simulate import export, simulate
+from .solve import figures, grow, solve
+from .validate import check, report, validate
 
 _HELP = (
     "Simulate a genetic switch or any small reaction model, solve it exactly, check a solver against that "
@@ -46,7 +41,7 @@ def _root(
 
 
 for _command in (simulate, solve, figures, grow, validate, check, report, fit, design, export):
-    app.command()(_command)
+    app.command(_command.__name__)(for_typer(_command))
 
 
 def _explained(error: Exception) -> str | None:
@@ -78,7 +73,8 @@ def main() -> None:
     except Exception as error:
         if _was_interrupted(error):
             sys.exit(130)
-        if (explained := _explained(error)) is None:
+        explained = _explained(error)
+        if explained is None:
             raise
         print(f"error: {' '.join(explained.split())}", file=sys.stderr)
         sys.exit(2)

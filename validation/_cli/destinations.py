@@ -24,7 +24,8 @@ _ENDINGS = {
 def _check_ending(kind: str, path: Path) -> None:
     ending = path.suffix.lower()
     is_plain = ending in _PLAIN or not ending[1].isalpha()  # as in run_k4=0.1
-    if ending not in _ENDINGS[kind] and not (is_plain and kind in ("table", "JSON")):
+    is_text = kind in ("table", "JSON")
+    if ending not in _ENDINGS[kind] and not (is_plain and is_text):
         raise InputError(f"{path}: a {kind} file must end in {' or '.join(_ENDINGS[kind])}")
 
 
@@ -45,7 +46,7 @@ def check_files(outputs: dict[str, Path | None], source: Path | None) -> None:
 
 def check_folder(folder: Path, names: Iterable[str]) -> None:
     """For files of those ``names``."""
-    looks_like_file = any(folder.suffix.lower() in endings for endings in (*_ENDINGS.values(), (".html",)))
+    looks_like_file = folder.suffix.lower() in itertools.chain([".html"], *_ENDINGS.values())
     if (folder == SCREEN or looks_like_file) and not folder.is_dir():
         raise InputError(
             f"this command writes several files, so --out must name a folder, not {str(folder)!r}"

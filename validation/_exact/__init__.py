@@ -7,5 +7,6 @@ from .definition import ModelData, constants_of
 from .draws import sampled
 from .formulas import as_function, exact_process, parameters_of, value_of, values_of
 from .master import ModelEquation, master_equation, with_values
-from .schedule import Chance, Change, EventSchedule, NotExact
+from .schedule import Chance, Change, EventSchedule
+from .steps import NotExact
 from .unseen import unseen_by, without

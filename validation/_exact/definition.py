@@ -16,7 +16,9 @@ from fim_model._internal import TIME, Process, Reaction, Tree, draws_in, names, 
 from .count_events import CountEvents, HiddenState, ValueList
 from .cycles import cycle_of
 from .draws import RandomJump
-from .schedule import Chance, Change, EventSchedule, NotExact, until_next_step
+from .formulas import Numbers
+from .schedule import Chance, Change, EventSchedule
+from .steps import NotExact, until_next_step
 
 
 def constants_of(process: Process, chance: Chance) -> dict[str, float]:
@@ -70,11 +72,10 @@ class ModelData:
         hidden = self._hidden
         if name not in hidden.species_of:
             return name, hidden.function(substitute(tree, values))
-        read = sorted(
-            {hidden.species_of.get(x, x) for x in names(tree) - values.keys()} or self._network.species
-        )
+        needed = {hidden.species_of.get(variable, variable) for variable in names(tree) - values.keys()}
+        read = sorted(needed or self._network.species)
 
-        def value_numbers(counts: Mapping[str, Any]) -> Any:
+        def value_numbers(counts: Mapping[str, Numbers]) -> Numbers:
             states = np.column_stack([counts[species] for species in read])
             distinct, places = np.unique(states, axis=0, return_inverse=True)
             numbers = [

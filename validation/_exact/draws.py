@@ -7,7 +7,6 @@ gives NaN, which does no harm in a branch that is not taken.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy
@@ -16,7 +15,7 @@ from numpy.typing import NDArray
 from analytic._internal import LARGEST_NETWORK_COUNT, Expression, Floats, TooManyStates, Transfer, Unsolvable
 from fim_model._internal import DRAWS, Tree, draws_in, is_draw, names
 
-from .formulas import values_of
+from .formulas import Numbers, values_of
 
 Indices = NDArray[np.intp]
 
@@ -152,7 +151,7 @@ class _CountLaw:
         return _Outcomes(cases, values, chances)
 
 
-def sampled(tree: Tree, amounts: Mapping[str, Any], size: int, rng: np.random.Generator) -> Floats:
+def sampled(tree: Tree, amounts: Mapping[str, Numbers], size: int, rng: np.random.Generator) -> Floats:
     """One value of a formula for each of ``size`` states, whose counts are among the ``amounts``."""
     if not isinstance(tree, tuple):
         return values_of(tree, amounts) + np.zeros(size)
@@ -210,7 +209,9 @@ class _Enumeration:
     def _of_choice(self, condition: Tree, if_true: Tree, if_false: Tree, states: Indices) -> _Outcomes:
         """A branch is followed only where it is taken."""
         tested = self.outcomes(condition, states)
-        cases, values, chances = [], [], []
+        cases = []
+        values = []
+        chances = []
         for branch, is_taken in ((if_true, tested.values != 0), (if_false, tested.values == 0)):
             taking = tested.cases[is_taken]
             outcomes = self.outcomes(branch, states[taking])

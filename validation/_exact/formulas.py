@@ -11,22 +11,45 @@ import operator
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import gillespy2
 import numpy as np
 
 from fim_model._internal import Network, Process, Tree, from_model, names, process_of
 
-Formula = Callable[[Mapping[str, Any]], Any]
+# One number, or an array with one for each state. NumPy's types cannot say which of the two a call returns.
+Numbers: TypeAlias = Any
+Formula = Callable[[Mapping[str, Numbers]], Numbers]
 
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": np.true_divide, "neg": operator.neg},
-    **{"pow": np.float_power, "sqrt": np.sqrt, "exp": np.exp, "log": np.log, "log10": np.log10},
-    **{"min": np.minimum, "max": np.maximum, "abs": np.absolute, "floor": np.floor, "ceil": np.ceil},
-    **{"sin": np.sin, "cos": np.cos, "tan": np.tan, "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan},
-    **{"sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh},
-    **{"asinh": np.arcsinh, "acosh": np.arccosh, "atanh": np.arctanh},
+_OPERATIONS: dict[str, Callable[..., Numbers]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": np.true_divide,
+    "neg": operator.neg,
+    "pow": np.float_power,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+    "log10": np.log10,
+    "min": np.minimum,
+    "max": np.maximum,
+    "abs": np.absolute,
+    "floor": np.floor,
+    "ceil": np.ceil,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
+    "tanh": np.tanh,
+    "asinh": np.arcsinh,
+    "acosh": np.arccosh,
+    "atanh": np.arctanh,
     "lt": lambda a, b: 1.0 * (a < b),
     "le": lambda a, b: 1.0 * (a <= b),
     "gt": lambda a, b: 1.0 * (a > b),
@@ -43,15 +66,19 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 @lru_cache(maxsize=16_384)
 def as_function(tree: Tree) -> Formula:
     """A function of the values by name, which may be arrays. The caller silences NumPy's warnings."""
+    if isinstance(tree, str):
+        return operator.itemgetter(tree)
     if not isinstance(tree, tuple):
-        return operator.itemgetter(tree) if isinstance(tree, str) else lambda values: tree
-    apply, (first, *rest) = _OPERATIONS[tree[0]], map(as_function, tree[1:])
-    if len(rest) == 1:
-        return lambda values: apply(first(values), rest[0](values))
-    return lambda values: apply(first(values), *(operand(values) for operand in rest))
+        return lambda values: tree
+    operation = _OPERATIONS[tree[0]]
+    operands = [as_function(operand) for operand in tree[1:]]
+    if len(operands) == 2:  # the commonest case, which is quicker without a loop
+        left, right = operands
+        return lambda values: operation(left(values), right(values))
+    return lambda values: operation(*[operand(values) for operand in operands])
 
 
-def values_of(tree: Tree, values: Mapping[str, Any]) -> Any:
+def values_of(tree: Tree, values: Mapping[str, Numbers]) -> Numbers:
     with np.errstate(all="ignore"):
         return as_function(tree)(values)
 
@@ -66,6 +93,7 @@ def _starting_values(network: Network) -> dict[str, float]:
     values = {"vol": float(network.volume), "pi": math.pi}
     values |= {name: species.initial_value for name, species in network.species.items()}
     values |= {name: number for name, number in network.parameters.items() if isinstance(number, float)}
+    # What each value that is given by a formula reads, so that they can be worked out in order.
     links = {
         name: names(tree)
         for name, tree in formulas.items()

@@ -3,13 +3,9 @@
 from collections.abc import Collection, Iterator, Set
 from dataclasses import replace
 
-from fim_model._internal import Event, Network, Process, names
+from fim_model._internal import Network, Process, names
 
-from .schedule import Chance
-
-
-def _timing(event: Event) -> frozenset[str]:
-    return names(event.trigger) | names(event.delay or 0.0) | names(event.priority or 0.0)
+from .schedule import Chance, timing_of
 
 
 def _influences(network: Network) -> Iterator[tuple[Set[str], Set[str]]]:
@@ -18,7 +14,7 @@ def _influences(network: Network) -> Iterator[tuple[Set[str], Set[str]]]:
         yield network.change(reaction).keys(), names(reaction.law) | reaction.reactants.keys()
     for event in network.events:
         for name, formula in event.assignments.items():
-            yield {name}, names(formula) | _timing(event)
+            yield {name}, names(formula) | timing_of(event)
 
 
 def unseen_by(process: Process, seen: Collection[str]) -> frozenset[str]:
@@ -52,7 +48,7 @@ def without(process: Process, unseen: Set[str]) -> Process:
             event, assignments={name: tree for name, tree in event.assignments.items() if name not in unseen}
         )
         for event in network.events
-        if unseen.isdisjoint(_timing(event))
+        if unseen.isdisjoint(timing_of(event))
     ]
     species = {name: item for name, item in network.species.items() if name not in unseen}
     # The rate equations of GillesPy2 may read other species, and have no part in a master equation.

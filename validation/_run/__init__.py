@@ -3,6 +3,5 @@
 from .check_trajectories import check
 from .collector import load_report
 from .folder import OUTPUTS
-from .growth_study import GrowthStudy
 from .report import Report
 from .run import Run, assert_exact, validate

@@ -1,4 +1,6 @@
-"""What an exact solution says, as plain records."""
+"""What an exact solution says, and studies of growth, as plain records. ``__init__.pyi`` lists the names."""
 
-from .network_summary import CountSummary, Influences, PassageSummary
-from .summary import Summary
+import lazy_loader
+
+# Each is imported when it is first used, so that solving the switch does not wait for GillesPy2 or pandas.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -2,8 +2,7 @@ import shlex
 import sys
 
 import pytest
-
-from validation import _cli
+from private_cli import main
 
 
 @pytest.fixture
@@ -13,7 +12,7 @@ def run(tmp_path, monkeypatch, capsys):
     def command(line, status=0):
         monkeypatch.setattr(sys, "argv", ["fim-switch", *shlex.split(line)])
         with pytest.raises(SystemExit) as ending:
-            _cli.main()
+            main()
         captured = capsys.readouterr()
         assert ending.value.code == status, captured.err
         return captured.err if status == 2 else captured.out

@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from oracles import LEVEL, PEAKED, REFERENCE
+from private_cli import paper_figures
 from scipy import stats
 
 import analytic
-from validation._report.switch import figures
 
 RATES = "--k1 1 --k2 5 --k3-on 1 --k4 0.1"
 
@@ -131,8 +131,8 @@ def test_bad_input_gets_one_line(run, line, message):
 
 @pytest.mark.long
 def test_figures(run, monkeypatch):
-    monkeypatch.setattr(figures, "CELLS", 1000)
-    monkeypatch.setattr(figures, "PERIODS", 3000)
+    monkeypatch.setattr(paper_figures, "CELLS", 1000)
+    monkeypatch.setattr(paper_figures, "PERIODS", 3000)
     run("figures --out f")
     assert {f"fig{i}.{kind}" for i in range(1, 5) for kind in ("png", "pdf", "csv")} <= {
         p.name for p in Path("f").iterdir()

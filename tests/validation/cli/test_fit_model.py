@@ -4,10 +4,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from genes import gene, snapshots, tracks
+from private_cli import ModelNames, Reading, read_measurements
 
 import fim_model
 import validation
-from validation._inputs import ModelNames, Reading, read_measurements
 
 FIT = "fit --model gene.xml --free kr --starts 1 --out fitted"
 

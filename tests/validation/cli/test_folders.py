@@ -11,10 +11,9 @@ from judging import report_on
 from matplotlib.figure import Figure
 from models import network
 from oracles import TWO_WAY
+from private_cli import FileSet, claimed_folder, paper_figures
 
 import fim_model
-from fim_model._internal import FileSet
-from validation._cli.destinations import claimed_folder
 
 RATES = "--k1 1 --k2 5 --k3-on 0.1 --k4 0.1"
 FIT = "fit --dwells dwells.csv --fix k1=1 --fix k2=5 --fix k3_on=0 --fix k3_off=0 --starts 1"
@@ -61,7 +60,7 @@ def small_figure(seed):
     ],
 )
 def test_a_full_disk_leaves_the_old_files(run, monkeypatch, line, last_file, count):
-    monkeypatch.setattr("validation._report.switch.figures.FIGURES", {"fig1": small_figure})
+    monkeypatch.setattr(paper_figures, "FIGURES", {"fig1": small_figure})
     Path("out").mkdir()
     Path("out/notes.txt").write_text("mine")
     run(f"{line} --out out --seed 1")

@@ -4,13 +4,11 @@ import numpy as np
 import pytest
 from models import network, with_event
 from oracles import LEVEL, chi_square
+from private_cli import DirectMethod, Unsolvable, exact_process
 from scipy import stats
 
-from analytic._internal import Unsolvable
 from fim_model import simulate
 from validation import likelihood, master_equation
-from validation._check.experiments import DirectMethod
-from validation._exact.formulas import exact_process
 
 SIZE = 20_000
 N = np.arange(150)

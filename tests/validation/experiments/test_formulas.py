@@ -8,12 +8,20 @@ import numpy as np
 import pytest
 from formulas import MEAN, VALUES, with_every_formula
 from judging import failed, report_on
+from private_cli import (
+    COMPARISONS,
+    FUNCTIONS,
+    LOGIC,
+    any_model_case,
+    evaluate,
+    exact_process,
+    expression,
+    value_of,
+)
 from sbml_files import assigned, document, written
 
 import fim_model
 import validation
-from fim_model._network import COMPARISONS, FUNCTIONS, LOGIC, evaluate, expression
-from validation._exact.formulas import exact_process, value_of
 
 THIRD_SOURCE = {
     **{name: getattr(mpmath, name, None) for name in FUNCTIONS},
@@ -54,7 +62,7 @@ def test_a_wrong_logarithm_in_the_simulators_evaluator_is_caught(formula, law, m
     path = written(assigned(sbml, k=formula), tmp_path)
     assert report_on("NumbaSSASolver", None, 300, model=path).passed
     monkeypatch.setitem(expression._NUMPY, "log10", np.log)
-    monkeypatch.setattr("validation._check.families.any_model.case._prepared", {})
+    monkeypatch.setattr(any_model_case, "_prepared", {})
     model = made.over(fim_model.load(path), 10)
     paths = fim_model.simulate(model, number_of_trajectories=300, seed=1)
     assert paths["A"][:, -1].mean() == pytest.approx(np.log(98), abs=0.5)

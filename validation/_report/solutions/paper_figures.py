@@ -21,12 +21,19 @@ from ..._progress import Update
 from ..._style import BLUE, COLOURS, GREY, MARKERS, STYLE, SYMBOLS, VERMILION
 from ..rendering import save_figure
 
+# A figure, and its tables by what is added to its name for their files.
 Drawn = tuple[Figure, dict[str, pd.DataFrame]]
+
+# The samples are large enough for the simulated points to lie on the exact lines.
 CELLS = 100_000
-RECORDS, PERIODS = 100, 20_000
+RECORDS = 100
+PERIODS = 20_000
+# Each record starts with these, which are dropped, since they remember the start.
+_FIRST_PERIODS = 100
 
 
 def _paper(name: str, **changes: float) -> dict[str, Any]:
+    """The rates of a built-in set, as keyword arguments."""
     return {**expand_grid(name).iloc[0][list(RATES)].to_dict(), **changes}
 
 
@@ -55,7 +62,8 @@ def figure_1(seed: int) -> Drawn:
     run, flips = _trajectory(model, np.linspace(0, entries[-1], 3001), seed)
     figure = Figure(figsize=(6.8, 2.6), layout="constrained")
     ax = plots.plot_trajectory(run, figure.subplots(), flips=flips)
-    longest, height = int(np.argmax(np.diff(entries[:-1]))), 1.08 * run["R1"].max()
+    longest = int(np.argmax(np.diff(entries[:-1])))
+    height = 1.08 * run["R1"].max()
     start, end = entries[longest : longest + 2]
     arrow = {"arrowstyle": "<->", "shrinkA": 0, "shrinkB": 0}
     ax.annotate("", (start, height), (end, height), arrowprops=arrow)
@@ -65,46 +73,55 @@ def figure_1(seed: int) -> Drawn:
     return figure, {"": run, "_flips": flips}
 
 
+def _draw_counts(ax: Axes, k4: float, seed: int) -> pd.DataFrame:
+    """The steady distribution of R1, exact and simulated."""
+    rates = _paper("fig1", k4_on=k4, k4_off=k4)
+    # Independent cells, each run for a dozen relaxation times from the off state.
+    end = 12 + 12 / (2 * k4 + 0.1)
+    cells = fim_model.simulate(fim_model.FimSwitch(**rates), times=[end], trajectories=CELLS, seed=seed)
+    counts = cells["R1"].to_numpy()[:, 0]
+    plots.plot_counts(rates, ax, samples=counts, color=BLUE)
+    exact = analytic.Switch(**rates).steady_state()
+    table = pd.DataFrame({"k4": k4, "n": exact.n, "exact": exact.p})
+    table["simulated"] = np.bincount(counts, minlength=exact.n.size) / CELLS
+    if k4 == 1000:
+        table["poisson"] = stats.poisson.pmf(exact.n, 50)
+        ax.plot(exact.n, table["poisson"], ":", color=VERMILION, lw=1.6, label="Poisson")
+        ax.plot([], [], color=BLUE, label="exact")
+        ax.plot([], [], "o", color=BLUE, mfc="none", mew=0.6, ms=3, label="simulated")
+        ax.legend(loc="lower right")
+    ax.set(yscale="log", xlim=(-3, 140), ylim=(1e-4, 60), yticks=np.logspace(-4, 0, 5))
+    ax.set_yticks([], minor=True)
+    ax.label_outer()
+    return table
+
+
+def _draw_six_periods(inset: Axes, k4: float, seed: int) -> pd.DataFrame:
+    """One trajectory, with the mean period as the unit of time."""
+    rates = _paper("fig1", k4_on=k4, k4_off=k4)
+    switch = analytic.Switch(**rates)
+    period = switch.period_mean()
+    model = fim_model.FimSwitch(**rates, state="on", n=round(switch.steady_state().mean))
+    run, flips = _trajectory(model, np.linspace(0, 6 * period, 1501), seed)
+    run["time"] /= period
+    flips["time"] /= period
+    plots.plot_trajectory(run, inset, flips=flips, lw=0.6)
+    inset.set_ylim(0, 135)
+    _label(inset, r"$t/\langle\tau\rangle$", "$n$")
+    return run.rename(columns={"time": "time_in_periods"}).assign(k4=k4)
+
+
 def figure_2(seed: int) -> Drawn:
     figure = Figure(figsize=(6.8, 5.4), layout="constrained")
-    tables, paths = [], []
-    for index, (ax, k4) in enumerate(
-        zip(figure.subplots(2, 2, sharex=True, sharey=True).flat, (0.01, 0.1, 2, 1000), strict=True)
-    ):
-        rates = _paper("fig1", k4_on=k4, k4_off=k4)
-        switch, model = analytic.Switch(**rates), fim_model.FimSwitch(**rates)
-        # Independent cells, each run for a dozen relaxation times from the off state.
-        options: dict[str, Any] = {
-            "times": [12 + 12 / (2 * k4 + 0.1)],
-            "number_of_trajectories": CELLS,
-            "seed": 4 * seed + index,
-        }
-        counts = fim_model.simulate(model, **options)["R1"].to_numpy()[:, 0]
-        plots.plot_counts(rates, ax, samples=counts, color=BLUE)
-        exact = switch.steady_state()
-        table = pd.DataFrame({"k4": k4, "n": exact.n, "exact": exact.p})
-        table["simulated"] = np.bincount(counts, minlength=exact.n.size) / CELLS
-        if k4 == 1000:
-            table["poisson"] = stats.poisson.pmf(exact.n, 50)
-            ax.plot(exact.n, table["poisson"], ":", color=VERMILION, lw=1.6, label="Poisson")
-            ax.plot([], [], color=BLUE, label="exact")
-            ax.plot([], [], "o", color=BLUE, mfc="none", mew=0.6, ms=3, label="simulated")
-            ax.legend(loc="lower right")
-        ax.set(yscale="log", xlim=(-3, 140), ylim=(1e-4, 60), yticks=np.logspace(-4, 0, 5))
-        ax.set_yticks([], minor=True)
+    axes = figure.subplots(2, 2, sharex=True, sharey=True).ravel()
+    distributions = []
+    paths = []
+    for index, k4 in enumerate((0.01, 0.1, 2, 1000)):
+        ax = axes[index]
+        distributions.append(_draw_counts(ax, k4, 4 * seed + index))
         ax.set_title(f"({'abcd'[index]})  {SYMBOLS['k4']} = {k4:g}", loc="left")
-        ax.label_outer()
-
-        period = switch.period_mean()
-        model = fim_model.FimSwitch(**rates, state="on", n=round(exact.mean))
-        run, flips = _trajectory(model, np.linspace(0, 6 * period, 1501), 4 * seed + index)
-        run["time"], flips["time"] = run["time"] / period, flips["time"] / period
-        inset = plots.plot_trajectory(run, _inset(ax, (0.33, 0.72, 0.64, 0.27)), flips=flips, lw=0.6)
-        inset.set_ylim(0, 135)
-        _label(inset, r"$t/\langle\tau\rangle$", "$n$")
-        tables.append(table)
-        paths.append(run.rename(columns={"time": "time_in_periods"}).assign(k4=k4))
-    return figure, {"": pd.concat(tables), "_insets": pd.concat(paths)}
+        paths.append(_draw_six_periods(_inset(ax, (0.33, 0.72, 0.64, 0.27)), k4, 4 * seed + index))
+    return figure, {"": pd.concat(distributions), "_insets": pd.concat(paths)}
 
 
 def figure_3(seed: int) -> Drawn:
@@ -126,7 +143,8 @@ def figure_3(seed: int) -> Drawn:
         ("no-peak", (0.08, 0.78, 0.22, 0.2), (0.28, 0.72), 12.0),
         ("peaked", (0.74, 0.38, 0.22, 0.2), (0.66, 0.5), 3.0),
     ):
-        rates, t = _paper(name), np.linspace(0, end, 301)
+        rates = _paper(name)
+        t = np.linspace(0, end, 301)
         inset = plots.plot_flip_times(rates, _inset(ax, bounds), t=t, color=VERMILION)
         inset.legend(fontsize=7, handlelength=1.4, borderaxespad=0.1, labelspacing=0.2)
         _label(inset, "$T$", r"$F_\mathrm{on}(T)$")
@@ -145,36 +163,44 @@ def figure_3(seed: int) -> Drawn:
     return figure, {"": pd.concat(curves), "_insets": pd.concat(densities)}
 
 
+def _period_correlations(k3_off: float, lags: np.ndarray, seed: int) -> pd.DataFrame:
+    """Exact and simulated, at each lag."""
+    rates = _paper("peaked", k3_off=k3_off)
+    flips = 2 * (PERIODS + _FIRST_PERIODS) + 1
+    record = fim_model.simulate_flips(fim_model.FimSwitch(**rates), flips, trajectories=RECORDS, seed=seed)
+    periods = fim_model.periods(record).reshape(RECORDS, -1)[:, _FIRST_PERIODS:]
+    scores = (periods - periods.mean()) / periods.std()
+    # The records are independent, so their spread is an error bar that allows for the correlation.
+    estimates = np.array([(scores[:, lag:] * scores[:, :-lag]).mean(axis=1) for lag in lags])
+    return pd.DataFrame(
+        {
+            "k3_off": k3_off,
+            "lag": lags,
+            "exact": analytic.Switch(**rates).period_correlation(lags),
+            "simulated": estimates.mean(axis=1),
+            "standard_error": stats.sem(estimates, axis=1),
+        }
+    )
+
+
 def figure_4(seed: int) -> Drawn:
     figure = Figure(figsize=(4.6, 3.4), layout="constrained")
     ax = figure.subplots()
-    lags, tables = np.arange(1, 9), []
+    lags = np.arange(1, 9)
+    tables = []
     for index, k3_off in enumerate((0, 0.2, 1, 5)):
-        rates = _paper("peaked", k3_off=k3_off)
-        options: dict[str, Any] = {"number_of_trajectories": RECORDS, "seed": 4 * seed + index}
-        record = fim_model.simulate_flips(fim_model.FimSwitch(**rates), 2 * (PERIODS + 100) + 1, **options)
-        periods = fim_model.periods(record).reshape(RECORDS, -1)[:, 100:]
-        scores = (periods - periods.mean()) / periods.std()
-        # The records are independent, so their spread is an error bar that allows for the correlation.
-        estimates = np.array([(scores[:, lag:] * scores[:, :-lag]).mean(axis=1) for lag in lags])
-        table = pd.DataFrame(
-            {"k3_off": k3_off, "lag": lags, "exact": analytic.Switch(**rates).period_correlation(lags)}
-        )
-        table = table.assign(simulated=estimates.mean(axis=1), standard_error=stats.sem(estimates, axis=1))
-        plots.plot_correlation(rates, ax, lags=lags, color=COLOURS[index], lw=1)
-        look: dict[str, Any] = {
-            "fmt": MARKERS[index],
-            "color": COLOURS[index],
-            "mfc": "none",
-            "capsize": 3,
-            "lw": 0.8,
-        }
+        table = _period_correlations(k3_off, lags, 4 * seed + index)
+        plots.plot_correlation(_paper("peaked", k3_off=k3_off), ax, lags=lags, color=COLOURS[index], lw=1)
         ax.errorbar(
             lags,
             table["simulated"],
             2 * table["standard_error"],
             label=f"{SYMBOLS['k3_off']} = {k3_off:g}",
-            **look,
+            fmt=MARKERS[index],
+            color=COLOURS[index],
+            mfc="none",
+            capsize=3,
+            lw=0.8,
         )
         tables.append(table)
     ax.legend(title="lines: exact\npoints: simulated, \u00b12 s.e.", title_fontsize=8, alignment="left")
@@ -184,7 +210,7 @@ def figure_4(seed: int) -> Drawn:
 FIGURES = {"fig1": figure_1, "fig2": figure_2, "fig3": figure_3, "fig4": figure_4}
 
 
-def draw_all(folder: Path, seed: int, update: Update) -> None:
+def draw_paper_figures(folder: Path, seed: int, update: Update) -> None:
     with matplotlib.rc_context(STYLE), FileSet() as files:
         for done, (name, draw) in enumerate(FIGURES.items()):
             update(f"Drawing {name}", done / len(FIGURES))
