@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -22,16 +23,25 @@ def test_export_then_solve(run, suffix):
     assert summary["period"]["correlation"] == pytest.approx(expected["period"]["correlation"])
 
 
+def words_in(svg):
+    """Matplotlib draws each text as shapes, after a comment that has its words."""
+    return set(re.findall("<!-- (.*?) -->", Path(svg).read_text(encoding="utf-8")))
+
+
 def test_solve_writes_files_and_copes_with_a_switch_that_sticks(run):
     assert "Eq. 7 gives 4.157" in run(f"solve {RATES} --csv p.csv --plot p.svg")
     assert pd.read_csv("p.csv")["p"].sum() == pytest.approx(1)
-    assert "off for ever" in run("solve --k1 1 --k2 5 --k3-on 1 --k4-on 1 --k4-off 0 --plot q.png")
+    assert "off for ever" in run("solve --k1 1 --k2 5 --k3-on 1 --k4-on 1 --k4-off 0 --plot q.svg")
+    panels = {"Steady state", "Periods", "Time on", "Time off"}
+    assert panels <= words_in("p.svg")
+    assert panels & words_in("q.svg") == {"Steady state"}
 
 
 @pytest.mark.parametrize("solver", ["flipsolver", "NumPySSASolver", "faulty:Correct"])
 def test_simulate(run, solver):
     line = f"simulate {RATES} --solver {solver} --t 10 --points 6 --trajectories 2 --seed 0 --state on --n 3"
-    run(f"{line} --out a.csv --plot a.png")
+    run(f"{line} --out a.csv --plot a.svg")
+    assert "trajectory 1; shaded: switch on" in words_in("a.svg")
     assert run(line) == Path("a.csv").read_text()
     table = pd.read_csv("a.csv")
     assert table.shape == (12, 5)
@@ -39,7 +49,8 @@ def test_simulate(run, solver):
 
 
 def test_simulate_flips(run):
-    run(f"simulate {RATES} --flips 50 --out f.csv --plot f.pdf")
+    run(f"simulate {RATES} --flips 50 --out f.csv --plot f.svg")
+    assert {"Time on: 25 dwells", "exact", "simulated"} <= words_in("f.svg")
     assert list(pd.read_csv("f.csv")["state"]) == ["on", "off"] * 25
 
 

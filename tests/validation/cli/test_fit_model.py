@@ -12,10 +12,15 @@ import validation
 FIT = "fit --model gene.xml --free kr --starts 1 --out fitted"
 
 
-@pytest.fixture
-def table(run):
-    fim_model.save(gene(), "gene.xml")
+@pytest.fixture(scope="module")
+def cells():
     return snapshots(gene(), [1, 4], 60, seed=1, species=("G", "M")).assign(g=np.tile([1.0, 1.5], 60))
+
+
+@pytest.fixture
+def table(run, cells):
+    fim_model.save(gene(), "gene.xml")
+    return cells.copy()
 
 
 def saved():

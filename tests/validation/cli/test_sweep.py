@@ -26,7 +26,8 @@ def files(tmp_path):
 @pytest.mark.parametrize("source", ["--model model.xml --sweep grid.toml", f"{FLAGS} --sweep grid.csv"])
 @pytest.mark.parametrize("moments", [False, True])
 def test_the_table_has_each_set_with_its_values(run, source, moments):
-    table = pd.read_csv(io.StringIO(run(f"simulate {source} {OPTIONS}" + " --moments" * moments)))
+    flag = "--moments" if moments else ""
+    table = pd.read_csv(io.StringIO(run(f"simulate {source} {OPTIONS} {flag}")))
     inner = "moment" if moments else "trajectory"
     assert list(table) == ["set", "name", "k2", "initial_R1", inner, "time", "R1", "S_on", "S_off"]
     grid = {"k2": [5, 50], "R1": [0, 3]}
