@@ -1,4 +1,8 @@
-"""Numba compilation with a disk cache that survives damage, sharing and a read-only installation."""
+"""Numba compilation with a disk cache that survives damage, sharing and a read-only installation.
+
+The cache is Numba's own. Only its reading and writing of files is replaced, through private names. If a Numba
+lacks those, nothing is cached.
+"""
 
 import contextlib
 import functools
@@ -15,6 +19,7 @@ try:
 except ImportError:
     _NumbaFiles = object  # type: ignore[assignment, misc]
 
+# The methods of Numba's class that ``_CheckedFiles`` relies on.
 _HOOKS = ("_load_index", "load", "save", "_dump")
 
 
@@ -25,19 +30,19 @@ class _CheckedFiles(_NumbaFiles):
     processor that write at once can leave an index that gives one the other's instructions.
     """
 
-    def _load_index(self) -> dict[Any, str]:
+    def _load_index(self) -> dict[object, str]:
         with contextlib.suppress(Exception):  # a damaged pickle fails in many ways
             return dict(super()._load_index())
         return {}
 
-    def load(self, key: Any) -> Any:
+    def load(self, key: object) -> object:
         with contextlib.suppress(Exception):
             stored_key, digest, code = super().load(key)
             if stored_key == key and digest == hashlib.sha256(code).digest():
                 return pickle.loads(code)
         return None
 
-    def save(self, key: Any, data: Any) -> None:
+    def save(self, key: object, data: object) -> None:
         code = self._dump(data)
         with contextlib.suppress(OSError):
             super().save(key, (key, hashlib.sha256(code).digest(), code))
@@ -52,12 +57,12 @@ def _warn_of_no_cache() -> None:
     )
 
 
-def compiled(function: Callable[..., Any], **options: Any) -> Any:
+def compiled(function: Callable[..., object], **options: object) -> Any:
     """Compile on first use, and cache the result on disk wherever Numba can write and we can check it."""
     jit = functools.partial(numba.njit, nogil=True, error_model="numpy", **options)
     try:
         dispatcher: Any = jit(cache=True)(function)
-    except RuntimeError:
+    except RuntimeError:  # there is nowhere to write
         return jit()(function)
     if dispatcher is function:  # the compiler is turned off
         return function
@@ -69,11 +74,11 @@ def compiled(function: Callable[..., Any], **options: Any) -> Any:
     return dispatcher
 
 
-def reordered(function: Callable[..., Any]) -> Any:
+def reordered(function: Callable[..., object]) -> Any:
     """As ``compiled``, but sums may be taken in any order, so that they can use the processor's vectors."""
     return compiled(function, fastmath={"reassoc", "contract"})
 
 
-def inlined(function: Callable[..., Any]) -> Any:
+def inlined(function: Callable[..., object]) -> Any:
     """For a small step of a compiled function, where a call would cost as much as the step."""
     return numba.njit(inline="always", error_model="numpy")(function)

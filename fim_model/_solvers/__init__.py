@@ -3,4 +3,4 @@
 from .classes import FlipSolver, NumbaSSASolver
 from .datasets import simulate
 from .flip_records import dwell_times, periods, simulate_flips
-from .population import simulate_population
+from .flip_solver import simulate_population

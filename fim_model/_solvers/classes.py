@@ -1,7 +1,5 @@
 """Two exact solvers that plug into ``gillespy2.Model.run``."""
 
-from typing import Any
-
 import gillespy2
 
 from .._arguments import either_name, variables_for
@@ -13,8 +11,11 @@ from .direct import ssa_engine
 from .flip_solver import leap_engine
 from .kernels.interface import Engine, Setting
 from .results import as_results, earlier_results
-from .simulation import Options, network_to_run, simulate_paths
+from .simulation import Options, network_to_run, setting_for, simulate_paths
 from .start import as_dict, with_drawn_levels_moved
+
+# Options that GillesPy2 passes to any solver.
+_IGNORED_WHEN_OFF = ("debug", "profile", "live_output", "live_output_options")
 
 
 class ExactSolver(gillespy2.GillesPySolver):
@@ -72,12 +73,12 @@ class ExactSolver(gillespy2.GillesPySolver):
         timeout: float | None = 0,
         variables: dict[str, float] | None = None,
         resume: gillespy2.Results | None = None,
-        times: Any = None,
-        initial: Any = None,
+        times: object = None,
+        initial: object = None,
         threads: int | None = None,
         progress: bool = False,
         trajectories: int | None = None,
-        **unsupported: Any,
+        **unsupported: object,
     ) -> gillespy2.Results:
         """Simulate from time zero, or from the end of an earlier run.
 
@@ -102,36 +103,37 @@ class ExactSolver(gillespy2.GillesPySolver):
             ``gillespy2.Results``, with the ``time`` and the count of each species for each trajectory.
         """
         for option, value in unsupported.items():
-            if value or option not in ("debug", "profile", "live_output", "live_output_options"):
+            if value or option not in _IGNORED_WHEN_OFF:
                 raise gillespy2.SimulationError(f"{self.name} has no option {option!r}")
         try:
             source = self._model_to_run(model)
-            variables = variables_for(source, variables)
-            variables, initial = with_drawn_levels_moved(source, variables, as_dict(initial))
+            changes, counts = with_drawn_levels_moved(
+                source, variables_for(source, variables), as_dict(initial)
+            )
             options = Options(
                 t=t,
                 number_of_trajectories=either_name(trajectories, number_of_trajectories),
                 increment=increment,
                 seed=seed,
                 timeout=timeout,
-                variables=variables,
+                variables=changes,
                 times=times,
-                initial=initial,
+                initial=counts,
                 threads=threads,
                 progress=progress,
             )
             network = network_to_run(source, options, is_resumed=resume is not None)
             process = process_of(network)
             earlier = None if resume is None else earlier_results(resume, process)
-            paths = simulate_paths(
-                self.name, self._engine, network, process, options, earlier, as_objects=True
-            )
+            setting = setting_for(network, process, options, earlier, as_objects=True)
+            paths = simulate_paths(self.name, self._engine(setting), setting, options)
         except (FimModelError, MemoryShortage) as error:
             raise gillespy2.SimulationError(f"{self.name}: {error}") from None
-        set_variables(source := snapshot(source), variables or {})
-        for name, parameter in source.listOfParameters.items():
+        as_run = snapshot(source)
+        set_variables(as_run, dict(changes or {}))
+        for name, parameter in as_run.listOfParameters.items():
             parameter.value = network.values[name]
-        return as_results(paths, resume, source, self.name)
+        return as_results(paths, resume, as_run, self.name)
 
 
 class NumbaSSASolver(ExactSolver):

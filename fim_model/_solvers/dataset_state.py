@@ -16,7 +16,7 @@ import numpy as np
 
 from .._errors import FimModelError
 from .._network import TIME, Network, evaluate, names
-from .kernels.event_state import EventState
+from .kernels.interface import EventState
 
 if TYPE_CHECKING:
     import xarray
@@ -27,7 +27,8 @@ _ADVICE = (
     "Resume the Dataset as simulate returned it, or some of its trajectories, and join the results afterwards"
 )
 # Odd constants with well-mixed bits, from splitmix64.
-_STEP, _MIX = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9)
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+_MIX = np.uint64(0xBF58476D1CE4E5B9)
 
 
 def _fingerprints(dataset: xarray.Dataset) -> np.ndarray:
@@ -35,15 +36,15 @@ def _fingerprints(dataset: xarray.Dataset) -> np.ndarray:
     total = np.zeros(dataset.sizes["trajectory"], np.uint64)
     for name, variable in dataset.data_vars.items():
         bits = variable.transpose("trajectory", "time").to_numpy().astype(np.float32).view(np.uint32)
-        weights = (
-            np.arange(bits.shape[1], dtype=np.uint64) + np.uint64(zlib.crc32(str(name).encode()))
-        ) * _STEP
-        total += np.einsum("ij,j->i", bits, (weights ^ (weights >> np.uint64(31))) * _MIX, dtype=np.uint64)
+        places = np.arange(bits.shape[1], dtype=np.uint64) + np.uint64(zlib.crc32(str(name).encode()))
+        spread = places * _STEP
+        weights = (spread ^ (spread >> np.uint64(31))) * _MIX
+        total += np.einsum("ij,j->i", bits, weights, dtype=np.uint64)
     return (total >> np.uint64(32)).astype(np.int64)
 
 
 def attach(dataset: xarray.Dataset, states: list[str]) -> None:
-    """Each distinct state is held once."""
+    """Keep each trajectory's state with the Dataset. Each distinct state is held once."""
     numbers = {text: number for number, text in enumerate(dict.fromkeys(states))}
     last = dataset.isel(time=slice(-1, None))
     dataset.attrs[ATTRIBUTE] = json.dumps(
@@ -61,6 +62,7 @@ def attach(dataset: xarray.Dataset, states: list[str]) -> None:
 
 
 def _labels(dataset: xarray.Dataset, size: int) -> list[int]:
+    """The trajectories' numbers, which must be distinct and below ``size``."""
     labels = dataset["trajectory"].to_numpy()
     if (
         labels.dtype.kind not in "iuf"
@@ -75,7 +77,8 @@ def _labels(dataset: xarray.Dataset, size: int) -> list[int]:
 
 def _verify(dataset: xarray.Dataset, saved: dict[str, Any], labels: list[int]) -> None:
     last = dataset.isel(time=slice(-1, None))
-    if (end := last["time"].to_numpy().tolist()) != saved["end"]:
+    end = last["time"].to_numpy().tolist()
+    if end != saved["end"]:
         raise FimModelError(
             f"the Dataset ends at {end[0]:g}, but its events are known only where the run ended. {_ADVICE}"
         )
@@ -83,8 +86,11 @@ def _verify(dataset: xarray.Dataset, saved: dict[str, Any], labels: list[int]) -
         raise FimModelError(
             f"the Dataset has been relabelled, so the state of its events is unknown. {_ADVICE}"
         )
-    part, kind = (dataset, "whole") if dataset.sizes["time"] == saved["times"] else (last, "last")
-    if (_fingerprints(part) != np.array(saved[kind])[labels]).any():
+    if dataset.sizes["time"] == saved["times"]:
+        is_same = _fingerprints(dataset) == np.array(saved["whole"])[labels]
+    else:
+        is_same = _fingerprints(last) == np.array(saved["last"])[labels]
+    if not is_same.all():
         raise FimModelError(
             f"the Dataset's values are not those that the state of its events belongs to. {_ADVICE}. "
             "To change counts, pass initial"
@@ -108,18 +114,21 @@ def _verify_format_1(dataset: xarray.Dataset, states: set[str], network: Network
     )
 
 
+def _verify_no_state_was_lost(dataset: xarray.Dataset) -> None:
+    """For a model with events, and a Dataset with no state. It must be from one run that had no events."""
+    if "solver" not in dataset.attrs:
+        raise FimModelError(
+            "the Dataset to resume has lost its attributes, which hold the state of any events"
+        )
+    labels = dataset["trajectory"]
+    _labels(dataset, size=int(labels.max()) + 1 if labels.dtype.kind in "iu" else 0)
+
+
 def states_of(dataset: xarray.Dataset, network: Network) -> list[str] | None:
     """By trajectory; or None if the run had no events."""
     if ATTRIBUTE not in dataset.attrs:
-        if network.events and "solver" not in dataset.attrs:
-            raise FimModelError(
-                "the Dataset to resume has lost its attributes, which hold the state of any events"
-            )
         if network.events:
-            _labels(
-                dataset,
-                int(dataset["trajectory"].max()) + 1 if dataset["trajectory"].dtype.kind in "iu" else 0,
-            )
+            _verify_no_state_was_lost(dataset)
         return None
     saved = json.loads(dataset.attrs[ATTRIBUTE])
     version = saved.get("format", 1)

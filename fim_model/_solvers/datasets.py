@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import gillespy2
 import numpy as np
@@ -21,19 +21,23 @@ from .simulation import (
     ResumedRun,
     network_to_run,
     require_same_columns,
+    setting_for,
     simulate_paths,
 )
 from .start import as_dict, with_drawn_levels_moved
-from .sweeps import Sweep, sets_of
+from .sweep import Sweep
+from .sweep_sets import Sets, sets_of
 
 if TYPE_CHECKING:
     import xarray
+    from distributed import Client
 
 _DIMENSIONS = ("trajectory", "time")
+# A Dataset with more values than this for each species is not worth a template.
 _MOST_REUSED = 100_000
 
 
-def _earlier(resume: Any, process: Process) -> ResumedRun:
+def _earlier(resume: object, process: Process) -> ResumedRun:
     """A trajectory that a time-out left empty starts from the model's state."""
     import xarray
 
@@ -53,13 +57,13 @@ def _earlier(resume: Any, process: Process) -> ResumedRun:
     columns = {name: resume[name].transpose(*_DIMENSIONS).to_numpy() for name in network.species}
     reached = resume.notnull().to_dataarray().any("variable").transpose(*_DIMENSIONS).to_numpy()
     last = times.size - 1 - reached[:, ::-1].argmax(axis=1)
-    started, rows = reached.any(axis=1), np.arange(last.size)
+    started = reached.any(axis=1)
+    rows = np.arange(last.size)
     counts = {name: values[rows, last] for name, values in columns.items()}
     for name, species in network.species.items():
         counts[name][~started] = species.initial_value
-    return ResumedRun(
-        times, np.where(started, times[last], 0.0), counts, dataset_state.states_of(resume, network)
-    )
+    clocks = np.where(started, times[last], 0.0)
+    return ResumedRun(times, clocks, dict(counts), dataset_state.states_of(resume, network))
 
 
 @lru_cache(maxsize=8)
@@ -93,9 +97,11 @@ def _dataset(paths: Paths, starts: np.ndarray | None) -> xarray.Dataset:
 
 
 def _joined(before: xarray.Dataset, after: xarray.Dataset, species: list[str]) -> xarray.Dataset:
+    """An earlier run and its continuation. Where a time-out left gaps, the continuation fills them."""
     import xarray
 
-    old, new = before["time"].to_numpy(), after["time"].to_numpy()
+    old = before["time"].to_numpy()
+    new = after["time"].to_numpy()
     nearest = old[np.searchsorted(old, new * (1 - SAME_TIME)).clip(max=old.size - 1)]
     new = np.where(np.abs(new - nearest) <= SAME_TIME * new, nearest, new)
     before = before.transpose(*_DIMENSIONS).assign_coords(trajectory=after["trajectory"])
@@ -108,10 +114,21 @@ def _joined(before: xarray.Dataset, after: xarray.Dataset, species: list[str]) -
     )
 
 
+def _require_free_names(process: Process, sets: Sets | None, moments: bool) -> None:
+    dimensions = {"moment" if moments else "trajectory"}
+    if sets is not None:
+        dimensions |= sets.coordinates.keys()
+    clashes = process.columns.keys() & dimensions
+    if clashes:
+        raise FimModelError(
+            f"a species cannot be called {min(clashes)!r} here: the arrays use that name for a dimension"
+        )
+
+
 def simulate(
     model: gillespy2.Model,
     *,
-    solver: Any = NumbaSSASolver,
+    solver: object = NumbaSSASolver,
     t: float | None = None,
     number_of_trajectories: int | None = None,
     increment: float | None = None,
@@ -119,13 +136,13 @@ def simulate(
     timeout: float | None = 0,
     variables: dict[str, float] | None = None,
     resume: xarray.Dataset | None = None,
-    times: Any = None,
-    initial: Any = None,
+    times: object = None,
+    initial: object = None,
     threads: int | None = None,
     progress: bool = False,
-    sweep: Any = None,
+    sweep: object = None,
     moments: bool = False,
-    client: Any = None,
+    client: Client | str | None = None,
     trajectories: int | None = None,
 ) -> xarray.Dataset:
     """Simulate many trajectories, and return arrays in place of one object for each.
@@ -139,7 +156,7 @@ def simulate(
         trajectories: Default 1, or as many as ``initial`` or ``resume`` has.
         number_of_trajectories: The same, under GillesPy2's name.
         increment: The time between outputs. By default, that of the timespan.
-        times: Any increasing output times, in place of ``t`` and ``increment``.
+        times: object increasing output times, in place of ``t`` and ``increment``.
         seed: A non-negative integer. With None, each run differs.
         variables: New values of parameters, initial counts or ``vol``, for this run.
         initial: A dict, Series or DataFrame from species to one starting count, or one per trajectory.
@@ -166,17 +183,16 @@ def simulate(
     kind = solver if isinstance(solver, type) else type(solver)
     if not issubclass(kind, ExactSolver) or kind.run is not ExactSolver.run:
         raise FimModelError(f"simulate takes NumbaSSASolver or FlipSolver; give {kind.__name__} to model.run")
-    variables = variables_for(model, variables)
-    variables, initial = with_drawn_levels_moved(model, variables, as_dict(initial))
+    changes, counts = with_drawn_levels_moved(model, variables_for(model, variables), as_dict(initial))
     options = Options(
         t=t,
         number_of_trajectories=either_name(trajectories, number_of_trajectories),
         increment=increment,
         seed=seed,
         timeout=timeout,
-        variables=variables,
+        variables=changes,
         times=times,
-        initial=initial,
+        initial=counts,
         threads=threads,
         progress=progress,
     )
@@ -184,19 +200,18 @@ def simulate(
     if sweep is not None or moments or client is not None:
         if resume is not None or timeout:
             raise FimModelError("resume and timeout cannot go with sweep, moments or client")
-        sets = sets_of(sweep, model, variables, options.initial or ())
-    network = network_to_run(model, options, () if sets is None else sets.given, resume is not None)
-    check_rates(model, variables or {})
+        sets = sets_of(sweep, model, changes, counts)
+    swept = () if sets is None else sets.given
+    network = network_to_run(model, options, swept, is_resumed=resume is not None)
+    check_rates(model, changes or {})
     process = process_of(network)
-    inner = "moment" if moments else "trajectory"
-    for name in sorted(process.columns.keys() & {inner, *(() if sets is None else sets.coordinates)}):
-        raise FimModelError(
-            f"a species cannot be called {name!r} here: the arrays use that name for a dimension"
-        )
+    _require_free_names(process, sets, moments)
     if sets is not None:
         return Sweep(kind, process, network, sets, options, bool(moments)).run(client)
+
     earlier = None if resume is None else _earlier(resume, process)
-    paths = simulate_paths(kind.name, kind._engine, network, process, options, earlier, as_objects=False)
+    setting = setting_for(network, process, options, earlier, as_objects=False)
+    paths = simulate_paths(kind.name, kind._engine(setting), setting, options)
     dataset = _dataset(paths, None if earlier is None else earlier.clocks)
     if resume is not None and resume.sizes["time"]:
         dataset = _joined(resume, dataset, list(process.network.species))

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import gillespy2
 import numpy as np
@@ -13,7 +12,7 @@ from .._errors import FimModelError
 from .._machine import require_memory
 from .._network import Process, Scheme, from_model, process_of, recognise
 from .classes import ExactSolver, NumbaSSASolver
-from .ensemble import BYTES_PER_FLIP, Ensemble
+from .ensemble import BYTES_PER_FLIP, Ensemble, Flips
 from .kernels.interface import Floats, Setting
 from .simulation import with_linked_counts
 from .start import as_dict, ensemble_size, require_one_copy, starting_counts, with_drawn_levels_moved
@@ -32,13 +31,32 @@ def _scheme(process: Process) -> Scheme:
 
 
 def _is_stuck(rates: dict[str, float], on: bool, n: int) -> bool:
+    """Whether a switch in this state, with ``n`` molecules of the recombinase, can never flip again."""
     state = "on" if on else "off"
     catalysed = rates[f"k3_{state}"] and (n or (on and rates["k2"]))
     return not (catalysed or rates[f"k4_{state}"])
 
 
-def _joined(chunks: list[np.ndarray], dtype: type) -> np.ndarray:
-    return np.concatenate([np.empty(0, dtype), *chunks])
+def _record(logs: list[Flips], with_trajectory: bool) -> pd.DataFrame:
+    """The flips, in the order of their trajectories."""
+
+    def joined(chunks: list[np.ndarray], dtype: type = np.int64) -> np.ndarray:
+        return np.concatenate([np.empty(0, dtype), *chunks])
+
+    trajectory = joined([chunk.trajectory for chunk in logs])
+    order = np.argsort(trajectory, kind="stable")
+    entered_on = joined([chunk.on for chunk in logs])[order] > 0
+    record = pd.DataFrame(
+        {
+            "time": joined([chunk.time for chunk in logs], np.float64)[order],
+            "state": pd.Categorical.from_codes(entered_on.astype(np.int8), categories=["off", "on"]),
+            "R1": joined([chunk.n for chunk in logs])[order],
+        },
+        copy=False,
+    )
+    if with_trajectory:
+        record.insert(0, "trajectory", trajectory[order])
+    return record
 
 
 def simulate_flips(
@@ -47,9 +65,9 @@ def simulate_flips(
     *,
     t: float | None = None,
     seed: int | None = None,
-    solver: Any = NumbaSSASolver,
+    solver: object = NumbaSSASolver,
     number_of_trajectories: int | None = None,
-    initial: Any = None,
+    initial: object = None,
     threads: int | None = None,
     progress: bool = False,
     trajectories: int | None = None,
@@ -84,21 +102,23 @@ def simulate_flips(
         raise FimModelError("give flips, t or both, to say where the record ends")
     flips = None if flips is None else whole("flips", flips, 1)
     trajectories = either_name(trajectories, number_of_trajectories)
-    size = ensemble_size(trajectories, initial := as_dict(initial) or {})
-    require_memory(size * (1 + (flips if flips and t is None else 0)) * BYTES_PER_FLIP, "ask for fewer flips")
+    given = as_dict(initial)
+    size = ensemble_size(trajectories, given)
+    # The flips that every record must have. With an end time, there is no telling.
+    required = flips if flips and t is None else 0
+    require_memory(size * (1 + required) * BYTES_PER_FLIP, "ask for fewer flips")
 
     instance = kind(model=model)
-    levels, initial = with_drawn_levels_moved(instance.model, {}, initial)
-    original = from_model(instance.model).with_values(levels).without_drawn_starts(initial)
+    levels, given = with_drawn_levels_moved(instance.model, {}, given)
+    original = from_model(instance.model).with_values(levels or {}).without_drawn_starts(given)
     process = process_of(original)
-    network = process.network
     scheme = _scheme(process)
-    counts = starting_counts(network, size, with_linked_counts(original, process, initial))
-    require_one_copy(network, scheme, counts)
-    on, n = map(list(network.species).index, (scheme.on, scheme.recombinase))
+    counts = starting_counts(process.network, size, with_linked_counts(original, process, given))
+    require_one_copy(process.network, scheme, counts)
     end = np.array([math.inf if t is None else finite("t", t)])
-    engine = instance._engine(Setting(process, counts, np.zeros(size), end, logged=scheme))
-    ensemble = Ensemble(engine, counts, np.zeros(size), end, seed, flips)
+    setting = Setting(process, counts, np.zeros(size), end, logged=scheme)
+    ensemble = Ensemble(instance._engine(setting), setting, seed, flips)
+    on, n = map(list(process.network.species).index, (scheme.on, scheme.recombinase))
 
     def stop_if_stuck(i: int) -> None:
         if scheme.rates and _is_stuck(scheme.rates, bool(counts[i, on]), counts[i, n]):
@@ -106,27 +126,14 @@ def simulate_flips(
 
     ensemble.on_pause = stop_if_stuck
     ensemble.run(threads, progress)
-    if flips and t is None and ensemble.wanted.any():
-        i = int(np.argmax(ensemble.wanted))
+    if required and ensemble.wanted.any():
+        stuck = int(np.argmax(ensemble.wanted))
         raise FimModelError(
-            f"the switch stays {'on' if counts[i, on] else 'off'} for ever after "
-            f"{flips - ensemble.wanted[i]} of the {flips} flips asked for; give t to record those that happen"
+            f"the switch stays {'on' if counts[stuck, on] else 'off'} for ever after "
+            f"{required - ensemble.wanted[stuck]} of the {flips} flips asked for; give t to record those "
+            "that happen"
         )
-
-    trajectory = _joined([chunk.trajectory for chunk in ensemble.logs], np.int64)
-    order = np.argsort(trajectory, kind="stable")
-    entered_on = _joined([chunk.on for chunk in ensemble.logs], np.int64)[order] > 0
-    record = pd.DataFrame(
-        {
-            "time": _joined([chunk.time for chunk in ensemble.logs], np.float64)[order],
-            "state": pd.Categorical.from_codes(entered_on.astype(np.int8), categories=["off", "on"]),
-            "R1": _joined([chunk.n for chunk in ensemble.logs], np.int64)[order],
-        },
-        copy=False,
-    )
-    if size > 1 or trajectories is not None:
-        record.insert(0, "trajectory", trajectory[order])
-    return record
+    return _record(ensemble.logs, with_trajectory=size > 1 or trajectories is not None)
 
 
 def _gaps(record: pd.DataFrame) -> pd.Series:

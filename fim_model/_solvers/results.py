@@ -1,18 +1,17 @@
 """Trajectories as ``gillespy2.Results``: one object for each."""
 
 import warnings
-from typing import Any
 
 import gillespy2
 import numpy as np
 
 from .._errors import FimModelError
 from .._network import Process
+from .ensemble import Columns
 from .simulation import SAME_TIME, Paths, ResumedRun, require_same_columns
 
+# GillesPy2's return code for a run that timed out.
 TIMED_OUT = 33
-
-Columns = dict[str, np.ndarray]
 
 
 class TimedOutResults(gillespy2.Results):
@@ -21,19 +20,18 @@ class TimedOutResults(gillespy2.Results):
     def _as_far_as_all_reached(self) -> gillespy2.Results:
         """A later average would be biased, because trajectories with few reactions get further."""
         lengths = [len(run["time"]) for run in self.data]
-        if min(lengths) < max(lengths):
-            message = (
-                "the run timed out, so this covers only the %d output time(s) that every trajectory reached"
+        shortest = min(lengths)
+        if shortest < max(lengths):
+            warnings.warn(
+                f"the run timed out, so this covers only the {shortest} output time(s) that every trajectory "
+                "reached",
+                stacklevel=3,
             )
-            warnings.warn(message % min(lengths), stacklevel=3)
-        return gillespy2.Results(
-            [
-                gillespy2.Trajectory(
-                    {name: run[name][: min(lengths)] for name in run}, run.model, run.solver_name, run.rc
-                )
-                for run in self.data
-            ]
-        )
+        shortened = []
+        for run in self.data:
+            columns = {name: run[name][:shortest] for name in run}
+            shortened.append(gillespy2.Trajectory(columns, run.model, run.solver_name, run.rc))
+        return gillespy2.Results(shortened)
 
     def average_ensemble(self) -> gillespy2.Results:
         return self._as_far_as_all_reached().average_ensemble()
@@ -43,15 +41,14 @@ class TimedOutResults(gillespy2.Results):
 
     def to_array(self) -> np.ndarray:
         """By trajectory, time and variable. What a trajectory did not reach is NaN."""
-        array = np.full(
-            (len(self.data), max(len(run["time"]) for run in self.data), len(self.data[0])), np.nan
-        )
+        longest = max(len(run["time"]) for run in self.data)
+        array = np.full((len(self.data), longest, len(self.data[0])), np.nan)
         for rows, run in zip(array, self.data, strict=True):
             rows[: len(run["time"])] = np.transpose(list(run.values()))
         return array
 
 
-def earlier_results(resume: Any, process: Process) -> ResumedRun:
+def earlier_results(resume: object, process: Process) -> ResumedRun:
     """A trajectory that a time-out left empty starts from the model's state."""
     if not isinstance(resume, gillespy2.Results):
         raise FimModelError("resume must be the Results of an earlier run")
@@ -64,7 +61,8 @@ def earlier_results(resume: Any, process: Process) -> ResumedRun:
         hasattr(run, "event_state") or getattr(run.model, "listOfEvents", None) for run in resume
     )
     event_states = [getattr(run, "event_state", "") for run in resume] if had_events else None
-    return ResumedRun(times, np.array(last.pop("time"), dtype=float), last, event_states)
+    clocks = np.array(last.pop("time"), dtype=float)
+    return ResumedRun(times, clocks, dict(last), event_states)
 
 
 def _separate(paths: Paths) -> list[Columns]:
@@ -76,7 +74,8 @@ def _separate(paths: Paths) -> list[Columns]:
 
 
 def _joined(before: gillespy2.Trajectory, after: Columns) -> Columns:
-    new = after["time"] > (before["time"][-1] * (1 + SAME_TIME) if len(before["time"]) else -1)
+    end = before["time"][-1] * (1 + SAME_TIME) if len(before["time"]) else -1
+    new = after["time"] > end
     return {name: np.concatenate([before[name], values[new]]) for name, values in after.items()}
 
 
@@ -91,4 +90,4 @@ def as_results(
     for trajectory, event_state in zip(trajectories, paths.event_states or [], strict=False):
         trajectory.event_state = event_state
     is_even = len({len(run["time"]) for run in runs}) == 1
-    return (gillespy2.Results if is_even else TimedOutResults)(trajectories)
+    return gillespy2.Results(trajectories) if is_even else TimedOutResults(trajectories)

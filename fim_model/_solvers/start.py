@@ -1,11 +1,12 @@
 """Where trajectories start, and the times at which they are reported."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import Any
 
 import gillespy2
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._arguments import LARGEST_COUNT, as_array, finite, whole
 from .._errors import FimModelError
@@ -13,14 +14,22 @@ from .._machine import require_memory
 from .._network import Network, Scheme, checked_times, counters_among, from_model, process_of
 from .kernels.interface import Counts, Floats
 
+# The option ``initial``: for each species that it names, one count or one for each trajectory.
+Initial = dict[str, ArrayLike]
+# GillesPy2's end time for a model with no timespan.
+_DEFAULT_END = 20.0
+_FEWER = "ask for fewer trajectories or output times"
 
-def as_dict(initial: Any) -> dict[str, Any] | None:
+
+def as_dict(initial: object) -> Initial:
     """The option ``initial``, which may be a DataFrame, or a Series such as one of its rows."""
     if initial is None:
-        return None
+        return {}
     if not hasattr(initial, "items"):
         raise FimModelError("initial must map species to counts: one count, or one per trajectory")
-    if len(counts := dict(initial.items())) < len(initial.keys()):
+    pairs = list(initial.items())
+    counts = dict(pairs)
+    if len(counts) < len(pairs):
         raise FimModelError("initial names a species twice")
     for name, values in counts.items():
         as_array(f"initial[{name!r}]", values)
@@ -28,8 +37,8 @@ def as_dict(initial: Any) -> dict[str, Any] | None:
 
 
 def with_drawn_levels_moved(
-    model: gillespy2.Model, variables: Any, initial: dict[str, Any] | None
-) -> tuple[Any, dict[str, Any] | None]:
+    model: gillespy2.Model, variables: Mapping[str, Any] | None, initial: Initial
+) -> tuple[Mapping[str, Any] | None, Initial]:
     """The options ``variables`` and ``initial``, with each drawn species that is no count in the first.
 
     A species that is drawn, and that no reaction changes, is kept as a level, as a parameter is.
@@ -51,34 +60,38 @@ def with_drawn_levels_moved(
     return {**(variables or {}), **levels}, counts
 
 
-def ensemble_size(requested: Any, initial: Any, resume: Any = None) -> int:
-    sizes = (
-        {} if requested is None else {"number_of_trajectories": whole("number_of_trajectories", requested, 1)}
-    )
-    if resume is not None:
-        sizes["resume"] = len(resume)
-    if initial is not None:
-        sizes |= {f"initial[{name!r}]": len(initial[name]) for name in initial if np.ndim(initial[name])}
+def ensemble_size(requested: object, initial: Initial, resumed: Sized | None = None) -> int:
+    """The number of trajectories, on which everything that implies one must agree."""
+    sizes = {}
+    if requested is not None:
+        sizes["number_of_trajectories"] = whole("number_of_trajectories", requested, 1)
+    if resumed is not None:
+        sizes["resume"] = len(resumed)
+    sizes |= {
+        f"initial[{name!r}]": np.shape(counts)[0] for name, counts in initial.items() if np.ndim(counts)
+    }
     if len(set(sizes.values())) > 1 or 0 in sizes.values():
         listed = ", ".join(f"{size} from {source}" for source, size in sizes.items())
         raise FimModelError(f"the number of trajectories must be one positive number, but it is {listed}")
     return next(iter(sizes.values()), 1)
 
 
-def starting_counts(network: Network, size: int, initial: Any) -> Counts:
-    given = {} if initial is None else dict(initial)
-    for name in given.keys() - network.species.keys():
-        raise FimModelError(f"initial names {name!r}, but the species are {', '.join(network.species)}")
+def starting_counts(network: Network, size: int, initial: Initial) -> Counts:
+    """By trajectory and species."""
+    unknown = [name for name in initial if name not in network.species]
+    if unknown:
+        raise FimModelError(f"initial names {unknown[0]!r}, but the species are {', '.join(network.species)}")
     counts = np.empty((size, len(network.species)), np.int64)
     for s, (name, species) in enumerate(network.species.items()):
         least = -LARGEST_COUNT if species.allow_negative_populations else 0
-        if name not in given:
+        if name not in initial:
             counts[:, s] = whole(f"the initial count of {name}", species.initial_value, least)
             continue
-        values = np.asarray(given[name])
+        values = np.asarray(initial[name])
         if values.ndim > 1:
             raise FimModelError(f"initial[{name!r}] must be one count, or one per trajectory")
-        for value in np.unique(values).tolist() if values.dtype.kind in "iuf" else values.ravel().tolist():
+        to_check = np.unique(values) if values.dtype.kind in "iuf" else values.ravel()
+        for value in to_check.tolist():
             whole(f"the initial count of {name}", value, least)
         counts[:, s] = values
     return counts
@@ -94,41 +107,50 @@ def require_one_copy(network: Network, scheme: Scheme, counts: Counts) -> None:
         )
 
 
+def _step_of(span: Floats | None) -> float:
+    steps = np.diff([] if span is None else span)
+    if not steps.size or not np.allclose(steps, steps[0], atol=0):
+        raise FimModelError("set an evenly spaced model.timespan, or give t and increment, or give times")
+    return steps.mean()
+
+
+def _even_times(
+    span: Floats | None, t: object, increment: object, start: float | None, bytes_per_time: int
+) -> Floats:
+    """The timespan with its end or its step overridden. The last step may be shorter than the others."""
+    if increment is None:
+        increment = _step_of(span)
+    if t is None:
+        t = _DEFAULT_END if span is None else span[-1]
+    if start is None:
+        start = 0.0 if span is None else float(span[0])
+    end = finite("t", t)
+    step = finite("increment", increment)
+    if step == 0 or end <= start:
+        raise FimModelError(f"increment must be positive, and t must be later than {start:g}")
+    intervals = (end - start) / step
+    require_memory(intervals * (bytes_per_time + 8), _FEWER)
+    if math.isclose(intervals, round(intervals), rel_tol=1e-9):
+        return np.linspace(start, end, round(intervals) + 1)
+    return np.append(start + step * np.arange(math.ceil(intervals)), end)
+
+
 def output_times(
-    span: Floats | None, t: Any, increment: Any, times: Any, start: float | None, bytes_per_time: int
+    span: Floats | None, t: object, increment: object, times: object, start: float | None, bytes_per_time: int
 ) -> Floats:
     """The output times: ``times``, or the model's timespan with its end and step overridden.
 
     ``start`` is the time from which a run is resumed.
     """
-    advice = "ask for fewer trajectories or output times"
-    if times is not None and (t is not None or increment is not None):
+    if t is None and increment is None:
+        times = span if times is None else times
+    elif times is not None:
         raise FimModelError("give either times, or t and increment, not both")
-    if times is None and t is None and increment is None:
-        times = span
-    if times is not None:
-        require_memory(as_array("times", times).size * bytes_per_time, advice)
-        grid = checked_times(times)
+    if times is None:
+        grid = _even_times(span, t, increment, start, bytes_per_time)
     else:
-        if increment is None:
-            steps = np.diff([] if span is None else span)
-            if not steps.size or not np.allclose(steps, steps[0], atol=0):
-                raise FimModelError(
-                    "set an evenly spaced model.timespan, or give t and increment, or give times"
-                )
-            increment = steps.mean()
-        if t is None:
-            t = 20.0 if span is None else span[-1]  # GillesPy2's default
-        first = start if start is not None else 0.0 if span is None else float(span[0])
-        end, step = finite("t", t), finite("increment", increment)
-        if step == 0 or end <= first:
-            raise FimModelError(f"increment must be positive, and t must be later than {first:g}")
-        intervals = (end - first) / step
-        require_memory(intervals * (bytes_per_time + 8), advice)
-        if math.isclose(intervals, round(intervals), rel_tol=1e-9):
-            grid = np.linspace(first, end, round(intervals) + 1)
-        else:
-            grid = np.append(first + step * np.arange(math.ceil(intervals)), end)
+        require_memory(as_array("times", times).size * bytes_per_time, _FEWER)
+        grid = checked_times(times)
     if start is not None and grid[-1] <= start:
         raise FimModelError(f"the run to resume ends at {start:g}: give a later t")
     return grid

@@ -13,14 +13,16 @@ def made_negative(network: Network, reaction: Reaction, counts: dict[str, int]) 
     return f"reaction {reaction.name!r} made {name} negative: its propensity must be 0 when {name} runs out"
 
 
+def _what_is_wrong(propensity: float) -> str:
+    if propensity < 0:
+        return "negative"
+    return "NaN" if math.isnan(propensity) else "infinite"
+
+
 def bad_propensity(reactions: list[Reaction], propensities: list[float], counts: dict[str, int]) -> str:
-    for reaction, value in zip(reactions, propensities, strict=True):
-        if not 0 <= value < math.inf:
-            where = ", ".join(
-                f"{name} = {count}" for name, count in counts.items() if name in names(reaction.law)
-            )
-            kind = "negative" if value < 0 else "NaN" if math.isnan(value) else "infinite"
-            return f"the propensity of reaction {reaction.name!r} is {kind}" + (
-                f" at {where}" if where else ""
-            )
+    for reaction, propensity in zip(reactions, propensities, strict=True):
+        if not 0 <= propensity < math.inf:
+            message = f"the propensity of reaction {reaction.name!r} is {_what_is_wrong(propensity)}"
+            involved = [f"{name} = {count}" for name, count in counts.items() if name in names(reaction.law)]
+            return f"{message} at {', '.join(involved)}" if involved else message
     return "the propensities are too large to add up"

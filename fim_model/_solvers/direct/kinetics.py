@@ -15,6 +15,7 @@ Changes = tuple[tuple[tuple[int, int], ...], ...]
 
 # The last digit of an operand can decide these, so their arithmetic is never rearranged.
 DISCONTINUOUS = (*COMPARISONS, "floor", "ceil")
+# The functions that cost more than looking their value up in a table.
 _SLOW = FUNCTIONS.keys() - {"min", "max", "abs", "floor", "ceil", "sqrt"}
 # A table holds a term for each count below this.
 TABLE_SIZE = 4096
@@ -72,10 +73,10 @@ def hoist(tree: Tree, species: dict[str, str], constants: list[Tree], regroup: b
     With ``regroup``, all such factors of a product become one constant.
     """
 
-    def fixed(part: Tree) -> bool:
+    def is_fixed(part: Tree) -> bool:
         return names(part).isdisjoint(species)
 
-    if fixed(tree):
+    if is_fixed(tree):
         constants.append(tree)
         return f"c{len(constants) - 1}"
     if not isinstance(tree, tuple):
@@ -87,11 +88,11 @@ def hoist(tree: Tree, species: dict[str, str], constants: list[Tree], regroup: b
     parts = [("*", part) for part in above] + [("/", part) for part in below]
     coefficient: Tree = 1.0
     for operator, part in parts:
-        if fixed(part):
+        if is_fixed(part):
             coefficient = (operator, coefficient, part)
     result = hoist(coefficient, species, constants)
     for operator, part in parts:
-        if not fixed(part):
+        if not is_fixed(part):
             result = (operator, result, hoist(part, species, constants))
     return result
 
@@ -109,7 +110,7 @@ def _kinetics(
     kinetics = KernelReactions(
         signed=signed,
         laws=tuple(hoist(law, spelling, constants) for law in laws),
-        changes=tuple(tuple((species.index(name), amount) for name, amount in own) for own in changes),
+        changes=tuple(tuple((species.index(name), amount) for name, amount in change) for change in changes),
         logged=logged and (species.index(logged[0]), species.index(logged[1])),
         width=len(constants),
     )

@@ -3,21 +3,28 @@
 from functools import lru_cache
 from textwrap import indent
 
+import numpy as np
+
 from ..._network import COMPARISONS, FUNCTIONS, Tree, names, substitute
-from ..kernels.cache import kernel
-from ..kernels.interface import ARGUMENT_TYPES, ARGUMENTS, Advance
+from ..kernels.compiling import kernel_from_source
+from ..kernels.interface import Advance, Block
 from .kinetics import KernelReactions
 
 # Any other fault is one more than the index of a reaction that made a count negative.
 BAD_PROPENSITY = -1
+# Up to this many reactions are tried in turn, and more are halved first.
+_MOST_IN_TURN = 8
 
+# In the source, x0 is a count, c0 a constant, a0 a propensity, and b0 the sum of the propensities up to it.
 _TEMPLATE = """\
 import numpy as np
 from fim_model._solvers.kernels.random import exponential, uniform
 
 
-def advance({arguments}):
-    rows, last = 0, clocks.size
+def advance(first, budget, data, block):
+    offset, counts, clocks, streams, times, filled, out, wanted, log_times, log = block
+    rows = 0
+    last = clocks.size
     for i in range(first, last):
         j = filled[i]
         if j == times.size:
@@ -79,6 +86,10 @@ _FORMS = {
 }
 
 
+def _indented(depth: int, lines: list[str]) -> str:
+    return indent("\n".join(lines), "    " * depth)
+
+
 def _source(tree: Tree) -> str:
     if not isinstance(tree, tuple):
         return str(tree)
@@ -90,7 +101,9 @@ def _source(tree: Tree) -> str:
 
 def _firing(kinetics: KernelReactions) -> list[str]:
     """One branch per reaction, found by bisection while there are many."""
-    changes, signed, logged = kinetics.changes, kinetics.signed, kinetics.logged
+    changes = kinetics.changes
+    signed = kinetics.signed
+    logged = kinetics.logged
 
     def fire(r: int) -> list[str]:
         lines = [f"x{s} += {amount}" for s, amount in changes[r]]
@@ -104,38 +117,42 @@ def _firing(kinetics: KernelReactions) -> list[str]:
     def choose(low: int, high: int) -> list[str]:
         if high - low == 1:
             return fire(low)
-        split = low + 1 if high - low <= 8 else (low + high) // 2
-        below, above = ([f"    {line}" for line in choose(*span)] for span in ((low, split), (split, high)))
-        return [f"if u < b{split - 1}:", *below, "else:", *above]
+        split = low + 1 if high - low <= _MOST_IN_TURN else (low + high) // 2
+        below = _indented(1, choose(low, split))
+        above = _indented(1, choose(split, high))
+        return [f"if u < b{split - 1}:", below, "else:", above]
 
     return choose(0, len(changes)) if changes else []
 
 
+def _propensities(kinetics: KernelReactions) -> list[str]:
+    """The lines that set ``total``, and ``valid`` if no propensity is negative or NaN."""
+    as_doubles = {f"x{s}": f"np.float64(x{s})" for s in range(len(kinetics.signed))}
+    lines = ["valid = True"]
+    for r, law in enumerate(kinetics.laws):
+        lines += [
+            f"a{r} = {_source(substitute(law, as_doubles))}",
+            f"b{r} = b{r - 1} + a{r}" if r else "b0 = a0",
+            f"valid &= a{r} >= 0",
+        ]
+    total = f"b{len(kinetics.laws) - 1}" if kinetics.laws else "0.0"
+    return [*lines, f"total = {total}"]
+
+
 @lru_cache(maxsize=256)
 def scalar_kernel(kinetics: KernelReactions) -> Advance:
-    indices = range(len(kinetics.signed))
-    as_doubles = {f"x{s}": f"np.float64(x{s})" for s in indices}
-    constants = sorted(frozenset().union(*map(names, kinetics.laws)) - as_doubles.keys())
-    propensities = []
-    for r, law in enumerate(kinetics.laws):
-        text = _source(substitute(law, as_doubles))
-        propensities += [f"a{r} = {text}", f"b{r} = {f'b{r - 1} + ' if r else ''}a{r}"]
-        propensities.append(f"valid &= a{r} >= 0")
-    total = f"b{len(kinetics.laws) - 1}" if kinetics.laws else "0.0"
-
-    row = f"{kinetics.first_constant} + (offset + i) * {kinetics.width * bool(kinetics.swept)}"
-
-    def block(depth: int, lines: list[str]) -> str:
-        return indent("\n".join(lines), "    " * depth)
-
+    species = range(len(kinetics.signed))
+    constants = sorted({name for law in kinetics.laws for name in names(law) if name.startswith("c")})
+    # In a sweep, each trajectory has its own row of constants.
+    stride = kinetics.width if kinetics.swept else 0
+    row = f"{kinetics.first_constant} + (offset + i) * {stride}"
     source = _TEMPLATE.format(
-        arguments=ARGUMENTS,
         bad=BAD_PROPENSITY,
-        constants=block(2, [f"{name} = data[{row} + {name[1:]}]" for name in constants]),
-        load=block(2, [f"x{s} = counts[i, {s}]" for s in indices]),
-        propensities=block(3, ["valid = True", *propensities, f"total = {total}"]),
-        output=block(5, [f"out[i, {s}, j] = x{s}" for s in indices]),
-        firing=block(3, _firing(kinetics)),
-        store=block(2, [f"counts[i, {s}] = x{s}" for s in indices]),
+        constants=_indented(2, [f"{name} = data[{row} + {name[1:]}]" for name in constants]),
+        load=_indented(2, [f"x{s} = counts[i, {s}]" for s in species]),
+        propensities=_indented(3, _propensities(kinetics)),
+        output=_indented(5, [f"out[i, {s}, j] = x{s}" for s in species]),
+        firing=_indented(3, _firing(kinetics)),
+        store=_indented(2, [f"counts[i, {s}] = x{s}" for s in species]),
     )
-    return kernel(source, ARGUMENT_TYPES)
+    return kernel_from_source(source, 0, 0, np.empty(0), Block.empty())

@@ -1,3 +1,4 @@
-"""FlipSolver's kernel, which leaps from flip to flip, and the engine that gives it a model."""
+"""FlipSolver's kernel, which leaps from flip to flip, its engine, and a growing population that uses it."""
 
 from .engine import leap_engine
+from .population import simulate_population

@@ -13,31 +13,24 @@ a change in the rates, is a wait that ends with no flip.
 """
 
 import math
+from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..kernels.cache import kernel
-from ..kernels.interface import ARGUMENT_TYPES, ARGUMENTS, Counts, Floats, Kernel
-from ..kernels.random import Stream, binomial, exponential, helper, poisson
+from ..kernels.compiling import helper, kernel_from_helper
+from ..kernels.interface import Advance, Block, Counts, Floats, Kernel
+from ..kernels.random import Stream, binomial, exponential, poisson
 
 # Counts pass through doubles, which hold whole numbers only to 9e15.
 LARGEST_LEAP_COUNT = 1e15
 # ``data`` starts with the species' columns, whether to log flips, and whether this is a sweep. In a sweep,
 # the place of each trajectory's first row comes next. A row follows for each span of time; the last is
 # endless.
-_ON, _OFF, _RECOMBINASE, _LOGGING, _SWEPT, HEAD = range(6)
+_ON, _OFF, _RECOMBINASE, _LOGGING, _SWEPT, _HEAD = range(6)
 # A row holds the time at which its span ends, and the six rates.
-WIDTH = 7
+_WIDTH = 7
+# What ended a wait: nothing, or one of the three kinds of flip above.
 _NO_FLIP, _SPONTANEOUS, _OLD, _NEW = range(4)
-
-_SOURCE = f"""\
-from fim_model._solvers.flip_solver.kernel import leap
-
-
-def advance({ARGUMENTS}):
-    return leap({ARGUMENTS})
-"""
 
 
 @helper
@@ -50,6 +43,7 @@ def _ramp(x: float) -> float:
 
 @helper
 def _inverse_ramp(y: float) -> float:
+    """The ``x`` whose ramp is ``y``. Beyond 36, ``exp(-x)`` is lost in rounding."""
     if y > 36:
         return y + 1
     root = math.sqrt(2 * y)
@@ -69,24 +63,29 @@ def _inverse_ramp(y: float) -> float:
 def _next_flip(
     stream: Stream, limit: float, n: int, k1: float, r: float, c: float, d: float
 ) -> tuple[Stream, float, int]:
-    wait, cause = limit, _NO_FLIP
+    """The wait, which is at most ``limit``, and what ended it."""
+    wait = limit
+    cause = _NO_FLIP
     k = k1 + c
     if d > 0:
         stream, level = exponential(stream)
         if level / d < wait:
-            wait, cause = level / d, _SPONTANEOUS
+            wait = level / d
+            cause = _SPONTANEOUS
     if c > 0 and n > 0:
         stream, level = exponential(stream)
         if level < n * c * wait:
             grown = -math.expm1(-level / n) * (k / c)
             time = -math.log1p(-grown) / k if grown < 1 else math.inf
             if time < wait:
-                wait, cause = time, _OLD
+                wait = time
+                cause = _OLD
     if c > 0 and r > 0:
         stream, level = exponential(stream)
         y = level * (k / r) * (k / c)
         if y < k * wait and y < _ramp(k * wait):
-            wait, cause = min(wait, _inverse_ramp(y) / k), _NEW
+            wait = min(wait, _inverse_ramp(y) / k)
+            cause = _NEW
     return stream, wait, cause
 
 
@@ -99,7 +98,9 @@ def _count_after(stream: Stream, wait: float, old: int, k1: float, r: float, c: 
     n = old
     if old > 0 and k1 > 0:
         dead = k1 * grown / (k1 + c * e)
-        stream, drawn = binomial(stream, old, dead if dead < 0.5 else min(0.5, k * e / (k1 + c * e)))
+        # The rarer of the two fates is the one that is drawn.
+        chance = dead if dead < 0.5 else min(0.5, k * e / (k1 + c * e))
+        stream, drawn = binomial(stream, old, chance)
         n = old - drawn if dead < 0.5 else drawn
     if r > 0:
         mean = r * (grown / k if k > 0 else wait)
@@ -126,34 +127,25 @@ def step(stream: Stream, rates: Floats, is_on: bool, n: int, limit: float) -> tu
 
 
 @helper
-def leap(
-    first: int,
-    budget: int,
-    data: Floats,
-    offset: int,
-    counts: Counts,
-    clocks: Floats,
-    streams: NDArray[np.uint64],
-    times: Floats,
-    filled: Counts,
-    out: Counts,
-    wanted: Counts,
-    log_times: Floats,
-    log: Counts,
-) -> tuple[int, int, int]:
+def leap(first: int, budget: int, data: Floats, block: Block) -> tuple[int, int, int]:
+    """An ``Advance``, whose only fault is a count that is too large."""
+    offset, counts, clocks, streams, times, filled, out, wanted, log_times, log = block
     logging = data[_LOGGING] > 0
-    on, off, recombinase = int(data[_ON]), int(data[_OFF]), int(data[_RECOMBINASE])
-    rows, last = 0, clocks.size
+    on = int(data[_ON])
+    off = int(data[_OFF])
+    recombinase = int(data[_RECOMBINASE])
+    rows = 0
+    last = clocks.size
     for i in range(first, last):
         stream = (streams[i, 0], streams[i, 1], streams[i, 2], streams[i, 3])
-        span = int(data[HEAD + offset + i]) if data[_SWEPT] else HEAD
+        span = int(data[_HEAD + offset + i]) if data[_SWEPT] else _HEAD
         while filled[i] < times.size and budget > 0 and rows < log_times.size:
             budget -= 1
             while data[span] <= clocks[i] and data[span] < math.inf:
-                span += WIDTH
+                span += _WIDTH
             j = filled[i]
             stop = min(times[j], data[span])
-            rates = data[span + 1 : span + WIDTH]
+            rates = data[span + 1 : span + _WIDTH]
             stream, wait, flipped, n = step(
                 stream, rates, counts[i, on] > 0, counts[i, recombinase], stop - clocks[i]
             )
@@ -174,7 +166,9 @@ def leap(
             counts[i, on] = 1 - counts[i, on]
             if logging:
                 log_times[rows] = clocks[i]
-                log[rows, 0], log[rows, 1], log[rows, 2] = i, counts[i, on], counts[i, recombinase]
+                log[rows, 0] = i
+                log[rows, 1] = counts[i, on]
+                log[rows, 2] = counts[i, recombinase]
                 rows += 1
                 wanted[i] -= 1
                 if wanted[i] == 0:
@@ -185,5 +179,19 @@ def leap(
     return 0, last, rows
 
 
-def leap_kernel() -> Kernel:
-    return Kernel(lambda: kernel(_SOURCE, ARGUMENT_TYPES), budget=200_000)
+def leap_data(columns: list[int], is_logging: bool, spans: Floats, first_spans: Counts | None) -> Floats:
+    """The kernel's data. ``columns`` are those of the on state, the off state or -1, and the recombinase.
+
+    In a sweep, ``first_spans`` has the number of each trajectory's first row among the ``spans``.
+    """
+    head = [*columns, is_logging, first_spans is not None]
+    places = np.empty(0) if first_spans is None else _HEAD + first_spans.size + _WIDTH * first_spans
+    return np.concatenate([head, places, spans.ravel()])
+
+
+@cache
+def _compile() -> Advance:
+    return kernel_from_helper(leap, 0, 0, np.empty(0), Block.empty())
+
+
+LEAP_KERNEL = Kernel(_compile, budget=200_000)

@@ -4,6 +4,7 @@ A kernel advances a block of trajectories by at most ``budget`` steps, and keeps
 arrays. It can therefore stop and go on anywhere without changing a single random number.
 """
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -11,11 +12,49 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._errors import FimModelError
 from ..._network import Process, Scheme
-from .event_state import EventState
 
 Counts = NDArray[np.int64]
 Floats = NDArray[np.float64]
+Words = NDArray[np.uint64]
+
+_EVENT_STATE_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Pending:
+    """A delayed event: when it is due, and the values that it froze, by variable."""
+
+    time: float
+    event: str
+    values: dict[str, float]
+
+
+@dataclass(frozen=True)
+class EventState:
+    """The parameters that events set, the value of each event's trigger, and the events still to come.
+
+    That of a trajectory's end travels with the results as text, for ``resume``.
+    """
+
+    variables: dict[str, float] = field(default_factory=dict)
+    triggers: dict[str, bool] = field(default_factory=dict)
+    pending: list[Pending] = field(default_factory=list)
+
+    def to_json(self) -> str:
+        return json.dumps(
+            {"format": _EVENT_STATE_FORMAT, **vars(self), "pending": [vars(item) for item in self.pending]}
+        )
+
+    @classmethod
+    def from_json(cls, text: str) -> "EventState":
+        saved = json.loads(text)
+        if saved["format"] != _EVENT_STATE_FORMAT:
+            raise FimModelError(
+                f"the run to resume has events in format {saved['format']}; upgrade fim-switch"
+            )
+        return cls(saved["variables"], saved["triggers"], [Pending(**item) for item in saved["pending"]])
 
 
 class Block(NamedTuple):
@@ -24,7 +63,7 @@ class Block(NamedTuple):
     offset: int
     counts: Counts
     clocks: Floats
-    streams: NDArray[np.uint64]
+    streams: Words
     times: Floats
     filled: Counts
     out: Counts
@@ -34,20 +73,25 @@ class Block(NamedTuple):
     log: Counts
 
     @classmethod
-    def empty(cls, species: int) -> "Block":
+    def empty(cls, species: int = 0) -> "Block":
         """No trajectories, but the types that a kernel is compiled for."""
-        whole, reals = np.empty(0, np.int64), np.empty(0)
-        rows, streams = whole.reshape(0, species), np.empty((0, 4), np.uint64)
-        return cls(0, rows, reals, streams, reals, whole, whole.reshape(0, species, 0), whole, reals, rows)
+        return cls(
+            offset=0,
+            counts=np.empty((0, species), np.int64),
+            clocks=np.empty(0),
+            streams=np.empty((0, 4), np.uint64),
+            times=np.empty(0),
+            filled=np.empty(0, np.int64),
+            out=np.empty((0, species, 0), np.int64),
+            wanted=np.empty(0, np.int64),
+            log_times=np.empty(0),
+            log=np.empty((0, 3), np.int64),
+        )
 
 
-ARGUMENTS = "first, budget, data, offset, counts, clocks, streams, times, filled, out, wanted, log_times, log"
-ARGUMENT_TYPES = (
-    "i8, i8, f8[::1], i8, i8[:, ::1], f8[::1], u8[:, ::1], f8[::1], i8[::1], i8[:, :, ::1], "
-    "i8[::1], f8[::1], i8[:, ::1]"
-)
-# Returns a fault (0 for none), the first unfinished trajectory, and the rows logged.
-Advance = Callable[..., tuple[int, int, int]]
+# A compiled kernel takes the first trajectory to advance, the budget, the engine's data and the block.
+# It returns a fault (0 for none), the first unfinished trajectory, and the rows logged.
+Advance = Callable[[int, int, Floats, Block], tuple[int, int, int]]
 # The fault of a kernel that leaves its unfinished trajectories to the next one.
 GAVE_UP = -2
 
@@ -82,6 +126,8 @@ class Setting:
     """What an engine is made for: starting counts by trajectory, and the switch if flips are to be logged.
 
     ``swept`` has a value for each trajectory of the parameters, or ``vol``, that are not the network's own.
+    In a run that is resumed, ``earlier`` has the state of each trajectory's events, or is empty if it had
+    none.
     """
 
     process: Process
@@ -91,3 +137,7 @@ class Setting:
     logged: Scheme | None = None
     earlier: list[EventState] | None = None
     swept: dict[str, Floats] = field(default_factory=dict)
+
+    @property
+    def is_resumed(self) -> bool:
+        return self.earlier is not None

@@ -5,41 +5,28 @@ generators would cost more to create than a short trajectory costs to simulate.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
+
+from .compiling import helper, routine
+from .interface import Floats, Words
 
 Stream = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 _U = np.uint64
 
 
-def helper(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call; it is cached as part of them.
-
-    It cannot allocate, and so counts no references to the arrays that it is handed.
-    """
-    return register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function)
-
-
-def routine(function: Callable[..., Any]) -> Any:
-    """A helper that is too large to be copied into each of its callers."""
-    return register_jitable(error_model="numpy", _nrt=False)(function)
-
-
-def seed_key(seed: int | None) -> NDArray[np.uint64]:
+def seed_key(seed: int | None) -> Words:
     return np.random.SeedSequence(seed).generate_state(4, np.uint64).astype(np.uint64)
 
 
-def streams(key: NDArray[np.uint64], indices: Any, clocks: NDArray[np.float64]) -> NDArray[np.uint64]:
+def streams(key: Words, indices: ArrayLike, clocks: Floats) -> Words:
     """One state for each trajectory, from the seed's key, its index and its starting time.
 
     The time is mixed in so that resuming with the same seed does not replay the same numbers.
     """
 
-    def mix(z: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    def mix(z: Words) -> Words:
         """The SplitMix64 finaliser (Steele, Lea and Flood, 2014)."""
         z = (z ^ (z >> _U(30))) * _U(0xBF58476D1CE4E5B9)
         z = (z ^ (z >> _U(27))) * _U(0x94D049BB133111EB)
@@ -66,7 +53,7 @@ def uniform(stream: Stream) -> tuple[Stream, float]:
     return stream, np.int64(bits >> _U(11)) * 2.0**-53
 
 
-def _ziggurat() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _ziggurat() -> tuple[Floats, Floats]:
     """Widths and floors of 256 layers of equal area under ``exp(-x)`` (Marsaglia and Tsang, 2000)."""
     edge = 7.69711747013104972
     area = (edge + 1) * math.exp(-edge)
@@ -116,7 +103,8 @@ def _by_inversion(stream: Stream, first: float, a: float, b: float) -> tuple[Str
     """A count with ``p(0) = first`` and ``p(k) / p(k-1) = a / k - b``, and a mean below ten."""
     while True:
         stream, u = uniform(stream)
-        k, term = 0, first
+        k = 0
+        term = first
         while u >= term > 0:
             u -= term
             k += 1
@@ -148,7 +136,8 @@ def poisson(stream: Stream, mean: float) -> tuple[Stream, int]:
 @helper
 def binomial(stream: Stream, n: int, p: float) -> tuple[Stream, int]:
     """For ``p <= 1/2``. Transformed rejection (Hormann, J. Statist. Comput. Simul. 46, 101, 1993)."""
-    hits, misses = n * p, n * (1 - p)
+    hits = n * p
+    misses = n * (1 - p)
     if hits < 10:
         odds = p / (1 - p)
         stream, count = _by_inversion(stream, math.exp(n * math.log1p(-p)), (n + 1) * odds, odds)
@@ -156,7 +145,8 @@ def binomial(stream: Stream, n: int, p: float) -> tuple[Stream, int]:
     spread = math.sqrt(hits * (1 - p))
     b = 1.15 + 2.53 * spread
     a = -0.0873 + 0.0248 * b + 0.01 * p
-    whole, mode = np.floor(hits), np.floor((n + 1) * p)
+    whole = np.floor(hits)
+    mode = np.floor((n + 1) * p)
     while True:
         stream, u = uniform(stream)
         stream, v = uniform(stream)
@@ -171,3 +161,95 @@ def binomial(stream: Stream, n: int, p: float) -> tuple[Stream, int]:
         at_mode = _log_poisson(mode, hits) + _log_poisson(n - mode, misses)
         if math.log(v * (2.83 + 5.1 / b) * spread / (a / margin**2 + b)) <= at_k - at_mode:
             return stream, int(k)
+
+
+# The distributions that an event may draw from, in the order of ``DRAWS``.
+UNIFORM, BERNOULLI, NORMAL, LOGNORMAL, BINOMIAL, POISSON = range(6)
+EXPONENTIAL, GAMMA, CHISQUARE, CAUCHY, LAPLACE, RAYLEIGH = range(6, 12)
+# A draw with bounds is repeated until it lies between them, at most this often.
+MOST_TRIES = 10_000_000
+# Counts are held as doubles, which are whole numbers only up to 9e15.
+_LARGEST_MEAN = 4e15
+
+
+@routine
+def _normal(stream: Stream) -> tuple[Stream, float]:
+    """By Box and Muller's transformation."""
+    stream, wait = exponential(stream)
+    stream, u = uniform(stream)
+    return stream, math.sqrt(2 * wait) * math.cos(2 * math.pi * u)
+
+
+@routine
+def _gamma(stream: Stream, shape: float) -> tuple[Stream, float]:
+    """By Marsaglia and Tsang's method (ACM Trans. Math. Softw. 26, 363, 2000)."""
+    factor = 1.0
+    if shape < 1:
+        stream, wait = exponential(stream)
+        factor = math.exp(-wait / shape)
+        shape = shape + 1
+    d = shape - 1 / 3
+    while True:
+        stream, z = _normal(stream)
+        stream, wait = exponential(stream)
+        v = (1 + z / math.sqrt(9 * d)) ** 3
+        if v > 0 and -wait < z * z / 2 + d * (1 - v + math.log(v)):
+            return stream, factor * d * v
+
+
+@routine
+def _count(stream: Stream, kind: int, a: float, b: float) -> tuple[Stream, float]:
+    if not 0 <= a <= _LARGEST_MEAN:
+        return stream, math.nan
+    if kind == POISSON:
+        stream, count = poisson(stream, a)
+        return stream, float(count)
+    trials = round(a)
+    if abs(a - trials) > 1e-9 or not 0 <= b <= 1:
+        return stream, math.nan
+    stream, count = binomial(stream, trials, min(b, 1 - b))
+    return stream, float(count if b <= 0.5 else trials - count)
+
+
+@routine
+def _unbounded(stream: Stream, kind: int, a: float, b: float) -> tuple[Stream, float]:
+    if kind in (BINOMIAL, POISSON):
+        return _count(stream, kind, a, b)
+    if kind in (NORMAL, LOGNORMAL):
+        stream, z = _normal(stream)
+        x = a + b * z if b >= 0 else math.nan
+        return stream, x if kind == NORMAL else math.exp(x)
+    if kind in (GAMMA, CHISQUARE):
+        shape, scale = (a, b) if kind == GAMMA else (a / 2, 2.0)
+        if not (0 < shape < math.inf and scale > 0):
+            return stream, math.nan
+        stream, x = _gamma(stream, shape)
+        return stream, scale * x
+    stream, u = uniform(stream)
+    if kind == UNIFORM:
+        return stream, a + (b - a) * u if a <= b else math.nan
+    if kind == BERNOULLI:
+        outcome = 1.0 if u < a else 0.0
+        return stream, outcome if 0 <= a <= 1 else math.nan
+    if kind == CAUCHY:
+        return stream, a + b * math.tan(math.pi * (u - 0.5)) if b > 0 else math.nan
+    stream, wait = exponential(stream)
+    if kind == LAPLACE:
+        deviation = wait if u < 0.5 else -wait
+        return stream, a + b * deviation if b > 0 else math.nan
+    x = wait / a if kind == EXPONENTIAL else a * math.sqrt(2 * wait)
+    return stream, x if a > 0 else math.nan
+
+
+@routine
+def drawn(stream: Stream, kind: int, a: float, b: float, low: float, high: float) -> tuple[Stream, float]:
+    """A draw between the bounds, both of which are allowed. Arguments that make no sense give NaN."""
+    if low == high and kind not in (BINOMIAL, POISSON):
+        return stream, low
+    if not low <= high:
+        return stream, math.nan
+    for _ in range(MOST_TRIES):
+        stream, x = _unbounded(stream, kind, a, b)
+        if low <= x <= high or math.isnan(x):
+            return stream, x
+    return stream, math.nan

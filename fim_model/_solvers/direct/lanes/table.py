@@ -1,16 +1,30 @@
-"""Moving trajectories between a block and the lanes, and the parts of a round that every driver shares."""
+"""The table that holds the lanes: a column for each trajectory, and a row for each thing known of it.
 
-from typing import Any, NamedTuple
+The functions here move trajectories between a block and the table.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...._network import LARGEST_STOICHIOMETRY
-from ...kernels.interface import Block, Counts, Floats
-from ...kernels.random import Stream, exponential, helper, uniform
-from .draws import draw
-from .instructions import call_step, leading_zeros, pointer, prefetch
-from .layout import CHOICE, CLOCK, COUNTS, DUE, FILLED, LANES, STRIDE, TRAJECTORY, WAIT, WANTED
+from ...kernels.compiling import helper
+from ...kernels.interface import Block, Counts, Floats, Words
+from ...kernels.random import Stream
+from .vectors import STRIDE, leading_zeros, prefetch
+
+# Whole numbers: the trajectory's index, its outputs so far, and the flips still wanted.
+TRAJECTORY, FILLED, WANTED = range(3)
+# Doubles: the time, the next output time, and this round's exponential and uniform numbers.
+CLOCK, DUE, WAIT, CHOICE = range(3, 7)
+# Two copies of the four words of the stream. Each round reads one and writes the other.
+STREAM = 7
+OTHER_STREAM = 11
+# With a timeline: 1 if this round's reaction changed a watched formula.
+WATCHED_CHANGED = 15
+# Two rows of doubles for each species: its count, and its count before this round's reaction.
+# With a timeline or in a sweep, the constants follow.
+COUNTS = 16
 
 # Lanes hold counts as doubles, which are exact up to 2**53. No call has the budget to get there from here.
 LARGEST_LANE_COUNT = 2**52
@@ -23,10 +37,11 @@ class LaneTable(NamedTuple):
 
     reals: Floats
     whole: Counts
-    words: NDArray[np.uint64]
+    words: Words
 
 
 def new_table(rows: int) -> LaneTable:
+    """It starts at a cache line, which is 64 bytes or 8 doubles."""
     spare = np.zeros(rows * STRIDE + 8)
     to_cache_line = -spare.ctypes.data % 64 // 8
     reals = spare[to_cache_line : to_cache_line + rows * STRIDE].reshape(rows, STRIDE)
@@ -35,8 +50,14 @@ def new_table(rows: int) -> LaneTable:
 
 @helper
 def count_row(species: int) -> int:
-    """The row below it holds the count before this round's reaction."""
+    """The row after the last species' two is that of the first constant."""
     return COUNTS + 2 * species
+
+
+@helper
+def previous_row(species: int) -> int:
+    """The row of the count before this round's reaction."""
+    return COUNTS + 2 * species + 1
 
 
 @helper
@@ -75,24 +96,30 @@ def save_stream(table: LaneTable, lane: int, stream_row: int, block: Block) -> N
 
 
 @helper
-def save(table: LaneTable, lane: int, stream_row: int, block: Block) -> None:
-    i = table.whole[TRAJECTORY, lane]
-    block.filled[i] = table.whole[FILLED, lane]
-    block.wanted[i] = table.whole[WANTED, lane]
-    block.clocks[i] = table.reals[CLOCK, lane]
-    save_stream(table, lane, stream_row, block)
-    for s in range(block.counts.shape[1]):
-        block.counts[i, s] = table.reals[count_row(s), lane]
+def leave(table: LaneTable, live: int, stream_row: int, block: Block, first: int) -> int:
+    """Put the live lanes back in the block, and return its first unfinished trajectory from ``first`` on."""
+    for lane in range(live):
+        i = table.whole[TRAJECTORY, lane]
+        block.filled[i] = table.whole[FILLED, lane]
+        block.wanted[i] = table.whole[WANTED, lane]
+        block.clocks[i] = table.reals[CLOCK, lane]
+        save_stream(table, lane, stream_row, block)
+        for s in range(block.counts.shape[1]):
+            block.counts[i, s] = table.reals[count_row(s), lane]
+    while first < block.clocks.size and block.filled[first] == block.times.size:
+        first += 1
+    return first
 
 
 @helper
 def write_outputs(table: LaneTable, lane: int, block: Block, until: float) -> int:
     """Write the outputs up to that time, and return how many."""
-    i, first = table.whole[TRAJECTORY, lane], table.whole[FILLED, lane]
+    i = table.whole[TRAJECTORY, lane]
+    first = table.whole[FILLED, lane]
     j = first
     while j < block.times.size and block.times[j] <= until:
         for s in range(block.counts.shape[1]):
-            block.out[i, s, j] = np.int64(table.reals[count_row(s) + 1, lane])
+            block.out[i, s, j] = np.int64(table.reals[previous_row(s), lane])
         j += 1
     # The processor cannot foresee writes that are spread over so many trajectories.
     for s in range(block.counts.shape[1]):
@@ -108,7 +135,7 @@ def finish(table: LaneTable, lane: int, block: Block) -> None:
     block.filled[i] = block.times.size
     block.wanted[i] = table.whole[WANTED, lane]
     for s in range(block.counts.shape[1]):
-        block.counts[i, s] = np.int64(table.reals[count_row(s) + 1, lane])
+        block.counts[i, s] = np.int64(table.reals[previous_row(s), lane])
 
 
 @helper
@@ -118,7 +145,7 @@ def move(table: LaneTable, source: int, target: int) -> None:
 
 
 @helper
-def take_last(marks: np.uint64) -> tuple[np.uint64, Any]:
+def take_last(marks: np.uint64) -> tuple[np.uint64, np.int64]:
     """Lanes are taken from the last, so that the last live one can be moved into one that has finished."""
     lane = _U(63) - leading_zeros(marks)
     return marks ^ (_U(1) << lane), np.int64(lane)
@@ -131,18 +158,3 @@ def log_flip(table: LaneTable, lane: int, on: int, recombinase: int, block: Bloc
     block.log[row, 1] = table.reals[count_row(on), lane]
     block.log[row, 2] = table.reals[count_row(recombinase), lane]
     table.whole[WANTED, lane] -= 1
-
-
-@helper
-def play_round(
-    table: LaneTable, live: int, source: int, target: int, step: int, data: Floats, end: float
-) -> np.uint64:
-    """One step in each live lane, with streams going from row ``source`` to ``target``. Returns the marks."""
-    alive = ~_U(0) >> _U(LANES - live)
-    marks = draw(pointer(table.reals), live, source, target) & alive
-    while marks:
-        marks, lane = take_last(marks)
-        stream, table.reals[WAIT, lane] = exponential(get_stream(table, source, lane))
-        stream, table.reals[CHOICE, lane] = uniform(stream)
-        set_stream(table, target, lane, stream)
-    return call_step(step, pointer(table.reals), pointer(data), live, end) & alive

@@ -11,14 +11,25 @@ from typing import Any
 
 import numba.extending
 from llvmlite import ir
+from numba import types
 from numba.core import cgutils
+from numba.core.cpu import CPUContext
 
-from .layout import STRIDE
+# One bit of a word marks each lane.
+LANES = 64
+# Rows are padded, or every eighth would compete for the same places in the cache.
+STRIDE = LANES + 8
 
-REAL, WORD, INDEX = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+REAL = ir.DoubleType()
+WORD = ir.IntType(64)
+INDEX = ir.IntType(32)
 
 
-def intrinsic(definition: Callable[..., Any]) -> Any:
+# An intrinsic's signature, and the function that generates its code.
+Definition = tuple[object, Callable[..., ir.Value | None]]
+
+
+def intrinsic(definition: Callable[..., Definition]) -> Any:
     """A function for compiled code, whose definition takes the types of its arguments and gives its IR."""
     return numba.extending.intrinsic(definition)
 
@@ -62,7 +73,7 @@ class Vector:
     def __invert__(self) -> "Vector":
         return self ^ 1
 
-    def like(self, other: "Vector | float") -> "Vector":
+    def like(self, other: "Vector | ir.Value | float") -> "Vector":
         """A number in every lane of a vector of this type."""
         if isinstance(other, Vector):
             return other
@@ -71,7 +82,7 @@ class Vector:
         number = float(other) if self.is_real else int(other)
         return Vector(self.builder, self.value.type([number] * self.width))
 
-    def compare(self, relation: str, other: "Vector | float") -> "Vector":
+    def compare(self, relation: str, other: "Vector | ir.Value | float") -> "Vector":
         """False where either side is NaN."""
         return Vector(self.builder, self.builder.fcmp_ordered(relation, self.value, self.like(other).value))
 
@@ -86,6 +97,14 @@ class Vector:
         """Those elements of this vector followed by the other."""
         places = ir.VectorType(INDEX, len(order))(list(order))
         return Vector(self.builder, self.builder.shuffle_vector(self.value, other.value, places))
+
+    def bits(self) -> ir.Value:
+        """Truth values as one integer, with a bit for each lane."""
+        return self.builder.bitcast(self.value, ir.IntType(self.width))
+
+    def any(self) -> ir.Value:
+        bits = self.bits()
+        return self.builder.icmp_unsigned("!=", bits, bits.type(0))
 
     def elements(self) -> list[ir.Value]:
         return [self.builder.extract_element(self.value, INDEX(lane)) for lane in range(self.width)]
@@ -122,11 +141,12 @@ class Group:
     def mark(self, condition: Vector) -> None:
         """Set the bits of the lanes in which the condition holds."""
         builder = self.builder
-        bits = builder.zext(builder.bitcast(condition.value, ir.IntType(self.width)), WORD)
+        bits = builder.zext(condition.bits(), WORD)
         builder.store(builder.or_(builder.load(self.marks), builder.shl(bits, self.first)), self.marks)
 
 
-def _width(context: Any) -> int:
+def _width(context: CPUContext) -> int:
+    """The doubles in one of the processor's vectors."""
     features = context.codegen().magic_tuple()[2].split(",")
     return 8 if "+avx512f" in features else 4
 
@@ -139,10 +159,54 @@ def _align_stack(builder: ir.IRBuilder) -> None:
 
 
 @contextmanager
-def each_group(context: Any, builder: ir.IRBuilder, table: ir.Value, live: ir.Value) -> Iterator[Group]:
+def each_group(
+    context: CPUContext, builder: ir.IRBuilder, table: ir.Value, live: ir.Value
+) -> Iterator[Group]:
     """A loop over the groups that hold the first ``live`` lanes. Afterwards, ``marks`` can be loaded."""
     width = _width(context)
     _align_stack(builder)
     marks = cgutils.alloca_once_value(builder, WORD(0))
     with cgutils.for_range_slice(builder, WORD(0), live, WORD(width)) as (first, _):
         yield Group(builder, table, first, width, marks)
+
+
+# Single instructions that Numba has no name for.
+
+
+@intrinsic
+def leading_zeros(typing: object, word: types.Type) -> Definition:
+    def generate(
+        context: CPUContext, builder: ir.IRBuilder, signature: object, arguments: list[ir.Value]
+    ) -> ir.Value:
+        return builder.ctlz(arguments[0], cgutils.true_bit)
+
+    return types.uint64(types.uint64), generate
+
+
+@intrinsic
+def pointer(typing: object, array: types.Array) -> Definition:
+    def generate(
+        context: CPUContext, builder: ir.IRBuilder, signature: object, arguments: list[ir.Value]
+    ) -> ir.Value:
+        return context.make_array(array)(context, builder, arguments[0]).data
+
+    return types.CPointer(array.dtype)(array), generate
+
+
+@intrinsic
+def prefetch(typing: object, array: types.Array, offset: types.Type) -> Definition:
+    """Ask for the memory at that offset into the array, which may be past its end."""
+
+    def generate(
+        context: CPUContext, builder: ir.IRBuilder, signature: object, arguments: list[ir.Value]
+    ) -> None:
+        start = context.make_array(array)(context, builder, arguments[0]).data
+        byte = builder.bitcast(builder.gep(start, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [byte.type, INDEX, INDEX, INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for_writing = INDEX(1)
+        in_every_cache = INDEX(3)
+        as_data = INDEX(1)
+        builder.call(function, [byte, for_writing, in_every_cache, as_data])
+
+    return types.void(array, types.int64), generate

@@ -17,6 +17,7 @@ def _records(**fields: type) -> np.dtype:
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
 
+# With fewer events, looking at all of them is quicker than keeping an index.
 _FEWEST_INDEXED = 6
 
 # Formulas are given by number, and -1 is none. An event's assignments are those from start to stop.
@@ -135,7 +136,8 @@ def _event_tables(network: Network, assembler: Assembler) -> tuple[np.ndarray, n
         start = len(assignments)
         for name, tree in event.assignments.items():
             signed = name not in network.species or network.species[name].allow_negative_populations
-            first, formula = len(assembler.draws), assembler.add(assembler.drawing(tree))
+            first = len(assembler.draws)
+            formula = assembler.add(assembler.drawing(tree))
             assignments.append((formula, assembler.places[name], signed, first, len(assembler.draws)))
         formulas = [assembler.add(tree) for tree in (event.trigger, event.delay, event.priority)]
         events.append((*formulas, start, len(assignments), event.persistent, event.uses_trigger_values))
@@ -157,23 +159,25 @@ def _dependents(
         for source in sources | {clock_of[step] for step in _steps_in(tree)}:
             dependents[source].append(item)
     starts = np.cumsum([0, *map(len, dependents)])
-    return Dependents(starts, np.array([item for own in dependents for item in own], np.int64), first_clock)
+    items = np.array([item for of_source in dependents for item in of_source], np.int64)
+    return Dependents(starts, items, first_clock)
 
 
-def design_of(process: Process, logged: Scheme | None, swept: Iterable[str] = ()) -> TimelineDesign:
-    """A law that changes in steps is run with new constants after each step, and any other is thinned.
+def _lane_reactions(
+    network: Network, logged: Scheme | None, assembler: Assembler, constants: list[Tree]
+) -> tuple[KernelReactions, dict[int, tuple[int, int, int]]]:
+    """The reactions as the lanes run them, and a ``_THINNED`` record for each thinned one, by its number.
 
-    A thinned reaction also adds its number to one extra count, which tells the driver that it was proposed.
+    A law that changes in steps is run with new constants after each step, and any other is thinned. A thinned
+    reaction also adds its number to one extra count, which tells the driver that it was proposed. The
+    formulas of the lanes' constants are added to ``constants``.
     """
-    network = process.network
     spelling = {name: f"x{s}" for s, name in enumerate(network.species)}
-    variables = list(dict.fromkeys([*process.variables, *swept]))
-    assembler = Assembler([*network.species, *variables], network.values)
-    structure = kinetics_of(network, logged)[0]
+    structure, _ = kinetics_of(network, logged)
     extra_count = len(spelling)
-
-    constants: list[Tree] = []
-    laws, changes, thinned, thinned_reactions = [], list(structure.changes), [], []
+    laws = []
+    changes = list(structure.changes)
+    thinned = {}
     # The formulas that must be looked at again when a count in them changes.
     rechecked = [event.trigger for event in network.events]
     for r, reaction in enumerate(network.reactions):
@@ -182,27 +186,39 @@ def design_of(process: Process, logged: Scheme | None, swept: Iterable[str] = ()
             continue
         factor, counts = _split(reaction.law, network)
         laws.append(_product([f"c{len(constants)}", *(spelling[str(name)] for name in counts)]))
-        thinned.append((len(constants), assembler.add(factor), assembler.add(_product(counts))))
-        constants += [0.0, 0.0]
+        thinned[r] = (len(constants), assembler.add(factor), assembler.add(_product(counts)))
+        constants += [0.0, 0.0]  # the places of the factor's two bounds
         rechecked.append(factor)
-        thinned_reactions.append(r)
         changes[r] += ((extra_count, len(thinned)),)
     if not laws:
-        laws, changes = [hoist(0.0, spelling, constants)], [()]
+        # The lanes need a reaction, so they get one that never fires.
+        laws = [hoist(0.0, spelling, constants)]
+        changes = [()]
 
     watched = dict.fromkeys(part for tree in rechecked for part in _count_parts(tree, network))
-    timed = [*(event.trigger for event in network.events), *(r.law for r in network.reactions)]
-    steps = dict.fromkeys(step for tree in timed for step in _steps_in(tree))
     kinetics = replace(
         structure,
         signed=(*structure.signed, False),
         laws=tuple(laws),
         has_timeline=True,
         width=0,
-        thinned=tuple(constant for constant, _, _ in thinned),
+        thinned=tuple(constant for constant, _, _ in thinned.values()),
         changes=tuple(changes),
         watched=tuple(hoist(tree, spelling, constants, regroup=False) for tree in watched),
     )
+    return kinetics, thinned
+
+
+def design_of(process: Process, logged: Scheme | None, swept: Iterable[str] = ()) -> TimelineDesign:
+    network = process.network
+    variables = list(dict.fromkeys([*process.variables, *swept]))
+    assembler = Assembler([*network.species, *variables], network.values)
+    constants: list[Tree] = []
+    kinetics, thinned = _lane_reactions(network, logged, assembler, constants)
+
+    timed = [*(event.trigger for event in network.events), *(r.law for r in network.reactions)]
+    steps = list(dict.fromkeys(step for tree in timed for step in _steps_in(tree)))
+    first_clock = 1 + len(network.species) + len(variables)
     in_results = frozenset().union(*map(names, process.columns.values()))
     reported = [name for name in process.variables if name in in_results]
     events, assignments = _event_tables(network, assembler)
@@ -210,15 +226,15 @@ def design_of(process: Process, logged: Scheme | None, swept: Iterable[str] = ()
     clocked = np.array([(assembler.add(step), assembler.add(_threshold(step))) for step in steps], _CLOCKED)
     formulas = Formulas(
         program=assembler.program(),
-        species=len(spelling),
-        signed=np.array(structure.signed, np.int64),
+        species=len(network.species),
+        signed=np.array(kinetics.signed[:-1], np.int64),
         constants=constant_formulas,
         events=events,
         assignments=assignments,
-        thinned=np.array(thinned, _THINNED),
+        thinned=np.array(list(thinned.values()), _THINNED),
         clocked=clocked,
         reported=np.array([process.variables.index(name) for name in reported], np.int64),
-        dependents=_dependents(network, list(steps), assembler.places, 1 + len(spelling) + len(variables)),
+        dependents=_dependents(network, steps, assembler.places, first_clock),
         draws=np.array(assembler.draws, _DRAW),
     )
-    return TimelineDesign(kinetics, formulas, thinned_reactions, reported, variables)
+    return TimelineDesign(kinetics, formulas, list(thinned), reported, variables)

@@ -4,35 +4,35 @@ import math
 
 import numpy as np
 
+from ...kernels.compiling import helper
 from ...kernels.interface import Block
-from ...kernels.random import helper, uniform
-from ..lanes.layout import (
+from ...kernels.random import uniform
+from ..lanes.driver import play_round
+from ..lanes.table import (
     CLOCK,
     DUE,
     FILLED,
-    LANES,
     OTHER_STREAM,
     STREAM,
     TRAJECTORY,
     WANTED,
     WATCHED_CHANGED,
-)
-from ..lanes.table import (
     LaneTable,
     count_row,
     enter,
     finish,
     get_stream,
+    leave,
     log_flip,
     move,
-    play_round,
-    save,
+    previous_row,
     set_stream,
     take_last,
     write_outputs,
 )
+from ..lanes.vectors import LANES
 from .design import Formulas
-from .events import own_formulas, process_events, record_fault, renew_bounds, set_value
+from .events import process_events, record_fault, renew_bounds, set_value, trajectory_formulas
 from .interpreter import value
 from .state import BAD_FACTOR, BAD_STEP, NEGATIVE, NO_ROOM, TOO_LARGE, State
 
@@ -49,34 +49,38 @@ def _prepare(formulas: Formulas, state: State, table: LaneTable, lane: int, bloc
 
 @helper
 def _undo(formulas: Formulas, table: LaneTable, lane: int) -> None:
+    """Take back this round's reaction."""
     for s in range(formulas.species):
-        table.reals[count_row(s), lane] = table.reals[count_row(s) + 1, lane]
+        table.reals[count_row(s), lane] = table.reals[previous_row(s), lane]
 
 
 @helper
-def _thin(formulas: Formulas, state: State, table: LaneTable, lane: int, row: int) -> tuple[int, bool]:
+def _thin(formulas: Formulas, state: State, table: LaneTable, lane: int, stream_row: int) -> tuple[int, bool]:
     """A fault, and whether the reaction that the lane has proposed takes place."""
     k = int(table.reals[count_row(formulas.species), lane]) - 1
     if k < 0:
         return 0, True
     for s in range(formulas.species):
-        set_value(formulas, 1 + s, table.reals[count_row(s) + 1, lane])
-    t, thinned = table.reals[CLOCK, lane], formulas.thinned[k]
+        set_value(formulas, 1 + s, table.reals[previous_row(s), lane])
+    t = table.reals[CLOCK, lane]
+    thinned = formulas.thinned[k]
     factor = value(formulas.program, thinned.factor, t)
     if not 0 <= factor < math.inf:
         return record_fault(state, BAD_FACTOR, k, t, factor), False
-    stream, u = uniform(get_stream(table, row, lane))
-    set_stream(table, row, lane, stream)
+    stream, u = uniform(get_stream(table, stream_row, lane))
+    set_stream(table, stream_row, lane, stream)
     return 0, u * state.constants[table.whole[TRAJECTORY, lane], thinned.constant] < factor
 
 
 @helper
 def _complete_step(
-    shared: Formulas, state: State, table: LaneTable, lane: int, row: int, block: Block
+    shared: Formulas, state: State, table: LaneTable, lane: int, stream_row: int, block: Block
 ) -> tuple[int, int]:
-    """Complete a marked lane's step, with its stream in ``row``. Returns a fault and the work done."""
-    i, t = table.whole[TRAJECTORY, lane], table.reals[CLOCK, lane]
-    formulas, progress = own_formulas(shared, state, i), state.progress[i]
+    """Complete a marked lane's step. Returns a fault and the work done."""
+    i = table.whole[TRAJECTORY, lane]
+    t = table.reals[CLOCK, lane]
+    formulas = trajectory_formulas(shared, state, i)
+    progress = state.progress[i]
     if math.isnan(t):
         return record_fault(state, BAD_STEP, lane, math.nan, 0.0), 0
     at_horizon = progress.horizon <= t and progress.horizon < math.inf
@@ -95,7 +99,7 @@ def _complete_step(
     if at_horizon:
         t = table.reals[CLOCK, lane] = progress.horizon
     else:
-        fault, happened = _thin(formulas, state, table, lane, row)
+        fault, happened = _thin(formulas, state, table, lane, stream_row)
         if fault:
             return fault, work
     if not happened:
@@ -112,9 +116,9 @@ def _complete_step(
         # The counts, the triggers and the other constants are as they were, so only the bounds are renewed.
         return renew_bounds(formulas, state, i, t), work + 1
     stream, fault, event_work = process_events(
-        formulas, state, i, t, block.times[-1], get_stream(table, row, lane)
+        formulas, state, i, t, block.times[-1], get_stream(table, stream_row, lane)
     )
-    set_stream(table, row, lane, stream)
+    set_stream(table, stream_row, lane, stream)
     for s in range(formulas.species):
         table.reals[count_row(s), lane] = formulas.program.low[1 + s]
     progress.has_events_due = fault == NO_ROOM
@@ -139,9 +143,14 @@ def drive(
     is negative unless flips are logged. Returns a fault, the first unfinished trajectory, and the flips
     logged. A fault leaves its lane in the table, to be explained.
     """
-    size, outputs = block.clocks.size, block.times.size
-    stream_row, spare_row = STREAM, OTHER_STREAM
-    waiting, live, rows, pause = first, 0, 0, 0
+    size = block.clocks.size
+    outputs = block.times.size
+    stream_row = STREAM
+    spare_row = OTHER_STREAM
+    waiting = first
+    live = 0
+    rows = 0
+    pause = 0
     while not pause and rows + LANES <= block.log_times.size:
         marks = np.uint64(0)
         while live < LANES and waiting < size and budget > 0:
@@ -153,7 +162,7 @@ def drive(
                     # Its step is completed as if it had just reached its horizon.
                     state.progress[waiting].horizon = block.clocks[waiting]
                     for s in range(formulas.species):
-                        table.reals[count_row(s) + 1, live] = table.reals[count_row(s), live]
+                        table.reals[previous_row(s), live] = table.reals[count_row(s), live]
                     marks |= np.uint64(1) << np.uint64(live)
                 live += 1
             waiting += 1
@@ -186,8 +195,4 @@ def drive(
                 finish(table, lane, block)
                 live -= 1
                 move(table, live, lane)
-    for lane in range(live):
-        save(table, lane, stream_row, block)
-    while first < size and block.filled[first] == outputs:
-        first += 1
-    return pause, first, rows
+    return pause, leave(table, live, stream_row, block, first), rows

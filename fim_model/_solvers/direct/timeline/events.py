@@ -7,16 +7,28 @@ import math
 
 import numpy as np
 
-from ...kernels.distributions import drawn
-from ...kernels.random import Stream, helper, routine, uniform
+from ...kernels.compiling import helper, routine
+from ...kernels.random import Stream, drawn, uniform
 from ..lanes.table import LARGEST_LANE_COUNT
-from .bounds import LONGEST_SEARCH, bounds, first_change
 from .design import Dependents, Formulas
-from .interpreter import Program, value
-from .state import BAD_DELAY, BAD_PRIORITY, BAD_VALUE, ENDLESS, EVENT, NO_ROOM, STALLED, VALUES, WHEN, State
+from .interpreter import LONGEST_SEARCH, Program, bounds, first_change, value
+from .state import (
+    BAD_DELAY,
+    BAD_PRIORITY,
+    BAD_VALUE,
+    ENDLESS,
+    EVENT,
+    LONGEST_CASCADE,
+    NO_ROOM,
+    STALLED,
+    VALUES,
+    WHEN,
+    State,
+)
 
-LONGEST_CASCADE = 100_000
+# Searches and renewals of bounds count as work too, so they have room beyond the longest cascade.
 _MOST_WORK_AT_INSTANT = 3 * LONGEST_CASCADE
+# A time that stands for infinity, but can still be doubled.
 _LATEST = 1e300
 # Events within this share of the time count as one cascade, so that one which creeps is stopped too.
 _SAME_INSTANT = 1e-9
@@ -26,7 +38,9 @@ _NEARLY_ZERO = 1e-200
 
 @helper
 def record_fault(state: State, fault: int, culprit: int, t: float, number: float) -> int:
-    state.fault_details[0], state.fault_details[1], state.fault_details[2] = culprit, t, number
+    state.fault_details[0] = culprit
+    state.fault_details[1] = t
+    state.fault_details[2] = number
     return fault
 
 
@@ -54,15 +68,19 @@ def _remove(state: State, i: int, slot: int) -> None:
 def _draw(program: Program, draws: np.ndarray, first: int, last: int, t: float, stream: Stream) -> Stream:
     for k in range(first, last):
         draw = draws[k]
-        a, b = value(program, draw.a, t), value(program, draw.b, t)
-        low, high = value(program, draw.low, t), value(program, draw.high, t)
+        a = value(program, draw.a, t)
+        b = value(program, draw.b, t)
+        low = value(program, draw.low, t)
+        high = value(program, draw.high, t)
         stream, program.low[draw.place] = drawn(stream, draw.kind, a, b, low, high)
     return stream
 
 
 @helper
 def _freeze(formulas: Formulas, state: State, i: int, slot: int, t: float, stream: Stream) -> Stream:
-    event, program = formulas.events[int(state.queue[i, slot, EVENT])], formulas.program
+    """Work out the values that the event in this slot of the queue will assign."""
+    event = formulas.events[int(state.queue[i, slot, EVENT])]
+    program = formulas.program
     for k in range(event.start, event.stop):
         assignment = formulas.assignments[k]
         if assignment.first_draw < assignment.last_draw:
@@ -72,22 +90,22 @@ def _freeze(formulas: Formulas, state: State, i: int, slot: int, t: float, strea
 
 
 @helper
-def own_formulas(formulas: Formulas, state: State, i: int) -> Formulas:
+def trajectory_formulas(formulas: Formulas, state: State, i: int) -> Formulas:
     """With trajectory ``i``'s own memory."""
-    f = formulas
-    program = Program(f.program.instructions, f.program.formulas, state.memory[i, 0], state.memory[i, 1])
+    shared = formulas.program
+    program = Program(shared.instructions, shared.formulas, state.memory[i, 0], state.memory[i, 1])
     return Formulas(
         program,
-        f.species,
-        f.signed,
-        f.constants,
-        f.events,
-        f.assignments,
-        f.thinned,
-        f.clocked,
-        f.reported,
-        f.dependents,
-        f.draws,
+        formulas.species,
+        formulas.signed,
+        formulas.constants,
+        formulas.events,
+        formulas.assignments,
+        formulas.thinned,
+        formulas.clocked,
+        formulas.reported,
+        formulas.dependents,
+        formulas.draws,
     )
 
 
@@ -102,7 +120,8 @@ def _mark_dependents(dependents: Dependents, state: State, i: int, source: int) 
             while place and state.stale[i, place - 1] > item:
                 state.stale[i, place] = state.stale[i, place - 1]
                 place -= 1
-            state.stale[i, place], state.is_stale[i, item] = item, True
+            state.stale[i, place] = item
+            state.is_stale[i, item] = True
             progress.stale += 1
 
 
@@ -121,6 +140,7 @@ def _mark_passed(dependents: Dependents, state: State, i: int, t: float) -> None
 
 @helper
 def _set_stop(state: State, i: int, k: int, change: float) -> None:
+    """Put the next change of clocked formula ``k`` in its leaf, and renew the minima above it."""
     node = state.stops.shape[1] // 2 + k
     state.stops[i, node] = change
     while node > 1:
@@ -131,14 +151,15 @@ def _set_stop(state: State, i: int, k: int, change: float) -> None:
 @helper
 def _test_triggers(formulas: Formulas, state: State, i: int, t: float, stream: Stream) -> tuple[Stream, int]:
     """Queue the events whose triggers have turned true, and cancel those that must not outlast theirs."""
-    progress, is_indexed = state.progress[i], formulas.dependents.starts.size > 0
+    progress = state.progress[i]
+    is_indexed = formulas.dependents.starts.size > 0
     for place in range(progress.stale if is_indexed else formulas.events.size):
         e = state.stale[i, place] if is_indexed else place
         if e >= formulas.events.size:
             break
         event = formulas.events[e]
-        now = value(formulas.program, event.trigger, t) != 0
-        if now and not state.triggers[i, e]:
+        is_true = value(formulas.program, event.trigger, t) != 0
+        if is_true and not state.triggers[i, e]:
             if progress.pending == state.queue.shape[1]:
                 return stream, record_fault(state, NO_ROOM, e, t, 0.0)
             delay = 0.0 if event.delay < 0 else value(formulas.program, event.delay, t)
@@ -149,11 +170,11 @@ def _test_triggers(formulas: Formulas, state: State, i: int, t: float, stream: S
             if event.uses_trigger_values:
                 stream = _freeze(formulas, state, i, progress.pending, t, stream)
             progress.pending += 1
-        elif state.triggers[i, e] and not now and not event.persistent:
+        elif state.triggers[i, e] and not is_true and not event.persistent:
             for slot in range(progress.pending - 1, -1, -1):
                 if state.queue[i, slot, EVENT] == e:
                     _remove(state, i, slot)
-        state.triggers[i, e] = now
+        state.triggers[i, e] = is_true
     return stream, 0
 
 
@@ -162,7 +183,9 @@ def _next_due(
     formulas: Formulas, state: State, i: int, t: float, stream: Stream
 ) -> tuple[Stream, int, float]:
     """The slot to carry out, or -1, and its priority. Equal priorities are drawn by lot, as SBML asks."""
-    chosen, best, ties = -1, 0.0, 0
+    chosen = -1
+    best = 0.0
+    ties = 0
     for slot in range(state.progress[i].pending):
         if state.queue[i, slot, WHEN] > t:
             continue
@@ -171,7 +194,9 @@ def _next_due(
         if math.isnan(priority):
             return stream, slot, priority
         if chosen < 0 or priority > best:
-            chosen, best, ties = slot, priority, 1
+            chosen = slot
+            best = priority
+            ties = 1
         elif priority == best and formula >= 0:
             ties += 1
             stream, u = uniform(stream)
@@ -181,17 +206,18 @@ def _next_due(
 
 @helper
 def _carry_out(formulas: Formulas, state: State, i: int, slot: int, t: float) -> int:
+    """Make the assignments of the event in this slot, and take it off the queue. Returns a fault."""
     event = formulas.events[int(state.queue[i, slot, EVENT])]
     for k in range(event.start, event.stop):
-        assignment, number = formulas.assignments[k], state.queue[i, slot, VALUES + k - event.start]
-        valid, kept = math.isfinite(number), number
+        assignment = formulas.assignments[k]
+        number = state.queue[i, slot, VALUES + k - event.start]
+        valid = math.isfinite(number)
+        kept = number
         if assignment.place <= formulas.species:
             # A concentration times a volume can miss a whole number by rounding.
             kept = np.rint(number) + 0.0
-            valid = (
-                abs(number - kept) <= min(1e-12 * max(1.0, abs(kept)), 1e-3)
-                and abs(kept) <= LARGEST_LANE_COUNT
-            )
+            tolerance = min(1e-12 * max(1.0, abs(kept)), 1e-3)
+            valid = abs(number - kept) <= tolerance and abs(kept) <= LARGEST_LANE_COUNT
         if not valid or (kept < 0 and not assignment.signed):
             return record_fault(state, BAD_VALUE, k, t, number)
         set_value(formulas, assignment.place, kept)
@@ -202,16 +228,31 @@ def _carry_out(formulas: Formulas, state: State, i: int, slot: int, t: float) ->
 
 
 @helper
+def _crossing(program: Program, comparison: int, threshold: int, t: float) -> float:
+    """When a comparison of the clock with a threshold next changes: at the threshold, or just after it."""
+    time = value(program, threshold, t)
+    if not time >= t:
+        return math.inf
+    if value(program, comparison, time) == value(program, comparison, t):
+        return np.nextafter(time, math.inf)
+    return time
+
+
+@helper
 def _next_stop(formulas: Formulas, state: State, i: int, t: float, end: float) -> tuple[float, int]:
     """The next delayed event or step in time, and the work that finding it took."""
-    stop, work = math.inf, 0
+    stop = math.inf
+    work = 0
     for slot in range(state.progress[i].pending):
         stop = min(stop, state.queue[i, slot, WHEN])
-    progress, is_indexed = state.progress[i], formulas.dependents.starts.size > 0
+    progress = state.progress[i]
+    is_indexed = formulas.dependents.starts.size > 0
     for place in range(progress.stale if is_indexed else formulas.clocked.size):
         k = place
         if is_indexed:
-            state.is_stale[i, state.stale[i, place]], k = False, state.stale[i, place] - formulas.events.size
+            item = state.stale[i, place]
+            state.is_stale[i, item] = False
+            k = item - formulas.events.size
             if k < 0:
                 continue
         clocked = formulas.clocked[k]
@@ -219,15 +260,9 @@ def _next_stop(formulas: Formulas, state: State, i: int, t: float, end: float) -
             change, steps = first_change(formulas.program, clocked.formula, t, min(stop, end, _LATEST))
             work += steps
             if steps == LONGEST_SEARCH:
-                state.progress[i].work_at_instant += LONGEST_SEARCH
+                progress.work_at_instant += LONGEST_SEARCH
         else:
-            change = value(formulas.program, clocked.threshold, t)
-            if not change >= t:
-                change = math.inf
-            elif value(formulas.program, clocked.formula, change) == value(
-                formulas.program, clocked.formula, t
-            ):
-                change = np.nextafter(change, math.inf)
+            change = _crossing(formulas.program, clocked.formula, clocked.threshold, t)
         if is_indexed:
             _set_stop(state, i, k, change)
         stop = min(stop, change)
@@ -253,22 +288,33 @@ def _bound_propensities(formulas: Formulas, state: State, i: int, t: float, stop
             if last == t or not now >= 0:
                 # If the factor is bad, the next step finds the fault.
                 low = high = now
-            state.constants[i, thinned.constant], state.constants[i, thinned.constant + 1] = high, low
+            state.constants[i, thinned.constant] = high
+            state.constants[i, thinned.constant + 1] = low
             if now >= 0:
                 excess += (high - max(low, 0.0)) * max(1.0, value(formulas.program, thinned.counts, t))
         if last == t or excess * (horizon - t) <= 1:
-            progress.width = width if horizon < stop else progress.width
+            if horizon < stop:
+                progress.width = width
             return horizon if t < _LATEST else math.inf
         width = min(width, horizon - t, _LATEST) / 2
+
+
+@helper
+def _note_time(state: State, i: int, t: float) -> None:
+    """If the clock has really moved, start counting the work at one instant afresh."""
+    progress = state.progress[i]
+    if t - progress.instant > _SAME_INSTANT * t > _NEARLY_ZERO:
+        progress.instant = t
+        progress.work_at_instant = 0
 
 
 @helper
 def renew_bounds(formulas: Formulas, state: State, i: int, t: float) -> int:
     """Set the horizon, and the bounds up to it. Returns a fault."""
     progress = state.progress[i]
-    if t - progress.instant > _SAME_INSTANT * t > _NEARLY_ZERO:
-        progress.instant, progress.work_at_instant = t, 0
-    progress.horizon, progress.work_at_instant = progress.stop, progress.work_at_instant + 1
+    _note_time(state, i, t)
+    progress.horizon = progress.stop
+    progress.work_at_instant += 1
     if formulas.thinned.size:
         progress.horizon = _bound_propensities(formulas, state, i, t, progress.stop)
     return record_fault(state, STALLED, 0, t, 0.0) if progress.work_at_instant > _MOST_WORK_AT_INSTANT else 0
@@ -282,10 +328,10 @@ def process_events(
 
     Returns the stream, a fault, and the work done. After ``NO_ROOM``, it can be called again.
     """
-    progress, work = state.progress[i], 0
+    progress = state.progress[i]
+    work = 0
     progress.stop = 0.0
-    if t - progress.instant > _SAME_INSTANT * t > _NEARLY_ZERO:
-        progress.instant, progress.work_at_instant = t, 0
+    _note_time(state, i, t)
     is_indexed = formulas.dependents.starts.size > 0
     if is_indexed:
         _mark_passed(formulas.dependents, state, i, t)

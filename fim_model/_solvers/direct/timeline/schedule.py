@@ -3,47 +3,39 @@
 import math
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
 from ...._errors import FimModelError
 from ...._network import Network, has_draws, names
-from ...kernels.cache import kernel
+from ...kernels.compiling import helper, kernel_from_helper
 from ...kernels.interface import Block, Floats, Setting
-from ...kernels.random import helper
 from ..lanes.table import new_table
 from .design import Formulas
-from .events import own_formulas, process_events
-from .faults import MOST_PENDING, explain
+from .events import process_events, trajectory_formulas
 from .kernel import TimelineKernel
-from .state import NO_ROOM, State
+from .state import NO_ROOM, State, explain
 
 LONGEST_SCHEDULE = 2_000_000
+# The rows that one call of the kernel fills.
 _ROWS = 4096
 # A brief schedule has at most this many events, and as many changes.
 MOST_BRIEF = 8
+# The fault of a timeline that has used a random number.
 _RANDOM_ORDER = -1
 _U = np.uint64
 
-_SOURCE = """\
-from fim_model._solvers.direct.timeline.schedule import fill
-
-
-def advance(formulas, state, end, rows):
-    return fill(formulas, state, end, rows)
-"""
-
 
 @helper
-def fill(shared: Formulas, state: State, end: float, rows: Floats) -> tuple[int, int, int]:
+def fill(shared: Formulas, state: State, end: float, rows: Floats) -> tuple[int, int]:
     """Rows of a time, and the parameters and constants from then on. Returns a fault and the rows filled."""
-    formulas, progress = own_formulas(shared, state, 0), state.progress[0]
+    formulas = trajectory_formulas(shared, state, 0)
+    progress = state.progress[0]
     variables = rows.shape[1] - 1 - state.constants.shape[1]
     unused = (_U(1), _U(2), _U(3), _U(4))
     for row in range(rows.shape[0]):
         t = progress.horizon
         if t > end or t == math.inf:
-            return 0, row, 0
+            return 0, row
         stream, fault, _ = process_events(formulas, state, 0, t, end, unused)
         rows[row, 0] = t
         for v in range(variables):
@@ -51,8 +43,8 @@ def fill(shared: Formulas, state: State, end: float, rows: Floats) -> tuple[int,
         for k in range(state.constants.shape[1]):
             rows[row, 1 + variables + k] = state.constants[0, k]
         if fault or stream != unused:
-            return fault or _RANDOM_ORDER, row, 0
-    return 0, rows.shape[0], 0
+            return fault or _RANDOM_ORDER, row
+    return 0, rows.shape[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,13 +61,15 @@ class Schedule:
 def _require_shared(setting: Setting, timeline: TimelineKernel) -> None:
     network = setting.process.network
     for event in network.events:
-        involved = frozenset(event.assignments).union(*map(names, event.formulas()))
         if any(map(has_draws, event.assignments.values())):
             raise FimModelError(f"event {event.name!r} has a random draw")
-        for name in sorted(involved & network.species.keys()):
-            raise FimModelError(f"event {event.name!r} involves the species {name}")
-    for r in timeline.design.thinned:
-        raise FimModelError(f"the rate of reaction {network.reactions[r].name!r} does not change in steps")
+        involved = frozenset(event.assignments).union(*map(names, event.formulas()))
+        species = involved & network.species.keys()
+        if species:
+            raise FimModelError(f"event {event.name!r} involves the species {min(species)}")
+    if timeline.design.thinned:
+        reaction = network.reactions[timeline.design.thinned[0]]
+        raise FimModelError(f"the rate of reaction {reaction.name!r} does not change in steps")
     earlier = setting.earlier or []
     if np.ptp(setting.clocks) or any(state != earlier[0] for state in earlier):
         raise FimModelError("the trajectories to resume ended at different times, or with different events")
@@ -87,23 +81,24 @@ def _brief_table(formulas: Formulas, state: State, end: float, width: int) -> Fl
     if not is_plain or formulas.events.size > MOST_BRIEF:
         return None
     rows = np.empty((MOST_BRIEF + 2, width))
+    # Outside compiled code, only a record array has its fields as attributes.
+    state = state._replace(progress=state.progress.view(np.recarray))
     with np.errstate(all="ignore"):
-        fault, filled, _ = fill(
-            formulas, state._replace(progress=state.progress.view(np.recarray)), end, rows
-        )
+        fault, filled = fill(formulas, state, end, rows)
     return None if fault or filled == len(rows) else rows[:filled]
 
 
 def _long_table(
     timeline: TimelineKernel, network: Network, state: State, end: float, width: int
 ) -> tuple[Floats, State]:
-    formulas, rows = timeline.design.formulas, np.empty((_ROWS, width))
-    advance = kernel(_SOURCE, tuple(map(numba.typeof, (formulas, state, end, rows))))
+    formulas = timeline.design.formulas
+    rows = np.empty((_ROWS, width))
+    advance = kernel_from_helper(fill, formulas, state, end, rows)
     parts: list[Floats] = []
     while True:
-        fault, filled, _ = advance(formulas, state, end, rows)
+        fault, filled = advance(formulas, state, end, rows)
         parts.append(rows[:filled].copy())
-        if fault == NO_ROOM and state.queue.shape[1] < MOST_PENDING:
+        if fault == NO_ROOM and state.can_have_more_room():
             state = state.with_more_room()
         elif fault == _RANDOM_ORDER:
             raise FimModelError("events of equal priority are drawn by lot")
@@ -120,8 +115,10 @@ def schedule_of(
 ) -> Schedule:
     """Raises ``FimModelError``, with the reason, if there is none."""
     _require_shared(setting, timeline)
-    process, formulas = setting.process, timeline.design.formulas
-    variables, end = len(process.variables), float(setting.times[-1])
+    process = setting.process
+    formulas = timeline.design.formulas
+    variables = len(process.variables)
+    end = float(setting.times[-1])
     width = 1 + variables + formulas.constants.size
 
     def start() -> State:
@@ -130,13 +127,15 @@ def schedule_of(
         state.progress["horizon"] = setting.clocks[0]
         return state
 
-    table = _brief_table(formulas, state := start(), end, width)
+    state = start()
+    table = _brief_table(formulas, state, end, width)
     if table is None and only_brief:
         raise FimModelError("the schedule is not brief")
     if table is None:
         table, state = _long_table(timeline, process.network, start(), end, width)
 
-    starts, values = table[:, 0], table[:, 1 : 1 + variables]
+    starts = table[:, 0]
+    values = table[:, 1 : 1 + variables]
     _, firsts, kinds = np.unique(table[:, 1 + variables :], axis=0, return_index=True, return_inverse=True)
     if firsts.size > most_kinds:
         raise FimModelError(f"they take more than {most_kinds:,} different values")
@@ -149,7 +148,7 @@ def schedule_of(
         name: np.tile(at_outputs[:, process.variables.index(name)], (size, 1))
         for name in timeline.design.reported
     }
-    event_states = (
-        timeline.event_states and [timeline.event_state(state, 0, int(state.progress["pending"][0]))] * size
-    )
+    event_states = None
+    if timeline.event_states:
+        event_states = [timeline.event_state(state, 0, int(state.progress["pending"][0]))] * size
     return Schedule(starts, kinds.ravel(), networks, levels, event_states)

@@ -1,4 +1,4 @@
-"""Compiling a kernel's source, with a disk cache that any number of processes can share.
+"""Compiling kernels, with a disk cache that any number of processes can share.
 
 Numba caches only functions that come from a file, so each kernel is written under a name made from its
 hash. The file is there for Numba's sake: what is compiled is always the source held in memory.
@@ -6,6 +6,7 @@ hash. The file is there for Numba's sake: what is compiled is always the source 
 
 import contextlib
 import hashlib
+import inspect
 import os
 import stat
 import sys
@@ -22,14 +23,36 @@ import llvmlite
 import numba
 import numpy as np
 import platformdirs
+from numba.core.typing import Signature
+from numba.extending import register_jitable
 
 from ..._files import write_atomically
-from .interface import Advance
 
+_CALLER = """\
+from {module} import {name}
+
+
+def advance({arguments}):
+    return {name}({arguments})
+"""
 _lock = threading.Lock()
 
 
+def helper(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call; it is cached as part of them.
+
+    It cannot allocate, and so counts no references to the arrays that it is handed.
+    """
+    return register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function)
+
+
+def routine(function: Callable[..., Any]) -> Any:
+    """A helper that is too large to be copied into each of its callers."""
+    return register_jitable(error_model="numpy", _nrt=False)(function)
+
+
 def _folders() -> Iterator[Path]:
+    """Where the cache may go, the best first."""
     yield Path(os.environ.get("FIM_SWITCH_CACHE") or platformdirs.user_cache_dir("fim-switch"))
     if hasattr(os, "getuid"):
         # Numba's cache holds pickles, so a folder in a shared place must be ours alone.
@@ -42,6 +65,7 @@ def _folders() -> Iterator[Path]:
 
 
 def _stored(name: str, source: str) -> Path | None:
+    """The source's file, in the first folder that can be written to."""
     for folder in _folders():
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
@@ -64,7 +88,8 @@ def _toolchain_digest() -> bytes | None:
         from numba.core.caching import FunctionCache
         from numba.core.registry import cpu_target
 
-        processor, _ = cpu_target.target_context.codegen().magic_tuple(), FunctionCache.cache_path
+        processor = cpu_target.target_context.codegen().magic_tuple()
+        _ = FunctionCache.cache_path  # which _checked_cache needs
     except (ImportError, AttributeError):
         warnings.warn(
             f"Numba {numba.__version__} keeps its cache in a way that fim-switch cannot check for damage, so "
@@ -77,34 +102,34 @@ def _toolchain_digest() -> bytes | None:
     return hashlib.sha256(b"".join(helpers) + repr((processor, compiler)).encode()).digest()
 
 
-class _CachedCode:
-    """Numba's files for one kernel, with a checksum, since damaged machine code would load and then crash."""
+@contextlib.contextmanager
+def _checked_cache(function: Callable[..., Any]) -> Iterator[None]:
+    """Remove Numba's files for the function unless they match their checksum, and renew that afterwards.
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        from numba.core.caching import FunctionCache
+    Damaged machine code would load, and then crash.
+    """
+    from numba.core.caching import FunctionCache
 
-        self._folder, self._name = Path(FunctionCache(function).cache_path), function.__module__
-        self._seal = self._folder / f"{self._name}.sha256"
+    folder = Path(FunctionCache(function).cache_path)
+    checksum_file = folder / f"{function.__module__}.sha256"
+    pattern = f"{function.__module__}.*.nb[ic]"
 
-    def _files(self) -> list[Path]:
-        return sorted(self._folder.glob(f"{self._name}.*.nb[ic]"))
+    def checksum() -> str:
+        contents = [path.read_bytes() for path in sorted(folder.glob(pattern))]
+        return hashlib.sha256(b"".join(contents)).hexdigest()
 
-    def _checksum(self) -> str:
-        return hashlib.sha256(b"".join(path.read_bytes() for path in self._files())).hexdigest()
-
-    def _is_sealed(self) -> bool:
+    def is_intact() -> bool:
         with contextlib.suppress(OSError):
-            return self._seal.read_bytes() == self._checksum().encode()
+            return checksum_file.read_bytes() == checksum().encode()
         return False
 
-    def remove_if_damaged(self) -> None:
-        for path in () if self._is_sealed() else self._files():
+    if not is_intact():
+        for path in sorted(folder.glob(pattern)):
             path.unlink(missing_ok=True)
-
-    def seal(self) -> None:
+    yield
+    if not is_intact():
         with contextlib.suppress(OSError):
-            if not self._is_sealed():
-                write_atomically(self._seal, self._checksum())
+            write_atomically(checksum_file, checksum())
 
 
 def _compiled(source: str, compiler: Callable[..., Any]) -> Any:
@@ -115,25 +140,31 @@ def _compiled(source: str, compiler: Callable[..., Any]) -> Any:
         path = _stored(name, source) if toolchain else None
         module = sys.modules[name] = types.ModuleType(name)
         exec(compile(source, str(path or f"<{name}>"), "exec"), module.__dict__)
-        # A full or unwritable cache fails in many ways, and none is a reason not to run.
-        with contextlib.suppress(Exception):
-            if toolchain:
-                code = _CachedCode(module.advance)
-                code.remove_if_damaged()
-                compiled = compiler(error_model="numpy", cache=True)(module.advance)
-                code.seal()
-                return compiled
+        if toolchain:
+            # A full or unwritable cache fails in many ways, and none is a reason not to run.
+            with contextlib.suppress(Exception), _checked_cache(module.advance):
+                return compiler(error_model="numpy", cache=True)(module.advance)
         return compiler(error_model="numpy")(module.advance)
 
 
 @cache
-def kernel(source: str, argument_types: str | tuple[Any, ...]) -> Advance:
-    """A function to call from Python."""
-    signature = f"({argument_types})" if isinstance(argument_types, str) else argument_types
-    return _compiled(source, partial(numba.njit, signature, nogil=True, _nrt=False))
+def _kernel(source: str, argument_types: tuple[numba.types.Type, ...]) -> Callable[..., Any]:
+    return _compiled(source, partial(numba.njit, argument_types, nogil=True, _nrt=False))
+
+
+def kernel_from_source(source: str, *examples: object) -> Callable[..., Any]:
+    """The source's function ``advance``, to call from Python with arguments like the ``examples``."""
+    return _kernel(source, tuple(map(numba.typeof, examples)))
+
+
+def kernel_from_helper(function: Callable[..., Any], *examples: object) -> Callable[..., Any]:
+    """A helper, to call from Python with arguments like the ``examples``."""
+    arguments = ", ".join(inspect.signature(function).parameters)
+    source = _CALLER.format(module=function.__module__, name=function.__name__, arguments=arguments)
+    return kernel_from_source(source, *examples)
 
 
 @cache
-def callback(source: str, signature: Any) -> Any:
+def callback(source: str, signature: Signature) -> Any:
     """A function for kernels to call by its ``address``, which stays valid since this cache keeps it."""
     return _compiled(source, partial(numba.cfunc, signature))
