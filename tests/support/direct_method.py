@@ -9,9 +9,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-
-from fim_model._network import COMPARISONS, TIME, Event, evaluate, from_model, process_of
-from fim_model._solvers.kernels import random
+from private_solvers import COMPARISONS, TIME, Event, evaluate, from_model, process_of, random
 
 
 class Stream:
@@ -98,7 +96,7 @@ class Trajectory:
         """The next time at which anything but a reaction can happen."""
         times = [item.due for item in self.waiting]
         formulas = [event.trigger for event in self.network.events] + [r.law for r in self.network.reactions]
-        for comparison in (found for formula in formulas for found in clock_comparisons(formula)):
+        for comparison in (part for formula in formulas for part in clock_comparisons(formula)):
             threshold = self.value(next(side for side in comparison[1:] if side != TIME))
             if threshold >= self.time:
                 changes_there = self.value(comparison, threshold) != self.value(comparison)

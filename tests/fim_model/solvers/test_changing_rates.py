@@ -8,13 +8,11 @@ import pytest
 from hypothesis import given, settings, strategies as st
 from models import network, with_event, with_rule
 from oracles import LEVEL, chi_square
+from private_solvers import TIME, evaluate, interpreter
 from scipy import integrate, special, stats
 from trees import grown
 
 from fim_model import simulate
-from fim_model._network import TIME, evaluate
-from fim_model._solvers.direct.timeline.bounds import bounds
-from fim_model._solvers.direct.timeline.interpreter import Assembler, value
 
 MANY = {"number_of_trajectories": 20_000, "seed": 1}
 
@@ -89,7 +87,9 @@ def test_comparisons_of_counts_need_no_timeline(size):
 
 @numba.njit(error_model="numpy")
 def measured(program, times):
-    return bounds(program, 0, times[0], times[-1]), [value(program, 0, t) for t in times]
+    return interpreter.bounds(program, 0, times[0], times[-1]), [
+        interpreter.value(program, 0, t) for t in times
+    ]
 
 
 @pytest.mark.long
@@ -100,7 +100,7 @@ def measured(program, times):
     st.sampled_from([1e-9, 0.1, 1, 7]),
 )
 def test_bounds_hold_every_value(tree, start, width):
-    assembler, times = Assembler([], {}), np.linspace(start, start + width, 41)
+    assembler, times = interpreter.Assembler([], {}), np.linspace(start, start + width, 41)
     assembler.add(tree)
     (low, high), values = measured(assembler.program(), times)
     assert math.isnan(low) or all(low <= x <= high for x in values)

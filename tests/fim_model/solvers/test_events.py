@@ -9,12 +9,12 @@ import pytest
 from models import final, network, switch, with_event, with_reporter, with_rule
 from numpy.testing import assert_array_equal
 from oracles import LEVEL, PEAKED, TWO_WAY, chi_square, joint_p_value
+from private_solvers import TimelineKernel
 from scipy import stats
 
 import analytic
 import fim_model
 from fim_model import NumbaSSASolver, simulate
-from fim_model._solvers.direct.timeline import TimelineKernel
 
 MANY = {"number_of_trajectories": 20_000, "seed": 1}
 

@@ -18,13 +18,10 @@ import pytest
 from models import hand_drawn, network, switch, with_reporter
 from numpy.testing import assert_array_equal
 from oracles import FIG1, TWO_WAY, rates
+from private_solvers import FUNCTIONS, engine, from_model, kinetics, lane_driver, lane_step, vectors
 
 import fim_model
 from fim_model import NumbaSSASolver
-from fim_model._network import FUNCTIONS, from_model
-from fim_model._solvers.direct import engine as ssa
-from fim_model._solvers.direct.kinetics import kinetics_of
-from fim_model._solvers.direct.lanes import draws, instructions, step
 
 SIGNED = gillespy2.Species("B", 0, allow_negative_populations=True)
 BELOW_ONE = dict.fromkeys(["asin", "acos", "atanh"], "1/(2 + A)")
@@ -60,7 +57,7 @@ MODELS = {
 
 def both(monkeypatch, work):
     """What ``work`` gives in lanes that pause often, and in the scalar kernel alone."""
-    choose, rounds = ssa.lane_kernels, []
+    choose, rounds = engine.lane_kernels, []
 
     def pausing(*arguments):
         (kernel,) = choose(*arguments)
@@ -69,10 +66,10 @@ def both(monkeypatch, work):
         return [replace(kernel, compile=lambda: counted, budget=300, fewest=1)]
 
     with monkeypatch.context() as patch:
-        patch.setattr(ssa, "lane_kernels", pausing)
+        patch.setattr(engine, "lane_kernels", pausing)
         in_lanes = work()
         assert rounds
-        patch.setattr(ssa, "lane_kernels", lambda *arguments: [])
+        patch.setattr(engine, "lane_kernels", lambda *arguments: [])
         return in_lanes, work()
 
 
@@ -146,22 +143,20 @@ def test_time_out_keeps_the_seeded_beginnings_and_interruption_is_prompt():
 
 
 def test_one_trajectory_compiles_no_lanes_and_an_ensemble_no_scalar_kernel(monkeypatch):
-    monkeypatch.setattr(ssa, "scalar_kernel", lambda kinetics: pytest.fail("compiled"))
+    monkeypatch.setattr(engine, "scalar_kernel", lambda kinetics: pytest.fail("compiled"))
     assert len(switch(FIG1).run(solver=NumbaSSASolver, number_of_trajectories=8, threads=1)) == 8
     monkeypatch.undo()
-    monkeypatch.setattr(
-        "fim_model._solvers.direct.lanes.kernels._compile", lambda kinetics: pytest.fail("compiled")
-    )
+    monkeypatch.setattr(lane_driver, "_compile", lambda kinetics: pytest.fail("compiled"))
     assert len(switch(FIG1).run(solver=NumbaSSASolver)) == 1
 
 
 @pytest.mark.skipif(not llvmlite.binding.get_host_cpu_features().get("avx2"), reason="needs AVX2")
 def test_a_round_is_vector_code():
-    fire = step.vector_step(kinetics_of(from_model(switch(FIG1)), None)[0])
+    fire = lane_step.vector_step(kinetics.kinetics_of(from_model(switch(FIG1)), None)[0])
 
     def in_lanes(table, data):
-        marks = draws.draw(instructions.pointer(table), table.size, 7, 11)
-        return marks | fire(instructions.pointer(table), instructions.pointer(data), table.size, 1.0)
+        marks = lane_step.draw(vectors.pointer(table), table.size, 7, 11)
+        return marks | fire(vectors.pointer(table), vectors.pointer(data), table.size, 1.0)
 
     def arithmetic(function):
         compiled = numba.njit("(f8[::1], f8[::1])", error_model="numpy")(function)
@@ -177,7 +172,7 @@ def test_a_round_is_vector_code():
 def test_same_numbers_without_avx_and_at_the_width_of_avx512(tmp_path):
     code = (
         "from models import hand_drawn; import fim_model as f;"
-        "from fim_model._solvers.direct.lanes import vectors; vectors._width = lambda context: 8;"
+        "from private_solvers import vectors; vectors._width = lambda context: 8;"
         "r = hand_drawn().run(solver=f.NumbaSSASolver, number_of_trajectories=99, seed=1, threads=1);"
         "print(r.to_array().tolist())"
     )

@@ -8,15 +8,12 @@ import numpy as np
 import pytest
 from models import hand_drawn, linked, one_species, switch, with_event, with_reporter, with_rule
 from oracles import LEVEL, PEAKED, TWO_WAY, rates
+from private_solvers import TimelineKernel, engine, lane_driver, schedule, simulate_population
 from scipy import stats
 
 import analytic
 import fim_model
 from fim_model import FimSwitch, FlipSolver, NumbaSSASolver, simulate
-from fim_model._solvers import simulate_population
-from fim_model._solvers.direct import TimelineKernel, engine
-from fim_model._solvers.direct.lanes import lane_kernels
-from fim_model._solvers.direct.timeline import schedule
 
 each_solver = pytest.mark.parametrize("solver", [NumbaSSASolver, FlipSolver])
 SHIFT = [{"duration": 2}, {"duration": math.inf, "k4": 1}]
@@ -140,12 +137,14 @@ def test_a_few_changes_give_the_same_numbers_without_the_timeline(monkeypatch, s
         first = fim_model.simulate(model, times=times, **options)
         return fim_model.simulate(model, times=[4.2, 5], resume=first, **options)
 
+    def pausing(*arguments):
+        return [replace(kernel, budget=9) for kernel in lane_driver.lane_kernels(*arguments)]
+
     with monkeypatch.context() as patch:
         patch.delattr(TimelineKernel, "engine")
         whole = run()
-        pausing = lambda *given: [replace(own, budget=9) for own in lane_kernels(*given)]  # noqa: E731
         patch.setattr(engine, "lane_kernels", pausing)
         assert whole.identical(run())
     monkeypatch.setattr(schedule, "MOST_BRIEF", -1)
-    monkeypatch.delattr(engine, "span_engine")
+    monkeypatch.delattr(engine, "_span_engine")
     assert whole.identical(run())

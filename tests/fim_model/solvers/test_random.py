@@ -2,9 +2,8 @@ import numba
 import numpy as np
 import pytest
 from oracles import LEVEL
+from private_solvers import random
 from scipy import stats
-
-from fim_model._solvers.kernels.random import binomial, exponential, poisson, seed_key, streams
 
 
 @numba.njit
@@ -14,11 +13,11 @@ def draw(state, n, x, size):
     values = np.empty(size)
     for i in range(size):
         if n == 0:
-            stream, values[i] = exponential(stream)
+            stream, values[i] = random.exponential(stream)
         elif n < 0:
-            stream, values[i] = poisson(stream, x)
+            stream, values[i] = random.poisson(stream, x)
         else:
-            stream, values[i] = binomial(stream, n, x)
+            stream, values[i] = random.binomial(stream, n, x)
     return values
 
 
@@ -44,14 +43,14 @@ def p_value(values, peer):
     ],
 )
 def test_sampler_matches_scipy(n, x, peer):
-    values = draw(streams(seed_key(1), [0], np.zeros(1))[0], n, x, 2_000_000)
+    values = draw(random.streams(random.seed_key(1), [0], np.zeros(1))[0], n, x, 2_000_000)
     assert p_value(values, peer) > LEVEL
     values[::50] = peer.median()
     assert p_value(values, peer) < LEVEL
 
 
 def test_neighbouring_streams_are_independent():
-    states = streams(seed_key(0), np.arange(20_000), np.zeros(20_000))
+    states = random.streams(random.seed_key(0), np.arange(20_000), np.zeros(20_000))
     first = np.array([draw(state, 0, 0.0, 1)[0] for state in states])
     assert stats.kstest(first, "expon").pvalue > LEVEL
     assert stats.spearmanr(first[1:], first[:-1]).pvalue > LEVEL

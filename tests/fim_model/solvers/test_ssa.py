@@ -6,10 +6,10 @@ import gillespy2
 import pytest
 from models import final, network
 from oracles import LEVEL, chi_square
+from private_solvers import compiling
 from scipy import stats
 
 from fim_model import NumbaSSASolver
-from fim_model._solvers.kernels import cache as kernel_cache
 
 HELD = gillespy2.Species("S", 3, boundary_condition=True)
 CONSTANT = gillespy2.Species("S", 3, constant=True)
@@ -53,9 +53,9 @@ def test_closed_form(name):
 def test_variables_reach_linked_parameters_without_compiling():
     model = network({"A": 0}, {"k": 50, "linked": "2*k"}, [({}, {"A": 1}, "linked")])
     assert model.run(solver=NumbaSSASolver, seed=1)["A"][-1] > 0
-    compiled = kernel_cache.kernel.cache_info().misses
+    compiled = compiling._kernel.cache_info().misses
     assert model.run(solver=NumbaSSASolver, variables={"k": 0, "A": 7})["A"][-1] == 7
-    assert kernel_cache.kernel.cache_info().misses == compiled
+    assert compiling._kernel.cache_info().misses == compiled
 
 
 @pytest.mark.parametrize(

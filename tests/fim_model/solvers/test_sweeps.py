@@ -11,13 +11,11 @@ import pytest
 from models import eventful, linked, network, switch, with_event
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import LEVEL, TWO_WAY, chi_square
+from private_solvers import ensemble, random, sweep
 from scipy import stats
 
 import analytic
 from fim_model import FimSwitch, FlipSolver, NumbaSSASolver, simulate
-from fim_model._solvers import ensemble
-from fim_model._solvers.kernels import random
-from fim_model._solvers.sweeps import sweep as sweeps
 
 BOTH = pytest.mark.parametrize("solver", [NumbaSSASolver, FlipSolver])
 GRID = {"k2": [0, 5, 20], "k3_on": [0.1, 1]}
@@ -71,7 +69,7 @@ def test_a_set_is_the_run_with_those_variables_and_its_own_streams(monkeypatch, 
         monkeypatch.setattr(
             ensemble,
             "streams",
-            lambda key, own, clocks, s=number: random.streams(key, own + s * 2**32, clocks),
+            lambda key, indices, clocks, s=number: random.streams(key, indices + s * 2**32, clocks),
         )
         alone = simulate(make(), variables=variables, **options)
         assert list(alone) == list(swept)
@@ -92,7 +90,7 @@ def test_equal_sets_are_independent():
 def test_the_numbers_depend_on_neither_threads_nor_batches(monkeypatch, solver, make):
     options = {"solver": solver, "sweep": GRID, "seed": 2}
     whole = simulate(make(), **options, number_of_trajectories=150, threads=1)
-    monkeypatch.setattr(sweeps, "_LARGEST_BATCH", 70)
+    monkeypatch.setattr(sweep, "_LARGEST_BATCH", 70)
     assert whole.identical(simulate(make(), **options, number_of_trajectories=150, threads=3))
     assert whole.isel(trajectory=[0]).identical(simulate(make(), **options))
     assert not whole.identical(simulate(make(), **options | {"seed": 3}, number_of_trajectories=150))
