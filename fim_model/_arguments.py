@@ -1,15 +1,21 @@
-"""Checks of the numbers that users pass in."""
+"""Checks of the arguments that users pass in.
+
+Commands use these before they need NumPy or GillesPy2, so neither is imported with this module.
+"""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Mapping
 from decimal import Decimal
 from numbers import Integral, Real
-from typing import Any
-
-import gillespy2
-import numpy as np
+from typing import TYPE_CHECKING, Any, SupportsInt, cast
 
 from ._errors import FimModelError
+
+if TYPE_CHECKING:
+    import gillespy2
+    import numpy as np
 
 RATE_NAMES = ("k1", "k2", "k3_on", "k3_off", "k4_on", "k4_off")
 K4_TWICE = "k4 sets both k4_on and k4_off, so they cannot be given as well"
@@ -18,26 +24,32 @@ K4_TWICE = "k4 sets both k4_on and k4_off, so they cannot be given as well"
 LARGEST_COUNT = 2**62
 
 
-def finite(name: str, value: Any, *, signed: bool = False) -> float:
+def finite(name: str, value: object, *, signed: bool = False) -> float:
+    """The value as a float. It may be negative only if ``signed``, and -0.0 becomes 0.0."""
     if isinstance(value, (float, int, Real, Decimal)) and not isinstance(value, bool):
         try:
             if math.isfinite(value) and (signed or float(value) >= 0):
                 return float(value) + 0.0
         except OverflowError:
-            pass
+            pass  # an integer beyond the range of floats
     raise FimModelError(f"{name} must be a finite{'' if signed else ', non-negative'} number, not {value!r}")
 
 
-def whole(name: str, value: Any, least: int = 0, most: float = LARGEST_COUNT) -> int:
+def whole(name: str, value: object, least: int = 0, most: float = LARGEST_COUNT) -> int:
+    """The value as an int. It may be given as any number that is whole, such as ``1e4``."""
     is_integer = isinstance(value, (int, Integral)) and not isinstance(value, bool)
-    if not (is_integer or finite(name, value, signed=True).is_integer()) or int(value) < least:
+    is_whole = is_integer or finite(name, value, signed=True).is_integer()
+    number = int(cast(SupportsInt, value))
+    if not is_whole or number < least:
         raise FimModelError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    if int(value) > most:
+    if number > most:
         raise FimModelError(f"{name} must be at most {most:.3g}, not {value!r}")
-    return int(value)
+    return number
 
 
-def as_array(name: str, values: Any) -> np.ndarray:
+def as_array(name: str, values: object) -> np.ndarray:
+    import numpy as np
+
     try:
         return np.asarray(values)
     except ValueError:
@@ -61,7 +73,7 @@ def variables_for(model: gillespy2.Model, variables: Any) -> Any:
     return variables
 
 
-def state_name(value: Any) -> str:
+def state_name(value: object) -> str:
     if not isinstance(value, str) or value.lower() not in ("on", "off"):
         raise FimModelError(f"state must be 'on' or 'off', not {value!r}")
     return value.lower()

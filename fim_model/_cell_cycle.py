@@ -1,22 +1,26 @@
 """Division and replication, written into a model as ordinary events."""
 
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
 import gillespy2
 
 from ._arguments import finite
+from ._copies import add_event
 from ._errors import FimModelError
-from ._network import Network, factors, from_model, process_of
+from ._network import Network, factors, from_model, name_of, process_of
 
 _NAMES = ("cycle_period", "cycle_start", "cycle_stretch", "cycle_spread", "cycle_stage", "replication_age")
-_EVENTS = ("divide", "replicate", "first_cycle")
+_EVENTS = ("replicate", "first_cycle")
 # A gene passes through these stages, and then one more for each of its forms but the first.
 _SINGLE, _DOUBLE, _DIVIDING = range(3)
+# The factor on the length of one cycle, which has the mean 1.
+_STRETCH = "gamma(1 / cycle_spread ** 2, cycle_spread ** 2) if cycle_spread > 0 else 1"
 
 
 def _listed(option: str, given: Sequence[str], counts: Collection[str]) -> list[str]:
-    listed = [given] if isinstance(given, str) else [getattr(item, "name", item) for item in given]
+    listed = [given] if isinstance(given, str) else [name_of(item) for item in given]
     for name in listed:
         if name not in counts or listed.count(name) > 1:
             raise FimModelError(
@@ -35,10 +39,12 @@ def _genes(copied: list[str], network: Network) -> list[list[str]]:
                 f"reaction {reaction.name!r} changes the total of {', '.join(change)}, so copied must also "
                 "name the other forms of that gene, as in ['S_on', 'S_off']"
             )
-        joined = [name for gene in genes if change.keys() & gene for name in gene]
-        genes = [gene for gene in genes if not change.keys() & gene] + [joined] * bool(joined)
+        if change:
+            joined = [name for gene in genes if change.keys() & gene for name in gene]
+            genes = [gene for gene in genes if not change.keys() & gene] + [joined]
     for gene in genes:
-        if (total := sum(network.species[name].initial_value for name in gene)) != 1:
+        total = sum(network.species[name].initial_value for name in gene)
+        if total != 1:
             raise FimModelError(
                 f"{' + '.join(gene)} starts at {total:g}, but a gene that is copied must be one molecule, "
                 "since counts do not say which copies are sisters. Give each its own species"
@@ -50,10 +56,9 @@ def _require_no_gene(partition: list[str], network: Network) -> None:
     """One molecule that reactions only turn into other forms would be lost by half of the daughters."""
     changes = [network.change(reaction) for reaction in network.reactions]
     for name in partition:
-        own = [change for change in changes if name in change]
-        forms = {form for change in own for form in change}
+        forms = {form for change in changes if name in change for form in change}
         is_closed = all(sum(n for form, n in change.items() if form in forms) == 0 for change in changes)
-        if own and is_closed and sum(network.species[form].initial_value for form in forms) == 1:
+        if is_closed and sum(network.species[form].initial_value for form in forms) == 1:
             raise FimModelError(
                 f"{name} is a form of a gene, which is not partitioned: leave it out, or name it in copied"
             )
@@ -72,17 +77,58 @@ def _note_dilution(partition: list[str], network: Network) -> None:
                 )
 
 
-def _add_event(model: gillespy2.Model, name: str, trigger: str, values: Mapping[str, object]) -> None:
-    assignments = [gillespy2.EventAssignment(variable=x, expression=str(text)) for x, text in values.items()]
-    model.add_event(gillespy2.Event(name, trigger=gillespy2.EventTrigger(trigger), assignments=assignments))
-
-
 def _one_copy(gene: list[str], place: int) -> str:
     """Whether the daughter's copy has that form, once the forms before it have been decided."""
-    free = " - ".join(["1", *gene[:place]])
+    is_undecided = " - ".join(["1", *gene[:place]])
     if place == len(gene) - 1:
-        return free
-    return f"bernoulli(({free}) * {gene[place]} / max(1, {' + '.join(gene[place:])}))"
+        return is_undecided
+    return f"bernoulli(({is_undecided}) * {gene[place]} / max(1, {' + '.join(gene[place:])}))"
+
+
+@dataclass(frozen=True)
+class _CycleEvents:
+    """The events of a cell cycle. ``clock`` is the model's name for the time."""
+
+    clock: str
+    partition: list[str]
+    copied: list[str]
+    genes: list[list[str]]
+    has_spread: bool
+
+    @property
+    def division_steps(self) -> list[str]:
+        """The names of the events that make one division. Each decides one more form of every gene."""
+        most_forms = max(map(len, self.genes), default=1)
+        return ["divide", *(f"divide_{place}" for place in range(1, most_forms))]
+
+    def _time_at(self, age: str) -> str:
+        return f"cycle_start + {age} * cycle_stretch" if self.has_spread else f"cycle_start + {age}"
+
+    def _genes_in_step(self, place: int) -> dict[str, str]:
+        """What that step of a division assigns to the genes, and to the stage."""
+        if not self.genes:
+            return {}
+        forms = {gene[place]: _one_copy(gene, place) for gene in self.genes if place < len(gene)}
+        is_last = place == len(self.division_steps) - 1
+        return forms | {"cycle_stage": str(_SINGLE if is_last else _DIVIDING + place)}
+
+    def add_to(self, model: gillespy2.Model) -> None:
+        end = self._time_at("cycle_period")
+        is_due = f"{self.clock} >= {end}"
+        division = {name: f"binomial({name}, 0.5)" for name in self.partition} | {"cycle_start": end}
+        if self.has_spread:
+            add_event(model, "first_cycle", f"{self.clock} >= 0", {"cycle_stretch": _STRETCH})
+            division["cycle_stretch"] = _STRETCH
+        if self.copied:
+            replication = self._time_at("min(replication_age, cycle_period)")
+            doubled = {name: f"2 * {name}" for name in self.copied} | {"cycle_stage": str(_DOUBLE)}
+            add_event(
+                model, "replicate", f"{self.clock} >= {replication} and cycle_stage == {_SINGLE}", doubled
+            )
+            is_due += f" and cycle_stage == {_DOUBLE}"
+        add_event(model, "divide", is_due, division | self._genes_in_step(0))
+        for place, name in enumerate(self.division_steps[1:], 1):
+            add_event(model, name, f"cycle_stage == {_DIVIDING + place - 1}", self._genes_in_step(place))
 
 
 def add_cell_cycle(
@@ -115,10 +161,8 @@ def add_cell_cycle(
     50
     """
     network = process_of(from_model(model)).network
-    partition, copied = (
-        _listed("partition", partition, network.species),
-        _listed("copied", copied, network.species),
-    )
+    partition = _listed("partition", partition, network.species)
+    copied = _listed("copied", copied, network.species)
     values = {"cycle_period": finite("period", period), "cycle_start": 0.0}
     if not period or not (partition or copied):
         raise FimModelError("the period must be above 0, and partition or copied must name a species")
@@ -131,34 +175,20 @@ def add_cell_cycle(
             f"replicate_at is the time after a division, so it must be at most the period, {period:g}"
         )
     _require_no_gene(partition, network)
+    clock = "t" if "t" in network.built_in else "time"
     genes = _genes(copied, network)
-    stages = [f"divide_{place}" for place in range(1, max(map(len, genes), default=1))]
+    has_spread = finite("spread", spread) > 0
+    events = _CycleEvents(clock, partition, copied, genes, has_spread)
     taken = {*model.listOfParameters, *model.listOfSpecies, *model.listOfReactions, *model.listOfEvents}
-    for name in sorted(taken & {*_NAMES, *_EVENTS, *stages}):
-        raise FimModelError(f"the model already uses the name {name!r}, so it may have a cell cycle already")
-    finite("spread", spread)
+    if clashes := taken & {*_NAMES, *_EVENTS, *events.division_steps}:
+        raise FimModelError(
+            f"the model already uses the name {min(clashes)!r}, so it may have a cell cycle already"
+        )
     _note_dilution(partition, network)
 
-    stretch = "gamma(1 / cycle_spread ** 2, cycle_spread ** 2) if cycle_spread > 0 else 1"
-    clock, scaled = (
-        "t" if "t" in network.built_in else "time",
-        " * cycle_stretch" * bool(spread),
-    )
-    values |= {"cycle_spread": spread, "cycle_stretch": 1.0} if spread else {}
-    values |= {"replication_age": replicate_at or 0.0, "cycle_stage": _SINGLE} if copied else {}
-    model.add_parameter([gillespy2.Parameter(name, repr(float(value))) for name, value in values.items()])
-    end = f"cycle_start + cycle_period{scaled}"
-    trigger, division = f"{clock} >= {end}", {name: f"binomial({name}, 0.5)" for name in partition}
-    division |= {"cycle_start": end} | ({"cycle_stretch": stretch} if spread else {})
-    if spread:
-        _add_event(model, "first_cycle", f"{clock} >= 0", {"cycle_stretch": stretch})
+    if has_spread:
+        values |= {"cycle_spread": spread, "cycle_stretch": 1.0}
     if copied:
-        due = f"{clock} >= cycle_start + min(replication_age, cycle_period){scaled}"
-        doubled = {name: f"2 * {name}" for name in copied} | {"cycle_stage": str(_DOUBLE)}
-        _add_event(model, "replicate", f"{due} and cycle_stage == {_SINGLE}", doubled)
-        trigger += f" and cycle_stage == {_DOUBLE}"
-    for place, name in enumerate(["divide", *stages]):
-        forms = {gene[place]: _one_copy(gene, place) for gene in genes if place < len(gene)}
-        stage = {"cycle_stage": _DIVIDING + place if place < len(stages) else _SINGLE} if copied else {}
-        _add_event(model, name, trigger, {**division, **forms, **stage})
-        trigger, division = f"cycle_stage == {_DIVIDING + place}", {}
+        values |= {"replication_age": replicate_at or 0.0, "cycle_stage": _SINGLE}
+    model.add_parameter([gillespy2.Parameter(name, repr(float(value))) for name, value in values.items()])
+    events.add_to(model)

@@ -1,4 +1,4 @@
-"""Copies of a model, and the values that its derived parameters take."""
+"""Copying and editing a ``gillespy2.Model``, and the values that its derived parameters take."""
 
 import copy
 import pickle
@@ -16,6 +16,7 @@ from ._network import (
     from_model,
     has_link,
     keep_link,
+    name_of,
     names,
     to_text,
 )
@@ -23,14 +24,16 @@ from ._network import (
 
 def with_variables(model: gillespy2.Model, variables: Mapping[str, float]) -> gillespy2.Model:
     """A copy with those parameter values, initial counts or ``vol``."""
-    set_variables(model := snapshot(model), variables)
-    return model
+    changed = snapshot(model)
+    set_variables(changed, variables)
+    return changed
 
 
 def _set_number(model: gillespy2.Model, name: str, value: float) -> None:
     if name == "vol" and name not in model.listOfSpecies:
         model.volume = float(value)
-    elif (species := model.listOfSpecies.get(name)) is not None:
+    elif name in model.listOfSpecies:
+        species = model.listOfSpecies[name]
         species.initial_value = float(value) if species.mode == "continuous" else int(value)
         drop_link(species)
     else:
@@ -56,13 +59,23 @@ def set_variables(model: gillespy2.Model, variables: Mapping[str, float]) -> Non
     _drop_drawn_starts(model, variables)
     for name, value in variables.items():
         _set_number(model, name, value)
-    linked = {name: x for name, x in (model.listOfSpecies | model.listOfParameters).items() if has_link(x)}
+    items = model.listOfSpecies | model.listOfParameters
+    linked = {name: item for name, item in items.items() if has_link(item)}
     if linked:
         network = from_model(model, foreign=True)
-        links, values = network.links, network.starting_values
+        links = network.links
+        values = network.starting_values
         for name in linked.keys() & links.keys():
             _set_number(model, name, values[name])
             keep_link(linked[name], links[name])
+
+
+def add_event(model: gillespy2.Model, name: str, trigger: str, formulas: Mapping[str, str]) -> None:
+    """An event with no delay, which sets each variable to its formula."""
+    assignments = [
+        gillespy2.EventAssignment(variable=variable, expression=text) for variable, text in formulas.items()
+    ]
+    model.add_event(gillespy2.Event(name, trigger=gillespy2.EventTrigger(trigger), assignments=assignments))
 
 
 def snapshot(model: gillespy2.Model) -> gillespy2.Model:
@@ -85,7 +98,7 @@ def contents(model: gillespy2.Model) -> object:
 
 def _constant_rules(network: Network, varied: set[str]) -> dict[str, float]:
     """The values of the parameters whose rules involve nothing that changes."""
-    fixed = network.values.keys() - {name for event in network.events for name in event.assignments} - varied
+    fixed = network.values.keys() - network.times_assigned.keys() - varied
     return {
         name: evaluate(tree, network.values)
         for name, tree in network.definitions.items()
@@ -99,7 +112,7 @@ def replace_derived(model: gillespy2.Model) -> None:
     for name, value in derived.items():
         _set_number(model, name, value)
     for name, rule in list(model.listOfAssignmentRules.items()):
-        if getattr(rule.variable, "name", rule.variable) in derived:
+        if name_of(rule.variable) in derived:
             model.delete_assignment_rule(name)
 
 
@@ -107,7 +120,7 @@ def derived_values(model: gillespy2.Model) -> dict[str, float]:
     """The values of the parameters and starting counts that follow from others, by a link or by a rule."""
     try:
         network = from_model(model, foreign=True)
-        drifting = {getattr(rule.variable, "name", rule.variable) for rule in model.listOfRateRules.values()}
+        drifting = {name_of(rule.variable) for rule in model.listOfRateRules.values()}
         by_rules = _constant_rules(network, drifting)
     except FimModelError:
         return {}

@@ -23,11 +23,12 @@ def _hidden_beside(target: Path) -> Path:
 
 
 def _take_permissions(draft: Path, target: Path) -> None:
-    owner = target.stat()
-    # Anyone can keep a group that they belong to, but only the superuser can keep another's ownership.
-    for user in (-1, owner.st_uid) if hasattr(os, "chown") else ():
-        with suppress(OSError):
-            os.chown(draft, user, owner.st_gid)
+    status = target.stat()
+    if hasattr(os, "chown"):
+        # Anyone can keep a group that they belong to, but only the superuser can keep another's ownership.
+        for user in (-1, status.st_uid):
+            with suppress(OSError):
+                os.chown(draft, user, status.st_gid)
     shutil.copymode(target, draft)
 
 
@@ -40,7 +41,8 @@ def require_writable(path: Path) -> None:
         if path.exists() and not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222):
             raise OSError(errno.EACCES, "it is read-only")
         if path.is_file() or not path.exists():
-            tempfile.TemporaryFile(dir=next(filter(Path.exists, path.resolve().parents))).close()
+            nearest_folder = next(filter(Path.exists, path.resolve().parents))
+            tempfile.TemporaryFile(dir=nearest_folder).close()
     except OSError as error:
         raise OSError(error.errno, f"cannot be written: {error.strerror}", str(path)) from None
 

@@ -1,6 +1,7 @@
 """The switch as a GillesPy2 model."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import gillespy2
@@ -70,7 +71,7 @@ class FimSwitch(GuardedModel):
             raise TypeError("FimSwitch needs k4_on and k4_off, or k4 for both")
         rates = {"k1": k1, "k2": k2, "k3_on": k3_on, "k3_off": k3_off} | spontaneous
         copies = whole("copies", copies, 1)
-        on = copies * (state_name(state) == "on")
+        on = copies if state_name(state) == "on" else 0
         for name, count in {"R1": whole("n", n), "S_on": on, "S_off": copies - on}.items():
             # Any other mode can make GillesPy2 choose a deterministic run.
             self.add_species(gillespy2.Species(name, count, mode="discrete"))
@@ -104,7 +105,7 @@ class FimSwitch(GuardedModel):
         return super().run(*args, **options)
 
 
-def check_rates(model: gillespy2.Model, variables: Any) -> None:
+def check_rates(model: gillespy2.Model, variables: Mapping[str, object]) -> None:
     """The rates of a ``FimSwitch`` cannot be negative, though other models' parameters can."""
     if isinstance(model, FimSwitch):
         for name in RATE_NAMES:

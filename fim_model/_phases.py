@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import gillespy2
 
 from ._arguments import RATE_NAMES, finite, with_k4_spelt_out
+from ._copies import add_event
 from ._errors import FimModelError
 
 MOST_PHASES = 1000
@@ -24,7 +24,7 @@ class ModelPhase:
     growth_off: float
 
 
-def _phase(given: Any, is_last: bool) -> ModelPhase:
+def _phase(given: object, is_last: bool) -> ModelPhase:
     if not isinstance(given, Mapping) or "duration" not in given:
         raise FimModelError(f"it must be a dict with a duration, not {given!r}")
     for name in given:
@@ -36,13 +36,14 @@ def _phase(given: Any, is_last: bool) -> ModelPhase:
         raise FimModelError("duration must be above 0, and only the last can be infinite")
     given = with_k4_spelt_out(given)
     changed = {name: finite(name, given[name]) for name in RATE_NAMES if name in given}
-    on, off = (finite(name, given.get(name, 0), signed=True) for name in ("growth_on", "growth_off"))
-    return ModelPhase(duration, changed, on, off)
+    growth_on = finite("growth_on", given.get("growth_on", 0), signed=True)
+    growth_off = finite("growth_off", given.get("growth_off", 0), signed=True)
+    return ModelPhase(duration, changed, growth_on, growth_off)
 
 
-def checked_phases(phases: Any) -> list[ModelPhase]:
+def checked_phases(phases: object) -> list[ModelPhase]:
     """From a list of dicts, or a DataFrame whose blanks leave a value out."""
-    if hasattr(phases, "columns"):
+    if hasattr(phases, "columns") and hasattr(phases, "iterrows"):
         phases = [dict(row.dropna()) for _, row in phases.iterrows()]
     if not isinstance(phases, list | tuple) or not 0 < len(phases) <= MOST_PHASES:
         raise FimModelError(f"phases must be a list of 1 to {MOST_PHASES:,} dicts, each with a duration")
@@ -57,7 +58,8 @@ def checked_phases(phases: Any) -> list[ModelPhase]:
 
 def add_phases(model: gillespy2.Model, phases: list[ModelPhase]) -> None:
     """One event starts each phase. If the phases repeat, it also counts how often it has done so."""
-    period, start = sum(phase.duration for phase in phases), 0.0
+    period = sum(phase.duration for phase in phases)
+    start = 0.0
     repeats = period < math.inf and len(phases) > 1
     previous = phases[-1].changed if repeats else {}
     for number, phase in enumerate(phases, 1):
@@ -71,14 +73,9 @@ def add_phases(model: gillespy2.Model, phases: list[ModelPhase]) -> None:
         if values and repeats:
             count = f"phase{number}_count"
             model.add_parameter(gillespy2.Parameter(count, "0.0"))
-            trigger, values[count] = f"{trigger} + {period!r} * {count}", f"{count} + 1"
+            trigger += f" + {period!r} * {count}"
+            values[count] = f"{count} + 1"
         if values:
-            assignments = [
-                gillespy2.EventAssignment(variable=name, expression=values[name]) for name in sorted(values)
-            ]
-            model.add_event(
-                gillespy2.Event(
-                    f"phase{number}", trigger=gillespy2.EventTrigger(trigger), assignments=assignments
-                )
-            )
-        previous, start = phase.changed, start + phase.duration
+            add_event(model, f"phase{number}", trigger, dict(sorted(values.items())))
+        previous = phase.changed
+        start += phase.duration

@@ -4,7 +4,8 @@ GillesPy2 1.8 prints each propensity again from its syntax tree, through a hook 
 calls, so ``b*(3-c)`` is stored as ``(b*(-c))``. Names survive. We hand it each number as a name, and put the
 number back afterwards, which gives the text that older Pythons give.
 
-This module never imports GillesPy2. It acts when something else does, or at once if that has happened.
+This module never imports GillesPy2. It acts when something else does, or at once if that has happened. That
+is why it is not among the guards, which import GillesPy2.
 """
 
 import ast
@@ -14,16 +15,18 @@ import math
 import re
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-_PACKAGE, _REWRITE = "gillespy2", "_create_custom_propensity"
+_PACKAGE = "gillespy2"
+_REWRITE = "_create_custom_propensity"
 # An attribute of a reaction that was made before the repair. It holds the propensities that were stored then.
 _MADE_UNREPAIRED = "_made_before_fim_switch"
 _PLACEHOLDER = re.compile(r"_fim_number_(\d+)_")
 _BRACKETS = re.compile(r"[\s()]")
+# The parts of a formula that GillesPy2 can print.
 _KEPT = (
     *(ast.Expression, ast.Name, ast.Load, ast.Constant, ast.Call, ast.BinOp, ast.UnaryOp),
     *(ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub),
@@ -41,10 +44,9 @@ class _NumbersAsNames(ast.NodeTransformer):
         return ast.Name(f"_fim_number_{len(self.numbers) - 1}_", ast.Load())
 
     def visit_Constant(self, node: ast.Constant) -> ast.expr:
-        value = node.value
-        return (
-            self._name_for(value) if isinstance(value, int | float) and not isinstance(value, bool) else node
-        )
+        if isinstance(node.value, int | float) and not isinstance(node.value, bool):
+            return self._name_for(node.value)
+        return node
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
         # GillesPy2 replaces this name by its number, with a class that Python 3.14 lacks.
@@ -54,15 +56,16 @@ class _NumbersAsNames(ast.NodeTransformer):
 @functools.lru_cache(maxsize=4096)
 def _with_names(formula: str) -> tuple[str, list[str], bool]:
     """The formula with a name for each number, the numbers, and whether GillesPy2 can print all the rest."""
-    tree, hidden = ast.parse(formula.replace("^", "**"), mode="eval"), _NumbersAsNames()
+    tree = ast.parse(formula.replace("^", "**"), mode="eval")
+    hidden = _NumbersAsNames()
     is_plain = all(isinstance(node, _KEPT) for node in ast.walk(tree))
     text = ast.unparse(hidden.visit(tree))
     return text if hidden.numbers else formula, hidden.numbers, is_plain
 
 
-def _keeping_numbers(rewrite: Callable[[Any, str], str]) -> Callable[[Any, str], str]:
+def _keeping_numbers(rewrite: Callable[[object, str], str]) -> Callable[[object, str], str]:
     @functools.wraps(rewrite)
-    def repaired(self: Any, propensity_function: str) -> str:
+    def repaired(self: object, propensity_function: str) -> str:
         text, numbers, is_plain = _with_names(propensity_function)
         stored = _PLACEHOLDER.sub(lambda name: numbers[int(name[1])], rewrite(self, text))
         is_damaged = not is_plain and _BRACKETS.sub("", stored) != _BRACKETS.sub("", propensity_function)
@@ -113,7 +116,9 @@ def _repair(gillespy2: ModuleType, may_have_reactions: bool) -> None:
 class _RepairOnImport:
     """A finder that leaves the finding to the others, and repairs GillesPy2 once it has been loaded."""
 
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+    def find_spec(
+        self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
         if name != _PACKAGE:
             return None
         others = [finder for finder in sys.meta_path if finder is not self and hasattr(finder, "find_spec")]

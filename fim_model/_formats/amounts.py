@@ -1,27 +1,20 @@
-"""From an SBML file's amounts to whole molecules: what one unit stands for, and what does not suit counts."""
+"""The options of ``load``, and the way from a file's amounts to whole molecules.
+
+An SBML file seldom says truly what one unit of amount stands for. Amounts are read as molecules unless the
+user says otherwise, and the rates that result show whether that is absurd.
+"""
 
 import itertools
 import math
-from dataclasses import replace
-from numbers import Real
-from typing import Any
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import libsbml
 
+from .._arguments import finite
 from .._errors import FimModelError
-from .._network import (
-    TIME,
-    Network,
-    Reaction,
-    Tree,
-    bounded,
-    call,
-    evaluate,
-    process_of,
-    substitute,
-    with_typical_draws,
-)
-from .net_rates import flattened, product, waits_for_enough
+from .._network import TIME, Event, Network, call, evaluate, process_of, with_typical_draws
 
 AVOGADRO = 6.02214076e23
 _PREFIXES = {"": 1, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
@@ -38,12 +31,29 @@ HOW_TO_CONVERT = (
 # A compartment this small is a cell measured in litres, whose amounts are seldom counts.
 _TINY_COMPARTMENT = 1e-6
 # No experiment lasts long enough to see a reaction this slow, in any usual unit of time.
-_NEVER, _HARDLY_EVER = 1e-12, 1e-6
+_NEVER = 1e-12
+_HARDLY_EVER = 1e-6
 # A size that multiplies an ordinary rate by this much was not meant to.
 _ABSURD_FACTOR = 1e4
-HOW_TO_COUNT_PAIRS = (
-    "To read A^2 as A*(A - 1), use load(..., combinatorial=True), or --combinatorial on the command line"
-)
+# The count at which a law is tried if its species starts with fewer: enough for any usual reaction to fire.
+_A_FEW = 3
+
+
+@dataclass(frozen=True)
+class LoadOptions:
+    """The options of ``load``, which describes them. ``amounts`` is checked later, against the file."""
+
+    reversible: Mapping[str, bool]
+    amounts: str | float | None
+    combinatorial: bool | None
+    round_counts: bool
+
+    def __post_init__(self) -> None:
+        choices = self.reversible
+        if not isinstance(choices, Mapping) or not all(isinstance(flag, bool) for flag in choices.values()):
+            raise FimModelError("reversible must be a dict from the names of reactions to True or False")
+        if not isinstance(self.combinatorial, bool | None) or not isinstance(self.round_counts, bool):
+            raise FimModelError("combinatorial and round_counts must be True or False")
 
 
 def _molecules_in(unit: str, model: libsbml.Model) -> float | None:
@@ -54,13 +64,13 @@ def _molecules_in(unit: str, model: libsbml.Model) -> float | None:
     if definition.getNumUnits() != 1 or definition.getUnit(0).getExponentAsDouble() != 1:
         return None
     part = definition.getUnit(0)
-    each = {
+    molecules = {
         libsbml.UNIT_KIND_MOLE: AVOGADRO,
         libsbml.UNIT_KIND_AVOGADRO: AVOGADRO,
         libsbml.UNIT_KIND_ITEM: 1.0,
     }
     size = part.getMultiplier() * 10.0 ** part.getScale()
-    return each[part.getKind()] * size if part.getKind() in each else None
+    return molecules[part.getKind()] * size if part.getKind() in molecules else None
 
 
 def _declared(model: libsbml.Model) -> set[float | None]:
@@ -69,26 +79,28 @@ def _declared(model: libsbml.Model) -> set[float | None]:
     return {_molecules_in(item.getSubstanceUnits() or default, model) for item in model.getListOfSpecies()}
 
 
-def molecules_per_amount(amounts: Any, model: libsbml.Model | None = None) -> float:
+def _declared_unit(model: libsbml.Model) -> float:
+    units = _declared(model)
+    if model.isSetExtentUnits():
+        units.add(_molecules_in(model.getExtentUnits(), model))
+    unit = units.pop() if len(units) == 1 else None
+    if unit is None:
+        raise FimModelError("it does not declare one unit of substance for all species: say what amounts are")
+    return unit
+
+
+def molecules_per_amount(amounts: object, model: libsbml.Model | None = None) -> float:
     """``amounts`` is the option of ``load``."""
     if amounts is None:
         return 1.0
     word = amounts.strip().lower() if isinstance(amounts, str) else None
     if word == "declared" and model is not None:
-        extent = {_molecules_in(model.getExtentUnits(), model)} if model.isSetExtentUnits() else set()
-        if len(units := _declared(model) | extent) != 1 or (unit := units.pop()) is None:
-            raise FimModelError(
-                "it does not declare one unit of substance for all species: say what amounts are"
-            )
-        return unit
+        return _declared_unit(model)
     if word in _UNITS:
         return _UNITS[word]
-    if word is not None or (isinstance(amounts, Real) and not isinstance(amounts, bool)):
-        try:
-            molecules = float(amounts)
-        except (ValueError, OverflowError):
-            molecules = math.nan
-        if 0 < molecules < math.inf:
+    with suppress(ValueError):
+        molecules = finite("amounts", amounts if word is None else float(word))
+        if molecules > 0:
             return molecules
     raise FimModelError(
         "amounts must be 'molecules', 'moles', 'mmol', 'umol', 'nmol', 'pmol', 'fmol', 'declared' (in SBML), "
@@ -103,7 +115,8 @@ def doubts_about_counts(network: Network, model: libsbml.Model) -> list[str]:
     if not (units or tiny):
         return []
     cause = "it declares its amounts in moles" if units else "its amounts may be moles"
-    cause += f", in a compartment of size {tiny[0].getSize():g}" if tiny else ""
+    if tiny:
+        cause += f", in a compartment of size {tiny[0].getSize():g}"
     counted = process_of(network).network
     start = {name: species.initial_value for name, species in counted.species.items()}
     values = {TIME: 0.0, **counted.values, **start}
@@ -118,8 +131,9 @@ def doubts_about_counts(network: Network, model: libsbml.Model) -> list[str]:
         raise FimModelError(
             f"{cause}. Read as molecules, they are too small for anything to happen. {HOW_TO_CONVERT}"
         )
-    stocked = values | {name: max(count, 3) for name, count in start.items()}
-    slowest = min((x for r in counted.reactions if (x := abs(evaluate(r.law, stocked))) > 0), default=1)
+    stocked = values | {name: max(count, _A_FEW) for name, count in start.items()}
+    rates = [abs(evaluate(reaction.law, stocked)) for reaction in counted.reactions]
+    slowest = min((rate for rate in rates if rate > 0), default=1)
     is_scaled = any(unit is not None and not math.isclose(unit, AVOGADRO) for unit in units)
     is_empty = not any(start.values()) and 0 < at_start < _HARDLY_EVER
     if is_scaled or is_empty or (tiny and slowest < _HARDLY_EVER):
@@ -131,9 +145,10 @@ def hastened_by_size(network: Network, sizes: list[str]) -> list[str]:
     """A note if dividing counts by a tiny compartment, one of ``sizes``, makes a reaction absurdly fast."""
     counted = process_of(network).network
     values = {TIME: 0.0, **counted.values}
-    values |= {name: max(species.initial_value, 3) for name, species in counted.species.items()}
+    values |= {name: max(species.initial_value, _A_FEW) for name, species in counted.species.items()}
     for size, reaction in itertools.product((name for name in sizes if values[name] < 1), counted.reactions):
-        actual, as_written = (abs(evaluate(reaction.law, values | {size: x})) for x in (values[size], 1.0))
+        actual = abs(evaluate(reaction.law, values))
+        as_written = abs(evaluate(reaction.law, values | {size: 1.0}))
         if as_written >= _HARDLY_EVER and actual >= _ABSURD_FACTOR * as_written:
             return [
                 f"its compartment {size!r} has the size {values[size]:g}, and its laws use concentrations, "
@@ -147,47 +162,9 @@ def hastened_by_size(network: Network, sizes: list[str]) -> list[str]:
 def with_rounded_events(network: Network) -> Network:
     """Each count that an event sets is rounded to the nearest whole number."""
     counts = process_of(network).network.species
-    events = [
-        replace(
-            event,
-            assignments={
-                name: call("round", [x]) if name in counts else x for name, x in event.assignments.items()
-            },
-        )
-        for event in network.events
-    ]
-    return replace(network, events=events)
 
+    def with_rounding(event: Event) -> Event:
+        nearest = {name: call("round", [tree]) for name, tree in event.assignments.items() if name in counts}
+        return replace(event, assignments=event.assignments | nearest)
 
-def combinatorial_law(reaction: Reaction, network: Network) -> Tree | None:
-    """The law with ``A * (A - 1)`` for ``A^2``, and so on; or None if it has no power of a reactant."""
-    sign, above, below = flattened(bounded(substitute(reaction.law, network.definitions)))
-    powers = {
-        name: power
-        for name, amount in reaction.reactants.items()
-        if network.species[name].mode != "continuous"
-        and (power := min(amount, above.count(name) - below.count(name))) > 1
-    }
-    for name, power in powers.items():
-        for taken in range(1, power):
-            above[above.index(name)] = ("-", name, float(taken))
-    law = product(above, below)
-    return None if not powers else law if sign > 0 else ("neg", law)
-
-
-def with_combinatorial_laws(network: Network, combinatorial: bool | None) -> tuple[Network, list[str]]:
-    """``combinatorial`` is the option of ``load``: with None, the laws stay as they are and get a note."""
-    if combinatorial is False:
-        return network, []
-    laws = {r.name: law for r in network.reactions if (law := combinatorial_law(r, network)) is not None}
-    if combinatorial:
-        return replace(
-            network, reactions=[replace(r, law=laws.get(r.name, r.law)) for r in network.reactions]
-        ), []
-    # A reaction that was made to wait for enough molecules has had its note.
-    unnoted = [r.name for r in network.reactions if r.name in laws and not waits_for_enough(r)]
-    note = (
-        f"the law of {', '.join(map(repr, unnoted))} is deterministic: for two equal molecules it has A^2, "
-        f"though there are only A*(A - 1) pairs, and it is taken as written. {HOW_TO_COUNT_PAIRS}"
-    )
-    return network, [note] if unnoted else []
+    return replace(network, events=[with_rounding(event) for event in network.events])

@@ -98,7 +98,7 @@ def to_model(network: Network) -> GuardedModel:
     for name in network.values:
         if name in network.parameters:
             model.add_parameter(_parameter(network, name))
-    constants = {} if "pi" in network.parameters or "pi" in network.species else {"pi": network.values["pi"]}
+    constants = network.constants
     network = network.mapped(lambda tree: substitute(tree, constants))
     for reaction in network.reactions:
         model.add_reaction(_reaction(reaction))

@@ -17,15 +17,19 @@ import gillespy2
 from .._errors import FimModelError
 from .._files import write_atomically
 from .._guards import as_saved, misread, portable
-from .._network import Network, draws_in, from_model, in_python, parse
-from . import gillespy2_json, sbml_read, sbml_write, stochss_read, stochss_write
-from .amounts import molecules_per_amount, with_combinatorial_laws, with_rounded_events
+from .._network import Network, from_model, in_python, parse, require_distinct
+from . import gillespy2_json, sbml_read, sbml_write, stochss
+from .amounts import LoadOptions, molecules_per_amount, with_rounded_events
 from .building import to_model
 from .decoding import read_text
+from .deterministic_laws import with_combinatorial_laws
 from .json_object import parsed_json
 
+# More would make the warning too long to read.
 _MOST_FAULTS = 20
 _FORMATS = {".xml": "SBML", ".sbml": "SBML", ".mdl": "StochSS", ".json": "GillesPy2 JSON"}
+_IDENTIFIER = r"[A-Za-z_]\w*"
+_WORDS = r"[\w ]+"
 
 
 def _format(path: Path) -> str:
@@ -36,25 +40,31 @@ def _format(path: Path) -> str:
     return _FORMATS[path.suffix.lower()]
 
 
-def _check_names(network: Network, spaces_allowed: bool) -> None:
+def _check_names(network: Network, kind: str) -> None:
     """GillesPy2 pastes names into Python and C++ source, so only plain ones may reach it."""
-    seen = set()
-    symbols = [*network.species, *network.parameters]
-    labels = [
-        item.name
-        for items in (network.reactions, network.rules, network.rate_rules, network.events)
-        for item in items
-    ]
-    for index, name in enumerate(symbols + labels):
-        is_symbol = index < len(symbols)
-        pattern = r"[\w ]+" if spaces_allowed and not is_symbol else r"[A-Za-z_]\w*"
+
+    def require_form(name: object, pattern: str) -> None:
         if not isinstance(name, str) or not re.fullmatch(pattern, name, re.ASCII):
             raise FimModelError(f"the name {name!r} must be made of letters, digits and underscores")
-        if is_symbol and (keyword.iskeyword(name) or name in ("e", "vol")):
+
+    symbols = [*network.species, *network.parameters]
+    for name in symbols:
+        require_form(name, _IDENTIFIER)
+        if keyword.iskeyword(name) or name in ("e", "vol"):
             raise FimModelError(f"the name {name!r} has another meaning in GillesPy2")
-        if name in seen:
-            raise FimModelError(f"the name {name!r} is used twice")
-        seen.add(name)
+    lists = (network.reactions, network.rules, network.rate_rules, network.events)
+    labels = [item.name for items in lists for item in items]
+    for name in labels:
+        require_form(name, _WORDS if kind == "GillesPy2 JSON" else _IDENTIFIER)
+    require_distinct(symbols + labels)
+
+
+def _written(network: Network, kind: str) -> str:
+    if kind == "SBML":
+        return sbml_write.write(network)
+    if kind == "StochSS":
+        return stochss.write(network)
+    return to_model(network).to_json()
 
 
 def save(model: gillespy2.Model, path: str | os.PathLike[str]) -> None:
@@ -78,17 +88,12 @@ def save(model: gillespy2.Model, path: str | os.PathLike[str]) -> None:
     try:
         kind = _format(path)
         network = from_model(model)
-        _check_names(network, kind == "GillesPy2 JSON")
-        for owner, tree in network.formulas() if kind == "StochSS" else ():
-            for name in draws_in(tree):
-                raise FimModelError(f"StochSS cannot hold the random draw {name} in {owner}: save it as SBML")
+        _check_names(network, kind)
+        if kind == "StochSS" and (draws := network.draws()):
+            owner, name = draws[0]
+            raise FimModelError(f"StochSS cannot hold the random draw {name} in {owner}: save it as SBML")
         network = portable(network, is_for_stochss=kind == "StochSS")
-        if kind == "SBML":
-            text = sbml_write.write(network)
-        elif kind == "StochSS":
-            text = stochss_write.write(network)
-        else:
-            text = to_model(network).to_json()
+        text = _written(network, kind)
     except (FimModelError, gillespy2.ModelError) as error:
         raise FimModelError(f"cannot save {path}: {' '.join(str(error).split())}") from None
     write_atomically(path, text)
@@ -101,35 +106,21 @@ def save(model: gillespy2.Model, path: str | os.PathLike[str]) -> None:
         )
 
 
-def _check_options(reversible: object, combinatorial: object, round_counts: object) -> None:
-    if not isinstance(reversible, Mapping) or not all(isinstance(flag, bool) for flag in reversible.values()):
-        raise FimModelError("reversible must be a dict from the names of reactions to True or False")
-    if not isinstance(combinatorial, bool | None) or not isinstance(round_counts, bool):
-        raise FimModelError("combinatorial and round_counts must be True or False")
-
-
-def _read(
-    kind: str,
-    path: Path,
-    reversible: Mapping[str, bool],
-    amounts: str | float | None,
-    round_counts: bool,
-    combinatorial: bool,
-) -> tuple[Network, list[str]]:
+def _read(kind: str, path: Path, options: LoadOptions) -> tuple[Network, list[str]]:
     """The network, and notes on how it was read."""
     text = read_text(path)
     if kind == "SBML":
-        return sbml_read.read(text, path, reversible, amounts, round_counts, combinatorial)
-    if reversible:
+        return sbml_read.read(text, path, options)
+    if options.reversible:
         raise FimModelError("only SBML has reversible reactions to choose a reading for")
-    if molecules_per_amount(amounts) != 1:
+    if molecules_per_amount(options.amounts) != 1:
         raise FimModelError("only SBML has amounts that can be converted to molecules")
     notes: list[str] = []
     if kind == "StochSS":
-        network, notes = stochss_read.read(parsed_json(text), path.stem)
+        network, notes = stochss.read(parsed_json(text), path.stem)
     else:
         network = gillespy2_json.read(parsed_json(text))
-    if round_counts:
+    if options.round_counts:
         network = with_rounded_events(as_saved(network))
     return network, notes
 
@@ -159,13 +150,12 @@ def load(
         A ``gillespy2.Model``. A damaged file, or one with something unsupported, raises ``ValueError``.
     """
     path = Path(path)
-    reversible = {} if reversible is None else reversible
-    path.stat()
+    path.stat()  # a missing file is an OSError, whatever its ending
     try:
         kind = _format(path)
-        _check_options(reversible, combinatorial, round_counts)
-        network, notes = _read(kind, path, reversible, amounts, round_counts, bool(combinatorial))
-        _check_names(network, kind == "GillesPy2 JSON")
+        options = LoadOptions({} if reversible is None else reversible, amounts, combinatorial, round_counts)
+        network, notes = _read(kind, path, options)
+        _check_names(network, kind)
         network, law_notes = with_combinatorial_laws(as_saved(network), combinatorial)
         model = to_model(network)
     except (FimModelError, gillespy2.ModelError) as error:
@@ -181,7 +171,8 @@ def as_written(model: gillespy2.Model, path: str | os.PathLike[str]) -> gillespy
 
     Loading writes ``2`` as ``2.0``, which would hide from a test what a C solver makes of the file.
     """
-    if (kind := _format(Path(path))) == "SBML":
+    kind = _format(Path(path))
+    if kind == "SBML":
         return model
     document = json.loads(read_text(Path(path)))
     items = document["reactions"] if kind == "StochSS" else document["listOfReactions"].values()

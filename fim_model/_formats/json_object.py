@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from types import UnionType
 from typing import Any
 
 from .._arguments import finite
@@ -42,7 +43,7 @@ class JsonObject:
             raise FimModelError(f"it is not complete: {self._path_of(key)} is missing")
         return self.fields[key]
 
-    def _of_kind(self, key: str, kind: Any, wanted: str) -> Any:
+    def _of_kind(self, key: str, kind: type | UnionType, wanted: str) -> Any:
         if not isinstance(self.unchecked(key), kind):
             raise self.refusal(key, wanted)
         return self.fields[key]

@@ -1,10 +1,7 @@
-"""Meaning that is kept in SBML's annotations: ours, and that of other tools.
+"""Meaning that is kept in the annotations of an SBML model: ours, and bioscrape's.
 
-What SBML has no place for, we keep as JSON in one versioned annotation that other tools can ignore.
-
-COPASI and Antimony mark a function as a random draw or a derivative, and give it a stand-in for a body.
 bioscrape keeps delays, the timing of rules and its true Hill functions there. PySB and BioNetGen put no
-meaning in annotations.
+meaning in annotations. The marks that COPASI and Antimony put on functions are read with the formulas.
 """
 
 import json
@@ -17,15 +14,14 @@ from typing import Any
 import libsbml
 
 from .._errors import FimModelError
-from .._network import DRAWS, Network, Tree, evaluate, has_draws, names, refuse_features, to_text
+from .._network import Network, Tree, evaluate, has_draws, names, to_text
 from .json_object import JsonObject, parsed_json
 
+# Of our own annotation.
 NAMESPACE = "urn:fim-switch:gillespy2"
 VERSION = 1
 
 _SPECIES_FIELDS = ("mode", "boundary_condition", "allow_negative_populations", "switch_min", "switch_tol")
-_MARKS = {"distribution": "a random draw", "symbols": "a symbol that SBML lacks"}
-_MARK_NAMESPACE = "http://sbml.org/annotations/"
 
 
 def _require_known_fields(item: JsonObject, known: Iterable[str]) -> None:
@@ -36,7 +32,10 @@ def _require_known_fields(item: JsonObject, known: Iterable[str]) -> None:
 
 @dataclass(frozen=True)
 class Annotation:
-    """Each species has fields of ``Species``. Each reaction has a ``rate``, or ``law`` and ``ode_law``."""
+    """What SBML has no place for, which we keep as JSON in one annotation that other tools can ignore.
+
+    Each species has fields of ``Species``. Each reaction has a ``rate``, or a ``law`` and an ``ode_law``.
+    """
 
     name: str | None = None
     annotation: str | None = None
@@ -75,57 +74,21 @@ class Annotation:
                 item.scalar(key)
         reactions = document.by_name("reactions") if "reactions" in document else {}
         for item in reactions.values():
-            for key in ("law", "ode_law") if "law" in item else item.fields.keys() & {"rate"}:
-                item.text(key)
+            if "law" in item:
+                item.text("law")
+                item.text("ode_law")
+            elif "rate" in item:
+                item.text("rate")
         return cls(**document.fields)
 
     def to_json(self) -> str:
         return json.dumps(vars(self))
 
 
-def marked_as(function: libsbml.FunctionDefinition) -> str | None:
-    """In words, what the function stands for if its body is only a stand-in."""
-    annotation = function.getAnnotation()
-    for child in map(annotation.getChild, range(annotation.getNumChildren())) if annotation else ():
-        if child.getName() in _MARKS and child.getURI().startswith(_MARK_NAMESPACE):
-            meaning = child.getAttrValue("definition").rstrip("/").rpartition("/")[2].replace("_", " ")
-            return f"{_MARKS[child.getName()]} ({meaning[:60] or 'unnamed'})"
-    return None
-
-
-def marked_draw(function: libsbml.FunctionDefinition) -> str | None:
-    """The distribution that the mark names by its address in Wikipedia or UncertML, if it is one of ours."""
-    found = re.fullmatch(
-        r"a random draw \((?:truncated )?([\w -]+?)(?: distribution)?(?: \(continuous\))?\)",
-        (marked_as(function) or "").lower(),
-    )
-    name = re.sub("[ -]", "", found[1]).replace("squared", "square") if found else ""
-    return name if name in DRAWS else None
-
-
 def _bioscrape_fields(item: libsbml.SBase, tag: str) -> dict[str, str]:
     """From an annotation such as ``<DelayType> type=fixed delay=1</DelayType>``."""
-    found = re.search(rf"<{tag}>(.*?)</{tag}>", item.getAnnotationString(), re.DOTALL)
-    return dict(re.findall(r"(\w+)=(\S*)", found[1])) if found else {}
-
-
-def refuse_bioscrape_features(model: libsbml.Model) -> None:
-    delays = {item.getId(): _bioscrape_fields(item, "DelayType") for item in model.getListOfReactions()}
-    timings = {
-        item.getVariable(): _bioscrape_fields(item, "BioscrapeRule") for item in model.getListOfRules()
-    }
-    refuse_features(
-        {
-            "bioscrape's delay in reaction": [
-                name for name, own in delays.items() if own and own.get("type", "").lower() != "none"
-            ],
-            "bioscrape's rule that holds only at set times, for": [
-                name
-                for name, own in timings.items()
-                if not own.get("rule_frequency", "repeated").startswith("repeat")
-            ],
-        }
-    )
+    match = re.search(rf"<{tag}>(.*?)</{tag}>", item.getAnnotationString(), re.DOTALL)
+    return dict(re.findall(r"(\w+)=(\S*)", match[1])) if match else {}
 
 
 def _hill_constant(text: str, values: dict[str, float]) -> float:
@@ -146,6 +109,7 @@ def differs_from_its_hill_function(reaction: libsbml.Reaction, law: Tree, values
     if "hill" not in kind or has_draws(law) or not names(law) <= values.keys():
         return False
     rate, half, exponent = (_hill_constant(fields.get(key, ""), values) for key in ("k", "K", "n"))
+    # Two counts, so that the laws cannot agree by chance.
     for count in (3.0, 7.0):
         power: Tree = ("pow", ("/", count, half), exponent)
         share = evaluate(("/", power if "positive" in kind else 1.0, ("+", 1.0, power)), {})
@@ -154,3 +118,21 @@ def differs_from_its_hill_function(reaction: libsbml.Reaction, law: Tree, values
         if math.isfinite(meant) and not math.isclose(evaluate(law, state), meant, rel_tol=1e-9):
             return True
     return False
+
+
+def bioscrape_features(model: libsbml.Model) -> dict[str, list[str]]:
+    """The items that bioscrape's annotations give a meaning that SBML lacks, by the words for that."""
+    delayed = []
+    for reaction in model.getListOfReactions():
+        delay = _bioscrape_fields(reaction, "DelayType")
+        if delay and delay.get("type", "").lower() != "none":
+            delayed.append(reaction.getId())
+    timed = [
+        rule.getVariable()
+        for rule in model.getListOfRules()
+        if not _bioscrape_fields(rule, "BioscrapeRule").get("rule_frequency", "repeated").startswith("repeat")
+    ]
+    return {
+        "bioscrape's delay in reaction": delayed,
+        "bioscrape's rule that holds only at set times, for": timed,
+    }

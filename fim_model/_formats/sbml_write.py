@@ -16,6 +16,7 @@ from .._network import (
     Event,
     Network,
     Reaction,
+    Species,
     Tree,
     has_draws,
     is_draw,
@@ -54,7 +55,7 @@ def _number(parent: Element, number: float) -> None:
 
 
 def _mathml(parent: Element, tree: Tree, network: Network, as_condition: bool = False) -> None:
-    if tree == "pi" and "pi" not in network.parameters and "pi" not in network.species:
+    if tree == "pi" and "pi" in network.constants:
         _add(parent, "pi")
     elif isinstance(tree, str) and tree in network.built_in:
         _add(parent, "csymbol", **_TIME_SYMBOL).text = "t"
@@ -100,32 +101,38 @@ def _event(parent: Element, event: Event, network: Network) -> None:
 
 
 def _reaction(parent: Element, reaction: Reaction, network: Network, version: int) -> None:
-    node = _add(
-        parent, "reaction", id=reaction.name, reversible=False, **{"fast": False} if version == 1 else {}
-    )
+    node = _add(parent, "reaction", id=reaction.name, reversible=False)
+    if version == 1:
+        node.set("fast", "false")
     for tag, side in (("listOfReactants", reaction.reactants), ("listOfProducts", reaction.products)):
         listing = _add(node, tag)
         for name, amount in side.items():
             _add(listing, "speciesReference", species=name, stoichiometry=amount, constant=True)
     modifiers = _add(node, "listOfModifiers")
     for name in network.species:
-        if name in names(reaction.law) and name not in reaction.reactants and name not in reaction.products:
+        if name in names(reaction.law) and name not in reaction.net:
             _add(modifiers, "modifierSpeciesReference", species=name)
     _math(_add(node, "kineticLaw"), reaction.law, network)
 
 
-def write(network: Network) -> str:
-    ruled = network.definitions.keys()
-    varied = ruled | {name for event in network.events for name in event.assignments}
-    varied |= (drifting := {rule.variable for rule in network.rate_rules})
-    version = 2 if any(has_draws(tree) for _, tree in network.formulas()) else 1
-    root = Element(
-        "sbml",
-        xmlns=f"http://www.sbml.org/sbml/level3/version{version}/core",
-        level="3",
-        version=str(version),
+def _species(parent: Element, species: Species, is_ruled: bool) -> None:
+    if float(species.initial_value) != species.initial_value:
+        raise FimModelError(f"SBML holds amounts as doubles, which would round the count of {species.name!r}")
+    _add(
+        parent,
+        "species",
+        id=species.name,
+        compartment="vol",
+        initialAmount=species.initial_value,
+        hasOnlySubstanceUnits=True,
+        # SBML lets a constant or ruled species take part in reactions only as a boundary species.
+        boundaryCondition=species.boundary_condition or species.constant or is_ruled,
+        constant=species.constant,
     )
-    root.attrib |= {"xmlns:distrib": DISTRIB, "distrib:required": "true"} if version == 2 else {}
+
+
+def _model(root: Element, network: Network, version: int) -> None:
+    ruled = network.definitions.keys() | network.drifting
     title = re.sub(r"[\x00-\x1f]", " ", str(network.name))
     model = _add(root, "model", name=title, substanceUnits="item", extentUnits="item")
     extras = _add(_add(model, "annotation"), "gillespy2", xmlns=NAMESPACE, version=VERSION)
@@ -134,28 +141,17 @@ def write(network: Network) -> str:
     _add(
         compartments, "compartment", id="vol", spatialDimensions=3, size=float(network.volume), constant=True
     )
-
     species = _add(model, "listOfSpecies")
     for name, item in network.species.items():
-        if float(item.initial_value) != item.initial_value:
-            raise FimModelError(f"SBML holds amounts as doubles, which would round the count of {name!r}")
-        _add(
-            species,
-            "species",
-            id=name,
-            compartment="vol",
-            initialAmount=item.initial_value,
-            hasOnlySubstanceUnits=True,
-            # SBML lets a constant or ruled species take part in reactions only as a boundary species.
-            boundaryCondition=item.boundary_condition or item.constant or name in ruled or name in drifting,
-            constant=item.constant,
-        )
-    parameters, links = _add(model, "listOfParameters"), _add(model, "listOfInitialAssignments")
+        _species(species, item, is_ruled=name in ruled)
+    parameters = _add(model, "listOfParameters")
     for name in network.parameters:
-        _add(parameters, "parameter", id=name, value=network.values[name], constant=name not in varied)
+        is_constant = name not in ruled and name not in network.times_assigned
+        _add(parameters, "parameter", id=name, value=network.values[name], constant=is_constant)
+    links = _add(model, "listOfInitialAssignments")
     for name, tree in network.links.items():
         # In GillesPy2, a link to a rule's variable means its declared value.
-        if ruled.isdisjoint({name, *names(tree)}):
+        if network.definitions.keys().isdisjoint({name, *names(tree)}):
             _math(_add(links, "initialAssignment", symbol=name), tree, network)
     rules = _add(model, "listOfRules")
     for rule in network.rules:
@@ -169,6 +165,14 @@ def write(network: Network) -> str:
     for event in network.events:
         _event(events, event, network)
 
+
+def write(network: Network) -> str:
+    version = 2 if network.draws() else 1
+    namespace = f"http://www.sbml.org/sbml/level3/version{version}/core"
+    root = Element("sbml", xmlns=namespace, level="3", version=str(version))
+    if version == 2:
+        root.attrib |= {"xmlns:distrib": DISTRIB, "distrib:required": "true"}
+    _model(root, network, version)
     for parent in list(root.iter()):
         for empty in [child for child in parent if child.tag.startswith("listOf") and not len(child)]:
             parent.remove(empty)

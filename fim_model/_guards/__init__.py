@@ -2,4 +2,4 @@
 
 from .files import as_saved, misread, portable
 from .model import GuardedModel, c_build_environment
-from .unguarded import repairs, unguarded
+from .solver_copy import repairs, unguarded

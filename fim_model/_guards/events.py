@@ -4,7 +4,7 @@ import graphlib
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from .._network import TIME, Event, Network, Tree, can_be_evaluated, evaluate, names, substitute
+from .._network import TIME, Event, Network, Tree, can_be_evaluated, evaluate, names, names_in, substitute
 
 
 def _starting_values(network: Network) -> dict[str, float]:
@@ -13,7 +13,7 @@ def _starting_values(network: Network) -> dict[str, float]:
 
 def _holds(trigger: Tree, network: Network, values: Mapping[str, float]) -> bool | None:
     """None if the trigger has a function that only GillesPy2 knows."""
-    written = substitute(substitute(trigger, network.definitions), network.built_in)
+    written = network.spelt_out(trigger)
     return bool(evaluate(written, values)) if can_be_evaluated(written) else None
 
 
@@ -40,8 +40,8 @@ def in_sequence(event: Event) -> Event | None:
 
 def _set_by_others(event: Event, network: Network) -> set[str]:
     """The variables of the event that another event sets."""
-    used = frozenset().union(event.assignments, *map(names, event.formulas()))
-    return {name for name in used if network.times_assigned[name] > (name in event.assignments)}
+    used = names_in([*event.assignments, *event.formulas()])
+    return {name for name in used if network.times_assigned[name] > (1 if name in event.assignments else 0)}
 
 
 def fires_again_on_turning_false(event: Event, network: Network) -> bool:
@@ -74,8 +74,9 @@ def for_c(event: Event, network: Network) -> Event:
 def doubts_in_c(network: Network) -> Iterator[str]:
     """What TauHybridCSolver may get wrong after ``for_c``, depending on how the run goes."""
     for event in network.events:
-        if found := _set_by_others(event, network) & names(event.trigger):
-            yield f"event {event.name!r} is missed if it is triggered by another event's setting {min(found)}"
+        if shared := _set_by_others(event, network) & names(event.trigger):
+            name = min(shared)
+            yield f"event {event.name!r} is missed if it is triggered by another event's setting {name}"
         if event.delay is not None and fires_again_on_turning_false(event, network):
             yield f"event {event.name!r} also fires if its trigger turns false"
 
@@ -84,9 +85,9 @@ def doubts_in_python(network: Network) -> Iterator[str]:
     """What TauHybridSolver may get wrong, depending on how the run goes."""
     ranked = len({event.priority for event in network.events}) > 1
     for event in network.events:
-        read = frozenset().union(*map(names, event.assignments.values()))
-        if found := _set_by_others(event, network) & read:
-            yield f"event {event.name!r} takes the old {min(found)} if another sets it in the same step"
+        read = names_in(event.assignments.values())
+        if shared := _set_by_others(event, network) & read:
+            yield f"event {event.name!r} takes the old {min(shared)} if another sets it in the same step"
         if ranked and event.priority is not None:
             yield f"the priority of event {event.name!r} is reversed"
         if event.delay is not None and not event.persistent:
@@ -96,8 +97,8 @@ def doubts_in_python(network: Network) -> Iterator[str]:
 def faults_in_python(network: Network, has_rate_rules: bool = False) -> Iterator[str]:
     """What TauHybridSolver is sure to get wrong."""
     integrates = has_rate_rules or any(
-        all(network.species[name].mode == "continuous" for name in (*item.reactants, *item.products))
-        for item in network.reactions
+        all(network.species[name].mode == "continuous" for name in reaction.net)
+        for reaction in network.reactions
     )
     start = _starting_values(network)
     for event in network.events:
@@ -114,9 +115,8 @@ def faults_in_python(network: Network, has_rate_rules: bool = False) -> Iterator
 def _repeats(event: Event, network: Network, start: dict[str, float]) -> bool:
     """Whether the trigger stays true, and firing again a step later could change anything."""
     formulas = [substitute(tree, network.built_in) for tree in event.assignments.values()]
-    changing = {TIME, *event.assignments, *(name for r in network.reactions for name in network.change(r))}
-    reacting = any(name in network.change(r) for r in network.reactions for name in event.assignments)
-    if not reacting and all(names(tree).isdisjoint(changing) for tree in formulas):
+    changing = {TIME, *event.assignments, *network.reacting}
+    if network.reacting.isdisjoint(event.assignments) and changing.isdisjoint(names_in(formulas)):
         return False
     if not all(map(can_be_evaluated, formulas)):
         return True

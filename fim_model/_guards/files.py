@@ -1,6 +1,6 @@
 """A network as it should be saved, since StochSS runs a file on GillesPy2's solvers with no guards."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import replace
 
 from .._network import (
@@ -12,7 +12,6 @@ from .._network import (
     Tree,
     as_mass_action,
     bounded,
-    draws_in,
     has_choices,
     has_draws,
     names,
@@ -21,6 +20,7 @@ from .._network import (
 )
 from . import events
 from .formulas import (
+    Indicator,
     bracketed,
     in_floating_point,
     plain_form,
@@ -37,11 +37,10 @@ def _spelt_out(network: Network, is_for_stochss: bool) -> Network:
     meanings = {name: "t" if tree == TIME else tree for name, tree in network.built_in.items()}
     if "t" not in meanings:
         meanings.pop(TIME, None)
-    if "pi" not in (*network.species, *network.parameters):
-        meanings["pi"] = network.values["pi"]
-    rules = {
-        name: tree for name, tree in network.definitions.items() if is_for_stochss and name in network.species
-    }
+    meanings |= network.constants
+    rules = {}
+    if is_for_stochss:
+        rules = {name: tree for name, tree in network.definitions.items() if name in network.species}
     return network.mapped(lambda tree: bounded(substitute(substitute(tree, rules), meanings)))
 
 
@@ -55,32 +54,36 @@ def portable(network: Network, is_for_stochss: bool) -> Network:
     # GillesPy2's SBML importer makes a whole number of zero, however it is written.
     counts: set[Tree] = {*network.species, 0.0}
 
-    def law(tree: Tree) -> Tree:
-        return in_floating_point(
-            without_choices(tree, stepped) if is_for_stochss else with_plain_powers(tree), counts
-        )
+    def readable(tree: Tree, indicator: Indicator, integers: Container[Tree] = ()) -> Tree:
+        plain = without_choices(tree, indicator) if is_for_stochss else with_plain_powers(tree)
+        return in_floating_point(plain, integers)
 
-    def value(tree: Tree) -> Tree:
-        return in_floating_point(
-            without_choices(tree, bracketed) if is_for_stochss else with_plain_powers(tree), ()
-        )
+    def portable_reaction(reaction: Reaction) -> Reaction:
+        reaction = as_mass_action(replace(reaction, rate=None), reaction.rate)
+        if reaction.rate:
+            return reaction
+        law = readable(reaction.law, stepped, counts)
+        return replace(reaction, law=law, ode_law=readable(reaction.ode_law, stepped, counts))
 
-    def reaction(item: Reaction) -> Reaction:
-        item = as_mass_action(replace(item, rate=None), item.rate)
-        return item if item.rate else replace(item, law=law(item.law), ode_law=law(item.ode_law))
-
-    def event(item: Event) -> Event:
-        if any(map(has_draws, item.assignments.values())):
-            return item
-        trigger = without_brackets(item.trigger)
-        trigger = in_floating_point(trigger_for_c(trigger), ()) if is_for_stochss else value(trigger)
-        only_timed = names(trigger) <= {"t"} & network.built_in.keys()
-        initially = item.initially and not (only_timed and events.fires_at_the_start(item, network))
-        item = events.for_c(item, network) if is_for_stochss else events.in_sequence(item) or item
-        return replace(item.mapped(value), trigger=trigger, initially=initially)
+    def portable_event(event: Event) -> Event:
+        if any(map(has_draws, event.assignments.values())):
+            return event
+        trigger = without_brackets(event.trigger)
+        if is_for_stochss:
+            trigger = in_floating_point(trigger_for_c(trigger), ())
+            ordered = events.for_c(event, network)
+        else:
+            trigger = readable(trigger, bracketed)
+            ordered = events.in_sequence(event) or event
+        is_only_timed = names(trigger) <= {"t"} & network.built_in.keys()
+        initially = event.initially and not (is_only_timed and events.fires_at_the_start(event, network))
+        written = ordered.mapped(lambda tree: readable(tree, bracketed))
+        return replace(written, trigger=trigger, initially=initially)
 
     return replace(
-        network, reactions=[*map(reaction, network.reactions)], events=[*map(event, network.events)]
+        network,
+        reactions=[portable_reaction(reaction) for reaction in network.reactions],
+        events=[portable_event(event) for event in network.events],
     )
 
 
@@ -88,11 +91,10 @@ def as_saved(network: Network) -> Network:
     """The network that ``portable`` was given, as nearly as can be told."""
 
     def unconditional(event: Event, name: str) -> Tree:
+        """The assignment, without the repeated trigger that ``events.for_c`` made its condition."""
         match event.assignments[name]:
-            case ("*", ("pow", tree, holds), ("pow", kept, ("-", 1.0, _))) if (
-                kept == name and event.delay is None
-            ):
-                if without_brackets(plain_form(holds)) == plain_form(event.trigger):
+            case ("*", ("pow", tree, holds), ("pow", kept, ("-", 1.0, _))) if kept == name:
+                if event.delay is None and without_brackets(plain_form(holds)) == plain_form(event.trigger):
                     return tree
         return event.assignments[name]
 
@@ -119,9 +121,12 @@ def _chooses(tree: Tree) -> bool:
 def _formula_faults(network: Network, kind: str) -> Iterator[str]:
     triggers = {event.trigger for event in network.events}
     for owner, tree in network.formulas():
-        is_rule, used = owner.startswith("the rule"), names(tree)
+        is_rule = owner.startswith("the rule")
+        is_trigger = tree in triggers
+        used = names(tree)
         is_timed = bool(used & {"t", TIME} & network.built_in.keys())
-        if kind != "StochSS" and not is_rule and (_needs_brackets if tree in triggers else _chooses)(tree):
+        needs_stochss = _needs_brackets(tree) if is_trigger else _chooses(tree)
+        if kind != "StochSS" and not is_rule and needs_stochss:
             yield f"{owner} has a comparison, piecewise, min, max or round, which only a .mdl file can carry"
         if is_timed and owner.startswith("the propensity"):
             yield f"{owner} depends on the time, which the C solvers cannot compile"
@@ -131,19 +136,20 @@ def _formula_faults(network: Network, kind: str) -> Iterator[str]:
             yield f"{owner} uses 't', which they take for the time"
         if kind != "StochSS" and (ruled := used & network.definitions.keys()):
             yield f"{owner} does not follow the rule for {min(ruled)!r}"
-        if kind == "SBML" and uses(tree, ("asinh", "acosh", "atanh", *(["log"] if tree in triggers else []))):
+        has_unknown_function = uses(tree, ["asinh", "acosh", "atanh"]) or (is_trigger and uses(tree, ["log"]))
+        if kind == "SBML" and has_unknown_function:
             yield f"{owner} has a function that GillesPy2's importer does not know"
         if network.rules and uses(tree, ["round"]):
             yield f"{owner} rounds a half to the even number, as a model with rules runs in Python"
 
 
 def _model_faults(network: Network, kind: str) -> Iterator[str]:
-    for rule in network.rules + network.rate_rules if kind != "SBML" else ():
-        if rule.variable in network.parameters:
+    for rule in network.rules + network.rate_rules:
+        if kind != "SBML" and rule.variable in network.parameters:
             yield f"none of them can run the rule for the parameter {rule.variable!r}"
     for reaction in network.reactions:
-        for name in sorted({*reaction.reactants, *reaction.products} - network.change(reaction).keys()):
-            if reaction.reactants.get(name) != reaction.products.get(name):
+        for name in sorted(reaction.net.keys() - network.change(reaction).keys()):
+            if reaction.net[name]:
                 yield f"reaction {reaction.name!r} changes the constant or boundary species {name!r}"
     for event in network.events:
         if events.fires_at_the_start(event, network):
@@ -155,15 +161,16 @@ def _model_faults(network: Network, kind: str) -> Iterator[str]:
         if kind == "SBML" and event.priority is not None:
             yield f"event {event.name!r} loses its priority in GillesPy2's importer"
     if network.rules:
-        yield from (
-            f"TauHybridSolver alone takes rules, and {fault}" for fault in events.faults_in_python(network)
-        )
-    yield from (events.doubts_in_python if network.rules else events.doubts_in_c)(network)
+        for fault in events.faults_in_python(network):
+            yield f"TauHybridSolver alone takes rules, and {fault}"
+        yield from events.doubts_in_python(network)
+    else:
+        yield from events.doubts_in_c(network)
 
 
 def misread(network: Network, kind: str) -> list[str]:
     """What GillesPy2's solvers would still get wrong in a ``portable`` network, in a ``kind`` of file."""
-    for owner, tree in network.formulas():
-        for name in draws_in(tree):
-            return [f"{owner} has the random draw {name}, which none of them knows"]
+    if draws := network.draws():
+        owner, name = draws[0]
+        return [f"{owner} has the random draw {name}, which none of them knows"]
     return list(dict.fromkeys([*_formula_faults(network, kind), *_model_faults(network, kind)]))

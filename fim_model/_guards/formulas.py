@@ -8,10 +8,20 @@ of comparisons. Its Python solvers, except the hybrid one, have only Python's bu
 
 import math
 from collections.abc import Callable, Container
-from functools import reduce
 
 from .._errors import FimModelError
-from .._network import COMPARISONS, FUNCTIONS, LOGIC, MATH_MODULE, Tree, bounded, is_truth, rounded, uses
+from .._network import (
+    COMPARISONS,
+    FUNCTIONS,
+    LOGIC,
+    MATH_MODULE,
+    Tree,
+    bounded,
+    chained,
+    is_truth,
+    rounded,
+    uses,
+)
 
 # From a condition to a formula that is 1 where it holds, and 0 elsewhere.
 Indicator = Callable[[Tree], Tree]
@@ -19,6 +29,7 @@ Indicator = Callable[[Tree], Tree]
 _ARITHMETIC = ("+", "-", "*", "/")
 _OPPOSITES = {"lt": "ge", "le": "gt", "gt": "le", "ge": "lt", "eq": "ne", "ne": "eq"}
 _PYTHON_BUILT_INS = ("pow", "abs", "min", "max")
+# Multiplying out a trigger can double its alternatives at each step.
 _MOST_ALTERNATIVES = 64
 
 
@@ -27,7 +38,7 @@ def _mapped(tree: Tree, change: Callable[[Tree], Tree]) -> Tree:
 
 
 def _is_negative(tree: Tree) -> bool:
-    return tree[0] == "neg" if isinstance(tree, tuple) else isinstance(tree, float) and tree < 0
+    return (isinstance(tree, tuple) and tree[0] == "neg") or (isinstance(tree, float) and tree < 0)
 
 
 def _negated(tree: Tree) -> Tree:
@@ -41,10 +52,8 @@ def in_floating_point(tree: Tree, counts: Container[Tree]) -> Tree:
             return _negated(operand)
         case ("-", left, right) if _is_negative(right):
             return in_floating_point(("+", left, _negated(right)), counts)
-        case (head, first, *rest) if head in (*_ARITHMETIC, "neg") and all(
-            x in counts for x in (first, *rest)
-        ):
-            return (head, ("*", 1.0, first), *rest)
+        case (head, *operands) if head in (*_ARITHMETIC, "neg") and all(x in counts for x in operands):
+            return (head, ("*", 1.0, operands[0]), *operands[1:])
         case other:
             return other
 
@@ -60,8 +69,10 @@ def without_choices(tree: Tree, indicator: Indicator) -> Tree:
         case ("if", ("lt", operand, 0.0), _, _) if tree == rounded(operand):
             return ("round", without_choices(operand, indicator))
         case ("if", condition, a, b):
-            holds, a, b = indicator(condition), without_choices(a, indicator), without_choices(b, indicator)
-            return bounded(("*", ("pow", a, holds), ("pow", b, ("-", 1.0, holds))))
+            holds = indicator(condition)
+            if_true = ("pow", without_choices(a, indicator), holds)
+            if_false = ("pow", without_choices(b, indicator), ("-", 1.0, holds))
+            return bounded(("*", if_true, if_false))
         case ("abs", operand):
             return ("fabs", without_choices(operand, indicator))
     return indicator(tree) if is_truth(tree) else _mapped(tree, lambda part: without_choices(part, indicator))
@@ -97,7 +108,8 @@ def stepped(condition: Tree) -> Tree:
 
 def with_plain_powers(tree: Tree) -> Tree:
     """``abs`` as a power, and no power of a power, which libSBML prints without brackets."""
-    match tree := _mapped(tree, with_plain_powers):
+    tree = _mapped(tree, with_plain_powers)
+    match tree:
         case ("abs", operand):
             return with_plain_powers(("pow", ("pow", operand, 2.0), 0.5))
         case ("pow", ("pow", *_) as base, exponent):
@@ -107,7 +119,8 @@ def with_plain_powers(tree: Tree) -> Tree:
 
 def plain_form(tree: Tree) -> Tree:
     """The plain formula that the functions above were given, so that a file loads as it was saved."""
-    match tree := _mapped(tree, plain_form):
+    tree = _mapped(tree, plain_form)
+    match tree:
         case ("pow", ("*", 1.0, ("pow", operand, 2.0)), 0.5):
             return ("abs", operand)
         case ("pow", ("*", 1.0, ("pow", *_) as base), exponent):
@@ -156,11 +169,13 @@ def _alternatives(condition: Tree, wanted: bool) -> list[list[Tree]]:
             alike = ("or", ("and", a, b), ("and", ("not", a), ("not", b)))
             return _alternatives(alike, wanted == (head == "eq"))
         case ("and" | "or" as head, a, b):
-            left, right = _alternatives(a, wanted), _alternatives(b, wanted)
-            found = left + right if (head == "or") == wanted else [x + y for x in left for y in right]
-            if len(found) > _MOST_ALTERNATIVES:
+            left = _alternatives(a, wanted)
+            right = _alternatives(b, wanted)
+            either_will_do = (head == "or") == wanted
+            alternatives = left + right if either_will_do else [x + y for x in left for y in right]
+            if len(alternatives) > _MOST_ALTERNATIVES:
                 raise FimModelError("too many alternatives")
-            return found
+            return alternatives
         case (head, a, b) if not wanted:
             if uses(condition, ("/", *FUNCTIONS)):
                 raise FimModelError("where a comparison is undefined, it and its opposite are both false")
@@ -174,8 +189,7 @@ def without_brackets(trigger: Tree) -> Tree:
         alternatives = _alternatives(trigger, True)
     except FimModelError:
         return trigger
-    joined = [reduce(lambda a, b: ("and", a, b), comparisons) for comparisons in alternatives]
-    return reduce(lambda a, b: ("or", a, b), joined)
+    return chained("or", [chained("and", comparisons) for comparisons in alternatives])
 
 
 def trigger_for_c(trigger: Tree, inside_and: bool = False) -> Tree:
@@ -195,6 +209,9 @@ def for_python(tree: Tree, as_number: bool = True) -> Tree:
     head = tree[0]
     if hasattr(math, head) and head not in _PYTHON_BUILT_INS:
         head = f"{MATH_MODULE}.{head}"
-    conditions = len(tree) if head in LOGIC else head == "if"
-    written = (head, *(for_python(part, place >= conditions) for place, part in enumerate(tree[1:])))
+    if head == "if":
+        operands = [for_python(tree[1], as_number=False), for_python(tree[2]), for_python(tree[3])]
+    else:
+        operands = [for_python(operand, as_number=head not in LOGIC) for operand in tree[1:]]
+    written = (head, *operands)
     return ("if", written, 1.0, 0.0) if as_number and is_truth(tree) else written

@@ -1,29 +1,50 @@
 """A model as checked data: expressions, reactions, events, rules, and recognising the switch."""
 
-from .drawn_starts import COUNTER, counters_among, start_event
-from .draws import DRAWS, NO_BOUND, draw, draws_in, has_draws, is_draw, used_once, with_typical_draws
-from .events import Event, Rule, event_from_text, rule_from_text, unique_assignments
+from .events import (
+    COUNTER,
+    Event,
+    Rule,
+    counters_among,
+    event_from_text,
+    rule_from_text,
+    start_event,
+    unique_assignments,
+)
 from .expression import (
     COMPARISONS,
+    DRAWS,
     FUNCTIONS,
     LOGIC,
+    NO_BOUND,
     TIME,
     TRIGONOMETRIC,
     UNDEFINED,
     Tree,
+    applied,
     as_truth,
     bounded,
     can_be_evaluated,
+    chained,
+    draw,
+    draws_in,
     evaluate,
     evaluate_arrays,
     factors,
+    first_draw,
     has_choices,
+    has_draws,
+    in_dependency_order,
+    is_draw,
     is_truth,
     names,
+    names_in,
     rounded,
     substitute,
     to_text,
+    used_once,
     uses,
+    with_typical_draws,
+    written_out,
 )
 from .from_gillespy2 import from_model, function_from_text, functions_of, stored_law
 from .links import drop_link, following, has_link, keep_link, kept_links, warn_of_no_effect
@@ -35,10 +56,10 @@ from .network import (
     as_mass_action,
     checked_times,
     mass_action,
-    refuse_features,
+    name_of,
+    require_distinct,
     require_known,
     stoichiometry,
-    written_out,
 )
 from .parsing import MATH_MODULE, Function, call, in_python, parse, parsed
 from .process import Process, process_of

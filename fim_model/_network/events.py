@@ -1,16 +1,25 @@
-"""Events and assignment rules, with SBML's meaning."""
+"""Events and rules, with SBML's meaning.
 
-from collections.abc import Callable, Iterator
+Starts that are drawn, or that follow from a draw, are a chain of events at time zero. A parameter counts the
+starts that have been made. The event for each waits until that counter reaches its place, sets one variable,
+and adds 1 to the counter. Saved and pickled models hold nothing but these events, so the chain is recognised
+by the counter's name and by this form.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from .._errors import FimModelError
-from .expression import Tree, as_truth
+from .expression import Tree, as_truth, factors, names, names_in, substitute
 from .parsing import Function, in_python, parsed
+
+# The parameter that counts the drawn starts that have been made.
+COUNTER = "starts_drawn"
 
 
 @dataclass(frozen=True)
 class Rule:
-    """The species or parameter ``variable`` equals the formula at all times."""
+    """The species or parameter ``variable`` equals the formula at all times, or changes at that rate."""
 
     name: str
     variable: str
@@ -92,3 +101,77 @@ def event_from_text(
         persistent=bool(persistent),
         uses_trigger_values=bool(uses_trigger_values),
     )
+
+
+@dataclass(frozen=True)
+class ClosedForm:
+    """A rate rule that can be solved: a clock ``x' = rate``, or if it ``grows``, ``x' = rate * x``."""
+
+    variable: str
+    rate: Tree
+    grows: bool
+
+    @classmethod
+    def of(cls, rule: Rule, formula: Tree, parameters: Collection[str]) -> "ClosedForm":
+        """``formula`` has the other rules written out. The ``parameters`` change only at events."""
+        name = rule.variable
+        grows = _is_proportional(formula, name)
+        rate = substitute(formula, {name: 1.0}) if grows else formula
+        if not names(rate) <= set(parameters):
+            raise FimModelError(
+                f"the rate rule {rule.name!r} for {name!r} is not supported: its formula must be a constant, "
+                f"or a constant times {name}, where only events change the constant"
+            )
+        return cls(name, rate, grows)
+
+
+def _is_proportional(tree: Tree, name: str) -> bool:
+    match tree:
+        case ("neg", operand):
+            return _is_proportional(operand, name)
+        case ("*" | "/", _, _):
+            above, below = factors(tree)
+            dependent = [part for part in above if name in names(part)]
+            return (
+                len(dependent) == 1 and name not in names_in(below) and _is_proportional(dependent[0], name)
+            )
+    return tree == name
+
+
+def start_event(event_name: str, variable: str, value: Tree, counter: str, place: int) -> Event:
+    return Event(
+        name=event_name,
+        trigger=("eq", counter, float(place)),
+        assignments={variable: value, counter: place + 1.0},
+    )
+
+
+def counters_among(parameters: Iterable[str]) -> list[str]:
+    """Underscores follow the counter's name if the model had another use for it."""
+    return [name for name in parameters if name.rstrip("_") == COUNTER]
+
+
+def _chain(events: list[Event], counter: str) -> Iterator[Event]:
+    by_trigger = {
+        event.trigger: event
+        for event in events
+        if counter in event.assignments and event.delay is None and not event.initially
+    }
+    for place in range(len(by_trigger)):
+        event = by_trigger.get(("eq", counter, float(place)))
+        if event is None or event.assignments[counter] != place + 1:
+            return
+        yield event
+
+
+def drawn_starts_among(events: list[Event], parameters: Mapping[str, Tree]) -> dict[str, Event]:
+    """By variable, in the order in which they are made. An event that keeps a given start is left out."""
+    drawn = {}
+    for counter in counters_among(parameters):
+        if parameters[counter] != 0:
+            continue
+        for event in _chain(events, counter):
+            for variable, value in event.assignments.items():
+                if variable not in (counter, value):
+                    drawn[variable] = event
+    return drawn

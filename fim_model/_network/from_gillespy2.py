@@ -3,18 +3,18 @@
 import math
 import re
 import warnings
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from operator import attrgetter
-from typing import Any
 
 import gillespy2
 
 from .._errors import FimModelError
 from .._repair import may_have_lost_numbers
-from .events import Event, event_from_text, rule_from_text
+from .events import Event, Rule, event_from_text, rule_from_text
 from .expression import FUNCTIONS, Tree
 from .links import kept_links
-from .network import Network, Reaction, Species, as_mass_action, checked_times, stoichiometry
+from .network import Network, Reaction, Species, as_mass_action, checked_times, name_of, stoichiometry
 from .parsing import Function, in_python, parsed
 
 # Importing GillesPy2's hybrid solver adds its own piecewise and xor to ``math``.
@@ -29,11 +29,7 @@ _GAP = re.compile(r"\([-+*/,]|[-+*/,]\)|,,|^$")
 _GILLESPY2_E = re.compile(rf"(?<![\w.]){re.escape(str(math.e))}(?![\w.])")
 
 
-def _name(item: Any) -> Any:
-    return getattr(item, "name", item)
-
-
-def function_from_text(name: str, arguments: Any, body: object) -> Function:
+def function_from_text(name: str, arguments: str | Iterable[str], body: object) -> Function:
     """GillesPy2 and StochSS leave commas inside the list of arguments, or keep it as one text."""
     listed = arguments if isinstance(arguments, str) else ",".join(arguments)
     return Function(name, tuple(listed.replace(",", " ").split()), in_python(body))
@@ -54,23 +50,29 @@ def stored_law(reaction: str, text: object, functions: tuple[Function, ...]) -> 
 @lru_cache(maxsize=4096)
 def _read_reaction(
     name: str,
-    reactants: Any,
-    products: Any,
+    reactants: tuple[tuple[str, object], ...],
+    products: tuple[tuple[str, object], ...],
     law: str,
     ode_law: str,
-    rate: Any,
+    rate: str | None,
     functions: tuple[Function, ...],
 ) -> Reaction:
-    sides = stoichiometry(name, reactants), stoichiometry(name, products)
-    laws = stored_law(name, law, functions), stored_law(name, ode_law, functions)
-    return as_mass_action(Reaction(name, *sides, *laws), rate)
+    """A loop over rates reads the same reactions again and again, so they are looked up by their parts."""
+    reaction = Reaction(
+        name,
+        reactants=stoichiometry(name, reactants),
+        products=stoichiometry(name, products),
+        law=stored_law(name, law, functions),
+        ode_law=stored_law(name, ode_law, functions),
+    )
+    return as_mass_action(reaction, rate)
 
 
 def _check_numbers(source: gillespy2.Reaction) -> None:
     """Refuse a propensity with a gap where a number was dropped. One with no gap gets a warning."""
     if not may_have_lost_numbers(source):
         return
-    if source.marate is not None and str(_name(source.marate)).isidentifier():
+    if source.marate is not None and str(name_of(source.marate)).isidentifier():
         return
     cause = (
         f"reaction {source.name!r} was made while GillesPy2 dropped the numbers from propensities, as it "
@@ -83,18 +85,17 @@ def _check_numbers(source: gillespy2.Reaction) -> None:
 
 
 def _reaction(source: gillespy2.Reaction, functions: tuple[Function, ...], has_e: bool) -> Reaction:
-    """A loop over rates reads the same reactions again and again, so they are looked up by their parts.
-
-    GillesPy2 replaces the name ``e`` by 2.718..., even if the model ``has_e`` as a name of its own.
-    """
+    """GillesPy2 replaces the name ``e`` by 2.718..., even if the model ``has_e`` as a name of its own."""
     _check_numbers(source)
     laws = [str(source.propensity_function), str(source.ode_propensity_function)]
+    if has_e:
+        laws = [_GILLESPY2_E.sub("e", law) for law in laws]
     return _read_reaction(
         source.name,
-        tuple(zip(map(_name, source.reactants), source.reactants.values(), strict=True)),
-        tuple(zip(map(_name, source.products), source.products.values(), strict=True)),
-        *([_GILLESPY2_E.sub("e", law) for law in laws] if has_e else laws),
-        _name(source.marate),
+        tuple(zip(map(name_of, source.reactants), source.reactants.values(), strict=True)),
+        tuple(zip(map(name_of, source.products), source.products.values(), strict=True)),
+        *laws,
+        name_of(source.marate),
         functions,
     )
 
@@ -104,7 +105,7 @@ def _event(source: gillespy2.Event, functions: tuple[Function, ...]) -> Event:
         source.name,
         functions,
         trigger=source.trigger.expression,
-        assignments=[(_name(item.variable), item.expression) for item in source.assignments],
+        assignments=[(name_of(item.variable), item.expression) for item in source.assignments],
         delay=source.delay,
         priority=source.priority,
         initially=source.trigger.value,
@@ -115,10 +116,20 @@ def _event(source: gillespy2.Event, functions: tuple[Function, ...]) -> Event:
 
 def functions_of(model: gillespy2.Model, foreign: bool = False) -> tuple[Function, ...]:
     """The model's function definitions, after those that only GillesPy2 has if ``foreign``."""
-    return (_FOREIGN if foreign else ()) + tuple(
+    defined = tuple(
         function_from_text(name, item.args, item.function_string)
         for name, item in model.listOfFunctionDefinitions.items()
     )
+    return _FOREIGN + defined if foreign else defined
+
+
+def _rules(
+    sources: Mapping[str, gillespy2.AssignmentRule | gillespy2.RateRule], functions: tuple[Function, ...]
+) -> list[Rule]:
+    return [
+        rule_from_text(name, name_of(rule.variable), rule.formula, functions)
+        for name, rule in sources.items()
+    ]
 
 
 def from_model(model: gillespy2.Model, foreign: bool = False) -> Network:
@@ -130,32 +141,24 @@ def from_model(model: gillespy2.Model, foreign: bool = False) -> Network:
     if not isinstance(model, gillespy2.Model):
         raise FimModelError(f"expected a gillespy2.Model, not {type(model).__name__}")
     declared = model.listOfParameters.keys() | model.listOfSpecies.keys()
-    functions, has_e = functions_of(model, foreign), "e" in declared
-    starts, links = (
-        kept_links({name: vars(item) for name, item in items.items()}, declared)
-        for items in (model.listOfSpecies, model.listOfParameters)
-    )
+    functions = functions_of(model, foreign)
+    starts = kept_links({name: vars(item) for name, item in model.listOfSpecies.items()}, declared)
+    links = kept_links({name: vars(item) for name, item in model.listOfParameters.items()}, declared)
+    parameters = {
+        name: parsed(f"parameter {name!r}", item.expression) for name, item in model.listOfParameters.items()
+    }
     return Network(
         name=model.name,
         volume=model.volume,
         species={name: Species(*_SPECIES_FIELDS(species)) for name, species in model.listOfSpecies.items()},
-        parameters={
-            name: parsed(f"parameter {name!r}", parameter.expression)
-            for name, parameter in model.listOfParameters.items()
-        }
-        | links,
-        reactions=[_reaction(reaction, functions, has_e) for reaction in model.listOfReactions.values()],
+        parameters=parameters | links,
+        reactions=[
+            _reaction(item, functions, has_e="e" in declared) for item in model.listOfReactions.values()
+        ],
         times=None if model.tspan is None else checked_times(getattr(model.tspan, "items", model.tspan)),
         annotation=model.annotation,
-        rules=[
-            rule_from_text(name, _name(rule.variable), rule.formula, functions)
-            for name, rule in model.listOfAssignmentRules.items()
-        ],
+        rules=_rules(model.listOfAssignmentRules, functions),
         events=[_event(event, functions) for event in model.listOfEvents.values()],
         starts=starts,
-        rate_rules=[
-            rule_from_text(name, _name(rule.variable), rule.formula, functions)
-            for name, rule in model.listOfRateRules.items()
-            if not foreign
-        ],
+        rate_rules=[] if foreign else _rules(model.listOfRateRules, functions),
     )

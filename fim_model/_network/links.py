@@ -6,89 +6,99 @@ attribute survives copying, pickling and JSON. It holds the number that the item
 number that has been edited since wins over the formula.
 """
 
-import graphlib
 import warnings
 from collections.abc import Collection, Container, Mapping
-from typing import Any
 
+import gillespy2
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import FimModelError
-from .expression import TIME, Tree, can_be_evaluated, evaluate, evaluate_arrays, names, substitute, to_text
+from .events import Event
+from .expression import (
+    TIME,
+    Tree,
+    can_be_evaluated,
+    evaluate,
+    evaluate_arrays,
+    in_dependency_order,
+    names,
+    names_in,
+    to_text,
+)
 from .network import Network
 from .parsing import parsed
 
-_ATTRIBUTE, _VERSION = "fim_switch_link", 1
+_ATTRIBUTE = "fim_switch_link"
+_VERSION = 1
 
 
-def _number(fields: Mapping[str, Any]) -> Any:
+def _number(fields: Mapping[str, object]) -> object:
     return fields["initial_value"] if "initial_value" in fields else fields["expression"]
 
 
-def keep_link(item: Any, formula: Tree) -> None:
-    """``item`` is a ``gillespy2.Species`` or ``gillespy2.Parameter`` that has the formula's value."""
+def keep_link(item: gillespy2.Species | gillespy2.Parameter, formula: Tree) -> None:
+    """The item must have the formula's value."""
     vars(item)[_ATTRIBUTE] = {"version": _VERSION, "formula": to_text(formula), "number": _number(vars(item))}
 
 
-def has_link(item: Any) -> bool:
+def has_link(item: gillespy2.Species | gillespy2.Parameter) -> bool:
     return _ATTRIBUTE in vars(item)
 
 
-def drop_link(item: Any) -> None:
+def drop_link(item: gillespy2.Species | gillespy2.Parameter) -> None:
     vars(item).pop(_ATTRIBUTE, None)
 
 
-def kept_links(items: Mapping[str, Mapping[str, Any]], declared: Container[str]) -> dict[str, Tree]:
+def kept_links(items: Mapping[str, Mapping[str, object]], declared: Container[str]) -> dict[str, Tree]:
     """``items`` are the attributes of each species or parameter. A link to a deleted name has lapsed."""
     links = {}
     for name, fields in items.items():
-        if (link := fields.get(_ATTRIBUTE)) is None:
+        link = fields.get(_ATTRIBUTE)
+        if link is None:
             continue
         if isinstance(link, dict) and link.get("version", _VERSION) != _VERSION:
             raise FimModelError(f"the link of {name!r} is in a later format; upgrade fim-switch")
         if not (isinstance(link, dict) and link.keys() >= {"version", "formula", "number"}):
             raise FimModelError(f"the link of {name!r} is damaged")
         tree = parsed(f"the link of {name!r}", link["formula"])
-        if link["number"] == _number(fields) and all(
-            x in declared or x in ("vol", "pi") for x in names(tree)
-        ):
+        has_lapsed = any(source not in declared for source in names(tree) - {"vol", "pi"})
+        if link["number"] == _number(fields) and not has_lapsed:
             links[name] = tree
     return links
 
 
-def following(network: Network, given: Mapping[str, Any]) -> dict[str, Any]:
+def following(network: Network, given: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
     """The parameters and starting counts that are defined from those ``given``, which may be arrays."""
     links = {name: tree for name, tree in network.links.items() if name not in given}
-    values, found = network.starting_values | dict(given), dict[str, Any]()
-    for name in graphlib.TopologicalSorter(
-        {name: names(tree) for name, tree in links.items()}
-    ).static_order():
-        if name in links and not names(links[name]).isdisjoint([*given, *found]):
-            value = evaluate_arrays(links[name], values)
-            if name in network.species:
-                value = network.checked_start(name, value)
-            elif not np.isfinite(value).all():
-                raise FimModelError(f"parameter {name!r} is not finite in some set of the sweep")
-            values[name] = found[name] = value
-    return found
+    values = {**network.starting_values, **given}
+    followers: dict[str, np.ndarray] = {}
+    for name in in_dependency_order({name: names(tree) for name, tree in links.items()}):
+        if name not in links or names(links[name]).isdisjoint([*given, *followers]):
+            continue
+        value = evaluate_arrays(links[name], values)
+        if name in network.species:
+            value = network.checked_start(name, value)
+        elif not np.isfinite(value).all():
+            raise FimModelError(f"parameter {name!r} is not finite in some set of the sweep")
+        values[name] = followers[name] = value
+    return followers
 
 
 def _overwritten_at_the_start(network: Network, changed: Collection[str]) -> set[str]:
     """The variables that an event sets at time zero, and that no event reads."""
-    events = [
-        event.mapped(lambda tree: substitute(substitute(tree, network.definitions), network.built_in))
-        for event in network.events
-    ]
-    read = frozenset().union(*(names(tree) for event in events for tree in event.formulas()))
-    # An event may read a variable later on. That is not followed, and only leaves a change unremarked.
+    events = [event.mapped(network.spelt_out) for event in network.events]
     unsure = {*changed, *network.links, *network.species}
-    return {
-        name
-        for event in events
-        if not event.initially and event.delay is None and names(event.trigger).isdisjoint(unsure)
-        if can_be_evaluated(event.trigger) and evaluate(event.trigger, {TIME: 0.0, **network.starting_values})
-        for name in event.assignments.keys() - read
-    }
+
+    def surely_fires(event: Event) -> bool:
+        if event.initially or event.delay is not None or names(event.trigger) & unsure:
+            return False
+        start = {TIME: 0.0, **network.starting_values}
+        return can_be_evaluated(event.trigger) and bool(evaluate(event.trigger, start))
+
+    # An event may read a variable only later on. That is not followed, and only leaves a change unremarked.
+    read = names_in(tree for event in events for tree in event.formulas())
+    return {name for event in events if surely_fires(event) for name in event.assignments} - read
 
 
 def _with_sources(variables: set[str], links: Mapping[str, Tree]) -> set[str]:
@@ -104,36 +114,30 @@ def _with_sources(variables: set[str], links: Mapping[str, Tree]) -> set[str]:
 
 def _seen(network: Network) -> set[str]:
     """The names whose values a run reads or reports."""
-    return {*network.used, *network.species, *(rule.variable for rule in network.rate_rules)}
-
-
-def without_effect(
-    network: Network, changed: Collection[str], given: Collection[str] = (), is_resumed: bool = False
-) -> dict[str, str]:
-    """Each of the ``changed`` names on which no trajectory depends, with the reason.
-
-    ``given`` are other species whose starting counts are set, and so no longer follow links or draws.
-    """
-    replaced = {*changed, *given}
-    as_run = network.without_drawn_starts(replaced)
-    overwritten = set() if is_resumed else _overwritten_at_the_start(as_run, changed)
-    followed = {name: tree for name, tree in network.links.items() if name not in replaced}
-    effective = _with_sources(_seen(as_run) - overwritten, followed)
-    reasons = {}
-    for name in changed:
-        if name in effective:
-            continue
-        if name in overwritten:
-            reasons[name] = "an event sets it at the start"
-        elif name in _with_sources(_seen(network), network.links):
-            reasons[name] = "it only gives other values their start, and those are set in another way"
-        else:
-            reasons[name] = "no propensity, rule, event or starting count depends on it"
-    return reasons
+    return {*network.used, *network.species, *network.drifting}
 
 
 def warn_of_no_effect(
     network: Network, changed: Collection[str], given: Collection[str] = (), is_resumed: bool = False
 ) -> None:
-    for name, reason in without_effect(network, changed, given, is_resumed).items() if changed else ():
+    """Warn of each of the ``changed`` names on which no trajectory depends.
+
+    ``given`` are other species whose starting counts are set, and so no longer follow links or draws.
+    """
+    if not changed:
+        return
+    replaced = {*changed, *given}
+    as_run = network.without_drawn_starts(replaced)
+    overwritten = set() if is_resumed else _overwritten_at_the_start(as_run, changed)
+    followed = {name: tree for name, tree in network.links.items() if name not in replaced}
+    effective = _with_sources(_seen(as_run) - overwritten, followed)
+    for name in dict.fromkeys(changed):
+        if name in effective:
+            continue
+        if name in overwritten:
+            reason = "an event sets it at the start"
+        elif name in _with_sources(_seen(network), network.links):
+            reason = "it only gives other values their start, and those are set in another way"
+        else:
+            reason = "no propensity, rule, event or starting count depends on it"
         warnings.warn(f"changing {name} has no effect on the run: {reason}", stacklevel=4)

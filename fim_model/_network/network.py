@@ -1,7 +1,10 @@
-"""A reaction network as checked data: what the solvers simulate and the file formats exchange."""
+"""A reaction network as checked data: what the solvers simulate and the file formats exchange.
+
+A ``Network`` cannot be made unless it is consistent. The checks follow the class.
+"""
 
 import copy
-import graphlib
+import itertools
 import math
 import re
 from collections import Counter
@@ -11,15 +14,25 @@ from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .._arguments import LARGEST_COUNT, finite, whole
 from .._errors import FimModelError
-from .drawn_starts import drawn_starts_among
-from .draws import draws_in
-from .events import Event, Rule
-from .expression import TIME, Tree, bounded, evaluate, names, substitute, to_text
-from .rate_rules import ClosedForm
+from .events import ClosedForm, Event, Rule, drawn_starts_among
+from .expression import (
+    TIME,
+    Tree,
+    draws_in,
+    evaluate,
+    first_draw,
+    has_draws,
+    in_dependency_order,
+    names,
+    names_in,
+    substitute,
+    to_text,
+    written_out,
+)
 
 LARGEST_STOICHIOMETRY = 10**9
 
@@ -49,6 +62,10 @@ class Reaction:
     ode_law: Tree
     rate: str | None = None
 
+    @property
+    def order(self) -> int:
+        return sum(self.reactants.values())
+
     @cached_property
     def net(self) -> dict[str, int]:
         """Products less reactants, for each species on either side."""
@@ -56,10 +73,15 @@ class Reaction:
         return {name: self.products.get(name, 0) - self.reactants.get(name, 0) for name in sides}
 
 
-def stoichiometry(reaction: str, pairs: Iterable[tuple[Any, Any]]) -> dict[str, int]:
+def name_of(item: Any) -> str:
+    """GillesPy2 refers to a species or a parameter either by its name or by the object itself."""
+    return getattr(item, "name", item)
+
+
+def stoichiometry(reaction: str, pairs: Iterable[tuple[str, object]]) -> dict[str, int]:
+    """One side of a reaction, from pairs of a species and an amount."""
     totals: dict[str, int] = {}
-    for species, amount in pairs:
-        name = getattr(species, "name", species)
+    for name, amount in pairs:
         label = f"the stoichiometry of {name!r} in reaction {reaction!r}"
         totals[name] = totals.get(name, 0) + whole(label, amount, 0, LARGEST_STOICHIOMETRY)
     return {name: amount for name, amount in totals.items() if amount}
@@ -73,9 +95,11 @@ def mass_action(name: str, reactants: dict[str, int], products: dict[str, int], 
     law: Tree = rate
     ode_law: Tree = rate
     for species, amount in reactants.items():
-        law, ode_law = ("*", law, species), ("*", ode_law, species)
+        law = ("*", law, species)
+        ode_law = ("*", ode_law, species)
         if amount == 2:
-            law, ode_law = ("*", law, ("-", species, 1.0)), ("*", ode_law, species)
+            law = ("*", law, ("-", species, 1.0))
+            ode_law = ("*", ode_law, species)
     if order != 1:
         law = ("/" if order else "*", law, "vol")
     return Reaction(name, reactants, products, law, ode_law, rate)
@@ -83,14 +107,14 @@ def mass_action(name: str, reactants: dict[str, int], products: dict[str, int], 
 
 def as_mass_action(reaction: Reaction, rate: str | None) -> Reaction:
     """The reaction marked as mass action, provided that this is exactly its law."""
-    if rate and sum(reaction.reactants.values()) <= 2:
+    if rate and reaction.order <= 2:
         candidate = mass_action(reaction.name, reaction.reactants, reaction.products, rate)
         if candidate.law == reaction.law:
             return candidate
     return reaction
 
 
-def checked_times(times: Any) -> NDArray[np.float64]:
+def checked_times(times: object) -> NDArray[np.float64]:
     rule = "output times must be a list of finite, non-negative, increasing numbers"
     try:
         grid = np.array(times, dtype=float)
@@ -101,33 +125,6 @@ def checked_times(times: Any) -> NDArray[np.float64]:
     if not (grid[0] >= 0 and grid[-1] < np.inf and (grid[1:] > grid[:-1]).all()):
         raise FimModelError(rule)
     return grid
-
-
-def refuse_features(found: Mapping[str, Iterable[str]]) -> None:
-    listed = [f"{kind} {name!r}" for kind, items in found.items() for name in items]
-    if listed:
-        raise FimModelError(f"{', '.join(listed[:10])} {'is' if len(listed) == 1 else 'are'} not supported")
-
-
-def written_out(formulas: Mapping[str, Tree]) -> dict[str, Tree]:
-    """Formulas for variables, in terms of the names that have none."""
-    needs = {name: sorted(names(tree) & formulas.keys()) for name, tree in formulas.items()}
-    done: dict[str, Tree] = {}
-    try:
-        for name in graphlib.TopologicalSorter(needs).static_order():
-            done[name] = bounded(substitute(formulas[name], done))
-    except graphlib.CycleError as error:
-        raise FimModelError(f"{error.args[1][0]!r} is defined in terms of itself") from None
-    return done
-
-
-def _lost_comparison(name: str, known: set[str]) -> str:
-    """``gillespy2.Reaction`` turns ``t < 5`` into ``t5``."""
-    for start in known:
-        rest = name.removeprefix(start)
-        if rest != name and (rest in known or re.fullmatch(r"\d+", rest)):
-            return ". If that was a comparison, GillesPy2 has dropped its sign: use lt, le, gt or ge"
-    return ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,88 +148,57 @@ class Network:
     rate_rules: list[Rule] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self._check_draws()
-        known = {*self.values, *self.species, *self.built_in}
-        if "time" in self.species:
-            raise FimModelError("a species cannot be called 'time': results use that name for the clock")
-        for reaction in self.reactions:
-            if not reaction.net.keys() <= self.species.keys():
-                name = min(reaction.net.keys() - self.species.keys())
-                raise FimModelError(f"reaction {reaction.name!r} uses the undeclared species {name!r}")
-        for owner, tree in () if self.used <= known else self.formulas():
-            for name in sorted(names(tree) - known):
-                raise FimModelError(
-                    f"{owner} depends on the undeclared {name!r}{_lost_comparison(name, known)}"
-                )
-        self._check_targets()
+        _check_draws(self)
+        _check_declarations(self)
+        _check_targets(self)
         self._work_out_starts()
         self.closed_forms()
-
-    def _check_draws(self) -> None:
-        """Only the value that an event assigns is worked out at one definite moment."""
-        fixed = [(f"the propensity of reaction {r.name!r}", r.law) for r in self.reactions if not r.rate]
-        fixed += [(f"the value of {name!r}", tree) for name, tree in (self.parameters | self.starts).items()]
-        fixed += [(f"the rule for {rule.variable!r}", rule.formula) for rule in self.rules + self.rate_rules]
-        for event in self.events:
-            parts = {"trigger": event.trigger, "delay": event.delay, "priority": event.priority}
-            fixed += [
-                (f"the {part} of event {event.name!r}", x) for part, x in parts.items() if x is not None
-            ]
-        for owner, tree in fixed:
-            for name in draws_in(tree) if isinstance(tree, tuple) else ():
-                raise FimModelError(
-                    f"{owner} has the random draw {name}, which may be used only in what an event assigns, "
-                    "or in an initial assignment in SBML"
-                )
 
     def closed_forms(self) -> list[ClosedForm]:
         """Those of the rate rules. A rate rule that has none is refused."""
         if not self.rate_rules:
             return []
-        drifting = [rule.variable for rule in self.rate_rules]
-        for rule in self.rate_rules:
-            for reaction in (r for r in self.reactions if rule.variable in self.change(r)):
+        for rule, reaction in itertools.product(self.rate_rules, self.reactions):
+            if rule.variable in self.change(reaction):
                 raise FimModelError(
                     f"the rate rule {rule.name!r} is not supported: reaction {reaction.name!r} also changes "
                     f"{rule.variable}"
                 )
-        steady = self.values.keys() - {*drifting}
-        written = (
-            substitute(substitute(x.formula, self.definitions), self.built_in) for x in self.rate_rules
-        )
-        return [
-            ClosedForm.of(rule, tree, steady) for rule, tree in zip(self.rate_rules, written, strict=True)
-        ]
+        steady = self.values.keys() - self.drifting
+        return [ClosedForm.of(rule, self.spelt_out(rule.formula), steady) for rule in self.rate_rules]
 
     def _work_out_starts(self) -> None:
         if not self.starts:
             return
-        values, species = self.starting_values, dict(self.species)
+        values = self.starting_values
+        species = dict(self.species)
         for name, tree in written_out(self.starts).items():
-            for unknown in sorted(names(tree) - values.keys()):
-                raise FimModelError(f"the starting count of {name!r} depends on the undeclared {unknown!r}")
+            if unknown := names(tree) - values.keys():
+                raise FimModelError(
+                    f"the starting count of {name!r} depends on the undeclared {min(unknown)!r}"
+                )
             values[name] = self.checked_start(name, evaluate(self.starts[name], values)).item()
             species[name] = replace(species[name], initial_value=values[name])
         vars(self)["species"] = species
 
-    def checked_start(self, name: str, values: Any) -> NDArray[Any]:
+    def checked_start(self, name: str, starts: ArrayLike) -> np.ndarray:
         """What a formula gives for the start of a species, as counts unless the species is continuous."""
-        species, values = self.species[name], np.asarray(values, dtype=float)
-        is_wrong = ~(np.abs(values) <= LARGEST_COUNT) | (
-            (values < 0) & (not species.allow_negative_populations)
-        )
-        if species.mode != "continuous" or is_wrong.any():
-            is_wrong |= ~np.isclose(values, np.rint(values), rtol=1e-12, atol=0)
-            for value in values[is_wrong][:1]:
-                raise FimModelError(
-                    f"{name} starts at {to_text(self.starts[name])[:80]}, which would be {value:g}, and that "
-                    "is not a count"
-                )
-            return np.asarray(np.rint(values), np.int64)
-        return values
+        species = self.species[name]
+        values = np.asarray(starts, dtype=float)
+        least = -LARGEST_COUNT if species.allow_negative_populations else 0
+        is_in_range = (least <= values) & (values <= LARGEST_COUNT)
+        if species.mode == "continuous" and is_in_range.all():
+            return values
+        is_count = is_in_range & np.isclose(values, np.rint(values), rtol=1e-12, atol=0)
+        if not is_count.all():
+            raise FimModelError(
+                f"{name} starts at {to_text(self.starts[name])[:80]}, which would be "
+                f"{values[~is_count][0]:g}, and that is not a count"
+            )
+        return np.asarray(np.rint(values), np.int64)
 
     @property
-    def starting_values(self) -> dict[str, Any]:
+    def starting_values(self) -> dict[str, float]:
         """Of every parameter and species."""
         return self.values | {name: species.initial_value for name, species in self.species.items()}
 
@@ -241,36 +207,30 @@ class Network:
         """The formulas of the parameters and starting counts that follow from others."""
         return {name: tree for name, tree in self.parameters.items() if names(tree)} | self.starts
 
-    def _check_targets(self) -> None:
-        ruled: set[str] = set()
-        targets = [(f"rule {rule.name!r}", rule.variable, True) for rule in self.rules]
-        targets += [(f"event {e.name!r}", name, False) for e in self.events for name in e.assignments]
-        drifting = [rule.variable for rule in self.rate_rules]
-        targets += [(f"the rate rule {rule.name!r}", rule.variable, False) for rule in self.rate_rules]
-        for name in (name for name in drifting if drifting.count(name) > 1):
-            raise FimModelError(f"{name!r} has more than one rate rule")
-        for owner, name, is_rule in targets:
-            if name not in self.species and name not in self.parameters:
-                raise FimModelError(f"{owner} sets {name!r}, which is not a species or parameter")
-            if name in ruled:
-                raise FimModelError(f"{owner} sets {name!r}, which another rule already sets")
-            if name in self.species and self.species[name].constant:
-                raise FimModelError(f"{owner} sets the constant species {name!r}")
-            if is_rule:
-                ruled.add(name)
-        for reaction in self.reactions if ruled else ():
-            for name in sorted(ruled & self.change(reaction).keys()):
-                raise FimModelError(f"reaction {reaction.name!r} changes {name!r}, which a rule sets")
+    @property
+    def reacting(self) -> set[str]:
+        """The species that reactions change."""
+        return {name for reaction in self.reactions for name in self.change(reaction)}
+
+    @cached_property
+    def drifting(self) -> frozenset[str]:
+        """The variables of the rate rules."""
+        return frozenset(rule.variable for rule in self.rate_rules)
 
     def formulas(self) -> Iterator[tuple[str, Tree]]:
         """Each formula that can change during a run, after the words for its owner."""
         for reaction in self.reactions:
-            owner = f"the propensity of reaction {reaction.name!r}"
-            yield from ((owner, reaction.law), (owner, reaction.ode_law))
-        yield from (
-            (f"the rule for {rule.variable!r}", rule.formula) for rule in self.rules + self.rate_rules
-        )
-        yield from ((f"event {event.name!r}", tree) for event in self.events for tree in event.formulas())
+            for law in (reaction.law, reaction.ode_law):
+                yield f"the propensity of reaction {reaction.name!r}", law
+        for rule in self.rules + self.rate_rules:
+            yield f"the rule for {rule.variable!r}", rule.formula
+        for event in self.events:
+            for tree in event.formulas():
+                yield f"event {event.name!r}", tree
+
+    def draws(self) -> list[tuple[str, str]]:
+        """The name of each random draw in those formulas, after the words for its owner."""
+        return [(owner, name) for owner, tree in self.formulas() for name in draws_in(tree)]
 
     @cached_property
     def used(self) -> frozenset[str]:
@@ -278,7 +238,7 @@ class Network:
         trees = [tree for reaction in self.reactions for tree in (reaction.law, reaction.ode_law)]
         trees += [rule.formula for rule in self.rules + self.rate_rules]
         trees += [tree for event in self.events for tree in event.formulas()]
-        return frozenset().union(*map(names, trees))
+        return names_in(trees)
 
     def mapped(self, change: Callable[[Tree], Tree]) -> "Network":
         """A copy with each of those formulas changed."""
@@ -296,6 +256,15 @@ class Network:
         meanings: dict[str, Tree] = {"t": TIME, TIME: TIME, "e": math.e, "true": 1.0, "false": 0.0}
         declared = self.species.keys() | self.parameters.keys()
         return {name: tree for name, tree in meanings.items() if name not in declared}
+
+    @property
+    def constants(self) -> dict[str, float]:
+        """The value of ``pi``, unless the model has its own use for the name."""
+        return {} if "pi" in self.species or "pi" in self.parameters else {"pi": math.pi}
+
+    def spelt_out(self, tree: Tree) -> Tree:
+        """The formula with the rules and the built-in names written out."""
+        return substitute(substitute(tree, self.definitions), self.built_in)
 
     @cached_property
     def definitions(self) -> dict[str, Tree]:
@@ -315,16 +284,12 @@ class Network:
     def _worked_out_values(self) -> dict[str, float]:
         if finite("the volume", self.volume) == 0:
             raise FimModelError("the volume must be positive")
-        values = {"vol": float(self.volume)}
-        if "pi" not in self.species and "pi" not in self.parameters:
-            values["pi"] = math.pi
+        values = {"vol": float(self.volume), **self.constants}
+        # Plain numbers are the usual case, and a sweep comes here once for each of its sets.
         if all(type(tree) is float and math.isfinite(tree) for tree in self.parameters.values()):
             return values | {name: cast(float, tree) + 0.0 for name, tree in self.parameters.items()}
         needs = {name: sorted(names(tree) - values.keys()) for name, tree in self.parameters.items()}
-        try:
-            order = list(graphlib.TopologicalSorter(needs).static_order() if any(needs.values()) else needs)
-        except graphlib.CycleError as error:
-            raise FimModelError(f"parameter {error.args[1][0]!r} is defined in terms of itself") from None
+        order = in_dependency_order(needs, "parameter ") if any(needs.values()) else list(needs)
         for name in order:
             if name not in self.parameters:
                 user = next(parameter for parameter in needs if name in needs[parameter])
@@ -384,16 +349,93 @@ class Network:
                 parameters[name] = finite(name, value, signed=True)
         # The formulas have been checked, so only the values need to be checked and worked out again.
         changed = copy.copy(self.without_drawn_starts(variables))
-        vars(changed).update(volume=variables.get("vol", self.volume), species=species, parameters=parameters)
         starts = {name: tree for name, tree in self.starts.items() if name not in variables}
-        vars(changed).update(values=changed._worked_out_values(), starts=starts)
+        volume = variables.get("vol", self.volume)
+        vars(changed).update(volume=volume, species=species, parameters=parameters, starts=starts)
+        vars(changed)["values"] = changed._worked_out_values()
         changed._work_out_starts()
         return changed
 
 
-def require_known(variables: Any, known: list[str]) -> None:
+def require_distinct(given: Iterable[str]) -> None:
+    for name, count in Counter(given).items():
+        if count > 1:
+            raise FimModelError(f"the name {name!r} is used twice")
+
+
+def require_known(variables: object, known: list[str]) -> None:
     if not isinstance(variables, Mapping):
         raise FimModelError("variables must be a dict from names to values")
     for name in variables:
         if name not in known:
             raise FimModelError(f"unknown variable {name!r}; the model has {', '.join(known)}")
+
+
+def _check_draws(network: Network) -> None:
+    """Only the value that an event assigns is worked out at one definite moment."""
+    formulas = [(f"the propensity of reaction {r.name!r}", r.law) for r in network.reactions if not r.rate]
+    for name, tree in (network.parameters | network.starts).items():
+        formulas.append((f"the value of {name!r}", tree))
+    for rule in network.rules + network.rate_rules:
+        formulas.append((f"the rule for {rule.variable!r}", rule.formula))
+    for event in network.events:
+        parts = {"trigger": event.trigger, "delay": event.delay, "priority": event.priority}
+        formulas += [(f"the {part} of event {event.name!r}", tree) for part, tree in parts.items() if tree]
+    for owner, tree in formulas:
+        if isinstance(tree, tuple) and has_draws(tree):
+            raise FimModelError(
+                f"{owner} has the random draw {first_draw(tree)}, which may be used only in what an event "
+                "assigns, or in an initial assignment in SBML"
+            )
+
+
+def _lost_comparison(name: str, known: set[str]) -> str:
+    """``gillespy2.Reaction`` turns ``t < 5`` into ``t5``."""
+    for start in known:
+        rest = name.removeprefix(start)
+        if rest != name and (rest in known or re.fullmatch(r"\d+", rest)):
+            return ". If that was a comparison, GillesPy2 has dropped its sign: use lt, le, gt or ge"
+    return ""
+
+
+def _check_declarations(network: Network) -> None:
+    known = {*network.values, *network.species, *network.built_in}
+    if TIME in network.species:
+        raise FimModelError("a species cannot be called 'time': results use that name for the clock")
+    for reaction in network.reactions:
+        if not reaction.net.keys() <= network.species.keys():
+            name = min(reaction.net.keys() - network.species.keys())
+            raise FimModelError(f"reaction {reaction.name!r} uses the undeclared species {name!r}")
+    if not network.used <= known:
+        owner, tree = next((owner, tree) for owner, tree in network.formulas() if names(tree) - known)
+        name = min(names(tree) - known)
+        raise FimModelError(f"{owner} depends on the undeclared {name!r}{_lost_comparison(name, known)}")
+
+
+def _check_targets(network: Network) -> None:
+    """Rules and events set only variables, and nothing else changes the variable of an assignment rule."""
+    ruled: set[str] = set()
+
+    def check(owner: str, name: str) -> None:
+        if name not in network.species and name not in network.parameters:
+            raise FimModelError(f"{owner} sets {name!r}, which is not a species or parameter")
+        if name in ruled:
+            raise FimModelError(f"{owner} sets {name!r}, which another rule already sets")
+        if name in network.species and network.species[name].constant:
+            raise FimModelError(f"{owner} sets the constant species {name!r}")
+
+    drifting = [rule.variable for rule in network.rate_rules]
+    for name in drifting:
+        if drifting.count(name) > 1:
+            raise FimModelError(f"{name!r} has more than one rate rule")
+    for rule in network.rules:
+        check(f"rule {rule.name!r}", rule.variable)
+        ruled.add(rule.variable)
+    for event in network.events:
+        for name in event.assignments:
+            check(f"event {event.name!r}", name)
+    for rule in network.rate_rules:
+        check(f"the rate rule {rule.name!r}", rule.variable)
+    for reaction in network.reactions:
+        if ruled and (changed := ruled.intersection(network.change(reaction))):
+            raise FimModelError(f"reaction {reaction.name!r} changes {min(changed)!r}, which a rule sets")

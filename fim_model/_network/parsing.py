@@ -4,22 +4,26 @@ import ast
 import itertools
 import sys
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache
 
 from .._errors import FimModelError
-from .draws import DRAWS, draw, draws_in, has_draws, used_once
 from .expression import (
     COMPARISONS,
     DEEPEST_TREE,
+    DRAWS,
     FUNCTIONS,
     LARGEST_TREE,
     TRIGONOMETRIC,
     UNDEFINED,
     Tree,
+    applied,
     as_truth,
     bounded,
+    chained,
+    draw,
+    has_draws,
     rounded,
-    substitute,
+    used_once,
 )
 
 LONGEST_TEXT = 20_000
@@ -65,7 +69,7 @@ def _call(function: str, operands: list[Tree]) -> Tree:
         return _piecewise(operands)
     if function in ("and", "or", "xor") and operands:
         joint = "ne" if function == "xor" else function
-        return reduce(lambda a, b: (joint, a, b), map(as_truth, operands))
+        return chained(joint, map(as_truth, operands))
     if function in COMPARISONS and len(operands) > 1:
         return call("and", [(function, *pair) for pair in itertools.pairwise(operands)])
     if function == "not" and len(operands) == 1:
@@ -77,6 +81,7 @@ def _call(function: str, operands: list[Tree]) -> Tree:
         quotient = ("if", ("lt", ratio, 0.0), ("ceil", ratio), ("floor", ratio))
         return quotient if function == "quotient" else ("-", operands[0], ("*", operands[1], quotient))
     if function == "round" and len(operands) == 1:
+        # ``rounded`` repeats its operand, which would then be drawn several times.
         return ("floor", ("+", operands[0], 0.5)) if has_draws(operands[0]) else bounded(rounded(operands[0]))
     if function in _RECIPROCALS and len(operands) == 1:
         return ("/", 1.0, (_RECIPROCALS[function], *operands))
@@ -92,6 +97,8 @@ def _call(function: str, operands: list[Tree]) -> Tree:
 
 
 class _Converter:
+    """Converts one formula, and counts its terms and its depth through any function definitions."""
+
     def __init__(self, functions: tuple[Function, ...]) -> None:
         self.functions = {function.name: function for function in functions}
         self.visits = 0
@@ -117,9 +124,7 @@ class _Converter:
             return (name, *operands)
         if len(operands) != len(function.arguments):
             raise FimModelError(f"{name} takes {len(function.arguments)} argument(s), not {len(operands)}")
-        body = self.text(function.body, depth + 1)
-        called = bounded(substitute(body, dict(zip(function.arguments, operands, strict=True))))
-        return used_once(called, operands, len(list(draws_in(body))))
+        return applied(self.text(function.body, depth + 1), function.arguments, operands)
 
     def _node(self, node: ast.expr, depth: int) -> Tree:
         self.visits += 1
@@ -148,16 +153,16 @@ class _Converter:
                 return (_BINARY[type(op)], *trees(left, right))
             case ast.BinOp(left=left, op=ast.Mod() | ast.FloorDiv() as op, right=right):
                 a, b = trees(left, right)
-                whole = ("floor", ("/", a, b))
-                return used_once(
-                    bounded(("-", a, ("*", b, whole)) if isinstance(op, ast.Mod) else whole), [a, b]
-                )
+                quotient = ("floor", ("/", a, b))
+                remainder = ("-", a, ("*", b, quotient))
+                return used_once(bounded(remainder if isinstance(op, ast.Mod) else quotient), [a, b])
             case ast.BinOp(op=ast.BitXor()):
                 raise FimModelError("GillesPy2 reads ^ in a parameter as exclusive or; write ** for a power")
             case ast.BoolOp(op=op, values=values):
                 return call("and" if isinstance(op, ast.And) else "or", trees(*values))
             case ast.Compare(left=left, ops=ops, comparators=rest) if set(map(type, ops)) <= set(_RELATIONS):
-                pairs = zip(ops, itertools.pairwise(sides := trees(left, *rest)), strict=True)
+                sides = trees(left, *rest)
+                pairs = zip(ops, itertools.pairwise(sides), strict=True)
                 return used_once(call("and", [(_RELATIONS[type(op)], *pair) for op, pair in pairs]), sides)
             case ast.IfExp(test=test, body=body, orelse=otherwise):
                 return call("piecewise", trees(body, test, otherwise))

@@ -6,9 +6,9 @@ import json
 import gillespy2
 import pytest
 from models import network, with_event, with_rule
+from private_formats import FimModelError, Network
 
 from fim_model import NumbaSSASolver, load, save, simulate
-from fim_model._internal import FimModelError, Network
 
 MISSING = object()
 

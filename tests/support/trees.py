@@ -1,8 +1,7 @@
 """Random formulas, for property-based tests."""
 
 from hypothesis import strategies as st
-
-from fim_model._network import COMPARISONS, FUNCTIONS
+from private_formats import COMPARISONS, FUNCTIONS
 
 
 def grown(trees):

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from models import network, with_event
 from oracles import LEVEL
+from private_formats import from_model, with_variables
 from sbml_files import add_event, assigned, document, with_draws, written
 from scipy import stats
 
 from fim_model import FlipSolver, NumbaSSASolver, load, save, simulate, simulate_flips
-from fim_model._internal import from_model, with_variables
 
 SIZE = 2000
 

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from models import eventful, final, network, switch, with_event, with_rule
 from oracles import LEVEL, PEAKED, rates
+from private_formats import from_model
 from sbml_files import SAVED, add_event, add_rule, document, formula, written
 from scipy import stats
 
 from fim_model import NumbaSSASolver, load, rates_of, save, simulate
-from fim_model._network import from_model
 
 each_format = pytest.mark.parametrize("suffix", [".xml", ".mdl", ".json"])
 SOME = {"number_of_trajectories": 50, "seed": 1}

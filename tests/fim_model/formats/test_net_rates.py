@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 from oracles import LEVEL, chi_square
+from private_formats import evaluate, from_model
 from sbml_files import SAVED, add_rule, document, written
 from scipy import stats
 
 from fim_model import load, simulate
-from fim_model._network import evaluate, from_model
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 K = {"kf": 3.0, "kr": 2.0, "Keq": 1.5, "minus": -2.0, "N": 1.0, "v": 0.0, "none": 0.0}

@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 from models import switch
 from oracles import LEVEL, PEAKED, chi_square
+from private_formats import evaluate, from_model
 from sbml_files import SAVED, add_event, add_rule, document, formula, written
 from scipy import stats
 
 from fim_model import load, save, simulate
-from fim_model._network import evaluate, from_model
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 AVOGADRO = 6.02214076e23

@@ -11,12 +11,11 @@ from formulas import VALUES, misread, with_every_formula
 from hypothesis import given, settings, strategies as st
 from models import network, switch, with_event, with_rule
 from oracles import PEAKED
+from private_formats import evaluate, from_model, parse, rewritings, to_text
 from trees import grown
 
 import fim_model
 from fim_model import load, save, simulate
-from fim_model._guards import formulas
-from fim_model._network import evaluate, from_model, parse, to_text
 
 needs_compiler = pytest.mark.skipif(shutil.which("g++") is None, reason="needs g++")
 CHOICES = ("<", ">", "==", "!=", "min(", "round(", "quotient(", "asinh(")
@@ -179,10 +178,10 @@ def test_sbml_triggers_need_neither_not_nor_brackets(tmp_path):
 @given(st.recursive(st.sampled_from(["A", "B", ("neg", "A"), 0.0, 2.0, -1.0, 0.5]), grown, max_leaves=6))
 def test_every_rewriting_keeps_the_value(tree):
     values = {"A": 3.0, "B": 2.0}
-    rewritten = [formulas.without_choices(tree, formulas.bracketed), formulas.with_plain_powers(tree)]
+    rewritten = [rewritings.without_choices(tree, rewritings.bracketed), rewritings.with_plain_powers(tree)]
     for written in rewritten:
-        text = to_text(formulas.in_floating_point(written, values))
+        text = to_text(rewritings.in_floating_point(written, values))
         read = parse(text)
-        for form in (read, formulas.plain_form(read)):
+        for form in (read, rewritings.plain_form(read)):
             if np.isfinite(expected := evaluate(tree, values)):
                 assert evaluate(form, values) == pytest.approx(expected, rel=1e-12, abs=1e-300)
