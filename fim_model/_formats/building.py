@@ -65,12 +65,14 @@ def _reaction(reaction: Reaction) -> gillespy2.Reaction:
     sides = (reaction.name, reaction.reactants, reaction.products)
     if reaction.rate:
         return gillespy2.Reaction(*sides, rate=reaction.rate)
-    law, ode_law = to_text(reaction.law), to_text(reaction.ode_law)
+    law = to_text(reaction.law)
+    ode_law = to_text(reaction.ode_law)
     if not (has_choices(reaction.law) or has_choices(reaction.ode_law)):
         return gillespy2.Reaction(*sides, propensity_function=law, ode_propensity_function=ode_law)
     # The constructor would drop the signs of comparisons.
     made = gillespy2.Reaction(*sides, propensity_function="0")
-    made.propensity_function, made.ode_propensity_function = law, ode_law
+    made.propensity_function = law
+    made.ode_propensity_function = ode_law
     return made
 
 

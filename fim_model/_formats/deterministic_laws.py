@@ -10,6 +10,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import FimModelError
 from .._network import Network, Reaction, Tree, bounded, chained, evaluate_arrays, names, substitute, to_text
@@ -78,11 +79,11 @@ class _SampledLaw:
     def __init__(self, reaction: Reaction, network: Network) -> None:
         self.reaction = reaction
         self.network = network
-        self.used = [name for name, change in reaction.net.items() if change < 0]
+        self.consumed = [name for name, change in reaction.net.items() if change < 0]
         self.made = [name for name, change in reaction.net.items() if change > 0]
         self.changed = set(network.change(reaction))
         # A parameter that is zero today may be swept tomorrow.
-        self.states: dict[str, float | np.ndarray] = {name: x or 1.0 for name, x in network.values.items()}
+        self.states: dict[str, ArrayLike] = {name: value or 1.0 for name, value in network.values.items()}
         random = np.random.default_rng(0)
         for name in sorted(names(reaction.law) - network.values.keys()):
             least = reaction.reactants.get(name) or reaction.products.get(name, 0)
@@ -152,11 +153,11 @@ class _SampledLaw:
             return None
         forward = chained("+", [term for sign, term in terms if sign > 0])
         reverse = chained("+", [term for sign, term in terms if sign < 0])
-        needs_reactant = any(self._needs(forward, name) for name in self.used)
+        needs_reactant = any(self._needs(forward, name) for name in self.consumed)
         needs_product = any(self._needs(reverse, name) for name in self.made)
         certain = (
-            self._is_direction(forward, self.used, self.made)
-            and self._is_direction(reverse, self.made, self.used)
+            self._is_direction(forward, self.consumed, self.made)
+            and self._is_direction(reverse, self.made, self.consumed)
             and ((needs_reactant and needs_product) or self._has_own_constants(forward, reverse, sizes))
         )
         return Directions(forward, reverse, certain)

@@ -31,7 +31,7 @@ from .._network import (
 _MARKS = {"distribution": "a random draw", "symbols": "a symbol that SBML lacks"}
 _MARK_NAMESPACE = "http://sbml.org/annotations/"
 
-# What each argument stands for.
+# What each argument of a marked draw stands for.
 Roles = tuple[str, ...]
 
 _OF_A_NORMAL = [("mean", "deviation"), ("mean", "variance"), ("deviation", "mean"), ("variance", "mean")]

@@ -29,8 +29,8 @@ from .solver_copy import Refusal, rewrite_for
 _LARGEST_SEED = 2**31 - 2
 _LARGEST_C_COUNT = 2**31 - 1
 
-# What each open ``c_build_environment`` changed: a variable, and its value before.
 _lock = threading.Lock()
+# What each open ``c_build_environment`` changed: a variable, and its value before.
 _entered: list[tuple[str, str | None]] = []
 
 # Of each kind of item, so that a large model still fits on a screen.

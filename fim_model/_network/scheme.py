@@ -112,7 +112,7 @@ def _polynomial(tree: Tree, known: Mapping[str, Polynomial]) -> Polynomial | Non
         return if_true if condition else if_false
     if None in operands:
         return None
-    result = _operated(operator, cast(list[Polynomial], operands))
+    result = _operated(operator, cast("list[Polynomial]", operands))
     return None if result is None else {power: value for power, value in result.items() if value}
 
 
