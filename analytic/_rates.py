@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from decimal import Decimal
 from numbers import Real
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, SupportsInt, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,8 @@ Flags = NDArray[np.bool_]
 Numbers = NDArray[Any]
 # A row for each state of a network, and a column for each species.
 StateCounts = NDArray[np.int32]
+# A seed or either kind of NumPy generator, as in SciPy.
+Seed: TypeAlias = "int | np.random.Generator | np.random.RandomState | None"
 
 # Products and ratios of two rates must stay inside the range of a double.
 SMALLEST_RATE = 1e-100
@@ -36,6 +38,11 @@ class Rates(NamedTuple):
     k4_on: float
     k4_off: float
 
+    @property
+    def is_poissonian(self) -> bool:
+        """Whether the switch flips at constant rates, whatever the count of R1."""
+        return not (self.k3_on or self.k3_off)
+
     def leaving(self, state: str) -> tuple[float, float, float]:
         """Production, catalysed flip rate and spontaneous flip rate in ``state``."""
         if state == "on":
@@ -43,24 +50,44 @@ class Rates(NamedTuple):
         return 0.0, self.k3_off, self.k4_off
 
 
-def _number(name: str, value: Any) -> float:
+def _as_float(value: object) -> float | None:
+    """None unless it is a number. A flag is not one."""
     if isinstance(value, bool) or not isinstance(value, float | int | Real | Decimal):
-        raise AnalyticError(f"{name} must be a number, not {value!r}")
+        return None
     try:
         return float(value)
     except OverflowError:
-        return math.inf
+        return -math.inf if value < 0 else math.inf
 
 
-def non_negative(name: str, value: Any) -> float:
-    number = _number(name, value)
+def checked_number(name: str, value: object) -> float:
+    """Of either sign, and perhaps infinite."""
+    number = _as_float(value)
+    if number is None or math.isnan(number):
+        raise AnalyticError(f"{name} must be a number, not {value!r}")
+    return number
+
+
+def checked_finite(name: str, value: object) -> float:
+    number = _as_float(value)
+    if number is None or not math.isfinite(number):
+        raise AnalyticError(f"{name} must be a finite number, not {value!r}")
+    return number
+
+
+def non_negative(name: str, value: object) -> float:
+    number = _as_float(value)
+    if number is None:
+        raise AnalyticError(f"{name} must be a number, not {value!r}")
     if not 0 <= number < math.inf:
         raise AnalyticError(f"{name} must be finite and not negative, not {number}")
-    return number + 0.0
+    return number + 0.0  # which turns -0.0 into 0.0
 
 
-def checked_rate(name: str, value: Any) -> float:
-    if type(value) in (float, int) and (value == 0 or SMALLEST_RATE <= value <= LARGEST_RATE):
+def checked_rate(name: str, value: object) -> float:
+    if (type(value) is float or type(value) is int) and (
+        value == 0 or SMALLEST_RATE <= value <= LARGEST_RATE
+    ):
         return value + 0.0  # the full check would take a third of the time of a small steady state
     rate = non_negative(name, value)
     if rate and not SMALLEST_RATE <= rate <= LARGEST_RATE:
@@ -70,7 +97,7 @@ def checked_rate(name: str, value: Any) -> float:
     return rate
 
 
-def checked_rates(given: Mapping[str, Any]) -> dict[str, float]:
+def checked_rates(given: Mapping[str, object]) -> dict[str, float]:
     """Some of the rates, by name, with ``k4`` spelt out as both."""
     for name in given:
         if name != "k4" and name not in Rates._fields:
@@ -85,13 +112,15 @@ def checked_rates(given: Mapping[str, Any]) -> dict[str, float]:
     return rates
 
 
-def checked_count(name: str, value: Any) -> int:
+def checked_count(name: str, value: object) -> int:
+    """A whole number of any type, such as ``1e4`` or ``np.int64(4)``."""
     if not non_negative(name, value).is_integer():
         raise AnalyticError(f"{name} must be a whole number, not {value}")
-    return int(value)
+    # Not from the float, which would round a large seed.
+    return int(cast(SupportsInt, value))
 
 
-def checked_times(t: Any) -> Floats:
+def checked_times(t: object) -> Floats:
     try:
         times = np.asarray(t, dtype=float)
     except ValueError:
@@ -101,18 +130,18 @@ def checked_times(t: Any) -> Floats:
     return times
 
 
-def checked_choice(name: str, value: Any, *choices: str) -> str:
+def checked_choice(name: str, value: object, *choices: str) -> str:
     if not isinstance(value, str) or value.lower() not in choices:
         raise AnalyticError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
     return value.lower()
 
 
-def checked_state(value: Any) -> str:
+def checked_state(value: object) -> str:
     return checked_choice("state", value, "on", "off")
 
 
-def exponential_draws(size: int | tuple[int, ...] | None, random_state: Any) -> Floats:
-    """With a mean of 1. ``random_state`` is a seed or either kind of NumPy generator, as in SciPy."""
+def exponential_draws(size: int | tuple[int, ...] | None, random_state: Seed) -> Floats:
+    """With a mean of 1."""
     if not isinstance(random_state, np.random.RandomState):
         random_state = np.random.default_rng(random_state)
     return np.asarray(random_state.standard_exponential(size))

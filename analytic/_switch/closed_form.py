@@ -21,6 +21,7 @@ from .._rates import Rates
 from .distribution import Distribution
 from .steady import extent, require_solvable, tail_bound
 
+# Of k2 to k1. Both the number of terms and the digits that they need grow with it.
 LARGEST_CLOSED_FORM_RATIO = 3e4
 
 
@@ -34,6 +35,7 @@ def _kummer(mp: mpmath.MPContext, a: mpmath.mpf, b: mpmath.mpf, u: mpmath.mpf) -
 def _ladder(
     mp: mpmath.MPContext, alpha: mpmath.mpf, beta: mpmath.mpf, u: mpmath.mpf, last: int
 ) -> list[mpmath.mpf]:
+    """``M(n)`` for ``n`` from 0 to ``last + 1``, found from the top down."""
     values = [_kummer(mp, alpha + n, beta + n, u) for n in (last + 1, last)]
     for n in range(last - 1, -1, -1):
         above = u * (alpha + n + 1) / (beta + n + 1) * values[-2]

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -82,7 +82,9 @@ class Distribution:
 
         return pd.DataFrame({"n": self.n, "p_on": self.p_on, "p_off": self.p_off, "p": self.p})
 
-    def sample(self, size: int, *, seed: Any = None) -> dict[str, NDArray[np.int64]]:
+    def sample(
+        self, size: int, *, seed: "int | np.random.Generator | None" = None
+    ) -> dict[str, NDArray[np.int64]]:
         """Draw independent cells.
 
         Args:
@@ -94,7 +96,8 @@ class Distribution:
             ``initial=``.
         """
         joint = np.concatenate([self.p_on, self.p_off])
-        off, n = np.divmod(np.random.default_rng(seed).choice(joint.size, size, p=joint), self.p_on.size)
+        cells = np.random.default_rng(seed).choice(joint.size, size, p=joint)
+        off, n = np.divmod(cells, self.p_on.size)
         return {"R1": n, "S_on": 1 - off, "S_off": off}
 
     def __repr__(self) -> str:

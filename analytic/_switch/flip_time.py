@@ -8,20 +8,125 @@ starting count,
     hazard(t) = d + (r c / K)(1 - e) + c e W'(z) / W(z).
 
 The terms of each line have one sign, so both keep their relative accuracy at any time.
+
+The starting count is fixed, or comes from an ensemble. The steady-state ensemble (SSE) weights each count by
+the state's own ``p(n)``. The switch-change ensemble (SCE) weights it by the other state's ``p(n)`` times that
+state's flip rate.
 """
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import exprel
 
+from .._compile import compiled
 from .._errors import AnalyticError
-from .._rates import Floats, Rates, Values, exponential_draws
-from .ensembles import FixedCount, RandomCount
+from .._rates import Floats, Rates, Seed, Values, exponential_draws
+from .steady import log_steady_state
+
+
+@compiled
+def _horner(weights: Floats, beyond: Floats, z: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """``W``, ``W'``, ``W''/2`` and ``(1 - W) / (1 - z)``, each as a sum of non-negative terms."""
+    value = np.zeros(z.size)
+    first = np.zeros(z.size)
+    second = np.zeros(z.size)
+    rest = np.zeros(z.size)
+    for n in range(weights.size - 1, -1, -1):
+        weight = weights[n]
+        tail = beyond[n]
+        for i in range(z.size):
+            second[i] = second[i] * z[i] + first[i]
+            first[i] = first[i] * z[i] + value[i]
+            value[i] = value[i] * z[i] + weight
+            rest[i] = rest[i] * z[i] + tail
+    return value, first, second, rest
+
+
+@compiled
+def _in_logarithms(log_weights: Floats, log_z: float) -> tuple[float, float, float]:
+    """``log W``, ``z W'/W`` and ``z^2 W''/W``, where ``W`` itself underflows."""
+    top = -math.inf
+    for n in range(log_weights.size):
+        top = max(top, log_weights[n] + n * log_z)
+    total = first = second = 0.0
+    for n in range(log_weights.size):
+        exponent = log_weights[n] + n * log_z - top
+        if exponent > -700:
+            term = math.exp(exponent)
+            total += term
+            first += n * term
+            second += n * (n - 1.0) * term
+    return top + math.log(total), first / total, second / total
+
+
+@dataclass(frozen=True)
+class FixedCount:
+    """A starting count that is known. Calling it gives ``W(z)``."""
+
+    mean: int
+
+    def __call__(self, z: Floats) -> Floats:
+        return z**self.mean
+
+    def tilted(self, log_z: Floats) -> tuple[Floats, Floats, Floats]:
+        """``log W``, ``z W'/W`` and ``z^2 W''/W``."""
+        n = np.full(log_z.shape, float(self.mean))
+        log_w = n * log_z if self.mean else np.zeros(log_z.shape)
+        return log_w, n, n * (n - 1)
+
+
+class RandomCount:
+    """A starting count of 0, 1, 2, ... with the probabilities ``weights``. Calling it gives ``W(z)``."""
+
+    def __init__(self, log_weights: Floats) -> None:
+        shifted = log_weights - log_weights.max()
+        weights = np.exp(shifted)
+        total = weights.sum()
+        self._log_weights = shifted - math.log(total)
+        self.weights = weights / total
+        # The chance of more than each count.
+        self._beyond = np.append(np.cumsum(self.weights[:0:-1])[::-1], 0.0)
+        self.mean = float(self._beyond.sum())
+        self._used = int(np.count_nonzero(self._beyond > 1e-40 * self._beyond[0])) + 1
+
+    def __call__(self, z: Floats) -> Floats:
+        return np.polynomial.polynomial.polyval(z, self.weights)
+
+    def tilted(self, log_z: Floats) -> tuple[Floats, Floats, Floats]:
+        """``log W``, ``z W'/W`` and ``z^2 W''/W``."""
+        z = np.exp(log_z)
+        value, first, second, rest = _horner(self.weights[: self._used], self._beyond[: self._used], z)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            log_w = np.where(value > 0.5, np.log1p(np.expm1(log_z) * rest), np.log(value))
+            first = z * first / value
+            second = 2 * z * z * second / value
+        for i in np.flatnonzero(value < 1e-200):
+            log_w[i], first[i], second[i] = _in_logarithms(self._log_weights, log_z[i])
+        return log_w, first, second
+
+
+def ensemble_counts(rates: Rates, state: str, ensemble: str) -> RandomCount:
+    log_p = dict(zip(("on", "off"), log_steady_state(rates), strict=True))
+    if ensemble == "sse":
+        log_weights = log_p[state]
+        absent = f"the switch is never {state}"
+    else:
+        other = "off" if state == "on" else "on"
+        _, catalysed, spontaneous = rates.leaving(other)
+        with np.errstate(divide="ignore"):
+            log_weights = log_p[other] + np.log(spontaneous + catalysed * np.arange(log_p[other].size))
+        absent = "the switch never flips"
+    if log_weights.max() == -np.inf:
+        raise AnalyticError(
+            f"the {ensemble.upper()} of the {state} state does not exist: in the steady state {absent}"
+        )
+    return RandomCount(log_weights)
 
 
 class _Terms(NamedTuple):
@@ -50,6 +155,7 @@ class FlipTime:
     def __init__(self, rates: Rates, state: str, start: FixedCount | RandomCount, ensemble: str) -> None:
         self._name = f"{state}, n0={start.mean:.0f}" if ensemble == "n0" else f"{state}, {ensemble.upper()}"
         self._k1 = rates.k1
+        # The letters are those of this module's formulas, and pickles hold them by these names.
         self._r, self._c, self._d = rates.leaving(state)
         self._k = self._k1 + self._c
         self._start = start
@@ -62,7 +168,9 @@ class FlipTime:
         return f"FlipTime({self._name}, mean={self.mean():.6g}, std={self.std():.6g}, mode={self.mode():.6g})"
 
     def _terms(self, t: Floats) -> _Terms:
-        c, d, k = self._c, self._d, self._k
+        c = self._c
+        d = self._d
+        k = self._k
         with np.errstate(divide="ignore", over="ignore"):
             if c == 0:
                 return _Terms(-d * t, np.full(t.shape, np.log(d)), np.full(t.shape, -d * d))
@@ -77,11 +185,14 @@ class FlipTime:
             # The rate at which a starting molecule catalyses, given that it has not done so: c e / z.
             log_each = math.log(c) - (x + log_z if self._k1 else np.zeros_like(x))
             each = np.exp(log_each)
-            new = d + self._plateau * grown
+            # The hazard from all else: spontaneous flips, and molecules made since the start.
+            rest = d + self._plateau * grown
             return _Terms(
-                log_w - t * (d + self._plateau * _ramp(x)),
-                np.logaddexp(np.log(new), log_each + np.log(first)),
-                self._r * c * np.exp(-x) - new * new - each * ((k + 2 * new) * first + each * second),
+                log_sf=log_w - t * (d + self._plateau * _ramp(x)),
+                log_hazard=np.logaddexp(np.log(rest), log_each + np.log(first)),
+                slope=self._r * c * np.exp(-x)
+                - rest * rest
+                - each * ((k + 2 * rest) * first + each * second),
             )
 
     def _at(self, t: ArrayLike, pick: Callable[[_Terms], Floats], before_zero: float) -> Values:
@@ -152,13 +263,13 @@ class FlipTime:
         elif self._final_hazard and target.size:
             from scipy.optimize import elementwise
 
-            found = elementwise.find_root(
+            root = elementwise.find_root(
                 lambda u, wanted: np.log(np.maximum(-self.logsf(np.exp(u)), 5e-324)) - wanted,
                 self._bracket(target),
                 args=(np.log(target),),
                 tolerances={"xatol": 1e-14, "xrtol": 1e-15},
             )
-            times[inside] = np.exp(found.x)
+            times[inside] = np.exp(root.x)
         elif self._c and self._start.mean:
             # Only the starting molecules can flip the switch, and they may all decay first.
             grown = -np.expm1(-target / self._start.mean) * self._k / self._c
@@ -176,7 +287,7 @@ class FlipTime:
         with np.errstate(divide="ignore", invalid="ignore"):
             return self._invert(-np.log(np.asarray(q, dtype=float)))
 
-    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Values:
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> Values:
         """Draw independent waiting times.
 
         Args:
@@ -190,7 +301,9 @@ class FlipTime:
 
     def _log_times(self, spacing: float) -> Floats:
         """An even grid in ``log t`` that covers all the probability."""
-        first, last = self._bracket(1.0)[0] - 38, self._bracket(700.0)[1]
+        # Earlier times add less than rounding, which is about e^-38, and at later ones sf underflows.
+        first = self._bracket(1.0)[0] - 38
+        last = self._bracket(700.0)[1]
         return first + spacing * np.arange(math.ceil((last - first) / spacing) + 1)
 
     @cached_property
@@ -227,7 +340,7 @@ class FlipTime:
         while falling - rising > 1e-15 * falling and falling > 1e-300:
             times = np.linspace(rising, falling, 65)
             first = 1 + int(np.argmin(np.append(self._terms(times[1:-1]).slope > 0, False)))
-            rising, falling = times[first - 1], times[first]
+            rising, falling = times[first - 1 : first + 1]
         return float(falling)
 
     def mode(self) -> float:
@@ -239,3 +352,13 @@ class FlipTime:
         tops = [self._top(grid[i], grid[i + 1]) for i in np.flatnonzero(rising[:-1] & ~rising[1:])]
         candidates = tops if rising[0] else [0.0, *tops]
         return float(candidates[int(np.argmax(self.logpdf(candidates)))])
+
+
+def flip_time_in(rates: Rates, state: str, ensemble: str) -> FlipTime:
+    return FlipTime(rates, state, ensemble_counts(rates, state, ensemble), ensemble)
+
+
+def log_survival_and_hazard(rates: Rates, state: str, ensemble: str, times: Floats) -> tuple[Floats, Floats]:
+    """Both in one pass, for a likelihood. The times must be finite and not negative."""
+    terms = flip_time_in(rates, state, ensemble)._terms(times)
+    return terms.log_sf, terms.log_hazard

@@ -22,9 +22,66 @@ import numpy as np
 from .._compile import compiled
 from .._rates import Floats, Integers, Rates
 from .steady import probabilities
-from .steps.squaring import apply_power, exponential, powers_of_two
 
-GAP = 2
+
+@compiled
+def _exponential(q: Floats, t: float, conserves: bool) -> Floats:
+    """By scaling and squaring ``exp(qt) - 1``, which keeps slow rates that the 1 would round away.
+
+    The first row of each half of ``q`` is for the total probability of one state. Unless cells grow, ``q``
+    ``conserves`` their sum.
+    """
+    size = len(q)
+    squarings = max(0, math.frexp(np.abs(q).sum(axis=1).max() * t)[1] + 2)
+    a = q * math.ldexp(t, -squarings)
+    square = a @ a
+    cube = square @ a
+    grown = np.zeros((size, size))
+    for power in (10, 7, 4, 1):  # Taylor's series, three terms at a time
+        first = 1 / math.gamma(power + 1)
+        grown = cube @ grown + first * (a + (square + cube / (power + 2)) / (power + 1))
+    for _ in range(squarings):
+        grown = grown @ grown + 2 * grown
+        if conserves:
+            grown[size // 2] = -grown[0]  # what one state loses, the other gains
+    return grown + np.eye(size)
+
+
+@compiled
+def powers_of_two(matrix: Floats, most: int) -> tuple[Floats, Floats]:
+    """The powers 1, 2, 4, ... up to ``most``, each scaled, and the logarithms of the scales."""
+    count = max(1, math.frexp(float(most))[1])
+    powers = np.empty((count, *matrix.shape))
+    logs = np.zeros(count)
+    powers[0] = matrix
+    for k in range(1, count):
+        square = powers[k - 1] @ powers[k - 1]
+        scale = max(np.abs(square).max(), 1e-300)
+        powers[k] = square / scale
+        logs[k] = 2 * logs[k - 1] + math.log(scale)
+    return powers, logs
+
+
+@compiled
+def apply_power(powers: Floats, logs: Floats, vector: Floats, times: int, work: Floats) -> float:
+    """Apply a matrix that many times, in place. Returns the logarithm of the factor left out."""
+    total = 0.0
+    k = 0
+    while times:
+        if times & 1:
+            largest = 1e-300
+            for i in range(vector.size):
+                value = 0.0
+                for j in range(vector.size):
+                    value += powers[k, i, j] * vector[j]
+                work[i] = value
+                largest = max(largest, abs(value))
+            for i in range(vector.size):
+                vector[i] = work[i] / largest
+            total += logs[k] + math.log(largest)
+        times = times >> 1
+        k = k + 1
+    return total
 
 
 @compiled
@@ -39,8 +96,10 @@ def _points_needed(span: float, on: Floats, off: Floats, log_error: float) -> in
     """The Chebyshev coefficients of ``z^n`` fall as ``exp(-j^2 / (n span))``, and end at ``j = n``."""
     if span == 0:
         return 1
-    needed, least = 2.0, math.exp(-log_error)
-    scale_on, scale_off = 1 / max(on.sum(), 1e-300), 1 / max(off.sum(), 1e-300)
+    needed = 2.0
+    least = math.exp(-log_error)
+    scale_on = 1 / max(on.sum(), 1e-300)
+    scale_off = 1 / max(off.sum(), 1e-300)
     for n in range(on.size):
         p = max(on[n] * scale_on, off[n] * scale_off)
         if p > least:
@@ -58,13 +117,15 @@ def _operators(points: int) -> tuple[Floats, Floats]:
     slope -= np.diag(slope.sum(axis=1))
     operators = np.array([slope, x[:, None] * slope, np.diag(x)])
     # The first column is what each does to a constant, which is then free of rounding.
-    operators[:2, :, 0], operators[2, :, 0] = 0, x
+    operators[:2, :, 0] = 0
+    operators[2, :, 0] = x
     operators[:, 1:] -= operators[:, :1]
     return x, operators
 
 
 @compiled
 def _generating(p: Floats, z: Floats) -> Floats:
+    """The vector for the probabilities ``p`` of each count."""
     values = np.zeros(z.size)
     for n in range(p.size - 1, -1, -1):
         for j in range(z.size):
@@ -76,15 +137,20 @@ def _generating(p: Floats, z: Floats) -> Floats:
 @compiled
 def _generator(rates: tuple[float, ...], operators: Floats) -> Floats:
     k1, k2, k3_on, k3_off, k4_on, k4_off = rates
-    span, size = _span(rates), operators.shape[1]
+    span = _span(rates)
+    size = operators.shape[1]
     q = np.empty((2 * size, 2 * size))
     for i in range(size):
         for j in range(size):
+            identity = 1.0 if i == j else 0.0
             count = operators[1, i, j] - operators[0, i, j] / span if span else 0.0
-            to_off, to_on = k4_on * (i == j) + k3_on * count, k4_off * (i == j) + k3_off * count
+            to_off = k4_on * identity + k3_on * count
+            to_on = k4_off * identity + k3_off * count
             decay = k1 * operators[1, i, j]
-            q[i, j], q[i, size + j] = -decay - k2 * span * operators[2, i, j] - to_off, to_on
-            q[size + i, j], q[size + i, size + j] = to_off, -decay - to_on
+            q[i, j] = -decay - k2 * span * operators[2, i, j] - to_off
+            q[i, size + j] = to_on
+            q[size + i, j] = to_off
+            q[size + i, size + j] = -decay - to_on
     return q
 
 
@@ -96,37 +162,49 @@ def _log(p: float) -> float:
 
 @compiled
 def _runs(step: Floats, steady: Floats, state: int, from_flip: bool, lengths: Integers) -> Floats:
+    """The two rows of a ``RunChances``."""
     size = steady.shape[1]
-    own, other = slice(state * size, (state + 1) * size), slice((1 - state) * size, (2 - state) * size)
-    vector = step[own, other].copy() @ steady[1 - state] if from_flip else steady[state].copy()
-    found = np.full((2, lengths.size), -math.inf)
+    same = slice(state * size, (state + 1) * size)
+    other = slice((1 - state) * size, (2 - state) * size)
+    vector = step[same, other].copy() @ steady[1 - state] if from_flip else steady[state].copy()
+    log_chances = np.full((2, lengths.size), -math.inf)
     if not vector[0] > 0:
-        return found
+        return log_chances
     vector /= vector[0]
-    leaving, work = step[other.start, own], np.empty(size)
-    powers, logs = powers_of_two(step[own, own].copy(), lengths[-1])
-    scale, reached = 0.0, 1
+    leaving = step[other.start, same]
+    work = np.empty(size)
+    powers, logs = powers_of_two(step[same, same].copy(), lengths[-1])
+    log_scale = 0.0
+    reached = 1
     for i, length in enumerate(lengths):
-        scale += apply_power(powers, logs, vector, length - reached, work)
-        reached, ending = length, 0.0
+        log_scale += apply_power(powers, logs, vector, length - reached, work)
+        reached = length
+        ending = 0.0
         for j in range(size):
             ending += leaving[j] * vector[j]
-        found[0, i], found[1, i] = scale + _log(vector[0]), scale + _log(min(ending, vector[0]))
-    return found
+        log_chances[0, i] = log_scale + _log(vector[0])
+        log_chances[1, i] = log_scale + _log(min(ending, vector[0]))
+    return log_chances
 
 
 @compiled
 def _descendants(q: Floats, steady: Floats, times: Floats, growth_difference: float) -> Floats:
-    size, q = steady.shape[1], q.copy()
-    cells, found = np.zeros((2 * size, 2)), np.empty((times.size, 2, 2))
+    size = steady.shape[1]
+    with_growth = q.copy()
+    # A column for each state in which a cell is picked.
+    cells = np.zeros((2 * size, 2))
     for i in range(2 * size):
-        q[i, i] += growth_difference / 2 if i < size else -growth_difference / 2
-        if steady[i // size, 0] > 0:
-            cells[i, i // size] = steady[i // size, i % size] / steady[i // size, 0]
+        state, point = divmod(i, size)
+        with_growth[i, i] += growth_difference / 2 if state == 0 else -growth_difference / 2
+        if steady[state, 0] > 0:
+            cells[i, state] = steady[state, point] / steady[state, 0]
+    totals = np.empty((times.size, 2, 2))
     for j in range(times.size):
-        cells = exponential(q, times[j] - (times[j - 1] if j else 0.0), growth_difference == 0) @ cells
-        found[j, 0], found[j, 1] = cells[0], cells[size]
-    return found
+        elapsed = times[j] - (times[j - 1] if j else 0.0)
+        cells = _exponential(with_growth, elapsed, growth_difference == 0) @ cells
+        totals[j, 0] = cells[0]
+        totals[j, 1] = cells[size]
+    return totals
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +232,7 @@ class FrameChain:
         return self
 
     def step(self, t: float) -> Floats:
-        return exponential(self._q, t, True)
+        return _exponential(self._q, t, True)
 
     def runs(self, step: Floats, state: int, from_flip: bool, lengths: Integers) -> RunChances:
         """For increasing ``lengths`` in frames."""

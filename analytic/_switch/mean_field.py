@@ -61,4 +61,5 @@ def time_course(rates: Rates, t: ArrayLike, state: str, n: float) -> MeanField:
         if not solution.success:
             raise AnalyticError(f"the rate equations could not be integrated: {solution.message}")
         values = solution.y
-    return MeanField(values[0][where].reshape(times.shape)[()], values[2][where].reshape(times.shape)[()])
+    fraction_on, _, mean = values[:, where.reshape(times.shape)]
+    return MeanField(fraction_on, mean)

@@ -15,10 +15,14 @@ from numpy.typing import ArrayLike, NDArray
 from .._compile import compiled
 from .._errors import AnalyticError
 from .._rates import Floats, Rates, checked_rate
-from .ensembles import ensemble_counts
+from .flip_time import ensemble_counts
 from .steady import extent, probabilities, require_solvable
 
 LARGEST_MAP = 4_000_000
+# A map is computed in pieces of about this many counts, between which Ctrl-C gets through.
+_COUNTS_IN_A_PIECE = 20_000_000
+# These narrow an edge of the grid to about rounding.
+_BISECTIONS = 45
 
 
 @dataclass(frozen=True)
@@ -100,9 +104,10 @@ def criterion(rates: Rates, ensemble: str) -> float:
 
 
 def _at_points(rates: Rates, axes: dict[str, Floats]) -> Floats:
+    """The criterion with some rates replaced by arrays, which broadcast. It is NaN where nothing flips."""
     columns = rates._asdict()
     for name, values in axes.items():
-        columns.update(dict.fromkeys(_meaning(name), values))
+        columns.update(dict.fromkeys(_rates_named(name), values))
     table = np.stack(np.broadcast_arrays(*columns.values()), axis=-1)
     k1, k2, k3_on, _, k4_on, k4_off = np.moveaxis(table, -1, 0)
     flipping = (k1 > 0) & (k4_off > 0) & ((k4_on > 0) | ((k3_on > 0) & (k2 > 0)))
@@ -112,8 +117,7 @@ def _at_points(rates: Rates, axes: dict[str, Floats]) -> Floats:
         largest = Rates(*points[np.argmax(points[:, 1] / points[:, 0])])
         require_solvable(largest)
         _, longest = extent(largest.k2 / largest.k1, 0)
-        # In pieces, between which Ctrl-C gets through.
-        pieces = np.array_split(points, min(len(points), 1 + len(points) * longest // 20_000_000))
+        pieces = np.array_split(points, min(len(points), 1 + len(points) * longest // _COUNTS_IN_A_PIECE))
         result[flipping] = np.concatenate([_at_rows(piece) for piece in pieces])
     return result
 
@@ -122,15 +126,17 @@ def _at_points(rates: Rates, axes: dict[str, Floats]) -> Floats:
 def _at_rows(points: Floats) -> Floats:
     values = np.empty(len(points))
     for i, row in enumerate(points):
-        rates = (row[0], row[1], row[2], row[3], row[4], row[5])
+        k1, k2, k3_on, k3_off, k4_on, k4_off = row
+        rates = (k1, k2, k3_on, k3_off, k4_on, k4_off)
+        # The SCE of the on state: p_off(n) times the rate of turning on.
         weights = probabilities(rates)[1]
         for n in range(weights.size):
-            weights[n] *= row[5] + n * row[3]
+            weights[n] *= k4_off + n * k3_off
         values[i] = _left_side(rates, weights)
     return values
 
 
-def _meaning(name: str) -> tuple[str, ...]:
+def _rates_named(name: str) -> tuple[str, ...]:
     if name != "k4" and name not in Rates._fields:
         raise AnalyticError(f"{name!r} is not a rate; choose from {', '.join(Rates._fields)}, or k4 for both")
     return ("k4_on", "k4_off") if name == "k4" else (name,)
@@ -154,19 +160,22 @@ def _boundary(rates: Rates, axes: dict[str, Floats], values: Floats) -> list[Flo
     lines = contourpy.contour_generator(z=signs, line_type="Separate", corner_mask=False).lines(0.0)
     curves = []
     for line in lines:
-        ends = [rounded(np.asarray(line)).astype(int).T for rounded in (np.floor, np.ceil)]
-        low, high = (np.column_stack([x[i], y[j]]) for i, j in ends)
-        peaked_low = values[ends[0][1], ends[0][0]] > 0
-        for _ in range(45):
+        low_column, low_row = np.floor(np.asarray(line)).astype(int).T
+        high_column, high_row = np.ceil(np.asarray(line)).astype(int).T
+        low = np.column_stack([x[low_column], y[low_row]])
+        high = np.column_stack([x[high_column], y[high_row]])
+        peaked_low = values[low_row, low_column] > 0
+        for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             same = (_at_points(rates, dict(zip(axes, middle.T, strict=True))) > 0) == peaked_low
-            low, high = np.where(same[:, None], middle, low), np.where(same[:, None], high, middle)
+            low = np.where(same[:, None], middle, low)
+            high = np.where(same[:, None], high, middle)
         curves.append((low + high) / 2)
     return curves
 
 
 def peak_map(rates: Rates, given: dict[str, ArrayLike]) -> PeakMap:
-    changed = [rate for name in given for rate in _meaning(name)]
+    changed = [rate for name in given for rate in _rates_named(name)]
     if len(given) != 2 or len(set(changed)) < len(changed):
         raise AnalyticError("give values for two different rates, as in peak_map(k2=..., k3_on=...)")
     if math.prod(np.size(values) for values in given.values()) > LARGEST_MAP:

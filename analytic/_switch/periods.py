@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._compile import compiled
 from .._errors import AnalyticError
 from .._rates import Floats, Rates
-from .ensembles import ensemble_counts
+from .flip_time import ensemble_counts
 
 LARGEST_LAG = 1_000_000
 
@@ -34,6 +34,8 @@ def _time_spent(weights: Floats, k1: float, production: float, flips: Floats) ->
 
 
 class Periods:
+    """The ``mean`` and ``variance`` of the period, and the correlations between periods."""
+
     def __init__(self, rates: Rates) -> None:
         try:
             self._entry = ensemble_counts(rates, "on", "sce").weights
@@ -53,6 +55,7 @@ class Periods:
         self._after_one = (both + off_squared) * self._to_on
 
     def _cycle(self, weights: Floats) -> tuple[Floats, Floats]:
+        """The time spent at each count while on and then while off, in a period with those weights."""
         on = _time_spent(weights, self._rates.k1, self._rates.k2, self._to_off)
         return on, _time_spent(on * self._to_off, self._rates.k1, 0.0, self._to_on)
 
@@ -65,9 +68,10 @@ class Periods:
             raise AnalyticError(f"lags must not exceed {LARGEST_LAG:,}")
         values = np.zeros(int(wanted.max(initial=0)) + 1)
         values[0] = 1
+        if self._rates.is_poissonian:  # the periods are then independent
+            return values[wanted.astype(int)]
         weights = self._after_one
-        # Without catalysis the periods are independent, and the zeros stand.
-        for lag in range(1, values.size if self._rates.k3_on or self._rates.k3_off else 1):
+        for lag in range(1, values.size):
             weights = weights - weights.sum() * self._entry
             if np.abs(weights).sum() < 1e-40 * self.mean:
                 break

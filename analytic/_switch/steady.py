@@ -21,11 +21,13 @@ from .._errors import AnalyticError
 from .._rates import Floats, Rates
 from .distribution import Distribution
 
+# Of k2 to k1. The arrays have about this many entries.
 LARGEST_RATIO = 1e7
 
 # Minus the logarithm of the Poisson tail beyond the last count returned, and beyond the cut.
 KEPT_TAIL = 70.0
 _CUT_TAIL = 110.0
+# A maximum of p(n) that is lower than this is not counted as a mode.
 _SMALLEST_RESOLVED = 1e-13
 
 
@@ -110,7 +112,9 @@ def _scaled(rates: tuple[float, ...], cut: int) -> tuple[Floats, Floats, NDArray
 
 @compiled
 def probabilities(rates: tuple[float, ...]) -> tuple[Floats, Floats, float]:
-    last, cut = extent(rates[1] / rates[0], 0)
+    """``p_on``, ``p_off``, and a bound on the probability beyond them."""
+    ratio = rates[1] / rates[0]
+    last, cut = extent(ratio, 0)
     on, off, exponent, total = _scaled(rates, cut)
     factor = 0.0
     for n in range(last + 1):
@@ -118,8 +122,9 @@ def probabilities(rates: tuple[float, ...]) -> tuple[Floats, Floats, float]:
             factor = math.ldexp(1 / total, exponent[n])
         on[n] *= factor
         off[n] *= factor
-    on, off = on[: last + 1], off[: last + 1]
-    return on, off, tail_bound(rates[1] / rates[0], on, off)
+    on = on[: last + 1]
+    off = off[: last + 1]
+    return on, off, tail_bound(ratio, on, off)
 
 
 @compiled

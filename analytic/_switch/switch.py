@@ -18,9 +18,8 @@ from .._rates import (
     non_negative,
 )
 from .distribution import Distribution
-from .ensembles import FixedCount, ensemble_counts
-from .environment import Growth, checked_phases, growth, time_course
-from .flip_time import FlipTime
+from .environment import Growth, checked_cycles, checked_phases, growth, time_course
+from .flip_time import FixedCount, FlipTime, flip_time_in
 from .frame_dwell import FrameDwell
 from .mean_field import MeanField, fixed_point, time_course as mean_field_course
 from .peak import Peak, PeakMap, criterion, peak_map
@@ -31,6 +30,7 @@ from .transient import chance_on, starting_distribution, transient
 if TYPE_CHECKING:
     import pandas as pd
 
+# The default of a rate that may be left out. None is a mistake there, and is refused.
 _UNSET: Any = ...
 
 
@@ -139,12 +139,12 @@ class Switch:
             raise AnalyticError("t must be one time or a list of times")
         from .._master import TimeCourse
 
-        return TimeCourse(transient(self._rates, start, x) for x in checked_times(t).tolist())
+        return TimeCourse(transient(self._rates, start, time) for time in checked_times(t).tolist())
 
     def time_course(
         self,
         times: ArrayLike,
-        phases: Any,
+        phases: object,
         *,
         state: str | None = None,
         n: ArrayLike | None = None,
@@ -177,7 +177,7 @@ class Switch:
         return time_course(checked, start, np.atleast_1d(checked_times(times)))
 
     def growth(
-        self, phases: Any, *, random: bool = False, seed: int | None = None, cycles: int | None = None
+        self, phases: object, *, random: bool = False, seed: int | None = None, cycles: int | None = None
     ) -> Growth:
         """The long-run growth rate of a population in a changing environment.
 
@@ -202,10 +202,10 @@ class Switch:
             if seed is not None or cycles is not None:
                 raise AnalyticError("seed and cycles apply only with random=True")
             return growth(checked, None, None)
-        if cycles is not None and not 100 <= checked_count("cycles", cycles) <= 2e7 / len(checked):
-            raise AnalyticError(f"cycles must be between 100 and {2e7 // len(checked):,.0f} for these phases")
+        if cycles is not None:
+            cycles = checked_cycles(cycles, checked)
         seed = int(np.random.default_rng().integers(2**63)) if seed is None else checked_count("seed", seed)
-        return growth(checked, seed, None if cycles is None else int(cycles))
+        return growth(checked, seed, cycles)
 
     def mean_field(
         self, t: ArrayLike | None = None, *, state: str | None = None, n: float | None = None
@@ -221,8 +221,8 @@ class Switch:
             A ``MeanField``, with the ``fraction_on`` and the ``mean`` count.
         """
         if t is not None:
-            start = checked_state("off" if state is None else state), non_negative("n", 0 if n is None else n)
-            return mean_field_course(self._rates, t, *start)
+            state = checked_state("off" if state is None else state)
+            return mean_field_course(self._rates, t, state, non_negative("n", 0 if n is None else n))
         if state is not None or n is not None:
             raise AnalyticError("state and n set the start of a time course: give t as well")
         return fixed_point(self._rates)
@@ -269,7 +269,7 @@ class Switch:
         state = checked_state(state)
         if n0 is None:
             ensemble = checked_choice("ensemble", "sce" if ensemble is None else ensemble, "sce", "sse")
-            return FlipTime(self._rates, state, ensemble_counts(self._rates, state, ensemble), ensemble)
+            return flip_time_in(self._rates, state, ensemble)
         if ensemble is not None:
             raise AnalyticError("give either ensemble or n0, not both")
         return FlipTime(self._rates, state, FixedCount(checked_count("n0", n0)), "n0")

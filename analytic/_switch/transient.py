@@ -1,29 +1,33 @@
 """The distribution at a finite time, and the fraction on among cells that were picked in one state.
 
-Where the fastest rate times the time is modest, the master equation is solved by uniformization, a sum of
-non-negative terms. Otherwise it is taken in long, adaptive steps.
+Where the fastest rate times the time is modest, the master equation is solved by uniformization: ``exp(tQ)``
+is a Poisson mixture of the powers of ``P = 1 + Q / fastest``. No term is negative, so small probabilities
+keep their digits. Otherwise it is taken in long, adaptive steps. Arrays have shape (2, N + 1): on, then off.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
+from .._compile import compiled
 from .._errors import AnalyticError
 from .._numerics import poisson_weights
 from .._rates import Floats, Integers, Rates, checked_count, checked_state
 from .distribution import Distribution
-from .ensembles import ensemble_counts
+from .flip_time import ensemble_counts
+from .pade import chances_on, distribution_after
 from .steady import KEPT_TAIL, poisson_reach
-from .steps.adaptive_steps import chances_on, distribution_after
-from .steps.uniformization import uniformized
 
 LARGEST_TRANSIENT_COUNT = 200_000
 # Uniformization runs a little faster than any state is left, so that no chance to stay is negative.
 _MARGIN = 1.001
 # Beyond this many updates of one count, or terms of the sum, adaptive steps are quicker.
-_MOST_UPDATES, _MOST_TERMS = 3e8, 2e5
+_MOST_UPDATES = 3e8
+_MOST_TERMS = 2e5
+# Anything smaller becomes zero, because subnormal numbers are slow on many processors.
+_SMALLEST = 1e-250
 
 
 def _require_size(count: float) -> None:
@@ -33,7 +37,18 @@ def _require_size(count: float) -> None:
         )
 
 
-def starting_distribution(state: Any, n: Any, initial: Distribution | None) -> Floats:
+def _starting_counts(n: ArrayLike | None) -> ArrayLike:
+    """The probabilities of 0, 1, 2, ... molecules, from those or from one count."""
+    if n is not None and np.ndim(n) == 1:
+        return n
+    if n is not None and np.ndim(n) > 1:
+        raise AnalyticError("n must be a count, or a list of the probabilities of 0, 1, 2, ... molecules")
+    count = checked_count("n", 0 if n is None else n)
+    _require_size(count)
+    return np.append(np.zeros(count), 1.0)
+
+
+def starting_distribution(state: str | None, n: ArrayLike | None, initial: Distribution | None) -> Floats:
     if initial is not None:
         if state is not None or n is not None:
             raise AnalyticError("give either initial, or state and n, not both")
@@ -41,19 +56,16 @@ def starting_distribution(state: Any, n: Any, initial: Distribution | None) -> F
             raise AnalyticError("initial must be a result of steady_state() or transient()")
         start = np.array([initial.p_on, initial.p_off], dtype=float)
     else:
-        if np.ndim(n) == 0:
-            count = checked_count("n", 0 if n is None else n)
-            _require_size(count)
-            n = np.append(np.zeros(count), 1.0)
-        elif np.ndim(n) != 1:
-            raise AnalyticError("n must be a count, or a list of the probabilities of 0, 1, 2, ... molecules")
-        start = np.zeros((2, len(n)))
-        start[int(state is None or checked_state(state) == "off")] = n
+        counts = _starting_counts(n)
+        is_off = state is None or checked_state(state) == "off"
+        start = np.zeros((2, np.size(counts)))
+        start[int(is_off)] = counts
     if not (start >= 0).all() or not abs(start.sum() - 1) < 1e-8:
         raise AnalyticError(
             f"starting probabilities must be non-negative and sum to 1, not {start.sum():.9g}"
         )
-    return start[:, : np.flatnonzero(start.any(axis=0))[-1] + 1] / start.sum()
+    highest = np.flatnonzero(start.any(axis=0))[-1]
+    return start[:, : highest + 1] / start.sum()
 
 
 def most_born(rates: Rates, t: float) -> float:
@@ -71,6 +83,39 @@ def reach(rates: Rates, start: int, t: float, log_tail: float = KEPT_TAIL) -> in
     return last
 
 
+@compiled
+def _uniformized(rates: tuple[float, ...], start: Floats, weights: Floats) -> Floats:
+    """``sum(weights[j] * start P^j)``, where ``rates`` are probabilities per step of ``P``."""
+    k1, k2, k3_on, k3_off, k4_on, k4_off = rates
+    size = start.shape[1]
+    # Entry n + 1 holds count n, with a zero at each end.
+    on = np.zeros(size + 2)
+    off = np.zeros(size + 2)
+    next_on = np.zeros(size + 2)
+    next_off = np.zeros(size + 2)
+    result = np.zeros((2, size))
+    for n in range(size):
+        on[n + 1] = start[0, n]
+        off[n + 1] = start[1, n]
+    for weight in weights:
+        if weight > 0:
+            for n in range(size):
+                result[0, n] += weight * on[n + 1]
+                result[1, n] += weight * off[n + 1]
+        for n in range(size):
+            to_off = k4_on + n * k3_on
+            to_on = k4_off + n * k3_off
+            new_on = (1 - n * k1 - k2 - to_off) * on[n + 1] + to_on * off[n + 1] + k2 * on[n]
+            new_off = (1 - n * k1 - to_on) * off[n + 1] + to_off * on[n + 1]
+            new_on += (n + 1) * k1 * on[n + 2]
+            new_off += (n + 1) * k1 * off[n + 2]
+            next_on[n + 1] = new_on if new_on > _SMALLEST else 0.0
+            next_off[n + 1] = new_off if new_off > _SMALLEST else 0.0
+        on, next_on = next_on, on
+        off, next_off = next_off, off
+    return result
+
+
 def transient(rates: Rates, start: Floats, t: float) -> Distribution:
     _require_size(max(start.shape[1] - 1, most_born(rates, t)))
     last = reach(rates, start.shape[1] - 1, t)
@@ -83,14 +128,14 @@ def transient(rates: Rates, start: Floats, t: float) -> Distribution:
         p = distribution_after(rates, p, t, 1 / fastest)
     elif steps > 0:
         (weights,) = poisson_weights(np.array([steps]), math.exp(-KEPT_TAIL))
-        p = uniformized(tuple(rate / fastest for rate in rates), p, weights)
+        p = _uniformized(tuple(rate / fastest for rate in rates), p, weights)
         p /= p.sum()
     return Distribution(p[0], p[1], math.exp(-KEPT_TAIL), t)
 
 
 def chance_on(rates: Rates, started_on: Integers, time: Floats) -> Floats:
     """The probability of being on at ``time``, for a cell picked on or off from the steady state."""
-    if rates.k3_on == rates.k3_off == 0:
+    if rates.is_poissonian:
         total = rates.k4_on + rates.k4_off
         mixed = time * scipy.special.exprel(-total * time)
         return np.where(started_on, 1 - rates.k4_on * mixed, rates.k4_off * mixed)

@@ -2,10 +2,8 @@ import numpy as np
 from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 from oracles import generator, rate_sets, rates
+from private_switch import Rates, distributions_after, means_after
 from scipy import linalg, stats
-
-from analytic._rates import Rates
-from analytic._switch.steps.even_steps import distributions_after, means_after
 
 SIZE = 25
 

@@ -17,29 +17,25 @@ compared with the sums after each track is rotated in time by a random amount.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from ..._errors import AnalyticError
 from ..._inference import Values, Workers, bootstrap_test, likelihood_ratio
-from ..._rates import Floats, Rates
+from ..._rates import Floats, Integers, Rates
 from ..._switch import steady_state
-from .data import Data, Doubt
+from .data import CHECKS_SEED
 from .lineages import Lineages
-from .problem import SwitchProblem, rates_in
+from .problem import ROUGH, SwitchProblem, rates_in
 
-SYNCHRONY_LEVEL = 0.01
+# Synchrony is tested only if the average frame shows this many cells.
 FEWEST_CELLS = 4
-_ROTATIONS, _SIMULATIONS = 199, 30
-# These tests give the same result whatever the fit's seed.
-_SEED = 0
-
-Kind = TypeVar("Kind", bound=Data)
-_TOLERANCE = 1e-3
+# With the data as one more, the least p-value is 0.005.
+_ROTATIONS = 199
 # One-sided at 5%, shared between the two states.
 _SIGNIFICANT = 1.96
 
@@ -47,9 +43,12 @@ _SIGNIFICANT = 1.96
 def mean_stays(rates: Rates) -> dict[str, float]:
     """Each is the share of time in that state, over the rate of flips. All are NaN if the switch sticks."""
     flips = 0.0
-    if (rates.k4_on or (rates.k3_on and rates.k2)) and (rates.k4_off or rates.k3_off):
+    can_turn_off = rates.k4_on or (rates.k3_on and rates.k2)
+    can_turn_on = rates.k4_off or rates.k3_off
+    if can_turn_off and can_turn_on:
         steady = steady_state(rates)
-        on, off = float(steady.p_on.sum()), float(steady.p_off.sum())
+        on = float(steady.p_on.sum())
+        off = float(steady.p_off.sum())
         flips = rates.k4_on * on + rates.k3_on * float(steady.p_on @ np.arange(steady.p_on.size))
     if not flips > 0:
         return dict.fromkeys(("mean_on", "mean_off", "fraction_on"), math.nan)
@@ -59,29 +58,43 @@ def mean_stays(rates: Rates) -> dict[str, float]:
 def constant_like(rates: Rates) -> Rates | None:
     """Constant rates that give the same mean stays."""
     stays = mean_stays(rates)
-    if not stays["mean_on"] > 0 < stays["mean_off"]:
+    if not (stays["mean_on"] > 0 and stays["mean_off"] > 0):
         return None
     return Rates(1.0, 1.0, 0.0, 0.0, 1 / stays["mean_on"], 1 / stays["mean_off"])
 
 
-def excess(statistic: Callable[[Kind], Floats], data: Kind, rates: Rates, values: Values) -> Floats:
-    """The standard deviations by which a statistic exceeds its values for a simulated Poissonian switch."""
-    rng = np.random.default_rng(_SEED)
-    simulated = np.array([statistic(data.resample(rates, values, rng)) for _ in range(_SIMULATIONS)])
-    spread = simulated.std(axis=0, ddof=1)
-    return (statistic(data) - simulated.mean(axis=0)) / np.where(spread > 0, spread, np.inf)
+def _sums_by_state(bins: Integers, values: Floats, size: int) -> Floats:
+    """In each of ``size`` bins of time, with rows for the cells that were off, those on, and all."""
+    sums = np.bincount(bins, values, 2 * size).reshape(2, size)
+    return np.vstack([sums, sums.sum(axis=0)])
 
 
-def _bunching(bins: np.ndarray, surprise: Floats, variance: Floats, size: int) -> list[float]:
+def _bunching(bins: Integers, surprise: Floats, variance: Floats, size: int) -> list[float]:
     """For each width of bin, the sum of squared z for cells that were off, for those on, and for all."""
-    sums, variances = (np.bincount(bins, own, 2 * size).reshape(2, size) for own in (surprise, variance))
-    sums, variances = (np.vstack([own, own.sum(axis=0)]) for own in (sums, variances))
-    found, floor = [], np.abs(surprise).max() ** 2 + 1e-12
+    sums = _sums_by_state(bins, surprise, size)
+    variances = _sums_by_state(bins, variance, size)
+    # With the floor, a lone flip in a bin of few cells is no great surprise.
+    floor = np.abs(surprise).max() ** 2 + 1e-12
+    scores = []
     while sums.shape[1] > 1:
-        # With the floor, a lone flip in a bin of few cells is no great surprise.
-        found += (sums**2 / (variances + floor)).sum(axis=1).tolist()
-        sums, variances = (own[:, ::2] + own[:, 1::2] for own in (sums, variances))
-    return found
+        scores += (sums**2 / (variances + floor)).sum(axis=1).tolist()
+        sums = sums[:, ::2] + sums[:, 1::2]
+        variances = variances[:, ::2] + variances[:, 1::2]
+    return scores
+
+
+def _rotated_clocks(clock: Integers, track_of_frame: Integers) -> Iterator[Integers]:
+    """The clock as it is, and then again and again with each track rotated by a random amount."""
+    _, firsts, track, lengths = np.unique(
+        track_of_frame, return_index=True, return_inverse=True, return_counts=True
+    )
+    start = firsts[track]
+    length = lengths[track]
+    age = np.arange(track.size) - start
+    rng = np.random.default_rng(CHECKS_SEED)
+    for rotation in range(_ROTATIONS + 1):
+        turns = rng.integers(lengths)
+        yield clock[start + (age + turns[track]) % length] if rotation else clock
 
 
 def synchrony(film: Lineages, before: Floats, after: Floats) -> float:
@@ -90,29 +103,16 @@ def synchrony(film: Lineages, before: Floats, after: Floats) -> float:
     ticks, clock = np.unique(film.clock[seen], return_inverse=True)
     if ticks.size < 2 or seen.sum() < FEWEST_CELLS * ticks.size:
         return math.nan
-    size, was_on, surprise = 2 ** math.ceil(math.log2(ticks.size)), before[seen] > 0.5, (after - before)[seen]
+    was_on = (before[seen] > 0.5).astype(np.int64)
+    surprise = (after - before)[seen]
     mean_square = np.bincount(was_on, surprise**2, 2) / np.maximum(np.bincount(was_on, minlength=2), 1)
-    _, first, track, lengths = np.unique(
-        np.cumsum(~film.continues)[seen], return_index=True, return_inverse=True, return_counts=True
-    )
-    start, length, rng = first[track], lengths[track], np.random.default_rng(_SEED)
-    age, variance = np.arange(track.size) - start, mean_square[was_on.astype(int)]
-    turns = (rng.integers(lengths) * (rotation > 0) for rotation in range(_ROTATIONS + 1))
-    rotated = (np.take(clock, (start + (age + turn[track]) % length).astype(int)) for turn in turns)
-    scores = np.array([_bunching(own + size * was_on, surprise, variance, size) for own in rotated])
+    variance = mean_square[was_on]
+    size = 2 ** math.ceil(math.log2(ticks.size))
+    clocks = _rotated_clocks(clock, np.cumsum(~film.continues)[seen])
+    scores = np.array([_bunching(rotated + size * was_on, surprise, variance, size) for rotated in clocks])
     # The data are scaled as one more rotation, which keeps the test exact.
     worst = ((scores - scores.mean(axis=0)) / (scores.std(axis=0) + 1e-9)).max(axis=1)
     return float((worst >= worst[0]).mean())
-
-
-def flipping_together(p_value: float) -> Doubt:
-    return Doubt(
-        "cells flip together",
-        f"the cells flip together in clock time (p = {p_value:.2g}), as they do when they follow an inducer "
-        "or a change of conditions. That is not a free switch, so these data give "
-        "neither its rates nor a test of control. If the cells were treated or sorted at one time, fit only "
-        "the frames well after it. If the signal bleaches, correct it first.",
-    )
 
 
 @dataclass(frozen=True)
@@ -161,35 +161,37 @@ def _ratio(problem: SwitchProblem, seed: int, near: Values) -> _LikelihoodRatio:
     """The settings start as in ``near``. A reporter is fitted under the null, and then kept as it is."""
     searched = problem
     if problem.settings:
-        near = problem.poissonian().optima(1, seed, _TOLERANCE / 10, near)[0].values
+        near = problem.poissonian().optima(1, seed, ROUGH / 10, near)[0].values
         searched = problem.simplified(near)
-    searched, controlled = searched.reweighted(
-        searched.optima(3, seed, _TOLERANCE, near)[0], 0.95, _TOLERANCE
-    )
-    null = searched.poissonian().optima(2, seed, _TOLERANCE / 10, near)[0]
+    unweighted = searched.optima(3, seed, ROUGH, near)[0]
+    searched, controlled = searched.reweighted(unweighted, 0.95, ROUGH)
+    null = searched.poissonian().optima(2, seed, ROUGH / 10, near)[0]
     statistic = likelihood_ratio(controlled.log_likelihood, null.log_likelihood)
     return _LikelihoodRatio(statistic, {**near, **null.values}, problem.weighted_as(searched))
 
 
-def _shape(z: list[float]) -> str:
-    if not z:
+def _shape(regularities: list[float]) -> str:
+    if not regularities:
         return ""
-    regular, variable = max(z) > _SIGNIFICANT, min(z) < -_SIGNIFICANT
-    return ("both" if variable else "regular") if regular else ("variable" if variable else "neither")
+    is_variable = min(regularities) < -_SIGNIFICANT
+    if max(regularities) > _SIGNIFICANT:
+        return "both" if is_variable else "regular"
+    return "variable" if is_variable else "neither"
 
 
 def control_test(problem: SwitchProblem, near: Values, most: int, seed: int, workers: Workers) -> ControlTest:
+    """With at ``most`` so many replicates. The search for the settings starts from ``near``."""
     # The data get exactly the search that each replicate gets: a better one would bias the test.
     statistic, null, weighted = _ratio(problem, seed, near)
     # The replicates are drawn in turn, so their numbers do not depend on the threads that fit them.
     rng = np.random.default_rng(seed)
-    drawn = (
-        replace(problem, data=[part.resample(rates_in(null), null, rng) for part in weighted.data])
-        for _ in range(most)
-    )
+    drawn = (replace(problem, data=weighted.data.resample(rates_in(null), null, rng)) for _ in range(most))
     ratios = workers.map(lambda replicate: _ratio(replicate, seed, null).statistic, drawn)
     p_value, replicates = bootstrap_test(statistic, ratios, most, workers.progress)
-    share = 1.0 if all(part.kind == "plating" for part in problem.data) else 0.5
+    data = problem.data
+    share = 0.5 if data.counts or data.stays else 1.0
     p_value = max(p_value, share * float(stats.chi2.sf(statistic, 1)))
-    z = [float(own) for part in problem.data for own in part.regularities(rates_in(null), null)]
-    return ControlTest(statistic, p_value, replicates, _shape(z), max(z, default=math.nan))
+    regularities = data.stays.regularities(rates_in(null), null) if data.stays else []
+    return ControlTest(
+        statistic, p_value, replicates, _shape(regularities), max(regularities, default=math.nan)
+    )

@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from ..._errors import AnalyticError
@@ -20,7 +20,6 @@ LARGEST_FITTED_COUNT = 1e6
 # With catalysis, detection is a matrix from true counts to seen ones, for true counts up to this.
 LARGEST_THINNED_COUNT = 2000
 _UNKNOWN = -1
-_FULL_DETECTION = "full detection (else k2 is that of detected molecules, unless you fix the efficiency)"
 
 
 @lru_cache(maxsize=8)
@@ -28,14 +27,19 @@ def _detection(efficiency: float, size: int) -> Floats:
     return stats.binom.pmf(np.arange(size), np.arange(size)[:, None], efficiency)
 
 
+def _is_like_making_fewer(rates: Rates, efficiency: float) -> bool:
+    """Whether missing molecules is. Without catalysis the count is a mixture of Poissons, so it is."""
+    return efficiency == 1 or rates.is_poissonian
+
+
 def detected(rates: Rates, efficiency: float) -> Floats:
     """The probabilities of the counts that are seen, on and then off."""
-    # Without catalysis the count is a mixture of Poissons, and missing molecules is like making fewer.
-    is_plain = efficiency == 1 or not (rates.k3_on or rates.k3_off)
-    steady = steady_state(rates._replace(k2=rates.k2 * efficiency) if is_plain else rates)
+    if _is_like_making_fewer(rates, efficiency):
+        steady = steady_state(rates._replace(k2=rates.k2 * efficiency))
+        return np.array([steady.p_on, steady.p_off])
+    steady = steady_state(rates)
     p = np.array([steady.p_on, steady.p_off])
-    if is_plain:
-        return p
+    # A power of two, so that few matrices need be made.
     size = min(2 ** math.ceil(math.log2(p.shape[1])), 2 * LARGEST_THINNED_COUNT)
     return p[:, :size] @ _detection(efficiency, size)[: p.shape[1], : p.shape[1]]
 
@@ -51,22 +55,20 @@ class Counts(Data):
     state: Integers
     efficiency: float = 1.0
     kind = "counts"
-    causes = "cells that differ in size or stage, two copies of the locus, or no steady state"
-    assumed: ClassVar = {"cells in the steady state": (), _FULL_DETECTION: ("efficiency",)}
-    optional = ("efficiency",)
 
     @classmethod
-    def of(cls, counts: Any, states: Any, efficiency: float = 1.0) -> "Counts":
+    def of(cls, counts: ArrayLike, states: ArrayLike | None, efficiency: float = 1.0) -> "Counts":
         if np.ndim(counts) != 1 or (states is not None and np.shape(states) != np.shape(counts)):
             raise AnalyticError("counts must be a list with one number per cell, and states a list as long")
         table = pd.DataFrame({"count": counts})
-        table["state"] = "" if states is None else list(states)
+        table["state"] = "" if states is None else list(np.asarray(states, dtype=object))
         columns = Columns("counts", table, ("count", "state"))
         n = columns.counts("count", LARGEST_FITTED_COUNT)
         return cls(n, columns.coded("state", {**STATES, "": _UNKNOWN}), efficiency)
 
     @property
     def largest_count(self) -> int:
+        """About the largest true count."""
         return int(self.n.max() / self.efficiency)
 
     def summary(self) -> tuple[dict[str, int], str]:
@@ -74,6 +76,7 @@ class Counts(Data):
 
     @cached_property
     def _tally(self) -> tuple[Integers, list[tuple[int, Integers, Floats]]]:
+        """The distinct counts; and for each state, which of them occur, and in how many cells."""
         seen, index = np.unique(self.n, return_inverse=True)
         groups = []
         for state in np.unique(self.state).tolist():
@@ -83,7 +86,7 @@ class Counts(Data):
 
     def log_likelihood(self, rates: Rates, values: Values) -> float:
         seen, groups = self._tally
-        if self.efficiency == 1 or not (rates.k3_on or rates.k3_off):
+        if _is_like_making_fewer(rates, self.efficiency):
             on, off = log_steady_state(rates._replace(k2=rates.k2 * self.efficiency), seen)
         else:
             p = detected(rates, self.efficiency)
@@ -92,7 +95,7 @@ class Counts(Data):
             on, off = np.log(p[:, seen.clip(max=last)] + 1e-300) - (seen - last).clip(0)
         total = 0.0
         for state, where, cells in groups:
-            log_p = np.logaddexp(on, off) if state == _UNKNOWN else on if state else off
+            log_p = np.logaddexp(on, off) if state == _UNKNOWN else (off, on)[state]
             total += float(cells @ log_p[where])
         return total
 
@@ -102,7 +105,8 @@ class Counts(Data):
         return replace(self, n=n, state=np.where(self.state == _UNKNOWN, _UNKNOWN, cells["S_on"]))
 
     def goodness(self, rates: Rates, values: Values, fitted: int) -> Goodness:
-        (on, off), residuals = detected(rates, self.efficiency), {}
+        (on, off) = detected(rates, self.efficiency)
+        residuals = {}
         known = self.state != _UNKNOWN
         for label, rows, p in (
             ("counts, low to high", ~known, on + off),

@@ -1,13 +1,15 @@
 """What is fitted besides the six rates, and deciding which flaws of the measurements a fit allows for."""
 
-import math
+from collections.abc import Mapping
+from dataclasses import replace
 
 from ..._errors import AnalyticError
 from ..._inference import best_first
-from ..._rates import Rates
+from ..._rates import Rates, checked_finite
 from .dwells import MISCALLS
-from .plating import GROWTH, IMPURITIES
-from .problem import SwitchProblem
+from .plating import GROWTH, Plating
+from .problem import ROUGH, SwitchProblem
+from .tracks import Tracks
 
 MEANINGS = {
     "reporter_decay": "the rate at which the reporter decays or is diluted",
@@ -22,74 +24,99 @@ MEANINGS = {
     "efficiency": "the share of molecules that are detected",
 }
 # One name for both states.
-PAIRS = ("miscalled", "impurity")
+_PAIRS = ("miscalled", "impurity")
+# All that can be fixed besides the rates.
+SETTINGS = (*MEANINGS, *_PAIRS)
 # Miscalls and impurities are allowed for if they raise the log-likelihood by this, which chance does in about
 # 1 data set of 300.
 _NOTICED = 4.5
-_TOLERANCE = 1e-3
 
 
-def checked_setting(name: str, value: object) -> float:
-    """Of one that the user fixes."""
-    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
-        raise AnalyticError(f"fixed: {name} must be a finite number, not {value!r}")
-    for names, is_valid, expected in (
-        (("reporter_decay", "noise"), value > 0, "above 0"),
-        (PAIRS, 0 <= value < 0.5, "a share from 0 to below 0.5"),
-        (("efficiency",), 0 < value <= 1, "a share above 0 and at most 1"),
-    ):
-        if name.startswith(names) and not is_valid:
-            raise AnalyticError(f"fixed: {name} must be {expected}, not {value:g}")
-    return float(value)
+def _checked_setting(name: str, given: object) -> float:
+    value = checked_finite(f"fixed: {name}", given)
+    if name in ("reporter_decay", "noise") and not value > 0:
+        raise AnalyticError(f"fixed: {name} must be above 0, not {value:g}")
+    if name.startswith(_PAIRS) and not 0 <= value < 0.5:
+        raise AnalyticError(f"fixed: {name} must be a share from 0 to below 0.5, not {value:g}")
+    if name == "efficiency" and not 0 < value <= 1:
+        raise AnalyticError(f"fixed: {name} must be a share above 0 and at most 1, not {value:g}")
+    return value
 
 
-def _has_miscalls(clean: SwitchProblem, seed: int) -> bool:
+def checked_settings(given: Mapping[str, object]) -> dict[str, float]:
+    """Those that the user fixes, with a name for both states spelt out as two."""
+    settings = {}
+    for given_name, given_value in given.items():
+        value = _checked_setting(given_name, given_value)
+        names = [f"{given_name}_on", f"{given_name}_off"] if given_name in _PAIRS else [given_name]
+        for name in names:
+            if name in settings:
+                raise AnalyticError(f"fixed: {name} is given twice")
+            settings[name] = value
+    return settings
+
+
+def _shows_miscalls(clean: SwitchProblem, flawed: SwitchProblem, seed: int) -> bool:
     """Also if they explain the film about as well as control does, since control must not be their doing."""
-    flawed = clean.allowing(MISCALLS)
-    plain_clean, plain_flawed = (own.poissonian().optima(2, seed, _TOLERANCE)[0] for own in (clean, flawed))
-    best_clean = clean.optima(3, seed, _TOLERANCE)[0]
-    others = flawed.optima(2, seed, _TOLERANCE, plain_flawed.values)
-    best_flawed = best_first([flawed.climb(best_clean.values, _TOLERANCE), *others])[0]
-    plain_gain = plain_flawed.log_likelihood - plain_clean.log_likelihood
-    is_rival = plain_gain > _NOTICED and plain_flawed.log_likelihood > best_clean.log_likelihood - 2
-    if is_rival and {"k3_on", "k3_off"} & set(clean.free) and not plain_flawed.confined:
+    null_clean = clean.poissonian().optima(2, seed, ROUGH)[0]
+    null_flawed = flawed.poissonian().optima(2, seed, ROUGH)[0]
+    best_clean = clean.optima(3, seed, ROUGH)[0]
+    may_be_controlled = "k3_on" in clean.free or "k3_off" in clean.free
+    improves_null = null_flawed.log_likelihood - null_clean.log_likelihood > _NOTICED
+    rivals_control = null_flawed.log_likelihood > best_clean.log_likelihood - 2
+    if may_be_controlled and improves_null and rivals_control and not null_flawed.confined:
         return True
+    optima = flawed.optima(2, seed, ROUGH, null_flawed.values)
+    best_flawed = best_first([flawed.climb(best_clean.values, ROUGH), *optima])[0]
     return best_flawed.log_likelihood - best_clean.log_likelihood > _NOTICED and not best_flawed.confined
 
 
-def _with_impurities(pure: SwitchProblem, points: int, seed: int) -> SwitchProblem:
+def _with_miscalls(clean: SwitchProblem, tracks: Tracks, known: dict[str, float], seed: int) -> SwitchProblem:
+    """If the user has fixed one, unless both at 0; and otherwise if the film shows them."""
+    flawed = replace(clean, data=replace(clean.data, stays=replace(tracks, has_miscalls=True)))
+    given = [known.get(name) for name in MISCALLS]
+    if given == [None, None]:
+        return flawed if _shows_miscalls(clean, flawed, seed) else clean
+    return clean if given == [0, 0] else flawed
+
+
+def _with_impurities(pure: SwitchProblem, plating: Plating, seed: int) -> SwitchProblem:
     """If the curves do not point back to pure cultures at time 0, and there are the points to tell."""
-    impure = pure.allowing(IMPURITIES)
+    impure = pure.with_plating(plating.with_unseen_impurities())
     null = impure.poissonian()
     added = [name for name in impure.settings if name not in pure.settings]
-    if not added or points <= len(null.free):
+    if not added or plating.points <= len(null.free):
         return pure
     # Both are weighted by the spread that is left once impurities are allowed for.
-    weighted, _ = impure.reweighted(null.optima(2, seed, _TOLERANCE)[0], 0.95, _TOLERANCE)
-    flawed, clean = (
-        own.optima(3, seed, _TOLERANCE)[0] for own in (weighted, weighted.fixing(**dict.fromkeys(added, 0.0)))
-    )
+    weighted, _ = impure.reweighted(null.optima(2, seed, ROUGH)[0], 0.95, ROUGH)
+    flawed = weighted.optima(3, seed, ROUGH)[0]
+    clean = weighted.fixing(**dict.fromkeys(added, 0.0)).optima(3, seed, ROUGH)[0]
     return impure if flawed.log_likelihood - clean.log_likelihood > _NOTICED else pure
 
 
 def with_flaws(problem: SwitchProblem, known: dict[str, float], seed: int) -> SwitchProblem:
     """``known`` are the settings that the user has fixed."""
-    usable = {*problem.settings, *(name for part in problem.data for name in part.optional)}
-    for name in sorted(known.keys() - usable):
-        raise AnalyticError(f"fixed: {name} does not apply to these data")
-    if not set(problem.free) & set(Rates._fields):
+    data = problem.data
+    usable = set(data.settings)
+    if data.counts:
+        usable.add("efficiency")
+    if isinstance(data.stays, Tracks):
+        usable.update(MISCALLS)
+    unusable = known.keys() - usable
+    if unusable:
+        raise AnalyticError(f"fixed: {min(unusable)} does not apply to these data")
+
+    if set(problem.free).isdisjoint(Rates._fields):
         # With every rate fixed the question is how well those fit, and no flaw may make up for them.
-        known = dict.fromkeys(usable & {*MISCALLS, GROWTH}, 0.0) | known
-    given = [known.get(name) for name in MISCALLS]
-    if MISCALLS[0] in usable and given != [0, 0] and (given != [None, None] or _has_miscalls(problem, seed)):
-        problem = problem.allowing(MISCALLS)
+        known = dict.fromkeys((*MISCALLS, GROWTH), 0.0) | known
+    if isinstance(data.stays, Tracks):
+        problem = _with_miscalls(problem, data.stays, known, seed)
     problem = problem.fixing(
-        **{name: own.searched(known[name]) for name, own in problem.settings.items() if name in known}
+        **{name: setting.searched(known[name]) for name, setting in problem.settings.items() if name in known}
     )
-    if GROWTH in usable and len(problem.data) == 1:
-        points = problem.data[0].points
+    if data.plating and len(data.parts) == 1:
         # With no more points than k4 rates, any difference in growth would fit.
-        if points <= len({"k4_on", "k4_off"} & set(problem.free)):
-            problem = problem.fixing(**{GROWTH: problem.fixed.get(GROWTH, 1.0)})
-        problem = _with_impurities(problem, points, seed)
+        if GROWTH in problem.free and data.plating.points <= len({"k4_on", "k4_off"} & set(problem.free)):
+            problem = problem.fixing(**{GROWTH: problem.settings[GROWTH].searched(0.0)})
+        problem = _with_impurities(problem, data.plating, seed)
     return problem

@@ -14,7 +14,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,12 +24,10 @@ from ..._errors import AnalyticError
 from ..._inference import Goodness, Parameter, Values
 from ..._rates import Floats, Rates
 from ..columns import Columns
-from . import reporter_checks
-from .control import constant_like, excess, synchrony
-from .data import Data, Doubt
-from .framed_dwells import film_model
+from .data import Data, z_scores
+from .dwells import frame_chain
 from .lineages import ROOT, Lineages, lineages_of
-from .reporter_filter import filtered, forward, padded, slopes, smoothed
+from .reporter_filter import FilterSettings, PaddedChain, filtered, forward, padded, slopes, smoothed
 from .tracks import regularities_of
 
 MOST_SIGNAL_FRAMES = 2_000_000
@@ -37,29 +35,71 @@ MOST_SIGNAL_FRAMES = 2_000_000
 _LONGEST_GAP = 200
 # One frame in this many may be anything at all, so that a speck of dust does not decide the fit.
 _OUTLIER = 1e-7
+# The test of the fit compares tenths of the frames, by their rank in their predictions.
 _RANK_BINS = 10
 # Looser than for calls, since every frame costs as the square of the points.
 _LOG_ERROR = 14.0
 _NO_TRACE = np.empty((0, 0))
 
 
+class _Reporter(NamedTuple):
+    """Its decay rate, the signals of cells that have long been off and on, and the noise of the signal."""
+
+    decay: float
+    off: float
+    on: float
+    noise: float
+
+
+class _FilterPass(NamedTuple):
+    """The log-likelihood is the sum of the first two. The ``factor`` is for the scale of the signal."""
+
+    log_chance: float
+    factor: float
+    densities: Floats
+
+
+def _chain_for(rates: Rates, frame: float) -> PaddedChain | None:
+    """None beyond the range that a fit covers."""
+    chain = frame_chain(rates, _LOG_ERROR)
+    return None if chain is None else padded(chain.step(frame), chain.steady)
+
+
+def _first_moments(chain: PaddedChain, frame: float, decay: float) -> Floats:
+    """The means of the reporter in each state at the start of a track, and then its variances."""
+    transposed, steady = chain
+    size = steady.shape[1]
+    # A Poissonian switch that flips as often has a beta distribution of the reporter in each state.
+    to_off = transposed[:size, size] @ steady[0] / max(steady[0, 0], 1e-300) / frame / decay
+    to_on = transposed[size:, 0] @ steady[1] / max(steady[1, 0], 1e-300) / frame / decay
+    means = (to_on + np.array([1, 0])) / (to_on + to_off + 1)
+    variances = means * (1 - means) / (to_on + to_off + 2) + 0.01
+    return np.concatenate([means, variances])
+
+
 def _without_gaps(film: Lineages) -> Lineages:
     """With a blank frame for each one that is missing."""
     is_afresh = film.since > _LONGEST_GAP
     copies = np.where(is_afresh, 1, np.maximum(film.since, 1))
-    place = np.append(np.cumsum(copies) - 1, -1)
-    value, previous = np.full(copies.sum(), np.nan), np.arange(copies.sum()) - 1
-    counted = np.zeros(value.size, bool)
-    value[place[:-1]], counted[place[:-1]] = film.value, film.counted & ~is_afresh
-    previous[place[:-1] - copies + 1] = np.where(is_afresh, ROOT, place[film.previous])
+    size = copies.sum()
+    # Where each frame goes. It comes after its blanks.
+    moved_to = np.cumsum(copies) - 1
+    # The extra entry at the end takes -1 to -1.
+    place = np.append(moved_to, -1)
+    value = np.full(size, np.nan)
+    value[moved_to] = film.value
+    counted = np.zeros(size, bool)
+    counted[moved_to] = film.counted & ~is_afresh
+    previous = np.arange(size) - 1
+    previous[moved_to - copies + 1] = np.where(is_afresh, ROOT, place[film.previous])
     return replace(
         film,
         value=value,
         previous=previous,
-        since=(previous != ROOT) * 1,
+        since=(previous != ROOT).astype(np.int64),
         counted=counted,
         of_row=place[film.of_row],
-        clock=np.arange(value.size) + np.repeat(film.clock - place[:-1], copies),
+        clock=np.arange(size) + np.repeat(film.clock - moved_to, copies),
     )
 
 
@@ -72,18 +112,11 @@ class Fluorescence(Data):
     densities: Floats | None = None
     factor: float = 0.0
     kind = "signal"
-    causes = "bleaching, cells that differ in brightness, or noise that grows with the signal"
-    assumed: ClassVar = {
-        "a reporter with one decay rate, the same brightness in all cells, and no bleaching": (),
-        "a reporter that matures at once (if it does not, reporter_decay comes out too low)": (),
-    }
-    is_compiled = has_reporter = True
 
     @classmethod
     def of(cls, columns: Columns, frame: float | None) -> "Fluorescence":
-        film = _without_gaps(
-            lineages_of(columns, columns.numbers("signal", signed=True, blanks=True), frame, is_signal=True)
-        )
+        signal = columns.numbers("signal", signed=True, blanks=True)
+        film = _without_gaps(lineages_of(columns, signal, frame, is_signal=True))
         if film.value.size > MOST_SIGNAL_FRAMES:
             raise AnalyticError(
                 f"tracks of a signal can have {MOST_SIGNAL_FRAMES:,} frames, with any that are missing"
@@ -94,7 +127,8 @@ class Fluorescence(Data):
             raise AnalyticError(
                 "tracks: the signal has hardly more than one or two values; give calls as the state"
             )
-        width, noise = float(high - low), max(float(np.nanmedian(jumps)), 1e-3 * (high - low))
+        width = float(high - low)
+        noise = max(float(np.nanmedian(jumps)), 1e-3 * (high - low))
         settings = {
             "reporter_decay": Parameter(0.15 / film.frame, (1e-4 / film.frame, 30 / film.frame)),
             "signal_off": Parameter(1.0, (math.exp(-20), math.exp(1)), width, float(low) + noise),
@@ -106,175 +140,163 @@ class Fluorescence(Data):
     @cached_property
     def times(self) -> Floats:
         """About the dwells: the stays either side of the middle, with noise kept from crossing it."""
-        y, (off, on) = self.film.value, (self.settings[name].centre for name in ("signal_off", "signal_on"))
-        sides = np.sign(y - (on + off) / 2)[np.abs(y - (on + off) / 2) > (on - off) / 5]
-        return np.diff(np.flatnonzero(np.diff(sides, prepend=0, append=0))) * self.film.frame
+        off = self.settings["signal_off"].centre
+        on = self.settings["signal_on"].centre
+        from_middle = self.film.value - (on + off) / 2
+        sides = np.sign(from_middle)[np.abs(from_middle) > (on - off) / 5]
+        crossings = np.flatnonzero(np.diff(sides, prepend=0, append=0))
+        return np.diff(crossings) * self.frame
 
-    @cached_property
+    @property
     def frame(self) -> float:
         return self.film.frame
 
     def summary(self) -> tuple[dict[str, int], str]:
-        seen, cells = int(np.isfinite(self.film.value).sum()), self.film.cells
+        seen = int(np.isfinite(self.film.value).sum())
+        cells = self.film.cells
         return {"signal": seen}, f"the signal in {seen:,} frames of {cells:,} cells, {self.frame:.6g} apart"
 
-    def _values(self, values: Values) -> list[float]:
-        return [setting.value(values[name]) for name, setting in self.settings.items()]
+    def _reporter(self, values: Values) -> _Reporter:
+        return _Reporter(*(setting.value(values[name]) for name, setting in self.settings.items()))
 
-    def _matrices(self, rates: Rates) -> tuple[Floats, Floats] | None:
-        film = film_model(rates, _LOG_ERROR)
-        return None if film is None else padded(film.step(self.film.frame), film.steady)
-
-    def _run(self, rates: Rates, values: Values, trace: Floats = _NO_TRACE) -> tuple[float, float, Floats]:
-        """The log-likelihood less the factor, the factor, and the densities."""
-        (decay, off, on, noise), y, frame = self._values(values), self.film.value, self.film.frame
-        densities = np.empty((y.size, 2, 2))
-        if on == off or (matrices := self._matrices(rates)) is None:
-            return -math.inf, 0.0, densities
-        # A Poissonian switch that flips as often has a beta distribution of the reporter in each state.
-        (transposed, steady), size = matrices, matrices[1].shape[1]
-        to_off = transposed[:size, size] @ steady[0] / max(steady[0, 0], 1e-300) / frame / decay
-        to_on = transposed[size:, 0] @ steady[1] / max(steady[1, 0], 1e-300) / frame / decay
-        means = (to_on + np.array([1, 0])) / (to_on + to_off + 1)
-        variances = means * (1 - means) / (to_on + to_off + 2) + 0.01
-        # An outlier's density is set by the range of the data, or levels that met would explain anything.
-        outlier = _OUTLIER * abs(on - off) / self.settings["signal_on"].scale
-        reporter = np.array(
-            [math.exp(-decay * frame), (noise / (on - off)) ** 2, outlier, *means, *variances]
+    def _filter(self, rates: Rates, values: Values, trace: Floats = _NO_TRACE) -> _FilterPass:
+        decay, off, on, noise = self._reporter(values)
+        densities = np.empty((self.film.value.size, 2, 2))
+        chain = _chain_for(rates, self.frame)
+        if on == off or chain is None:
+            return _FilterPass(-math.inf, 0.0, densities)
+        settings = FilterSettings(
+            left=math.exp(-decay * self.frame),
+            noise_variance=(noise / (on - off)) ** 2,
+            # It is set by the range of the data, or levels that met would explain anything.
+            outlier_density=_OUTLIER * abs(on - off) / self.settings["signal_on"].scale,
+            first_moments=_first_moments(chain, self.frame, decay),
         )
-        found = filtered(*matrices, reporter, (y - off) / (on - off), self.film.links, densities, trace)
-        return found, -self.film.counted.sum() * math.log(abs(on - off) * math.sqrt(2 * math.pi)), densities
+        scaled = (self.film.value - off) / (on - off)
+        log_chance = filtered(*chain, settings, scaled, self.film.links, densities, trace)
+        factor = -self.film.counted.sum() * math.log(abs(on - off) * math.sqrt(2 * math.pi))
+        return _FilterPass(log_chance, factor, densities)
 
     def log_likelihood(self, rates: Rates, values: Values) -> float:
         if self.densities is None:
-            return sum(self._run(rates, values)[:2])
-        if (matrices := self._matrices(rates)) is None:
+            log_chance, factor, _ = self._filter(rates, values)
+            return log_chance + factor
+        chain = _chain_for(rates, self.frame)
+        if chain is None:
             return -math.inf
-        return float(forward(*matrices, self.film.links, self.densities, _NO_TRACE) + self.factor)
+        return float(forward(*chain, self.film.links, self.densities, _NO_TRACE) + self.factor)
 
-    def _recorded(self, matrices: tuple[Floats, Floats], densities: Floats) -> tuple[float, Floats]:
-        record = np.empty((len(densities), len(matrices[0]) + 1))
-        return forward(*matrices, self.film.links, densities, record), record
+    def _recorded(self, chain: PaddedChain, densities: Floats) -> tuple[float, Floats]:
+        record = np.empty((len(densities), len(chain.transposed) + 1))
+        return forward(*chain, self.film.links, densities, record), record
 
     def linearised(self, rates: Rates, values: Values) -> Callable[[Rates, Values], float]:
-        if self.densities is None or (matrices := self._matrices(rates)) is None:
+        """The log-likelihood to first order about those rates, which is cheap once it is ``simplified``."""
+        if self.densities is None:
             return self.log_likelihood
-        found, record = self._recorded(matrices, self.densities)
-        if found == -math.inf:
+        chain = _chain_for(rates, self.frame)
+        if chain is None:
             return self.log_likelihood
-        by_step, by_steady = slopes(
-            matrices[0].T.copy(), self.film.links, self.film.previous, self.densities, record
-        )
-        both, points = (np.hstack(by_step), by_steady), np.count_nonzero(matrices[1])
+        log_chance, record = self._recorded(chain, self.densities)
+        if log_chance == -math.inf:
+            return self.log_likelihood
+        by_halves, by_steady = slopes(chain.step, self.film.links, self.film.previous, self.densities, record)
+        by_transposed = np.hstack(by_halves)
 
         def nearby(other: Rates, values: Values) -> float:
-            moved = matrices if other == rates else self._matrices(other)
-            # With another number of points, the entries mean something else.
-            if moved is None or moved[1].shape != matrices[1].shape or np.count_nonzero(moved[1]) != points:
+            moved = chain if other == rates else _chain_for(other, self.frame)
+            if moved is None or not moved.has_points_of(chain):
                 return self.log_likelihood(other, values)
-            changes = (
-                np.vdot(slope, new - old) for slope, new, old in zip(both, moved, matrices, strict=True)
-            )
-            return found + self.factor + float(sum(changes))
+            through_step = np.vdot(by_transposed, moved.transposed - chain.transposed)
+            through_steady = np.vdot(by_steady, moved.steady - chain.steady)
+            return log_chance + self.factor + float(through_step + through_steady)
 
         return nearby
 
     def simplified(self, rates: Rates, values: Values) -> "Fluorescence":
-        _, factor, densities = self._run(rates, values)
+        """With its reporter kept as it is in that fit, which makes a search of the rates quick."""
+        _, factor, densities = self._filter(rates, values)
         return replace(self, settings={}, densities=densities, factor=factor)
 
     def _trace(self, rates: Rates, values: Values) -> Floats:
+        """The three rows that ``filtered`` describes."""
         trace = np.zeros((3, self.film.value.size))
-        self._run(rates, values, trace)
+        self._filter(rates, values, trace)
         return trace
 
-    def _chance_on(self, rates: Rates, values: Values) -> Floats:
-        matrices = self._matrices(rates)
-        assert matrices is not None
-        densities = self._run(rates, values)[2]
-        record = self._recorded(matrices, densities)[1]
-        chances: Floats = smoothed(matrices[0].T.copy(), self.film.links, densities, record)
-        return chances.clip(0, 1)
+    def chances_on(self, rates: Rates, values: Values) -> tuple[Floats, Floats]:
+        """In each frame, before and after its signal is seen."""
+        _, before, after = self._trace(rates, values)
+        return before, after
 
-    def _expected(self, chance_on: Floats, values: Values) -> Floats:
+    def smoothed_chance_on(self, rates: Rates, values: Values) -> Floats:
+        """In each frame, given the rest of its track too."""
+        chain = _chain_for(rates, self.frame)
+        assert chain is not None
+        densities = self._filter(rates, values).densities
+        _, record = self._recorded(chain, densities)
+        return smoothed(chain.step, self.film.links, densities, record).clip(0, 1)
+
+    def expected_signal(self, chance_on: Floats, values: Values) -> Floats:
         """The signal that these chances give. A track starts from its first signal."""
-        (decay, off, on, _), film = self._values(values), self.film
-        left, during = math.exp(-decay * film.frame), (chance_on + chance_on[film.previous]) / 2
+        decay, off, on, _ = self._reporter(values)
+        film = self.film
+        left = math.exp(-decay * film.frame)
+        on_during_frame = (chance_on + chance_on[film.previous]) / 2
         first = np.nan_to_num((film.value - off) / (on - off)).clip(0, 1)
-        return off + (on - off) * film.accumulated(
-            left, np.where(film.previous == ROOT, first, (1 - left) * during)
-        )
+        added = np.where(film.previous == ROOT, first, (1 - left) * on_during_frame)
+        return off + (on - off) * film.accumulated(left, added)
 
     def frames(self, rates: Rates, values: Values) -> pd.DataFrame:
-        chance_on = self._chance_on(rates, values)
-        columns = {"chance_on": chance_on, "fitted": self._expected(chance_on, values)}
-        return pd.DataFrame({name: np.append(own, np.nan)[self.film.of_row] for name, own in columns.items()})
+        """What is inferred for each row of the table. It is NaN where that has no signal."""
+        chance_on = self.smoothed_chance_on(rates, values)
+        by_frame = {"chance_on": chance_on, "fitted": self.expected_signal(chance_on, values)}
+        return pd.DataFrame(
+            {name: np.append(column, np.nan)[self.film.of_row] for name, column in by_frame.items()}
+        )
 
     def regularities(self, rates: Rates, values: Values) -> list[float]:
         def of_likely_states(data: Fluorescence) -> Floats:
-            return regularities_of(data.film, data._chance_on(rates, values), rates)
+            return regularities_of(data.film, data.smoothed_chance_on(rates, values), rates)
 
-        return list(excess(of_likely_states, self, rates, values))
-
-    def synchrony(self, rates: Rates, values: Values) -> float:
-        return synchrony(self.film, *self._trace(rates, values)[1:])
-
-    def _lag(self, rates: Rates, values: Values) -> float:
-        """A z for the signal trailing the fitted one soon after each flip, and then overtaking it."""
-        left = math.exp(-values["reporter_decay"] * self.frame)
-
-        def statistic(data: Fluorescence) -> Floats:
-            film, chance_on = data.film, data._chance_on(rates, values)
-            flips = (chance_on - chance_on[film.previous]) * film.counted
-            # Each is a hump that peaks about ln 2 / speed lifetimes of the reporter after a flip.
-            soon, later = (
-                film.accumulated(left**speed, flips) - film.accumulated(left ** (2 * speed), flips)
-                for speed in (2.0, 0.4)
-            )
-            return np.array(
-                [np.nan_to_num(film.value - data._expected(chance_on, values)) @ (later / 2 - soon)]
-            )
-
-        return float(excess(statistic, self, rates, values)[0])
-
-    def doubts(self, rates: Rates, values: Values) -> list[Doubt]:
-        if found := reporter_checks.halving(self.film) or reporter_checks.one_state(
-            self.film, self.log_likelihood(rates, values)
-        ):
-            return [found]
-        constant = constant_like(rates)
-        found = constant and reporter_checks.maturation(self._lag(constant, values))
-        return [found] if found else []
+        return z_scores(of_likely_states, self, rates, values).tolist()
 
     def resample(self, rates: Rates, values: Values, rng: np.random.Generator) -> "Fluorescence":
         """The same frames, from a Poissonian switch that flips at exact times."""
-        (decay, off, on, noise), film = self._values(values), self.film
+        decay, off, on, noise = self._reporter(values)
+        film = self.film
         leaving = np.maximum([rates.k4_off, rates.k4_on], 1e-9 * decay)
-        state = (rng.random(film.value.size) < leaving[0] / leaving.sum()) * 1
+        state = (rng.random(film.value.size) < leaving[0] / leaving.sum()).astype(np.int64)
         g = rng.beta(leaving[0] / decay + state, leaving[1] / decay + 1 - state)
         for frames in film.generations[1:]:
-            state[frames], g[frames] = state[film.previous[frames]], g[film.previous[frames]]
+            state[frames] = state[film.previous[frames]]
+            g[frames] = g[film.previous[frames]]
             left = np.full(frames.size, film.frame)
             while frames.size:
                 stay = np.minimum(rng.standard_exponential(frames.size) / leaving[state[frames]], left)
                 g[frames] += (state[frames] - g[frames]) * -np.expm1(-decay * stay)
-                frames, left = frames[stay < left], (left - stay)[stay < left]
+                has_flipped = stay < left
+                frames = frames[has_flipped]
+                left = (left - stay)[has_flipped]
                 state[frames] ^= 1
         signal = off + (on - off) * g + rng.normal(0, noise, g.size)
         return replace(self, film=replace(film, value=np.where(np.isnan(film.value), np.nan, signal)))
 
     def goodness(self, rates: Rates, values: Values, fitted: int) -> Goodness:
         """Each frame's rank in its prediction should be uniform, and unrelated to the next or the time."""
-        film, ranks = self.film, self._trace(rates, values)[0]
+        film = self.film
+        ranks = self._trace(rates, values)[0]
         z = np.where(film.counted, special.ndtri(ranks.clip(1e-4, 1 - 1e-4)), 0)
         expected = film.counted.sum() / _RANK_BINS
         bins = (np.histogram(ranks[film.counted], _RANK_BINS, (0, 1))[0] - expected) / math.sqrt(expected)
         track = np.cumsum(~film.continues)
         age = np.arange(z.size) - np.flatnonzero(~film.continues)[track - 1]
+        # The sum of the earlier z in each frame's own track, scaled.
         before = np.cumsum(z) - z
         so_far = (before - before[np.arange(z.size) - age]) / np.sqrt(age + 1)
         guides = {"next frame": z[film.previous], "drift in time": age - age.mean(), "whole cells": so_far}
         trends = {
-            name: np.array([z @ x / math.sqrt(film.counted @ x**2 + 1e-12)]) for name, x in guides.items()
+            name: np.array([z @ guide / math.sqrt(film.counted @ guide**2 + 1e-12)])
+            for name, guide in guides.items()
         }
         return Goodness.of({"frames below to above the fitted signal": bins} | trends, 1)

@@ -1,24 +1,20 @@
-"""Maximum-likelihood rates from dwell times, molecule counts and plating assays."""
+"""Maximum-likelihood rates from dwell times, films, molecule counts and plating assays."""
 
 import math
 import warnings
-from collections import ChainMap
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
-import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from ..._errors import AnalyticError
 from ..._inference import (
     Estimate,
-    Goodness,
     Optimum,
     Profile,
-    Values,
     Workers,
     aic,
     best_first,
@@ -30,108 +26,65 @@ from ..._machine import cores
 from ..._rates import Rates, checked_count, checked_rates, non_negative
 from ..._switch import Switch
 from ..._workers import map_on_threads, one_thread
-from .control import SYNCHRONY_LEVEL, control_test, flipping_together, mean_stays, require_testable
-from .counts import LARGEST_THINNED_COUNT
-from .data import Data, Doubt
-from .datasets import datasets_from
-from .flaws import MEANINGS, PAIRS, checked_setting, with_flaws
-from .problem import PRODUCT, Scales, SwitchProblem, rates_in, settings_in
+from . import remarks
+from .control import control_test, mean_stays, require_testable
+from .counts import LARGEST_THINNED_COUNT, Counts
+from .datasets import SwitchData, data_from
+from .flaws import MEANINGS, SETTINGS, checked_settings, with_flaws
+from .problem import PRODUCT, ROUGH, Scales, SwitchProblem, rates_in, settings_in
 from .result import Fit
 
-_TOLERANCE = 1e-6
-_PINNED = 10
-_KINDS = ("dwells", "signal", "counts", "plating")
-_ALWAYS = ("one copy of the switch", "the same rates in all cells and at all times")
 MOST_STARTS = 1000
 MOST_REPLICATES = 100_000
+# Of the log-likelihood, in the searches whose results are reported.
+_TOLERANCE = 1e-6
+# A mean stay is pinned down if its interval spans less than this factor.
+_PINNED = 10
 
 
-def _checked_fixed(
-    fixed: Mapping[str, float] | None, tied: bool
-) -> tuple[dict[str, float], dict[str, float]]:
-    """The rates, and the other settings."""
-    given, known = dict(fixed or {}), {}
-    for name in [name for name in given if name in (*MEANINGS, *PAIRS)]:
-        value = checked_setting(name, given.pop(name))
-        for each in [f"{name}_on", f"{name}_off"] if name in PAIRS else [name]:
-            if each in known:
-                raise AnalyticError(f"fixed: {each} is given twice")
-            known[each] = value
-    try:
-        values = checked_rates(given)
-    except AnalyticError as error:
-        has_unknown_name = bool(given.keys() - {*Rates._fields, "k4"})
-        hint = f". These can be fixed too: {', '.join(MEANINGS)}" if has_unknown_name else ""
-        raise AnalyticError(f"fixed: {error}{hint}") from None
-    if values.get("k1") == 0:
-        raise AnalyticError("k1 cannot be fixed at 0: there would be no steady state")
-    if tied and (both := {values[name] for name in ("k4_on", "k4_off") if name in values}):
-        if len(both) > 1:
-            raise AnalyticError("k4_on and k4_off are tied, but fixed at different values")
-        values["k4_on"] = values["k4_off"] = both.pop()
-    return values, known
+@dataclass(frozen=True)
+class SwitchFitOptions:
+    """The arguments of ``fit`` but for its data, once they have been checked."""
+
+    fixed_rates: dict[str, float]
+    fixed_settings: dict[str, float]
+    tie_k4: bool
+    level: float
+    starts: int
+    bootstrap: int
+    seed: int
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.starts <= MOST_STARTS or self.bootstrap > MOST_REPLICATES:
+            raise AnalyticError(
+                f"starts must be 1 to {MOST_STARTS:,}, and bootstrap at most {MOST_REPLICATES:,}"
+            )
+        if self.bootstrap:
+            require_testable(self.fixed_rates)
+
+    @property
+    def reach(self) -> float:
+        """The standard deviations from an estimate to each end of its interval."""
+        return float(stats.norm.isf((1 - self.level) / 2))
 
 
-def _searched(
-    problem: SwitchProblem, starts: int, level: float, seed: int, workers: Workers
-) -> tuple[SwitchProblem, list[Optimum], Optimum | None]:
-    """The problem to profile and its maxima; and with a reporter, the maximum at which that is then kept."""
-    if any(part.has_reporter for part in problem.data):
-        plain = problem.poissonian().optima(3, seed, 1e-3)[0].values
-        optima = problem.simplified(plain).optima(starts, seed, 1e-3, plain, workers)
-        joint = problem.climb({**optima[0].values, **settings_in(plain)}, _TOLERANCE * 10)
-        problem, best = problem.simplified(joint.values).reweighted(joint, level, _TOLERANCE)
-    else:
-        unweighted, joint, optima = problem, None, problem.optima(starts, seed, _TOLERANCE, None, workers)
-        problem, best = problem.reweighted(optima[0], level, _TOLERANCE)
-        if problem is unweighted:
-            return problem, optima, None
-    rough = [optimum.values for optimum in (best, *optima[1:])]
-    return (
-        problem,
-        best_first(workers.each("refining", partial(problem.climb, tolerance=_TOLERANCE), rough)),
-        joint,
-    )
+@dataclass(frozen=True)
+class _ProfiledMaximum:
+    """The ``best`` fit to a ``problem``, and what its profiles give. Settings are still as searched."""
 
-
-def _answer(
-    problem: SwitchProblem, best: Optimum, profiles: dict[str, Profile], reach: float, workers: Workers
-) -> dict[str, Estimate]:
-    """What stays within a small factor among all the fits that are nearly as good."""
-    plausible = [best, *(optimum for profile in profiles.values() for optimum in profile.plausible())]
-    near = pd.DataFrame([mean_stays(rates_in(optimum.values)) for optimum in plausible])
-    names = [
-        name for name in near if near[name].notna().all() and near[name].max() < _PINNED * near[name].min()
-    ]
-    ends = workers.each(
-        "stays", lambda name: extremes(problem, partial(_stay, name), plausible, reach), names
-    )
-    return {
-        name: Estimate(float(near[name][0]), low, high)
-        for name, (low, high) in zip(names, ends, strict=True)
-        if high < _PINNED * low
-    }
-
-
-def _stay(name: str, values: Values) -> float:
-    return mean_stays(rates_in(values))[name]
-
-
-def _product(
-    problem: SwitchProblem, best: Optimum, intervals: dict[str, tuple[float, float]], reach: float, seed: int
-) -> Estimate | None:
-    if not all(name in intervals and status_of(*intervals[name]) != "identified" for name in ("k2", "k3_on")):
-        return None
-    low, high = Profile(problem, PRODUCT, [best], reach, seed).interval
-    return Estimate(best.values[PRODUCT], low, high) if status_of(low, high) == "identified" else None
+    problem: SwitchProblem
+    best: Optimum
+    profiles: dict[str, Profile]
+    intervals: dict[str, tuple[float, float]]
+    product: Estimate | None = None
 
 
 def fit(
     *,
-    dwells: Any = None,
-    counts: Any = None,
-    states: Any = None,
-    plating: Any = None,
+    dwells: object = None,
+    counts: ArrayLike | None = None,
+    states: ArrayLike | None = None,
+    plating: object = None,
     fixed: Mapping[str, float] | None = None,
     tie_k4: bool = False,
     level: float = 0.95,
@@ -140,7 +93,7 @@ def fit(
     seed: int = 1,
     progress: Callable[[str, float], None] | None = None,
     frame: float | None = None,
-    tracks: Any = None,
+    tracks: object = None,
 ) -> Fit:
     """Fit the rates to measurements by maximum likelihood.
 
@@ -178,55 +131,64 @@ def fit(
     >>> round(result.rates["k4_on"], 3), result.status["k4_on"]
     (0.5, 'identified')
     """
-    values, known = _checked_fixed(fixed, tie_k4)
-    data, notes = datasets_from(dwells, tracks, frame, counts, states, plating, known)
+    fixed = dict(fixed or {})
+    fixed_settings = checked_settings({name: fixed[name] for name in fixed if name in SETTINGS})
+    fixed_rates = _checked_fixed_rates({name: fixed[name] for name in fixed if name not in SETTINGS}, tie_k4)
+    data = data_from(
+        dwells=dwells,
+        tracks=tracks,
+        frame=frame,
+        counts=counts,
+        states=states,
+        plating=plating,
+        fixed_settings=fixed_settings,
+    )
     if not 0 < non_negative("level", level) < 1:
         raise AnalyticError(f"level must be between 0 and 1, not {level}")
-    starts, bootstrap = checked_count("starts", starts), checked_count("bootstrap", bootstrap)
-    if not 1 <= starts <= MOST_STARTS or bootstrap > MOST_REPLICATES:
-        raise AnalyticError(f"starts must be 1 to {MOST_STARTS:,}, and bootstrap at most {MOST_REPLICATES:,}")
-    if bootstrap:
-        require_testable(values)
-    seed = checked_count("seed", seed)
+    options = SwitchFitOptions(
+        fixed_rates=fixed_rates,
+        fixed_settings=fixed_settings,
+        tie_k4=tie_k4,
+        level=level,
+        starts=checked_count("starts", starts),
+        bootstrap=checked_count("bootstrap", bootstrap),
+        seed=checked_count("seed", seed),
+    )
+
     with one_thread(), map_on_threads(cores()) as threaded_map:
         workers = Workers(progress=progress) if progress else Workers()
-        if any(part.is_compiled for part in data):
+        # Only the likelihood of tracks spends its time outside the interpreter, so that threads help.
+        if data.tracks:
             workers = replace(workers, map=threaded_map)
-        result = fit_data(data, values, known, tie_k4, level, starts, bootstrap, seed, workers)
-    if result.frames is not None:
-        rows = pd.DataFrame(tracks).rename(columns=lambda name: str(name).strip().lower())
-        inferred = {str(name): own.to_numpy() for name, own in result.frames.items()}
-        result = replace(result, frames=rows[["cell", "time", "signal"]].assign(**inferred))
-    return replace(result, notes=(*result.notes, *notes))
+        result = fit_switch(data, options, workers)
+    if not result.converged:
+        warnings.warn(result.notes[0], RuntimeWarning, stacklevel=2)
+    if result.frames is None:
+        return result
+    rows = pd.DataFrame(tracks).rename(columns=lambda name: str(name).strip().lower())
+    inferred = {str(name): column.to_numpy() for name, column in result.frames.items()}
+    return replace(result, frames=rows[["cell", "time", "signal"]].assign(**inferred))
 
 
-def _poor_fit(part: Data, found: Goodness, is_explained: bool) -> Doubt:
-    causes = (
-        f" Likely causes are rates that differ between cells, or that were fixed wrongly; or {part.causes}."
-    )
-    return Doubt(
-        "poor fit",
-        f"even the best fit is a poor one for the {part.kind} (p = {found.p_value:.2g}). The model does not "
-        f"describe these data, so do not rely on its rates or intervals.{causes * (not is_explained)}",
-    )
-
-
-def _doubts(data: list[Data], best: Optimum, goodness: dict[str, Goodness]) -> tuple[list[Doubt], float]:
-    """The gravest first, with the p-value for synchrony."""
-    rates, synchrony = rates_in(best.values), math.nan
-    doubts = [doubt for part in data for doubt in part.doubts(rates, best.values)]
-    is_explained = any(doubt.fatal for doubt in doubts)
-    doubts += [
-        _poor_fit(part, goodness[part.kind], is_explained) for part in data if goodness[part.kind].poor
-    ]
-    if not is_explained:  # or else the flips themselves are in doubt
-        synchrony = float(np.fmin.reduce([part.synchrony(rates, best.values) for part in data]))
-        doubts += [flipping_together(synchrony)] if synchrony <= SYNCHRONY_LEVEL else []
-    return sorted(doubts, key=lambda doubt: not doubt.fatal), synchrony
+def _checked_fixed_rates(given: Mapping[str, float], tie_k4: bool) -> dict[str, float]:
+    try:
+        rates = checked_rates(given)
+    except AnalyticError as error:
+        has_unknown_name = bool(given.keys() - {*Rates._fields, "k4"})
+        hint = f". These can be fixed too: {', '.join(MEANINGS)}" if has_unknown_name else ""
+        raise AnalyticError(f"fixed: {error}{hint}") from None
+    if rates.get("k1") == 0:
+        raise AnalyticError("k1 cannot be fixed at 0: there would be no steady state")
+    k4_values = {rates[name] for name in ("k4_on", "k4_off") if name in rates}
+    if tie_k4 and k4_values:
+        if len(k4_values) > 1:
+            raise AnalyticError("k4_on and k4_off are tied, but fixed at different values")
+        rates["k4_on"] = rates["k4_off"] = k4_values.pop()
+    return rates
 
 
 def fit_data(
-    data: list[Data],
+    data: list[Counts],
     fixed: dict[str, float],
     known: dict[str, float],
     tied: bool,
@@ -236,97 +198,205 @@ def fit_data(
     seed: int,
     workers: Workers,
 ) -> Fit:
-    notes = []
-    timeless = all(part.kind == "counts" for part in data) and not any(fixed.values())
-    if timeless:
-        fixed = fixed | {"k1": 1.0}
-        notes.append(
-            "Counts alone do not fix the time unit, so no rate is identified. The rates shown are in units "
-            "of k1; fix k1 to get intervals for them."
-        )
-    scales, is_catalysed = Scales.of(data, fixed), fixed.get("k3_on") != 0 or fixed.get("k3_off") != 0
-    if known.get("efficiency", 1) < 1 and is_catalysed and (scales.count or 0) > LARGEST_THINNED_COUNT:
-        raise AnalyticError(
-            f"with an efficiency and a k3 rate, true counts can go up to {LARGEST_THINNED_COUNT:,}"
-        )
+    """The fit of one set of counts, for the benchmark that gives them another likelihood."""
+    options = SwitchFitOptions(fixed, known, tied, level, starts, bootstrap, seed)
+    return fit_switch(SwitchData(counts=data[0]), options, workers)
 
-    workers.progress("search", 0.0)
-    whole = with_flaws(SwitchProblem(data=data, fixed=fixed, tied=tied, scales=scales), known, seed)
-    problem, optima, joint = _searched(whole, starts, level, seed, workers)
-    remarks = [part.remarks(problem.free) for part in problem.data]
-    reach, product = float(stats.norm.isf((1 - level) / 2)), None
-    if timeless:
-        best, profiles = optima[0], dict[str, Profile]()
-        intervals = dict.fromkeys(["k1", *problem.free], (0.0, math.inf))
+
+def fit_switch(data: SwitchData, options: SwitchFitOptions, workers: Workers) -> Fit:
+    """Search, profile, check the fit against the data, and test for control."""
+    has_time_unit = bool(data.stays or data.plating) or any(options.fixed_rates.values())
+    if not has_time_unit:
+        options = replace(options, fixed_rates=options.fixed_rates | {"k1": 1.0})
+    whole = _problem_for(data, options, workers)
+    problem, optima, with_reporter = _searched(whole, options, workers)
+    if problem.data.plating:
+        problem.data.plating.require_known_error(len(problem.free))
+
+    if has_time_unit:
+        of_rates = _profiled_rates(problem, optima, options, workers)
     else:
-        best, profiles = profiled(problem, optima, reach, seed, _TOLERANCE, workers)
-        intervals = {name: profile.interval for name, profile in profiles.items()}
-        product = _product(problem, best, intervals, reach, seed)
-    top, rates = best, rates_in(best.values)
-    if joint:
-        # The reporter is all but independent of the rates, so each is profiled with the other fixed.
-        reporter = whole.fixing(**rates._asdict(), **{name: best.values[name] for name in problem.settings})
-        joint = reporter.climb(joint.values, _TOLERANCE)
-        work = partial(Profile, reporter, optima=[joint], reach=reach, seed=seed)
-        for name, profile in zip(reporter.free, workers.each("reporter", work, reporter.free), strict=True):
-            intervals[name] = profile.interval
-        best = best._replace(values=joint.values, confined=best.confined or joint.confined)
-    # A rate that the data leave open uses up no degree of freedom, unless through the product.
-    used = sum(status_of(*intervals[name]) == "identified" for name in whole.free) + (product is not None)
-    instrument = {name: Estimate(value, value, value) for name, value in known.items()}
-    for name, setting in whole.settings.items():
-        if name in intervals:
-            instrument[name] = Estimate(*map(setting.value, (best.values[name], *intervals.pop(name))))
-    if not timeless and any(low == 0 or high == math.inf for low, high in intervals.values()):
-        notes.append("Where an interval is open, the fitted value is one of many that fit about as well.")
-    if tied and "k4_on" in intervals:
-        intervals["k4_off"] = intervals["k4_on"]
-
+        open_intervals = dict.fromkeys(["k1", *problem.free], (0.0, math.inf))
+        of_rates = _ProfiledMaximum(problem, optima[0], {}, open_intervals)
+    maximum = of_rates
+    if with_reporter is not None:
+        maximum = _profiled_reporter(whole, of_rates, with_reporter, options, workers)
+    best = maximum.best
+    rates = rates_in(best.values)
     converged = best.converged and not best.confined
-    if not converged:
-        cause = "was still rising at the edge of the range searched" if best.confined else "kept rising"
-        notes.insert(0, f"The fit did not converge: the likelihood {cause}. Do not use these rates.")
-        warnings.warn(notes[0], RuntimeWarning, stacklevel=3)
+    intervals = _intervals_of_rates(maximum)
+    instrument = _instrument(maximum, options)
+
     data = whole.weighted_as(problem).data
-    # Several kinds of data share the rates, and it is safer to charge them to none than to each.
-    charged = (len(problem.free) if timeless else used) * (len(data) == 1)
-    goodness = {part.kind: part.goodness(rates, best.values, charged) for part in data}
+    fitted = _parameters_used(maximum) if has_time_unit else len(problem.free)
+    goodness = {part.kind: part.goodness(rates, best.values, fitted) for part in data.parts}
     workers.progress("checks", 0.0)
-    doubts, synchrony = _doubts(data, best, goodness)
+    doubts, synchrony = remarks.doubts_about(data, best.values, goodness)
+    is_sound = converged and has_time_unit and not any(doubt.fatal for doubt in doubts)
+    stays = _pinned_stays(of_rates, options, workers) if is_sound else {}
+
+    test = None
+    if options.bootstrap:
+        near = best.values if data.signal else {}
+        test = control_test(whole, near, options.bootstrap, options.seed, workers)
+
+    plating_notes, caveat = remarks.about_plating(problem)
+    notes = [] if converged else [remarks.not_converged(best)]
+    if not has_time_unit:
+        notes.append(remarks.NO_TIME_UNIT)
+    elif any(low == 0 or high == math.inf for low, high in intervals.values()):
+        notes.append(remarks.OPEN_INTERVAL)
     notes += [f"Warning: {doubt.sentence}" for doubt in doubts]
-    is_sound = converged and not timeless and not any(doubt.fatal for doubt in doubts)
-    answer = _answer(problem, top, profiles, reach, workers) if is_sound else {}
-    notes += [note for own in remarks for note in own.notes]
-    if bootstrap and (tied or fixed.keys() & {"k4_on", "k4_off"}):
-        notes.append(
-            "The k4 rates are tied or fixed in the null too, so the test also rejects if that is wrong."
-        )
-    near = best.values if joint else {}
-    sizes, words = zip(
-        *(part.summary() for part in sorted(data, key=lambda part: _KINDS.index(part.kind))), strict=True
-    )
+    notes += plating_notes
+    if options.bootstrap and (options.tie_k4 or options.fixed_rates.keys() & {"k4_on", "k4_off"}):
+        notes.append(remarks.CONSTRAINED_NULL)
+
+    observations, in_words = data.summary()
     return Fit(
         switch=Switch(**rates._asdict()),
         log_likelihood=best.log_likelihood,
         aic=aic(best.log_likelihood, len(whole.free)),
-        level=level,
+        level=options.level,
         intervals=intervals,
-        profiles={name: profile.table() for name, profile in profiles.items() if name in intervals},
+        profiles={name: profile.table() for name, profile in maximum.profiles.items() if name in intervals},
         converged=converged,
-        notes=tuple(notes),
-        control_test=control_test(whole, near, bootstrap, seed, workers) if bootstrap else None,
-        observations={"dwells": 0, "counts": 0, "plating": 0} | dict(ChainMap(*sizes)),
-        fitted="; ".join(words),
-        frame=max(part.frame for part in data),
+        notes=(*notes, *data.notes),
+        control_test=test,
+        observations=observations,
+        fitted=in_words,
+        frame=data.frame,
         goodness=goodness,
-        product=product,
-        caveat="".join(own.caveat for own in remarks),
-        answer={name: found.value for name, found in answer.items()},
-        answer_intervals={name: (found.low, found.high) for name, found in answer.items()},
+        product=maximum.product,
+        caveat=caveat,
+        answer={name: stay.value for name, stay in stays.items()},
+        answer_intervals={name: (stay.low, stay.high) for name, stay in stays.items()},
         doubts=tuple(dict.fromkeys(doubt.finding for doubt in doubts)),
         synchrony=synchrony,
-        fixed_settings=tuple(known),
+        fixed_settings=tuple(options.fixed_settings),
         instrument=instrument,
-        assumptions=(*_ALWAYS, *(phrase for part in data for phrase in part.assumptions(instrument))),
-        frames=next((part.frames(rates, best.values) for part in data if part.has_reporter), None),
+        assumptions=remarks.assumptions(data, instrument),
+        frames=data.signal.frames(rates, best.values) if data.signal else None,
     )
+
+
+def _problem_for(data: SwitchData, options: SwitchFitOptions, workers: Workers) -> SwitchProblem:
+    """With whichever flaws of the measurements it must allow for."""
+    fixed = options.fixed_rates
+    may_be_catalysed = fixed.get("k3_on") != 0 or fixed.get("k3_off") != 0
+    counts = data.counts
+    if counts and counts.efficiency < 1 and may_be_catalysed and counts.largest_count > LARGEST_THINNED_COUNT:
+        raise AnalyticError(
+            f"with an efficiency and a k3 rate, true counts can go up to {LARGEST_THINNED_COUNT:,}"
+        )
+    workers.progress("search", 0.0)
+    problem = SwitchProblem(data=data, fixed=fixed, tied=options.tie_k4, scales=Scales.of(data, fixed))
+    return with_flaws(problem, options.fixed_settings, options.seed)
+
+
+def _searched(
+    whole: SwitchProblem, options: SwitchFitOptions, workers: Workers
+) -> tuple[SwitchProblem, list[Optimum], Optimum | None]:
+    """The problem to profile and its maxima; and with a reporter, the maximum at which that is then kept."""
+    with_reporter = None
+    if whole.data.signal:
+        # The reporter is fitted with constant rates, the rates with that reporter, and then both together.
+        poissonian = whole.poissonian().optima(3, options.seed, ROUGH)[0].values
+        optima = whole.simplified(poissonian).optima(options.starts, options.seed, ROUGH, poissonian, workers)
+        with_reporter = whole.climb({**optima[0].values, **settings_in(poissonian)}, _TOLERANCE * 10)
+        simplified = whole.simplified(with_reporter.values)
+        problem, best = simplified.reweighted(with_reporter, options.level, _TOLERANCE)
+    else:
+        optima = whole.optima(options.starts, options.seed, _TOLERANCE, None, workers)
+        problem, best = whole.reweighted(optima[0], options.level, _TOLERANCE)
+    if problem is not whole:
+        starts = [optimum.values for optimum in (best, *optima[1:])]
+        optima = best_first(workers.each("refining", partial(problem.climb, tolerance=_TOLERANCE), starts))
+    return problem, optima, with_reporter
+
+
+def _profiled_rates(
+    problem: SwitchProblem, optima: list[Optimum], options: SwitchFitOptions, workers: Workers
+) -> _ProfiledMaximum:
+    """With the product of k2 and k3_on, if the data fix that but neither factor."""
+    best, profiles = profiled(problem, optima, options.reach, options.seed, _TOLERANCE, workers)
+    intervals = {name: profile.interval for name, profile in profiles.items()}
+    product = None
+    if all(name in intervals and status_of(*intervals[name]) != "identified" for name in ("k2", "k3_on")):
+        low, high = Profile(problem, PRODUCT, [best], options.reach, options.seed).interval
+        if status_of(low, high) == "identified":
+            product = Estimate(best.values[PRODUCT], low, high)
+    return _ProfiledMaximum(problem, best, profiles, intervals, product)
+
+
+def _profiled_reporter(
+    whole: SwitchProblem,
+    of_rates: _ProfiledMaximum,
+    start: Optimum,
+    options: SwitchFitOptions,
+    workers: Workers,
+) -> _ProfiledMaximum:
+    """The reporter is all but independent of the rates, so it is profiled with them fixed."""
+    best = of_rates.best
+    settled = {name: best.values[name] for name in (*Rates._fields, *of_rates.problem.settings)}
+    reporter = whole.fixing(**settled)
+    top = reporter.climb(start.values, _TOLERANCE)
+    profile_of = partial(Profile, reporter, optima=[top], reach=options.reach, seed=options.seed)
+    profiles = workers.each("reporter", profile_of, reporter.free)
+    intervals = {name: profile.interval for name, profile in zip(reporter.free, profiles, strict=True)}
+    return replace(
+        of_rates,
+        problem=whole,
+        best=best._replace(values=top.values, confined=best.confined or top.confined),
+        intervals=of_rates.intervals | intervals,
+    )
+
+
+def _intervals_of_rates(maximum: _ProfiledMaximum) -> dict[str, tuple[float, float]]:
+    intervals = {name: ends for name, ends in maximum.intervals.items() if name in Rates._fields}
+    if maximum.problem.tied and "k4_on" in intervals:
+        intervals["k4_off"] = intervals["k4_on"]
+    return intervals
+
+
+def _instrument(maximum: _ProfiledMaximum, options: SwitchFitOptions) -> dict[str, Estimate]:
+    """The settings that were fixed, and then those that were fitted."""
+    instrument = {name: Estimate(value, value, value) for name, value in options.fixed_settings.items()}
+    for name, setting in maximum.problem.settings.items():
+        if name in maximum.intervals:
+            as_searched = (maximum.best.values[name], *maximum.intervals[name])
+            instrument[name] = Estimate(*map(setting.value, as_searched))
+    return instrument
+
+
+def _parameters_used(maximum: _ProfiledMaximum) -> int:
+    """The degrees of freedom that the fit takes from the test of its goodness."""
+    # Several kinds of data share the rates, and it is safer to charge them to none than to each.
+    if len(maximum.problem.data.parts) > 1:
+        return 0
+    # A rate that the data leave open uses up none, unless through the product.
+    identified = sum(status_of(*ends) == "identified" for ends in maximum.intervals.values())
+    return identified if maximum.product is None else identified + 1
+
+
+def _pinned_stays(
+    maximum: _ProfiledMaximum, options: SwitchFitOptions, workers: Workers
+) -> dict[str, Estimate]:
+    """Those of ``mean_stays`` that vary little among all the fits that are nearly as good as the best."""
+    plausible = [maximum.best]
+    for profile in maximum.profiles.values():
+        plausible += profile.plausible()
+    stays = pd.DataFrame([mean_stays(rates_in(optimum.values)) for optimum in plausible])
+    is_pinned = stays.notna().all() & (stays.max() < _PINNED * stays.min())
+    names = list(stays.columns[is_pinned])
+
+    def interval_of(name: str) -> tuple[float, float]:
+        return extremes(
+            maximum.problem, lambda values: mean_stays(rates_in(values))[name], plausible, options.reach
+        )
+
+    intervals = workers.each("stays", interval_of, names)
+    return {
+        name: Estimate(float(stays[name][0]), low, high)
+        for name, (low, high) in zip(names, intervals, strict=True)
+        if high < _PINNED * low
+    }

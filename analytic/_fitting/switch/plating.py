@@ -14,37 +14,41 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar
 
 import numpy as np
 from scipy import optimize, special, stats
 
 from ..._errors import AnalyticError
 from ..._inference import Goodness, Parameter, Values
-from ..._rates import Floats, Integers, Rates
+from ..._rates import Flags, Floats, Integers, Rates
 from ..._switch import chance_on
 from ..columns import STATES, Columns
-from .data import Data, Remarks
-from .framed_dwells import film_model
+from .data import Data
+from .dwells import frame_chain
 
+# The spread of the rows is estimated only if it has this many degrees of freedom.
 FEWEST_SPARE_ROWS = 3
-GROWTH, IMPURITIES = "growth_difference", ("impurity_off", "impurity_on")
+GROWTH = "growth_difference"
+IMPURITIES = ("impurity_off", "impurity_on")
 # A percentage is taken as so many cells that all of its error is in the scatter of the rows.
 _CELLS_IN_A_PERCENTAGE = 100_000
 # The difference in growth is sought up to this many e-foldings over the longest culture.
 _MOST_SELECTION = 20
+_MOST_CELLS = 1e12
 _EACH = "cultures, in the order of the table"
 _IMPURITY = Parameter(0.01, (1e-9, 0.5))
 
 
 def _poissonian_share(rates: Rates, difference: float, picked_on: Floats, time: Floats) -> Floats:
     """From the two eigenvalues, in sums of terms that are never negative."""
-    lead, both = difference - rates.k4_on + rates.k4_off, 4 * rates.k4_on * rates.k4_off
+    lead = difference - rates.k4_on + rates.k4_off
+    both = 4 * rates.k4_on * rates.k4_off
     apart = math.sqrt(lead**2 + both)
     larger = (apart + abs(lead)) / 2
     smaller = both / 4 / larger if larger else 0.0
     gain_on, gain_off = (larger, smaller) if lead > 0 else (smaller, larger)
-    left, mixed = np.exp(-apart * time), time * special.exprel(-apart * time)
+    left = np.exp(-apart * time)
+    mixed = time * special.exprel(-apart * time)
     on = (left + gain_on * mixed) * picked_on + rates.k4_off * mixed * (1 - picked_on)
     off = (left + gain_off * mixed) * (1 - picked_on) + rates.k4_on * mixed * picked_on
     with np.errstate(invalid="ignore"):
@@ -64,40 +68,42 @@ class Plating(Data):
     correlation: float = 0.0
     allowed: float = 0.0
     kind = "plating"
-    causes = "conditions that changed over time, or sorts that were impure with no row at time 0"
-    assumed: ClassVar = {
-        "that on and off cells grow equally fast": (GROWTH,),
-        "pure starting cultures": IMPURITIES,
-    }
 
     @classmethod
-    def of(cls, table: Any, fixed: Collection[str] = ()) -> "Plating":
+    def of(cls, table: object, fixed: Collection[str] = ()) -> "Plating":
         """``fixed`` names what the user has given values for."""
         columns = Columns("plating", table, ("start", "time"), ("on", "total", "percent"), quiet=True)
-        started_on, time = columns.coded("start", STATES), columns.numbers("time")
+        started_on = columns.coded("start", STATES)
+        time = columns.numbers("time")
         if "percent" in columns and "on" not in columns:
-            name, totals = "percent", None
+            name = "percent"
+            is_percent = True
         else:
             columns = Columns("plating", table, ("start", "time", "on", "total"))
-            name, totals = "on", columns.counts("total", 1e12)
-        if is_percent := totals is None or bool((totals == 100).all() and (columns.numbers("on") % 1).any()):
-            percent, totals = columns.numbers(name), np.full(time.size, _CELLS_IN_A_PERCENTAGE)
+            name = "on"
+            totals = columns.counts("total", _MOST_CELLS)
+            # Fractions out of 100 are percentages too.
+            is_percent = bool((totals == 100).all() and (columns.numbers("on") % 1).any())
+        if is_percent:
+            percent = columns.numbers(name)
             columns.require(name, percent <= 100, "at most 100")
+            totals = np.full(time.size, _CELLS_IN_A_PERCENTAGE)
             on = np.rint(percent / 100 * _CELLS_IN_A_PERCENTAGE).astype(np.int64)
         else:
-            on = columns.counts("on", 1e12)
+            on = columns.counts("on", _MOST_CELLS)
             columns.require("on", on <= totals, "at most the total")
         if not time.any():
             raise AnalyticError("plating: every row is at time 0, which says nothing of the rates")
-        strays = np.where(started_on, totals - on, on) * (time == 0)
+        in_other_state = np.where(started_on, totals - on, on)
+        strays = np.where(time == 0, in_other_state, 0)
         columns.require(name, 2 * strays <= totals, "mostly in the starting state at time 0")
 
         limits = (math.exp(-_MOST_SELECTION), math.exp(_MOST_SELECTION))
         settings = {GROWTH: Parameter(1.0, limits, scale=1 / float(time.max()))}
         for code, impurity in enumerate(IMPURITIES):
-            first = (started_on == code) & (time == 0)
-            if strays[first].any() or impurity in fixed:
-                seen = strays[first].sum() / max(totals[first].sum(), 1)
+            at_start = (started_on == code) & (time == 0)
+            if strays[at_start].any() or impurity in fixed:
+                seen = strays[at_start].sum() / max(totals[at_start].sum(), 1)
                 settings[impurity] = replace(_IMPURITY, start=seen or _IMPURITY.start)
         return cls(started_on, time, on, totals, is_percent, settings)
 
@@ -108,32 +114,13 @@ class Plating(Data):
     def summary(self) -> tuple[dict[str, int], str]:
         return {"plating": self.on.size}, f"{self.on.size:,} plating rows"
 
-    def remarks(self, free: list[str]) -> Remarks:
-        spare, notes = self.spare_rows(len(free)), []
-        if spare < FEWEST_SPARE_ROWS and self.is_percent:
+    def require_known_error(self, fitted: int) -> None:
+        """After that many parameters have been fitted."""
+        if self.is_percent and self.spare_rows(fitted) < FEWEST_SPARE_ROWS:
             raise AnalyticError(
                 "plating: percentages have no totals, so their error comes from their scatter, which needs "
                 f"{FEWEST_SPARE_ROWS} spare rows: add replicates, fix more rates, or give the cells counted"
             )
-        if spare < FEWEST_SPARE_ROWS:
-            note = "Jackpots would make the intervals too narrow, and the test of k3 = 0 too ready to reject."
-            return Remarks([note], caveat="binomial: too few plating rows to estimate their spread")
-        if self.is_percent:
-            notes.append(
-                "The rows are percentages, so the intervals and the test come from their scatter alone."
-            )
-        elif self.allowed:
-            notes.append(
-                f"Plating rows vary {self.excess(self.correlation).mean():.2f} times as much as binomial "
-                "draws. The intervals and the test allow for that, and the log-likelihood is scaled down by "
-                "it."
-            )
-        if GROWTH in free and spare == FEWEST_SPARE_ROWS:
-            notes.append(
-                "With so few rows, a jackpot can pass for a difference in growth and make the intervals too "
-                "narrow. Add cultures, or fix growth_difference."
-            )
-        return Remarks(notes)
 
     @cached_property
     def _log_ways(self) -> Floats:
@@ -148,15 +135,16 @@ class Plating(Data):
         difference = self.settings[GROWTH].value(values[GROWTH])
         strays = np.array([values.get(name, 0.0) for name in IMPURITIES])[self.started_on]
         picked_on = np.where(self.started_on, 1 - strays, strays)
-        if not (rates.k3_on or rates.k3_off):
+        if rates.is_poissonian:
             return _poissonian_share(rates, difference, picked_on, self.time)
-        if (film := film_model(rates)) is None:
+        chain = frame_chain(rates)
+        if chain is None:
             if difference:
                 return np.full(self.time.size, np.nan)
             on, off = (chance_on(rates, np.full(self.time.size, code), self.time) for code in (1, 0))
             return picked_on * on + (1 - picked_on) * off
         times, index = self._distinct_times
-        cells = film.descendants(times, difference)[index]
+        cells = chain.descendants(times, difference)[index]
         on, off = (cells[:, :, 0] * picked_on[:, None] + cells[:, :, 1] * (1 - picked_on[:, None])).T
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.clip(on / (on + off), 0, 1)
@@ -167,31 +155,27 @@ class Plating(Data):
 
     def log_likelihood(self, rates: Rates, values: Values) -> float:
         chance = self.chance(rates, values)
-        rows = (
-            self._log_ways + special.xlogy(self.on, chance) + special.xlog1py(self.total - self.on, -chance)
-        )
+        off = self.total - self.on
+        rows = self._log_ways + special.xlogy(self.on, chance) + special.xlog1py(off, -chance)
         return float((rows / self.excess(self.allowed)).sum())
 
     @cached_property
-    def _informative(self) -> np.ndarray:
+    def _informative(self) -> Flags:
+        """The rows whose share is not certain beforehand."""
         is_impure = np.array([name in self.settings for name in IMPURITIES])[self.started_on]
         return ((self.time > 0) | is_impure) & (self.total > 0)
 
     @cached_property
     def _design(self) -> Integers:
         """For each informative row, a number that it shares with its replicates."""
-        return np.unique(
-            np.column_stack([self.started_on, self.time])[self._informative], axis=0, return_inverse=True
-        )[1].ravel()
+        conditions = np.column_stack([self.started_on, self.time])[self._informative]
+        return np.unique(conditions, axis=0, return_inverse=True)[1].ravel()
 
-    def allowing(self, flaws: Collection[str]) -> "Plating":
+    def with_unseen_impurities(self) -> "Plating":
         """An impurity is added for each start that has no row at time 0 to show it."""
-        if IMPURITIES[0] not in flaws:
-            return self
         unseen = set(self.started_on) - set(self.started_on[self.time == 0])
-        return replace(
-            self, settings={IMPURITIES[code]: _IMPURITY for code in sorted(unseen)} | self.settings
-        )
+        added = {IMPURITIES[code]: _IMPURITY for code in sorted(unseen)}
+        return replace(self, settings=added | self.settings)
 
     @property
     def points(self) -> int:
@@ -206,24 +190,27 @@ class Plating(Data):
         variance = np.maximum(self.total * chance * (1 - chance), 1e-12) * self.excess(correlation)
         return ((self.on - self.total * chance) / np.sqrt(variance))[self._informative]
 
+    def _correlation_for(self, chance: Floats, pearson: float) -> float:
+        """The one at which Pearson's statistic has that value."""
+
+        def surplus(correlation: float) -> float:
+            return float((self._residuals(chance, correlation) ** 2).sum()) - pearson
+
+        if surplus(0) <= 0:
+            return 0.0
+        return 1.0 if surplus(1) >= 0 else optimize.brentq(surplus, 0, 1)
+
     def reweighted(self, rates: Rates, values: Values, fitted: int, level: float) -> "Plating":
-        """With the spread of the rows about the curves of these rates."""
-        df, chance = self.spare_rows(fitted), self.chance(rates, values)
-        if df < FEWEST_SPARE_ROWS:
-            return self
-
-        def correlation_for(pearson: float) -> float:
-            def surplus(correlation: float) -> float:
-                return float((self._residuals(chance, correlation) ** 2).sum()) - pearson
-
-            return 0.0 if surplus(0) <= 0 else 1.0 if surplus(1) >= 0 else optimize.brentq(surplus, 0, 1)
-
-        tail = (1 - level) / 2
+        """With the spread of the rows about the curves of these rates. There must be enough spare rows."""
+        df = self.spare_rows(fitted)
+        chance = self.chance(rates, values)
+        correlation = self._correlation_for(chance, df)
         # Jackpots are rare, so most samples understate them. A variance from such a tail is worth fewer rows.
-        share = 1 - 1 / float(self.excess(correlation_for(df)).mean())
-        worth = max(df / (1 + 4 * share**2), 2.5)
-        widening = (special.stdtrit(worth, tail) / special.ndtri(tail)) ** 2
-        return replace(self, correlation=correlation_for(df), allowed=correlation_for(df / widening))
+        jackpot_share = 1 - 1 / float(self.excess(correlation).mean())
+        effective_df = max(df / (1 + 4 * jackpot_share**2), 2.5)
+        tail = (1 - level) / 2
+        widening = (special.stdtrit(effective_df, tail) / special.ndtri(tail)) ** 2
+        return replace(self, correlation=correlation, allowed=self._correlation_for(chance, df / widening))
 
     def resample(self, rates: Rates, values: Values, rng: np.random.Generator) -> "Plating":
         chance = self.chance(rates, values)
@@ -235,20 +222,23 @@ class Plating(Data):
 
     def goodness(self, rates: Rates, values: Values, fitted: int) -> Goodness:
         """Replicates' distance from the curve against their scatter, or else against the binomial's."""
-        residuals, design = self._residuals(self.chance(rates, values), self.correlation), self._design
+        chance = self.chance(rates, values)
+        residuals = self._residuals(chance, self.correlation)
+        design = self._design
         replicates = np.bincount(design)
         scatter_df = design.size - replicates.size
         if scatter_df < FEWEST_SPARE_ROWS:
             if self.is_percent:
                 return Goodness.of({_EACH: residuals}, residuals.size)
-            return Goodness.of({_EACH: self._residuals(self.chance(rates, values), 0.0)}, fitted)
+            return Goodness.of({_EACH: self._residuals(chance, 0.0)}, fitted)
         weights = np.sqrt(self.total / self.excess(self.correlation))[self._informative]
         means = np.bincount(design, weights * residuals) / np.sqrt(np.bincount(design, weights**2))
         binomial = 1 / float(self.excess(self.correlation).mean())
         scatter = max(float(residuals @ residuals - means @ means) / scatter_df, binomial)
-        found = Goodness.of({"started off and then on, early to late": means / math.sqrt(scatter)}, fitted)
-        return (
-            replace(found, p_value=float(stats.f.sf(found.statistic / found.df, found.df, scatter_df)))
-            if found.df
-            else found
+        pearson = Goodness.of({"started off and then on, early to late": means / math.sqrt(scatter)}, fitted)
+        if not pearson.df:
+            return pearson
+        # The scatter is itself an estimate, so the test is Fisher's.
+        return replace(
+            pearson, p_value=float(stats.f.sf(pearson.statistic / pearson.df, pearson.df, scatter_df))
         )

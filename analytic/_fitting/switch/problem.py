@@ -1,6 +1,6 @@
 """The switch and its data as a problem for the search, in a box far wider than the data can resolve."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,10 +10,13 @@ from scipy import stats
 from ..._inference import Optimum, Parameter, Problem, Values
 from ..._rates import Floats, Rates
 from ..._switch import LARGEST_RATIO
-from .data import Data
-from .framed_dwells import near_limit
+from .datasets import SwitchData
+from .dwells import near_limit
+from .plating import FEWEST_SPARE_ROWS, Plating
 
 PRODUCT = "k2*k3_on"
+# The tolerance of the log-likelihood in searches that only choose between models, or find a start.
+ROUGH = 1e-3
 
 
 def rates_in(values: Values) -> Rates:
@@ -26,7 +29,11 @@ def settings_in(values: Values) -> dict[str, float]:
 
 @dataclass(frozen=True, eq=False)
 class Scales:
-    """The sizes that the data suggest: where searches start, and where they stop."""
+    """The sizes that the data suggest: where searches start, and where they stop.
+
+    The first three are rates. ``count`` is the largest count of R1, or None if it is not seen, and
+    ``largest_ratio`` is the limit on ``k2/k1``.
+    """
 
     typical: float
     lowest: float
@@ -35,24 +42,30 @@ class Scales:
     largest_ratio: float
 
     @classmethod
-    def of(cls, data: list[Data], fixed: dict[str, float]) -> "Scales":
-        times = np.concatenate([part.times for part in data])
-        times = times[times > 0]
+    def of(cls, data: SwitchData, fixed: dict[str, float]) -> "Scales":
+        times = data.times
         known = [rate for rate in fixed.values() if rate]
-        most = max((part.largest_count for part in data if part.largest_count is not None), default=None)
+        count = data.counts.largest_count if data.counts else 0
         if times.size:
             typical = 1 / float(np.median(times))
-            # Each timed row costs in proportion to k2/k1, and beyond this the count is all but smooth.
-            ratio = max(1e3, 20.0 * (most or 0))
+            known.append(1 / times.max())
+        elif fixed.get("k1"):
+            typical = fixed["k1"]
+        elif fixed.get("k2"):
+            typical = fixed["k2"] / (count + 1)
         else:
-            typical = fixed.get("k1") or (
-                fixed["k2"] / ((most or 0) + 1) if fixed.get("k2") else max(known, default=1.0)
-            )
-            ratio = max(1e4, 300.0 * (most or 0))
-        span = [typical, *known, *([1 / times.max()] if times.size else [])]
+            typical = max(known, default=1.0)
+        # Each timed row costs in proportion to k2/k1, and beyond this the count is all but smooth.
+        ratio = max(1e3, 20.0 * count) if times.size else max(1e4, 300.0 * count)
         # Rates far faster than a film's frames all look alike, and would only add rounding errors.
-        highest = (1e4 if any(part.frame for part in data) else 1e7) * max(span)
-        return cls(typical, 1e-9 * min(span), highest, most, min(ratio, LARGEST_RATIO * 0.99))
+        headroom = 1e4 if data.frame else 1e7
+        return cls(
+            typical=typical,
+            lowest=1e-9 * min([typical, *known]),
+            highest=headroom * max([typical, *known]),
+            count=count if data.counts else None,
+            largest_ratio=min(ratio, LARGEST_RATIO * 0.99),
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -62,13 +75,13 @@ class SwitchProblem(Problem):
     If ``PRODUCT`` is fixed, ``k3_on`` follows ``k2``. The data's settings are searched with the rates.
     """
 
-    data: list[Data]
+    data: SwitchData
     tied: bool
     scales: Scales
 
-    @cached_property
+    @property
     def settings(self) -> dict[str, Parameter]:
-        return {name: setting for part in self.data for name, setting in part.settings.items()}
+        return self.data.settings
 
     @cached_property
     def free(self) -> list[str]:
@@ -77,23 +90,30 @@ class SwitchProblem(Problem):
         return [name for name in names if name not in self.fixed and not following.get(name)]
 
     @cached_property
-    def _relative(self) -> bool:
+    def _searches_ratio(self) -> bool:
         return "k1" in self.free and "k2" in self.free
 
     def log_likelihood(self, values: Values) -> float:
-        return sum(part.log_likelihood(rates_in(values), values) for part in self.data)
+        rates = rates_in(values)
+        return sum(part.log_likelihood(rates, values) for part in self.data.parts)
 
     def linearised(self, values: Values) -> Callable[[Values], float]:
-        parts = [part.linearised(rates_in(values), values) for part in self.data]
-        return lambda nearby: sum(part(rates_in(nearby), nearby) for part in parts)
+        signal = self.data.signal
+        if signal is None:
+            return self.log_likelihood
+        of_signal = signal.linearised(rates_in(values), values)
+        terms = [of_signal if part is signal else part.log_likelihood for part in self.data.parts]
+        return lambda nearby: sum(term(rates_in(nearby), nearby) for term in terms)
 
     def near_limit(self, values: Values) -> bool:
-        return any(part.frame for part in self.data) and near_limit(rates_in(values))
+        return self.data.frame > 0 and near_limit(rates_in(values))
 
     def limits(self, name: str) -> tuple[float, float]:
         if name in self.settings:
             return self.settings[name].limits
-        low, high, ratio = self.scales.lowest, self.scales.highest, self.scales.largest_ratio
+        low = self.scales.lowest
+        high = self.scales.highest
+        ratio = self.scales.largest_ratio
         if name == PRODUCT:
             return low * self.scales.typical, high * self.scales.typical
         if name == "k1" and "k2" in self.fixed:
@@ -105,13 +125,13 @@ class SwitchProblem(Problem):
     @cached_property
     def box(self) -> Floats:
         box = super().box
-        if self._relative:
+        if self._searches_ratio:
             box[1] = np.log([1e-6, self.scales.largest_ratio])
         return box
 
     def values_at(self, x: Floats) -> dict[str, float]:
         values = super().values_at(x)
-        if self._relative:
+        if self._searches_ratio:
             values["k2"] *= values["k1"]
         if PRODUCT in values:
             values["k3_on"] = values[PRODUCT] / values["k2"]
@@ -120,49 +140,60 @@ class SwitchProblem(Problem):
         return {PRODUCT: values["k2"] * values["k3_on"]} | values
 
     def coordinates(self, values: Values) -> Floats:
-        x = super().coordinates({**{name: own.start for name, own in self.settings.items()}, **values})
-        if self._relative:
+        starts = {name: setting.start for name, setting in self.settings.items()}
+        x = super().coordinates({**starts, **values})
+        if self._searches_ratio:
             x[1] -= x[0]
         return x
 
     def candidates(self, size: int, seed: int) -> Iterator[Values]:
-        most, typical = self.scales.count, self.scales.typical
-        ratios = (0.5, 200.0) if most is None else (0.4 * (most + 1), 4.0 * (most + 1))
+        count = self.scales.count
+        typical = self.scales.typical
+        # Of k2/k1. The other ranges are multiples of the typical rate.
+        ratios = (0.5, 200.0) if count is None else (0.4 * (count + 1), 4.0 * (count + 1))
         low, high = np.log([(0.1, 10), ratios, (0.03, 30), (0.01, 10), (0.03, 10), (0.03, 10)]).T
         spread = np.exp(low + (high - low) * stats.qmc.Sobol(6, rng=seed).random(size))
         for k1, ratio, k3_on, k3_off, k4_on, k4_off in spread:
             k1 = self.fixed.get("k1", k1 * typical)
             if "k1" in self.free and self.fixed.get("k2"):
                 k1 = self.fixed["k2"] / ratio
-            each = typical / max(1.0, self.fixed.get("k2", k1 * ratio) / k1)
-            yield Rates(
-                k1, k1 * ratio, k3_on * each, k3_off * each, k4_on * typical, k4_off * typical
-            )._asdict()
+            per_molecule = typical / max(1.0, self.fixed.get("k2", k1 * ratio) / k1)
+            yield {
+                "k1": k1,
+                "k2": k1 * ratio,
+                "k3_on": k3_on * per_molecule,
+                "k3_off": k3_off * per_molecule,
+                "k4_on": k4_on * typical,
+                "k4_off": k4_off * typical,
+            }
 
-    def searched_again(self, found: Optimum, seed: int, tolerance: float) -> Optimum:
-        has_rates = not self.fixed.keys() >= set(Rates._fields)
-        return super().searched_again(found, seed, tolerance) if has_rates else found
-
-    def allowing(self, flaws: Collection[str]) -> "SwitchProblem":
-        return replace(self, data=[part.allowing(flaws) for part in self.data])
+    def searched_again(self, optimum: Optimum, seed: int, tolerance: float) -> Optimum:
+        if self.fixed.keys() >= set(Rates._fields):
+            return optimum
+        return super().searched_again(optimum, seed, tolerance)
 
     def simplified(self, at: Values) -> "SwitchProblem":
-        return replace(self, data=[part.simplified(rates_in(at), at) for part in self.data])
+        """With any reporter kept as it is at those values, which makes a search of the rates quick."""
+        if self.data.signal is None:
+            return self
+        return replace(self, data=replace(self.data, stays=self.data.signal.simplified(rates_in(at), at)))
+
+    def with_plating(self, plating: Plating | None) -> "SwitchProblem":
+        return replace(self, data=replace(self.data, plating=plating))
 
     def weighted_as(self, other: "SwitchProblem") -> "SwitchProblem":
-        """With that problem's weights, but a reporter in full."""
-        pairs = zip(self.data, other.data, strict=True)
-        return replace(self, data=[own if own.has_reporter else weighted for own, weighted in pairs])
+        """With that problem's weights, which only plating has."""
+        return self.with_plating(other.data.plating)
 
     def reweighted(self, best: Optimum, level: float, tolerance: float) -> tuple["SwitchProblem", Optimum]:
-        """The problem and its maximum, once the rates and the weights of the rows agree."""
-        problem = self
+        """The problem and its maximum, once the rates and the weights of the plating rows agree."""
+        plating = self.data.plating
+        if plating is None or plating.spare_rows(len(self.free)) < FEWEST_SPARE_ROWS:
+            return self, best
         for _ in range(2):
-            rates = rates_in(best.values)
-            data = [part.reweighted(rates, best.values, len(self.free), level) for part in problem.data]
-            if data != problem.data:
-                problem = replace(self, data=data)
-                best = problem.climb(best.values, tolerance)
+            plating = plating.reweighted(rates_in(best.values), best.values, len(self.free), level)
+            problem = self.with_plating(plating)
+            best = problem.climb(best.values, tolerance)
         return problem, best
 
     def poissonian(self) -> "SwitchProblem":

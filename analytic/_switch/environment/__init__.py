@@ -5,6 +5,6 @@ count. Expected numbers then follow ``dx/dt = (Q + G) x``, where ``Q`` is the sw
 diagonal of growth rates.
 """
 
-from .growth import Growth, Rival, growth
-from .phases import MOST_PHASES, PHASE_KEYS, Phase, checked_phases, highest_mean
-from .time_course import time_course
+from .growth import Growth, Rival, checked_cycles, growth
+from .phases import MOST_PHASES, PHASE_KEYS, checked_phases, highest_mean
+from .population import time_course

@@ -13,15 +13,17 @@ import numpy as np
 import scipy
 
 from ..._errors import AnalyticError
-from ..._rates import Floats, Rates
-from ..ensembles import ensemble_counts
-from ..flip_time import FlipTime
-from . import periodic, two_state
-from .lyapunov import random_rate
+from ..._rates import Floats, Rates, checked_count
+from ..flip_time import flip_time_in
+from .long_run import carry_back, durations_of, long_run_rate, two_state_rate, two_state_table
 from .phases import Phase
 
 # The phases that the best switch for a random environment is chosen on. Its rate is measured on others.
 _TRAINING = 20_000
+# A random history is held in memory, with a duration for each of its phases.
+_MOST_RANDOM_PHASES = 2e7
+# Each use of the seed has a stream of its own.
+_SWITCH_STREAM, _TRAINING_STREAM, _BEST_STREAM, _MATCHED_STREAM = range(4)
 
 
 @dataclass(frozen=True)
@@ -62,14 +64,14 @@ class Growth:
             for phase, pair in zip(self._phases, pairs, strict=True)
         ]
         k4_on, k4_off = zip(*pairs, strict=True)
-        return Rival(*_rate(phases, _generator(self._seed, stream), None), k4_on, k4_off)
+        rate, error = long_run_rate(phases, _generator(self._seed, stream), None)
+        return Rival(rate, error, k4_on, k4_off)
 
     @cached_property
     def best_poissonian(self) -> Rival:
         """The fastest-growing switch with two constant rates, which no phase changes."""
-        return self._rival(
-            [_best_rates(list(self._phases), _generator(self._seed, 1))] * len(self._phases), 2
-        )
+        pair = _best_rates(list(self._phases), _generator(self._seed, _TRAINING_STREAM))
+        return self._rival([pair] * len(self._phases), _BEST_STREAM)
 
     @cached_property
     def matched_poissonian(self) -> Rival | None:
@@ -78,7 +80,7 @@ class Growth:
             pairs = [_matching_rates(phase) for phase in self._phases]
         except AnalyticError:
             return None
-        return self._rival(pairs, 3)
+        return self._rival(pairs, _MATCHED_STREAM)
 
 
 def _generator(seed: int | None, stream: int) -> np.random.Generator | None:
@@ -86,69 +88,54 @@ def _generator(seed: int | None, stream: int) -> np.random.Generator | None:
 
 
 def _matching_rates(phase: Phase) -> tuple[float, float]:
-    rates = phase.rates
-    if phase.is_poissonian:
-        return rates.k4_on, rates.k4_off
-    on, off = (FlipTime(rates, s, ensemble_counts(rates, s, "sce"), "sce").mean() for s in ("on", "off"))
+    if phase.rates.is_poissonian:
+        return phase.rates.k4_on, phase.rates.k4_off
+    on, off = (flip_time_in(phase.rates, state, "sce").mean() for state in ("on", "off"))
     return float(1 / on), float(1 / off)
-
-
-def _durations(phases: list[Phase]) -> Floats:
-    return np.array([phase.duration for phase in phases])
-
-
-def _unswitching(phases: list[Phase]) -> float:
-    """The growth rate of the better state, if cells never flip."""
-    return float((_durations(phases) @ two_state.table_of(phases)[:, 2:]).max() / _durations(phases).sum())
-
-
-def _one_state_always_leads(phases: list[Phase]) -> bool:
-    return len({math.copysign(1, p.growth_on - p.growth_off) for p in phases if p.selection}) < 2
 
 
 def _best_rates(phases: list[Phase], random: np.random.Generator | None) -> tuple[float, float]:
     """A coarse grid over the logarithms of the rates, then Nelder and Mead's search from its best point."""
-    if _one_state_always_leads(phases):
+    leaders = {"on" if phase.growth_on > phase.growth_off else "off" for phase in phases if phase.selection}
+    if len(leaders) < 2:
         return 0.0, 0.0
-    table, means = two_state.table_of(phases), _durations(phases)
-    history = (
-        None if random is None else random.exponential(means, (max(200, _TRAINING // means.size), means.size))
-    )
+    table = two_state_table(phases)
+    means = durations_of(phases)
+    history = None
+    if random is not None:
+        history = random.exponential(means, (max(200, _TRAINING // means.size), means.size))
 
     def loss(logarithms: Floats) -> float:
         table[:, :2] = np.exp(np.clip(logarithms, -200, 200))
         if history is None:
-            return -two_state.periodic_rate(table, means)
-        return -float(two_state.carry_back(table, history, np.zeros(2)).sum() / history.sum())
+            return -two_state_rate(table, means)
+        return -float(carry_back(table, history, np.zeros(2)).sum() / history.sum())
 
-    axis = np.arange(
-        math.log(0.01 / means.sum()), math.log(30 / means.min()), 1.0 if history is None else 1.5
-    )
+    # A random history costs more, and is too noisy to repay a fine search.
+    spacing, tolerance = (1.0, 1e-6) if history is None else (1.5, 1e-2)
+    axis = np.arange(math.log(0.01 / means.sum()), math.log(30 / means.min()), spacing)
     start = min((np.array(point) for point in itertools.product(axis, axis)), key=loss)
     simplex = [start, start + np.array([0.5, 0]), start + np.array([0, 0.5])]
-    options = {"initial_simplex": simplex, "xatol": 1e-6 if history is None else 1e-2, "fatol": math.inf}
-    found = scipy.optimize.minimize(loss, start, method="Nelder-Mead", options=options)
+    options = {"initial_simplex": simplex, "xatol": tolerance, "fatol": math.inf}
+    minimum = scipy.optimize.minimize(loss, start, method="Nelder-Mead", options=options)
     # Rates that only tend to zero are no better than never flipping.
-    if found.fun >= loss(np.full(2, -200.0)) - 1e-12:
+    if minimum.fun >= loss(np.full(2, -200.0)) - 1e-12:
         return 0.0, 0.0
-    k4_on, k4_off = np.exp(found.x).tolist()
+    k4_on, k4_off = np.exp(minimum.x).tolist()
     return k4_on, k4_off
 
 
-def _rate(phases: list[Phase], random: np.random.Generator | None, cycles: int | None) -> tuple[float, float]:
-    poissonian = all(phase.is_poissonian for phase in phases)
-    never_flips = poissonian and not any(phase.rates.k4_on or phase.rates.k4_off for phase in phases)
-    if never_flips or not any(phase.selection for phase in phases):
-        return _unswitching(phases), 0.0
-    if random is not None and len(phases) > 1:
-        return random_rate(phases, random, cycles)
-    if poissonian:
-        return two_state.periodic_rate(two_state.table_of(phases), _durations(phases)), 0.0
-    return periodic.periodic_rate(phases), 0.0
+def checked_cycles(cycles: object, phases: list[Phase]) -> int:
+    count = checked_count("cycles", cycles)
+    most = _MOST_RANDOM_PHASES // len(phases)
+    if not 100 <= count <= most:
+        raise AnalyticError(f"cycles must be between 100 and {most:,.0f} for these phases")
+    return count
 
 
 def growth(phases: list[Phase], seed: int | None, cycles: int | None) -> Growth:
     """Durations are random if there is a ``seed``. Only the last phase counts if it never ends."""
     if len(phases) == 1 or phases[-1].duration == math.inf:
         phases = [replace(phases[-1], duration=1 / (phases[-1].selection or 1.0))]
-    return Growth(*_rate(phases, _generator(seed, 0), cycles), tuple(phases), seed)
+    rate, error = long_run_rate(phases, _generator(seed, _SWITCH_STREAM), cycles)
+    return Growth(rate, error, tuple(phases), seed)

@@ -3,16 +3,15 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any
 
 from ..._errors import AnalyticError
-from ..._rates import LARGEST_RATE, Rates, checked_rates
+from ..._rates import LARGEST_RATE, Rates, checked_number, checked_rates
 from ..steady import poisson_reach
 
 MOST_PHASES = 1000
 LARGEST_GROWTH_COUNT = 200_000
 PHASE_KEYS = ("duration", "growth_on", "growth_off", *Rates._fields, "k4")
+# Minus the logarithm of the Poisson tail that is cut off.
 _LOG_TAIL = 50.0
 
 
@@ -27,18 +26,8 @@ class Phase:
     def selection(self) -> float:
         return abs(self.growth_on - self.growth_off)
 
-    @property
-    def is_poissonian(self) -> bool:
-        return not (self.rates.k3_on or self.rates.k3_off)
 
-
-def _real(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or math.isnan(value):
-        raise AnalyticError(f"{name} must be a number, not {value!r}")
-    return float(value)
-
-
-def _phase(base: Rates, given: Any, is_last: bool) -> Phase:
+def _phase(base: Rates, given: object, is_last: bool) -> Phase:
     if not isinstance(given, Mapping):
         raise AnalyticError(f"it must be a dict with a duration, not {given!r}")
     for name in given:
@@ -46,22 +35,24 @@ def _phase(base: Rates, given: Any, is_last: bool) -> Phase:
             raise AnalyticError(f"{name!r} is not one of {', '.join(PHASE_KEYS)}")
     if "duration" not in given:
         raise AnalyticError("it needs a duration")
-    duration = _real("duration", given["duration"])
+    duration = checked_number("duration", given["duration"])
     if not duration > 0:
         raise AnalyticError(f"duration must be above 0, not {duration:g}")
     if duration == math.inf and not is_last:
         raise AnalyticError("only the last duration can be infinite")
-    growth_on, growth_off = (_real(name, given.get(name, 0)) for name in ("growth_on", "growth_off"))
+    growth_on = checked_number("growth_on", given.get("growth_on", 0))
+    growth_off = checked_number("growth_off", given.get("growth_off", 0))
     if max(abs(growth_on), abs(growth_off)) > LARGEST_RATE:
         raise AnalyticError("growth_on and growth_off must be finite")
     changed = checked_rates({name: value for name, value in given.items() if name.startswith("k")})
     return Phase(duration, base._replace(**changed), growth_on, growth_off)
 
 
-def checked_phases(base: Rates, phases: Any, labels: list[str] | None = None) -> list[Phase]:
+def checked_phases(base: Rates, phases: object, labels: list[str] | None = None) -> list[Phase]:
     """From a list of dicts, or a DataFrame whose blanks leave a value out. ``labels`` name them in errors."""
     if hasattr(phases, "to_dict") and hasattr(phases, "columns"):
         rows = phases.to_dict("records")
+        # A blank is NaN, which alone differs from itself.
         phases = [{name: value for name, value in row.items() if value == value} for row in rows]
     if not isinstance(phases, list | tuple) or not 0 < len(phases) <= MOST_PHASES:
         raise AnalyticError(f"phases must be a list of 1 to {MOST_PHASES:,} dicts, each with a duration")
@@ -70,14 +61,19 @@ def checked_phases(base: Rates, phases: Any, labels: list[str] | None = None) ->
         try:
             checked.append(_phase(base, given, index == len(phases) - 1))
         except AnalyticError as error:
-            raise AnalyticError(f"{labels[index] if labels else f'phase {index + 1}'}: {error}") from None
+            label = labels[index] if labels else f"phase {index + 1}"
+            raise AnalyticError(f"{label}: {error}") from None
     return checked
 
 
 def _after(phase: Phase, mean: float, t: float) -> float:
     """The mean count after a time ``t`` of a cell that is held on, which no cell outruns."""
-    k1, k2 = phase.rates.k1, phase.rates.k2
-    return mean * math.exp(-k1 * t) + (k2 * (-math.expm1(-k1 * t) / k1 if k1 else t) if k2 else 0.0)
+    k1, k2 = phase.rates[:2]
+    survivors = mean * math.exp(-k1 * t)
+    if not k2:
+        return survivors
+    lifetime = -math.expm1(-k1 * t) / k1 if k1 else t
+    return survivors + k2 * lifetime
 
 
 def highest_mean(phases: list[Phase], end: float) -> float:
@@ -88,8 +84,10 @@ def highest_mean(phases: list[Phase], end: float) -> float:
         for phase in phases:
             mean = _after(phase, mean, phase.duration)
         # What each whole cycle leaves adds up as a geometric series.
-        decay, cycles = sum(phase.rates.k1 * phase.duration for phase in phases), end / period
-        mean = mean and mean * (min(cycles, -1 / math.expm1(-decay)) if decay else cycles)
+        decay = sum(phase.rates.k1 * phase.duration for phase in phases)
+        cycles = end / period
+        if mean:
+            mean *= min(cycles, -1 / math.expm1(-decay)) if decay else cycles
     highest = mean
     for phase in phases:
         if end > 0 and (phase.rates.k1 or phase.rates.k2):

@@ -44,9 +44,8 @@ def test_reference_time_courses(case):
 @pytest.mark.parametrize("case", REFERENCE["growth"])
 def test_reference_growth_rates(case):
     switch = Switch(**case["rates"])
-    assert (switch.growth(case["phases"]).rate, switch.growth(case["phases"]).error) == pytest.approx(
-        (case["rate"], 0), abs=1e-9
-    )
+    periodic = switch.growth(case["phases"])
+    assert (periodic.rate, periodic.error) == pytest.approx((case["rate"], 0), abs=1e-9)
     if "random_rate" in case:
         found = switch.growth(case["phases"], random=True, seed=1, cycles=5000)
         limit = stats.norm.isf(LEVEL / 2) * math.hypot(found.error, case["random_error"])

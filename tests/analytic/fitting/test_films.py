@@ -7,14 +7,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from oracles import LEVEL, PEAKED, TWO_WAY, generator
+from private_switch import Dwells, FramedDwells, Rates, common_frame, dwells_of_tracks, tracks_of
 from scipy import linalg, stats
 
 import analytic
-from analytic._fitting import dwells_of_tracks
-from analytic._fitting.switch.datasets import tracks_of
-from analytic._fitting.switch.dwells import Dwells
-from analytic._fitting.switch.framed_dwells import FramedDwells, common_frame
-from analytic._rates import Rates
 
 FILM = pd.read_csv(Path(__file__).parents[2] / "support" / "tables" / "frames.csv")
 KNOWN = {"k1": 1, "k2": 5, "k3_off": 0}

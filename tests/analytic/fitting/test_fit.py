@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from oracles import LEVEL, PEAKED, TWO_WAY, generator, rates
+from private_switch import Dwells, rates_of
 from scipy import linalg, stats
 
 import analytic
 import fim_model
-from analytic._fitting.switch.dwells import Dwells
 
 TELEGRAPH = {"k1": 1, "k3_on": 0, "k3_off": 0}
 KNOWN = {"k1": 1, "k2": 5, "k3_off": 0}
@@ -105,7 +105,7 @@ def test_control_test_holds_its_level_and_has_power():
 
 def test_bootstrap_keeps_the_censoring():
     data = Dwells.of(dwells(PEAKED, 2000, 1, limit=5))
-    again = data.resample(analytic.Switch(**PEAKED)._rates, {}, np.random.default_rng(1))
+    again = data.resample(rates_of(PEAKED), {}, np.random.default_rng(1))
     assert again.duration[2000:].max() == 5
     assert stats.binomtest(int(again.censored[2000:].sum()), 2000, math.exp(-0.5)).pvalue > LEVEL
     assert stats.binomtest(int(again.censored[2000:].sum()), 2000, math.exp(-0.7)).pvalue < LEVEL
@@ -119,6 +119,16 @@ def test_what_counts_cannot_tell():
     assert set(timeless.status.values()) == {"not identified", "fixed"}
     assert "time unit" in timeless.notes[0]
     assert_allclose(timeless.aic, result.aic)
+
+
+def test_numbers_of_any_type_are_taken():
+    counts = [3, 0, 5, 1, 0, 0, 7, 2]
+    fixed = TELEGRAPH | {"k4": 1}
+    plain = analytic.fit(counts=counts, fixed=fixed | {"efficiency": 0.5}, starts=2, seed=10_000)
+    other = analytic.fit(
+        counts=counts, fixed=fixed | {"efficiency": np.float32(0.5)}, starts=np.int64(2), seed=1e4
+    )
+    assert other.intervals == plain.intervals
 
 
 def test_unbounded_likelihood_is_not_called_converged():

@@ -6,12 +6,11 @@ import pandas as pd
 import pytest
 from laboratory import CONTROL, NO_CONTROL
 from numpy.testing import assert_allclose
-from oracles import LEVEL, TWO_WAY
+from oracles import LEVEL, TWO_WAY, generator
+from private_switch import detected, plating_shares, rates_of, tracks_of
 from scipy import linalg, stats
 
 import analytic
-from analytic._fitting import detected, plating_shares
-from analytic._fitting.switch.datasets import tracks_of
 
 SIZE = 60
 IS_ON = np.arange(2 * SIZE) < SIZE
@@ -19,16 +18,8 @@ CONSTANT = {"k1": 1, "k2": 5, "k3_on": 0, "k3_off": 0}
 WIDE = 1 - LEVEL
 
 
-def generator(k1, k2, k3_on, k3_off, k4_on, k4_off):
-    """From a column's state to a row's, with the on states first."""
-    n, q = np.arange(SIZE), np.zeros((2 * SIZE, 2 * SIZE))
-    q[n[1:], n[:-1]] = k2
-    q[n[:-1], n[1:]] = q[SIZE + n[:-1], SIZE + n[1:]] = k1 * n[1:]
-    q[SIZE + n, n], q[n, SIZE + n] = k4_on + k3_on * n, k4_off + k3_off * n
-    return q - np.diag(q.sum(axis=0))
-
-
-Q = generator(**analytic.Switch(**TWO_WAY).rates)
+Q = generator(TWO_WAY, SIZE)
+STEP = linalg.expm(0.3 * Q)
 STEADY = linalg.null_space(Q)[:, 0] / linalg.null_space(Q)[:, 0].sum()
 
 
@@ -36,7 +27,7 @@ def filtered(calls, p, miscalled=(0, 0)):
     """The unnormalised distribution after further frames 0.3 apart, of which ? shows nothing."""
     seen_on = np.where(IS_ON, 1 - miscalled[0], miscalled[1])
     for call in calls:
-        p = linalg.expm(0.3 * Q) @ p * {"1": seen_on, "0": 1 - seen_on, "?": 1}[call]
+        p = STEP @ p * {"1": seen_on, "0": 1 - seen_on, "?": 1}[call]
     return p
 
 
@@ -144,7 +135,7 @@ def test_a_lagging_reporter_is_not_taken_for_control_but_its_calls_say_that_it_c
 @pytest.mark.parametrize("rates", [TWO_WAY, TWO_WAY | {"k3_on": 0, "k3_off": 0}])
 @pytest.mark.parametrize("difference", [-0.4, 0.0, 0.7])
 def test_cultures_with_a_difference_in_growth_and_an_impure_sort(rates, difference):
-    q = generator(**analytic.Switch(**rates).rates)
+    q = generator(rates, SIZE)
     steady, times = np.abs(linalg.null_space(q)[:, 0]), np.array([0.0, 0.5, 4])
     start = np.where(IS_ON, 0.9 / steady[IS_ON].sum(), 0.1 / steady[~IS_ON].sum()) * steady
     cells = np.array([linalg.expm((q + difference * np.diag(IS_ON)) * t) @ start for t in times])
@@ -173,7 +164,7 @@ def test_growth_and_impurity_are_fitted_from_counts_or_percentages(first):
 
 def test_detection_thins_the_counts():
     thinning = stats.binom.pmf(np.arange(SIZE)[:, None], np.arange(SIZE), 0.4)
-    found = detected(analytic.Switch(**TWO_WAY)._rates, 0.4)[:, :10]
+    found = detected(rates_of(TWO_WAY), 0.4)[:, :10]
     assert_allclose(found, (STEADY.reshape(2, SIZE) @ thinning.T)[:, :10], atol=1e-12)
     switch = analytic.Switch(k1=1, k2=40, k3_on=0, k4_on=1, k4_off=0.5)
     counts = np.random.default_rng(1).binomial(switch.steady_state().sample(500, seed=1)["R1"], 0.4)

@@ -7,20 +7,13 @@ import pytest
 from laboratory import CONTROL, NO_CONTROL
 from numpy.testing import assert_allclose
 from oracles import LEVEL
+from private_switch import Scales, SwitchData, SwitchProblem, control, rates_of, tracks_of
 from scipy import stats
 
 import analytic
-from analytic._fitting.switch import control
-from analytic._fitting.switch.control import mean_stays
-from analytic._fitting.switch.datasets import tracks_of
-from analytic._fitting.switch.problem import Scales, SwitchProblem
 
 KNOWN = {"k1": 1, "k2": 5, "k3_off": 0}
 CONSTANT = KNOWN | {"k3_on": 0}
-
-
-def rates(k):
-    return analytic.Switch(**k)._rates
 
 
 @pytest.mark.long
@@ -36,7 +29,8 @@ def test_cells_that_follow_an_inducer(as_calls):
 @pytest.mark.long
 def test_synchrony_holds_its_level_also_after_a_sort():
     def rejections(film, k):
-        p_values = [tracks_of(film(seed), None).synchrony(rates(k), {}) for seed in range(40)]
+        films = (tracks_of(film(seed), None) for seed in range(40))
+        p_values = [control.synchrony(tracks.film, *tracks.chances_on(rates_of(k), {})) for tracks in films]
         return stats.binom.sf(sum(p <= 0.1 for p in p_values) - 1, 40, 0.1)
 
     def sorted_on(seed):
@@ -121,19 +115,20 @@ def test_the_headlines_intervals_are_profile_intervals():
 
 def test_mean_stays_are_those_of_the_flip_times():
     switch = analytic.Switch(k1=1, k2=20, k3_on=0.3, k3_off=0.05, k4_on=0, k4_off=0.2)
-    found = mean_stays(switch._rates)
+    found = control.mean_stays(rates_of(switch.rates))
     assert_allclose(
         [found["mean_on"], found["mean_off"]], [switch.flip_time(s).mean() for s in ("on", "off")]
     )
-    assert np.isnan(mean_stays(switch._rates._replace(k4_off=0.0))["mean_on"])
+    assert np.isnan(control.mean_stays(rates_of(switch.rates | {"k4_off": 0}))["mean_on"])
 
 
 def test_a_signals_gradient_is_that_of_its_likelihood_also_in_a_lineage():
     calls = lab.lineages(CONTROL, 6, 3, 15, seed=1)
     noise = np.random.default_rng(1).normal(0, 0.3, len(calls))
     film = tracks_of(calls.assign(signal=calls["state"] + noise).drop(columns="state"), None)
-    values = rates(CONTROL | {"k3_off": 0.1})._asdict()
-    whole = SwitchProblem(data=[film], fixed={}, tied=False, scales=Scales.of([film], {}))
+    values = rates_of(CONTROL | {"k3_off": 0.1})._asdict()
+    data = SwitchData(stays=film)
+    whole = SwitchProblem(data=data, fixed={}, tied=False, scales=Scales.of(data, {}))
     problem = whole.simplified(whole.values_at(whole.coordinates(values)))
     x = problem.coordinates(values)
     expected = [(problem.height(x + step) - problem.height(x - step)) / 2e-4 for step in 1e-4 * np.eye(6)]
