@@ -187,13 +187,10 @@ class FlipTime:
             each = np.exp(log_each)
             # The hazard from all else: spontaneous flips, and molecules made since the start.
             rest = d + self._plateau * grown
-            return _Terms(
-                log_sf=log_w - t * (d + self._plateau * _ramp(x)),
-                log_hazard=np.logaddexp(np.log(rest), log_each + np.log(first)),
-                slope=self._r * c * np.exp(-x)
-                - rest * rest
-                - each * ((k + 2 * rest) * first + each * second),
-            )
+            log_sf = log_w - t * (d + self._plateau * _ramp(x))
+            log_hazard = np.logaddexp(np.log(rest), log_each + np.log(first))
+            slope = self._r * c * np.exp(-x) - rest * rest - each * ((k + 2 * rest) * first + each * second)
+            return _Terms(log_sf, log_hazard, slope)
 
     def _at(self, t: ArrayLike, pick: Callable[[_Terms], Floats], before_zero: float) -> Values:
         times = np.asarray(t, dtype=float)

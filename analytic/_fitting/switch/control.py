@@ -90,11 +90,11 @@ def _rotated_clocks(clock: Integers, track_of_frame: Integers) -> Iterator[Integ
     )
     start = firsts[track]
     length = lengths[track]
-    age = np.arange(track.size) - start
+    age: Integers = np.arange(track.size) - start
     rng = np.random.default_rng(CHECKS_SEED)
     for rotation in range(_ROTATIONS + 1):
         turns = rng.integers(lengths)
-        yield clock[start + (age + turns[track]) % length] if rotation else clock
+        yield clock.take(start + (age + turns[track]) % length) if rotation else clock
 
 
 def synchrony(film: Lineages, before: Floats, after: Floats) -> float:
@@ -108,7 +108,7 @@ def synchrony(film: Lineages, before: Floats, after: Floats) -> float:
     mean_square = np.bincount(was_on, surprise**2, 2) / np.maximum(np.bincount(was_on, minlength=2), 1)
     variance = mean_square[was_on]
     size = 2 ** math.ceil(math.log2(ticks.size))
-    clocks = _rotated_clocks(clock, np.cumsum(~film.continues)[seen])
+    clocks = _rotated_clocks(clock, film.track[seen])
     scores = np.array([_bunching(rotated + size * was_on, surprise, variance, size) for rotated in clocks])
     # The data are scaled as one more rotation, which keeps the test exact.
     worst = ((scores - scores.mean(axis=0)) / (scores.std(axis=0) + 1e-9)).max(axis=1)
@@ -167,7 +167,7 @@ def _ratio(problem: SwitchProblem, seed: int, near: Values) -> _LikelihoodRatio:
     searched, controlled = searched.reweighted(unweighted, 0.95, ROUGH)
     null = searched.poissonian().optima(2, seed, ROUGH / 10, near)[0]
     statistic = likelihood_ratio(controlled.log_likelihood, null.log_likelihood)
-    return _LikelihoodRatio(statistic, {**near, **null.values}, problem.weighted_as(searched))
+    return _LikelihoodRatio(statistic, {**near, **null.values}, problem.with_plating(searched.data.plating))
 
 
 def _shape(regularities: list[float]) -> str:

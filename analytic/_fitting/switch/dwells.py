@@ -95,10 +95,10 @@ class Dwells(Data):
         has_event = "censored" not in named and named.has_only("event", FLAGS)
         columns = Columns("dwells", table, required, ("event" if has_event else "censored", "ensemble"))
         return cls(
-            columns.coded("state", STATES),
-            columns.numbers("duration"),
-            1 - columns.coded("event", FLAGS) if has_event else columns.coded("censored", FLAGS, 0),
-            columns.coded("ensemble", ENSEMBLES, 1),
+            on=columns.coded("state", STATES),
+            duration=columns.numbers("duration"),
+            censored=1 - columns.coded("event", FLAGS) if has_event else columns.coded("censored", FLAGS, 0),
+            from_flip=columns.coded("ensemble", ENSEMBLES, 1),
         )
 
     @cached_property
@@ -148,7 +148,7 @@ class Dwells(Data):
         return float(total)
 
     def life_table(self, rows: Integers) -> LifeTable:
-        """At the end of each distinct duration."""
+        """Of those rows, at the end of each distinct duration."""
         ends, index = np.unique(self.duration[rows], return_inverse=True)
         at_risk = np.bincount(index)[::-1].cumsum()[::-1]
         widths = np.diff(ends, prepend=0)
@@ -203,13 +203,6 @@ def near_limit(rates: Rates) -> bool:
     return FrameChain(rates, _LOG_ERROR).points > 0.9 * _MOST_POINTS
 
 
-def _poissonian_flips(rates: Rates, t: Floats | float) -> Floats:
-    """The chance of being in the other state after ``t``, from on and from off. A bootstrap needs no more."""
-    assert rates.is_poissonian
-    mixed = t * special.exprel(-(rates.k4_on + rates.k4_off) * t)
-    return np.array([rates.k4_on * mixed, rates.k4_off * mixed])
-
-
 @dataclass(frozen=True, eq=False)
 class FramedDwells(Data):
     """Runs of frames, taken as independent. The durations of ``dwells`` count frames."""
@@ -260,12 +253,14 @@ class FramedDwells(Data):
         return float(total)
 
     def resample(self, rates: Rates, values: Values, rng: np.random.Generator) -> "FramedDwells":
+        assert rates.is_poissonian
         # A film that ends after l frames of a run cannot show that it lasted just l.
         halved = replace(self.dwells, duration=self.dwells.duration - 0.5 * self.dwells.censored)
         limits = np.empty(halved.duration.size)
         for rows in halved.groups.values():
             limits[rows] = halved.censoring_times(rows, rng)
-        chance_of_flip = _poissonian_flips(rates, self.frame)[1 - halved.on]
+        mixed = self.frame * special.exprel(-(rates.k4_on + rates.k4_off) * self.frame)
+        chance_of_flip = np.where(halved.on, rates.k4_on, rates.k4_off) * mixed
         waits = rng.geometric(np.maximum(chance_of_flip, 1e-15))
         limits = np.minimum(limits, MOST_FRAMES - 0.5)
         drawn = replace(

@@ -265,21 +265,22 @@ class Fluorescence(Data):
         """The same frames, from a Poissonian switch that flips at exact times."""
         decay, off, on, noise = self._reporter(values)
         film = self.film
+        # Here a state is 0 if off and 1 if on. All frames are drawn as first ones, and most then redone.
         leaving = np.maximum([rates.k4_off, rates.k4_on], 1e-9 * decay)
         state = (rng.random(film.value.size) < leaving[0] / leaving.sum()).astype(np.int64)
-        g = rng.beta(leaving[0] / decay + state, leaving[1] / decay + 1 - state)
+        reporter = rng.beta(leaving[0] / decay + state, leaving[1] / decay + 1 - state)
         for frames in film.generations[1:]:
             state[frames] = state[film.previous[frames]]
-            g[frames] = g[film.previous[frames]]
+            reporter[frames] = reporter[film.previous[frames]]
             left = np.full(frames.size, film.frame)
             while frames.size:
                 stay = np.minimum(rng.standard_exponential(frames.size) / leaving[state[frames]], left)
-                g[frames] += (state[frames] - g[frames]) * -np.expm1(-decay * stay)
+                reporter[frames] += (state[frames] - reporter[frames]) * -np.expm1(-decay * stay)
                 has_flipped = stay < left
                 frames = frames[has_flipped]
                 left = (left - stay)[has_flipped]
                 state[frames] ^= 1
-        signal = off + (on - off) * g + rng.normal(0, noise, g.size)
+        signal = off + (on - off) * reporter + rng.normal(0, noise, reporter.size)
         return replace(self, film=replace(film, value=np.where(np.isnan(film.value), np.nan, signal)))
 
     def goodness(self, rates: Rates, values: Values, fitted: int) -> Goodness:
@@ -289,8 +290,7 @@ class Fluorescence(Data):
         z = np.where(film.counted, special.ndtri(ranks.clip(1e-4, 1 - 1e-4)), 0)
         expected = film.counted.sum() / _RANK_BINS
         bins = (np.histogram(ranks[film.counted], _RANK_BINS, (0, 1))[0] - expected) / math.sqrt(expected)
-        track = np.cumsum(~film.continues)
-        age = np.arange(z.size) - np.flatnonzero(~film.continues)[track - 1]
+        age = np.arange(z.size) - np.flatnonzero(~film.continues)[film.track]
         # The sum of the earlier z in each frame's own track, scaled.
         before = np.cumsum(z) - z
         so_far = (before - before[np.arange(z.size) - age]) / np.sqrt(age + 1)

@@ -76,6 +76,11 @@ class Lineages:
         """Whether a frame follows the one before it in the arrays."""
         return (self.since > 0) & (self.previous == np.arange(self.value.size) - 1)
 
+    @property
+    def track(self) -> Integers:
+        """For each frame, the number of the unbroken stretch of the arrays that it is in, from 0."""
+        return np.cumsum(~self.continues, dtype=np.int64) - 1
+
     @cached_property
     def links(self) -> Integers:
         """For a filter: the slot that each frame starts from, the slot that it fills, and whether it counts.
@@ -115,6 +120,7 @@ def _frame_numbers(
 ) -> tuple[Integers, Integers, float]:
     """The rows in order of cell and time, the frames since the row before or 0, and a frame's length."""
     order = np.lexsort((time, cell))
+    # The time since the cell's last row, or NaN in its first.
     gaps = np.where(np.diff(cell[order], prepend=-1) == 0, np.diff(time[order], prepend=0), np.nan)
 
     def require(valid: Flags, expected: str) -> None:
@@ -125,6 +131,7 @@ def _frame_numbers(
     if not between.size:
         raise AnalyticError("tracks: no cell has more than one frame")
     if frame is None:
+        # The mean of the gaps that are about as short as any, so that missing frames and jitter do not count.
         shortest = between[between < 1.4 * np.quantile(between, 0.05)]
         frame = float(f"{shortest.mean():.10g}")
     frames = np.nan_to_num(gaps / frame)
@@ -142,9 +149,8 @@ def _copied_from_mothers(time: Floats, cell: Integers, mother: Integers, value: 
     hers = rows.assign(cell=mother[cell]).merge(rows, "left", ["cell", "time"], suffixes=("", "_hers"))
     is_same = (hers["value"] == hers["value_hers"]).to_numpy()
     sizes = np.bincount(cell)
-    repeats_mother = (
-        (np.bincount(cell, is_same) == sizes[mother]) & (sizes > sizes[mother]) & (sizes[mother] > 1)
-    )
+    has_all_of_hers = np.bincount(cell, is_same) == sizes[mother]
+    repeats_mother = has_all_of_hers & (sizes > sizes[mother]) & (sizes[mother] > 1)
     return is_same & repeats_mother[cell]
 
 
@@ -275,8 +281,8 @@ def lineages_of(columns: Columns, value: Floats, frame: float | None, is_signal:
             notes = (f"{copied.sum():,} rows repeat their mothers' frames, and count once.",)
     seen = ~np.isnan(value[order])
     rows = order[seen]
-    number = np.cumsum(whole)[seen]
-    since = np.where(np.diff(cell[rows], prepend=-1) == 0, np.diff(number, prepend=0), 0)
+    frame_number = np.cumsum(whole)[seen]
+    since = np.where(np.diff(cell[rows], prepend=-1) == 0, np.diff(frame_number, prepend=0), 0)
     if not since.any():
         raise AnalyticError(
             f"tracks: no cell has a {'signal' if is_signal else 'state'} in more than one frame"
@@ -313,9 +319,9 @@ def simulated_states(
     total = k_on + k_off
     # With the chance ``forgets``, a frame's state is drawn afresh from the steady state.
     forgets = -np.expm1(-total * film.frame * film.since)
-    u = rng.random(film.value.size)
-    fresh = u < forgets * (k_off / total if total else math.nan)
+    uniform = rng.random(film.value.size)
+    fresh = uniform < forgets * (k_off / total if total else math.nan)
     on = first.copy()
     for frames in film.generations[1:]:
-        on[frames] = np.where(u[frames] < forgets[frames], fresh[frames], on[film.previous[frames]])
+        on[frames] = np.where(uniform[frames] < forgets[frames], fresh[frames], on[film.previous[frames]])
     return on

@@ -227,7 +227,8 @@ def fit_switch(data: SwitchData, options: SwitchFitOptions, workers: Workers) ->
     intervals = _intervals_of_rates(maximum)
     instrument = _instrument(maximum, options)
 
-    data = whole.weighted_as(problem).data
+    # The cultures keep their weights, but a reporter is checked in full.
+    data = replace(whole.data, plating=problem.data.plating)
     fitted = _parameters_used(maximum) if has_time_unit else len(problem.free)
     goodness = {part.kind: part.goodness(rates, best.values, fitted) for part in data.parts}
     workers.progress("checks", 0.0)

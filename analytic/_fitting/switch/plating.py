@@ -35,12 +35,15 @@ _CELLS_IN_A_PERCENTAGE = 100_000
 # The difference in growth is sought up to this many e-foldings over the longest culture.
 _MOST_SELECTION = 20
 _MOST_CELLS = 1e12
-_EACH = "cultures, in the order of the table"
+_EACH_CULTURE = "cultures, in the order of the table"
 _IMPURITY = Parameter(0.01, (1e-9, 0.5))
 
 
 def _poissonian_share(rates: Rates, difference: float, picked_on: Floats, time: Floats) -> Floats:
-    """From the two eigenvalues, in sums of terms that are never negative."""
+    """The share on, from the two eigenvalues, which are ``apart``. No sum has a negative term.
+
+    On cells grow faster by the ``difference``, and the share ``picked_on`` are on at first.
+    """
     lead = difference - rates.k4_on + rates.k4_off
     both = 4 * rates.k4_on * rates.k4_off
     apart = math.sqrt(lead**2 + both)
@@ -229,8 +232,8 @@ class Plating(Data):
         scatter_df = design.size - replicates.size
         if scatter_df < FEWEST_SPARE_ROWS:
             if self.is_percent:
-                return Goodness.of({_EACH: residuals}, residuals.size)
-            return Goodness.of({_EACH: self._residuals(chance, 0.0)}, fitted)
+                return Goodness.of({_EACH_CULTURE: residuals}, residuals.size)
+            return Goodness.of({_EACH_CULTURE: self._residuals(chance, 0.0)}, fitted)
         weights = np.sqrt(self.total / self.excess(self.correlation))[self._informative]
         means = np.bincount(design, weights * residuals) / np.sqrt(np.bincount(design, weights**2))
         binomial = 1 / float(self.excess(self.correlation).mean())

@@ -181,10 +181,6 @@ class SwitchProblem(Problem):
     def with_plating(self, plating: Plating | None) -> "SwitchProblem":
         return replace(self, data=replace(self.data, plating=plating))
 
-    def weighted_as(self, other: "SwitchProblem") -> "SwitchProblem":
-        """With that problem's weights, which only plating has."""
-        return self.with_plating(other.data.plating)
-
     def reweighted(self, best: Optimum, level: float, tolerance: float) -> tuple["SwitchProblem", Optimum]:
         """The problem and its maximum, once the rates and the weights of the plating rows agree."""
         plating = self.data.plating

@@ -22,6 +22,7 @@ _MEMORIES = (0.0, 0.5, 0.8, 0.95, 1.0)
 _POWERS = (0.5, 0.0)
 # Heavy tails are those of Student's t with these degrees of freedom.
 _TAIL_DF = 5
+_TAIL_SCALE = math.sqrt(1 - 2 / _TAIL_DF)  # which gives it a variance of 1
 # Those of a Poissonian switch and its reporter.
 _SWITCH_PARAMETERS = 6
 # The switch must beat the rival's log-likelihood by this.
@@ -42,10 +43,11 @@ def _predicted(film: Lineages, y: Floats) -> float:
     means = [np.where(count > 0, total / np.maximum(count, 1e-300), np.nanmean(y)) for total, count in totals]
     guides = np.column_stack([np.ones(y.size), *means])[film.previous]
     depth = film.accumulated(1.0, film.previous != ROOT).clip(max=3)
-    by_tail = np.zeros(2)
+    normal = heavy_tailed = 0.0
     for frames_before in (1, 2, 3):
         rows = film.counted & (depth == frames_before)
         if rows.sum() < 3 * guides.shape[1]:
+            # Too few for a regression, so each frame is predicted by the one before.
             misses = y[rows] - guides[rows, 1]
             used = 0
             scale = float(np.std((y - guides[:, 1])[film.counted]))
@@ -55,10 +57,9 @@ def _predicted(film: Lineages, y: Floats) -> float:
             used = int(rank) + 1
             scale = float(misses.std())
         scale = max(scale, 1e-12)
-        narrower = math.sqrt(1 - 2 / _TAIL_DF)
-        by_tail[0] += stats.norm.logpdf(misses, scale=scale).sum() - used
-        by_tail[1] += stats.t.logpdf(misses, _TAIL_DF, scale=scale * narrower).sum() - used
-    return float(by_tail.max())
+        normal += stats.norm.logpdf(misses, scale=scale).sum() - used
+        heavy_tailed += stats.t.logpdf(misses, _TAIL_DF, scale=scale * _TAIL_SCALE).sum() - used
+    return float(np.maximum(normal, heavy_tailed))
 
 
 def _one_level(film: Lineages) -> float:

@@ -75,14 +75,15 @@ def _advance(matrix: Floats, old: Floats, parts: Floats) -> None:
         for four in range(size // 4):
             p = np.uint64(a * size + 4 * four)
             q = p + one
-            r = p + one + one
-            s = p + one + one + one
-            w = old[p]
-            x = old[q]
-            y = old[r]
-            z = old[s]
+            r = q + one
+            s = r + one
+            at_p = old[p]
+            at_q = old[q]
+            at_r = old[r]
+            at_s = old[s]
             for k in range(2 * size):
-                parts[a, k] += (w * matrix[p, k] + x * matrix[q, k]) + (y * matrix[r, k] + z * matrix[s, k])
+                first_pair = at_p * matrix[p, k] + at_q * matrix[q, k]
+                parts[a, k] += first_pair + (at_r * matrix[r, k] + at_s * matrix[s, k])
 
 
 @inlined
@@ -169,6 +170,7 @@ def filtered(
             _advance(transposed, vector, parts)
         for a in range(2):
             for b in range(2):
+                # The share of the frame that is spent on is 1, or 0, or else uniform between them.
                 mean = kept * moments[a] + (1 - kept) * (1 - (a + b) / 2)
                 variance = kept**2 * moments[2 + a] + (a != b) * (1 - kept) ** 2 / 12
                 weights[i, a, b] = 1.0
@@ -265,7 +267,7 @@ def slopes(
     stored = np.zeros((links[:, TARGET].max() + 1, 2 * size))
     by_step = np.zeros((2, 2 * size, size))
     by_steady = np.zeros((2, size))
-    # Outer products are gathered into blocks, by new state, for a fast product of matrices.
+    # The two sides of a block of outer products, by new state.
     olds = np.zeros((2, _BLOCK, 2 * size))
     news = np.zeros((2, _BLOCK, size))
     filled = 0

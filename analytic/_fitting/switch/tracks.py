@@ -216,7 +216,7 @@ class Tracks(Data):
         lengths = self.runs.dwells.duration.astype(np.int64)
         start_of_run = np.repeat(np.cumsum(lengths) - lengths, lengths)
         age = (np.arange(film.value.size) - start_of_run)[film.previous]
-        tables = []
+        tables: list[Floats] = []
         for state in (1, 0):
             frames = film.counted & (film.since == 1) & (before == state)
             tables.append(np.array([np.bincount(age[frames], term[frames], 1) for term in terms]))

@@ -61,7 +61,7 @@ class PhasePropagator:
         )
 
     def through(self, values: Floats, t: float, first_step: float | None = None) -> PhaseEnd:
-        """``values`` must be scaled as a passage leaves them."""
+        """``values`` must be scaled as they are in a ``PhaseEnd``."""
         if first_step is None:
             first_step = 1 / self._unit if self._forward else min(t, 1 / (self.phase.selection or 1e-300))
         result, log_scale, next_step, steps = adaptive_steps(
