@@ -30,7 +30,7 @@ PAGES = [ROOT / "README.md", *sorted(page for page in ROOT.glob("docs/*.md") if 
 # Stand-ins for files that a page says are the reader's own.
 READERS_FILES = {"promoter.xml": ROOT / "tests" / "support" / "sbml" / "one_way_marked_reversible.xml"}
 
-BLOCK = re.compile(r"^(<!-- estimates -->\n)?```(\w*) ?(\S*)\n(.*?)^```", re.M | re.S)
+BLOCK = re.compile(r"^(<!-- estimates -->\n)?```(\w*) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 NUMBER = re.compile(r"((?<![\w.])\d+(?:\.\d*)?(?:e[-+]?\d+)?)")
 
 
@@ -60,7 +60,7 @@ def run_shell(line):
     if done.returncode != int(shows_failure):
         sys.exit(f"{done.stdout}Exit status {done.returncode}")
     if re.match(r"fim-switch (validate|check|report|fit|grow) ", line):
-        written = re.search(r"^Wrote (\S+/report\.html)", done.stdout, re.M)
+        written = re.search(r"^Wrote (\S+/report\.html)", done.stdout, re.MULTILINE)
         if not (written and Path(written[1]).is_file()):
             sys.exit(f"{done.stdout}No report was written")
     return done.stdout
@@ -69,7 +69,7 @@ def run_shell(line):
 def run_python(code, variables):
     with contextlib.redirect_stdout(io.StringIO()) as output:
         exec(code, variables)
-    for about, line in re.findall(r"^print\(.*\)  # (about )?(.*)", code, re.M):
+    for about, line in re.findall(r"^print\(.*\)  # (about )?(.*)", code, re.MULTILINE):
         require_shown([line], output.getvalue(), bool(about))
     return output.getvalue()
 

@@ -83,6 +83,5 @@ from ._workers import (
     Result as Result,
     Task as Task,
     in_order as in_order,
-    map_on_processes as map_on_processes,
     one_thread as one_thread,
 )

@@ -15,7 +15,8 @@ from scipy.sparse.linalg import expm_multiply, spsolve
 
 import analytic
 from analytic._fitting.switch.counts import Counts
-from analytic._fitting.switch.maximum_likelihood import fit_data
+from analytic._fitting.switch.datasets import SwitchData
+from analytic._fitting.switch.maximum_likelihood import SwitchFitOptions, fit_switch
 from analytic._inference import Workers
 from analytic._switch.steady import extent
 
@@ -105,13 +106,9 @@ def fits() -> None:
         )
     ours = partial(analytic.fit, counts=counts, fixed=TELEGRAPH)
     found = []
-    peer = once(
-        lambda: found.append(
-            fit_data(
-                [SparseCounts.of(counts, None)], TELEGRAPH, {}, False, 0.95, sized(8, 1), 0, 1, Workers()
-            )
-        )
-    )
+    sparse_data = SwitchData(counts=SparseCounts.of(counts, None))
+    options = SwitchFitOptions(TELEGRAPH, {}, False, 0.95, sized(8, 1), 0, 1)
+    peer = once(lambda: found.append(fit_switch(sparse_data, options, Workers())))
     print(f"Log-likelihood {ours().log_likelihood:.3f}; with the sparse solve {found[0].log_likelihood:.3f}")
     compare("Fit to counts", best(ours), {"the same search over sparse solves": peer})
     print(f"Ten times the counts cost {best(partial(ours, counts=np.tile(counts, 10))) / best(ours):.2f}x")

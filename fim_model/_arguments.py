@@ -43,7 +43,8 @@ def whole(name: str, value: object, least: int = 0, most: float = LARGEST_COUNT)
     if not is_whole or number < least:
         raise FimModelError(f"{name} must be a whole number of at least {least}, not {value!r}")
     if number > most:
-        raise FimModelError(f"{name} must be at most {most:.3g}, not {value!r}")
+        limit = f"{most:,.0f}" if most < 1e9 else f"{most:.3g}"
+        raise FimModelError(f"{name} must be at most {limit}, not {value!r}")
     return number
 
 

@@ -40,7 +40,9 @@ def unexplained(item):
     if not inspect.isfunction(item) and not made_by_users:
         return []
     arguments = [name for name in inspect.signature(item).parameters if name not in ("self", "cls")]
-    return [name for name in arguments if not re.search(rf"``{name}``|^ +{name}: ", item.__doc__, re.M)]
+    return [
+        name for name in arguments if not re.search(rf"``{name}``|^ +{name}: ", item.__doc__, re.MULTILINE)
+    ]
 
 
 def test_every_argument_is_explained():

@@ -10,12 +10,12 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "docs" / "t
 
 
 def prose(page):
-    return re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.M | re.S)
+    return re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.MULTILINE | re.DOTALL)
 
 
 def anchors(page):
     found = []
-    for heading in re.findall(r"^#+ (.*)", prose(page), re.M):
+    for heading in re.findall(r"^#+ (.*)", prose(page), re.MULTILINE):
         plain = re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
         found.append(f"{plain}-1" if plain in found else plain)
     return found

@@ -1,16 +1,11 @@
 """A model file, with the options that say how to read it."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from ._errors import InputError
-
 if TYPE_CHECKING:
     import gillespy2
-
-_READING_FLAGS = ("amounts", "combinatorial", "round_counts")
 
 
 def _flag(option: str) -> str:
@@ -33,18 +28,6 @@ class ModelFile(os.PathLike[str]):
         if isinstance(given, cls):
             return given
         return cls(os.fspath(given)) if isinstance(given, str | os.PathLike) else None
-
-    @classmethod
-    def from_flags(cls, arguments: Mapping[str, Any]) -> "ModelFile | None":
-        """From a command's arguments, by name. None if it has no ``--model``."""
-        options = {
-            name: arguments[name] for name in _READING_FLAGS if arguments.get(name) not in (None, False)
-        }
-        if arguments["model"] is not None:
-            return cls(os.fspath(arguments["model"]), options)
-        if options:
-            raise InputError(f"{_flag(next(iter(options)))} says how to read a --model, and there is none")
-        return None
 
     def load(self, **more: Any) -> "gillespy2.Model":
         import fim_model

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import gillespy2
 
+from .._decoding import model_text
 from .._errors import FimModelError
 from .._files import write_atomically
 from .._guards import as_saved, misread, portable
@@ -21,7 +22,6 @@ from .._network import Network, from_model, in_python, parse, require_distinct
 from . import gillespy2_json, sbml_read, sbml_write, stochss
 from .amounts import LoadOptions, molecules_per_amount, with_rounded_events
 from .building import to_model
-from .decoding import read_text
 from .deterministic_laws import with_combinatorial_laws
 from .json_object import parsed_json
 
@@ -108,7 +108,7 @@ def save(model: gillespy2.Model, path: str | os.PathLike[str]) -> None:
 
 def _read(kind: str, path: Path, options: LoadOptions) -> tuple[Network, list[str]]:
     """The network, and notes on how it was read."""
-    text = read_text(path)
+    text = model_text(path)
     if kind == "SBML":
         return sbml_read.read(text, path, options)
     if options.reversible:
@@ -174,7 +174,7 @@ def as_written(model: gillespy2.Model, path: str | os.PathLike[str]) -> gillespy
     kind = _format(Path(path))
     if kind == "SBML":
         return model
-    document = json.loads(read_text(Path(path)))
+    document = json.loads(model_text(Path(path)))
     items = document["reactions"] if kind == "StochSS" else document["listOfReactions"].values()
     for item in items:
         text = in_python(item.get("propensity") or item.get("propensity_function"))

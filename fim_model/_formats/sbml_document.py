@@ -14,9 +14,9 @@ from xml.parsers import expat
 
 import libsbml
 
+from .._decoding import model_text
 from .._errors import FimModelError
 from .._network import require_distinct
-from .decoding import read_text
 from .sbml_annotation import NAMESPACE, VERSION, Annotation, bioscrape_features
 
 # Level 3 requires these attributes. The values are the defaults that they had in Level 2.
@@ -230,7 +230,7 @@ def _screen_sources(sbml: libsbml.SBMLDocument, path: Path, seen: set[Path]) -> 
             raise FimModelError(f"its submodel {item.getSource()!r} is not a file in the model's folder")
         if source not in seen:
             seen.add(source)
-            text = _in_utf8(read_text(source))
+            text = _in_utf8(model_text(source))
             _screen(text)
             _screen_sources(libsbml.readSBMLFromString(text), source, seen)
 

@@ -28,10 +28,20 @@ from .sbml_annotation import NAMESPACE, VERSION, Annotation
 from .sbml_document import DISTRIB, first_error
 
 _MATHML = {
-    **{"+": "plus", "-": "minus", "neg": "minus", "*": "times", "/": "divide"},
-    **{"pow": "power", "log": "ln", "log10": "log", "sqrt": "root", "ceil": "ceiling"},
+    "+": "plus",
+    "-": "minus",
+    "neg": "minus",
+    "*": "times",
+    "/": "divide",
+    "pow": "power",
+    "log": "ln",
+    "log10": "log",
+    "sqrt": "root",
+    "ceil": "ceiling",
     **{f"a{name}": f"arc{name}" for name in TRIGONOMETRIC},
-    **{"le": "leq", "ge": "geq", "ne": "neq"},
+    "le": "leq",
+    "ge": "geq",
+    "ne": "neq",
 }
 _TIME_SYMBOL = {"encoding": "text", "definitionURL": "http://www.sbml.org/sbml/symbols/time"}
 _DRAW_SYMBOL = "http://www.sbml.org/sbml/symbols/distrib/"

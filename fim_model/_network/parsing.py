@@ -33,8 +33,13 @@ MATH_MODULE = "__import__('math')"
 _BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "pow"}
 _RELATIONS = {ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge", ast.Eq: "eq", ast.NotEq: "ne"}
 _SYNONYMS = {
-    **{"ln": "log", "fabs": "abs", "ceiling": "ceil", "power": "pow"},
-    **{"leq": "le", "geq": "ge", "neq": "ne"},
+    "ln": "log",
+    "fabs": "abs",
+    "ceiling": "ceil",
+    "power": "pow",
+    "leq": "le",
+    "geq": "ge",
+    "neq": "ne",
     **{f"arc{name}": f"a{name}" for name in TRIGONOMETRIC},
 }
 _RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh", "coth": "tanh"}

@@ -186,7 +186,8 @@ class Ensemble:
         if workers == 1 and seconds == math.inf and not show:
             # A small run would spend much of its time on starting a thread. Ctrl-C is still prompt, since
             # kernels return often.
-            return work()
+            work()
+            return
         with ThreadPoolExecutor(workers) as pool:
             try:
                 running = {pool.submit(work) for _ in range(workers)}

@@ -31,7 +31,6 @@ _TWO_COPIES_FILM = _EXAMPLES / "two_copies_film.csv"
 _TWO_COPIES_NOTE = "These data are simulated: two copies with no control, at k4_on = 0.2 and k4_off = 0.1."
 
 _ONLY_FOR_THE_SWITCH = ("dwells", "counts", "column", "plating", "example", "tie_k4")
-_NOT_GIVEN: tuple[object, ...] = (None, False, [])
 
 _DESIGN_FORMAT = 1
 _DESIGN_FIELDS = (
@@ -73,7 +72,8 @@ def _refuse_flags_of_the_other_fit(data: DataFlags, search: SearchFlags, own_mod
         misplaced = values_in(own_model)
         advice = "needs --model"
     for name, value in misplaced.items():
-        if value not in _NOT_GIVEN:
+        is_left_out = value is None or value is False or value == []  # 0 is given, though it equals False
+        if not is_left_out:
             raise InputError(f"{flag_of(name)} {advice}")
 
 

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from .._fit import Comparison, GroupFits, ModelFit
     from .._inputs import Measurements, ModelNames
     from .._progress import Update
-    from .._report.fits import ModelReport, SwitchReport
+    from .._report.fits import FitReport
 
 
 def _if_given(**options: object) -> dict[str, Any]:
@@ -58,10 +58,10 @@ class SwitchFitter:
                 **_if_given(frame=self._frame, starts=search.starts),
             )
 
-    def report(self, groups: "GroupFits", data: "Measurements", warned: list[str]) -> "SwitchReport":
-        from .._report.fits import SwitchReport
+    def report(self, groups: "GroupFits", data: "Measurements", warned: list[str]) -> "FitReport":
+        from .._report.fits import FitReport
 
-        return SwitchReport(groups, data, warned, command_line())
+        return FitReport(groups, data, warned, command_line())
 
 
 class ModelFitter:
@@ -148,9 +148,9 @@ class ModelFitter:
                 self._tests.append(self._test(data, result, update))
         return result
 
-    def report(self, groups: "GroupFits", data: "Measurements", warned: list[str]) -> "ModelReport":
-        from .._report.fits import ModelReport
+    def report(self, groups: "GroupFits", data: "Measurements", warned: list[str]) -> "FitReport":
+        from .._report.fits import FitReport
 
         simpler = " and ".join(f"{name} = {value:g}" for name, value in self._against.items())
         tests = {name: test for name, test in zip(groups.fits, self._tests, strict=False) if test}
-        return ModelReport(groups, data, warned, command_line(), simpler, tests)
+        return FitReport(groups, data, warned, command_line(), simpler, tests)

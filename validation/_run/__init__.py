@@ -1,4 +1,4 @@
-"""Running the checks over a grid, on local or Dask workers, and keeping the results; studies of growth."""
+"""Running the checks over a grid, on local or Dask workers, and keeping the results."""
 
 from .check_trajectories import check
 from .collector import load_report

@@ -28,7 +28,7 @@ from ..._switch import Switch
 from ..._workers import map_on_threads, one_thread
 from . import remarks
 from .control import control_test, mean_stays, require_testable
-from .counts import LARGEST_THINNED_COUNT, Counts
+from .counts import LARGEST_THINNED_COUNT
 from .datasets import SwitchData, data_from
 from .flaws import MEANINGS, SETTINGS, checked_settings, with_flaws
 from .problem import PRODUCT, ROUGH, Scales, SwitchProblem, rates_in, settings_in
@@ -185,22 +185,6 @@ def _checked_fixed_rates(given: Mapping[str, float], tie_k4: bool) -> dict[str, 
             raise AnalyticError("k4_on and k4_off are tied, but fixed at different values")
         rates["k4_on"] = rates["k4_off"] = k4_values.pop()
     return rates
-
-
-def fit_data(
-    data: list[Counts],
-    fixed: dict[str, float],
-    known: dict[str, float],
-    tied: bool,
-    level: float,
-    starts: int,
-    bootstrap: int,
-    seed: int,
-    workers: Workers,
-) -> Fit:
-    """The fit of one set of counts, for the benchmark that gives them another likelihood."""
-    options = SwitchFitOptions(fixed, known, tied, level, starts, bootstrap, seed)
-    return fit_switch(SwitchData(counts=data[0]), options, workers)
 
 
 def fit_switch(data: SwitchData, options: SwitchFitOptions, workers: Workers) -> Fit:

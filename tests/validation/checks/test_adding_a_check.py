@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[3]
 def test_the_documented_check_needs_only_its_own_file(tmp_path):
     guide = (ROOT / "docs" / "development.md").read_text(encoding="utf-8")
     package = shutil.copytree(ROOT / "validation", tmp_path / "validation")
-    example = re.search(r"```python\n(.*?)```", guide, re.S)[1]
+    example = re.search(r"```python\n(.*?)```", guide, re.DOTALL)[1]
     (package / SWITCH_FAMILIES / "empty_cells.py").write_text(example)
     arguments = "validate --grid peaked --solver NumbaSSASolver --trajectories 5000 --out run"
     subprocess.run(

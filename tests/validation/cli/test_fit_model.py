@@ -96,6 +96,7 @@ def test_design(run, table):
     ("line", "message"),
     [
         ("fit --snapshots t.csv", "--snapshots needs --model"),
+        ("fit --counts t.csv --workers 0", "--workers needs --model"),
         (f"{FIT} --counts t.csv", "--counts is for the switch"),
         (f"{FIT} --snapshots t.csv --bootstrap 9", "--against"),
         (f"{FIT} --snapshots t.csv --bounds kr=1", "NAME=LOW:HIGH"),

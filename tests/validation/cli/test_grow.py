@@ -12,7 +12,7 @@ PAGE = (Path(__file__).parents[3] / "docs" / "growth.md").read_text(encoding="ut
 
 
 def block(language):
-    return re.search(rf"```{language}[^\n]*\n(.*?)```", PAGE, re.S)[1]
+    return re.search(rf"```{language}[^\n]*\n(.*?)```", PAGE, re.DOTALL)[1]
 
 
 @pytest.mark.long

@@ -25,10 +25,19 @@ import validation
 
 THIRD_SOURCE = {
     **{name: getattr(mpmath, name, None) for name in FUNCTIONS},
-    **{"+": mpmath.fadd, "-": mpmath.fsub, "*": mpmath.fmul, "/": mpmath.fdiv, "neg": mpmath.fneg},
-    **{"pow": mpmath.power, "abs": mpmath.fabs, "min": min, "max": max},
+    "+": mpmath.fadd,
+    "-": mpmath.fsub,
+    "*": mpmath.fmul,
+    "/": mpmath.fdiv,
+    "neg": mpmath.fneg,
+    "pow": mpmath.power,
+    "abs": mpmath.fabs,
+    "min": min,
+    "max": max,
     **{name: eval(f"lambda a, b: a {sign} b") for name, sign in COMPARISONS.items()},
-    **{"and": lambda a, b: all([a, b]), "or": lambda a, b: any([a, b]), "not": lambda a: not a},
+    "and": lambda a, b: all([a, b]),
+    "or": lambda a, b: any([a, b]),
+    "not": lambda a: not a,
     "if": lambda condition, a, b: a if condition else b,
 }
 BINARY = {*"+-*/", "pow", "min", "max", "and", "or", *COMPARISONS}

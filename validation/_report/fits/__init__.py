@@ -1,3 +1,3 @@
 """A fit in words, in figures and as a page."""
 
-from .page import FitReport, FitReport as ModelReport, FitReport as SwitchReport
+from .page import FitReport
