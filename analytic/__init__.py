@@ -4,6 +4,10 @@ import sys
 
 import lazy_loader
 
+# Importing any of our packages repairs GillesPy2 before a user builds a model. This import does that, and
+# loads no calculation. Nothing else in this package may import fim_model.
+import fim_model as _fim_model
+
 from . import _released_names
 
 # Each name in __init__.pyi is imported when it is first used, so that commands start quickly.

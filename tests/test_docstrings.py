@@ -6,11 +6,11 @@ import re
 from functools import cached_property
 
 import pytest
+from private_switch import FrameDwell
 
 import analytic
 import fim_model
 import validation
-from analytic._switch.frame_dwell import FrameDwell
 
 MAIN = {"Switch", "Switch.flip_time", "fit", "FimSwitch", "simulate", "simulate_flips", "validate", "check"}
 

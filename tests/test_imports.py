@@ -90,11 +90,18 @@ def breaches(source, path):
 
 @pytest.mark.parametrize("package", FORBIDDEN)
 def test_package_imports_nothing_from_the_other_side(package):
-    imported = {
-        item.module.split(".")[0] for path, text in files(package).items() for item in imports(text, path)
-    }
+    sources = files(package)
+    sources.pop(Path("analytic/__init__.py"), None)  # the next test is about this one
+    imported = {item.module.split(".")[0] for path, text in sources.items() for item in imports(text, path)}
     assert imported & {"psutil", "numpy", "pandas"}
     assert not imported & FORBIDDEN[package]
+
+
+def test_analytic_loads_nothing_of_the_other_side_but_the_repair_of_gillespy2():
+    script = "import sys; from analytic import *; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    other_side = {name for name in loaded.split() if name.split(".")[0] in FORBIDDEN["analytic"]}
+    assert other_side == {"fim_model", "fim_model._repair"}
 
 
 @pytest.mark.parametrize("package", ORDER)

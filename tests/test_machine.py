@@ -6,8 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-
-from fim_model._machine import free_memory
+from private_solvers import free_memory
 
 LAYOUTS = {
     "a job under a limited parent": {

@@ -35,7 +35,7 @@ def output(*parts):
     return done.stdout + done.stderr
 
 
-@pytest.mark.parametrize("package", ["fim_model", "validation"])
+@pytest.mark.parametrize("package", ["analytic", "fim_model", "validation"])
 def test_importing_any_package_first_keeps_the_numbers(package):
     first = f"import sys, {package}; assert 'gillespy2' not in sys.modules"
     assert output(first, BUILD, "print(law(build('b*(3-c)^2/1e-3')))") == "((b*pow((3-c),2))/0.001)\n"

@@ -119,7 +119,7 @@ def test_a_daughter_gets_one_copy_with_its_orientation(tmp_path):
 @pytest.mark.long
 def test_libroadrunner_agrees_on_the_saved_file():
     pytest.importorskip("roadrunner")
-    from validation._check.simulators.adapters import roadrunner
+    from private_checks import roadrunner
 
     # It carries out a timed event only at the next reaction, so it is given a frequent one.
     model = replicating()

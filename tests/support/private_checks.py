@@ -8,6 +8,7 @@ from validation._check.experiments.switch_scores import PowerScorer, PowerSums
 from validation._check.experiments.switch_steps import StepLaw
 from validation._check.families import run_checks
 from validation._check.families.switch.dwells import dwell_hazards
+from validation._check.simulators.adapters import roadrunner
 from validation._check.statistics import Sums, first_among
 from validation._exact import exact_process
 from validation._run import Run
@@ -31,6 +32,7 @@ __all__ = [
     "from_model",
     "page_of",
     "plan",
+    "roadrunner",
     "run_checks",
     "verdict_of",
     "with_variables",

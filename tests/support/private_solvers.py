@@ -1,5 +1,6 @@
 """The private names that the tests of the solvers need, so that moving one changes only this file."""
 
+from fim_model._machine import free_memory
 from fim_model._network import COMPARISONS, FUNCTIONS, TIME, Event, evaluate, from_model, process_of
 from fim_model._solvers import ensemble, simulate_population, sweep
 from fim_model._solvers.direct import engine, kinetics
@@ -17,6 +18,7 @@ __all__ = [
     "engine",
     "ensemble",
     "evaluate",
+    "free_memory",
     "from_model",
     "interpreter",
     "kinetics",

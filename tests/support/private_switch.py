@@ -8,9 +8,11 @@ from analytic._fitting.switch.dwells import Dwells, FramedDwells, common_frame
 from analytic._fitting.switch.problem import Scales, SwitchProblem
 from analytic._rates import Rates
 from analytic._switch import distributions_after, means_after
+from analytic._switch.frame_dwell import FrameDwell
 
 __all__ = [
     "Dwells",
+    "FrameDwell",
     "FramedDwells",
     "Rates",
     "Scales",
