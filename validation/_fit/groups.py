@@ -22,6 +22,9 @@ from .tables import HOW_TO_KEEP_LABELS, as_frame, labels_of
 
 MOST_GROUPS = 50
 
+# It fits some measurements. If its second argument is false, only the fit's likelihood is wanted.
+_GroupFitter = Callable[[Measurements, bool], analytic.Fit | ModelFit]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GroupFits:
@@ -79,10 +82,8 @@ def _units(fit: analytic.Fit | ModelFit) -> object:
     return (fit.frame, tuple(fit.instrument)) if isinstance(fit, analytic.Fit) else None
 
 
-def grouped(
-    data: Measurements, by: str, fitted: Callable[[Measurements, bool], analytic.Fit | ModelFit]
-) -> GroupFits:
-    """``fitted`` is told whether anything but the likelihood is wanted."""
+def grouped(data: Measurements, by: str, fitted: _GroupFitter) -> GroupFits:
+    """A fit for each group, and their test against one for all, where likelihoods can be compared."""
     if len(data.groups) > MOST_GROUPS:
         raise InputError(f"{by} makes {len(data.groups):,} groups; the limit is {MOST_GROUPS}")
     fits = {}
@@ -98,10 +99,13 @@ def grouped(
     if len(fits) == 1 or len(units) > 1 or "plating" in data.tables:
         return GroupFits(by, fits)
     pooled = fitted(data.of_group(None), False)
-    df = round(pooled.aic / 2 + pooled.log_likelihood) * (len(fits) - 1)
-    if not (df and all(fit.converged for fit in (pooled, *fits.values()))) or _units(pooled) not in units:
+    parameter_count = round(pooled.aic / 2 + pooled.log_likelihood)
+    df = parameter_count * (len(fits) - 1)
+    all_converged = all(fit.converged for fit in (pooled, *fits.values()))
+    if df == 0 or not all_converged or _units(pooled) not in units:
         return GroupFits(by, fits)
-    ratio = likelihood_ratio(sum(fit.log_likelihood for fit in fits.values()), pooled.log_likelihood)
+    separately = sum(fit.log_likelihood for fit in fits.values())
+    ratio = likelihood_ratio(separately, pooled.log_likelihood)
     return GroupFits(by, fits, pooled, ratio, df, float(stats.chi2.sf(ratio, df)))
 
 
@@ -153,7 +157,9 @@ def fit_groups(by: str, model: Any = None, **options: Any) -> GroupFits:
     parameters: set[str] = set()
     if model is not None:
         free = options.get("free") or ()
-        parameters = TunableModel(model, {}).parameters.keys() - ([free] if isinstance(free, str) else free)
+        if isinstance(free, str):
+            free = [free]
+        parameters = TunableModel(model, {}).parameters.keys() - free
     tables = {
         kind: _with_groups(kind, table, column, parameters)
         for kind, table in given.items()
@@ -162,7 +168,9 @@ def fit_groups(by: str, model: Any = None, **options: Any) -> GroupFits:
 
     def fitted(data: Measurements, is_whole: bool) -> analytic.Fit | ModelFit:
         if model is None:
-            return fit_switch(data, **options | ({} if is_whole else {"bootstrap": 0}))
-        return fitting.fit(model, **{**data.tables, **options, **({} if is_whole else {"intervals": False})})
+            savings = {} if is_whole else {"bootstrap": 0}
+            return fit_switch(data, **(options | savings))
+        savings = {} if is_whole else {"intervals": False}
+        return fitting.fit(model, **{**data.tables, **options, **savings})
 
     return grouped(Measurements(tables, [], ""), by, fitted)

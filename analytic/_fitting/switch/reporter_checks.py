@@ -23,24 +23,41 @@ _POWERS = (0.5, 0.0)
 # Heavy tails are those of Student's t with these degrees of freedom.
 _TAIL_DF = 5
 _TAIL_SCALE = math.sqrt(1 - 2 / _TAIL_DF)  # which gives it a variance of 1
-# Those of a Poissonian switch and its reporter.
+# The number of parameters of a Poissonian switch and its reporter.
 _SWITCH_PARAMETERS = 6
 # The switch must beat the rival's log-likelihood by this.
 _MARGIN = 3.0
 # Fewer falls could be specks of dust.
 _FEWEST_DIVISIONS = 5
+# A sudden change is this many standard deviations of the usual ones, and this share of the signal.
+_SUDDEN_DEVIATIONS = 4
+_SUDDEN_SHARE = 0.25
+# The standard deviation of a normal distribution, over its median absolute deviation.
+_SD_PER_MAD = 1.48
+# Falls at divisions outnumber sudden rises at least this many times.
+_FALLS_PER_RISE = 3
+# A fall that goes on by this share in the next frame is the reporter's decay.
+_CARRIED_ON = 0.15
+# The share of the signal that a daughter may keep.
+_LEAST_KEPT = 0.35
+_MOST_KEPT = 0.7
 # The z from which a reporter is said to mature slowly.
 _LAGGING = 4.0
 
 
-def _predicted(film: Lineages, y: Floats) -> float:
-    """The rival's log-likelihood, less its number of parameters.
+def _running_mean(film: Lineages, y: Floats, kept: float) -> Floats:
+    """It is the mean of all the frames until a track has a value."""
+    total = film.accumulated(kept, np.nan_to_num(y))
+    count = film.accumulated(kept, np.isfinite(y))
+    return np.where(count > 0, total / np.maximum(count, 1e-300), np.nanmean(y))
+
+
+def _rival_score(film: Lineages, y: Floats) -> float:
+    """The rival's log-likelihood for the signal ``y``, less its number of parameters.
 
     A track's first frames have fits of their own.
     """
-    seen = np.isfinite(y)
-    totals = ((film.accumulated(kept, np.nan_to_num(y)), film.accumulated(kept, seen)) for kept in _MEMORIES)
-    means = [np.where(count > 0, total / np.maximum(count, 1e-300), np.nanmean(y)) for total, count in totals]
+    means = [_running_mean(film, y, kept) for kept in _MEMORIES]
     guides = np.column_stack([np.ones(y.size), *means])[film.previous]
     depth = film.accumulated(1.0, film.previous != ROOT).clip(max=3)
     normal = heavy_tailed = 0.0
@@ -66,12 +83,13 @@ def _one_level(film: Lineages) -> float:
     """The best of the rivals, with and without a transformation."""
     y = film.value
     spread = float(np.nanstd(film.value))
-    scores = [_predicted(film, (y - np.nanmean(y)) / spread) - film.counted.sum() * math.log(spread)]
+    standardised = (y - np.nanmean(y)) / spread
+    scores = [_rival_score(film, standardised) - film.counted.sum() * math.log(spread)]
     if np.nanmin(y) > 0:
         middle = float(np.nanmedian(y))
         for power in _POWERS:
-            stretch = ((power - 1) * np.log(y[film.counted] / middle) - math.log(middle)).sum()
-            scores.append(_predicted(film, special.boxcox(y / middle, power)) + stretch)
+            log_jacobian = ((power - 1) * np.log(y[film.counted] / middle) - math.log(middle)).sum()
+            scores.append(_rival_score(film, special.boxcox(y / middle, power)) + log_jacobian)
     return max(scores)
 
 
@@ -90,16 +108,16 @@ def halvings(film: Lineages) -> int:
     before = film.value[film.previous[steps]]
     after = film.value[steps]
     change = after - before
-    # The standard deviation, from the median absolute deviation.
-    typical = 1.48 * float(np.median(np.abs(change - np.median(change))))
-    is_large = np.abs(change) > np.maximum(4 * typical, 0.25 * np.minimum(np.abs(before), np.abs(after)))
-    falls = is_large & (change < 0) & (before > 0)
-    rises = is_large & (change > 0)
-    if falls.sum() < max(_FEWEST_DIVISIONS, 3 * rises.sum()):
+    deviation = _SD_PER_MAD * float(np.median(np.abs(change - np.median(change))))
+    level = np.minimum(np.abs(before), np.abs(after))
+    is_sudden = np.abs(change) > np.maximum(_SUDDEN_DEVIATIONS * deviation, _SUDDEN_SHARE * level)
+    falls = is_sudden & (change < 0) & (before > 0)
+    rises = is_sudden & (change > 0)
+    if falls.sum() < max(_FEWEST_DIVISIONS, _FALLS_PER_RISE * rises.sum()):
         return 0
     onward = change[np.isin(film.previous[steps], steps[falls])]
-    carries_on = onward.size and np.median(onward) < 0.15 * np.median(change[falls])
-    is_to_half = 0.35 < np.median(after[falls] / before[falls]) < 0.7
+    carries_on = onward.size and np.median(onward) < _CARRIED_ON * np.median(change[falls])
+    is_to_half = _LEAST_KEPT < np.median(after[falls] / before[falls]) < _MOST_KEPT
     return int(falls.sum()) if is_to_half and not carries_on else 0
 
 
@@ -114,11 +132,13 @@ def matures_slowly(signal: Fluorescence, rates: Rates, values: Values) -> bool:
         film = data.film
         chance_on = data.smoothed_chance_on(rates, values)
         flips = (chance_on - chance_on[film.previous]) * film.counted
-        # Each is a hump that peaks about ln 2 / speed lifetimes of the reporter after a flip.
-        soon, later = (
-            film.accumulated(left**speed, flips) - film.accumulated(left ** (2 * speed), flips)
-            for speed in (2.0, 0.4)
-        )
+
+        def hump(speed: float) -> Floats:
+            """It peaks about ``ln 2 / speed`` lifetimes of the reporter after each flip."""
+            return film.accumulated(left**speed, flips) - film.accumulated(left ** (2 * speed), flips)
+
+        soon = hump(2.0)
+        later = hump(0.4)
         misses = np.nan_to_num(film.value - data.expected_signal(chance_on, values))
         return np.array([misses @ (later / 2 - soon)])
 

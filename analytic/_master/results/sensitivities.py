@@ -44,7 +44,10 @@ class Sensitivities:
         self.slopes = slopes - slopes.sum(axis=1, keepdims=True) * distribution.p / total
 
     def _table(self, power: int) -> "pd.DataFrame":
-        """What is derived may also depend on a parameter directly."""
+        """The slopes of the means for a ``power`` of 1, and of the variances for 2.
+
+        A quantity that is derived from the counts may also depend on a parameter directly.
+        """
         import pandas as pd
 
         law = self.distribution
@@ -82,9 +85,9 @@ class Sensitivities:
         import pandas as pd
 
         law = self.distribution
-        names = list(law.species if observed is None else observed)
-        if isinstance(observed, str):
-            names = [observed]
+        if observed is None:
+            observed = law.species
+        names = [observed] if isinstance(observed, str) else list(observed)
         for name in names:
             if name in self._direct and self._direct[name].any():
                 raise AnalyticError(
@@ -95,8 +98,10 @@ class Sensitivities:
         seen = np.column_stack([law._values(name) for name in names]).round(9)
         outcome = np.unique(seen, axis=0, return_inverse=True)[1].ravel()
         p = np.bincount(outcome, law.p)
-        slopes = np.array([np.bincount(outcome, row) for row in self.slopes])[:, p > _RAREST]
-        return pd.DataFrame(slopes / p[p > _RAREST] @ slopes.T, self.parameters, self.parameters)
+        slopes = np.array([np.bincount(outcome, row) for row in self.slopes])
+        counted = p > _RAREST
+        information = slopes[:, counted] / p[counted] @ slopes[:, counted].T
+        return pd.DataFrame(information, self.parameters, self.parameters)
 
     @property
     def relative(self) -> "pd.DataFrame":

@@ -48,6 +48,18 @@ _LOG_TAIL = 35.0
 _FRAMES_PER_DWELL = 4
 # Each length that is tried for a run is this many times the last.
 _GROWTH = 1.4
+# The steps in one stride of a rough distribution.
+_STEPS_OF_A_STRIDE = 4
+# The next stride adds about half as much work again, so a run stops this many times short of its limit.
+_ROOM_FOR_A_STRIDE = 1.5
+# A trajectory may have this many reactions. At high counts it may have a birth and a death for every
+# molecule, this many times over.
+_MOST_EVENTS = 2e4
+_TURNOVERS = 30
+# The main run lasts at most this many times the mean wait for the slowest rate. With no steady state to
+# reach, there is no use in a long one.
+_LONGEST_RUN = 1e3
+_LONGEST_UNSETTLED_RUN = 5
 # A clock in double precision loses the fastest events if it runs this much longer than they take.
 _CLOCK_RANGE = 1e12
 
@@ -153,8 +165,9 @@ def work_rate(rates: Rates, p_on: Floats, p_off: Floats) -> Work:
 
 
 def _most_events(rates: Rates, n: int) -> float:
-    """In one trajectory. At high counts, this is enough to replace every molecule 30 times."""
-    return max(2e4, 60 * (rates.k2 / rates.k1 if rates.k1 else 0), 60 * n)
+    """The most reactions in one trajectory that starts with ``n`` molecules."""
+    plateau = rates.k2 / rates.k1 if rates.k1 else 0
+    return max(_MOST_EVENTS, 2 * _TURNOVERS * max(plateau, n))
 
 
 class _RoughDistribution:
@@ -180,7 +193,7 @@ class _RoughDistribution:
         end = min(latest, _rounded(self.time * _GROWTH) or self._first_stride)
         added = max(0, highest_count(self._rates, self._n, end) + 1 - len(self._p))
         padded = np.pad(self._p, ((0, added), (0, 0), (0, 0)))
-        self._p = stepped(self._rates, padded, end - self.time, 4, forward=True)
+        self._p = stepped(self._rates, padded, end - self.time, _STEPS_OF_A_STRIDE, forward=True)
         rate_after = work_rate(self._rates, *self._p[:, :, 0].T)
         self.work += (self._rate + rate_after) * ((end - self.time) / 2)
         self._rate = rate_after
@@ -189,7 +202,8 @@ class _RoughDistribution:
     def can_go_on(self, most_events: float) -> bool:
         # With no decay, nothing but the length of the run bounds the count.
         unbounded = not self._rates.k1 and most_born(self._rates, self.time) > LARGEST_CHECKED_COUNT / 10
-        return self.work.events <= most_events / 1.5 and self.time <= self._last_time and not unbounded
+        has_room = self.work.events <= most_events / _ROOM_FOR_A_STRIDE
+        return has_room and self.time <= self._last_time and not unbounded
 
     def distance(self, steady: analytic.Distribution) -> float:
         gap = np.zeros((max(len(self._p), steady.n.size), 2))
@@ -245,7 +259,7 @@ def plan(rates: Rates, state: str, n: int) -> Plan:
         steady = None
     most_events = _most_events(rates, n)
     slowest = min((rate for rate in rates if rate), default=1.0)
-    longest = (5 if steady is None else 1e3) / slowest
+    longest = (_LONGEST_UNSETTLED_RUN if steady is None else _LONGEST_RUN) / slowest
     course = _RoughDistribution(rates, state, n)
     while True:
         course.advance()

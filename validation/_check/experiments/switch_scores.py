@@ -29,28 +29,37 @@ from .switch_steps import CodedSteps, capped, powers
 _NUDGE = 1e-4
 # Added to each variance, relative to the mean square, so that no combination leans on rounding errors.
 _RIDGE = 1e-8
+# Above this count, a step is too narrow for powers beyond the square to stand clear of rounding.
+_MOST_FOR_FOURTH_POWERS = 1000
 
 
 class PowerSums:
-    """For steps of one length: sums of the powers of the count at the end, by start and state at the end."""
+    """For steps of one length: sums of the powers of the count at the end.
+
+    ``sums`` has a row for each power, and a column for each code at the start and state at the end. No
+    trajectory should pass the count ``top``, but room is kept for a faulty solver that goes further.
+    """
 
     def __init__(self, length: float, top: int, ends: Integers) -> None:
         """``ends`` are some of the steps' ends, which set only the scale of the powers."""
         self.length = length
-        # Above a thousand molecules, a step is too narrow for higher powers to stand clear of rounding.
-        self.degree = 4 if top <= 1000 else 2
+        self.degree = 4 if top <= _MOST_FOR_FOURTH_POWERS else 2
         self.top = min(4 * top, 2 * LARGEST_CHECKED_COUNT + top // 10)
-        self.scale = max(4.0, float(np.quantile(capped(ends, self.top) >> 1, 0.999)))
-        self.sums = np.zeros((2 * self.degree + 1, 4 * (self.top + 1)))
+        end_counts = capped(ends, self.top) >> 1
+        self.scale = max(4.0, float(np.quantile(end_counts, 0.999)))
+        codes = 2 * (self.top + 1)
+        self.sums = np.zeros((2 * self.degree + 1, 2 * codes))
 
     def add(self, start: Integers, end: Integers) -> None:
         end = capped(end, self.top)
-        cells = 2 * capped(start, self.top) + (end & 1)
-        x = (end >> 1) / self.scale - 0.5
+        count = end >> 1
+        is_off = end & 1
+        columns = 2 * capped(start, self.top) + is_off
+        centred = count / self.scale - 0.5
         power = np.ones(end.size)
         for row in self.sums:
-            np.add.at(row, cells, power)
-            power *= x
+            np.add.at(row, columns, power)
+            power *= centred
 
 
 def _products(sums: Floats, degree: int) -> Floats:
@@ -73,7 +82,7 @@ class PowerScorer:
         self._starts = np.flatnonzero(visits)
         self._visits = visits[self._starts, None]
         self._sums = sums[self._starts]
-        self._last = int(self._starts[-1]) // 2
+        self._last = int(self._starts[-1]) // 2  # the highest count at a start
 
         solution = means_after(rates, self._functions(rates, 2 * tally.degree), tally.length, self._last)
         self._steps = solution.steps
@@ -85,7 +94,8 @@ class PowerScorer:
 
         functions = self._functions(rates, tally.degree)
         nudged = [scaled(rates, {name: 1 + _NUDGE}) for name, rate in rates._asdict().items() if rate]
-        self._slopes = np.stack([self._means(other, functions) - self._mean for other in nudged], 2) / _NUDGE
+        changes = [self._means(other, functions) - self._mean for other in nudged]
+        self._slopes = np.stack(changes, axis=2) / _NUDGE
 
     def _functions(self, rates: Rates, degree: int) -> Floats:
         last = min(highest_count(rates, self._last, self._tally.length), 2 * self._tally.top)
@@ -101,6 +111,7 @@ class PowerScorer:
         return sums[:, :, : self._tally.degree + 1].reshape(len(sums), -1)
 
     def score(self) -> Scores:
+        """The subscripts are ``s`` for the start, ``f`` for the power, and ``k`` for the rate."""
         weights = np.linalg.solve(self._covariance, self._slopes)
 
         def weighted(matrices: Floats) -> Floats:

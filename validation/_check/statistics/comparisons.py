@@ -18,6 +18,10 @@ Integers = NDArray[np.int64]
 POWER = 0.8
 # With a smaller expected count in a bin, the far tail of G is not that of chi-squared.
 _SPARSEST_BIN = 20
+# Fewer bins see a smooth error sooner, so a larger sample is given more of them only slowly.
+_SAMPLES_IN_A_BIN = 250
+_FEWEST_BINS = 3
+_MOST_BINS = 16
 Z95 = float(special.ndtri(0.975))
 
 
@@ -46,8 +50,10 @@ def share(hits: int, size: int, p: float, alpha: float) -> Discrepancy:
     """An exact binomial test. The effect is relative to the rarer outcome, unless that is impossible."""
     rare = min(p, 1 - p)
     scale = rare or 1.0
+    # Clopper and Pearson's interval.
     low = special.betaincinv(hits, size - hits + 1, 0.025) if hits else 0.0
     high = special.betaincinv(hits + 1, size - hits, 0.975) if hits < size else 1.0
+    # More rare outcomes than ``critical`` reject, and ``caught`` is the share that gives so many with POWER.
     critical = stats.binom.isf(alpha / 2, size, rare) if rare else 0
     caught = special.betaincinv(critical + 1, size - critical, POWER) if critical < size else math.nan
     tail = min(stats.binom.cdf(hits, size, p), stats.binom.sf(hits - 1, size, p))
@@ -66,7 +72,8 @@ def share(hits: int, size: int, p: float, alpha: float) -> Discrepancy:
 def _pooled(p: Floats, size: int) -> Integers:
     """A bin number for each cell. Bins are runs of one row, chosen from the exact probabilities alone."""
     sparsest = _SPARSEST_BIN / size
-    wanted = max(sparsest, (1 - p.max()) / np.clip(size // 250, 3, 16))
+    bin_count = np.clip(size // _SAMPLES_IN_A_BIN, _FEWEST_BINS, _MOST_BINS)
+    wanted = max(sparsest, (1 - p.max()) / bin_count)
     # A row with too little probability for a bin of its own stays in the first.
     bins = np.zeros(p.shape, dtype=np.int64)
     next_bin = 0
@@ -84,7 +91,7 @@ def _pooled(p: Floats, size: int) -> Integers:
 
 
 def _noncentrality(statistic: float, df: int, probability: float) -> float:
-    """That at which chi-squared is below the ``statistic`` with that ``probability``."""
+    """The noncentrality at which chi-squared is below the ``statistic`` with that ``probability``."""
     if statistic > 1e4:  # its root is then normal
         return (math.sqrt(statistic - df) - float(special.ndtri(probability))) ** 2
     if special.chdtr(df, statistic) <= probability:
@@ -174,7 +181,14 @@ def average(total: float, squares: float, size: int, values: Floats, p: Floats, 
         detectable = -math.log(1 - POWER) / size
         p_value = 1.0 if abs(effect) < 1e-9 else 0.0
     return Discrepancy(
-        size, effect, effect - margin, effect + margin, detectable, p_value, observed, expected
+        samples=size,
+        effect=effect,
+        low=effect - margin,
+        high=effect + margin,
+        detectable=detectable,
+        p_value=p_value,
+        observed=observed,
+        expected=expected,
     )
 
 

@@ -1,4 +1,9 @@
-"""The lanes' driver for a network with a timeline."""
+"""The lanes' driver for a network with a timeline.
+
+A round takes one step in every lane at once. What a vector cannot do is then done here for each marked lane:
+writing outputs, thinning a proposed reaction, and carrying out events. ``i`` is the lane's trajectory, and
+``s`` is a species. The formulas read the time in place 0, then the counts, and then the levels.
+"""
 
 import math
 
@@ -55,8 +60,30 @@ def _undo(formulas: Formulas, table: LaneTable, lane: int) -> None:
 
 
 @helper
+def _load_counts(formulas: Formulas, table: LaneTable, lane: int) -> None:
+    """Give the formulas the lane's counts to read."""
+    for s in range(formulas.species):
+        set_value(formulas, 1 + s, table.reals[count_row(s), lane])
+
+
+@helper
+def _write_due_outputs(
+    formulas: Formulas, state: State, table: LaneTable, lane: int, block: Block, until: float
+) -> int:
+    """The counts and levels at the output times up to ``until``. Returns the number of those times."""
+    i = table.whole[TRAJECTORY, lane]
+    first = table.whole[FILLED, lane]
+    written = write_outputs(table, lane, block, until)
+    for j in range(first, first + written):
+        for v in range(formulas.reported.size):
+            state.levels[i, v, j] = formulas.program.low[1 + formulas.species + formulas.reported[v]]
+    return written
+
+
+@helper
 def _thin(formulas: Formulas, state: State, table: LaneTable, lane: int, stream_row: int) -> tuple[int, bool]:
     """A fault, and whether the reaction that the lane has proposed takes place."""
+    # The row after the counts holds 1 more than the place of the proposed reaction, or 0 if there is none.
     k = int(table.reals[count_row(formulas.species), lane]) - 1
     if k < 0:
         return 0, True
@@ -88,10 +115,7 @@ def _complete_step(
     work = 0
     if block.times[first] <= t:
         until = np.nextafter(progress.horizon, -math.inf) if at_horizon else t
-        work = write_outputs(table, lane, block, until)
-    for j in range(first, first + work):
-        for v in range(formulas.reported.size):
-            state.levels[i, v, j] = formulas.program.low[1 + formulas.species + formulas.reported[v]]
+        work = _write_due_outputs(formulas, state, table, lane, block, until)
     if first + work == block.times.size:
         return 0, work
 
@@ -110,8 +134,7 @@ def _complete_step(
         if table.reals[count_row(s), lane] < 0 and not formulas.signed[s]:
             return record_fault(state, NEGATIVE, lane, t, 0.0), work
 
-    for s in range(formulas.species):
-        set_value(formulas, 1 + s, table.reals[count_row(s), lane])
+    _load_counts(formulas, table, lane)
     if not happened and t < progress.stop:
         # The counts, the triggers and the other constants are as they were, so only the bounds are renewed.
         return renew_bounds(formulas, state, i, t), work + 1
