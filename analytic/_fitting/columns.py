@@ -20,6 +20,8 @@ FLAGS = {"true": 1, "false": 0, "yes": 1, "no": 0, "y": 1, "n": 0, "1": 1, "0": 
 ENSEMBLES = {"sce": 1, "sse": 0}
 # The code of a word that has none. -1 stands for a column that is absent.
 _UNKNOWN = -2
+# By difflib's ratio, one slip in a word of five letters or more leaves it this similar.
+_SIMILAR = 0.8
 
 
 def refuse_misspelt(source: str, unused: list[str], absent: list[str]) -> None:
@@ -27,7 +29,7 @@ def refuse_misspelt(source: str, unused: list[str], absent: list[str]) -> None:
     for header in unused:
         spelt = header.strip().lower()
         for name in absent:
-            is_similar = difflib.SequenceMatcher(None, spelt, name).ratio() >= 0.8
+            is_similar = difflib.SequenceMatcher(None, spelt, name).ratio() >= _SIMILAR
             is_abbreviation = len(name) > 5 and name[:4] in spelt
             if is_similar or is_abbreviation:
                 raise AnalyticError(

@@ -18,6 +18,8 @@ from .parameters import Values
 _NOTHING = 1e-2
 # A direction with less than this share of the most information has only rounding.
 _ROUNDING = 1e-7
+# A power is taken as whole if it is this near.
+_NEARLY_WHOLE = 0.15
 _ROUNDS = 3000
 
 
@@ -39,17 +41,21 @@ def combinations(
 ) -> list[dict[str, float]]:
     """Products of powers of the parameters ``among`` them, with at ``least`` that information."""
     chosen = np.array([name in among for name in names])
+    # The information that is left when the other parameters must be found too is a Schur complement.
     across = information[chosen][:, ~chosen]
     used_by_others = across @ np.linalg.pinv(information[~chosen][:, ~chosen]) @ across.T
     amounts, directions = np.linalg.eigh(information[chosen][:, chosen] - used_by_others)
     known = directions[:, amounts > max(least, _ROUNDING * amounts.max(initial=0))].T
     if not 0 < len(known) < chosen.sum():
         return []
+    # Mix the known directions so that each has one parameter, its pivot, that the others lack.
     pivots = np.sort(linalg.qr(known, pivoting=True, mode="r")[1][: len(known)])
     products = []
     for row in np.linalg.solve(known[:, pivots], known):
-        powers = np.where(np.abs(row - row.round()) < 0.15, row.round(), row.round(1))
-        powers *= np.sign(powers[np.flatnonzero(powers)[0]])
+        is_whole = np.abs(row - row.round()) < _NEARLY_WHOLE
+        powers = np.where(is_whole, row.round(), row.round(1))
+        first_power = powers[np.flatnonzero(powers)[0]]
+        powers *= np.sign(first_power)
         named = zip(np.array(names)[chosen].tolist(), powers.tolist(), strict=True)
         products.append({name: power for name, power in named if power})
     return [powers for powers in products if len(powers) > 1]
@@ -66,7 +72,8 @@ def standard_error(information: Floats, powers: Floats) -> float:
     """Of the logarithm of a product of powers. It is infinite if that cannot be found."""
     directions, amounts = _resolved(information)
     along = powers @ directions
-    return math.sqrt(along**2 @ (1 / amounts)) if along @ along > (1 - 1e-3) * (powers @ powers) else math.inf
+    is_among_those_directions = along @ along > (1 - 1e-3) * (powers @ powers)
+    return math.sqrt(along**2 @ (1 / amounts)) if is_among_those_directions else math.inf
 
 
 def best_allocation(informations: Floats, cells: int, target: int | None) -> Integers:

@@ -12,10 +12,15 @@ from .parameters import Values
 from .search import Optimum, Problem, Workers, best_first
 
 _TOLERANCE = 1e-4
+# A profile that finds a log-likelihood this much above the best has found a better fit.
+_HIGHER = 0.01
 _MOST_RESTARTS = 5
 # Of the logarithm, on the way to an end.
 _SHORTEST_STEP = 0.05
 _LONGEST_STEP = 4.0
+# Each step is meant to go this much deeper, so that few reach the end, but it grows only so many times.
+_FALL_OF_A_STEP = 0.8
+_MOST_GROWTH = 3.0
 # How far below its threshold the likelihood at the end of an interval may be.
 _SLACK = 0.02
 # How far a logarithm may move in the search for an extreme.
@@ -46,9 +51,11 @@ class Profile:
         return math.sqrt(2 * max(0.0, self._top - optimum.log_likelihood))
 
     def _there(self, x: float) -> Problem:
+        """The problem with this parameter's logarithm fixed at ``x``."""
         return self._problem.fixing(**{self._name: math.exp(x)})
 
-    def _at(self, x: float) -> float:
+    def _depth_at(self, x: float) -> float:
+        """A new point is climbed to from the nearest one inside the interval, and is kept."""
         if x not in self._points:
             inside = [place for place, optimum in self._points.items() if self._depth(optimum) < self._reach]
             start = self._points[min(inside, key=lambda place: abs(place - x))]
@@ -56,13 +63,13 @@ class Profile:
         return self._depth(self._points[x])
 
     def _is_inside(self, x: float) -> bool:
-        return self._at(x) < self._reach
+        return self._depth_at(x) < self._reach
 
     def _crossing(self, inside: float, outside: float) -> float | None:
         """None if the fall is due to another parameter meeting its edge, which says nothing of this one."""
         accuracy = 2e-3 * abs(outside - inside)
-        end = optimize.brentq(lambda x: self._at(x) - self._reach, inside, outside, xtol=accuracy)
-        self._at(end)
+        end = optimize.brentq(lambda x: self._depth_at(x) - self._reach, inside, outside, xtol=accuracy)
+        self._depth_at(end)  # so that it is among the points
         reached = self._points[end]
         return None if reached.confined or self._problem.near_limit(reached.values) else math.exp(end)
 
@@ -76,8 +83,8 @@ class Profile:
         while side * (edge - x) > 1e-9:
             after = x + side * min(step, abs(edge - x))
             if self._is_inside(after):
-                fall = max(self._at(after) - self._at(x), 1e-9)
-                step = min(_LONGEST_STEP, step * min(3.0, 0.8 / fall))
+                fall = max(self._depth_at(after) - self._depth_at(x), 1e-9)
+                step = min(_LONGEST_STEP, step * min(_MOST_GROWTH, _FALL_OF_A_STEP / fall))
                 x = after
             elif self._problem.is_out_of_reach(self._points[after]):
                 del self._points[after]
@@ -148,7 +155,7 @@ def profiled(
         for name, profile in zip(problem.free, workers.each("profiles", work, problem.free), strict=True):
             profiles[name] = profile
             higher = profile.plausible()[0]
-            if higher.log_likelihood > optima[0].log_likelihood + 0.01:
+            if higher.log_likelihood > optima[0].log_likelihood + _HIGHER:
                 if attempt < _MOST_RESTARTS:
                     optima = [problem.climb(higher.values, tolerance), *optima]
                     break

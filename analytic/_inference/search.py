@@ -46,6 +46,15 @@ _IMPOSSIBLE = -1e15
 _SCREENED = 64
 # A slope that is steeper than this, at the edge of the box, shows that the maximum is outside it.
 _STILL_CLIMBING = 0.2
+# A logarithm is at the edge of the box if it is this near.
+_AT_EDGE = 1e-9
+# The most runs of the optimiser in one climb. More are needed if each may go only one stride.
+_MOST_RUNS = 8
+_MOST_SHORT_RUNS = 20
+# A climb ends when a fresh run gains less than this many tolerances.
+_SETTLED_TOLERANCES = 30
+# A last gain in the log-likelihood below this cannot change an interval.
+_NEGLIGIBLE_GAIN = 1e-2
 
 
 class Optimum(NamedTuple):
@@ -137,8 +146,9 @@ class Problem(ABC):
 
     def height_and_slope(self, x: Floats) -> tuple[float, Floats]:
         nearby = self.linearised(self.values_at(x))
-        value, *moved = (_finite(nearby(self.values_at(y))) for y in (x, *(x + _STEP * np.eye(x.size))))
-        return value, (np.array(moved) - value) / _STEP
+        height = _finite(nearby(self.values_at(x)))
+        moved = [_finite(nearby(self.values_at(point))) for point in x + _STEP * np.eye(x.size)]
+        return height, (np.array(moved) - height) / _STEP
 
     def _ascend(self, x: Floats, tolerance: float) -> Ascent:
         """One run of L-BFGS-B."""
@@ -164,20 +174,25 @@ class Problem(ABC):
         x = self.within_box(self.coordinates(start))
         if not x.size:
             return Optimum(self.height(x), self.values_at(x), converged=True, confined=False)
-        for _ in range(8 if self.stride == math.inf else 20):
+        settled = _SETTLED_TOLERANCES * tolerance
+        for _ in range(_MOST_RUNS if self.stride == math.inf else _MOST_SHORT_RUNS):
             x, height, slope, gain = self._ascend(x, tolerance)
-            if gain < 30 * tolerance:
+            if gain < settled:
                 break
+        converged = gain < max(_NEGLIGIBLE_GAIN, settled)
+        return Optimum(height, self.values_at(x), converged, confined=self._climbs_out_of_box(x, slope))
+
+    def _climbs_out_of_box(self, x: Floats, slope: Floats) -> bool:
         low, high = self.box.T
-        outwards = np.where(x <= low + 1e-9, -slope, np.where(x >= high - 1e-9, slope, 0))
-        converged = gain < max(1e-2, 30 * tolerance)
-        return Optimum(
-            height, self.values_at(x), converged, confined=bool((outwards > _STILL_CLIMBING).any())
-        )
+        is_lowest = x <= low + _AT_EDGE
+        is_highest = x >= high - _AT_EDGE
+        outwards = np.select([is_lowest, is_highest], [-slope, slope], default=0.0)
+        return bool((outwards > _STILL_CLIMBING).any())
 
     def starts(self, count: int, seed: int, near: Values) -> list[Values]:
         """The most likely of the candidates. What those leave open is as it is in ``near``."""
-        spread = self.candidates(_SCREENED * 2 ** math.ceil(math.log2(max(1, count / 16))), seed)
+        doublings = math.ceil(math.log2(max(1, count / 16)))  # Sobol's points come in powers of two
+        spread = self.candidates(_SCREENED * 2**doublings, seed)
         points = [self.within_box(self.coordinates({**near, **start})) for start in spread]
         heights = [self.height(x) for x in points]
         if max(heights) <= _IMPOSSIBLE:

@@ -78,6 +78,7 @@ def _scaled(rates: tuple[float, ...], cut: int) -> tuple[Floats, Floats, NDArray
     on = np.empty(cut + 1)
     off = np.empty(cut + 1)
     exponent = np.empty(cut + 1, np.int32)
+    # Downwards: the chance of each state, given the count.
     g = 0.0
     for n in range(cut, -1, -1):
         to_off = k4_on + n * k3_on + k2 * g
@@ -86,6 +87,8 @@ def _scaled(rates: tuple[float, ...], cut: int) -> tuple[Floats, Floats, NDArray
         off[n] = g
         on[n] = to_on / (to_off + to_on)
 
+    # Upwards: the chance of the count is ``p * 2**scale``. The total is in units of ``2**top``, where ``top``
+    # is the highest scale so far, and ``weight`` turns ``p`` into those units.
     ratio = k2 / k1
     p = 1.0
     scale = top = 0

@@ -39,6 +39,10 @@ from .setup import MOST_STATES, FitSetup, GivenModel, effort_of, positive, reach
 from .wording import assumptions, data_in_words, left_out_notes, misfit_warnings
 from .workers import shared
 
+# A ridge may bend, so that its powers are whole far along it but smaller at the maximum. They are rounded
+# away from zero by this much more than usual.
+_BEND = 0.1
+
 
 class _Headroom(NamedTuple):
     """So many ``times`` the effort that some values take, or the ``least`` if that is more."""
@@ -152,11 +156,10 @@ def _combinations(
     plausible = [best, *(optimum for profile in profiles.values() for optimum in profile.plausible())]
     estimates = {}
     for tangent in combinations(problem.information(best.values), problem.free, loose, _LOOSEST**-2):
-        # A ridge may bend, so that its powers are whole far along it but not at the maximum.
         powers = {
-            name: float(round(power + math.copysign(0.1, power)))
+            name: float(round(power + math.copysign(_BEND, power)))
             for name, power in tangent.items()
-            if abs(power) > 0.4
+            if abs(power) > 0.5 - _BEND
         }
         low, high = extremes(problem, partial(product, powers), plausible, reach)
         if len(powers) > 1 and math.log(high / low) < 3 * reach * _LOOSEST:

@@ -290,7 +290,8 @@ def _with_bins(file: MeasuredFile, rows: pd.DataFrame, first_row: int) -> pd.Dat
 def _from_shares(file: MeasuredFile, shares: pd.Series, total: int) -> pd.Series:
     if file.reading.by:
         raise InputError("--total is that of one histogram: choose a group with --where, and not --by")
-    if 0.9 < shares.sum() < 0.999:
+    is_a_little_short = 0.9 < shares.sum() < 0.999  # more than rounding would lose
+    if is_a_little_short:
         warnings.warn(
             f"{file.path}: the shares add up to {shares.sum():.3f}. If the rest are in a tail that was cut "
             "off, the fit is biased",

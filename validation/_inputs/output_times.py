@@ -14,6 +14,12 @@ from .._errors import InputError
 _EVENTS_PER_OUTPUT = 4
 # With this many changes and never two at once, the rows are as good as events.
 _FEWEST_SINGLE_CHANGES = 100
+# Waits between events vary about as much as their mean, and the steps of a grid hardly at all. This spread,
+# over the mean, lies between the two. It needs some steps to be judged.
+_LEAST_SPREAD_OF_WAITS = 0.3
+_FEWEST_WAITS = 10
+# An event record is cut at its shortest trajectory, and refused if that leaves less than this share of it.
+_LEAST_SHARE_KEPT = 0.2
 
 
 def counted_from(first: NDArray[np.bool_]) -> Integers:
@@ -97,15 +103,16 @@ def _is_event_record(given: Trajectories) -> bool:
     inner = np.flatnonzero(is_inner)
     lengths = given.time[inner] - given.time[inner - 1]
     lengths = lengths[lengths > 0]
-    # Waits between events vary about as much as their mean, and the steps of a grid hardly at all.
-    if lengths.size < 10 or np.std(lengths) < 0.3 * np.mean(lengths):
+    if lengths.size < _FEWEST_WAITS or np.std(lengths) < _LEAST_SPREAD_OF_WAITS * np.mean(lengths):
         return False
     change = given.reactions_since[inner]
     # The other reactions of a larger model give rows in which the switch does not change.
     has_own_times = np.unique(given.time).size > given.time.size / 2
     if has_own_times and (change == 1).sum() >= _FEWEST_SINGLE_CHANGES and not (change > 1).any():
         return True
-    return bool((change == 1).sum() > 0.9 * lengths.size and (change > 1).mean() < 0.05)
+    nearly_all_single = (change == 1).sum() > 0.9 * lengths.size
+    hardly_any_skipped = (change > 1).mean() < 0.05
+    return bool(nearly_all_single and hardly_any_skipped)
 
 
 def _whole_path(given: Trajectories, span: float) -> Trajectories | None:
@@ -135,7 +142,7 @@ def _sampled(given: Trajectories, source: str) -> Trajectories:
     lasts = given.lasts
     span = float((given.time[lasts] - given.time[firsts]).min())
     within = given.time - given.start_time <= span
-    if within.mean() < 0.2 or span == 0:
+    if within.mean() < _LEAST_SHARE_KEPT or span == 0:
         raise InputError(
             f"{source} has a row for every event, and one trajectory ends after only {span:g}: "
             "add a last row at the end time to each, or save them on a grid of times"

@@ -13,6 +13,8 @@ from fim_model._tables import bare, key
 
 # A name that is shorter than this is too often part of an unrelated header, as X is of POSITION_X.
 _DISTINCTIVE = 3
+# By difflib's ratio, one slip in a word of five letters or more leaves it this similar.
+_SIMILAR = 0.8
 # What people write beside the name of a species or a condition.
 _AMOUNT = re.compile(
     r"n|no|num|number|of|counts?|cop(y|ies)|molecules?|spots?|total|levels?|values?|rate|dose"
@@ -24,6 +26,8 @@ _TIME_HEADER = re.compile(r"(?i:t|frame(.?number)?|position.?t)|min|h")
 
 # Fewer numbers than this can rise or fall by chance.
 _FEWEST_BINS = 5
+# The least share of bins that are next to the one before. Empty ones in the tail are often left out.
+_ADJACENT_BINS = 0.6
 # A longer list that never rises has been sorted: the noise in a histogram would break its order.
 _MOST_FALLING_BINS = 30
 # The last bins of a histogram are below this share of the highest.
@@ -38,7 +42,7 @@ def _words(header: str) -> list[str]:
 def _is_slip(typed: str, meant: str) -> bool:
     """Whether a letter was swapped, doubled, added or left out."""
     has_same_letters = set(typed) == set(meant) and abs(len(typed) - len(meant)) <= 1
-    return has_same_letters or difflib.SequenceMatcher(None, typed, meant).ratio() >= 0.8
+    return has_same_letters or difflib.SequenceMatcher(None, typed, meant).ratio() >= _SIMILAR
 
 
 def _has_one_wrong_letter(typed: str, meant: str) -> bool:
@@ -80,7 +84,7 @@ def are_bins(values: Floats) -> bool:
     if values.size < _FEWEST_BINS or not np.isfinite(values).all():
         return False
     steps = np.diff(values)
-    return bool((steps > 0).all() and (steps == 1).mean() > 0.6)
+    return bool((steps > 0).all() and (steps == 1).mean() > _ADJACENT_BINS)
 
 
 def _smoothness(values: Floats) -> float:

@@ -35,6 +35,7 @@ def row_numbers(table: Floats | StateCounts) -> Integers:
 
 
 def _one_hot(columns: Integers, width: int) -> "scipy.sparse.csr_array":
+    """A matrix with a single 1 in each row, in those columns."""
     return scipy.sparse.csr_array(
         (np.ones(columns.size), columns, np.arange(columns.size + 1)), (columns.size, width)
     )
@@ -63,14 +64,16 @@ class Instrument:
         self, observations: Sequence[Observation], species: Sequence[str], counts: StateCounts, seen: Floats
     ) -> None:
         self._observations = observations
-        self._seen = np.where([bool(column.noise) for column in observations], seen, seen.round(_DIGITS))
+        has_noise = [bool(column.noise) for column in observations]
+        self._seen = np.where(has_noise, seen, seen.round(_DIGITS))
         read = [s for s, name in enumerate(species) if any(name in column.reads for column in observations)]
         self.class_of = row_numbers(counts[:, read])
         self.size = int(self.class_of.max()) + 1
-        members = np.empty(self.size, np.int64)
+        members = np.empty(self.size, np.int64)  # any one state of each class
         members[self.class_of] = np.arange(len(counts))
         self._counts = {species[s]: counts[members, s].astype(float) for s in read}
-        self.summing = _one_hot(np.append(self.class_of, self.size), self.size + 1)[:, :-1].T.tocsr()
+        with_sink = _one_hot(np.append(self.class_of, self.size), self.size + 1)
+        self.summing = with_sink[:, :-1].T.tocsr()
         noisy = [column for column in observations if column.noise]
         self._is_exact = not noisy
         self.reads = frozenset().union(*(column.reads for column in noisy)) - set(species)
@@ -105,10 +108,13 @@ class Instrument:
         shown = np.column_stack([readings.arguments[0] for readings in self.readings(constants)])
         is_given = ~np.isnan(self._seen)
         pattern_of = row_numbers(is_given)
-        rows, classes = [], []
+        rows = []
+        classes = []
         for pattern in range(pattern_of.max() + 1):
             alike = np.flatnonzero(pattern_of == pattern)
-            numbers = row_numbers(np.vstack([self._seen[alike], shown])[:, is_given[alike[0]]])
+            # Numbered together, a row and a class get the same number just where they match.
+            given_columns = is_given[alike[0]]
+            numbers = row_numbers(np.vstack([self._seen[alike], shown])[:, given_columns])
             row_values, class_values = np.split(numbers, [alike.size])
             self._require_few_pairs(np.bincount(class_values, minlength=numbers.size)[row_values].sum())
             pairs = (_one_hot(row_values, numbers.size) @ _one_hot(class_values, numbers.size).T).tocoo()
@@ -155,19 +161,21 @@ class Instrument:
         scale = np.empty(len(self._seen))
         highest = np.empty(len(self._seen))
         pairs_so_far = np.zeros(len(self._seen) + 1, np.int32)
-        densities, classes = [], []
-        for rows, logs, highest[rows] in self._blocks(constants):
+        densities = []
+        classes = []
+        for rows, logs, block_highest in self._blocks(constants):
+            highest[rows] = block_highest
             scale[rows] = logs.max(axis=1).clip(_LOG_OF_NOTHING)
             logs -= scale[rows, None]
             is_kept = logs > least
             densities.append(np.exp(logs[is_kept]))
             classes.append(np.broadcast_to(np.arange(self.size, dtype=np.int32), logs.shape)[is_kept])
-            pairs_so_far[1:][rows] = pairs_so_far[rows.start] + is_kept.sum(axis=1).cumsum()
-            self._require_few_pairs(pairs_so_far[1:][rows][-1])
+            row_ends = pairs_so_far[rows.start] + is_kept.sum(axis=1).cumsum()
+            self._require_few_pairs(row_ends[-1])
+            pairs_so_far[rows.start + 1 : rows.stop + 1] = row_ends
         entries = np.concatenate(densities), np.concatenate(classes), pairs_so_far
-        return Densities(
-            scipy.sparse.csr_array(entries, shape=(len(self._seen), self.size)), scale, highest, cut
-        )
+        table = scipy.sparse.csr_array(entries, shape=(len(self._seen), self.size))
+        return Densities(table, scale, highest, cut)
 
     def densities(self, constants: Mapping[str, float], cut: float) -> Densities:
         """With no ``cut``, the table has an entry, perhaps of 0, for every pair that is possible."""

@@ -10,7 +10,8 @@ from scipy import special, stats
 from ..._master import Expression
 from ..._rates import Flags, Floats, Integers
 
-NOISES = ("binomial", "bernoulli", "poisson", "normal", "lognormal", "gamma")
+_WHOLE_NOISES = ("binomial", "bernoulli", "poisson")
+NOISES = (*_WHOLE_NOISES, "normal", "lognormal", "gamma")
 
 
 @dataclass(frozen=True)
@@ -27,14 +28,15 @@ class Observation:
 
     @property
     def is_whole(self) -> bool:
-        return self.noise in NOISES[:3]
+        return self.noise in _WHOLE_NOISES
 
 
 @dataclass(frozen=True, eq=False)
 class Readings:
     """One column's distribution in each class.
 
-    Its methods give a row for each value, a column for each class.
+    ``arguments`` has a row for each of the one or two arguments of the noise, which the methods call
+    ``first`` and ``last``. The methods give a row for each value, and a column for each class.
     """
 
     noise: str
@@ -48,7 +50,11 @@ class Readings:
                 return stats.lognorm(last, scale=np.maximum(np.exp(first), 1e-300))
             case "gamma":
                 return stats.gamma(np.maximum(first, 1e-300), scale=last)
-        return getattr(stats, {"binomial": "binom", "normal": "norm"}.get(self.noise, self.noise))(*arguments)
+            case "binomial":
+                return stats.binom(*arguments)
+            case "normal":
+                return stats.norm(*arguments)
+        return getattr(stats, self.noise)(*arguments)
 
     def faults(self) -> Flags:
         """The classes in which the arguments give no distribution."""
@@ -89,10 +95,9 @@ class Readings:
             case "normal":
                 return -0.5 * ((y - first) / last) ** 2 - np.log(math.sqrt(2 * math.pi) * last)
             case "binomial":
-                ways = -np.log1p(first) - special.betaln(y + 1, (first - y).clip(0) + 1)
-                return np.where(
-                    y > first, -np.inf, ways + special.xlogy(y, last) + special.xlog1py(first - y, -last)
-                )
+                log_ways = -np.log1p(first) - special.betaln(y + 1, (first - y).clip(0) + 1)
+                log_p = log_ways + special.xlogy(y, last) + special.xlog1py(first - y, -last)
+                return np.where(y > first, -np.inf, log_p)
             case "poisson":
                 return special.xlogy(y, last) - last - special.gammaln(y + 1)
         law = self._law(self.arguments)

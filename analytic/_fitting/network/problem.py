@@ -86,10 +86,10 @@ class NetworkProblem(Problem):
         return self.parameters[name].limits
 
     def _tried(self, values: Values, names: Sequence[str]) -> tuple[float, Floats]:
+        """The log-likelihood and its slopes: roughly, and then in full if they are near a maximum."""
+        shallow = replace(self.effort, is_shallow=True)
         try:
-            value, slopes, error = value_and_slopes(
-                self.cells, values, names, replace(self.effort, is_shallow=True)
-            )
+            value, slopes, error = value_and_slopes(self.cells, values, names, shallow)
             is_rough = ALLOWED_ERROR * len(self.cells) < error < math.inf
             if is_rough and np.abs(slopes).max(initial=0) < _FAR_FROM_A_MAXIMUM:
                 value, slopes, _ = value_and_slopes(self.cells, values, names, self.effort)
@@ -131,9 +131,8 @@ class NetworkProblem(Problem):
         moved = np.log([self.fixed.get(name, start[name]) / start[name] for name in self.parameters])
         curvature = self.curvature[np.ix_(places, places)]
         # The free parameters follow one that has been moved along the ridge.
-        x = self.within_box(
-            self.coordinates(start) - np.linalg.solve(curvature, self.curvature[places] @ moved)
-        )
+        following = np.linalg.solve(curvature, self.curvature[places] @ moved)
+        x = self.within_box(self.coordinates(start) - following)
         height, slope = self.height_and_slope(x)
         for _ in range(_NEWTON_STEPS):
             if height <= self.IMPOSSIBLE:
@@ -165,6 +164,7 @@ class NetworkProblem(Problem):
         return dict(zip(self.parameters, np.sqrt(variances).tolist(), strict=True))
 
     def first_step(self, name: str) -> float:
+        """Just inside the end of a 95% interval, but by no more than a factor of about two."""
         return min(1.7 * self._errors()[name], 0.7)
 
     def _stranded(self, optimum: Optimum) -> dict[str, float]:
@@ -181,7 +181,8 @@ class NetworkProblem(Problem):
         if not is_far.any():
             return {}
         _, slope = self.height_and_slope(self.coordinates(optimum.values))
-        return {name: starts[name] for name in compress(self.free, is_far & (slope * away < 0))}
+        points_back = slope * away < 0
+        return {name: starts[name] for name in compress(self.free, is_far & points_back)}
 
     def climb(self, start: Values, tolerance: float) -> Optimum:
         """It is confined if it stopped against values that cannot be solved."""
@@ -191,9 +192,8 @@ class NetworkProblem(Problem):
         optimum = self._climb_by_newton(start, tolerance)
         stranded = self._stranded(optimum)
         if stranded:
-            optimum = best_first([optimum, self._climb_by_newton({**optimum.values, **stranded}, tolerance)])[
-                0
-            ]
+            brought_back = self._climb_by_newton({**optimum.values, **stranded}, tolerance)
+            optimum = best_first([optimum, brought_back])[0]
         if self.is_out_of_reach(optimum):
             return optimum._replace(converged=False)
         if self._failures and self.beyond(optimum.values):
@@ -216,9 +216,8 @@ class NetworkProblem(Problem):
 
     def obstacle(self, values: Values) -> str:
         """Why these values are almost too much to solve, if they are."""
-        effort = replace(
-            self.effort, states=int(_NEARLY * self.effort.states), seconds=_NEARLY * self.effort.seconds
-        )
+        states = int(_NEARLY * self.effort.states)
+        effort = replace(self.effort, states=states, seconds=_NEARLY * self.effort.seconds)
         try:
             value_and_slopes([copy.copy(group) for group in self.cells], values, (), effort)
         except Unsolvable as error:
@@ -246,8 +245,9 @@ class NetworkProblem(Problem):
     def information(self, values: Values) -> Floats:
         """The observed one, in the logarithms: minus the differences of the gradient."""
         x = self.coordinates(values)
-        steps = _CURVATURE_STEP * np.eye(x.size)
-        rows = np.array(
-            [self.height_and_slope(x - step)[1] - self.height_and_slope(x + step)[1] for step in steps]
-        )
-        return (rows + rows.T) / (4 * _CURVATURE_STEP)
+        falls = np.empty((x.size, x.size))
+        for place, step in enumerate(_CURVATURE_STEP * np.eye(x.size)):
+            _, below = self.height_and_slope(x - step)
+            _, above = self.height_and_slope(x + step)
+            falls[place] = below - above
+        return (falls + falls.T) / (4 * _CURVATURE_STEP)

@@ -55,7 +55,10 @@ def _weigh(
     rows: Integers,
     latest: Floats,
 ) -> None:
-    """Find those rows' chances, and their cells' ``latest`` vectors given what they show."""
+    """Find those rows' chances, and their cells' ``latest`` vectors given what they show.
+
+    The last entry of a vector is the sink, which holds the probability that has left the set of states.
+    """
     for row in rows:
         vector = latest[cell[row]]
         total = 0.0
@@ -98,7 +101,8 @@ class CellTracks(Cells):
     def _plan(self, spans: Spans) -> _Plan:
         if self._latest_plan and self._latest_plan.spans is spans:
             return self._latest_plan
-        frame = np.arange(self.cell.size) - self._firsts[np.cumsum(self.is_first) - 1]
+        first_of_track = self._firsts[np.cumsum(self.is_first) - 1]
+        frame = np.arange(self.cell.size) - first_of_track
         later = np.flatnonzero(frame)
         later = later[np.argsort(frame[later], kind="stable")]
         gaps = list(zip(self.time[later - 1].tolist(), self.time[later].tolist(), strict=True))
@@ -170,9 +174,8 @@ class CellTracks(Cells):
             shares = np.empty(table.shape) if instrument.reads else None
 
             def slopes_for(rows: Integers, later: Floats) -> Floats:
-                later[:, :-1] *= (
-                    table.take(rows, axis=0).take(instrument.class_of, axis=1) / chances[rows, None]
-                )
+                by_state = table.take(rows, axis=0).take(instrument.class_of, axis=1)
+                later[:, :-1] *= by_state / chances[rows, None]
                 later[:, -1] = 0.0
                 if shares is not None:
                     shares[rows] = (instrument.summing @ (later * expected[rows]).T).T
@@ -181,9 +184,10 @@ class CellTracks(Cells):
             back(slopes_for)
             return None if shares is None else scipy.sparse.csr_array(shares)
 
-        return Pass(
-            chances, expected[:, -1], lambda rows: (instrument.summing @ expected[rows].T).T, whole_back
-        )
+        def expected_by_class(rows: Integers) -> Floats:
+            return (instrument.summing @ expected[rows].T).T
+
+        return Pass(chances, expected[:, -1], expected_by_class, whole_back)
 
     def resample(self, evaluation: Evaluation, rng: np.random.Generator) -> "CellTracks":
         solution = evaluation.solution

@@ -24,11 +24,12 @@ _UNKNOWN = -1
 
 @lru_cache(maxsize=8)
 def _detection(efficiency: float, size: int) -> Floats:
+    """The chance of each count that is seen, with a row for each true count."""
     return stats.binom.pmf(np.arange(size), np.arange(size)[:, None], efficiency)
 
 
 def _is_like_making_fewer(rates: Rates, efficiency: float) -> bool:
-    """Whether missing molecules is. Without catalysis the count is a mixture of Poissons, so it is."""
+    """Whether missing molecules is the same as a lower ``k2``. It is so for a mixture of Poissons."""
     return efficiency == 1 or rates.is_poissonian
 
 
@@ -93,9 +94,10 @@ class Counts(Data):
             # Beyond the table, a count is the less likely the further out it is.
             last = p.shape[1] - 1
             on, off = np.log(p[:, seen.clip(max=last)] + 1e-300) - (seen - last).clip(0)
+        by_state = {STATES["on"]: on, STATES["off"]: off}
         total = 0.0
         for state, where, cells in groups:
-            log_p = np.logaddexp(on, off) if state == _UNKNOWN else (off, on)[state]
+            log_p = np.logaddexp(on, off) if state == _UNKNOWN else by_state[state]
             total += float(cells @ log_p[where])
         return total
 
@@ -105,7 +107,7 @@ class Counts(Data):
         return replace(self, n=n, state=np.where(self.state == _UNKNOWN, _UNKNOWN, cells["S_on"]))
 
     def goodness(self, rates: Rates, values: Values, fitted: int) -> Goodness:
-        (on, off) = detected(rates, self.efficiency)
+        on, off = detected(rates, self.efficiency)
         residuals = {}
         known = self.state != _UNKNOWN
         for label, rows, p in (

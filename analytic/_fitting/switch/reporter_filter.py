@@ -16,6 +16,9 @@ from .lineages import CARRY_ON, COUNTED, NO_SLOT, ROOT, SOURCE, TARGET
 
 # The frames whose outer products are gathered, for one fast product of matrices.
 _BLOCK = 256
+# Chances are multiplied while their product is within these, which saves a logarithm in most frames.
+_LEAST_PRODUCT = 1e-100
+_MOST_PRODUCT = 1e100
 
 
 class PaddedChain(NamedTuple):
@@ -153,7 +156,6 @@ def filtered(
     # The reporter's mean and variance once the signal is seen, by old and new state.
     means = np.empty((2, 2))
     variances = np.empty((2, 2))
-    # Chances are multiplied for as long as they can be, which saves a logarithm in most frames.
     total = 0.0
     product = 1.0
     for i in range(y.size):
@@ -201,7 +203,7 @@ def filtered(
             trace[2, i] = vector[0]
         if links[i, COUNTED]:
             product *= chance
-            if not 1e-100 < product < 1e100:
+            if not _LEAST_PRODUCT < product < _MOST_PRODUCT:
                 total += math.log(product)
                 product = 1.0
         if links[i, TARGET] != NO_SLOT:
@@ -231,7 +233,7 @@ def forward(transposed: Floats, steady: Floats, links: Integers, weights: Floats
             return -math.inf
         if links[i, COUNTED]:
             product *= chance
-            if not 1e-100 < product < 1e100:
+            if not _LEAST_PRODUCT < product < _MOST_PRODUCT:
                 total += math.log(product)
                 product = 1.0
         if links[i, TARGET] != NO_SLOT:

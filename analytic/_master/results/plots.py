@@ -20,6 +20,10 @@ _VERMILION = "#D55E00"
 _VISIBLE = 1e-4
 _MOST_BARS = 60
 _COLUMNS = 3
+# A figure of sensitivities shows this many species and parameters, and takes a smaller slope for rounding.
+_MOST_SPECIES = 12
+_MOST_PARAMETERS = 15
+_LEAST_SLOPE = 1e-9
 
 
 def _panels(count: int, title: str | None = None) -> tuple["Figure", list["Axes"]]:
@@ -42,13 +46,16 @@ def _as_png(figure: "Figure") -> bytes:
 
 
 def _visible(p: Floats) -> slice:
+    """The counts to show: from 0 if that is near, and at least two of them."""
     first, last = np.flatnonzero(p >= _VISIBLE * p.max())[[0, -1]]
-    return slice(0 if first < last / 4 else first, max(last + 1, min(2, p.size)))
+    start = 0 if first < last / 4 else first
+    return slice(start, max(last + 1, min(2, p.size)))
 
 
 def plot_marginals(tables: Mapping[str, Floats], title: str, names: Iterable[str] = ()) -> "Figure":
     """By default, of the species whose count is not certain."""
-    shown = list(names) or [name for name, p in tables.items() if np.count_nonzero(p) > 1] or list(tables)
+    uncertain = [name for name, p in tables.items() if np.count_nonzero(p) > 1]
+    shown = list(names) or uncertain or list(tables)
     tables = {name: tables[name] for name in shown}
     figure, axes = _panels(len(tables), title)
     for ax, (name, p) in zip(axes, tables.items(), strict=True):
@@ -99,8 +106,9 @@ def plot_wait(times: Floats, pdf: Floats, sf: Floats) -> "Figure":
 def plot_sensitivities(relative: "pd.DataFrame", title: str) -> "Figure":
     """``relative`` is a DataFrame with a row for each species, and a column for each parameter."""
     sizes = relative.abs()
-    shown = relative[sizes.max(axis=1) > 1e-9].head(12) if sizes.max(axis=None) > 1e-9 else relative.head(1)
-    order = sizes.max().sort_values(kind="stable").index[-15:]
+    is_moved = sizes.max(axis=1) > _LEAST_SLOPE
+    shown = relative[is_moved].head(_MOST_SPECIES) if is_moved.any() else relative.head(1)
+    order = sizes.max().sort_values(kind="stable").index[-_MOST_PARAMETERS:]
     figure, axes = _panels(len(shown), f"{title}: what a rise of 1% in each parameter does to each mean")
     figure.set_figwidth(max(figure.get_figwidth(), 7))
     reach = 1.1 * max(float(np.nan_to_num(sizes.max(axis=None))), 0.01)

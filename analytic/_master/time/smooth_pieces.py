@@ -118,7 +118,7 @@ class SmoothPieces:
                 good = trial
             else:
                 bad = trial
-            if 0.05 < misfit <= 1:
+            if 0.05 < misfit <= 1:  # a longer piece would soon misfit, so the search is not worth more
                 break
             trial = (good + bad) / 2 if bad < np.inf else min(time + 4 * (good - time), self._end)
         self._ends_on_corner = bad - good < _CORNER * (good - time + 1e6 * self._shortest)

@@ -137,6 +137,7 @@ class FirstPassage:
         """The natural logarithm of ``sf`` at time ``t``. It warns if ``sf`` is below 1e-230."""
         times = np.asarray(t, dtype=float)
         logs = np.array(self._logarithm(t, "waiting"))
+        # While nearly all are still waiting, the few that have arrived hold more of the digits.
         is_early = logs > -0.1
         logs[is_early] = np.log1p(-self.cdf(times[is_early])) + 0.0
         return logs[()]

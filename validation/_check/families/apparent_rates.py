@@ -19,6 +19,8 @@ from .results import CLOCK, SUSPECTS, Evidence
 _MISFIT_LEVEL = 1e-4
 # A second suspect is named too if its chi-squared is within this of the best.
 _NEARLY_AS_GOOD = 6.0
+# A rate set can tell a rate if it has more information than this, which is an error of about 30%.
+_TELLING = 10
 # A note lists at most this many rates.
 _MOST_LISTED = 8
 
@@ -52,7 +54,7 @@ class Apparent:
         weight = fitted["information"].to_numpy()
         if not weight.sum() > information / 2:
             low, high = (math.nan, math.nan) if information else (0.0, math.inf)
-            return cls(rate, math.nan, low, high, z, information, misfit, False, firings)
+            return cls(rate, math.nan, low, high, z, information, misfit, explains=False, firings=firings)
 
         ratios = fitted["ratio"].to_numpy()
         variances = fitted["ratio_variance"].to_numpy()
@@ -65,7 +67,7 @@ class Apparent:
         high = max(ratio, 0.0) + shift + margin
 
         # One wrong rate would be equally wrong at every rate set that can tell.
-        telling = weight > 10
+        telling = weight > _TELLING
         df = evidence["df"].sum()
         if telling.any():
             centre = np.average(ratios[telling], weights=1 / variances[telling])
@@ -84,7 +86,8 @@ class Apparent:
 
     def written(self, value: float) -> str:
         """With the digits that the interval's width warrants."""
-        return f"{value:.{max(2, 1 - math.floor(math.log10(self.high - self.low)))}f}"
+        decimals = max(2, 1 - math.floor(math.log10(self.high - self.low)))
+        return f"{value:.{decimals}f}"
 
     @property
     def interval(self) -> str:
@@ -135,6 +138,11 @@ def rate_finding(check: str, suspects: list[Apparent], samples: int, alpha: floa
     if math.isnan(effect) and shown.information:
         effect = shown.z / math.sqrt(shown.information)
     comparison = Discrepancy(
-        samples, effect, shown.low - 1, shown.high - 1, shown.detectable(alpha_each), p_value
+        samples=samples,
+        effect=effect,
+        low=shown.low - 1,
+        high=shown.high - 1,
+        detectable=shown.detectable(alpha_each),
+        p_value=p_value,
     )
     return Finding(check, comparison, note=note, fewest=FEWEST_STEPS)

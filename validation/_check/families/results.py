@@ -27,6 +27,8 @@ _OF_MODELS_ALONE = ("covariances", "idle_steps", "reactions", POOLED["reactions"
 # A wrong clock multiplies every rate.
 CLOCK = "clock"
 SUSPECTS = (*Rates._fields, CLOCK)
+# In characters. A solver's error can hold a compiler's whole output.
+_LONGEST_NOTE = 600
 
 
 class Reason(StrEnum):
@@ -236,9 +238,8 @@ class Result:
     @classmethod
     def of_one_row(cls, note: str, check: str, reason: Reason) -> "Result":
         verdict = "error" if reason == Reason.ERROR else "inconclusive"
-        return cls(
-            [Row(check=check, verdict=verdict, note=" ".join(note.split())[:600], reason=reason.value)]
-        )
+        one_line = " ".join(note.split())[:_LONGEST_NOTE]
+        return cls([Row(check=check, verdict=verdict, note=one_line, reason=reason.value)])
 
     @classmethod
     def error(cls, note: str) -> "Result":

@@ -139,6 +139,12 @@ def largest(sums: Sums, samples: int, alpha: float) -> Largest:
     effect = sums.total[row, column] / size
     margin = Z95 * math.sqrt(max(size, sums.observed[row, column])) / size
     detectable = z_needed(alpha / tests) / math.sqrt(size)
-    return Largest(
-        Discrepancy(samples, effect, effect - margin, effect + margin, detectable, p_value), row, column
+    comparison = Discrepancy(
+        samples=samples,
+        effect=effect,
+        low=effect - margin,
+        high=effect + margin,
+        detectable=detectable,
+        p_value=p_value,
     )
+    return Largest(comparison, row, column)

@@ -82,8 +82,10 @@ def comparison_figure(fits: Mapping[str, EitherFit]) -> Figure | None:
             if fit.status[rate] == "identified":
                 best = fit.parameters if isinstance(fit, ModelFit) else fit.rates
                 ax.plot([low, best[rate], high], [row] * 3, "o-", color=BLUE, markevery=[1])
-            elif low > 0 or high < math.inf:
-                ax.plot(low or high, row, ">" if low else "<", color=GREY, ms=6)
+            elif low > 0:
+                ax.plot(low, row, ">", color=GREY, ms=6)
+            elif high < math.inf:
+                ax.plot(high, row, "<", color=GREY, ms=6)
         ax.set(xlabel=SYMBOLS.get(rate, rate), ylim=(len(fits) - 0.5, -0.5))
         ax.set_yticks(range(len(fits)), [name[:20] for name in fits], parse_math=False)
         if ax.lines and ax.dataLim.xmax > 20 * ax.dataLim.xmin:

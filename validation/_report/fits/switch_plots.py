@@ -25,6 +25,11 @@ _BEGAN = {"sce": "", "sse": ", already under way when first seen"}
 _TRACES = 4
 _TRACE_FRAMES = 600
 _MOST_TIMES = 300
+# A histogram has about this many bars. One of durations leaves out the longest, which would squeeze the rest.
+_BARS_OF_COUNTS = 35
+_BARS_OF_DWELLS = 25
+_BARS_OF_RUNS = 30
+_SHARE_SHOWN = 0.97
 _REPORTER = ("reporter_decay", "signal_off", "signal_on", "noise")
 
 
@@ -46,7 +51,7 @@ def _counts(ax: Axes, fit: analytic.Fit, cells: pd.DataFrame) -> None:
     efficiency = fit.instrument["efficiency"].value if "efficiency" in fit.instrument else 1.0
     on, off = detected(Rates(**fit.rates), efficiency)
     top = int(cells["count"].max())
-    width = math.ceil((top + 1) / 35)
+    width = math.ceil((top + 1) / _BARS_OF_COUNTS)
     edges = np.arange(0, top + width + 1, width)
     curves = {"on": on, "off": off, "": on + off}
     for state, group in cells.groupby("state"):
@@ -58,7 +63,8 @@ def _counts(ax: Axes, fit: analytic.Fit, cells: pd.DataFrame) -> None:
         ax.errorbar(
             x, seen / scale, np.sqrt(seen) / scale, fmt="o", color=colour, lw=0.7, label=state or "cells"
         )
-        p = np.pad(curves[state][: edges[-1]], (0, max(0, edges[-1] - curves[state].size)))
+        p = curves[state][: edges[-1]]
+        p = np.pad(p, (0, edges[-1] - p.size))
         ax.plot(x, p.reshape(-1, width).mean(axis=1), color=colour if state else BLUE)
     ax.set(xlabel="molecules per cell", ylabel="probability", title="Counts", ylim=(0, None))
     ax.legend()
@@ -69,8 +75,9 @@ def _framed_dwells(ax: Axes, fit: analytic.Fit, state: str, rows: pd.DataFrame, 
     ensemble = rows.loc[~rows["censored"], "ensemble"].mode()[0]
     rows = rows[rows["ensemble"] == ensemble]
     frames = np.rint(rows["duration"] / frame)
-    width = math.ceil(frames.quantile(0.97) / 25)
-    edges = np.arange(0, frames.quantile(0.97) + width, width)
+    longest = frames.quantile(_SHARE_SHOWN)
+    width = math.ceil(longest / _BARS_OF_DWELLS)
+    edges = np.arange(0, longest + width, width)
     lengths = stats.CensoredData.right_censored(frames - 0.5 * rows["censored"], rows["censored"])
     seen = -np.diff(stats.ecdf(lengths).sf.evaluate(edges))
     colour = _STATE_COLOURS[state]
@@ -124,9 +131,12 @@ def _fraction_on(ax: Axes, fit: analytic.Fit, time: pd.Series, on: pd.Series) ->
 
 
 def _calls(ax: Axes, fit: analytic.Fit, state: str, ended: np.ndarray) -> None:
-    """Runs of calls, with those that a miscall makes or breaks."""
-    shown = int(np.searchsorted(ended[0].cumsum(), 0.97 * ended[0].sum())) + 1
-    width = math.ceil(shown / 30)
+    """Runs of calls, with those that a miscall makes or breaks.
+
+    ``ended`` has the number of each length that was seen, and then the number that was expected.
+    """
+    shown = int(np.searchsorted(ended[0].cumsum(), _SHARE_SHOWN * ended[0].sum())) + 1
+    width = math.ceil(shown / _BARS_OF_RUNS)
     seen, expected = np.add.reduceat(ended[:, :shown], np.arange(0, shown, width), axis=1)
     centres = (np.arange(seen.size) * width + (width + 1) / 2) * fit.frame
     colour = _STATE_COLOURS[state]
@@ -159,6 +169,7 @@ def trace_figure(fit: analytic.Fit, unit: str) -> Figure | None:
     shown = switches.sort_values(ascending=False, kind="stable").index[:_TRACES]
     figure, axes = panels(len(shown), 2, (5, 2.2))
     low, high = fit.frames["signal"].quantile([0.001, 0.999])
+    margin = (high - low) / 20
     for ax, name in zip(axes, shown, strict=True):
         rows = cells.get_group(name).sort_values("time").head(_TRACE_FRAMES)
         chance = ax.twinx()
@@ -166,12 +177,7 @@ def trace_figure(fit: analytic.Fit, unit: str) -> Figure | None:
         chance.set(ylim=(0, 1), yticks=[0, 1], ylabel="chance of being on")
         ax.plot(rows["time"], rows["signal"], ".", color=GREY, ms=3)
         ax.plot(rows["time"], rows["fitted"], color=BLUE, lw=1)
-        ax.set(
-            ylabel="signal",
-            ylim=(low - (high - low) / 20, high + (high - low) / 20),
-            zorder=1,
-            facecolor="none",
-        )
+        ax.set(ylabel="signal", ylim=(low - margin, high + margin), zorder=1, facecolor="none")
         ax.set_xlabel(f"time ({unit})" if unit else "time", parse_math=False)
         ax.set_title(f"cell {name}"[:40], parse_math=False)
     return figure
@@ -183,9 +189,8 @@ def _film_painters(fit: analytic.Fit, tracks: pd.DataFrame) -> list[Painter]:
         if {"two states are not seen", "the signal halves at division"} & set(fit.doubts):
             return []
         on = fit.frames["chance_on"].to_numpy()
-        tracks = tracks.drop(columns="signal").assign(
-            state=np.where(np.isnan(on), "", np.where(on > 0.5, "on", "off"))
-        )
+        calls = np.select([on > 0.5, on <= 0.5], ["on", "off"], default="")
+        tracks = tracks.drop(columns="signal").assign(state=calls)
     else:
         on = tracks["state"].map({"on": 1.0, "off": 0.0}).to_numpy(float)
     if "miscalled_on" in fit.instrument:

@@ -61,16 +61,18 @@ def _cell_text(error: float, is_judged: bool) -> tuple[str, str]:
         return ("pass" if is_judged else "\u2013"), GREY
     if error == _SMALLEST_SHOWN:
         return "slight", "black"
-    return (f"{error:.2g}" if error < 10 else ">10"), ("white" if error > 0.05 else "black")
+    text = f"{error:.2g}" if error < 10 else ">10"
+    is_dark = error > 0.05
+    return text, "white" if is_dark else "black"
 
 
 def _heat_map(errors: pd.DataFrame, grid: pd.DataFrame, solvers: list[str], norm: LogNorm) -> Figure:
-    values, judged = (
-        errors.pivot(index="solver", columns="point", values=column).reindex(
-            index=solvers, columns=grid.index
-        )
-        for column in ("error", "judged")
-    )
+    def by_solver_and_point(column: str) -> pd.DataFrame:
+        table = errors.pivot(index="solver", columns="point", values=column)
+        return table.reindex(index=solvers, columns=grid.index)
+
+    values = by_solver_and_point("error")
+    judged = by_solver_and_point("judged")
     figure = Figure(figsize=(min(10, 4 + 0.9 * len(grid)), 1.6 + 0.33 * len(solvers)), layout="constrained")
     ax = figure.subplots()
     image = ax.imshow(values.to_numpy(float), norm=norm, cmap=_colours(), aspect="auto")

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from ...._network import COMPARISONS, TIME, Network, Process, Scheme, Tree, factors, names
+from ...._network import COMPARISONS, TIME, Network, Process, Scheme, Tree, chained, factors, names
 from ...kernels.interface import Counts
 from ..kinetics import DISCONTINUOUS, KernelReactions, hoist, kinetics_of
 from .interpreter import Assembler, Program
@@ -115,14 +114,16 @@ def _split(law: Tree, network: Network) -> tuple[Tree, list[Tree]]:
     above, below = factors(law)
     plain = {name for name, species in network.species.items() if not species.allow_negative_populations}
     factor = _product([part for part in above if part not in plain])
-    return reduce(lambda a, b: ("/", a, b), below, factor), [part for part in above if part in plain]
+    counts = [part for part in above if part in plain]
+    return chained("/", [factor, *below]), counts
 
 
 def _product(parts: list[Tree]) -> Tree:
-    return reduce(lambda a, b: ("*", a, b), parts) if parts else 1.0
+    return chained("*", parts) if parts else 1.0
 
 
 def _threshold(step: Tree) -> Tree | None:
+    """What the step compares the bare clock with, if that is all that it does."""
     if isinstance(step, tuple) and step[0] in COMPARISONS and TIME in step[1:]:
         other = step[2] if step[1] == TIME else step[1]
         return None if _is_timed(other) else other

@@ -29,6 +29,9 @@ _LARGEST_RATIO = 1e3
 _MOST_ROUNDS = 6
 # Less information than this is only rounding.
 _NO_INFORMATION = 1e-9
+# With a score and a relative step above these, the rate is too far out to start from a small step.
+_FAR_OUT_Z = 15
+_FAR_OUT_STEP = 0.1
 
 
 @dataclass(frozen=True)
@@ -107,10 +110,14 @@ def _fitted(scorer: Scorer, scores: Scores, r: int, effort: _Effort, rounds: int
     for attempt in range(rounds):
         if score.information < _NO_INFORMATION or not score.is_curved:
             break
-        if attempt == 0 and isinstance(scorer, ExactScorer) and score.z > 15 and abs(score.step) > 0.1:
+        is_far_out = attempt == 0 and score.z > _FAR_OUT_Z and abs(score.step) > _FAR_OUT_STEP
+        if is_far_out and isinstance(scorer, ExactScorer):
             ratio = _rough_ratio(scorer, moved)
         else:
-            ratio = float(np.clip(ratio * (1 + score.step), ratio / 20, min(4 * ratio + 0.1, _LARGEST_RATIO)))
+            # One step of scoring can overshoot far, so it is kept near the last estimate.
+            lowest = ratio / 20
+            highest = min(4 * ratio + 0.1, _LARGEST_RATIO)
+            ratio = float(np.clip(ratio * (1 + score.step), lowest, highest))
         scores = scorer.scores(dict.fromkeys(moved, ratio))
         score = _SuspectScore(scores, r, effort)
 

@@ -34,6 +34,8 @@ _WEIGHT = 0.3
 _QUANTILES = 64
 # For dwells in frames: the first length, less one, in each bin of the test.
 _BINS = [0, 1, 2, 3, 4, 6, 9, 14, 22]
+# A bin with less variance than this has seen next to no flips, and is no degree of freedom.
+_LEAST_VARIANCE = 0.1
 
 
 class FlipRecords(PlannedFamily):
@@ -209,7 +211,7 @@ class FrameDwellChecks(SwitchFamily):
         sums = self._sums[state]
         binned = Sums(*(np.add.reduceat(part, _BINS) for part in (sums.total, sums.observed, sums.predicted)))
         dwells = int(self._at_risk[state, 0])
-        df = int(np.count_nonzero(binned.predicted + binned.observed > 0.1))
+        df = int(np.count_nonzero(binned.predicted + binned.observed > _LEAST_VARIANCE))
         if not df:
             return Finding(
                 check, Discrepancy(dwells), doubt=Reason.NEVER_VARIES, why="hardly any dwells begin and end"

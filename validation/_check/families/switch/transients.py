@@ -28,6 +28,8 @@ from .case import PlannedCase, PlannedFamily
 
 # More points than this would run together in a panel.
 _MOST_BINS_SHOWN = 60
+# A panel shows the counts that were seen, and those at which this many trajectories are expected.
+_FEWEST_SHOWN = 0.05
 
 
 class _Joint:
@@ -50,7 +52,8 @@ class _Joint:
         return Finding(self.check, histogram(self.counts, self.p, alpha), time, panel=self._panel(time))
 
     def _panel(self, time: float) -> JointPanel:
-        shown = np.flatnonzero((self.p.sum(axis=0) * self.counts.sum() > 0.05) | self.counts.any(axis=0))
+        expected = self.p.sum(axis=0) * self.counts.sum()
+        shown = np.flatnonzero((expected > _FEWEST_SHOWN) | self.counts.any(axis=0))
         first, last = (shown[0], shown[-1]) if shown.size else (0, 0)
         width = math.ceil((last - first + 1) / _MOST_BINS_SHOWN)
         starts = np.arange(first, last + 1, width)
