@@ -76,6 +76,11 @@ def standard_error(information: Floats, powers: Floats) -> float:
     return math.sqrt(along**2 @ (1 / amounts)) if is_among_those_directions else math.inf
 
 
+def _in_whole_cells(shares: Floats, cells: int) -> Integers:
+    """Rounding the running sum keeps the total."""
+    return np.diff(np.rint(np.cumsum(shares) * cells), prepend=0).astype(np.int64)
+
+
 def best_allocation(informations: Floats, cells: int, target: int | None) -> Integers:
     """The cells for each kind of measurement, given the information in one cell of each.
 
@@ -84,8 +89,10 @@ def best_allocation(informations: Floats, cells: int, target: int | None) -> Int
     """
     shares = np.full(len(informations), 1 / len(informations))
     directions, _ = _resolved(cells * informations.mean(axis=0))
+    if not directions.size:
+        return _in_whole_cells(shares, cells)
     each = directions.T @ informations @ directions
-    for _ in range(_ROUNDS if directions.size else 0):
+    for _ in range(_ROUNDS):
         # A trace of the even design keeps the matrix invertible.
         inverse = np.linalg.inv(np.tensordot(shares + 1e-6 / shares.size, each, 1))
         if target is None:
@@ -93,4 +100,4 @@ def best_allocation(informations: Floats, cells: int, target: int | None) -> Int
         else:
             gains = np.sqrt((directions[target] @ inverse @ each @ (inverse @ directions[target])).clip(0))
         shares *= gains / (shares @ gains)
-    return np.diff(np.rint(np.cumsum(shares) * cells), prepend=0).astype(np.int64)
+    return _in_whole_cells(shares, cells)

@@ -185,9 +185,9 @@ class MasterEquation:
             )
         states = min(self._max_states, affordable_states(self._blueprint.kinetics))
         limits = Limits(float(tolerance), states, self._threads, self._progress)
-        return (
-            limits if tolerance >= ROUNDING else replace(limits, tolerance=TOLERANCE, floor=float(tolerance))
-        )
+        if tolerance < ROUNDING:
+            return replace(limits, tolerance=TOLERANCE, floor=float(tolerance))
+        return limits
 
     def _twins(self, name: str, nudge: float) -> list[Timeline]:
         value = self._value_of(name)
@@ -321,9 +321,8 @@ class MasterEquation:
             A DataFrame with a row and a column for each parameter. With ``n`` cells at each time, the inverse
             of ``n`` times this is the least covariance that estimates of the logarithms can have.
         """
-        solutions = self._with_slopes(
-            list(times) if np.ndim(times) else [times], parameters, tolerance, start
-        )
+        listed = list(times) if np.ndim(times) else [times]
+        solutions = self._with_slopes(listed, parameters, tolerance, start)
         return sum(solution.information(observed) for solution in solutions)
 
     def first_passage(

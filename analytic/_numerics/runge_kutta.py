@@ -58,7 +58,9 @@ def _drift(rates: Floats, targets: Indices, x: Floats) -> Floats:
     drift = np.zeros(x.shape)
     for r in range(len(rates)):
         for i in range(rates.shape[1]):
-            for b in range(x.shape[1] if rates[r, i] else 0):
+            if rates[r, i] == 0:
+                continue
+            for b in range(x.shape[1]):
                 moved = rates[r, i] * x[i, b]
                 drift[i, b] -= moved
                 drift[targets[r, i], b] += moved
@@ -70,7 +72,9 @@ def _drift_back(rates: Floats, targets: Indices, slopes: Floats) -> Floats:
     earlier = np.zeros(slopes.shape)
     for r in range(len(rates)):
         for i in range(rates.shape[1]):
-            for b in range(slopes.shape[1] if rates[r, i] else 0):
+            if rates[r, i] == 0:
+                continue
+            for b in range(slopes.shape[1]):
                 earlier[i, b] += rates[r, i] * (slopes[targets[r, i], b] - slopes[i, b])
     return earlier
 

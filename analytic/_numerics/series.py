@@ -52,9 +52,11 @@ def _powers(stay: Floats, moves: Floats, leak: Floats, runs: NDArray[np.uint64],
             for run in range(len(runs)):
                 for k in range(runs[run, 3]):
                     chance = moves[runs[run, 0], runs[run, 1] + k]
+                    if chance == 0:
+                        continue
                     source = (runs[run, 1] + k) * width
                     target = (runs[run, 2] + k) * width
-                    for b in range(width if chance else np.uint64(0)):
+                    for b in range(width):
                         y[target + b] += chance * x[source + b]
         sink = np.uint64(size) * width
         for b in range(width):
@@ -100,10 +102,12 @@ def _back(
             for run in range(len(runs)):
                 for k in range(runs[run, 3]):
                     chance = moves[runs[run, 0], runs[run, 1] + k]
+                    if chance == 0:
+                        continue
                     source = (runs[run, 1] + k) * width
                     target = (runs[run, 2] + k) * width
                     total = 0.0
-                    for b in range(width if chance else np.uint64(0)):
+                    for b in range(width):
                         now[source + b] += chance * later[target + b]
                         total += x[source + b] * later[target + b]
                     gains[runs[run, 0], runs[run, 1] + k] += total

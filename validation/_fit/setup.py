@@ -90,7 +90,9 @@ class FitSetup:
     def _given_starts(
         self, free: Sequence[str] | Mapping[str, float | None] | None
     ) -> dict[str, float | None]:
-        listed = [free] if isinstance(free, str) else list(() if free is None else free)
+        if isinstance(free, str):
+            free = [free]
+        listed = [] if free is None else list(free)
         if not listed or len(set(listed)) < len(listed):
             raise InputError(f"free must name at least one parameter, and each once. {self._choices}")
         return dict(free) if isinstance(free, Mapping) else dict.fromkeys(listed)

@@ -36,7 +36,8 @@ def _far_corners(generator: Generator) -> Floats:
     falls = (generator.beyond < low).any(axis=0)
     laws = scipy.linalg.null_space(generator.kinetics.changes.astype(float)).T
     corners = []
-    for reach in _REACHES if rises.any() else _REACHES[:1]:
+    reaches = _REACHES if rises.any() else _REACHES[:1]  # if no count can rise, all give the same corners
+    for reach in reaches:
         bounds = np.column_stack([np.where(falls, 0, low), np.where(rises, (high + 1.0) * reach, high)])
         bounds = np.minimum(bounds, LARGEST_NETWORK_COUNT / 2)
         for direction in _directions(high > low):

@@ -19,8 +19,8 @@ import scipy
 
 from ..._errors import TooManyStates
 from ..._numerics import RungeKutta, Series, Step, methods
-from ..._rates import Floats
-from ..network import Instant, Timeline, Twins, slope_between
+from ..._rates import Floats, Indices
+from ..network import Counts, Instant, Timeline, Twins, slope_between
 from ..states import Generator, Lattice, transfer_at
 from .limits import Start
 from .smooth_pieces import SmoothPieces, looks_between
@@ -30,12 +30,18 @@ _NEGLIGIBLE = 1e-60
 _MOST_REMEMBERED = 16
 
 
+def _rows_of(counts: Counts, lattice: Lattice) -> Indices:
+    """Where those states are in a column. One that is not in the set is in the sink."""
+    rows = lattice.index.rows(counts)
+    return np.where(rows < 0, lattice.size, rows)
+
+
 class Crossing:
     """What an instant does. Where an event fails, or leaves the set, the probability goes to the sink."""
 
     def __init__(self, instant: Instant, lattice: Lattice) -> None:
         transfer = transfer_at(instant, lattice.counts, np.zeros(lattice.size), 0.0, _NEGLIGIBLE)
-        rows = lattice.index.rows(transfer.counts) % (lattice.size + 1)
+        rows = _rows_of(transfer.counts, lattice)
         placing = scipy.sparse.csr_array(
             (np.ones(rows.size), (rows, np.arange(rows.size))), shape=(lattice.size + 1, rows.size)
         )
@@ -59,12 +65,14 @@ class Crossing:
 
 
 class KeptStates:
+    """A set of states, with what instants do on it, which lasts while the parameters change."""
+
     def __init__(self, lattice: Lattice) -> None:
         self.lattice = lattice
         self._crossings: dict[Hashable, Crossing] = {}
 
     def column(self, start: Start) -> Floats:
-        rows = self.lattice.index.rows(start.counts) % (self.lattice.size + 1)
+        rows = _rows_of(start.counts, self.lattice)
         return np.bincount(rows, start.p, self.lattice.size + 1).astype(float)[:, None]
 
     def crossing(self, instant: Instant) -> Crossing | None:
@@ -140,8 +148,9 @@ class Regime:
         counts = self.generator.counts
         reactions, lower, higher = twins.fixed_rates(counts)
         slope = np.vdot(slope_between(lower, higher, twins.nudge), self.gains[reactions])
-        for times, gains in self.timed_gains if twins.affects_timed_rates else ():
-            slope += np.vdot(slope_between(*twins.timed_rates(counts, times), twins.nudge), gains)
+        if twins.affects_timed_rates:
+            for times, gains in self.timed_gains:
+                slope += np.vdot(slope_between(*twins.timed_rates(counts, times), twins.nudge), gains)
         return float(slope)
 
 
@@ -262,9 +271,8 @@ class Course:
         timed = generator.kinetics.timed
         total_rate = generator.total_rate
         if timed:
-            highest = generator.timed_rates(looks_between(begin, end), np.zeros(generator.size), 0.0).max(
-                axis=0
-            )
+            samples = generator.timed_rates(looks_between(begin, end), np.zeros(generator.size), 0.0)
+            highest = samples.max(axis=0)
             total_rate = total_rate + (highest - generator.rates[timed]).sum(axis=0)
         return methods.quickest_reversible(
             generator.rates.shape,

@@ -172,7 +172,8 @@ def _code(item: object) -> Iterator[bytes]:
     try:
         yield Path(inspect.getfile(item)).read_bytes()  # type: ignore[arg-type]
     except (OSError, TypeError):
-        for member in vars(item).values() if isinstance(item, type) else [item]:
+        members = vars(item).values() if isinstance(item, type) else [item]
+        for member in members:
             if inspect.isfunction(member):
                 code = member.__code__
                 constants = [value for value in code.co_consts if not inspect.iscode(value)]

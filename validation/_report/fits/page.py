@@ -74,7 +74,9 @@ class FitReport:
     @property
     def _left_out(self) -> str:
         count = sum(len(item.rows) for item in self.data.left_out)
-        return f"; {count:,} {'row' if count == 1 else 'rows'} left out" if count else ""
+        if not count:
+            return ""
+        return f"; {count:,} {'row' if count == 1 else 'rows'} left out"
 
     def _fitted(self, fit: EitherFit) -> str:
         return f"Fitted {fit.fitted}{'' if self.groups.by else self._left_out}."
@@ -143,7 +145,8 @@ class FitReport:
             table = fit.predictions if isinstance(fit, ModelFit) else fit.frames
             if table is not None:
                 parts.append(table.assign(group=group) if self.groups.by else table)
-        return {_FRAMES if self.is_switch else _PREDICTIONS: pd.concat(parts)} if parts else {}
+        name = _FRAMES if self.is_switch else _PREDICTIONS
+        return {name: pd.concat(parts)} if parts else {}
 
     def _document(self, group: str, fit: EitherFit) -> dict[str, object]:
         fields = _SWITCH_FIELDS if isinstance(fit, analytic.Fit) else _MODEL_FIELDS

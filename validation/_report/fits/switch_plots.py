@@ -107,8 +107,11 @@ def _dwells(ax: Axes, fit: analytic.Fit, state: str, rows: pd.DataFrame) -> None
         began = _BEGAN[ensemble]
         curve = stats.ecdf(stats.CensoredData.right_censored(group["duration"], group["censored"])).sf
         ax.step(t, curve.evaluate(t), where="post", color=colour, lw=2.5, alpha=0.4, label=f"measured{began}")
-        under_way = [(fit.switch, {"color": colour, "lw": 1.2, "label": f"fitted{began}"})]
-        for switch, style in under_way if began else _curves(fit, state):
+        if ensemble == "sce":
+            curves = _curves(fit, state)
+        else:
+            curves = [(fit.switch, {"color": colour, "lw": 1.2, "label": f"fitted{began}"})]
+        for switch, style in curves:
             ax.plot(t, switch.flip_time(state, ensemble).sf(t), **style)
     ax.set(xlabel="duration", ylabel="share not yet flipped", title=f"Stays {state}", ylim=(0, 1.03))
     ax.legend()

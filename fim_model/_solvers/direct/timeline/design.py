@@ -114,7 +114,7 @@ def _split(law: Tree, network: Network) -> tuple[Tree, list[Tree]]:
     above, below = factors(law)
     plain = {name for name, species in network.species.items() if not species.allow_negative_populations}
     factor = _product([part for part in above if part not in plain])
-    counts = [part for part in above if part in plain]
+    counts: list[Tree] = [part for part in above if part in plain]
     return chained("/", [factor, *below]), counts
 
 
