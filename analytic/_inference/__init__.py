@@ -1,6 +1,14 @@
 """Inference by maximum likelihood, for any model: the search, profiles, tests, and a fit's summary."""
 
-from .design import best_allocation, combinations, product, product_in_words, standard_error
+from .design import (
+    best_allocation,
+    combinations,
+    expected_interval,
+    product,
+    product_in_words,
+    products_found,
+    standard_errors,
+)
 from .goodness import Goodness, aic, bootstrap_test, likelihood_ratio, pooled_residuals
 from .parameters import Estimate, Parameter, Values, status_of
 from .profiles import Profile, extremes, profiled

@@ -14,11 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from analytic._internal import Cells, CellTracks, NetworkProblem, best_first, bootstrap_test, likelihood_ratio
+from analytic._internal import Cells, CellTracks, NetworkProblem, bootstrap_test, ratio_in_replicate
 from fim_model._internal import whole
 
 from .._errors import InputError
-from .fitting import TOLERANCE, gradient_seconds
 from .result import ModelFit, origin_of
 from .setup import FitSetup
 from .workers import shared
@@ -179,32 +178,6 @@ def _is_nested(fit: ModelFit, simpler: ModelFit) -> bool:
     return full.model.constants({name: values[name] for name in fit.parameters}) == values
 
 
-def _ratio(
-    full: NetworkProblem,
-    null: NetworkProblem,
-    best: dict[str, float],
-    truth: dict[str, float],
-    seed: list[int],
-) -> float:
-    """For data simulated at the ``truth``. The full model starts from the null's fit, or its ``best``."""
-    cells = null.resampled(truth, seed)
-    null_fit = null.with_data_of(cells).climb(truth, 10 * TOLERANCE)
-    constants = null.cells[0].model.constants(null_fit.values)
-    # A parameter that the null has at 0 starts above that, where it has a slope.
-    start = {
-        name: constants.get(name) or max(free.start, best[name]) / 10
-        for name, free in full.parameters.items()
-    }
-    full = full.with_data_of(cells)
-    full_fit = full.climb(start, 10 * TOLERANCE)
-    if full_fit.log_likelihood < null_fit.log_likelihood + 0.1:
-        full_fit = best_first([full_fit, full.climb(best, 10 * TOLERANCE)])[0]
-    # A replicate that could not be fitted counts against the full model.
-    return (
-        likelihood_ratio(full_fit.log_likelihood, null_fit.log_likelihood) if full_fit.converged else math.inf
-    )
-
-
 def compare(
     fit: ModelFit,
     simpler: ModelFit,
@@ -260,9 +233,9 @@ def compare(
     if not (most and nested):
         return Comparison((fit.aic, simpler.aic), nested, statistic, math.nan, (), tuple(notes))
 
-    work = partial(_ratio, in_order_of(full, null), null, fit.parameters, simpler.parameters)
+    work = partial(ratio_in_replicate, in_order_of(full, null), null, fit.parameters, simpler.parameters)
     seed = whole("seed", seed, 0, 2**63)
-    seconds = min(most, 30) * _PER_REPLICATE * gradient_seconds(full, fit.parameters)
+    seconds = min(most, 30) * _PER_REPLICATE * full.gradient_seconds(fit.parameters)
     with shared(client, workers, seconds, progress) as pool:
         ratios = pool.map(work, ([seed, replicate] for replicate in range(most)))
         p_value, replicates = bootstrap_test(max(statistic, 0.0), ratios, most, pool.progress)

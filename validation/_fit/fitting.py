@@ -1,34 +1,22 @@
 """Any small model fitted to single cells by maximum likelihood."""
 
-import copy
 import math
-import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from analytic._internal import (
-    Cells,
     Effort,
-    Estimate,
-    NetworkProblem,
-    Optimum,
+    Maximum,
+    NetworkSearch,
     Parameter,
-    Profile,
     aic,
     checked,
-    combinations,
-    extremes,
     one_thread,
     predictions,
-    product,
-    product_in_words,
-    profiled,
-    status_of,
 )
 from fim_model._internal import finite, whole
 
@@ -36,47 +24,19 @@ from .._errors import InputError
 from .likelihoods import CellData, cell_data, doubts_about, left_out_of, log_likelihood, require_usable
 from .result import ModelFit
 from .setup import MOST_STATES, FitSetup, GivenModel, effort_of, positive, reach_of
-from .wording import assumptions, data_in_words, left_out_notes, misfit_warnings
+from .wording import (
+    assumptions,
+    data_in_words,
+    left_out_notes,
+    misfit_warnings,
+    notes_on_intervals,
+    why_not_converged,
+)
 from .workers import shared
 
-# A ridge may bend, so that its powers are whole far along it but smaller at the maximum. They are rounded
-# away from zero by this much more than usual.
-_BEND = 0.1
-
-
-class _Headroom(NamedTuple):
-    """So many ``times`` the effort that some values take, or the ``least`` if that is more."""
-
-    times: Effort
-    least: Effort
-
-    def over(self, all_cells: list[Cells], values: Mapping[str, float], most: Effort) -> Effort:
-        """The cells must have no states for other values."""
-        shallow = replace(most, is_shallow=True)
-        solutions = [cells.evaluator.evaluate(values, shallow).solution for cells in all_cells]
-        states = max(
-            self.least.states, self.times.states * max(solution.lattice.size for solution in solutions)
-        )
-        seconds = max(
-            self.least.seconds, self.times.seconds * max(solution.seconds for solution in solutions)
-        )
-        return Effort(min(states, most.states), min(seconds, most.seconds), is_rough=True)
-
-
-TOLERANCE = 1e-4
 # By default, a parameter is sought within this factor of its start.
 _RANGE = 1000.0
-# For the search, over what its start takes; and for a profile, over what the maximum takes.
-_SEARCHING = _Headroom(times=Effort(20, 100), least=Effort(5000, 0.2))
-_PROFILING = _Headroom(times=Effort(4, 20), least=Effort(1000, 0.02))
-# About the gradients that one start and one profile take.
-_PER_START = 30
-_PER_PROFILE = 40
-# A combination is worth a profile if its logarithm has about this standard error, or less.
-_LOOSEST = 0.5
 _MOST_STARTS = 1000
-# The search has missed states if fresh ones change its log-likelihood by more than this.
-_DISAGREEMENT = 0.5
 
 
 def _is_a_chance(setup: FitSetup, name: str) -> bool:
@@ -111,98 +71,11 @@ def _parameters(setup: FitSetup, bounds: object) -> dict[str, Parameter]:
     return {name: _parameter(setup, name, bounds.get(name, (None, None))) for name in setup.start}
 
 
-def gradient_seconds(problem: NetworkProblem, values: Mapping[str, float]) -> float:
-    x = problem.coordinates(values)
-    problem.height(x)
-    began = time.perf_counter()
-    problem.height_and_slope(x)
-    return time.perf_counter() - began
-
-
-def _why_not_converged(problem: NetworkProblem, best: Optimum, afresh: float) -> str:
-    """``afresh`` is the log-likelihood at the best values, on states that were found for them alone."""
-    if abs(afresh - best.log_likelihood) > _DISAGREEMENT:
-        return (
-            "The fit did not converge: the search missed states that matter at its result, such as a far "
-            "mode. Start again from these values, and do not use them otherwise."
-        )
-    if best.converged and not best.confined:
-        return ""
-    at_bound = [
-        name for name in problem.free if np.isclose(best.values[name], problem.limits(name), 1e-6, 0).any()
-    ]
-    if not best.confined:
-        cause = "the likelihood kept rising. Start again from these values, or fit fewer parameters"
-    elif at_bound:
-        cause = f"the likelihood was still rising at the bound of {', '.join(at_bound)}. Widen that bound"
-    else:
-        obstacle = (
-            problem.obstacle(problem.beyond(best.values) or best.values) or "some row becomes impossible"
-        )
-        cause = f"the search was held back where {obstacle}. Start from other values, or raise max_states"
-    return f"The fit did not converge: {cause}. Do not use these values."
-
-
-def _loose(profiles: Mapping[str, Profile]) -> list[str]:
-    return [name for name, profile in profiles.items() if status_of(*profile.interval) != "identified"]
-
-
-def _combinations(
-    problem: NetworkProblem, best: Optimum, profiles: dict[str, Profile], reach: float
-) -> dict[str, Estimate]:
-    loose = _loose(profiles)
-    if len(loose) < 2:
-        return {}
-    plausible = [best, *(optimum for profile in profiles.values() for optimum in profile.plausible())]
-    estimates = {}
-    for tangent in combinations(problem.information(best.values), problem.free, loose, _LOOSEST**-2):
-        powers = {
-            name: float(round(power + math.copysign(_BEND, power)))
-            for name, power in tangent.items()
-            if abs(power) > 0.5 - _BEND
-        }
-        low, high = extremes(problem, partial(product, powers), plausible, reach)
-        if len(powers) > 1 and math.log(high / low) < 3 * reach * _LOOSEST:
-            estimates[product_in_words(powers)] = Estimate(product(powers, best.values), low, high)
-    return estimates
-
-
-def _notes_on_intervals(problem: NetworkProblem, profiles: dict[str, Profile]) -> list[str]:
-    if not _loose(profiles):
-        return []
-    obstacles = {}
-    for name, profile in profiles.items():
-        ordered = sorted(profile.plausible(), key=lambda optimum: optimum.values[name])
-        for end, furthest in zip(profile.interval, (ordered[0], ordered[-1]), strict=True):
-            obstacle = problem.obstacle(furthest.values) if end in (0, math.inf) else ""
-            if obstacle:
-                obstacles[f"{name} = {furthest.values[name]:.3g}"] = obstacle
-    notes = []
-    if obstacles:
-        notes.append(
-            f"The search was held back near {' and '.join(obstacles)}, so intervals are left open there "
-            f"({list(obstacles.values())[-1]}). Set max_states to look further."
-        )
-    notes.append(
-        "Where an interval is open, the data allow every value as far as the search went, which is to "
-        f"its bounds or {_RANGE:,.0f} times from its start."
-    )
-    return notes
-
-
-class _Maximum(NamedTuple):
-    """The ``best`` fit, with the ``problem`` that gave its ``profiles``, and the effort of its search."""
-
-    problem: NetworkProblem
-    best: Optimum
-    profiles: dict[str, Profile]
-    search_effort: Effort
-
-
-def _result(setup: FitSetup, data: CellData, maximum: _Maximum, level: float, effort: Effort) -> ModelFit:
+def _result(setup: FitSetup, data: CellData, maximum: Maximum, level: float, effort: Effort) -> ModelFit:
     """It is checked on fresh states, which may be more than those that the search ended on."""
-    problem, best, profiles, search_effort = maximum
-    effort = replace(effort, states=max(4 * search_effort.states, MOST_STATES), seconds=4 * effort.seconds)
+    best = maximum.best
+    states = max(4 * maximum.search_effort.states, MOST_STATES)
+    effort = replace(effort, states=states, seconds=4 * effort.seconds)
     for cells in data.cells:
         cells.evaluator.forget()
     goodness, outliers = checked(data.cells, best.values, effort, len(setup.start))
@@ -210,32 +83,32 @@ def _result(setup: FitSetup, data: CellData, maximum: _Maximum, level: float, ef
     afresh, _ = log_likelihood(data.cells, best.values, (), effort)
     notes = misfit_warnings(goodness, outliers)
     notes += [f"Warning: the long run is in doubt: {doubt}." for doubt in doubts_about(data.cells)]
-    failure = _why_not_converged(problem, best, afresh)
+    failure = why_not_converged(maximum, afresh)
     if failure:
         warnings.warn(failure, RuntimeWarning, stacklevel=3)
         notes.insert(0, failure)
-        profiles = {}
+        maximum = replace(maximum, profiles={})
     return ModelFit(
         parameters=dict(best.values),
-        intervals={name: profile.interval for name, profile in profiles.items()},
+        intervals={name: profile.interval for name, profile in maximum.profiles.items()},
         level=level,
-        combinations=_combinations(problem, best, profiles, reach_of(level)),
+        combinations=maximum.combinations(reach_of(level)),
         log_likelihood=afresh,
         aic=aic(afresh, len(setup.start)),
         converged=not failure,
         goodness=goodness,
         outliers=outliers,
         predictions=histograms,
-        profiles={name: profile.table() for name, profile in profiles.items()},
+        profiles={name: profile.table() for name, profile in maximum.profiles.items()},
         fitted=data_in_words(data.cells),
         assumptions=(*assumptions(setup, data.cells), *data.assumptions),
         notes=(
             *notes,
-            *_notes_on_intervals(problem, profiles),
+            *notes_on_intervals(maximum, _RANGE),
             *left_out_notes(left_out_of(setup, data.cells)),
         ),
         _setup=setup,
-        _problem=replace(problem, effort=search_effort, curvature=None),
+        _problem=replace(maximum.problem, effort=maximum.search_effort, curvature=None),
     )
 
 
@@ -300,23 +173,17 @@ def fit(
     parameters = _parameters(setup, {} if bounds is None else bounds)
     data = cell_data(setup, snapshots, tracks, weights)
     most = effort_of(max_states)
+    with_progress = replace(most, progress=progress)
     with one_thread():
-        require_usable(data.cells, setup.start, replace(most, progress=progress))
-        effort = (
-            replace(most, is_rough=True) if max_states else _SEARCHING.over(data.cells, setup.start, most)
+        require_usable(data.cells, setup.start, with_progress)
+        search = NetworkSearch(
+            data.cells,
+            parameters,
+            most,
+            is_users_limit=bool(max_states),
+            starts=starts,
+            reach=reach if intervals else None,
         )
-        problem = NetworkProblem(fixed={}, cells=data.cells, parameters=parameters, effort=effort)
-        gradients = _PER_START * starts + (_PER_PROFILE * len(parameters) if intervals else 0)
-        with shared(client, workers, gradients * gradient_seconds(problem, setup.start), progress) as pool:
-            optima = problem.optima(starts, seed, TOLERANCE, None, pool)
-            best = optima[0]
-            profiles: dict[str, Profile] = {}
-            if intervals and best.converged and not best.confined:
-                problem = problem.near(best.values)
-                if not max_states:
-                    fresh = [copy.copy(cells) for cells in data.cells]
-                    problem = replace(problem, effort=_PROFILING.over(fresh, best.values, most))
-                best, profiles = profiled(problem, optima, reach, seed, TOLERANCE, pool)
-        return _result(
-            setup, data, _Maximum(problem, best, profiles, effort), level, replace(most, progress=progress)
-        )
+        with shared(client, workers, search.expected_seconds(), progress) as pool:
+            maximum = search.run(seed, pool)
+        return _result(setup, data, maximum, level, with_progress)

@@ -15,12 +15,11 @@ from analytic._internal import (
     Observation,
     ParameterRow,
     best_allocation,
-    combinations,
+    expected_interval,
     information_in_one_cell,
     interval_in_words,
-    product,
-    product_in_words,
-    standard_error,
+    products_found,
+    standard_errors,
     table_lines,
 )
 from fim_model._internal import finite, whole
@@ -88,14 +87,11 @@ class Design:
             )
         ]
         for name, value in self.parameters.items():
-            even = interval_in_words(*_interval(value, self.even_errors[name], reach))
+            even = interval_in_words(*expected_interval(value, self.even_errors[name], reach))
             rows.append(ParameterRow(name, f"{value:.4g}", interval_in_words(*self.intervals[name]), even))
         for name, estimate in self.combinations.items():
-            rows.append(
-                ParameterRow(
-                    name, f"{estimate.value:.4g}", interval_in_words(estimate.low, estimate.high), ""
-                )
-            )
+            interval = interval_in_words(estimate.low, estimate.high)
+            rows.append(ParameterRow(name, f"{estimate.value:.4g}", interval, ""))
         lines += ["", *table_lines(rows), ""]
         rough = [name for name, error in self.errors.items() if _ROUGH < error < math.inf]
         if rough:
@@ -110,10 +106,6 @@ class Design:
         return "\n".join(lines)
 
 
-def _interval(value: float, error: float, reach: float) -> tuple[float, float]:
-    return value * math.exp(-reach * error), value * math.exp(reach * error)
-
-
 def _time(given: object) -> float:
     is_steady = given is None or str(given).strip().lower() in STEADY
     return math.inf if is_steady else finite("a time", given, signed=True)
@@ -126,26 +118,6 @@ def _times(given: Any) -> list[float]:
             f"times must be 1 to {_MOST_TIMES} numbers from 0 up, with None for the steady state"
         )
     return sorted(times)
-
-
-def _errors(information: Floats, names: Sequence[str]) -> dict[str, float]:
-    return {
-        name: standard_error(information, alone)
-        for name, alone in zip(names, np.eye(len(names)), strict=True)
-    }
-
-
-def _products(information: Floats, values: Mapping[str, float], reach: float) -> dict[str, Estimate]:
-    """Those that can be found, of parameters that cannot."""
-    names = list(values)
-    unknown = [name for name, error in _errors(information, names).items() if error == math.inf]
-    products = {}
-    for powers in combinations(information, names, unknown, least=1e-2):
-        error = standard_error(information, np.array([powers.get(name, 0.0) for name in names]))
-        if error < math.inf:
-            value = product(powers, values)
-            products[product_in_words(powers)] = Estimate(value, *_interval(value, error, reach))
-    return products
 
 
 def _observations(setup: FitSetup, observed: Sequence[str] | None) -> list[Observation]:
@@ -227,21 +199,23 @@ def design(
     if target is not None and target not in names:
         raise InputError(f"target must be one of the free parameters, {', '.join(names)}; not {target!r}")
     by_time = _information_by_time(setup, seen, candidates, replace(effort_of(max_states), progress=progress))
-    even_errors = _errors(cells * by_time.mean(axis=0), names)
+    even_errors = standard_errors(cells * by_time.mean(axis=0), names)
     if target is not None and even_errors[target] == math.inf:
         raise InputError(
             f"the target {target} cannot be found at these times. Leave out target to see what can"
         )
     shares = best_allocation(by_time, cells, None if target is None else names.index(target))
     information = np.tensordot(shares, by_time, 1)
-    errors = _errors(information, names)
+    errors = standard_errors(information, names)
     return Design(
         cells=pd.Series(shares, pd.Index(candidates, name="time"), name="cells"),
         parameters=setup.start,
         errors=errors,
-        intervals={name: _interval(setup.start[name], error, reach) for name, error in errors.items()},
+        intervals={
+            name: expected_interval(setup.start[name], error, reach) for name, error in errors.items()
+        },
         even_errors=even_errors,
-        combinations=_products(information, setup.start, reach),
+        combinations=products_found(information, setup.start, reach),
         information=pd.DataFrame(information, names, names),
         level=level,
         left_out=tuple(setup.model.left_out(seen)),

@@ -152,9 +152,8 @@ def _rows(fit: ModelFit) -> list[ParameterRow]:
     rows = [ParameterRow("parameter", "estimate", f"{100 * fit.level:g}% interval", "used in")]
     for name, status in fit.status.items():
         value = f"{fit.parameters[name]:.4g}"
-        estimate = {"identified": value, "not profiled": value, "not converged": f"({value})"}.get(
-            status, "-"
-        )
+        shown = {"identified": value, "not profiled": value, "not converged": f"({value})"}
+        estimate = shown.get(status, "-")
         interval = interval_in_words(*fit.intervals[name]) if fit.intervals else status
         rows.append(ParameterRow(name, estimate, interval, _uses(setup, name)))
     for name, product in fit.combinations.items():

@@ -4,11 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from analytic._internal import Cells, Goodness, Outlier
+from analytic._internal import Cells, Goodness, Maximum, Outlier
 
 from .model import TunableModel
 from .setup import FitSetup
 
+# The search has missed states if fresh ones change its log-likelihood by more than this.
+_DISAGREEMENT = 0.5
 _AGES = {"population": "with the ages of a growing culture", "lineage": "with all ages alike"}
 
 
@@ -118,3 +120,45 @@ def unreached_in_words(cells: Cells, row: int) -> str:
         "to from these starting values. Correct the row, start from other values, or allow for noise in "
         "observe"
     )
+
+
+def why_not_converged(maximum: Maximum, afresh: float) -> str:
+    """``afresh`` is the log-likelihood at the best values, on states that were found for them alone."""
+    best = maximum.best
+    if abs(afresh - best.log_likelihood) > _DISAGREEMENT:
+        return (
+            "The fit did not converge: the search missed states that matter at its result, such as a far "
+            "mode. Start again from these values, and do not use them otherwise."
+        )
+    if best.converged and not best.confined:
+        return ""
+    if not best.confined:
+        cause = "the likelihood kept rising. Start again from these values, or fit fewer parameters"
+    elif maximum.at_bound:
+        names = ", ".join(maximum.at_bound)
+        cause = f"the likelihood was still rising at the bound of {names}. Widen that bound"
+    else:
+        obstacle = maximum.obstacle() or "some row becomes impossible"
+        cause = f"the search was held back where {obstacle}. Start from other values, or raise max_states"
+    return f"The fit did not converge: {cause}. Do not use these values."
+
+
+def notes_on_intervals(maximum: Maximum, widest: float) -> list[str]:
+    """What an open interval means. With no bounds, a search goes ``widest`` times from its start."""
+    if not maximum.loose:
+        return []
+    obstacles = {
+        f"{name} = {value:.3g}": obstacle
+        for (name, value), obstacle in maximum.obstacles_at_open_ends().items()
+    }
+    notes = []
+    if obstacles:
+        notes.append(
+            f"The search was held back near {' and '.join(obstacles)}, so intervals are left open there "
+            f"({list(obstacles.values())[-1]}). Set max_states to look further."
+        )
+    notes.append(
+        "Where an interval is open, the data allow every value as far as the search went, which is to "
+        f"its bounds or {widest:,.0f} times from its start."
+    )
+    return notes

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
@@ -108,6 +109,14 @@ class NetworkProblem(Problem):
         if key not in self._known:
             self._known[key] = self._tried(self.values_at(x), self.free)
         return self._known[key]
+
+    def gradient_seconds(self, values: Values) -> float:
+        """By the clock, once the states have been found. It decides only how work is shared out."""
+        x = self.coordinates(values)
+        self.height(x)
+        began = time.perf_counter()
+        self.height_and_slope(x)
+        return time.perf_counter() - began
 
     def _ascend(self, x: Floats, tolerance: float) -> Ascent:
         for group in self.cells:
