@@ -22,7 +22,7 @@ _LEAST_PROPOSED = 1000
 # In a large set, any count may always rise by this many of its largest jumps.
 _LEAST_RISE = 16
 # Rays are at most four times as long as the last ones, and at first as if those had this length.
-_FIRST_RAY = 16
+_FIRST_RAY = 2
 
 
 class _Frontier(NamedTuple):
