@@ -62,7 +62,7 @@ from ._master import (
     Transfer as Transfer,
     plot_marginals as plot_marginals,
 )
-from ._rates import K4_TWICE as K4_TWICE, Floats as Floats, Integers as Integers, Rates as Rates
+from ._rates import K4_TWICE as K4_TWICE, Rates as Rates
 from ._switch import (
     MOST_PHASES as MOST_PHASES,
     PHASE_KEYS as PHASE_KEYS,

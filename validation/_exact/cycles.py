@@ -5,9 +5,10 @@ import math
 
 import numpy as np
 
-from analytic._internal import Cycle, Floats
+from analytic._internal import Cycle
 from fim_model._internal import TIME, Network, Tree, draws_in, names, substitute, with_typical_draws
 
+from .._arrays import Floats
 from .formulas import value_of, values_of
 from .schedule import Chance, Change, EventSchedule
 from .steps import NotExact

@@ -12,9 +12,10 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from analytic._internal import LARGEST_NETWORK_COUNT, Expression, Floats, TooManyStates, Transfer, Unsolvable
+from analytic._internal import LARGEST_NETWORK_COUNT, Expression, TooManyStates, Transfer, Unsolvable
 from fim_model._internal import DRAWS, Tree, draws_in, is_draw, names
 
+from .._arrays import Floats
 from .formulas import Numbers, values_of
 
 Indices = NDArray[np.intp]

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analytic._internal import Cells, Effort, Floats, TooManyStates, value_and_slopes
+from analytic._internal import Cells, Effort, TooManyStates, value_and_slopes
 from fim_model._internal import finite
 
+from .._arrays import Floats
 from .._errors import InputError
 from .setup import FitSetup, GivenModel, effort_of
 from .tables import CellTable

@@ -11,7 +11,6 @@ import pandas as pd
 from analytic._internal import (
     Effort,
     Estimate,
-    Floats,
     Observation,
     ParameterRow,
     best_allocation,
@@ -24,6 +23,7 @@ from analytic._internal import (
 )
 from fim_model._internal import finite, whole
 
+from .._arrays import Floats
 from .._errors import InputError
 from .._inputs import STEADY
 from .likelihoods import advice_on_states

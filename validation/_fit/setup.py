@@ -9,9 +9,10 @@ import gillespy2
 import numpy as np
 from scipy import stats
 
-from analytic._internal import Cells, CellTracks, Effort, Floats, History, Integers, Observation, Snapshots
+from analytic._internal import Cells, CellTracks, Effort, History, Observation, Snapshots
 from fim_model._internal import finite, names, whole
 
+from .._arrays import Floats, Integers
 from .._errors import InputError
 from .model import TunableModel
 from .tables import CellTable

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from analytic._internal import Floats, Integers, Observation, plain_id
+from analytic._internal import Observation, plain_id
 from fim_model._tables import MOST_NAMED, listed
 
+from .._arrays import Floats, Integers
 from .._errors import ColumnWarning, InputError
 from .._inputs import (
     IN_PYTHON,

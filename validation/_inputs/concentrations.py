@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analytic._internal import Floats
-
+from .._arrays import Floats
 from .._errors import InputError
 from .output_times import Trajectories
 from .roles import is_concentration

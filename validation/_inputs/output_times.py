@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from analytic._internal import Floats, Integers
-
+from .._arrays import Floats, Integers
 from .._errors import InputError
 
 # An event record is read at one output time for every so many of its rows.

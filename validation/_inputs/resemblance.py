@@ -8,8 +8,9 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from analytic._internal import Floats
 from fim_model._tables import bare, key
+
+from .._arrays import Floats
 
 # A name that is shorter than this is too often part of an unrelated header, as X is of POSITION_X.
 _DISTINCTIVE = 3

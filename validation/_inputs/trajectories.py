@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import fim_model
-from analytic._internal import STATES, Floats
+from analytic._internal import STATES
 from fim_model._internal import (
     TIME,
     FimModelError,
@@ -26,6 +26,7 @@ from fim_model._internal import (
 )
 from fim_model._tables import key, listed, read_table
 
+from .._arrays import Floats
 from .._errors import InputError
 from .concentrations import species_as_counts, switch_as_counts
 from .output_times import Trajectories, counted_from, on_a_grid

@@ -14,9 +14,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from analytic._internal import Floats
 from fim_model._tables import MOST_NAMED, Table, bare, listed, parsed
 
+from .._arrays import Floats
 from .._errors import InputError
 from .resemblance import are_bins, are_heights, resembled_name, resembles_time
 

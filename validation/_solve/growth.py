@@ -9,9 +9,10 @@ import pandas as pd
 from scipy.interpolate import make_interp_spline
 
 import analytic
-from analytic._internal import MOST_PHASES, AnalyticError, Floats, Rates, checked_phases, highest_mean
+from analytic._internal import MOST_PHASES, AnalyticError, Rates, checked_phases, highest_mean
 from fim_model._internal import simulate_population
 
+from .._arrays import Floats
 from .._errors import InputError
 from .._inputs import Environment
 from .._progress import Update

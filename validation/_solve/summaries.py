@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import analytic
-from analytic._internal import Floats
+
+from .._arrays import Floats
 
 # The switch's own solution at a time is no more exact than this, however little its tail holds.
 _SWITCH_TOLERANCE = 1e-8

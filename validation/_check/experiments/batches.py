@@ -8,9 +8,8 @@ from typing import Generic, Self, TypeVar
 import gillespy2
 import numpy as np
 
-from analytic._internal import Integers
-
-from ..statistics import Floats, PathHashes
+from ..._arrays import Floats, Integers
+from ..statistics import PathHashes
 
 # The output steps of an experiment, unless it needs more.
 STEPS = 10

@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from ..statistics import Floats, Sums, first_among
+from ..._arrays import Floats
+from ..statistics import Sums, first_among
 from .reference import ModelReference
 
 _QUANTILES = (1e-4, 0.003, 0.03, 0.16, 0.5, 0.84, 0.97, 0.997, 0.9999)

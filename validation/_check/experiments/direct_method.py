@@ -14,9 +14,9 @@ import numpy as np
 
 from fim_model._internal import TIME, Network, Process, Tree, substitute
 
+from ..._arrays import Floats
 from ..._errors import InputError
 from ..._exact import Change, EventSchedule, NotExact, as_function, sampled, values_of
-from ..statistics import Floats
 
 # Each change at a set time, and each reaction within a step, costs a pass over all the draws.
 _MOST_CHANGES = 3000

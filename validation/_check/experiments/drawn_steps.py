@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..statistics import FeatureSums, Floats, standing_in_group
+from ..._arrays import Floats
+from ..statistics import FeatureSums, standing_in_group
 from .batches import Batch, StepResiduals, Steps
 from .direct_method import DirectMethod, Draws
 from .reference import DRAWS, ModelReference

@@ -13,8 +13,8 @@ import numpy as np
 import fim_model
 from fim_model._internal import TIME, Process, from_model, unguarded
 
+from ..._arrays import Floats
 from ..._exact import NotExact, exact_process, values_of
-from ..statistics import Floats
 from .batches import Batch, Experiment, Setup, Work
 from .direct_method import DirectMethod
 

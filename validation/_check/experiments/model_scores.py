@@ -11,7 +11,8 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 from scipy import special
 
-from ..statistics import FeatureSums, Floats, Scores, hashed
+from ..._arrays import Floats
+from ..statistics import FeatureSums, Scores, hashed
 from .batches import StepResiduals, Steps
 from .direct_method import DirectMethod
 from .drawn_steps import DrawnResiduals

@@ -30,7 +30,7 @@ from analytic._internal import (
     stepped,
 )
 
-from ..statistics import Floats
+from ..._arrays import Floats
 from .batches import STEPS, Experiment, Work
 
 LARGEST_CHECKED_COUNT = 100_000

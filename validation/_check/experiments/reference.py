@@ -19,9 +19,10 @@ import fim_model
 from analytic._internal import MOST_STATES, TooManyStates
 from fim_model._internal import TIME
 
+from ..._arrays import Floats
 from ..._errors import REFUSALS
 from ..._exact import Chance, EventSchedule, ModelEquation, NotExact, exact_process, value_of
-from ..statistics import Floats, hashed
+from ..statistics import hashed
 from .batches import Batch
 from .direct_method import DirectMethod, Draws, changes_of
 

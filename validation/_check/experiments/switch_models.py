@@ -9,11 +9,11 @@ import gillespy2
 import numpy as np
 
 import fim_model
-from analytic._internal import Integers, Rates
+from analytic._internal import Rates
 from fim_model._internal import Process
 
+from ..._arrays import Floats, Integers
 from ..._exact import exact_process
-from ..statistics import Floats
 from .batches import Batch, Setup
 from .plan import RATE_SETS_KEPT, Shift, SwitchExperiment
 

@@ -17,9 +17,10 @@ from functools import cached_property
 
 import numpy as np
 
-from analytic._internal import Integers, Rates, means_after, stepped
+from analytic._internal import Rates, means_after, stepped
 
-from ..statistics import Floats, Scores
+from ..._arrays import Floats, Integers
+from ..statistics import Scores
 from .batches import StepResiduals
 from .plan import LARGEST_CHECKED_COUNT, highest_count
 from .switch_models import scaled

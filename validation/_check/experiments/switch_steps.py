@@ -16,10 +16,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from analytic._internal import Integers, Rates, distributions_after, means_after, most_born
+from analytic._internal import Rates, distributions_after, means_after, most_born
 
+from ..._arrays import Floats, Integers
 from ..._errors import InputError
-from ..statistics import Floats, Sums
+from ..statistics import Sums
 from .batches import StepResiduals, Steps
 from .direct_method import DirectMethod
 from .plan import LARGEST_CHECKED_COUNT, RATE_SETS_KEPT, SwitchExperiment, distribution_at, highest_count

@@ -12,8 +12,8 @@ import numpy as np
 import fim_model
 from fim_model._internal import Network, Tree, from_model, names, process_of, substitute
 
+from ..._arrays import Floats
 from ..._errors import InputError
-from ..statistics import Floats
 
 if TYPE_CHECKING:
     from rebop import Gillespie

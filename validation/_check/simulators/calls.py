@@ -12,9 +12,9 @@ from gillespy2.solvers.cpp.c_solver import CSolver
 
 import fim_model
 
+from ..._arrays import Floats
 from ..._errors import InputError
 from ..experiments import Setup
-from ..statistics import Floats
 from .solvers import Solver
 
 # From a number of trajectories and a seed, to the counts of each species by trajectory and time.

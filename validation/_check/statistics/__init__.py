@@ -3,7 +3,6 @@
 from .comparisons import (
     Z95,
     Discrepancy,
-    Floats,
     average,
     chi_squared,
     histogram,

@@ -9,11 +9,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import optimize, special, stats
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from ..._arrays import Floats, Integers
 
 POWER = 0.8
 # With a smaller expected count in a bin, the far tail of G is not that of chi-squared.

@@ -6,7 +6,7 @@ group's mean has mean zero, and exactly the group's variance, however strange th
 
 import numpy as np
 
-from .comparisons import Floats
+from ..._arrays import Floats
 from .martingales import Scores, Sums
 
 # Directions in which the features vary less than this, relative to their own variances, are left out.

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .comparisons import Z95, Discrepancy, Floats, z_needed
+from ..._arrays import Floats
+from .comparisons import Z95, Discrepancy, z_needed
 
 # Combinations of scores that vary less than this, relative to the scores themselves, are left out.
 _DEGENERATE = 1e-3

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from .comparisons import POWER, Discrepancy, Floats, Integers
+from ..._arrays import Floats, Integers
+from .comparisons import POWER, Discrepancy
 
 # Seeding each trajectory with a random 31-bit number is harmless, and makes a pair equal this often.
 _SEED_COLLISION = 2.0**-31

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 from scipy.special import xlogy
 
+from ..._arrays import Floats
 from ..._check.families import (
     DwellPanel,
     JointPanel,
@@ -20,7 +21,6 @@ from ..._check.families import (
     SpeciesPanel,
     SurvivalPanel,
 )
-from ..._check.statistics import Floats
 from ..._style import BLUE, GREY, STATE_COLOURS, VERMILION
 
 # A figure shows at most this many species.

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from analytic._internal import Floats
-
+from ..._arrays import Floats
 from ..._output import plain
 from ..._solve import CountSummary, ExactSolution, Influences, PassageSummary, Summary
 

@@ -8,9 +8,10 @@ import scipy
 
 from fim_model._internal import TIME, Process, names
 
+from ...._arrays import Floats
 from ...._exact import values_of
 from ...experiments import Batch, changes_of
-from ...statistics import Discrepancy, Floats, share
+from ...statistics import Discrepancy, share
 from ..family import Family, Finding
 from ..results import Reference
 

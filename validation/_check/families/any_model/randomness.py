@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft, special
 
+from ...._arrays import Floats
 from ...experiments import FRAMES, Batch, StepResiduals
 from ...simulators import Solver
-from ...statistics import Discrepancy, Floats, PathHashes, Sums, chance_of_repeats, largest, worst_of
+from ...statistics import Discrepancy, PathHashes, Sums, chance_of_repeats, largest, worst_of
 from ..case import Case
 from ..family import FEWEST_STEPS, Family, Finding
 from ..results import Reason, Reference

@@ -9,9 +9,10 @@ from scipy.integrate import solve_ivp
 
 from fim_model._internal import Network, substitute, with_typical_draws
 
+from ...._arrays import Floats
 from ...._exact import values_of
 from ...experiments import DirectMethod
-from ...statistics import Discrepancy, Floats
+from ...statistics import Discrepancy
 from ..family import ODE_TOLERANCE, DeterministicFamily, Finding
 from ..results import RATE_EQUATIONS, Reason
 from .case import ModelFamily

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...._arrays import Floats
 from ...experiments import IDLE, DrawnResiduals, StepResiduals
-from ...statistics import Floats, Sums, largest
+from ...statistics import Sums, largest
 from ..case import Case
 from ..family import FEWEST_STEPS, Family, Finding
 from ..results import Reason, Reference, ResidualPanel

@@ -9,8 +9,9 @@ import numpy as np
 from scipy import special
 
 import analytic
-from analytic._internal import AnalyticError, Integers, Rates, means_after, stepped
+from analytic._internal import AnalyticError, Rates, means_after, stepped
 
+from ...._arrays import Floats, Integers
 from ...experiments import (
     FRAMES,
     CodedSteps,
@@ -22,7 +23,7 @@ from ...experiments import (
     work_rate,
 )
 from ...simulators import Solver
-from ...statistics import Discrepancy, Floats, Sums, chi_squared, histogram, sample_mean
+from ...statistics import Discrepancy, Sums, chi_squared, histogram, sample_mean
 from ..family import CORRELATION_TOLERANCE, FEWEST_SAMPLES, Finding
 from ..results import DwellCheck, DwellPanel, Reason
 from .case import PlannedFamily, SwitchCase, SwitchFamily

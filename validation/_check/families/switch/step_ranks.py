@@ -7,10 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
-from analytic._internal import Integers
-
+from ...._arrays import Floats, Integers
 from ...experiments import LARGEST_TABLE, SwitchResiduals
-from ...statistics import Discrepancy, Floats, Sums, histogram, largest, share, worst_of
+from ...statistics import Discrepancy, Sums, histogram, largest, share, worst_of
 from ..family import FEWEST_STEPS, Finding
 from ..results import RankPanel
 from .case import SwitchCase, SwitchFamily

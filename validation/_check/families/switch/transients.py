@@ -9,6 +9,7 @@ import numpy as np
 
 import analytic
 
+from ...._arrays import Floats
 from ...experiments import (
     RELAXED,
     STEPS,
@@ -21,7 +22,7 @@ from ...experiments import (
     scaled,
 )
 from ...simulators import Solver
-from ...statistics import Floats, average, histogram, share, worst_of
+from ...statistics import average, histogram, share, worst_of
 from ..family import DeterministicFamily, Finding
 from ..results import JointCheck, JointPanel, MeanFieldPanel, Reason, SurvivalCheck, SurvivalPanel
 from .case import PlannedCase, PlannedFamily
