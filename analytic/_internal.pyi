@@ -33,7 +33,6 @@ from ._inference import (
     Goodness as Goodness,
     Parameter as Parameter,
     ParameterRow as ParameterRow,
-    Progress as Progress,
     Workers as Workers,
     aic as aic,
     best_allocation as best_allocation,
@@ -62,7 +61,7 @@ from ._master import (
     Transfer as Transfer,
     plot_marginals as plot_marginals,
 )
-from ._rates import K4_TWICE as K4_TWICE, Rates as Rates
+from ._rates import Rates as Rates
 from ._switch import (
     MOST_PHASES as MOST_PHASES,
     PHASE_KEYS as PHASE_KEYS,
@@ -77,8 +76,6 @@ from ._switch import (
 )
 from ._workers import (
     Map as Map,
-    Result as Result,
-    Task as Task,
     in_order as in_order,
     one_thread as one_thread,
 )

@@ -27,7 +27,6 @@ Seed: TypeAlias = "int | np.random.Generator | np.random.RandomState | None"
 # Products and ratios of two rates must stay inside the range of a double.
 SMALLEST_RATE = 1e-100
 LARGEST_RATE = 1e100
-K4_TWICE = "k4 sets both k4_on and k4_off, so they cannot be given as well"
 
 
 class Rates(NamedTuple):
@@ -107,7 +106,7 @@ def checked_rates(given: Mapping[str, object]) -> dict[str, float]:
     rates = {name: checked_rate(name, value) for name, value in given.items()}
     if "k4" in rates:
         if "k4_on" in rates or "k4_off" in rates:
-            raise AnalyticError(K4_TWICE)
+            raise AnalyticError("k4 sets both k4_on and k4_off, so they cannot be given as well")
         rates["k4_on"] = rates["k4_off"] = rates.pop("k4")
     return rates
 

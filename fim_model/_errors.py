@@ -11,3 +11,6 @@ class TableError(ValueError):
 
 class MemoryShortage(ValueError):
     """The output that was asked for would not fit in memory."""
+
+
+REFUSALS = (FimModelError, TableError, MemoryShortage)

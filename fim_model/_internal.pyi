@@ -4,19 +4,9 @@ from ._arguments import (
     whole as whole,
     with_k4_spelt_out as with_k4_spelt_out,
 )
-from ._cluster import (
-    connected as connected,
-    noticing_loss as noticing_loss,
-    require_same_versions as require_same_versions,
-    result_in as result_in,
-    version_checked as version_checked,
-)
+from ._cluster import Cluster as Cluster
 from ._copies import derived_values as derived_values, with_variables as with_variables
-from ._errors import (
-    FimModelError as FimModelError,
-    MemoryShortage as MemoryShortage,
-    TableError as TableError,
-)
+from ._errors import REFUSALS as REFUSALS, FimModelError as FimModelError
 from ._files import (
     FileSet as FileSet,
     replace_atomically as replace_atomically,

@@ -1,7 +1,7 @@
 """What ``validation`` refuses on purpose. Any other exception is a mistake in the code."""
 
 from analytic._internal import AnalyticError
-from fim_model._internal import FimModelError, MemoryShortage, TableError
+from fim_model._internal import REFUSALS as PLUGIN_REFUSALS
 
 
 class InputError(ValueError):
@@ -13,4 +13,4 @@ class ColumnWarning(UserWarning):
 
 
 # The packages share no code, so their errors have no common base but ``ValueError``, which NumPy raises too.
-REFUSALS = (InputError, AnalyticError, FimModelError, TableError, MemoryShortage)
+REFUSALS = (InputError, AnalyticError, *PLUGIN_REFUSALS)

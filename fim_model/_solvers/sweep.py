@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._arguments import whole
-from .._cluster import connected, noticing_loss, require_same_versions, result_in, version_checked
+from .._cluster import Cluster
 from .._errors import FimModelError
 from .._machine import require_memory
 from .._network import Network, Process, following
@@ -140,20 +140,18 @@ def _first_fault(batch: SweepBatch, error: FimModelError) -> FimModelError:
     return error
 
 
-def _on_cluster(batches: Iterator[SweepBatch], client: Client, threads: int) -> Iterator[Columns]:
+def _on_cluster(batches: Iterator[SweepBatch], cluster: Cluster, threads: int) -> Iterator[Columns]:
     """In order, with a few waiting for each thread. Dask repeats the batches of a worker that is lost."""
-    versions = {"fim-switch": metadata.version("fim-switch")}
-    require_same_versions(client, versions)
-    work = version_checked(partial(SweepBatch.run, threads=1), versions)
+    work = cluster.checked(partial(SweepBatch.run, threads=1))
     running: deque[Future] = deque()
-    with noticing_loss(client):
+    with cluster.noticing_loss():
         try:
             for batch in batches:
-                running.append(client.submit(work, batch, pure=False))
+                running.append(cluster.client.submit(work, batch, pure=False))
                 if len(running) > 2 * _BATCHES_PER_THREAD * threads:
-                    yield result_in(running.popleft().result())
+                    yield cluster.result_in(running.popleft().result())
             while running:
-                yield result_in(running.popleft().result())
+                yield cluster.result_in(running.popleft().result())
         finally:
             running.clear()  # Dask cancels the tasks whose futures are dropped
 
@@ -236,22 +234,22 @@ class Sweep:
         for first in range(0, self.pieces, pieces_each):
             yield self._batch(first, min(first + pieces_each, self.pieces))
 
-    def _results(self, client: Client | None) -> Iterator[Columns]:
-        if client is None:
+    def _results(self, cluster: Cluster | None) -> Iterator[Columns]:
+        if cluster is None:
             threads = thread_count(self.options.threads)
             return (batch.run(threads) for batch in self._batches(self.pieces_of_a_batch))
-        threads = max(1, sum(client.nthreads().values()))
+        threads = cluster.threads
         pieces_each = min(self.pieces_of_a_batch, math.ceil(self.pieces / threads / _BATCHES_PER_THREAD))
-        return _on_cluster(self._batches(pieces_each), client, threads)
+        return _on_cluster(self._batches(pieces_each), cluster, threads)
 
-    def _columns(self, client: Client | None) -> Columns:
+    def _columns(self, cluster: Cluster | None) -> Columns:
         """By trajectory, or by set and moment; and then by time."""
         columns: Columns = {}
         sizes = np.diff(self.piece_starts, append=self.size)
         rows = self.pieces if self.moments else len(self.sets) * self.size
         done = 0
         with progress_bar(self.options.progress) as show:
-            for result in self._results(client):
+            for result in self._results(cluster):
                 for name, values in result.items():
                     if name not in columns:
                         columns[name] = np.empty((rows, *values.shape[1:]), values.dtype)
@@ -272,7 +270,7 @@ class Sweep:
 
         if client is not None and self.options.threads is not None:
             raise FimModelError("threads sets the number of local threads, so it cannot go with a client")
-        with connected(client) as cluster:
+        with Cluster.connected(client, {"fim-switch": metadata.version("fim-switch")}) as cluster:
             columns = self._columns(cluster)
         inner = {"moment": ["mean", "variance"]} if self.moments else {"trajectory": np.arange(self.size)}
         dimensions = (*self.sets.shape, *inner, "time")

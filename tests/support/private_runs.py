@@ -3,7 +3,7 @@
 # ruff: noqa: F401
 
 from analytic._internal import Rates, one_thread
-from fim_model._internal import result_in, version_checked
+from fim_model._internal import Cluster
 from fim_model._solvers import classes as solver_classes
 from validation._check.experiments import SwitchModels, plan
 from validation._check.families import run_checks

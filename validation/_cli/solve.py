@@ -146,10 +146,11 @@ def grow(
     import fim_model
     from analytic._internal import Rates
 
+    from .._exact import InitialCell
     from .._inputs import read_phases
     from .._progress import showing_progress
     from .._report.solutions import GrowthReport
-    from .._solve import GrowthStudy, InitialCell
+    from .._solve import GrowthStudy
 
     model = choice.model()
     switch = analytic.Switch(**(choice.rates or fim_model.rates_of(model)))

@@ -6,6 +6,7 @@ from .cycles import cycle_of
 from .definition import ModelData, constants_of
 from .draws import sampled
 from .formulas import as_function, exact_process, parameters_of, value_of, values_of
+from .initial_cell import InitialCell
 from .master import ModelEquation, master_equation, with_values
 from .schedule import Chance, Change, EventSchedule
 from .steps import NotExact

@@ -10,23 +10,16 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import cloudpickle
 
-from analytic._internal import Map, Progress, Result, Task, Workers, in_order, one_thread
-from fim_model._internal import (
-    connected,
-    cores,
-    noticing_loss,
-    require_same_versions,
-    result_in,
-    version_checked,
-    whole,
-)
+from analytic._internal import Map, Workers, in_order, one_thread
+from fim_model._internal import Cluster, cores, whole
 
 from .._errors import InputError
 from .._processes import map_on_processes
+from .._progress import Update
 from .._versions import decisive_versions
 
 if TYPE_CHECKING:
@@ -44,16 +37,14 @@ def _on_a_copy(pickled_work: bytes, task: object) -> object:
 
 @contextmanager
 def _map_on_cluster(client: "Client | str") -> Iterator[Map]:
-    versions = decisive_versions()
-    with connected(client) as cluster:
+    with Cluster.connected(client, decisive_versions()) as cluster:
         assert cluster is not None
-        require_same_versions(cluster, versions)
-        with noticing_loss(cluster), cluster.get_executor(pure=False) as pool:
-            threads = max(1, sum(cluster.nthreads().values()))
+        with cluster.noticing_loss(), cluster.client.get_executor(pure=False) as pool:
+            threads = cluster.threads
 
-            def spread(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
-                answers = in_order(pool, threads, version_checked(work, versions), tasks)
-                return map(result_in, answers)
+            def spread(work: Callable[[Any], object], tasks: Iterable[object]) -> Iterator[object]:
+                answers = in_order(pool, threads, cluster.checked(work), tasks)
+                return map(cluster.result_in, answers)
 
             yield spread
 
@@ -87,12 +78,12 @@ def _chosen_map(
 
 @contextmanager
 def shared(
-    client: "Client | str | None", workers: int | None, seconds: float, progress: Progress | None
+    client: "Client | str | None", workers: int | None, seconds: float, progress: Update | None
 ) -> Iterator[Workers]:
     """``seconds`` is a guess at the whole work."""
     with _chosen_map(client, workers, seconds) as spread:
 
-        def on_copies(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterable[Result]:
+        def on_copies(work: Callable[[Any], object], tasks: Iterable[object]) -> Iterable[object]:
             return spread(partial(_on_a_copy, cloudpickle.dumps(work)), tasks)
 
         yield Workers(on_copies, progress) if progress else Workers(on_copies)

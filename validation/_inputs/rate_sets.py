@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 import analytic
-from analytic._internal import K4_TWICE, Rates
-from fim_model._internal import Axes, expanded
+from analytic._internal import Rates
+from fim_model._internal import Axes, expanded, with_k4_spelt_out
 from fim_model._tables import key, listed, unit_of
 
 from .._errors import REFUSALS, InputError
@@ -33,10 +33,7 @@ class _RateAxes(Axes):
             raise InputError(f"the rates are in different units ({', '.join(units)}): convert them to one")
 
     def require(self, given: set[str]) -> None:
-        if "k4" in given:
-            if given & {"k4_on", "k4_off"}:
-                raise InputError(K4_TWICE)
-            given |= {"k4_on", "k4_off"}
+        given = set(with_k4_spelt_out(dict.fromkeys(given, 1.0)))
         missing = [name for name in RATES if name not in given and name != "k3_off"]
         if missing:
             raise InputError(f"{' and '.join(missing)} must be given")

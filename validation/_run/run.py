@@ -14,7 +14,7 @@ import pandas as pd
 
 import fim_model
 from analytic._internal import Rates
-from fim_model._internal import connected, cores, either_name, require_same_versions, whole
+from fim_model._internal import Cluster, cores, either_name, whole
 
 from .._check.experiments import RATE_SETS_KEPT
 from .._check.families import REQUIRED, RUN, Task, most_alarms
@@ -208,9 +208,7 @@ class Run:
         collector = Collector(self.description, self.grid)
         folder = None if out is None else RunFolder(out)
         total = len(self.grid) * len(self.solvers)
-        with connected(client) as cluster, showing_progress(progress) as update:
-            if cluster is not None:
-                require_same_versions(cluster, versions)
+        with Cluster.connected(client, versions) as cluster, showing_progress(progress) as update:
             if folder:
                 folder.claim(self.description, self.grid)
             missing = self._collect_stored(folder, collector)
@@ -218,7 +216,7 @@ class Run:
             if cluster is None:
                 finished = run_locally(self.tasks(missing), workers)
             else:
-                finished = run_on_cluster(self.tasks(missing), cluster, versions)
+                finished = run_on_cluster(self.tasks(missing), cluster)
             with contextlib.closing(finished):
                 for done, (task, result) in enumerate(finished, total - len(missing) + 1):
                     solver = self.solvers.index(task.solver)

@@ -21,9 +21,10 @@ from fim_model._internal import (
     with_variables,
 )
 
-from .._check.experiments import DEFAULT_END, LARGEST_CHECKED_COUNT, SwitchStart, feature_models, own_times
+from .._check.experiments import DEFAULT_END, LARGEST_CHECKED_COUNT, feature_models, own_times
 from .._check.families import TABLE_COLUMNS
 from .._errors import InputError
+from .._exact import InitialCell
 from .._inputs import RATES, expand_grid
 from .._model_file import ModelFile
 from .._report.checks import Topic
@@ -131,7 +132,7 @@ def _features() -> Subject:
 
 
 def _require_checkable_start(switch: gillespy2.Model, varied: pd.DataFrame) -> None:
-    count = SwitchStart.of(switch).n
+    count = InitialCell.of(switch).n
     recombinase = fim_model.species_of(switch)["R1"]
     if recombinase in varied:
         count = max(count, varied[recombinase].max())

@@ -25,7 +25,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 import cloudpickle
 
-from fim_model._internal import noticing_loss, result_in, version_checked
+from fim_model._internal import Cluster
 
 from .._check.families import Result, Task
 from . import cleanup
@@ -264,13 +264,14 @@ def _close_pool(run_id: str) -> None:
 def _result_of(future: "distributed.Future") -> Result:
     if future.status == "error":
         return Result.unjudged(f"Dask: {future.exception()!r}")
-    return result_in(future.result())
+    return Cluster.result_in(future.result())
 
 
-def run_on_cluster(tasks: Iterator[Task], client: "distributed.Client", versions: dict[str, str]) -> Finished:
+def run_on_cluster(tasks: Iterator[Task], cluster: Cluster) -> Finished:
+    client = cluster.client
     run_id = uuid.uuid4().hex
     paths = [os.path.abspath(path) for path in sys.path]
-    work = version_checked(partial(_run_in_pool, run_id, paths), versions)
+    work = cluster.checked(partial(_run_in_pool, run_id, paths))
     # Dask keeps a result for as long as its future is referred to.
     submitted: weakref.WeakSet[distributed.Future] = weakref.WeakSet()
 
@@ -280,10 +281,10 @@ def run_on_cluster(tasks: Iterator[Task], client: "distributed.Client", versions
         return future
 
     def capacity() -> int:
-        return max(_FEWEST_ON_A_CLUSTER, _TASKS_PER_THREAD * sum(client.nthreads().values()))
+        return max(_FEWEST_ON_A_CLUSTER, _TASKS_PER_THREAD * cluster.threads)
 
     try:
-        with noticing_loss(client):
+        with cluster.noticing_loss():
             for task, future in _as_finished(tasks, submit, capacity):
                 yield task, _result_of(future)
     finally:

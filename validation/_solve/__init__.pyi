@@ -5,7 +5,7 @@ from .growth import (
     GrowthStudy as GrowthStudy,
     rivals_of as rivals_of,
 )
-from .questions import InitialCell as InitialCell, ModelQuestions as ModelQuestions
+from .questions import ModelQuestions as ModelQuestions
 from .summaries import (
     CountSummary as CountSummary,
     ExactSolution as ExactSolution,

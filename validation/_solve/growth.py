@@ -14,9 +14,9 @@ from fim_model._internal import simulate_population
 
 from .._arrays import Floats
 from .._errors import InputError
+from .._exact import InitialCell
 from .._inputs import Environment
 from .._progress import Update
-from .questions import InitialCell
 
 # Two exact growth rates that differ by less than this cannot be told apart.
 EXACT_TO = 2e-8

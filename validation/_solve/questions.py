@@ -1,6 +1,6 @@
 """The questions that ``solve`` puts to a model, each answered by the quickest exact method."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import gillespy2
@@ -11,23 +11,9 @@ from analytic._internal import AnalyticError, NoSlope
 from fim_model._internal import FimModelError
 
 from .._errors import REFUSALS, InputError
-from .._exact import master_equation
+from .._exact import InitialCell, master_equation
 from .._progress import Update
 from .summaries import CountSummary, ExactSolution, Influences, PassageSummary, Summary
-
-
-@dataclass(frozen=True)
-class InitialCell:
-    """The ``state`` of the switch, and the count ``n`` of R1, at time 0."""
-
-    state: str
-    n: int
-
-    @classmethod
-    def of(cls, model: gillespy2.Model) -> "InitialCell":
-        names = fim_model.species_of(model)
-        is_on = model.listOfSpecies[names["S_on"]].initial_value
-        return cls("on" if is_on else "off", int(model.listOfSpecies[names["R1"]].initial_value))
 
 
 class ModelQuestions:

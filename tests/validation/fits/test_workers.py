@@ -16,7 +16,7 @@ import threadpoolctl
 from genes import gene, snapshots
 from judging import started
 from models import network
-from private_runs import fit_workers, map_on_processes, one_thread, result_in, version_checked
+from private_runs import Cluster, fit_workers, map_on_processes, one_thread
 
 import fim_model
 import validation
@@ -161,9 +161,12 @@ def test_any_other_number_of_workers_is_refused(count):
 
 
 def test_a_worker_that_joins_late_is_checked_too():
-    assert result_in(version_checked(str, {"numpy": metadata.version("numpy")})(3)) == "3"
+    def answer_with(version):
+        return Cluster.result_in(Cluster(None, {"numpy": version}).checked(str)(3))
+
+    assert answer_with(metadata.version("numpy")) == "3"
     with pytest.raises(ValueError, match=r"joined during the run has numpy .* this machine has numpy 0\.1"):
-        result_in(version_checked(str, {"numpy": "0.1"})(3))
+        answer_with("0.1")
 
 
 @pytest.mark.long

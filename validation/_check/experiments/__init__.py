@@ -27,6 +27,6 @@ from .plan import (
 )
 from .reference import DRAWS, ModelReference
 from .suspects import SuspectedEdit, suspected_edits
-from .switch_models import SwitchBatch, SwitchModels, SwitchStart, rates_in, scaled, switch_process
+from .switch_models import SwitchBatch, SwitchModels, rates_in, scaled, switch_process
 from .switch_scores import SwitchScores
 from .switch_steps import LARGEST_TABLE, CodedSteps, SwitchResiduals, capped, coded_steps, residuals_of

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 
 import gillespy2
@@ -41,20 +41,6 @@ class SwitchBatch(Batch):
     @property
     def off(self) -> Floats:
         return self.finite[2].reshape(len(self), -1)
-
-
-@dataclass(frozen=True)
-class SwitchStart:
-    state: str
-    n: int
-
-    @classmethod
-    def of(cls, model: gillespy2.Model | None) -> "SwitchStart":
-        if model is None:
-            return cls("on", 0)
-        names = fim_model.species_of(model)
-        n, on = (model.listOfSpecies[names[name]].initial_value for name in ("R1", "S_on"))
-        return cls("on" if on else "off", int(n))
 
 
 @lru_cache(maxsize=4 * RATE_SETS_KEPT)

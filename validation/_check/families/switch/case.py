@@ -11,6 +11,7 @@ import fim_model
 from analytic._internal import Rates
 from fim_model._internal import Process, unguarded
 
+from ...._exact import InitialCell
 from ...._inputs import Trajectories
 from ...experiments import (
     Batch,
@@ -22,7 +23,6 @@ from ...experiments import (
     SwitchModels,
     SwitchResiduals,
     SwitchScores,
-    SwitchStart,
     coded_steps,
     plan,
     rates_in,
@@ -100,7 +100,7 @@ class PlannedCase(SwitchCase):
         solver = task.solver
         model = None if task.model is None else unguarded(task.model)
         models = SwitchModels(rates, model if solver.takes_model else None)
-        start = SwitchStart.of(model)
+        start = InitialCell("on", 0) if model is None else InitialCell.of(model)
         sampler = Sampler(task, models.setup, allow)
         if solver.is_ours and model is None:
             # Meanwhile another worker compiles the exact solution, which this one then finds in the cache.
