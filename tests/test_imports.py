@@ -8,6 +8,7 @@ import subprocess
 import sys
 from collections import Counter
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -37,9 +38,16 @@ class Import:
     name: str | None = None
 
 
+@cache
+def nodes(source):
+    """The imports and the classes in a text."""
+    kinds = ast.Import | ast.ImportFrom | ast.ClassDef
+    return [node for node in ast.walk(ast.parse(source)) if isinstance(node, kinds)]
+
+
 def imports(source, path):
     """What the file at ``path``, relative to the root, imports anywhere in its text."""
-    for node in ast.walk(ast.parse(source)):
+    for node in nodes(source):
         if isinstance(node, ast.Import):
             yield from (Import(alias.name) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -177,7 +185,7 @@ def test_no_two_classes_share_a_name():
         node.name
         for package in ORDER
         for text in files(package).values()
-        for node in ast.walk(ast.parse(text))
+        for node in nodes(text)
         if isinstance(node, ast.ClassDef)
     )
     assert names["Switch"] == 1
