@@ -2,7 +2,8 @@
 
 from .columns import ENSEMBLES, FLAGS, STATES, plain_id, refuse_misspelt
 from .network.cells import Cells, Effort
-from .network.checks import Outlier, checked, predictions
+from .network.checks import Outlier, checked
+from .network.histograms import predictions
 from .network.maximum_likelihood import Maximum, NetworkSearch, ratio_in_replicate
 from .network.observation import NOISES, Observation
 from .network.problem import NetworkProblem, value_and_slopes

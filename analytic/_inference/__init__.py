@@ -9,8 +9,18 @@ from .design import (
     products_found,
     standard_errors,
 )
-from .goodness import Goodness, aic, bootstrap_test, likelihood_ratio, pooled_residuals
+from .goodness import Goodness, aic, bootstrap_test, likelihood_ratio
 from .parameters import Estimate, Parameter, Values, status_of
 from .profiles import Profile, extremes, profiled
 from .search import Ascent, Optimum, Problem, Progress, Workers, best_first
 from .summary import FitSummary, ParameterRow, details_of, interval_in_words, table_lines, warnings_among
+from .tallies import (
+    Misfit,
+    Part,
+    Residuals,
+    Tally,
+    cuts_among,
+    noise_before_rounding,
+    range_in_words,
+    rounding_step,
+)

@@ -6,6 +6,11 @@ from typing import NamedTuple, Protocol
 
 from .goodness import Goodness
 
+_NOT_LOOKED_AT = (
+    "Not looked at: other models that might fit as well, any maximum of the likelihood that the search did "
+    "not find, and whatever the data do not show."
+)
+
 
 class ParameterRow(NamedTuple):
     """One parameter as it is printed. One that the data do not pin down has no estimate."""
@@ -64,15 +69,16 @@ def warnings_among(notes: Iterable[str]) -> list[str]:
 
 def _test_in_words(test: Goodness) -> str:
     if math.isnan(test.p_value):
-        return "too few to test"
-    return f"chi-squared {test.statistic:.1f} on {test.df} degrees of freedom (p = {test.p_value:.2g})"
+        return test.where or "too few to test"
+    return f"p = {test.p_value:.2g} over {len(test.residuals):,} bins"
 
 
-def details_of(fit: AnyFit) -> list[str]:
-    """What was assumed, the other notes, and the statistics."""
+def details_of(fit: AnyFit, more_statistics: str = "") -> list[str]:
+    """What was assumed, the other notes, the statistics, and what was not looked at."""
     lines = [f"Assumed: {'; '.join(fit.assumptions)}."] if fit.assumptions else []
     lines += [note for note in fit.notes if note not in warnings_among(fit.notes)]
     if fit.goodness:
         tests = "; ".join(f"{kind}, {_test_in_words(test)}" for kind, test in fit.goodness.items())
         lines.append(f"Goodness of fit: {tests}.")
-    return [*lines, f"Log-likelihood {fit.log_likelihood:.3f}, AIC {fit.aic:.2f}."]
+    statistics = f"Log-likelihood {fit.log_likelihood:.3f}, AIC {fit.aic:.2f}. {more_statistics}"
+    return [*lines, statistics.strip(), _NOT_LOOKED_AT]

@@ -78,7 +78,7 @@ def _result(setup: FitSetup, data: CellData, maximum: Maximum, level: float, eff
     effort = replace(effort, states=states, seconds=4 * effort.seconds)
     for cells in data.cells:
         cells.evaluator.forget()
-    goodness, outliers = checked(data.cells, best.values, effort, len(setup.start))
+    goodness, outliers = checked(data.cells, best.values, effort, list(setup.start))
     histograms = predictions(data.cells, best.values, effort)
     afresh, _ = log_likelihood(data.cells, best.values, (), effort)
     notes = misfit_warnings(goodness, outliers)

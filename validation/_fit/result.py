@@ -26,7 +26,6 @@ from .._errors import InputError
 from .setup import FitSetup
 
 _MOST_USES = 4
-_NOT_LOOKED_AT = "Not looked at: other models that might fit as well, and whatever the table does not show."
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -43,8 +42,8 @@ class ModelFit:
         log_likelihood: The natural logarithm of the likelihood at the best values.
         aic: Akaike's information criterion.
         converged: False if the search did not reach a maximum. Do not use the values then.
-        goodness: For "snapshots" and for "tracks", Pearson's ``statistic``, ``df``, ``p_value`` and
-            ``residuals``.
+        goodness: For "snapshots" and for "tracks", the test's ``p_value``, ``statistic``, ``df`` and
+            ``residuals``; and if the fit is poor, ``where`` in words.
         outliers: The ``row``, ``column``, ``value``, ``chance`` and ``cost`` of each value that the model all
             but rules out.
         predictions: A DataFrame of histograms: the cells ``observed`` and ``expected`` from ``low`` to
@@ -100,8 +99,10 @@ class ModelFit:
             return "did not converge"
         if self.doubts:
             return self.doubts[0]
-        is_tested = all(math.isfinite(test.p_value) for test in self.goodness.values())
-        return "no misfit was found" if is_tested else "too few cells to test the fit"
+        untested = [test for test in self.goodness.values() if math.isnan(test.p_value)]
+        if not untested:
+            return "no misfit was found"
+        return "nothing is left to test the fit" if untested[0].where else "too few cells to test the fit"
 
     @property
     def model(self) -> gillespy2.Model:
@@ -179,4 +180,4 @@ def _answer(fit: ModelFit) -> list[str]:
 
 
 def model_summary(fit: ModelFit) -> FitSummary:
-    return FitSummary(_answer(fit), _rows(fit), [*details_of(fit), _NOT_LOOKED_AT])
+    return FitSummary(_answer(fit), _rows(fit), details_of(fit))

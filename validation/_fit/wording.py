@@ -87,10 +87,10 @@ def assumptions(setup: FitSetup, all_cells: Sequence[Cells]) -> list[str]:
 
 def misfit_warnings(goodness: Mapping[str, Goodness], outliers: Sequence[Outlier]) -> list[str]:
     notes = [
-        f"Warning: even the best fit is a poor one for the {kind} (p = {test.p_value:.2g}). The model does "
-        "not describe these data, so do not rely on its values or intervals. Likely causes are a missing "
-        "reaction or state, cells that differ, a value that was fixed wrongly, or noise that observe leaves "
-        "out."
+        f"Warning: even the best fit is a poor one for the {kind} (p = {test.p_value:.2g}): {test.where}. "
+        "The model does not describe these data, so do not rely on its values or intervals. Likely causes "
+        "are a missing reaction or state, cells that differ, a value that was fixed wrongly, or noise that "
+        "observe leaves out."
         for kind, test in goodness.items()
         if test.poor
     ]

@@ -146,6 +146,10 @@ class Cells(ABC):
         """The share of a row's highest density below which a class is left out."""
 
     @abstractmethod
+    def situations(self, rows: Integers) -> Integers:
+        """A number for each of those rows, which is the same for those of which the same is expected."""
+
+    @abstractmethod
     def one_pass(self, solution: Solution, instrument: Instrument, densities: Densities) -> Pass: ...
 
     @abstractmethod

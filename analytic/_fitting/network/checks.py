@@ -1,36 +1,33 @@
 """How well a fitted network describes the cells, and the rows that it describes worst.
 
-Each value is ranked in the distribution that the model expects for it, given the earlier columns of its row
-and the earlier frames of its track. A count is given a random rank among those that it covers. If the model
-is right, all the ranks are independent and uniform, whatever the kind of data.
+Each column is tallied at each time and condition, and over all of them together. Each pair of columns is
+tallied jointly. For a film, so are the steps from frame to frame and each two moves in a row, and its frames
+are tested for a memory that the model lacks. Nothing is drawn at random, and nothing depends on the order of
+the rows or the columns.
 """
 
-import math
-import zlib
+import itertools
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from scipy import special
 
-from ..._inference import Goodness, Values
-from ..._rates import Flags, Floats, Integers
-from .cells import Cells, Effort, Evaluation
-from .observation import Observation
+from ..._inference import Goodness, Part, Residuals, Tally, Values
+from ..._rates import Integers
+from .binning import Binning, ValueBins, panels_of
+from .cells import Cells, Effort
+from .expectations import Chosen, Expectation, chosen_among
 from .tracks import CellTracks
 
-# A panel holds the cells of some times and conditions.
-_MOST_PANELS = 12
-_TRACK_PANELS = 4
-# Bins of rank are joined until each holds about this many cells.
-_MOST_BINS = 12
-_CELLS_IN_A_BIN = 20
-_SHOWN_BINS = 36
+# A time and condition is tested by itself if it has this many cells, up to the most. Others join neighbours.
+_FEWEST_IN_A_PANEL = 20
+_MOST_PANELS = 400
+# The frames of a film at one time are few, and the next time has the same cells.
+_FEWEST_FRAMES_IN_A_PANEL = 400
 # The model gives a value as far out as an outlier in fewer experiments than this.
 _OUTLYING = 1e-4
-_NUMBERS_AT_ONCE = 2_000_000
+_MOVES = ("fell", "stayed level", "rose")
 
 
 class Outlier(NamedTuple):
@@ -44,207 +41,205 @@ class Outlier(NamedTuple):
     cost: float
 
 
-class _RankedCells(NamedTuple):
-    """By row and column of some cells, the chances of a value that is lower, no higher, and no lower."""
-
-    cells: Cells
-    logs: Floats
-    lower: Floats
-    at_most: Floats
-    at_least: Floats
+def _noun(expectation: Expectation) -> str:
+    return "frames" if isinstance(expectation.cells, CellTracks) else "cells"
 
 
-def _just_below(observation: Observation, values: Floats) -> Floats:
-    if observation.is_whole:
-        return values - 0.5
-    return values if observation.noise else values - 1e-9 * (1 + abs(values))
+def _by_value(selection: list[Chosen], bins: ValueBins, setting: str, family: str) -> Tally:
+    observed, expected, variance = np.zeros((3, bins.size))
+    for chosen in selection:
+        chances = chosen.expectation.bins_by_row(chosen.rows, bins.edges)
+        observed += np.bincount(bins.bin_of(chosen.values), chosen.weight, bins.size)
+        expected += chosen.weight @ chances
+        variance += chosen.weight @ (chances * (1 - chances))
+
+    def place(first: int, last: int) -> str:
+        return f"with {bins.in_words(first, last)}{setting}"
+
+    return Tally(_noun(selection[0].expectation), observed, expected, variance, place, family=family)
 
 
-def _ranked(cells: Cells, evaluation: Evaluation) -> _RankedCells:
-    ranks = np.full((3, *cells.seen.shape), np.nan)
-    columns = evaluation.instrument.readings(evaluation.constants)
-    all_rows = np.arange(len(cells.seen))
-    for rows in np.array_split(all_rows, 1 + all_rows.size * evaluation.instrument.size // _NUMBERS_AT_ONCE):
-        chances = evaluation.result.expected(rows).clip(0)
-        for column, (observation, readings) in enumerate(zip(cells.observations, columns, strict=True)):
-            is_given = ~np.isnan(cells.seen[rows, column])
-            values, value_of = np.unique(cells.seen[rows[is_given], column], return_inverse=True)
-            below = _just_below(observation, values)
-            by_class = chances[is_given] / chances[is_given].sum(axis=1, keepdims=True)
-            with np.errstate(all="ignore"):
-                tables = readings.at_most(below), readings.at_most(values), readings.above(below)
-                ranks[:, rows[is_given], column] = [
-                    (by_class * table[value_of]).sum(axis=1) for table in tables
-                ]
-                logs = readings.log_density(values)[value_of] + np.log(by_class)
-                chances[is_given] = np.exp(logs - logs.max(axis=1, keepdims=True))
-    return _RankedCells(cells, evaluation.logs, *ranks)
+def _jointly(
+    firsts: list[Expectation], seconds: list[Expectation], across: ValueBins, up: ValueBins
+) -> Tally:
+    """Given the counts, two columns are independent."""
+    observed, expected = np.zeros((2, across.size, up.size))
+    for first, second in zip(firsts, seconds, strict=True):
+        rows = np.intersect1d(first.given, second.given)
+        bins = across.bin_of(first.values[rows]), up.bin_of(second.values[rows])
+        np.add.at(observed, bins, first.cells.weight[rows])
+        by_bin_and_class = first.bins_by_class(across.edges).T * first.cells_by_class(rows)
+        expected += by_bin_and_class @ second.bins_by_class(up.edges)
+
+    def place(pair: int, _: int) -> str:
+        left, right = divmod(pair, up.size)
+        return f"with {across.in_words(left, left)} and {up.in_words(right, right)}"
+
+    return Tally(
+        _noun(firsts[0]),
+        observed.ravel(),
+        expected.ravel(),
+        variance=expected.ravel(),
+        place=place,
+        in_order=False,
+        family=f"{across.column} with {up.column}",
+    )
 
 
-def _title(members: list[dict[str, float]]) -> str:
-    words = []
-    for name in dict.fromkeys(name for member in members for name in member):
-        values = [member[name] for member in members if name in member]
-        span = f" to {max(values):.4g}" if min(values) < max(values) else ""
-        words.append(f"{name} = {min(values):.4g}{span}")
-    return ", ".join(words).replace("t = inf", "steady state").replace("to inf", "to the steady state")
+def _cell_of(chosen: Chosen) -> Integers:
+    cells = chosen.expectation.cells
+    assert isinstance(cells, CellTracks)
+    return cells.cell[chosen.rows]
 
 
-def _panels(all_cells: Sequence[Cells], most: int) -> tuple[list[Integers], dict[int, str]]:
-    """Each row's panel, and their titles. Neighbouring times and conditions are pooled if there are many."""
-    conditions = min(most, len(all_cells))
-    for_each = most // conditions
-    panels = []
-    members = defaultdict(list)
-    for place, cells in enumerate(all_cells):
-        times, time_of = np.unique(cells.time, return_inverse=True)
-        first = place * conditions // len(all_cells) * for_each
-        by_time = first + np.arange(times.size) * min(for_each, times.size) // times.size
-        panels.append(by_time[time_of])
-        for panel, time in zip(by_time.tolist(), times.tolist(), strict=True):
-            members[panel].append({**cells.history.conditions, "t": time})
-    return panels, {panel: _title(members[panel]) for panel in sorted(members)}
+def _steps(selection: list[Chosen], bins: ValueBins) -> Tally:
+    """By the number of bins that a value moves from one frame to the next, from the longest fall."""
+    no_step = bins.size - 1
+    observed, expected, variance = np.zeros((3, 2 * bins.size - 1))
+    for chosen in selection:
+        seconds = 1 + np.flatnonzero(np.diff(_cell_of(chosen)) == 0)  # the frames that have one before them
+        bin_of = bins.bin_of(chosen.values)
+        step_to_bin = no_step + np.arange(bins.size) - bin_of[seconds - 1, None]
+        chances = chosen.expectation.bins_by_row(chosen.rows[seconds], bins.edges)
+        np.add.at(observed, no_step + bin_of[seconds] - bin_of[seconds - 1], 1)
+        np.add.at(expected, step_to_bin, chances)
+        np.add.at(variance, step_to_bin, chances * (1 - chances))
+
+    def place(first: int, last: int) -> str:
+        steps = " to ".join(dict.fromkeys(f"{end - no_step:+d}" for end in (first, last)))
+        return f"in which {bins.column} moved by {steps} of its {bins.size} levels"
+
+    tally = Tally("frames", observed, expected, variance, place, family=f"steps of {bins.column}")
+    return tally.pooled(is_count=True)
 
 
-def _tally(ranked: _RankedCells, rows: Flags, column: int, rng: np.random.Generator) -> Integers:
-    """The cells in each of ``_MOST_BINS`` equal bins of rank."""
-    low = ranked.lower[rows, column, None].clip(0, 1 - 1e-12)
-    high = ranked.at_most[rows, column, None].clip(0, 1)
-    covered = ((np.linspace(0, 1, _MOST_BINS + 1) - low) / np.maximum(high - low, 1e-13)).clip(0, 1)
-    shares = np.diff(covered, axis=1)
-    cells = ranked.cells.weight[rows].astype(int)
-    return rng.multinomial(cells, shares / shares.sum(axis=1, keepdims=True)).sum(axis=0)
+def _moves(selection: list[Chosen], bins: ValueBins) -> Tally:
+    """By one move from bin to bin, and the next. A wrong call shows as a move that is undone at once."""
+    observed, expected, variance = np.zeros((3, len(_MOVES), len(_MOVES)))
+    for chosen in selection:
+        cell = _cell_of(chosen)
+        thirds = 2 + np.flatnonzero(cell[2:] == cell[:-2])  # the frames that have two before them
+        bin_of = bins.bin_of(chosen.values)
+        last_move = 1 + np.sign(bin_of[thirds - 1] - bin_of[thirds - 2])
+        this_move = 1 + np.sign(bin_of[thirds] - bin_of[thirds - 1])
+        move_to_bin = 1 + np.sign(np.arange(bins.size) - bin_of[thirds - 1, None])
+        by_bin = chosen.expectation.bins_by_row(chosen.rows[thirds], bins.edges)
+        by_move = np.column_stack(
+            [(by_bin * (move_to_bin == move)).sum(axis=1) for move in range(len(_MOVES))]
+        )
+        np.add.at(observed, (last_move, this_move), 1)
+        np.add.at(expected, last_move, by_move)
+        np.add.at(variance, last_move, by_move * (1 - by_move))
+
+    def place(pair: int, _: int) -> str:
+        last_move, move = divmod(pair, len(_MOVES))
+        return f"in which {bins.column} {_MOVES[move]} just after it {_MOVES[last_move]}"
+
+    family = f"moves of {bins.column}"
+    return Tally(
+        "frames", observed.ravel(), expected.ravel(), variance.ravel(), place, in_order=False, family=family
+    )
 
 
-def _memory(cells: CellTracks, ranked: _RankedCells, column: int, rng: np.random.Generator) -> Floats:
-    """For the previous frame and the cell's whole past: the sum of score times guide, and its variance."""
-    width = (ranked.at_most - ranked.lower)[:, column]
-    ranks = ranked.lower[:, column] + rng.random(len(cells.seen)) * width
-    scores = np.nan_to_num(special.ndtri(ranks.clip(1e-4, 1 - 1e-4)))
-    first = np.flatnonzero(cells.is_first)[np.cumsum(cells.is_first) - 1]
-    total_before = np.cumsum(scores) - scores
-    previous = np.roll(scores, 1) * ~cells.is_first
-    past = (total_before - total_before[first]) / np.sqrt(np.arange(scores.size) - first + 1)
-    return np.array([[scores @ guide, np.isfinite(ranks) @ guide**2] for guide in (previous, past)])
+def _memory(selection: list[Chosen], bins: ValueBins) -> dict[str, Part]:
+    """Whether a frame's rank follows a guide: the rank in the frame before, or in all those of its cell."""
+    totals, variances, squares = np.zeros((3, 2))
+    for chosen in selection:
+        chances = chosen.expectation.bins_by_row(chosen.rows, bins.edges)
+        frames = np.arange(chosen.rows.size)
+        middles = chances.cumsum(axis=1) - chances / 2
+        ranks = middles[frames, bins.bin_of(chosen.values)] - 0.5
+        is_first = np.diff(_cell_of(chosen), prepend=-1) != 0
+        first_of_track = np.flatnonzero(is_first)[np.cumsum(is_first) - 1]
+        total_before = np.cumsum(ranks) - ranks
+        past = (total_before - total_before[first_of_track]) / np.sqrt(frames - first_of_track + 1)
+        guides = np.array([np.roll(ranks, 1) * ~is_first, past])
+        totals += guides @ ranks
+        variances += guides**2 @ (1 - (chances**3).sum(axis=1)) / 12
+        squares += guides**2 @ ranks**2
+    # Rare flips give a sum heavy tails, and then its own squares are the safer measure.
+    scores = totals / np.sqrt(np.maximum(variances, squares) + 1e-12)
+    parts: dict[str, Part] = {}
+    for score, guide in zip(scores, ("next frame", "whole cells"), strict=True):
+        source = "the frame before" if guide == "next frame" else "the cell's whole past"
+        meaning = f"{bins.column} follows {source} {'more' if score > 0 else 'less'} than the model says"
+        label = f"{bins.column}, {guide}"
+        parts[label] = Residuals(np.array([score]), [meaning], family=label)
+    return parts
 
 
-def _goodness(all_ranked: Sequence[_RankedCells], fitted: int) -> Goodness:
-    all_cells = [ranked.cells for ranked in all_ranked]
-    # The same data always get the same random ranks, and other data get others.
-    seed = [zlib.crc32(numbers.tobytes()) for cells in all_cells for numbers in (cells.seen, cells.weight)]
-    rng = np.random.default_rng(seed)
-    panels, titles = _panels(all_cells, _TRACK_PANELS if all_cells[0].kind == "tracks" else _MOST_PANELS)
-    tallies: dict[str, Floats] = defaultdict(lambda: np.zeros(_MOST_BINS))
-    memories: dict[str, Floats] = defaultdict(lambda: np.zeros((2, 2)))
-    for ranked, panel_of in zip(all_ranked, panels, strict=True):
-        for column, observation in enumerate(ranked.cells.observations):
-            is_ranked = np.isfinite(ranked.lower[:, column] + ranked.at_most[:, column])
-            for panel in np.unique(panel_of):
-                label = f"{observation.column}, low to high ({titles[panel]})"
-                tallies[label] += _tally(ranked, (panel_of == panel) & is_ranked, column, rng)
-            if isinstance(ranked.cells, CellTracks):
-                memories[observation.column] += _memory(ranked.cells, ranked, column, rng)
+def _parts(all_cells: Sequence[Cells], columns: dict[str, list[Expectation]]) -> dict[str, Part]:
+    is_film = isinstance(all_cells[0], CellTracks)
+    panels = panels_of(all_cells, _MOST_PANELS, _FEWEST_FRAMES_IN_A_PANEL if is_film else _FEWEST_IN_A_PANEL)
+    # Only tallies that hold all that the fit has seen lose degrees of freedom to it.
+    is_all_there_is = len(columns) == 1 and not is_film
+    parts: dict[str, Part] = {}
+    coarse = {}
+    for column, expectations in sorted(columns.items()):
+        everything = chosen_among(expectations)
+        if not everything:
+            continue
+        binning = Binning(everything)
+        for title, rows_by_group in panels.items():
+            selection = chosen_among(expectations, rows_by_group)
+            if selection:
+                setting = f" ({title})" if len(panels) > 1 else ""
+                family = "" if is_all_there_is else column
+                tally = _by_value(selection, binning.fine(selection), setting, family)
+                parts[f"{column}, low to high ({title})"] = tally
+        fine = binning.fine(everything)
+        if len(panels) > 1:
+            label = f"{column}, low to high (all)"
+            parts[label] = _by_value(everything, fine, setting="", family=label)
+        if not is_all_there_is:
+            coarse[column] = binning.coarse(everything)
+        if is_film:
+            parts[f"steps of {column}, down to up"] = _steps(everything, fine)
+            parts[f"pairs of moves of {column}"] = _moves(everything, coarse[column])
+            parts |= _memory(everything, fine)
+    for first, second in itertools.combinations(coarse, 2):
+        tally = _jointly(columns[first], columns[second], coarse[first], coarse[second])
+        if tally.size:
+            parts[tally.family] = tally
+    return parts
 
-    residuals = {}
-    for label, tally in tallies.items():
-        affordable = [
-            bins for bins in (2, 3, 4, 6, 12) if tally.sum() >= bins * min(_CELLS_IN_A_BIN, 3 * bins)
-        ]
-        if affordable:
-            observed = tally.reshape(affordable[-1], -1).sum(axis=1)
-            residuals[label] = (observed - observed.mean()) / math.sqrt(observed.mean())
-    totals = len(residuals)
-    for name, (previous, past) in memories.items():
-        residuals[f"{name}, next frame"] = previous[:1] / math.sqrt(previous[1] + 1e-12)
-        residuals[f"{name}, whole cells"] = past[:1] / math.sqrt(past[1] + 1e-12)
-    return Goodness.of(residuals, totals + fitted)
 
-
-def _outliers(ranked: _RankedCells, values_in_all: float) -> list[Outlier]:
-    cells = ranked.cells
-    chances = np.minimum(ranked.at_most, ranked.at_least)
+def _outliers(expectation: Expectation, values_in_all: float) -> list[Outlier]:
+    cells = expectation.cells
+    chances = expectation.chances_so_far_out(expectation.given)
+    is_outlier = 2 * values_in_all * chances < _OUTLYING
+    rows = expectation.given[is_outlier]
     return [
         Outlier(
             cells.kind,
-            row=cells.label[row : row + 1].tolist()[0],
-            column=cells.observations[column].column,
-            value=float(cells.seen[row, column]),
-            chance=float(chances[row, column]),
-            cost=-float(ranked.logs[row]),
+            row=label,
+            column=expectation.observation.column,
+            value=float(expectation.values[row]),
+            chance=float(chance),
+            cost=-float(expectation.evaluation.logs[row]),
         )
-        for row, column in np.argwhere(2 * values_in_all * chances < _OUTLYING).tolist()
+        for row, label, chance in zip(rows, cells.label[rows].tolist(), chances[is_outlier], strict=True)
     ]
 
 
 def checked(
-    all_cells: Sequence[Cells], values: Values, effort: Effort, fitted: int
+    all_cells: Sequence[Cells], values: Values, effort: Effort, fitted: Collection[str]
 ) -> tuple[dict[str, Goodness], list[Outlier]]:
     """The goodness of fit by kind of data, and the outliers, the furthest first."""
-    all_ranked = [_ranked(cells, cells.evaluator.evaluate(values, effort)) for cells in all_cells]
-    values_in_all = sum(cells.weight @ np.isfinite(cells.seen).sum(axis=1) for cells in all_cells)
-    outliers = [outlier for ranked in all_ranked for outlier in _outliers(ranked, values_in_all)]
     kinds = dict.fromkeys(cells.kind for cells in all_cells)
     # Where two kinds share the parameters, it is safer to charge them to neither than to each.
-    charged = fitted if len(kinds) == 1 else 0
-    goodness = {
-        kind: _goodness([ranked for ranked in all_ranked if ranked.cells.kind == kind], charged)
-        for kind in kinds
-    }
+    charged = len(fitted) if len(kinds) == 1 else 0
+    values_in_all = sum(cells.weight @ np.isfinite(cells.seen).sum(axis=1) for cells in all_cells)
+    goodness = {}
+    outliers = []
+    for kind in kinds:
+        of_kind = [cells for cells in all_cells if cells.kind == kind]
+        columns = defaultdict(list)
+        for cells in of_kind:
+            evaluation = cells.evaluator.evaluate(values, effort)
+            for place, observation in enumerate(cells.observations):
+                expectation = Expectation(cells, evaluation, place, fitted)
+                columns[observation.column].append(expectation)
+                outliers += _outliers(expectation, values_in_all)
+        goodness[kind] = Goodness.of(_parts(of_kind, columns), charged)
     return goodness, sorted(outliers, key=lambda outlier: outlier.chance)
-
-
-def _edges(values: Floats, weight: Floats) -> Floats:
-    low, high = np.quantile(values, [0.001, 0.999], weights=weight, method="inverted_cdf")
-    if not (values % 1 == 0).all():
-        return np.linspace(low, high, _SHOWN_BINS) if low < high else low + np.array([-0.5, 0.5])
-    if 0 < low < high / 2:
-        low = 0.0
-    width = math.ceil((high - low + 1) / _SHOWN_BINS)
-    return np.arange(low, high + width + 1, width) - 0.5
-
-
-class _Chosen(NamedTuple):
-    """Some rows of snapshots."""
-
-    cells: Cells
-    evaluation: Evaluation
-    rows: Integers
-
-
-def _histogram(parts: list[_Chosen], column: int) -> dict[str, Floats]:
-    values = np.concatenate([part.cells.seen[part.rows, column] for part in parts])
-    weight = np.concatenate([part.cells.weight[part.rows] for part in parts])
-    edges = _edges(values, weight)
-    expected = np.zeros(edges.size - 1)
-    for cells, evaluation, rows in parts:
-        _, firsts, time_of = np.unique(cells.time[rows], return_index=True, return_inverse=True)
-        by_class = np.bincount(time_of, cells.weight[rows]) @ evaluation.result.expected(rows[firsts])
-        readings = evaluation.instrument.readings(evaluation.constants)[column]
-        expected += np.diff(readings.at_most(edges) @ by_class)
-    observed = np.histogram(values, edges, weights=weight)[0]
-    return {"low": edges[:-1], "high": edges[1:], "observed": observed, "expected": expected}
-
-
-def predictions(all_cells: Sequence[Cells], values: Values, effort: Effort) -> pd.DataFrame:
-    """Histograms of each column, with what the model expects. The frames of tracks are taken one by one."""
-    tables = []
-    for kind in dict.fromkeys(cells.kind for cells in all_cells):
-        snapshots = [cells.as_snapshots() for cells in all_cells if cells.kind == kind]
-        evaluations = [cells.evaluator.evaluate(values, effort) for cells in snapshots]
-        most = _MOST_PANELS if kind == "snapshots" else max(_TRACK_PANELS, min(len(snapshots), _MOST_PANELS))
-        panels, titles = _panels(snapshots, most)
-        for column, observation in enumerate(snapshots[0].observations):
-            for panel, title in titles.items():
-                parts = [
-                    _Chosen(
-                        cells,
-                        evaluation,
-                        np.flatnonzero((panel_of == panel) & np.isfinite(cells.seen[:, column])),
-                    )
-                    for cells, evaluation, panel_of in zip(snapshots, evaluations, panels, strict=True)
-                ]
-                parts = [part for part in parts if part.rows.size]
-                if parts:
-                    labels = {"kind": kind, "column": observation.column, "panel": title}
-                    tables.append(pd.DataFrame({**labels, **_histogram(parts, column)}))
-    return pd.concat(tables, ignore_index=True)

@@ -115,10 +115,12 @@ class Readings:
                 spread = last.min()
         return -np.log(math.sqrt(2 * math.pi) * np.maximum(spread, 1e-300)) + np.zeros(values.size)
 
+    @np.errstate(all="ignore")
     def at_most(self, values: Floats) -> Floats:
         y = values[:, None]
         return self._law(self.arguments).cdf(y) if self.noise else 1.0 * (self.arguments[0] <= y)
 
+    @np.errstate(all="ignore")
     def above(self, values: Floats) -> Floats:
         y = values[:, None]
         return self._law(self.arguments).sf(y) if self.noise else 1.0 * (self.arguments[0] > y)

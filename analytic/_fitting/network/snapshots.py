@@ -12,7 +12,7 @@ import scipy
 
 from ..._inference import Values
 from ..._master import History, Solution, Tunable, nudged, slope_between
-from ..._rates import Floats
+from ..._rates import Floats, Integers
 from .cells import Cells, Effort, Evaluation, Pass
 from .instrument import Densities, Instrument, row_numbers
 from .observation import Observation
@@ -28,6 +28,9 @@ class Snapshots(Cells):
 
     def cut(self, floor: float) -> float:
         return floor / 10
+
+    def situations(self, rows: Integers) -> Integers:
+        return self.time_of[rows]
 
     def tallied(self) -> "Snapshots":
         numbers = row_numbers(np.column_stack([self.time, self.seen]))

@@ -93,6 +93,9 @@ class CellTracks(Cells):
     def cut(self, floor: float) -> float:
         return NEGLIGIBLE
 
+    def situations(self, rows: Integers) -> Integers:
+        return rows
+
     def as_snapshots(self) -> Snapshots:
         return Snapshots(
             self.model, self.observations, self.history, self.time, self.seen, self.weight, self.label

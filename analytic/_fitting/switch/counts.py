@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from ..._errors import AnalyticError
-from ..._inference import Goodness, Values, pooled_residuals
+from ..._inference import Goodness, Tally, Values, range_in_words
 from ..._rates import Floats, Integers, Rates
 from ..._switch import log_steady_state, steady_state
 from ..columns import STATES, Columns
@@ -108,15 +108,36 @@ class Counts(Data):
 
     def goodness(self, rates: Rates, values: Values, fitted: int) -> Goodness:
         on, off = detected(rates, self.efficiency)
-        residuals = {}
-        known = self.state != _UNKNOWN
-        for label, rows, p in (
-            ("counts, low to high", ~known, on + off),
-            ("counts of off cells and then on cells", known, np.concatenate([off, on])),
-        ):
-            if rows.any():
-                cells = np.minimum(self.n[rows], on.size - 1) + on.size * (self.state[rows] == 1)
-                expected = rows.sum() * p
-                seen = np.bincount(cells, minlength=p.size).astype(float)
-                residuals[label] = pooled_residuals(seen, expected, expected)
-        return Goodness.of(residuals, fitted + len(residuals))
+        by_state = {"off": off, "on": on}
+        is_known = self.state != _UNKNOWN
+        parts = {}
+        if not is_known.all():
+            parts["counts, low to high"] = _tally_of_counts("cells", self.n[~is_known], on + off)
+        if is_known.any():
+            seen = np.bincount(self.state[is_known], minlength=2).astype(float)
+            expected = seen.sum() * np.array([off.sum(), on.sum()])
+            parts["cells off and on"] = Tally(
+                "cells", seen, expected, expected, _state_in_words, in_order=False
+            )
+        for state, p in by_state.items():
+            counts = self.n[self.state == STATES[state]]
+            if counts.size and p.any():
+                label = f"counts of {state} cells, low to high"
+                parts[label] = _tally_of_counts(f"{state} cells", counts, p / p.sum())
+        return Goodness.of(parts, fitted)
+
+
+def _state_in_words(code: int, _: int) -> str:
+    return "in the on state" if code == STATES["on"] else "in the off state"
+
+
+def _tally_of_counts(noun: str, counts: Integers, p: Floats) -> Tally:
+    """The last of the probabilities ``p`` stands for all higher counts too."""
+    highest = p.size - 1
+    observed = np.bincount(counts.clip(max=highest), minlength=p.size).astype(float)
+    expected = counts.size * p
+
+    def place(low: int, high: int) -> str:
+        return f"with {range_in_words(low, math.inf if high == highest else high)} molecules"
+
+    return Tally(noun, observed, expected, expected, place).pooled(is_count=True)

@@ -9,14 +9,13 @@ import pandas as pd
 from scipy import special, stats
 
 from ..._errors import AnalyticError
-from ..._inference import Goodness, Values, pooled_residuals
+from ..._inference import Goodness, Tally, Values, range_in_words, rounding_step
 from ..._rates import Floats, Integers, Rates
 from ..._switch import FrameChain, flip_time_in, log_survival_and_hazard
 from ..columns import ENSEMBLES, FLAGS, STATES, Columns
 from .data import Data
 from .lineages import JITTER, MOST_FRAMES
 
-CALLS = "states that are called with no lag"
 MISCALLS = ("miscalled_on", "miscalled_off")
 # Fewer flips say nothing of the shape of the stays.
 FEWEST_FLIPS = 5
@@ -40,6 +39,16 @@ _FINEST_WITH_ZERO = 30
 def stays_label(state: str, ensemble: str = "sce") -> str:
     stays = "stays under way" if ensemble == "sse" else "stays"
     return f"{state} {stays}, short to long"
+
+
+def tally_by_frames(state: str, flips: Floats, expected: Floats, variance: Floats) -> Tally:
+    """Of the runs in that state that ended after one frame, two frames, and so on."""
+
+    def place(first: int, last: int) -> str:
+        frames = range_in_words(first + 1, math.inf if last == flips.size - 1 else last + 1)
+        return f"after {frames} {'frame' if frames == '1' else 'frames'} {state}"
+
+    return Tally("flips", flips, expected, variance, place, has_total=False).pooled()
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,16 +164,25 @@ class Dwells(Data):
         flips = np.bincount(index, 1 - self.censored[rows]).astype(float)
         return LifeTable(ends, flips, at_risk * widths, discrete=False)
 
+    def _tally(self, rates: Rates, state: str, ensemble: str) -> Tally:
+        table = self.life_table(self.groups[state, ensemble])
+        widths = np.diff(table.age, prepend=0)
+        hazards = -np.diff(flip_time_in(rates, state, ensemble).logsf(table.age), prepend=0)
+        expected = table.exposure * hazards / np.where(widths, widths, 1)
+        # A duration that was rounded also stands for the half step after it.
+        in_half_step = expected[1:] * rounding_step(table.age) / 2 / widths[1:]
+        expected[1:] -= in_half_step
+        expected[:-1] += in_half_step
+        starts = table.age - widths
+
+        def place(first: int, last: int) -> str:
+            return f"after a time {state} of {starts[first]:.3g} to {table.age[last]:.3g}"
+
+        return Tally("flips", table.flips, expected, expected, place, has_total=False).pooled()
+
     def goodness(self, rates: Rates, values: Values, fitted: int) -> Goodness:
-        residuals = {}
-        for (state, ensemble), rows in self.groups.items():
-            table = self.life_table(rows)
-            widths = np.diff(table.age, prepend=0)
-            if table.flips.sum() >= FEWEST_FLIPS:
-                hazards = -np.diff(flip_time_in(rates, state, ensemble).logsf(table.age), prepend=0)
-                expected = table.exposure * hazards / np.where(widths, widths, 1)
-                residuals[stays_label(state, ensemble)] = pooled_residuals(table.flips, expected, expected)
-        return Goodness.of(residuals, fitted)
+        tallies = {stays_label(*group): self._tally(rates, *group) for group in self.groups}
+        return Goodness.of(tallies, fitted)
 
     def censoring_times(self, rows: Integers, rng: np.random.Generator) -> Floats:
         """When each observation would have ended.
@@ -279,17 +297,16 @@ class FramedDwells(Data):
     def goodness(self, rates: Rates, values: Values, fitted: int) -> Goodness:
         chain = FrameChain(rates, _LOG_ERROR).prepare()
         step = chain.step(self.frame)
-        residuals = {}
+        tallies = {}
         for (state, ensemble), rows in self.dwells.groups.items():
             table = self.life_table(rows)
             runs = chain.runs(step, int(state == "off"), ensemble == "sce", np.arange(table.age.size) + 1)
             with np.errstate(invalid="ignore"):
                 hazard = np.nan_to_num(np.exp(runs.ends - runs.reaches))
             expected = table.exposure * hazard
-            if expected.sum() >= FEWEST_FLIPS:
-                variance = expected * (1 - hazard)
-                residuals[stays_label(state, ensemble)] = pooled_residuals(table.flips, expected, variance)
-        return Goodness.of(residuals, fitted)
+            variance = expected * (1 - hazard)
+            tallies[stays_label(state, ensemble)] = tally_by_frames(state, table.flips, expected, variance)
+        return Goodness.of(tallies, fitted)
 
 
 def _refined(values: Floats, frame: float) -> tuple[float, float]:

@@ -21,7 +21,17 @@ import pandas as pd
 from scipy import special
 
 from ..._errors import AnalyticError
-from ..._inference import Goodness, Parameter, Values
+from ..._inference import (
+    Goodness,
+    Parameter,
+    Part,
+    Residuals,
+    Tally,
+    Values,
+    cuts_among,
+    noise_before_rounding,
+    rounding_step,
+)
 from ..._rates import Floats, Rates
 from ..columns import Columns
 from .data import Data, z_scores
@@ -35,8 +45,8 @@ MOST_SIGNAL_FRAMES = 2_000_000
 _LONGEST_GAP = 200
 # One frame in this many may be anything at all, so that a speck of dust does not decide the fit.
 _OUTLIER = 1e-7
-# The test of the fit compares tenths of the frames, by their rank in their predictions.
-_RANK_BINS = 10
+# The test of the fit chooses its bins among these edges, in standard deviations from a frame's prediction.
+_EDGES = np.linspace(-6, 6, 601)
 # Looser than for calls, since every frame costs as the square of the points.
 _LOG_ERROR = 14.0
 _NO_TRACE = np.empty((0, 0))
@@ -283,20 +293,43 @@ class Fluorescence(Data):
         signal = off + (on - off) * reporter + rng.normal(0, noise, reporter.size)
         return replace(self, film=replace(film, value=np.where(np.isnan(film.value), np.nan, signal)))
 
+    def _tally_of_ranks(self, ranks: Floats, noise: float) -> Tally:
+        """A signal that was rounded stands for an interval, which is shared among the bins that it covers."""
+        edges = _EDGES[cuts_among(ranks.size * special.ndtr(_EDGES), ranks.size)]
+        step = rounding_step(self.film.value)
+        true_noise = noise_before_rounding(noise, step)
+        z = special.ndtri(ranks.clip(1e-12, 1 - 1e-12)) * noise / true_noise
+        half_width = max(step / true_noise / 2, 1e-6)
+        low = special.ndtr(z - half_width)
+        width = np.maximum(special.ndtr(z + half_width) - low, 1e-300)
+        below = [((share - low) / width).clip(0, 1).sum() for share in special.ndtr(edges)]
+        observed = np.diff(below, prepend=0, append=ranks.size)
+        expected = ranks.size * np.diff(special.ndtr(edges), prepend=0, append=1)
+        ends = [-math.inf, *edges, math.inf]
+
+        def place(first: int, last: int) -> str:
+            return (
+                f"at {ends[first]:+.2g} to {ends[last + 1]:+.2g} standard deviations from the fitted signal"
+            )
+
+        return Tally("frames", observed, expected, expected, place)
+
     def goodness(self, rates: Rates, values: Values, fitted: int) -> Goodness:
         """Each frame's rank in its prediction should be uniform, and unrelated to the next or the time."""
         film = self.film
         ranks = self._trace(rates, values)[0]
+        by_rank = self._tally_of_ranks(ranks[film.counted], self._reporter(values).noise)
+        parts: dict[str, Part] = {"frames below to above the fitted signal": by_rank}
         z = np.where(film.counted, special.ndtri(ranks.clip(1e-4, 1 - 1e-4)), 0)
-        expected = film.counted.sum() / _RANK_BINS
-        bins = (np.histogram(ranks[film.counted], _RANK_BINS, (0, 1))[0] - expected) / math.sqrt(expected)
         age = np.arange(z.size) - np.flatnonzero(~film.continues)[film.track]
         # The sum of the earlier z in each frame's own track, scaled.
         before = np.cumsum(z) - z
         so_far = (before - before[np.arange(z.size) - age]) / np.sqrt(age + 1)
-        guides = {"next frame": z[film.previous], "drift in time": age - age.mean(), "whole cells": so_far}
-        trends = {
-            name: np.array([z @ guide / math.sqrt(film.counted @ guide**2 + 1e-12)])
-            for name, guide in guides.items()
-        }
-        return Goodness.of({"frames below to above the fitted signal": bins} | trends, 1)
+        for label, guide, meaning in (
+            ("next frame", z[film.previous], "the signal's errors are linked from one frame to the next"),
+            ("drift in time", age - age.mean(), "the signal drifts in time"),
+            ("whole cells", so_far, "whole cells are brighter or dimmer than the fit allows"),
+        ):
+            trend = z @ guide / math.sqrt(film.counted @ guide**2 + 1e-12)
+            parts[label] = Residuals(np.array([trend]), [meaning], family=label)
+        return Goodness.of(parts, fitted=0)

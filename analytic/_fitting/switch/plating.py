@@ -16,10 +16,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import optimize, special
 
 from ..._errors import AnalyticError
-from ..._inference import Goodness, Parameter, Values
+from ..._inference import Goodness, Parameter, Residuals, Values
 from ..._rates import Flags, Floats, Integers, Rates
 from ..._switch import chance_on
 from ..columns import STATES, Columns
@@ -223,25 +223,31 @@ class Plating(Data):
             chance = np.where(self._informative, varied, chance)
         return replace(self, on=rng.binomial(self.total, chance))
 
+    def _meanings(self) -> list[str]:
+        """Of a large residual in each informative row."""
+        rows = zip(self.started_on[self._informative], self.time[self._informative], strict=True)
+        return [
+            f"cultures that started {'on' if is_on else 'off'} miss the fitted curve at time {time:g}"
+            for is_on, time in rows
+        ]
+
     def goodness(self, rates: Rates, values: Values, fitted: int) -> Goodness:
         """Replicates' distance from the curve against their scatter, or else against the binomial's."""
         chance = self.chance(rates, values)
         residuals = self._residuals(chance, self.correlation)
+        meanings = self._meanings()
         design = self._design
-        replicates = np.bincount(design)
-        scatter_df = design.size - replicates.size
+        firsts = np.unique(design, return_index=True)[1]
+        scatter_df = design.size - firsts.size
         if scatter_df < FEWEST_SPARE_ROWS:
             if self.is_percent:
-                return Goodness.of({_EACH_CULTURE: residuals}, residuals.size)
-            return Goodness.of({_EACH_CULTURE: self._residuals(chance, 0.0)}, fitted)
+                return Goodness.of({_EACH_CULTURE: Residuals(residuals, meanings)}, residuals.size)
+            return Goodness.of({_EACH_CULTURE: Residuals(self._residuals(chance, 0.0), meanings)}, fitted)
         weights = np.sqrt(self.total / self.excess(self.correlation))[self._informative]
         means = np.bincount(design, weights * residuals) / np.sqrt(np.bincount(design, weights**2))
         binomial = 1 / float(self.excess(self.correlation).mean())
         scatter = max(float(residuals @ residuals - means @ means) / scatter_df, binomial)
-        pearson = Goodness.of({"started off and then on, early to late": means / math.sqrt(scatter)}, fitted)
-        if not pearson.df:
-            return pearson
-        # The scatter is itself an estimate, so the test is Fisher's.
-        return replace(
-            pearson, p_value=float(stats.f.sf(pearson.statistic / pearson.df, pearson.df, scatter_df))
+        of_means = Residuals(
+            means / math.sqrt(scatter), [meanings[row] for row in firsts], scatter_df=scatter_df
         )
+        return Goodness.of({"started off and then on, early to late": of_means}, fitted)

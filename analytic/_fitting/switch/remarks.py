@@ -11,7 +11,7 @@ from .control import constant_like, synchrony
 from .counts import Counts
 from .data import Data
 from .datasets import SwitchData
-from .dwells import CALLS, MISCALLS, Dwells, FramedDwells
+from .dwells import MISCALLS, Dwells, FramedDwells
 from .fluorescence import Fluorescence
 from .plating import FEWEST_SPARE_ROWS, GROWTH, IMPURITIES, Plating
 from .problem import SwitchProblem, rates_in
@@ -20,6 +20,7 @@ from .tracks import Tracks
 # Cells are said to flip together at this p-value.
 _SYNCHRONY_LEVEL = 0.01
 
+CALLS = "states that are called with no lag"
 NO_TIME_UNIT = (
     "Counts alone do not fix the time unit, so no rate is identified. The rates shown are in units of k1; "
     "fix k1 to get intervals for them."
@@ -85,10 +86,10 @@ def _flipping_together(p_value: float) -> Doubt:
     )
 
 
-def _poor_fit(part: Data, p_value: float, is_explained: bool) -> Doubt:
+def _poor_fit(part: Data, test: Goodness, is_explained: bool) -> Doubt:
     sentence = (
-        f"even the best fit is a poor one for the {part.kind} (p = {p_value:.2g}). The model does not "
-        "describe these data, so do not rely on its rates or intervals."
+        f"even the best fit is a poor one for the {part.kind} (p = {test.p_value:.2g}): {test.where}. "
+        "The model does not describe these data, so do not rely on its rates or intervals."
     )
     if not is_explained:
         causes = next(causes for kind, causes in _CAUSES.items() if isinstance(part, kind))
@@ -118,7 +119,7 @@ def doubts_about(data: SwitchData, best: Values, goodness: dict[str, Goodness]) 
     is_explained = any(doubt.fatal for doubt in doubts)
     for part in data.parts:
         if goodness[part.kind].poor:
-            doubts.append(_poor_fit(part, goodness[part.kind].p_value, is_explained))
+            doubts.append(_poor_fit(part, goodness[part.kind], is_explained))
     p_value = math.nan
     # After a fatal doubt about the signal, the flips themselves are in doubt.
     if data.tracks and not is_explained:

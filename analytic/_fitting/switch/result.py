@@ -20,9 +20,10 @@ from ..._inference import (
 from ..._rates import Floats, Rates
 from ..._switch import Switch
 from .control import FEWEST_CELLS, ControlTest
-from .dwells import CALLS, MISCALLS
+from .dwells import MISCALLS
 from .flaws import MEANINGS
 from .plating import GROWTH, Plating
+from .remarks import CALLS
 from .tracks import Tracks
 
 _RATES = {
@@ -77,7 +78,8 @@ class Fit:
             used.
         fitted: The same in words.
         frame: The time between frames, or 0 for exact times.
-        goodness: For each kind of data, Pearson's ``statistic``, ``df``, ``p_value`` and ``residuals``.
+        goodness: For each kind of data, the test's ``p_value``, ``statistic``, ``df`` and ``residuals``; and
+            if the fit is poor, ``where`` in words.
         product: The ``value``, ``low`` and ``high`` of ``k2 * k3_on``, if the data fix it but neither factor.
         caveat: Words that belong beside every interval, if any.
         answer: ``mean_on`` and ``mean_off``, the mean stays, and ``fraction_on``: those that the data pin
@@ -310,12 +312,13 @@ def switch_summary(fit: Fit, unit: str) -> FitSummary:
     meaning = f"meaning; rates are per {unit}" if unit else "meaning"
     heading = ParameterRow("rate", "estimate", f"{100 * fit.level:g}% interval", meaning)
     settings = [_setting_row(fit, name) for name in fit.instrument]
-    details = details_of(fit)
+    of_control = ""
     if fit.control_test:
-        details[-1] += (
-            f" Test of control: likelihood ratio {fit.control_test.statistic:.2f}, with "
+        of_control = (
+            f"Test of control: likelihood ratio {fit.control_test.statistic:.2f}, with "
             f"{len(fit.control_test.replicates)} bootstrap replicates."
         )
+    details = details_of(fit, of_control)
     return FitSummary(_answer(fit, unit), [heading, *_rate_rows(fit), *settings], details)
 
 

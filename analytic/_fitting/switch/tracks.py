@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._compile import compiled
-from ..._inference import Goodness, Parameter, Values, pooled_residuals
+from ..._inference import Goodness, Parameter, Values
 from ..._rates import Flags, Floats, Integers, Rates
 from ..._switch import apply_power, powers_of_two
 from ..columns import STATES, Columns
 from .data import Data, z_scores
-from .dwells import FEWEST_FLIPS, MISCALLS, Dwells, FramedDwells, frame_chain, stays_label
+from .dwells import MISCALLS, Dwells, FramedDwells, frame_chain, stays_label, tally_by_frames
 from .lineages import CARRY_ON, NO_SLOT, ROOT, SOURCE, TARGET, Lineages, lineages_of, simulated_states
 
 # What a frame with no call shows, beside the two states.
@@ -226,12 +226,8 @@ class Tracks(Data):
         if not (self.has_miscalls or self.film.is_forked):
             return self.runs.goodness(rates, values, fitted)
         by_state = zip(("on", "off"), self.changes_by_age(rates, values), strict=True)
-        residuals = {
-            stays_label(state): pooled_residuals(seen, expected, variance)
-            for state, (seen, expected, variance) in by_state
-            if expected.sum() >= FEWEST_FLIPS
-        }
-        return Goodness.of(residuals, fitted)
+        tallies = {stays_label(state): tally_by_frames(state, *changes) for state, changes in by_state}
+        return Goodness.of(tallies, fitted)
 
 
 def regularities_of(film: Lineages, chance_on: Floats, rates: Rates) -> Floats:
