@@ -260,4 +260,9 @@ def test_released_json_keeps_its_fields_and_their_meaning(name, releases, comman
     done = subprocess.run([program, *command.split(), *out], cwd=releases[0], capture_output=True, check=True)
     today = stored(tmp_path / name) if out else json.loads(done.stdout)
     for release in releases:
-        assert changed_fields(stored(release / name), today) == []
+        released = stored(release / name)
+        # The bins of the test of goodness belong to its method: its fields must stay, but not their values.
+        for kind, test in released.pop("goodness", {}).items():
+            assert test.keys() <= today["goodness"][kind].keys()
+            assert (test["p_value"] < 0.01) == (today["goodness"][kind]["p_value"] < 0.01)
+        assert changed_fields(released, today) == []

@@ -7,7 +7,8 @@ from .network.histograms import predictions
 from .network.maximum_likelihood import Maximum, NetworkSearch, ratio_in_replicate
 from .network.observation import NOISES, Observation
 from .network.problem import NetworkProblem, value_and_slopes
-from .network.snapshots import Snapshots, information_in_one_cell
+from .network.rehearsal import Rehearsal
+from .network.snapshots import Snapshots
 from .network.tracks import CellTracks
 from .switch.control import ControlTest, constant_like
 from .switch.counts import detected

@@ -3,17 +3,24 @@
 from .design import (
     best_allocation,
     combinations,
-    expected_interval,
     product,
     product_in_words,
-    products_found,
     standard_errors,
 )
 from .goodness import Goodness, aic, bootstrap_test, likelihood_ratio
 from .parameters import Estimate, Parameter, Values, status_of
-from .profiles import Profile, extremes, profiled
+from .profiles import Profile, extremes, profiled, rival_maxima
 from .search import Ascent, Optimum, Problem, Progress, Workers, best_first
-from .summary import FitSummary, ParameterRow, details_of, interval_in_words, table_lines, warnings_among
+from .summary import (
+    FitSummary,
+    ParameterRow,
+    details_of,
+    has_rival,
+    interval_in_words,
+    rival_in_words,
+    table_lines,
+    warnings_among,
+)
 from .tallies import (
     Misfit,
     Part,

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from .._rates import Floats, Integers
-from .parameters import Estimate, Values
+from .parameters import Values
 
 # With less information than this, a logarithm has a standard error above 10.
 _NOTHING = 1e-2
@@ -68,35 +68,12 @@ def _resolved(information: Floats) -> tuple[Floats, Floats]:
     return directions[:, is_known], amounts[is_known]
 
 
-def _standard_error(information: Floats, powers: Floats) -> float:
-    """Of the logarithm of a product of powers. It is infinite if that cannot be found."""
-    directions, amounts = _resolved(information)
-    along = powers @ directions
-    is_among_those_directions = along @ along > (1 - 1e-3) * (powers @ powers)
-    return math.sqrt(along**2 @ (1 / amounts)) if is_among_those_directions else math.inf
-
-
 def standard_errors(information: Floats, names: Sequence[str]) -> dict[str, float]:
-    """Of each parameter's logarithm."""
-    each_alone = np.eye(len(names))
-    return {name: _standard_error(information, alone) for name, alone in zip(names, each_alone, strict=True)}
-
-
-def expected_interval(value: float, error: float, reach: float) -> tuple[float, float]:
-    return value * math.exp(-reach * error), value * math.exp(reach * error)
-
-
-def products_found(information: Floats, values: Values, reach: float) -> dict[str, Estimate]:
-    """The products that can be found, of parameters that cannot, by their formulas."""
-    names = list(values)
-    unknown = [name for name, error in standard_errors(information, names).items() if error == math.inf]
-    products = {}
-    for powers in combinations(information, names, unknown, least=_NOTHING):
-        error = _standard_error(information, np.array([powers.get(name, 0.0) for name in names]))
-        if error < math.inf:
-            value = product(powers, values)
-            products[product_in_words(powers)] = Estimate(value, *expected_interval(value, error, reach))
-    return products
+    """Of each parameter's logarithm. It is infinite for one that lies mostly outside the known directions."""
+    directions, amounts = _resolved(information)
+    is_known = (directions**2).sum(axis=1) > 1 - 1e-3
+    errors = np.where(is_known, np.sqrt(directions**2 @ (1 / amounts)), math.inf)
+    return dict(zip(names, errors.tolist(), strict=True))
 
 
 def _in_whole_cells(shares: Floats, cells: int) -> Integers:

@@ -1,9 +1,10 @@
-"""Profile-likelihood intervals that stay open wherever the data do not close them."""
+"""Profile-likelihood intervals that stay open wherever the data do not close them; and rival maxima."""
 
 import math
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 import pandas as pd
 from scipy import optimize
 
@@ -25,6 +26,9 @@ _MOST_GROWTH = 3.0
 _SLACK = 0.02
 # How far a logarithm may move in the search for an extreme.
 _STRIDE = 3.0
+# Two maxima are apart if a logarithm differs by this much, and the log-likelihood between them dips by this.
+_APART = 0.1
+_VALLEY = 0.25
 
 
 class Profile:
@@ -44,7 +48,17 @@ class Profile:
         self._points = {
             math.log(peak.values[name]): peak for peak in reversed(optima) if self._depth(peak) < reach
         }
+        self._summit = math.log(optima[0].values[name])
+        self._look_between_peaks()
         self.interval = self._end(-1), self._end(1)
+
+    def _look_between_peaks(self) -> None:
+        """So that the table shows any valley."""
+        lowest = min(self._points)
+        highest = max(self._points)
+        if highest - lowest > _APART:
+            for x in np.linspace(lowest, highest, 5)[1:-1].tolist():
+                self._depth_at(x)
 
     def _depth(self, optimum: Optimum) -> float:
         """The signed root of the likelihood ratio, which is nearly linear in the parameter's logarithm."""
@@ -65,13 +79,23 @@ class Profile:
     def _is_inside(self, x: float) -> bool:
         return self._depth_at(x) < self._reach
 
+    def _falls_by_itself(self, end: float, side: int) -> bool:
+        """Whether the profile is outside the interval further on, even with wider bounds on the others."""
+        further = end + side * min(abs(end - self._summit), _STRIDE)
+        problem = self._there(further).unbounded()
+        optimum = problem.climb(self._points[end].values, _TOLERANCE)
+        is_free = optimum.converged and not optimum.confined
+        return is_free and self._depth(optimum) > self._reach
+
     def _crossing(self, inside: float, outside: float) -> float | None:
-        """None if the fall is due to another parameter meeting its edge, which says nothing of this one."""
+        """None if the fall is due only to another parameter meeting its edge."""
         accuracy = 2e-3 * abs(outside - inside)
         end = optimize.brentq(lambda x: self._depth_at(x) - self._reach, inside, outside, xtol=accuracy)
         self._depth_at(end)  # so that it is among the points
         reached = self._points[end]
-        return None if reached.confined or self._problem.near_limit(reached.values) else math.exp(end)
+        is_held = reached.confined or self._problem.near_limit(reached.values)
+        side = 1 if outside > inside else -1
+        return None if is_held and not self._falls_by_itself(end, side) else math.exp(end)
 
     def _end(self, side: int) -> float:
         """One end of the interval: 0 or infinity if the profile stays high to the edge of the search."""
@@ -145,10 +169,36 @@ def extremes(
     return min(inside), max(inside)
 
 
+def _is_valley_between(problem: Problem, higher: Optimum, lower: Optimum) -> bool:
+    """Or else they are one maximum, or two points on a ridge."""
+    distances = {name: abs(math.log(higher.values[name] / lower.values[name])) for name in problem.free}
+    name = max(distances, key=lambda name: distances[name])
+    if distances[name] < _APART:
+        return False
+    half_way = {each: math.sqrt(higher.values[each] * lower.values[each]) for each in problem.free}
+    between = problem.fixing(**{name: half_way[name]})
+    # A ridge may bend, so it is sought from each end too.
+    climbs = (between.climb(start, _TOLERANCE) for start in (half_way, higher.values, lower.values))
+    return all(climb.log_likelihood < lower.log_likelihood - _VALLEY for climb in climbs)
+
+
+def rival_maxima(problem: Problem, optima: list[Optimum], reach: float) -> list[Optimum]:
+    """Those within ``reach`` of the first that a valley parts from it, and from each other."""
+    if not problem.free:
+        return []
+    floor = optima[0].log_likelihood - reach**2 / 2
+    distinct = optima[:1]
+    for optimum in optima[1:]:
+        is_good = optimum.log_likelihood > floor and optimum.converged
+        if is_good and all(_is_valley_between(problem, other, optimum) for other in distinct):
+            distinct.append(optimum)
+    return distinct[1:]
+
+
 def profiled(
     problem: Problem, optima: list[Optimum], reach: float, seed: int, tolerance: float, workers: Workers
-) -> tuple[Optimum, dict[str, Profile]]:
-    """Profile all that is free, and start again whenever a profile finds a higher maximum."""
+) -> tuple[list[Optimum], dict[str, Profile]]:
+    """Profile all that is free, and start again whenever that adds a higher maximum to the ``optima``."""
     for attempt in range(_MOST_RESTARTS + 1):
         profiles = {}
         work = partial(Profile, problem, optima=optima, reach=reach, seed=seed)
@@ -162,4 +212,4 @@ def profiled(
                 optima[0] = optima[0]._replace(converged=False)
         else:
             break
-    return optima[0], profiles
+    return optima, profiles

@@ -46,6 +46,8 @@ _IMPOSSIBLE = -1e15
 _SCREENED = 64
 # A slope that is steeper than this, at the edge of the box, shows that the maximum is outside it.
 _STILL_CLIMBING = 0.2
+# The tolerance with which such a slope is confirmed.
+_POLISHED = 1e-7
 # A logarithm is at the edge of the box if it is this near.
 _AT_EDGE = 1e-9
 # The most runs of the optimiser in one climb. More are needed if each may go only one stride.
@@ -114,6 +116,10 @@ class Problem(ABC):
         """Whether a profile came to values that could not be solved, which says nothing of the data."""
         return False
 
+    def unbounded(self) -> Self:
+        """With its bounds far wider, if they were a matter of choice."""
+        return self
+
     def first_step(self, name: str) -> float:
         """Of the logarithm, on the way from the maximum to an end of its interval."""
         return 0.05
@@ -180,6 +186,9 @@ class Problem(ABC):
             if gain < settled:
                 break
         converged = gain < max(_NEGLIGIBLE_GAIN, settled)
+        if self._climbs_out_of_box(x, slope):
+            # On a narrow ridge, that slope may only show that the other parameters have not quite settled.
+            x, height, slope, _ = self._ascend(x, _POLISHED)
         return Optimum(height, self.values_at(x), converged, confined=self._climbs_out_of_box(x, slope))
 
     def _climbs_out_of_box(self, x: Floats, slope: Floats) -> bool:

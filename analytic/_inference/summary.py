@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 
 from .goodness import Goodness
 
+_RIVAL = "Warning: the likelihood has another maximum that fits about as well"
 _NOT_LOOKED_AT = (
     "Not looked at: other models that might fit as well, any maximum of the likelihood that the search did "
     "not find, and whatever the data do not show."
@@ -65,6 +66,19 @@ def table_lines(rows: list[ParameterRow]) -> list[str]:
 def warnings_among(notes: Iterable[str]) -> list[str]:
     """The notes that say that the answer cannot be trusted, and so come before it."""
     return [note for note in notes if note.startswith(("Warning", "The fit did not converge"))]
+
+
+def rival_in_words(values: Mapping[str, float], shortfall: float) -> str:
+    """Its log-likelihood is below the best by the ``shortfall``."""
+    listed = ", ".join(f"{name} = {value:.4g}" for name, value in values.items())
+    return (
+        f"{_RIVAL}, at {listed} (log-likelihood lower by {abs(shortfall):.2f}). These data cannot choose "
+        "between the two. Any interval covers both, with the values between them, which fit less well."
+    )
+
+
+def has_rival(fit: AnyFit) -> bool:
+    return any(note.startswith(_RIVAL) for note in fit.notes)
 
 
 def _test_in_words(test: Goodness) -> str:

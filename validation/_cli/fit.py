@@ -40,6 +40,7 @@ _DESIGN_FIELDS = (
     "even_errors",
     "not_identified",
     "combinations",
+    "rivals",
     "level",
 )
 

@@ -72,8 +72,8 @@ class ModelFitter:
         self._experiment = flags.experiment.parsed(search.fix)
         self._bounds = flags.parsed_bounds()
         self._against = numbers("--against", flags.against)
-        # Against the simpler model, for each group in turn. One that could not be made is None.
-        self._tests: list[Comparison | None] = []
+        # Of each fit against the simpler model. One that could not be made is None.
+        self._tests: dict[ModelFit, Comparison | None] = {}
         if not self._against.keys() < self._experiment.free.keys():
             raise InputError("--against must fix some of the free parameters, and leave at least one")
         if search.bootstrap is not None and not self._against:
@@ -145,12 +145,12 @@ class ModelFitter:
         with showing_progress(quiet_seconds=2) as update:
             result = self._fit(data, self._experiment, update, intervals=is_whole)
             if is_whole and self._against:
-                self._tests.append(self._test(data, result, update))
+                self._tests[result] = self._test(data, result, update)
         return result
 
     def report(self, groups: "GroupFits", data: "Measurements", warned: list[str]) -> "FitReport":
         from .._report.fits import FitReport
 
         simpler = " and ".join(f"{name} = {value:g}" for name, value in self._against.items())
-        tests = {name: test for name, test in zip(groups.fits, self._tests, strict=False) if test}
+        tests = {name: test for name, fit in groups.fits.items() if (test := self._tests.get(fit))}
         return FitReport(groups, data, warned, command_line(), simpler, tests)

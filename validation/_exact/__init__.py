@@ -1,6 +1,6 @@
 """A model turned into its master equation. It evaluates formulas and times events by itself."""
 
-from .before import Prehistory
+from .before import Prehistory, division_events
 from .count_events import ValueList
 from .cycles import cycle_of
 from .definition import ModelData, constants_of

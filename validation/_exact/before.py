@@ -105,6 +105,12 @@ def _names_of(events: Iterable[Event]) -> frozenset[str]:
     return frozenset(event.name for event in events)
 
 
+def division_events(written: Network, process: Process) -> frozenset[str]:
+    """Those of the events in the network as it was ``written`` that make its cells divide, by name."""
+    network = process.network
+    return _names_of(_cycle_events(network, Chance.of(network))) & _names_of(written.events)
+
+
 @dataclass(frozen=True)
 class Prehistory:
     """Which events happen before time 0, by name.
@@ -121,7 +127,7 @@ class Prehistory:
         network = process.network
         for_rate_rules = _names_of(network.events) - _names_of(written.events)
         prehistory = cls(
-            cycle=_names_of(_cycle_events(network, Chance.of(network))) - for_rate_rules,
+            cycle=division_events(written, process),
             setup=_names_of(network.drawn_starts.values()) | for_rate_rules,
         )
         prehistory._require_no_other_start(network)

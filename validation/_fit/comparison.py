@@ -1,12 +1,14 @@
-"""Two fits to the same data compared: by AIC and, if one is a special case of the other, by a bootstrap.
+"""Two fits to the same data compared: by AIC and, if one is a special case of the other, by a test.
 
-The simpler model often lies on the boundary of the other, where the likelihood ratio is not chi-squared. So
-data of the same design are simulated from the simpler fit, and both models are fitted to each.
+Chi-squared gives an answer at once. But the simpler model often lies on the boundary of the other, where the
+likelihood ratio is not chi-squared. So in a bootstrap, data of the same design are simulated from the simpler
+fit, and both models are fitted to each.
 """
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,6 +20,7 @@ from analytic._internal import Cells, CellTracks, NetworkProblem, bootstrap_test
 from fim_model._internal import whole
 
 from .._errors import InputError
+from .._progress import Update, showing_progress
 from .result import ModelFit, origin_of
 from .setup import FitSetup
 from .workers import shared
@@ -125,6 +128,7 @@ class Comparison:
         nested: Whether the simpler model is a special case of the first.
         statistic: Twice the log-likelihood that the first gains over the simpler one.
         p_value: The chance of so large a gain if the simpler model is true, or NaN if that was not tested.
+            With no replicates it is the chi-squared one, which is approximate.
         replicates: The gains in the simulated data.
         notes: What a reader of the result should know.
     """
@@ -145,8 +149,8 @@ class Comparison:
             *self.notes,
             f"AIC prefers {preferred}: {self.aic[0]:.2f}, against {self.aic[1]:.2f} for the simpler.",
         ]
-        test = f"likelihood ratio {self.statistic:.2f}, p = {self.p_value:.3g}"
-        test += f", {len(self.replicates)} replicates"
+        method = f"{len(self.replicates)} replicates" if self.replicates else "approximate, by chi-squared"
+        test = f"likelihood ratio {self.statistic:.2f}, p = {self.p_value:.3g}, {method}"
         if math.isnan(self.p_value):
             lines.append(
                 "No test was made." if self.nested else "The models are not nested, so there is no test."
@@ -155,7 +159,7 @@ class Comparison:
             lines.append(
                 f"The simpler model is rejected ({test}). That does not show that the other is right."
             )
-        elif self.p_value == 1 / (len(self.replicates) + 1):
+        elif self.replicates and self.p_value == 1 / (len(self.replicates) + 1):
             lines.append(f"There are too few replicates to reject anything at the 5% level ({test}).")
         else:
             lines.append(f"The simpler model is not rejected ({test}). That does not show that it is right.")
@@ -178,6 +182,40 @@ def _is_nested(fit: ModelFit, simpler: ModelFit) -> bool:
     return full.model.constants({name: values[name] for name in fit.parameters}) == values
 
 
+def _notes_on_chi_squared(fit: ModelFit, simpler: ModelFit) -> list[str]:
+    """It supposes that the simpler model lies well inside the ranges of the other's parameters."""
+    _, full = origin_of(fit)
+    null, _ = origin_of(simpler)
+    values = null.model.constants(simpler.parameters)
+    held = [name for name in fit.parameters if name not in simpler.parameters]
+    at_bound = []
+    for name in values.keys() & held:
+        low, high = full.limits(name)
+        if not low < values[name] < high:
+            at_bound.append(f"{name} = {values[name]:g}")
+    if at_bound:
+        how_much = "about twice too large" if len(held) == 1 else "too large"
+        return [
+            f"With {' and '.join(sorted(at_bound))}, the simpler model lies on a bound. That makes the "
+            f"chi-squared p-value too cautious: it is {how_much}. A bootstrap allows for that."
+        ]
+    if values.keys() >= set(held):
+        return []
+    return [
+        "The simpler model is written differently. If it lies on a bound of the other, as a rate of 0 does, "
+        "the chi-squared p-value is too cautious; if a parameter then has no effect, it may be too bold. A "
+        "bootstrap allows for both."
+    ]
+
+
+@contextmanager
+def _announcing(p_value: float, progress: Update | None) -> Iterator[Update]:
+    """Progress that gives the approximate answer while the bootstrap runs. By default it is shown if slow."""
+    answer = "" if math.isnan(p_value) else f" (by chi-squared, p is about {p_value:.2g})"
+    with nullcontext(progress) if progress else showing_progress(quiet_seconds=2) as update:
+        yield lambda stage, done: update(stage + answer, done)
+
+
 def compare(
     fit: ModelFit,
     simpler: ModelFit,
@@ -194,14 +232,14 @@ def compare(
     Args:
         fit: A ``ModelFit``.
         simpler: Another, with no more free parameters.
-        bootstrap: The most replicates in the test. The default is 99, and with 0 there is no test. It stops
-            early once the result is clearly not significant.
+        bootstrap: The most replicates in the test. The default is 99, and it stops early once the result is
+            clearly not significant. With 0 the answer comes at once, with the approximate p of chi-squared.
         nested: Whether the simpler model is a special case of the first. By default it is taken to be one if
             it has the same reactions, with some of the first's free parameters fixed.
         seed: The seed of the replicates.
         workers: As for ``fit``.
         client: As for ``fit``.
-        progress: As for ``fit``.
+        progress: As for ``fit``. By default, a slow bootstrap shows its progress and the approximate answer.
 
     Returns:
         A ``Comparison``.
@@ -230,13 +268,17 @@ def compare(
     notes = []
     if "poor fit" in fit.doubts and "poor fit" in simpler.doubts:
         notes.append("Warning: both models fit poorly, so neither is shown to be right.")
+    df = len(fit.parameters) - len(simpler.parameters)
+    approximate = float(stats.chi2.sf(statistic, df)) if nested and df else math.nan
     if not (most and nested):
-        return Comparison((fit.aic, simpler.aic), nested, statistic, math.nan, (), tuple(notes))
+        if not math.isnan(approximate):
+            notes += _notes_on_chi_squared(fit, simpler)
+        return Comparison((fit.aic, simpler.aic), nested, statistic, approximate, (), tuple(notes))
 
     work = partial(ratio_in_replicate, in_order_of(full, null), null, fit.parameters, simpler.parameters)
     seed = whole("seed", seed, 0, 2**63)
     seconds = min(most, 30) * _PER_REPLICATE * full.gradient_seconds(fit.parameters)
-    with shared(client, workers, seconds, progress) as pool:
+    with _announcing(approximate, progress) as update, shared(client, workers, seconds, update) as pool:
         ratios = pool.map(work, ([seed, replicate] for replicate in range(most)))
         p_value, replicates = bootstrap_test(max(statistic, 0.0), ratios, most, pool.progress)
     # However rare it is in the replicates, a negligible gain is no evidence.

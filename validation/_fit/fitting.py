@@ -1,74 +1,37 @@
 """Any small model fitted to single cells by maximum likelihood."""
 
-import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from analytic._internal import (
     Effort,
     Maximum,
     NetworkSearch,
-    Parameter,
     aic,
     checked,
     one_thread,
     predictions,
 )
-from fim_model._internal import finite, whole
+from fim_model._internal import whole
 
-from .._errors import InputError
 from .likelihoods import CellData, cell_data, doubts_about, left_out_of, log_likelihood, require_usable
 from .result import ModelFit
-from .setup import MOST_STATES, FitSetup, GivenModel, effort_of, positive, reach_of
+from .setup import MOST_STATES, FitSetup, GivenModel, effort_of, reach_of
 from .wording import (
     assumptions,
     data_in_words,
     left_out_notes,
     misfit_warnings,
+    notes_on_division,
     notes_on_intervals,
+    notes_on_rivals,
     why_not_converged,
 )
 from .workers import shared
 
-# By default, a parameter is sought within this factor of its start.
-_RANGE = 1000.0
 _MOST_STARTS = 1000
-
-
-def _is_a_chance(setup: FitSetup, name: str) -> bool:
-    """Whether the parameter is itself the probability of some draw."""
-    draws = [column for column in setup.observations.values() if column.noise in ("binomial", "bernoulli")]
-    start = setup.start[name]
-    chances = [draw.arguments[-1] for draw in draws]
-    return any(chance.reads == {name} and chance({name: start}) == start for chance in chances)
-
-
-def _parameter(setup: FitSetup, name: str, bounds: Any) -> Parameter:
-    if np.shape(bounds) != (2,):
-        raise InputError(f"bounds: {name} takes a pair of a low and a high value, not {bounds!r}")
-    start = setup.start[name]
-    low = positive(f"the low bound of {name}", bounds[0]) if bounds[0] else start / _RANGE
-    high = start * _RANGE
-    if bounds[1] not in (None, math.inf):
-        high = finite(f"the high bound of {name}", bounds[1], signed=True)
-    if not (low <= start <= high and low < high):
-        raise InputError(f"{name} starts at {start:g}, which is not within its bounds, {low:g} to {high:g}")
-    return Parameter(start, (low, min(high, 1 - 1e-5) if _is_a_chance(setup, name) else high))
-
-
-def _parameters(setup: FitSetup, bounds: object) -> dict[str, Parameter]:
-    if not isinstance(bounds, Mapping):
-        raise InputError(f"bounds must be a dict of (low, high) by name, not {bounds!r}")
-    unknown = bounds.keys() - setup.start.keys()
-    if unknown:
-        raise InputError(
-            f"bounds: {min(unknown)!r} is not free; the free parameters are {', '.join(setup.start)}"
-        )
-    return {name: _parameter(setup, name, bounds.get(name, (None, None))) for name in setup.start}
 
 
 def _result(setup: FitSetup, data: CellData, maximum: Maximum, level: float, effort: Effort) -> ModelFit:
@@ -87,7 +50,7 @@ def _result(setup: FitSetup, data: CellData, maximum: Maximum, level: float, eff
     if failure:
         warnings.warn(failure, RuntimeWarning, stacklevel=3)
         notes.insert(0, failure)
-        maximum = replace(maximum, profiles={})
+        maximum = replace(maximum, profiles={}, rivals=[])
     return ModelFit(
         parameters=dict(best.values),
         intervals={name: profile.interval for name, profile in maximum.profiles.items()},
@@ -104,7 +67,9 @@ def _result(setup: FitSetup, data: CellData, maximum: Maximum, level: float, eff
         assumptions=(*assumptions(setup, data.cells), *data.assumptions),
         notes=(
             *notes,
-            *notes_on_intervals(maximum, _RANGE),
+            *notes_on_rivals(maximum),
+            *notes_on_division(setup, data.cells),
+            *notes_on_intervals(maximum),
             *left_out_notes(left_out_of(setup, data.cells)),
         ),
         _setup=setup,
@@ -150,7 +115,7 @@ def fit(
             of its start.
         level: The confidence level of the intervals.
         starts: The number of starting points. The first is the one given, and the others are within a factor
-            of four of it.
+            of ten of it. With more than one, it also starts from the best values with two of them exchanged.
         intervals: Whether to find the intervals, which take most of the time.
         seed: The seed of the other starting points.
         workers: The number of processes. By default, one for each core if the fit is long enough to gain.
@@ -170,20 +135,16 @@ def fit(
     starts = whole("starts", starts, 1, _MOST_STARTS)
     seed = whole("seed", seed, 0, 2**63)
     setup = FitSetup(model, free, observe, before, fixed, age)
-    parameters = _parameters(setup, {} if bounds is None else bounds)
+    parameters = setup.parameters(bounds)
     data = cell_data(setup, snapshots, tracks, weights)
     most = effort_of(max_states)
     with_progress = replace(most, progress=progress)
     with one_thread():
         require_usable(data.cells, setup.start, with_progress)
-        search = NetworkSearch(
-            data.cells,
-            parameters,
-            most,
-            is_users_limit=bool(max_states),
-            starts=starts,
-            reach=reach if intervals else None,
-        )
-        with shared(client, workers, search.expected_seconds(), progress) as pool:
-            maximum = search.run(seed, pool)
+        search = NetworkSearch(data.cells, parameters, most, is_users_limit=bool(max_states), reach=reach)
+        with shared(client, workers, search.expected_seconds(starts, intervals), progress) as pool:
+            optima = search.optima(starts, seed, pool)
+            if starts > 1:
+                optima = search.with_mirrors(optima, pool)
+            maximum = search.profiled(optima, seed, pool) if intervals else search.unprofiled(optima)
         return _result(setup, data, maximum, level, with_progress)

@@ -35,6 +35,7 @@ from .._exact import (
     as_function,
     constants_of,
     cycle_of,
+    division_events,
     exact_process,
     parameters_of,
     unseen_by,
@@ -125,9 +126,9 @@ class TunableModel:
     def _prehistory(self) -> Prehistory:
         return Prehistory.of(self.network, self.process)
 
-    @property
+    @cached_property
     def cycle_events(self) -> frozenset[str]:
-        return self._prehistory.cycle
+        return division_events(self.network, self.process)
 
     def _process_at(self, values: Mapping[str, float]) -> Process:
         given = {name: value for name, value in {**self.fixed, **values}.items() if name in self.parameters}

@@ -1,4 +1,4 @@
-"""Planning snapshots before they are taken, from Fisher's information at the model's own values."""
+"""Planning snapshots before they are taken, at the model's own values."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -9,21 +9,16 @@ import numpy as np
 import pandas as pd
 
 from analytic._internal import (
-    Effort,
     Estimate,
     Observation,
     ParameterRow,
-    best_allocation,
-    expected_interval,
-    information_in_one_cell,
+    Rehearsal,
     interval_in_words,
-    products_found,
-    standard_errors,
+    one_thread,
     table_lines,
 )
 from fim_model._internal import finite, whole
 
-from .._arrays import Floats
 from .._errors import InputError
 from .._inputs import STEADY
 from .likelihoods import advice_on_states
@@ -42,8 +37,8 @@ class Design:
     Attributes:
         cells: A Series of the cells to measure at each time, where infinity is the steady state.
         parameters: The values that were assumed for the free parameters.
-        errors: The standard error of each one's logarithm with those cells. It is infinite for one that
-            cannot be found.
+        errors: The standard error of each one's logarithm with those cells. It is infinite for one whose
+            interval would be open.
         intervals: ``(low, high)`` that each should get.
         even_errors: The errors if the cells were shared evenly among all the times.
         combinations: The ``value``, ``low`` and ``high`` of each product or ratio that can be found though
@@ -51,6 +46,7 @@ class Design:
         information: A DataFrame of Fisher's information on the logarithms, from all those cells.
         level: The confidence level of the intervals.
         left_out: The species that were left out of the calculation, since they cannot affect what is seen.
+        rivals: Any other values of the parameters that would fit these cells about as well.
     """
 
     cells: pd.Series
@@ -62,11 +58,31 @@ class Design:
     information: pd.DataFrame
     level: float
     left_out: tuple[str, ...] = ()
+    rivals: tuple[dict[str, float], ...] = ()
 
     @property
     def not_identified(self) -> list[str]:
-        """The parameters that cannot be found from these cells, however they are shared among the times."""
+        """The parameters that these cells would leave with an open interval, even if shared at their best."""
         return [name for name, error in self.even_errors.items() if error == math.inf]
+
+    def _even_interval(self, name: str) -> str:
+        """It rests on the information alone, so it is given only where that is a good guide."""
+        error = self.even_errors[name]
+        if self.rivals or max(error, self.errors[name]) > _ROUGH:
+            return "-"
+        factor = math.exp(reach_of(self.level) * error)
+        return interval_in_words(self.parameters[name] / factor, self.parameters[name] * factor)
+
+    def _rows(self) -> list[ParameterRow]:
+        expected = f"expected {100 * self.level:g}% interval"
+        rows = [ParameterRow("parameter", "value", expected, "with equal cells at every time")]
+        for name, value in self.parameters.items():
+            interval = interval_in_words(*self.intervals[name])
+            rows.append(ParameterRow(name, f"{value:.4g}", interval, self._even_interval(name)))
+        for name, estimate in self.combinations.items():
+            interval = interval_in_words(estimate.low, estimate.high)
+            rows.append(ParameterRow(name, f"{estimate.value:.4g}", interval, ""))
+        return rows
 
     def __repr__(self) -> str:
         plan = [
@@ -77,22 +93,10 @@ class Design:
         if self.not_identified:
             instead = f" It can find {' and '.join(self.combinations)}." if self.combinations else ""
             lines.append(f"This experiment cannot find {', '.join(self.not_identified)}.{instead}")
-        reach = reach_of(self.level)
-        rows = [
-            ParameterRow(
-                "parameter",
-                "value",
-                f"expected {100 * self.level:g}% interval",
-                "with equal cells at every time",
-            )
-        ]
-        for name, value in self.parameters.items():
-            even = interval_in_words(*expected_interval(value, self.even_errors[name], reach))
-            rows.append(ParameterRow(name, f"{value:.4g}", interval_in_words(*self.intervals[name]), even))
-        for name, estimate in self.combinations.items():
-            interval = interval_in_words(estimate.low, estimate.high)
-            rows.append(ParameterRow(name, f"{estimate.value:.4g}", interval, ""))
-        lines += ["", *table_lines(rows), ""]
+        for rival in self.rivals:
+            values = ", ".join(f"{name} = {value:.4g}" for name, value in rival.items())
+            lines.append(f"It cannot tell your values from {values}, so the intervals cover both.")
+        lines += ["", *table_lines(self._rows()), ""]
         rough = [name for name, error in self.errors.items() if _ROUGH < error < math.inf]
         if rough:
             lines.append(
@@ -128,23 +132,11 @@ def _observations(setup: FitSetup, observed: Sequence[str] | None) -> list[Obser
     return [setup.observation(column) for column in columns]
 
 
-def _information_by_time(
-    setup: FitSetup, seen: list[Observation], times: list[float], effort: Effort
-) -> Floats:
-    """In one cell."""
+def _require_use_of_history(setup: FitSetup, times: list[float]) -> None:
     if setup.before is not None and times == [math.inf]:
         raise InputError("before says what held until time 0, but the only time is the steady state")
     if setup.age is not None and not (math.inf in times and setup.model.blueprint({}).is_endless):
         raise InputError("age is for the steady state of a model whose cells divide")
-    by_time = []
-    for time in times:
-        with advice_on_states():
-            by_time.append(
-                information_in_one_cell(setup.model, seen, setup.history({}), time, setup.start, effort)
-            )
-        if effort.progress:
-            effort.progress("Weighing each time", len(by_time) / len(times))
-    return np.array(by_time)
 
 
 def design(
@@ -198,25 +190,31 @@ def design(
     seen = _observations(setup, observed)
     if target is not None and target not in names:
         raise InputError(f"target must be one of the free parameters, {', '.join(names)}; not {target!r}")
-    by_time = _information_by_time(setup, seen, candidates, replace(effort_of(max_states), progress=progress))
-    even_errors = standard_errors(cells * by_time.mean(axis=0), names)
-    if target is not None and even_errors[target] == math.inf:
-        raise InputError(
-            f"the target {target} cannot be found at these times. Leave out target to see what can"
+    _require_use_of_history(setup, candidates)
+    effort = replace(effort_of(max_states), progress=progress)
+    planned = [setup.one_cell(seen, {}, time) for time in candidates]
+    with one_thread(), advice_on_states():
+        rehearsal = Rehearsal(
+            planned, setup.parameters(bounds=None), effort, is_users_limit=bool(max_states), reach=reach
         )
-    shares = best_allocation(by_time, cells, None if target is None else names.index(target))
-    information = np.tensordot(shares, by_time, 1)
-    errors = standard_errors(information, names)
+        even_errors = rehearsal.even_errors(cells)
+        if target is not None and even_errors[target] == math.inf:
+            raise InputError(
+                f"the target {target} cannot be found at these times. Leave out target to see what can"
+            )
+        forecast = rehearsal.forecast(rehearsal.best_shares(cells, target))
+        left_open = set(forecast.open)
+        if left_open and target is not None:  # they may only have been given up for the target's sake
+            left_open &= set(rehearsal.forecast(rehearsal.best_shares(cells, target=None)).open)
     return Design(
-        cells=pd.Series(shares, pd.Index(candidates, name="time"), name="cells"),
+        cells=pd.Series(forecast.shares, pd.Index(candidates, name="time"), name="cells"),
         parameters=setup.start,
-        errors=errors,
-        intervals={
-            name: expected_interval(setup.start[name], error, reach) for name, error in errors.items()
-        },
-        even_errors=even_errors,
-        combinations=products_found(information, setup.start, reach),
-        information=pd.DataFrame(information, names, names),
+        errors=forecast.errors,
+        intervals=forecast.intervals,
+        even_errors=even_errors | dict.fromkeys(left_open, math.inf),
+        combinations=forecast.combinations,
+        information=pd.DataFrame(forecast.information, names, names),
         level=level,
         left_out=tuple(setup.model.left_out(seen)),
+        rivals=forecast.rivals,
     )

@@ -16,6 +16,7 @@ from analytic._internal import (
     Outlier,
     ParameterRow,
     details_of,
+    has_rival,
     interval_in_words,
     status_of,
     warnings_among,
@@ -24,8 +25,14 @@ from fim_model._internal import names, with_variables
 
 from .._errors import InputError
 from .setup import FitSetup
+from .wording import ON_DIVISION
 
 _MOST_USES = 4
+_LOOSE = {
+    "upper bound": "give only an upper limit for",
+    "lower bound": "give only a lower limit for",
+    "not identified": "set no limit on",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -165,19 +172,21 @@ def _rows(fit: ModelFit) -> list[ParameterRow]:
     return rows
 
 
-def _answer(fit: ModelFit) -> list[str]:
-    """Any warning, and then what the data pin down."""
-    lines = warnings_among(fit.notes)
-    if not fit.converged or "poor fit" in fit.doubts or not fit.intervals:
-        return lines
+def _what_is_pinned(fit: ModelFit) -> list[str]:
+    if not fit.intervals or "poor fit" in fit.doubts or has_rival(fit):
+        return []
+    lines = []
     pinned = [*(name for name, status in fit.status.items() if status == "identified"), *fit.combinations]
     if pinned:
         lines.append(f"The data pin down {', '.join(pinned)}.")
-    loose = [name for name in fit.parameters if name not in pinned]
-    if loose:
-        lines.append(f"They do not pin down {', '.join(loose)}: the table has any limits.")
+    for status, words in _LOOSE.items():
+        loose = [name for name in fit.parameters if fit.status[name] == status]
+        if loose:
+            lines.append(f"The data {words} {', '.join(loose)}.")
     return lines
 
 
 def model_summary(fit: ModelFit) -> FitSummary:
-    return FitSummary(_answer(fit), _rows(fit), details_of(fit))
+    on_division = [note for note in fit.notes if note.startswith(ON_DIVISION)]
+    details = [line for line in details_of(fit) if line not in on_division]
+    return FitSummary([*warnings_among(fit.notes), *_what_is_pinned(fit), *on_division], _rows(fit), details)

@@ -1,5 +1,6 @@
 """The arguments that say what is fitted, checked once; and a table of cells as the likelihood needs it."""
 
+import math
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -9,7 +10,7 @@ import gillespy2
 import numpy as np
 from scipy import stats
 
-from analytic._internal import Cells, CellTracks, Effort, History, Observation, Snapshots
+from analytic._internal import Cells, CellTracks, Effort, History, Observation, Parameter, Snapshots
 from fim_model._internal import finite, names, whole
 
 from .._arrays import Floats, Integers
@@ -21,6 +22,8 @@ GivenModel: TypeAlias = gillespy2.Model | str | os.PathLike[str]
 
 MOST_STATES = 500_000
 _MOST_SECONDS = 60.0
+# By default, a parameter is sought within this factor of its start.
+RANGE = 1000.0
 
 
 def positive(owner: str, value: object) -> float:
@@ -151,6 +154,39 @@ class FitSetup:
                     "Put it in a normal()"
                 )
 
+    def _is_a_chance(self, name: str) -> bool:
+        """Whether the parameter is itself the probability of some draw."""
+        draws = [column for column in self.observations.values() if column.noise in ("binomial", "bernoulli")]
+        start = self.start[name]
+        chances = [draw.arguments[-1] for draw in draws]
+        return any(chance.reads == {name} and chance({name: start}) == start for chance in chances)
+
+    def _parameter(self, name: str, bounds: Any) -> Parameter:
+        if np.shape(bounds) != (2,):
+            raise InputError(f"bounds: {name} takes a pair of a low and a high value, not {bounds!r}")
+        start = self.start[name]
+        low = positive(f"the low bound of {name}", bounds[0]) if bounds[0] else start / RANGE
+        high = start * RANGE
+        if bounds[1] not in (None, math.inf):
+            high = finite(f"the high bound of {name}", bounds[1], signed=True)
+        if not (low <= start <= high and low < high):
+            raise InputError(
+                f"{name} starts at {start:g}, which is not within its bounds, {low:g} to {high:g}"
+            )
+        return Parameter(start, (low, min(high, 1 - 1e-5) if self._is_a_chance(name) else high))
+
+    def parameters(self, bounds: object) -> dict[str, Parameter]:
+        """The free ones, with the ranges that are searched."""
+        bounds = {} if bounds is None else bounds
+        if not isinstance(bounds, Mapping):
+            raise InputError(f"bounds must be a dict of (low, high) by name, not {bounds!r}")
+        unknown = bounds.keys() - self.start.keys()
+        if unknown:
+            raise InputError(
+                f"bounds: {min(unknown)!r} is not free; the free parameters are {', '.join(self.start)}"
+            )
+        return {name: self._parameter(name, bounds.get(name, (None, None))) for name in self.start}
+
     @property
     def visible(self) -> list[str]:
         return list(dict.fromkeys([*self.observe, *self.model.visible]))
@@ -165,6 +201,13 @@ class FitSetup:
 
     def history(self, conditions: dict[str, float]) -> History:
         return History(conditions, self.before, "population" if self.age is None else self.age)
+
+    def one_cell(self, seen: list[Observation], conditions: dict[str, float], time: float) -> Snapshots:
+        """That is yet to be measured."""
+        blank = np.full((1, len(seen)), np.nan)
+        return Snapshots(
+            self.model, seen, self.history(conditions), np.array([time]), blank, np.ones(1), np.zeros(1)
+        )
 
     def cells(self, table: CellTable) -> list[Cells]:
         """Those under each set of conditions."""

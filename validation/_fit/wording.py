@@ -4,13 +4,15 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from analytic._internal import Cells, Goodness, Maximum, Outlier
+from analytic._internal import Cells, Goodness, Maximum, Outlier, rival_in_words
 
 from .model import TunableModel
-from .setup import FitSetup
+from .setup import RANGE, FitSetup
 
 # The search has missed states if fresh ones change its log-likelihood by more than this.
 _DISAGREEMENT = 0.5
+# A note that begins so belongs beside the answer.
+ON_DIVISION = "The dividing cells"
 _AGES = {"population": "with the ages of a growing culture", "lineage": "with all ages alike"}
 
 
@@ -143,8 +145,28 @@ def why_not_converged(maximum: Maximum, afresh: float) -> str:
     return f"The fit did not converge: {cause}. Do not use these values."
 
 
-def notes_on_intervals(maximum: Maximum, widest: float) -> list[str]:
-    """What an open interval means. With no bounds, a search goes ``widest`` times from its start."""
+def notes_on_rivals(maximum: Maximum) -> list[str]:
+    top = maximum.best.log_likelihood
+    return [rival_in_words(rival.values, top - rival.log_likelihood) for rival in maximum.rivals]
+
+
+def notes_on_division(setup: FitSetup, all_cells: Sequence[Cells]) -> list[str]:
+    """Whether dividing cells were taken to be synchronised, which can double a fitted rate."""
+    notes = []
+    if setup.model.cycle_events and any(np.isfinite(cells.time).any() for cells in all_cells):
+        notes.append(
+            f"{ON_DIVISION} with a time were taken to be synchronised: all divide together, on the model's "
+            "schedule. The cells of an ordinary culture do not."
+        )
+    if any(cells.evaluator.population.divides for cells in all_cells):
+        age = setup.history({}).age
+        how = f"unsynchronised, {_AGES[age]}" if isinstance(age, str) else f"synchronised, at the age {age:g}"
+        notes.append(f"{ON_DIVISION} with no time were taken to be {how}.")
+    return notes
+
+
+def notes_on_intervals(maximum: Maximum) -> list[str]:
+    """What an open interval means."""
     if not maximum.loose:
         return []
     obstacles = {
@@ -159,6 +181,6 @@ def notes_on_intervals(maximum: Maximum, widest: float) -> list[str]:
         )
     notes.append(
         "Where an interval is open, the data allow every value as far as the search went, which is to "
-        f"its bounds or {widest:,.0f} times from its start."
+        f"its bounds or {RANGE:,.0f} times from its start."
     )
     return notes

@@ -53,6 +53,8 @@ _MOVED_WITH_MODES = 0.1
 # For a parameter that moves an event, the nudge in a difference of whole likelihoods. Steps make them noisy.
 _WHOLE_NUDGE = 1e-5
 _WHOLE_NUDGE_WITH_STEPS = 5e-4
+# The slopes on the two sides of a jump differ by more than this share of the gentler.
+_JUMP = 0.5
 
 
 @dataclass(frozen=True)
@@ -333,10 +335,27 @@ class Evaluator:
         rarest = np.where(is_possible, math.log(LOWEST_FLOOR) + densities.highest, -math.inf)
         return float(self._cells.weight @ np.where(evaluation.logs > -math.inf, evaluation.logs, rarest))
 
-    def _whole_slope(self, evaluation: Evaluation, values: Values, name: str, effort: Effort) -> float:
+    def slopes_by_row(self, evaluation: Evaluation, values: Values, name: str, effort: Effort) -> Floats:
+        """From differences of whole solutions, on the states of that evaluation.
+
+        A row at the very time of an event jumps when the event moves past it. Its slope is then that of the
+        side on which it stays.
+        """
         nudge = _WHOLE_NUDGE_WITH_STEPS if evaluation.solution.has_steps else _WHOLE_NUDGE
-        below, above = (self.once(side, effort).log_likelihood for side in nudged(values, name, nudge))
-        return (above - below) / (2 * nudge)
+        below, above = (self.once(side, effort).logs for side in nudged(values, name, nudge))
+        with np.errstate(invalid="ignore"):
+            from_below = (evaluation.logs - below) / nudge
+            from_above = (above - evaluation.logs) / nudge
+            is_steeper_above = np.abs(from_above) > np.abs(from_below)
+            gentler = np.where(is_steeper_above, from_below, from_above)
+            has_jump = np.abs(from_above - from_below) > _JUMP * (1 + np.abs(gentler))
+            central = (from_below + from_above) / 2
+        if not has_jump.any():
+            return central
+        # Later frames of a track jump too, by less than would be noticed, so one side serves all if it can.
+        if is_steeper_above[has_jump].all():
+            return from_below
+        return gentler if is_steeper_above[has_jump].any() else from_above
 
     def slopes(self, evaluation: Evaluation, values: Values, names: Sequence[str], effort: Effort) -> Floats:
         """By the logarithm of each parameter."""
@@ -345,7 +364,7 @@ class Evaluator:
         for name in names:
             slope = evaluation.solution.slope(name)
             if slope is None:
-                slope = self._whole_slope(evaluation, values, name, effort)
+                slope = float(self._cells.weight @ self.slopes_by_row(evaluation, values, name, effort))
             elif by_density is not None:
                 lower, higher = map(self._constants, nudged(values, name, NUDGE_OF_RATES))
                 slope += evaluation.instrument.slope(by_density, lower, higher)

@@ -18,7 +18,7 @@ from .observation import Readings
 _NUMBERS_AT_ONCE = 2_000_000
 
 
-class _Block(NamedTuple):
+class _RowBlock(NamedTuple):
     """Some ``places`` among the rows, their distinct ``distributions`` by class, and ``which`` each has."""
 
     places: Integers
@@ -55,7 +55,7 @@ class Expectation:
             return self.observation.is_whole
         return not (self.readings.arguments[0] % 1).any()
 
-    def _blocks(self, rows: Integers) -> Iterator[_Block]:
+    def _blocks(self, rows: Integers) -> Iterator[_RowBlock]:
         situations = self.cells.situations(rows)
         order = np.argsort(situations, kind="stable")
         size = 1 + _NUMBERS_AT_ONCE // self._alike.size
@@ -63,7 +63,7 @@ class Expectation:
             places = order[first : first + size]
             _, firsts, which = np.unique(situations[places], return_index=True, return_inverse=True)
             chances = self.evaluation.result.expected(rows[places[firsts]]).clip(0)
-            yield _Block(places, chances / chances.sum(axis=1, keepdims=True), which)
+            yield _RowBlock(places, chances / chances.sum(axis=1, keepdims=True), which)
 
     def cells_by_class(self, rows: Integers) -> Floats:
         """How many of the cells in those rows are expected in each class of the instrument."""

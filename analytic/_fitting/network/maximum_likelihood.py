@@ -23,6 +23,7 @@ from ..._inference import (
     product,
     product_in_words,
     profiled,
+    rival_maxima,
     status_of,
 )
 from .cells import Cells, Effort
@@ -34,6 +35,8 @@ _REPLICATE_TOLERANCE = 10 * _TOLERANCE
 # About the gradients that one start and one profile take.
 _PER_START = 30
 _PER_PROFILE = 40
+# The most starts that are made by exchanging two of the best values.
+_MIRROR_STARTS = 3
 # A combination is worth a profile if its logarithm has about this standard error, or less.
 _LOOSEST = 0.5
 # A ridge may bend, so that its powers are whole far along it but smaller at the maximum. They are rounded
@@ -67,12 +70,16 @@ _PROFILING = _Headroom(times=Effort(4, 20), least=Effort(1000, 0.02))
 
 @dataclass(frozen=True, eq=False)
 class Maximum:
-    """The ``best`` fit, with the ``problem`` that gave its ``profiles``, and the effort of its search."""
+    """The ``best`` fit, with the ``problem`` that gave its ``profiles``, and the effort of its search.
+
+    ``rivals`` are the other maxima that fit about as well.
+    """
 
     problem: NetworkProblem
     best: Optimum
     profiles: dict[str, Profile]
     search_effort: Effort
+    rivals: list[Optimum]
 
     @property
     def loose(self) -> list[str]:
@@ -126,7 +133,7 @@ class Maximum:
 
 
 class NetworkSearch:
-    """A search from that many ``starts``, with profiles if the intervals are given a ``reach``.
+    """A search for maxima, and for intervals of the given ``reach``.
 
     No solution may take more than the ``most`` effort. Unless the user chose that limit, far less is allowed,
     so that a search does not spend its time on values that are far from the data.
@@ -139,34 +146,47 @@ class NetworkSearch:
         most: Effort,
         *,
         is_users_limit: bool,
-        starts: int,
-        reach: float | None,
+        reach: float,
     ) -> None:
         self._most = most
         self._is_users_limit = is_users_limit
-        self._starts = starts
         self._reach = reach
         self._start = {name: parameter.start for name, parameter in parameters.items()}
         effort = replace(most, is_rough=True) if is_users_limit else _SEARCHING.over(cells, self._start, most)
         self._problem = NetworkProblem(fixed={}, cells=cells, parameters=parameters, effort=effort)
 
-    def expected_seconds(self) -> float:
-        profiles = 0 if self._reach is None else len(self._start)
-        gradients = _PER_START * self._starts + _PER_PROFILE * profiles
+    def expected_seconds(self, starts: int, with_profiles: bool) -> float:
+        gradients = _PER_START * starts
+        if with_profiles:
+            gradients += _PER_PROFILE * len(self._start)
         return gradients * self._problem.gradient_seconds(self._start)
 
-    def run(self, seed: int, workers: Workers) -> Maximum:
-        search_effort = self._problem.effort
-        optima = self._problem.optima(self._starts, seed, _TOLERANCE, None, workers)
+    def optima(self, starts: int, seed: int, workers: Workers) -> list[Optimum]:
+        return self._problem.optima(starts, seed, _TOLERANCE, None, workers)
+
+    def with_mirrors(self, optima: list[Optimum], workers: Workers) -> list[Optimum]:
+        """Those, and the maxima that are reached after exchanging two of the best values."""
+        # On copies, which keeps the states for such far values from slowing what comes after.
+        apart = replace(self._problem, cells=[copy.copy(cells) for cells in self._problem.cells])
+        starts = apart.mirror_starts(optima[0])[:_MIRROR_STARTS]
+        mirrors = workers.each("mirrors", partial(self._problem.climb, tolerance=_TOLERANCE), starts)
+        return best_first([*optima, *mirrors])
+
+    def unprofiled(self, optima: list[Optimum]) -> Maximum:
+        rivals = rival_maxima(self._problem, optima, self._reach)
+        return Maximum(self._problem, optima[0], {}, self._problem.effort, rivals)
+
+    def profiled(self, optima: list[Optimum], seed: int, workers: Workers) -> Maximum:
+        """It has no profiles if the best of the ``optima`` is no maximum."""
         best = optima[0]
-        if self._reach is None or not best.converged or best.confined:
-            return Maximum(self._problem, best, {}, search_effort)
+        if not best.converged or best.confined:
+            return self.unprofiled([best])
         problem = self._problem.near(best.values)
         if not self._is_users_limit:
             fresh = [copy.copy(cells) for cells in problem.cells]
             problem = replace(problem, effort=_PROFILING.over(fresh, best.values, self._most))
-        best, profiles = profiled(problem, optima, self._reach, seed, _TOLERANCE, workers)
-        return Maximum(problem, best, profiles, search_effort)
+        optima, profiles = profiled(problem, optima, self._reach, seed, _TOLERANCE, workers)
+        return replace(self.unprofiled(optima), problem=problem, profiles=profiles)
 
 
 def ratio_in_replicate(

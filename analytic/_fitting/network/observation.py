@@ -125,6 +125,11 @@ class Readings:
         y = values[:, None]
         return self._law(self.arguments).sf(y) if self.noise else 1.0 * (self.arguments[0] > y)
 
+    def quantiles(self, classes: Integers, shares: Floats) -> Floats:
+        """For each of those classes, the value that has that share of its readings below it."""
+        arguments = self.arguments[:, classes]
+        return self._law(arguments).ppf(shares) if self.noise else arguments[0]
+
     def drawn(self, classes: Integers, rng: np.random.Generator) -> Floats:
         arguments = self.arguments[:, classes]
         if not self.noise:

@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import compress
+from itertools import combinations, compress
 
 import numpy as np
 from scipy import stats
@@ -16,7 +16,12 @@ from ..._rates import Floats
 from .cells import ALLOWED_ERROR, Cells, Effort
 
 # Other starts are within this factor of the user's.
-_SPREAD = 4.0
+_SPREAD = 10.0
+# Two values may be exchanged if they differ by this factor, and that costs the average row less than this.
+_UNLIKE = 1.2
+_MOST_COST_OF_A_SWAP = 3.0
+# To see whether a bound matters, it is moved out by this factor.
+_WIDENING = 1e3
 # Values are near the limit if they take this share of the effort that is allowed.
 _NEARLY = 0.4
 # With a slope as steep as this, values are so far from any maximum that a rough height shows the way.
@@ -86,6 +91,13 @@ class NetworkProblem(Problem):
     def limits(self, name: str) -> tuple[float, float]:
         return self.parameters[name].limits
 
+    def unbounded(self) -> "NetworkProblem":
+        wider = {}
+        for name, parameter in self.parameters.items():
+            low, high = parameter.limits
+            wider[name] = replace(parameter, limits=(low / _WIDENING, high * _WIDENING))
+        return replace(self, parameters=wider)
+
     def _tried(self, values: Values, names: Sequence[str]) -> tuple[float, Floats]:
         """The log-likelihood and its slopes: roughly, and then in full if they are near a maximum."""
         shallow = replace(self.effort, is_shallow=True)
@@ -141,11 +153,12 @@ class NetworkProblem(Problem):
         curvature = self.curvature[np.ix_(places, places)]
         # The free parameters follow one that has been moved along the ridge.
         following = np.linalg.solve(curvature, self.curvature[places] @ moved)
-        x = self.within_box(self.coordinates(start) - following)
+        x = self.coordinates(start) - following
+        # Cut short by a bound, that move would leave the ridge.
+        if (x != self.within_box(x)).any() or self.height_and_slope(x)[0] <= self.IMPOSSIBLE:
+            return super().climb(start, tolerance)
         height, slope = self.height_and_slope(x)
         for _ in range(_NEWTON_STEPS):
-            if height <= self.IMPOSSIBLE:
-                break
             step = np.linalg.solve(curvature, slope)
             if slope @ step < tolerance:
                 return Optimum(height, self.values_at(x), converged=True, confined=False)
@@ -218,6 +231,20 @@ class NetworkProblem(Problem):
         """The user's own comes first. Far values can cost much more than near ones, so none is screened."""
         given = {name: parameter.start for name, parameter in self.parameters.items()}
         return [given, *self.candidates(count - 1, seed)]
+
+    def mirror_starts(self, best: Optimum) -> list[Values]:
+        """The best values with two of them exchanged, the likeliest first.
+
+        A model that has two steps in a row, or two states, often fits as well with their roles exchanged.
+        """
+        floor = best.log_likelihood - _MOST_COST_OF_A_SWAP * sum(group.weight.sum() for group in self.cells)
+        swaps = []
+        for first, second in combinations(self.free, 2):
+            values = {**best.values, first: best.values[second], second: best.values[first]}
+            if abs(math.log(values[first] / values[second])) > math.log(_UNLIKE):
+                height = self.height(self.within_box(self.coordinates(values)))
+                swaps.append(Optimum(height, values, converged=False, confined=False))
+        return [swap.values for swap in best_first(swaps) if swap.log_likelihood > floor]
 
     def searched_again(self, optimum: Optimum, seed: int, tolerance: float) -> Optimum:
         """Every climb has done that already, if it was called for."""

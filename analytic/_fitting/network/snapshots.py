@@ -1,21 +1,14 @@
-"""Cells that are each seen once, and what one such cell can tell. Equal rows are tallied, and solved once.
+"""Cells that are each seen once. Equal rows are tallied, and solved once."""
 
-For the information, exact counts are summed over all their values. With noise, the mean is over simulated
-cells, and is good to about 2%. The slopes are central differences on one set of states.
-"""
-
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 
-from ..._inference import Values
-from ..._master import History, Solution, Tunable, nudged, slope_between
-from ..._rates import Floats, Integers
-from .cells import Cells, Effort, Evaluation, Pass
+from ..._master import Solution
+from ..._rates import Integers
+from .cells import Cells, Evaluation, Pass
 from .instrument import Densities, Instrument, row_numbers
-from .observation import Observation
 
 
 @dataclass(eq=False)
@@ -88,49 +81,3 @@ class Snapshots(Cells):
         return replace(
             self, time=self.time[rows], seen=seen, weight=np.ones(rows.size), label=self.label[rows]
         ).tallied()
-
-
-_SIMULATED = 10_000
-# An outcome that is rarer than this adds nothing but the error of the calculation.
-_RAREST = 1e-10
-# Steps make a likelihood noisy, and call for a larger nudge.
-_NUDGE = 1e-5
-_NUDGE_WITH_STEPS = 2e-3
-
-
-def _outcomes(evaluation: Evaluation) -> tuple[Floats, Floats]:
-    """Rows that stand for all that one cell can show, and their weights."""
-    columns = evaluation.instrument.readings(evaluation.constants)
-    chances = evaluation.result.expected(np.array([0]))[0].clip(0)
-    if not any(readings.noise for readings in columns):
-        seen = np.column_stack([readings.arguments[0] for readings in columns])
-        return seen[chances > _RAREST], chances[chances > _RAREST]
-    # Classes are taken evenly from their distribution, which leaves only the noise to chance.
-    classes = np.searchsorted(chances.cumsum(), (np.arange(_SIMULATED) + 0.5) / _SIMULATED * chances.sum())
-    rng = np.random.default_rng(0)
-    return np.column_stack([readings.drawn(classes, rng) for readings in columns]), np.full(
-        _SIMULATED, 1 / _SIMULATED
-    )
-
-
-def information_in_one_cell(
-    model: Tunable,
-    observations: Sequence[Observation],
-    history: History,
-    time: float,
-    values: Values,
-    effort: Effort,
-) -> Floats:
-    """Fisher's, on the logarithms of all the ``values``: the mean square of the log-likelihood's slopes."""
-    unseen = np.full((1, len(observations)), np.nan)
-    cells = Snapshots(model, observations, history, np.array([time]), unseen, np.ones(1), np.zeros(1))
-    seen, weight = _outcomes(cells.evaluator.evaluate(values, effort))
-    cells = replace(
-        cells, time=np.full(weight.size, time), seen=seen, weight=weight, label=np.zeros(weight.size)
-    ).tallied()
-    nudge = _NUDGE_WITH_STEPS if cells.evaluator.evaluate(values, effort).solution.has_steps else _NUDGE
-    slopes = []
-    for name in values:
-        lower, higher = (cells.evaluator.once(side, effort).logs for side in nudged(values, name, nudge))
-        slopes.append(slope_between(lower, higher, nudge))
-    return (np.array(slopes) * cells.weight) @ np.transpose(slopes)

@@ -20,6 +20,8 @@ from ..._inference import (
     best_first,
     extremes,
     profiled,
+    rival_in_words,
+    rival_maxima,
     status_of,
 )
 from ..._machine import cores
@@ -77,6 +79,8 @@ class _ProfiledMaximum:
     profiles: dict[str, Profile]
     intervals: dict[str, tuple[float, float]]
     product: Estimate | None = None
+    # Notes on any other maxima that are about as good.
+    rivals: tuple[str, ...] = ()
 
 
 def fit(
@@ -232,7 +236,7 @@ def fit_switch(data: SwitchData, options: SwitchFitOptions, workers: Workers) ->
     elif any(low == 0 or high == math.inf for low, high in intervals.values()):
         notes.append(remarks.OPEN_INTERVAL)
     notes += [f"Warning: {doubt.sentence}" for doubt in doubts]
-    notes += plating_notes
+    notes += [*maximum.rivals, *plating_notes]
     if options.bootstrap and (options.tie_k4 or options.fixed_rates.keys() & {"k4_on", "k4_off"}):
         notes.append(remarks.CONSTRAINED_NULL)
 
@@ -303,14 +307,19 @@ def _profiled_rates(
     problem: SwitchProblem, optima: list[Optimum], options: SwitchFitOptions, workers: Workers
 ) -> _ProfiledMaximum:
     """With the product of k2 and k3_on, if the data fix that but neither factor."""
-    best, profiles = profiled(problem, optima, options.reach, options.seed, _TOLERANCE, workers)
+    optima, profiles = profiled(problem, optima, options.reach, options.seed, _TOLERANCE, workers)
+    best = optima[0]
     intervals = {name: profile.interval for name, profile in profiles.items()}
     product = None
     if all(name in intervals and status_of(*intervals[name]) != "identified" for name in ("k2", "k3_on")):
         low, high = Profile(problem, PRODUCT, [best], options.reach, options.seed).interval
         if status_of(low, high) == "identified":
             product = Estimate(best.values[PRODUCT], low, high)
-    return _ProfiledMaximum(problem, best, profiles, intervals, product)
+    rivals = []
+    for rival in rival_maxima(problem, optima, options.reach):
+        rates = {name: rival.values[name] for name in problem.free if name in Rates._fields}
+        rivals.append(rival_in_words(rates, best.log_likelihood - rival.log_likelihood))
+    return _ProfiledMaximum(problem, best, profiles, intervals, product, tuple(rivals))
 
 
 def _profiled_reporter(

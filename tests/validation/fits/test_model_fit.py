@@ -183,8 +183,11 @@ def test_a_design_says_what_cannot_be_found_and_allows_for_missed_molecules():
     plan = validation.design(constant(), **options)
     assert plan.not_identified == ["b", "a"] and "It can find b * a" in repr(plan)
     assert plan.combinations["b * a"].high == pytest.approx(2 * np.exp(1.96 / np.sqrt(200 * 2)), rel=0.01)
-    blind = validation.design(gene(), free=list(VALUES), observed=["G"], times=[0.5, 3], cells=200)
+    blind = validation.design(gene(), free=list(VALUES), observed=["G"], times=[0.5, 3], cells=2000)
     assert blind.not_identified == ["kr", "g"]
+    # The shares on at the two times differ by only 1.7 standard errors here, so any faster gene would fit.
+    few = validation.design(gene(), free=["kon", "koff"], observed=["G"], times=[0.5, 3], cells=200)
+    assert few.intervals["kon"][1] == np.inf
 
 
 def test_the_users_model_is_left_as_it_is():

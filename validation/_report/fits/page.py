@@ -100,7 +100,7 @@ class FitReport:
         return [*lines, *map(str, self.data.left_out)]
 
     def _figures(self, group: str, fit: EitherFit) -> dict[str, Figure | None]:
-        figures: dict[str, Figure | None] = {}
+        figures = {"misfit": plots.misfit_figure(fit.goodness)}
         if isinstance(fit, ModelFit):
             figures["data"] = plots.prediction_figure(fit.predictions)
         else:

@@ -5,22 +5,32 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from numpy.typing import ArrayLike
 from scipy import stats
 
 import analytic
 from analytic._internal import Goodness
 
 from ..._fit import ModelFit
-from ..._style import BLUE, GREY, SKY, SYMBOLS
+from ..._style import BLUE, GREY, ORANGE, SKY, SYMBOLS
 
 EitherFit = analytic.Fit | ModelFit
 
 _MOST_HISTOGRAMS = 48
 _PANELS_IN_A_ROW = 4
+# A bar that is shorter than this share of the tallest cannot be read on a linear axis.
+_UNREADABLE = 0.03
+# Fewer cells than this are no group.
+_FEWEST_IN_A_GROUP = 5
+# A misfit is drawn on a logarithmic axis if its bars are below this share of the tallest.
+_NEEDS_LOGARITHM = 0.2
+# The most bins of a misfit that are named.
+_MOST_TICKS = 24
 
 
 def panels(count: int, most_columns: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
@@ -28,6 +38,19 @@ def panels(count: int, most_columns: int, size: tuple[float, float]) -> tuple[Fi
     rows = math.ceil(count / columns)
     figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def has_rare_group(cells: ArrayLike) -> bool:
+    """Whether most of a histogram's bars would be too short to read, though they hold a group of cells."""
+    heights = np.asarray(cells, float)
+    is_short = heights < _UNREADABLE * heights.max()
+    return bool(is_short.mean() > 0.6 and heights[is_short].sum() >= _FEWEST_IN_A_GROUP)
+
+
+def use_logarithmic_cells(ax: Axes) -> None:
+    """It is linear below one cell, so that an empty bin can be shown."""
+    ax.set_yscale("symlog", linthresh=1, linscale=0.4)
+    ax.set_ylim(0, 2 * ax.dataLim.ymax)
 
 
 def prediction_figure(predictions: pd.DataFrame) -> Figure:
@@ -43,7 +66,35 @@ def prediction_figure(predictions: pd.DataFrame) -> Figure:
         ax.set_xlabel(column, parse_math=False)
         ax.set_title(textwrap.fill(panel, 32), parse_math=False)
         ax.xaxis.set_major_locator(MaxNLocator(5, integer=bool((widths % 1 == 0).all())))
+        if has_rare_group(bins["observed"]):
+            use_logarithmic_cells(ax)
     axes[0].legend()
+    return figure
+
+
+def misfit_figure(goodness: Mapping[str, Goodness]) -> Figure | None:
+    """The bins that fit worst, with their neighbours."""
+    misfits = [test.misfit for test in goodness.values() if test.misfit]
+    if not misfits:
+        return None
+    figure, axes = panels(
+        len(misfits), 1, (9, 1.4 + 0.19 * min(_MOST_TICKS, max(len(x.places) for x in misfits)))
+    )
+    for ax, misfit in zip(axes, misfits, strict=True):
+        bins = np.arange(len(misfit.places))
+        ax.axhspan(
+            misfit.first - 0.5, misfit.last + 0.5, color=ORANGE, alpha=0.15, lw=0, label="worst fitted"
+        )
+        ax.barh(bins, misfit.observed, color=SKY, alpha=0.6, label="measured")
+        ax.plot(misfit.expected, bins, "o", color=BLUE, ms=4, label="fitted")
+        named = slice(None, None, math.ceil(bins.size / _MOST_TICKS))
+        ax.set_yticks(bins[named], misfit.places[named], parse_math=False)
+        ax.set(xlabel=misfit.noun, ylim=(bins.size - 0.5, -0.5))
+        ax.set_title(misfit.label, parse_math=False)
+        heights = np.maximum(misfit.observed, misfit.expected)
+        if heights[misfit.first : misfit.last + 1].max() < _NEEDS_LOGARITHM * heights.max():
+            ax.set_xscale("symlog", linthresh=1, linscale=0.4)
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 
 

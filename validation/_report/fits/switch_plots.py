@@ -16,7 +16,7 @@ from analytic._internal import Rates, calls_by_age, constant_like, detected, dwe
 
 from ..._inputs import Measurements
 from ..._style import BLUE, GREY, SKY, STATE_COLOURS
-from .plots import panels
+from .plots import has_rare_group, panels
 
 Painter = Callable[[Axes, analytic.Fit], None]
 
@@ -67,6 +67,9 @@ def _counts(ax: Axes, fit: analytic.Fit, cells: pd.DataFrame) -> None:
         p = np.pad(p, (0, edges[-1] - p.size))
         ax.plot(x, p.reshape(-1, width).mean(axis=1), color=colour if state else BLUE)
     ax.set(xlabel="molecules per cell", ylabel="probability", title="Counts", ylim=(0, None))
+    if has_rare_group(np.histogram(cells["count"], edges - 0.5)[0]):
+        one_cell = 1 / (len(cells) * width)
+        ax.set(ylim=(one_cell / 3, 2 * ax.dataLim.ymax), yscale="log")
     ax.legend()
 
 
