@@ -181,7 +181,9 @@ def test_a_function_of_the_switchs_rates_says_what_it_did_not_see():
 
 
 def test_an_ode_solver_is_held_to_the_rate_equations():
-    assert "matches the rate equations" in judged(made.dimers(), "ODESolver")[1].sentence
+    report, verdict = judged(made.dimers(), "ODESolver")
+    assert "matches the rate equations" in verdict.sentence
+    assert "solves the rate equations rightly, but those have no noise, and miss a true mean" in repr(report)
     assert failed(judged(network({"A": 0}, {"k": 1.0}, [({}, {"A": 1}, "k")], volume=3), "ODESolver")[0]) == {
         "rate_equations"
     }

@@ -8,7 +8,18 @@ import pytest
 from judging import report_on
 from models import hand_drawn, one_species, switch, with_event, with_reporter
 from oracles import NAMES, PEAKED, TWO_WAY, rates
-from private_runs import Rates, Run, Solver, SwitchModels, plan, run_checks, simulation, solver_classes
+from private_runs import (
+    CHECKS,
+    SUBJECTS,
+    Rates,
+    Run,
+    Solver,
+    SwitchModels,
+    plan,
+    run_checks,
+    simulation,
+    solver_classes,
+)
 
 import fim_model
 import validation
@@ -179,3 +190,16 @@ def test_the_summary_says_why_checks_are_inconclusive_and_what_would_settle_them
         )
         assert "More --trajectories would settle them" in report._repr_html_()
     assert large.summary()["inconclusive"].item() < small.summary()["inconclusive"].item()
+
+
+def test_the_headline_on_an_ode_solver_says_how_far_the_rate_equations_are_from_the_truth():
+    report = report_on("ODESolver", "peaked", None)
+    headline = repr(report).splitlines()[0]
+    gap = report.table["mean_field_gap"].abs().max()
+    assert report.passed and gap > 0.9
+    assert headline.startswith("pass: ODESolver solves the rate equations rightly")
+    assert f"miss the true fraction on by up to {gap:.0%}" in headline and "exact solution" not in headline
+
+
+def test_every_check_has_a_subject_in_plain_words():
+    assert {check for check in CHECKS if check != "species:"} <= SUBJECTS.keys()

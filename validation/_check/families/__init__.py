@@ -7,6 +7,7 @@ from .judging import CHECKS, REQUIRED, is_decisive, most_alarms
 from .results import (
     CLOCK,
     DISAGREEMENTS,
+    MODEL,
     POOLED,
     RATE_EQUATIONS,
     RUN,

@@ -20,6 +20,7 @@ from ..._check.families import (
     Cause,
     Panel,
     Reason,
+    Reference,
     is_on_model,
 )
 from .verdicts import (
@@ -36,6 +37,8 @@ Topic = Literal["switch", "model", "features"]
 
 # An approximation gets a feature wrong if it has a mean out by more than this share.
 _GROSS_ERROR = 0.3
+# The rate equations are not said to miss by any less than this share.
+_LEAST_GAP = 0.01
 # The most solvers, and the most points, that a line on inconclusive checks names.
 _MOST_PLACES = 3
 
@@ -137,6 +140,20 @@ def _doubts(table: pd.DataFrame, remedy: str) -> Iterator[str]:
         yield f"{len(others):,} inconclusive for the reasons in their notes, such as: {commonest}."
 
 
+def _on_rate_equations(solvers: list[str], rows: pd.DataFrame) -> str:
+    """All that a pass shows of an ODE solver. ``rows`` are those that compare it with the rate equations."""
+    rightly = f"{', '.join(solvers)} {'solves' if len(solvers) == 1 else 'solve'} the rate equations rightly"
+    gaps = rows["mean_field_gap"].abs().dropna()
+    if gaps.empty:
+        return f"{rightly}. Those have no noise, and how far they are from the true mean was not worked out."
+    size = f"up to {gaps.max():.0%}" if gaps.max() >= _LEAST_GAP else f"less than {_LEAST_GAP:.0%}"
+    is_of_model = rows.loc[gaps.idxmax(), "check"] == RATE_EQUATIONS
+    missed = (
+        f"a true mean by {size} of its largest value" if is_of_model else f"the true fraction on by {size}"
+    )
+    return f"{rightly}, but those have no noise, and miss {missed}."
+
+
 def _tally(verdicts: pd.Series) -> str:
     words = f"{(verdicts == 'pass').sum():,} of {len(verdicts):,} checks pass"
     inconclusive = (verdicts == "inconclusive").sum()
@@ -202,19 +219,33 @@ class Outcome:
             return verdict
         return replace(verdict, sentence=_features_in_words(self.features[solver]))
 
+    def _lead(self, solvers: list[SolverVerdict]) -> list[str]:
+        """The headline's sentences. An ODE solver was compared only with the rate equations."""
+        table = self.table
+        deterministic = table[table["reference"] == Reference.RATE_EQUATIONS]
+        of_odes = [item for item in solvers if item.solver in set(deterministic["solver"])]
+        others = [item for item in solvers if item not in of_odes]
+        reference = reference_in_words(table)
+        sentences = []
+        for verdict, phrase in _PROBLEMS.items():
+            for group, compared_with in ((others, reference), (of_odes, "the rate equations")):
+                names = [item.solver for item in group if item.verdict == verdict]
+                if names:
+                    sentences.append(f"{phrase.format(reference=compared_with)}: {', '.join(names)}.")
+        if others and not sentences:
+            sentences.append(f"No {'stochastic solver' if of_odes else 'solver'} disagrees with {reference}.")
+        passed = [item.solver for item in of_odes if item.verdict == "pass"]
+        if passed:
+            sentences.append(_on_rate_equations(passed, deterministic[deterministic["solver"].isin(passed)]))
+        return sentences
+
     @cached_property
     def headline(self) -> Headline:
         solvers = [self._verdict_on(solver) for solver in self.solvers]
-        reference = reference_in_words(self.table)
-        problems = {}
-        for verdict, phrase in _PROBLEMS.items():
-            names = [item.solver for item in solvers if item.verdict == verdict]
-            if names:
-                problems[verdict] = f"{phrase.format(reference=reference)}: {', '.join(names)}."
-        lead = " ".join(problems.values()) or f"No solver disagrees with {reference}."
+        verdicts = {item.verdict for item in solvers}
         return Headline(
-            verdict=next(iter(problems), "pass"),
-            sentence=f"{lead} {_tally(self.table['verdict'])}",
+            verdict=next((verdict for verdict in _PROBLEMS if verdict in verdicts), "pass"),
+            sentence=" ".join([*self._lead(solvers), _tally(self.table["verdict"])]),
             solvers=solvers,
             scope=_SCOPES[self.topic],
             doubts=list(_doubts(self.table, _MORE_TRAJECTORIES if self.ran_solvers else _MORE_DATA)),

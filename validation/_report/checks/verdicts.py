@@ -26,6 +26,7 @@ from ..._check.families import (
     culprits,
     is_decisive,
 )
+from .subjects import subject_of
 
 # A rate is unresolved if it could be out by more than this share, or if its reaction fired fewer times.
 _WIDEST_BOUND = 0.9
@@ -112,12 +113,14 @@ def _what_disagrees(wrong: pd.DataFrame, most_notes: int) -> str:
     is_on_rates = others["check"].isin([*POOLED, *POOLED.values()])
     has_news = ~others["note"].isin(["", *species["note"]])
     quoted = others[has_news & ~is_on_rates].head(most_notes)
-    checks = [f"{row.check} ({row.note})" for row in quoted.itertuples()]
-    checks.extend(others.drop(quoted.index)["check"])
+    checks = [
+        f"{subject_of(check)} ({note})" for check, note in zip(quoted["check"], quoted["note"], strict=True)
+    ]
+    checks.extend(map(subject_of, others.drop(quoted.index)["check"]))
 
     parts = [_wrong_species(species)] if len(species) else []
     if checks:
-        parts.append(f"disagrees in {listed(checks, most=_MOST_CHECKS)}")
+        parts.append(f"disagrees in {listed(dict.fromkeys(checks), most=_MOST_CHECKS)}")
     return "; ".join(parts)
 
 
