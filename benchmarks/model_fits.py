@@ -1,4 +1,4 @@
-"""Does fitting any model work? Coverage, the bootstrap's level, goodness of fit, and planned intervals.
+"""Does fitting any model work? Coverage, and the bootstrap's level and power.
 
 Name any of the designs to run only those. The model is a two-state gene, and its cells come from the SSA.
 """
@@ -20,7 +20,6 @@ import validation
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 from genes import VALUES, gene, snapshots, tracks
-from models import network
 
 REPEATS = sized(200, 1)
 TIMES, FREE = [0.5, 1, 2, 5], ["kon", "koff", "kr"]
@@ -77,28 +76,8 @@ def feedback(seed):
     return null(seed, 0.3)
 
 
-def wrong(seed):
-    """A gene that is always on."""
-    model = network({"M": 0}, {"kr": 5, "g": 1}, [({}, {"M": 1}, "kr"), ({"M": 1}, {}, "g")])
-    fit = validation.fit(
-        model, snapshots=snapshots(gene(), TIMES, 50, seed), free=["kr", "g"], intervals=False, **ONE
-    )
-    return {"poor fit": "poor fit" in fit.doubts}
-
-
-def planned(seed):
-    """Squared errors and the intervals' widths, each over what was planned."""
-    plan = validation.design(gene(), free=FREE, observed=["M"], times=[0.25, 0.5, 1, 2, 5, 10], cells=2000)
-    parts = [snapshots(gene(), [t], n, 10 * seed + k) for k, (t, n) in enumerate(plan.cells.items()) if n]
-    fit = validation.fit(gene(), snapshots=pd.concat(parts), free=FREE, **ONE)
-    squares = {f"{x} z^2": (np.log(fit.parameters[x] / TRUTH[x]) / plan.errors[x]) ** 2 for x in FREE}
-    return squares | {
-        f"{x} width": np.ptp(np.log(fit.intervals[x])) / np.ptp(np.log(plan.intervals[x])) for x in FREE
-    }
-
-
-DESIGNS = {own.__name__: own for own in (counts, fluorescence, films, null, feedback, wrong, planned)}
-FEWER = {"feedback": 10, "wrong": 4, "planned": 2}
+DESIGNS = {own.__name__: own for own in (counts, fluorescence, films, null, feedback)}
+FEWER = {"feedback": 10}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

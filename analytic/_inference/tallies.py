@@ -230,11 +230,14 @@ class Residuals:
 Part = Tally | Residuals
 
 
-def range_in_words(low: float, high: float) -> str:
-    """Of whole numbers. ``high`` may be infinite."""
-    if high == math.inf:
-        return f"{low:,.0f} or more"
-    return f"{low:,.0f}" if low == high else f"{low:,.0f} to {high:,.0f}"
+def range_in_words(low: float, high: float, unit: str = "") -> str:
+    """Of whole numbers, with any ``unit`` given in the singular. ``high`` may be infinite."""
+    words = f"{low:,.0f}"
+    if high > low:
+        words += " or more" if high == math.inf else f" to {high:,.0f}"
+    if not unit:
+        return words
+    return f"{words} {unit}" if words == "1" else f"{words} {unit}s"
 
 
 def rounding_step(values: Floats) -> float:

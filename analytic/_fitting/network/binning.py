@@ -129,10 +129,11 @@ class ValueBins:
         low = ends[first]
         high = ends[last + 1]
         if self.is_count:
-            counts = range_in_words(min(0, high - 0.5) if first == 0 else low + 0.5, high - 0.5)
-            return (
-                f"{counts} molecules of {self.column}" if self.is_molecules else f"{self.column} = {counts}"
-            )
+            most = high - 0.5
+            fewest = min(0, most) if first == 0 else low + 0.5
+            if self.is_molecules:
+                return f"{range_in_words(fewest, most, 'molecule')} of {self.column}"
+            return f"{self.column} = {range_in_words(fewest, most)}"
         if low == -math.inf:
             return f"{self.column} below {high:.4g}"
         if high == math.inf:

@@ -138,6 +138,6 @@ def _tally_of_counts(noun: str, counts: Integers, p: Floats) -> Tally:
     expected = counts.size * p
 
     def place(low: int, high: int) -> str:
-        return f"with {range_in_words(low, math.inf if high == highest else high)} molecules"
+        return f"with {range_in_words(low, math.inf if high == highest else high, 'molecule')}"
 
     return Tally(noun, observed, expected, expected, place).pooled(is_count=True)

@@ -45,8 +45,8 @@ def tally_by_frames(state: str, flips: Floats, expected: Floats, variance: Float
     """Of the runs in that state that ended after one frame, two frames, and so on."""
 
     def place(first: int, last: int) -> str:
-        frames = range_in_words(first + 1, math.inf if last == flips.size - 1 else last + 1)
-        return f"after {frames} {'frame' if frames == '1' else 'frames'} {state}"
+        longest = math.inf if last == flips.size - 1 else last + 1
+        return f"after {range_in_words(first + 1, longest, 'frame')} {state}"
 
     return Tally("flips", flips, expected, variance, place, has_total=False).pooled()
 
