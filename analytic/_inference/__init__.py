@@ -9,7 +9,8 @@ from .design import (
 )
 from .goodness import Goodness, aic, bootstrap_test, likelihood_ratio
 from .parameters import Estimate, Parameter, Values, status_of
-from .profiles import Profile, extremes, profiled, rival_maxima
+from .profiles import Profile, profiled, rival_maxima
+from .region import Region
 from .search import Ascent, Optimum, Problem, Progress, Workers, best_first
 from .summary import (
     FitSummary,

@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from .._rates import Floats
-from .parameters import Values
 from .search import Optimum, Problem, Workers, best_first
 
 _TOLERANCE = 1e-4
@@ -22,9 +20,7 @@ _LONGEST_STEP = 4.0
 # Each step is meant to go this much deeper, so that few reach the end, but it grows only so many times.
 _FALL_OF_A_STEP = 0.8
 _MOST_GROWTH = 3.0
-# How far below its threshold the likelihood at the end of an interval may be.
-_SLACK = 0.02
-# How far a logarithm may move in the search for an extreme.
+# How far beyond an end a logarithm is tried, to see whether the end depends on another's bound.
 _STRIDE = 3.0
 # Two maxima are apart if a logarithm differs by this much, and the log-likelihood between them dips by this.
 _APART = 0.1
@@ -134,39 +130,6 @@ class Profile:
         points = sorted(self._points.items())
         rows = [(math.exp(x), optimum.log_likelihood) for x, optimum in points if not optimum.confined]
         return pd.DataFrame(rows, columns=["value", "log_likelihood"])
-
-
-def extremes(
-    problem: Problem, quantity: Callable[[Values], float], plausible: list[Optimum], reach: float
-) -> tuple[float, float]:
-    """The profile interval of a positive function of the parameters. ``plausible`` start with the best fit.
-
-    Each end is the furthest value within ``reach`` of that fit, sought from the furthest that is known.
-    """
-    floor = plausible[0].log_likelihood - reach**2 / 2
-    inside = {
-        quantity(point.values): point.values for point in plausible if point.log_likelihood > floor - _SLACK
-    }
-    if not problem.free:
-        return min(inside), max(inside)
-
-    def room(x: Floats) -> float:
-        above = problem.height(x) - floor
-        if above > -_SLACK:
-            inside[quantity(problem.values_at(x))] = problem.values_at(x)
-        return above
-
-    def outwards(x: Floats, side: int) -> float:
-        value = quantity(problem.values_at(x))
-        return -side * math.log(value) if value > 0 else 0.0
-
-    constraint = {"type": "ineq", "fun": room, "jac": lambda x: problem.height_and_slope(x)[1]}
-    for side, furthest in ((-1, min), (1, max)):
-        x = problem.within_box(problem.coordinates(inside[furthest(inside)]))
-        near = problem.box_round(x, _STRIDE)
-        options = {"ftol": 2e-4, "maxiter": 25}
-        optimize.minimize(outwards, x, (side,), "SLSQP", bounds=near, constraints=constraint, options=options)
-    return min(inside), max(inside)
 
 
 def _is_valley_between(problem: Problem, higher: Optimum, lower: Optimum) -> bool:

@@ -40,6 +40,8 @@ class Workers:
 ALONE = Workers()
 # Of a logarithm, in a finite difference.
 _STEP = 1e-6
+# The same, in a difference of gradients.
+_CURVATURE_STEP = 1e-3
 # This stands for minus infinity, which the optimiser cannot take.
 _IMPOSSIBLE = -1e15
 # The candidates that are looked at for every sixteen starts.
@@ -155,6 +157,16 @@ class Problem(ABC):
         height = _finite(nearby(self.values_at(x)))
         moved = [_finite(nearby(self.values_at(point))) for point in x + _STEP * np.eye(x.size)]
         return height, (np.array(moved) - height) / _STEP
+
+    def information(self, values: Values) -> Floats:
+        """The observed one, in the logarithms: minus the differences of the gradient."""
+        x = self.coordinates(values)
+        falls = np.empty((x.size, x.size))
+        for place, step in enumerate(_CURVATURE_STEP * np.eye(x.size)):
+            _, below = self.height_and_slope(x - step)
+            _, above = self.height_and_slope(x + step)
+            falls[place] = below - above
+        return (falls + falls.T) / (4 * _CURVATURE_STEP)
 
     def _ascend(self, x: Floats, tolerance: float) -> Ascent:
         """One run of L-BFGS-B."""

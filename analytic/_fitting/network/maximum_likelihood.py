@@ -14,11 +14,11 @@ from ..._inference import (
     Optimum,
     Parameter,
     Profile,
+    Region,
     Values,
     Workers,
     best_first,
     combinations,
-    extremes,
     likelihood_ratio,
     product,
     product_in_words,
@@ -88,6 +88,11 @@ class Maximum:
         return [name for name, status in statuses.items() if status != "identified"]
 
     @property
+    def plausible(self) -> list[Optimum]:
+        """The best fit, and those that the profiles found within their intervals."""
+        return [self.best, *(point for profile in self.profiles.values() for point in profile.plausible())]
+
+    @property
     def at_bound(self) -> list[str]:
         """The parameters whose best value is at an end of the range that was searched."""
         return [
@@ -115,18 +120,15 @@ class Maximum:
         """The products of loose parameters that the data do pin down, by their formulas."""
         if len(self.loose) < 2:
             return {}
-        plausible = [self.best]
-        for profile in self.profiles.values():
-            plausible += profile.plausible()
-        information = self.problem.information(self.best.values)
+        region = Region(self.problem, self.plausible, reach)
         estimates = {}
-        for tangent in combinations(information, self.problem.free, self.loose, _LOOSEST**-2):
+        for tangent in combinations(region.information, self.problem.free, self.loose, _LOOSEST**-2):
             powers = {
                 name: float(round(power + math.copysign(_BEND, power)))
                 for name, power in tangent.items()
                 if abs(power) > 0.5 - _BEND
             }
-            low, high = extremes(self.problem, partial(product, powers), plausible, reach)
+            low, high = region.extremes(partial(product, powers))
             if len(powers) > 1 and math.log(high / low) < 3 * reach * _LOOSEST:
                 estimates[product_in_words(powers)] = Estimate(product(powers, self.best.values), low, high)
         return estimates

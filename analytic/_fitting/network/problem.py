@@ -37,8 +37,6 @@ _LOOSE = 1.0
 _FAR = 2.5
 # This moves the end of an interval by about a thousandth of its width.
 _PROFILE_TOLERANCE = 2e-3
-# Of a logarithm, in a difference of gradients.
-_CURVATURE_STEP = 1e-3
 
 
 def value_and_slopes(
@@ -277,13 +275,3 @@ class NetworkProblem(Problem):
             for mine, other in zip(self.cells, simulated, strict=True)
         ]
         return replace(self, cells=cells)
-
-    def information(self, values: Values) -> Floats:
-        """The observed one, in the logarithms: minus the differences of the gradient."""
-        x = self.coordinates(values)
-        falls = np.empty((x.size, x.size))
-        for place, step in enumerate(_CURVATURE_STEP * np.eye(x.size)):
-            _, below = self.height_and_slope(x - step)
-            _, above = self.height_and_slope(x + step)
-            falls[place] = below - above
-        return (falls + falls.T) / (4 * _CURVATURE_STEP)

@@ -15,10 +15,10 @@ from ..._inference import (
     Estimate,
     Optimum,
     Profile,
+    Region,
     Workers,
     aic,
     best_first,
-    extremes,
     profiled,
     rival_in_words,
     rival_maxima,
@@ -383,10 +383,10 @@ def _pinned_stays(
     is_pinned = stays.notna().all() & (stays.max() < _PINNED * stays.min())
     names = list(stays.columns[is_pinned])
 
+    region = Region(maximum.problem, plausible, options.reach)
+
     def interval_of(name: str) -> tuple[float, float]:
-        return extremes(
-            maximum.problem, lambda values: mean_stays(rates_in(values))[name], plausible, options.reach
-        )
+        return region.extremes(lambda values: mean_stays(rates_in(values))[name])
 
     intervals = workers.each("stays", interval_of, names)
     return {

@@ -85,6 +85,16 @@ def test_a_plan_names_a_true_ratio_and_no_tangent():
     assert not CASES["one dose"].plan().combinations
 
 
+@pytest.mark.long
+def test_a_ratio_on_a_ridge_of_five_rates_has_the_interval_that_it_has_with_one_of_them_fixed():
+    options = {"observed": ["S_on", "R1"], "times": [None], "cells": 5000}
+    model = CASES["the switch"].model
+    others = ["k2", "k3_on", "k4_on", "k4_off"]
+    ratio = validation.design(model, free=["k1", *others], **options).combinations["k1 / k3_on"]
+    with_k1_at_one = validation.design(model, free=others, **options).intervals["k3_on"]
+    assert (1 / ratio.high, 1 / ratio.low) == pytest.approx(with_k1_at_one, rel=0.02)
+
+
 def test_a_plan_covers_a_mirror_maximum():
     plan = CASES["two steps"].plan()
     assert plan.rivals == (pytest.approx({"a": 0.3, "b": 2}, rel=0.01),)

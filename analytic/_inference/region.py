@@ -1,0 +1,150 @@
+"""The values that fit nearly as well as the best, and the interval that they give to any function of them.
+
+An interval runs from the least to the greatest value of the function where the log-likelihood is within its
+threshold. That is the function's profile interval, and it is right on a ridge, where a covariance is not.
+Each end is found by SLSQP, in units of the standard errors at the maximum.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize
+
+from .._rates import Floats
+from .parameters import Values
+from .search import Optimum, Problem
+
+Quantity = Callable[[Values], float]
+# The least and the greatest logarithm of some parameters.
+_Limits = Mapping[str, tuple[float, float]]
+
+# How far below its threshold the likelihood at the end of an interval may be.
+_SLACK = 0.02
+# A direction is given at least this information, so that a unit along a ridge is a factor of e.
+_LEAST_INFORMATION = 1.0
+# The search may go this far beyond the profiles' logarithms, and half their range besides.
+_MARGIN = 0.3
+# In those units: the step of a difference, and a gain that is not worth another run.
+_DIFFERENCE = 1e-3
+_NO_GAIN = 0.02
+_MOST_RUNS = 4
+# A region that spans more than this in some logarithm is searched from its middle too.
+_WIDE = 2.0
+
+
+class Region:
+    """``plausible`` start with the best fit, and go on to what the profiles found within their ``reach``."""
+
+    def __init__(self, problem: Problem, plausible: list[Optimum], reach: float) -> None:
+        self.problem = problem
+        self.best = plausible[0].values
+        self._floor = plausible[0].log_likelihood - reach**2 / 2
+        self._known = [point.values for point in plausible if point.log_likelihood > self._floor - _SLACK]
+        points = np.array([problem.coordinates(values) for values in self._known])
+        self._spans = np.ptp(points, axis=0)
+        margins = _MARGIN + self._spans / 2
+        self._lowest = problem.within_box(points.min(axis=0) - margins)
+        self._highest = problem.within_box(points.max(axis=0) + margins)
+
+    @cached_property
+    def information(self) -> Floats:
+        return self.problem.information(self.best)
+
+    @cached_property
+    def _units(self) -> Floats:
+        """A column for each direction, as long as its standard error."""
+        amounts, directions = np.linalg.eigh(self.information)
+        return directions / np.sqrt(np.maximum(amounts, _LEAST_INFORMATION))
+
+    def _pushed(self, height: Quantity, start: Values, limits: _Limits) -> tuple[Values, float]:
+        """The plausible values of the greatest ``height`` that one run finds, and its gain in units."""
+        problem = self.problem
+        origin = problem.within_box(problem.coordinates(start))
+        reached = [start]
+
+        def point(u: Floats) -> Floats:
+            return np.clip(origin + self._units @ u, self._lowest, self._highest)
+
+        def height_at(u: Floats) -> float:
+            return height(problem.values_at(point(u)))
+
+        def room_in_likelihood(u: Floats) -> float:
+            room = problem.height_and_slope(point(u))[0] - self._floor
+            if room > -_SLACK:
+                reached.append(problem.values_at(point(u)))
+            return max(room, -1e6)
+
+        def room_in_box(u: Floats) -> Floats:
+            x = origin + self._units @ u
+            return np.concatenate(
+                [x - self._lowest, self._highest - x, _room(problem.values_at(point(u)), limits)]
+            )
+
+        zero = np.zeros(origin.size)
+        steepness = float(np.linalg.norm(optimize.approx_fprime(zero, height_at, _DIFFERENCE)))
+        if not 0 < steepness < math.inf:
+            return start, 0.0
+        slope = {"jac": lambda u: problem.height_and_slope(point(u))[1] @ self._units}
+        optimize.minimize(
+            lambda u: -np.nan_to_num(height_at(u) / steepness),
+            zero,
+            method="SLSQP",
+            constraints=[
+                {"type": "ineq", "fun": room_in_likelihood, **slope},
+                {"type": "ineq", "fun": room_in_box},
+            ],
+            options={"ftol": _NO_GAIN / 10, "maxiter": 25, "eps": _DIFFERENCE},
+        )
+        furthest = max(_allowed(reached, limits, height), key=height)
+        return furthest, (height(furthest) - height(start)) / steepness
+
+    def _furthest(self, height: Quantity, limits: _Limits) -> Values:
+        known = _allowed(self._known, limits, height)
+        ends = [max(known, key=height)]
+        if not self.problem.free:
+            return ends[0]
+        starts = [*ends, known[0]] if self._spans.max() > _WIDE else [*ends]
+        for values in starts:
+            for _ in range(_MOST_RUNS):
+                values, gain = self._pushed(height, values, limits)
+                if gain < _NO_GAIN:
+                    break
+            ends.append(values)
+        return max(ends, key=height)
+
+    def extremes(self, quantity: Quantity, limits: _Limits | None = None) -> tuple[float, float]:
+        """As far as the search went. A value that is NaN does not count."""
+        remembered: dict[tuple[float, ...], float] = {}
+
+        def value_at(values: Values) -> float:
+            key = tuple(values[name] for name in self.problem.free)
+            if key not in remembered:
+                remembered[key] = quantity(values)
+            return remembered[key]
+
+        is_positive = not any(value_at(values) <= 0 for values in self._known)
+
+        def height(values: Values) -> float:
+            """A positive quantity is more nearly linear in its logarithm."""
+            value = value_at(values)
+            return math.log(max(value, 1e-300)) if is_positive else value
+
+        lowest = self._furthest(lambda values: -height(values), limits or {})
+        highest = self._furthest(height, limits or {})
+        return value_at(lowest), value_at(highest)
+
+
+def _room(values: Values, limits: _Limits) -> list[float]:
+    """How far each logarithm is inside each of its limits."""
+    return [
+        room
+        for name, (low, high) in limits.items()
+        for room in (math.log(values[name]) - low, high - math.log(values[name]))
+    ]
+
+
+def _allowed(points: list[Values], limits: _Limits, height: Quantity) -> list[Values]:
+    inside = [values for values in points if min(_room(values, limits), default=0) > -_SLACK]
+    return [values for values in inside if not math.isnan(height(values))]
