@@ -30,6 +30,7 @@ from stored_objects import (
     written_by,
 )
 
+import analytic
 import fim_model
 import validation
 
@@ -294,6 +295,13 @@ def what_must_stay(document):
         else:
             kept[key] = what_must_stay(value)
     return kept
+
+
+def test_the_interval_of_the_fraction_on_has_its_exact_ends():
+    """They are the extremes round the contour of the likelihood, from the densities of the flip times."""
+    dwells = pd.read_csv(FOURTH / "dwells.csv")[["state", "duration"]]
+    fit = analytic.fit(dwells=dwells, fixed={"k1": 1, "k2": 5, "k3_off": 0, "k4_on": 0.1}, starts=1)
+    assert fit.answer_intervals["fraction_on"] == pytest.approx((0.094695, 0.193261), rel=5e-4)
 
 
 def test_a_lost_field_or_another_estimate_would_be_noticed():

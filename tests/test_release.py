@@ -261,8 +261,10 @@ def test_released_json_keeps_its_fields_and_their_meaning(name, releases, comman
     today = stored(tmp_path / name) if out else json.loads(done.stdout)
     for release in releases:
         released = stored(release / name)
-        # The bins of the test of goodness belong to its method: its fields must stay, but not their values.
-        for kind, test in released.pop("goodness", {}).items():
-            assert test.keys() <= today["goodness"][kind].keys()
-            assert (test["p_value"] < 0.01) == (today["goodness"][kind]["p_value"] < 0.01)
+        if name == "fit.json":
+            # Those releases saw no misfit, and gave mean stays. But two of the 39 stays off are over 11 times
+            # their mean, and a poor fit has no answer. All else must be as it was.
+            assert today["goodness"]["dwells"].keys() >= released.pop("goodness")["dwells"].keys()
+            assert today["finding"] == "poor fit" and today["answer"] == {}
+            released.pop("answer", None)
         assert changed_fields(released, today) == []

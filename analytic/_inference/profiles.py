@@ -1,5 +1,6 @@
 """Profile-likelihood intervals that stay open wherever the data do not close them; and rival maxima."""
 
+import itertools
 import math
 from collections.abc import Callable
 from functools import partial
@@ -45,15 +46,13 @@ class Profile:
             math.log(peak.values[name]): peak for peak in reversed(optima) if self._depth(peak) < reach
         }
         self._summit = math.log(optima[0].values[name])
-        self._look_between_peaks()
         self.interval = self._end(-1), self._end(1)
 
-    def _look_between_peaks(self) -> None:
-        """So that the table shows any valley."""
-        lowest = min(self._points)
-        highest = max(self._points)
-        if highest - lowest > _APART:
-            for x in np.linspace(lowest, highest, 5)[1:-1].tolist():
+    def look_between(self, best: Optimum, rival: Optimum) -> None:
+        """So that the table shows the valley between two maxima."""
+        ends = np.log([best.values[self._name], rival.values[self._name]])
+        if np.ptp(ends) > _APART:
+            for x in np.linspace(ends[0], ends[1], 5)[1:-1].tolist():
                 self._depth_at(x)
 
     def _depth(self, optimum: Optimum) -> float:
@@ -160,8 +159,8 @@ def rival_maxima(problem: Problem, optima: list[Optimum], reach: float) -> list[
 
 def profiled(
     problem: Problem, optima: list[Optimum], reach: float, seed: int, tolerance: float, workers: Workers
-) -> tuple[list[Optimum], dict[str, Profile]]:
-    """Profile all that is free, and start again whenever that adds a higher maximum to the ``optima``."""
+) -> tuple[Optimum, list[Optimum], dict[str, Profile]]:
+    """The best fit, its rivals, and the profiles. It starts again whenever one finds a higher maximum."""
     for attempt in range(_MOST_RESTARTS + 1):
         profiles = {}
         work = partial(Profile, problem, optima=optima, reach=reach, seed=seed)
@@ -175,4 +174,7 @@ def profiled(
                 optima[0] = optima[0]._replace(converged=False)
         else:
             break
-    return optima, profiles
+    rivals = rival_maxima(problem, optima, reach)
+    for profile, rival in itertools.product(profiles.values(), rivals):
+        profile.look_between(optima[0], rival)
+    return optima[0], rivals, profiles

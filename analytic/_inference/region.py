@@ -21,7 +21,7 @@ Quantity = Callable[[Values], float]
 _Limits = Mapping[str, tuple[float, float]]
 
 # How far below its threshold the likelihood at the end of an interval may be.
-_SLACK = 0.02
+_SLACK = 0.005
 # A direction is given at least this information, so that a unit along a ridge is a factor of e.
 _LEAST_INFORMATION = 1.0
 # The search may go this far beyond the profiles' logarithms, and half their range besides.

@@ -255,7 +255,9 @@ def changed_fields(before, now, path=""):
     elif isinstance(before, list) and not all(isinstance(item, str) for item in before):
         parts = [(f"{path}[{i}]", *pair) for i, pair in enumerate(zip(before, now, strict=True))]
     elif isinstance(before, float):
-        return [] if now is not None and np.isclose(before, now, rtol=1e-3, atol=1e-5) else [path]
+        # Release 0.4 put the ends of these intervals up to 0.2% too far out. A test has their exact values.
+        tolerance = 3e-3 if ".answer_intervals." in path else 1e-3
+        return [] if now is not None and np.isclose(before, now, rtol=tolerance, atol=1e-5) else [path]
     else:
         same = type(before) is type(now) and (isinstance(before, str | list) or before == now)
         return [] if same else [path]

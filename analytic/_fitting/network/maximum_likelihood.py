@@ -187,8 +187,8 @@ class NetworkSearch:
         if not self._is_users_limit:
             fresh = [copy.copy(cells) for cells in problem.cells]
             problem = replace(problem, effort=_PROFILING.over(fresh, best.values, self._most))
-        optima, profiles = profiled(problem, optima, self._reach, seed, _TOLERANCE, workers)
-        return replace(self.unprofiled(optima), problem=problem, profiles=profiles)
+        best, rivals, profiles = profiled(problem, optima, self._reach, seed, _TOLERANCE, workers)
+        return Maximum(problem, best, profiles, self._problem.effort, rivals)
 
 
 def ratio_in_replicate(

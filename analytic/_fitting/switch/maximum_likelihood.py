@@ -21,7 +21,6 @@ from ..._inference import (
     best_first,
     profiled,
     rival_in_words,
-    rival_maxima,
     status_of,
 )
 from ..._machine import cores
@@ -307,19 +306,18 @@ def _profiled_rates(
     problem: SwitchProblem, optima: list[Optimum], options: SwitchFitOptions, workers: Workers
 ) -> _ProfiledMaximum:
     """With the product of k2 and k3_on, if the data fix that but neither factor."""
-    optima, profiles = profiled(problem, optima, options.reach, options.seed, _TOLERANCE, workers)
-    best = optima[0]
+    best, rivals, profiles = profiled(problem, optima, options.reach, options.seed, _TOLERANCE, workers)
     intervals = {name: profile.interval for name, profile in profiles.items()}
     product = None
     if all(name in intervals and status_of(*intervals[name]) != "identified" for name in ("k2", "k3_on")):
         low, high = Profile(problem, PRODUCT, [best], options.reach, options.seed).interval
         if status_of(low, high) == "identified":
             product = Estimate(best.values[PRODUCT], low, high)
-    rivals = []
-    for rival in rival_maxima(problem, optima, options.reach):
+    notes = []
+    for rival in rivals:
         rates = {name: rival.values[name] for name in problem.free if name in Rates._fields}
-        rivals.append(rival_in_words(rates, best.log_likelihood - rival.log_likelihood))
-    return _ProfiledMaximum(problem, best, profiles, intervals, product, tuple(rivals))
+        notes.append(rival_in_words(rates, best.log_likelihood - rival.log_likelihood))
+    return _ProfiledMaximum(problem, best, profiles, intervals, product, tuple(notes))
 
 
 def _profiled_reporter(
