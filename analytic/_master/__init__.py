@@ -9,6 +9,7 @@ Each room uses only those above it:
 
 | room | holds |
 | --- | --- |
+| ``mixtures`` | the nodes that stand for cells that differ |
 | ``network`` | formulas, reactions, and the timeline of events |
 | ``states`` | a set of states, its generator, what events do on it, and how it grows |
 | ``time`` | the two drivers through time: ``Evolution`` and ``Course`` |
@@ -19,8 +20,9 @@ Each room uses only those above it:
 | ``cells`` | one model solved at many values, for a likelihood |
 """
 
-from .cells import History, Population, Solution, Tunable
+from .cells import AGE_AT_ZERO, OWN, History, Population, Solution, Tunable
 from .equation import MOST_STATES, MasterEquation
+from .mixtures import MixtureGrid, settled
 from .network import (
     HIDDEN,
     JUMP,
@@ -36,7 +38,7 @@ from .network import (
     nudged,
     slope_between,
 )
-from .results import NetworkDistribution, Sensitivities, TimeCourse, plot_marginals
+from .results import NetworkDistribution, Sensitivities, TimeCourse, mixture_of, plot_marginals
 from .states import Transfer
 from .time import LOWEST_FLOOR, NEGLIGIBLE, Accuracy, Back, Carrier, NoSlope, Reachability, Use
 from .waits import FirstPassage

@@ -1,4 +1,5 @@
 """Cells under one set of conditions, solved again and again at other values, as a likelihood needs them."""
 
-from .history import History, Tunable
-from .population import Population, Solution
+from .history import AGE_AT_ZERO, OWN, History, Tunable
+from .population import Population
+from .solution import Solution

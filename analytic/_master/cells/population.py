@@ -1,40 +1,33 @@
-"""The states that some cells are solved on while the parameters change, and their solution at any values.
+"""The states that some cells are solved on while the parameters change.
 
 An ``Evolution`` finds the set, and the caller asks for a larger one when too much is lost from it.
 """
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._errors import TooManyStates, Unsolvable
-from ..._rates import Floats, StateCounts
+from ..._rates import StateCounts
 from ..long_run import (
     Classes,
-    LastBack,
     RestPoints,
-    after_division,
-    at_age,
     long_run_at,
-    steady_column,
     steady_state,
 )
-from ..network import NUDGE_OF_RATES, Timeline, Values, nudged
+from ..network import Timeline, Values
 from ..states import Generator, Lattice
 from ..time import (
     TOLERANCE,
-    Accuracy,
-    Course,
     Evolution,
     KeptStates,
     Limits,
     Progress,
-    Reachability,
     Start,
     affordable_states,
 )
-from .history import Era, History, Tunable
+from .history import AGE_AT_ZERO, Era, History, Tunable
 
 # Only the states are wanted from an evolution, so its probabilities may be this rough.
 _ROUGH = 1e-2
@@ -87,9 +80,12 @@ def _states_on_the_way(timeline: Timeline, start: Start, until: float, limits: L
 def _of_dividing_cells(timeline: Timeline, start: Start, limits: Limits) -> LongRun:
     newborn = long_run_at(timeline, start, 0.0, replace(limits, tolerance=TOLERANCE, floor=None))
     cycle = timeline.blueprint.cycle
-    guess = Start(newborn.counts, newborn.p)
-    states = _states_on_the_way(timeline, guess, cycle.begin + _CYCLES_FOLLOWED * cycle.period, limits)
     assert newborn.rest_points
+    # The search has been through far more states than are needed, unless one of them may be another mode.
+    least = 0.0 if newborn.rest_points.are_several else _LEFT_OUT * limits.loss / newborn.p.size
+    is_kept = newborn.p >= least
+    guess = Start(newborn.counts[is_kept], newborn.p[is_kept])
+    states = _states_on_the_way(timeline, guess, cycle.begin + _CYCLES_FOLLOWED * cycle.period, limits)
     return LongRun(guess, states, newborn.doubts, newborn.rest_points)
 
 
@@ -125,36 +121,28 @@ class Population:
         self.after = Era(model, history, is_before=False)
         self.kept: KeptStates | None = None
         self.long_runs: dict[Era, LongRun] = {}
+        # About the long run at the values for which states were last found.
+        self.doubts: list[str] = []
+        # Whether the cells that are seen at a time have all ages.
+        self.has_ages = history.is_unsynchronised and horizon >= 0
 
     @property
     def divides(self) -> bool:
         """Whether its cells are seen in the long run of a cell cycle."""
-        return self.has_long_run and self.after.timeline({}).blueprint.is_endless
-
-    @property
-    def doubts(self) -> list[str]:
-        """About the long run at the values for which states were last found."""
-        return [doubt for long_run in self.long_runs.values() for doubt in long_run.doubts]
+        return self.has_long_run and self.after.model.blueprint({}).is_endless
 
     def _long_run(self, era: Era, timeline: Timeline, start: Start, limits: Limits, is_near: bool) -> LongRun:
         if era.cycle(timeline):
             return _of_dividing_cells(timeline, start, limits)
         return _of_steady_cells(timeline, start, limits, self.long_runs.get(era) if is_near else None)
 
-    def cover(
-        self, values: Values, floor: float, most_states: int, progress: Progress, is_near: bool
-    ) -> None:
-        """Add the states that it takes to lose no more than the ``floor`` at those values.
-
-        ``is_near`` says that every reaction that could happen still can, as in a search.
-        """
+    def _states_for(
+        self, values: Values, limits: Limits, is_near: bool
+    ) -> tuple[list[StateCounts], dict[Era, LongRun]]:
         timeline = self.after.timeline(values)
-        kinetics = timeline.blueprint.kinetics
-        most_tried = min(
-            max(most_states, min(most_states + _SCRATCH, 3 * _SCRATCH)), affordable_states(kinetics)
-        )
-        limits = Limits(_ROUGH, most_tried, threads=1, progress=progress, floor=floor, drops_states=False)
         start = Start.at(timeline.blueprint.start)
+        timelines = [timeline]
+        horizon = self.horizon
         long_runs = {}
         if self.before:
             earlier = self.before.timeline(values)
@@ -162,12 +150,38 @@ class Population:
                 self.before, earlier, Start.at(earlier.blueprint.start), limits, is_near
             )
             start = long_runs[self.before].guess
+            if self.has_ages:
+                period = earlier.blueprint.cycle.period
+                horizon += period
+                if self.after.depends_on_age:
+                    timelines.append(self.after.timeline({**values, AGE_AT_ZERO: period}))
         if self.has_long_run:
             long_runs[self.after] = self._long_run(self.after, timeline, start, limits, is_near)
         states = [counts for long_run in long_runs.values() for counts in long_run.states]
         is_unchanged = self.history.before == {} and timeline.blueprint.definition.events == ()
         if self.horizon >= 0 and not is_unchanged:
-            states += _states_on_the_way(timeline, start, self.horizon, limits)
+            for each in timelines:
+                states += _states_on_the_way(each, start, horizon, limits)
+        return states, long_runs
+
+    def cover(
+        self, floors: Sequence[tuple[Values, float]], most_states: int, progress: Progress, is_near: bool
+    ) -> None:
+        """Add the states that it takes to lose no more than each floor at its values, the most typical last.
+
+        ``is_near`` says that every reaction that could happen still can, as in a search.
+        """
+        kinetics = self.after.timeline(floors[-1][0]).blueprint.kinetics
+        most_tried = min(
+            max(most_states, min(most_states + _SCRATCH, 3 * _SCRATCH)), affordable_states(kinetics)
+        )
+        doubts = []
+        states = []
+        for values, floor in floors:
+            limits = Limits(_ROUGH, most_tried, threads=1, progress=progress, floor=floor, drops_states=False)
+            needed, long_runs = self._states_for(values, limits, is_near)
+            states += needed
+            doubts += [doubt for long_run in long_runs.values() for doubt in long_run.doubts]
 
         lattice = Lattice.of(*states)
         if lattice.size > most_states:
@@ -180,97 +194,4 @@ class Population:
             lattice = Lattice.of(lattice.counts, self.kept.lattice.counts)
         self.kept = KeptStates(lattice)
         self.long_runs = long_runs
-
-
-def _nothing_back(slopes: Floats) -> None:
-    """For a result that does not depend on the rates."""
-
-
-class Solution:
-    """``course`` is that of the time after 0. A ``Reachability`` in its place says only what is possible."""
-
-    def __init__(
-        self, population: Population, values: Values, accuracy: Accuracy, kind: type[Course] = Course
-    ) -> None:
-        assert population.kept
-        self.lattice = population.kept.lattice
-        self._population = population
-        self._values = values
-        self._courses: dict[Era, Course] = {}
-        for era in filter(None, [population.before, population.after]):
-            timeline = era.timeline(values)
-            horizon = 0.0 if era.is_before else max(population.horizon, 0.0)
-            has_long_run = era in population.long_runs
-            cycle = era.cycle(timeline) if has_long_run else None
-            if cycle:
-                horizon = max(horizon, cycle.begin + 1.001 * cycle.period)
-            self._courses[era] = kind(
-                population.kept, timeline, accuracy, horizon, has_long_run and not cycle
-            )
-        self.course = self._courses[population.after]
-
-    @property
-    def has_steps(self) -> bool:
-        return any(course.has_steps for course in self._courses.values())
-
-    @property
-    def seconds(self) -> float:
-        return sum(course.seconds for course in self._courses.values())
-
-    def may_hide_a_mode(self) -> bool:
-        long_runs = self._population.long_runs.items()
-        return any(long_run.may_hide_a_mode(era, self._courses[era].timeline) for era, long_run in long_runs)
-
-    def slope(self, name: str) -> float | None:
-        """By a parameter's logarithm, after the way back. None if it moves an event or a draw."""
-        total = 0.0
-        for era, course in self._courses.items():
-            sides = nudged(self._values, name, NUDGE_OF_RATES)
-            twins = [era.timeline(values, is_twin=True) for values in sides]
-            if not all(map(course.has_same_instants_as, twins)):
-                return None
-            total += course.slope(twins, NUDGE_OF_RATES)
-        return total
-
-    def _long_run(self, era: Era) -> tuple[Floats, LastBack]:
-        """Before time 0 the cells are newborn, and after it they have the history's age."""
-        course = self._courses[era]
-        long_run = self._population.long_runs[era]
-        guess = course.kept.column(long_run.guess)
-        cycle = era.cycle(course.timeline)
-        last_span = len(course.spans.instants) - 1
-        if isinstance(course, Reachability):
-            if cycle:
-                guess[:-1] = 1.0
-            return course.spread(last_span, guess, 0.0, 0.0), _nothing_back
-        if not cycle:
-            return steady_column(course, long_run.classes(course.regime(last_span).generator), guess)
-        newborn, newborn_back = after_division(course, cycle, guess)
-        if era.is_before:
-            return newborn, newborn_back
-        mean, ages_back = at_age(course, cycle, self._population.history.age, newborn)
-        return mean, lambda slopes: newborn_back(ages_back(slopes))
-
-    def _at_finite(self, times: Floats) -> tuple[Floats, LastBack]:
-        course = self.course
-        start_back: LastBack = _nothing_back
-        if self._population.before:
-            start, start_back = self._long_run(self._population.before)
-        else:
-            start = course.kept.column(Start.at(course.timeline.blueprint.start))
-        begun, begun_back = course.across(0, start)
-        vectors, back = course.at(begun, 0.0, times)
-        return vectors[:, :, 0].T, lambda slopes: start_back(begun_back(back(slopes.T[:, :, None])))
-
-    def at(self, times: Floats) -> tuple[Floats, LastBack]:
-        """A column for each of the rising times, of which the last may be infinite; and the way back."""
-        if times[-1] < math.inf:
-            return self._at_finite(times)
-        last, last_back = self._long_run(self._population.after)
-        if times.size == 1:
-            return last, last_back
-        earlier, earlier_back = self._at_finite(times[:-1])
-        return np.hstack([earlier, last]), lambda slopes: (
-            earlier_back(slopes[:, :-1]),
-            last_back(slopes[:, -1:]),
-        )
+        self.doubts = doubts

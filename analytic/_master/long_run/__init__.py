@@ -4,6 +4,6 @@ from .classes import VANISHING, Absorption, Classes, TooLargeToEliminate, exit_w
 from .dividing import Moment, long_run_at
 from .elimination import GrowingStates, SteadyState
 from .late_times import LateTimes
-from .on_kept_states import LastBack, after_division, at_age, steady_column
+from .on_kept_states import LastBack, after_division, at_age, event_ages, steady_column
 from .rest_points import RestPoints, runs_away
 from .settling import pass_all_events, steady_slopes, steady_state

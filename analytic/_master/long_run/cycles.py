@@ -5,7 +5,6 @@ is extrapolated from the changes so far, and they go on from there. This is redu
 Sidi, Vector Extrapolation Methods with Applications, 2017).
 """
 
-import itertools
 import math
 from collections.abc import Callable
 from typing import TypeVar
@@ -14,6 +13,7 @@ import numpy as np
 
 from ..._errors import Unsolvable
 from ..._rates import Floats
+from ..mixtures import age_nodes
 from ..network import Age, Cycle
 
 Mean = TypeVar("Mean")
@@ -22,7 +22,6 @@ CYCLES_IN_A_ROUND = 10
 _MOST_ROUNDS = 100
 # An error that has stopped falling is accepted up to this multiple of the tolerance.
 LENIENCY = 1000
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _MOST_PANELS = 512
 
 
@@ -47,16 +46,6 @@ def fixed_point(
     )
 
 
-def _quadrature(edges: Floats, growth_rate: float, panels: int) -> tuple[Floats, Floats]:
-    """Ages, and the share of the cells at each, by Gauss's rule. Panels are shorter just after each edge."""
-    cuts = np.linspace(0, 1, panels + 1)[:-1] ** 3
-    lows = np.concatenate([low + (high - low) * cuts for low, high in itertools.pairwise(edges)])
-    widths = np.diff(lows, append=edges[-1])[:, None]
-    ages = (lows[:, None] + widths * (_NODES + 1) / 2).ravel()
-    shares = (widths * _WEIGHTS).ravel() * np.exp(-growth_rate * ages)
-    return ages, shares / shares.sum()
-
-
 def mean_over_ages(
     cycle: Cycle,
     age: Age,
@@ -75,11 +64,11 @@ def mean_over_ages(
         return mean_of(np.array([just_after]), np.ones(1)), 0.0
     growth_rate = math.log(2) / cycle.period if age == "population" else 0.0
     panels = 2
-    mean = mean_of(*_quadrature(edges, growth_rate, panels))
+    mean = mean_of(*age_nodes(edges, growth_rate, panels))
     change = math.inf
     while change > tolerance and panels < _MOST_PANELS:
         panels *= 2
         rough = mean
-        mean = mean_of(*_quadrature(edges, growth_rate, panels))
+        mean = mean_of(*age_nodes(edges, growth_rate, panels))
         change = distance(rough, mean)
     return mean, change

@@ -42,6 +42,10 @@ def _event_times(course: Course, cycle: Cycle) -> Floats:
     return np.array(course.spans.times[course.spans.at(cycle.begin) : last + 1])
 
 
+def event_ages(course: Course, cycle: Cycle) -> Floats:
+    return _event_times(course, cycle) - cycle.begin
+
+
 def _tolerance(course: Course) -> float:
     """Steps are chosen afresh for each vector, so their results agree only to their accuracy."""
     return max(_TOLERANCE, course.accuracy.step_error if course.has_steps else 0.0)

@@ -6,6 +6,7 @@ from .distribution import (
     Origin,
     TimeCourse,
     distribution_at,
+    mixture_of,
     next_floor,
     start_from,
     warn_if_unresolved,

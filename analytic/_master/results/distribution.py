@@ -1,8 +1,9 @@
 """The joint distribution of a network's counts, at one time or at several."""
 
+import copy
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
@@ -13,6 +14,7 @@ import numpy as np
 from ..._errors import AnalyticError, TooManyStates
 from ..._rates import Flags, Floats, Indices, StateCounts, checked_count
 from ..long_run import Moment
+from ..mixtures import MixtureGrid, settled
 from ..network import Amounts, Blueprint, Condition, ConditionReader, Formula, Kinetics, as_condition
 from ..time import LOWEST_FLOOR, Start
 from . import plots
@@ -261,6 +263,49 @@ def distribution_at(
             if np.allclose(values, derived[name], rtol=1e-9, atol=1e-9, equal_nan=True)
         }
     return law
+
+
+def _mixed(laws: Sequence[NetworkDistribution], shares: Floats) -> NetworkDistribution:
+    """Of cells with other parameters. A state has several rows if what is derived from it differs."""
+    first = laws[0]
+    derived = [name for name in first._derived if all(name in law._derived for law in laws)]
+    rows = [np.column_stack([law.states, *(law._derived[name] for name in derived)]) for law in laws]
+    distinct, row_of = np.unique(np.concatenate(rows), axis=0, return_inverse=True)
+    counts, values = np.hsplit(distinct, [len(first.species)])
+    chances = np.concatenate([share * law.p for share, law in zip(shares, laws, strict=True)])
+    mixed = copy.copy(first)
+    mixed.states = counts.astype(first.states.dtype)
+    mixed.p = np.bincount(row_of.ravel(), chances).astype(float)
+    mixed.error = float(shares @ [law.error for law in laws])
+    mixed.doubts = tuple(dict.fromkeys(doubt for law in laws for doubt in law.doubts))
+    mixed._derived = dict(zip(derived, values.T, strict=True))
+    mixed._hidden = {}
+    return mixed
+
+
+def _furthest_apart(first: Sequence[NetworkDistribution], second: Sequence[NetworkDistribution]) -> float:
+    """The most that the probabilities of the counts differ in all, in any pair of them."""
+    distances = []
+    for one, other in zip(first, second, strict=True):
+        state_of = np.unique(np.concatenate([one.states, other.states]), axis=0, return_inverse=True)[1]
+        distances.append(float(np.abs(np.bincount(state_of.ravel(), np.append(one.p, -other.p))).sum()))
+    return max(distances)
+
+
+def mixture_of(
+    solve: Callable[[MixtureGrid], list[tuple[float, Sequence[NetworkDistribution]]]], tolerance: float
+) -> list[NetworkDistribution]:
+    """``solve`` gives the share of the cells at each node of a grid, and their distribution at each time."""
+
+    def on_grid(grid: MixtureGrid) -> list[NetworkDistribution]:
+        shares, courses = zip(*solve(grid), strict=True)
+        return [_mixed(laws, np.array(shares)) for laws in zip(*courses, strict=True)]
+
+    laws, _, change = settled(on_grid, _furthest_apart, MixtureGrid.for_error(tolerance), tolerance)
+    for law in laws:
+        law.error += change
+        law._lost = law.error
+    return laws
 
 
 def _was_pickled(floor: float) -> Start:
