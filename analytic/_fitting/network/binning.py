@@ -21,6 +21,7 @@ _COARSE_SHARES = (1 / 3, 2 / 3, 0.95)
 class _Setting(NamedTuple):
     """The ``rows`` of one ``group`` of cells that were seen at one time."""
 
+    labels: tuple[tuple[str, str], ...]
     conditions: list[tuple[str, float]]
     time: float
     group: int
@@ -35,13 +36,16 @@ def _settings(all_cells: Sequence[Cells]) -> list[_Setting]:
         order = np.argsort(cells.time, kind="stable")
         times, firsts = np.unique(cells.time[order], return_index=True)
         for time, rows in zip(times.tolist(), np.split(order, firsts[1:]), strict=True):
-            settings.append(_Setting(conditions, time, group, rows))
-    return sorted(settings, key=lambda setting: (setting.conditions, setting.time))
+            settings.append(_Setting(cells.history.labels, conditions, time, group, rows))
+    return sorted(settings, key=lambda setting: (setting.labels, setting.conditions, setting.time))
 
 
 def _title(settings: list[_Setting]) -> str:
     members = [{**dict(setting.conditions), "t": setting.time} for setting in settings]
     words = []
+    for place, (column, _) in enumerate(settings[0].labels):
+        labels = dict.fromkeys(setting.labels[place][1] for setting in settings)
+        words.append(f"{column} = {' or '.join(labels)}")
     for name in members[0]:
         values = [member[name] for member in members]
         span = f" to {max(values):.4g}" if min(values) < max(values) else ""
@@ -95,7 +99,7 @@ def _candidates(selection: list[Chosen]) -> Floats:
     first = selection[0].expectation
     if not first.observation.noise:
         possible = np.unique(
-            np.concatenate([chosen.expectation.readings.arguments[0] for chosen in selection])
+            np.concatenate([chosen.expectation.readings.by_class[0] for chosen in selection])
         )
         return np.unique(possible[:-1] + 0.5) if first.is_count else (possible[1:] + possible[:-1]) / 2
     readings = np.unique(np.concatenate([chosen.values for chosen in selection]))

@@ -4,16 +4,20 @@ Each column is tallied at each time and condition, and over all of them together
 tallied jointly. For a film, so are the steps from frame to frame and each two moves in a row, and its frames
 are tested for a memory that the model lacks. Nothing is drawn at random, and nothing depends on the order of
 the rows or the columns.
+
+A column with covariates is tallied by the rank of each value in its own row's distribution. It has no tallies
+of pairs, steps or moves.
 """
 
 import itertools
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._inference import Goodness, Part, Residuals, Tally, Values
+from ..._inference import Goodness, Part, Residuals, Tally, Values, tally_of_ranks
 from ..._rates import Integers
 from .binning import Binning, ValueBins, panels_of
 from .cells import Cells, Effort
@@ -57,6 +61,32 @@ def _by_value(selection: list[Chosen], bins: ValueBins, setting: str, family: st
         return f"with {bins.in_words(first, last)}{setting}"
 
     return Tally(_noun(selection[0].expectation), observed, expected, variance, place, family=family)
+
+
+def _by_rank(selection: list[Chosen], setting: str, family: str) -> Tally:
+    """For a column with covariates, whose values mean something only beside what each row expects."""
+    first = selection[0].expectation
+    lower, at_most = np.hstack([np.array(expectation.ranks)[:, rows] for expectation, rows in selection])
+    weight = np.concatenate([chosen.weight for chosen in selection])
+    subject = f"with {first.observation.column}{setting}"
+    return replace(tally_of_ranks(_noun(first), lower, at_most, weight, subject), family=family)
+
+
+def _by_covariate(everything: list[Chosen]) -> dict[str, Part]:
+    """The cells in which each is low, and those in which it is high, show whether it acts as stated."""
+    observation = everything[0].expectation.observation
+    parts: dict[str, Part] = {}
+    for name in sorted(observation.covariates):
+        values = [expectation.cells.covariates[name][rows] for expectation, rows in everything]
+        low, high = np.quantile(np.concatenate(values), [1 / 3, 2 / 3], method="lower")
+        for words, least, most in ((f"up to {low:.4g}", -np.inf, low), (f"from {high:.4g}", high, np.inf)):
+            selection = [
+                Chosen(expectation, rows[(least <= x) & (x <= most)])
+                for (expectation, rows), x in zip(everything, values, strict=True)
+            ]
+            label = f"{observation.column}, low to high ({name} {words})"
+            parts[label] = _by_rank(selection, f" ({name} {words})", family=label)
+    return parts
 
 
 def _jointly(
@@ -141,30 +171,53 @@ def _moves(selection: list[Chosen], bins: ValueBins) -> Tally:
     )
 
 
-def _memory(selection: list[Chosen], bins: ValueBins) -> dict[str, Part]:
+def _memory(selection: list[Chosen]) -> dict[str, Part]:
     """Whether a frame's rank follows a guide: the rank in the frame before, or in all those of its cell."""
     totals, variances, squares = np.zeros((3, 2))
     for chosen in selection:
-        chances = chosen.expectation.bins_by_row(chosen.rows, bins.edges)
+        lower, at_most = np.array(chosen.expectation.ranks)[:, chosen.rows]
+        ranks = (lower + at_most) / 2 - 0.5
         frames = np.arange(chosen.rows.size)
-        middles = chances.cumsum(axis=1) - chances / 2
-        ranks = middles[frames, bins.bin_of(chosen.values)] - 0.5
         is_first = np.diff(_cell_of(chosen), prepend=-1) != 0
         first_of_track = np.flatnonzero(is_first)[np.cumsum(is_first) - 1]
         total_before = np.cumsum(ranks) - ranks
         past = (total_before - total_before[first_of_track]) / np.sqrt(frames - first_of_track + 1)
         guides = np.array([np.roll(ranks, 1) * ~is_first, past])
         totals += guides @ ranks
-        variances += guides**2 @ (1 - (chances**3).sum(axis=1)) / 12
+        variances += guides**2 @ (1 - (at_most - lower) ** 2) / 12
         squares += guides**2 @ ranks**2
     # Rare flips give a sum heavy tails, and then its own squares are the safer measure.
     scores = totals / np.sqrt(np.maximum(variances, squares) + 1e-12)
+    column = selection[0].expectation.observation.column
     parts: dict[str, Part] = {}
     for score, guide in zip(scores, ("next frame", "whole cells"), strict=True):
         source = "the frame before" if guide == "next frame" else "the cell's whole past"
-        meaning = f"{bins.column} follows {source} {'more' if score > 0 else 'less'} than the model says"
-        label = f"{bins.column}, {guide}"
+        meaning = f"{column} follows {source} {'more' if score > 0 else 'less'} than the model says"
+        label = f"{column}, {guide}"
         parts[label] = Residuals(np.array([score]), [meaning], family=label)
+    return parts
+
+
+def _by_panel(
+    expectations: list[Expectation], panels: dict[str, list[Integers]], binning: Binning | None, family: str
+) -> dict[str, Part]:
+    """With all of them together too. With no ``binning``, the cells are tallied by rank."""
+
+    def tally(selection: list[Chosen], setting: str, family: str) -> Tally:
+        if binning is None:
+            return _by_rank(selection, setting, family)
+        return _by_value(selection, binning.fine(selection), setting, family)
+
+    column = expectations[0].observation.column
+    parts: dict[str, Part] = {}
+    for title, rows_by_group in panels.items():
+        selection = chosen_among(expectations, rows_by_group)
+        if selection:
+            setting = f" ({title})" if len(panels) > 1 else ""
+            parts[f"{column}, low to high ({title})"] = tally(selection, setting, family)
+    if len(panels) > 1:
+        label = f"{column}, low to high (all)"
+        parts[label] = tally(chosen_among(expectations), setting="", family=label)
     return parts
 
 
@@ -179,24 +232,16 @@ def _parts(all_cells: Sequence[Cells], columns: dict[str, list[Expectation]]) ->
         everything = chosen_among(expectations)
         if not everything:
             continue
-        binning = Binning(everything)
-        for title, rows_by_group in panels.items():
-            selection = chosen_among(expectations, rows_by_group)
-            if selection:
-                setting = f" ({title})" if len(panels) > 1 else ""
-                family = "" if is_all_there_is else column
-                tally = _by_value(selection, binning.fine(selection), setting, family)
-                parts[f"{column}, low to high ({title})"] = tally
-        fine = binning.fine(everything)
-        if len(panels) > 1:
-            label = f"{column}, low to high (all)"
-            parts[label] = _by_value(everything, fine, setting="", family=label)
-        if not is_all_there_is:
+        binning = None if expectations[0].observation.covariates else Binning(everything)
+        parts |= _by_panel(expectations, panels, binning, family="" if is_all_there_is else column)
+        parts |= _by_covariate(everything)
+        if binning and not is_all_there_is:
             coarse[column] = binning.coarse(everything)
-        if is_film:
-            parts[f"steps of {column}, down to up"] = _steps(everything, fine)
+        if binning and is_film:
+            parts[f"steps of {column}, down to up"] = _steps(everything, binning.fine(everything))
             parts[f"pairs of moves of {column}"] = _moves(everything, coarse[column])
-            parts |= _memory(everything, fine)
+        if is_film:
+            parts |= _memory(everything)
     for first, second in itertools.combinations(coarse, 2):
         tally = _jointly(columns[first], columns[second], coarse[first], coarse[second])
         if tally.size:
@@ -206,9 +251,9 @@ def _parts(all_cells: Sequence[Cells], columns: dict[str, list[Expectation]]) ->
 
 def _outliers(expectation: Expectation, values_in_all: float) -> list[Outlier]:
     cells = expectation.cells
-    chances = expectation.chances_so_far_out(expectation.given)
-    is_outlier = 2 * values_in_all * chances < _OUTLYING
-    rows = expectation.given[is_outlier]
+    lower, at_most = expectation.ranks
+    rows = np.flatnonzero(2 * values_in_all * np.minimum(at_most, 1 - lower) < _OUTLYING)
+    chances = expectation.chances_so_far_out(rows)
     return [
         Outlier(
             cells.kind,
@@ -218,7 +263,7 @@ def _outliers(expectation: Expectation, values_in_all: float) -> list[Outlier]:
             chance=float(chance),
             cost=-float(expectation.evaluation.logs[row]),
         )
-        for row, label, chance in zip(rows, cells.label[rows].tolist(), chances[is_outlier], strict=True)
+        for row, label, chance in zip(rows, cells.label[rows].tolist(), chances, strict=True)
     ]
 
 

@@ -6,7 +6,8 @@ A row is paired only with the classes that could give it, or in which its densit
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -57,12 +58,19 @@ class Densities(NamedTuple):
 class Instrument:
     """For the rows that are ``seen``, with NaN where a value is missing, and one set of states.
 
-    ``reads`` are the parameters of its noise, and ``summing`` takes a column with a sink to one by class.
+    ``covariates`` are the other columns that it reads. ``reads`` are the parameters of its noise, and
+    ``summing`` takes a column with a sink to one by class.
     """
 
     def __init__(
-        self, observations: Sequence[Observation], species: Sequence[str], counts: StateCounts, seen: Floats
+        self,
+        observations: Sequence[Observation],
+        species: Sequence[str],
+        counts: StateCounts,
+        seen: Floats,
+        covariates: Mapping[str, Floats],
     ) -> None:
+        self._covariates = covariates
         self._observations = observations
         has_noise = [bool(column.noise) for column in observations]
         self._seen = np.where(has_noise, seen, seen.round(_DIGITS))
@@ -74,38 +82,47 @@ class Instrument:
         self._counts = {species[s]: counts[members, s].astype(float) for s in read}
         with_sink = _one_hot(np.append(self.class_of, self.size), self.size + 1)
         self.summing = with_sink[:, :-1].T.tocsr()
-        noisy = [column for column in observations if column.noise]
-        self._is_exact = not noisy
-        self.reads = frozenset().union(*(column.reads for column in noisy)) - set(species)
+        self._is_exact = not any(column.noise or column.covariates for column in observations)
+        constants = [column.reads - column.covariates - set(species) for column in observations]
+        self._constants = sorted(frozenset().union(*constants))
+        self.reads = frozenset().union(*compress(constants, has_noise))
         self._latest: dict[tuple[float, ...], Densities] = {}
 
-    def _column(self, observation: Observation, constants: Mapping[str, float]) -> Readings:
-        amounts = {**constants, **self._counts}
+    def _refusal(
+        self, observation: Observation, readings: Readings, amounts: Mapping[str, Any]
+    ) -> Unsolvable:
+        faults = readings.faults()
+
+        def at_fault(numbers: Floats) -> float:
+            at_each, is_faulty = np.broadcast_arrays(numbers, faults)
+            return at_each[is_faulty][0]
+
+        read = [name for name in (*self._counts, *observation.covariates) if name in observation.reads]
+        where = ", ".join(f"{name} = {at_fault(amounts[name]):g}" for name in read)
+        given = ", ".join(f"{at_fault(argument):g}" for argument in readings.arguments)
+        return Unsolvable(
+            f"observe: {observation.column} is {observation.noise}({given}) at {where}, which is no "
+            "distribution"
+        )
+
+    def readings(self, column: int, constants: Mapping[str, float], rows: Integers | slice) -> Readings:
+        """The ``rows`` matter only if the column has covariates."""
+        observation = self._observations[column]
+        covariates = {name: self._covariates[name][rows, None] for name in observation.covariates}
+        amounts = {**constants, **self._counts, **covariates}
         with np.errstate(all="ignore"):
-            arguments = np.array(
-                [argument(amounts) + np.zeros(self.size) for argument in observation.arguments]
-            )
+            arguments = [argument(amounts) + np.zeros(1) for argument in observation.arguments]
             if observation.noise in ("", "binomial"):
                 arguments[0] = arguments[0].round(_DIGITS)
-            readings = Readings(observation.noise, arguments)
-            faults = readings.faults()
-        if faults.any():
-            faulty = int(faults.argmax())
-            read = [name for name in self._counts if name in observation.reads]
-            where = ", ".join(f"{name} = {self._counts[name][faulty]:g}" for name in read)
-            given = ", ".join(f"{argument:g}" for argument in arguments[:, faulty])
-            raise Unsolvable(
-                f"observe: {observation.column} is {observation.noise}({given}) at {where}, which is no "
-                "distribution"
-            )
+            readings = Readings(observation.noise, tuple(arguments), self.size)
+            if readings.faults().any():
+                raise self._refusal(observation, readings, amounts)
         return readings
-
-    def readings(self, constants: Mapping[str, float]) -> list[Readings]:
-        return [self._column(observation, constants) for observation in self._observations]
 
     def _matches(self, constants: Mapping[str, float]) -> "scipy.sparse.csr_array":
         """For exact columns alone: 1 where a class has every value that a row gives."""
-        shown = np.column_stack([readings.arguments[0] for readings in self.readings(constants)])
+        columns = range(len(self._observations))
+        shown = np.column_stack([self.readings(k, constants, slice(None)).by_class[0] for k in columns])
         is_given = ~np.isnan(self._seen)
         pattern_of = row_numbers(is_given)
         rows = []
@@ -130,30 +147,36 @@ class Instrument:
                 f"{_MOST_PAIRS:,} pairs. Round the measurements to three digits, so that more rows are alike"
             )
 
+    def _highest(self, readings: Readings, values: Floats, table: Floats) -> Floats:
+        """Outside the set, a state can do better only for a value that is best explained at its edge."""
+        is_highest_count = np.any([counts == counts.max() for counts in self._counts.values()], axis=0)
+        centres = np.atleast_2d(readings.by_class[0])
+        is_edge = is_highest_count | (centres == centres.max(axis=1, keepdims=True)).any(axis=0)
+        best = table.max(axis=1)
+        at_edge = is_edge[table.argmax(axis=1)] & ~np.isnan(values)
+        best[at_edge] = np.maximum(best[at_edge], readings.peak_near(values[at_edge], is_edge))
+        return np.maximum(best, _LOG_OF_NOTHING)
+
     def _blocks(self, constants: Mapping[str, float]) -> Iterator[tuple[slice, Floats, Floats]]:
         """Some rows, their log-densities by class, and about the most that each could have in any state."""
-        columns = self.readings(constants)
-        is_highest_count = np.any([counts == counts.max() for counts in self._counts.values()], axis=0)
         step = 1 + _PAIRS_IN_A_BLOCK // self.size
         for first in range(0, len(self._seen), step):
             rows = slice(first, first + step)
             seen = self._seen[rows]
             logs = np.zeros((len(seen), self.size))
             highest = np.zeros(len(seen))
-            for observation, readings, given in zip(self._observations, columns, seen.T, strict=True):
-                values, value_of = np.unique(given, return_inverse=True)
-                with np.errstate(all="ignore"):
-                    table = readings.log_density(values)
-                table[np.isnan(values)] = 0.0
+            for column, observation in enumerate(self._observations):
+                readings = self.readings(column, constants, rows)
+                values = seen[:, column]
+                value_of: Integers | slice = slice(None)
+                if not observation.covariates:
+                    values, value_of = np.unique(values, return_inverse=True)
+                table = readings.log_density(values)
+                if np.isnan(values).any():
+                    table = np.where(np.isnan(values)[:, None], 0.0, table)
                 logs += table[value_of]
-                if observation.noise and not observation.is_whole:
-                    # Outside the set, a state can do better only for a value that is best explained at its
-                    # edge.
-                    is_edge = is_highest_count | (readings.arguments[0] == readings.arguments[0].max())
-                    best = table.max(axis=1)
-                    at_edge = is_edge[table.argmax(axis=1)] & ~np.isnan(values)
-                    best[at_edge] = np.maximum(best[at_edge], readings.peak_near(values[at_edge], is_edge))
-                    highest += np.maximum(best, _LOG_OF_NOTHING)[value_of]
+                if observation.is_continuous:
+                    highest += self._highest(readings, values, table)[value_of]
             yield rows, logs, highest
 
     def _with_noise(self, constants: Mapping[str, float], cut: float) -> Densities:
@@ -179,7 +202,7 @@ class Instrument:
 
     def densities(self, constants: Mapping[str, float], cut: float) -> Densities:
         """With no ``cut``, the table has an entry, perhaps of 0, for every pair that is possible."""
-        key = (cut, *(constants[name] for name in sorted(self.reads)))
+        key = (cut, *(constants[name] for name in self._constants))
         if key not in self._latest:
             self._latest.clear()
             no_logs = np.zeros(len(self._seen))

@@ -25,6 +25,7 @@ from ..._inference import (
     profiled,
     rival_maxima,
     status_of,
+    unlabelled,
 )
 from .cells import Cells, Effort
 from .problem import NetworkProblem
@@ -37,6 +38,11 @@ _PER_START = 30
 _PER_PROFILE = 40
 # The most starts that are made by exchanging two of the best values.
 _MIRROR_STARTS = 3
+# Each is climbed roughly, and is given up if all its logarithms end this near the best, or it is this far
+# below.
+_ROUGH_TOLERANCE = 1.0
+_SAME_MAXIMUM = 0.15
+_HOPELESS = 30.0
 # A combination is worth a profile if its logarithm has about this standard error, or less.
 _LOOSEST = 0.5
 # A ridge may bend, so that its powers are whole far along it but smaller at the maximum. They are rounded
@@ -46,7 +52,7 @@ _BEND = 0.1
 _NO_GAIN = 0.1
 
 
-class _Headroom(NamedTuple):
+class Headroom(NamedTuple):
     """So many ``times`` the effort that some values take, or the ``least`` if that is more."""
 
     times: Effort
@@ -55,17 +61,17 @@ class _Headroom(NamedTuple):
     def over(self, all_cells: list[Cells], values: Values, most: Effort) -> Effort:
         """The cells must have no states for other values."""
         shallow = replace(most, is_shallow=True)
-        solutions = [cells.evaluator.evaluate(values, shallow).solution for cells in all_cells]
-        largest = max(solution.lattice.size for solution in solutions)
-        longest = max(solution.seconds for solution in solutions)
+        evaluations = [cells.evaluator.evaluate(values, shallow) for cells in all_cells]
+        largest = max(evaluation.states for evaluation in evaluations)
+        longest = max(evaluation.seconds for evaluation in evaluations)
         states = max(self.least.states, self.times.states * largest)
         seconds = max(self.least.seconds, self.times.seconds * longest)
         return Effort(min(states, most.states), min(seconds, most.seconds), is_rough=True)
 
 
 # For the search, over what its start takes; and for a profile, over what the maximum takes.
-_SEARCHING = _Headroom(times=Effort(20, 100), least=Effort(5000, 0.2))
-_PROFILING = _Headroom(times=Effort(4, 20), least=Effort(1000, 0.02))
+_SEARCHING = Headroom(times=Effort(20, 100), least=Effort(5000, 0.2))
+_PROFILING = Headroom(times=Effort(4, 20), least=Effort(1000, 0.02))
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +107,13 @@ class Maximum:
             if np.isclose(self.best.values[name], self.problem.limits(name), rtol=1e-6, atol=0).any()
         ]
 
+    @property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        return {name: profile.interval for name, profile in self.profiles.items()}
+
+    def region(self, reach: float) -> Region:
+        return Region(self.problem, self.plausible, self.intervals, reach)
+
     def obstacle(self) -> str:
         """Why the values just beyond the best could not be solved, if that is known."""
         return self.problem.obstacle(self.problem.beyond(self.best.values) or self.best.values)
@@ -120,7 +133,7 @@ class Maximum:
         """The products of loose parameters that the data do pin down, by their formulas."""
         if len(self.loose) < 2:
             return {}
-        region = Region(self.problem, self.plausible, reach)
+        region = self.region(reach)
         estimates = {}
         for tangent in combinations(region.information, self.problem.free, self.loose, _LOOSEST**-2):
             powers = {
@@ -132,6 +145,15 @@ class Maximum:
             if len(powers) > 1 and math.log(high / low) < 3 * reach * _LOOSEST:
                 estimates[product_in_words(powers)] = Estimate(product(powers, self.best.values), low, high)
         return estimates
+
+
+def _climbed_if_new(problem: NetworkProblem, best: Optimum, start: Values) -> Optimum | None:
+    """Most such starts lead back to the ``best``, which a rough climb is enough to show."""
+    rough = problem.climb(start, _ROUGH_TOLERANCE)
+    distance = np.abs(problem.coordinates(rough.values) - problem.coordinates(best.values)).max()
+    if distance < _SAME_MAXIMUM or rough.log_likelihood < best.log_likelihood - _HOPELESS:
+        return None
+    return problem.climb(rough.values, _TOLERANCE)
 
 
 class NetworkSearch:
@@ -171,8 +193,8 @@ class NetworkSearch:
         # On copies, which keeps the states for such far values from slowing what comes after.
         apart = replace(self._problem, cells=[copy.copy(cells) for cells in self._problem.cells])
         starts = apart.mirror_starts(optima[0])[:_MIRROR_STARTS]
-        mirrors = workers.each("mirrors", partial(self._problem.climb, tolerance=_TOLERANCE), starts)
-        return best_first([*optima, *mirrors])
+        mirrors = workers.each("mirrors", partial(_climbed_if_new, self._problem, optima[0]), starts)
+        return best_first([*optima, *filter(None, mirrors)])
 
     def unprofiled(self, optima: list[Optimum]) -> Maximum:
         rivals = rival_maxima(self._problem, optima, self._reach)
@@ -191,6 +213,22 @@ class NetworkSearch:
         return Maximum(problem, best, profiles, self._problem.effort, rivals)
 
 
+def region_of(
+    problem: NetworkProblem,
+    plausible: Sequence[tuple[float, Values]],
+    intervals: dict[str, tuple[float, float]],
+    reach: float,
+) -> Region:
+    """From the log-likelihoods and values that a fit kept. If it has no profiles, they are made now."""
+    optima = [Optimum(height, values, converged=True, confined=False) for height, values in plausible]
+    if len(optima) > 1 and intervals:
+        return Region(problem, optima, intervals, reach)
+    search = NetworkSearch(
+        problem.cells, problem.parameters, problem.effort, is_users_limit=True, reach=reach
+    )
+    return search.profiled(optima, seed=1, workers=Workers()).region(reach)
+
+
 def ratio_in_replicate(
     full: NetworkProblem, null: NetworkProblem, best: Values, truth: Values, seed: Sequence[int]
 ) -> float:
@@ -204,7 +242,7 @@ def ratio_in_replicate(
     constants = null.cells[0].model.constants(null_fit.values)
     # A parameter that the null has at 0 starts above that, where it has a slope.
     start = {
-        name: constants.get(name) or max(free.start, best[name]) / 10
+        name: null_fit.values.get(name) or constants.get(unlabelled(name)) or max(free.start, best[name]) / 10
         for name, free in full.parameters.items()
     }
     full = full.with_data_of(cells)

@@ -12,15 +12,22 @@ from ..._rates import Flags, Floats, Integers
 
 _WHOLE_NOISES = ("binomial", "bernoulli", "poisson")
 NOISES = (*_WHOLE_NOISES, "normal", "lognormal", "gamma")
+# In place of noise: the "likelihood" of the value 1 is then the mean of the one argument, where that is
+# positive.
+WORTH = "worth"
 
 
 @dataclass(frozen=True)
 class Observation:
-    """With no ``noise``, the column is the value of its one argument."""
+    """With no ``noise``, the column is the value of its one argument.
+
+    ``covariates`` are the names in it that are other columns of the table, such as a cell's size.
+    """
 
     column: str
     noise: str
     arguments: tuple[Expression, ...]
+    covariates: frozenset[str] = frozenset()
 
     @property
     def reads(self) -> frozenset[str]:
@@ -30,19 +37,66 @@ class Observation:
     def is_whole(self) -> bool:
         return self.noise in _WHOLE_NOISES
 
+    @property
+    def is_continuous(self) -> bool:
+        return self.noise in NOISES and not self.is_whole
+
+
+def _log_binomial(values: Floats, trials: Floats, chance: Floats) -> Floats:
+    """The costly terms are worked out only once for each distinct value, and for each chance."""
+    distinct, value_of = np.unique(values, return_inverse=True)
+    y = values[:, None]
+    successes = distinct[:, None] if trials.ndim == 1 else y
+    log_ways = -np.log1p(trials) - special.betaln(successes + 1, (trials - successes).clip(0) + 1)
+    log_ways = np.where(successes > trials, -np.inf, log_ways)
+    if trials.ndim == 1:
+        log_ways = log_ways[value_of]
+    if (chance < 1).all():
+        log_failure = np.log1p(-chance)
+        return log_ways + trials * log_failure + (special.xlogy(y, chance) - y * log_failure)
+    return log_ways + special.xlogy(y, chance) + special.xlog1py((trials - y).clip(0), -chance)
+
 
 @dataclass(frozen=True, eq=False)
 class Readings:
     """One column's distribution in each class.
 
-    ``arguments`` has a row for each of the one or two arguments of the noise, which the methods call
-    ``first`` and ``last``. The methods give a row for each value, and a column for each class.
+    The noise has one or two ``arguments``, which the methods call ``first`` and ``last``. Each is by class,
+    or if it reads a covariate, by row and class; and one that is the same in all classes has a single column.
+    The methods give a row for each value, and a column for each of the ``classes``. With covariates, they
+    take one value for each row.
     """
 
     noise: str
-    arguments: Floats
+    arguments: tuple[Floats, ...]
+    classes: int
 
-    def _law(self, arguments: Floats) -> Any:
+    def _in_every_class(self, table: Floats) -> Floats:
+        return np.broadcast_to(table, (*table.shape[:-1], self.classes))
+
+    @property
+    def by_class(self) -> list[Floats]:
+        """The arguments, each with a column for every class."""
+        return [self._in_every_class(argument) for argument in self.arguments]
+
+    @classmethod
+    def side_by_side(cls, parts: list["Readings"]) -> "Readings":
+        if len(parts) == 1:
+            return parts[0]
+        by_argument = zip(*(part.by_class for part in parts), strict=True)
+        arguments = tuple(np.concatenate(each, axis=-1) for each in by_argument)
+        return cls(parts[0].noise, arguments, sum(part.classes for part in parts))
+
+    def only(self, classes: Integers) -> "Readings":
+        arguments = tuple(x[..., classes] if x.shape[-1] > 1 else x for x in self.arguments)
+        return Readings(self.noise, arguments, classes.size)
+
+    def _paired(self, classes: Integers) -> tuple[Floats, ...]:
+        """The arguments for a cell in each class. With covariates, each has its own row, or all share one."""
+        rows = np.arange(classes.size)
+        return tuple(x[classes] if x.ndim == 1 else x[rows % len(x), classes] for x in self.by_class)
+
+    def _law(self, arguments: tuple[Floats, ...]) -> Any:
         first = arguments[0]
         last = arguments[-1]
         match self.noise:
@@ -80,24 +134,28 @@ class Readings:
         """By class, how many more or fewer molecules it would take to show that value."""
         match self.noise:
             case "":
-                return np.abs(self.arguments[0] - value)
+                return np.abs(self.by_class[0] - value).ravel()
             case "binomial":
-                return np.maximum(value - self.arguments[0], 0)
-        return np.zeros(self.arguments.shape[1])
+                return np.maximum(value - self.by_class[0], 0).ravel()
+        return np.zeros(self.classes)
 
+    @np.errstate(all="ignore")
     def log_density(self, values: Floats) -> Floats:
+        return self._in_every_class(self._log_density(values))
+
+    def _log_density(self, values: Floats) -> Floats:
         y = values[:, None]
         first = self.arguments[0]
         last = self.arguments[-1]
         match self.noise:
             case "":
                 return np.where(y == first, 0.0, -np.inf)
+            case "worth":
+                return np.log((y * first).clip(0))
             case "normal":
                 return -0.5 * ((y - first) / last) ** 2 - np.log(math.sqrt(2 * math.pi) * last)
             case "binomial":
-                log_ways = -np.log1p(first) - special.betaln(y + 1, (first - y).clip(0) + 1)
-                log_p = log_ways + special.xlogy(y, last) + special.xlog1py(first - y, -last)
-                return np.where(y > first, -np.inf, log_p)
+                return _log_binomial(values, first, last)
             case "poisson":
                 return special.xlogy(y, last) - last - special.gammaln(y + 1)
         law = self._law(self.arguments)
@@ -105,7 +163,7 @@ class Readings:
 
     def peak_near(self, values: Floats, classes: Flags) -> Floats:
         """For continuous noise, about the highest log-density of each value in any class like those."""
-        last = self.arguments[-1, classes]
+        last = self.by_class[-1][..., classes]
         match self.noise:
             case "lognormal":
                 spread = last.min() * np.abs(values)
@@ -118,20 +176,22 @@ class Readings:
     @np.errstate(all="ignore")
     def at_most(self, values: Floats) -> Floats:
         y = values[:, None]
-        return self._law(self.arguments).cdf(y) if self.noise else 1.0 * (self.arguments[0] <= y)
+        table = self._law(self.arguments).cdf(y) if self.noise else (self.arguments[0] <= y).astype(float)
+        return self._in_every_class(table)
 
     @np.errstate(all="ignore")
     def above(self, values: Floats) -> Floats:
         y = values[:, None]
-        return self._law(self.arguments).sf(y) if self.noise else 1.0 * (self.arguments[0] > y)
+        table = self._law(self.arguments).sf(y) if self.noise else (self.arguments[0] > y).astype(float)
+        return self._in_every_class(table)
 
     def quantiles(self, classes: Integers, shares: Floats) -> Floats:
         """For each of those classes, the value that has that share of its readings below it."""
-        arguments = self.arguments[:, classes]
+        arguments = self._paired(classes)
         return self._law(arguments).ppf(shares) if self.noise else arguments[0]
 
     def drawn(self, classes: Integers, rng: np.random.Generator) -> Floats:
-        arguments = self.arguments[:, classes]
+        arguments = self._paired(classes)
         if not self.noise:
             return arguments[0]
         if self.noise == "binomial":

@@ -13,13 +13,14 @@ from scipy import stats
 from ..._errors import Unsolvable
 from ..._inference import Ascent, Optimum, Parameter, Problem, Values, best_first
 from ..._rates import Floats
-from .cells import ALLOWED_ERROR, Cells, Effort
+from .cells import Cells, Effort
+from .evaluation import ALLOWED_ERROR
 
 # Other starts are within this factor of the user's.
 _SPREAD = 10.0
 # Two values may be exchanged if they differ by this factor, and that costs the average row less than this.
 _UNLIKE = 1.2
-_MOST_COST_OF_A_SWAP = 3.0
+_MOST_COST_OF_A_SWAP = 2.5
 # To see whether a bound matters, it is moved out by this factor.
 _WIDENING = 1e3
 # Values are near the limit if they take this share of the effort that is allowed.

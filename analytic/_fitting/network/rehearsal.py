@@ -15,7 +15,8 @@ from scipy import stats
 
 from ..._inference import Estimate, Parameter, Values, Workers, best_allocation, standard_errors
 from ..._rates import Floats, Integers
-from .cells import Cells, Effort, Evaluation
+from .cells import Cells, Effort
+from .evaluation import Evaluation
 from .maximum_likelihood import NetworkSearch
 from .snapshots import Snapshots
 
@@ -30,13 +31,14 @@ _FEWEST_CELLS = 1e-6
 _NARROW = 0.15
 
 
-def _outcomes(evaluation: Evaluation) -> tuple[Floats, Floats]:
-    """Rows that stand for all that one cell can show, and their chances."""
-    columns = evaluation.instrument.readings(evaluation.constants)
-    chances = evaluation.result.expected(np.array([0]))[0]
+def _outcomes(evaluation: Evaluation, width: int) -> tuple[Floats, Floats]:
+    """Rows that stand for all that one cell can show in that many columns, and their chances."""
+    any_row = np.array([0])
+    columns = [evaluation.readings(column, any_row) for column in range(width)]
+    chances = evaluation.expected(any_row)[0]
     chances = np.where(chances > _RAREST, chances, 0.0)
     if not any(readings.noise for readings in columns):
-        seen = np.column_stack([readings.arguments[0] for readings in columns])
+        seen = np.column_stack([readings.by_class[0] for readings in columns])
         return seen[chances > 0], chances[chances > 0]
     # Classes and noise are both spread evenly, which leaves far less to chance than random draws would.
     wanted = _SIMULATED * chances**_FLATTENING / (chances**_FLATTENING).sum()
@@ -55,10 +57,12 @@ class _Expected(NamedTuple):
 
 
 def _expected(blank: Snapshots, values: Values, effort: Effort) -> _Expected:
-    seen, weight = _outcomes(blank.evaluator.evaluate(values, effort))
-    time = np.full(weight.size, blank.time[0])
-    cells = replace(blank, time=time, seen=seen, weight=weight, label=np.zeros(weight.size)).tallied()
-    evaluation = cells.evaluator.evaluate(values, effort)
+    evaluation = blank.evaluator.evaluate(values, effort)
+    # A mixture gets the nodes that it needs only once there are rows to explain.
+    for _ in range(1 if len(evaluation.components) == 1 else 2):
+        seen, weight = _outcomes(evaluation, len(blank.observations))
+        cells = replace(blank.taking(np.zeros(weight.size, np.int64), weight), seen=seen).tallied()
+        evaluation = cells.evaluator.evaluate(values, effort)
     slopes = np.array([cells.evaluator.slopes_by_row(evaluation, values, name, effort) for name in values])
     slopes[~np.isfinite(slopes)] = 0.0
     information = (slopes * cells.weight) @ slopes.T
@@ -140,7 +144,7 @@ class Rehearsal:
 
         maximum = search.profiled(optima, seed=0, workers=self._workers)
         intervals = dict.fromkeys(self._truth, (0.0, math.inf))
-        intervals |= {name: profile.interval for name, profile in maximum.profiles.items()}
+        intervals |= maximum.intervals
         for name, (low, high) in intervals.items():
             errors[name] = math.log(high / low) / (2 * self._reach) if low else math.inf
         maxima = [dict(optimum.values) for optimum in (maximum.best, *maximum.rivals)]

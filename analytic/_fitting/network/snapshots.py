@@ -6,8 +6,9 @@ import numpy as np
 import scipy
 
 from ..._master import Solution
-from ..._rates import Integers
-from .cells import Cells, Evaluation, Pass
+from ..._rates import Floats, Integers
+from .cells import Cells
+from .evaluation import Evaluation, Pass
 from .instrument import Densities, Instrument, row_numbers
 
 
@@ -25,17 +26,22 @@ class Snapshots(Cells):
     def situations(self, rows: Integers) -> Integers:
         return self.time_of[rows]
 
-    def tallied(self) -> "Snapshots":
-        numbers = row_numbers(np.column_stack([self.time, self.seen]))
-        weight = np.bincount(numbers, self.weight).astype(float)
-        kept = np.unique(numbers, return_index=True)[1][weight > 0]
+    def taking(self, rows: Integers, weight: Floats) -> "Snapshots":
+        covariates = {name: values[rows] for name, values in self.covariates.items()}
         return replace(
             self,
-            time=self.time[kept],
-            seen=self.seen[kept],
-            weight=weight[weight > 0],
-            label=self.label[kept],
+            time=self.time[rows],
+            seen=self.seen[rows],
+            weight=weight,
+            label=self.label[rows],
+            covariates=covariates,
         )
+
+    def tallied(self) -> "Snapshots":
+        numbers = row_numbers(np.column_stack([self.time, self.seen, *self.covariates.values()]))
+        weight = np.bincount(numbers, self.weight).astype(float)
+        firsts = np.unique(numbers, return_index=True)[1]
+        return self.taking(firsts[weight > 0], weight[weight > 0])
 
     def as_snapshots(self) -> "Snapshots":
         return self
@@ -56,8 +62,8 @@ class Snapshots(Cells):
         table = self._by_time_and_class(densities.table)
         chances = table @ by_class.ravel()
 
-        def whole_back() -> "scipy.sparse.csr_array | None":
-            by_chance = self.weight / chances
+        def whole_back(weight: Floats) -> "scipy.sparse.csr_array | None":
+            by_chance = weight / np.maximum(chances, 1e-300)
             slopes = np.zeros(vectors.shape)
             slopes[:-1] = (by_chance @ table).reshape(by_class.shape).T[instrument.class_of]
             back(slopes)
@@ -75,9 +81,7 @@ class Snapshots(Cells):
         classes = np.empty(rows.size, np.int64)
         for place in range(self.times.size):
             cells = np.flatnonzero(self.time_of[rows] == place)
-            chances = evaluation.result.expected(rows[cells[:1]])[0].clip(0)
+            chances = evaluation.expected(rows[cells[:1]])[0].clip(0)
             classes[cells] = rng.choice(chances.size, cells.size, p=chances / chances.sum())
         seen = self._drawn(evaluation, classes, rows, rng)
-        return replace(
-            self, time=self.time[rows], seen=seen, weight=np.ones(rows.size), label=self.label[rows]
-        ).tallied()
+        return replace(self.taking(rows, np.ones(rows.size)), seen=seen).tallied()

@@ -14,14 +14,12 @@ import numpy as np
 import scipy
 
 from ..._compile import compiled
-from ..._errors import TooManyStates
 from ..._master import NEGLIGIBLE, Carrier, Route, Solution, Spans, Stretch, Use
 from ..._rates import Floats, Integers
-from .cells import Cells, Evaluation, Pass
+from .cells import Cells
+from .evaluation import Evaluation, Pass
 from .instrument import Densities, Instrument
 from .snapshots import Snapshots
-
-_MOST_NUMBERS = 300_000_000
 
 # From some rows and their cells' later slopes, to the slopes of what those rows expect.
 WeighBack = Callable[[Integers, Floats], Floats]
@@ -38,9 +36,10 @@ class _Leg(NamedTuple):
 
 
 class _Plan(NamedTuple):
-    """The legs in order, for some ``spans``."""
+    """The legs in order, for some ``spans`` and cells of that ``age`` at time 0."""
 
     spans: Spans
+    age: float
     legs: list[_Leg]
     uses: dict[Stretch, Use]
 
@@ -98,18 +97,24 @@ class CellTracks(Cells):
 
     def as_snapshots(self) -> Snapshots:
         return Snapshots(
-            self.model, self.observations, self.history, self.time, self.seen, self.weight, self.label
+            self.model,
+            self.observations,
+            self.history,
+            self.time,
+            self.seen,
+            self.weight,
+            self.label,
+            covariates=self.covariates,
         ).tallied()
 
-    def _plan(self, spans: Spans) -> _Plan:
-        if self._latest_plan and self._latest_plan.spans is spans:
+    def _plan(self, spans: Spans, age: float) -> _Plan:
+        if self._latest_plan and self._latest_plan.spans is spans and self._latest_plan.age == age:
             return self._latest_plan
-        first_of_track = self._firsts[np.cumsum(self.is_first) - 1]
-        frame = np.arange(self.cell.size) - first_of_track
+        frame = np.arange(self.cell.size) - self.first_rows
         later = np.flatnonzero(frame)
         later = later[np.argsort(frame[later], kind="stable")]
         gaps = list(zip(self.time[later - 1].tolist(), self.time[later].tolist(), strict=True))
-        routes = {gap: spans.route(*gap) for gap in set(gaps)}
+        routes = {(begin, end): spans.route(age + begin, age + end) for begin, end in set(gaps)}
         rows_by_leg = defaultdict(list)
         for row, number, gap in zip(later.tolist(), frame[later].tolist(), gaps, strict=True):
             rows_by_leg[number, routes[gap]].append(row)
@@ -122,23 +127,20 @@ class CellTracks(Cells):
         uses = {
             part: Use(len(sizes), sum(sizes)) for part, sizes in widths.items() if isinstance(part, Stretch)
         }
-        self._latest_plan = _Plan(spans, legs, uses)
+        self._latest_plan = _Plan(spans, age, legs, uses)
         return self._latest_plan
 
     def _vectors_by_cell(self, solution: Solution) -> Floats:
-        size = solution.lattice.size + 1
-        if size * self.time.size > _MOST_NUMBERS:
-            raise TooManyStates(
-                f"{self.time.size:,} frames times {size:,} states is over the limit of {_MOST_NUMBERS:,}"
-            )
-        return np.ones((self.cell.max() + 1, size))
+        return np.ones((self.cell.max() + 1, solution.lattice.size + 1))
 
-    def _follow(self, solution: Solution, latest: Floats, update: Update) -> Callable[[WeighBack], None]:
-        """``update`` keeps the ``latest`` vector of each cell. Returns the way back."""
+    def _follow(
+        self, solution: Solution, latest: Floats, update: Update
+    ) -> Callable[[WeighBack, Floats], None]:
+        """``update`` keeps the ``latest`` vector of each cell. The way back takes each cell's weight too."""
         times, time_of = np.unique(self.time[self._firsts], return_inverse=True)
         vectors, first_back = solution.at(times)
         update(self._firsts, vectors[:, time_of])
-        plan = self._plan(solution.course.spans)
+        plan = self._plan(solution.course.spans, solution.age)
         carrier = Carrier(solution.course, plan.uses)
         backs_by_leg = []
         for leg in plan.legs:
@@ -146,9 +148,9 @@ class CellTracks(Cells):
             update(leg.rows, expected)
             backs_by_leg.append(backs)
 
-        def whole_back(slopes_for: WeighBack) -> None:
+        def whole_back(slopes_for: WeighBack, weight: Floats) -> None:
             """A cell's slopes are the chance of the rest of its track from each state, over that chance."""
-            later = np.ones(latest.shape)
+            later = weight[:, None] * np.ones(latest.shape)
             for leg, backs in zip(plan.legs[::-1], backs_by_leg[::-1], strict=True):
                 slopes = slopes_for(leg.rows, later.take(leg.cells, axis=0)).T
                 for back in backs:
@@ -173,18 +175,18 @@ class CellTracks(Cells):
 
         back = self._follow(solution, latest, update)
 
-        def whole_back() -> "scipy.sparse.csr_array | None":
+        def whole_back(weight: Floats) -> "scipy.sparse.csr_array | None":
             shares = np.empty(table.shape) if instrument.reads else None
 
             def slopes_for(rows: Integers, later: Floats) -> Floats:
                 by_state = table.take(rows, axis=0).take(instrument.class_of, axis=1)
-                later[:, :-1] *= by_state / chances[rows, None]
+                later[:, :-1] *= by_state / np.maximum(chances[rows, None], 1e-300)
                 later[:, -1] = 0.0
                 if shares is not None:
                     shares[rows] = (instrument.summing @ (later * expected[rows]).T).T
                 return later
 
-            back(slopes_for)
+            back(slopes_for, weight[self._firsts])
             return None if shares is None else scipy.sparse.csr_array(shares)
 
         def expected_by_class(rows: Integers) -> Floats:
@@ -192,8 +194,7 @@ class CellTracks(Cells):
 
         return Pass(chances, expected[:, -1], expected_by_class, whole_back)
 
-    def resample(self, evaluation: Evaluation, rng: np.random.Generator) -> "CellTracks":
-        solution = evaluation.solution
+    def _simulated_states(self, solution: Solution, rng: np.random.Generator) -> Integers:
         latest = self._vectors_by_cell(solution)
         states = np.empty(self.time.size, np.int64)
 
@@ -204,5 +205,12 @@ class CellTracks(Cells):
 
         solution.course.seconds = 0.0
         self._follow(solution, latest, update)
-        classes = evaluation.instrument.class_of[states]
-        return replace(self, seen=self._drawn(evaluation, classes, slice(None), rng))
+        return states
+
+    def resample(self, evaluation: Evaluation, rng: np.random.Generator) -> "CellTracks":
+        component_of = evaluation.drawn_components(self._firsts, rng)[self.cell]
+        classes = np.empty(self.time.size, np.int64)
+        for place in np.unique(component_of).tolist():
+            states = self._simulated_states(evaluation.components[place].solution, rng)
+            classes = np.where(component_of == place, evaluation.classes_of(place, states), classes)
+        return replace(self, seen=self._drawn(evaluation, classes, np.arange(self.time.size), rng))
