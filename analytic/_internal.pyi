@@ -12,6 +12,7 @@ from ._fitting import (
     NetworkSearch as NetworkSearch,
     Observation as Observation,
     Outlier as Outlier,
+    PredictedMean as PredictedMean,
     Rehearsal as Rehearsal,
     Snapshots as Snapshots,
     calls_by_age as calls_by_age,
@@ -24,7 +25,9 @@ from ._fitting import (
     predictions as predictions,
     ratio_in_replicate as ratio_in_replicate,
     refuse_misspelt as refuse_misspelt,
+    region_of as region_of,
     switch_summary as switch_summary,
+    tables_of as tables_of,
     value_and_slopes as value_and_slopes,
 )
 from ._inference import (
@@ -33,6 +36,8 @@ from ._inference import (
     Goodness as Goodness,
     Parameter as Parameter,
     ParameterRow as ParameterRow,
+    Region as Region,
+    UsableFit as UsableFit,
     Workers as Workers,
     aic as aic,
     bootstrap_test as bootstrap_test,
@@ -43,9 +48,11 @@ from ._inference import (
     rival_in_words as rival_in_words,
     status_of as status_of,
     table_lines as table_lines,
+    unlabelled as unlabelled,
     warnings_among as warnings_among,
 )
 from ._master import (
+    AGE_AT_ZERO as AGE_AT_ZERO,
     HIDDEN as HIDDEN,
     JUMP as JUMP,
     LARGEST_NETWORK_COUNT as LARGEST_NETWORK_COUNT,
@@ -55,8 +62,10 @@ from ._master import (
     Definition as Definition,
     Expression as Expression,
     History as History,
+    MixtureGrid as MixtureGrid,
     NoSlope as NoSlope,
     Transfer as Transfer,
+    mixture_of as mixture_of,
     plot_marginals as plot_marginals,
 )
 from ._rates import Rates as Rates

@@ -21,7 +21,19 @@ ENTRANCES = {"analytic._internal", "fim_model._internal", "fim_model._tables"}
 # Each part imports only those after it. Files that are not listed come last, and may import each other.
 ORDER = {
     "validation": [
-        *("__init__", "_cli", "_run", "_report", "_worker", "_check", "_fit", "_solve", "_exact", "_inputs"),
+        *(
+            "__init__",
+            "_cli",
+            "_for_fits",
+            "_run",
+            "_report",
+            "_worker",
+            "_check",
+            "_fit",
+            "_solve",
+            "_exact",
+            "_inputs",
+        ),
         "plots",
     ],
     "fim_model": [

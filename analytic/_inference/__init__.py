@@ -8,7 +8,7 @@ from .design import (
     standard_errors,
 )
 from .goodness import Goodness, aic, bootstrap_test, likelihood_ratio
-from .parameters import Estimate, Parameter, Values, status_of
+from .parameters import Estimate, Parameter, Values, status_of, unlabelled
 from .profiles import Profile, profiled, rival_maxima
 from .region import Region
 from .search import Ascent, Optimum, Problem, Progress, Workers, best_first
@@ -31,4 +31,6 @@ from .tallies import (
     noise_before_rounding,
     range_in_words,
     rounding_step,
+    tally_of_ranks,
 )
+from .uses import UsableFit, in_validation

@@ -68,6 +68,12 @@ def _resolved(information: Floats) -> tuple[Floats, Floats]:
     return directions[:, is_known], amounts[is_known]
 
 
+def covariance_from(information: Floats) -> Floats:
+    """Within the directions that can be found."""
+    directions, amounts = _resolved(information)
+    return directions / amounts @ directions.T
+
+
 def standard_errors(information: Floats, names: Sequence[str]) -> dict[str, float]:
     """Of each parameter's logarithm. It is infinite for one that lies mostly outside the known directions."""
     directions, amounts = _resolved(information)

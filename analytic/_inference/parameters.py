@@ -42,3 +42,8 @@ def status_of(low: float, high: float, lowest: float = 0.0) -> str:
     if high < math.inf:
         return "identified" if low > lowest else "upper bound"
     return "lower bound" if low > lowest else "not identified"
+
+
+def unlabelled(name: str) -> str:
+    """The parameter itself, if the name is that of its value for one label, such as ``kon[wild]``."""
+    return name.partition("[")[0]

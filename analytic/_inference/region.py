@@ -2,7 +2,8 @@
 
 An interval runs from the least to the greatest value of the function where the log-likelihood is within its
 threshold. That is the function's profile interval, and it is right on a ridge, where a covariance is not.
-Each end is found by SLSQP, in units of the standard errors at the maximum.
+Each end is found by SLSQP, in units of the standard errors at the maximum. It is open if it goes on moving
+with a parameter whose own interval is open.
 """
 
 import math
@@ -17,7 +18,7 @@ from .parameters import Values
 from .search import Optimum, Problem
 
 Quantity = Callable[[Values], float]
-# The least and the greatest logarithm of some parameters.
+# A low and a high end for some parameters.
 _Limits = Mapping[str, tuple[float, float]]
 
 # How far below its threshold the likelihood at the end of an interval may be.
@@ -32,13 +33,21 @@ _NO_GAIN = 0.02
 _MOST_RUNS = 4
 # A region that spans more than this in some logarithm is searched from its middle too.
 _WIDE = 2.0
+# To see whether an end is open, the parameters are kept out of this share of their range at their open ends.
+_TRIMMED = 0.25
+# It is open if that moves it by this share of its distance from the middle, or from 0.
+_MOVES = 0.1
 
 
 class Region:
-    """``plausible`` start with the best fit, and go on to what the profiles found within their ``reach``."""
+    """``plausible`` start with the best fit, and go on to what the profiles found within their ``reach``.
 
-    def __init__(self, problem: Problem, plausible: list[Optimum], reach: float) -> None:
+    ``intervals`` are those of the parameters.
+    """
+
+    def __init__(self, problem: Problem, plausible: list[Optimum], intervals: _Limits, reach: float) -> None:
         self.problem = problem
+        self._intervals = intervals
         self.best = plausible[0].values
         self._floor = plausible[0].log_likelihood - reach**2 / 2
         self._known = [point.values for point in plausible if point.log_likelihood > self._floor - _SLACK]
@@ -114,8 +123,7 @@ class Region:
             ends.append(values)
         return max(ends, key=height)
 
-    def extremes(self, quantity: Quantity, limits: _Limits | None = None) -> tuple[float, float]:
-        """As far as the search went. A value that is NaN does not count."""
+    def _remembering(self, quantity: Quantity) -> Quantity:
         remembered: dict[tuple[float, ...], float] = {}
 
         def value_at(values: Values) -> float:
@@ -124,6 +132,11 @@ class Region:
                 remembered[key] = quantity(values)
             return remembered[key]
 
+        return value_at
+
+    def extremes(self, quantity: Quantity, limits: _Limits | None = None) -> tuple[float, float]:
+        """As far as the search went, with some logarithms kept within ``limits``. NaN does not count."""
+        value_at = self._remembering(quantity)
         is_positive = not any(value_at(values) <= 0 for values in self._known)
 
         def height(values: Values) -> float:
@@ -134,6 +147,47 @@ class Region:
         lowest = self._furthest(lambda values: -height(values), limits or {})
         highest = self._furthest(height, limits or {})
         return value_at(lowest), value_at(highest)
+
+    def is_open(self, name: str) -> bool:
+        low, high = self._intervals[name]
+        return low == 0 or high == math.inf
+
+    def _trimmed(self, points: list[Values]) -> _Limits:
+        limits = {}
+        for name in filter(self.is_open, self._intervals):
+            logs = np.log([values[name] for values in points])
+            trim = _TRIMMED * np.ptp(logs)
+            low, high = self._intervals[name]
+            limits[name] = (
+                logs.min() + trim if low == 0 else -1e3,
+                logs.max() - trim if high == math.inf else 1e3,
+            )
+        return limits
+
+    def interval(self, quantity: Quantity, widest: tuple[float, float]) -> tuple[float, float]:
+        """An end that is open, or that cannot be followed, is that of the ``widest`` interval."""
+        quantity = self._remembering(quantity)
+        solvable = _allowed(self._known, {}, quantity)
+        limits = self._trimmed(solvable)
+        if not _allowed(solvable, limits, quantity) or (len(solvable) < len(self._known) and not limits):
+            return widest
+        low, high = self.extremes(quantity)
+        if not limits:
+            return low, high
+        inner_low, inner_high = self.extremes(quantity, limits)
+        middle = (inner_low + inner_high) / 2
+        is_vanishing = widest[0] == 0 and inner_low - low > _MOVES * low
+        is_low_open = is_vanishing or inner_low - low > _MOVES * (middle - low)
+        is_high_open = high - inner_high > _MOVES * (high - middle)
+        return widest[0] if is_low_open else min(low, inner_low), widest[1] if is_high_open else max(
+            high, inner_high
+        )
+
+    def slopes_of_logarithms(self, names: list[str]) -> Floats:
+        """By parameter and coordinate of the search, which is often that logarithm itself."""
+        x = self.problem.coordinates(self.best)
+        moved = [self.problem.values_at(x + step) for step in np.eye(x.size)]
+        return np.array([[math.log(values[name] / self.best[name]) for values in moved] for name in names])
 
 
 def _room(values: Values, limits: _Limits) -> list[float]:

@@ -27,6 +27,8 @@ _IN_FAR_TAILS = (1.0, 0.1)
 _NOTHING = 1e-9
 # Chi-squared is a poor guide for a bin that expects fewer than this.
 _FEWEST_FOR_A_SUM = 2.0
+# The edges among which bins of rank are chosen.
+_RANKS = special.ndtr(np.linspace(-6, 6, 601))
 
 
 def cuts_among(below: Floats, total: float, is_count: bool = False) -> Integers:
@@ -193,6 +195,31 @@ class Tally:
             last=last,
         )
         return f"{expected} {self.noun} expected {self.place(first, last)}, and {seen} seen", misfit
+
+
+def tally_of_ranks(noun: str, lower: Floats, at_most: Floats, weight: Floats, subject: str) -> Tally:
+    """Each value covers the ranks between the chance of a ``lower`` one and that of one ``at_most`` as high.
+
+    It is shared among the bins that those fall in. ``subject`` begins the words for a bin.
+    """
+    total = weight.sum()
+    edges = _RANKS[cuts_among(total * _RANKS, total)]
+    width = np.maximum(at_most - lower, 1e-300)
+    with np.errstate(over="ignore"):
+        below = [weight @ ((edge - lower) / width).clip(0, 1) for edge in edges]
+    observed = np.diff(below, prepend=0, append=total).clip(0)
+    expected = total * np.diff(edges, prepend=0, append=1)
+    ends = 100 * np.array([0, *edges, 1])
+
+    def place(first: int, last: int) -> str:
+        low = ends[first]
+        high = ends[last + 1]
+        if first == 0 or high == 100:
+            share = f"lowest {high:.2g}%" if first == 0 else f"highest {100 - low:.2g}%"
+            return f"{subject} in the {share} of what the fit expects"
+        return f"{subject} between the percentiles {low:.5g} and {high:.5g} of what the fit expects"
+
+    return Tally(noun, observed, expected, expected, place)
 
 
 @dataclass(frozen=True, eq=False)

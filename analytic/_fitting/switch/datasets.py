@@ -12,13 +12,28 @@ from numpy.typing import ArrayLike
 from ..._errors import AnalyticError
 from ..._inference import Parameter, Values
 from ..._rates import Floats, Rates, non_negative
-from ..columns import Columns
+from ..columns import STATES, Columns
 from .counts import Counts
 from .data import Data
 from .dwells import Dwells, FramedDwells, noticed_frame
 from .fluorescence import Fluorescence
 from .plating import Plating
 from .tracks import Tracks
+
+# By a state's code, of which the last is for one that is not known.
+_STATE_WORDS = np.array(["off", "on", ""], object)
+
+
+def _table_of(stays: Dwells | FramedDwells) -> pd.DataFrame:
+    dwells = stays.dwells if isinstance(stays, FramedDwells) else stays
+    return pd.DataFrame(
+        {
+            "state": _STATE_WORDS[dwells.on],
+            "duration": stays.times,
+            "censored": dwells.censored == 1,
+            "ensemble": np.where(dwells.from_flip, "sce", "sse"),
+        }
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +85,31 @@ class SwitchData:
             stays=self.stays.resample(rates, values, rng) if self.stays else None,
             plating=self.plating.resample(rates, values, rng) if self.plating else None,
         )
+
+    def tables(self, tracks: object) -> dict[str, pd.DataFrame]:
+        """By kind, with the usual headers and words. ``tracks`` is the table that those were read from."""
+        tables = {}
+        if self.counts:
+            tables["counts"] = pd.DataFrame(
+                {"count": self.counts.n, "state": _STATE_WORDS[self.counts.state]}
+            )
+        if isinstance(self.stays, Dwells | FramedDwells):
+            tables["dwells"] = _table_of(self.stays)
+        if self.tracks:
+            rows = pd.DataFrame(tracks).rename(columns=lambda name: str(name).strip().lower())
+            if not self.signal:
+                codes = Columns("tracks", rows, ("state",)).coded("state", {**STATES, "": -1, "nan": -1})
+                rows = rows.assign(state=_STATE_WORDS[codes])
+            tables["tracks"] = rows
+        if self.plating:
+            cultures = self.plating
+            shares: dict[str, ArrayLike] = {"on": cultures.on, "total": cultures.total}
+            if cultures.is_percent:
+                shares = {"percent": 100 * cultures.on / cultures.total}
+            tables["plating"] = pd.DataFrame(
+                {"start": _STATE_WORDS[cultures.started_on], "time": cultures.time, **shares}
+            )
+        return tables
 
     def summary(self) -> tuple[dict[str, int], str]:
         """How much there is of each kind, in numbers and in words."""
@@ -150,12 +190,4 @@ def data_from(
 
 def dwells_of_tracks(tracks: object, frame: float | None) -> pd.DataFrame:
     """The dwells that tracks show, as the table that ``fit`` takes."""
-    runs = Tracks.of(tracks, frame).runs
-    return pd.DataFrame(
-        {
-            "state": np.where(runs.dwells.on, "on", "off"),
-            "duration": runs.times,
-            "censored": runs.dwells.censored == 1,
-            "ensemble": np.where(runs.dwells.from_flip, "sce", "sse"),
-        }
-    )
+    return _table_of(Tracks.of(tracks, frame).runs)

@@ -28,9 +28,9 @@ from ..._inference import (
     Residuals,
     Tally,
     Values,
-    cuts_among,
     noise_before_rounding,
     rounding_step,
+    tally_of_ranks,
 )
 from ..._rates import Floats, Rates
 from ..columns import Columns
@@ -45,8 +45,6 @@ MOST_SIGNAL_FRAMES = 2_000_000
 _LONGEST_GAP = 200
 # One frame in this many may be anything at all, so that a speck of dust does not decide the fit.
 _OUTLIER = 1e-7
-# The test of the fit chooses its bins among these edges, in standard deviations from a frame's prediction.
-_EDGES = np.linspace(-6, 6, 601)
 # Looser than for calls, since every frame costs as the square of the points.
 _LOG_ERROR = 14.0
 _NO_TRACE = np.empty((0, 0))
@@ -295,24 +293,13 @@ class Fluorescence(Data):
 
     def _tally_of_ranks(self, ranks: Floats, noise: float) -> Tally:
         """A signal that was rounded stands for an interval, which is shared among the bins that it covers."""
-        edges = _EDGES[cuts_among(ranks.size * special.ndtr(_EDGES), ranks.size)]
         step = rounding_step(self.film.value)
         true_noise = noise_before_rounding(noise, step)
         z = special.ndtri(ranks.clip(1e-12, 1 - 1e-12)) * noise / true_noise
         half_width = max(step / true_noise / 2, 1e-6)
-        low = special.ndtr(z - half_width)
-        width = np.maximum(special.ndtr(z + half_width) - low, 1e-300)
-        below = [((share - low) / width).clip(0, 1).sum() for share in special.ndtr(edges)]
-        observed = np.diff(below, prepend=0, append=ranks.size)
-        expected = ranks.size * np.diff(special.ndtr(edges), prepend=0, append=1)
-        ends = [-math.inf, *edges, math.inf]
-
-        def place(first: int, last: int) -> str:
-            return (
-                f"at {ends[first]:+.2g} to {ends[last + 1]:+.2g} standard deviations from the fitted signal"
-            )
-
-        return Tally("frames", observed, expected, expected, place)
+        lower = special.ndtr(z - half_width)
+        at_most = special.ndtr(z + half_width)
+        return tally_of_ranks("frames", lower, at_most, np.ones(ranks.size), "with a signal")
 
     def goodness(self, rates: Rates, values: Values, fitted: int) -> Goodness:
         """Each frame's rank in its prediction should be uniform, and unrelated to the next or the time."""

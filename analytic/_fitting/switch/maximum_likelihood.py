@@ -1,10 +1,13 @@
 """Maximum-likelihood rates from dwell times, films, molecule counts and plating assays."""
 
+import copy
 import math
+import os
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -19,6 +22,7 @@ from ..._inference import (
     Workers,
     aic,
     best_first,
+    in_validation,
     profiled,
     rival_in_words,
     status_of,
@@ -33,7 +37,7 @@ from .counts import LARGEST_THINNED_COUNT
 from .datasets import SwitchData, data_from
 from .flaws import MEANINGS, SETTINGS, checked_settings, with_flaws
 from .problem import PRODUCT, ROUGH, Scales, SwitchProblem, rates_in, settings_in
-from .result import Fit
+from .result import Fit, Workings
 
 MOST_STARTS = 1000
 MOST_REPLICATES = 100_000
@@ -81,6 +85,13 @@ class _ProfiledMaximum:
     # Notes on any other maxima that are about as good.
     rivals: tuple[str, ...] = ()
 
+    @property
+    def plausible(self) -> list[Optimum]:
+        return [self.best, *(point for profile in self.profiles.values() for point in profile.plausible())]
+
+    def region(self, reach: float) -> Region:
+        return Region(self.problem, self.plausible, self.intervals | _intervals_of_rates(self), reach)
+
 
 def fit(
     *,
@@ -97,11 +108,12 @@ def fit(
     progress: Callable[[str, float], None] | None = None,
     frame: float | None = None,
     tracks: object = None,
+    **reading: Any,
 ) -> Fit:
     """Fit the rates to measurements by maximum likelihood.
 
-    Give one kind of data or several, which are taken as independent. A table is a DataFrame or a dict of
-    columns. All times must be in one unit, and the rates are then per that unit.
+    Give one kind of data or several, which are taken as independent. A table is a DataFrame, a dict of
+    columns, or the path of a file. All times must be in one unit, and the rates are then per that unit.
 
     Args:
         dwells: A table with ``state`` ("on" or "off") and ``duration``. It may have ``censored`` (default
@@ -125,6 +137,8 @@ def fit(
         bootstrap: The most replicates to use in testing against k3 = 0. With 0 there is no test.
         seed: The seed of the starting points and the replicates.
         progress: A function, called with the name of each stage and the fraction of it that is done.
+        reading: How to read the files: ``column``, ``weights``, ``histogram``, ``total``, ``where``, ``use``,
+            ``sheet`` and ``encoding``, as for the command's flags. ``where`` and ``use`` are dicts.
 
     Returns:
         A ``Fit``, with the rates, their intervals, and whether the data identify each.
@@ -137,15 +151,10 @@ def fit(
     fixed = dict(fixed or {})
     fixed_settings = checked_settings({name: fixed[name] for name in fixed if name in SETTINGS})
     fixed_rates = _checked_fixed_rates({name: fixed[name] for name in fixed if name not in SETTINGS}, tie_k4)
-    data = data_from(
-        dwells=dwells,
-        tracks=tracks,
-        frame=frame,
-        counts=counts,
-        states=states,
-        plating=plating,
-        fixed_settings=fixed_settings,
-    )
+    tables: dict[str, Any] = dict(dwells=dwells, tracks=tracks, counts=counts, states=states, plating=plating)
+    if reading or any(isinstance(table, str | os.PathLike) for table in tables.values()):
+        tables |= in_validation("switch_tables_from_files")(tables, frame, reading)
+    data = data_from(**tables, frame=frame, fixed_settings=fixed_settings)
     if not 0 < non_negative("level", level) < 1:
         raise AnalyticError(f"level must be between 0 and 1, not {level}")
     options = SwitchFitOptions(
@@ -163,14 +172,17 @@ def fit(
         # Only the likelihood of tracks spends its time outside the interpreter, so that threads help.
         if data.tracks:
             workers = replace(workers, map=threaded_map)
-        result = fit_switch(data, options, workers)
+        result, workings = fit_switch(data, options, workers)
     if not result.converged:
         warnings.warn(result.notes[0], RuntimeWarning, stacklevel=2)
-    if result.frames is None:
-        return result
-    rows = pd.DataFrame(tracks).rename(columns=lambda name: str(name).strip().lower())
-    inferred = {str(name): column.to_numpy() for name, column in result.frames.items()}
-    return replace(result, frames=rows[["cell", "time", "signal"]].assign(**inferred))
+    arguments = dict(frame=frame, fixed=fixed, tie_k4=tie_k4, level=level, starts=starts, seed=seed)
+    result = replace(result, _arguments=arguments | copy.deepcopy(tables))
+    if result.frames is not None:
+        rows = pd.DataFrame(tables["tracks"]).rename(columns=lambda name: str(name).strip().lower())
+        inferred = {str(name): column.to_numpy() for name, column in result.frames.items()}
+        result = replace(result, frames=rows[["cell", "time", "signal"]].assign(**inferred))
+    vars(result)["_workings"] = workings
+    return result
 
 
 def _checked_fixed_rates(given: Mapping[str, float], tie_k4: bool) -> dict[str, float]:
@@ -190,7 +202,7 @@ def _checked_fixed_rates(given: Mapping[str, float], tie_k4: bool) -> dict[str, 
     return rates
 
 
-def fit_switch(data: SwitchData, options: SwitchFitOptions, workers: Workers) -> Fit:
+def fit_switch(data: SwitchData, options: SwitchFitOptions, workers: Workers) -> tuple[Fit, Workings]:
     """Search, profile, check the fit against the data, and test for control."""
     has_time_unit = bool(data.stays or data.plating) or any(options.fixed_rates.values())
     if not has_time_unit:
@@ -240,7 +252,7 @@ def fit_switch(data: SwitchData, options: SwitchFitOptions, workers: Workers) ->
         notes.append(remarks.CONSTRAINED_NULL)
 
     observations, in_words = data.summary()
-    return Fit(
+    result = Fit(
         switch=Switch(**rates._asdict()),
         log_likelihood=best.log_likelihood,
         aic=aic(best.log_likelihood, len(whole.free)),
@@ -265,6 +277,7 @@ def fit_switch(data: SwitchData, options: SwitchFitOptions, workers: Workers) ->
         assumptions=remarks.assumptions(data, instrument),
         frames=data.signal.frames(rates, best.values) if data.signal else None,
     )
+    return result, Workings(data, of_rates.region(options.reach) if has_time_unit else None)
 
 
 def _problem_for(data: SwitchData, options: SwitchFitOptions, workers: Workers) -> SwitchProblem:
@@ -374,14 +387,11 @@ def _pinned_stays(
     maximum: _ProfiledMaximum, options: SwitchFitOptions, workers: Workers
 ) -> dict[str, Estimate]:
     """Those of ``mean_stays`` that vary little among all the fits that are nearly as good as the best."""
-    plausible = [maximum.best]
-    for profile in maximum.profiles.values():
-        plausible += profile.plausible()
-    stays = pd.DataFrame([mean_stays(rates_in(optimum.values)) for optimum in plausible])
+    stays = pd.DataFrame([mean_stays(rates_in(optimum.values)) for optimum in maximum.plausible])
     is_pinned = stays.notna().all() & (stays.max() < _PINNED * stays.min())
     names = list(stays.columns[is_pinned])
 
-    region = Region(maximum.problem, plausible, options.reach)
+    region = maximum.region(options.reach)
 
     def interval_of(name: str) -> tuple[float, float]:
         return region.extremes(lambda values: mean_stays(rates_in(values))[name])

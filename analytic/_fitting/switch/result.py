@@ -1,17 +1,23 @@
 """What a fit of the switch returns: its estimates, and those in words and as curves."""
 
 import math
+import pkgutil
+import warnings
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..._errors import AnalyticError
 from ..._inference import (
     Estimate,
     FitSummary,
     Goodness,
     ParameterRow,
+    Region,
+    UsableFit,
     details_of,
     interval_in_words,
     status_of,
@@ -20,6 +26,7 @@ from ..._inference import (
 from ..._rates import Floats, Rates
 from ..._switch import Switch
 from .control import FEWEST_CELLS, ControlTest
+from .datasets import SwitchData
 from .dwells import MISCALLS
 from .flaws import MEANINGS
 from .plating import GROWTH, Plating
@@ -60,8 +67,15 @@ _LEVEL = 0.05
 _LEANING = 1.0
 
 
+class Workings(NamedTuple):
+    """What a fit was made from. It has no ``region`` if the data do not fix the unit of time."""
+
+    data: SwitchData
+    region: Region | None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(UsableFit):
     """The result of ``fit``. Rates are per the unit of time of the data.
 
     Attributes:
@@ -117,6 +131,8 @@ class Fit:
     doubts: tuple[str, ...] = ()
     synchrony: float = math.nan
     fixed_settings: tuple[str, ...] = ()
+    # Those of ``fit`` that make it again, which is all that a pickle keeps of its workings.
+    _arguments: dict[str, Any] | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Earlier releases stored fewer fields."""
@@ -136,6 +152,25 @@ class Fit:
         Read ``status`` first: a rate that is not identified is only one of many that fit about as well.
         """
         return self.switch.rates
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The best value of each rate that was fitted, by name."""
+        return {name: value for name, value in self.rates.items() if name in self.intervals}
+
+    @cached_property
+    def _workings(self) -> Workings:
+        if self._arguments is None:
+            raise AnalyticError(
+                "this fit was stored by release 0.4 or earlier, without its data: fit them again"
+            )
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # they were given the first time
+            return pkgutil.resolve_name("analytic:fit")(**self._arguments)._workings
+
+    def _find_region(self) -> Region:
+        if self._workings.region is None:
+            raise AnalyticError("counts alone do not fix the time unit: fix k1 to get intervals")
+        return self._workings.region
 
     @property
     def status(self) -> dict[str, str]:
@@ -336,3 +371,10 @@ def calls_by_age(fit: Fit, tracks: pd.DataFrame) -> list[Floats]:
     miscalls = {name: fit.instrument[name].value for name in MISCALLS if name in fit.instrument}
     changes = Tracks.of(tracks, fit.frame).changes_by_age(Rates(**fit.rates), miscalls)
     return [np.array(by_length[:2]) for by_length in changes]
+
+
+def tables_of(fit: Fit) -> dict[str, pd.DataFrame]:
+    """Its data by kind, as the command reads them from files."""
+    data = fit._workings.data
+    assert fit._arguments
+    return data.tables(fit._arguments["tracks"])
