@@ -11,3 +11,4 @@ from .master import ModelEquation, master_equation, with_values
 from .schedule import Chance, Change, EventSchedule
 from .steps import NotExact
 from .unseen import unseen_by, without
+from .variation import Variation, drawn_parameters

@@ -11,6 +11,7 @@ it scales a count. The cycle's other events, such as replication, repeat too and
 from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 
 from fim_model._internal import TIME, Event, Network, Process, Tree, draws_in, names, uses
@@ -86,14 +87,14 @@ def _cycle_events(network: Network, chance: Chance) -> list[Event]:
     return []
 
 
-def _at_time_zero(tree: Tree, clocks: Collection[str]) -> Tree:
-    """The formula with 0 for the time, except in an age: the time less one of the cycle's ``clocks``."""
+def _with_time(tree: Tree, time: Tree, clocks: Collection[str]) -> Tree:
+    """The formula with that for the time, except in an age: the time less one of the cycle's ``clocks``."""
     terms = _terms(tree)
     if TIME in terms and any(not names(term).isdisjoint(clocks) for term in terms):
         return tree
     if isinstance(tree, tuple):
-        return (tree[0], *(_at_time_zero(operand, clocks) for operand in tree[1:]))
-    return 0.0 if tree == TIME else tree
+        return (tree[0], *(_with_time(operand, time, clocks) for operand in tree[1:]))
+    return time if tree == TIME else tree
 
 
 def _leaving_alone(event: Event, held: Collection[str]) -> Event:
@@ -150,15 +151,29 @@ class Prehistory:
         """Whatever these do to the counts at time 0 has been done already."""
         return self.cycle | self.setup
 
+    def _clocks(self, network: Network) -> set[str]:
+        return {name for event in network.events if event.name in self.cycle for name in event.assignments}
+
+    def since_birth(self, process: Process, age: float) -> Process:
+        """With the time counted from the birth of a cell that had that ``age`` at time 0.
+
+        Its cycle is then as it is written, and all else happens that much later.
+        """
+        network = process.network
+        in_laboratory: Tree = ("if", ("ge", TIME, age), ("-", TIME, age), 0.0)
+        later = partial(_with_time, time=in_laboratory, clocks=self._clocks(network))
+        events = []
+        for event in network.events:
+            if event.delay and event.name not in self.cycle:
+                raise InputError(f"in a culture of all ages, event {event.name!r} cannot have a delay")
+            events.append(event if event.name in self.cycle else event.mapped(later))
+        reactions = [replace(reaction, law=later(reaction.law)) for reaction in network.reactions]
+        return replace(process, network=replace(network, reactions=reactions, events=events))
+
     def applied_to(self, process: Process, chance: Chance, held: Collection[str]) -> tuple[Process, Chance]:
         """The process before time 0, with the same hidden species as after it. No event sets ``held``."""
         network = process.network
-        cycle = [event for event in network.events if event.name in self.cycle]
-        clocks = {name for event in cycle for name in event.assignments}
-
-        def at_time_zero(tree: Tree) -> Tree:
-            return _at_time_zero(tree, clocks)
-
+        at_time_zero = partial(_with_time, time=0.0, clocks=self._clocks(network))
         events = {event.name: event for event in network.events if event.name in self.events}
         events |= {event.name: event.mapped(at_time_zero) for event in chance.events}
         kept = [_leaving_alone(events[name], held) for name in sorted(events)]

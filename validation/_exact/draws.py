@@ -20,7 +20,7 @@ from .formulas import Numbers, values_of
 
 Indices = NDArray[np.intp]
 
-_TAKEN = ("binomial", "bernoulli", "poisson")
+COUNT_DRAWS = ("binomial", "bernoulli", "poisson")
 _MOST_OUTCOMES = 100_000_000
 # The simulator's limits: on the trials or the mean of a draw, and on what rounding may do to a count.
 _LARGEST_ARGUMENT = 4e15
@@ -28,12 +28,14 @@ _ROUNDING = 1e-9
 _RELATIVE_ROUNDING = 1e-12
 # Below this, the chances between a draw's bounds come too near to underflow.
 _LEAST_CHANCE = 1e-200
+# A value that fewer cells than this draw for a parameter is left out.
+_RAREST_KIND = 1e-14
 
 
 def why_not_exact(tree: Tree) -> str:
     """Nothing if the exact side takes a formula."""
     for kind in draws_in(tree):
-        if kind not in _TAKEN:
+        if kind not in COUNT_DRAWS:
             return f"the random draw {kind}"
     return ""
 
@@ -150,6 +152,13 @@ class _CountLaw:
         if self._is_bounded:
             chances /= np.bincount(cases, chances)[cases]
         return _Outcomes(cases, values, chances)
+
+
+def outcomes_of(kind: str, arguments: Sequence[Floats]) -> tuple[Indices, Floats, Floats]:
+    """Of one draw of a count in several cases: the case, value and chance of all but the rarest."""
+    outcomes = _CountLaw(kind, arguments).outcomes(_RAREST_KIND)
+    is_kept = outcomes.chances > _RAREST_KIND
+    return outcomes.cases[is_kept], outcomes.values[is_kept], outcomes.chances[is_kept]
 
 
 def sampled(tree: Tree, amounts: Mapping[str, Numbers], size: int, rng: np.random.Generator) -> Floats:

@@ -1,14 +1,16 @@
 """The master equation of a model."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import gillespy2
+import numpy as np
+from numpy.typing import ArrayLike
 
 import analytic
-from analytic._internal import MOST_STATES, Definition, Expression, Unsolvable
+from analytic._internal import MOST_STATES, Definition, Expression, MixtureGrid, Unsolvable, mixture_of
 from fim_model._internal import (
     FimModelError,
     Network,
@@ -28,6 +30,12 @@ from .count_events import ValueList
 from .definition import ModelData
 from .formulas import as_function, exact_process, parameters_of
 from .schedule import Chance
+from .steps import NotExact
+from .variation import drawn_parameters
+
+# Each digit of a mixture takes more nodes, and the furthest of them need many states.
+_MIXTURE_TOLERANCE = 1e-8
+_LEAST_TOLERANCE = 5e-13
 
 
 def with_values(network: Network, values: Mapping[str, float]) -> Network:
@@ -127,6 +135,75 @@ class ModelEquation(analytic.MasterEquation):
         return changed
 
 
+class VaryingEquation(ModelEquation):
+    """That of a model whose cells each draw some parameters at their start, which makes it a mixture."""
+
+    def _definition_of(self, network: Network) -> Definition:
+        """It is that of cells that keep the model's own values. A condition cannot read what is drawn."""
+        alike, variation = drawn_parameters(network)
+        variation.require_no_negative_rate(alike, exact_process(alike).network.values)
+        definition = super()._definition_of(alike)
+        conditions = definition.read_condition
+        assert isinstance(conditions, ModelConditions)
+        constants = conditions.constants - variation.formulas.keys()
+        return replace(definition, read_condition=replace(conditions, constants=constants))
+
+    def _mixed(
+        self,
+        solve: Callable[[ModelEquation], Sequence[analytic.NetworkDistribution]],
+        tolerance: float,
+        start: object,
+    ) -> list[analytic.NetworkDistribution]:
+        if isinstance(start, analytic.NetworkDistribution):
+            raise NotExact("start cannot be a distribution, which would forget what each cell has drawn")
+        if not tolerance >= _LEAST_TOLERANCE:
+            raise NotExact(
+                f"where cells draw a parameter, the tolerance must be at least {_LEAST_TOLERANCE:g}"
+            )
+        alike, variation = drawn_parameters(self._network)
+        constants = exact_process(alike).network.values
+
+        def on_grid(grid: MixtureGrid) -> list[tuple[float, Sequence[analytic.NetworkDistribution]]]:
+            solutions = []
+            for share, drawn in variation.nodes(constants, grid):
+                network = with_values(alike, drawn)
+                equation = self._redefined(
+                    replace(self._definition_of(network), read_condition=read_condition)
+                )
+                equation._network = network
+                equation._in_family = False
+                solutions.append((share, solve(equation)))
+            return solutions
+
+        read_condition = self._blueprint.definition.read_condition
+        return mixture_of(on_grid, tolerance)
+
+    def transient(self, t: ArrayLike, *, tolerance: float = _MIXTURE_TOLERANCE, start: Any = None) -> Any:
+        times = np.atleast_1d(t)
+        laws = self._mixed(
+            lambda equation: ModelEquation.transient(equation, times, tolerance=tolerance / 2, start=start),
+            tolerance / 2,
+            start,
+        )
+        return analytic.TimeCourse(laws) if np.ndim(t) else laws[0]
+
+    def steady_state(
+        self, *, tolerance: float = _MIXTURE_TOLERANCE, start: Any = None, age: float | str | None = None
+    ) -> analytic.NetworkDistribution:
+        options = {"tolerance": tolerance / 2, "start": start, "age": age}
+        return self._mixed(
+            lambda equation: [ModelEquation.steady_state(equation, **options)], tolerance / 2, start
+        )[0]
+
+    def _with_slopes(self, *arguments: Any, **options: Any) -> Any:
+        raise NotExact(
+            "where cells draw a parameter, use design for the information, and likelihood for slopes"
+        )
+
+    def first_passage(self, *arguments: Any, **options: Any) -> Any:
+        raise NotExact("a first passage is not solved where cells draw a parameter: simulate it instead")
+
+
 def master_equation(
     model: gillespy2.Model | str | os.PathLike[str],
     *,
@@ -140,7 +217,8 @@ def master_equation(
         model: A ``gillespy2.Model``, or a file that ``fim_model.load`` reads. It may have a volume, custom
             propensities, boundary species, assignment rules, rates that change with time, and events. What
             cannot be solved, such as a delay after a count triggers an event, raises ``ValueError`` with its
-            name.
+            name. If each cell draws one or two parameters at its start, the result is their mixture, with a
+            default tolerance of 1e-8, and with no sensitivities or first passages.
         max_states: More than this many are refused. By default 5 million, or what free memory allows.
         threads: By default, one for each core. Only large networks use more than one.
         progress: A function that is called with the name of a stage, and the fraction of it that is done.
@@ -154,4 +232,7 @@ def master_equation(
     [0.25, 0.5, 0.25]
     """
     file = ModelFile.of(model)
-    return ModelEquation(file.load() if file else model, max_states, threads=threads, progress=progress)
+    loaded = file.load() if file else model
+    _, variation = drawn_parameters(from_model(loaded))
+    kind = VaryingEquation if variation.formulas else ModelEquation
+    return kind(loaded, max_states, threads=threads, progress=progress)
