@@ -6,7 +6,7 @@ fit, and both models are fitted to each.
 """
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
@@ -16,7 +16,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from analytic._internal import Cells, CellTracks, NetworkProblem, bootstrap_test, ratio_in_replicate
+from analytic._internal import (
+    Cells,
+    CellTracks,
+    NetworkProblem,
+    bootstrap_test,
+    ratio_in_replicate,
+    unlabelled,
+)
 from fim_model._internal import whole
 
 from .._errors import InputError
@@ -37,11 +44,12 @@ class _Experiment(NamedTuple):
         return f"{self.kind} with {values}" if values else self.kind
 
 
-def _by_experiment(problem: NetworkProblem) -> dict[_Experiment, Cells]:
-    return {
-        _Experiment(cells.kind, tuple(sorted(cells.history.conditions.items()))): cells
-        for cells in problem.cells
-    }
+def _by_experiment(problem: NetworkProblem) -> dict[_Experiment, list[Cells]]:
+    """Cells with different labels belong to one experiment, since only one fit may read those."""
+    experiments = defaultdict(list)
+    for cells in problem.cells:
+        experiments[_Experiment(cells.kind, tuple(sorted(cells.history.conditions.items())))].append(cells)
+    return experiments
 
 
 def _columns(cells: Cells) -> list[str]:
@@ -50,11 +58,7 @@ def _columns(cells: Cells) -> list[str]:
 
 def _continuous_columns(cells: Cells) -> set[str]:
     """Those whose likelihood is a density, which cannot be compared with a probability."""
-    return {
-        observation.column
-        for observation in cells.observations
-        if observation.noise and not observation.is_whole
-    }
+    return {observation.column for observation in cells.observations if observation.is_continuous}
 
 
 def _tally(cells: Cells) -> Counter[bytes]:
@@ -77,15 +81,16 @@ def _difference(first: NetworkProblem, second: NetworkProblem) -> str | None:
     in_second = _by_experiment(second)
     if unshared := in_first.keys() ^ in_second.keys():
         return f"only one of them has {min(unshared)}"
-    for experiment, cells in in_first.items():
+    for experiment, groups in in_first.items():
         others = in_second[experiment]
-        if columns := set(_columns(cells)) ^ set(_columns(others)):
+        if columns := set(_columns(groups[0])) ^ set(_columns(others[0])):
             return f"only one of them has the column {min(columns)}"
-        if columns := _continuous_columns(cells) ^ _continuous_columns(others):
+        if columns := _continuous_columns(groups[0]) ^ _continuous_columns(others[0]):
             return f"only one of them takes {min(columns)} as a count"
-        if cells.size != others.size:
-            return f"their {experiment} have {cells.size:,} and {others.size:,} cells"
-        if _tally(cells) != _tally(others):
+        size, other_size = (sum(cells.size for cells in each) for each in (groups, others))
+        if size != other_size:
+            return f"their {experiment} have {size:,} and {other_size:,} cells"
+        if sum(map(_tally, groups), Counter[bytes]()) != sum(map(_tally, others), Counter[bytes]()):
             return f"their {experiment} have different times or values"
     return None
 
@@ -95,19 +100,28 @@ def require_same_data(first: NetworkProblem, second: NetworkProblem) -> None:
         raise InputError(f"both fits must be to the same data, but {difference}")
 
 
-def in_order_of(problem: NetworkProblem, other: NetworkProblem) -> NetworkProblem:
-    """The problem with its conditions and columns in the order of another that has the same data.
+def _on_cells_of(simpler: ModelFit, fit: ModelFit) -> NetworkProblem:
+    """The simpler model's problem, with the cells parted as the other fit has them.
 
-    Data that are simulated from the other can then be given to it place by place.
+    Data that are simulated from it can then be given to that fit place by place.
     """
-    experiments = _by_experiment(problem)
-    reordered = []
-    for experiment, others in _by_experiment(other).items():
-        cells = experiments[experiment]
-        places = [_columns(cells).index(column) for column in _columns(others)]
-        observations = [cells.observations[place] for place in places]
-        reordered.append(replace(cells, observations=observations, seen=cells.seen[:, places]))
-    return replace(problem, cells=reordered)
+    setup, problem = origin_of(simpler)
+    fuller_setup, fuller = origin_of(fit)
+    unread = set(setup.column_names.required) - set(fuller_setup.column_names.required)
+    if unread:
+        raise InputError(
+            f"only the simpler fit reads the column {min(unread)}, so it is no special case of the other"
+        )
+    groups = [
+        replace(
+            cells,
+            model=setup.model,
+            observations=[setup.observation(column) for column in _columns(cells)],
+            history=setup.history(dict(cells.history.conditions), cells.history.labels),
+        )
+        for cells in fuller.cells
+    ]
+    return replace(problem, cells=groups)
 
 
 REPLICATES = 99
@@ -172,21 +186,40 @@ def _structure(setup: FitSetup) -> tuple[object, ...]:
     return reactions, network.species, network.events, setup.observations, setup.before, setup.age
 
 
-def _is_nested(fit: ModelFit, simpler: ModelFit) -> bool:
-    """The same model, with some of the first fit's free parameters fixed."""
+def _values_in_simpler(fit: ModelFit, simpler: ModelFit) -> dict[str, float]:
+    """Those that it gives the first fit's parameters. What only says how a parameter varies is taken as 0."""
     full, _ = origin_of(fit)
     null, _ = origin_of(simpler)
-    if not simpler.parameters.keys() < fit.parameters.keys() or _structure(full) != _structure(null):
+    known = null.model.constants({**simpler.parameters, **null.fixed_by_label})
+    known = dict.fromkeys(full.model.variation.reads - null.model.variation.reads, 0.0) | known
+    values = {name: known.get(name, known.get(unlabelled(name))) for name in fit.parameters}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _is_nested(fit: ModelFit, simpler: ModelFit) -> bool:
+    """The same model, with some of the first fit's free parameters fixed, or the same in all cells."""
+    full, _ = origin_of(fit)
+    null, _ = origin_of(simpler)
+    values = _values_in_simpler(fit, simpler)
+    is_special = (
+        len(simpler.parameters) < len(fit.parameters) == len(values)
+        and set(map(unlabelled, simpler.parameters)) <= set(map(unlabelled, fit.parameters))
+        and null.per.items() <= full.per.items()
+        and full.fixed_by_label.items() <= null.fixed_by_label.items()
+        and null.model.variation.formulas.items() <= full.model.variation.formulas.items()
+    )
+    if not is_special or _structure(full) != _structure(null):
         return False
-    values = null.model.constants(simpler.parameters)
-    return full.model.constants({name: values[name] for name in fit.parameters}) == values
+    in_null = null.model.constants(simpler.parameters)
+    shared = {unlabelled(name): in_null.get(unlabelled(name), 0.0) for name in fit.parameters}
+    in_full = full.model.constants(shared | values)
+    return all(in_full.get(name) == value for name, value in in_null.items())
 
 
 def _notes_on_chi_squared(fit: ModelFit, simpler: ModelFit) -> list[str]:
     """It supposes that the simpler model lies well inside the ranges of the other's parameters."""
     _, full = origin_of(fit)
-    null, _ = origin_of(simpler)
-    values = null.model.constants(simpler.parameters)
+    values = _values_in_simpler(fit, simpler)
     held = [name for name in fit.parameters if name not in simpler.parameters]
     at_bound = []
     for name in values.keys() & held:
@@ -235,7 +268,8 @@ def compare(
         bootstrap: The most replicates in the test. The default is 99, and it stops early once the result is
             clearly not significant. With 0 the answer comes at once, with the approximate p of chi-squared.
         nested: Whether the simpler model is a special case of the first. By default it is taken to be one if
-            it has the same reactions, with some of the first's free parameters fixed.
+            it has the same reactions, with some of the first's free parameters fixed, or with less of its
+            ``per`` or ``varies``.
         seed: The seed of the replicates.
         workers: As for ``fit``.
         client: As for ``fit``.
@@ -275,7 +309,7 @@ def compare(
             notes += _notes_on_chi_squared(fit, simpler)
         return Comparison((fit.aic, simpler.aic), nested, statistic, approximate, (), tuple(notes))
 
-    work = partial(ratio_in_replicate, in_order_of(full, null), null, fit.parameters, simpler.parameters)
+    work = partial(ratio_in_replicate, full, _on_cells_of(simpler, fit), fit.parameters, simpler.parameters)
     seed = whole("seed", seed, 0, 2**63)
     seconds = min(most, 30) * _PER_REPLICATE * full.gradient_seconds(fit.parameters)
     with _announcing(approximate, progress) as update, shared(client, workers, seconds, update) as pool:

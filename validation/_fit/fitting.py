@@ -53,7 +53,7 @@ def _result(setup: FitSetup, data: CellData, maximum: Maximum, level: float, eff
         maximum = replace(maximum, profiles={}, rivals=[])
     return ModelFit(
         parameters=dict(best.values),
-        intervals={name: profile.interval for name, profile in maximum.profiles.items()},
+        intervals=maximum.intervals,
         level=level,
         combinations=maximum.combinations(reach_of(level)),
         log_likelihood=afresh,
@@ -74,6 +74,9 @@ def _result(setup: FitSetup, data: CellData, maximum: Maximum, level: float, eff
         ),
         _setup=setup,
         _problem=replace(maximum.problem, effort=maximum.search_effort, curvature=None),
+        _plausible=tuple(
+            (point.log_likelihood, dict(point.values)) for point in [*maximum.plausible, *maximum.rivals]
+        ),
     )
 
 
@@ -97,6 +100,9 @@ def fit(
     workers: int | None = None,
     client: Any = None,
     progress: Callable[[str, float], None] | None = None,
+    per: Mapping[str, str] | None = None,
+    varies: Mapping[str, str] | None = None,
+    **reading: Any,
 ) -> ModelFit:
     """Fit a model to single-cell data by maximum likelihood, with its exact distributions.
 
@@ -121,6 +127,9 @@ def fit(
         workers: The number of processes. By default, one for each core if the fit is long enough to gain.
         client: A Dask client or a scheduler's address, to do the work there. The numbers are the same.
         progress: A function, called with the name of each stage and the fraction of it that is done.
+        per: As for ``likelihood``.
+        varies: As for ``likelihood``.
+        reading: As for ``likelihood``.
 
     Returns:
         A ``ModelFit``, with the parameters, their intervals, and whether the data identify each.
@@ -134,9 +143,9 @@ def fit(
     reach = reach_of(level)
     starts = whole("starts", starts, 1, _MOST_STARTS)
     seed = whole("seed", seed, 0, 2**63)
-    setup = FitSetup(model, free, observe, before, fixed, age)
+    setup = FitSetup(model, free, observe, before, fixed, age, per, varies)
+    data = cell_data(setup, snapshots, tracks, {"weights": weights, **reading})
     parameters = setup.parameters(bounds)
-    data = cell_data(setup, snapshots, tracks, weights)
     most = effort_of(max_states)
     with_progress = replace(most, progress=progress)
     with one_thread():

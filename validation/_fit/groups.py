@@ -16,8 +16,10 @@ from fim_model._tables import listed
 from .._errors import REFUSALS, ColumnWarning, InputError
 from .._inputs import Measurements
 from . import fitting
+from .files import READING_OPTIONS, is_path, read_paths
 from .model import TunableModel
 from .result import ModelFit
+from .setup import FitSetup
 from .tables import HOW_TO_KEEP_LABELS, as_frame, labels_of
 
 MOST_GROUPS = 50
@@ -134,6 +136,22 @@ def _with_groups(kind: str, table: object, by: str, parameters: Collection[str])
     return kept.rename(columns=ids).assign(group=groups)
 
 
+def _read_by_group(
+    given: dict[str, Any], by: str, model: Any, options: dict[str, Any]
+) -> dict[str, pd.DataFrame]:
+    """Those tables that are paths. It takes the options for reading them out of the ``options``."""
+    reading = {name: options.pop(name) for name in READING_OPTIONS if name in options}
+    if model is None:
+        options["frame"] = reading.get("frame")
+        return read_paths(given, reading, None, by).tables
+    described: dict[str, Any] = {
+        name: options.get(name) for name in ("free", "observe", "before", "fixed", "per", "varies")
+    }
+    read = read_paths(given, reading, FitSetup(model, **described).column_names, by)
+    options["weights"] = read.weights
+    return read.tables
+
+
 def fit_groups(by: str, model: Any = None, **options: Any) -> GroupFits:
     """Fit each group of rows separately, and test whether one set of parameters would do for all.
 
@@ -163,8 +181,10 @@ def fit_groups(by: str, model: Any = None, **options: Any) -> GroupFits:
     tables = {
         kind: _with_groups(kind, table, column, parameters)
         for kind, table in given.items()
-        if table is not None
+        if table is not None and not is_path(table)
     }
+    if any(map(is_path, given.values())):
+        tables |= _read_by_group(given, column, model, options)
 
     def fitted(data: Measurements, is_whole: bool) -> analytic.Fit | ModelFit:
         if model is None:

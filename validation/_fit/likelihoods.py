@@ -8,12 +8,14 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from analytic._internal import Cells, Effort, TooManyStates, value_and_slopes
 from fim_model._internal import finite
 
 from .._arrays import Floats
 from .._errors import InputError
+from .files import is_path, read_paths
 from .setup import FitSetup, GivenModel, effort_of
 from .tables import CellTable
 from .wording import left_out_notes, unreached_in_words
@@ -122,24 +124,63 @@ class CellData(NamedTuple):
     assumptions: list[str]
 
 
-def cell_data(setup: FitSetup, snapshots: object, tracks: object, weights: str | None) -> CellData:
-    tables = [
-        CellTable.of(kind, table, setup.visible, setup.settable, weights)
-        for kind, table in (("snapshots", snapshots), ("tracks", tracks))
-        if table is not None
-    ]
+def _tables(setup: FitSetup, given: Mapping[str, object], reading: Mapping[str, Any]) -> list[CellTable]:
+    """``weights`` is the one option of ``reading`` that a DataFrame takes too."""
+    options = dict(reading)
+    weights = None if is_path(given["snapshots"]) else options.pop("weights", None)
+    read = read_paths(given, options, setup.column_names)
+    tables = []
+    for kind, table in given.items():
+        if kind in read.tables:
+            tables.append(
+                CellTable.of(kind, read.tables[kind], setup.column_names, read.weights, is_reviewed=True)
+            )
+        elif table is not None:
+            tables.append(CellTable.of(kind, table, setup.column_names, weights))
+    if tables and weights is not None and not any(table.roles.get("weight") == weights for table in tables):
+        raise InputError(f"weights names {weights!r}, which is not a column of the snapshots")
+    return tables
+
+
+def _labels_in(tables: list[CellTable], column: str) -> list[str]:
+    cells = (
+        pd.concat([pd.Series(table.weights(), table.labels(column)) for table in tables])
+        .groupby(level=0)
+        .sum()
+    )
+    if not cells.all():
+        raise InputError(f"the label {cells.idxmin()!r} of {column} has no cells: its weights are all 0")
+    return list(cells.index)
+
+
+def require_use_of_history(setup: FitSetup, times: Floats) -> None:
+    if setup.before is not None and np.isinf(times).all():
+        raise InputError(
+            "before says what held until time 0, but no row has a time: all are in the steady state"
+        )
+    if setup.age is None:
+        return
+    if setup.is_unsynchronised and setup.model.cycle_events:
+        return
+    if setup.is_unsynchronised or not (np.isinf(times).any() and setup.model.blueprint({}).is_endless):
+        raise InputError(
+            "age is for a model whose cells divide, and for rows with no time: the steady state. For a "
+            "culture of all ages at given times, give age='population' and say with before how it grew "
+            "until time 0"
+        )
+
+
+def cell_data(setup: FitSetup, snapshots: object, tracks: object, reading: Mapping[str, Any]) -> CellData:
+    """It gives the ``setup`` its labels."""
+    tables = _tables(setup, {"snapshots": snapshots, "tracks": tracks}, reading)
     if not tables:
         raise InputError("give snapshots, tracks or both")
-    if weights is not None and not any(table.roles.get("weight") == weights for table in tables):
-        raise InputError(f"weights names {weights!r}, which is not a column of the snapshots")
     absent = setup.observe.keys() - {name for table in tables for name in table.seen}
     if absent:
         raise InputError(f"observe describes {min(absent)!r}, which is not a column of the data")
+    setup.take_labels({column: _labels_in(tables, column) for column in setup.per.values()})
     all_cells = [cells for table in tables for cells in setup.cells(table)]
-    if setup.before is not None and all(np.isinf(cells.time).all() for cells in all_cells):
-        raise InputError("before says what held until time 0, but no row has a time")
-    if setup.age is not None and not any(cells.evaluator.population.divides for cells in all_cells):
-        raise InputError("age is for rows with no time, and a model whose cells divide")
+    require_use_of_history(setup, np.concatenate([cells.time for cells in all_cells]))
     return CellData(all_cells, [phrase for table in tables for phrase in table.assumptions])
 
 
@@ -180,13 +221,17 @@ def likelihood(
     age: float | str | None = None,
     max_states: int | None = None,
     progress: Callable[[str, float], None] | None = None,
+    per: Mapping[str, str] | None = None,
+    varies: Mapping[str, str] | None = None,
+    **reading: Any,
 ) -> Likelihood:
     """The exact likelihood of single-cell data, from the model's master equation.
 
-    A table is a DataFrame or a dict of columns. A column that is named for a species holds its count, and may
-    have blanks. One that is named for a parameter is a condition: it gives that parameter's value for each
-    row. Other columns are left out with a warning, or refused if they look like a mistyped name. Species
-    that cannot affect what is seen are left out of the calculation.
+    A table is a DataFrame, a dict of columns, or the path of a file. A column that is named for a species
+    holds its count, or on and off for 1 and 0, and may have blanks. One that is named for a parameter is a
+    condition: it gives that parameter's value for each row. Other columns are left out with a warning, or
+    refused if they look like a mistyped name. Species that cannot affect what is seen are left out of the
+    calculation.
 
     Args:
         model: A ``gillespy2.Model`` or a file, as for ``master_equation``.
@@ -196,18 +241,26 @@ def likelihood(
             which may add parameters for ``observe`` and ``before``.
         observe: The distribution of each column that is not an exact count, such as ``"binomial(M, 0.4)"``.
             It can be ``binomial``, ``bernoulli``, ``poisson``, ``normal``, ``lognormal`` or ``gamma``, or a
-            plain formula.
+            plain formula. It may read any other column, as in ``"binomial(M, depth)"``.
         before: Until time 0, the cells were in the steady state with these values. A value may be the name of
             a free parameter. With ``{}`` nothing changes at time 0. By default, cells start at the model's
             counts.
-        fixed: Values that replace the model's own.
+        fixed: Values that replace the model's own. With ``per``, a name may be one label's, as in
+            ``kon[mutant]``.
         weights: The column of the snapshots that holds the number of cells in each row, as in a histogram.
             By default it is any column called ``weight``, with a warning.
         age: For the steady state of cells that divide, as in ``MasterEquation.steady_state``. The default is
-            "population".
+            "population". If that or "lineage" is given with ``before``, the cells that have a time are of all
+            ages too. Otherwise those are synchronised, and were born at time 0.
         max_states: More than this many are refused. The default is 500,000.
         progress: A function that is called with the name of a stage, and the fraction of it that is done,
             while the first states are found.
+        per: For a free parameter, the column whose labels each have their own value of it. With
+            ``{"kon": "strain"}``, the parameters are ``kon[wild]``, ``kon[mutant]`` and so on.
+        varies: For one or two parameters, the draw that each cell makes once, such as
+            ``{"kr": "lognormal(log(kr), spread)"}``. In its own formula, a parameter has its usual value.
+        reading: How to read a file: ``where``, ``use``, ``ignore``, ``sheet``, ``encoding``, ``histogram``,
+            ``total`` and ``frame``, as for the command's flags. ``where`` and ``use`` are dicts.
 
     Returns:
         A ``Likelihood``.
@@ -218,8 +271,8 @@ def likelihood(
     >>> round(found({"k2": 4}), 3), round(found.gradient({"k2": 4})["k2"], 3)
     (-6.78, 3.0)
     """
-    setup = FitSetup(model, free, observe, before, fixed, age)
-    cells = cell_data(setup, snapshots, tracks, weights).cells
+    setup = FitSetup(model, free, observe, before, fixed, age, per, varies)
+    cells = cell_data(setup, snapshots, tracks, {"weights": weights, **reading}).cells
     effort = effort_of(max_states)
     require_usable(cells, setup.start, replace(effort, progress=progress))
     return Likelihood(setup, cells, effort)

@@ -3,14 +3,14 @@
 import copy
 import graphlib
 import os
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self
 
 import gillespy2
 
-from analytic._internal import NOISES, Blueprint, Expression, Observation
+from analytic._internal import AGE_AT_ZERO, NOISES, Blueprint, Expression, MixtureGrid, Observation
 from fim_model._internal import (
     DRAWS,
     TIME,
@@ -24,6 +24,7 @@ from fim_model._internal import (
     names,
     parsed,
     substitute,
+    with_variables,
 )
 
 from .._errors import InputError
@@ -32,10 +33,12 @@ from .._exact import (
     ModelData,
     Prehistory,
     ValueList,
+    Variation,
     as_function,
     constants_of,
     cycle_of,
     division_events,
+    drawn_parameters,
     exact_process,
     parameters_of,
     unseen_by,
@@ -70,7 +73,8 @@ def _expression(tree: Tree) -> Expression:
 class TunableModel:
     """``fixed`` are values that replace the model's own, or that are added for an observation to use.
 
-    Its blueprints leave out what is ``unseen``.
+    Its blueprints leave out what is ``unseen``. ``varies`` has a formula for each parameter that its cells
+    are to draw, besides any that the model makes them draw. ``variation`` has both.
     """
 
     def __init__(
@@ -78,12 +82,17 @@ class TunableModel:
         model: gillespy2.Model | str | os.PathLike[str],
         fixed: Mapping[str, float],
         unseen: frozenset[str] = frozenset(),
+        varies: Mapping[str, Tree] | None = None,
     ) -> None:
         file = ModelFile.of(model)
         self.model = file.load() if file else copy.deepcopy(model)
         self.fixed = dict(fixed)
         self.unseen = unseen
-        self.network = from_model(self.model)
+        self.varies = dict(varies or {})
+        self.network, written = drawn_parameters(from_model(self.model))
+        # A value that is given replaces a draw.
+        self.drawn_in_model = {name: tree for name, tree in written.formulas.items() if name not in fixed}
+        self.variation = Variation(self.drawn_in_model | self.varies)
         self.process = exact_process(self.network)
         self.parameters = parameters_of(self.network)
         self._chance = Chance.of(self.process.network)
@@ -93,7 +102,7 @@ class TunableModel:
         self._links = {name: formulas[name] for name in order if name in formulas}
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return TunableModel, (self.model, self.fixed, self.unseen)
+        return TunableModel, (self.model, self.fixed, self.unseen, self.varies)
 
     def seeing(self, names: Collection[str]) -> Self:
         narrowed = copy.copy(self)
@@ -130,6 +139,20 @@ class TunableModel:
     def cycle_events(self) -> frozenset[str]:
         return division_events(self.network, self.process)
 
+    @cached_property
+    def follows_the_clock(self) -> bool:
+        return self._prehistory.since_birth(self.process, 1.0).network != self.process.network
+
+    @property
+    def unchanging(self) -> list[str]:
+        """The parameters that no event or rule sets."""
+        return [name for name in self.parameters if name in constants_of(self.process, self._chance)]
+
+    def nodes(
+        self, values: Mapping[str, float], grid: MixtureGrid
+    ) -> Sequence[tuple[float, Mapping[str, float]]]:
+        return self.variation.nodes(self.constants(values), grid) if self.variation.formulas else [(1.0, {})]
+
     def _process_at(self, values: Mapping[str, float]) -> Process:
         given = {name: value for name, value in {**self.fixed, **values}.items() if name in self.parameters}
         return exact_process(with_values(self.network, given))
@@ -153,7 +176,12 @@ class TunableModel:
         return self._blueprint(*self._prehistory.applied_to(process, Chance.of(process.network), held))
 
     def blueprint_after(self, values: Mapping[str, float]) -> Blueprint:
-        return self._blueprint(self._process_at(values), self._chance, done=self._prehistory.events)
+        process = self._process_at(values)
+        chance = self._chance
+        if AGE_AT_ZERO in values:
+            process = self._prehistory.since_birth(process, values[AGE_AT_ZERO])
+            chance = Chance.of(process.network)
+        return self._blueprint(process, chance, done=self._prehistory.events)
 
     def constants(self, values: Mapping[str, float]) -> dict[str, float]:
         given = {**self.fixed, **values}
@@ -164,10 +192,11 @@ class TunableModel:
         return constants
 
     def sources(self, read: Collection[str]) -> set[str]:
-        """Those names, and the parameters that they are defined from."""
+        """Those names, and the parameters that they are defined or drawn from."""
         sources = set(read)
-        for name, tree in reversed(self._links.items()):
-            if name in sources and name not in self.fixed:
+        links = list(reversed(self._links.items()))
+        for name, tree in (*links, *reversed(self.variation.formulas.items()), *links):
+            if name in sources and (name not in self.fixed or tree is self.varies.get(name)):
                 sources |= names(tree)
         return sources
 
@@ -177,7 +206,7 @@ class TunableModel:
         return list(dict.fromkeys([*self.network.species, *self.process.columns]))
 
     def observation(self, column: str, text: object, added: Collection[str]) -> Observation:
-        """``added`` are the parameters that the model itself does not have."""
+        """``added`` are the parameters that the model itself does not have. Any other name is a covariate."""
         owner = f"observe: {column}"
         if not isinstance(text, str):
             raise InputError(f"{owner} must be a formula in text, such as 'binomial(M, 0.4)', not {text!r}")
@@ -194,12 +223,20 @@ class TunableModel:
         rules = {name: rule for name, rule in self.process.columns.items() if name not in species}
         parts = tuple(substitute(part, rules) for part in parts)
         unknown = frozenset().union(*map(names, parts)) - {*species, *constants, *added}
-        if unknown:
-            name = min(unknown)
-            if name in self.process.network.values or name in ("t", "time"):
-                raise InputError(f"{owner} depends on {name}, which changes with time")
-            raise InputError(
-                f"{owner} uses {name!r}, which is not in the model. To fit it, give it a start among the "
-                f"free parameters, as in {name}=1"
-            )
-        return Observation(column, noise, tuple(map(_expression, parts)))
+        changing = unknown & {*self.process.network.values, "t", "time"}
+        if changing:
+            raise InputError(f"{owner} depends on {min(changing)}, which changes with time")
+        return Observation(column, noise, tuple(map(_expression, parts)), unknown)
+
+
+def with_one_k4(model: gillespy2.Model) -> gillespy2.Model:
+    """A copy in which ``k4_on`` and ``k4_off`` follow ``k4``, if it has those and no use for that name."""
+    taken = {*model.listOfParameters, *model.listOfSpecies}
+    if taken & {"k4", "k4_on", "k4_off"} != {"k4_on", "k4_off"}:
+        return model
+    values = parameters_of(from_model(model))
+    tied = with_variables(model, {name: values[name] for name in ("k4_on", "k4_off")})
+    tied.add_parameter(gillespy2.Parameter("k4", repr((values["k4_on"] + values["k4_off"]) / 2)))
+    for name in ("k4_on", "k4_off"):
+        tied.listOfParameters[name].expression = "k4"
+    return tied

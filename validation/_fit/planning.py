@@ -17,17 +17,26 @@ from analytic._internal import (
     one_thread,
     table_lines,
 )
-from fim_model._internal import finite, whole
+from fim_model._internal import whole
 
 from .._errors import InputError
-from .._inputs import STEADY
-from .likelihoods import advice_on_states
+from .likelihoods import advice_on_states, require_use_of_history
+from .settings import Setting, settings_of
 from .setup import FitSetup, GivenModel, effort_of, reach_of
 from .wording import left_out_notes
 
-_MOST_TIMES = 200
 # Beyond this standard error of a logarithm, the likelihood is far from normal.
 _ROUGH = 0.3
+# A name that no condition can have.
+_CELLS = "number of cells"
+
+
+def _sample_in_words(sample: dict[Any, Any]) -> str:
+    cells = sample.pop(_CELLS)
+    time = sample.pop("time")
+    words = f"{cells:,} in the steady state" if time == math.inf else f"{cells:,} at t = {time:g}"
+    conditions = [f"{name} = {x if isinstance(x, str) else format(x, 'g')}" for name, x in sample.items()]
+    return f"{words} with {' and '.join(conditions)}" if conditions else words
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -35,12 +44,13 @@ class Design:
     """The result of ``design``. It holds if the model and its values are about right.
 
     Attributes:
-        cells: A Series of the cells to measure at each time, where infinity is the steady state.
+        cells: A Series of the cells to measure at each time, where infinity is the steady state. With
+            ``conditions``, its index has a level for each of those before the time.
         parameters: The values that were assumed for the free parameters.
         errors: The standard error of each one's logarithm with those cells. It is infinite for one whose
             interval would be open.
         intervals: ``(low, high)`` that each should get.
-        even_errors: The errors if the cells were shared evenly among all the times.
+        even_errors: The errors if the cells were shared evenly among all the times and conditions.
         combinations: The ``value``, ``low`` and ``high`` of each product or ratio that can be found though
             its factors cannot, by its formula.
         information: A DataFrame of Fisher's information on the logarithms, from all those cells.
@@ -85,11 +95,8 @@ class Design:
         return rows
 
     def __repr__(self) -> str:
-        plan = [
-            f"{cells:,} {'in the steady state' if time == math.inf else f'at t = {time:g}'}"
-            for time, cells in self.cells[self.cells > 0].items()
-        ]
-        lines = [f"Measure {self.cells.sum():,} cells: {', '.join(plan)}."]
+        chosen = self.cells[self.cells > 0].reset_index(name=_CELLS).to_dict("records")
+        lines = [f"Measure {self.cells.sum():,} cells: {', '.join(map(_sample_in_words, chosen))}."]
         if self.not_identified:
             instead = f" It can find {' and '.join(self.combinations)}." if self.combinations else ""
             lines.append(f"This experiment cannot find {', '.join(self.not_identified)}.{instead}")
@@ -104,24 +111,11 @@ class Design:
             )
         lines += left_out_notes(self.left_out)
         lines.append(
-            "This assumes that the model and these values are right. Not looked at: other times, and whether "
-            "a wrong model would be noticed, for which it helps to put some cells at the other times too."
+            "This assumes that the model and these values are right. Not looked at: other times and "
+            "conditions, and whether a wrong model would be noticed, for which it helps to put some cells "
+            "at the others too."
         )
         return "\n".join(lines)
-
-
-def _time(given: object) -> float:
-    is_steady = given is None or str(given).strip().lower() in STEADY
-    return math.inf if is_steady else finite("a time", given, signed=True)
-
-
-def _times(given: Any) -> list[float]:
-    times = set(map(_time, given if np.ndim(given) else [given]))
-    if not 0 < len(times) <= _MOST_TIMES or min(times) < 0:
-        raise InputError(
-            f"times must be 1 to {_MOST_TIMES} numbers from 0 up, with None for the steady state"
-        )
-    return sorted(times)
 
 
 def _observations(setup: FitSetup, observed: Sequence[str] | None) -> list[Observation]:
@@ -132,11 +126,23 @@ def _observations(setup: FitSetup, observed: Sequence[str] | None) -> list[Obser
     return [setup.observation(column) for column in columns]
 
 
-def _require_use_of_history(setup: FitSetup, times: list[float]) -> None:
-    if setup.before is not None and times == [math.inf]:
-        raise InputError("before says what held until time 0, but the only time is the steady state")
-    if setup.age is not None and not (math.inf in times and setup.model.blueprint({}).is_endless):
-        raise InputError("age is for the steady state of a model whose cells divide")
+def _take_settings(setup: FitSetup, candidates: list[Setting]) -> None:
+    """They stand for the table that a fit would be given."""
+    names = setup.column_names
+    first = candidates[0]
+    missing = set(names.required) - first.conditions.keys() - dict(first.labels).keys()
+    if missing:
+        raise InputError(
+            f"per or observe uses {min(missing)!r}, which is not in the model. Give its values among the "
+            "conditions, or give it a start among the free parameters"
+        )
+    labels = {
+        column: sorted({dict(setting.labels)[column] for setting in candidates}) for column in names.labelled
+    }
+    setup.take_labels(labels)
+    setup.require_not_free(first.conditions, "among the conditions")
+    setup.require_known(first, names.covariates)
+    require_use_of_history(setup, np.array([setting.time for setting in candidates]))
 
 
 def design(
@@ -154,6 +160,9 @@ def design(
     target: str | None = None,
     level: float = 0.95,
     progress: Callable[[str, float], None] | None = None,
+    conditions: Mapping[str, Any] | None = None,
+    per: Mapping[str, str] | None = None,
+    varies: Mapping[str, str] | None = None,
 ) -> Design:
     """Plan snapshots: when to take them, how tight each interval will be, and what cannot be found at all.
 
@@ -172,6 +181,11 @@ def design(
             of all of them is made as small as possible.
         level: The confidence level of the intervals.
         progress: As for ``fit``.
+        conditions: The values that you could give some parameters, such as ``{"IPTG": [0, 30, 300]}``; the
+            labels of each column of ``per``; and the values of any other column that ``observe`` reads. The
+            cells are shared among all their combinations with the times.
+        per: As for ``likelihood``. To assume another value for one label, give it a start or fix it.
+        varies: As for ``likelihood``.
 
     Returns:
         A ``Design``.
@@ -184,15 +198,17 @@ def design(
     """
     reach = reach_of(level)
     cells = whole("cells", cells, 1, 10**9)
-    candidates = _times(times)
-    setup = FitSetup(model, free, observe, before, fixed, age)
+    conditions = {} if conditions is None else conditions
+    labelled = [str(column).strip() for column in per.values()] if isinstance(per, Mapping) else []
+    candidates, _ = settings_of(times, conditions, labelled, is_sorted=True)
+    setup = FitSetup(model, free, observe, before, fixed, age, per, varies, mentioned=conditions)
+    _take_settings(setup, candidates)
     names = list(setup.start)
     seen = _observations(setup, observed)
     if target is not None and target not in names:
         raise InputError(f"target must be one of the free parameters, {', '.join(names)}; not {target!r}")
-    _require_use_of_history(setup, candidates)
     effort = replace(effort_of(max_states), progress=progress)
-    planned = [setup.one_cell(seen, {}, time) for time in candidates]
+    planned = [setup.one_cell(seen, setting) for setting in candidates]
     with one_thread(), advice_on_states():
         rehearsal = Rehearsal(
             planned, setup.parameters(bounds=None), effort, is_users_limit=bool(max_states), reach=reach
@@ -206,8 +222,12 @@ def design(
         left_open = set(forecast.open)
         if left_open and target is not None:  # they may only have been given up for the target's sake
             left_open &= set(rehearsal.forecast(rehearsal.best_shares(cells, target=None)).open)
+    keys = [setting.key(list(conditions)) for setting in candidates]
+    index = pd.MultiIndex.from_tuples(keys, names=[*conditions, "time"])
     return Design(
-        cells=pd.Series(forecast.shares, pd.Index(candidates, name="time"), name="cells"),
+        cells=pd.Series(
+            forecast.shares, index if conditions else index.get_level_values("time"), name="cells"
+        ),
         parameters=setup.start,
         errors=forecast.errors,
         intervals=forecast.intervals,

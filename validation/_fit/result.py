@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from dataclasses import dataclass, field
 
 import gillespy2
@@ -15,17 +16,21 @@ from analytic._internal import (
     NetworkProblem,
     Outlier,
     ParameterRow,
+    Region,
+    UsableFit,
     details_of,
     has_rival,
     interval_in_words,
+    region_of,
     status_of,
+    unlabelled,
     warnings_among,
 )
 from fim_model._internal import names, with_variables
 
 from .._errors import InputError
-from .setup import FitSetup
-from .wording import ON_DIVISION
+from .setup import FitSetup, reach_of
+from .wording import ON_DIVISION, unheld_differences, unheld_history
 
 _MOST_USES = 4
 _LOOSE = {
@@ -36,7 +41,7 @@ _LOOSE = {
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ModelFit:
+class ModelFit(UsableFit):
     """The result of ``validation.fit``. Rates are per the unit of time of the data.
 
     Attributes:
@@ -77,6 +82,12 @@ class ModelFit:
     notes: tuple[str, ...]
     _setup: FitSetup = field(repr=False)
     _problem: NetworkProblem = field(repr=False)
+    # The log-likelihoods and values that were found within the intervals, the best first.
+    _plausible: tuple[tuple[float, dict[str, float]], ...] = ()
+
+    def _find_region(self) -> Region:
+        plausible = self._plausible or [(self.log_likelihood, self.parameters)]
+        return region_of(self._problem, plausible, self.intervals, reach_of(self.level))
 
     @property
     def status(self) -> dict[str, str]:
@@ -111,11 +122,11 @@ class ModelFit:
             return "no misfit was found"
         return "nothing is left to test the fit" if untested[0].where else "too few cells to test the fit"
 
-    @property
-    def model(self) -> gillespy2.Model:
-        """A copy of the model with the best values, and any that were fixed."""
+    def _fitted_model(self, unheld: list[str]) -> gillespy2.Model:
         if not self.converged:
             raise InputError("the fit did not converge, so there is no fitted model")
+        if unheld:
+            warnings.warn(f"the fitted model cannot hold {'; or '.join(unheld)}", stacklevel=3)
         tunable = self._setup.model
         values = {
             name: value
@@ -124,9 +135,18 @@ class ModelFit:
         }
         return with_variables(tunable.model, values)
 
+    @property
+    def model(self) -> gillespy2.Model:
+        """A copy of the model with the best values and any fixed ones. It warns of what it cannot hold."""
+        return self._fitted_model(unheld_differences(self._setup, self.parameters))
+
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted model to that ``path``: SBML (``.xml``), StochSS (``.mdl``) or GillesPy2 JSON."""
-        fim_model.save(self.model, path)
+        """Write the fitted model to that ``path``: SBML (``.xml``), StochSS (``.mdl``) or GillesPy2 JSON.
+
+        A warning says what the file cannot hold of ``before``, ``per`` and ``varies``.
+        """
+        unheld = [*unheld_history(self._setup), *unheld_differences(self._setup, self.parameters)]
+        fim_model.save(self._fitted_model(unheld), path)
 
     def __repr__(self) -> str:
         return "\n".join([f"Fit to {self.fitted}", *model_summary(self).lines()])
@@ -142,7 +162,7 @@ def _uses(setup: FitSetup, name: str) -> str:
     users = [
         reaction.name
         for reaction in model.process.network.reactions
-        if name in model.sources(names(reaction.law))
+        if name in model.sources(names(reaction.law)) and name not in setup.added
     ]
     users += [
         f"how {column} is seen"
@@ -150,6 +170,11 @@ def _uses(setup: FitSetup, name: str) -> str:
         if name in model.sources(draw.reads)
     ]
     users += [f"{held} before time 0" for held, value in (setup.before or {}).items() if value == name]
+    users += [
+        f"how {drawn} varies"
+        for drawn, tree in model.variation.formulas.items()
+        if name in names(tree) - {drawn}
+    ]
     if len(users) > _MOST_USES:
         users[_MOST_USES:] = ["..."]
     return ", ".join(users) or "events"
@@ -163,7 +188,7 @@ def _rows(fit: ModelFit) -> list[ParameterRow]:
         shown = {"identified": value, "not profiled": value, "not converged": f"({value})"}
         estimate = shown.get(status, "-")
         interval = interval_in_words(*fit.intervals[name]) if fit.intervals else status
-        rows.append(ParameterRow(name, estimate, interval, _uses(setup, name)))
+        rows.append(ParameterRow(name, estimate, interval, _uses(setup, unlabelled(name))))
     for name, product in fit.combinations.items():
         interval = interval_in_words(product.low, product.high)
         rows.append(

@@ -3,19 +3,32 @@
 import math
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, TypeAlias
 
 import gillespy2
 import numpy as np
 from scipy import stats
 
-from analytic._internal import Cells, CellTracks, Effort, History, Observation, Parameter, Snapshots
-from fim_model._internal import finite, names, whole
+from analytic._internal import (
+    Cells,
+    CellTracks,
+    Effort,
+    History,
+    Observation,
+    Parameter,
+    Snapshots,
+    unlabelled,
+)
+from fim_model._internal import Tree, draws_in, finite, functions_of, in_python, names, parsed, whole
 
 from .._arrays import Floats, Integers
 from .._errors import InputError
-from .model import TunableModel
+from .._inputs import ModelNames
+from .._model_file import ModelFile
+from .model import TunableModel, with_one_k4
+from .settings import Setting
 from .tables import CellTable
 
 GivenModel: TypeAlias = gillespy2.Model | str | os.PathLike[str]
@@ -54,36 +67,77 @@ def _by_name(owner: str, given: object) -> dict[str, Any]:
     return dict(given or {})
 
 
+def _draws(model: gillespy2.Model, varies: Mapping[str, object]) -> dict[str, Tree]:
+    formulas = {}
+    for name, text in varies.items():
+        tree = parsed(f"varies: {name}", in_python(text), functions_of(model))
+        if not (isinstance(text, str) and any(draws_in(tree))):
+            raise InputError(
+                f"varies: {name} needs a draw, such as 'lognormal(log({name}), spread)'; not {text!r}"
+            )
+        formulas[name] = tree
+    return formulas
+
+
 class FitSetup:
     """A model, the parameters that are free with their ``start``, and how the cells were treated and seen.
 
-    ``added`` are the parameters that the model itself does not have.
+    ``added`` are the parameters that the model itself does not have. ``per`` gives the column whose labels
+    each have their own value of a parameter. Such a value has a name like ``kon[wild]`` once ``take_labels``
+    has been called, and ``fixed_by_label`` has those that are not free. ``mentioned`` are any other names of
+    parameters that will be used.
     """
+
+    # Earlier releases stored none of these.
+    per: Mapping[str, str] = MappingProxyType({})
+    varies: Mapping[str, str] = MappingProxyType({})
+    fixed_by_label: Mapping[str, float] = MappingProxyType({})
+    is_unsynchronised = False
 
     def __init__(
         self,
         model: GivenModel,
         free: Sequence[str] | Mapping[str, float | None] | None,
-        observe: Mapping[str, str] | None,
-        before: Mapping[str, float | str] | None,
-        fixed: Mapping[str, float] | None,
-        age: float | str | None,
+        observe: Mapping[str, str] | None = None,
+        before: Mapping[str, float | str] | None = None,
+        fixed: Mapping[str, float] | None = None,
+        age: float | str | None = None,
+        per: Mapping[str, str] | None = None,
+        varies: Mapping[str, str] | None = None,
+        mentioned: Collection[str] = (),
     ) -> None:
         fixed = {
             name: finite(f"fixed: {name}", x, signed=True) for name, x in _by_name("fixed", fixed).items()
         }
-        self.model = TunableModel(model, fixed)
+        self.fixed_by_label = {name: fixed.pop(name) for name in list(fixed) if "[" in str(name)}
         # The headers of a table are read as text too.
         self.observe = {str(column).strip(): draw for column, draw in _by_name("observe", observe).items()}
+        self.per = {name: str(column).strip() for name, column in _by_name("per", per).items()}
+        self.varies = _by_name("varies", varies)
         self.age = age
         self.before = None if before is None else _by_name("before", before)
+        self.is_unsynchronised = age in ("population", "lineage") and before is not None
+
+        file = ModelFile.of(model)
+        loaded = file.load() if file else model
+        listed = [free] if isinstance(free, str) else list(() if free is None else free)
+        used = {*map(unlabelled, map(str, listed)), *fixed, *self.varies, *(self.before or ()), *mentioned}
+        if "k4" in used and used.isdisjoint(["k4_on", "k4_off"]):
+            loaded = with_one_k4(loaded)
+        self.model = TunableModel(loaded, fixed, varies=_draws(loaded, self.varies))
+
         given_starts = self._given_starts(free)
+        self._starts_by_label = {name: given_starts.pop(name) for name in listed if "[" in str(name)}
+        for name in self._starts_by_label:
+            given_starts.setdefault(unlabelled(name), None)
         self.added = [name for name in (*fixed, *given_starts) if name not in self.model.parameters]
         self.start = self._starts(given_starts)
         self.observations = {
             column: self.model.observation(column, text, self.added) for column, text in self.observe.items()
         }
         self._check_before()
+        self._check_per()
+        self._check_draws()
         self._require_added_to_be_used()
         self._require_smooth_effects()
 
@@ -128,12 +182,79 @@ class FitSetup:
                     f"before: {name} is {value!r}, which must be a number or a free or fixed parameter"
                 )
 
+    def _check_per(self) -> None:
+        for name in self.per:
+            if name not in self.start:
+                raise InputError(
+                    f"per: {name!r} is not free; the free parameters are {', '.join(self.start)}"
+                )
+        for name in (*self._starts_by_label, *self.fixed_by_label):
+            if unlabelled(name) not in self.per:
+                raise InputError(
+                    f"{name} is the value for one label, so per must give a column for {unlabelled(name)}"
+                )
+
+    def _check_draws(self) -> None:
+        model = self.model
+        for name, formula in model.varies.items():
+            if name in model.drawn_in_model:
+                raise InputError(f"varies: the model itself draws {name} already")
+            if name not in (*model.unchanging, *self.added):
+                raise InputError(f"varies: {name!r} is not a parameter that stays constant. {self._choices}")
+            unknown = names(formula) - {*model.unchanging, *self.added, "vol", "pi"}
+            if unknown:
+                raise InputError(
+                    f"varies: {name} uses {min(unknown)!r}, which is not a constant of the model. To fit it, "
+                    f"give it a start among the free parameters, as in {min(unknown)}=0.3"
+                )
+        both = model.variation.formulas.keys() & (self.before or {}).keys()
+        if both:
+            raise InputError(
+                f"before: {min(both)} is drawn by each cell, which keeps it for life. To change it at time "
+                "0, write it as a level times a factor that varies, and give the level in before"
+            )
+        if model.variation.formulas:
+            model.variation.require_no_negative_rate(model.network, model.constants(self.start))
+
+    def take_labels(self, labels: Mapping[str, Collection[str]]) -> None:
+        """Each parameter in ``per`` becomes one for each of the ``labels`` in its column."""
+        starts: dict[str, float] = {}
+        for name, start in self.start.items():
+            named = [f"{name}[{label}]" for label in labels[self.per[name]]] if name in self.per else [name]
+            starts |= dict.fromkeys(named, start)
+        for name in (*self._starts_by_label, *self.fixed_by_label):
+            if name not in starts:
+                column = self.per[unlabelled(name)]
+                raise InputError(
+                    f"{name} has no cells: the labels of {column} are {', '.join(labels[column])}"
+                )
+        for name, given in self._starts_by_label.items():
+            if given is not None:
+                starts[name] = positive(f"the start of {name}", given)
+        self.start = {name: start for name, start in starts.items() if name not in self.fixed_by_label}
+        if not self.start:
+            raise InputError("every label's value is fixed, so nothing is left to fit")
+
+    def shared_constants(self, values: Mapping[str, float]) -> dict[str, float]:
+        """All that have one value in all cells, with the values for each label."""
+        model = self.model
+        differing = {*self.per, *model.drawn_in_model}
+        constants = model.constants({**dict.fromkeys(self.per, 1.0), **values, **self.fixed_by_label})
+        kept = [*model.unchanging, *self.added, *self.start, *self.fixed_by_label, "vol", "pi"]
+        return {
+            name: constants[name] for name in kept if name in constants and not self._follows(name, differing)
+        }
+
+    def _follows(self, name: str, others: Collection[str]) -> bool:
+        """Whether it is one of those, or is defined from one and is not free."""
+        return name not in self.start and not self.model.sources([name]).isdisjoint(others)
+
     def _require_added_to_be_used(self) -> None:
         read = [observation.reads for observation in self.observations.values()]
-        unused = set(self.added).difference((self.before or {}).values(), *read)
+        unused = set(self.added).difference((self.before or {}).values(), self.model.variation.reads, *read)
         if unused:
             raise InputError(
-                f"{min(unused)!r} is not a parameter, and nothing in observe or before uses it. "
+                f"{min(unused)!r} is not a parameter, and nothing in observe, varies or before uses it. "
                 f"{self._choices}"
             )
 
@@ -158,6 +279,7 @@ class FitSetup:
         """Whether the parameter is itself the probability of some draw."""
         draws = [column for column in self.observations.values() if column.noise in ("binomial", "bernoulli")]
         start = self.start[name]
+        name = unlabelled(name)
         chances = [draw.arguments[-1] for draw in draws]
         return any(chance.reads == {name} and chance({name: start}) == start for chance in chances)
 
@@ -180,12 +302,13 @@ class FitSetup:
         bounds = {} if bounds is None else bounds
         if not isinstance(bounds, Mapping):
             raise InputError(f"bounds must be a dict of (low, high) by name, not {bounds!r}")
-        unknown = bounds.keys() - self.start.keys()
+        unknown = bounds.keys() - self.start.keys() - self.per.keys()
         if unknown:
             raise InputError(
                 f"bounds: {min(unknown)!r} is not free; the free parameters are {', '.join(self.start)}"
             )
-        return {name: self._parameter(name, bounds.get(name, (None, None))) for name in self.start}
+        given = {name: bounds.get(name, bounds.get(unlabelled(name), (None, None))) for name in self.start}
+        return {name: self._parameter(name, ends) for name, ends in given.items()}
 
     @property
     def visible(self) -> list[str]:
@@ -196,50 +319,93 @@ class FitSetup:
         """What a column of conditions may be named for."""
         return list(dict.fromkeys([*self.model.parameters, *self.added]))
 
+    @property
+    def column_names(self) -> ModelNames:
+        covariates = frozenset[str]().union(*(column.covariates for column in self.observations.values()))
+        return ModelNames(
+            self.visible,
+            self.settable,
+            described=list(self.observe),
+            covariates=sorted(covariates),
+            labelled=sorted(set(self.per.values())),
+        )
+
     def observation(self, column: str) -> Observation:
         return self.observations.get(column) or self.model.observation(column, column, ())
 
-    def history(self, conditions: dict[str, float]) -> History:
-        return History(conditions, self.before, "population" if self.age is None else self.age)
+    def history(self, conditions: dict[str, float], labels: tuple[tuple[str, str], ...] = ()) -> History:
+        drawn = conditions.keys() & self.model.drawn_in_model.keys()
+        if drawn:
+            raise InputError(f"the model draws {min(drawn)} in each cell, so it cannot be a condition")
+        by_label = []
+        for name, column in self.per.items():
+            labelled = f"{name}[{dict(labels)[column]}]"
+            by_label.append((name, self.fixed_by_label.get(labelled, labelled)))
+        age = "population" if self.age is None else self.age
+        return History(conditions, self.before, age, self.is_unsynchronised, labels, tuple(by_label))
 
-    def one_cell(self, seen: list[Observation], conditions: dict[str, float], time: float) -> Snapshots:
-        """That is yet to be measured."""
-        blank = np.full((1, len(seen)), np.nan)
+    def require_known(self, setting: Setting, covariates: Collection[str] = ()) -> None:
+        """Its conditions must be parameters or those ``covariates``, and its labels must have values."""
+        unknown = setting.conditions.keys() - {*self.settable, *covariates}
+        if unknown:
+            raise InputError(f"conditions: {min(unknown)!r} is not a parameter. {self._choices}")
+        for name, column in self.per.items():
+            labelled = f"{name}[{dict(setting.labels)[column]}]"
+            if labelled not in (*self.start, *self.fixed_by_label):
+                raise InputError(
+                    f"{labelled} has no cells, and so no value; there are {', '.join(self.start)}"
+                )
+
+    def one_cell(self, seen: list[Observation], setting: Setting) -> Snapshots:
+        """That is yet to be measured. Any covariate is among the setting's conditions."""
+        covariates = {name: np.array([setting.conditions[name]]) for x in seen for name in x.covariates}
         return Snapshots(
-            self.model, seen, self.history(conditions), np.array([time]), blank, np.ones(1), np.zeros(1)
+            self.model,
+            seen,
+            self.history(setting.conditions, setting.labels),
+            time=np.array([setting.time]),
+            seen=np.full((1, len(seen)), np.nan),
+            weight=np.ones(1),
+            label=np.zeros(1),
+            covariates=covariates,
         )
 
-    def cells(self, table: CellTable) -> list[Cells]:
-        """Those under each set of conditions."""
-        both = self.start.keys() & table.conditions
+    def require_not_free(self, conditions: Collection[str], source: str) -> None:
+        both = set(map(unlabelled, self.start)) & set(conditions)
         if both:
-            raise InputError(
-                f"{min(both)} is a column of the {table.kind}, which makes it a condition; it cannot be free"
-            )
+            raise InputError(f"{min(both)} is {source}, which makes it a condition; it cannot be free")
+
+    def cells(self, table: CellTable) -> list[Cells]:
+        """Those under each set of conditions, and with each set of labels."""
+        self.require_not_free(table.conditions, f"a column of the {table.kind}")
         observations = [self.observation(column) for column in table.seen]
         time = table.times()
         seen = table.values(observations, self.model.process.network.species)
+        covariates = table.covariates(observations)
         weight = table.weights()
         label = table.rows.index.to_numpy()
         cell = table.cells() if "cell" in table.roles else None
         groups: list[Cells] = []
-        for conditions, rows in table.by_condition():
+        for conditions, labels, rows in table.by_condition():
             if cell is not None:
                 rows = rows[np.lexsort((time[rows], cell[rows]))]
                 _require_distinct(table, rows, cell[rows], time[rows])
             fields = (
                 self.model,
                 observations,
-                self.history(conditions),
+                self.history(conditions, labels),
                 time[rows],
                 seen[rows],
                 weight[rows],
                 label[rows],
             )
+            others = {name: values[rows] for name, values in covariates.items()}
             if table.kind == "tracks" and cell is not None:
-                groups.append(CellTracks(*fields, np.unique(cell[rows], return_inverse=True)[1]))
+                groups.append(
+                    CellTracks(*fields, np.unique(cell[rows], return_inverse=True)[1], covariates=others)
+                )
             elif weight[rows].any():
-                groups.append(Snapshots(*fields).tallied())
+                groups.append(Snapshots(*fields, covariates=others).tallied())
         if table.kind == "tracks" and cell is not None:
             _require_one_condition(table, cell, time)
         return groups
@@ -260,12 +426,11 @@ def _require_distinct(table: CellTable, rows: Integers, cell: Integers, time: Fl
 
 def _require_one_condition(table: CellTable, cell: Integers, time: Floats) -> None:
     """An id may be used again under another condition, which shows as tracks that overlap in time."""
-    times = (
-        table.rows[table.conditions].assign(cell=cell, time=time).groupby(["cell", *table.conditions])["time"]
-    )
+    parting = list(dict.fromkeys([*table.conditions, *table.labelled]))
+    times = table.rows[parting].assign(cell=cell, time=time).groupby(["cell", *parting])["time"]
     overlap = times.agg(["min", "max"]).groupby("cell").agg({"min": "max", "max": "min"})
     if (overlap["min"] > overlap["max"]).any():
         raise InputError(
-            f"tracks: {', '.join(table.conditions)} changes during a cell's track, and a condition must hold "
+            f"tracks: {', '.join(parting)} changes during a cell's track, and a condition must hold "
             "throughout. Put the change in the model as an event, or give different cells different ids"
         )

@@ -15,9 +15,11 @@ from .._arrays import Floats, Integers
 from .._errors import ColumnWarning, InputError
 from .._inputs import (
     IN_PYTHON,
+    ON_AND_OFF,
     STEADY,
     FittedColumn,
     Leftovers,
+    ModelNames,
     group_numbers,
     note_on_weights,
     unused_in_frame,
@@ -61,12 +63,16 @@ def _warn(kind: str, message: str) -> None:
 
 @dataclass(frozen=True, eq=False)
 class CellTable:
-    """Of snapshots or of tracks, as its ``kind`` says. ``seen`` and ``conditions`` name its other columns."""
+    """Of snapshots or of tracks, as its ``kind`` says.
+
+    ``seen``, ``conditions`` and ``labelled`` name its other columns.
+    """
 
     kind: str
     rows: pd.DataFrame
     seen: list[str]
     conditions: list[str]
+    labelled: list[str]
     # Which of its columns hold the time, the cell and the weight.
     roles: dict[str, str]
 
@@ -75,10 +81,11 @@ class CellTable:
         cls,
         kind: str,
         given: object,
-        visible: Collection[str],
-        parameters: Collection[str],
+        names: ModelNames,
         weights: str | None,
+        is_reviewed: bool = False,
     ) -> "CellTable":
+        """If it ``is_reviewed``, the reader of files has said all that there is to say of its columns."""
         rows = as_frame(kind, given)
         if rows.empty:
             raise InputError(f"{kind} must have at least one row")
@@ -89,18 +96,18 @@ class CellTable:
         for name in rows:
             if name in roles.values():
                 continue
-            if name in visible:
+            if name in names.seen:
                 seen.append(name)
-            elif name in parameters:
+            elif name in names.conditions:
                 conditions.append(name)
             elif name.lower() in ("time", "cell") and name.lower() not in roles:
                 roles[name.lower()] = name
-            else:
+            elif name not in names.required:
                 others.append(name)
         headers = listed(list(rows), MOST_NAMED)
         if not seen:
             raise InputError(
-                f"{kind} has no column for anything that can be seen ({listed(list(visible))}), but has "
+                f"{kind} has no column for anything that can be seen ({listed(list(names.seen))}), but has "
                 f"{headers}. Rename a column that counts one of those, or describe it in observe"
             )
         if kind == "tracks" and not {"time", "cell"} <= roles.keys():
@@ -109,21 +116,33 @@ class CellTable:
         if kind == "snapshots" and weights is None and weights_header:
             roles["weight"] = weights_header
             _warn(kind, note_on_weights(weights_header, IN_PYTHON))
-        table = cls(kind, rows, seen, conditions, roles)
-        absent = [name for name in (*visible, *parameters) if name not in (*seen, *conditions)]
-        table.review_unused(absent)
+        unlabelled = [column for column in names.labelled if column not in rows]
+        if unlabelled:
+            raise InputError(
+                f"per names {unlabelled[0]!r}, which is not a column of the {kind}: it has {headers}"
+            )
+        table = cls(kind, rows, seen, conditions, list(names.labelled), roles)
+        if not is_reviewed:
+            table.review_unused(names)
         return table
 
-    def review_unused(self, absent: list[str]) -> None:
-        """Refuse a column that seems to be meant for an ``absent`` name, and warn of the rest."""
+    def review_unused(self, names: ModelNames) -> None:
+        """Refuse a column that seems to be meant for a name that has none, and warn of the rest."""
+        used = [
+            *self.seen,
+            *self.conditions,
+            *self.roles.values(),
+            *(x for x in names.required if x in self.rows),
+        ]
+        absent = [name for name in names.all if name not in used]
         counts = None
         if len(self.seen) == 1:
             (column,) = self.seen
             counts = FittedColumn(column, column, self.numbers(column, may_be_blank=True))
         time = [self.roles["time"]] if "time" in self.roles else []
         leftovers = Leftovers(
-            columns=unused_in_frame(self.rows, [*self.seen, *self.conditions, *self.roles.values()]),
-            groups=group_numbers(self.rows, [*time, *self.conditions]),
+            columns=unused_in_frame(self.rows, used),
+            groups=group_numbers(self.rows, list(dict.fromkeys([*time, *self.conditions, *self.labelled]))),
             counts=counts,
             may_be_histogram=self.kind == "snapshots" and "weight" not in self.roles,
             advice=IN_PYTHON,
@@ -150,6 +169,9 @@ class CellTable:
     def numbers(self, column: str, may_be_blank: bool = False) -> Floats:
         given = self.rows[column]
         values = _as_numbers(given)
+        if may_be_blank and given.dtype.kind not in "iufb":
+            states = given.astype(str).str.strip().str.lower().map(ON_AND_OFF).to_numpy(float)
+            values = np.where(np.isnan(values), states, values)
         is_blank = may_be_blank and (given.isna() | given.isin([""])).to_numpy()
         self.require(column, np.isfinite(values) | is_blank, "a number")
         return values
@@ -203,21 +225,48 @@ class CellTable:
                 )
         return values
 
-    def by_condition(self) -> list[tuple[dict[str, float], Integers]]:
-        """Each set of conditions, with the places of its rows."""
-        if not self.conditions:
-            return [({}, np.arange(len(self.rows)))]
-        values = np.column_stack([self.numbers(name) for name in self.conditions])
-        distinct, index = np.unique(values, axis=0, return_inverse=True)
-        if len(distinct) > MOST_CONDITIONS:
+    def covariates(self, observations: list[Observation]) -> dict[str, Floats]:
+        """The other columns that those read."""
+        covariates = {}
+        for seen in observations:
+            for name in sorted(seen.covariates):
+                if name not in self.rows:
+                    raise InputError(
+                        f"observe: {seen.column} uses {name!r}, which is not in the model, and is not a "
+                        f"column of the {self.kind}. To fit it, give it a start among the free parameters, "
+                        f"as in {name}=1"
+                    )
+                covariates[name] = self.numbers(name)
+        return covariates
+
+    def labels(self, column: str) -> pd.Series:
+        labels = labels_of(self.rows[column])
+        unlabelled = self.rows.index[labels == ""]
+        if len(unlabelled):
             raise InputError(
-                f"{self.kind}: {', '.join(self.conditions)} make {len(distinct):,} conditions, each of which "
+                f"{self.kind}, row {unlabelled[0]}: {column} must be given. {HOW_TO_KEEP_LABELS}"
+            )
+        return labels
+
+    def by_condition(self) -> list[tuple[dict[str, float], tuple[tuple[str, str], ...], Integers]]:
+        """Each set of conditions and labels, with the places of its rows."""
+        if not (self.conditions or self.labelled):
+            return [({}, (), np.arange(len(self.rows)))]
+        labels = {column: self.labels(column).to_numpy() for column in self.labelled}
+        numbers = {name: self.numbers(name) for name in self.conditions}
+        codes = [pd.factorize(column, sort=True)[0] for column in labels.values()]
+        keys = np.column_stack([*codes, *numbers.values()])
+        _, firsts, group_of = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        if firsts.size > MOST_CONDITIONS:
+            raise InputError(
+                f"{self.kind}: {', '.join(labels | numbers)} make {firsts.size:,} conditions, each of which "
                 f"needs a solution of its own; the limit is {MOST_CONDITIONS}. Round them"
             )
         return [
             (
-                dict(zip(self.conditions, levels.tolist(), strict=True)),
-                np.flatnonzero(index.ravel() == number),
+                {name: float(values[first]) for name, values in numbers.items()},
+                tuple((column, values[first]) for column, values in labels.items()),
+                np.flatnonzero(group_of.ravel() == group),
             )
-            for number, levels in enumerate(distinct)
+            for group, first in enumerate(firsts)
         ]

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from analytic._internal import Cells, Goodness, Maximum, Outlier, rival_in_words
+from analytic._internal import Cells, Goodness, Maximum, Outlier, rival_in_words, unlabelled
+from fim_model._internal import to_text
 
 from .model import TunableModel
 from .setup import RANGE, FitSetup
@@ -56,22 +57,27 @@ def _long_run_in_words(setup: FitSetup, all_cells: Sequence[Cells]) -> str:
     words = "the steady state for rows with no time"
     if not any(cells.evaluator.population.divides for cells in all_cells):
         return words
-    age = setup.history({}).age
+    age = "population" if setup.age is None else setup.age
     return f"{words}, {_AGES[age]}" if isinstance(age, str) else f"{words}, at the age {age:g}"
 
 
 def assumptions(setup: FitSetup, all_cells: Sequence[Cells]) -> list[str]:
     model = setup.model
-    phrases = ["the model as it is written", "independent cells, with the same parameters"]
+    differences = [f"{name} differs by {column}" for name, column in setup.per.items()]
+    differences += [
+        f"each cell draws {name} = {to_text(tree)}" for name, tree in model.variation.formulas.items()
+    ]
+    alike = f" except that {' and '.join(differences)}" if differences else ""
+    phrases = ["the model as it is written", f"independent cells, with the same parameters{alike}"]
     conditions = {name for cells in all_cells for name in cells.history.conditions}
-    varied = {*setup.start, *conditions}
+    varied = {*map(unlabelled, setup.start), *conditions, *model.drawn_in_model}
     held = {
         name: value
         for name, value in (model.parameters | model.fixed).items()
         if not model.sources([name]) & varied
     }
-    if held:
-        phrases.append(_listed(held, ".4g"))
+    if held or setup.fixed_by_label:
+        phrases.append(_listed({**held, **setup.fixed_by_label}, ".4g"))
     if any(np.isinf(cells.time).any() for cells in all_cells):
         phrases.append(_long_run_in_words(setup, all_cells))
     if setup.before is not None:
@@ -153,13 +159,15 @@ def notes_on_rivals(maximum: Maximum) -> list[str]:
 def notes_on_division(setup: FitSetup, all_cells: Sequence[Cells]) -> list[str]:
     """Whether dividing cells were taken to be synchronised, which can double a fitted rate."""
     notes = []
-    if setup.model.cycle_events and any(np.isfinite(cells.time).any() for cells in all_cells):
+    if setup.is_unsynchronised:
+        notes.append(f"{ON_DIVISION} with a time were taken to be unsynchronised, {_AGES[str(setup.age)]}.")
+    elif setup.model.cycle_events and any(np.isfinite(cells.time).any() for cells in all_cells):
         notes.append(
             f"{ON_DIVISION} with a time were taken to be synchronised: all divide together, on the model's "
-            "schedule. The cells of an ordinary culture do not."
+            "schedule. For an ordinary culture, give the age 'population'."
         )
     if any(cells.evaluator.population.divides for cells in all_cells):
-        age = setup.history({}).age
+        age = "population" if setup.age is None else setup.age
         how = f"unsynchronised, {_AGES[age]}" if isinstance(age, str) else f"synchronised, at the age {age:g}"
         notes.append(f"{ON_DIVISION} with no time were taken to be {how}.")
     return notes
@@ -184,3 +192,23 @@ def notes_on_intervals(maximum: Maximum) -> list[str]:
         f"its bounds or {RANGE:,.0f} times from its start."
     )
     return notes
+
+
+def unheld_history(setup: FitSetup) -> list[str]:
+    """What a model's file cannot say of how the cells started."""
+    if setup.before is None:
+        return []
+    return [f"that the cells were in {_before_in_words(setup.before, setup.model)}: its own start is kept"]
+
+
+def unheld_differences(setup: FitSetup, best: Mapping[str, float]) -> list[str]:
+    """The same of how the cells differ."""
+    phrases = []
+    for name in setup.per:
+        values = {each: x for each, x in {**best, **setup.fixed_by_label}.items() if unlabelled(each) == name}
+        phrases.append(
+            f"a value for each label ({_listed(values, '.4g')}): {name} is left as it was before the fit"
+        )
+    for name, formula in setup.varies.items():
+        phrases.append(f"that each cell draws {name} = {formula}: all its cells are alike in that")
+    return phrases

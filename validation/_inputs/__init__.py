@@ -2,7 +2,7 @@
 
 from .measured_columns import ModelNames
 from .measured_files import Reading
-from .measurements import STEADY, LeftOut, Measurements, read_measurements
+from .measurements import ON_AND_OFF, STEADY, LeftOut, Measurements, read_measurements
 from .output_times import Trajectories
 from .phases import Environment, read_phases
 from .rate_sets import RATES, expand_grid

@@ -236,17 +236,25 @@ def switch_roles(
 class ModelNames:
     """What can be ``seen``, what can be a condition, and the columns to leave out.
 
-    ``described`` are the columns that ``--observe`` describes.
+    ``described`` are the columns that ``--observe`` describes, and ``covariates`` the others that it reads.
+    The ``labelled`` columns are those of ``--per``.
     """
 
     seen: Collection[str]
     conditions: Collection[str]
     ignored: Collection[str] = ()
     described: Sequence[str] = ()
+    covariates: Sequence[str] = ()
+    labelled: Sequence[str] = ()
+
+    @property
+    def required(self) -> list[str]:
+        """The columns that must have a value in every row."""
+        return [*self.covariates, *self.labelled]
 
     @property
     def all(self) -> list[str]:
-        return [*self.seen, *self.conditions]
+        return list(dict.fromkeys([*self.seen, *self.conditions, *self.required]))
 
     def meant_by(self, header: str) -> str | None:
         """In a model, G and g are different things. Case is ignored only where it decides nothing."""
@@ -281,7 +289,7 @@ def _take_model_names(table: Table, model: ModelNames, roles: ColumnRoles) -> No
         if place in ignored or place in roles.places.values() or place in roles.prefixes:
             continue
         # A condition stays one even if --where or --by names it.
-        if place in roles.reserved and header not in model.conditions:
+        if place in roles.reserved and header not in (*model.conditions, *model.required):
             continue
         name = model.meant_by(header)
         if name is None or IN_MODEL + name in roles:

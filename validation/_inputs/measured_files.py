@@ -74,6 +74,16 @@ class MeasuredFile:
         columns = self.reading.option_columns
         return {option for option, column in columns.items() if self.table.chosen(column) is not None}
 
+    @property
+    def labelled(self) -> list[str]:
+        """The roles of a model's columns of labels."""
+        return [IN_MODEL + name for name in self.reading.model.labelled] if self.reading.model else []
+
+    @property
+    def required(self) -> list[str]:
+        """The roles in which a missing value is an error, and not a reason to leave the row out."""
+        return [IN_MODEL + name for name in self.reading.model.required] if self.reading.model else []
+
     def cells(self, role: str) -> pd.Series:
         return self.table.cells(self.roles.places[role])
 

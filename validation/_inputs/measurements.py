@@ -31,6 +31,8 @@ _LABELS = ("cell", "parent", "group")
 # Labels that a program, and not a person, may have written for no value.
 _DOUBTFUL_LABELS = ("na", "nan", "n/a", "#n/a", "null", "missing")
 STEADY = ("steady", "inf", "steady state")
+# In a column that holds what was seen of a model.
+ON_AND_OFF = {"on": 1.0, "off": 0.0}
 
 
 @dataclass(frozen=True)
@@ -54,16 +56,33 @@ class Measurements:
     left_out: list[LeftOut]
     unit: str
     weights: str | None = None
+    # Otherwise a column called group is a model's own.
+    is_grouped: bool = True
 
     @property
     def groups(self) -> list[str]:
+        if not self.is_grouped:
+            return []
         names = (name for table in self.tables.values() if "group" in table for name in table["group"])
         return list(dict.fromkeys(names))
 
     def of_group(self, name: str | None) -> "Measurements":
         """One group's rows, or with None all of them, with no ``group`` column."""
+        if not self.is_grouped:
+            return self
         tables = {kind: _rows_of_group(table, name) for kind, table in self.tables.items()}
         return replace(self, tables={kind: table for kind, table in tables.items() if len(table)})
+
+    def without_labels(self, columns: Collection[str]) -> "Measurements":
+        """Each label may number its cells afresh, so the labels become part of any ids."""
+        tables = {}
+        for kind, table in self.tables.items():
+            for column in sorted(columns):
+                if "cell" in table:
+                    table = table.assign(cell=table[column] + " / " + table["cell"])
+                table = table.drop(columns=column)
+            tables[kind] = table
+        return replace(self, tables=tables)
 
 
 def _rows_of_group(table: pd.DataFrame, name: str | None) -> pd.DataFrame:
@@ -108,7 +127,9 @@ class _RowChoice:
         # The number of the first row that is asked for, even if it has no value.
         self.first_row = self.table.rows[0].number
         for role, place in file.roles.places.items():
-            if role not in file.kind.may_be_blank:
+            if role in file.required:
+                self._require_values(place, is_text=role in file.labelled)
+            elif role not in file.kind.may_be_blank:
                 self._leave_out_missing(role, place)
 
     def _leave_out(self, is_left_out: np.ndarray, reason: str) -> None:
@@ -137,6 +158,15 @@ class _RowChoice:
             chosen = {cell for value in values for cell in _matching(cells, value)}
             reason = f"where {self.table.names[place]} is not {' or '.join(values)}"
             self._keep(chosen.__contains__, place, reason)
+
+    def _require_values(self, place: int, is_text: bool) -> None:
+        cells = self.table.cells(place)
+        is_gap = _each(cells, (lambda cell: plain_id(cell) == "") if is_text else is_missing).to_numpy(bool)
+        if is_gap.any():
+            raise InputError(
+                f"{self.table.path}, row {cells.index[is_gap][0]}: {self.table.names[place]} has no value, "
+                "and the fit needs one in every row. Fill it in, or remove the row"
+            )
 
     def _holds_labels(self, role: str, place: int) -> bool:
         """Ids that are numbers do not count: TrackMate writes None for a spot that is in no track."""
@@ -186,21 +216,26 @@ def _labels(file: MeasuredFile, role: str) -> pd.Series:
 def _holds_only_numbers(file: MeasuredFile, role: str) -> bool:
     if role == "time" and file.kind.name == "snapshots":
         return not any(str(cell).lower() in STEADY for cell in file.cells(role).unique())
-    return role not in (*_LABELS, *WORDS, *file.kind.may_be_blank)
+    return role not in (*_LABELS, *WORDS, *file.labelled, *file.kind.may_be_blank)
 
 
 def _mixed_column(file: MeasuredFile, role: str) -> pd.Series:
     """Labels, words, or numbers among which some words have a meaning."""
     if role in _LABELS:
         return _labels(file, role)
+    if role in file.labelled:
+        return _each(file.cells(role), plain_id)
     if role in WORDS:
         return _words(file, role)
     words = dict.fromkeys(STEADY, np.inf) if role == "time" else dict.fromkeys(MISSING, np.nan)
+    if role.startswith(IN_MODEL):
+        words |= ON_AND_OFF
     return file.table.numbers({role: file.roles.places[role]}, words)[role]
 
 
 def _refuse_repeated_frames(file: MeasuredFile, rows: pd.DataFrame) -> None:
-    conditions = [role for role in rows if role.startswith(IN_MODEL) and role not in file.kind.may_be_blank]
+    varying = {*file.kind.may_be_blank, *file.required}.difference(file.labelled)
+    conditions = [role for role in rows if role.startswith(IN_MODEL) and role not in varying]
     keys = [role for role in ("group", "cell", "time") if role in rows]
     repeated = rows.index[rows.duplicated([*keys, *conditions])]
     if len(repeated):
@@ -239,7 +274,11 @@ def _review_unused(file: MeasuredFile, rows: pd.DataFrame) -> None:
     if len(file.counted) == 1:
         (role,) = file.counted
         counts = FittedColumn(file.roles.header(role), role.removeprefix(IN_MODEL), rows[role].to_numpy())
-    parting = ["group", "time", *(IN_MODEL + name for name in model.conditions)] if model else ["group"]
+    parting = (
+        ["group", "time", *(IN_MODEL + name for name in model.conditions), *file.labelled]
+        if model
+        else ["group"]
+    )
     is_weighted = "weight" in rows or file.is_bare_histogram
     leftovers = Leftovers(
         columns=unused_in_file(file.table, file.roles.used),
@@ -365,6 +404,8 @@ def _checked_reading(reading: Reading, kinds: Collection[str]) -> Reading:
         raise InputError("--histogram is for --counts or --snapshots")
     if reading.total is not None and not ((reading.weights or reading.histogram) and len(kinds) == 1):
         raise InputError("--total goes with --weights or --histogram, and with one table")
+    if reading.model and reading.by and "group" in reading.model.required:
+        raise InputError("with --by, no other column can be called group: rename it")
     if reading.model:
         return replace(reading, use=checked_uses(reading.use, [*reading.model.all, "time", "cell"]))
     uses = checked_uses(reading.use, ROLES)
@@ -422,4 +463,5 @@ def read_measurements(files: Mapping[str, Path], reading: Reading) -> Measuremen
         left_out=[rows for part in parts for rows in part.left_out],
         unit=units[0] if units else "",
         weights=next((part.weights for part in parts if part.weights), None),
+        is_grouped=bool(reading.by),
     )
