@@ -3,7 +3,7 @@
 import shutil
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from importlib import metadata
@@ -12,16 +12,29 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Context, Exit, Option
 
-from .._errors import ColumnWarning, InputError
+from .._errors import REFUSALS, ColumnWarning, InputError
 from .._output import SCREEN, write_json
 from .destinations import check_files, check_report_folder, claimed_folder
-from .fit_flags import DataFlags, ExperimentFlags, FitStates, Level, OwnModelFlags, SearchFlags
+from .fit_flags import (
+    Conditions,
+    DataFlags,
+    DerivedFlags,
+    ExperimentFlags,
+    FitStates,
+    Level,
+    OwnModelFlags,
+    SearchFlags,
+    conditions_in,
+    times_in,
+)
 from .fitters import ModelFitter, SwitchFitter
 from .flags import Encoding, assignments, flag_of, split_at_commas, values_in
 from .model_flags import SbmlFlags
 
 if TYPE_CHECKING:
+    from .._fit import GroupFits
     from .._inputs import ModelNames, Reading
+    from .._report.fits import Derived
 
 _EXAMPLES = Path(__file__).parents[1] / "examples"
 _SWITCH_FILM = _EXAMPLES / "simulated_film.csv"
@@ -140,6 +153,23 @@ def _show_warnings(caught: list[warnings.WarningMessage], shown: list[str]) -> N
             shown.append(message)
 
 
+def _derived(groups: "GroupFits", flags: DerivedFlags, labelled: Collection[str]) -> dict[str, "Derived"]:
+    """By group, for those whose fit converged."""
+    from .._fit import estimates_from
+    from .._report.fits import Derived
+
+    times = times_in(flags.times or ["steady"])
+    conditions = conditions_in(flags.condition, labelled)
+    derived = {}
+    for group, result in groups.fits.items():
+        if result.converged and (flags.interval or flags.predict):
+            predictions = {
+                formula: result.predict(formula, times, conditions) for formula in flags.predict or ()
+            }
+            derived[group] = Derived(estimates_from(result, flags.interval or []), predictions)
+    return derived
+
+
 def fit(
     *,
     context: Context,
@@ -152,6 +182,10 @@ def fit(
             metavar="FOLDER",
             help="Where to write report.html and fit.json. Default: fim-fit, with a number if that is taken.",
         ),
+    ] = None,
+    derived: DerivedFlags,
+    figures: Annotated[
+        str | None, Option(metavar="pdf|svg|png", help="Also write each of the report's figures as a file.")
     ] = None,
     own_model: OwnModelFlags,
 ) -> None:
@@ -167,6 +201,8 @@ def fit(
         data, search, own_model = _with_model_example(data, search, own_model)
     _refuse_flags_of_the_other_fit(data, search, own_model)
     files = _files(data, own_model)
+    if figures not in (None, "pdf", "svg", "png"):
+        raise InputError(f"--figures takes pdf, svg or png, not {figures!r}")
     check_report_folder(out, "fim-fit", "fit.json", "frames.csv", "predictions.csv")
     fitter: SwitchFitter | ModelFitter
     if own_model.model:
@@ -184,12 +220,18 @@ def fit(
             warnings.warn(_SWITCH_NOTE if data.example else _TWO_COPIES_NOTE, stacklevel=1)
         _show_warnings(caught, warned)
         groups = grouped(measurements, data.by or "", fitter.fit)
+        refusal = None
+        try:
+            answers = _derived(groups, derived, fitter.labelled)
+        except REFUSALS as error:  # the fit itself is still written
+            refusal = error
+            answers = {}
     _show_warnings(caught, warned)
 
-    report = fitter.report(groups, measurements, warned)
+    report = replace(fitter.report(groups, measurements, warned), derived=answers)
     print(*report.lines(), sep="\n")
     with claimed_folder(out, "fim-fit") as folder:
-        written = [str(folder / "report.html"), *report.save(folder)]
+        written = [str(folder / "report.html"), *report.save(folder, figures)]
         if own_model.model_example:
             for example in (_TWO_COPIES, _TWO_COPIES_FILM):
                 shutil.copy(example, folder)
@@ -198,17 +240,12 @@ def fit(
     if not all(result.converged for result in groups.fits.values()):
         raise Exit(1)
     if own_model.save:
-        groups.fits[""].save(own_model.save)
+        with _recorded_warnings() as caught:
+            groups.fits[""].save(own_model.save)
+        _show_warnings(caught, warned)
         print(f"Wrote the fitted model to {own_model.save}")
-
-
-def _candidate_times(items: list[str]) -> list[float | None]:
-    """None stands for the steady state."""
-    words = " ".join(items).replace(",", " ").split()
-    try:
-        return [None if word.lower() == "steady" else float(word) for word in words]
-    except ValueError:
-        raise InputError(f"--times takes numbers, or steady; not {' '.join(words)!r}") from None
+    if refusal:
+        raise refusal
 
 
 def design(
@@ -231,6 +268,7 @@ def design(
     observed: Annotated[
         list[str] | None, Option(metavar="SPECIES", help="A species that is counted exactly. Repeatable.")
     ] = None,
+    condition: Conditions = None,
     experiment: ExperimentFlags,
     fix: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE", help="Replace one of the model's values. Repeatable.")
@@ -250,9 +288,9 @@ def design(
     ] = None,
     sbml: SbmlFlags,
 ) -> None:
-    """Plan an experiment: when to measure, how tight each interval will be, and what cannot be found."""
+    """Plan an experiment: what to measure, how tight each interval will be, and what cannot be found."""
     setup = experiment.parsed(fix)
-    candidates = _candidate_times([*times, *(more_times or [])])
+    candidates = times_in([*times, *(more_times or [])])
     check_files({"JSON": json}, model)
     from .._fit import design as plan_experiment
     from .._progress import showing_progress
@@ -262,6 +300,7 @@ def design(
             sbml.file(model),
             **asdict(setup),
             times=candidates,
+            conditions=conditions_in(condition, setup.per.values()),
             cells=cells,
             observed=split_at_commas(observed),
             max_states=max_states,
@@ -273,5 +312,6 @@ def design(
         print(plan)
     if json:
         heading = {"kind": "design", "format": _DESIGN_FORMAT, "version": metadata.version("fim-switch")}
-        shares = {"times": plan.cells.index, "cells": plan.cells}
+        settings = plan.cells.index.to_frame().to_dict("list")
+        shares = {"times": settings.pop("time"), "conditions": settings, "cells": plan.cells}
         write_json(json, heading | shares | {name: getattr(plan, name) for name in _DESIGN_FIELDS})

@@ -1,5 +1,6 @@
 """The flags of ``fit`` in groups, some of which ``design`` shares, and what their text means."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -130,7 +131,7 @@ class SearchFlags:
         Option(
             min=0,
             help="The most simulated data sets to use in the test for control, or in that of --against. "
-            f"Default {_REPLICATES}. Give 0 to skip the test.",
+            f"Default {_REPLICATES}. With 0, the first is skipped, and the second is by chi-squared.",
         ),
     ] = None
     starts: Annotated[
@@ -163,6 +164,68 @@ class SearchFlags:
         return _REPLICATES if is_open else 0
 
 
+Conditions = Annotated[
+    list[str] | None,
+    Option(
+        "--condition",
+        metavar="NAME=A,B,...",
+        help="The values of a parameter, or the labels in a column of --per. Repeatable.",
+    ),
+]
+
+
+def conditions_in(items: list[str] | None, labelled: Collection[str]) -> dict[str, list[float | str]]:
+    """From ``--condition``. The values of those that are ``labelled`` stay text."""
+    conditions = {}
+    for name, text in assignments("--condition", items).items():
+        words = split_at_commas([text])
+        conditions[name] = [word if name in labelled else number_or_word(word) for word in words]
+    return conditions
+
+
+def times_in(items: list[str]) -> list[float | None]:
+    """From ``--times``. None stands for the steady state."""
+    words = " ".join(items).replace(",", " ").split()
+    try:
+        return [None if word.lower() == "steady" else float(word) for word in words]
+    except ValueError:
+        raise InputError(f"--times takes numbers, or steady; not {' '.join(words)!r}") from None
+
+
+@dataclass(frozen=True)
+class DerivedFlags:
+    """What is to be worked out from the fit."""
+
+    interval: Annotated[
+        list[str] | None,
+        Option(
+            metavar="FORMULA",
+            help='Give the interval of a formula of the parameters, as in "kr / koff". Repeatable.',
+        ),
+    ] = None
+    predict: Annotated[
+        list[str] | None,
+        Option(
+            metavar="FORMULA",
+            help='Predict the mean of a formula of the counts, such as M or "M >= 8". Repeatable.',
+        ),
+    ] = None
+    times: Annotated[
+        list[str] | None,
+        Option(
+            metavar="T,T,...",
+            help="The times for --predict, where steady is the steady state. Default: steady.",
+        ),
+    ] = None
+    condition: Conditions = None
+
+    def __post_init__(self) -> None:
+        if (self.times or self.condition) and not self.predict:
+            raise InputError("--times and --condition say where to predict, and need --predict")
+        times_in(self.times or [])
+        conditions_in(self.condition, labelled=())
+
+
 @dataclass(frozen=True)
 class ModelExperiment:
     """Arguments of ``validation.fit`` and ``design``. A start in ``free`` is None if the model gives it."""
@@ -172,6 +235,8 @@ class ModelExperiment:
     before: dict[str, float | str] | None
     fixed: dict[str, float]
     age: float | str | None
+    per: dict[str, str]
+    varies: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -211,9 +276,24 @@ class ExperimentFlags:
         str | None,
         Option(
             help="For cells that divide, their age in the steady state: a time since division, 'lineage' for "
-            "all ages alike, or 'population' (the default) for a growing culture.",
+            "all ages alike, or 'population' (the default) for a growing culture. Given with --before or "
+            "--steady, those two words also apply to the rows that have a time.",
             metavar="AGE",
             rich_help_panel=_PANEL,
+        ),
+    ] = None
+
+    per: Annotated[
+        list[str] | None,
+        _for_a_model(
+            "Give a free parameter its own value for each label in a column. Repeatable.", "NAME=COLUMN"
+        ),
+    ] = None
+    varies: Annotated[
+        list[str] | None,
+        _for_a_model(
+            'Each cell draws its own value of a parameter, as in "kr=lognormal(log(kr), spread)". Up to two.',
+            "NAME=DRAW",
         ),
     ] = None
 
@@ -231,6 +311,8 @@ class ExperimentFlags:
             before=before if before or self.steady else None,
             fixed=numbers("--fix", fix),
             age=None if self.age is None else number_or_word(self.age.lower()),
+            per=assignments("--per", self.per),
+            varies=assignments("--varies", self.varies),
         )
 
 
@@ -258,8 +340,9 @@ class OwnModelFlags:
     against: Annotated[
         list[str] | None,
         _for_a_model(
-            "Test the fit against the simpler model in which this parameter is fixed. Repeatable.",
-            "NAME=VALUE",
+            "Test the fit against the simpler model in which this parameter is fixed. With no value, it is "
+            "the same in all cells, whatever --per or --varies says. Repeatable.",
+            "NAME[=VALUE]",
         ),
     ] = None
     ignore: Annotated[list[str] | None, _for_a_model("Leave out this column. Repeatable.", "COLUMN")] = None

@@ -5,7 +5,9 @@ to expect, fit a set of measurements, and make the report. A fit that is not ``i
 of which only the likelihood is wanted, so it has no tests.
 """
 
+import re
 import warnings
+from collections.abc import Collection, Iterable
 from dataclasses import asdict, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -32,7 +34,14 @@ def _if_given(**options: object) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
+def _words_in(formulas: Iterable[str]) -> set[str]:
+    return set(re.findall(r"\w+", " ".join(formulas)))
+
+
 class SwitchFitter:
+    # The columns whose values are text in a prediction's conditions.
+    labelled: Collection[str] = ("start",)
+
     def __init__(self, search: SearchFlags, frame: float | None) -> None:
         self._search = search
         self._frame = frame
@@ -70,13 +79,21 @@ class ModelFitter:
         self._flags = flags
         self._search = search
         self._experiment = flags.experiment.parsed(search.fix)
+        self.labelled: Collection[str] = list(self._experiment.per.values())
         self._bounds = flags.parsed_bounds()
-        self._against = numbers("--against", flags.against)
+        items = flags.against or []
+        self._against = numbers("--against", [item for item in items if "=" in item])
+        self._alike = [item.strip() for item in items if "=" not in item]
         # Of each fit against the simpler model. One that could not be made is None.
         self._tests: dict[ModelFit, Comparison | None] = {}
         if not self._against.keys() < self._experiment.free.keys():
             raise InputError("--against must fix some of the free parameters, and leave at least one")
-        if search.bootstrap is not None and not self._against:
+        for name in self._alike:
+            if name not in (*self._experiment.per, *self._experiment.varies):
+                raise InputError(
+                    f"--against takes NAME=VALUE, or a name from --per or --varies; not {name!r}"
+                )
+        if search.bootstrap is not None and not items:
             raise InputError(
                 "with --model, --bootstrap needs a simpler model to test: give --against NAME=VALUE"
             )
@@ -90,10 +107,9 @@ class ModelFitter:
 
     def column_names(self) -> "ModelNames":
         from .._fit import FitSetup
-        from .._inputs import ModelNames
 
-        setup = FitSetup(self._model, **asdict(self._experiment))
-        return ModelNames(setup.visible, setup.settable, self._flags.ignore or (), list(setup.observe))
+        names = FitSetup(self._model, **asdict(self._experiment)).column_names
+        return replace(names, ignored=self._flags.ignore or ())
 
     def _fit(
         self, data: "Measurements", experiment: ModelExperiment, update: "Update", *, intervals: bool
@@ -108,7 +124,9 @@ class ModelFitter:
             **_if_given(starts=self._search.starts),
             weights=data.weights,
             max_states=self._flags.max_states,
-            bounds={name: limits for name, limits in self._bounds.items() if name not in held},
+            bounds={
+                name: limits for name, limits in self._bounds.items() if name.partition("[")[0] not in held
+            },
             level=self._search.level,
             intervals=intervals,
             seed=self._search.seed,
@@ -117,13 +135,32 @@ class ModelFitter:
             progress=update,
         )
 
+    def _simpler(self) -> ModelExperiment:
+        """In which the parameters of ``--against`` are fixed, or are the same in all cells."""
+        experiment = self._experiment
+        settled = {*self._against, *self._alike}
+        per = {name: column for name, column in experiment.per.items() if name not in settled}
+        varies = {name: draw for name, draw in experiment.varies.items() if name not in self._alike}
+        # What only said how such a parameter varies has no use now.
+        unused = _words_in(experiment.varies.values()) - _words_in(
+            [*varies.values(), *experiment.observe.values()]
+        )
+        unused -= self._model.listOfParameters.keys()
+
+        def is_kept(name: str) -> bool:
+            parameter, is_labelled, _ = name.partition("[")
+            return parameter in per if is_labelled else name not in unused
+
+        free = {name: x for name, x in experiment.free.items() if is_kept(name) and name not in self._against}
+        fixed = {name: x for name, x in experiment.fixed.items() if is_kept(name)} | self._against
+        return replace(experiment, free=free, fixed=fixed, per=per, varies=varies)
+
     def _test(self, data: "Measurements", full: "ModelFit", update: "Update") -> "Comparison | None":
-        """Against the simpler model, in which the parameters of ``--against`` are fixed."""
         from .._fit import compare
 
-        free = {name: start for name, start in self._experiment.free.items() if name not in self._against}
-        experiment = replace(self._experiment, free=free, fixed=self._experiment.fixed | self._against)
-        simpler = self._fit(data, experiment, update, intervals=False)
+        experiment = self._simpler()
+        unread = set(self.labelled).difference(experiment.per.values(), self._model.listOfParameters)
+        simpler = self._fit(data.without_labels(unread), experiment, update, intervals=False)
         try:
             return compare(
                 full,
@@ -144,13 +181,14 @@ class ModelFitter:
 
         with showing_progress(quiet_seconds=2) as update:
             result = self._fit(data, self._experiment, update, intervals=is_whole)
-            if is_whole and self._against:
+            if is_whole and self._flags.against:
                 self._tests[result] = self._test(data, result, update)
         return result
 
     def report(self, groups: "GroupFits", data: "Measurements", warned: list[str]) -> "FitReport":
         from .._report.fits import FitReport
 
-        simpler = " and ".join(f"{name} = {value:g}" for name, value in self._against.items())
+        fixed = [f"{name} = {value:g}" for name, value in self._against.items()]
+        simpler = " and ".join([*fixed, *(f"the same {name} in all cells" for name in self._alike)])
         tests = {name: test for name, fit in groups.fits.items() if (test := self._tests.get(fit))}
         return FitReport(groups, data, warned, command_line(), simpler, tests)

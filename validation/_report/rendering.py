@@ -18,15 +18,17 @@ from .._style import STYLE
 
 # Stands for a number that there is not.
 DASH = "\u2013"
+FIGURE_FORMATS = ("pdf", "svg", "png")
 
 # Matplotlib's settings and the filters of warnings belong to the whole process. Two threads that changed
 # them at once would each restore the other's changes.
 _one_page_at_a_time = threading.RLock()
 
 
-def save_figure(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure, path: Path, ending: str = "") -> None:
+    """In the format of that ``ending``, or else of the path's own."""
     with replacing(path, binary=True) as file:
-        figure.savefig(file, format=path.suffix[1:].lower(), dpi=300)
+        figure.savefig(file, format=ending or path.suffix[1:].lower(), dpi=300)
 
 
 def draw(make: Callable[[], Figure], path: Path) -> None:
@@ -43,11 +45,21 @@ def drawing_for_a_page() -> Iterator[None]:
         yield
 
 
-def embedded(figure: Figure) -> str:
-    """The figure as the address of an image that needs no other file."""
+def _as_png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=120)
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+    return buffer.getvalue()
+
+
+def embedded(figure: Figure) -> str:
+    """The figure as the address of an image that needs no other file."""
+    return "data:image/png;base64," + base64.b64encode(_as_png(figure)).decode()
+
+
+def shown_in_notebooks(figure: Figure) -> Figure:
+    """Even one that has not imported pyplot."""
+    figure._repr_png_ = lambda: _as_png(figure)  # type: ignore[attr-defined]
+    return figure
 
 
 def number(value: float | None, spec: str = ".3g") -> str:

@@ -1,3 +1,3 @@
 """A fit in words, in figures and as a page."""
 
-from .page import FitReport
+from .page import Derived, FitReport, data_figure_of, write_report

@@ -1,5 +1,6 @@
 """The figures that any fit has: residuals, profiles and groups side by side; and a model's histograms."""
 
+import itertools
 import math
 import textwrap
 from collections import defaultdict
@@ -17,7 +18,7 @@ import analytic
 from analytic._internal import Goodness
 
 from ..._fit import ModelFit
-from ..._style import BLUE, GREY, ORANGE, SKY, SYMBOLS
+from ..._style import BLUE, COLOURS, GREY, ORANGE, SKY, SYMBOLS
 
 EitherFit = analytic.Fit | ModelFit
 
@@ -98,6 +99,52 @@ def misfit_figure(goodness: Mapping[str, Goodness]) -> Figure | None:
     return figure
 
 
+def _band(ax: Axes, formula: str, table: pd.DataFrame) -> None:
+    """Along the condition or time that has the most values, with a line for each value of the others."""
+    settings = table.drop(columns=["estimate", "low", "high"])
+    along = str(settings.nunique().idxmax())
+    others = [name for name in settings if name != along and settings[name].nunique() > 1]
+    is_number = pd.api.types.is_numeric_dtype(table[along]) and np.isfinite(table[along]).all()
+    is_curve = is_number and settings[along].nunique() > 2
+    # An open end runs off the axes.
+    numbers = table[["estimate", "low", "high"]].to_numpy()
+    bottom, top = np.percentile(numbers[np.isfinite(numbers)], [0, 100])
+    margin = (top - bottom) / 10 or 0.5
+    lines = table.groupby(others) if others else [((), table)]
+    for colour, (key, rows) in zip(itertools.cycle(COLOURS), lines):
+        rows = rows.sort_values(along)
+        low, high = rows[["low", "high"]].clip(bottom - 2 * margin, top + 2 * margin).to_numpy().T
+        x = rows[along] if is_curve else [_in_words(value) for value in rows[along]]
+        label = ", ".join(f"{name} = {_in_words(value)}" for name, value in zip(others, key, strict=True))
+        ax.plot(x, rows["estimate"], "o-" if is_curve else "o", color=colour, ms=3, label=label)
+        if is_curve:
+            ax.fill_between(x, low, high, color=colour, alpha=0.2, lw=0)
+        else:
+            ax.vlines(x, low, high, color=colour)
+    ax.set_ylim(bottom - margin, top + margin)
+    ax.set_xlabel(along, parse_math=False)
+    ax.set_ylabel(f"mean of {formula}", parse_math=False)
+    if others:
+        ax.legend()
+
+
+def _in_words(value: object) -> str:
+    if isinstance(value, float):
+        return "steady" if value == math.inf else f"{value:g}"
+    return str(value).replace("$", " ")
+
+
+def band_figure(predictions: Mapping[str, pd.DataFrame]) -> Figure | None:
+    """Of those that have more than one row."""
+    tables = {formula: table for formula, table in predictions.items() if len(table) > 1}
+    if not tables:
+        return None
+    figure, axes = panels(len(tables), 2, (4.5, 3.2))
+    for ax, (formula, table) in zip(axes, tables.items(), strict=True):
+        _band(ax, formula, table)
+    return figure
+
+
 def residual_figure(goodness: Mapping[str, Goodness]) -> Figure:
     """A panel for each set of bins, which is named in words."""
     rows: dict[str, list[float]] = defaultdict(list)
@@ -131,8 +178,7 @@ def comparison_figure(fits: Mapping[str, EitherFit]) -> Figure | None:
         for row, fit in enumerate(fits.values()):
             low, high = fit.intervals.get(rate, (0, math.inf))
             if fit.status[rate] == "identified":
-                best = fit.parameters if isinstance(fit, ModelFit) else fit.rates
-                ax.plot([low, best[rate], high], [row] * 3, "o-", color=BLUE, markevery=[1])
+                ax.plot([low, fit.parameters[rate], high], [row] * 3, "o-", color=BLUE, markevery=[1])
             elif low > 0:
                 ax.plot(low, row, ">", color=GREY, ms=6)
             elif high < math.inf:
