@@ -21,20 +21,8 @@ ENTRANCES = {"analytic._internal", "fim_model._internal", "fim_model._tables"}
 # Each part imports only those after it. Files that are not listed come last, and may import each other.
 ORDER = {
     "validation": [
-        *(
-            "__init__",
-            "_cli",
-            "_for_fits",
-            "_run",
-            "_report",
-            "_worker",
-            "_check",
-            "_fit",
-            "_solve",
-            "_exact",
-            "_inputs",
-        ),
-        "plots",
+        *("__init__", "_cli", "_for_fits", "_run", "_report", "_worker"),
+        *("_check", "_fit", "_solve", "_exact", "_inputs", "plots"),
     ],
     "fim_model": [
         *("__init__", "_internal", "_formats", "_solvers", "_grids", "_model", "_cell_cycle", "_phases"),

@@ -48,7 +48,8 @@ def broken_calls(before, now):
         )
         if not kept:
             broken.append(old["name"])
-    return broken + [name for name, new in today.items() if new["default"] == "required"]
+    added = [new for new in today.values() if new["kind"] != "VAR_KEYWORD"]  # no call must give **options
+    return broken + [new["name"] for new in added if new["default"] == "required"]
 
 
 @each_release

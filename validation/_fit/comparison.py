@@ -100,28 +100,41 @@ def require_same_data(first: NetworkProblem, second: NetworkProblem) -> None:
         raise InputError(f"both fits must be to the same data, but {difference}")
 
 
-def _on_cells_of(simpler: ModelFit, fit: ModelFit) -> NetworkProblem:
-    """The simpler model's problem, with the cells parted as the other fit has them.
+def _in_order_of(problem: NetworkProblem, other: NetworkProblem) -> NetworkProblem:
+    """The problem with its conditions and columns in the order of another that has the same data."""
+    experiments = _by_experiment(problem)
+    reordered = []
+    for experiment, others in _by_experiment(other).items():
+        for cells in experiments[experiment]:
+            places = [_columns(cells).index(column) for column in _columns(others[0])]
+            observations = [cells.observations[place] for place in places]
+            reordered.append(replace(cells, observations=observations, seen=cells.seen[:, places]))
+    return replace(problem, cells=reordered)
 
-    Data that are simulated from it can then be given to that fit place by place.
+
+def _parted_alike(fit: ModelFit, simpler: ModelFit) -> tuple[NetworkProblem, NetworkProblem]:
+    """The problems of both, with the cells parted by the first's labels, and in the simpler's order.
+
+    Data that are simulated from the simpler can then be given to the first place by place.
     """
-    setup, problem = origin_of(simpler)
-    fuller_setup, fuller = origin_of(fit)
-    unread = set(setup.column_names.required) - set(fuller_setup.column_names.required)
+    full_setup, full = origin_of(fit)
+    null_setup, null = origin_of(simpler)
+    unread = set(null_setup.column_names.required) - set(full_setup.column_names.required)
     if unread:
         raise InputError(
             f"only the simpler fit reads the column {min(unread)}, so it is no special case of the other"
         )
+    full = _in_order_of(full, null)
     groups = [
         replace(
             cells,
-            model=setup.model,
-            observations=[setup.observation(column) for column in _columns(cells)],
-            history=setup.history(dict(cells.history.conditions), cells.history.labels),
+            model=null_setup.model,
+            observations=[null_setup.observation(column) for column in _columns(cells)],
+            history=null_setup.history(dict(cells.history.conditions), cells.history.labels),
         )
-        for cells in fuller.cells
+        for cells in full.cells
     ]
-    return replace(problem, cells=groups)
+    return full, replace(null, cells=groups)
 
 
 REPLICATES = 99
@@ -309,7 +322,7 @@ def compare(
             notes += _notes_on_chi_squared(fit, simpler)
         return Comparison((fit.aic, simpler.aic), nested, statistic, approximate, (), tuple(notes))
 
-    work = partial(ratio_in_replicate, full, _on_cells_of(simpler, fit), fit.parameters, simpler.parameters)
+    work = partial(ratio_in_replicate, *_parted_alike(fit, simpler), fit.parameters, simpler.parameters)
     seed = whole("seed", seed, 0, 2**63)
     seconds = min(most, 30) * _PER_REPLICATE * full.gradient_seconds(fit.parameters)
     with _announcing(approximate, progress) as update, shared(client, workers, seconds, update) as pool:

@@ -17,7 +17,7 @@ from .._errors import InputError
 from .._exact import value_of
 from .likelihoods import advice_on_states
 from .result import ModelFit, origin_of
-from .settings import Setting, settings_of
+from .settings import TimeAndConditions, settings_of
 from .setup import FitSetup, effort_of
 
 EitherFit = analytic.Fit | ModelFit
@@ -88,7 +88,7 @@ def estimates_from(fit: EitherFit, formulas: list[str]) -> dict[str, Estimate]:
     return {formula: estimate_of(fit, fit._region, formula) for formula in formulas}
 
 
-def _switch_setup(fit: analytic.Fit, setting: Setting) -> FitSetup:
+def _switch_setup(fit: analytic.Fit, setting: TimeAndConditions) -> FitSetup:
     start = dict(setting.labels).get("start")
     if start not in ("on", "off") and (start or setting.time < math.inf):
         raise InputError("for the switch at a time, say how it starts, as in conditions={'start': 'on'}")
@@ -111,7 +111,9 @@ def _usual_conditions(fit: EitherFit, given: Mapping[str, object]) -> dict[str, 
     return {name: values.pop() for name, values in seen.items() if name not in given}
 
 
-def _prediction(fit: EitherFit, region: Region, formula: str, setting: Setting) -> tuple[float, float, float]:
+def _prediction(
+    fit: EitherFit, region: Region, formula: str, setting: TimeAndConditions
+) -> tuple[float, float, float]:
     setup = origin_of(fit)[0] if isinstance(fit, ModelFit) else _switch_setup(fit, setting)
     observation = setup.model.observation("the prediction", formula, setup.added)
     if observation.noise or observation.covariates:

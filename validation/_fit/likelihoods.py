@@ -15,6 +15,7 @@ from fim_model._internal import finite
 
 from .._arrays import Floats
 from .._errors import InputError
+from .cell_groups import cell_groups
 from .files import is_path, read_paths
 from .setup import FitSetup, GivenModel, effort_of
 from .tables import CellTable
@@ -179,7 +180,7 @@ def cell_data(setup: FitSetup, snapshots: object, tracks: object, reading: Mappi
     if absent:
         raise InputError(f"observe describes {min(absent)!r}, which is not a column of the data")
     setup.take_labels({column: _labels_in(tables, column) for column in setup.per.values()})
-    all_cells = [cells for table in tables for cells in setup.cells(table)]
+    all_cells = [cells for table in tables for cells in cell_groups(setup, table)]
     require_use_of_history(setup, np.concatenate([cells.time for cells in all_cells]))
     return CellData(all_cells, [phrase for table in tables for phrase in table.assumptions])
 

@@ -21,7 +21,7 @@ from fim_model._internal import whole
 
 from .._errors import InputError
 from .likelihoods import advice_on_states, require_use_of_history
-from .settings import Setting, settings_of
+from .settings import TimeAndConditions, settings_of
 from .setup import FitSetup, GivenModel, effort_of, reach_of
 from .wording import left_out_notes
 
@@ -126,7 +126,7 @@ def _observations(setup: FitSetup, observed: Sequence[str] | None) -> list[Obser
     return [setup.observation(column) for column in columns]
 
 
-def _take_settings(setup: FitSetup, candidates: list[Setting]) -> None:
+def _take_settings(setup: FitSetup, candidates: list[TimeAndConditions]) -> None:
     """They stand for the table that a fit would be given."""
     names = setup.column_names
     first = candidates[0]

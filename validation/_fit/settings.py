@@ -17,7 +17,7 @@ _MOST_TIMES = 200
 _MOST_SETTINGS = 2000
 
 
-class Setting(NamedTuple):
+class TimeAndConditions(NamedTuple):
     """``labels`` are by column, in order. The ``time`` is infinite for the steady state."""
 
     conditions: dict[str, float]
@@ -41,7 +41,7 @@ def _time(given: object) -> float:
 
 def settings_of(
     times: object, conditions: object, labelled: Collection[str], *, is_sorted: bool
-) -> tuple[list[Setting], list[str]]:
+) -> tuple[list[TimeAndConditions], list[str]]:
     """Every combination, and the conditions that were given as lists. The ``labelled`` ones are text."""
     all_times = [_time(time) for time in _listed(times)]
     if is_sorted:
@@ -65,5 +65,5 @@ def settings_of(
     for combination in itertools.product(*levels.values()):
         chosen = dict(zip(levels, combination, strict=True))
         labels = tuple((name, chosen.pop(name)) for name in sorted(chosen.keys() & labelled))
-        settings += [Setting(chosen, labels, time) for time in all_times]
+        settings += [TimeAndConditions(chosen, labels, time) for time in all_times]
     return settings, [name for name, given in conditions.items() if np.ndim(given)]

@@ -1,8 +1,7 @@
-"""The arguments that say what is fitted, checked once; and a table of cells as the likelihood needs it."""
+"""The arguments that say what is fitted, checked once."""
 
 import math
 import os
-import warnings
 from collections.abc import Collection, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, TypeAlias
@@ -12,8 +11,6 @@ import numpy as np
 from scipy import stats
 
 from analytic._internal import (
-    Cells,
-    CellTracks,
     Effort,
     History,
     Observation,
@@ -23,13 +20,11 @@ from analytic._internal import (
 )
 from fim_model._internal import Tree, draws_in, finite, functions_of, in_python, names, parsed, whole
 
-from .._arrays import Floats, Integers
 from .._errors import InputError
 from .._inputs import ModelNames
 from .._model_file import ModelFile
 from .model import TunableModel, with_one_k4
-from .settings import Setting
-from .tables import CellTable
+from .settings import TimeAndConditions
 
 GivenModel: TypeAlias = gillespy2.Model | str | os.PathLike[str]
 
@@ -344,7 +339,7 @@ class FitSetup:
         age = "population" if self.age is None else self.age
         return History(conditions, self.before, age, self.is_unsynchronised, labels, tuple(by_label))
 
-    def require_known(self, setting: Setting, covariates: Collection[str] = ()) -> None:
+    def require_known(self, setting: TimeAndConditions, covariates: Collection[str] = ()) -> None:
         """Its conditions must be parameters or those ``covariates``, and its labels must have values."""
         unknown = setting.conditions.keys() - {*self.settable, *covariates}
         if unknown:
@@ -356,7 +351,7 @@ class FitSetup:
                     f"{labelled} has no cells, and so no value; there are {', '.join(self.start)}"
                 )
 
-    def one_cell(self, seen: list[Observation], setting: Setting) -> Snapshots:
+    def one_cell(self, seen: list[Observation], setting: TimeAndConditions) -> Snapshots:
         """That is yet to be measured. Any covariate is among the setting's conditions."""
         covariates = {name: np.array([setting.conditions[name]]) for x in seen for name in x.covariates}
         return Snapshots(
@@ -374,63 +369,3 @@ class FitSetup:
         both = set(map(unlabelled, self.start)) & set(conditions)
         if both:
             raise InputError(f"{min(both)} is {source}, which makes it a condition; it cannot be free")
-
-    def cells(self, table: CellTable) -> list[Cells]:
-        """Those under each set of conditions, and with each set of labels."""
-        self.require_not_free(table.conditions, f"a column of the {table.kind}")
-        observations = [self.observation(column) for column in table.seen]
-        time = table.times()
-        seen = table.values(observations, self.model.process.network.species)
-        covariates = table.covariates(observations)
-        weight = table.weights()
-        label = table.rows.index.to_numpy()
-        cell = table.cells() if "cell" in table.roles else None
-        groups: list[Cells] = []
-        for conditions, labels, rows in table.by_condition():
-            if cell is not None:
-                rows = rows[np.lexsort((time[rows], cell[rows]))]
-                _require_distinct(table, rows, cell[rows], time[rows])
-            fields = (
-                self.model,
-                observations,
-                self.history(conditions, labels),
-                time[rows],
-                seen[rows],
-                weight[rows],
-                label[rows],
-            )
-            others = {name: values[rows] for name, values in covariates.items()}
-            if table.kind == "tracks" and cell is not None:
-                groups.append(
-                    CellTracks(*fields, np.unique(cell[rows], return_inverse=True)[1], covariates=others)
-                )
-            elif weight[rows].any():
-                groups.append(Snapshots(*fields, covariates=others).tallied())
-        if table.kind == "tracks" and cell is not None:
-            _require_one_condition(table, cell, time)
-        return groups
-
-
-def _require_distinct(table: CellTable, rows: Integers, cell: Integers, time: Floats) -> None:
-    is_new = np.ones(len(table.rows), bool)
-    is_new[rows[1:]] = (cell[1:] != cell[:-1]) | (time[1:] != time[:-1])
-    if table.kind == "tracks":
-        table.require(table.roles["time"], is_new, "given once for each cell")
-    elif is_new.all() and np.unique(cell).size < cell.size:
-        warnings.warn(
-            "snapshots: some cell ids come at several times. If those are the same cells, give them as "
-            "tracks, or the intervals will be too narrow",
-            stacklevel=5,
-        )
-
-
-def _require_one_condition(table: CellTable, cell: Integers, time: Floats) -> None:
-    """An id may be used again under another condition, which shows as tracks that overlap in time."""
-    parting = list(dict.fromkeys([*table.conditions, *table.labelled]))
-    times = table.rows[parting].assign(cell=cell, time=time).groupby(["cell", *parting])["time"]
-    overlap = times.agg(["min", "max"]).groupby("cell").agg({"min": "max", "max": "min"})
-    if (overlap["min"] > overlap["max"]).any():
-        raise InputError(
-            f"tracks: {', '.join(parting)} changes during a cell's track, and a condition must hold "
-            "throughout. Put the change in the model as an event, or give different cells different ids"
-        )

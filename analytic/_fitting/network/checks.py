@@ -244,9 +244,8 @@ def _parts(all_cells: Sequence[Cells], columns: dict[str, list[Expectation]]) ->
             parts |= _memory(everything)
     for first, second in itertools.combinations(coarse, 2):
         tally = _jointly(columns[first], columns[second], coarse[first], coarse[second])
-        if tally.size:
-            parts[tally.family] = tally
-    return parts
+        parts[tally.family] = tally
+    return {label: part for label, part in parts.items() if part.size}
 
 
 def _outliers(expectation: Expectation, values_in_all: float) -> list[Outlier]:
