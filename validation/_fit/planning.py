@@ -77,6 +77,8 @@ class Design:
 
     def _even_interval(self, name: str) -> str:
         """It rests on the information alone, so it is given only where that is a good guide."""
+        if self.cells.max() - self.cells.min() <= 1:  # the plan itself is even
+            return interval_in_words(*self.intervals[name])
         error = self.even_errors[name]
         if self.rivals or max(error, self.errors[name]) > _ROUGH:
             return "-"
