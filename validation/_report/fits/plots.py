@@ -66,7 +66,7 @@ def prediction_figure(predictions: pd.DataFrame) -> Figure:
         ax.set_ylabel("cells" if kind == "snapshots" else "frames")
         ax.set_xlabel(column, parse_math=False)
         ax.set_title(textwrap.fill(panel, 32), parse_math=False)
-        ax.xaxis.set_major_locator(MaxNLocator(5, integer=bool((widths % 1 == 0).all())))
+        ax.xaxis.set_major_locator(MaxNLocator(5, integer=bool((widths % 1 == 0).all()), min_n_ticks=1))
         if has_rare_group(bins["observed"]):
             use_logarithmic_cells(ax)
     axes[0].legend()
@@ -157,7 +157,7 @@ def residual_figure(goodness: Mapping[str, Goodness]) -> Figure:
     figure = Figure(figsize=(9, 0.6 + 1.9 * len(lines)), layout="constrained")
     limit = 1.1 * max(3, *(abs(residual) for residuals in rows.values() for residual in residuals))
     for part, line in zip(figure.subfigures(len(lines), squeeze=False)[:, 0], lines, strict=True):
-        widths = [len(residuals) + 1.5 for _, residuals in line]
+        widths = [len(residuals) + 5 for _, residuals in line]  # even one bin needs room for its name
         axes = part.subplots(1, len(line), sharey=True, squeeze=False, width_ratios=widths)[0]
         for ax, width, (label, residuals) in zip(axes, widths, line, strict=True):
             ax.axhspan(-2, 2, color="#eeeeee", lw=0)
