@@ -20,7 +20,7 @@ from .files import READING_OPTIONS, is_path, read_paths
 from .model import TunableModel
 from .result import ModelFit
 from .setup import FitSetup
-from .tables import HOW_TO_KEEP_LABELS, as_frame, labels_of
+from .tables import HOW_TO_KEEP_LABELS, as_frame, labels_of, warn_of_two_spellings
 
 MOST_GROUPS = 50
 
@@ -123,6 +123,7 @@ def _with_groups(kind: str, table: object, by: str, parameters: Collection[str])
             f"{kind}, row {ungrouped[0]}: {by} is missing, so the row belongs to no group. "
             f"{HOW_TO_KEEP_LABELS}"
         )
+    warn_of_two_spellings(kind, by, groups)
     ids = {name: name.lower() for name in rows if name.lower() in ("cell", "parent")}
     is_condition = by in parameters and pd.to_numeric(rows[by], errors="coerce").notna().all()
     if by in parameters and not is_condition:

@@ -1,5 +1,6 @@
 """Tables of single cells, checked and parted by their conditions."""
 
+import unicodedata
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -59,6 +60,16 @@ def _as_numbers(column: pd.Series) -> Floats:
 
 def _warn(kind: str, message: str) -> None:
     warnings.warn(f"{kind}: {message}", ColumnWarning, stacklevel=2)
+
+
+def warn_of_two_spellings(kind: str, column: str, labels: pd.Series) -> None:
+    """They are kept apart, since in genetics the case of a letter can matter."""
+    first_spellings: dict[str, str] = {}
+    for label in labels.unique():
+        plain = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+        first = first_spellings.setdefault(plain, label)
+        if label != first:
+            _warn(kind, f"{column} has both {first!r} and {label!r}, which are taken as different labels")
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +133,8 @@ class CellTable:
                 f"per names {unlabelled[0]!r}, which is not a column of the {kind}: it has {headers}"
             )
         table = cls(kind, rows, seen, conditions, list(names.labelled), roles)
+        for column in table.labelled:
+            warn_of_two_spellings(kind, column, table.labels(column))
         if not is_reviewed:
             table.review_unused(names)
         return table

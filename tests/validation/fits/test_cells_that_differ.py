@@ -358,6 +358,16 @@ def test_a_culture_whose_cells_also_draw_their_rate():
 
 # Bad input
 
+
+@pytest.mark.parametrize("other", ["Wild", "wild.", "\N{FULLWIDTH LATIN SMALL LETTER W}ild"], ids=range(3))
+def test_a_label_that_is_spelt_in_two_ways_is_pointed_out(other):
+    table = {"M": [3, 4, 5, 6], "strain": ["wild", other, "+", "-"]}
+    with pytest.warns(UserWarning, match="taken as different labels") as warned:
+        likelihood = validation.likelihood(always_on(), snapshots=table, free=["k"], per={"k": "strain"})
+    assert len(warned) == 1
+    assert len(likelihood.start) == 4
+
+
 TABLE = {"M": [3, 4], "strain": ["a", "b"], "depth": [0.5, None], "area": [2, 0]}
 
 
