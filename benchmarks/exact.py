@@ -108,7 +108,7 @@ def fits() -> None:
     found = []
     sparse_data = SwitchData(counts=SparseCounts.of(counts, None))
     options = SwitchFitOptions(TELEGRAPH, {}, False, 0.95, sized(8, 1), 0, 1)
-    peer = once(lambda: found.append(fit_switch(sparse_data, options, Workers())))
+    peer = once(lambda: found.extend(fit_switch(sparse_data, options, Workers())))
     print(f"Log-likelihood {ours().log_likelihood:.3f}; with the sparse solve {found[0].log_likelihood:.3f}")
     compare("Fit to counts", best(ours), {"the same search over sparse solves": peer})
     print(f"Ten times the counts cost {best(partial(ours, counts=np.tile(counts, 10))) / best(ours):.2f}x")

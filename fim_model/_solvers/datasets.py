@@ -156,7 +156,7 @@ def simulate(
         trajectories: Default 1, or as many as ``initial`` or ``resume`` has.
         number_of_trajectories: The same, under GillesPy2's name.
         increment: The time between outputs. By default, that of the timespan.
-        times: object increasing output times, in place of ``t`` and ``increment``.
+        times: Any increasing output times, in place of ``t`` and ``increment``.
         seed: A non-negative integer. With None, each run differs.
         variables: New values of parameters, initial counts or ``vol``, for this run.
         initial: A dict, Series or DataFrame from species to one starting count, or one per trajectory.
