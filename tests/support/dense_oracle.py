@@ -83,6 +83,11 @@ class Protocol:
     before: dict[str, float | str] | None = None
     age: float | str | None = None
 
+    @property
+    def has_all_ages(self):
+        """Whether the cells that have a time are of all ages at time 0, and not newborn."""
+        return self.before is not None and self.age in ("population", "lineage")
+
 
 class BoxTooSmall(Exception):
     pass
@@ -222,10 +227,10 @@ def _react(box, parameters, p, begin, end):
     return solution.y[:, -1].reshape(p.shape)
 
 
-def _course(box, parameters, p, times):
+def _course(box, parameters, p, times, age=0.0):
     """Yields each of those times with the distributions then, which the caller may change in place.
 
-    Whatever happens at that very time has happened.
+    Whatever happens at that very time has happened. The cells have that ``age`` at time 0.
     """
     network = box.network
     horizon = max(times)
@@ -234,9 +239,10 @@ def _course(box, parameters, p, times):
     replications = []
     if network.division:
         period = parameters["cycle_period"]
-        births = [cycle * period for cycle in range(int(horizon / period) + 1)]
+        births = [cycle * period - age for cycle in range(int((horizon + age) / period) + 1)]
         divisions = births[1:]
         replications = [birth + (network.division.replicate_at or 0) for birth in births]
+        replications = [time for time in replications if time >= 0]
 
     now = 0.0
     for stop in sorted({*times, *event_times, *divisions, *replications, *network.steps}):
@@ -311,16 +317,37 @@ def _after_all_events(box, parameters, age):
     return _long_run(box, parameters, LATE, "population" if age is None else age)
 
 
-def _at_time_zero(box, overrides, before):
+def _at_time_zero(box, overrides, before, age):
     """Before any event at time 0."""
     if before is None:
         return box.start()
     now = parameters_of(box.network, overrides)
     earlier = {name: evaluate(value, now) for name, value in before.items()}
-    return _long_run(box, parameters_of(box.network, overrides | earlier), 0.0, "newborn")
+    return _long_run(box, parameters_of(box.network, overrides | earlier), 0.0, age or "newborn")
 
 
-def _follow(box, protocol, cells, overrides, look):
+def _ages(box, protocol, cells, overrides):
+    """Ages at time 0, each with its share of every cell. A culture has its usual ages whenever it is sampled.
+
+    Gauss's rule is used between the ages at which a step of the cycle falls on some other time.
+    """
+    network = box.network
+    parameters = parameters_of(network, overrides)
+    period = parameters["cycle_period"]
+    times = {0.0, *network.steps, *(time for cell in cells for time in cell.frames)}
+    times |= {evaluate(event.time, parameters) for event in network.timed_events}
+    steps = (0.0, network.division.replicate_at or 0.0)
+    edges = sorted({period, *(round((step - time) % period, 12) for step in steps for time in times)})
+    first_seen = np.array([min(cell.frames) for cell in cells])
+    nodes, weights = np.polynomial.legendre.leggauss(3)
+    for low, high in itertools.pairwise(edges):
+        for age, weight in zip(low + (high - low) * (nodes + 1) / 2, weights, strict=True):
+            phase_when_seen = (age + first_seen) / period % 1
+            density = 2 * math.log(2) * 2**-phase_when_seen if protocol.age == "population" else 1.0
+            yield age, density * weight * (high - low) / 2 / period
+
+
+def _follow(box, protocol, cells, overrides, look, age=0.0):
     """Call ``look(cell, time, p, parameters)`` at each frame. It returns the distribution to go on from."""
     for conditions in sorted({tuple(cell.conditions.items()) for cell in cells}):
         group = [cell for cell in cells if cell.conditions == dict(conditions)]
@@ -335,9 +362,9 @@ def _follow(box, protocol, cells, overrides, look):
 
         timed = [cell for cell in group if math.inf not in cell.frames]
         if timed:
-            start = _at_time_zero(box, given, protocol.before)
+            start = _at_time_zero(box, given, protocol.before, age)
             times = {time for cell in timed for time in cell.frames}
-            for time, p in _course(box, parameters, np.column_stack([start] * len(timed)), times):
+            for time, p in _course(box, parameters, np.column_stack([start] * len(timed)), times, age):
                 for column, cell in enumerate(timed):
                     if time in cell.frames:
                         p[:, column] = look(cell, time, p[:, column], parameters)
@@ -378,19 +405,35 @@ class Oracle:
     def steady_state(self, age, overrides):
         return self._by_counts(_after_all_events(self.box, parameters_of(self.network, overrides), age))
 
-    @_on_a_generous_box
-    def log_likelihood(self, protocol, cells, overrides):
-        terms = []
+    def _log_likelihoods(self, protocol, cells, overrides, age=0.0):
+        """Of each cell."""
+        logs = dict.fromkeys(map(id, cells), 0.0)
 
         def weigh(cell, time, p, parameters):
             for column, seen in cell.frames[time].items():
                 reading = evaluate(protocol.instruments[column], parameters | self.box.counts)
                 p = p * (reading.density(seen) if isinstance(reading, Noise) else reading == seen)
-            terms.append(cell.weight * math.log(p.sum()))
+            if not p.any():
+                logs[id(cell)] = -math.inf
+                return p
+            logs[id(cell)] += math.log(p.sum())
             return p / p.sum()
 
-        _follow(self.box, protocol, cells, overrides, weigh)
-        return sum(terms)
+        _follow(self.box, protocol, cells, overrides, weigh, age)
+        return np.array(list(logs.values()))
+
+    @_on_a_generous_box
+    def log_likelihood(self, protocol, cells, overrides):
+        mixed = [cell for cell in cells if protocol.has_all_ages and math.inf not in cell.frames]
+        alike = [cell for cell in cells if cell not in mixed]
+        total = self._log_likelihoods(protocol, alike, overrides) @ [cell.weight for cell in alike]
+        if mixed:
+            likelihoods = sum(
+                share * np.exp(self._log_likelihoods(protocol, mixed, overrides, age))
+                for age, share in _ages(self.box, protocol, mixed, overrides)
+            )
+            total += np.log(likelihoods) @ [cell.weight for cell in mixed]
+        return float(total)
 
     @_on_a_generous_box
     def fill_in(self, protocol, cells, overrides, rng, odd_cell):

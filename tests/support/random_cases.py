@@ -61,7 +61,7 @@ class Case:
             "fixed": self.fixed,
             "observe": {column: formula for column, formula in instruments.items() if formula != column},
             "before": self.protocol.before,
-            "age": self.protocol.age if has_steady_rows else None,
+            "age": self.protocol.age if has_steady_rows or self.protocol.has_all_ages else None,
         }
         if self.snapshots:
             snapshots = _table(self.snapshots, instruments).drop(columns="cell")
