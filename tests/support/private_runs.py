@@ -15,6 +15,7 @@ from validation._check.statistics import average, histogram, sample_mean, share
 from validation._fit import workers as fit_workers
 from validation._processes import map_on_processes
 from validation._report.checks.subjects import SUBJECTS
+from validation._report.panels import switch_picture
 from validation._run import Run, collector
 from validation._run.workers import payload_of
 from validation._worker import answer

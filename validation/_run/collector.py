@@ -29,8 +29,10 @@ from .folder import RESULTS_FORMAT, Document, Manifest, RunFolder, read_json, st
 from .records import Description, SolverEntry
 from .report import Report
 
-# Plot data are kept for this many results, the worst.
+# Plot data are kept for this many results.
 MOST_DETAILS = 12
+# If nothing disagrees, the report opens with this rate set, whose peak shows best; or else with the first.
+_PICTURED = "peaked"
 # A row takes far more memory as a dict than in a frame.
 _ROWS_PER_FRAME = 20_000
 
@@ -50,16 +52,17 @@ def _with_grid_columns(rows: pd.DataFrame, grid: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([rows[["point"]], points, rows.drop(columns="point")], axis=1)
 
 
-def _badness(row: Row) -> tuple[int, float]:
-    """Sorts the worst first: by verdict, then by the size of a disagreement or the smallest p-value."""
+def _rank(row: Row, is_pictured: bool) -> tuple[int, float]:
+    """Disagreements come first, by verdict and size. Then the pictured rate set, and the least p-values."""
     if row.verdict in DISAGREEMENTS:
         return VERDICTS.index(row.verdict), -comparable_error(row.check, row.effect)
-    return len(VERDICTS), math.inf if math.isnan(row.p_value) else row.p_value
+    place = len(VERDICTS) if is_pictured else len(VERDICTS) + 1
+    return place, math.inf if math.isnan(row.p_value) else row.p_value
 
 
 @dataclasses.dataclass(frozen=True, order=True)
 class _RankedDetail:
-    badness: tuple[int, float]
+    rank: tuple[int, float]
     point: int
     solver: int
     detail: Detail = dataclasses.field(compare=False)
@@ -97,7 +100,7 @@ class _GrowingTable:
 
 
 class Collector:
-    """Gathers results in any order, and keeps plot data only for the worst of them."""
+    """Gathers results in any order, and keeps plot data only for the few that the report draws."""
 
     def __init__(self, run: Description, grid: pd.DataFrame) -> None:
         self._run = run
@@ -106,6 +109,8 @@ class Collector:
         self._rows = _GrowingTable(_ROWS)
         self._costs = _GrowingTable(_COSTS)
         self._evidence = {check: _GrowingTable(_EVIDENCE) for check in POOLED}
+        names = grid["name"].tolist()
+        self._pictured_point = names.index(_PICTURED) if _PICTURED in names else 0
         self._worst: list[_RankedDetail] = []
         # By the solver's name, and whether they are on the model.
         self._causes: dict[tuple[str, bool], _SharedCauses] = {}
@@ -124,8 +129,9 @@ class Collector:
         if result.causes is not None:
             self._add_causes(point, name, result.rows, result.causes)
         if result.panels:
-            detail = Detail(point, name, result.panels)
-            ranked = _RankedDetail(min(map(_badness, result.rows)), point, solver, detail)
+            is_pictured = self._run.topic == "switch" and point == self._pictured_point
+            rank = min(_rank(row, is_pictured) for row in result.rows)
+            ranked = _RankedDetail(rank, point, solver, Detail(point, name, result.panels))
             self._worst = sorted([*self._worst, ranked])[:MOST_DETAILS]
 
     def _add_causes(self, point: int, solver: str, rows: list[Row], causes: list[Cause]) -> None:

@@ -27,4 +27,6 @@ def test_the_documented_check_needs_only_its_own_file(tmp_path):
     )
     verdicts = pd.read_csv(tmp_path / "run" / "results.csv").set_index("check")["verdict"]
     assert verdicts["empty_cells"] == "pass"
-    assert "<th>empty_cells</th>" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
+    assert "<th>empty cells <small>empty_cells</small></th>" in (tmp_path / "run" / "report.html").read_text(
+        encoding="utf-8"
+    )

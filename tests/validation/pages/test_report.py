@@ -5,10 +5,13 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from oracles import PEAKED, TWO_WAY
+from private_runs import switch_picture
 
+import analytic
 import validation
 
 NAME = '=1+1 <script>document.title="ran"</script> $\\x$'
@@ -51,6 +54,28 @@ def test_page_is_self_contained_with_the_worst_first(saved):
     assert "--solver faulty:WrongRate" in page
 
 
+def test_the_picture_has_each_solvers_points_over_the_exact_curves(saved):
+    panels = {detail.solver: detail.panels for detail in saved[0]._details if detail.point == 0}
+    of_counts, of_stays = switch_picture({name: panels[name] for name in ("WrongRate", "FlipSolver")}).axes
+    time = next(panel.time for panel in panels["FlipSolver"] if panel.check == "steady_joint")
+    exact = analytic.Switch(**PEAKED).transient(time, state="on").p
+    lines = {line.get_label().strip(): line for line in of_counts.lines}
+    assert list(lines) == ["exact", "WrongRate", "FlipSolver"]
+    counts, drawn = lines["exact"].get_data()
+    assert drawn == pytest.approx(exact[np.array(counts, int)])
+    assert lines["FlipSolver"].get_ydata()[0] == pytest.approx(exact[0], abs=4 * (0.25 / 3000) ** 0.5)
+
+    peaked, constant = (line.get_ydata() for line in of_stays.lines[:2])
+    assert peaked.argmax() > 0
+    assert constant.argmax() == 0
+
+
+def test_with_no_disagreement_the_picture_is_of_the_peaked_switch():
+    grid = [{"name": "first", **TWO_WAY}, {"name": "peaked", **PEAKED}]
+    report = validation.validate(grid, ["FlipSolver"], trajectories=300, workers=1)
+    assert "This is the rate set peaked" in report._repr_html_()
+
+
 def test_page_in_chromium(saved, tmp_path):
     browser = shutil.which("chromium") or shutil.which("google-chrome") or pytest.skip("needs Chromium")
     probe = "<script>onload = () => document.title += ` ${[...document.images].every(i => i.naturalWidth)} "
@@ -62,8 +87,8 @@ def test_page_in_chromium(saved, tmp_path):
         flags.append("--no-sandbox")
     command = [browser, *flags, "--dump-dom", (tmp_path / "page.html").as_uri()]
     page = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    assert "<title>Solvers against the exact fim switch true true 6</title>" in page
-    assert page.index('id="verdict"') < page.index('id="matrix"') < page.index("<img")
+    assert "<title>Solvers against the exact fim switch true true 7</title>" in page
+    assert page.index('id="verdict"') < page.index('<img id="picture"') < page.index('id="matrix"')
 
 
 def test_version_1_folder_opens_and_displays_in_jupyter():

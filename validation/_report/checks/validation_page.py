@@ -24,9 +24,18 @@ from ..._check.families import (
     SpeciesPanel,
     is_on_model,
 )
-from ..panels import MOST_SPECIES, detail_plots, evidence_figure, species_figure, validation_plots
+from ..panels import (
+    MOST_PICTURED,
+    MOST_SPECIES,
+    detail_plots,
+    evidence_figure,
+    species_figure,
+    switch_picture,
+    validation_plots,
+)
 from ..rendering import DASH, drawing_for_a_page, embedded, page
 from .outcome import Detail, Outcome
+from .subjects import subject_of
 
 # A longer table is cut short, and refers to results.csv.
 _MOST_ROWS = 40
@@ -107,11 +116,33 @@ class _SolverSection:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class _Picture:
+    image: str
+    point: pd.Series
+
+
+def _picture(outcome: Outcome) -> _Picture | None:
+    """Of the switch, at the point of the first detail. Those that disagree come first."""
+    if outcome.topic == "features" or not outcome.details:
+        return None
+    point = outcome.details[0].point
+    rows = outcome.table[outcome.table["point"] == point]
+    wrong = set(rows.loc[rows["verdict"].isin(DISAGREEMENTS), "solver"])
+    samples = rows.groupby("solver")["samples"].max()
+    details = [detail for detail in outcome.details if detail.point == point][:MOST_PICTURED]
+    details.sort(key=lambda detail: (detail.solver not in wrong, samples[detail.solver]))
+    figure = switch_picture({detail.solver: detail.panels for detail in details})
+    return _Picture(embedded(figure), outcome.grid.iloc[point]) if figure else None
+
+
 def _sections(outcome: Outcome) -> list[_SolverSection]:
-    """The details are already in order, worst first."""
-    wrong = outcome.table[outcome.table["verdict"].isin(DISAGREEMENTS)]
-    wrong_cases = len(wrong.drop_duplicates(["point", "solver"]))
-    drawn = outcome.details[: max(_FEWEST_DRAWN, wrong_cases)]
+    """The details that disagree are already first, and in order. Then come those that are closest to it."""
+    table = outcome.table
+    wrong_cases = len(table[table["verdict"].isin(DISAGREEMENTS)].drop_duplicates(["point", "solver"]))
+    least_p = table.groupby(["point", "solver"])["p_value"].min().fillna(math.inf)
+    agreeing = sorted(outcome.details[wrong_cases:], key=lambda detail: least_p[detail.point, detail.solver])
+    drawn = [*outcome.details[:wrong_cases], *agreeing][: max(_FEWEST_DRAWN, wrong_cases)]
     return [
         _SolverSection.of(detail, outcome, leads=place == 0 and outcome.topic == "model")
         for place, detail in enumerate(drawn)
@@ -205,6 +236,7 @@ def validation_page(outcome: Outcome) -> str:
     summary = _cost_and_accuracy(outcome, errors)
     images = {}
     with drawing_for_a_page():
+        picture = _picture(outcome)
         sections = _sections(outcome)
         # A plot of one point would say less than the verdict does.
         if sections and len(outcome.grid) > 1 and outcome.features.empty:
@@ -232,7 +264,9 @@ def validation_page(outcome: Outcome) -> str:
         mean_field=_mean_field_gaps(table),
         summary=summary,
         images=images,
+        picture=picture,
         sections=sections,
+        subject_of=subject_of,
         fewest_steps=FEWEST_STEPS,
         fewest_samples=FEWEST_SAMPLES,
         tolerance=TOLERANCE,

@@ -60,8 +60,8 @@ class _PanelAxes:
         self.bottom.plot(x, z, marker, color=colour, ms=2.5)
 
 
-def _colour_of(check: str) -> str:
-    return STATE_COLOURS[check.rpartition("_")[2]]
+def _state_of(check: str) -> str:
+    return check.rpartition("_")[2]
 
 
 def _joint(axes: _PanelAxes, panel: JointPanel) -> None:
@@ -74,7 +74,7 @@ def _joint(axes: _PanelAxes, panel: JointPanel) -> None:
     for row, (state, marker) in enumerate((("on", "o"), ("off", "s"))):
         axes.compare(panel.x, exact[row], seen[row], z[row], STATE_COLOURS[state], marker, label=state)
     axes.top.set_ylim(0.3 / size / panel.width, 3 * max(p.max(), counts.max() / size) / panel.width)
-    axes.top.set(yscale="log", title=f"{panel.check}, t = {panel.time:g}")
+    axes.top.set(yscale="log", title=f"state and count at t = {panel.time:g}")
     axes.top.yaxis.set_minor_locator(NullLocator())
     axes.top.yaxis.set_major_formatter("{x:.0e}")  # mathtext would take most of the drawing time
     axes.top.legend(handletextpad=0, borderpad=0)
@@ -88,29 +88,34 @@ def _survival(axes: _PanelAxes, panel: SurvivalPanel) -> None:
     surviving = counts[::-1].cumsum()[::-1] / counts.sum()
     # The residual of the flips in a step is drawn at the end of that step.
     z = np.append(np.nan, _deviances(counts, p, counts.sum())[:-1])
-    axes.compare(panel.x, p[::-1].cumsum()[::-1], surviving, z, _colour_of(panel.check))
-    axes.top.set(title=panel.check, ylim=(0, 1.05))
+    axes.compare(panel.x, p[::-1].cumsum()[::-1], surviving, z, STATE_COLOURS[_state_of(panel.check)])
+    axes.top.set(title=f"still {_state_of(panel.check)}", ylim=(0, 1.05))
     axes.bottom.set_xlabel("time")
     axes.bottom.xaxis.set_major_locator(MaxNLocator(4))
 
 
-def _dwell_shares(hazard: Floats) -> Floats:
+def dwell_shares(hazard: Floats) -> Floats:
+    """The share of dwells with each length, from the chance that one ends at each."""
     return hazard * np.append(1.0, np.cumprod(1 - hazard)[:-1])
 
 
-def _dwell(axes: _PanelAxes, panel: DwellPanel) -> None:
+def lengths_shown(panel: DwellPanel) -> int:
     """Up to the length that too few dwells reached."""
     fewest = max(5, 0.005 * panel.at_risk[0])
-    shown = max(1, sum(dwells >= fewest for dwells in panel.at_risk))
+    return max(1, sum(dwells >= fewest for dwells in panel.at_risk))
+
+
+def _dwell(axes: _PanelAxes, panel: DwellPanel) -> None:
+    shown = lengths_shown(panel)
     at_risk, ended, expected = np.array([panel.at_risk, panel.ended, panel.expected])[:, :shown]
     axes.compare(
         np.arange(1, shown + 1),
-        exact=_dwell_shares(expected / at_risk),
-        seen=_dwell_shares(ended / at_risk),
+        exact=dwell_shares(expected / at_risk),
+        seen=dwell_shares(ended / at_risk),
         z=_deviances(ended, expected / at_risk, at_risk),
-        colour=_colour_of(panel.check),
+        colour=STATE_COLOURS[_state_of(panel.check)],
     )
-    axes.top.set(title=panel.check, ylim=(0, None))
+    axes.top.set(title=f"length of a stay {_state_of(panel.check)}", ylim=(0, None))
     axes.bottom.set_xlabel(f"frames of {panel.frame:.3g}")
     axes.bottom.xaxis.set_major_locator(MaxNLocator(5, integer=True))
 
@@ -120,7 +125,7 @@ def _ranks(axes: _PanelAxes, panel: RankPanel) -> None:
     centres = (np.arange(counts.size) + 0.5) / counts.size
     even = np.full(counts.size, 1 / counts.size)
     axes.compare(centres, even, counts / counts.sum(), _deviances(counts, even, counts.sum()), GREY)
-    axes.top.set(title=panel.check, ylim=(0, 1.5 * counts.max() / counts.sum()))
+    axes.top.set(title="the distribution of each step", ylim=(0, 1.5 * counts.max() / counts.sum()))
     axes.bottom.set_xlabel("rank of the count after a step")
 
 
