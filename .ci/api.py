@@ -3,7 +3,7 @@
 import inspect
 import re
 import textwrap
-from collections import Counter
+from collections import Counter, defaultdict
 from functools import cached_property
 from itertools import groupby
 from operator import itemgetter
@@ -16,6 +16,8 @@ import validation
 from analytic._switch.frame_dwell import FrameDwell
 
 MODULES = (analytic, fim_model, validation, validation.plots)
+# GillesPy2 and StochSS call these, and a user does not.
+HOOKS = ("compile_prep", "get_solver_settings", "get_supported_features")
 INTRODUCTION = """# API reference
 
 What does a function take, and what does it return? Find it here, or ask Python:
@@ -65,7 +67,7 @@ def members_of(cls):
                 is_member = inspect.isfunction(value) or isinstance(
                     value, property | cached_property | classmethod
                 )
-                if is_member and not name.startswith("_"):
+                if is_member and not name.startswith("_") and name not in HOOKS:
                     yield name, getattr(value, "__func__", value)
 
 
@@ -79,17 +81,38 @@ def anchors(headings):
 
 
 def entries(name, item, level, shown):
-    """``shown`` has the name under which each function has already been described."""
-    docstring, own = inspect.getdoc(item), name.rpartition(".")[2]
+    """``shown`` has the class under which each member has already been described."""
+    docstring = inspect.getdoc(item)
+    short_name = name.rpartition(".")[2]
     yield f"{'#' * level} `{name}`"
-    if inspect.isfunction(item) and shown.setdefault(item, name) != name:
-        yield f"The same as [`{shown[item]}`](#{next(anchors([shown[item]]))})."
-        return
     if inspect.isfunction(item) or "Args:" in docstring:
-        yield f"`{call_of(own, item)}`"
+        yield f"`{call_of(short_name, item)}`"
     yield as_markdown(docstring)
-    for member, value in dict(members_of(item)).items() if inspect.isclass(item) else ():
-        yield from entries(f"{own}.{member}", value, level + 1, shown)
+    if inspect.isclass(item):
+        yield from member_entries(name, item, level + 1, shown)
+
+
+def member_entries(name, cls, level, shown):
+    """A member has a heading only if its arguments or its result need describing."""
+    inherited = defaultdict(list)
+    brief = []
+    at_length = {}
+    for member, value in dict(members_of(cls)).items():
+        docstring = inspect.getdoc(value)
+        owner = shown.setdefault(value, name)
+        if owner != name:
+            inherited[owner].append(f"`{member}`")
+        elif re.search(r"^(Args:|Returns:|>>>)", docstring, re.MULTILINE):
+            at_length[member] = value
+        else:
+            call = call_of(member, value) if inspect.isfunction(value) else member
+            brief.append(f"- `{call}`: {' '.join(as_markdown(docstring).split())}")
+    for owner, members in inherited.items():
+        yield f"It shares these with [`{owner}`](#{next(anchors([owner]))}): {', '.join(members)}."
+    if brief:
+        yield "\n".join(["**Methods and properties:**", "", *brief])
+    for member, value in at_length.items():
+        yield from entries(f"{name.rpartition('.')[2]}.{member}", value, level, shown)
 
 
 def page():

@@ -2,7 +2,8 @@
 
 import inspect
 import re
-from typing import get_args
+from collections import Counter
+from typing import NamedTuple, get_args
 
 from generated import write_or_check
 from typer.main import get_command
@@ -11,8 +12,8 @@ from validation._cli import app
 
 INTRODUCTION = """# Commands
 
-What does each command do, and which flags does it take? `fim-switch COMMAND --help` prints the same as this
-page, and `fim-switch --version` prints the version. `python .ci/commands.py` makes the page.
+What does each command do, and which flags does it take? `fim-switch COMMAND --help` prints the same
+facts, and `fim-switch --version` prints the version. `python .ci/commands.py` makes the page.
 
 Every command exits with status 2 for bad input, and names the cause. [Tables](tables.md) says how files are
 read and written."""
@@ -46,19 +47,41 @@ def row(flag, parameters):
     return "| " + " | ".join(cell.replace("|", "\\|") for cell in (f"`{call}`", meaning)) + " |"
 
 
-def section(name, command):
-    flags = [flag for flag in command.params if not flag.hidden]
+class Flag(NamedTuple):
+    name: str
+    panel: str
+    row: str
+
+
+def flags_of(command):
     parameters = inspect.signature(command.callback).parameters
-    arguments = [flag.name.upper() for flag in flags if flag.param_type_name == "argument"]
+    return [
+        Flag(flag.opts[0], flag.rich_help_panel or "General", row(flag, parameters))
+        for flag in command.params
+        if not flag.hidden
+    ]
+
+
+def tables(flags):
+    """One for each panel of the help."""
+    panels = list(dict.fromkeys(flag.panel for flag in flags))
+    for panel in panels:
+        if len(panels) > 1:
+            yield f"**{panel}**"
+        rows = [flag.row for flag in flags if flag.panel == panel]
+        yield "\n".join(["| flag | meaning |", "| --- | --- |", *rows])
+
+
+def section(name, command, shared):
+    arguments = [flag.name.upper() for flag in command.params if flag.param_type_name == "argument"]
     yield f"## {name}"
     yield f"`{' '.join(['fim-switch', name, *arguments])} [FLAGS]`"
     yield from map(as_text, inspect.cleandoc(command.help).split("\n\n"))
-    panels = list(dict.fromkeys(flag.rich_help_panel for flag in flags))
-    for panel in panels:
-        if len(panels) > 1:
-            yield f"**{panel or 'General'}**"
-        rows = [row(flag, parameters) for flag in flags if flag.rich_help_panel == panel]
-        yield "\n".join(["| flag | meaning |", "| --- | --- |", *rows])
+    flags = flags_of(command)
+    yield from tables([flag for flag in flags if flag not in shared])
+    names = [f"`{flag.name}`" for flag in flags if flag in shared]
+    if names:
+        yield f"It also takes these [shared flags](#shared-flags): {', '.join(names)}."
 
 
 def page():
@@ -67,8 +90,12 @@ def page():
         f"| [{name}](#{name}) | {as_text(command.help.splitlines()[0])} |"
         for name, command in commands.items()
     ]
+    uses = Counter(flag for command in commands.values() for flag in flags_of(command))
+    shared = [flag for flag, count in uses.items() if count > 1]
     parts = [INTRODUCTION, "\n".join(["| command | what it does |", "| --- | --- |", *index])]
-    parts += [part for name, command in commands.items() for part in section(name, command)]
+    for name, command in commands.items():
+        parts += section(name, command, shared)
+    parts += ["## Shared flags", "Each means the same in every command that lists it.", *tables(shared)]
     return "\n\n".join(parts) + "\n"
 
 

@@ -143,7 +143,7 @@ def _ramp(x: Floats) -> Floats:
 
 
 class FlipTime:
-    """The distribution of a waiting time, used like a frozen ``scipy.stats`` distribution.
+    """The distribution of a waiting time. Its methods are named as in ``scipy.stats``.
 
     Made by ``Switch.flip_time``. Times are in the unit of the switch's rates. Methods take a number or an
     array, and return the same shape. If the state may never be left, ``sf`` levels off above zero, and the

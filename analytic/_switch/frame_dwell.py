@@ -21,7 +21,7 @@ _ENDLESS = 2.0**52
 
 
 class FrameDwell:
-    """The number of frames in a run of one state, used like a frozen discrete ``scipy.stats`` distribution.
+    """The number of frames in a run of one state. Its methods are named as in ``scipy.stats``.
 
     Made by ``Switch.frame_dwell``. A run has at least one frame, and may hide shorter visits to the other
     state.

@@ -284,7 +284,7 @@ class Switch:
                 with the film.
 
         Returns:
-            A distribution over 1, 2, 3, ... frames, used like a frozen discrete one of ``scipy.stats``.
+            A ``FrameDwell``, which is a distribution over 1, 2, 3, ... frames.
 
         >>> frames = Switch(k1=1, k2=5, k3_on=1, k4=0.1).frame_dwell("on", frame=0.2)
         >>> frames.pmf([1, 2, 3]).round(3).tolist()

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import gillespy2
 
 _PANEL = "The model: the rates of the switch, all per one unit of time, or a file"
+_SBML_PANEL = "How to read an SBML file"
 _REQUIRED_RATES = ("k1", "k2", "k3_on", "k4_on", "k4_off")
 # GillesPy2 checks a timespan, and a model file holds it, as a list of Python numbers.
 _BYTES_PER_TIME = 100
@@ -78,7 +79,7 @@ class SbmlFlags:
             help="The unit of the amounts in an SBML file: molecules (the default), moles, mmol, umol, nmol, "
             "pmol or fmol. Give 'declared' for the unit that the file states, or the number of molecules in "
             "one unit.",
-            rich_help_panel=_PANEL,
+            rich_help_panel=_SBML_PANEL,
         ),
     ] = None
     combinatorial: Annotated[
@@ -86,7 +87,7 @@ class SbmlFlags:
         Option(
             "--combinatorial",
             help="In an SBML file, read the rate k*A^2 of a reaction between two A as k*A*(A-1).",
-            rich_help_panel=_PANEL,
+            rich_help_panel=_SBML_PANEL,
         ),
     ] = False
     round_counts: Annotated[
@@ -94,7 +95,7 @@ class SbmlFlags:
         Option(
             "--round-counts",
             help="Round a count to a whole number where the model file starts with a fraction, or sets one.",
-            rich_help_panel=_PANEL,
+            rich_help_panel=_SBML_PANEL,
         ),
     ] = False
 

@@ -60,7 +60,7 @@ class ModelFit(UsableFit):
             but rules out.
         predictions: A DataFrame of histograms: the cells ``observed`` and ``expected`` from ``low`` to
             ``high``.
-        profiles: A DataFrame of the profile likelihood for each parameter.
+        profiles: By parameter, a DataFrame of its profile: each ``value``, with its ``log_likelihood``.
         fitted: The data in words.
         assumptions: What the fit takes for granted, each as a phrase.
         notes: What a reader of the result should know.

@@ -84,7 +84,7 @@ class Fit(UsableFit):
         aic: Akaike's information criterion.
         level: The confidence level of the intervals.
         intervals: ``(low, high)`` for each fitted rate. An open end is 0 or infinity.
-        profiles: A DataFrame of the profile likelihood for each fitted rate.
+        profiles: By fitted rate, a DataFrame of its profile: each ``value``, with its ``log_likelihood``.
         converged: False if the search did not reach a maximum. Do not use the rates then.
         notes: What a reader of the result should know.
         control_test: The ``ControlTest``, or None if ``bootstrap`` was 0.

@@ -42,7 +42,7 @@ def _told(name: str, doubted: Doubted) -> float:
 
 
 class FirstPassage:
-    """The distribution of the time at which a condition first holds, used like one of ``scipy.stats``.
+    """The distribution of the time at which a condition first holds. Its methods are like ``FlipTime``'s.
 
     Made by ``MasterEquation.first_passage``. Methods take a number or an array, and return the same shape.
     Each probability is right to about six digits however small it is, down to 1e-230. If the condition may
