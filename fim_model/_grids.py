@@ -313,7 +313,7 @@ def parameter_grid(
     points = expanded(grid, axes, encoding, sheet)
     for name in points.columns[points.isna().any()]:
         if name in axes.network.links:
-            raise FimModelError(f"{name} follows other values, so give it at every point or at none")
+            raise FimModelError(f"{name} is defined from others, so give it at every point or at none")
         if name in axes.network.drawn_starts:
             raise FimModelError(f"the start of {name} is drawn, so give it at every point or at none")
         points[name] = points[name].fillna(axes.network.starting_values[name])

@@ -194,7 +194,9 @@ class MasterEquation:
         try:
             twins = [self._with_values({name: value * math.exp(side * nudge)})._blueprint for side in (-1, 1)]
         except AnalyticError as error:
-            raise NoSlope(name, "it cannot change by a little, as when it gives a count") from error
+            raise NoSlope(
+                name, "a slightly different value is not allowed, as when it gives a count"
+            ) from error
         if any(twin.definition.initial != self._blueprint.definition.initial for twin in twins):
             raise NoSlope(name, "it decides a starting count")
         return [Timeline(twin) for twin in twins]

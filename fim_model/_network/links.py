@@ -137,7 +137,7 @@ def warn_of_no_effect(
         if name in overwritten:
             reason = "an event sets it at the start"
         elif name in _with_sources(_seen(network), network.links):
-            reason = "it only gives other values their start, and those are set in another way"
+            reason = "it is used only in the starts of other values, and those starts were replaced"
         else:
             reason = "no propensity, rule, event or starting count depends on it"
         warnings.warn(f"changing {name} has no effect on the run: {reason}", stacklevel=4)

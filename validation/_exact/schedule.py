@@ -156,7 +156,7 @@ class EventQueue:
             if rival:
                 raise NotExact(
                     f"events {rival.name!r} and {event.name!r} have equal priorities, so their order is "
-                    "drawn by lot: give them different ones for the exact solution"
+                    "random: give them different ones for the exact solution"
                 )
         self._waiting.remove(foremost[0])
         return foremost[0]

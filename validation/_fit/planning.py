@@ -114,8 +114,8 @@ class Design:
         lines += left_out_notes(self.left_out)
         lines.append(
             "This assumes that the model and these values are right. Not looked at: other times and "
-            "conditions, and whether a wrong model would be noticed, for which it helps to put some cells "
-            "at the others too."
+            "conditions, and whether a wrong model would be noticed. To notice one, keep some cells for the "
+            "other times and conditions."
         )
         return "\n".join(lines)
 

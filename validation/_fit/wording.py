@@ -107,8 +107,9 @@ def misfit_warnings(goodness: Mapping[str, Goodness], outliers: Sequence[Outlier
         more = f" So are {len(others):,} more." if others else ""
         notes.append(
             f"Warning: {first.column} = {first.value:g} in row {first.row} of the {first.kind} is a far "
-            f"outlier: the model gives a value so far out a chance of {max(first.chance, 1e-300):.2g}, and "
-            f"that row costs {first.cost:.0f} in log-likelihood.{more} Such rows pull the fit, so check them."
+            f"outlier: in the model, the chance of so extreme a value is {max(first.chance, 1e-300):.2g}. "
+            f"That row lowers the log-likelihood by {first.cost:.0f}.{more} Such rows pull the fit, so check "
+            "them."
         )
     return notes
 
@@ -188,8 +189,8 @@ def notes_on_intervals(maximum: Maximum) -> list[str]:
             f"({list(obstacles.values())[-1]}). Set max_states to look further."
         )
     notes.append(
-        "Where an interval is open, the data allow every value as far as the search went, which is to "
-        f"its bounds or {RANGE:,.0f} times from its start."
+        "Where an interval is open, the data allow every value that was tried on that side. The search ends "
+        f"at the parameter's bounds, which by default are a factor of {RANGE:,.0f} from its start."
     )
     return notes
 

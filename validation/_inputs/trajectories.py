@@ -145,7 +145,7 @@ class _RecordedColumns:
 
     def require_rising_times(self, may_start_again: np.ndarray | bool = False) -> None:
         goes_back = np.diff(self.numbers("time"), prepend=-np.inf) < 0
-        problem = "the time goes back; part the runs with blank lines or a trajectory column"
+        problem = "the time goes back; separate the runs with blank lines or a trajectory column"
         self._require(~goes_back | may_start_again, problem)
 
     def ordered(self, counts: Sequence[Floats]) -> Trajectories:

@@ -166,13 +166,15 @@ def data_from(
 ) -> SwitchData:
     """From the arguments of ``fit`` with those names."""
     if states is not None and counts is None:
-        raise AnalyticError("states belong to counts, and there are no counts")
+        raise AnalyticError("states gives the state of each counted cell, but no counts were given")
     if dwells is not None and tracks is not None:
         raise AnalyticError("give either dwells or tracks: the dwells of a track would count twice")
     if frame is not None:
         frame = non_negative("frame", frame)
         if dwells is None and not (tracks is not None and frame):
-            raise AnalyticError("a frame belongs to dwells, or if it is above 0, to tracks")
+            raise AnalyticError(
+                "a frame can be given only with dwells or tracks, and with tracks it must be above 0"
+            )
     if all(table is None for table in (dwells, tracks, counts, plating)):
         raise AnalyticError("give at least one of dwells, tracks, counts and plating")
 

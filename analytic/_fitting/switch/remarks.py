@@ -27,7 +27,8 @@ NO_TIME_UNIT = (
 )
 OPEN_INTERVAL = "Where an interval is open, the fitted value is one of many that fit about as well."
 CONSTRAINED_NULL = (
-    "The k4 rates are tied or fixed in the null too, so the test also rejects if that is wrong."
+    "The k4 rates are tied or fixed in the model with no control too. If that is wrong, the test can reject "
+    "constant rates for that reason alone."
 )
 
 # What to suspect if the fit is poor.

@@ -276,8 +276,8 @@ def _random_rate(
         memory += len(durations)
         if 2 * memory * _FEWEST_BATCHES > most:
             raise AnalyticError(
-                f"the population remembers more than {memory:,} cycle(s), so {most:,} are too few for an "
-                "honest error: give more cycles"
+                f"the population takes more than {memory:,} cycle(s) to forget its start, so {most:,} are "
+                "too few to estimate the standard error: give more cycles"
             )
     cycles = cycles or max(history.cycles, 2 * memory * _FEWEST_BATCHES)
     batches = min(_MOST_BATCHES, cycles // (2 * memory))

@@ -93,7 +93,7 @@ def test_flip_records_across_a_shift(solver):
             lambda m: with_event(
                 with_event(m, "t > 1", {"k2": "1"}, priority="1"), "t > 1", {}, priority="1"
             ),
-            "by lot",
+            "in random order",
         ),
     ],
 )

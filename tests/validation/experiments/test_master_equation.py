@@ -135,7 +135,7 @@ def test_events_and_steps_at_set_times(model, means):
             with_event(
                 with_event(inflow(), "A > 1", {"k": "1"}, priority="1"), "A > 1", {"k": "3"}, priority="1"
             ),
-            "by lot",
+            "order is random",
         ),
         (with_event(inflow(), "sin(t) > 0.5", {"A": "0"}), "trigger of event 'event0' does not follow"),
         (with_event(inflow(), "t > 1", {"A": "A / 2"}), r"is \d\.5, which is not a count"),
@@ -144,7 +144,7 @@ def test_events_and_steps_at_set_times(model, means):
             with_event(
                 with_event(inflow(), "t > 1", {"k": "1"}, priority="1"), "t > 1", {"k": "3"}, priority="1"
             ),
-            "by lot",
+            "order is random",
         ),
     ],
 )

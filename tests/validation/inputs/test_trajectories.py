@@ -106,7 +106,11 @@ def test_use_applies_to_tables_and_datasets():
 @pytest.mark.parametrize(
     ("text", "use", "message"),
     [
-        ("time\tR1\tS_on\n" + lines(TABS), None, "row 5: the time goes back; part the runs with blank lines"),
+        (
+            "time\tR1\tS_on\n" + lines(TABS),
+            None,
+            "row 5: the time goes back; separate the runs with blank lines",
+        ),
         ("time,S3,S_on\n0,1,1\n1,2,1\n", None, "no column 'R1'; it has time, S3, S_on.*--use R1=COLUMN"),
         ("time,S3,S_on\n0,1,1\n1,2,1\n", {"R1": "S4"}, "no column 'S4'; the headers are time, S3, S_on"),
         ("time,S3,S_on\n0,1,1\n1,2,1\n", {"R2": "S3"}, "'R2' is not a role"),

@@ -203,9 +203,10 @@ def _lengthened(steps: CodedSteps, count: int, rates: Rates, rng: np.random.Gene
     direct = DirectMethod.of(switch_process(rates), 0)
     n, on, _ = direct.draws(counts, np.zeros_like(extra), extra, 1, rng).ends[0]
     note = (
-        f"The steps have {steps.lengths.size:,} different lengths, so each was carried on exactly to one of "
-        f"{ladder.size}. That supplied {extra.sum() / ladder[kind].sum():.1%} of the time, and an error in a "
-        "rate appears about that much smaller. The output times must not depend on the trajectory."
+        f"The steps have {steps.lengths.size:,} different lengths, so each was extended by exact simulation "
+        f"to one of {ladder.size} lengths. That supplied {extra.sum() / ladder[kind].sum():.1%} of the time, "
+        "so an error in a rate looks about that much smaller. The output times must not depend on the "
+        "trajectory."
     )
     end = np.where(end == steps.end, _coded(n, on), steps.end)
     return replace(steps, end=end, kind=kind, lengths=ladder, note=note)

@@ -101,7 +101,7 @@ def _long_table(
         if fault == NO_ROOM and state.can_have_more_room():
             state = state.with_more_room()
         elif fault == _RANDOM_ORDER:
-            raise FimModelError("events of equal priority are drawn by lot")
+            raise FimModelError("events of equal priority happen in random order")
         elif fault:
             raise FimModelError(explain(network, timeline.design, fault, state, new_table(1)))
         elif filled < _ROWS:
