@@ -145,6 +145,9 @@ def add_cell_cycle(
     This adds events, and parameters that a sweep can vary: ``cycle_period``, and if they are used
     ``replication_age`` and ``cycle_spread``.
 
+    There is a warning if a reaction also removes a partitioned species, since its rate may already stand for
+    dilution. The exact solution takes no ``spread``.
+
     Args:
         model: Any ``gillespy2.Model``. It is changed in place.
         period: The mean time from one division to the next.

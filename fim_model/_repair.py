@@ -6,6 +6,10 @@ number back afterwards, which gives the text that older Pythons give.
 
 This module never imports GillesPy2. It acts when something else does, or at once if that has happened. That
 is why it is not among the guards, which import GillesPy2.
+
+A reaction that was made before this acted is refused if its formula has an obvious gap, and otherwise gets a
+warning. One from a file or a pickle is refused only if a plus sign has nothing before it, since ``(-c)``
+could be what was meant.
 """
 
 import ast

@@ -1,4 +1,9 @@
-"""Writing files: atomically, and with users' text kept as text."""
+"""Writing files: atomically, and with users' text kept as text.
+
+A table with no ending, or a plain one such as ``.txt``, is CSV. A file that is replaced keeps its
+permissions, and a read-only one is refused. A workbook marks text as text, so it needs no apostrophe, and
+JSON holds it unchanged.
+"""
 
 import dataclasses
 import json

@@ -244,6 +244,8 @@ class MasterEquation:
     ) -> NetworkDistribution:
         """The distribution at long times. If the network can end up in several ways, it depends on the start.
 
+        For a lineage or a population, the result leaves out any rule whose value depends on the age.
+
         Args:
             tolerance: The error to aim for, summed over all probabilities.
             start: As for ``transient``.

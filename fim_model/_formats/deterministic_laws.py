@@ -3,6 +3,14 @@
 A reversible reaction's net rate is split into its two directions: as one reaction, it has the right mean and
 far too little noise. ``A^2`` may be read as ``A * (A - 1)``. Laws are judged by their values at a fixed
 sample of states, so that it does not matter how they are spelt.
+
+- ``kf*A - kr*B``, ``kf*A*(1 - B/(A*Keq))`` and ``ks - kd*B`` are two reactions, since each direction has a
+  constant of its own.
+- ``k*A*(A - 1)`` is one, since it is never negative for a whole count.
+- ``ka*(copies - on)`` and ``r*A*(1 - A/K)`` could be either, and are refused.
+
+A law that was split may let a reaction fire without enough molecules. Its rate is then taken as 0, with a
+warning. The fim model of Kuwahara, Myers and Samoilov (2010; BioModels MODEL1004010000) needs this.
 """
 
 from collections import Counter

@@ -135,6 +135,9 @@ def load(
 ) -> gillespy2.Model:
     """Read a model from a file. None of the file's text is run as code.
 
+    A model of counts that has events, rules or changing rates then runs on ``NumbaSSASolver`` by default. A
+    name that GillesPy2 would misread, such as ``e`` or ``lambda``, gains an underscore, with a warning.
+
     Args:
         path: SBML (``.xml``, ``.sbml``), StochSS (``.mdl``) or GillesPy2 JSON (``.json``).
         reversible: How to read SBML reactions, by name. True splits a net rate into two reactions, and False

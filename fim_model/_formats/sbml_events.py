@@ -1,6 +1,8 @@
 """Reading the events of an SBML model.
 
 Initial assignments with random draws become events too, at time zero and before all others.
+
+If an event sets a concentration, the amount follows from the volume at the moment when it happens.
 """
 
 import math

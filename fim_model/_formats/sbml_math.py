@@ -2,6 +2,10 @@
 
 COPASI and Antimony mark a function as a random draw or a derivative by an annotation, and give it a stand-in
 for a body. Such a function is read by its mark, or refused.
+
+The mark of a draw does not say what its arguments are, and both ``binomial(p, n)`` and ``binomial(n, p)`` are
+in use. So their names are read, and the body, which is meant to be the mean. Those also tell a rate from a
+scale, and a variance from a standard deviation. With no such clue, the arguments are those of our own draws.
 """
 
 import math

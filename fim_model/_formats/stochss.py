@@ -1,4 +1,8 @@
-"""Reading and writing StochSS's ``.mdl`` format: JSON with lists of species, parameters and reactions."""
+"""Reading and writing StochSS's ``.mdl`` format: JSON with lists of species, parameters and reactions.
+
+The model takes its name from the file, and always has a timespan, which is 0 to 20 by default. It is read as
+ending at ``endSim``, or at the first step after that, though StochSS's own loader adds more output times.
+"""
 
 import itertools
 import json

@@ -1,4 +1,10 @@
-"""A network as it should be saved, since StochSS runs a file on GillesPy2's solvers with no guards."""
+"""A network as it should be saved, since StochSS runs a file on GillesPy2's solvers with no guards.
+
+A ``.mdl`` file gets ``min``, ``max``, ``piecewise``, ``round``, comparisons and triggers that can turn false
+as arithmetic, and the rules of species written out. SBML and JSON keep those as they are, so that other tools
+can read them, and get a warning. No format can give those solvers a rule for a parameter, the time in a
+propensity, or events that trigger each other.
+"""
 
 from collections.abc import Container, Iterator
 from dataclasses import replace

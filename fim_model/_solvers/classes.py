@@ -82,6 +82,14 @@ class ExactSolver(gillespy2.GillesPySolver):
     ) -> gillespy2.Results:
         """Simulate from time zero, or from the end of an earlier run.
 
+        ``variables`` compiles nothing again, and the results' model has the new values. An unknown name is an
+        error, and a change that can have no effect gets a warning. Python's and NumPy's global generators are
+        left alone.
+
+        After a timeout, ``rc`` is 33, and up to 64 trajectories on each thread can be partly done.
+        ``to_array`` pads them with NaN, and ``average_ensemble`` stops where the shortest does. Such a run
+        cannot be resumed if it has events.
+
         Args:
             model: By default, the model that the solver was made for.
             t: The end time, in the unit of the model's rates. By default, that of its timespan.

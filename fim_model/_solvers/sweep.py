@@ -3,6 +3,8 @@
 Trajectory ``j`` of set ``s`` has the stream with the index ``s * 2**32 + j``, so its numbers depend on
 nothing else: not on the batches, the threads, the workers, or the trajectories that come after it. Moments
 are taken over pieces whose edges depend on the sweep alone, and pooled in order.
+
+If a Dask worker is lost, its batches are done again.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""Finding a table among the rows of a file, and telling its header, titles and comments from its data."""
+"""Finding a table among the rows of a file, and telling its header, titles and comments from its data.
+
+A repeated or reworded header is left out. A row that starts with ``#`` is a comment, unless it looks like the
+data. The header need not have the same separator as the rows.
+"""
 
 import itertools
 import re

@@ -275,6 +275,9 @@ def compare(
 ) -> Comparison:
     """Compare two fits to the same data by AIC, and test the simpler one if it is a special case.
 
+    The order of the rows and columns does not matter, nor do the cells' ids, and a histogram is the same data
+    as the cells that it counts.
+
     Args:
         fit: A ``ModelFit``.
         simpler: Another, with no more free parameters.

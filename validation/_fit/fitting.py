@@ -106,6 +106,9 @@ def fit(
 ) -> ModelFit:
     """Fit a model to single-cell data by maximum likelihood, with its exact distributions.
 
+    One solution may take about a minute. An interval may use 4 times as many states as the best fit needs,
+    unless ``max_states`` is given. The result says if it met such a limit.
+
     Args:
         model: A ``gillespy2.Model`` or a file. It is left as it is.
         snapshots: As for ``likelihood``.

@@ -69,6 +69,13 @@ class Likelihood:
     Call it with a dict of values by name, or with a list in the order of ``free``. A parameter that a dict
     leaves out keeps its start. It can be pickled.
 
+    Earlier calls can change how long the next one takes, but its value only within the stated error. Only an
+    impossible row gives minus infinity.
+
+    One backward pass gives the derivatives for all the rates. A parameter that sets the time of an event, or
+    that is in a draw, costs two more solutions. For a row at the very time of an event, the slope is taken on
+    the side where the event has happened.
+
     Attributes:
         free: The names of the free parameters.
         start: Their starting values, by name.

@@ -2,6 +2,9 @@
 
 Every task works on its own copy of the problem, with no states found yet, so the numbers do not depend on
 where or in what order the tasks run.
+
+The workers end when the fit does, even if it is killed. Inside a ``multiprocessing.Pool``, the work stays in
+that process.
 """
 
 import multiprocessing

@@ -1,4 +1,7 @@
-"""The kinds of measurement, and which columns of a file play their roles, for the switch or for a model."""
+"""The kinds of measurement, and which columns of a file play their roles, for the switch or for a model.
+
+With no header, dwells, tracks and plating must have their columns in the order listed here.
+"""
 
 import shlex
 import warnings

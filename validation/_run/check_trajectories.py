@@ -121,6 +121,21 @@ def check(
 ) -> Report:
     """Compare trajectories made elsewhere with the exact solution.
 
+    A trajectory's first row is its start. Counts can be up to 100,000, and a table can have 20 million rows.
+
+    - With no ``trajectory`` or ``run`` column, it is one run, or several between blank lines or repeated
+      headers. Rows may be in any order.
+    - COPASI's ``[R1]`` and ``R1.ParticleNumber``, and BioNetGen's ``R1()``, are recognised. Concentrations
+      are turned into counts, and rounded times are made even again, each with a note.
+    - With a row for every event, the rates are tested on the exact path. Runs with no row at the end time are
+      all cut where the shortest ends.
+    - Steps of more than 128 different lengths are extended by exact simulation to one of that many. A note
+      says how much smaller that makes an error look.
+    - A table of only the flips, or of one time for each trajectory, is refused.
+
+    With a model, the distributions are compared too, if 20 trajectories share their start and their times.
+    The check fails if each trajectory starts where the one before it ended, unless ``any_start`` is true.
+
     Args:
         table: A DataFrame or a file with the columns ``trajectory``, ``time``, ``R1`` and ``S_on``; an xarray
             Dataset of those; or GillesPy2's ``Results``. The output times may be any.

@@ -37,6 +37,10 @@ def _apparent_table(apparent: dict[str, list[Apparent]]) -> pd.DataFrame:
 class Report:
     """The result of ``validate`` or ``check``. It prints as a summary, and displays as a page in Jupyter.
 
+    A row disagrees if its ``p_value`` is below ``alpha`` divided by the number of tests in the run.
+    ``effect_low`` to ``effect_high`` is the 95% interval of its effect, and ``note`` gives its reason in a
+    sentence.
+
     Attributes:
         table: A DataFrame with a row for each rate set, solver and check: its ``verdict`` and the
             ``reason`` for it, its ``effect`` and ``p_value``, and its ``reference``.

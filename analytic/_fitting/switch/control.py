@@ -14,6 +14,9 @@ Cells that follow an inducer look controlled too, because they all flip at about
 changes the fitted model's chance that its cell is on. If the model is right, those surprises have a mean of 0
 and are independent between cells. So they are summed over cells in bins of clock time, of every width, and
 compared with the sums after each track is rotated in time by a random amount.
+
+Control is claimed only if that test has p above 0.05, and if in some state the chance of flipping rises with
+the time spent there. The z score for that must be above 1, or above 1.96 if counts or plating are fitted too.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""Dwells with exact times, dwells that were read off a film in whole frames, and telling which they are."""
+"""Dwells with exact times, dwells that were read off a film in whole frames, and telling which they are.
+
+A duration may be off by a fifth of a frame. If no frame is given, it is worked out from ten or more durations
+that are all multiples of one time. Dwells that then last hundreds of frames are taken as exact.
+"""
 
 import math
 from dataclasses import dataclass, replace

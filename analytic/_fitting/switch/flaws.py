@@ -1,4 +1,8 @@
-"""What is fitted besides the six rates, and deciding which flaws of the measurements a fit allows for."""
+"""What is fitted besides the six rates, and deciding which flaws of the measurements a fit allows for.
+
+A difference in growth is taken as 0 unless there are more pairs of start and time than k4 rates to fit. With
+no rows at time 0, an impurity is fitted only if the curves clearly need it.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace

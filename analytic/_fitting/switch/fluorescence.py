@@ -8,6 +8,9 @@ likelihood is approximate, and the test of control is calibrated by simulating t
 
 The density of a frame's signal for each pair hardly depends on the rates. Searches over the rates hold those
 densities fixed, which leaves a proper likelihood that costs a third as much and has four fewer parameters.
+
+The reporter is taken to mature at once. If that takes 0.3 of its lifetime, its decay comes out a tenth too
+low.
 """
 
 import math

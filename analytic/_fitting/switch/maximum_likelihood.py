@@ -115,6 +115,10 @@ def fit(
     Give one kind of data or several, which are taken as independent. A table is a DataFrame, a dict of
     columns, or the path of a file. All times must be in one unit, and the rates are then per that unit.
 
+    Each rate is sought from 1e-9 to 1e7 times the typical rate in the data, or for films up to 1e4 times.
+    k2/k1 is sought up to 1,000, or 20 times the largest count. With counts alone, that is 10,000, or 300
+    times the largest count. To go higher, fix both. In a film, R1 may cause about 200 flips in its lifetime.
+
     Args:
         dwells: A table with ``state`` ("on" or "off") and ``duration``. It may have ``censored`` (default
             false) or its opposite ``event``, and ``ensemble``

@@ -2,6 +2,9 @@
 
 No cycle can make two distributions differ by more than they did. So if one changes the distribution by a
 little, any number of others change it by at most that many times as much, and can be skipped.
+
+The result then lacks any variable of a rule that differs from one cycle to the next, such as a count of
+generations.
 """
 
 import math

@@ -1,6 +1,8 @@
 """How the rates and events of an evolution change with the logarithm of each parameter.
 
 The slopes of the probabilities solve ``ds/dt = s Q + p dQ`` beside the master equation itself.
+
+Only the derivative of each propensity is a finite difference, which is good to about eight digits.
 """
 
 import math

@@ -2,6 +2,9 @@
 
 Numba caches only functions that come from a file, so each kernel is written under a name made from its
 hash. The file is there for Numba's sake: what is compiled is always the source held in memory.
+
+Machines with different processors can share the cache too. A damaged file is rebuilt, and if the folder
+cannot be written, a private temporary one is used.
 """
 
 import contextlib

@@ -73,7 +73,7 @@ def test_the_picture_has_each_solvers_points_over_the_exact_curves(saved):
 def test_with_no_disagreement_the_picture_is_of_the_peaked_switch():
     grid = [{"name": "first", **TWO_WAY}, {"name": "peaked", **PEAKED}]
     report = validation.validate(grid, ["FlipSolver"], trajectories=300, workers=1)
-    assert "This is the rate set peaked" in report._repr_html_()
+    assert "Drawn for peaked" in report._repr_html_()
 
 
 def test_page_in_chromium(saved, tmp_path):
