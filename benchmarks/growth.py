@@ -1,20 +1,18 @@
-"""Growth rates: their speed and memory, the bias of the population simulator, and whether control pays."""
+"""Growth rates: their speed and memory, and the bias of the population simulator."""
 
 import math
 import resource
 import sys
-from collections.abc import Callable
 
 import numpy as np
 from _timing import FIG1, best, compare, once, sized
-from scipy import linalg, optimize
+from scipy import linalg
 from threadpoolctl import threadpool_limits
 
 import analytic
 from fim_model._solvers import simulate_population
 
 CONTROLLED = {"k1": 1.0, "k2": 20.0, "k3_on": 0.0168, "k3_off": 0.0, "k4_on": 0.0, "k4_off": 0.2595}
-SLOWER = {"k1": 0.1, "k2": 2.0, "k3_on": 0.0045, "k3_off": 0.0, "k4_on": 0.0, "k4_off": 0.0542}
 Phases = list[dict[str, float]]
 
 
@@ -66,50 +64,6 @@ def bias() -> None:
         )
 
 
-def tuned(rates: dict[str, float], rate_of: Callable[[analytic.Switch], float]) -> analytic.Switch:
-    """The best k3_on and k4_off, with the other rates kept."""
-
-    def switch(logarithms: np.ndarray) -> analytic.Switch:
-        k3_on, k4_off = np.exp(logarithms)
-        return analytic.Switch(**rates | {"k3_on": k3_on, "k4_off": k4_off})
-
-    start = np.log([rates["k3_on"], rates["k4_off"]])
-    options = {
-        "initial_simplex": [start, *(start - 0.7 * np.eye(2))],
-        "xatol": 0.02,
-        "fatol": 1.0,
-        "maxfev": sized(400, 3),
-    }
-    found = optimize.minimize(lambda x: -rate_of(switch(x)), start, method="Nelder-Mead", options=options)
-    return switch(found.x)
-
-
-def show(label: str, switch: analytic.Switch, growth: analytic.Growth) -> None:
-    rivals = {"best": growth.best_poissonian, "matched": growth.matched_poissonian}
-    text = "; ".join(f"{name} {rival.rate:.5f} +/- {rival.error:.1g}" for name, rival in rivals.items())
-    rates = f"k3_on = {switch.k3_on:.3g}, k4_off = {switch.k4_off:.3g}"
-    print(f"{label}, {rates}: {growth.rate:.5f} +/- {growth.error:.1g}; {text}", flush=True)
-
-
-def advantage() -> None:
-    for duration, rates in ((5, CONTROLLED), (20, SLOWER)):
-        phases, switch = alternating(duration), analytic.Switch(**rates)
-        show(f"Phases of {duration}", switch, switch.growth(phases))
-        show(
-            f"Random phases of {duration}",
-            switch,
-            switch.growth(phases, random=True, seed=1, cycles=sized(None, 500)),
-        )
-        # Tuned on one history, and measured on another.
-        switch = tuned(
-            rates,
-            lambda s, phases=phases: s.growth(phases, random=True, seed=2, cycles=sized(3000, 500)).rate,
-        )
-        growth = switch.growth(phases, random=True, seed=1, cycles=sized(200_000, 500))
-        show(f"Random phases of {duration}, tuned", switch, growth)
-
-
 if __name__ == "__main__":
     speed()
     bias()
-    advantage()
