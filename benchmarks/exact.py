@@ -3,6 +3,7 @@
 To time the fit on measured counts instead of simulated ones: python benchmarks/exact.py FILE.csv COLUMN
 """
 
+import itertools
 import resource
 import sys
 from functools import partial
@@ -52,6 +53,19 @@ def steady_states() -> None:
         seconds = best(analytic.Switch(**FIG1 | {"k2": k2}).steady_state)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
         print(f"Steady state, k2/k1 = {k2:g}: {seconds:.3g} s; the process has peaked at {peak:.0f} MB")
+
+
+def accuracy() -> None:
+    """Against the paper's closed form, which is worked out in high precision."""
+    worst = 0.0
+    for k2, k3_on, k3_off, k4 in itertools.product(
+        sized((1, 100, 1000), (1,)), (1e-3, 1), (0, 1), (0.01, 10)
+    ):
+        switch = analytic.Switch(k1=1, k2=k2, k3_on=k3_on, k3_off=k3_off, k4=k4)
+        ours = switch.steady_state().to_frame()[["p_on", "p_off"]]
+        exact = switch.steady_state(method="closed_form").to_frame()[["p_on", "p_off"]]
+        worst = max(worst, (ours / exact - 1).abs()[exact > 1e-13].max(axis=None))
+    print(f"The largest relative error in a steady probability above 1e-13 is {worst:.1e}")
 
 
 def flip_density() -> None:
@@ -128,6 +142,7 @@ def fits() -> None:
 
 if __name__ == "__main__":
     steady_states()
+    accuracy()
     flip_density()
     peak_map()
     fits()
