@@ -127,7 +127,7 @@ def test_the_standard_error_is_honest_even_with_a_long_memory(k4, duration):
 
 
 def test_too_short_a_history_is_refused():
-    with pytest.raises(ValueError, match="too few for an honest error"):
+    with pytest.raises(ValueError, match="too few to estimate the standard error"):
         Switch(**rates(1, 0, 0, 0, 1e-4, 1e-4)).growth(alternating(0.1), random=True, seed=1, cycles=1000)
 
 

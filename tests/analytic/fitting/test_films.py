@@ -116,7 +116,7 @@ def test_plating_intervals_allow_for_the_spread_of_cultures():
         ({"dwells": FILM, "frame": 2}, "row 0: .* 25 is not a whole number of frames"),
         ({"dwells": FILM.eval("duration = duration - 5")}, "one frame counts as one frame"),
         ({"dwells": FILM.assign(censor=0)}, "misspelling of 'censored'"),
-        ({"counts": [1], "frame": 1}, "belongs to dwells"),
+        ({"counts": [1], "frame": 1}, "only with dwells or tracks"),
         ({"tracks": TRACKS, "dwells": FILM}, "twice"),
         ({"tracks": TRACKS.assign(time=1)}, "row 1: time must be given once"),
         ({"tracks": TRACKS, "frame": 0.2}, "row 1: time must be a whole number of frames"),

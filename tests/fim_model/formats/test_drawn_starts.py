@@ -112,7 +112,9 @@ def test_results_keep_a_model_with_the_given_start(model):
 
 
 def test_a_parameter_of_a_replaced_draw_has_no_effect(model):
-    with pytest.warns(UserWarning, match="changing mean has no effect on the run: it only gives"):
+    with pytest.warns(
+        UserWarning, match="changing mean has no effect on the run: it is used only in the starts"
+    ):
         run(model, initial={"A": 1}, variables={"mean": 3})
 
 
