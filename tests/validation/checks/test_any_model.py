@@ -208,7 +208,7 @@ def test_a_grid_over_a_models_parameters_is_stored_resumed_and_drawn(tmp_path):
     shutil.rmtree(tmp_path / "run" / "points")
     assert repr(validation.load_report(tmp_path / "run")) == repr(report)
     page = (tmp_path / "run" / "report.html").read_text()
-    assert page.index('id="species"') < page.index("<img") < page.index('id="reactions"')
+    assert page.index("<img") < page.index('id="species"') < page.index('id="reactions"')
     assert "Accuracy against cost" not in page
     with pytest.raises(
         ValueError, match="'kk' is not a parameter or species of the model, which has k, g, A"
