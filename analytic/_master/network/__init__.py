@@ -1,7 +1,7 @@
 """A network as it is given: its formulas, its reactions, and its events through time."""
 
 from .definition import AGES, Age, Cycle, Definition, checked_initial, checked_parameters
-from .formulas import Amounts, Condition, ConditionReader, Expression, Formula, as_condition
+from .formulas import Amounts, Condition, ConditionReader, Expression, Formula, as_condition, evaluated
 from .kinetics import (
     HIDDEN,
     LARGEST_NETWORK_COUNT,

@@ -157,7 +157,7 @@ def with_reactions(kinetics: Kinetics, reactions: object) -> Kinetics:
             names.append(name)
             changes.append(change)
             propensities.append(propensity)
-    none_and_one_of_each = kinetics.amounts(np.outer([0, 1], np.ones(len(kinetics.species))))
+    none_and_one_of_each = [kinetics.one_state_with(count) for count in (0, 1)]
     with np.errstate(all="ignore"):
         timed = [r for r, formula in enumerate(propensities) if formula.uses_the_time(none_and_one_of_each)]
     table = np.array(changes, np.int64).reshape(-1, len(kinetics.species))

@@ -8,7 +8,7 @@ what treats each state by itself. If it does anything else, it is called once fo
 import ast
 import itertools
 import operator
-from collections.abc import Callable, Iterator, Mapping, Set
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from functools import cached_property, reduce
 from numbers import Real
 from typing import Any, NamedTuple, NoReturn
@@ -44,6 +44,8 @@ def _unwrapped(operand: object) -> Any:
 
 class StateValues(NDArrayOperatorsMixin):
     """One quantity in many states. Nothing that is done with it can take a value from another state."""
+
+    __slots__ = ("array",)
 
     def __init__(self, array: np.ndarray) -> None:
         self.array = array
@@ -148,7 +150,15 @@ class Formula:
         except (_MixesStates, Exception):  # if it fails for single numbers too, that is reported then
             return None
 
-    def _in_one_state(self, state: Amounts) -> float:
+    def in_all_states(self, amounts: Amounts) -> Any:
+        """By state, or one number for all of them. None if it must be asked ``in_one_state`` at a time."""
+        if not self._takes_states:
+            return None
+        values = self._all_at_once(amounts)
+        self._takes_states = values is not None
+        return values
+
+    def in_one_state(self, state: Amounts) -> float:
         """NaN where it is undefined, which matters only if that state is reached."""
         try:
             return float(self.function(state))
@@ -156,15 +166,6 @@ class Formula:
             return np.nan
         except (LookupError, TypeError) as error:
             raise AnalyticError(f"{self.owner}: {error}") from None
-
-    def values(self, amounts: Amounts) -> Any:
-        """By state, or one number for all of them."""
-        if self._takes_states:
-            values = self._all_at_once(amounts)
-            if values is not None:
-                return values
-            self._takes_states = False
-        return np.array([self._in_one_state(state) for state in amounts.state_by_state()])
 
     def values_at(self, amounts: Amounts, times: Floats, out: Floats) -> None:
         """Into an array by time and state."""
@@ -175,7 +176,7 @@ class Formula:
                 return
             self._takes_times = False
         for row, time in zip(out, times.tolist(), strict=True):
-            row[:] = self.values(amounts.at(time))
+            row[:] = evaluated([self], amounts.at(time), row.size)[0]
 
     def is_sure_to_equal(self, other: "Formula", changed: Set[str]) -> bool:
         """Whether another gives the same values, when the parameters with those names have ``changed``."""
@@ -183,11 +184,11 @@ class Formula:
             return False
         return self.function.reads.isdisjoint(changed) and self.function == other.function
 
-    def uses_the_time(self, states: Amounts) -> bool:
-        """In one of those states, which have no time."""
+    def uses_the_time(self, states: list[Amounts]) -> bool:
+        """In one of those single states, which have no time."""
         if isinstance(self.function, Expression):
             return "time" in self.function.reads
-        for state in states.state_by_state():
+        for state in states:
             try:
                 self.function(state)
             except _NoClock:
@@ -195,6 +196,24 @@ class Formula:
             except Exception:  # anything else that is wrong with it is reported when it is used
                 continue
         return False
+
+
+@np.errstate(all="ignore")
+def evaluated(formulas: Sequence[Formula], amounts: Amounts, size: int) -> Floats:
+    """By formula and state, for the amounts in ``size`` states."""
+    values = np.empty((len(formulas), size))
+    left = []
+    for row, formula in enumerate(formulas):
+        in_all_states = formula.in_all_states(amounts)
+        if in_all_states is None:
+            left.append(row)
+        else:
+            values[row] = in_all_states
+    if left:
+        # Making a state takes as long as there are species, so each is made once for all the formulas.
+        singly = (formulas[row].in_one_state(state) for state in amounts.state_by_state() for row in left)
+        values[left] = np.fromiter(singly, float).reshape(size, len(left)).T
+    return values
 
 
 _OPERATORS: dict[type, Callable[..., Any]] = {

@@ -15,7 +15,7 @@ import scipy
 
 from ..._errors import Unsolvable
 from ..._rates import Flags, Floats, Integers, StateCounts
-from .formulas import Amounts, ConditionReader, Formula
+from .formulas import Amounts, ConditionReader, Formula, evaluated
 
 # A row for each state, and a column for each species. The rate equations give counts that are not whole.
 Counts = StateCounts | Integers | Floats
@@ -66,6 +66,15 @@ class Kinetics:
     def visible_species(self) -> tuple[str, ...]:
         return tuple(name for name in self.species if not name.startswith(HIDDEN))
 
+    def tuned(self, values: Mapping[str, float], until: Formula | None) -> "Kinetics":
+        """With other values of some parameters, and another target.
+
+        A gradient needs two for each parameter, and ``replace`` would take four times as long.
+        """
+        tuned = object.__new__(Kinetics)
+        vars(tuned).update(vars(self), parameters={**self.parameters, **values}, until=until)
+        return tuned
+
     def amounts(self, counts: Counts) -> Amounts:
         """The counts are given as floats, whose products do not overflow."""
         columns = np.array(counts.T, dtype=float, order="C")
@@ -73,16 +82,16 @@ class Kinetics:
         by_name = dict(zip(self.species, columns, strict=True))
         return Amounts({**by_name, **self.parameters}, self.species, self.derived)
 
+    def one_state_with(self, count: int) -> Amounts:
+        """With that ``count`` of every species."""
+        return Amounts({**dict.fromkeys(self.species, count), **self.parameters}, self.species, self.derived)
+
     def evaluate(self, formulas: list[Formula], counts: Counts, time: float | None = None) -> Floats:
         """By formula and state."""
-        values = np.empty((len(formulas), len(counts)))
-        if not values.size:
-            return values
+        if not (formulas and len(counts)):
+            return np.empty((len(formulas), len(counts)))
         amounts = self.amounts(counts) if time is None else self.amounts(counts).at(time)
-        with np.errstate(all="ignore"):
-            for row, formula in zip(values, formulas, strict=True):
-                row[:] = formula.values(amounts)
-        return values
+        return evaluated(formulas, amounts, len(counts))
 
     def during(self, times: Floats) -> "Kinetics":
         return replace(self, times=times) if self.timed else self
@@ -177,10 +186,10 @@ def nudged(values: Values, name: str, nudge: float) -> list[dict[str, float]]:
     return [{**values, name: values[name] * math.exp(side * nudge)} for side in (-1, 1)]
 
 
+@np.errstate(invalid="ignore")
 def slope_between(lower: Floats, higher: Floats, nudge: float) -> Floats:
     """It is 0 where either is undefined."""
-    with np.errstate(invalid="ignore"):
-        slopes = (higher - lower) / (2 * nudge)
+    slopes = (higher - lower) / (2 * nudge)
     return np.where(np.isfinite(slopes), slopes, 0.0)
 
 
@@ -210,15 +219,11 @@ class Twins:
     def fixed_rates(self, counts: StateCounts) -> tuple[list[int], Floats, Floats]:
         """The affected reactions that do not change with time, with their lower and higher rates by state."""
         reactions = [reaction for reaction in self._affected if reaction not in self.lower.timed]
-        rates = np.empty((2, len(reactions), len(counts)))
         amounts = self.lower.amounts(counts)
-        with np.errstate(all="ignore"):
-            for place, reaction in enumerate(reactions):
-                rates[0, place] = self.lower.propensities[reaction].values(amounts)
-            amounts = Amounts({**amounts, **self.higher.parameters}, self.higher.species, self.higher.derived)
-            for place, reaction in enumerate(reactions):
-                rates[1, place] = self.higher.propensities[reaction].values(amounts)
-        return reactions, rates[0], rates[1]
+        lower = evaluated([self.lower.propensities[r] for r in reactions], amounts, len(counts))
+        amounts = Amounts({**amounts, **self.higher.parameters}, self.higher.species, self.higher.derived)
+        higher = evaluated([self.higher.propensities[r] for r in reactions], amounts, len(counts))
+        return reactions, lower, higher
 
     def timed_rates(self, counts: StateCounts, times: Floats) -> tuple[Floats, Floats]:
         """The lower and the higher, each by time, timed reaction and state."""

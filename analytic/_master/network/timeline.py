@@ -235,7 +235,7 @@ class Timeline:
         """Kinetics of the definition, with the values and the target of this timeline."""
         if not self.values and self.until is None:
             return kinetics
-        return replace(kinetics, parameters={**kinetics.parameters, **self.values}, until=self.until)
+        return kinetics.tuned(self.values, self.until)
 
     def instants(self) -> Iterator[Instant]:
         return instants_of(self.blueprint.definition.events, self.tuned(self.blueprint.kinetics))

@@ -15,7 +15,16 @@ from ..._errors import AnalyticError, TooManyStates
 from ..._rates import Flags, Floats, Indices, StateCounts, checked_count
 from ..long_run import Moment
 from ..mixtures import MixtureGrid, settled
-from ..network import Amounts, Blueprint, Condition, ConditionReader, Formula, Kinetics, as_condition
+from ..network import (
+    Amounts,
+    Blueprint,
+    Condition,
+    ConditionReader,
+    Formula,
+    Kinetics,
+    as_condition,
+    evaluated,
+)
 from ..time import LOWEST_FLOOR, Start
 from . import plots
 
@@ -161,8 +170,7 @@ class NetworkDistribution:
         counts = dict(zip(self.species, self.states.T.astype(float), strict=True))
         amounts = Amounts({**counts, **self._derived, **self._parameters}, self.species, {})
         formula = Formula("the condition", as_condition(condition, self._read_condition))
-        with np.errstate(all="ignore"):
-            truths = np.broadcast_to(formula.values(amounts), self.p.shape).astype(float)
+        truths = evaluated([formula], amounts, self.p.size)[0]
         undefined = self.p[np.isnan(truths)].sum()
         if undefined:
             warnings.warn(
