@@ -25,10 +25,10 @@ def _fill_from_the_mode(means: Floats, weights: Floats) -> None:
         weights[row, mode] = 1.0
         for k in range(mode + 1, weights.shape[1]):
             if weights[row, k - 1] > TINY:
-                weights[row, k] = weights[row, k - 1] * means[row] / k
+                weights[row, k] = weights[row, k - 1] * (means[row] / k)
         for k in range(mode, 0, -1):
             if weights[row, k] > TINY:
-                weights[row, k - 1] = weights[row, k] * k / means[row]
+                weights[row, k - 1] = weights[row, k] * (k / means[row])
 
 
 def poisson_weights(means: Floats, tail: float) -> Floats:

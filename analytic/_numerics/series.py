@@ -28,6 +28,16 @@ BackWithGains = Callable[[Floats, Floats], Floats]
 
 
 @compiled
+def _runs_in_use(runs: NDArray[np.uint64], rates: Floats) -> NDArray[np.uint64]:
+    """Without those whose rate is 0 throughout, such as a gene's transcription while it is off."""
+    is_used = np.zeros(len(runs), np.bool_)
+    for run in range(len(runs)):
+        reaction, source, length = runs[run, 0], runs[run, 1], runs[run, 3]
+        is_used[run] = rates[reaction, source : source + length].any()
+    return runs[is_used]
+
+
+@compiled
 def _powers(stay: Floats, moves: Floats, leak: Floats, runs: NDArray[np.uint64], powers: Floats) -> None:
     """Fill in each row from the one before. A row holds the vectors state by state."""
     size = stay.size
@@ -72,44 +82,44 @@ def _back(
 ) -> None:
     """Carry the ``slopes`` back from row to row, and add the derivatives by ``moves`` to the ``gains``.
 
-    The last row of ``gains`` is for ``stay``.
+    The last row of ``gains`` is for ``stay``. The rows of a step are given no names, because Numba would
+    count the references to each, which takes a third of the time on a small set.
     """
     size = stay.size
     last = len(moves)
     width = np.uint64(powers.shape[1] // (size + 1))
     for step in range(len(powers) - 2, -1, -1):
-        x = powers[step]
-        now = slopes[step]
-        later = slopes[step + 1]
         if width == 1:
             for i in range(size):
-                now[i] += stay[i] * later[i]
-                gains[last, i] += x[i] * later[i]
+                later = slopes[step + 1, i]
+                slopes[step, i] += stay[i] * later
+                gains[last, i] += powers[step, i] * later
             for run in range(len(runs)):
                 reaction, source, target, length = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
                 for k in range(length):
-                    now[source + k] += moves[reaction, source + k] * later[target + k]
-                    gains[reaction, source + k] += x[source + k] * later[target + k]
+                    later = slopes[step + 1, target + k]
+                    slopes[step, source + k] += moves[reaction, source + k] * later
+                    gains[reaction, source + k] += powers[step, source + k] * later
         else:
             for i in range(size):
                 first = np.uint64(i) * width
                 chance = stay[i]
                 total = 0.0
                 for b in range(width):
-                    now[first + b] += chance * later[first + b]
-                    total += x[first + b] * later[first + b]
+                    later = slopes[step + 1, first + b]
+                    slopes[step, first + b] += chance * later
+                    total += powers[step, first + b] * later
                 gains[last, i] += total
             for run in range(len(runs)):
                 for k in range(runs[run, 3]):
                     chance = moves[runs[run, 0], runs[run, 1] + k]
-                    if chance == 0:
-                        continue
                     source = (runs[run, 1] + k) * width
                     target = (runs[run, 2] + k) * width
                     total = 0.0
                     for b in range(width):
-                        now[source + b] += chance * later[target + b]
-                        total += x[source + b] * later[target + b]
+                        later = slopes[step + 1, target + b]
+                        slopes[step, source + b] += chance * later
+                        total += powers[step, source + b] * later
                     gains[runs[run, 0], runs[run, 1] + k] += total
 
 
@@ -119,7 +129,9 @@ class Series:
     def __init__(self, transitions: Transitions, rates: Floats, tail: float) -> None:
         total = rates.sum(axis=0)
         self._fastest = max(float(total.max()), 1e-290)
+        # The way back takes all the runs, since a rate of 0 can still have a slope.
         self._runs = transitions.runs
+        self._runs_in_use = _runs_in_use(transitions.runs, rates)
         self._moves = rates / self._fastest
         self._stay = 1 - total / self._fastest
         self._leak = (self._moves * transitions.leaves).sum(axis=0)
@@ -129,7 +141,7 @@ class Series:
     def _powers_of(self, x: Floats, count: int) -> Floats:
         powers = np.empty((count, x.size))
         powers[0] = x.ravel()
-        _powers(self._stay, self._moves, self._leak, self._runs, powers)
+        _powers(self._stay, self._moves, self._leak, self._runs_in_use, powers)
         return powers
 
     def _in_one_window(self, x: Floats, durations: Floats, tail: float) -> tuple[Floats, BackWithGains]:

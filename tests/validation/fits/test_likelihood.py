@@ -88,6 +88,24 @@ def test_tracks_with_a_hidden_gene_and_missing_frames(cells):
     )
 
 
+@pytest.mark.parametrize(
+    "data",
+    [
+        {"snapshots": ROWS},
+        {"snapshots": ROWS.assign(time=np.inf)},
+        {"tracks": pd.DataFrame({"cell": [1, 1, 2, 2], "time": [1, 2, 1, 2], "M": [0, 3, 1, 2]})},
+    ],
+    ids=["in time", "steady", "tracks"],
+)
+def test_a_rate_of_zero_can_have_a_slope(data):
+    opening = [({}, {"G": 1}, "kon * (1 - G)"), ({"G": 1}, {}, "koff")]
+    making = [({}, {"M": 1}, "kr * G"), ({}, {"M": 1}, "(fold - 1) * (1 - G)"), ({"M": 1}, {}, "g")]
+    model = network({"G": 0, "M": 0}, VALUES | {"fold": 1}, opening + making)
+    found = validation.likelihood(model, **data, free=["fold"])
+    from_above = (found({"fold": np.exp(1e-6)}) - found({"fold": 1})) / 1e-6
+    assert found.gradient({"fold": 1})["fold"] == pytest.approx(from_above, rel=1e-3)
+
+
 def birth_and_death(law="b", **values):
     return network({"M": 0}, {"b": 5, "d": 1} | values, [({}, {"M": 1}, law), ({"M": 1}, {}, "d")])
 
