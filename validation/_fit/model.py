@@ -148,10 +148,14 @@ class TunableModel:
         """The parameters that no event or rule sets."""
         return [name for name in self.parameters if name in constants_of(self.process, self._chance)]
 
+    @property
+    def has_draws(self) -> bool:
+        return bool(self.variation.formulas)
+
     def nodes(
         self, values: Mapping[str, float], grid: MixtureGrid
     ) -> Sequence[tuple[float, Mapping[str, float]]]:
-        return self.variation.nodes(self.constants(values), grid) if self.variation.formulas else [(1.0, {})]
+        return self.variation.nodes(self.constants(values), grid)
 
     def _process_at(self, values: Mapping[str, float]) -> Process:
         given = {name: value for name, value in {**self.fixed, **values}.items() if name in self.parameters}

@@ -237,6 +237,8 @@ class Evaluator:
         return min(self._step_error, _FIRST_STEP_ERROR * (_COARSER if effort.is_rough else 1))
 
     def _nodes(self, values: Values, grid: MixtureGrid) -> list[_Node]:
+        if not self._model.has_draws:
+            return [_Node(1.0, values)]
         nodes = self._model.nodes(self._cells.history.after_time_zero(values), grid)
         return [
             _Node(share, {**values, **{OWN + name: x for name, x in drawn.items()}}) for share, drawn in nodes

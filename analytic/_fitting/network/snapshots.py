@@ -12,6 +12,20 @@ from .evaluation import Evaluation, Pass
 from .instrument import Densities, Instrument, row_numbers
 
 
+class _ByTimeAndClass:
+    """The ``densities``, with each row's moved to the columns of its own time."""
+
+    def __init__(self, densities: Densities, time_of: Integers, times: int) -> None:
+        self.densities = densities
+        self.table = densities.table
+        if times > 1:
+            rows, classes = self.table.shape
+            columns = self.table.indices + classes * np.repeat(time_of, np.diff(self.table.indptr))
+            entries = self.table.data, columns, self.table.indptr
+            self.table = scipy.sparse.csr_array(entries, shape=(rows, times * classes))
+        self.transposed = self.table.T
+
+
 @dataclass(eq=False)
 class Snapshots(Cells):
     kind = "snapshots"
@@ -19,6 +33,7 @@ class Snapshots(Cells):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.times, self.time_of = np.unique(self.time, return_inverse=True)
+        self._latest: _ByTimeAndClass | None = None
 
     def cut(self, floor: float) -> float:
         return floor / 10
@@ -46,26 +61,23 @@ class Snapshots(Cells):
     def as_snapshots(self) -> "Snapshots":
         return self
 
-    def _by_time_and_class(self, table: "scipy.sparse.csr_array") -> "scipy.sparse.csr_array":
-        """Each row's densities, moved to the columns of its own time."""
-        if self.times.size == 1:
-            return table
-        rows, classes = table.shape
-        columns = table.indices + classes * np.repeat(self.time_of, np.diff(table.indptr))
-        return scipy.sparse.csr_array(
-            (table.data, columns, table.indptr), shape=(rows, self.times.size * classes)
-        )
+    def _by_time_and_class(self, densities: Densities) -> _ByTimeAndClass:
+        """The densities stay the same until the instrument's parameters or the states change."""
+        if self._latest is None or self._latest.densities is not densities:
+            self._latest = _ByTimeAndClass(densities, self.time_of, self.times.size)
+        return self._latest
 
     def one_pass(self, solution: Solution, instrument: Instrument, densities: Densities) -> Pass:
         vectors, back = solution.at(self.times)
         by_class = (instrument.summing @ vectors).T
-        table = self._by_time_and_class(densities.table)
+        arranged = self._by_time_and_class(densities)
+        table = arranged.table
         chances = table @ by_class.ravel()
 
         def whole_back(weight: Floats) -> "scipy.sparse.csr_array | None":
             by_chance = weight / np.maximum(chances, 1e-300)
             slopes = np.zeros(vectors.shape)
-            slopes[:-1] = (by_chance @ table).reshape(by_class.shape).T[instrument.class_of]
+            slopes[:-1] = (arranged.transposed @ by_chance).reshape(by_class.shape).T[instrument.class_of]
             back(slopes)
             if not instrument.reads:
                 return None

@@ -32,11 +32,15 @@ class Tunable(Protocol):
     def follows_the_clock(self) -> bool:
         """Whether anything but its cell cycle depends on the time."""
 
+    @property
+    def has_draws(self) -> bool:
+        """Whether each cell draws some values of its own."""
+
     def constants(self, values: Values) -> dict[str, float]:
         """Those values, with all others that a formula may read."""
 
     def nodes(self, values: Values, grid: MixtureGrid) -> Sequence[tuple[float, Values]]:
-        """The share of the cells that draw each set of values. It is one empty set if they draw nothing."""
+        """The share of the cells that draw each set of values."""
 
     def blueprint(self, values: Values) -> Blueprint:
         """From the model's own start."""
