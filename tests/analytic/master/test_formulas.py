@@ -76,7 +76,7 @@ def test_propensities_for_one_state_among_others_for_all():
         ({"B": 1}, lambda x: 4 + math.floor(x["B"] / 1000)),
     ]
     law = analytic.MasterEquation({"A": 0, "B": 0}, reactions).transient(1.0)
-    assert [law.mean("A"), law.mean("B")] == pytest.approx([MEAN, 0.4 * MEAN])
+    assert law.means == pytest.approx({"A": MEAN, "B": 0.4 * MEAN})
 
 
 def test_a_function_that_treats_each_state_by_itself_is_called_once(law):
