@@ -13,6 +13,8 @@ COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 MARKERS = "osD^vP"
 GREY = "#666666"
 STATE_COLOURS = {"on": BLUE, "off": VERMILION}
+# Only the end of a longer name of a solver is shown.
+NAME_LENGTH = 28
 
 SYMBOLS = {
     "k1": "$k_1$",

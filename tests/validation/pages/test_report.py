@@ -89,6 +89,7 @@ def test_page_in_chromium(saved, tmp_path):
     page = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
     assert "<title>Solvers against the exact fim switch true true 7</title>" in page
     assert page.index('id="verdict"') < page.index('<img id="picture"') < page.index('id="matrix"')
+    assert "The line for the time on begins each stay with the count of R1 that" in page
 
 
 def test_version_1_folder_opens_and_displays_in_jupyter():

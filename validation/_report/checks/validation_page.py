@@ -29,6 +29,7 @@ from ..panels import (
     MOST_SPECIES,
     detail_plots,
     evidence_figure,
+    solver_behind_time_on,
     species_figure,
     switch_picture,
     validation_plots,
@@ -120,6 +121,7 @@ class _SolverSection:
 class _Picture:
     image: str
     point: pd.Series
+    solver_behind_time_on: str | None
 
 
 def _picture(outcome: Outcome) -> _Picture | None:
@@ -132,8 +134,11 @@ def _picture(outcome: Outcome) -> _Picture | None:
     samples = rows.groupby("solver")["samples"].max()
     details = [detail for detail in outcome.details if detail.point == point][:MOST_PICTURED]
     details.sort(key=lambda detail: (detail.solver not in wrong, samples[detail.solver]))
-    figure = switch_picture({detail.solver: detail.panels for detail in details})
-    return _Picture(embedded(figure), outcome.grid.iloc[point]) if figure else None
+    panels = {detail.solver: detail.panels for detail in details}
+    figure = switch_picture(panels)
+    if not figure:
+        return None
+    return _Picture(embedded(figure), outcome.grid.iloc[point], solver_behind_time_on(panels))
 
 
 def _sections(outcome: Outcome) -> list[_SolverSection]:

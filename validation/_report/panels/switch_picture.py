@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from ..._check.families import DwellPanel, JointPanel, Panel
-from ..._style import COLOURS, GREY, MARKERS
+from ..._style import COLOURS, GREY, MARKERS, NAME_LENGTH
 from .detail_plots import dwell_shares, lengths_shown
 
 # There is one colour for each.
@@ -34,7 +34,9 @@ def _points(ax: Axes, x: ArrayLike, y: ArrayLike, solver: str, solvers: list[str
     """Later solvers get smaller markers, so that those which agree do not hide each other."""
     place = solvers.index(solver)
     size = 8 - 4 * place / len(solvers)
-    ax.plot(x, y, MARKERS[place], color=COLOURS[place], mfc="none", ms=size, label=f" {solver[-28:]}")
+    ax.plot(
+        x, y, MARKERS[place], color=COLOURS[place], mfc="none", ms=size, label=f" {solver[-NAME_LENGTH:]}"
+    )
 
 
 def _counts(ax: Axes, panels: Mapping[str, JointPanel], solvers: list[str]) -> None:
@@ -52,9 +54,12 @@ def _counts(ax: Axes, panels: Mapping[str, JointPanel], solvers: list[str]) -> N
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def _times_on(ax: Axes, panels: Mapping[str, DwellPanel], solvers: list[str]) -> None:
-    """A panel's exact chances depend on its solver's counts, so the line is that of the last solver."""
-    *_, reference = panels.values()
+def solver_behind_time_on(panels: Mapping[str, list[Panel]]) -> str | None:
+    """A panel's exact chances depend on its solver's counts. The line is the last solver's, if any."""
+    return next(reversed(_by_solver(panels, DwellPanel, "frame_dwell_on")), None)
+
+
+def _times_on(ax: Axes, panels: Mapping[str, DwellPanel], reference: DwellPanel, solvers: list[str]) -> None:
     shown = lengths_shown(reference)
     at_risk = np.array(reference.at_risk[:shown])
     expected = np.array(reference.expected[:shown])
@@ -81,8 +86,8 @@ def switch_picture(panels: Mapping[str, list[Panel]]) -> Figure | None:
     axes = figure.subplots(1, plots, squeeze=False)[0]
     if counts:
         _counts(axes[0], counts, list(panels))
-    if times_on:
-        _times_on(axes[-1], times_on, list(panels))
+    if trusted := solver_behind_time_on(panels):
+        _times_on(axes[-1], times_on, times_on[trusted], list(panels))
     lines = {line.get_label(): line for ax in reversed(axes) for line in ax.lines}
     legend = figure.legend(lines.values(), lines, loc="outside right upper")
     for text in legend.get_texts():

@@ -12,7 +12,7 @@ from matplotlib.colors import Colormap, ListedColormap, LogNorm
 from matplotlib.figure import Figure
 
 from ..._check.families import DISAGREEMENTS, is_decisive
-from ..._style import COLOURS, GREY, MARKERS, SYMBOLS
+from ..._style import COLOURS, GREY, MARKERS, NAME_LENGTH, SYMBOLS
 
 # The colour scale begins here, and a smaller error that is significant is drawn as this.
 _SMALLEST_SHOWN = 1e-3
@@ -20,8 +20,6 @@ _SMALLEST_SHOWN = 1e-3
 _SMALLEST_GAP = 1e-2
 # A grid of up to this many points is drawn as a table.
 _NAMED_POINTS = 20
-# Only the end of a longer name of a solver is shown.
-_NAME_LENGTH = 28
 # There are more markers than colours, so that no two solvers look alike.
 _MARKERS = MARKERS + "X<>ph"
 
@@ -80,7 +78,7 @@ def _heat_map(errors: pd.DataFrame, grid: pd.DataFrame, solvers: list[str], norm
         text, colour = _cell_text(value, judged.eq(True).iat[j, i])
         ax.text(i, j, text, ha="center", va="center", size=8 if len(grid) < 13 else 6, color=colour)
     ax.set_xticks(grid.index, [name[:18] for name in grid["name"]], parse_math=False, rotation=30, ha="right")
-    ax.set_yticks(range(len(solvers)), [name[-_NAME_LENGTH:] for name in solvers], parse_math=False)
+    ax.set_yticks(range(len(solvers)), [name[-NAME_LENGTH:] for name in solvers], parse_math=False)
     figure.colorbar(image, label="significant error", aspect=12)
     return figure
 
@@ -130,7 +128,7 @@ def error_map(errors: pd.DataFrame, grid: pd.DataFrame, solvers: list[str]) -> F
     for ax, solver in zip(axes, solvers, strict=True):
         dots = _scatter(ax, places[places["solver"] == solver], norm)
         ax.set(xlabel=SYMBOLS.get(x, x), ylabel=SYMBOLS.get(y, y))
-        ax.set_title(solver[-_NAME_LENGTH:], parse_math=False)
+        ax.set_title(solver[-NAME_LENGTH:], parse_math=False)
         _scale_rate_axis(ax.set_xscale, ax.set_xlim, grid[x])
         _scale_rate_axis(ax.set_yscale, ax.set_ylim, grid[y])
     figure.colorbar(dots, ax=axes, label="significant error")
@@ -146,7 +144,7 @@ def accuracy_against_cost(summary: pd.DataFrame) -> Figure:
         face = colour if row.measured else "none"
         error = max(row.error, _SMALLEST_SHOWN)
         ax.plot(
-            row.seconds, error, marker, color=colour, mfc=face, ms=8, label=f" {row.Index[-_NAME_LENGTH:]}"
+            row.seconds, error, marker, color=colour, mfc=face, ms=8, label=f" {row.Index[-NAME_LENGTH:]}"
         )
     ax.set(xlabel="seconds per trajectory", ylabel="largest error, or its bound")
     if ax.lines:
