@@ -61,16 +61,18 @@ class Snapshots(Cells):
     def as_snapshots(self) -> "Snapshots":
         return self
 
-    def _by_time_and_class(self, densities: Densities) -> _ByTimeAndClass:
-        """The densities stay the same until the instrument's parameters or the states change."""
-        if self._latest is None or self._latest.densities is not densities:
-            self._latest = _ByTimeAndClass(densities, self.time_of, self.times.size)
-        return self._latest
+    def _by_time_and_class(self, densities: Densities, instrument: Instrument) -> _ByTimeAndClass:
+        """It is kept for the next values, unless the instrument has parameters that would change it."""
+        if self._latest and self._latest.densities is densities:
+            return self._latest
+        arranged = _ByTimeAndClass(densities, self.time_of, self.times.size)
+        self._latest = None if instrument.reads else arranged
+        return arranged
 
     def one_pass(self, solution: Solution, instrument: Instrument, densities: Densities) -> Pass:
         vectors, back = solution.at(self.times)
         by_class = (instrument.summing @ vectors).T
-        arranged = self._by_time_and_class(densities)
+        arranged = self._by_time_and_class(densities, instrument)
         table = arranged.table
         chances = table @ by_class.ravel()
 
