@@ -114,6 +114,8 @@ class ModelFitter:
     def _fit(
         self, data: "Measurements", experiment: ModelExperiment, update: "Update", *, intervals: bool
     ) -> "ModelFit":
+        from analytic._internal import unlabelled
+
         from .._fit import fit
 
         held = self._experiment.free.keys() - experiment.free.keys()
@@ -124,9 +126,7 @@ class ModelFitter:
             **_if_given(starts=self._search.starts),
             weights=data.weights,
             max_states=self._flags.max_states,
-            bounds={
-                name: limits for name, limits in self._bounds.items() if name.partition("[")[0] not in held
-            },
+            bounds={name: limits for name, limits in self._bounds.items() if unlabelled(name) not in held},
             level=self._search.level,
             intervals=intervals,
             seed=self._search.seed,

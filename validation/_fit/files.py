@@ -7,10 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .._errors import InputError
 from .._inputs import Measurements, ModelNames, Reading, read_measurements
+from .settings import as_list
 
 # Each means what the command's flag of that name does.
 READING_OPTIONS = (
@@ -32,7 +31,7 @@ def is_path(table: object) -> bool:
 
 
 def _texts(given: Any) -> list[str]:
-    return [str(item) for item in (given if np.ndim(given) else [given])]
+    return [str(item) for item in as_list(given)]
 
 
 def _reading(options: Mapping[str, Any], model: ModelNames | None, by: str | None) -> Reading:

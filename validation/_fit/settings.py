@@ -30,7 +30,8 @@ class TimeAndConditions(NamedTuple):
         return *(values[name] for name in columns), self.time
 
 
-def _listed(given: Any) -> list[object]:
+def as_list(given: Any) -> list[object]:
+    """One value is a list of one."""
     return list(given) if np.ndim(given) else [given]
 
 
@@ -43,7 +44,7 @@ def settings_of(
     times: object, conditions: object, labelled: Collection[str], *, is_sorted: bool
 ) -> tuple[list[TimeAndConditions], list[str]]:
     """Every combination, and the conditions that were given as lists. The ``labelled`` ones are text."""
-    all_times = [_time(time) for time in _listed(times)]
+    all_times = [_time(time) for time in as_list(times)]
     if is_sorted:
         all_times = sorted(set(all_times))
     if not 0 < len(all_times) <= _MOST_TIMES or min(all_times) < 0:
@@ -54,7 +55,7 @@ def settings_of(
         raise InputError(f"conditions must be a dict by name, not {conditions!r}")
     levels: dict[str, list[Any]] = {}
     for name, given in conditions.items():
-        values = _listed(given)
+        values = as_list(given)
         read = [
             plain_id(x) if name in labelled else finite(f"conditions: {name}", x, signed=True) for x in values
         ]

@@ -121,7 +121,9 @@ class FitSetup:
             loaded = with_one_k4(loaded)
         self.model = TunableModel(loaded, fixed, varies=_draws(loaded, self.varies))
 
-        given_starts = self._given_starts(free)
+        if not listed or len(set(listed)) < len(listed):
+            raise InputError(f"free must name at least one parameter, and each once. {self._choices}")
+        given_starts = dict(free) if isinstance(free, Mapping) else dict.fromkeys(listed)
         self._starts_by_label = {name: given_starts.pop(name) for name in listed if "[" in str(name)}
         for name in self._starts_by_label:
             given_starts.setdefault(unlabelled(name), None)
@@ -139,16 +141,6 @@ class FitSetup:
     @property
     def _choices(self) -> str:
         return f"The model's parameters are {', '.join(self.model.parameters) or 'none'}"
-
-    def _given_starts(
-        self, free: Sequence[str] | Mapping[str, float | None] | None
-    ) -> dict[str, float | None]:
-        if isinstance(free, str):
-            free = [free]
-        listed = [] if free is None else list(free)
-        if not listed or len(set(listed)) < len(listed):
-            raise InputError(f"free must name at least one parameter, and each once. {self._choices}")
-        return dict(free) if isinstance(free, Mapping) else dict.fromkeys(listed)
 
     def _starts(self, given: Mapping[str, float | None]) -> dict[str, float]:
         """A parameter that is given none starts at the model's value."""
@@ -208,7 +200,7 @@ class FitSetup:
                 f"before: {min(both)} is drawn by each cell, which keeps it for life. To change it at time "
                 "0, write it as a level times a factor that varies, and give the level in before"
             )
-        if model.variation.formulas:
+        if model.has_draws:
             model.variation.require_no_negative_rate(model.network, model.constants(self.start))
 
     def take_labels(self, labels: Mapping[str, Collection[str]]) -> None:
@@ -328,6 +320,10 @@ class FitSetup:
     def observation(self, column: str) -> Observation:
         return self.observations.get(column) or self.model.observation(column, column, ())
 
+    @property
+    def age_in_long_run(self) -> float | str:
+        return "population" if self.age is None else self.age
+
     def history(self, conditions: dict[str, float], labels: tuple[tuple[str, str], ...] = ()) -> History:
         drawn = conditions.keys() & self.model.drawn_in_model.keys()
         if drawn:
@@ -336,8 +332,9 @@ class FitSetup:
         for name, column in self.per.items():
             labelled = f"{name}[{dict(labels)[column]}]"
             by_label.append((name, self.fixed_by_label.get(labelled, labelled)))
-        age = "population" if self.age is None else self.age
-        return History(conditions, self.before, age, self.is_unsynchronised, labels, tuple(by_label))
+        return History(
+            conditions, self.before, self.age_in_long_run, self.is_unsynchronised, labels, tuple(by_label)
+        )
 
     def require_known(self, setting: TimeAndConditions, covariates: Collection[str] = ()) -> None:
         """Its conditions must be parameters or those ``covariates``, and its labels must have values."""

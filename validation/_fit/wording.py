@@ -57,7 +57,7 @@ def _long_run_in_words(setup: FitSetup, all_cells: Sequence[Cells]) -> str:
     words = "the steady state for rows with no time"
     if not any(cells.evaluator.population.divides for cells in all_cells):
         return words
-    age = "population" if setup.age is None else setup.age
+    age = setup.age_in_long_run
     return f"{words}, {_AGES[age]}" if isinstance(age, str) else f"{words}, at the age {age:g}"
 
 
@@ -168,7 +168,7 @@ def notes_on_division(setup: FitSetup, all_cells: Sequence[Cells]) -> list[str]:
             "schedule. For an ordinary culture, give the age 'population'."
         )
     if any(cells.evaluator.population.divides for cells in all_cells):
-        age = "population" if setup.age is None else setup.age
+        age = setup.age_in_long_run
         how = f"unsynchronised, {_AGES[age]}" if isinstance(age, str) else f"synchronised, at the age {age:g}"
         notes.append(f"{ON_DIVISION} with no time were taken to be {how}.")
     return notes

@@ -14,13 +14,10 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 from scipy import stats
 
-import analytic
 from analytic._internal import Goodness
 
-from ..._fit import ModelFit
+from ..._fit import EitherFit
 from ..._style import BLUE, COLOURS, GREY, ORANGE, SKY, SYMBOLS
-
-EitherFit = analytic.Fit | ModelFit
 
 _MOST_HISTOGRAMS = 48
 _PANELS_IN_A_ROW = 4

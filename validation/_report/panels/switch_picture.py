@@ -34,9 +34,8 @@ def _points(ax: Axes, x: ArrayLike, y: ArrayLike, solver: str, solvers: list[str
     """Later solvers get smaller markers, so that those which agree do not hide each other."""
     place = solvers.index(solver)
     size = 8 - 4 * place / len(solvers)
-    ax.plot(
-        x, y, MARKERS[place], color=COLOURS[place], mfc="none", ms=size, label=f" {solver[-NAME_LENGTH:]}"
-    )
+    label = f" {solver[-NAME_LENGTH:]}"
+    ax.plot(x, y, MARKERS[place], color=COLOURS[place], mfc="none", ms=size, label=label)
 
 
 def _counts(ax: Axes, panels: Mapping[str, JointPanel], solvers: list[str]) -> None:
