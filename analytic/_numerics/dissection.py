@@ -44,6 +44,14 @@ def _invert_small(rates: Numbers, outflow: Numbers) -> Numbers:
     return rates
 
 
+@compiled
+def _add_at(block: Numbers, places: Integers, update: Numbers) -> None:
+    """To those rows and columns. NumPy's indexing would take a third of a whole factorisation."""
+    for i, row in enumerate(places):
+        for j, column in enumerate(places):
+            block[row, column] += update[i, j]
+
+
 def _times_spent(rates: Numbers, outflow: Numbers) -> Numbers:
     """The expected time in each state of a block, by the state of entry. The diagonal is unused."""
     if outflow.size <= _SMALL_BLOCK:
@@ -213,7 +221,7 @@ class Dissection:
             block = np.bincount(cells, link_rates[front.links], whole**2)
             block = block.astype(outflow.dtype, copy=False).reshape(whole, whole)
             for child in front.children:
-                block[place[child.border, None], place[child.border]] += updates.pop(child)
+                _add_at(block, place[child.border], updates.pop(child))
             outward = block[:inner, inner:]
             returning = block[inner:, :inner].copy()
             times = _times_spent(block[:inner, :inner], outflow[front.inner] + outward.sum(axis=1))
