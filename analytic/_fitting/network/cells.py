@@ -306,7 +306,9 @@ class Evaluator:
             floor = self._floor / (node.share * len(nodes))
             if floor < 1:
                 floors.append((node.values, min(max(floor, LOWEST_FLOOR), _HIGHEST_FLOOR_OF_A_NODE)))
-        self.population.cover(floors, effort.states, effort.report, is_near=effort.is_rough)
+        # A search can turn back from values that are too costly, but a value that was asked for cannot.
+        seconds = effort.seconds if effort.is_rough else math.inf
+        self.population.cover(floors, effort.states, seconds, effort.report, is_near=effort.is_rough)
         self._instrument = None
         self._covered.append(values)
         return self.once(values, effort)

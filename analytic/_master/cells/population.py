@@ -165,21 +165,29 @@ class Population:
         return states, long_runs
 
     def cover(
-        self, floors: Sequence[tuple[Values, float]], most_states: int, progress: Progress, is_near: bool
+        self,
+        floors: Sequence[tuple[Values, float]],
+        most_states: int,
+        most_seconds: float,
+        progress: Progress,
+        is_near: bool,
     ) -> None:
         """Add the states that it takes to lose no more than each floor at its values, the most typical last.
 
-        ``is_near`` says that every reaction that could happen still can, as in a search.
+        A steady state is followed for no more than those nominal seconds. ``is_near`` says that every
+        reaction that could happen still can, as in a search.
         """
         kinetics = self.after.timeline(floors[-1][0]).blueprint.kinetics
         most_tried = min(
             max(most_states, min(most_states + _SCRATCH, 3 * _SCRATCH)), affordable_states(kinetics)
         )
+        limits = Limits(
+            _ROUGH, most_tried, threads=1, progress=progress, following=most_seconds, drops_states=False
+        )
         doubts = []
         states = []
         for values, floor in floors:
-            limits = Limits(_ROUGH, most_tried, threads=1, progress=progress, floor=floor, drops_states=False)
-            needed, long_runs = self._states_for(values, limits, is_near)
+            needed, long_runs = self._states_for(values, replace(limits, floor=floor), is_near)
             states += needed
             doubts += [doubt for long_run in long_runs.values() for doubt in long_run.doubts]
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._errors import AnalyticError, Unsolvable
+from ..._errors import AnalyticError, TooManyStates, Unsolvable
 from ..._rates import Floats, StateCounts
 from ..states import Forecasts, Generator
 from ..time import MOST_DOUBLINGS, Evolution, Limits, OutOfTime, Variations
@@ -80,12 +80,17 @@ def steady_state(evolution: Evolution, kept: StateCounts | None = None) -> Stead
         try:
             return by_elimination(first, start, allowed, is_kept=kept is not None)
         except TooLargeToEliminate as refusal:
-            seconds = min(_QUICK_FOLLOWING, 2 * refusal.seconds) if is_quick else math.inf
+            quick_seconds = min(_QUICK_FOLLOWING, 2 * refusal.seconds)
+        seconds = quick_seconds if is_quick else limits.following - evolution.budget.seconds
         forecasts.check(evolution.generator, evolution.p, math.inf, is_costly=True)
         steady = steady or _by_following(evolution, limits.tolerance, seconds)
         if steady and not steady.doubts:
             break
-    assert steady
+    if steady is None:
+        raise TooManyStates(
+            "this steady state needs too many states to solve directly, and takes too long to settle: "
+            f"{evolution.generator.widest_species()}"
+        )
     return steady
 
 

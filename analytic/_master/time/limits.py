@@ -1,5 +1,6 @@
 """What a calculation starts from, and what it may use."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -52,8 +53,9 @@ def silence(stage: str, done: float) -> None:
 class Limits:
     """What one calculation may use, and whom to tell of its progress.
 
-    ``eliminating`` is the nominal seconds that one sparse solve may take. With a ``floor``, no more than that
-    may be lost, and any far larger probability is right to the tolerance as a share of itself.
+    ``eliminating`` is the nominal seconds that one sparse solve may take, and ``following`` those that a
+    distribution may take to settle if no solve is possible. With a ``floor``, no more than that may be lost,
+    and any far larger probability is right to the tolerance as a share of itself.
     A set of states that neither ``grows`` nor ``drops_states`` gives results that are smooth in the rates.
     """
 
@@ -62,6 +64,7 @@ class Limits:
     threads: int
     progress: Progress
     eliminating: float = 30.0
+    following: float = math.inf
     floor: float | None = None
     drops_states: bool = True
     grows: bool = True
