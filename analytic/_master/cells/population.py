@@ -174,8 +174,8 @@ class Population:
     ) -> None:
         """Add the states that it takes to lose no more than each floor at its values, the most typical last.
 
-        A steady state is followed for no more than those nominal seconds. ``is_near`` says that every
-        reaction that could happen still can, as in a search.
+        ``most_seconds`` is the limit on ``following`` a steady state. ``is_near`` says that every reaction
+        that could happen still can, as in a search.
         """
         kinetics = self.after.timeline(floors[-1][0]).blueprint.kinetics
         most_tried = min(

@@ -6,7 +6,9 @@ holds every place at which the rate equations come to rest.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -71,21 +73,26 @@ def steady_state(evolution: Evolution, kept: StateCounts | None = None) -> Stead
     if kept is not None:
         evolution.take_in(kept)
     limits = evolution.limits
-    first = evolution.generator
-    start = evolution.p
-    steady = None
+    eliminated = partial(by_elimination, evolution.generator, evolution.p, is_kept=kept is not None)
     forecasts = Forecasts(limits.states, limits.tolerance, next_size=0)
-    for is_quick in (True, False):
-        allowed = replace(limits, eliminating=_QUICK_ELIMINATION) if is_quick else limits
-        try:
-            return by_elimination(first, start, allowed, is_kept=kept is not None)
-        except TooLargeToEliminate as refusal:
-            quick_seconds = min(_QUICK_FOLLOWING, 2 * refusal.seconds)
-        seconds = quick_seconds if is_quick else limits.following - evolution.budget.seconds
-        forecasts.check(evolution.generator, evolution.p, math.inf, is_costly=True)
-        steady = steady or _by_following(evolution, limits.tolerance, seconds)
-        if steady and not steady.doubts:
-            break
+
+    # Each way has a quick try.
+    try:
+        return eliminated(replace(limits, eliminating=_QUICK_ELIMINATION))
+    except TooLargeToEliminate as refusal:
+        refused_seconds = refusal.seconds
+    forecasts.check(evolution.generator, evolution.p, math.inf, is_costly=True)
+    steady = _by_following(evolution, limits.tolerance, min(_QUICK_FOLLOWING, 2 * refused_seconds))
+    if steady and not steady.doubts:
+        return steady
+
+    # Then each has all that the limits allow, unless elimination would be refused at the same set again.
+    if refused_seconds <= limits.eliminating:
+        with suppress(TooLargeToEliminate):
+            return eliminated(limits)
+    forecasts.check(evolution.generator, evolution.p, math.inf, is_costly=True)
+    seconds_left = limits.following - evolution.budget.seconds
+    steady = steady or _by_following(evolution, limits.tolerance, seconds_left)
     if steady is None:
         raise TooManyStates(
             "this steady state needs too many states to solve directly, and takes too long to settle: "

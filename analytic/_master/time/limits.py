@@ -54,8 +54,9 @@ class Limits:
     """What one calculation may use, and whom to tell of its progress.
 
     ``eliminating`` is the nominal seconds that one sparse solve may take, and ``following`` those that a
-    distribution may take to settle if no solve is possible. With a ``floor``, no more than that may be lost,
-    and any far larger probability is right to the tolerance as a share of itself.
+    distribution may take to settle if no solve is possible. A first quick try at each is always allowed.
+    With a ``floor``, no more than that may be lost, and any far larger probability is right to the tolerance
+    as a share of itself.
     A set of states that neither ``grows`` nor ``drops_states`` gives results that are smooth in the rates.
     """
 

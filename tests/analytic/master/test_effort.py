@@ -1,4 +1,6 @@
-"""What a fit's search may spend on finding states."""
+"""What may be spent on finding a steady state."""
+
+from unittest.mock import Mock
 
 import pytest
 from models import network
@@ -25,3 +27,16 @@ def test_a_search_turns_back_from_a_steady_state_that_is_slow_to_find(monkeypatc
         cells.evaluator.evaluate(values, Effort(states=1000, seconds=0.0, is_rough=True))
     # Outside a search, the same values are solved however long that takes.
     assert likelihood(values) == pytest.approx(stats.poisson.logpmf(3, 8))
+
+
+def test_an_elimination_that_does_not_fit_in_memory_is_tried_once(monkeypatch):
+    monkeypatch.setattr(methods, "MOST_ENTRIES", 100)
+    monkeypatch.setattr(settling, "_QUICK_FOLLOWING", 0.0)
+    by_elimination = Mock(wraps=settling.by_elimination)
+    monkeypatch.setattr(settling, "by_elimination", by_elimination)
+    model = network({"M": 0}, {"b": 5, "d": 1}, [({}, {"M": 1}, "b"), ({"M": 1}, {}, "d")])
+
+    steady = validation.master_equation(model).steady_state()
+
+    assert steady.means["M"] == pytest.approx(5)
+    assert by_elimination.call_count == 1
