@@ -60,6 +60,8 @@ def with_slopes(
 ) -> Sensitivities:
     """The ``slopes`` of the probabilities of those states, with those of whatever is derived from them."""
     variations = evolution.variations
+    for parameter, doubts in variations.doubts.items():
+        warn_of_doubts(f"the derivative in {parameter}", sorted(doubts))
     direct: dict[str, list[Floats]] = {}
     for twins in variations.twins.values():
         for name in twins.lower.derived:

@@ -42,6 +42,11 @@ def doubts_about(all_cells: Sequence[Cells]) -> list[str]:
     return list(dict.fromkeys(doubt for cells in all_cells for doubt in cells.evaluator.population.doubts))
 
 
+def _doubts_about_slope(all_cells: Sequence[Cells], name: str) -> list[str]:
+    """In that parameter, at the latest values."""
+    return sorted({doubt for cells in all_cells for doubt in cells.evaluator.slope_doubts.get(name, ())})
+
+
 def left_out_of(setup: FitSetup, all_cells: Sequence[Cells]) -> list[str]:
     return setup.model.left_out(column for cells in all_cells for column in cells.observations)
 
@@ -54,6 +59,9 @@ def log_likelihood(
         value, slopes, error = value_and_slopes(all_cells, values, names, effort)
     for doubt in doubts_about(all_cells):
         warnings.warn(f"the long run is in doubt: {doubt}", stacklevel=3)
+    for name in names:
+        for doubt in _doubts_about_slope(all_cells, name):
+            warnings.warn(f"the derivative in {name} is in doubt: {doubt}", stacklevel=3)
     if error > _DOUBTFUL and value > -math.inf:
         warnings.warn(
             "some rows are too unlikely at these values to be resolved, so this log-likelihood is only "
@@ -204,6 +212,8 @@ def require_usable(all_cells: Sequence[Cells], start: Mapping[str, float], effor
     for name, slope in zip(start, slopes, strict=True):
         if abs(slope) >= _NO_SLOPE:
             continue
+        if doubts := _doubts_about_slope(all_cells, name):
+            raise InputError(f"start {name} from another value than {start[name]:g}: {doubts[0]}")
         nearby = [{**start, name: factor * start[name]} for factor in (0.7, 1.3)]
         if all(
             abs(log_likelihood(all_cells, values, (), effort)[0] - value) < _NO_EFFECT for values in nearby

@@ -206,6 +206,8 @@ class Evaluator:
         self._first_floor = min(
             _MARGIN * ALLOWED_ERROR * _TYPICAL_CHANCE / max(cells.weight.sum(), 1), _HIGHEST_FLOOR
         )
+        # By parameter, about its latest slope.
+        self.slope_doubts: dict[str, set[str]] = {}
         self.forget()
 
     def forget(self) -> None:
@@ -456,14 +458,16 @@ class Evaluator:
         return gentler if is_steeper_above[has_jump].any() else from_above
 
     def _slope(
-        self, evaluation: Evaluation, ways_back: list[_WayBack], lower: list[_Node], higher: list[_Node]
+        self, evaluation: Evaluation, ways_back: list[_WayBack], values: Values, name: str
     ) -> float | None:
         """Between nodes that are a nudge either side. None if that moves an event, or changes the nodes."""
+        lower, higher = (self._nodes(side, self._grid) for side in nudged(values, name, NUDGE_OF_RATES))
+        self.slope_doubts[name] = set()
         if not len(lower) == len(higher) == len(evaluation.solutions):
             return None
         total = 0.0
         for solution, below, above in zip(evaluation.solutions, lower, higher, strict=True):
-            slope = solution.slope([below.values, above.values])
+            slope = solution.slope([below.values, above.values], self.slope_doubts[name])
             if slope is None:
                 return None
             total += slope
@@ -486,8 +490,7 @@ class Evaluator:
                 ways_back.append(_WayBack(component.node, size, component.result.back(weight)))
         slopes = []
         for name in names:
-            lower, higher = (self._nodes(side, self._grid) for side in nudged(values, name, NUDGE_OF_RATES))
-            slope = self._slope(evaluation, ways_back, lower, higher)
+            slope = self._slope(evaluation, ways_back, values, name)
             if slope is None:
                 slope = float(cells.weight @ self.slopes_by_row(evaluation, values, name, effort))
             slopes.append(slope)

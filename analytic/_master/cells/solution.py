@@ -130,8 +130,11 @@ class Solution:
         long_runs = self._population.long_runs.items()
         return any(long_run.may_hide_a_mode(era, self._by_era[era].timeline) for era, long_run in long_runs)
 
-    def slope(self, sides: list[Values]) -> float | None:
-        """Between values a nudge either side, after the way back. None if an event or a draw moves."""
+    def slope(self, sides: list[Values], doubts: set[str]) -> float | None:
+        """Between values a nudge either side, after the way back. None if an event or a draw moves.
+
+        Any doubts about it are added to those given.
+        """
         for long_run in self._long_runs.values():
             long_run.go_back()
         total = 0.0
@@ -139,7 +142,7 @@ class Solution:
             twins = [era.timeline({**values, **extra}, is_twin=True) for values in sides]
             if not all(map(course.has_same_instants_as, twins)):
                 return None
-            total += course.slope(twins, NUDGE_OF_RATES)
+            total += course.slope(twins, NUDGE_OF_RATES, doubts)
         return total
 
     def _solved_long_run(self, era: Era) -> tuple[Floats, LastBack]:

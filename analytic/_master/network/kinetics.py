@@ -195,11 +195,25 @@ def slope_between(lower: Floats, higher: Floats, nudge: float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Twins:
-    """The same kinetics with the logarithm of one parameter a ``nudge`` lower, and as much higher."""
+    """The same kinetics with the logarithm of one parameter a ``nudge`` lower, and as much higher.
+
+    A rate that is negative on one side adds to the ``doubts`` about the slope. It is 0 in between, so the
+    states that it leads to may never have been found.
+    """
 
     lower: Kinetics
     higher: Kinetics
     nudge: float
+    doubts: set[str]
+
+    def _doubt(self, reactions: list[int], changes_sign: Flags) -> None:
+        """The flags are by reaction and state."""
+        for place in np.flatnonzero(changes_sign.any(axis=1)):
+            name = self.lower.names[reactions[place]]
+            self.doubts.add(
+                f"the propensity of {name} is 0 at some counts, and a slightly different value would make "
+                "it negative"
+            )
 
     @property
     def _affected(self) -> list[int]:
@@ -223,8 +237,12 @@ class Twins:
         lower = evaluated([self.lower.propensities[r] for r in reactions], amounts, len(counts))
         amounts = Amounts({**amounts, **self.higher.parameters}, self.higher.species, self.higher.derived)
         higher = evaluated([self.higher.propensities[r] for r in reactions], amounts, len(counts))
+        self._doubt(reactions, (lower < 0) != (higher < 0))
         return reactions, lower, higher
 
     def timed_rates(self, counts: StateCounts, times: Floats) -> tuple[Floats, Floats]:
         """The lower and the higher, each by time, timed reaction and state."""
-        return self.lower.timed_rates(counts, times), self.higher.timed_rates(counts, times)
+        lower = self.lower.timed_rates(counts, times)
+        higher = self.higher.timed_rates(counts, times)
+        self._doubt(self.lower.timed, ((lower < 0) != (higher < 0)).all(axis=0))
+        return lower, higher

@@ -202,14 +202,14 @@ class Course:
     def has_same_instants_as(self, twin: Timeline) -> bool:
         return self.spans.has_same_instants_as(twin.blueprint.spans(self._last_time))
 
-    def slope(self, twins: list[Timeline], nudge: float) -> float:
+    def slope(self, twins: list[Timeline], nudge: float, doubts: set[str]) -> float:
         """Once the way back has been taken. The ``twins`` are either side in a parameter's logarithm."""
         total = 0.0
         for span, regime in self._regimes.items():
             lower, higher = (
                 twin.tuned(twin.blueprint.spans(self._last_time).instants[span].kinetics) for twin in twins
             )
-            total += regime.slope(Twins(lower, higher, nudge))
+            total += regime.slope(Twins(lower, higher, nudge, doubts))
         return total
 
     def spend(self, seconds: float) -> None:

@@ -42,6 +42,7 @@ class Variations:
         self.nudge = nudge
         self._coming = {name: [timeline.instants() for timeline in pair] for name, pair in timelines.items()}
         self.twins: dict[str, Twins] = {}
+        self.doubts: dict[str, set[str]] = {name: set() for name in timelines}
 
     def _is_near(self, time: float, other: float) -> bool:
         return math.isclose(time, other, rel_tol=_REACH * self.nudge, abs_tol=1e-12)
@@ -72,7 +73,7 @@ class Variations:
         slopes = []
         for name, pair in self._coming.items():
             lower, higher = (self._twin_of(instant, name, coming, counts) for coming in pair)
-            self.twins[name] = Twins(lower.kinetics, higher.kinetics, self.nudge)
+            self.twins[name] = Twins(lower.kinetics, higher.kinetics, self.nudge, self.doubts[name])
             slopes.append((higher.time - lower.time) / (2 * self.nudge))
         return np.array(slopes)
 

@@ -178,6 +178,24 @@ def test_slopes_of_a_steady_state_whose_modes_are_very_rarely_left():
     assert found.means.loc["M", "on"] == pytest.approx(5, rel=1e-5)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("law", "time", "slope_of_mean"),
+    [
+        ("5*(1 - f*G)", 1, -2.5 * (1 - math.exp(-1)) ** 2),
+        ("5*(1 - f*G)", None, -2.5),
+        ("(1 - f)*exp(t)", 1, -math.sinh(1)),
+    ],
+)
+def test_a_slope_is_in_doubt_where_a_propensity_would_turn_negative(law, time, slope_of_mean):
+    reactions = ({"A": 1}, law), ({"A": -1}, "A"), ({"G": 1}, "1 - G"), ({"G": -1}, "G")
+    shut = equation({"A": 0, "G": 0}, *reactions, parameters={"f": 1})
+    with pytest.warns(UserWarning, match="the derivative in f is in doubt: the propensity of reaction 0"):
+        shut.sensitivities(time)
+    in_logarithm = shut.with_parameters(f=0.999).sensitivities(time).means.loc["A", "f"]
+    assert in_logarithm == pytest.approx(0.999 * slope_of_mean, rel=1e-5)
+
+
 def test_a_propensity_that_jumps_with_a_parameter_has_no_slope():
     capped = equation({"A": 0}, ({"A": 1}, "1.0*(A < most)"), ({"A": -1}, "A"), parameters={"most": 3})
     with pytest.raises(ValueError, match="no derivative in most, because the propensity of reaction 0 jumps"):

@@ -88,22 +88,44 @@ def test_tracks_with_a_hidden_gene_and_missing_frames(cells):
     )
 
 
-@pytest.mark.parametrize(
-    "data",
-    [
-        {"snapshots": ROWS},
-        {"snapshots": ROWS.assign(time=np.inf)},
-        {"tracks": pd.DataFrame({"cell": [1, 1, 2, 2], "time": [1, 2, 1, 2], "M": [0, 3, 1, 2]})},
-    ],
-    ids=["in time", "steady", "tracks"],
-)
+EACH_KIND_OF_DATA = {
+    "in time": {"snapshots": ROWS},
+    "steady": {"snapshots": ROWS.assign(time=np.inf)},
+    "tracks": {"tracks": pd.DataFrame({"cell": [1, 1, 2, 2], "time": [1, 2, 1, 2], "M": [0, 3, 1, 2]})},
+}
+
+
+@pytest.mark.parametrize("data", EACH_KIND_OF_DATA.values(), ids=EACH_KIND_OF_DATA)
 def test_a_rate_of_zero_can_have_a_slope(data):
     opening = [({}, {"G": 1}, "kon * (1 - G)"), ({"G": 1}, {}, "koff")]
     making = [({}, {"M": 1}, "kr * G"), ({}, {"M": 1}, "(fold - 1) * (1 - G)"), ({"M": 1}, {}, "g")]
     model = network({"G": 0, "M": 0}, VALUES | {"fold": 1}, opening + making)
     found = validation.likelihood(model, **data, free=["fold"])
     from_above = (found({"fold": np.exp(1e-6)}) - found({"fold": 1})) / 1e-6
-    assert found.gradient({"fold": 1})["fold"] == pytest.approx(from_above, rel=1e-3)
+    with pytest.warns(UserWarning, match="the derivative in fold is in doubt"):
+        assert found.gradient({"fold": 1})["fold"] == pytest.approx(from_above, rel=1e-3)
+
+
+def repressed_gene(share):
+    """If the repressor is there for all the time, the gene never opens."""
+    opening = [({}, {"G": 1}, "kon * (1 - share) * (1 - G)"), ({"G": 1}, {}, "koff")]
+    making = [({}, {"M": 1}, "3 + kr * G"), ({"M": 1}, {}, "g")]
+    return network({"G": 0, "M": 0}, VALUES | {"share": share}, opening + making)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("data", EACH_KIND_OF_DATA.values(), ids=EACH_KIND_OF_DATA)
+def test_the_slope_of_a_rate_that_leads_to_no_state_that_is_reached_is_in_doubt(data):
+    found = validation.likelihood(repressed_gene(0.5), **data, free=["share"])
+    with pytest.warns(UserWarning, match="the derivative in share is in doubt: the propensity of .*step0"):
+        found.gradient({"share": 1})
+    lower, higher = (found({"share": 0.999 * np.exp(nudge)}) for nudge in (-1e-5, 1e-5))
+    assert found.gradient({"share": 0.999})["share"] == pytest.approx((higher - lower) / 2e-5, rel=1e-3)
+
+
+def test_a_start_whose_slope_is_in_doubt_is_not_taken_for_a_parameter_without_effect():
+    with pytest.raises(ValueError, match="start share from another value than 1: the propensity"):
+        validation.likelihood(repressed_gene(1), **EACH_KIND_OF_DATA["steady"], free=["share"])
 
 
 def birth_and_death(law="b", **values):
