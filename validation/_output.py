@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SCREEN = Path("-")
+FIGURE_FORMATS = ("pdf", "svg", "png")
 _ROWS_OF_A_SHEET = 2**20 - 1  # below its header
 
 

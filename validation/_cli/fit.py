@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Context, Exit, Option
 
 from .._errors import REFUSALS, ColumnWarning, InputError
-from .._output import SCREEN, write_json
+from .._output import FIGURE_FORMATS, SCREEN, write_json
 from .destinations import check_files, check_report_folder, claimed_folder
 from .fit_flags import (
     Conditions,
@@ -201,8 +201,8 @@ def fit(
         data, search, own_model = _with_model_example(data, search, own_model)
     _refuse_flags_of_the_other_fit(data, search, own_model)
     files = _files(data, own_model)
-    if figures not in (None, "pdf", "svg", "png"):
-        raise InputError(f"--figures takes pdf, svg or png, not {figures!r}")
+    if figures not in (None, *FIGURE_FORMATS):
+        raise InputError(f"--figures must be one of {', '.join(FIGURE_FORMATS)}, not {figures!r}")
     check_report_folder(out, "fim-fit", "fit.json", "frames.csv", "predictions.csv")
     fitter: SwitchFitter | ModelFitter
     if own_model.model:

@@ -18,7 +18,6 @@ from .._style import STYLE
 
 # Stands for a number that there is not.
 DASH = "\u2013"
-FIGURE_FORMATS = ("pdf", "svg", "png")
 
 # Matplotlib's settings and the filters of warnings belong to the whole process. Two threads that changed
 # them at once would each restore the other's changes.

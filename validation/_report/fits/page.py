@@ -24,8 +24,8 @@ from fim_model._internal import FileSet
 from ..._errors import InputError
 from ..._fit import Comparison, EitherFit, GroupFits, ModelFit, model_summary
 from ..._inputs import Measurements
-from ..._output import json_object_in, write_json, write_table, write_text
-from ..rendering import FIGURE_FORMATS, drawing_for_a_page, embedded, page, save_figure, shown_in_notebooks
+from ..._output import FIGURE_FORMATS, json_object_in, write_json, write_table, write_text
+from ..rendering import drawing_for_a_page, embedded, page, save_figure, shown_in_notebooks
 from . import plots, switch_plots
 
 _FRAMES = "frames.csv"
