@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import gillespy2
@@ -26,6 +27,7 @@ from fim_model._internal import (
 
 from .._errors import InputError
 from .._model_file import ModelFile
+from .._progress import ProgressLines
 from .count_events import ValueList
 from .definition import ModelData
 from .formulas import as_function, exact_process, parameters_of
@@ -164,19 +166,26 @@ class VaryingEquation(ModelEquation):
         constants = exact_process(alike).network.values
 
         def on_grid(grid: MixtureGrid) -> list[tuple[float, Sequence[analytic.NetworkDistribution]]]:
+            nodes = variation.nodes(constants, grid)
             solutions = []
-            for share, drawn in variation.nodes(constants, grid):
+            for place, (share, drawn) in enumerate(nodes):
                 network = with_values(alike, drawn)
                 equation = self._redefined(
                     replace(self._definition_of(network), read_condition=read_condition)
                 )
                 equation._network = network
                 equation._in_family = False
+                equation._progress = partial(self._report_on_node, place, len(nodes))
                 solutions.append((share, solve(equation)))
             return solutions
 
         read_condition = self._blueprint.definition.read_condition
-        return mixture_of(on_grid, tolerance)
+        laws = mixture_of(on_grid, tolerance)
+        self._progress("Solved", 1.0)
+        return laws
+
+    def _report_on_node(self, place: int, nodes: int, stage: str, done: float) -> None:
+        self._progress(f"Solving for {nodes} kinds of cell", (place + done) / nodes)
 
     def transient(self, t: ArrayLike, *, tolerance: float = _MIXTURE_TOLERANCE, start: Any = None) -> Any:
         times = np.atleast_1d(t)
@@ -222,6 +231,7 @@ def master_equation(
         max_states: More than this many are refused. By default 5 million, or what free memory allows.
         threads: By default, one for each core. Only large networks use more than one.
         progress: A function that is called with the name of a stage, and the fraction of it that is done.
+            By default, a line goes to standard error now and then, if the work takes over two seconds.
 
     Returns:
         An ``analytic.MasterEquation``, whose results have the variables of rules as well as the counts.
@@ -235,4 +245,4 @@ def master_equation(
     loaded = file.load() if file else model
     _, variation = drawn_parameters(from_model(loaded))
     kind = VaryingEquation if variation.formulas else ModelEquation
-    return kind(loaded, max_states, threads=threads, progress=progress)
+    return kind(loaded, max_states, threads=threads, progress=progress or ProgressLines())

@@ -16,6 +16,7 @@ from analytic._internal import (
 )
 from fim_model._internal import whole
 
+from .._progress import ProgressLines
 from .likelihoods import CellData, cell_data, doubts_about, left_out_of, log_likelihood, require_usable
 from .result import ModelFit
 from .setup import MOST_STATES, FitSetup, GivenModel, effort_of, reach_of
@@ -130,6 +131,7 @@ def fit(
         workers: The number of processes. By default, one for each core if the fit is long enough to gain.
         client: A Dask client or a scheduler's address, to do the work there. The numbers are the same.
         progress: A function, called with the name of each stage and the fraction of it that is done.
+            By default, a line goes to standard error now and then, if the work takes over two seconds.
         per: As for ``likelihood``.
         varies: As for ``likelihood``.
         reading: As for ``likelihood``.
@@ -150,6 +152,7 @@ def fit(
     data = cell_data(setup, snapshots, tracks, {"weights": weights, **reading})
     parameters = setup.parameters(bounds)
     most = effort_of(max_states)
+    progress = progress or ProgressLines()
     with_progress = replace(most, progress=progress)
     with one_thread():
         require_usable(data.cells, setup.start, with_progress)

@@ -15,6 +15,7 @@ from fim_model._internal import finite
 
 from .._arrays import Floats
 from .._errors import InputError
+from .._progress import ProgressLines
 from .cell_groups import cell_groups
 from .files import is_path, read_paths
 from .setup import FitSetup, GivenModel, effort_of
@@ -271,8 +272,7 @@ def likelihood(
             "population". If that or "lineage" is given with ``before``, the cells that have a time are of all
             ages too. Otherwise those are synchronised, and were born at time 0.
         max_states: More than this many are refused. The default is 500,000.
-        progress: A function that is called with the name of a stage, and the fraction of it that is done,
-            while the first states are found.
+        progress: As for ``fit``, while the first states are found.
         per: For a free parameter, the column whose labels each have their own value of it. With
             ``{"kon": "strain"}``, the parameters are ``kon[wild]``, ``kon[mutant]`` and so on.
         varies: For one or two parameters, the draw that each cell makes once, such as
@@ -292,5 +292,5 @@ def likelihood(
     setup = FitSetup(model, free, observe, before, fixed, age, per, varies)
     cells = cell_data(setup, snapshots, tracks, {"weights": weights, **reading}).cells
     effort = effort_of(max_states)
-    require_usable(cells, setup.start, replace(effort, progress=progress))
+    require_usable(cells, setup.start, replace(effort, progress=progress or ProgressLines()))
     return Likelihood(setup, cells, effort)

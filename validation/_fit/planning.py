@@ -20,6 +20,7 @@ from analytic._internal import (
 from fim_model._internal import whole
 
 from .._errors import InputError
+from .._progress import ProgressLines
 from .likelihoods import advice_on_states, require_use_of_history
 from .settings import TimeAndConditions, settings_of
 from .setup import FitSetup, GivenModel, effort_of, reach_of
@@ -209,7 +210,7 @@ def design(
     seen = _observations(setup, observed)
     if target is not None and target not in names:
         raise InputError(f"target must be one of the free parameters, {', '.join(names)}; not {target!r}")
-    effort = replace(effort_of(max_states), progress=progress)
+    effort = replace(effort_of(max_states), progress=progress or ProgressLines())
     planned = [setup.one_cell(seen, setting) for setting in candidates]
     with one_thread(), advice_on_states():
         rehearsal = Rehearsal(

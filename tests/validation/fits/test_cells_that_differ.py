@@ -215,6 +215,13 @@ def drawing_its_rate():
     return with_event(always_on(mu=10, cv=0.4), "t >= 0", {"k": "gamma(1 / cv**2, mu * cv**2)"})
 
 
+def test_a_mixture_is_reported_as_solved_only_at_its_end():
+    stages = []
+    equation = validation.master_equation(drawing_its_rate(), progress=lambda stage, _: stages.append(stage))
+    equation.steady_state()
+    assert stages.index("Solved") == len(stages) - 1 > 0
+
+
 def test_a_model_that_draws_a_parameter_means_the_same_everywhere():
     model = drawing_its_rate()
     likelihood = validation.likelihood(model, snapshots={"M": [2, 14]}, free=["mu", "cv"])

@@ -1,5 +1,6 @@
 """Species that cannot matter, very late times, and the memory of many short tracks."""
 
+import itertools
 import tracemalloc
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import stats
 
 import fim_model
 import validation
+from validation import _progress
 
 COUNTS = [0, 3, 8, 14]
 
@@ -119,3 +121,31 @@ def test_the_first_search_for_states_shows_its_progress():
     stages = []
     of_messengers(gene(), progress=lambda stage, done: stages.append(stage))
     assert set(stages) == {"Finding the states"}
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        lambda: validation.likelihood(gene(), snapshots={"time": [5] * 4, "M": COUNTS}, free=["kr"]),
+        lambda: validation.fit(gene(), snapshots={"M": COUNTS}, free=["kr"], starts=1, intervals=False),
+        lambda: validation.design(gene(), free=["kr"], observed=["M"], times=[None], cells=100),
+        lambda: validation.master_equation(gene()).steady_state(),
+    ],
+    ids=["likelihood", "fit", "design", "equation"],
+)
+@pytest.mark.parametrize(("seconds_between_reports", "is_shown"), [(0, False), (3, True)])
+def test_slow_work_shows_its_progress_unasked(work, seconds_between_reports, is_shown, monkeypatch, capsys):
+    clock = itertools.count(step=seconds_between_reports)
+    monkeypatch.setattr(_progress, "monotonic", lambda: next(clock))
+    work()
+    printed = capsys.readouterr()
+    assert ("%" in printed.err) == is_shown
+    assert not printed.out
+
+
+def test_the_time_between_two_questions_is_not_taken_for_slow_work(monkeypatch, capsys):
+    equation = validation.master_equation(gene())
+    for now in (0, 100):
+        monkeypatch.setattr(_progress, "monotonic", lambda now=now: now)
+        equation.steady_state()
+    assert not capsys.readouterr().err
