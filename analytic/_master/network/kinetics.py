@@ -208,6 +208,8 @@ class Twins:
 
     def _doubt(self, reactions: list[int], changes_sign: Flags) -> None:
         """The flags are by reaction and state."""
+        if not np.count_nonzero(changes_sign):  # the usual case, and the quickest test of it
+            return
         for place in np.flatnonzero(changes_sign.any(axis=1)):
             name = self.lower.names[reactions[place]]
             self.doubts.add(
